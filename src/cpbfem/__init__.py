@@ -1,0 +1,1 @@
+"""Cell population balances by finite elements."""

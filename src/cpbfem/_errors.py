@@ -1,0 +1,22 @@
+"""What cpbfem raises and warns. Each message names a cause and a remedy."""
+
+from typing import Any
+
+
+class InputError(ValueError):
+    """The model, a file or an argument is wrong. The command exits with status 2."""
+
+
+class SolveError(RuntimeError):
+    """The computation failed. The command exits with status 1.
+
+    `partial` is the result as far as it was reached, or None.
+    """
+
+    def __init__(self, message: str, partial: Any = None) -> None:
+        super().__init__(message)
+        self.partial = partial
+
+
+class ResultWarning(UserWarning):
+    """Something to know before relying on a result. It is also kept in the result's `warnings`."""

@@ -1,0 +1,45 @@
+"""One state of a population."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from .distribution import Distribution
+from .field import Field
+
+
+@dataclass(frozen=True)
+class Run:
+    """Where a result came from. A result and its states share one."""
+
+    model: dict[str, Any]  # Model._describe(): JSON, with "name", "species" and "units"
+    settings: dict[str, Any]  # JSON, with "method", "scheme" and "domain" ("auto" or a list)
+    versions: dict[str, str]
+    warnings: list[str] = field(default_factory=list)
+    comm: Any = None  # the communicator that computed it; None once loaded from a file
+
+
+@dataclass(frozen=True, kw_only=True)
+class State:
+    """A population at one time or at a steady state."""
+
+    parameters: dict[str, Any]  # floats; f and m may be tuples, one value per species
+    mean: dict[str, float]
+    cv: dict[str, float]
+    growth_rate: float
+    mass: float = 1.0
+    leak: float = 0.0
+    negative_mass: float = 0.0
+    dofs: int = 0
+    domain: tuple[float, ...] | None = None
+    time: float | None = None
+    stable: bool | None = None
+    eigenvalues: tuple[complex, ...] | None = None
+    error: float | None = None  # estimated relative error of the means
+    standard_error: dict[str, float] | None = None  # of the means of simulated cells
+    parameter_error: float | None = None  # a fold's error bar
+    resolved: bool | None = None  # False for a fold closer to another than their error bars
+    frequency: float | None = None  # a Hopf point's, in radians per unit time
+    sensitivity: dict[str, dict[str, float]] | None = None  # [species][parameter]: d mean / d p
+    _run: Run
+    _distribution: Distribution | None = None  # None in a homogeneous population
+    _field: Field | None = None
