@@ -1,0 +1,84 @@
+import os
+import subprocess
+import sys
+import sysconfig
+import tempfile
+
+import pytest
+from filelock import FileLock, Timeout
+
+from cpbfem._cache import cache_folder, compiling, require_compiler
+from cpbfem._errors import InputError, SolveError
+
+HOLD_LOCK = """
+import sys
+from pathlib import Path
+from cpbfem._cache import compiling
+
+folder = Path(sys.argv[1])
+with compiling(folder):
+    (folder / "libffcx_forms_unfinished.c").touch()
+    print("locked", flush=True)
+    sys.stdin.read()
+"""
+
+
+@pytest.fixture
+def homeless(tmp_path, monkeypatch):
+    """A home in which not even root can make a folder. Gives the folder to fall back on."""
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("HOME", str(tmp_path / "file"))
+    monkeypatch.delenv("CPBFEM_CACHE", raising=False)
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    return tmp_path / f"cpbfem-{os.getuid()}"
+
+
+def test_folders_in_order_of_preference(homeless, tmp_path, monkeypatch):
+    assert cache_folder() == homeless
+    assert homeless.stat().st_mode & 0o777 == 0o700
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert cache_folder() == tmp_path / ".cache" / "cpbfem"
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "xdg"))
+    assert cache_folder() == tmp_path / "xdg" / "cpbfem"
+    monkeypatch.setenv("CPBFEM_CACHE", str(tmp_path / "chosen"))
+    assert cache_folder() == tmp_path / "chosen"
+
+
+def test_a_temporary_folder_that_others_can_write_to_is_refused(homeless):
+    homeless.mkdir()
+    homeless.chmod(0o777)
+    with pytest.raises(InputError, match="Other users"):
+        cache_folder()
+
+
+def test_a_chosen_folder_that_cannot_be_made_is_refused(homeless, tmp_path, monkeypatch):
+    monkeypatch.setenv("CPBFEM_CACHE", str(tmp_path / "file" / "cache"))
+    with pytest.raises(InputError, match="CPBFEM_CACHE"):
+        cache_folder()
+
+
+def test_a_compile_excludes_others_until_it_is_killed(tmp_path):
+    (tmp_path / "libffcx_forms_done.c").touch()
+    (tmp_path / "libffcx_forms_done.c.cached").touch()
+    command = [sys.executable, "-c", HOLD_LOCK, tmp_path]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as job:
+        assert job.stdout.readline() == b"locked\n"
+        with pytest.raises(Timeout):
+            FileLock(tmp_path / "lock").acquire(blocking=False)
+        job.kill()
+    with compiling(tmp_path):
+        assert [path.name for path in tmp_path.glob("*.c")] == ["libffcx_forms_done.c"]
+
+
+def test_a_missing_compiler_says_how_to_get_one(monkeypatch):
+    monkeypatch.setenv("CC", "no-such-compiler -O2")
+    with pytest.raises(SolveError, match=r"no-such-compiler.*apt install"):
+        require_compiler()
+
+
+def test_missing_headers_say_how_to_get_them(tmp_path, monkeypatch):
+    monkeypatch.setattr(sysconfig, "get_path", lambda name: str(tmp_path))
+    require_compiler(headers=False)
+    with pytest.raises(SolveError, match=r"Python\.h.*apt install"):
+        require_compiler()
