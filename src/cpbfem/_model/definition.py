@@ -1,0 +1,122 @@
+"""The checked, value-free part of a model: its species, rates and kind of division."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from cpbfem._errors import InputError
+from cpbfem._model.division import partition_law, power_law
+from cpbfem._model.expression import Expression, number
+from cpbfem._model.names import brief, new_name, place
+from cpbfem._model.parser import parse
+from cpbfem._model.units import quantity
+
+MAX_SPECIES = 3
+MAX_PARAMETERS = 1_000
+
+
+@dataclass(frozen=True)
+class Definition:
+    species: tuple[str, ...]
+    rates: tuple[Expression, ...]
+    division_rate: Expression
+    is_power_law: bool
+    law: str
+
+    @cached_property
+    def division_parameters(self) -> dict[str, int]:
+        """Those of f, shape and m that this division has, and how many values each can take."""
+        count = len(self.species)
+        names = {"fixed": {"f": count}, "beta": {"shape": 1}, "uniform": {}}[self.law]
+        if self.is_power_law:
+            return names | {"m": count}
+        uses_m = "m" in self.division_rate.symbols() and "m" not in self.species
+        return names | {"m": 1} if uses_m else names
+
+    @cached_property
+    def entries(self) -> dict[str, tuple[str, int]]:
+        """Names such as "m.x", each with its parameter and the index of its species."""
+        whole = ["f"] * (self.law == "fixed") + ["m"] * self.is_power_law
+        return {f"{p}.{name}": (p, i) for p in whole for i, name in enumerate(self.species)}
+
+    def why_unused(self, name: str) -> str:
+        """Why f, m or shape has no part in this division."""
+        if name == "m":
+            return "the division rate does not use m. Remove m, or use it in that expression."
+        return f"the {self.law} partition has no {name}. Remove {name}, or change the partition."
+
+
+def species_names(rates: Any) -> tuple[str, ...]:
+    if not isinstance(rates, Mapping) or not rates:
+        raise InputError('rates: none are given by species. Give a table such as {"x": "1 - x"}.')
+    check_species_count(list(map(str, rates)))
+    names: list[str] = []
+    for name in rates:
+        names.append(new_name(name, "rate of", names))
+    return tuple(names)
+
+
+def check_species_count(names: list[str]) -> None:
+    if len(names) > MAX_SPECIES:
+        raise InputError(
+            f"{len(names)} species change ({', '.join(names[:12])}), and the limit is three. "
+            "Hold some constant, or replace fast ones by their quasi-steady values."
+        )
+
+
+def network_parameters(
+    parameters: Any, taken: Collection[str], law: str
+) -> tuple[dict[str, float], dict[str, str]]:
+    """The values of new parameters in base units, and the units of those that have one."""
+    if not isinstance(parameters, Mapping) or len(parameters) > MAX_PARAMETERS:
+        raise InputError(f'parameters: give a table such as {{"a": 1}}, {MAX_PARAMETERS} at most.')
+    values: dict[str, float] = {}
+    units = {}
+    for given, value in parameters.items():
+        check_not_reserved(given, law)
+        name = new_name(given, "parameter", {*taken, *values})
+        check_not_reserved(name, law)
+        with place(f"parameter {name}"):
+            values[name], units[name] = quantity(value)
+    return values, {name: unit for name, unit in units.items() if unit}
+
+
+def check_not_reserved(name: object, law: str) -> None:
+    if name in ("f", "m") or (name == "shape" and law == "beta"):
+        raise InputError(
+            f"parameter {name}: the name clashes with {name} of the division law. If it belongs "
+            "to the network, rename it. If not, give it with the division, or with --set."
+        )
+
+
+def define(
+    rates: Mapping[str, Any], parameters: Collection[str], division_rate: Any, law: str
+) -> Definition:
+    species = species_names(rates)
+    expressions = []
+    for name, rate in zip(species, rates.values(), strict=True):
+        with place(f"rate of {name}"):
+            expressions.append(_expression(rate, species, parameters))
+    division = power_law(species)
+    if division_rate is not None:
+        with place("division rate"):
+            division = _expression(division_rate, species, [*parameters, "m"])
+            if division.op == "number" and division.value <= 0:
+                raise InputError(f"cells never divide at the rate {division}. Make it positive.")
+    return Definition(species, tuple(expressions), division, division_rate is None, law)
+
+
+def checked_law(partition: object) -> str:
+    with place("partition"):
+        return partition_law(partition)
+
+
+def _expression(given: Any, species: tuple[str, ...], parameters: Collection[str]) -> Expression:
+    if isinstance(given, Expression):
+        return given
+    if isinstance(given, str):
+        return parse(given, species, parameters)
+    if isinstance(given, int | float):
+        return number(quantity(given)[0])
+    raise InputError(f'{brief(given)} is not an expression. Give a string, such as "a - d*x".')

@@ -1,0 +1,117 @@
+"""How fast cells divide, how they share their contents, and the parameters of both."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache, partial, reduce
+from typing import Any
+
+import numpy as np
+
+from cpbfem._errors import InputError
+from cpbfem._model.expression import Expression, apply, mean_of, symbol
+from cpbfem._model.names import brief, look_up, tidy
+from cpbfem._model.units import in_unit
+
+type Value = float | tuple[float, ...]
+type Daughters = tuple[tuple[float, tuple[float, ...]], ...]
+
+BETA_NODES = 12
+
+_RANGES = {
+    "f": (lambda f: 0 < f < 1, "a daughter's share, strictly between 0 and 1, such as 0.5"),
+    "m": (lambda m: m >= 0, "the exponent of the division rate, 0 or more, such as 2"),
+    "shape": (lambda shape: shape > 0, "the beta distribution's shape, above 0, such as 10"),
+}
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Either fixed `fractions`, one a species, or one random fraction ~ Beta(shape, shape)."""
+
+    fractions: tuple[float, ...] | None = None
+    shape: float | None = None
+
+
+def partition_law(name: object) -> str:
+    if name is None:
+        return "fixed"
+    key = name.lower() if isinstance(name, str) else name
+    return look_up(key, "law", ("fixed", "uniform", "beta"), {})
+
+
+def power_law(species: tuple[str, ...]) -> Expression:
+    """Γ = Π (x_i/⟨x_i⟩)^m_i."""
+    ratios = {name: apply("/", symbol(name), symbol(mean_of(name))) for name in species}
+    factors = [apply("^", ratio, symbol(f"m.{name}")) for name, ratio in ratios.items()]
+    return reduce(partial(apply, "*"), factors)
+
+
+def per_species(value: Value, count: int) -> tuple[float, ...]:
+    return value if isinstance(value, tuple) else (value,) * count
+
+
+def division_number(name: str, value: Any) -> float:
+    """One valid value of f, m or shape."""
+    allowed, meaning = _RANGES[name]
+    if value is None:
+        raise InputError(f"no value is given. Set {name} to {meaning}.")
+    result = in_unit(value, "")
+    if not allowed(result):
+        raise InputError(f"{result:g} is out of range. Set {name} to {meaning}.")
+    return result
+
+
+def division_value(name: str, value: Any, count: int) -> Value:
+    """A valid f, m or shape: one number, or `count` of them as a sequence or as "1,0.5"."""
+    if isinstance(value, str) and "," in value:
+        if may_be_decimal(value) and (count != 2 or name == "f" or _surely_decimal(value)):
+            raise InputError(
+                f"{brief(value)} seems to have a decimal comma. Write one value with a point "
+                "(0.5), or one a species with a space after the comma (0, 5)."
+            )
+        value = value.strip().strip("[]()").split(",")
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if not isinstance(value, list | tuple):
+        return division_number(name, value)
+    if len(value) not in (1, count):
+        each = f", or one for each of the {count} species" if count > 1 else ""
+        raise InputError(f"{len(value)} values are given. Give one{each}.")
+    numbers = tuple(division_number(name, entry) for entry in value)
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def may_be_decimal(value: Any) -> bool:
+    """Whether `value` is a text such as "1,5", which is two numbers or one."""
+    return isinstance(value, str) and bool(re.fullmatch(r"[0-9]+,[0-9]+", tidy(value).strip()))
+
+
+def _surely_decimal(text: str) -> bool:
+    return bool(re.fullmatch(r"[0-9]+,[0-9]{2,}|0,[3-9]", tidy(text).strip()))
+
+
+@lru_cache(maxsize=64)
+def daughters(partition: Partition, count: int) -> Daughters:
+    """(weight, share of each species) for every kind of daughter. The weights sum to 2."""
+    if partition.shape is not None:
+        return tuple((2 * w, (share,) * count) for share, w in _beta_rule(partition.shape))
+    assert partition.fractions is not None
+    first, second = partition.fractions, tuple(1 - f for f in partition.fractions)
+    return ((2.0, first),) if first == second else ((1.0, first), (1.0, second))
+
+
+def _beta_rule(shape: float) -> list[tuple[float, float]]:
+    """Gauss-Jacobi nodes and weights for Beta(shape, shape), by Golub and Welsch's method.
+
+    SciPy's rule overflows for the large shapes of nearly even division.
+    """
+    k = np.arange(1, BETA_NODES)
+    half = k - 1 + shape
+    squares = k * ((k - 2 + 2 * shape) / (2 * half + 1))
+    squares[0] = 1 / (2 * shape + 1)
+    squares[1:] /= 2 * half[1:] - 1
+    nodes, vectors = np.linalg.eigh(np.diag(np.sqrt(squares), -1))
+    # Exact symmetry is what makes division conserve content.
+    shares = 0.5 + (nodes - nodes[::-1]) / 4
+    weights = vectors[0] ** 2 + vectors[0, ::-1] ** 2
+    return list(zip(shares.tolist(), (weights / weights.sum()).tolist(), strict=True))

@@ -1,0 +1,76 @@
+"""Values and exact derivatives of expressions, with NumPy. Callers silence its warnings."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from cpbfem._model.expression import OPERATIONS, Expression
+
+
+def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
+    if expression.op == "symbol":
+        return values[expression.name]
+    if expression.op == "number":
+        return expression.value
+    return OPERATIONS[expression.op](*[evaluate(arg, values) for arg in expression.args])
+
+
+def differentiate(
+    expression: Expression, values: Mapping[str, Any], seeds: Mapping[str, Any]
+) -> tuple[Any, Any]:
+    """The value, and its derivative when the symbols move at the speeds `seeds`.
+
+    The derivative is None where it vanishes identically.
+    """
+    if not expression.args:
+        return evaluate(expression, values), seeds.get(expression.name)
+    args, speeds = zip(*[differentiate(arg, values, seeds) for arg in expression.args], strict=True)
+    value = OPERATIONS[expression.op](*args)
+    rules = _CHAIN_RULES.get(expression.op, ())
+    parts = [rule(s, value, *args) for rule, s in zip(rules, speeds, strict=False) if s is not None]
+    return value, sum(parts[1:], parts[0]) if parts else None
+
+
+def _times(a: Any, b: Any) -> Any:
+    """A product in which 0·∞ = 0: a factor that has saturated no longer responds."""
+    product = np.multiply(a, b)
+    if np.isnan(product).any():
+        return np.where((a == 0) | (b == 0), 0.0, product)
+    return product
+
+
+def _power_by_base(s: Any, v: Any, a: Any, b: Any) -> Any:
+    # s/a stays near 1 for tiny contents, where a^(b-1) may overflow.
+    result = _times(b * v, s / a)
+    if np.all(a):
+        return result
+    return np.where(a == 0, _times(_times(b, np.power(a, b - 1)), s), result)
+
+
+# One rule an argument: what its speed s adds to that of the value v. Steps have none.
+_CHAIN_RULES: dict[str, tuple[Callable[..., Any], ...]] = {
+    "+": (lambda s, v, a, b: s, lambda s, v, a, b: s),
+    "-": (lambda s, v, a, b: s, lambda s, v, a, b: -s),
+    "*": (lambda s, v, a, b: _times(s, b), lambda s, v, a, b: _times(s, a)),
+    "/": (lambda s, v, a, b: s / b, lambda s, v, a, b: _times(-v, s / b)),
+    "^": (_power_by_base, lambda s, v, a, b: _times(_times(v, np.log(a)), s)),
+    "negate": (lambda s, v, a: -s,),
+    "exp": (lambda s, v, a: _times(v, s),),
+    "log": (lambda s, v, a: s / a,),
+    "sqrt": (lambda s, v, a: _times(s, 0.5 / v),),
+    "abs": (lambda s, v, a: np.sign(a) * s,),
+    "sin": (lambda s, v, a: np.cos(a) * s,),
+    "cos": (lambda s, v, a: -np.sin(a) * s,),
+    "tan": (lambda s, v, a: (1 + v * v) * s,),
+    "sinh": (lambda s, v, a: np.cosh(a) * s,),
+    "cosh": (lambda s, v, a: np.sinh(a) * s,),
+    "tanh": (lambda s, v, a: _times(1 - v * v, s),),
+    "min": (lambda s, v, a, b: np.where(a <= b, s, 0), lambda s, v, a, b: np.where(a <= b, 0, s)),
+    "max": (lambda s, v, a, b: np.where(a >= b, s, 0), lambda s, v, a, b: np.where(a >= b, 0, s)),
+    "piecewise": (
+        lambda s, v, a, test, b: np.where(test, s, 0),
+        lambda s, v, a, test, b: 0 * s,
+        lambda s, v, a, test, b: np.where(test, 0, s),
+    ),
+}

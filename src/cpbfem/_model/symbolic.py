@@ -1,0 +1,84 @@
+"""A model's expressions in SymPy, for generating code."""
+
+import operator
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import sympy
+
+from cpbfem._model.expression import COMPARISONS, Expression, apply, mean_of, number
+
+_OPERATIONS = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+    "negate": operator.neg,
+    "abs": sympy.Abs,
+    "ceil": sympy.ceiling,
+    # Evaluating these compares their arguments symbolically, which is slow and can fail.
+    "min": lambda a, b: sympy.Min(a, b, evaluate=False),
+    "max": lambda a, b: sympy.Max(a, b, evaluate=False),
+}
+
+
+@dataclass(frozen=True)
+class Symbolic:
+    """Expressions in symbols with generated names (x0, mean0, p0), so safe in any language."""
+
+    rates: tuple[sympy.Expr, ...]
+    division_rate: sympy.Expr
+    contents: tuple[sympy.Symbol, ...]
+    means: tuple[sympy.Symbol, ...]
+    parameters: tuple[sympy.Symbol, ...]
+
+
+@lru_cache(maxsize=32)
+def to_sympy(
+    rates: tuple[Expression, ...],
+    division_rate: Expression,
+    species: tuple[str, ...],
+    parameters: tuple[str, ...],
+) -> Symbolic:
+    contents = _symbols("x", species)
+    means = _symbols("mean", [mean_of(name) for name in species])
+    constants = _symbols("p", parameters)
+    symbols = contents | means | constants
+    return Symbolic(
+        rates=tuple(_convert(rate, symbols) for rate in rates),
+        division_rate=_convert(division_rate, symbols),
+        contents=tuple(contents.values()),
+        means=tuple(means.values()),
+        parameters=tuple(constants.values()),
+    )
+
+
+def _symbols(prefix: str, names: Sequence[str]) -> dict[str, sympy.Symbol]:
+    return {name: sympy.Symbol(f"{prefix}{index}") for index, name in enumerate(names)}
+
+
+def _convert(expression: Expression, symbols: Mapping[str, sympy.Symbol]) -> sympy.Expr:
+    op = expression.op
+    if op == "symbol":
+        return symbols[expression.name]
+    if op == "number":
+        return sympy.Float(expression.value)
+    if op in COMPARISONS:
+        return _convert(Expression("piecewise", (number(1), expression, number(0))), symbols)
+    if op == "piecewise":
+        a, test, b = expression.args
+        pieces = (_convert(a, symbols), _condition(test, symbols)), (_convert(b, symbols), True)
+        return sympy.Piecewise(*pieces)
+    args = [_convert(arg, symbols) for arg in expression.args]
+    if all(arg.is_Number for arg in args):
+        # Names can cancel, and SymPy would then work out a tower of powers without bound.
+        return sympy.Float(apply(op, *map(number, args)).value)
+    return (_OPERATIONS.get(op) or getattr(sympy, op))(*args)
+
+
+def _condition(test: Expression, symbols: Mapping[str, sympy.Symbol]) -> sympy.Basic:
+    if test.op not in COMPARISONS:
+        return sympy.Ne(_convert(test, symbols), 0)
+    return sympy.Rel(*(_convert(arg, symbols) for arg in test.args), test.op)
