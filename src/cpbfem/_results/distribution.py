@@ -7,7 +7,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Histogram:
-    """Fractions of the population in a grid of bins. They sum to 1; some may be slightly negative."""
+    """Fractions of the cells in a grid of bins. They sum to 1; some may be slightly negative."""
 
     edges: tuple[np.ndarray, ...]  # per axis, increasing, in physical units, unevenly spaced
     mass: np.ndarray  # one axis per entry of `edges`

@@ -13,6 +13,9 @@ class Cells:
     vertices: np.ndarray  # (cells, vertices of a cell, d)
     coefficients: np.ndarray  # (cells, monomials), in the cell's reference coordinates
 
+    def part(self, start: int, stop: int) -> "Cells":
+        return Cells(self.vertices[start:stop], self.coefficients[start:stop])
+
 
 @dataclass(frozen=True)
 class Field:

@@ -1,32 +1,75 @@
 """What the commands return."""
 
+from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, overload
 
+from . import documents, summary
+from .record import Record
 from .state import Run, State
 
 
-@dataclass(frozen=True, kw_only=True)
-class Result:
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result(Record):
+    """What one command computed."""
+
     complete: bool = True  # False while running, and after a failure
     _run: Run
     # What a resumed run needs: JSON values, in which States may stand at any depth.
     _checkpoint: dict[str, Any] | None = None
 
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The document that --json prints."""
 
-@dataclass(frozen=True, kw_only=True)
-class States(Result):
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class States(Result, Sequence[State]):
     """Steady states at one set of parameters."""
 
     states: tuple[State, ...]
 
+    @overload
+    def __getitem__(self, index: int) -> State: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[State, ...]: ...
+    def __getitem__(self, index: int | slice) -> State | tuple[State, ...]:
+        return self.states[index]
 
-@dataclass(frozen=True, kw_only=True)
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def to_dict(self) -> dict[str, Any]:
+        return documents.result_document(self, states=self.states)
+
+    def _rows(self) -> list[documents.Row]:
+        return [({}, state) for state in self.states]
+
+    def _summary(self) -> summary.Summary:
+        return summary.of_states(self, self.states)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Trajectory(Result):
     """A population in time."""
 
     states: tuple[State, ...]  # at the times asked for, and the end
     history: tuple[State, ...]  # at the start and after time steps; most have no distribution
+
+    def to_dict(self) -> dict[str, Any]:
+        return documents.result_document(self, states=self.states)
+
+    def _timeline(self) -> list[State]:
+        """The history and the states asked for, in order, one for each time."""
+        by_time = {state.time or 0.0: state for state in (*self.history, *self.states)}
+        return [by_time[time] for time in sorted(by_time)]
+
+    def _rows(self) -> list[documents.Row]:
+        return [({"time": state.time}, state) for state in self._timeline()]
+
+    def _summary(self) -> summary.Summary:
+        return summary.of_trajectory(self)
 
 
 @dataclass(frozen=True)
@@ -36,8 +79,14 @@ class Curve:
     points: tuple[State, ...]  # in order along it, with its folds, Hopf points and cusps
     closed: bool = False
 
+    def to_dict(self) -> dict[str, Any]:
+        return documents.strict({"points": self.points, "closed": self.closed})
 
-@dataclass(frozen=True, kw_only=True)
+    def __repr__(self) -> str:
+        return f"Curve({len(self.points)} points{', closed' if self.closed else ''})"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Diagram(Result):
     """Steady states as one parameter varies."""
 
@@ -49,8 +98,27 @@ class Diagram(Result):
     at: tuple[State, ...]
     homogeneous: "Diagram | None" = None
 
+    def to_dict(self) -> dict[str, Any]:
+        return documents.result_document(
+            self,
+            parameter=self.parameter,
+            range=self.range,
+            branches=self.branches,
+            folds=self.folds,
+            hopfs=self.hopfs,
+            at=self.at,
+            homogeneous=self.homogeneous,
+        )
 
-@dataclass(frozen=True, kw_only=True)
+    def _rows(self) -> list[documents.Row]:
+        special = {"fold": self.folds, "hopf": self.hopfs}
+        return documents.curve_rows("branch", self.branches, special, self.at)
+
+    def _summary(self) -> summary.Summary:
+        return summary.of_diagram(self)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Map(Result):
     """Folds as two parameters vary."""
 
@@ -64,3 +132,22 @@ class Map(Result):
     # Diagrams along `parameter` at some values of `across`. They tell which regions are bistable.
     slices: tuple[Diagram, ...]
     homogeneous: "Map | None" = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return documents.result_document(
+            self,
+            parameter=self.parameter,
+            range=self.range,
+            across=self.across,
+            across_range=self.across_range,
+            curves=self.curves,
+            cusps=self.cusps,
+            at=self.at,
+            homogeneous=self.homogeneous,
+        )
+
+    def _rows(self) -> list[documents.Row]:
+        return documents.curve_rows("curve", self.curves, {"cusp": self.cusps}, self.at)
+
+    def _summary(self) -> summary.Summary:
+        return summary.of_map(self)

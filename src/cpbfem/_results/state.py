@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from . import documents, summary
 from .distribution import Distribution
 from .field import Field
+from .record import Record
 
 
 @dataclass(frozen=True)
@@ -18,8 +20,8 @@ class Run:
     comm: Any = None  # the communicator that computed it; None once loaded from a file
 
 
-@dataclass(frozen=True, kw_only=True)
-class State:
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class State(Record):
     """A population at one time or at a steady state."""
 
     parameters: dict[str, Any]  # floats; f and m may be tuples, one value per species
@@ -43,3 +45,13 @@ class State:
     _run: Run
     _distribution: Distribution | None = None  # None in a homogeneous population
     _field: Field | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The state as strict JSON. Keys that do not apply are left out."""
+        return documents.state_document(self)
+
+    def _rows(self) -> list[documents.Row]:
+        return [({}, self)]
+
+    def _summary(self) -> summary.Summary:
+        return summary.of_state(self)

@@ -1,0 +1,84 @@
+"""Species and parameters by name, and the units in which they are shown."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .._errors import InputError
+
+if TYPE_CHECKING:
+    from .state import Run, State
+
+_PREFIXES = ("", "m", "µ", "n", "p", "f")
+# A prefix on a compound unit such as M^2 or 1/s would scale it by another factor.
+_PREFIXABLE = {"M", "mol", "g", "L", "m", "s"}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A named number as it is shown: its value is divided by `size`."""
+
+    name: str
+    unit: str = ""
+    size: float = 1.0
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    def of(self, state: State) -> float:
+        """This parameter's value at a state, in the unit shown."""
+        return parameter_value(state, self.name) / self.size
+
+    def format(self, value: float) -> str:
+        return f"{value / self.size:.6g} {self.unit}".rstrip()
+
+
+def quantity(run: Run, name: str, values: Iterable[float] = ()) -> Quantity:
+    """A parameter, species or "time", with the prefix that suits the largest of `values`."""
+    unit = run.model.get("units", {}).get(name) or ""
+    largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
+    if unit not in _PREFIXABLE or largest == 0:
+        return Quantity(name, unit)
+    step = min(max(math.ceil(-math.log10(largest) / 3 - 1e-9), 0), len(_PREFIXES) - 1)
+    return Quantity(name, _PREFIXES[step] + unit, 1000.0**-step)
+
+
+def parameter_value(state: State, name: str) -> float:
+    """The value of a parameter; "m.x" is the entry of m for species x."""
+    family, _, species = (name, "", "") if name in state.parameters else name.partition(".")
+    value = state.parameters[family]
+    if isinstance(value, tuple | list):
+        # Without a species the entries were varied together, so any one stands for all.
+        return value[list(state.mean).index(species) if species else 0]
+    return value
+
+
+def species_index(known: Sequence[str], species: str) -> int:
+    if not isinstance(species, str) or species not in known:
+        raise InputError(f"There is no species {species!r}. Name one of: {', '.join(known)}.")
+    return known.index(species)
+
+
+def answer(run: Run) -> str:
+    """Which question a result answers, since the methods and domains give different numbers."""
+    method, domain = run.settings.get("method"), run.settings.get("domain")
+    if method == "homogeneous":
+        return "homogeneous population"
+    if method == "cells":
+        return "simulated cells, untruncated"
+    extent = "untruncated"
+    if domain not in ("auto", None):
+        widths = list(domain) if isinstance(domain, tuple | list) else [domain]
+        shown = widths[:1] if len(set(widths)) == 1 else widths
+        extent = "λ = " + ", ".join(f"{width:g}" for width in shown)
+    return f"finite elements, {run.settings.get('scheme')} scheme, {extent}"
+
+
+def place(state: State) -> tuple[str, ...]:
+    """Equal for a fold, Hopf point or cusp and its copy among the points of a curve."""
+    values = (*state.parameters.values(), *state.mean.values())
+    return tuple(f"{value:.12g}" if isinstance(value, float) else str(value) for value in values)

@@ -1,0 +1,79 @@
+"""Reading a saved result."""
+
+import math
+import os
+from dataclasses import fields
+from typing import Any
+
+from .archive import NUMBERS, Reader, StoredCells
+from .distribution import Distribution, Histogram
+from .field import Field
+from .files import result_path
+from .results import Curve, Diagram, Map, States, Trajectory
+from .state import Run, State
+
+_RESULTS = (State, States, Trajectory, Diagram, Map)
+# A file can make nothing but these, so opening one never runs its author's code.
+_TYPES: dict[str, Any] = {
+    kind.__name__: kind for kind in (*_RESULTS, Curve, Run, Distribution, Histogram)
+}
+
+
+def load(path: str | os.PathLike[str]) -> State | States | Trajectory | Diagram | Map:
+    """The result saved in the file `path`, or in the output folder `path`. Not collective."""
+    reader = Reader(result_path(path))
+    with reader.checked():
+        decoder = _Decoder(reader)
+        for entry in reader.header.pop("objects"):
+            decoder.objects.append(decoder.build(entry))
+        result = decoder.objects[-1]
+        if not isinstance(result, _RESULTS):
+            raise ValueError("it holds no result")
+    return result
+
+
+class _Decoder:
+    """Undoes `saving.Encoder`."""
+
+    def __init__(self, reader: Reader) -> None:
+        self.reader = reader
+        self.numbers = reader.array(NUMBERS)
+        self.objects: list[Any] = []
+
+    def build(self, entry: dict[str, Any]) -> Any:
+        if entry["type"] == "Field":
+            index = entry["cells"]
+            share = StoredCells(self.reader, index, self.reader.header["chunks"][index])
+            return Field(share, self.decode(entry["nodes"]))
+        kind = _TYPES[entry["type"]]
+        names = {f.name.lstrip("_"): f.name for f in fields(kind)}
+        return kind(
+            **{name: self.decode(entry[key]) for key, name in names.items() if key in entry}
+        )
+
+    def decode(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return [self.decode(item) for item in value]
+        if not isinstance(value, dict):
+            return value
+        key = next(iter(value), "")
+        if key.startswith("$"):
+            return self._tagged(key, value[key])
+        return {key: self.decode(item) for key, item in value.items()}
+
+    def _tagged(self, tag: str, content: Any) -> Any:
+        match tag:
+            case "$object":
+                return self.objects[content]
+            case "$array":
+                start, shape = content
+                return self.numbers[start : start + math.prod(shape)].reshape(shape)
+            case "$tuple":
+                return tuple(self.decode(content))
+            case "$dict":
+                return dict(self.decode(content))
+            case "$complex":
+                return complex(*self.decode(content))
+            case "$float":
+                return float(content)
+        raise ValueError(f"unknown tag {tag}")

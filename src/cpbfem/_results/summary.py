@@ -1,0 +1,200 @@
+"""Results as short tables, for a terminal and for a notebook."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+from .quantities import Quantity, answer, quantity
+
+if TYPE_CHECKING:
+    from .results import Curve, Diagram, Map, Result, Trajectory
+    from .state import Run, State
+
+_MOST_ROWS = 24
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    rows: Sequence[dict[str, str]]
+
+    def grid(self) -> list[list[str]]:
+        """The heading and the rows, without the columns that no row fills."""
+        keys = dict.fromkeys(key for row in self.rows for key in row)
+        heading = [key for key in keys if any(row.get(key) for row in self.rows)]
+        body = [[row.get(key, "") for key in heading] for row in self.rows]
+        if len(body) > _MOST_ROWS:
+            half = _MOST_ROWS // 2
+            body[half:-half] = [["…"] * len(heading)]
+        return [heading, *body]
+
+    def text(self) -> str:
+        if not self.rows:
+            return f"{self.title}: none"
+        grid = self.grid()
+        widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
+        lines = ["  " + "  ".join(map(str.rjust, row, widths)).rstrip() for row in grid]
+        return "\n".join([f"{self.title}:", *lines] if self.title else lines)
+
+    def html(self) -> str:
+        if not self.rows:
+            return f"<p>{escape(self.text())}</p>"
+        heading, *body = self.grid()
+        rows = _html_row("th", heading) + "".join(_html_row("td", row) for row in body)
+        return f"<table><caption>{escape(self.title)}</caption>{rows}</table>"
+
+
+@dataclass(frozen=True)
+class Summary:
+    lines: list[str]
+    tables: list[Table]
+    warnings: Sequence[str]
+
+    def text(self) -> str:
+        # A terminal showed each warning when it arose, but a loaded result must not hide them.
+        count = len(self.warnings)
+        note = [f"{count} warning{'s' * (count > 1)}: see `warnings`."] if count else []
+        return "\n".join([*self.lines, *(table.text() for table in self.tables), *note])
+
+    def html(self) -> str:
+        lines = "<br>".join(map(escape, self.lines))
+        tables = "".join(table.html() for table in self.tables)
+        warnings = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.warnings)
+        return f"<div><p>{lines}</p>{tables}{warnings}</div>"
+
+
+def of_state(state: State) -> Summary:
+    lines = [_heading("State", state._run), *_fixed_parameters(state._run, [state])]
+    return Summary(lines, [Table("", [_row(state)])], state._run.warnings)
+
+
+def of_states(result: Result, states: Sequence[State]) -> Summary:
+    return _of_result(result, "Steady states", states, [Table("States", [*map(_row, states)])])
+
+
+def of_trajectory(trajectory: Trajectory) -> Summary:
+    states = trajectory.states or trajectory.history[-1:]
+    everything = [*trajectory.history, *trajectory.states]
+    return _of_result(trajectory, "Trajectory", everything, [Table("States", [*map(_row, states)])])
+
+
+def of_diagram(diagram: Diagram) -> Summary:
+    axis = quantity(diagram._run, diagram.parameter, diagram.range)
+    tables = [
+        Table("Pieces", [_piece(curve, axis) for curve in diagram.branches]),
+        Table("Folds", [_landmark(fold, axis) for fold in diagram.folds]),
+    ]
+    if diagram.hopfs:
+        tables.append(Table("Hopf points", [_landmark(hopf, axis) for hopf in diagram.hopfs]))
+    if diagram.at:
+        tables.append(Table("At", [_position(state, axis) | _row(state) for state in diagram.at]))
+    if diagram.homogeneous is not None and diagram.homogeneous.folds:
+        rows = [_landmark(fold, axis) for fold in diagram.homogeneous.folds]
+        tables.append(Table("Folds of the homogeneous population", rows))
+    points = [point for curve in diagram.branches for point in curve.points]
+    title = f"Diagram over {_span(axis, diagram.range)}"
+    return _of_result(diagram, title, points, tables, varied=[axis.name])
+
+
+def of_map(chart: Map) -> Summary:
+    axis = quantity(chart._run, chart.parameter, chart.range)
+    across = quantity(chart._run, chart.across, chart.across_range)
+    tables = [
+        Table("Fold curves", [_piece(curve, axis, across) for curve in chart.curves]),
+        Table("Cusps", [_landmark(cusp, axis, across) for cusp in chart.cusps]),
+    ]
+    if chart.at:
+        tables.append(Table("At", [_landmark(fold, axis, across) for fold in chart.at]))
+    points = [point for curve in chart.curves for point in curve.points]
+    title = f"Map over {_span(axis, chart.range)} and {_span(across, chart.across_range)}"
+    return _of_result(chart, title, points, tables, varied=[axis.name, across.name])
+
+
+def _of_result(
+    result: Result,
+    title: str,
+    states: Sequence[State],
+    tables: list[Table],
+    varied: Sequence[str] = (),
+) -> Summary:
+    lines = [_heading(title, result._run), *_fixed_parameters(result._run, states, varied)]
+    if not result.complete:
+        lines.append("Incomplete: this is only what the run had reached.")
+    return Summary(lines, tables, result._run.warnings)
+
+
+def _heading(title: str, run: Run) -> str:
+    return f"{title}: {run.model.get('name')} ({answer(run)})"
+
+
+def _span(axis: Quantity, ends: tuple[float, float]) -> str:
+    return f"{axis.name} = {ends[0] / axis.size:.6g} to {axis.format(ends[1])}"
+
+
+def _fixed_parameters(run: Run, states: Sequence[State], varied: Sequence[str] = ()) -> list[str]:
+    """A line with the parameters that all the states share, if there are any."""
+    fixed = [
+        f"{name} = {_parameter(run, name, value)}"
+        for name, value in (states[0].parameters.items() if states else ())
+        if name not in varied and all(state.parameters.get(name) == value for state in states)
+    ]
+    return [", ".join(fixed)] if fixed else []
+
+
+def _parameter(run: Run, name: str, value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return "(" + ", ".join(_parameter(run, name, item) for item in value) + ")"
+    return value if isinstance(value, str) else quantity(run, name, [value]).format(value)
+
+
+def _piece(curve: Curve, *axes: Quantity) -> dict[str, str]:
+    row = {"points": str(len(curve.points))}
+    for axis in axes:
+        values = [axis.of(point) for point in curve.points]
+        row[axis.label] = f"{min(values):.6g} to {max(values):.6g}" if values else ""
+    return row | {"shape": "closed loop" if curve.closed else ""}
+
+
+def _position(state: State, *axes: Quantity) -> dict[str, str]:
+    return {axis.label: f"{axis.of(state):.6g}" for axis in axes}
+
+
+def _landmark(state: State, axis: Quantity, *across: Quantity) -> dict[str, str]:
+    """A fold, Hopf point or cusp."""
+    row = _position(state, axis, *across)
+    if state.parameter_error is not None:
+        row[axis.label] += f" ± {state.parameter_error / axis.size:.2g}"
+    flag = "" if state.resolved is None or state.resolved else "unresolved"
+    return row | _means(state) | {"frequency": _number(state.frequency, 4), "note": flag}
+
+
+def _means(state: State) -> dict[str, str]:
+    errors = state.standard_error or {}
+    return {
+        f"⟨{name}⟩": f"{mean:.5g}" + (f" ± {errors[name]:.2g}" if name in errors else "")
+        for name, mean in state.mean.items()
+    }
+
+
+def _row(state: State) -> dict[str, str]:
+    row = {"time": _number(state.time, 6)} | _means(state)
+    if state._run.settings.get("method") != "homogeneous":
+        row |= {f"cv {name}": _number(cv, 4) for name, cv in state.cv.items()}
+    row["growth rate"] = _number(state.growth_rate, 5)
+    if state.domain is not None:
+        row["mass"] = _number(state.mass, 5)
+        row["leak"] = _number(state.leak, 2)
+        row["negative mass"] = _number(state.negative_mass, 2)
+    stability = {None: "", True: "stable", False: "unstable"}[state.stable]
+    return row | {"error": _number(state.error, 2), "stability": stability}
+
+
+def _number(value: float | None, digits: int) -> str:
+    return "" if value is None else f"{value:.{digits}g}"
+
+
+def _html_row(tag: str, cells: list[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
