@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from cpbfem._errors import InputError
-from cpbfem._model.division import partition_law, power_law
+from cpbfem._model.division import power_law
 from cpbfem._model.expression import Expression, number
 from cpbfem._model.names import brief, new_name, place
 from cpbfem._model.parser import parse
@@ -105,11 +105,6 @@ def define(
             if division.op == "number" and division.value <= 0:
                 raise InputError(f"cells never divide at the rate {division}. Make it positive.")
     return Definition(species, tuple(expressions), division, division_rate is None, law)
-
-
-def checked_law(partition: object) -> str:
-    with place("partition"):
-        return partition_law(partition)
 
 
 def _expression(given: Any, species: tuple[str, ...], parameters: Collection[str]) -> Expression:

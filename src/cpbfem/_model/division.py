@@ -9,7 +9,7 @@ import numpy as np
 
 from cpbfem._errors import InputError
 from cpbfem._model.expression import Expression, apply, mean_of, symbol
-from cpbfem._model.names import brief, look_up, tidy
+from cpbfem._model.names import brief, look_up, place, tidy
 from cpbfem._model.units import in_unit
 
 type Value = float | tuple[float, ...]
@@ -36,7 +36,8 @@ def partition_law(name: object) -> str:
     if name is None:
         return "fixed"
     key = name.lower() if isinstance(name, str) else name
-    return look_up(key, "law", ("fixed", "uniform", "beta"), {})
+    with place("partition"):
+        return look_up(key, "law", ("fixed", "uniform", "beta"), {})
 
 
 def power_law(species: tuple[str, ...]) -> Expression:

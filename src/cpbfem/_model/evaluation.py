@@ -1,11 +1,36 @@
-"""Values and exact derivatives of expressions, with NumPy. Callers silence its warnings."""
+"""Values and exact derivatives of expressions, with NumPy."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from cpbfem._model.expression import OPERATIONS, Expression
+from cpbfem._model.expression import OPERATIONS, Expression, mean_of
+
+
+@np.errstate(all="ignore")
+def tabulate(
+    expressions: Sequence[Expression], values: Mapping[str, Any], shape: tuple[int, ...]
+) -> np.ndarray:
+    """[i] is expression i, of the given shape even if it is constant."""
+    result = np.empty((len(expressions), *shape))
+    for i, expression in enumerate(expressions):
+        result[i] = evaluate(expression, values)
+    return result
+
+
+@np.errstate(all="ignore")
+def tabulate_slopes(
+    expressions: Sequence[Expression], values: Mapping[str, Any], species: Sequence[str]
+) -> np.ndarray:
+    """[j, i] is the response of expression i to scaling species j together with its mean."""
+    result = np.zeros((len(species), len(expressions), *np.shape(values[species[0]])))
+    for j, name in enumerate(species):
+        seeds = {key: values[key] for key in (name, mean_of(name))}
+        for i, expression in enumerate(expressions):
+            if (slope := differentiate(expression, values, seeds)[1]) is not None:
+                result[j, i] = slope
+    return result
 
 
 def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:

@@ -107,6 +107,8 @@ def apply(op: str, *args: Expression) -> Expression:
             f"operations and {MAX_SIZE} numbers, names and operations in all. Simplify it."
         )
     expression = Expression(op, args, depth=depth, size=size)
+    if op == "/" and args[1] == number(0):
+        raise InputError(f"{expression} divides by zero. Correct it.")
     if any(arg.op != "number" for arg in args):
         return expression
     with np.errstate(all="ignore"):

@@ -9,7 +9,7 @@ import numpy as np
 from cpbfem._errors import InputError
 from cpbfem._model import definition, division
 from cpbfem._model.division import Daughters, Partition, Value, per_species
-from cpbfem._model.evaluation import differentiate, evaluate
+from cpbfem._model.evaluation import tabulate, tabulate_slopes
 from cpbfem._model.expression import Expression, mean_of
 from cpbfem._model.fingerprint import fingerprint, qualified_name
 from cpbfem._model.names import brief, look_up, place
@@ -51,7 +51,7 @@ class Model:
         terms: Iterable[Term] = (),
         name: str = "model",
     ) -> None:
-        law = definition.checked_law(partition)
+        law = division.partition_law(partition)
         species = definition.species_names(rates)
         given = {} if parameters is None else parameters
         values, self._units = definition.network_parameters(given, species, law)
@@ -59,7 +59,8 @@ class Model:
         self._values: dict[str, Value] = {**values}
         self._terms = _checked_terms(terms)
         self._name = str(name)
-        self._notes = self._unit_notes()
+        self._remarks = self._unit_notes()
+        self._value_notes: dict[str, str] = {}  # by parameter; true until that is set again
         self._initial: dict[str, float] = {}
         self._aliases: dict[str, str] = {}  # other names of species and parameters
         self._unsettable: dict[str, str] = {}  # why a file's other quantities are not parameters
@@ -181,8 +182,9 @@ class Model:
         elif name in counts:
             with place(name):
                 self._values[name] = division.division_value(name, value, counts[name])
+            self._value_notes = {k: v for k, v in self._value_notes.items() if k != name}
             if division.may_be_decimal(value):
-                self._notes += (f"{name}={value} is read as one value a species, not a decimal.",)
+                self._value_notes[name] = f"{name}={value} is read as two values, one a species."
         else:
             self._values[name] = self._quantity(name, value)
 
@@ -191,8 +193,13 @@ class Model:
         model.__dict__ = self.__dict__ | attributes
         return model
 
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        """Things to tell the user."""
+        return (*self._remarks, *self._value_notes.values())
+
     def _noting(self, *notes: str) -> "Model":
-        return self._with(_notes=tuple(dict.fromkeys(self._notes + notes)))
+        return self._with(_remarks=tuple(dict.fromkeys(self._remarks + notes)))
 
     def _unit_notes(self) -> tuple[str, ...]:
         unit = time_unit(self._units.values())
@@ -227,40 +234,23 @@ class Model:
 
     def _rates(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """R, of shape (d, n)."""
-        return self._evaluate(self._definition.rates, x, mean)
+        return tabulate(self._definition.rates, self._symbol_values(x, mean), np.shape(x)[1:])
 
     def _division_rate(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """Γ, of shape (n,)."""
-        return self._evaluate((self._definition.division_rate,), x, mean)[0]
+        values = self._symbol_values(x, mean)
+        return tabulate([self._definition.division_rate], values, np.shape(x)[1:])[0]
 
     def _rate_slopes(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """[j, i] = x_j ∂R_i/∂x_j + ⟨x_j⟩ ∂R_i/∂⟨x_j⟩, of shape (d, d, n)."""
-        return self._slopes(self._definition.rates, x, mean)
+        return tabulate_slopes(self._definition.rates, self._symbol_values(x, mean), self.species)
 
     def _division_slopes(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """[j] = x_j ∂Γ/∂x_j + ⟨x_j⟩ ∂Γ/∂⟨x_j⟩, of shape (d, n)."""
         if self._definition.is_power_law:
             return np.zeros(np.shape(x))
-        return self._slopes((self._definition.division_rate,), x, mean)[:, 0]
-
-    @np.errstate(all="ignore")
-    def _evaluate(self, expressions: tuple[Expression, ...], x: Any, mean: Any) -> np.ndarray:
         values = self._symbol_values(x, mean)
-        result = np.empty((len(expressions), *np.shape(x)[1:]))
-        for i, expression in enumerate(expressions):
-            result[i] = evaluate(expression, values)
-        return result
-
-    @np.errstate(all="ignore")
-    def _slopes(self, expressions: tuple[Expression, ...], x: Any, mean: Any) -> np.ndarray:
-        values = self._symbol_values(x, mean)
-        result = np.zeros((len(self.species), len(expressions), *np.shape(x)[1:]))
-        for j, name in enumerate(self.species):
-            seeds = {key: values[key] for key in (name, mean_of(name))}
-            for i, expression in enumerate(expressions):
-                if (slope := differentiate(expression, values, seeds)[1]) is not None:
-                    result[j, i] = slope
-        return result
+        return tabulate_slopes([self._definition.division_rate], values, self.species)[:, 0]
 
     def _symbol_values(self, x: Any, mean: Any) -> dict[str, Any]:
         values: dict[str, Any] = self._constants()

@@ -56,7 +56,7 @@ def look_up(name: object, kind: str, known: Collection[str], aliases: Mapping[st
     if not isinstance(name, str):
         raise InputError(f"a {kind} is named by a string, not {brief(name)}. {_choices(known)}")
     clean = tidy(name).strip()
-    for candidate in (clean, aliases.get(clean)):
+    for candidate in (clean, aliases.get(clean, clean)):
         if candidate in known:
             return candidate
     spelt = [other for other in known if spell_greek(other) == spell_greek(clean)]

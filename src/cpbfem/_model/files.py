@@ -1,0 +1,109 @@
+"""Finding, decoding and recognising a model file."""
+
+import codecs
+import os
+import re
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from cpbfem._errors import InputError
+from cpbfem._model.model import Model
+from cpbfem._model.names import brief, place, unknown
+
+MAX_BYTES = 2_000_000
+
+# UTF-32's marks begin with UTF-16's, so they come first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]+)""")
+_TOML_TABLE = re.compile(r"^[^\S\n]*\[[^\]\n]{1,40}\]", re.MULTILINE)
+_FORMATS = {".toml": "toml", ".xml": "sbml", ".sbml": "sbml", ".ant": "antimony"}
+
+
+def read_model(given: Any, values: Mapping[str, Any], built_in: Collection[str]) -> Model:
+    path = _existing(given, built_in)
+    with place(str(path)):
+        text, notes = _decode(_read(path))
+        model = _parse(text, path, values)
+    return model._noting(*notes).set(**values)
+
+
+def _parse(text: str, path: Path, values: Mapping[str, Any]) -> Model:
+    kind = _format(text, path)
+    if kind == "toml":
+        from cpbfem._model.toml_file import read_toml
+
+        return read_toml(text, path.stem, values)
+    if kind == "antimony":
+        from cpbfem._model.antimony_file import antimony_to_sbml
+
+        text = antimony_to_sbml(text)
+    from cpbfem._model.sbml_file import read_sbml
+
+    return read_sbml(text, path.stem)
+
+
+def _existing(given: Any, built_in: Collection[str]) -> Path:
+    name = os.fspath(given) if isinstance(given, os.PathLike) else given
+    if not isinstance(name, str):
+        raise InputError(f"{brief(given)} is not a model. Give a built-in name or a file's path.")
+    path = Path(os.path.expanduser(name))
+    if not name or not os.path.exists(path):
+        message = unknown(name, "model", built_in)
+        raise InputError(f"{name[:300]}: no such file, and {message} Or check the path.")
+    return path
+
+
+def _read(path: Path) -> bytes:
+    if path.is_dir():
+        raise InputError("this is a folder. Give a TOML, SBML or Antimony file.")
+    if not path.is_file():
+        raise InputError("this is a pipe or a device. Save the model to a file.")
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}). Check its permissions.") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"the file is over the limit of {MAX_BYTES // 10**6} MB. Shorten it.")
+    return data
+
+
+def _decode(data: bytes) -> tuple[str, list[str]]:
+    """The text, with \\n for line ends, and a note if the encoding had to be guessed."""
+    notes = []
+    try:
+        text = data.decode(_encoding(data))
+    except (UnicodeError, LookupError):
+        text = data.decode("cp1252", errors="replace")
+        notes.append("The file is not UTF-8, and is read as Windows-1252. Check any Greek names.")
+    text = re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+    if re.search("[\0-\x08]", text):
+        raise InputError("this is not a text file. Unpack it, or save the model as plain text.")
+    if not text.strip():
+        raise InputError("the file is empty. Write a model in TOML, SBML or Antimony.")
+    return text, notes
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    if data.count(0) > len(data) / 4:
+        return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    declared = _DECLARED.match(data)
+    # Editors re-encode a file without correcting a declared UTF-8 or UTF-16.
+    if declared and not declared[1].lower().startswith(b"utf"):
+        return declared[1].decode()
+    return "utf-8"
+
+
+def _format(text: str, path: Path) -> str:
+    if text.lstrip().startswith("<"):
+        return "sbml"
+    return _FORMATS.get(path.suffix.lower(), "toml" if _TOML_TABLE.search(text) else "antimony")

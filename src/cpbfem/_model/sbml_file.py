@@ -1,0 +1,115 @@
+"""An SBML file as a model, under the names that its author reads."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import libsbml
+
+from cpbfem._errors import InputError
+from cpbfem._model.definition import check_not_reserved
+from cpbfem._model.expression import Expression, symbol
+from cpbfem._model.model import Model
+from cpbfem._model.names import NAME, tidy
+from cpbfem._model.sbml_document import read_document
+from cpbfem._model.sbml_network import Network
+from cpbfem._model.sbml_units import unit_of
+
+_ASSUMED = {
+    "f": "The file gives no f, so f = 0.5: cells divide evenly. Set f to change that.",
+    "m": "The file gives no m, so m = 0: all cells divide at the rate 1. Set m to change that.",
+}
+
+
+def read_sbml(text: str, name: str) -> Model:
+    document = read_document(text)  # owns every libSBML object below
+    try:
+        return _model(Network(document.getModel()), name)
+    except RecursionError:
+        raise InputError("rules or functions nest too deeply, or without end. Simplify.") from None
+
+
+def _model(network: Network, name: str) -> Model:
+    for identifier, element in network.elements.items():
+        if isinstance(element, libsbml.Parameter) and identifier not in network.species:
+            check_not_reserved(identifier, "fixed")
+    symbols = set().union(*(rate.symbols() for rate in network.rates.values()))
+    used = [i for i in network.elements if i in symbols and i not in network.species]
+    aliases = _aliases(network.elements)
+    names = _names([*network.species, *used], network.elements, aliases)
+    rates = {names[i]: _renamed(rate, names) for i, rate in network.rates.items()}
+    parameters = {names[i]: f"{network.values[i]!r} {unit_of(network.elements[i])}" for i in used}
+    model = Model(rates, parameters, f=0.5, m=0, name=name)
+    return model._noting(*_notes(network, names))._with(
+        _value_notes=dict(_ASSUMED),
+        _initial={names[i]: value for i, value in network.initial().items()},
+        _aliases={alias: names[i] for alias, i in aliases.items() if i in names},
+        _unsettable={a: _why_unsettable(network, i) for a, i in aliases.items() if i not in names},
+    )
+
+
+def _aliases(elements: Mapping[str, Any]) -> dict[str, str]:
+    """Every id, and every name that means one thing only, with the id that it stands for."""
+    pairs = set()
+    for identifier, element in elements.items():
+        if isinstance(element, libsbml.Reaction):
+            continue
+        own = {element.getId(), tidy(element.getName()).strip()} - {""}
+        if reaction := identifier.rpartition(".")[0]:
+            prefixes = {reaction, tidy(elements[reaction].getName()).strip()} - {""}
+            own |= {f"{prefix}.{name}" for prefix in prefixes for name in own}
+        pairs |= {(alias, identifier) for alias in own}
+    counts = Counter(alias for alias, _ in pairs)
+    aliases = {a: i for a, i in sorted(pairs) if counts[a] == 1 and a not in ("f", "m")}
+    return aliases | {identifier: identifier for identifier in elements}
+
+
+def _names(ids: list[str], elements: Mapping[str, Any], aliases: dict[str, str]) -> dict[str, str]:
+    """For each id the name to show: its own if that is a unique word, or else the id."""
+    names = {}
+    for identifier in ids:
+        element = elements[identifier]
+        wishes = [tidy(element.getName()).strip(), element.getId()]
+        fit = [name for name in wishes if NAME.fullmatch(name) and aliases.get(name) == identifier]
+        name = fit[0] if fit else identifier.replace(".", "_")
+        while aliases.setdefault(name, identifier) != identifier:
+            name += "_"
+        names[identifier] = name
+    return names
+
+
+def _renamed(expression: Expression, names: Mapping[str, str]) -> Expression:
+    if expression.op == "symbol":
+        return symbol(names[expression.name])
+    return replace(expression, args=tuple(_renamed(arg, names) for arg in expression.args))
+
+
+def _why_unsettable(network: Network, identifier: str) -> str:
+    formula = network.assignments.get(identifier) or network.initial_assignments.get(identifier)
+    if formula is not None:
+        return f"the file computes it as {libsbml.formulaToL3String(formula)}. Set what that uses."
+    return "no rate depends on it as a parameter. Set another."
+
+
+def _notes(network: Network, names: Mapping[str, str]) -> list[str]:
+    notes = [
+        "Division already dilutes the contents, and its rate sets the unit of time. "
+        "Remove any reaction that stands for dilution by growth, or it counts twice."
+    ]
+    fixed = [i for i in names if i not in network.species]
+    if held := [names[i] for i in fixed if isinstance(network.elements[i], libsbml.Species)]:
+        notes.append(f"No reaction changes {', '.join(held)}: each is an undiluted parameter.")
+    for i in fixed:
+        for name in sorted(
+            {"f", "m"} & {network.elements[i].getId(), network.elements[i].getName()}
+        ):
+            notes.append(f"The network's {name} is called {names[i]}: {name} is the division's.")
+    if network.conserves():
+        notes.append(
+            "The reactions conserve a combination of the species. Division dilutes it and nothing "
+            "restores it, so it decays to zero. Add a synthesis, or make the total a parameter."
+        )
+    if network.model.getNumConstraints():
+        notes.append("The file's constraints are not checked.")
+    return notes
