@@ -8,7 +8,7 @@ from cpbfem._errors import InputError
 from cpbfem._model.names import NAME, spell_greek, tidy
 
 MAX_CHARACTERS = 100_000
-MAX_SECONDS = 20
+MAX_SECONDS = 10
 
 _REJECTED = 3
 _TRANSLATE = f"""
@@ -18,7 +18,9 @@ if antimony.loadAntimonyString(sys.stdin.read()) < 0:
     sys.exit({_REJECTED})
 print(antimony.getSBMLString(antimony.getMainModuleName()))
 """
-_IMPORT = r"(?i)(?<![a-z_])import(?![a-z0-9_])"
+# Masked, these keywords are plain names: gamma is a common one, and import would read a file.
+_KEYWORDS = re.compile(r"(?<![a-z_])(?:import|gamma(?!\s*\())(?![a-z0-9_])", re.IGNORECASE)
+_MASK = "_cpbfem_masked"
 
 
 def antimony_to_sbml(text: str) -> str:
@@ -26,10 +28,9 @@ def antimony_to_sbml(text: str) -> str:
         raise InputError(f"the file is over the limit of {MAX_CHARACTERS} characters. Shorten it.")
     text = _in_ascii(re.sub(r"μ(?=M\b|mol)", "u", tidy(text)).replace("→", "->"))
     for line, content in enumerate(text.split("\n"), start=1):
-        if re.match(rf'{_IMPORT}\s*"', content.lstrip()):
+        if re.match(r'\s*import\s*"', content):
             raise InputError(f"line {line}: import is not followed. Paste that model in instead.")
-    # Wherever else the keyword stands, it becomes a plain name, so no other file is ever read.
-    return _translate(re.sub(_IMPORT, r"\g<0>_", text) + "\n")
+    return _translate(_KEYWORDS.sub(rf"\g<0>{_MASK}", text) + "\n")
 
 
 def _in_ascii(text: str) -> str:
@@ -39,7 +40,7 @@ def _in_ascii(text: str) -> str:
     for name in names:
         if (other := spelt.setdefault(spell_greek(name), name)) != name:
             raise InputError(f"{other} and {name} would be one name in Antimony. Use one form.")
-    return spell_greek(text)
+    return spell_greek(text).encode("ascii", errors="replace").decode()
 
 
 def _translate(text: str) -> str:
@@ -51,9 +52,11 @@ def _translate(text: str) -> str:
         )
     except subprocess.TimeoutExpired:
         raise InputError(f"libAntimony took over {MAX_SECONDS} s. Simplify the model.") from None
-    output = done.stdout.decode(errors="replace")
+    output = done.stdout.decode(errors="replace").replace(_MASK, "")
     if done.returncode == _REJECTED:
-        cause = " ".join(output.replace("Error in model string,", "").split())[:400].rstrip(".")
+        # Where libSBML's complaints are passed on, only the last line is about this model.
+        last = " ".join(output.strip().rpartition("\n")[2].split())
+        cause = last.removeprefix("Error in model string,").strip(". ")[:400]
         raise InputError(f"{cause}. Correct it; the file is read as Antimony.")
     if done.returncode or "<sbml" not in output:
         cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "it crashed"

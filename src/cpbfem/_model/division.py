@@ -20,7 +20,7 @@ BETA_NODES = 12
 _RANGES = {
     "f": (lambda f: 0 < f < 1, "a daughter's share, strictly between 0 and 1, such as 0.5"),
     "m": (lambda m: m >= 0, "the exponent of the division rate, 0 or more, such as 2"),
-    "shape": (lambda shape: shape > 0, "the beta distribution's shape, above 0, such as 10"),
+    "shape": (lambda s: 1e-3 <= s <= 1e9, "the beta distribution's shape, from 0.001 to 1e9"),
 }
 
 

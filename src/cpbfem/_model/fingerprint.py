@@ -2,8 +2,10 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import is_dataclass
 from functools import partial
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -35,13 +37,14 @@ def _summary(thing: Any, depth: int, home: str | None = None) -> str:
         home = thing.__module__
     elif isinstance(thing, FunctionType | type):
         return qualified_name(thing)
-    parts = [_summary(part, depth + 1, home) for part in _parts(thing) if depth < _MAX_DEPTH]
+    parts = [_summary(part, depth + 1, home) for part in _parts(thing, home) if depth < _MAX_DEPTH]
     if isinstance(thing, set | frozenset):
         parts.sort()
     return f"{type(thing).__name__}({','.join(parts)})"
 
 
-def _parts(thing: Any) -> list[Any]:
+def _parts(thing: Any, home: str | None) -> list[Any]:
+    """What `thing` holds. Libraries' objects are left shut: they keep caches, which vary."""
     match thing:
         case FunctionType():
             used = [thing.__globals__.get(name) for name in _names(thing.__code__)]
@@ -52,15 +55,18 @@ def _parts(thing: Any) -> list[Any]:
         case partial():
             return [thing.func, thing.args, thing.keywords]
         case MethodType():
-            return [thing.__func__, thing.__self__]
+            return [thing.__func__, getattr(thing.__self__, "__dict__", None)]
         case dict():
             return [part for item in thing.items() for part in item]
         case list() | tuple() | set() | frozenset():
             return list(thing)
-    if hasattr(thing, "cell_contents"):
-        return [thing.cell_contents]
+        case CellType():
+            with suppress(ValueError):  # the variable has no value yet
+                return [thing.cell_contents]
     if callable(thing):
         return [type(thing).__call__, getattr(thing, "__dict__", None)]
+    if is_dataclass(thing) or isinstance(thing, SimpleNamespace) or type(thing).__module__ == home:
+        return [getattr(thing, "__dict__", None)]
     return []
 
 

@@ -105,6 +105,9 @@ def _notes(network: Network, names: Mapping[str, str]) -> list[str]:
             {"f", "m"} & {network.elements[i].getId(), network.elements[i].getName()}
         ):
             notes.append(f"The network's {name} is called {names[i]}: {name} is the division's.")
+    parameters = [e for i in fixed if isinstance(e := network.elements[i], libsbml.Parameter)]
+    if len(units := sorted({each.getUnits() for each in parameters} - {"", "dimensionless"})) > 1:
+        notes.append(f"Numbers are used as written: {', '.join(units)} are not converted.")
     if network.conserves():
         notes.append(
             "The reactions conserve a combination of the species. Division dilutes it and nothing "

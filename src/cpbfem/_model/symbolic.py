@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import sympy
 
+from cpbfem._errors import InputError
 from cpbfem._model.expression import COMPARISONS, Expression, apply, mean_of, number
 
 _OPERATIONS = {
@@ -16,11 +17,12 @@ _OPERATIONS = {
     "/": operator.truediv,
     "^": operator.pow,
     "negate": operator.neg,
-    "abs": sympy.Abs,
     "ceil": sympy.ceiling,
     # Evaluating these compares their arguments symbolically, which is slow and can fail.
     "min": lambda a, b: sympy.Min(a, b, evaluate=False),
     "max": lambda a, b: sympy.Max(a, b, evaluate=False),
+    # Abs would split its argument into real and imaginary parts.
+    "abs": lambda a: sympy.Max(a, -a, evaluate=False),
 }
 
 
@@ -75,7 +77,10 @@ def _convert(expression: Expression, symbols: Mapping[str, sympy.Symbol]) -> sym
     if all(arg.is_Number for arg in args):
         # Names can cancel, and SymPy would then work out a tower of powers without bound.
         return sympy.Float(apply(op, *map(number, args)).value)
-    return (_OPERATIONS.get(op) or getattr(sympy, op))(*args)
+    result = (_OPERATIONS.get(op) or getattr(sympy, op))(*args)
+    if result.has(sympy.zoo):
+        raise InputError(f"{expression} divides by zero. Correct it.")
+    return result
 
 
 def _condition(test: Expression, symbols: Mapping[str, sympy.Symbol]) -> sympy.Basic:
