@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import resource
 import shutil
 import tempfile
 import zipfile
@@ -21,7 +22,7 @@ from synthetic_results import (
 )
 
 from cpbfem._errors import InputError, SolveError
-from cpbfem._results import archive, saving
+from cpbfem._results import archive, files, saving
 from cpbfem._results.field import Field
 from cpbfem._results.results import States
 from cpbfem._results.storage import load
@@ -193,12 +194,27 @@ def test_a_folder_that_cannot_be_made_is_bad_input(path):
         RESULTS["state"].save(path / "inside.npz")
 
 
-@pytest.mark.skipif(os.geteuid() == 0, reason="root may write anywhere")
-def test_a_read_only_folder_is_bad_input(path):
-    path.parent.chmod(0o500)
-    with pytest.raises(InputError, match="Permission denied"):
+def test_a_read_only_folder_is_bad_input(path, monkeypatch):
+    def refuse(*_):  # permissions themselves would not stop root
+        raise OSError(errno.EROFS, os.strerror(errno.EROFS))
+
+    monkeypatch.setattr(files, "open", refuse, raising=False)
+    with pytest.raises(InputError, match=r"Read-only.*Choose a folder"):
         RESULTS["state"].save(path)
-    path.parent.chmod(0o700)
+
+
+@pytest.mark.parametrize("share", [0.01, 0.4, 0.99])
+def test_a_write_that_the_system_cuts_short_harms_nothing(share, path):
+    before = RESULTS["diagram"].save(path).read_bytes()
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(share * len(before)), limits[1]))
+    try:
+        with pytest.raises(SolveError, match="Free some space"):
+            RESULTS["diagram"].save(path, overwrite=True)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert path.read_bytes() == before
+    assert os.listdir(path.parent) == [path.name]
 
 
 def test_the_draft_of_a_killed_run_is_removed(path):

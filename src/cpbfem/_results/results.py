@@ -1,13 +1,22 @@
 """What the commands return."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 from . import documents, summary
 from .record import Record
 from .state import Run, State
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.typing import ColorType
+
+    from .figures.canvas import Panels
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -22,6 +31,10 @@ class Result(Record):
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """The document that --json prints."""
+
+    @abstractmethod
+    def plot(self) -> Figure:
+        """Draw the result, on a new figure or on the Axes given, and return the figure."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -43,6 +56,20 @@ class States(Result, Sequence[State]):
     def to_dict(self) -> dict[str, Any]:
         return documents.result_document(self, states=self.states)
 
+    def plot(
+        self,
+        ax: Panels | None = None,
+        *,
+        species: str | Sequence[str] | None = None,
+        log: bool | None = None,
+    ) -> Figure:
+        """Draw the states' marginals, one panel a species. A lone state draws itself."""
+        from .figures import densities
+
+        if len(self) == 1 and self.complete:
+            return self[0].plot(ax, species=species, log=log)
+        return densities.plot_states(self, ax, species, log)
+
     def _rows(self) -> list[documents.Row]:
         return [({}, state) for state in self.states]
 
@@ -59,6 +86,20 @@ class Trajectory(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return documents.result_document(self, states=self.states)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        species: str | Sequence[str] | None = None,
+        log: bool | None = None,
+        label: str | None = None,
+        color: ColorType | None = None,
+    ) -> Figure:
+        """Draw the means over time, in one panel."""
+        from .figures import trajectory
+
+        return trajectory.plot(self, ax, species, log, label, color)
 
     def _timeline(self) -> list[State]:
         """The history and the states asked for, in order, one for each time."""
@@ -96,7 +137,7 @@ class Diagram(Result):
     folds: tuple[State, ...]
     hopfs: tuple[State, ...]
     at: tuple[State, ...]
-    homogeneous: "Diagram | None" = None
+    homogeneous: Diagram | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return documents.result_document(
@@ -109,6 +150,25 @@ class Diagram(Result):
             at=self.at,
             homogeneous=self.homogeneous,
         )
+
+    def plot(
+        self,
+        ax: Panels | None = None,
+        *,
+        species: str | Sequence[str] | None = None,
+        log: bool | None = None,
+        label: str | None = None,
+        color: ColorType | None = None,
+        homogeneous: bool = True,
+    ) -> Figure:
+        """Draw the means against the parameter, one panel a species.
+
+        A single Axes gets the first species unless `species` names another. To compare diagrams,
+        pass one figure's `axes` to the next, each with its `label`.
+        """
+        from .figures import diagram
+
+        return diagram.plot(self, ax, species, log, label, color, homogeneous)
 
     def _rows(self) -> list[documents.Row]:
         special = {"fold": self.folds, "hopf": self.hopfs}
@@ -131,7 +191,7 @@ class Map(Result):
     at: tuple[State, ...]
     # Diagrams along `parameter` at some values of `across`. They tell which regions are bistable.
     slices: tuple[Diagram, ...]
-    homogeneous: "Map | None" = None
+    homogeneous: Map | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return documents.result_document(
@@ -145,6 +205,19 @@ class Map(Result):
             at=self.at,
             homogeneous=self.homogeneous,
         )
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        label: str | None = None,
+        color: ColorType | None = None,
+        homogeneous: bool = True,
+    ) -> Figure:
+        """Draw the fold curves and shade where the population is bistable."""
+        from .figures import chart
+
+        return chart.plot(self, ax, label, color, homogeneous)
 
     def _rows(self) -> list[documents.Row]:
         return documents.curve_rows("curve", self.curves, {"cusp": self.cusps}, self.at)

@@ -1,12 +1,27 @@
 """One state of a population."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from __future__ import annotations
 
-from . import documents, summary
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._errors import InputError
+from . import checks, documents, summary
 from .distribution import Distribution
 from .field import Field
+from .humps import count_humps
+from .quantities import species_index
 from .record import Record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from matplotlib.typing import ColorType
+    from numpy.typing import ArrayLike
+
+    from .figures.canvas import Panels
 
 
 @dataclass(frozen=True)
@@ -50,8 +65,109 @@ class State(Record):
         """The state as strict JSON. Keys that do not apply are left out."""
         return documents.state_document(self)
 
+    def marginal(self, species: str) -> tuple[np.ndarray, np.ndarray]:
+        """Contents of one species, unevenly spaced, and the probability density around each."""
+        histogram = self._spread().marginals[self._axis(species)]
+        return histogram.centres[0], histogram.density()
+
+    def density(self) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+        """The contents `(x, y, ...)` and the joint density: entry [i, j] is around x[i], y[j]."""
+        joint = self._spread().joint
+        return joint.centres, joint.density()
+
+    def quantile(self, species: str, q: ArrayLike) -> Any:
+        """The content that a fraction `q` of the cells stay below. `q` may be an array."""
+        axis, levels = self._axis(species), checks.numbers("q", q, 0, 1)
+        if self._homogeneous:
+            return _plain(np.full_like(levels, self.mean[species]))
+        return _plain(self._spread().marginals[axis].quantile(levels))
+
+    def fraction_above(self, species: str, threshold: ArrayLike) -> Any:
+        """The fraction of cells that hold more than `threshold`, which may be an array."""
+        axis, contents = self._axis(species), checks.numbers("threshold", threshold)
+        if self._homogeneous:
+            return _plain(1.0 * (self.mean[species] > contents))
+        return _plain(1 - self._spread().marginals[axis].cdf(contents))
+
+    def correlation(self, a: str, b: str) -> float:
+        """Pearson's correlation between the contents of two species."""
+        i, j, covariance = self._axis(a), self._axis(b), self._spread().covariance
+        for name, axis in ((a, i), (b, j)):
+            if not covariance[axis, axis] > 0:
+                raise InputError(f"{name} has no spread, hence no correlation. See `cv`.")
+        return float(covariance[i, j] / np.sqrt(covariance[i, i] * covariance[j, j]))
+
+    def humps(self, species: str | None = None, *, log: bool = False, dip: float = 0.05) -> int:
+        """The number of peaks of the joint density, or of one species' marginal.
+
+        The density is per unit of content, or with `log` per decade, as a flow cytometer shows it.
+        The two can have different numbers of peaks. A peak counts if the density falls by the
+        fraction `dip` of its height on every way to a higher one, if 0.5 % of the cells lie above
+        that saddle, and, for simulated cells, if it stands out of their sampling noise.
+        """
+        # With one species the marginal is the joint density, in finer bins.
+        joint = species is None and len(self.mean) > 1
+        axis = 0 if species is None else self._axis(species)
+        dip, log = checks.fraction("dip", dip), checks.flag("log", log)
+        if self._homogeneous:
+            return 1
+        distribution = self._spread()
+        histogram = distribution.joint if joint else distribution.marginals[axis]
+        return count_humps(histogram, log, dip, counted=self._run.settings["method"] == "cells")
+
+    def sample(self, n: int, seed: int | None = None) -> dict[str, np.ndarray]:
+        """The contents of `n` cells drawn at random, by species."""
+        count = checks.whole("n", n)
+        generator = np.random.default_rng(None if seed is None else checks.whole("seed", seed))
+        if self._homogeneous:
+            return {name: np.full(count, mean) for name, mean in self.mean.items()}
+        return dict(zip(self.mean, self._spread().sample(count, generator), strict=True))
+
+    def plot(
+        self,
+        ax: Panels | None = None,
+        *,
+        species: str | Sequence[str] | None = None,
+        against: State | None = None,
+        log: bool | None = None,
+        label: str | None = None,
+        color: ColorType | None = None,
+    ) -> Figure:
+        """Draw the density with its marginals, and over these the marginals of `against`.
+
+        One Axes gets the marginal of one species or the joint density of two; a list of Axes gets
+        one marginal each. On a logarithmic axis the density is per decade.
+        """
+        from .figures import densities
+
+        if against is not None and not isinstance(against, State):
+            raise InputError(f"against is a {type(against).__name__}. Give one of its states.")
+        return densities.plot_state(self, ax, species, against, log, label, color)
+
+    @property
+    def _homogeneous(self) -> bool:
+        return self._run.settings["method"] == "homogeneous"
+
+    def _axis(self, species: str) -> int:
+        return species_index(list(self.mean), species)
+
+    def _spread(self) -> Distribution:
+        if self._distribution is not None:
+            return self._distribution
+        if self._homogeneous:
+            raise InputError(
+                "The cells of a homogeneous population are all alike, so it has no density or "
+                "correlation. Use the method 'fem' or 'cells'."
+            )
+        raise InputError("This state kept no distribution. Ask for the state with `at`.")
+
     def _rows(self) -> list[documents.Row]:
         return [({}, self)]
 
     def _summary(self) -> summary.Summary:
         return summary.of_state(self)
+
+
+def _plain(values: np.ndarray) -> Any:
+    """A float for one number, as the caller gave."""
+    return values if np.ndim(values) else float(values)

@@ -1,0 +1,102 @@
+"""The tables and figures of an output folder."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._errors import InputError
+from .files import as_path, atomic
+from .paraview import write_series
+from .results import Diagram, Map, Result, States, Trajectory
+from .state import State
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMATS = ("png", "pdf", "svg")
+_MOST_SNAPSHOTS = 12
+_MOST_FRAMES = 40
+
+
+def write_outputs(
+    result: Result | State, folder: str | os.PathLike[str], format: str = "png"
+) -> list[Path]:
+    """Write a result's table and figures, replacing earlier ones. Not collective."""
+    if format not in FORMATS:
+        raise InputError(f"There is no figure format {format!r}. Use {', '.join(FORMATS)}.")
+    folder, kind = as_path(folder), type(result).__name__.lower()
+    paths = [_table(result, folder / f"{kind}.csv")]
+    if isinstance(result, Diagram | Map) and result.homogeneous is not None:
+        paths.append(_table(result.homogeneous, folder / f"{kind}_homogeneous.csv"))
+    paths.append(_figure(result.plot(), folder / f"{kind}.{format}"))
+    for name, state in _snapshots(result):
+        paths.append(_figure(state.plot(), folder / f"{name}.{format}"))
+    if isinstance(result, Trajectory):
+        paths += _series(result, folder)
+    return paths
+
+
+def _table(result: Result | State, path: Path) -> Path:
+    frame = result.to_pandas().rename(columns=_inert)
+    for name in frame.select_dtypes(exclude=["number", "bool"]):
+        frame[name] = frame[name].map(_inert)
+    text = frame.to_csv(index=False, lineterminator="\n")
+    with atomic(path, overwrite=True) as stream:
+        # Spreadsheets read names such as β rightly only after a byte-order mark.
+        stream.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+    return path
+
+
+def _inert(cell: Any) -> Any:
+    """A cell that no spreadsheet takes for a formula."""
+    risky = isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@"))
+    return f"'{cell}" if risky else cell
+
+
+def _figure(figure: Figure, path: Path) -> Path:
+    from matplotlib import rc_context
+
+    # Many journals refuse the Type 3 fonts that Matplotlib embeds by default.
+    with atomic(path, overwrite=True) as stream, rc_context({"pdf.fonttype": 42}):
+        figure.savefig(stream, format=path.suffix[1:])
+    return path
+
+
+def _snapshots(result: Result | State) -> Iterator[tuple[str, State]]:
+    """The states that get a figure of their own, with its name."""
+    if isinstance(result, States) and len(result) > 1:
+        for number, state in enumerate(result, 1):
+            if state._distribution is not None:
+                yield f"state_{number}", state
+    if isinstance(result, Trajectory):
+        for state in _spaced(result.states, _MOST_SNAPSHOTS):
+            yield f"snapshot_t{state.time:.10g}", state
+
+
+def _series(trajectory: Trajectory, folder: Path) -> list[Path]:
+    from .figures.corner import animate
+
+    frames = _spaced(trajectory._timeline(), _MOST_FRAMES)
+    if not frames:
+        return []
+    asked = [state for state in trajectory.states if state._distribution is not None]
+    by_time = {state.time or 0.0: state for state in (*frames, *asked)}
+    paths = [folder / "density.pvd"]
+    write_series([by_time[time] for time in sorted(by_time)], paths[0])
+    if len(frames) > 1:
+        paths.append(folder / "density.gif")
+        with atomic(paths[1], overwrite=True) as stream:
+            animate(frames, stream)
+    return paths
+
+
+def _spaced(states: Sequence[State], most: int) -> list[State]:
+    """Up to `most` of the states that have a distribution, from the first to the last."""
+    states = [state for state in states if state._distribution is not None]
+    chosen = np.linspace(0, len(states) - 1, min(most, len(states))).round().astype(int)
+    return [states[index] for index in chosen]

@@ -1,0 +1,52 @@
+"""Files of every released format must still open.
+
+Running this module writes the sample of the current format. Never do so for a released one.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from synthetic_results import every_kind, make_map, make_run, numbered_cells, window
+
+from cpbfem._results.archive import VERSION
+from cpbfem._results.results import Curve
+from cpbfem._results.storage import load
+
+FOLDER = Path(__file__).parent
+
+
+def test_format_1_opens():
+    states = load(FOLDER / "format_1.npz")
+    state, others = states[0], states._checkpoint
+    assert states.warnings == ("It leaks.",)
+    assert state.mean["x"] == pytest.approx(3 * np.exp(0.08))
+    assert state.eigenvalues == (-0.048 + 0.192j, -0.048 - 0.192j)
+    assert state.quantile("y", 0.5) == pytest.approx(14, rel=0.01)
+    assert np.array_equal(state._field.share(1, 2).coefficients, numbered_cells(2, 5).coefficients)
+    assert others["last"] is state
+    assert others["step"] == float("inf")
+    assert others["trajectory"].states[0].time == 6
+    fold = others["diagram"].folds[0]
+    assert (fold.parameters["iptg"], fold.parameter_error) == pytest.approx((28e-6, 0.75e-6))
+    assert others["map"].curves[0].points[1].parameters["b"] == 1
+
+
+def write_sample():
+    """One file with a record of every type."""
+    kinds, run = every_kind(), make_run(warnings=["It leaks."])
+    diagram, end = kinds["diagram"], replace(kinds["state"], time=6.0)
+    checkpoint = {
+        "last": kinds["state"],
+        "step": float("inf"),
+        "trajectory": replace(kinds["trajectory"], states=(end,), history=()),
+        "diagram": replace(diagram, branches=(Curve(diagram.folds),), homogeneous=None),
+        "map": make_map(run, [[(0.5, 0), (0.5, 1)]], [window(run, 0.5, 0, 0.5)]),
+    }
+    sample = replace(kinds["states"], _run=run, _checkpoint=checkpoint)
+    sample.save(FOLDER / f"format_{VERSION}.npz", overwrite=True)
+
+
+if __name__ == "__main__":
+    write_sample()
