@@ -1,1 +1,66 @@
-"""Cell population balances by finite elements."""
+"""Cell population balances by finite elements: dynamics, steady states and bifurcations."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ._errors import InputError, ResultWarning, SolveError
+
+if _TYPE_CHECKING:
+    from . import models
+    from ._model.model import Model
+    from ._paper import paper
+    from ._results.results import Curve, Diagram, Map, States, Trajectory
+    from ._results.state import State
+    from ._results.storage import load
+    from ._studies.branch import branch
+    from ._studies.map import map
+    from ._studies.simulate import simulate
+    from ._studies.steady import steady, steady_states
+
+__version__ = "0.1.0"
+__all__ = [
+    "Curve",
+    "Diagram",
+    "InputError",
+    "Map",
+    "Model",
+    "ResultWarning",
+    "SolveError",
+    "State",
+    "States",
+    "Trajectory",
+    "branch",
+    "load",
+    "map",
+    "models",
+    "paper",
+    "simulate",
+    "steady",
+    "steady_states",
+]
+
+# Imported on first use, so that models and saved results need no FEniCSx.
+_HOMES = {
+    "_model.model": ["Model"],
+    "_paper": ["paper"],
+    "_results.results": ["Curve", "Diagram", "Map", "States", "Trajectory"],
+    "_results.state": ["State"],
+    "_results.storage": ["load"],
+    "_studies.branch": ["branch"],
+    "_studies.map": ["map"],
+    "_studies.simulate": ["simulate"],
+    "_studies.steady": ["steady", "steady_states"],
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "models":
+        return _import_module(".models", __name__)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(_import_module(f".{home}", __name__), name)
+    raise AttributeError(f"module 'cpbfem' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -20,3 +20,9 @@ class SolveError(RuntimeError):
 
 class ResultWarning(UserWarning):
     """Something to know before relying on a result. It is also kept in the result's `warnings`."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """A signal that all ranks have agreed to stop for, so that they can still save together."""
+
+    partial: Any = None

@@ -1,0 +1,1 @@
+"""Pseudo-arclength continuation of any system. It knows nothing of finite elements or cells."""

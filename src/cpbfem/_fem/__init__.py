@@ -1,0 +1,4 @@
+"""The population balance in finite elements: meshes, weak forms and the discrete system."""
+
+# MPI's library must be loaded before DOLFINx and PETSc look for it.
+from mpi4py import MPI  # noqa: F401

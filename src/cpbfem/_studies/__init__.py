@@ -1,0 +1,1 @@
+"""What users ask for: steady states, diagrams, runs in time and maps."""

@@ -1,0 +1,91 @@
+"""Points on a curve: predictor, corrector and tangent."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._solvers.eigen import Spectrum
+from .._solvers.linear import Shifted, Solver
+from .._solvers.nonlinear import solve
+from .equations import SteadyStates
+
+
+@dataclass(frozen=True)
+class Point:
+    equations: SteadyStates
+    u: np.ndarray
+    tangent: np.ndarray  # du/ds
+    kind: str = ""  # "turn" where the last parameter turns back, "hopf", or "crossing"
+    spectrum: Spectrum | None = None
+
+    @property
+    def position(self) -> np.ndarray:
+        return self.equations.position(self.u)
+
+    @property
+    def direction(self) -> np.ndarray:
+        """The unit tangent in position space."""
+        return self.equations.position(self.tangent)
+
+
+def correct(
+    equations: SteadyStates, guess: np.ndarray, normal: np.ndarray, slack: float = 1
+) -> np.ndarray:
+    """The solution whose position lies in the plane through the guess's."""
+    row, level = _row(equations, normal), normal @ equations.position(guess)
+
+    def residual(u: np.ndarray) -> np.ndarray:
+        return np.append(equations.residual(u), normal @ equations.position(u) - level)
+
+    jacobian = partial(equations.jacobian, last_row=row)
+    tolerance = slack * equations.tolerance
+    u = solve(equations.method, equations.layout, residual, jacobian, guess, tolerance)
+    if np.count_nonzero(normal) == 1:  # a pinned coordinate keeps its last digit
+        u[row != 0] = guess[row != 0]
+    return u
+
+
+def point_at(
+    equations: SteadyStates,
+    u: np.ndarray,
+    forward: np.ndarray,
+    guess: np.ndarray | None = None,
+    tolerance: float = 1e-8,
+) -> Point:
+    """The point at a solution, with the tangent whose direction is on the side of `forward`."""
+    operator = Shifted(equations.jacobian(u, _row(equations, forward)))
+    tangent = Solver(operator, tolerance)(np.r_[np.zeros(len(u) - 1), 1], guess)
+    return Point(equations, u, tangent / np.linalg.norm(equations.position(tangent)))
+
+
+def _row(equations: SteadyStates, normal: np.ndarray) -> np.ndarray:
+    return np.r_[np.zeros(equations.layout.size), normal @ equations.metric]
+
+
+def distance(a: Point, b: Point) -> float:
+    return float(np.linalg.norm(b.position - a.position))
+
+
+def hermite(a: np.ndarray, da: np.ndarray, b: np.ndarray, db: np.ndarray) -> np.ndarray:
+    """The coefficients, highest first, of the cubic with these values and slopes at 0 and 1."""
+    return np.array([2 * (a - b) + da + db, 3 * (b - a) - 2 * da - db, da, a])
+
+
+def arc(a: Point, b: Point, part: int | slice = slice(None)) -> np.ndarray:
+    """The cubic through two points, in the fraction of the way from a to b."""
+    length = distance(a, b)
+    return hermite(a.u[part], length * a.tangent[part], b.u[part], length * b.tangent[part])
+
+
+def interpolate(a: Point, b: Point, fraction: float) -> tuple[np.ndarray, np.ndarray]:
+    """u and the tangent on the arc, or beyond it for a fraction above 1."""
+    cubic, t = arc(a, b), fraction
+    return [t**3, t**2, t, 1] @ cubic, [3 * t**2, 2 * t, 1, 0] @ cubic / distance(a, b)
+
+
+def roots(polynomial: np.ndarray) -> np.ndarray:
+    """Those from 0 to 1, in order."""
+    found = np.roots(polynomial)
+    real = found.real[np.abs(found.imag) < 1e-9]
+    return np.sort(real[(real > -1e-9) & (real < 1 + 1e-9)]).clip(0, 1)

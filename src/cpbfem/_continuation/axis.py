@@ -1,0 +1,36 @@
+"""A parameter's range, as the coordinate q from 0 to 1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str
+    low: float
+    high: float
+    marks: tuple[float, ...] = ()  # values to be met exactly
+
+    @property
+    def logarithmic(self) -> bool:
+        """Over decades, a linear coordinate would squeeze all that happens in the lower ones."""
+        return self.low > 0 and self.high > 50 * self.low
+
+    def coordinate(self, value: float) -> float:
+        if self.logarithmic:
+            return float(np.log(value / self.low) / np.log(self.high / self.low))
+        return (value - self.low) / (self.high - self.low)
+
+    def value(self, q: float) -> float:
+        for exact in (self.low, self.high, *self.marks):
+            if abs(q - self.coordinate(exact)) < 1e-13:
+                return exact
+        if self.logarithmic:
+            return float(self.low * np.power(self.high / self.low, q))
+        return float(self.low + q * (self.high - self.low))
+
+    def increment(self, q: float) -> float:
+        """A step for a one-sided difference, towards the inside of the range."""
+        size = 1.0 if self.logarithmic else abs(self.value(q)) / (self.high - self.low)
+        return 2e-7 * max(size, 0.02) * (1 if q < 0.5 else -1)

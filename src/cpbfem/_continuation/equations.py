@@ -1,0 +1,130 @@
+"""Systems with one unknown more than they have equations, whose solutions are curves."""
+
+from copy import copy
+from typing import Any, Self
+
+import numpy as np
+
+from .._errors import InputError, SolveError
+from .._solvers.layout import Layout
+from .._solvers.linear import Shifted, Solver
+from .._solvers.system import Jacobian, System, dot
+from .axis import Axis
+
+# A parameter's whole range counts in arclength as much as this many e-folds of a mean.
+RANGE_LENGTH = 4.0
+
+
+class SteadyStates:
+    """F(u, p) = 0. The unknowns are the system's, followed by a coordinate q for each axis.
+
+    Arclength is measured in the *position*: the system's differential scalars and the q's. So a
+    step means the same on any mesh and in any units.
+    """
+
+    def __init__(
+        self, system: System, model: Any, axes: tuple[Axis, ...], method: str, tolerance: float
+    ) -> None:
+        self.system, self.axes, self._model = system, axes, model
+        self.method, self.tolerance = method, tolerance
+        self.layout = Layout.of(system, len(axes))
+        weights = np.r_[system.differential, np.full(len(axes), RANGE_LENGTH)]
+        self.metric = np.diag(weights)[weights > 0]
+
+    def on(self, system: System) -> Self:
+        """The same equations for another system, such as one on a finer mesh."""
+        other = copy(self)
+        other.system, other.layout = system, Layout.of(system, len(self.axes))
+        return other
+
+    def join(self, state: np.ndarray, model: Any) -> np.ndarray:
+        return np.r_[state, [axis.coordinate(model._value(axis.name)) for axis in self.axes]]
+
+    def position(self, u: np.ndarray) -> np.ndarray:
+        return self.metric @ u[self.layout.size :]
+
+    def split(self, u: np.ndarray) -> tuple[np.ndarray, Any]:
+        """The system's unknowns, and the model at the parameter values."""
+        count = len(self.axes)
+        values = {axis.name: axis.value(q) for axis, q in zip(self.axes, u[-count:], strict=True)}
+        try:
+            return u[:-count], self._model.set(**values)
+        except InputError as error:
+            raise SolveError(f"the solver left the parameter's range: {error}") from None
+
+    def residual(self, u: np.ndarray) -> np.ndarray:
+        return self.system.residual(*self.split(u))
+
+    def jacobian(self, u: np.ndarray, last_row: np.ndarray) -> Jacobian:
+        """Made square by a last row."""
+        (column,) = self._parameter_columns(u)
+        return self.system.jacobian(*self.split(u)).bordered(column, last_row)
+
+    def _parameter_columns(self, u: np.ndarray) -> list[np.ndarray]:
+        """∂F/∂q by differences, which serve any parameter. Their error does not move a fold."""
+        here = self.system.residual(*self.split(u))
+        return [(self.system.residual(*self.split(v)) - here) / h for v, h in self._neighbours(u)]
+
+    def _neighbours(self, u: np.ndarray) -> list[tuple[np.ndarray, float]]:
+        neighbours = []
+        for index, axis in enumerate(self.axes, len(u) - len(self.axes)):
+            moved, h = u.copy(), axis.increment(u[index])
+            moved[index] += h
+            neighbours.append((moved, h))
+        return neighbours
+
+
+class Folds(SteadyStates):
+    """F = 0 and σ = 0 over two axes: Griewank and Reddien's minimally augmented system.
+
+    σ, from [[J, b], [cᵀ, 0]] (v, σ) = (0, 1), vanishes where J is singular. The borders b and c,
+    near J's left and right null vectors, touch only the differential scalars.
+    """
+
+    borders: tuple[np.ndarray, np.ndarray]
+
+    def residual(self, u: np.ndarray) -> np.ndarray:
+        sigma = self.null_vector(self.system.jacobian(*self.split(u)))[-1]
+        return np.append(super().residual(u), sigma)
+
+    def jacobian(self, u: np.ndarray, last_row: np.ndarray) -> Jacobian:
+        state, model = self.split(u)
+        jacobian = self.system.jacobian(state, model)
+        v, w = (self.null_vector(jacobian, transposed)[:-1] for transposed in (False, True))
+        # ∂σ = −wᵀ (∂J) v, and second derivatives commute.
+        h = 1e-6 / np.sqrt(self._dot(v, v))
+        here, moved = jacobian, self.system.jacobian(state + h * v, model)
+        by_state = (Shifted(here, 0, True).multiply(w) - Shifted(moved, 0, True).multiply(w)) / h
+        product = Shifted(jacobian).multiply(v)
+        by_axes = [
+            self._dot(w, product - Shifted(self.system.jacobian(*self.split(x))).multiply(v)) / step
+            for x, step in self._neighbours(u)
+        ]
+        first, second = self._parameter_columns(u)
+        jacobian = jacobian.bordered(first, np.append(by_state, by_axes[0]))
+        return jacobian.bordered(np.append(second, by_axes[1]), last_row)
+
+    def null_vector(self, jacobian: Jacobian, transposed: bool = False) -> np.ndarray:
+        """(v, σ), or (w, σ) of the transposed system."""
+        field = np.zeros(self.layout.size)
+        b, c = self.borders
+        operator = Shifted(jacobian.bordered(np.r_[field, b], np.r_[field, c, 0]), 0, transposed)
+        return Solver(operator, 1e-11)(np.r_[field, 0 * b, 1])
+
+    def align(self, u: np.ndarray, null: np.ndarray | None = None) -> None:
+        """Renew the borders at a fold. The first time, give its null vector's differential scalars."""
+        if null is not None:
+            scalars = np.r_[null, np.zeros(len(self.system.differential) - len(null))]
+            self.borders = scalars, scalars
+        jacobian = self.system.jacobian(*self.split(u))
+        v, w = (
+            self.null_vector(jacobian, transposed)[self.layout.size : -1] for transposed in (False, True)
+        )
+        v, w = v * self.system.differential, w * self.system.differential
+        self.borders = w / np.linalg.norm(w), v / np.linalg.norm(v)
+
+    def null(self) -> list[float]:
+        return self.borders[1][self.system.differential > 0].tolist()
+
+    def _dot(self, a: np.ndarray, b: np.ndarray) -> float:
+        return dot(self.layout.comm, self.layout.size, a, b)

@@ -1,0 +1,108 @@
+"""Special points between two points of a curve: turns, exact values and changes of stability."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._errors import SolveError
+from .arclength import Point, arc, correct, distance, interpolate, point_at, roots
+
+_ITERATIONS = 25
+
+
+def between(a: Point, b: Point, fraction: float) -> Point:
+    guess, tangent = interpolate(a, b, fraction)
+    normal = a.equations.position(tangent)
+    return point_at(a.equations, correct(a.equations, guess, normal), normal, tangent)
+
+
+def turns(a: Point, b: Point) -> bool:
+    return bool(a.tangent[-1] * b.tangent[-1] < 0)
+
+
+def turn(a: Point, b: Point) -> Point:
+    """Where the last parameter turns back. On a curve of steady states, that is a fold."""
+    found = _locate(a, b, lambda p: p.tangent[-1], lambda a, b: np.polyder(arc(a, b, -1)), 1e-7)
+    return replace(found, kind="turn")
+
+
+def turn_near(point: Point) -> Point:
+    """The turn close to a point, as there is after a change of mesh."""
+    step = 0.01
+    for _ in range(6):
+        u = correct(point.equations, point.u + step * point.tangent, point.direction)
+        ahead = point_at(point.equations, u, point.direction, point.tangent)
+        if turns(point, ahead):
+            return turn(point, ahead) if step > 0 else turn(ahead, point)
+        to_go = step * ahead.tangent[-1] / (point.tangent[-1] - ahead.tangent[-1])
+        point, step = ahead, np.sign(to_go) * np.clip(1.3 * abs(to_go), 1e-3, 0.15)
+    raise SolveError("the fold is not there on another mesh")
+
+
+def at_level(a: Point, b: Point, index: int, level: float) -> Point:
+    """Where the coordinate u[index] (counted from the end) is exactly `level`."""
+
+    def cubic(a: Point, b: Point) -> np.ndarray:
+        return arc(a, b, index) - [0, 0, 0, level]
+
+    guess, tangent = interpolate(a, b, _root(cubic(a, b)))
+    forward = a.equations.position(tangent)
+    if abs(forward[index]) < 0.3:
+        # Near a turn, a solve at a fixed value could as well end on the other side of it.
+        near = _locate(a, b, lambda p: p.u[index] - level, cubic, 1e-7)
+        guess, tangent = near.u.copy(), near.tangent
+    guess[index] = level
+    u = correct(a.equations, guess, np.eye(len(forward))[index])
+    return point_at(a.equations, u, forward, tangent)
+
+
+def stability_change(a: Point, b: Point, with_spectrum: Callable[[Point], Point]) -> Point | None:
+    """Where the first eigenvalue that differs in sign at a and b crosses the imaginary axis."""
+    assert a.spectrum is not None and b.spectrum is not None
+    index = min(a.spectrum.unstable, b.spectrum.unstable)
+    a, b = with_spectrum(a), with_spectrum(b)
+
+    def eigenvalue(point: Point) -> complex:
+        assert point.spectrum is not None
+        return point.spectrum.values[min(index, len(point.spectrum.values) - 1)]
+
+    def line(a: Point, b: Point) -> np.ndarray:
+        return np.array([eigenvalue(b).real - eigenvalue(a).real, eigenvalue(a).real])
+
+    if eigenvalue(a).real * eigenvalue(b).real > 0:
+        return None
+    tolerance = 1e-4 if a.equations.layout.size else 1e-7
+    found = _locate(a, b, lambda p: eigenvalue(p).real, line, tolerance, with_spectrum)
+    oscillates = abs(eigenvalue(found).imag) > 1e-3 * abs(eigenvalue(a) - eigenvalue(b))
+    return replace(found, kind="hopf" if oscillates else "crossing")
+
+
+def _locate(
+    a: Point,
+    b: Point,
+    test: Callable[[Point], float],
+    model: Callable[[Point, Point], np.ndarray],
+    tolerance: float,
+    prepare: Callable[[Point], Point] = lambda point: point,
+) -> Point:
+    """Narrow the bracket around a zero of `test`, of which `model` is a polynomial likeness."""
+    fraction, streak = _root(model(a, b)), 0
+    for _ in range(_ITERATIONS):
+        point = prepare(between(a, b, fraction))
+        side = 1 if test(point) * test(a) > 0 else -1
+        a, b = (point, b) if side > 0 else (a, point)
+        if distance(a, b) < tolerance:
+            return point
+        fraction = _root(model(a, b))
+        if (fraction if side > 0 else 1 - fraction) * distance(a, b) < tolerance:
+            return point
+        streak = streak + side if streak * side > 0 else side
+        if abs(streak) > 4:  # one end is stuck, as in false position
+            fraction, streak = 0.5, 0
+    raise SolveError("a special point could not be located")
+
+
+def _root(polynomial: np.ndarray) -> float:
+    found = roots(polynomial)
+    return float(found[0]) if len(found) else 0.5

@@ -1,0 +1,134 @@
+"""The discrete population balance E u' = F(u), with its exact Jacobian.
+
+u = (the moments of g, ln⟨x_i⟩, ν_i, μ). The equations for ν and μ are algebraic.
+"""
+
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from .._model.model import Model
+from .._solvers.system import Jacobian
+from .assembly import Assembly
+from .matrices import product
+from .measures import Measures
+from .operator import UpwindOperator
+from .overlap import birth_matrix
+from .space import Space
+
+
+class Balance:
+    """The upwind scheme on one mesh and domain, for a model with any parameter values."""
+
+    grid: Any  # for whoever chose the mesh to remember it by
+
+    def __init__(self, space: Space, model: Model, domain: np.ndarray) -> None:
+        self.space, self.domain = space, np.asarray(domain, dtype=float)
+        self.comm, self.size, self.d = space.comm, space.size, space.d
+        self.dofs = space.total_cells * space.element.size
+        self.differential = np.repeat([1.0, 0.0], [self.d, self.d + 1])
+        self.forms = Assembly(space, model, self.domain)
+        self.measures = Measures(space)
+        # Two, for a derivative by the fraction f.
+        self._birth = lru_cache(2)(partial(birth_matrix, space))
+
+    def mass(self, x: np.ndarray) -> np.ndarray:
+        return x
+
+    def solve_mass(self, x: np.ndarray) -> np.ndarray:
+        return x
+
+    @property
+    def upwind(self) -> "Balance":
+        return self
+
+    def embed(self, u: np.ndarray) -> np.ndarray:
+        return u
+
+    def project(self, u: np.ndarray) -> np.ndarray:
+        return u
+
+    def residual(self, u: np.ndarray, model: Model) -> np.ndarray:
+        forms = self.forms
+        self.load(u, model)
+        births = product(self._birth(model._daughters()))(forms.division()[0])
+        scalars = self._scalar_equations(u[self.size :], forms.integrals.total())
+        return np.concatenate([forms.local()[0] + births, scalars])
+
+    def consistent(self, u: np.ndarray, model: Model) -> np.ndarray:
+        self.load(u, model)
+        rates = self._scalar_equations(np.zeros(2 * self.d + 1), self.forms.integrals.total())
+        return np.concatenate([u[: self.size + self.d], rates[self.d : -1] - rates[-1], rates[-1:]])
+
+    def _scalar_equations(self, scalars: np.ndarray, integrals: np.ndarray) -> np.ndarray:
+        """Eq. 2.13, with what users' terms add to number and to contents."""
+        d = self.d
+        nu, mu = scalars[d:-1], scalars[-1]
+        growth, production = integrals[0], self.domain * integrals[1 : d + 1]
+        if len(integrals) > d + 1:
+            # Per cell and per unit of content, so that ∫g relaxes to 1 even if the population
+            # shrinks.
+            amount, added = integrals[d + 1 :].reshape(2, d + 1)
+            per_unit = added / amount
+            growth, production = growth + per_unit[0], production + per_unit[1:]
+        return np.concatenate([nu, production - mu - nu, [growth - mu]])
+
+    def jacobian(self, u: np.ndarray, model: Model) -> Jacobian:
+        forms, d, scalars = self.forms, self.d, u[self.size :]
+        self.load(u, model)
+        local = forms.local_matrix()
+        # Upwinding leaves half of the blocks between neighbours exactly zero.
+        local = local.select(local.data.any(axis=(1, 2)) | (local.data[:, 0, 0] != 0))
+        birth, division = self._birth(model._daughters()), forms.division_matrix().matrix(self.comm)
+        field = UpwindOperator(self.comm, local, division, birth, forms.diffusive)
+
+        gradients = forms.integral_rows()
+        integrals = forms.integrals.total()
+        by_scalars = _derivative(lambda z: self._scalar_equations(z, integrals), scalars)
+        by_integrals = _derivative(partial(self._scalar_equations, scalars), integrals)
+        columns, changes = np.zeros((2 * d + 1, self.size)), np.zeros((len(integrals), 2 * d + 1))
+        for j, (a, gamma) in enumerate(self._slopes(u, model)):
+            self._set_change(a, gamma, log_mean=np.eye(d)[j])
+            columns[j], changes[:, j] = forms.local_change()[0], forms.integrals_change.total()
+            if self.comm.allreduce(gamma.any()):
+                columns[j] += product(birth)(forms.division_change()[0])
+        for j in range(d):
+            self._set_change(nu=np.eye(d)[j])
+            columns[d + j] = forms.local_change()[0]
+        columns[-1] = -u[: self.size]
+        rows, corner = by_integrals @ gradients, by_scalars + by_integrals @ changes
+        return Jacobian(self.comm, field, columns, rows, corner, self.differential)
+
+    def load(self, u: np.ndarray, model: Model) -> None:
+        """Give the forms their coefficients."""
+        forms, inputs, d = self.forms, self.forms.inputs, self.d
+        forms.set_density(u[: self.size])
+        inputs.log_mean.value, inputs.nu.value = u[self.size : -1].reshape(2, d)
+        forms.mu.value = u[-1]
+        for name, constant in forms.parameters.items():
+            constant.value = model.parameters[name]
+        mean, box = self._box(u)
+        inputs.a.x.array[:] = (model._rates(box * forms.rate_points, mean) / box).T.ravel()
+        inputs.gamma.x.array[:] = model._division_rate(box * forms.division_points, mean)
+
+    def _box(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        mean = np.exp(u[self.size : self.size + self.d])
+        return mean, (self.domain * mean)[:, None]
+
+    def _slopes(self, u: np.ndarray, model: Model) -> zip:
+        """The derivatives of a and Γ by each ln⟨x_j⟩ at fixed ξ."""
+        forms, (mean, box) = self.forms, self._box(u)
+        slopes = model._rate_slopes(box * forms.rate_points, mean) / box
+        slopes[np.diag_indices(self.d)] -= forms.inputs.a.x.array.reshape(-1, self.d).T
+        return zip(slopes, model._division_slopes(box * forms.division_points, mean), strict=True)
+
+    def _set_change(self, a=0.0, gamma=0.0, log_mean=0.0, nu=0.0) -> None:  # type: ignore[no-untyped-def]
+        change = self.forms.change
+        change.a.x.array[:], change.gamma.x.array[:] = np.transpose(a).ravel(), gamma
+        change.log_mean.value[:], change.nu.value[:] = log_mean, nu
+
+
+def _derivative(function, x: np.ndarray) -> np.ndarray:  # type: ignore[no-untyped-def]
+    """The Jacobian of a small analytic function, exact to round-off by the complex step."""
+    return np.array([function(x + 1e-100j * e).imag * 1e100 for e in np.eye(len(x))]).T

@@ -1,0 +1,48 @@
+"""Between blocks in NumPy arrays and PETSc's distributed matrices."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+Action = Callable[[np.ndarray], np.ndarray]
+
+
+class Blocks(NamedTuple):
+    """A rank's rows of a sparse matrix with a dense block for each pair of coupled cells."""
+
+    data: np.ndarray  # (blocks, width, width)
+    rows: np.ndarray  # sorted
+    columns: np.ndarray  # sorted within a row
+    count: int  # of rows
+
+    def select(self, chosen: np.ndarray) -> "Blocks":
+        return Blocks(self.data[chosen], self.rows[chosen], self.columns[chosen], self.count)
+
+    def matrix(self, comm: MPI.Intracomm) -> PETSc.Mat:
+        """Collective. The columns must be numbered across the ranks of `comm`."""
+        width = self.data.shape[1]
+        size = self.count * width, PETSc.DETERMINE
+        starts = np.searchsorted(self.rows, np.arange(self.count + 1))
+        csr = starts.astype(PETSc.IntType), self.columns.astype(PETSc.IntType), self.data
+        return PETSc.Mat().createBAIJ((size, size), width, csr=csr, comm=comm)
+
+
+def action(method: Callable, inputs: PETSc.Vec, outputs: PETSc.Vec) -> Action:
+    """A PETSc `method(x, y)` as a function of arrays, working in the two vectors."""
+
+    def apply(x: np.ndarray) -> np.ndarray:
+        inputs.array_w[:] = x
+        method(inputs, outputs)
+        return outputs.array_r.copy()
+
+    return apply
+
+
+def product(matrix: PETSc.Mat, transposed: bool = False) -> Action:
+    right, left = matrix.createVecs()
+    if transposed:
+        return action(matrix.multTranspose, left, right)
+    return action(matrix.mult, right, left)

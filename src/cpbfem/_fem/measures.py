@@ -1,0 +1,101 @@
+"""Moments and histograms of a density, the same on every rank."""
+
+from functools import cached_property
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from .._results.distribution import Histogram
+from .element import monomials, push_forward
+from .space import Space
+
+_PARTS = {1: 4, 2: 4, 3: 3}  # per cell and axis, for histograms
+
+
+class Moments(NamedTuple):
+    """Of g on the unit box."""
+
+    mass: float
+    first: np.ndarray  # ∫ ξ_i g
+    second: np.ndarray  # ∫ ξ_i ξ_j g
+    negative: np.ndarray  # ∫ g⁻, then ∫ ξ_i g⁻
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return self.second / self.mass - np.outer(self.first, self.first) / self.mass**2
+
+
+class Measures:
+    """Collective throughout."""
+
+    def __init__(self, space: Space) -> None:
+        self._space, element = space, space.element
+        self._points = push_forward(space.frames, element.points).reshape(-1, space.d)
+        self._weighted = (element.weights[:, None] * element.basis).T
+
+    def moments(self, u: np.ndarray) -> Moments:
+        space, d = self._space, self._space.d
+        cells = (space.by_cell(u) @ self._weighted).ravel()  # the number at each quadrature point
+        powers = space.sum(np.array([cells, np.maximum(-cells, 0)]) @ monomials(self._points))
+        matrix = np.zeros((d + 1, d + 1))
+        for pair, value in zip(combinations_with_replacement(range(d + 1), 2), powers[0], strict=True):
+            matrix[pair] = matrix[pair[::-1]] = value
+        return Moments(matrix[0, 0], matrix[0, 1:], matrix[1:, 1:], powers[1, : d + 1])
+
+    def marginals(self, u: np.ndarray) -> tuple[Histogram, ...]:
+        numbers = self._numbers(u)
+        return tuple(self._histogram(numbers, [axis], 1) for axis in range(self._space.d))
+
+    def importance(self, u: np.ndarray, domain: np.ndarray) -> tuple[Histogram, ...]:
+        """Marginals of |g|, in which a cell counts by its contents too."""
+        numbers = np.abs(self._numbers(u)) * (1 + self._parts[1] @ domain)
+        return tuple(self._histogram(numbers, [axis], 1) for axis in range(self._space.d))
+
+    def joint(self, u: np.ndarray, most: int) -> Histogram:
+        """With at most `most` bins along an axis."""
+        stride = -(-max(len(edges) - 1 for edges in self._edges) // most)
+        return self._histogram(self._numbers(u), list(range(self._space.d)), stride)
+
+    @cached_property
+    def _edges(self) -> list[np.ndarray]:
+        parts = _PARTS[self._space.d]
+        return [
+            np.interp(np.arange(parts * (len(line) - 1) + 1) / parts, np.arange(len(line)), line)
+            for line in self._space.lines
+        ]
+
+    @cached_property
+    def _parts(self) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+        """The integrals of the basis over equal parts of a cell, their centres, and their bins."""
+        space, element = self._space, self._space.element
+        count = _PARTS[space.d] * (1 if space.nodes else 2)
+        points = push_forward(element.subdivide(count), element.points)
+        integrals = element.weights @ element.tabulate(points) / count**space.d
+        centres = element.weights @ points / element.weights.sum()
+        centres = push_forward(space.frames, centres).reshape(-1, space.d)
+        bins = [
+            np.searchsorted(edges[1:-1], xi).astype(np.int32)
+            for edges, xi in zip(self._edges, centres.T, strict=True)
+        ]
+        return integrals.T, centres, bins
+
+    def _numbers(self, u: np.ndarray) -> np.ndarray:
+        return (self._space.by_cell(u) @ self._parts[0]).ravel()
+
+    def _histogram(self, numbers: np.ndarray, axes: list[int], stride: int) -> Histogram:
+        space = self._space
+        edges = tuple(np.r_[self._edges[axis][:-1:stride], 1] for axis in axes)
+        shape = tuple(len(line) - 1 for line in edges)
+        bins = np.ravel_multi_index([self._parts[2][axis] // stride for axis in axes], shape)
+
+        def binned(weights: np.ndarray) -> np.ndarray:
+            return space.sum(np.bincount(bins, weights, np.prod(shape))).reshape(shape)
+
+        mass = binned(numbers)
+        if space.nodes is None:
+            # The parts do not tile the bins, so they give a bin's mean density, not its mass.
+            sampled = binned(np.repeat(space.scale, self._parts[0].shape[1]))
+            volume = np.prod(np.meshgrid(*map(np.diff, edges), indexing="ij"), axis=0)
+            mass = volume * np.divide(mass, sampled, out=np.zeros(shape), where=sampled > 0)
+        return Histogram(edges, mass / mass.sum())

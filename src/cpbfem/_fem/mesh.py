@@ -1,0 +1,100 @@
+"""Distributed meshes of the unit box from grid lines."""
+
+from collections.abc import Callable, Sequence
+
+import basix.ufl
+import numpy as np
+from dolfinx import graph, mesh
+from mpi4py import MPI
+
+from .element import CELLS
+
+# A cell's vertices as offsets on the grid. The triangles' diagonal points away from the origin.
+_CORNERS = {
+    1: [[(0,), (1,)]],
+    2: [[(0, 0), (1, 0), (1, 1)], [(0, 0), (0, 1), (1, 1)]],
+    3: [[(i, j, k) for k in (0, 1) for j in (0, 1) for i in (0, 1)]],
+}
+_RADIAL_WEIGHT = 0.1  # below 1, so that sectors are cut across only once they are thin
+
+
+def grid_mesh(comm: MPI.Intracomm, nodes: Sequence[Sequence[float]]) -> mesh.Mesh:
+    """Collective. Each rank generates only a slice of the cells and vertices."""
+    lines = [np.asarray(line) for line in nodes]
+    vertices = tuple(len(line) for line in lines)
+    boxes = tuple(n - 1 for n in vertices)
+    corners = np.array(_CORNERS[len(lines)])
+
+    at = np.unravel_index(_slice(comm, np.prod(vertices)), vertices)
+    x = np.column_stack([line[i] for line, i in zip(lines, at, strict=True)])
+    mine = np.column_stack(np.unravel_index(_slice(comm, np.prod(boxes)), boxes))
+    cells = (mine[:, None, None] + corners).reshape(-1, *corners.shape[1:])
+    topology = np.ravel_multi_index(tuple(np.moveaxis(cells, -1, 0)), vertices)
+
+    def owner(cell: np.ndarray) -> np.ndarray:
+        return _sectors(lines, cell // len(corners), comm.size)
+
+    first = (comm.exscan(len(topology)) or 0) + np.arange(len(topology))
+    return create_mesh(comm, topology, x, _partitioner(owner, first))
+
+
+def create_mesh(
+    comm: MPI.Intracomm, topology: np.ndarray, x: np.ndarray, partition: Callable | None = None
+) -> mesh.Mesh:
+    """Collective. Ranks pass consecutive slices of the cells and of the vertices."""
+    ghosts = mesh.GhostMode.shared_facet
+    partitioner = None
+    if comm.size > 1:
+        partitioner = mesh.create_cell_partitioner(partition or graph.partitioner(), ghosts, 2)
+    d = x.shape[1]
+    geometry = basix.ufl.element("Lagrange", CELLS[d], 1, shape=(d,))
+    return mesh.create_mesh(comm, topology, geometry, x, partitioner)
+
+
+def _slice(comm: MPI.Intracomm, count: int) -> np.ndarray:
+    return np.arange(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
+
+
+def _sectors(lines: list[np.ndarray], boxes: np.ndarray, size: int) -> np.ndarray:
+    """The ranks of grid boxes, in sectors around the origin.
+
+    Daughters lie on their mother's ray, so most births stay on their rank. Every rank finds the
+    same cuts from the same bounded sample of boxes.
+    """
+    shape = tuple(len(line) - 1 for line in lines)
+    count = int(np.prod(shape))
+    sample = np.random.default_rng(0).choice(count, min(count, max(20_000, 500 * size)), False)
+    at = np.unravel_index(np.concatenate([sample, boxes]), shape)
+    logs = np.log([line[i] + line[i + 1] for line, i in zip(lines, at, strict=True)])
+    radius = logs.mean(axis=0)
+    # The small tilt parts the boxes that lie on one ray.
+    keys = np.vstack([logs - (1 - 1e-6) * radius, _RADIAL_WEIGHT * radius])
+    ranks = np.zeros(keys.shape[1], dtype=np.int32)
+
+    def bisect(members: np.ndarray, first: int, parts: int) -> None:
+        known = keys[:, members[members < len(sample)]]
+        if parts == 1 or known.size == 0:
+            ranks[members] = first
+            return
+        key, half = np.argmax(known.std(axis=1).round(9)), parts // 2
+        low = keys[key, members] <= np.quantile(known[key], half / parts)
+        bisect(members[low], first, half)
+        bisect(members[~low], first + half, parts - half)
+
+    bisect(np.arange(keys.shape[1]), 0, size)
+    return ranks[len(sample) :]
+
+
+def _partitioner(owner: Callable[[np.ndarray], np.ndarray], cells: np.ndarray) -> Callable:
+    """Send each cell to its owner and, as a ghost, to the owners of its neighbours."""
+
+    def partition(comm: MPI.Intracomm, size: int, dual: graph.AdjacencyList, _: bool) -> object:
+        local = np.arange(len(cells))
+        cell = np.concatenate([local, np.repeat(local, np.diff(dual.offsets))])
+        rank = owner(np.concatenate([cells, dual.array]))
+        _, kept = np.unique(cell * size + rank, return_index=True)
+        kept = kept[np.lexsort((kept, cell[kept]))]  # the owner comes first
+        offsets = np.searchsorted(cell[kept], np.arange(len(cells) + 1)).astype(np.int32)
+        return graph.adjacencylist(rank[kept], offsets)._cpp_object
+
+    return partition

@@ -1,0 +1,80 @@
+"""Discontinuous quadratics on a mesh.
+
+The unknowns are the moments ∫ g w of the density against each cell's orthonormal basis. They
+are fractions of the population, so norms and tolerances mean the same on any mesh, and the mass
+matrix is the identity.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from dolfinx import fem
+from dolfinx.mesh import Mesh
+from mpi4py import MPI
+
+from .._results.field import Cells, Field
+from .element import element, push_forward, scale
+
+Nodes = tuple[tuple[float, ...], ...]
+
+
+class Space:
+    def __init__(self, mesh: Mesh, comm: MPI.Intracomm, nodes: Nodes | None) -> None:
+        self.mesh, self.comm, self.nodes = mesh, comm, nodes
+        self.d: int = mesh.topology.dim
+        self.element = element(self.d)
+        self.functions = fem.functionspace(mesh, self.element.ufl)
+
+        width, dofmap = self.element.size, self.functions.dofmap
+        assert np.array_equal(dofmap.list.ravel(), np.arange(dofmap.list.size)), "dofs follow cells"
+        self.size: int = dofmap.index_map.size_local
+        self.cells = self.size // width
+        self.total_cells: int = dofmap.index_map.size_global // width
+        starts = np.arange(0, dofmap.list.size, width, dtype=np.int32)
+        self.global_cells = dofmap.index_map.local_to_global(starts) // width  # ghosts too
+
+        vertices = mesh.geometry.dofmaps[0][:, [0, 1, 2, 4][: self.d + 1]]
+        self.ghosted_frames = mesh.geometry.x[:, : self.d][vertices]
+        self.frames = self.ghosted_frames[: self.cells]
+        self.scale = scale(self.frames)
+
+    def by_cell(self, moments: np.ndarray) -> np.ndarray:
+        return moments.reshape(self.cells, self.element.size)
+
+    def sum(self, local: np.ndarray) -> np.ndarray:
+        """Collective. The sum over ranks."""
+        total = np.empty(np.shape(local))
+        self.comm.Allreduce(np.ascontiguousarray(local, dtype=float), total)
+        return total
+
+    def project(self, density: Callable[[np.ndarray], np.ndarray], degree: int = 8) -> np.ndarray:
+        """The moments of a function of points ξ of shape (d, n)."""
+        points, weights = self.element.quadrature(degree)
+        tests = weights[:, None] * self.element.tabulate(points)
+        moments = np.empty((self.cells, self.element.size))
+        for chunk in chunks(self.cells, len(weights)):
+            xi = push_forward(self.frames[chunk], points)
+            moments[chunk] = density(xi.reshape(-1, self.d).T).reshape(xi.shape[:2]) @ tests
+        return (moments * self.scale[:, None]).ravel()
+
+    def field(self, moments: np.ndarray) -> Field:
+        coefficients = self.by_cell(moments) / self.scale[:, None] @ self.element.to_monomials.T
+        cells = Cells(self.frames, coefficients)
+        return Field(lambda rank, size: cells, self.nodes)
+
+    @cached_property
+    def lines(self) -> list[np.ndarray]:
+        """Collective. The grid lines, or for a mesh from a file lines that are spaced like it."""
+        if self.nodes is not None:
+            return [np.array(line) for line in self.nodes]
+        centres = self.frames.mean(axis=1)[:: max(1, self.total_cells // 10_000)]
+        sample = np.vstack(self.comm.allgather(centres))
+        levels = np.linspace(0, 1, max(3, round(np.sqrt(self.total_cells / 8))))[1:-1]
+        return [np.unique(np.r_[0, np.quantile(axis, levels), 1]) for axis in sample.T]
+
+
+def chunks(count: int, points: int) -> list[slice]:
+    """Slices of `count` cells with `points` each, small enough to stay in the processor's cache."""
+    step = max(1, 30_000 // points)
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]

@@ -1,0 +1,75 @@
+"""Eqs. 2.11 and 2.13 of the paper, term by term.
+
+On the unit box, ξ_i = x_i / (λ_i ⟨x_i⟩), the density obeys
+
+    ∂g/∂t = − ∇·(b g) − Γ g − μ g + Σ_φ φ^(−d) (Γ g)(ξ/φ),      b_i = a_i − ν_i ξ_i,
+
+with the scaled rates a_i = R_i / (λ_i ⟨x_i⟩), and the scalars
+
+    μ = ∫ Γ g,      ν_i = d ln⟨x_i⟩/dt = λ_i ∫ a_i g − μ.
+
+Birth, the sum over the daughters' fractions φ, couples distant points and so is no UFL form. It
+is the matrix of `overlap.py` applied to `division`.
+"""
+
+from typing import Any, NamedTuple
+
+import ufl
+from ufl import avg, conditional, dot, grad, gt, jump
+
+
+class Symbols(NamedTuple):
+    g: Any  # the density
+    v: Any  # the test function
+    a: Any
+    gamma: Any
+    mu: Any
+    nu: Any
+    xi: Any
+    n: Any  # the facet normal
+    dx: ufl.Measure
+    dS: ufl.Measure  # facets between cells
+    ds: ufl.Measure  # the boundary
+
+
+def local_terms(s: Symbols) -> ufl.Form:
+    """The right side of Eq. 2.11 without birth."""
+    return transport(s) - division(s) - dilution(s)
+
+
+def transport(s: Symbols) -> ufl.Form:
+    """−∇·(b g): reactions, and the motion of the box as the means change."""
+    b = velocity(s)
+    inside = s.g * dot(b, grad(s.v)) * s.dx
+    return inside - upwind_flux(b, s) * jump(s.v) * s.dS - outflow(s) * s.v * s.ds
+
+
+def division(s: Symbols) -> ufl.Form:
+    """Γ g: mothers, which leave their place and are reborn as daughters."""
+    return s.gamma * s.g * s.v * s.dx
+
+
+def dilution(s: Symbols) -> ufl.Form:
+    """μ g: the growth of the population, by which g is normalised."""
+    return s.mu * s.g * s.v * s.dx
+
+
+def integrals(s: Symbols) -> list[ufl.Form]:
+    """∫ Γ g and ∫ a_i g of Eq. 2.13."""
+    return [rate * s.g * s.dx for rate in (s.gamma, *s.a)]
+
+
+def velocity(s: Symbols) -> Any:
+    return s.a - ufl.elem_mult(s.nu, s.xi)
+
+
+def upwind_flux(b: Any, s: Symbols) -> Any:
+    """Cells cross a facet with the density of the side that they leave."""
+    speed = dot(avg(b), s.n("+"))
+    return speed * conditional(gt(speed, 0), s.g("+"), s.g("-"))
+
+
+def outflow(s: Symbols) -> Any:
+    """Cells that reach the boundary are lost, and none come in."""
+    speed = dot(velocity(s), s.n)
+    return conditional(gt(speed, 0), speed, 0) * s.g

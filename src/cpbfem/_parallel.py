@@ -1,0 +1,29 @@
+"""Keeping ranks in step when only some of them meet an error."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ._errors import InputError, SolveError
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def on_root[T](comm: Any, task: Callable[[], T]) -> T:
+    """Collective. Run a task on rank 0; every rank gets its result or its error."""
+    if comm.size == 1:
+        return task()
+    return comm.bcast(together(comm, task if comm.rank == 0 else lambda: None))
+
+
+def together[T](comm: Any, task: Callable[[], T]) -> T:
+    """Collective. Run a task that does not communicate; if it fails anywhere, it fails everywhere."""
+    if comm.size == 1:
+        return task()
+    failure = None
+    try:
+        result = task()
+    except (InputError, SolveError) as error:
+        failure = type(error)(str(error))
+    if not comm.allreduce(failure is not None):
+        return result
+    raise next(error for error in comm.allgather(failure) if error is not None)

@@ -1,0 +1,1 @@
+"""A population's equations with what they need around them: meshes, starts and accuracy."""

@@ -1,0 +1,102 @@
+"""What a finite-element solution amounts to, and whether it is a population at all."""
+
+import numpy as np
+
+from .._errors import SolveError
+from .._fem.measures import Moments
+from .._fem.published import Published
+from .._results.distribution import Distribution, Histogram
+from .._results.state import Run, State
+from . import kinetics
+from .solution import Detail, Solution
+
+NEGATIVE = 0.05  # the most negative mass, or content, of an answer
+_BINS = {"coarse": (128, 48, 16), "full": (4096, 160, 48)}  # per axis, by number of species
+
+
+def _moments_vector(solution: Solution) -> np.ndarray:
+    return solution.system.embed(solution.u)[: solution.system.upwind.size]
+
+
+def moments(solution: Solution) -> Moments:
+    return solution.system.upwind.measures.moments(_moments_vector(solution))
+
+
+def outflows(solution: Solution) -> np.ndarray:
+    """Cells lost for each division: through each species' upper face, and through its lower."""
+    upwind = solution.system.upwind
+    upwind.load(solution.system.embed(solution.u), solution.model)
+    divisions = upwind.forms.integrals.total()[0]
+    return upwind.forms.outflows.total().reshape(2, -1) / (divisions or 1.0)
+
+
+def undefined(solution: Solution) -> str:
+    domain = getattr(solution.system, "domain", np.ones(1))
+    return kinetics.undefined(solution.model, solution.mean, domain)
+
+
+def collapsed(solution: Solution) -> str:
+    if solution.system.upwind is None:
+        return ""
+    return collapse(moments(solution).covariance, moments(solution).first)
+
+
+def check(solution: Solution, most_negative: float) -> float:
+    """Raise SolveError unless it is a population. Returns its negative mass or content."""
+    measured, species = moments(solution), solution.model.species
+    if not measured.mass > 0.2:
+        raise SolveError("the density collapses to zero")
+    below = outflows(solution)[1]
+    if below.max() > 1e-4:
+        name = species[below.argmax()]
+        x = np.where(np.arange(len(species)) == below.argmax(), 0, solution.mean)[:, None]
+        if below.max() > 1e-2 or solution.model._rates(x, solution.mean)[below.argmax(), 0] < 0:
+            raise SolveError(f"the rate of {name} drives contents below zero")
+    negative = float(np.max(measured.negative / np.abs(np.r_[measured.mass, measured.first])))
+    if not negative < most_negative:
+        raise SolveError(collapsed(solution) or f"the density changes sign ({negative:.0%} is negative)")
+    return negative
+
+
+def collapse(covariance: np.ndarray, mean: np.ndarray) -> str:
+    """Whether the cells gather on a set that no mesh resolves."""
+    spreads = np.linalg.eigvalsh(covariance / np.outer(mean, mean))
+    if np.abs(spreads).max() < 1e-4:
+        return "the density collapses to a point"
+    if abs(spreads[0]) < 1e-4 * spreads[-1]:
+        flat = len(spreads) == 3 and spreads[1] > 1e-4 * spreads[-1]
+        return f"the density collapses to a {'plane' if flat else 'line'}"
+    return ""
+
+
+def describe(solution: Solution, run: Run, detail: Detail) -> State:
+    system, species, measured = solution.system, solution.model.species, moments(solution)
+    cv = np.sqrt(np.maximum(np.diag(measured.covariance), 0)) * measured.mass / measured.first
+    # With g = 0 on the boundary nothing flows out, yet cells vanish there.
+    leak = 1 - measured.mass if isinstance(system, Published) else outflows(solution).sum()
+    return State(
+        parameters=dict(solution.model.parameters),
+        mean=dict(zip(species, solution.mean.tolist(), strict=True)),
+        cv=dict(zip(species, cv.tolist(), strict=True)),
+        growth_rate=float(solution.u[-1]),
+        mass=float(measured.mass),
+        leak=float(leak),
+        negative_mass=float(measured.negative[0]),
+        dofs=system.dofs,
+        domain=tuple(system.domain.tolist()),
+        _run=run,
+        _distribution=_distribution(solution, measured, detail) if detail in _BINS else None,
+        _field=system.space.field(_moments_vector(solution)) if detail in ("restart", "full") else None,
+    )
+
+
+def _distribution(solution: Solution, measured: Moments, detail: Detail) -> Distribution:
+    upwind, u = solution.system.upwind, _moments_vector(solution)
+    box = upwind.domain * solution.mean
+
+    def physical(histogram: Histogram, ends: np.ndarray) -> Histogram:
+        return Histogram(tuple(map(np.multiply, histogram.edges, ends)), histogram.mass)
+
+    marginals = tuple(map(physical, upwind.measures.marginals(u), box[:, None]))
+    joint = physical(upwind.measures.joint(u, _BINS[detail][upwind.d - 1]), box)
+    return Distribution(marginals, joint, measured.covariance * np.outer(box, box))

@@ -1,0 +1,95 @@
+"""Systems on grids, and moving densities between them."""
+
+import gc
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from .._errors import SolveError
+from .._fem.balance import Balance
+from .._fem.element import element
+from .._fem.mesh import grid_mesh
+from .._fem.mesh_files import read_space
+from .._fem.overlap import transfer
+from .._fem.published import Published
+from .._fem.space import Space
+from .._model.model import Model
+from .._results.field import Field
+from .._settings import Settings
+from .grids import Grid
+from .memory import shortage
+from .solution import Solution
+
+Scheme = Balance | Published
+
+
+def unknowns(boxes: int, d: int) -> int:
+    return boxes * element(d).size * (2 if d == 2 else 1)
+
+
+class Discretisation:
+    """Collective throughout."""
+
+    def __init__(self, comm: MPI.Intracomm, settings: Settings) -> None:
+        self.comm, self.settings = comm, settings
+        self._recent: dict[Grid, Scheme] = {}
+
+    def system(self, grid: Grid, model: Model) -> Scheme:
+        """A grid without nodes stands for the mesh file."""
+        system = self._recent.pop(grid, None) or self._build(grid, model)
+        # A branch goes back and forth between its mesh and the one that checks it.
+        self._recent = dict(list(self._recent.items())[-1:]) | {grid: system}
+        return system
+
+    def _build(self, grid: Grid, model: Model) -> Scheme:
+        d = len(grid.domain)
+        self._release()
+        if not grid.nodes:
+            space = read_space(self.comm, str(self.settings.mesh), d)
+        elif why := shortage(self.comm, unknowns(grid.boxes, d), d, len(model._daughters())):
+            raise SolveError(why)
+        else:
+            while grid.boxes < 2 * self.comm.size:  # every rank needs cells
+                grid = grid.rescaled(1.5)
+            space = Space(grid_mesh(self.comm, grid.nodes), self.comm, grid.nodes)
+        upwind = Balance(space, model, np.array(grid.domain))
+        system = Published(upwind) if self.settings.scheme == "published" else upwind
+        upwind.grid = grid
+        return system
+
+    def _release(self) -> None:
+        """Meshes sit in reference cycles, and each holds some of MPI's few communicators."""
+        if self._recent:
+            gc.collect()
+            PETSc.garbage_cleanup(self.comm)
+
+    def move(self, solution: Solution, grid: Grid, recentre: bool = False) -> Solution:
+        """The same population on another grid.
+
+        With `recentre` the means become those of the density, and its mass 1, as they are where
+        nothing leaks.
+        """
+        old = solution.system.upwind
+        moments = solution.system.embed(solution.u)[: old.size]
+        mean, mass = solution.mean, 1.0
+        if recentre:
+            measured = old.measures.moments(moments)
+            mean, mass = mean * old.domain * measured.first / measured.mass, measured.mass
+        field, box = old.space.field(moments / mass), old.domain * solution.mean
+        moved = self.place(field, box, mean, grid, solution.model)
+        moved.u[-old.d - 1 :] = solution.u[-old.d - 1 :]  # steady means stay steady
+        return moved
+
+    def place(
+        self, field: Field, box: np.ndarray, mean: np.ndarray, grid: Grid, model: Model
+    ) -> Solution:
+        """A stored density, whose unit box reached to the contents `box`, on a grid."""
+        system = self.system(grid, model)
+        moments = transfer(field, box / (system.domain * mean), system.space)
+        return assemble(system, moments, mean, model)
+
+
+def assemble(system: Scheme, moments: np.ndarray, mean: np.ndarray, model: Model) -> Solution:
+    u = system.project(np.r_[moments, np.log(mean), np.zeros(len(mean) + 1)])
+    return Solution(system, system.consistent(u, model), model)

@@ -1,0 +1,118 @@
+"""Choosing the domain λ and the grid lines. Lengths here are contents over their mean, y = λ ξ."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from .._results.distribution import Histogram
+
+# By number of species: the spacing in ln y where cells are plenty, and the most intervals.
+_SPACING = {1: 0.04, 2: 0.17, 3: 0.3}
+_MOST_INTERVALS = {1: 800, 2: 110, 3: 26}
+_KNEE = {1: 0.067, 2: 0.067, 3: 0.25}  # below it, a standard grid is uniform
+_WIDEST_SPACING = 0.55
+WIDEST_DOMAIN = 1e7
+TAIL = 1e-8  # the share of the cells and their contents that a domain may cut off
+
+
+@dataclass(frozen=True)
+class Grid:
+    nodes: tuple[tuple[float, ...], ...]  # ξ, per species
+    domain: tuple[float, ...]
+    fineness: float = 1  # intervals, relative to the usual
+
+    @classmethod
+    def of(cls, lines: Sequence[np.ndarray], fineness: float = 1) -> "Grid":
+        nodes = tuple(tuple((line / line[-1]).tolist()) for line in lines)
+        return cls(nodes, tuple(float(line[-1]) for line in lines), fineness)
+
+    @property
+    def lines(self) -> list[np.ndarray]:
+        return [np.multiply(*pair) for pair in zip(self.nodes, self.domain, strict=True)]
+
+    @property
+    def boxes(self) -> int:
+        return prod(len(line) - 1 for line in self.nodes)
+
+    def rescaled(self, factor: float) -> "Grid":
+        """The same grading with more or fewer intervals."""
+        lines = []
+        for line in self.lines:
+            count, knee = max(2, round(factor * (len(line) - 1))), 3 * line[1]
+            at = np.linspace(0, len(line) - 1, count + 1)
+            inner = knee * np.sinh(np.interp(at, np.arange(len(line)), np.arcsinh(line / knee)))
+            lines.append(np.r_[inner[:-1], line[-1]])
+        return Grid.of(lines, self.fineness * factor)
+
+    def extended(self, domain: np.ndarray) -> "Grid":
+        """With coarse cells out to a wider domain, and the first one split."""
+        lines = []
+        for line, end in zip(self.lines, domain, strict=True):
+            count = int(np.ceil(np.log(end / line[-1]) / _WIDEST_SPACING))
+            lines.append(np.r_[0, line[1] / 4, line[1:-1], np.geomspace(line[-1], end, count + 1)])
+        return Grid.of(lines, self.fineness)
+
+
+def standard_intervals(end: float, d: int) -> int:
+    return round(np.arcsinh(end / _KNEE[d]) / (0.98 * _SPACING[d]))
+
+
+def standard(domain: Sequence[float], intervals: int | None) -> Grid:
+    """Uniform near zero and geometric above, where two-humped states need it."""
+    lines, knee = [], _KNEE[len(domain)]
+    for end in domain:
+        count = intervals or max(8, standard_intervals(end, len(domain)))
+        lines.append(np.r_[knee * np.sinh(np.arcsinh(end / knee) * np.arange(count) / count), end])
+    return Grid.of(lines)
+
+
+def uniform(domain: Sequence[float], intervals: int) -> Grid:
+    return Grid.of([np.linspace(0, end, intervals + 1) for end in domain])
+
+
+def tail(marginal: Histogram) -> float:
+    """Beyond which lies less than TAIL of a marginal."""
+    above = np.cumsum(np.abs(marginal.mass[::-1]))[::-1]
+    return float(marginal.edges[0][np.count_nonzero(above > TAIL)])
+
+
+def fitted(
+    marginals: Sequence[Histogram], domain: Sequence[float], intervals: int | None, fineness: float
+) -> Grid:
+    """A grid that is fine where the marginals, in y, are large or narrow."""
+    d, lines = len(domain), []
+    for marginal, end in zip(marginals, domain, strict=True):
+        y, counted = _count_intervals(marginal, end, _SPACING[d])
+        count = max(4, round(fineness * (intervals or min(counted[-1], _MOST_INTERVALS[d]))))
+        lines.append(np.r_[np.interp(np.arange(count) / count, counted / counted[-1], y), end])
+    return Grid.of(lines, fineness)
+
+
+def suits(grid: Grid, wanted: Grid) -> bool:
+    """Whether a grid is nowhere much coarser than the one wanted, and not wasteful."""
+    for have, want in zip(grid.lines, wanted.lines, strict=True):
+        counted = np.interp(have, want, np.arange(len(want)))
+        if np.diff(counted).max() > 1.5:
+            return False
+    return grid.boxes < 1.5 ** len(grid.domain) * wanted.boxes
+
+
+def _count_intervals(marginal: Histogram, end: float, spacing: float) -> tuple[np.ndarray, ...]:
+    """Points y from 0 to `end`, and how many intervals should lie below each."""
+    edges, below = marginal.edges[0], np.r_[0, np.cumsum(np.abs(marginal.mass))]
+    low, quartile, median, upper = np.interp([0.01, 0.25, 0.5, 0.75], below / below[-1], edges)
+    knee = low / 2
+    t = np.linspace(0, np.arcsinh(end / knee), 2000)
+    y, dt = knee * np.sinh(t), t[1]
+    density = np.diff(np.interp(y, edges, below / below[-1])) / dt
+    width = min(0.4 / density.max(), (upper - quartile) / median)  # σ of a Gaussian this high
+    # A low power, since a few cells in a tail may be the ancestors of most.
+    wanted = (density / density.max()) ** (1 / 8) / (spacing * min(1, width / 0.4))
+    sizes = 1 / np.maximum(wanted, 1 / min(_WIDEST_SPACING, 3.2 * spacing))
+    # Sizes may change only gradually, which also leaves the density room to move.
+    slope = 0.25 * dt * np.arange(len(sizes)) * spacing / _SPACING[2]
+    sizes = np.minimum.accumulate(sizes - slope) + slope
+    sizes = np.minimum.accumulate((sizes + slope)[::-1])[::-1] - slope
+    return y, np.r_[0, np.cumsum(dt / sizes)]

@@ -1,0 +1,88 @@
+"""A population along a curve: what the tracer needs to know of meshes, signs and stability."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._continuation import events
+from .._continuation.arclength import Point, correct, point_at
+from .._continuation.equations import Folds, SteadyStates
+from .._errors import SolveError
+from . import accuracy, stability
+from .solution import Population, Solution
+
+_CHECK_EVERY = 8  # steps between thorough searches for eigenvalues
+
+
+def solution_at(point: Point) -> Solution:
+    return Solution(point.equations.system, *point.equations.split(point.u))
+
+
+def point_for(equations: SteadyStates, solution: Solution, forward: np.ndarray) -> Point:
+    equations = equations.on(solution.system)
+    return point_at(equations, equations.join(solution.u, solution.model), forward)
+
+
+def across(point: Point, guess: Solution, normal: np.ndarray | None = None) -> Solution:
+    """The point again on the guess's mesh, moved only across the curve."""
+    equations = point.equations.on(guess.system)
+    u = equations.join(guess.u, guess.model)
+    u = correct(equations, u, point.direction if normal is None else normal)
+    return Solution(guess.system, *equations.split(u))
+
+
+def pinned(point: Point, guess: Solution, index: int = -1) -> Solution:
+    """The point again on the guess's mesh, at the same value of a parameter."""
+    return across(point, guess, np.eye(len(point.direction))[index])
+
+
+def turning(point: Point, guess: Solution) -> Solution:
+    """The fold again on the guess's mesh."""
+    near = point_for(point.equations, across(point, guess), point.direction)
+    return solution_at(events.turn_near(near))
+
+
+class Guide:
+    """Collective throughout."""
+
+    def __init__(self, population: Population, stability: bool = False, confirm: bool = True) -> None:
+        self.population, self.stability, self._confirm = population, stability, confirm
+        self._steps = 0
+
+    def check(self, point: Point, previous: Point) -> Point:
+        solution = solution_at(point)
+        negative = self.population.check(solution)
+        if negative > 2 * self.population.check(solution_at(previous), np.inf) + 1e-3:
+            raise SolveError("the density begins to change sign")
+        if previous.spectrum is not None and (self._steps + 1) % _CHECK_EVERY:
+            with suppress(SolveError):
+                point = replace(point, spectrum=stability.tracked(solution, previous.spectrum))
+        if point.spectrum is None:
+            point = self.begin(point)
+        if point.spectrum and previous.spectrum:
+            if point.spectrum.unstable > previous.spectrum.unstable:
+                accuracy.check_fastest(solution)
+        return point
+
+    def with_spectrum(self, point: Point) -> Point:
+        return replace(point, spectrum=stability.thorough(solution_at(point), point.spectrum))
+
+    def begin(self, point: Point) -> Point:
+        """With a spectrum, if one is wanted and can be had."""
+        with suppress(SolveError):
+            return self.with_spectrum(point) if self.stability else point
+        return point
+
+    def adapt(self, point: Point) -> Point:
+        self._steps += 1
+        if isinstance(point.equations, Folds):
+            point.equations.align(point.u)
+        solution, resolve = solution_at(point), partial(across, point)
+        better = accuracy.fitted(self.population, solution, resolve)
+        if better is solution:
+            return point
+        if self._confirm:
+            better = accuracy.confirmed(self.population, better, resolve)
+        return self.begin(point_for(point.equations, better, point.direction))

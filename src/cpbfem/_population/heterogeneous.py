@@ -1,0 +1,175 @@
+"""A population whose density is computed by finite elements."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from .._errors import InputError, SolveError
+from .._model.model import Model
+from .._parallel import together
+from .._results.distribution import Histogram
+from .._results.state import Run, State
+from .._settings import Settings
+from . import diagnosis, grids, kinetics
+from .discretisation import Discretisation, assemble, unknowns
+from .grids import Grid
+from .memory import shortage
+from .solution import Detail, Solution
+from .starts import Start
+
+_PAPER_INTERVALS = 45  # 8,281 unknowns
+_MOST_UNKNOWNS = 300_000  # for each rank, when refining unasked
+_LEAK = 1e-7  # that an automatic domain allows
+_MARGIN = 2.5  # of an automatic domain beyond the tail
+
+
+class Heterogeneous:
+    """With `moving`, the grid follows the density even on a fixed domain."""
+
+    def __init__(
+        self, comm: MPI.Intracomm, settings: Settings, model: Model, moving: bool = False
+    ) -> None:
+        self.comm, self.settings, self.d = comm, settings, len(model.species)
+        self.meshes = Discretisation(comm, settings)
+        self.untruncated = settings.domain is None
+        chosen = settings.resolution or settings.mesh or settings.scheme == "published"
+        self.adaptive = self.untruncated or (moving and not chosen)
+        self.margin = _MARGIN
+        if settings.resolution:
+            count = unknowns(settings.resolution**self.d, self.d)
+            if why := shortage(comm, count, self.d, len(model._daughters())):
+                raise InputError(f"The resolution is too high: {why}. Lower it, or use more nodes.")
+
+    def _fixed_grid(self, domain: Any, fineness: float = 1) -> Grid:
+        if self.settings.mesh:
+            return Grid((), tuple(domain))
+        if self.settings.scheme == "published":
+            grid = grids.uniform(domain, self.settings.resolution or _PAPER_INTERVALS)
+        else:
+            grid = grids.standard(domain, self.settings.resolution)
+        return grid if fineness == 1 else grid.rescaled(fineness)
+
+    def guesses(self, model: Model, mean: np.ndarray) -> Iterator[Solution]:
+        """Densities relaxed at fixed means, by inverse iteration over generations of cells."""
+        domain = self.settings.domain or np.clip(4 * kinetics.reach(model, mean) / mean, 10, 1e3)
+        grid = self._fixed_grid(domain)
+        if self.untruncated and not self.settings.resolution:
+            grid = grid.rescaled(0.7)
+        system = self.meshes.system(replace(grid, fineness=1), model)
+
+        def lognormal(xi: np.ndarray) -> np.ndarray:
+            return np.prod(np.exp(-2 * np.log(xi.T * system.domain) ** 2) / xi.T, axis=1)
+
+        solution = _normalised(assemble(system, system.space.project(lognormal, 4), mean, model))
+        for rounds, generations in (2, 12), (6, 60):
+            for _ in range(rounds):
+                solution = _relaxed(solution, generations)
+            yield solution
+
+    def begin(self, model: Model, start: Start, fineness: float = 1) -> Solution:
+        mean = start.centre
+        if self.adaptive:
+            pairs = zip(start.marginals, mean, strict=True)
+            marginals = [Histogram((h.edges[0] / m,), h.mass) for h, m in pairs]
+            domain = self.settings.domain or [self.margin * grids.tail(h) for h in marginals]
+            grid = grids.fitted(marginals, domain, self.settings.resolution, fineness)
+        else:
+            grid = self._fixed_grid(self.settings.domain, fineness)
+        if (state := start.state) and state._field and state.domain:
+            solution = self.meshes.place(state._field, state.domain * mean, mean, grid, model)
+            same = state.domain == grid.domain
+            return solution if same else self._centred(solution, grid)
+        system = self.meshes.system(grid, model)
+        box = (system.domain * mean)[:, None]
+        moments = together(self.comm, lambda: system.space.project(lambda xi: start.density(box * xi)))
+        if not system.upwind.measures.moments(moments).mass > 0:
+            raise InputError("The start is too narrow for the mesh. Widen it, or refine the mesh.")
+        return self._centred(assemble(system, moments, mean, model), grid)
+
+    def _centred(self, solution: Solution, grid: Grid) -> Solution:
+        return self.meshes.move(solution, grid, recentre=True)
+
+    def restore(self, model: Model, state: State, fineness: float = 1) -> Solution:
+        assert state._field is not None and state.domain is not None
+        mean = np.array(list(state.mean.values()))
+        grid = Grid(state._field.nodes or (), state.domain, fineness)
+        solution = self.meshes.place(state._field, state.domain * mean, mean, grid, model)
+        if state.time is None:
+            solution.u[-self.d - 1 : -1] = 0
+        return solution
+
+    def fineness(self, solution: Solution) -> float:
+        return solution.system.upwind.grid.fineness
+
+    def refitted(self, solution: Solution) -> Solution | None:
+        grid = self.better_grid(solution)
+        return None if grid is None else self.meshes.move(solution, grid)
+
+    def better_grid(self, solution: Solution) -> Grid | None:
+        if not self.adaptive:
+            return None
+        upwind = solution.system.upwind
+        grid, moments = upwind.grid, solution.system.embed(solution.u)[: upwind.size]
+        marginals = [
+            Histogram((h.edges[0] * end,), h.mass)
+            for h, end in zip(upwind.measures.importance(moments, upwind.domain), grid.domain, strict=True)
+        ]
+        domain, cramped = np.array(grid.domain), False
+        if self.untruncated:
+            leaks = diagnosis.outflows(solution)[0] * (1 + domain)
+            tails = np.array([grids.tail(marginal) for marginal in marginals])
+            needed = self.margin * tails * np.where(leaks > 100 * _LEAK, 3, 1)
+            cramped = bool(((leaks > _LEAK) & (domain < grids.WIDEST_DOMAIN)).any())
+            domain = np.where(leaks > _LEAK, np.maximum(needed, 2 * domain), needed)
+            domain = np.minimum(domain, grids.WIDEST_DOMAIN)
+        wanted = grids.fitted(marginals, domain, self.settings.resolution, grid.fineness)
+        return wanted if cramped or not grids.suits(grid, wanted) else None
+
+    def rescaled(self, solution: Solution, factor: float) -> Solution | None:
+        grid = solution.system.upwind.grid
+        if not grid.nodes:
+            return None
+        grid = grid.rescaled(factor)
+        count = unknowns(grid.boxes, self.d)
+        most = _MOST_UNKNOWNS * self.comm.size * (8 if self.settings.tol else 1)
+        daughters = len(solution.model._daughters())
+        if factor > 1 and (count > most or shortage(self.comm, count, self.d, daughters)):
+            return None
+        return self.meshes.move(solution, grid)
+
+    def widened(self, solution: Solution) -> Solution | None:
+        if not self.untruncated:
+            return None
+        grid, mean = solution.system.upwind.grid, solution.mean
+        reach = np.minimum(3 * kinetics.reach(solution.model, mean) / mean, 1e4)
+        return self.meshes.move(solution, grid.extended(np.maximum(3 * np.array(grid.domain), reach)))
+
+    def check(self, solution: Solution, negative: float = diagnosis.NEGATIVE) -> float:
+        return diagnosis.check(solution, negative)
+
+    def describe(self, solution: Solution, run: Run, detail: Detail) -> State:
+        return diagnosis.describe(solution, run, detail)
+
+
+def _normalised(solution: Solution) -> Solution:
+    u, system = solution.u.copy(), solution.system
+    mass = diagnosis.moments(solution).mass
+    if not 0 < abs(mass) < np.inf:
+        raise SolveError(diagnosis.undefined(solution) or "no cells stay in the domain")
+    u[: system.size] /= mass
+    u = system.consistent(u, solution.model)
+    u[-system.d - 1 : -1] = 0  # the means are held
+    return solution._replace(u=u)
+
+
+def _relaxed(solution: Solution, generations: int) -> Solution:
+    field, u = solution.jacobian().field, solution.u.copy()
+    assert field is not None
+    solve, product = field.preconditioner(0, False), field.product(0, False)
+    g = u[: solution.system.size]
+    for _ in range(generations):
+        g -= 0.9 * solve(product(g))
+    return _normalised(solution._replace(u=u))

@@ -1,0 +1,64 @@
+"""How hard to look for a steady state's rightmost eigenvalues, and where."""
+
+import numpy as np
+
+from .._errors import SolveError
+from .._solvers.eigen import Effort, Spectrum, rightmost
+from .._solvers.system import Jacobian
+from .homogeneous import slopes
+from .solution import Solution
+
+_THOROUGH = Effort(count=4, dimension=50, tolerance=1e-5)
+_QUICK = Effort(count=1, dimension=12, tolerance=1e-3)
+_MOST = 32
+
+
+def thorough(solution: Solution, start: Spectrum | None = None) -> Spectrum:
+    """All the unstable eigenvalues and a few more, searched for over a wide band of frequencies."""
+    shift = max(3 * solution.rate, _network_shift(solution))
+    return _search(solution.jacobian(), shift, _THOROUGH, start)
+
+
+def tracked(solution: Solution, nearby: Spectrum) -> Spectrum:
+    """The unstable eigenvalues and the next one, from those of a nearby state."""
+    shift = max(solution.rate, _network_shift(solution), np.abs(nearby.values.imag).max())
+    effort = _QUICK._replace(count=nearby.unstable + 1)
+    spectrum = _search(jacobian := solution.jacobian(), shift, effort, nearby)
+    if np.abs(spectrum.values.real).min() < 0.01 * shift:  # too close to call at this tolerance
+        spectrum = _search(jacobian, shift, effort._replace(tolerance=1e-5), spectrum)
+    return spectrum
+
+
+def _search(jacobian: Jacobian, shift: float, effort: Effort, start: Spectrum | None) -> Spectrum:
+    while True:
+        spectrum = rightmost(jacobian, shift, effort, None if start is None else start.modes)
+        values, start = spectrum.values, spectrum
+        if jacobian.field is None:
+            return spectrum
+        if values[0].real > 0.7 * shift:
+            shift = 3 * values[0].real
+        elif values[-1].real >= 0 and effort.count < _MOST:
+            effort = effort._replace(count=max(effort.count, len(values)) + 2)
+        else:
+            return spectrum
+
+
+def _network_shift(solution: Solution) -> float:
+    """Beyond the growth rates, and near the frequencies, of a cell with the mean contents."""
+    values = np.linalg.eigvals(np.nan_to_num(slopes(solution.model, solution.log_mean[:, None])[0]))
+    return float(max(values.real.max(), np.abs(values.imag).max() / 2))
+
+
+def invaders(solution: Solution) -> np.ndarray | None:
+    """A density that would outgrow the steady one at the same means, if there is one.
+
+    At fixed means the equation is linear and keeps densities positive, so only its fastest-growing
+    solution is a population. Any other changes sign, though perhaps by too little to see.
+    """
+    jacobian, rate = solution.jacobian().without_scalars(), solution.rate
+    try:
+        spectrum = rightmost(jacobian, 2 * rate, Effort(1, 16, 1e-4))
+    except SolveError:
+        return None  # a faster-growing one would stand out, and converge first
+    fastest = spectrum.values[0]
+    return spectrum.modes if fastest.real > 2e-3 * rate and fastest.imag == 0 else None

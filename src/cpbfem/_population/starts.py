@@ -1,0 +1,173 @@
+"""What a user starts from: mean contents, a density, or a saved state."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._errors import InputError
+from .._model.model import Model
+from .._results.distribution import Distribution, Histogram
+from .._results.results import Diagram, States, Trajectory
+from .._results.state import State
+from .._results.storage import load
+from .._settings import number, positive, several
+
+Density = Callable[[np.ndarray], np.ndarray]  # of contents (d, n), up to a factor
+Draw = Callable[[int, np.random.Generator], np.ndarray]
+
+_SPREAD = 0.2  # of the mean, where none is given
+_LATTICE = {1: 20_000, 2: 1000, 3: 120}
+
+
+@dataclass(frozen=True)
+class Start:
+    centre: np.ndarray  # the mean contents
+    marginals: tuple[Histogram, ...]
+    density: Density
+    draw: Draw
+    state: State | None = None  # if it holds the density in full
+    notes: tuple[str, ...] = ()
+
+
+def read_start(model: Model, start: Any, spread: Any = None) -> Start:
+    if isinstance(start, Mapping):
+        return _gaussian(model, start, spread)
+    if spread is not None:
+        raise InputError("A spread belongs to a Gaussian start. Give mean contents, or drop it.")
+    if callable(start):
+        return _from_function(model, start)
+    state = saved_state(model, start)
+    if (distribution := state._distribution) is None:
+        return _gaussian(model, state.mean, None)
+    return Start(
+        np.array(list(state.mean.values())),
+        distribution.marginals,
+        _stepwise(distribution.joint),
+        lambda n, rng: np.array(distribution.sample(n, rng)),
+        state if state._field else None,
+    )
+
+
+def saved_state(model: Model, start: Any) -> State:
+    """The one state that a result or its file stands for."""
+    result = load(start) if isinstance(start, str | os.PathLike) else start
+    if isinstance(result, Trajectory):
+        states = result.states[-1:]
+    elif isinstance(result, States | Diagram):
+        states = result.states if isinstance(result, States) else result.at
+    elif isinstance(result, State):
+        states = (result,)
+    else:
+        raise InputError(
+            f"A {type(result).__name__} is no start. Give mean contents such as "
+            f"{model.species[0]}=1, a function, a state or a saved result."
+        )
+    if len(states) != 1:
+        raise InputError(
+            f"The start holds {len(states)} states to choose from, not one. Give the mean contents "
+            "of the one that you want, or in Python the state itself."
+        )
+    if tuple(states[0].mean) != model.species:
+        raise InputError(
+            f"The start has the species {', '.join(states[0].mean)}, and the model has "
+            f"{', '.join(model.species)}. Start from a result of this network."
+        )
+    return states[0]
+
+
+def _by_species(model: Model, values: Mapping[str, Any], what: str) -> list[Any]:
+    given = {model._species_index(name): value for name, value in values.items()}
+    if missing := [name for i, name in enumerate(model.species) if i not in given]:
+        raise InputError(f"The {what} lacks {' and '.join(missing)}. Give every species.")
+    return [given[i] for i in range(len(given))]
+
+
+def _gaussian(model: Model, centres: Mapping[str, Any], spread: Any) -> Start:
+    """Eq. 5.1, cut off at zero."""
+    d = len(model.species)
+    mu = np.array([number(v, "start") for v in _by_species(model, centres, "start")])
+    if (mu < 0).any() or (spread is None and (mu == 0).any()):
+        raise InputError("The start's contents must be above 0, or 0 with a spread. Give such.")
+    widths = _by_species(model, spread, "spread") if isinstance(spread, Mapping) else several(spread)
+    if len(widths) not in (0, 1, d):
+        raise InputError(f"The spread has {len(widths)} values. Give one, or one a species ({d}).")
+    sigma = np.array([positive(w, "spread") for w in widths]) * np.ones(d) if widths else _SPREAD * mu
+    cut = special.ndtr(-mu / sigma)
+    mean = mu + sigma * np.exp(-((mu / sigma) ** 2) / 2) / np.sqrt(2 * np.pi) / (1 - cut)
+
+    def density(x: np.ndarray) -> np.ndarray:
+        return np.exp(-(((x.T - mu) / sigma) ** 2).sum(axis=1) / 2)
+
+    def draw(n: int, rng: np.random.Generator) -> np.ndarray:
+        return (mu + sigma * special.ndtri(rng.uniform(cut, 1, (n, d)))).T.copy()
+
+    marginals = []
+    for m, s in zip(mu, sigma, strict=True):
+        edges = np.linspace(max(m - 7 * s, 0), m + 7 * s, 200)
+        mass = np.diff(special.ndtr((edges - m) / s))
+        marginals.append(Histogram((edges,), mass / mass.sum()))
+    notes = tuple(
+        f"The Gaussian start is cut off at zero, which moves the mean of {name} from {a:.4g} to "
+        f"{b:.4g}. Give a smaller spread to avoid that."
+        for name, a, b in zip(model.species, mu, mean, strict=True)
+        if b > 1.001 * a
+    )
+    return Start(mean, tuple(marginals), density, draw, notes=notes)
+
+
+def _from_function(model: Model, function: Callable[..., Any]) -> Start:
+    """Search all orders of magnitude for the density, then look closer twice."""
+    d = len(model.species)
+
+    def density(x: np.ndarray) -> np.ndarray:
+        try:
+            with np.errstate(all="ignore"):
+                values = np.broadcast_to(np.asarray(function(*x), dtype=float), x.shape[1:])
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The start function failed ({error}). It must take one NumPy array for each of "
+                f"{', '.join(model.species)}, and return the density as an array."
+            ) from error
+        if (values < 0).any() or np.isinf(values).any():
+            raise InputError("The start function is negative or infinite somewhere. Give a density.")
+        return np.nan_to_num(values)  # as x^k·exp(−x) is, far out
+
+    edges = [np.geomspace(1e-10, 1e10, _LATTICE[d])] * d
+    for _ in range(3):
+        joint = _tabulate(density, edges)
+        marginals = tuple(joint.project(i) for i in range(d))
+        edges = [_window(marginal, _LATTICE[d]) for marginal in marginals]
+    if any(marginal.mass[-1] > 1e-6 and marginal.edges[0][-1] > 9e9 for marginal in marginals):
+        raise InputError("The start function does not decay at large contents. Give a density.")
+    mean = np.array([h.mass @ h.centres[0] for h in marginals])
+    distribution = Distribution(marginals, joint, np.zeros((d, d)))
+    return Start(mean, marginals, density, lambda n, rng: np.array(distribution.sample(n, rng)))
+
+
+def _tabulate(density: Density, edges: list[np.ndarray]) -> Histogram:
+    bins = Histogram(tuple(edges), np.empty([len(line) - 1 for line in edges]))
+    points = np.array(np.meshgrid(*bins.centres, indexing="ij"))
+    mass = density(points.reshape(len(edges), -1)).reshape(points.shape[1:]) * bins.volumes()
+    if not 0 < mass.sum() < np.inf:
+        raise InputError(
+            "The start function is zero wherever it was tried, from 1e-10 to 1e10. Give a wider "
+            "density, or a Gaussian by its means and spread."
+        )
+    return Histogram(tuple(edges), mass / mass.sum())
+
+
+def _window(marginal: Histogram, count: int) -> np.ndarray:
+    edges, total = marginal.edges[0], np.cumsum(marginal.mass)
+    first, middle, last = np.searchsorted(total, [1e-10, 0.05, 1 - 1e-10])
+    knee = edges[middle + 1]
+    low, high = edges[max(first - 2, 0)], edges[min(last + 3, len(edges) - 1)]
+    return knee * np.sinh(np.linspace(np.arcsinh(low / knee), np.arcsinh(high / knee), count))
+
+
+def _stepwise(joint: Histogram) -> Density:
+    padded = np.pad(np.maximum(joint.density(), 0), 1)
+    return lambda x: padded[tuple(map(np.searchsorted, joint.edges, x))]

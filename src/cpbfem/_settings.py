@@ -1,0 +1,164 @@
+"""The options that every study takes, checked before any work is done."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, Literal, TypedDict
+
+from ._errors import InputError
+from ._model.model import Model
+from ._model.names import unknown
+from ._model.units import in_unit
+
+PAPER_DOMAIN = 5.0
+
+
+class Options(TypedDict, total=False):
+    """Keywords of `steady`, `branch`, `simulate` and `map`. See docs/reference.md."""
+
+    domain: Literal["auto"] | float | Sequence[float]
+    method: Literal["fem", "homogeneous", "cells"]
+    scheme: Literal["upwind", "published"]
+    solver: Literal["newton", "broyden"]
+    resolution: int
+    mesh: str | os.PathLike[str]
+    tol: float
+    stability: bool
+    cells: int
+    seed: int
+    petsc: str
+    out: str | os.PathLike[str]
+    format: Literal["png", "pdf", "svg"]
+    overwrite: bool
+    resume: bool
+    progress: Callable[[str], None]
+    comm: Any
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options that decide the answer. They are stored with it."""
+
+    method: str = "fem"
+    scheme: str = "upwind"
+    solver: str = "newton"
+    domain: tuple[float, ...] | None = None  # None where nothing is to be truncated
+    resolution: int | None = None
+    mesh: str | None = None
+    tol: float | None = None
+    stability: bool = True
+    cells: int | None = None
+    seed: int = 0
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return values | {"domain": list(self.domain) if self.domain else "auto"}
+
+
+def settings(model: Model, options: Options) -> Settings:
+    if not isinstance(model, Model):
+        raise InputError(f"{model!r} is not a Model. Make one with cpbfem.models.load(...).")
+    for name in options:
+        if name not in Options.__annotations__:
+            raise InputError(unknown(name, "option", Options.__annotations__))
+    given: dict[str, Any] = {k: v for k, v in options.items() if v is not None}
+    choice(given, "format", ("png", "pdf", "svg"))
+    result = Settings(
+        method=choice(given, "method", ("fem", "homogeneous", "cells")),
+        scheme=choice(given, "scheme", ("upwind", "published")),
+        solver=choice(given, "solver", ("newton", "broyden")),
+        domain=_domain(given, len(model.species)),
+        resolution=_whole(given, "resolution", 4),
+        mesh=os.fspath(given["mesh"]) if "mesh" in given else None,
+        tol=_tolerance(given),
+        stability=bool(given.get("stability", True)),
+        cells=_whole(given, "cells", 1),
+        seed=_whole(given, "seed", 0) or 0,
+    )
+    _check_together(result, given, model)
+    return result
+
+
+def choice(given: dict[str, Any], name: str, known: tuple[str, ...]) -> str:
+    """The first of `known` is the default."""
+    value = given.get(name, known[0])
+    if value not in known:
+        raise InputError(f"There is no {name} {value!r}. Use {' or '.join(known)}.")
+    return value
+
+
+def number(value: Any, name: str) -> float:
+    try:
+        return in_unit(value, "")
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def positive(value: Any, name: str) -> float:
+    if (result := number(value, name)) <= 0:
+        raise InputError(f"{name} is {result:g}. Give a number above 0.")
+    return result
+
+
+def several(values: Any) -> list[Any]:
+    """One value, or any collection of them, as a list."""
+    if values is None:
+        return []
+    return [values] if isinstance(values, str) or not hasattr(values, "__iter__") else list(values)
+
+
+def _whole(given: dict[str, Any], name: str, least: int) -> int | None:
+    if name not in given:
+        return None
+    value = given[name]
+    if not (isinstance(value, Real) and least <= float(value) < math.inf and value % 1 == 0):
+        raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
+    return math.floor(value)
+
+
+def _tolerance(given: dict[str, Any]) -> float | None:
+    if "tol" not in given:
+        return None
+    if not 1e-8 <= (tol := number(given["tol"], "tol")) <= 0.1:
+        raise InputError(f"tol is {tol:g}. Give a relative error from 1e-8 to 0.1.")
+    return tol
+
+
+def _domain(given: dict[str, Any], d: int) -> tuple[float, ...] | None:
+    fixed = "mesh" in given or given.get("scheme") == "published"
+    value = given.get("domain", PAPER_DOMAIN if fixed else "auto")
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        if fixed:
+            raise InputError(
+                "The automatic domain makes its own meshes for the upwind scheme. With a mesh "
+                "file or the published scheme, give the domain as a number, such as 5."
+            )
+        return None
+    values = [number(v, "domain") for v in several(value)]
+    if len(values) not in (1, d):
+        raise InputError(f"The domain has {len(values)} values. Give one, or one a species ({d}).")
+    if not all(1 < v <= 1e8 for v in values):
+        raise InputError(
+            "The domain λ is the largest content as a multiple of the mean. Give a number above 1 "
+            "(up to 1e8), or auto."
+        )
+    return tuple(values * (d // len(values))) if given.get("method", "fem") == "fem" else None
+
+
+def _check_together(settings: Settings, given: dict[str, Any], model: Model) -> None:
+    sizes = [name for name in ("resolution", "mesh", "tol") if name in given]
+    if "mesh" in sizes and len(sizes) > 1:
+        raise InputError(f"{' and '.join(sizes)} each choose the mesh. Give only one of them.")
+    if model.terms and settings.method != "fem":
+        raise InputError(
+            f"The model has terms in the weak form, which the method {settings.method!r} would "
+            "ignore. Use the method 'fem'."
+        )
+    if settings.scheme == "published" and settings.method == "fem" and len(model.species) == 3:
+        raise InputError("The published scheme is for one or two species. Use the upwind scheme.")
+    if given.get("resume") and "out" not in given:
+        raise InputError("A run resumes from its output folder. Give that with --out.")
+    if given.get("resume") and given.get("overwrite"):
+        raise InputError("resume keeps the earlier result and overwrite replaces it. Give only one.")

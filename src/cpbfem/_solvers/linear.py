@@ -1,0 +1,92 @@
+"""Krylov solves with a bordered Jacobian."""
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from .._errors import SolveError
+from .layout import Layout, reason_name
+from .system import Action, Jacobian
+
+_RESTART = 100
+
+
+class Shifted:
+    """J − shift·E or its transpose, with a preconditioner that eliminates the borders exactly."""
+
+    def __init__(self, jacobian: Jacobian, shift: float = 0, transposed: bool = False) -> None:
+        self.layout = Layout(jacobian.comm, jacobian.size, len(jacobian.corner))
+        self._columns, self._rows = jacobian.columns, jacobian.rows
+        self._corner = jacobian.corner - shift * np.diag(jacobian.differential)
+        if transposed:
+            self._columns, self._rows, self._corner = self._rows, self._columns, self._corner.T
+        field = jacobian.field
+        self._product: Action = field.product(shift, transposed) if field else np.copy
+        self._inverse: Action = field.preconditioner(shift, transposed) if field else np.copy
+        self._solved = np.reshape([self._inverse(c) for c in self._columns], self._columns.shape)
+        schur = self._corner - self._sum(self._rows @ self._solved.T)
+        try:
+            self._schur_inverse = np.linalg.inv(schur)
+        except np.linalg.LinAlgError:
+            raise SolveError("the Jacobian is singular") from None
+
+    def multiply(self, x: np.ndarray) -> np.ndarray:
+        field, scalars = x[: self.layout.size], x[self.layout.size :]
+        top = self._product(field) + scalars @ self._columns
+        return np.concatenate([top, self._sum(self._rows @ field) + self._corner @ scalars])
+
+    def precondition(self, r: np.ndarray) -> np.ndarray:
+        field = self._inverse(r[: self.layout.size])
+        scalars = self._schur_inverse @ (r[self.layout.size :] - self._sum(self._rows @ field))
+        return np.concatenate([field - scalars @ self._solved, scalars])
+
+    def _sum(self, local: np.ndarray) -> np.ndarray:
+        if self.layout.comm.size > 1:
+            self.layout.comm.Allreduce(MPI.IN_PLACE, local)
+        return local
+
+
+class Krylov:
+    """GMRES on whichever operator is current."""
+
+    operator: Shifted
+
+    def __init__(self, layout: Layout, ksp: PETSc.KSP) -> None:
+        self.layout, self.ksp = layout, ksp
+        # The callbacks must not refer to self, or PETSc's objects would keep each other alive.
+        current = self._current = {}
+        self.matrix = layout.shell(lambda x: current["operator"].multiply(x))
+        ksp.setOperators(self.matrix)
+        ksp.setType("gmres")
+        ksp.setGMRESRestart(_RESTART)
+        ksp.setPCSide(PETSc.PC.Side.RIGHT)
+        ksp.setTolerances(max_it=4 * _RESTART)
+        pc = ksp.getPC()
+        pc.setType("python")
+        pc.setPythonContext(layout.context("apply", lambda r: current["operator"].precondition(r)))
+
+    def use(self, operator: Shifted) -> None:
+        self._current["operator"] = operator
+
+
+class Solver(Krylov):
+    """Repeated solves with one operator. Its PETSc options have the prefix `linear_`."""
+
+    def __init__(self, operator: Shifted, tolerance: float) -> None:
+        super().__init__(operator.layout, PETSc.KSP().create(operator.layout.comm))
+        self.use(operator)
+        self.ksp.setTolerances(rtol=tolerance)
+        self.ksp.setOptionsPrefix("linear_")
+        self.ksp.setFromOptions()
+        self._b, self._x = self.matrix.createVecs()
+
+    def __call__(self, b: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
+        self.layout.write(b, self._b)
+        self.ksp.setInitialGuessNonzero(guess is not None)
+        if guess is not None:
+            self.layout.write(guess, self._x)
+        self.ksp.solve(self._b, self._x)
+        if (reason := self.ksp.getConvergedReason()) < 0:
+            name = reason_name(PETSc.KSP.ConvergedReason, reason)
+            raise SolveError(f"a linear solve failed ({name})")
+        return self.layout.read(self._x)

@@ -1,0 +1,80 @@
+"""F(u) = 0 by PETSc's SNES."""
+
+from collections.abc import Callable
+
+import numpy as np
+from petsc4py import PETSc
+
+from .._errors import SolveError
+from .layout import Layout, owned, reason_name
+from .linear import Krylov, Shifted
+from .options import configure
+from .system import Action, Jacobian
+
+Linearise = Callable[[np.ndarray], Jacobian]
+TOLERANCE = 1e-10  # on residuals, which are fractions of the population per unit time
+
+
+def solve(
+    method: str,
+    layout: Layout,
+    residual: Action,
+    jacobian: Linearise,
+    guess: np.ndarray,
+    tolerance: float = TOLERANCE,
+) -> np.ndarray:
+    """Collective. `method` is "newton" or "broyden". Raises SolveError unless it converges."""
+    with owned(PETSc.SNES().create(layout.comm)) as snes:
+        snes.setTolerances(rtol=0, atol=tolerance, stol=0)
+        setup = _newton if method == "newton" else _broyden
+        function = setup(snes, layout, residual, jacobian, guess)
+        snes.setFunction(
+            lambda _, x, f: layout.write(function(layout.read(x)), f), layout.vector()
+        )
+        solution = layout.vector(guess)
+        with np.errstate(all="ignore"):  # a wild iterate is SNES's to report
+            snes.solve(None, solution)
+        reason, iterations = snes.getConvergedReason(), snes.getIterationNumber()
+        norm = snes.getFunctionNorm()
+    # Options can make SNES call itself converged on other grounds; only the residual counts.
+    if reason < 0 or not norm < max(100 * tolerance, 1e-7):
+        name = reason_name(PETSc.SNES.ConvergedReason, reason)
+        raise SolveError(
+            f"{method.capitalize()}'s method stopped at a residual of {norm:.1e} after "
+            f"{iterations} iterations ({name})"
+        )
+    return layout.read(solution)
+
+
+def _newton(
+    snes: PETSc.SNES, layout: Layout, residual: Action, jacobian: Linearise, _: np.ndarray
+) -> Action:
+    """Newton–Krylov: the exact Jacobian is applied, and only its local part is factorised."""
+    krylov = Krylov(layout, snes.getKSP())
+    use = krylov.use
+    snes.setJacobian(lambda _, x, *__: use(Shifted(jacobian(layout.read(x)))), krylov.matrix)
+    krylov.ksp.setTolerances(rtol=1e-4, atol=0.3 * snes.atol)
+    configure(snes, snes_max_it=12, snes_linesearch_max_it=4, snes_linesearch_maxlambda=1)
+    return residual
+
+
+def _broyden(
+    snes: PETSc.SNES, layout: Layout, residual: Action, jacobian: Linearise, guess: np.ndarray
+) -> Action:
+    """The paper's restarted method on P⁻¹F, with P the local Jacobian at the guess.
+
+    PETSc's own Jacobian scaling is silently dropped for this type, so P⁻¹ is part of the function.
+    """
+    precondition = Shifted(jacobian(guess)).precondition
+    configure(
+        snes,
+        snes_type="qn",
+        snes_qn_type="broyden",
+        snes_qn_scale_type="none",
+        snes_qn_restart_type="periodic",
+        snes_qn_m=100,
+        snes_linesearch_type="none",
+        snes_max_it=400,
+        snes_divergence_tolerance=1e4,
+    )
+    return lambda u: precondition(residual(u))

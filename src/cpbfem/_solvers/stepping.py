@@ -1,0 +1,123 @@
+"""E u' = F(u, t) by PETSc's TS."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from petsc4py import PETSc
+
+from .._errors import SolveError
+from .eigen import norm
+from .layout import Layout, owned, reason_name
+from .linear import Krylov, Shifted
+from .options import configure
+from .system import System
+
+ModelAt = Callable[[float], Any]
+
+
+class Step(NamedTuple):
+    time: float
+    u: np.ndarray
+    size: float  # proposed for the next step
+
+
+def implicit(
+    system: System, model_at: ModelAt, start: Step, end: float, tolerance: float
+) -> Iterator[Step]:
+    """Collective. Adaptive steps of an L-stable Rosenbrock method of order three."""
+    layout = Layout.of(system)
+
+    def function(_: Any, t: float, u: PETSc.Vec, rate: PETSc.Vec, result: PETSc.Vec) -> None:
+        x, n = layout.read(rate), system.size
+        mass = np.concatenate([system.mass(x[:n]), system.differential * x[n:]])
+        layout.write(system.residual(layout.read(u), model_at(t)) - mass, result)
+
+    with owned(PETSc.TS().create(system.comm)) as ts:
+        ts.setType("rosw")
+        ts.setIFunction(function, layout.vector())
+        krylov = Krylov(layout, ts.getSNES().getKSP())
+        use = krylov.use
+
+        def jacobian(_: Any, t: float, u: PETSc.Vec, __: Any, shift: float, *___: Any) -> None:
+            use(Shifted(system.jacobian(layout.read(u), model_at(t)), shift))
+
+        ts.setIJacobian(jacobian, krylov.matrix)
+        krylov.ksp.setTolerances(rtol=min(1e-5, tolerance / 100))
+        ts.setTolerances(0.0, layout.vector(_absolute_errors(system, start.u, tolerance)))
+        ts.setMaxSNESFailures(20)
+        ts.setMaxStepRejections(30)
+        yield from _steps(ts, system, model_at, start, end, ts_adapt_clip="0.1,3")
+
+
+def _absolute_errors(system: System, u: np.ndarray, tolerance: float) -> np.ndarray:
+    """TS takes the mean square over all entries, in which a few scalars would drown."""
+    field = u[: system.size]
+    count, square = system.comm.allreduce(np.array([system.size, field @ field]))
+    allowed = np.r_[np.full(system.size, 10 * np.sqrt(square)), np.where(system.differential, 1, 1e30)]
+    return tolerance * allowed / np.sqrt(count + len(system.differential))
+
+
+def rk4(system: System, model_at: ModelAt, start: Step, end: float, limit: float) -> Iterator[Step]:
+    """Collective. Classical Runge–Kutta, with stable steps of at most `limit`."""
+    layout = Layout.of(system)
+
+    def function(_: Any, t: float, u: PETSc.Vec, rate: PETSc.Vec) -> None:
+        model, n = model_at(t), system.size
+        r = system.residual(system.consistent(layout.read(u), model), model)
+        layout.write(np.concatenate([system.solve_mass(r[:n]), system.differential * r[n:]]), rate)
+
+    while start.time < end:
+        # The fastest rate changes with the state, so it is found anew every so many steps.
+        size = min(limit, stable_step(system, start.u, model_at(start.time)))
+        stop = end if end - start.time < 40 * size else start.time + 30 * size
+        size = min(size, stable_step(system, start.u, model_at(stop)))
+        count = np.ceil((stop - start.time) / size)
+        with owned(PETSc.TS().create(system.comm)) as ts:
+            ts.setType("rk")
+            ts.setRKType("4")
+            ts.setRHSFunction(function, layout.vector())
+            first = start._replace(size=(stop - start.time) / count)
+            *_, start = _steps(ts, system, model_at, first, stop, ts_adapt_type="none")
+        yield start
+
+
+def stable_step(system: System, u: np.ndarray, model: Any) -> float:
+    """RK4 is stable in the left half disc of radius 2.6.
+
+    The norm stands for the radius of the spectrum, which misleads for a triangular operator.
+    """
+    jacobian = system.jacobian(u, model)
+    fastest = np.linalg.norm(jacobian.corner, 2)
+    if jacobian.field is not None:
+        forward, back = (jacobian.field.product(0, transposed) for transposed in (False, True))
+        layout, solve = Layout(system.comm, system.size, 0), system.solve_mass
+        fastest += norm(layout, lambda x: solve(forward(x)), lambda x: back(solve(x)))
+    return float(2 / max(fastest, 1e-300))
+
+
+def _steps(
+    ts: PETSc.TS, system: System, model_at: ModelAt, start: Step, end: float, **options: object
+) -> Iterator[Step]:
+    layout, time = Layout.of(system), start.time
+    solution = layout.vector(system.consistent(start.u, model_at(time)))
+    ts.setSolution(solution)
+    ts.setTime(time)
+    ts.setMaxTime(end)
+    ts.setTimeStep(size := min(start.size, end - time))
+    ts.setExactFinalTime(PETSc.TS.ExactFinalTime.MATCHSTEP)
+    ts.setErrorIfStepFails(False)
+    configure(ts, **options)
+    while time < end:
+        with np.errstate(all="ignore"):
+            ts.step()
+        reason, u = ts.getConvergedReason(), layout.read(solution)
+        stalled = ts.getTime() - time < 1e-13 * time
+        if reason < 0 or stalled or system.comm.allreduce(not np.isfinite(u).all()):
+            name = reason_name(PETSc.TS.ConvergedReason, reason) if reason < 0 else "no progress"
+            raise SolveError(f"the time step from t = {time:.6g} failed ({name})")
+        time = end if end - ts.getTime() < 1e-10 * size else ts.getTime()
+        size = ts.getTimeStep()
+        yield Step(time, system.consistent(u, model_at(time)), size)
+        ts.monitor(ts.getStepNumber(), time, solution)
+        PETSc.garbage_cleanup(system.comm)

@@ -1,0 +1,88 @@
+"""What the solvers need of a system E u' = F(u).
+
+A vector u holds this rank's part of a distributed field, followed by a few scalars that every
+rank holds alike.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+from mpi4py import MPI
+
+Action = Callable[[np.ndarray], np.ndarray]
+
+
+class FieldOperator(Protocol):
+    """The derivative A of the field's equations by the field, with their mass matrix M."""
+
+    def mass(self, x: np.ndarray) -> np.ndarray: ...
+
+    def product(self, shift: float, transposed: bool) -> Action:
+        """A − shift·M."""
+
+    def preconditioner(self, shift: float, transposed: bool) -> Action:
+        """An approximate inverse of A − shift·M."""
+
+
+@dataclass(frozen=True)
+class Jacobian:
+    """∂F/∂u = [[A, columnsᵀ], [rows, corner]], never formed as one matrix."""
+
+    comm: MPI.Intracomm
+    field: FieldOperator | None
+    columns: np.ndarray  # (scalars, field size)
+    rows: np.ndarray  # (scalars, field size)
+    corner: np.ndarray  # (scalars, scalars)
+    differential: np.ndarray  # E's diagonal for the scalars: 0 where an equation is algebraic
+
+    @property
+    def size(self) -> int:
+        """Of this rank's part of the field."""
+        return self.rows.shape[1]
+
+    def mass(self, x: np.ndarray) -> np.ndarray:
+        """E x."""
+        n = self.size
+        return np.concatenate([self.field.mass(x[:n]) if self.field else [], self.differential * x[n:]])
+
+    def without_scalars(self) -> "Jacobian":
+        none = np.zeros((0, self.size))
+        return Jacobian(self.comm, self.field, none, none, np.zeros((0, 0)), np.zeros(0))
+
+    def bordered(self, column: np.ndarray, row: np.ndarray) -> "Jacobian":
+        """With one more scalar and algebraic equation. `row` ends with their common entry."""
+        n = self.size
+        return replace(
+            self,
+            columns=np.vstack([self.columns, column[:n]]),
+            rows=np.vstack([self.rows, row[:n]]),
+            corner=np.vstack([np.column_stack([self.corner, column[n:]]), row[n:]]),
+            differential=np.append(self.differential, 0),
+        )
+
+
+class System(Protocol):
+    """Collective throughout. `model` carries the parameters, which the solvers never look into."""
+
+    comm: MPI.Intracomm
+    size: int  # of this rank's part of the field
+    differential: np.ndarray
+
+    def residual(self, u: np.ndarray, model: Any) -> np.ndarray: ...
+
+    def jacobian(self, u: np.ndarray, model: Any) -> Jacobian: ...
+
+    def consistent(self, u: np.ndarray, model: Any) -> np.ndarray:
+        """u with the algebraic equations solved."""
+
+    def mass(self, x: np.ndarray) -> np.ndarray:
+        """M x, for the field."""
+
+    def solve_mass(self, x: np.ndarray) -> np.ndarray: ...
+
+
+def dot(comm: MPI.Intracomm, size: int, a: np.ndarray, b: np.ndarray) -> float:
+    """Collective. The inner product of two vectors with fields of `size`."""
+    return comm.allreduce(a[:size] @ b[:size]) + a[size:] @ b[size:]

@@ -1,0 +1,94 @@
+"""The warnings that a result's states call for, one of each kind."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._population.accuracy import DEFAULT_TOLERANCE
+from .._population.diagnosis import collapse
+from .._results.results import Diagram, Map, States, Trajectory
+from .._results.state import State
+from .._settings import Settings
+
+_LEAK = 1e-3
+_NEGATIVE = 1e-2
+_DRIFT = 1e-2
+
+
+def cautions(result: Any, settings: Settings) -> Iterator[str]:
+    states, asked = _states(result)
+    if not states or settings.method == "homogeneous":
+        return
+    if (collapsed := next(filter(None, map(_collapse, asked)), None)) is not None:
+        yield (
+            f"In this model {collapsed}: the contents are tied to each other. Trust the means and "
+            "spreads, not the density's shape. A model with fewer species would serve better."
+        )
+    if settings.method == "cells":
+        return
+    if (leak := max(state.leak for state in states)) > _LEAK:
+        yield _leak(leak, settings)
+    if (negative := max(state.negative_mass for state in states)) > _NEGATIVE:
+        yield (
+            f"Up to {negative:.1%} of the density is negative, so the mesh does not resolve its "
+            f"shape. {_finer(settings)}"
+        )
+    exact = [state for state in asked if state.parameter_error is None or settings.tol]
+    error = max((state.error or 0 for state in exact), default=0)
+    if error > (settings.tol or 2.5 * DEFAULT_TOLERANCE):
+        limit = " and no finer mesh could be solved on" if settings.tol else ""
+        yield f"The means may be off by {error:.2g} of their value{limit}. {_finer(settings)}"
+    if settings.mesh is None and any(state.error is None for state in asked):
+        yield (
+            "The error of some states is unknown, as they could not be found again on another "
+            f"mesh. {_finer(settings)}"
+        )
+    if any(state.resolved is False for state in states):
+        yield (
+            "Some folds lie closer together than their error, or are missing on other meshes. "
+            f"They are marked unresolved, and may be the mesh's making. {_finer(settings)}"
+        )
+
+
+def _states(result: Any) -> tuple[list[State], list[State]]:
+    """All the states, and those that were asked for."""
+    match result:
+        case State():
+            return [result], [result]
+        case States():
+            return list(result.states), list(result.states)
+        case Trajectory():
+            return [*result.history, *result.states], list(result.states) * result.complete
+        case Diagram():
+            points = [point for curve in result.branches for point in curve.points]
+            return points, [*result.at, *(fold for fold in result.folds if fold.resolved)]
+        case Map():
+            return [point for curve in result.curves for point in curve.points], list(result.at)
+    raise TypeError(result)
+
+
+def _collapse(state: State) -> str:
+    if state._distribution is None:
+        return ""
+    return collapse(state._distribution.covariance, np.array(list(state.mean.values())))
+
+
+def _leak(leak: float, settings: Settings) -> str:
+    size = f"Up to {leak:.1%} of the new cells leak out of the domain"
+    if settings.domain is None:
+        return f"{size}, however wide it is made. Check the result with --method cells."
+    other = " and the upwind scheme" if settings.scheme == "published" else ""
+    return (
+        f"{size} at λ = {', '.join(f'{end:g}' for end in dict.fromkeys(settings.domain))}, so this "
+        "is the answer of a truncated model. Lost cells may divide faster than the rest, and then "
+        f"the true answer is far away. For that, use --domain auto{other}."
+    )
+
+
+def _finer(settings: Settings) -> str:
+    if settings.scheme == "published":
+        return "Compare with the upwind scheme."
+    if settings.mesh:
+        return "Give a finer mesh."
+    return "Raise --resolution, or check with --method cells."

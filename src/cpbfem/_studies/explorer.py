@@ -1,0 +1,245 @@
+"""All the pieces of a family of curves, one step at a time, in a form that can be resumed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .._continuation.arclength import Point, correct, hermite
+from .._continuation.axis import Axis
+from .._continuation.equations import Folds, SteadyStates
+from .._continuation.tracer import Stride, Tracer
+from .._errors import SolveError
+from .._model.model import Model
+from .._population.guide import Guide, point_for, solution_at
+from .._population.solution import Population, Solution
+from .._results.quantities import parameter_value
+from .._results.results import Curve
+from .._results.state import State
+from .._solvers.nonlinear import TOLERANCE
+from .job import Job
+from .reporting import Reporter
+
+_FIRST_STEP = 0.1
+_SAME = 0.01  # distance within which a start lies on a known piece
+_RUNAWAY = np.log(1e8)
+_MOST_POINTS = 20_000
+
+
+@dataclass
+class Piece:
+    states: list[State] = field(default_factory=list)
+    kinds: list[str] = field(default_factory=list)  # "", "at", "fold", "hopf" or "cusp"
+    track: list[list[float]] = field(default_factory=list)  # each position and direction
+    closed: bool = False
+
+    def reverse(self) -> None:
+        n = len(self.track[0]) // 2
+        self.states, self.kinds = self.states[::-1], self.kinds[::-1]
+        self.track = [[*row[:n], *(-x for x in row[n:])] for row in self.track[::-1]]
+
+    def passes(self, position: np.ndarray, within: float) -> bool:
+        rows = np.array(self.track).reshape(len(self.track), 2, -1)
+        fractions = np.vander(np.linspace(0, 1, 200), 4)
+        for (a, da), (b, db) in pairwise([*rows, rows[0 if self.closed else -1]]):
+            length = np.linalg.norm(b - a)
+            if np.linalg.norm(position - a) < length + within:
+                arc = fractions @ hermite(a, length * da, b, length * db)
+                if np.linalg.norm(arc - position, axis=1).min() < within:
+                    return True
+        return False
+
+
+@dataclass(frozen=True)
+class Front:
+    """An open end of a piece, or with no piece the start of a new one."""
+
+    state: State  # with its density in full
+    fineness: float
+    direction: list[float]
+    null: list[float] | None  # of a fold, in the logarithms of the means
+    step: float = _FIRST_STEP
+    piece: int | None = None
+    origin: list[float] | None = None
+    backwards: bool = False  # the piece is to be turned round first
+
+
+class Explorer:
+    """Collective throughout. With one axis the curves are of steady states, with two of folds."""
+
+    def __init__(
+        self, job: Job, model: Model, population: Population, axes: tuple[Axis, ...], step: float
+    ) -> None:
+        self.job, self.model, self.population, self.axes = job, model, population, axes
+        stability = job.settings.stability and len(axes) == 1
+        self.guide, self.reporter = Guide(population, stability), Reporter(job, population, stability)
+        self.tracer = Tracer(self.guide, step)
+        self.pieces: list[Piece] = []
+        self.fronts: list[Front] = []
+        self.failures: list[str] = []
+        self.notes: list[str] = []
+        self._live: tuple[Front, Point] | None = None  # saves rebuilding the front just made
+
+    def equations(self, solution: Solution) -> SteadyStates:
+        tolerance = TOLERANCE * solution.rate
+        arguments = solution.system, self.model, self.axes
+        if len(self.axes) == 1:
+            return SteadyStates(*arguments, self.job.settings.solver, tolerance)
+        # Each residual of a fold holds a linear solve, which limits it and undoes Broyden's saving.
+        return Folds(*arguments, "newton", 100 * tolerance)
+
+    def knows(self, solution: Solution, within: float = _SAME) -> bool:
+        equations = self.equations(solution)
+        position = equations.position(equations.join(solution.u, solution.model))
+        return any(piece.passes(position, within) for piece in self.pieces)
+
+    def fronts_at(self, solution: Solution, heading: Any, null: Any = None) -> list[Front]:
+        """The start of a piece, unless the solution lies on one already.
+
+        `heading` tells how the parameters change along it. A fold needs its `null` direction.
+        """
+        if self.knows(solution):
+            return []
+        forward = np.r_[np.zeros(len(self.model.species)), heading]
+        return [self._front(self._point(solution, forward, null))]
+
+    def advance(self) -> Iterator[None]:
+        """Follow all the open ends. Yields whenever a checkpoint can be taken."""
+        while self.fronts:
+            front = self.fronts[0]
+            point = self._revive(front)
+            if front.piece is None:
+                self._open(point)
+                continue
+            if front.backwards:
+                self.pieces[front.piece].reverse()
+                front = self.fronts[0] = replace(front, backwards=False)
+            yield from self._follow(front, point)
+            yield
+
+    def _open(self, point: Point) -> None:
+        if self.knows(solution_at(point), _SAME / 10):
+            self.fronts.pop(0)
+            return
+        piece = Piece()
+        self._record(piece, [point])
+        place = {"piece": len(self.pieces), "origin": point.position.tolist()}
+        ahead = replace(self.fronts[0], **place)  # type: ignore[arg-type]
+        behind = replace(ahead, direction=(-point.direction).tolist(), backwards=True)
+        on_edge = [i for i in range(-len(point.equations.axes), 0) if point.u[i] in (0, 1)]
+        inwards = [(point.tangent[i] > 0) == (point.u[i] == 0) for i in on_edge]
+        self.pieces.append(piece)
+        self.fronts[:1] = [ahead] if inwards and all(inwards) else [ahead, behind]
+        self._live = ahead, point
+
+    def _follow(self, front: Front, point: Point) -> Iterator[None]:
+        assert front.piece is not None and front.origin is not None
+        piece, origin = self.pieces[front.piece], np.array(front.origin)
+        try:
+            for stride in self.tracer.follow(point, front.step, origin):
+                self._record(piece, stride.points)
+                if stride.end or self._runs_away(piece, origin):
+                    self._end(piece, stride)
+                    return
+                point = stride.points[-1]
+                self.fronts[0] = self._front(point, stride.step, front.piece, front.origin)
+                self.job.report(f"{self.place(piece.states[-1])}, {len(piece.states)} points")
+                yield
+        except SolveError as error:
+            self.failures.append(f"The curve ends at {self.place(piece.states[-1])}: {error}.")
+        self.fronts.pop(0)
+
+    def _end(self, piece: Piece, stride: Stride) -> None:
+        number = self.fronts.pop(0).piece
+        if stride.end == "loop":
+            piece.closed = True
+            self.fronts = [front for front in self.fronts if front.piece != number]
+        if stride.beyond is not None:
+            self.fronts.append(self._front(stride.beyond))
+
+    def _runs_away(self, piece: Piece, origin: np.ndarray) -> bool:
+        last = piece.states[-1]
+        if len(piece.states) > _MOST_POINTS:
+            raise SolveError(f"it has {_MOST_POINTS:,} points and no end")
+        change = (piece.track[-1][: len(origin)] - origin)[: len(last.mean)]
+        if abs(change[i := np.abs(change).argmax()]) < _RUNAWAY:
+            return False
+        fate = "grow without bound" if change[i] > 0 else "die out"
+        self.notes.append(f"At {self.place(last)} the contents of {list(last.mean)[i]} {fate}.")
+        return True
+
+    def _record(self, piece: Piece, points: list[Point]) -> None:
+        for point, (state, kind) in zip(points, list(map(self.reporter.on_curve, points)), strict=True):
+            piece.states.append(state)
+            piece.kinds.append(kind)
+            piece.track.append([*point.position.tolist(), *point.direction.tolist()])
+
+    def _front(self, point: Point, *rest: Any) -> Front:
+        population, solution = self.population, solution_at(point)
+        state = population.describe(solution, self.job.run, "restart")
+        null = point.equations.null() if isinstance(point.equations, Folds) else None
+        front = Front(state, population.fineness(solution), point.direction.tolist(), null, *rest)
+        self._live = front, point
+        return front
+
+    def _revive(self, front: Front) -> Point:
+        if self._live and self._live[0] is front:
+            return self._live[1]
+        model = self.model.set(**front.state.parameters)
+        solution = self.population.restore(model, front.state, front.fineness)
+        return self._point(solution, np.array(front.direction), front.null)
+
+    def _point(self, solution: Solution, forward: np.ndarray, null: Any) -> Point:
+        equations = self.equations(solution)
+        if isinstance(equations, Folds):
+            equations.align(u := equations.join(solution.u, solution.model), np.array(null))
+            solution = Solution(solution.system, *equations.split(correct(equations, u, forward)))
+        return self.guide.begin(point_for(equations, solution, forward))
+
+    def place(self, state: State) -> str:
+        return ", ".join(
+            self.job.show(axis.name, parameter_value(state, axis.name)) for axis in self.axes
+        )
+
+    # Results and checkpoints
+
+    def curves(self) -> tuple[Curve, ...]:
+        return tuple(Curve(tuple(piece.states), piece.closed) for piece in self.pieces)
+
+    def of_kind(self, kind: str) -> tuple[State, ...]:
+        return tuple(state for state, _ in self.directions(kind))
+
+    def directions(self, kind: str) -> list[tuple[State, list[float]]]:
+        return [
+            (state, row[len(row) // 2 :])
+            for piece in self.pieces
+            for state, its, row in zip(piece.states, piece.kinds, piece.track, strict=True)
+            if its == kind
+        ]
+
+    def flag_unresolved(self, name: str) -> None:
+        """Neighbouring folds whose error bars overlap may be no folds at all."""
+        for piece in self.pieces:
+            for pair in pairwise(i for i, kind in enumerate(piece.kinds) if kind == "fold"):
+                a, b = (piece.states[i] for i in pair)
+                gap = abs(parameter_value(a, name) - parameter_value(b, name))
+                if gap < (a.parameter_error or 0) + (b.parameter_error or 0):
+                    for i in pair:
+                        piece.states[i] = replace(piece.states[i], resolved=False)
+
+    def checkpoint(self) -> dict[str, Any]:
+        return {
+            "pieces": [vars(piece) for piece in self.pieces],
+            "fronts": [vars(front) for front in self.fronts],
+            "failures": self.failures,
+            "notes": self.notes,
+        }
+
+    def resume(self, checkpoint: dict[str, Any]) -> None:
+        self.pieces = [Piece(**piece) for piece in checkpoint["pieces"]]
+        for piece in self.pieces:
+            piece.states = [self.job.adopt(state) for state in piece.states]
+        self.fronts = [Front(**front) for front in checkpoint["fronts"]]
+        self.failures, self.notes = checkpoint["failures"], checkpoint["notes"]

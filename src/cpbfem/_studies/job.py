@@ -1,0 +1,188 @@
+"""What every study does around its computation: options, saving as it goes, resuming, warning."""
+
+import os
+import platform
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from copy import copy
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+from threadpoolctl import threadpool_limits
+
+from .. import __version__
+from .._errors import InputError, Interrupted, ResultWarning, SolveError
+from .._model.model import Model
+from .._parallel import THREAD_VARIABLES, on_root, together
+from .._population.heterogeneous import Heterogeneous
+from .._population.homogeneous import Homogeneous
+from .._population.solution import Population
+from .._population.starts import Start, read_start
+from .._results.files import RESULT_NAME, as_path, explained
+from .._results.output import write_outputs
+from .._results.quantities import quantity
+from .._results.state import Run
+from .._results.storage import load
+from .._settings import Options, Settings, settings
+from .._solvers import options as petsc
+from .cautions import cautions
+
+_SAVE_SECONDS = 1.0  # between saves, or ten times what the last one took
+
+
+class Job:
+    """Collective throughout. `request` is what was asked, apart from the model and the options."""
+
+    def __init__(self, model: Model, options: Options, request: dict[str, Any]) -> None:
+        self.settings = settings(model, options)
+        self.model, self.comm = model, options.get("comm") or MPI.COMM_WORLD
+        self.report = options.get("progress") or (lambda text: None)
+        self._options, self._petsc = options, petsc.parse(options.get("petsc") or "")
+        stored = self.settings.to_dict() | {"request": request}
+        self.run = Run(model._describe(), stored, _versions(), list(model._notes), self.comm)
+        self._folder = None if options.get("out") is None else as_path(options["out"])
+        self.previous: Any = None
+        self._latest: Callable[[], Any] | None = None
+        self._next_save = 0.0
+
+    def population(self, moving: bool = False) -> Population:
+        if self.settings.method == "homogeneous":
+            return Homogeneous(self.comm, len(self.model.species))
+        return Heterogeneous(self.comm, self.settings, self.model, moving)
+
+    def homogeneous(self) -> "Job":
+        """For the homogeneous population that is shown beside this job's. It saves nothing."""
+        job = copy(self)
+        job.settings = Settings(method="homogeneous")
+        job.run = replace(self.run, settings=job.settings.to_dict(), warnings=[])
+        job._folder = job.previous = None
+        return job
+
+    def read_start(self, start: Any, spread: Any = None) -> Start | None:
+        """The start becomes part of the request, so that no other resumes this run."""
+        if start is None:
+            return None
+        begin = together(self.comm, lambda: read_start(self.model, start, spread))
+        ends = [marginal.edges[0][-1] for marginal in begin.marginals]
+        self.run.settings["request"]["start"] = [f"{x:.9g}" for x in (*begin.centre, *ends)]
+        self.run.warnings.extend(begin.notes if self.run.settings["request"]["study"] == "simulate" else ())
+        return begin
+
+    @property
+    def has_petsc_options(self) -> bool:
+        return bool(self._petsc or os.environ.get("PETSC_OPTIONS"))
+
+    def warn(self, message: str) -> None:
+        if message not in self.run.warnings:
+            self.run.warnings.append(message)
+
+    def show(self, name: str, value: float) -> str:
+        return f"{name} = {quantity(self.run, name, [value]).format(value)}"
+
+    def execute[R](self, compute: Callable[[], R]) -> R:
+        """The result, saved and warned of. On failure, what was reached is saved and attached."""
+        self.previous = self._claim(self._folder) if self._folder else None
+        if self.previous is not None and self.previous.complete:
+            return self._deliver(self.previous, save=False)
+        with ExitStack() as stack:
+            stack.enter_context(petsc.options(self._petsc))
+            if not any(name in os.environ for name in THREAD_VARIABLES):
+                stack.enter_context(threadpool_limits(1, "blas"))  # the ranks have the cores
+            try:
+                result = compute()
+            except (SolveError, Interrupted) as error:
+                error.partial = self._salvage()
+                raise
+        self.run.warnings[:] = dict.fromkeys([*self.run.warnings, *cautions(result, self.settings)])
+        return self._deliver(result)
+
+    def reach(self, result: Callable[[], Any]) -> None:
+        """Note the result so far, from which the run can resume, and save it now and then."""
+        self._latest = result
+        if self._folder and self.comm.bcast(time.monotonic() >= self._next_save):
+            began = time.monotonic()
+            result().save(self._folder / RESULT_NAME, overwrite=True)
+            self._next_save = time.monotonic() + max(_SAVE_SECONDS, 10 * (time.monotonic() - began))
+
+    def _salvage(self) -> Any:
+        if self._latest is None:
+            return None
+        result = self._latest()
+        self.run.warnings[:] = dict.fromkeys([*self.run.warnings, *cautions(result, self.settings)])
+        with suppress(SolveError, InputError):  # the first failure is the one to tell
+            self._deliver(result)
+        return result
+
+    def _deliver(self, result: Any, save: bool = True) -> Any:
+        if self.comm.rank == 0:
+            for message in result.warnings:
+                warnings.warn(message, ResultWarning, skip_file_prefixes=(str(Path(__file__).parents[1]),))
+        if folder := self._folder:
+            try:
+                if save:
+                    result.save(folder / RESULT_NAME, overwrite=True)
+                format = self._options.get("format") or "png"
+                on_root(self.comm, lambda: write_outputs(result, folder, format))
+            except (SolveError, InputError) as error:
+                raise SolveError(str(error), result) from None
+        return result
+
+    def _claim(self, folder: Path) -> Any:
+        """Make sure of the output folder before any work. Returns the result to resume."""
+
+        def taken() -> bool:
+            with explained(folder):
+                folder.mkdir(parents=True, exist_ok=True)
+            if not os.access(folder, os.W_OK):
+                raise InputError(f"Cannot write to {folder}. Choose another output folder.")
+            return (folder / RESULT_NAME).exists()
+
+        if not on_root(self.comm, taken) or self._options.get("overwrite"):
+            return None
+        if not self._options.get("resume"):
+            raise InputError(
+                f"{folder} already holds a result. Choose another folder, or give --overwrite to "
+                "replace it or --resume to finish it."
+            )
+        previous = together(self.comm, lambda: load(folder))
+        for what, old, new in (
+            ("model", previous._run.model, self.run.model),
+            ("request", previous._run.settings, self.run.settings),
+        ):
+            if differences := _differences(old, new):
+                raise InputError(
+                    f"The result in {folder} is for another {what} (it differs in "
+                    f"{', '.join(differences)}). Repeat the first command, or choose another folder."
+                )
+        return previous
+
+    def adopt[T](self, state: T) -> T:
+        """A state of the resumed run, as one of this run."""
+        return replace(state, _run=self.run)  # type: ignore[type-var]
+
+
+def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    names = []
+    for key in {**old, **new}:
+        a, b = old.get(key), new.get(key)
+        if isinstance(a, dict) and isinstance(b, dict) and key in ("parameters", "request"):
+            names += _differences(a, b)
+        elif a != b and key != "name":
+            names.append(key)
+    return names
+
+
+def _versions() -> dict[str, str]:
+    from petsc4py import PETSc
+    from slepc4py import SLEPc
+
+    versions = {"cpbfem": __version__, "python": platform.python_version()}
+    versions |= {name: sys.modules[name].__version__ for name in ("dolfinx", "numpy", "scipy")}
+    for name, library in ("petsc", PETSc), ("slepc", SLEPc):
+        versions[name] = ".".join(map(str, library.Sys.getVersion()))
+    return versions

@@ -1,0 +1,149 @@
+"""Steady states at one set of parameters."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from .._errors import InputError, SolveError
+from .._model.model import Model
+from .._population import accuracy, kinetics
+from .._population.equilibrium import Equilibria
+from .._population.scan import scan
+from .._population.sensitivity import sensitivities
+from .._population.solution import Solution
+from .._population.starts import Start, read_start
+from .._results.results import States
+from .._results.state import State
+from .._settings import Options
+from .job import Job
+from .reporting import Reporter
+
+_SAME = 0.01  # relative distance of means within which two states are one
+
+
+def steady(
+    model: Model, *, start: Any = None, sensitivity: bool = False, **options: Unpack[Options]
+) -> State:
+    """One steady state, with its stability and the estimated error of its means. Collective.
+
+    Args:
+        start: Mean contents by species, a state or a saved result. The steady state near it is
+            returned, stable or not. By default a stable one is sought.
+        sensitivity: Also give the derivative of each mean by each parameter.
+    """
+    return steady_states(model, start=start, sensitivity=sensitivity, all=False, **options)[0]
+
+
+def steady_states(
+    model: Model,
+    *,
+    start: Any = None,
+    sensitivity: bool = False,
+    all: bool = True,
+    **options: Unpack[Options],
+) -> States:
+    """Every steady state that can be found, the largest first mean first. Collective.
+
+    The arguments are those of `steady`; with `all=False` the result holds just that one state.
+    """
+    job = Job(model, options, {"study": "steady", "all": all, "sensitivity": sensitivity})
+    kinetics.check_signs(model)
+    begin = job.read_start(start)
+    if job.settings.method == "cells" and (all or sensitivity):
+        raise InputError(
+            "Simulated cells settle in one stable state, and give no sensitivities. For more, use "
+            "the method 'fem'."
+        )
+    return job.execute(lambda: _compute(job, begin, all, sensitivity))
+
+
+def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool) -> States:
+    equilibria = Equilibria(job.population(), job.settings.solver, job.report)
+    means = equilibria.homogeneous_means(job.model)
+    if len(means) > 1 and start is None and not all:
+        job.warn(
+            f"A homogeneous population has {len(means)} steady states here, so there may be others "
+            "than this one. Use --all to look for them, or --start to choose."
+        )
+    if job.settings.method == "cells":
+        return States(states=(_of_cells(job, start, means),), _run=job.run)
+    states: list[State] = []
+    reporter = Reporter(job, equilibria.population, job.settings.stability)
+    try:
+        job.report("solving")
+        first = find(job, equilibria, start, means)
+        for solution in _every(equilibria, first, means) if all else [first]:
+            state, best = reporter.steady(solution, equilibria.resolve)
+            states.append(replace(state, sensitivity=sensitivities(best)) if sensitivity else state)
+            job.reach(lambda: States(states=tuple(states), complete=False, _run=job.run))
+    except SolveError as error:
+        raise SolveError(no_state(job, error)) from None
+    states.sort(key=lambda state: -next(iter(state.mean.values())))
+    return States(states=tuple(states), _run=job.run)
+
+
+def find(job: Job, equilibria: Equilibria, start: Start | None, means: np.ndarray) -> Solution:
+    """The steady state near the start or, without one, near the homogeneous `means`."""
+    model, population = job.model, equilibria.population
+    if start is None:
+        return equilibria.first(model, means)
+    with suppress(SolveError):
+        if start.state is not None:
+            return equilibria.direct([population.begin(model, start)])
+    solution = equilibria.first(model, [start.centre])
+    if np.abs(np.log(solution.mean / start.centre)).max() > np.log(3):
+        job.warn("No steady state was found near the start. This is where the search led from it.")
+    return solution
+
+
+def no_state(job: Job, error: SolveError) -> str:
+    if any(word in str(error) for word in ("die out", "without bound", "below zero", "finite")):
+        return f"There is no steady state: {error}. Check the rates and their parameters."
+    if "collapses to a" in str(error):
+        return f"There is no steady density: {error}. Use --method cells, or fewer species."
+    remedy = "Check the --petsc options" if job.has_petsc_options else "Try another --start"
+    return (
+        f"No steady state was found: {error}. {remedy}, a higher --resolution or the other "
+        "--solver, or see what the population does with `simulate`."
+    )
+
+
+def _every(equilibria: Equilibria, first: Solution, means: np.ndarray) -> Iterator[Solution]:
+    """From each homogeneous state, and from a scan over the first mean."""
+    model, found = first.model, [first]
+
+    def is_new(solution: Solution) -> bool:
+        same = _SAME if solution.system.upwind else 1e-6
+        return all(accuracy.mean_difference(solution, known) > same for known in found)
+
+    yield first
+    for mean in means:
+        with suppress(SolveError):
+            if is_new(solution := equilibria.near(model, mean)):
+                found.append(solution)
+    yield from found[1:]
+    if first.system.upwind:
+        scanned: list[Solution] = []
+        for origin in list(found):
+            if any(accuracy.mean_difference(origin, known) < _SAME for known in scanned):
+                continue
+            for solution in scan(equilibria, origin, means):
+                scanned.append(solution)
+                if is_new(solution):
+                    found.append(solution)
+                    yield solution
+
+
+def _of_cells(job: Job, start: Start | None, means: np.ndarray) -> State:
+    from .. import _cells
+
+    model, settings = job.model, job.settings
+    if start is None:
+        mean = means[0] if len(means) else np.ones(len(model.species))
+        start = read_start(model, dict(zip(model.species, mean, strict=True)))
+    job.report("simulating cells")
+    count = settings.cells or _cells.CELLS
+    return _cells.steady(model, start.draw, job.run, cells=count, seed=settings.seed, tol=settings.tol)
