@@ -1,0 +1,60 @@
+"""Compiling C for this CPU, into the cache."""
+
+import ctypes
+import hashlib
+import subprocess
+from functools import cache
+
+from .._cache import cache_folder, compiler, compiling, require_compiler
+from .._errors import SolveError
+
+# These let loops with square roots and conditions vectorise, and still keep NaN and infinity.
+_FLAGS = ("-O3", "-std=gnu11", "-fno-math-errno", "-fno-trapping-math", "-shared", "-fPIC")
+# For x86-64, for arm64, and for the rest. The first that the compiler accepts is used.
+_TARGETS = (("-march=native", "-mprefer-vector-width=512"), ("-mcpu=native",), ())
+
+
+@cache
+def load(source: str) -> ctypes.CDLL:
+    """The shared library of `source`, compiled unless the cache has it."""
+    require_compiler(headers=False)
+    command, macros = _native_command(*compiler())
+    # The predefined macros name the instruction sets, so unlike CPUs can share the cache.
+    key = hashlib.sha256(repr((source, command, macros)).encode()).hexdigest()
+    library = cache_folder() / "cells" / f"{key[:32]}.so"
+    if not library.exists():
+        with compiling(library.parent):
+            if not library.exists():
+                unfinished = library.with_suffix(".part")
+                _compile([*command, "-o", str(unfinished), "-x", "c", "-", "-lm"], source)
+                unfinished.replace(library)
+    try:
+        return ctypes.CDLL(str(library))
+    except OSError as error:
+        raise SolveError(
+            f"Cannot load compiled code ({error}). Delete that file, or set CPBFEM_CACHE to a "
+            "folder from which programs may run."
+        ) from None
+
+
+@cache
+def _native_command(*cc: str) -> tuple[list[str], list[str]]:
+    for target in _TARGETS:
+        probe = _run([*cc, *target, "-dM", "-E", "-x", "c", "-"], "")
+        if probe.returncode == 0:
+            break
+    return [*cc, *target, *_FLAGS], sorted(probe.stdout.splitlines())
+
+
+def _compile(command: list[str], source: str) -> None:
+    if (result := _run(command, source)).returncode:
+        raise SolveError(
+            f"'{command[0]}' could not compile the model. Set CC to a working GCC or Clang.\n"
+            + result.stderr[-2000:]
+        )
+
+
+def _run(command: list[str], source: str) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(
+        command, input=source, capture_output=True, encoding="utf-8", errors="replace"
+    )

@@ -1,0 +1,93 @@
+"""A model's rates as C.
+
+Whatever does not depend on a cell's contents becomes a coefficient, computed once a time step.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import sympy as sp
+from sympy.printing.c import C99CodePrinter
+
+# Defined in elementary.c.
+_OWN = {name: sp.Function(name) for name in ("power", "whole_power", "logarithm", "times")}
+_RENAMED = {"exp": "exponential", "log": "logarithm"}
+
+
+def translate(rates: Sequence[sp.Expr], contents: Sequence[sp.Symbol]) -> tuple[str, list[sp.Expr]]:
+    """C source for `rates(x, c, k)`, which sets k to the rates, and the expressions for c."""
+    lowering = _Lowering(contents)
+    shared, results = sp.cse([lowering(rate) for rate in rates], sp.numbered_symbols("t"))
+    coefficients = list(lowering.coefficients) or [sp.S.Zero]  # C has no empty arrays
+    code = _Printer({"user_functions": _RENAMED | {name: name for name in _OWN}}).doprint
+    lines = [
+        f"#define D {len(contents)}",
+        f"#define C {len(coefficients)}",
+        "INLINE void rates(const double *x, const double *c, double *k) {",
+        *(f"  double {name} = {code(value)};" for name, value in shared),
+        *(f"  k[{i}] = {code(value)};" for i, value in enumerate(results)),
+        "}\n",
+    ]
+    return "\n".join(lines), coefficients
+
+
+class _Lowering:
+    """Rewrites expressions in terms of x[i], c[j] and the functions of elementary.c."""
+
+    def __init__(self, contents: Sequence[sp.Symbol]) -> None:
+        self.contents = {x: sp.Symbol(f"x[{i}]") for i, x in enumerate(contents)}
+        self.coefficients: dict[sp.Expr, sp.Symbol] = {}
+
+    def __call__(self, node: Any) -> Any:
+        if node.is_Number or (node.is_Atom and not isinstance(node, sp.Expr)):
+            return node
+        if node in self.contents:
+            return self.contents[node]
+        if isinstance(node, sp.Expr) and not node.has(*self.contents):
+            return self.coefficients.setdefault(node, sp.Symbol(f"c[{len(self.coefficients)}]"))
+        if node.is_Add or node.is_Mul:
+            fixed, varying = node.as_independent(*self.contents, as_Add=node.is_Add)
+            parts = [self(fixed), *map(self, node.func.make_args(varying))]
+            return sp.Add(*parts) if node.is_Add else _product(parts)
+        if node.is_Pow:
+            return self._power(*node.args)
+        return node.func(*map(self, node.args))
+
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        if exponent.is_Number and exponent < 0:
+            return 1 / self._power(base, -exponent)
+        if exponent.is_Number and float(exponent) == 1:
+            return self(base)
+        if exponent.is_Number and float(exponent) in range(16):
+            return _OWN["whole_power"](self(base), int(exponent))
+        if exponent.is_Number and float(exponent) == 0.5:
+            return sp.Pow(self(base), sp.S.Half, evaluate=False)
+        factor, rest = base.as_independent(*self.contents, as_Add=False)
+        # Powers of one content then share a logarithm. A factor with a variable numerator could be
+        # zero, and its logarithm could not be interpolated in time.
+        if rest in self.contents and sp.numer(factor).is_Number:
+            logarithm = _OWN["logarithm"](self(rest)) + self(sp.log(factor))
+            return sp.exp(_OWN["times"](self(exponent), logarithm))
+        return _OWN["power"](self(base), self(exponent))
+
+
+def _product(factors: list[sp.Expr]) -> sp.Expr:
+    """With one exponential in place of several."""
+    exponentials, others = sp.sift(factors, lambda factor: factor.func is sp.exp, binary=True)
+    return sp.Mul(*others, sp.exp(sp.Add(*(factor.args[0] for factor in exponentials))))
+
+
+class _Printer(C99CodePrinter):
+    def _print_Min(self, node: sp.Expr) -> str:
+        return self._nested("smaller", node.args)
+
+    def _print_Max(self, node: sp.Expr) -> str:
+        return self._nested("larger", node.args)
+
+    def _print_Integer(self, node: sp.Integer) -> str:
+        return repr(float(node))  # a long integer would overflow in C
+
+    def _nested(self, name: str, arguments: Sequence[sp.Expr]) -> str:
+        first, *rest = arguments
+        code = self._print(first)
+        return f"{name}({code}, {self._nested(name, rest)})" if rest else code

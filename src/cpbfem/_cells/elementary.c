@@ -1,0 +1,77 @@
+/* Elementary functions without branches, which compilers vectorise on any CPU. The C library's
+   vector versions are missing on most arm64 systems and ask for -ffast-math, which hides NaN. */
+
+#include <float.h>
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#define INLINE static inline __attribute__((always_inline))
+#define LN2 0.6931471805599453
+
+INLINE uint64_t to_bits(double x) { uint64_t b; memcpy(&b, &x, 8); return b; }
+INLINE double from_bits(uint64_t b) { double x; memcpy(&x, &b, 8); return x; }
+
+/* Both values are computed first, which is what lets a compiler blend them and not branch. */
+INLINE double choose(int test, double yes, double no) { return test ? yes : no; }
+
+/* Unlike fmin and fmax, these pass NaN on. */
+INLINE double smaller(double a, double b) { return choose((a < b) | (a != a), a, b); }
+INLINE double larger(double a, double b) { return choose((a > b) | (a != a), a, b); }
+
+/* 2^k exp(r) with |r| <= ln(2)/2, and Taylor's series for exp(r). Relative error below 1e-12. */
+INLINE double exponential(double x) {
+  double shifted = x * (1 / LN2) + 0x1.8p52; /* rounds, and leaves k in the low bits */
+  double r = x - (shifted - 0x1.8p52) * LN2, r2 = r * r, r4 = r2 * r2;
+  double low = 1 + r + r2 * (1. / 2 + r * (1. / 6));
+  double middle = 1. / 24 + r * (1. / 120) + r2 * (1. / 720 + r * (1. / 5040));
+  double high = 1. / 40320 + r * (1. / 362880) + r2 * (1. / 3628800);
+  double value = (low + r4 * (middle + r4 * high)) * from_bits((to_bits(shifted) + 1023) << 52);
+  value = x < -708 ? 0 : value;
+  return x > 709 ? INFINITY : value;
+}
+
+/* x = 2^k m with m within a factor sqrt(2) of 1, and ln m = 2 artanh((m - 1)/(m + 1)). */
+INLINE double logarithm(double x) {
+  uint64_t biased = (to_bits(x) + to_bits(1.0) - to_bits(0.7071067811865476)) >> 52;
+  double k = from_bits(to_bits(0x1p52) | biased) - (0x1p52 + 1023);
+  double m = from_bits(to_bits(x) - ((biased - 1023) << 52));
+  double s = (m - 1) / (m + 1), s2 = s * s, s4 = s2 * s2;
+  double low = 2 + s2 * (2. / 3) + s4 * (2. / 5 + s2 * (2. / 7));
+  double high = 2. / 9 + s2 * (2. / 11) + s4 * (2. / 13 + s2 * (2. / 15));
+  double value = k * LN2 + s * (low + s4 * s4 * high);
+  value = x < DBL_MIN ? -INFINITY : value;
+  value = x < INFINITY ? value : x;
+  return x < 0 ? NAN : value;
+}
+
+INLINE int is_whole(double x) { return (fabs(x) + 0x1p52) - 0x1p52 == fabs(x); }
+
+/* An exponent times a logarithm, such that 0^0 = 1. */
+INLINE double times(double exponent, double log) { return choose(exponent == 0, 0, exponent * log); }
+
+INLINE double power(double base, double exponent) {
+  double sign = choose(is_whole(exponent / 2), 1, choose(is_whole(exponent), -1, NAN));
+  return choose(base < 0, sign, 1) * exponential(times(exponent, logarithm(fabs(base))));
+}
+
+/* For a constant n below 16. */
+INLINE double whole_power(double x, int n) {
+  double x2 = x * x, x4 = x2 * x2, x8 = x4 * x4;
+  return (n & 1 ? x : 1) * (n & 2 ? x2 : 1) * (n & 4 ? x4 : 1) * (n & 8 ? x8 : 1);
+}
+
+/* The next number of the SplitMix64 generator, strictly between 0 and 1. */
+INLINE double uniform(uint64_t *state) {
+  uint64_t z = *state += 0x9e3779b97f4a7c15;
+  z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9;
+  z = (z ^ z >> 27) * 0x94d049bb133111eb;
+  return from_bits(to_bits(1.0) | (z ^ z >> 31) >> 12) - (1 - 0x1p-53);
+}
+
+/* Beta(a, a), from Student's t with 2a degrees of freedom by the polar method. */
+INLINE double symmetric_beta(double a, uint64_t *state) {
+  double radius = pow(uniform(state), -1 / a) - 1;
+  double cosine = cos(6.283185307179586 * uniform(state));
+  return 0.5 + copysign(0.5, cosine) / sqrt(1 + 1 / (radius * cosine * cosine));
+}

@@ -1,0 +1,148 @@
+"""A model's compiled code, behind arrays."""
+
+import ctypes
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import lru_cache
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from .._errors import SolveError
+from .._model.division import Partition
+from .._model.model import Model
+from .._model.symbolic import Symbolic
+from .build import load
+from .codegen import translate
+
+_ROOM = 8  # for cells within a step, as a multiple of those at its start
+
+
+class _Outcome(IntEnum):
+    """As in cells.c."""
+
+    FINE = 0
+    NEGATIVE_CONTENT = 1
+    BAD_RATE = 2
+    STALLED = 3
+    TOO_STIFF = 4
+    CROWDED = 5
+
+
+@dataclass(frozen=True)
+class Step:
+    """One time step. Arrays have a row for each replica."""
+
+    length: float
+    tolerance: float  # of one Runge-Kutta step
+    budget: float  # Runge-Kutta steps allowed for the average cell
+    partition: Partition
+    mean: np.ndarray
+    start: np.ndarray  # the coefficients at the step's start
+    end: np.ndarray
+
+    @np.errstate(all="ignore")
+    def packed(self, replica: int) -> np.ndarray:
+        """As the struct of cells.c."""
+        mean, start, end = self.mean[replica], self.start[replica], self.end[replica]
+        scalars = self.length, self.tolerance, self.budget, self.partition.shape or 0
+        fractions = self.partition.fractions or np.zeros_like(mean)
+        change = np.where(start == end, 0, (end - start) / self.length)
+        return np.concatenate([scalars, fractions, 1e-3 * mean, start, change])
+
+
+class Advanced(NamedTuple):
+    cells: np.ndarray
+    budget: float  # what is left of it
+
+
+class Kernel:
+    """Serves every model with the same expressions. Cells are C-ordered arrays of shape (d, n)."""
+
+    def __init__(self, symbolic: Symbolic, species: tuple[str, ...]) -> None:
+        self.species = species
+        self.rates_use_means = any(rate.has(*symbolic.means) for rate in symbolic.rates)
+        rates, coefficients = translate(
+            (*symbolic.rates, symbolic.division_rate), symbolic.contents
+        )
+        self._coefficients = sp.lambdify((symbolic.parameters, symbolic.means), coefficients)
+        self._library = load(_source("elementary.c") + rates + _source("cells.c"))
+        pointer, count, key = ctypes.c_void_p, ctypes.c_int64, ctypes.c_uint64
+        self._library.evaluate.argtypes = [pointer, count, pointer, pointer]
+        self._library.advance.argtypes = [pointer, key, count, pointer, pointer, count, pointer]
+
+    @np.errstate(all="ignore")
+    def coefficients(self, model: Model, means: np.ndarray) -> np.ndarray:
+        """What the compiled code needs of the parameters and of each row of `means`."""
+        values = self._coefficients(model._vector(), means.T)
+        result = np.empty((len(means), len(values)))
+        for j, value in enumerate(values):
+            result[:, j] = value
+        return result
+
+    def rates(self, coefficients: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """R and then Γ, of shape (d + 1, n)."""
+        d, n = cells.shape
+        result = np.empty((d + 1, n))
+        self._library.evaluate(coefficients.ctypes, n, cells.ctypes, result.ctypes)
+        return result
+
+    def mean_rates(self, coefficients: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """⟨R⟩ and then ⟨Γ⟩."""
+        rates = self.rates(coefficients, cells)
+        with np.errstate(all="ignore"):
+            means = rates.mean(axis=1)
+        if not (np.isfinite(means).all() and rates[-1].min() >= 0):
+            sound = np.isfinite(rates).all(axis=0) & (rates[-1] >= 0)
+            raise SolveError(self._explain(_Outcome.BAD_RATE, cells[:, sound.argmin()]))
+        return means
+
+    def advance(self, step: Step, replica: int, cells: np.ndarray, key: int) -> Advanced | None:
+        """None if too many cells divided to hold."""
+        d, n = cells.shape
+        room, packed = _ROOM * n + 1000, step.packed(replica)
+        after, work = np.empty_like(cells), np.empty((2 * d + 2, room))
+        outcome = self._library.advance(
+            packed.ctypes, key, n, cells.ctypes, after.ctypes, room, work.ctypes
+        )
+        if outcome not in (_Outcome.FINE, _Outcome.CROWDED):
+            raise SolveError(self._explain(outcome, after[:, 0]))
+        return Advanced(after, budget=packed[2]) if outcome == _Outcome.FINE else None
+
+    def _explain(self, outcome: int, cell: np.ndarray) -> str:
+        where = ", ".join(f"{name} = {x:.4g}" for name, x in zip(self.species, cell, strict=True))
+        match outcome:
+            case _Outcome.NEGATIVE_CONTENT:
+                return (
+                    f"The rates drive a cell's contents below zero (at {where}). A rate must not "
+                    "be negative where its species is zero: check the signs of the parameters."
+                )
+            case _Outcome.BAD_RATE:
+                return (
+                    f"A rate is not finite, or the division rate is negative, in a cell with "
+                    f"{where}. Check the divisions, roots and logarithms in the model."
+                )
+            case _Outcome.STALLED:
+                return (
+                    f"A cell with {where} cannot be followed further: its contents grow without "
+                    "bound, or a rate is not finite just beyond. Make the rates saturate, and "
+                    "check the divisions, roots and logarithms in them."
+                )
+        return (
+            "The network is too stiff to simulate cells: contents relax some ten thousand times "
+            "faster than cells divide. Check the division rate and the units of the rates, "
+            "eliminate the fastest species, or use --method fem."
+        )
+
+
+def compiled(model: Model) -> Kernel:
+    return _kernel(model._symbolic, model.species)
+
+
+_kernel = lru_cache(maxsize=32)(Kernel)
+
+
+def _source(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")

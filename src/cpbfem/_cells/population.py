@@ -1,0 +1,123 @@
+"""Independent replicas of a population, spread over the ranks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import isqrt
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, SolveError
+from .._model.model import Model
+from .._parallel import together
+from .kernel import Kernel, Step, compiled
+
+type Draw = Callable[[int, np.random.Generator], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Census:
+    """Averages over the cells of each replica, which is the first axis. The same on every rank."""
+
+    mean: np.ndarray
+    covariance: np.ndarray
+    growth: np.ndarray  # μ
+    drift: np.ndarray  # d ln⟨x_i⟩ / dt, by Eq. 2.13
+    coupling: float  # how strongly the means act on the drift through R, per unit time
+
+
+@dataclass(frozen=True)
+class Population:
+    """Every method is collective. No number depends on which rank holds which replica."""
+
+    comm: Any
+    kernel: Kernel
+    replicas: int
+    size: int  # cells in each
+    cells: dict[int, np.ndarray]  # this rank's replicas
+    random: dict[int, np.random.Generator]
+
+    @classmethod
+    def drawn(cls, model: Model, draw: Draw, comm: Any, cells: int, seed: int) -> "Population":
+        # A replica's bias falls as 1/size and the noise as 1/√cells, so let size grow as √cells.
+        replicas = max(16, isqrt(cells) // 32)
+        size, d = cells // replicas, len(model.species)
+        own = np.array_split(range(replicas), comm.size)[comm.rank].tolist()
+        random = {r: np.random.default_rng([seed, r]) for r in own}
+        start = together(comm, lambda: {r: _checked(draw(size, random[r]), d, size) for r in own})
+        return cls(comm, together(comm, lambda: compiled(model)), replicas, size, start, random)
+
+    def gather(self, task: Callable[[int, np.ndarray], Any]) -> np.ndarray:
+        """task(replica, cells) for all replicas, stacked in order."""
+        own = together(self.comm, lambda: [task(*item) for item in self.cells.items()])
+        return np.array([result for part in self.comm.allgather(own) for result in part])
+
+    def census(self, model: Model) -> Census:
+        mean = self.gather(lambda _, cells: cells.mean(axis=1))
+        require_bounded(model, mean, 1e-100, 1e100)
+        rates = self._mean_rates(model, mean)
+        production, growth = rates[:, :-1], rates[:, -1]
+        covariance = self.gather(lambda r, cells: _covariance(cells - mean[r, :, None]))
+        coupling = self._coupling(model, mean, production) if self.kernel.rates_use_means else 0.0
+        return Census(mean, covariance, growth, production / mean - growth[:, None], coupling)
+
+    def advanced(self, step: Step) -> "tuple[Population, float] | None":
+        """The population after a step, and the budget left. None if the step is too long."""
+
+        def advance(r: int) -> Any:
+            key = self.random[r].bit_generator.random_raw()
+            return self.kernel.advance(step, r, self.cells[r], int(key))
+
+        after = together(self.comm, lambda: {r: advance(r) for r in self.cells})
+        if self.comm.allreduce(None in after.values()):
+            return None
+        left = min((result.budget for result in after.values()), default=step.budget)
+        cells = {r: result.cells for r, result in after.items()}
+        return replace(self, cells=cells), min(self.comm.allgather(left))
+
+    def enlarged(self, factor: int) -> "Population":
+        cells = {r: np.tile(cells, factor) for r, cells in self.cells.items()}
+        return replace(self, size=self.size * factor, cells=cells)
+
+    def _mean_rates(self, model: Model, mean: np.ndarray) -> np.ndarray:
+        coefficients = self.kernel.coefficients(model, mean)
+        return self.gather(lambda r, cells: self.kernel.mean_rates(coefficients[r], cells))
+
+    def _coupling(self, model: Model, mean: np.ndarray, production: np.ndarray) -> float:
+        nudge = 1e-3
+        changes = [
+            self._mean_rates(model, mean * (1 + nudge * unit))[:, :-1] - production
+            for unit in np.eye(mean.shape[1])
+        ]
+        return float(np.median((np.abs(changes) / mean).sum(axis=0), axis=0).max() / nudge)
+
+
+def require_bounded(model: Model, mean: np.ndarray, low: Any, high: Any) -> None:
+    """Raise SolveError unless every replica's means lie between `low` and `high`."""
+    if (fallen := (mean <= low).any(axis=0)).any():
+        raise SolveError(
+            f"{model.species[fallen.argmax()]} dies out: it is not made as fast as it is degraded "
+            "and diluted by division. Add basal production, or start from higher contents."
+        )
+    if (risen := ~(mean < high).all(axis=0)).any():
+        raise SolveError(
+            f"{model.species[risen.argmax()]} grows without bound: it is made faster than division "
+            "dilutes it. Make its production saturate, or add degradation."
+        )
+
+
+def _covariance(deviations: np.ndarray) -> np.ndarray:
+    # Not BLAS, whose sums depend on its number of threads.
+    return np.einsum("in,jn->ij", deviations, deviations) / deviations.shape[1]
+
+
+def _checked(cells: np.ndarray, d: int, n: int) -> np.ndarray:
+    cells = np.array(cells, dtype=float, order="C")
+    if cells.shape != (d, n):
+        raise InputError(f"The starting cells have the shape {cells.shape}. Give {(d, n)}.")
+    if not (np.isfinite(cells).all() and cells.min() >= 0 and cells.any(axis=1).all()):
+        raise InputError(
+            "The starting contents must be finite and not negative, with means above zero. "
+            "Give another start."
+        )
+    return cells

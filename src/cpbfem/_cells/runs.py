@@ -1,0 +1,96 @@
+"""Steady states and time courses of simulated cells."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from math import sqrt
+from numbers import Integral
+
+from .._errors import InputError, ResultWarning
+from .._model.model import Model
+from .._results.state import Run, State
+from .population import Draw, Population
+from .record import Record
+from .settling import Settling
+from .simulation import Schedule, Simulation
+from .summary import state
+
+CELLS = 2**17  # over all replicas
+_FEWEST_CELLS = 1000
+
+
+def steady(
+    model: Model,
+    draw: Draw,
+    run: Run,
+    *,
+    cells: int = CELLS,
+    seed: int = 0,
+    tol: float | None = None,
+) -> State:
+    """Collective. The state in which cells settle, averaged over time.
+
+    `draw(n, rng)` gives n starting cells, of shape (d, n). With `tol`, the run goes on, with more
+    cells if need be, until the means' relative standard error is below it.
+    """
+    if tol is not None and not 1e-6 <= tol < 1:
+        raise InputError(f"The tolerance is {tol}. For cells, give one from 1e-6 to below 1.")
+    settling = Settling(_begin(Schedule(lambda _: model), draw, run, cells, seed))
+    record = settling.run(tol)
+    result = state(model, record, settling.samples, run)
+    return result if tol is None else replace(result, error=float(record.error.max()))
+
+
+def evolve(
+    model_at: Callable[[float], Model],
+    draw: Draw,
+    run: Run,
+    stops: Sequence[float],
+    *,
+    breaks: Sequence[float] = (),
+    cells: int = CELLS,
+    seed: int = 0,
+) -> Iterator[State]:
+    """Collective. The states at the increasing times `stops`, from cells drawn at time 0.
+
+    The parameters of `model_at(t)` may jump at the times `breaks`, where it is never called.
+    A state at a break has the parameters from just before it.
+    """
+    schedule = Schedule(model_at, frozenset(breaks), horizon=stops[-1])
+    simulation = _begin(schedule, draw, run, cells, seed)
+    warned = False
+    for stop in stops:
+        while simulation.time < stop:
+            simulation.step(stop)
+        record = Record((simulation.census,), (1.0,))
+        if record.variance.max() > 0.1**2 and not warned:
+            warned = True
+            _warn_of_spread(run, stop)
+        yield replace(
+            state(simulation.model, record, [simulation.population], run), time=float(stop)
+        )
+
+
+def _begin(schedule: Schedule, draw: Draw, run: Run, cells: int, seed: int) -> Simulation:
+    model = schedule.first()
+    if model.terms:
+        raise InputError(
+            "Cells cannot be simulated with extra terms in the weak form. Use --method fem."
+        )
+    if not isinstance(cells, Integral) or cells < _FEWEST_CELLS:
+        raise InputError(f"{cells!r} cells cannot be simulated. Give {_FEWEST_CELLS} or more.")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
+    population = Population.drawn(model, draw, run.comm, int(cells), int(seed))
+    # The error of the steps falls with the noise, so that it stays well below it.
+    return Simulation(population, schedule, accuracy=min(1e-3, 0.4 / sqrt(cells)))
+
+
+def _warn_of_spread(run: Run, time: float) -> None:
+    message = (
+        f"By t = {time:.4g} the replicas' means differ by over 10 %, so a few cells decide the "
+        "outcome and the average may not be that of a large population. Simulate more cells."
+    )
+    run.warnings.append(message)
+    if run.comm.rank == 0:
+        warnings.warn(message, ResultWarning, stacklevel=3)

@@ -1,0 +1,149 @@
+"""Time stepping of the population: how long a step may be, and the means within it.
+
+Each replica's means are extrapolated over a step by Eq. 2.13. That is second order, and it is
+nearly exact at a steady state. The cells choose their own, shorter steps in cells.c.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from math import inf, nextafter, sqrt
+
+import numpy as np
+
+from .._errors import SolveError
+from .._model.model import Model
+from .kernel import Step
+from .population import Census, Population
+
+_WORK = 2000.0  # Runge-Kutta steps that the average cell may take in half a generation
+
+
+@dataclass(frozen=True)
+class Schedule:
+    model_at: Callable[[float], Model]
+    breaks: Collection[float] = ()
+    horizon: float = inf  # when the run ends
+
+    def near(self, time: float, side: float) -> Model:
+        """The model at `time`, or at a break, next to it on the way to the time `side`."""
+        if time in self.breaks:
+            time = nextafter(time + 1e-9 * (side - time), side)
+        return self.model_at(time)
+
+    def first(self) -> Model:
+        return self.near(0.0, self.end_of_stretch(0.0, 1.0))
+
+    def end_of_stretch(self, time: float, until: float) -> float:
+        return min((until, *(later for later in self.breaks if later > time)))
+
+
+class Simulation:
+    """A population on its way from time 0. Collective; every rank takes the same decisions."""
+
+    def __init__(self, population: Population, schedule: Schedule, accuracy: float) -> None:
+        """`accuracy` bounds the relative error of the means over one step."""
+        self.population = population
+        self.schedule = schedule
+        self.accuracy = accuracy
+        self.time = 0.0
+        self.model = schedule.first()
+        self.census = population.census(self.model)
+        self._proposal = inf
+        self._budget = _WORK
+
+    def step(self, until: float = inf) -> float:
+        """Take one step, no further than `until` or the next break, and return its length."""
+        until = self.schedule.end_of_stretch(self.time, until)
+        if self.time in self.schedule.breaks:
+            self.model = self.schedule.near(self.time, until)
+            self.census = self.population.census(self.model)
+        while True:
+            allowed = min(self._proposal, self._longest())
+            end = self._smooth_until(min(self.time + allowed, until))
+            length, cut_short = end - self.time, end < self.time + allowed
+            if not 0 < length < inf:
+                raise SolveError(self._why_stuck(length))
+            error = self._attempt(end)
+            change = min(2, max(0.2, 0.9 / sqrt(error + 1e-9)))
+            # A good step that was cut short says nothing against a longer one.
+            self._proposal = allowed if cut_short and change >= 1 else length * change
+            if self.time == end:
+                return length
+
+    def _attempt(self, end: float) -> float:
+        """Move to `end` unless the error is far too large. Returns the error over that allowed."""
+        length, before = end - self.time, self.census
+        model = self.schedule.near(end, self.time)
+        if (advanced := self.population.advanced(self._plan(end, model))) is None:
+            return inf
+        population, self._budget = advanced
+        after = population.census(model)
+        shared, individual = self._errors(before, after, length)
+        # To repeat a step because of one replica's luck would bias it.
+        if shared <= 4:
+            self.time, self.model, self.population, self.census = end, model, population, after
+        return max(shared, individual)
+
+    def _plan(self, end: float, model: Model) -> Step:
+        length = end - self.time
+        # Work is earned by progress, so a hopelessly stiff run ends early with a message.
+        earned = 10 + _WORK * length / min(self._longest(), self.schedule.horizon / 100)
+        return Step(
+            length=length,
+            tolerance=self.accuracy / 10,  # the cells' errors add up to about half of this
+            budget=min(self._budget, _WORK) + earned,
+            partition=self.schedule.near(self.time + length / 2, end)._partition,
+            mean=self.census.mean,
+            start=self._coefficients(self.model, 0),
+            end=self._coefficients(model, length),
+        )
+
+    def _errors(self, before: Census, after: Census, length: float) -> tuple[float, float]:
+        """The extrapolation's error: what all replicas share, and that of a typical one.
+
+        The second is mostly noise. It is bounded so that extrapolating cannot amplify the noise.
+        """
+        miss = (after.drift - before.drift) * length / 2
+        noise = miss.std(axis=0, ddof=1) / sqrt(len(miss))
+        shared = np.maximum(np.abs(miss.mean(axis=0)) - 3 * noise, 0).max()
+        typical = np.median(np.abs(miss), axis=0).max()
+        return shared / self.accuracy, typical * sqrt(self.population.size) / 0.5
+
+    def _longest(self) -> float:
+        """A fraction of the time in which the population doubles, or its means change."""
+        census = self.census
+        drift = np.abs(np.median(census.drift, axis=0)).max()
+        pace = max(np.median(census.growth), drift, 2 * census.coupling)
+        return float(min(0.5, 16 * sqrt(self.accuracy)) / pace) if pace > 0 else inf
+
+    def _smooth_until(self, end: float) -> float:
+        """`end`, or an earlier time up to which the coefficients are nearly linear in time."""
+        # A kink, or a coefficient that passes through zero, looks curved at any scale.
+        shortest = min((end - self.time) / 100, self.schedule.horizon / 1e4)
+        while shortest < end - self.time < inf and (bend := self._curvature(end)) > self.accuracy:
+            end = self.time + max(0.2, 0.9 * sqrt(self.accuracy / bend)) * (end - self.time)
+        return end
+
+    @np.errstate(all="ignore")
+    def _curvature(self, end: float) -> float:
+        length, inside = end - self.time, 0.45  # off centre, which a sine would pass unnoticed
+        first = self._coefficients(self.model, 0)
+        between = self.schedule.near(self.time + inside * length, end)
+        middle = self._coefficients(between, inside * length)
+        last = self._coefficients(self.schedule.near(end, self.time), length)
+        bend = np.abs(middle - first - inside * (last - first))
+        relative = np.nan_to_num(bend / np.abs([first, middle, last]).max(axis=0))
+        return float(np.median(relative, axis=0).max())
+
+    def _coefficients(self, model: Model, ahead: float) -> np.ndarray:
+        # One extreme cell can give its replica a drift that lasts for only an instant.
+        change = np.clip(ahead * self.census.drift, -1, 1)
+        return self.population.kernel.coefficients(model, self.census.mean * np.exp(change))
+
+    def _why_stuck(self, length: float) -> str:
+        if length > 0:
+            return "No cell divides or changes. Check the division rate, or give another start."
+        return (
+            f"The simulation cannot pass t = {self.time:.6g}: contents die out or grow without "
+            "bound in finite time. Check that the rates saturate and that the parameters are sound."
+        )

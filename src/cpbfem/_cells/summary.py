@@ -1,0 +1,61 @@
+"""Simulated cells as a State."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._model.model import Model
+from .._results.distribution import Distribution, Histogram
+from .._results.state import Run, State
+from .population import Population
+from .record import Record
+
+_JOINT_BINS = {1: 256, 2: 64, 3: 32}  # along each species; each divides the marginals' 256
+_MARGINAL_BINS = 256
+
+
+def state(model: Model, record: Record, samples: Sequence[Population], run: Run) -> State:
+    """Collective. Moments come from the record, and histograms from the samples."""
+    mean, covariance = record.mean, record.covariance
+
+    def by_species(values: np.ndarray) -> dict[str, float]:
+        return dict(zip(model.species, values.tolist(), strict=True))
+
+    return State(
+        parameters=dict(model.parameters),
+        mean=by_species(mean),
+        cv=by_species(np.sqrt(covariance.diagonal()) / mean),
+        growth_rate=record.growth_rate,
+        standard_error=by_species(record.error * mean),
+        _run=run,
+        _distribution=_distribution(samples, covariance),
+    )
+
+
+def _distribution(samples: Sequence[Population], covariance: np.ndarray) -> Distribution:
+    """Bins are even in asinh(x/knee): even near zero, logarithmic above the lowest cells."""
+    d = len(covariance)
+    spans = np.concatenate([sample.gather(lambda _, cells: _span(cells)) for sample in samples])
+    top = spans[:, 1].max(axis=0) * (1 + 1e-9)
+    knee = np.maximum(np.median(spans[:, 0], axis=0), 1e-9 * top)
+    width = np.arcsinh(top / knee) / _MARGINAL_BINS
+    edges = knee[:, None] * np.sinh(width[:, None] * np.arange(_MARGINAL_BINS + 1))
+
+    shape, merged = (_JOINT_BINS[d],) * d, _MARGINAL_BINS // _JOINT_BINS[d]
+    marginals, joint = np.zeros((d, _MARGINAL_BINS), int), np.zeros(np.prod(shape), int)
+    for cells in (cells for sample in samples for cells in sample.cells.values()):
+        bins = (np.arcsinh(cells / knee[:, None]) / width[:, None]).astype(int)
+        marginals += [np.bincount(row, minlength=_MARGINAL_BINS) for row in bins]
+        joint += np.bincount(np.ravel_multi_index(bins // merged, shape), minlength=joint.size)
+    marginals, joint = (samples[0].comm.allreduce(counts) for counts in (marginals, joint))
+    total = joint.sum()
+    return Distribution(
+        marginals=tuple(Histogram((edges[i],), marginals[i] / total) for i in range(d)),
+        joint=Histogram(tuple(edges[:, ::merged]), joint.reshape(shape) / total),
+        covariance=covariance,
+    )
+
+
+def _span(cells: np.ndarray) -> np.ndarray:
+    """The first percentile and the maximum of each species."""
+    return np.array([np.quantile(cells, 0.01, axis=1), cells.max(axis=1)])
