@@ -1,0 +1,5 @@
+"""The `cpbfem` command: argument parsing and printing, nothing else."""
+
+from .main import main
+
+__all__ = ["main"]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +30,18 @@ class Point:
         return self.equations.position(self.tangent)
 
 
+class Precision(NamedTuple):
+    slack: float  # on the equations' tolerance
+    near: float  # how far from a point its Jacobian may have been computed
+    tangent: float  # the tolerance of its linear solve
+
+
+EXACT = Precision(1, 1e-7, 1e-8)
+PASSING = Precision(1e4, 1e-3, 1e-5)  # for points that nobody asked for
+
+
 def correct(
-    equations: SteadyStates, guess: np.ndarray, normal: np.ndarray, slack: float = 1
+    equations: SteadyStates, guess: np.ndarray, normal: np.ndarray, precision: Precision = EXACT
 ) -> np.ndarray:
     """The solution whose position lies in the plane through the guess's."""
     row, level = _row(equations, normal), normal @ equations.position(guess)
@@ -38,8 +49,8 @@ def correct(
     def residual(u: np.ndarray) -> np.ndarray:
         return np.append(equations.residual(u), normal @ equations.position(u) - level)
 
-    jacobian = partial(equations.jacobian, last_row=row)
-    tolerance = slack * equations.tolerance
+    jacobian = partial(equations.jacobian, last_row=row, near=PASSING.near)
+    tolerance = min(precision.slack * equations.tolerance, max(equations.tolerance, 1e-6))
     u = solve(equations.method, equations.layout, residual, jacobian, guess, tolerance)
     if np.count_nonzero(normal) == 1:  # a pinned coordinate keeps its last digit
         u[row != 0] = guess[row != 0]
@@ -51,11 +62,11 @@ def point_at(
     u: np.ndarray,
     forward: np.ndarray,
     guess: np.ndarray | None = None,
-    tolerance: float = 1e-8,
+    precision: Precision = EXACT,
 ) -> Point:
     """The point at a solution, with the tangent whose direction is on the side of `forward`."""
-    operator = Shifted(equations.jacobian(u, _row(equations, forward)))
-    tangent = Solver(operator, tolerance)(np.r_[np.zeros(len(u) - 1), 1], guess)
+    operator = Shifted(equations.jacobian(u, _row(equations, forward), precision.near))
+    tangent = Solver(operator, precision.tangent)(np.r_[np.zeros(len(u) - 1), 1], guess)
     return Point(equations, u, tangent / np.linalg.norm(equations.position(tangent)))
 
 

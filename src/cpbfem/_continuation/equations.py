@@ -29,12 +29,15 @@ class SteadyStates:
         self.method, self.tolerance = method, tolerance
         self.layout = Layout.of(system, len(axes))
         weights = np.r_[system.differential, np.full(len(axes), RANGE_LENGTH)]
+        self._evaluated: Any = None
+        self._linearised: Any = None
         self.metric = np.diag(weights)[weights > 0]
 
     def on(self, system: System) -> Self:
         """The same equations for another system, such as one on a finer mesh."""
         other = copy(self)
         other.system, other.layout = system, Layout.of(system, len(self.axes))
+        other._evaluated = other._linearised = None
         return other
 
     def join(self, state: np.ndarray, model: Any) -> np.ndarray:
@@ -53,16 +56,31 @@ class SteadyStates:
             raise SolveError(f"the solver left the parameter's range: {error}") from None
 
     def residual(self, u: np.ndarray) -> np.ndarray:
-        return self.system.residual(*self.split(u))
+        if not self._is_near(self._evaluated, u, 0):
+            self._evaluated = u.copy(), self.system.residual(*self.split(u))
+        return self._evaluated[1]
 
-    def jacobian(self, u: np.ndarray, last_row: np.ndarray) -> Jacobian:
+    def linearised(self, u: np.ndarray, near: float = 0) -> tuple[Jacobian, list[np.ndarray]]:
+        """∂F/∂u and each ∂F/∂q, at u or as last computed if that was `near` it."""
+        if not self._is_near(self._linearised, u, near):
+            jacobian = self.system.jacobian(*self.split(u))
+            self._linearised = u.copy(), (jacobian, self._parameter_columns(u))
+        return self._linearised[1]
+
+    def jacobian(self, u: np.ndarray, last_row: np.ndarray, near: float = 0) -> Jacobian:
         """Made square by a last row."""
-        (column,) = self._parameter_columns(u)
-        return self.system.jacobian(*self.split(u)).bordered(column, last_row)
+        jacobian, (column,) = self.linearised(u, near)
+        return jacobian.bordered(column, last_row)
+
+    def _is_near(self, known: Any, u: np.ndarray, near: float) -> bool:
+        return known is not None and self._dot(change := u - known[0], change) <= near**2
+
+    def _dot(self, a: np.ndarray, b: np.ndarray) -> float:
+        return dot(self.layout.comm, self.layout.size, a, b)
 
     def _parameter_columns(self, u: np.ndarray) -> list[np.ndarray]:
-        """∂F/∂q by differences, which serve any parameter. Their error does not move a fold."""
-        here = self.system.residual(*self.split(u))
+        """By differences, which serve any parameter. Their error does not move a fold."""
+        here = SteadyStates.residual(self, u)
         return [(self.system.residual(*self.split(v)) - here) / h for v, h in self._neighbours(u)]
 
     def _neighbours(self, u: np.ndarray) -> list[tuple[np.ndarray, float]]:
@@ -84,12 +102,12 @@ class Folds(SteadyStates):
     borders: tuple[np.ndarray, np.ndarray]
 
     def residual(self, u: np.ndarray) -> np.ndarray:
-        sigma = self.null_vector(self.system.jacobian(*self.split(u)))[-1]
+        sigma = self.null_vector(self.linearised(u)[0])[-1]
         return np.append(super().residual(u), sigma)
 
-    def jacobian(self, u: np.ndarray, last_row: np.ndarray) -> Jacobian:
+    def jacobian(self, u: np.ndarray, last_row: np.ndarray, near: float = 0) -> Jacobian:
         state, model = self.split(u)
-        jacobian = self.system.jacobian(state, model)
+        jacobian, (first, second) = self.linearised(u)
         v, w = (self.null_vector(jacobian, transposed)[:-1] for transposed in (False, True))
         # ∂σ = −wᵀ (∂J) v, and second derivatives commute.
         h = 1e-6 / np.sqrt(self._dot(v, v))
@@ -100,7 +118,6 @@ class Folds(SteadyStates):
             self._dot(w, product - Shifted(self.system.jacobian(*self.split(x))).multiply(v)) / step
             for x, step in self._neighbours(u)
         ]
-        first, second = self._parameter_columns(u)
         jacobian = jacobian.bordered(first, np.append(by_state, by_axes[0]))
         return jacobian.bordered(np.append(second, by_axes[1]), last_row)
 
@@ -116,7 +133,7 @@ class Folds(SteadyStates):
         if null is not None:
             scalars = np.r_[null, np.zeros(len(self.system.differential) - len(null))]
             self.borders = scalars, scalars
-        jacobian = self.system.jacobian(*self.split(u))
+        jacobian = self.linearised(u)[0]
         v, w = (
             self.null_vector(jacobian, transposed)[self.layout.size : -1] for transposed in (False, True)
         )
@@ -125,6 +142,3 @@ class Folds(SteadyStates):
 
     def null(self) -> list[float]:
         return self.borders[1][self.system.differential > 0].tolist()
-
-    def _dot(self, a: np.ndarray, b: np.ndarray) -> float:
-        return dot(self.layout.comm, self.layout.size, a, b)

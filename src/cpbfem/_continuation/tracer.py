@@ -9,11 +9,10 @@ import numpy as np
 
 from .._errors import SolveError
 from . import events
-from .arclength import Point, arc, correct, distance, hermite, interpolate, point_at, roots
+from .arclength import PASSING, Point, arc, correct, distance, hermite, interpolate, point_at, roots
 
 LONGEST_STEP = 0.35
 _ANGLE = 0.25  # radians that the tangent should turn in a step
-_SLACK = 100  # on the tolerance, for points that nobody asked for
 
 
 class Guide(Protocol):
@@ -106,10 +105,10 @@ def _advance(before: Point | None, a: Point, step: float) -> Point:
         guess[index] = edge
         u = correct(equations, guess, np.eye(len(normal))[index])
     else:
-        u = correct(equations, guess, normal, _SLACK)
+        u = correct(equations, guess, normal, PASSING)
     if not 0 < normal @ (equations.position(u) - a.position) < 2 * step:
         raise SolveError("the corrector left the curve")
-    return point_at(equations, u, normal, tangent, 1e-6)
+    return point_at(equations, u, normal, tangent, PASSING)
 
 
 def _roughness(a: Point, b: Point) -> float:

@@ -5,13 +5,16 @@ number of species, and no rate is evaluated twice at a point.
 """
 
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem, la
 from mpi4py import MPI
+from ufl.algorithms import expand_derivatives
+from ufl.algorithms.map_integrands import map_integrand_dags
+from ufl.algorithms.replace import Replacer
 
 from .._cache import cache_folder, compiling, require_compiler
 from .._model.model import Model
@@ -25,15 +28,13 @@ from .terms import one, user_terms
 _DEGREE = 5  # exact for quadratic rates on triangles
 
 
-class Inputs:
-    """What the forms depend on besides the density, or a change in it."""
+class Inputs(NamedTuple):
+    """What the forms depend on besides the density."""
 
-    def __init__(self, rates: fem.FunctionSpace, division: fem.FunctionSpace) -> None:
-        self.a, self.gamma = fem.Function(rates), fem.Function(division)
-        self.log_mean, self.nu = (fem.Constant(rates.mesh, np.zeros(rates.value_size)) for _ in "12")
-
-    def __iter__(self) -> Any:
-        return iter((self.a, self.gamma, self.log_mean, self.nu))
+    a: fem.Function
+    gamma: fem.Function
+    log_mean: fem.Constant
+    nu: fem.Constant
 
 
 class Assembly:
@@ -42,10 +43,12 @@ class Assembly:
     def __init__(self, space: Space, model: Model, domain: np.ndarray) -> None:
         self.space, mesh, d = space, space.mesh, space.d
         rates = fem.functionspace(mesh, ("Lagrange", 2, (d,)))
-        quadrature = basix.ufl.quadrature_element(space.element.cell, degree=_DEGREE)
-        division = fem.functionspace(mesh, quadrature)
-        self.inputs, self.change = Inputs(rates, division), Inputs(rates, division)
-        self.moments, self.mu = fem.Function(space.functions), fem.Constant(mesh, 0.0)
+        a, gamma = fem.Function(rates), fem.Function(self._at_quadrature_points(()))
+        self.inputs = Inputs(a, gamma, fem.Constant(mesh, np.zeros(d)), fem.Constant(mesh, np.zeros(d)))
+        self.g, self.mu = fem.Function(space.functions), fem.Constant(mesh, 0.0)
+        # [j, i] and [j]: the derivatives of a_i and Γ by ln⟨x_j⟩ at fixed ξ.
+        self.a_slopes = fem.Function(fem.functionspace(mesh, ("Lagrange", 2, (d, d))))
+        self.gamma_slopes = fem.Function(self._at_quadrature_points((d,)))
         self.parameters = {
             name: fem.Constant(mesh, float(value))
             for name, value in model.parameters.items()
@@ -56,8 +59,7 @@ class Assembly:
         self.rate_points = np.maximum(rates.tabulate_dof_coordinates()[:, :d].T, 1e-30, order="C")
         points = push_forward(space.ghosted_frames, space.element.quadrature(_DEGREE)[0])
         self.division_points = np.ascontiguousarray(points.reshape(-1, d).T)
-        self._volume = fem.Function(fem.functionspace(mesh, ("DG", 0)))
-        self._volume.x.array[:] = scale(space.ghosted_frames)
+        self._per_moment = np.repeat(1 / space.scale, space.element.size)
 
         self._symbols = s = self._make_symbols()
         self._local, self._integrals = weak_form.local_terms(s), weak_form.integrals(s)
@@ -65,13 +67,17 @@ class Assembly:
         if model.terms:
             self._add_terms(model, domain)
 
+    def _at_quadrature_points(self, shape: tuple[int, ...]) -> fem.FunctionSpace:
+        element = basix.ufl.quadrature_element(self.space.element.cell, shape, degree=_DEGREE)
+        return fem.functionspace(self.space.mesh, element)
+
     def _make_symbols(self) -> weak_form.Symbols:
         mesh, functions = self.space.mesh, self.space.functions
         dx, dS, ds = (
             ufl.Measure(name, mesh, metadata={"quadrature_degree": _DEGREE})
             for name in ("dx", "dS", "ds")
         )
-        g, v, given = ufl.Coefficient(functions), ufl.TestFunction(functions), self.inputs
+        g, v, given = self.g, ufl.TestFunction(functions), self.inputs
         xi, n = ufl.SpatialCoordinate(mesh), ufl.FacetNormal(mesh)
         return weak_form.Symbols(g, v, given.a, given.gamma, self.mu, given.nu, xi, n, dx, dS, ds)
 
@@ -88,8 +94,8 @@ class Assembly:
         self.diffusive = bool(terms.integrals_by_type("interior_facet"))
 
     def set_density(self, moments: np.ndarray) -> None:
-        self.moments.x.array[: self.space.size] = moments
-        self.moments.x.scatter_forward()
+        self.g.x.array[: self.space.size] = moments * self._per_moment
+        self.g.x.scatter_forward()
 
     # Each of these is compiled when it is first used.
 
@@ -113,16 +119,20 @@ class Assembly:
         return self._vector(self._by_cell([face * weak_form.outflow(s) * s.ds for face in faces]))
 
     @cached_property
-    def local_change(self) -> "Vector":
-        return self._vector(self._changed(self._local))
+    def local_slopes(self) -> "Vector":
+        """The derivatives by each ln⟨x_j⟩, then by each ν_j."""
+        return self._vector(self._side_by_side(self._slopes(self._local)))
 
     @cached_property
-    def division_change(self) -> "Vector":
-        return self._vector(self._changed(weak_form.division(self._symbols)))
+    def division_slopes(self) -> "Vector":
+        slopes = self._slopes(weak_form.division(self._symbols))
+        return self._vector(self._side_by_side(slopes[: self.space.d]))
 
     @cached_property
-    def integrals_change(self) -> "Vector":
-        return self._vector(self._changed(self._by_cell(self._integrals)))
+    def integral_slopes(self) -> "Vector":
+        """Each integral's derivatives by each ln⟨x_j⟩."""
+        slopes = [slope for form in self._integrals for slope in self._slopes(form)[: self.space.d]]
+        return self._vector(self._by_cell(slopes))
 
     @cached_property
     def local_matrix(self) -> "Matrix":
@@ -133,16 +143,25 @@ class Assembly:
         return self._matrix(weak_form.division(self._symbols))
 
     @cached_property
-    def integral_rows(self) -> "Vector":
-        """The gradients of the integrals with respect to the moments, side by side."""
-        element = basix.ufl.blocked_element(self.space.element.ufl, (len(self._integrals),))
+    def _integral_gradients(self) -> "Vector":
+        v = self._symbols.v
+        gradients = [expand_derivatives(ufl.derivative(i, self.g, v)) for i in self._integrals]
+        return self._vector(self._side_by_side(gradients))
+
+    def integral_rows(self) -> np.ndarray:
+        """The gradients of the integrals with respect to the moments."""
+        return self._integral_gradients() * self._per_moment
+
+    def _side_by_side(self, forms: list[ufl.Form]) -> ufl.Form:
+        """One form with a component for each of these, since each assembly has its own cost."""
+        element = basix.ufl.blocked_element(self.space.element.ufl, (len(forms),))
         tests = ufl.TestFunction(fem.functionspace(self.space.mesh, element))
-        pairs = zip(self._integrals, tests, strict=True)
-        rows = [ufl.derivative(self._in_moments(i), self.moments, test) for i, test in pairs]
-        return self._vector(sum(rows))
+        pairs = zip(forms, tests, strict=True)
+        parts = [_replace(form, {self._symbols.v: test}).integrals() for form, test in pairs]
+        return ufl.Form([integral for part in parts for integral in part])
 
     def _by_cell(self, integrals: list[ufl.Form]) -> ufl.Form:
-        """One form for the part of each integral in each cell, since each assembly has a cost."""
+        """One form for the part of each integral in each cell."""
         cells = fem.functionspace(self.space.mesh, ("DG", 0, (len(integrals),)))
         parts = []
         for form, test in zip(integrals, ufl.TestFunction(cells), strict=True):
@@ -151,23 +170,27 @@ class Assembly:
                 parts.append(integral.reconstruct(weight * integral.integrand()))
         return ufl.Form(parts)
 
-    def _changed(self, form: ufl.Form) -> ufl.Form:
-        """The derivative along `self.change`. UFL differentiates by no Constant, hence ε."""
-        epsilon = ufl.variable(fem.Constant(self.space.mesh, 0.0))
-        moved = {x: x + epsilon * dx for x, dx in zip(self.inputs, self.change, strict=True)}
-        return ufl.diff(ufl.replace(form, moved), epsilon)
-
-    def _in_moments(self, form: ufl.Form) -> ufl.Form:
-        if self._symbols.g not in form.coefficients():
-            return form
-        return ufl.replace(form, {self._symbols.g: self.moments / self._volume})
+    def _slopes(self, form: ufl.Form) -> list[ufl.Form]:
+        """By each ln⟨x_j⟩, then by each ν_j. UFL differentiates by no Constant, hence ε."""
+        epsilon, given = ufl.variable(fem.Constant(self.space.mesh, 0.0)), self.inputs
+        units = [ufl.unit_vector(j, self.space.d) for j in range(self.space.d)]
+        changes = [
+            {given.a: self.a_slopes[j, :], given.gamma: self.gamma_slopes[j], given.log_mean: unit}
+            for j, unit in enumerate(units)
+        ] + [{given.nu: unit} for unit in units]
+        moved = [{x: x + epsilon * dx for x, dx in change.items()} for change in changes]
+        return [ufl.diff(_replace(form, mapping), epsilon) for mapping in moved]
 
     def _vector(self, form: ufl.Form) -> "Vector":
-        return Vector(_compile(self._in_moments(form), self.space.comm), self.space)
+        return Vector(_compile(form, self.space.comm), self.space)
 
     def _matrix(self, form: ufl.Form) -> "Matrix":
-        derivative = ufl.derivative(self._in_moments(form), self.moments)
-        return Matrix(_compile(derivative, self.space.comm), self.space)
+        return Matrix(_compile(ufl.derivative(form, self.g), self.space.comm), self.space)
+
+
+def _replace(form: ufl.Form, mapping: dict) -> ufl.Form:
+    """`ufl.replace` without expanding the derivatives, which is slow and FFCx does anyway."""
+    return map_integrand_dags(Replacer(mapping), form)
 
 
 class Vector:
@@ -191,7 +214,7 @@ class Vector:
 
 
 class Matrix:
-    """A bilinear form. Calling it gives the owned rows, with columns numbered across ranks."""
+    """A bilinear form. Calling it gives its owned rows, as they act on the moments."""
 
     def __init__(self, form: fem.Form, space: Space) -> None:
         self._form, self._matrix, self._cells = form, fem.create_matrix(form), space.cells
@@ -204,6 +227,7 @@ class Matrix:
         columns = self._matrix.index_map(1).local_to_global(dofs) // width
         order = np.lexsort((columns, rows))
         self._rows, self._columns = rows, columns[order]
+        self._per_moment = 1 / scale(space.ghosted_frames)[dofs[order] // width, None, None]
         self._runs = first[order, None] + counts[rows, None] * np.arange(width)
 
     def __call__(self) -> Blocks:
@@ -211,6 +235,7 @@ class Matrix:
         fem.assemble_matrix(self._matrix, self._form)
         self._matrix.scatter_reverse()
         data = self._matrix.data.reshape(-1, self._width).take(self._runs, axis=0)
+        data *= self._per_moment
         return Blocks(data, self._rows, self._columns, self._cells)
 
 

@@ -7,11 +7,12 @@ from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
+from petsc4py import PETSc
 
 from .._model.model import Model
 from .._solvers.system import Jacobian
 from .assembly import Assembly
-from .matrices import product
+from .matrices import Action, product
 from .measures import Measures
 from .operator import UpwindOperator
 from .overlap import birth_matrix
@@ -30,6 +31,7 @@ class Balance:
         self.differential = np.repeat([1.0, 0.0], [self.d, self.d + 1])
         self.forms = Assembly(space, model, self.domain)
         self.measures = Measures(space)
+        self._division: tuple[np.ndarray, PETSc.Mat] | None = None
         # Two, for a derivative by the fraction f.
         self._birth = lru_cache(2)(partial(birth_matrix, space))
 
@@ -77,28 +79,32 @@ class Balance:
     def jacobian(self, u: np.ndarray, model: Model) -> Jacobian:
         forms, d, scalars = self.forms, self.d, u[self.size :]
         self.load(u, model)
-        local = forms.local_matrix()
-        # Upwinding leaves half of the blocks between neighbours exactly zero.
-        local = local.select(local.data.any(axis=(1, 2)) | (local.data[:, 0, 0] != 0))
-        birth, division = self._birth(model._daughters()), forms.division_matrix().matrix(self.comm)
-        field = UpwindOperator(self.comm, local, division, birth, forms.diffusive)
+        self._load_slopes(u, model)
+        field = self._field_operator(model)
 
-        gradients = forms.integral_rows()
+        columns = np.vstack([forms.local_slopes(), -u[: self.size]])
+        if self.comm.allreduce(forms.gamma_slopes.x.array.any()):
+            columns[:d] += list(map(product(field.birth), forms.division_slopes()))
+
         integrals = forms.integrals.total()
-        by_scalars = _derivative(lambda z: self._scalar_equations(z, integrals), scalars)
+        corner = _derivative(partial(self._scalar_equations, integrals=integrals), scalars)
         by_integrals = _derivative(partial(self._scalar_equations, scalars), integrals)
-        columns, changes = np.zeros((2 * d + 1, self.size)), np.zeros((len(integrals), 2 * d + 1))
-        for j, (a, gamma) in enumerate(self._slopes(u, model)):
-            self._set_change(a, gamma, log_mean=np.eye(d)[j])
-            columns[j], changes[:, j] = forms.local_change()[0], forms.integrals_change.total()
-            if self.comm.allreduce(gamma.any()):
-                columns[j] += product(birth)(forms.division_change()[0])
-        for j in range(d):
-            self._set_change(nu=np.eye(d)[j])
-            columns[d + j] = forms.local_change()[0]
-        columns[-1] = -u[: self.size]
-        rows, corner = by_integrals @ gradients, by_scalars + by_integrals @ changes
+        corner[:, :d] += by_integrals @ forms.integral_slopes.total().reshape(-1, d)
+        rows = by_integrals @ forms.integral_rows()
         return Jacobian(self.comm, field, columns, rows, corner, self.differential)
+
+    def _field_operator(self, model: Model) -> UpwindOperator:
+        forms, gamma = self.forms, self.forms.inputs.gamma.x.array
+        # The power law is the same function of ξ whatever the means and the network do.
+        if self._division is None or self.comm.allreduce(
+            not np.allclose(gamma, self._division[0], rtol=1e-13, atol=0)
+        ):
+            self._division = gamma.copy(), forms.division_matrix().matrix(self.comm)
+        local = forms.local_matrix()
+        # Upwinding leaves about half of the blocks between neighbours exactly zero.
+        local = local.select(np.einsum("bij,bij->b", local.data, local.data) != 0)
+        birth = self._birth(model._daughters())
+        return UpwindOperator(self.comm, local, self._division[1], birth, forms.diffusive)
 
     def load(self, u: np.ndarray, model: Model) -> None:
         """Give the forms their coefficients."""
@@ -116,19 +122,15 @@ class Balance:
         mean = np.exp(u[self.size : self.size + self.d])
         return mean, (self.domain * mean)[:, None]
 
-    def _slopes(self, u: np.ndarray, model: Model) -> zip:
-        """The derivatives of a and Γ by each ln⟨x_j⟩ at fixed ξ."""
+    def _load_slopes(self, u: np.ndarray, model: Model) -> None:
         forms, (mean, box) = self.forms, self._box(u)
         slopes = model._rate_slopes(box * forms.rate_points, mean) / box
         slopes[np.diag_indices(self.d)] -= forms.inputs.a.x.array.reshape(-1, self.d).T
-        return zip(slopes, model._division_slopes(box * forms.division_points, mean), strict=True)
-
-    def _set_change(self, a=0.0, gamma=0.0, log_mean=0.0, nu=0.0) -> None:  # type: ignore[no-untyped-def]
-        change = self.forms.change
-        change.a.x.array[:], change.gamma.x.array[:] = np.transpose(a).ravel(), gamma
-        change.log_mean.value[:], change.nu.value[:] = log_mean, nu
+        forms.a_slopes.x.array[:] = np.moveaxis(slopes, -1, 0).ravel()
+        slopes = model._division_slopes(box * forms.division_points, mean)
+        forms.gamma_slopes.x.array[:] = slopes.T.ravel()
 
 
-def _derivative(function, x: np.ndarray) -> np.ndarray:  # type: ignore[no-untyped-def]
+def _derivative(function: Action, x: np.ndarray) -> np.ndarray:
     """The Jacobian of a small analytic function, exact to round-off by the complex step."""
     return np.array([function(x + 1e-100j * e).imag * 1e100 for e in np.eye(len(x))]).T

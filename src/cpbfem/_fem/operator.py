@@ -7,8 +7,8 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from .matrices import Action, Blocks, product
-from .sweep import factorise, sweep
+from .matrices import Action, Blocks, action
+from .sweep import Sweeps, factorise
 
 
 @dataclass
@@ -26,17 +26,30 @@ class UpwindOperator:
     def mass(self, x: np.ndarray) -> np.ndarray:
         return x
 
-    def product(self, shift: float, transposed: bool) -> Action:
-        local, births = product(self.local_matrix, transposed), self.births(transposed)
-        return lambda x: local(x) + births(x) - shift * x
+    @cached_property
+    def _sweeps(self) -> Sweeps:
+        return Sweeps(self.local, self.comm)
 
-    def births(self, transposed: bool) -> Action:
-        division, birth = product(self.division, transposed), product(self.birth, transposed)
-        return (lambda x: division(birth(x))) if transposed else (lambda x: birth(division(x)))
+    def product(self, shift: float, transposed: bool) -> Action:
+        local, division, birth = self.local_matrix, self.division, self.birth
+        between = local.createVecLeft()
+
+        def multiply(x: PETSc.Vec, y: PETSc.Vec) -> None:
+            if transposed:
+                birth.multTranspose(x, between)
+                division.multTranspose(between, y)
+                local.multTransposeAdd(x, y, y)
+            else:
+                division.mult(x, between)
+                birth.mult(between, y)
+                local.multAdd(x, y, y)
+            y.axpy(-shift, x)
+
+        return action(multiply, *local.createVecs())
 
     def preconditioner(self, shift: float, transposed: bool) -> Action:
         if not self.diffusive:
-            return sweep(self.local, shift, self.comm, transposed)
+            return self._sweeps.solver(shift, transposed)
         matrix = self.local_matrix.copy()
         matrix.shift(-shift)
         return factorise(matrix, "lu", transposed)

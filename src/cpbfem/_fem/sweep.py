@@ -13,25 +13,38 @@ from .matrices import Action, Blocks, action
 _SMALL_CYCLE = 8
 
 
-def sweep(local: Blocks, shift: float, comm: MPI.Intracomm, transposed: bool) -> Action:
-    """Collective. Approximately solve (local − shift) x = r, each rank among its own cells."""
-    columns = local.columns - (comm.exscan(local.count) or 0)
-    inside = np.flatnonzero((columns >= 0) & (columns < local.count))
-    rows, columns = local.rows[inside], columns[inside]
-    order = downwind_order(rows, columns, np.abs(local.data[inside, 0, 0]), local.count)
-    place = np.argsort(order)
-    rows, columns = place[rows], place[columns]
-    by_row = np.argsort(rows * local.count + columns)
-    ordered = Blocks(local.data[inside[by_row]], rows[by_row], columns[by_row], local.count)
-    width = ordered.data.shape[1]
-    ordered.data[ordered.rows == ordered.columns] -= shift * np.eye(width)
-    solve = together(comm, lambda: factorise(ordered.matrix(MPI.COMM_SELF), "ilu", transposed))
+class Sweeps:
+    """Each rank sweeps its own cells; what flows in from other ranks is left to the iteration."""
 
-    def apply(r: np.ndarray) -> np.ndarray:
-        x = solve(r.reshape(-1, width).take(order, axis=0).ravel())
-        return x.reshape(-1, width).take(place, axis=0).ravel()
+    def __init__(self, local: Blocks, comm: MPI.Intracomm) -> None:
+        columns = local.columns - (comm.exscan(local.count) or 0)
+        inside = np.flatnonzero((columns >= 0) & (columns < local.count))
+        rows, columns = local.rows[inside], columns[inside]
+        self._order = downwind_order(rows, columns, np.abs(local.data[inside, 0, 0]), local.count)
+        self._place = np.argsort(self._order)
+        rows, columns = self._place[rows], self._place[columns]
+        by_row = np.argsort(rows * local.count + columns)
+        ordered = Blocks(local.data[inside[by_row]], rows[by_row], columns[by_row], local.count)
+        self._matrix, self._width = ordered.matrix(MPI.COMM_SELF), local.data.shape[1]
+        self._comm, self._solvers = comm, dict[tuple[float, bool], Action]()
 
-    return apply
+    def solver(self, shift: float, transposed: bool) -> Action:
+        """Collective. An approximate inverse of the local matrix less the shift."""
+        if (key := (shift, transposed)) not in self._solvers:
+            self._solvers = {key: together(self._comm, lambda: self._factorised(*key))}
+        solve, order, place, width = self._solvers[key], self._order, self._place, self._width
+
+        def apply(r: np.ndarray) -> np.ndarray:
+            x = solve(r.reshape(-1, width).take(order, axis=0).ravel())
+            return x.reshape(-1, width).take(place, axis=0).ravel()
+
+        return apply
+
+    def _factorised(self, shift: float, transposed: bool) -> Action:
+        matrix = self._matrix.copy() if shift else self._matrix
+        if shift:
+            matrix.shift(-shift)
+        return factorise(matrix, "ilu", transposed)
 
 
 def factorise(matrix: PETSc.Mat, kind: str, transposed: bool = False) -> Action:

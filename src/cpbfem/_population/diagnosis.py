@@ -10,7 +10,7 @@ from .._results.state import Run, State
 from . import kinetics
 from .solution import Detail, Solution
 
-NEGATIVE = 0.05  # the most negative mass, or content, of an answer
+NEGATIVE = 0.05  # the largest negative share of an answer's marginals
 _BINS = {"coarse": (128, 48, 16), "full": (4096, 160, 48)}  # per axis, by number of species
 
 
@@ -52,10 +52,23 @@ def check(solution: Solution, most_negative: float) -> float:
         x = np.where(np.arange(len(species)) == below.argmax(), 0, solution.mean)[:, None]
         if below.max() > 1e-2 or solution.model._rates(x, solution.mean)[below.argmax(), 0] < 0:
             raise SolveError(f"the rate of {name} drives contents below zero")
-    negative = float(np.max(measured.negative / np.abs(np.r_[measured.mass, measured.first])))
+    negative = _negative_marginals(solution)
     if not negative < most_negative:
         raise SolveError(collapsed(solution) or f"the density changes sign ({negative:.0%} is negative)")
     return negative
+
+
+def _negative_marginals(solution: Solution) -> float:
+    """The largest negative share of the number, or of a content, in a marginal.
+
+    A ridge narrower than the cells makes the density ring, yet leaves its marginals and moments
+    sound. A solution that truly changes sign has a negative subpopulation, which shows in them.
+    """
+    shares = []
+    for marginal in solution.system.upwind.measures.marginals(_moments_vector(solution)):
+        for amounts in marginal.mass, marginal.mass * marginal.centres[0]:
+            shares.append(np.maximum(-amounts, 0).sum() / abs(amounts.sum()))
+    return float(np.max(shares))
 
 
 def collapse(covariance: np.ndarray, mean: np.ndarray) -> str:

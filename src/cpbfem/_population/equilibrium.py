@@ -14,6 +14,7 @@ from .accuracy import Takeover
 from .evolution import Moment, evolve
 from .homogeneous import steady_means
 from .solution import Population, Solution
+from .starts import gaussian
 
 Known = Callable[[Solution], bool]
 _PATIENCE = 300  # divisions for which to follow a population in time
@@ -78,7 +79,8 @@ class Equilibria:
                 return self.near(model, mean)
             except SolveError as error:
                 failures.append(error)
-        return self.in_time(next(self.population.guesses(model, means[0])), failures[0])
+        start = gaussian(model, means[0], 0.3 * means[0])
+        return self.in_time(self.population.begin(model, start), failures[0])
 
     def in_time(self, start: Solution, failure: SolveError) -> Solution:
         """Follow the population until a solve from there succeeds."""

@@ -9,10 +9,13 @@ import numpy as np
 from .._results.distribution import Histogram
 
 # By number of species: the spacing in ln y where cells are plenty, and the most intervals.
-_SPACING = {1: 0.04, 2: 0.17, 3: 0.3}
-_MOST_INTERVALS = {1: 800, 2: 110, 3: 26}
-_KNEE = {1: 0.067, 2: 0.067, 3: 0.25}  # below it, a standard grid is uniform
-_WIDEST_SPACING = 0.55
+_SPACING = {1: 0.04, 2: 0.17, 3: 0.25}
+_MOST_INTERVALS = {1: 800, 2: 110, 3: 20}
+_KNEE = {1: 0.01, 2: 0.04, 3: 0.25}  # below it, a provisional grid is uniform
+_WIDEST_SPACING = {1: 0.15, 2: 0.55, 3: 0.9}
+# Spacing goes as the density to minus this. It is low where that can be afforded, since a few
+# cells in a tail may be the ancestors of most.
+_POWER = {1: 1 / 8, 2: 1 / 8, 3: 1 / 4}
 WIDEST_DOMAIN = 1e7
 TAIL = 1e-8  # the share of the cells and their contents that a domain may cut off
 
@@ -50,21 +53,18 @@ class Grid:
         """With coarse cells out to a wider domain, and the first one split."""
         lines = []
         for line, end in zip(self.lines, domain, strict=True):
-            count = int(np.ceil(np.log(end / line[-1]) / _WIDEST_SPACING))
+            count = int(np.ceil(np.log(end / line[-1]) / _WIDEST_SPACING[len(domain)]))
             lines.append(np.r_[0, line[1] / 4, line[1:-1], np.geomspace(line[-1], end, count + 1)])
         return Grid.of(lines, self.fineness)
 
 
-def standard_intervals(end: float, d: int) -> int:
-    return round(np.arcsinh(end / _KNEE[d]) / (0.98 * _SPACING[d]))
-
-
-def standard(domain: Sequence[float], intervals: int | None) -> Grid:
-    """Uniform near zero and geometric above, where two-humped states need it."""
-    lines, knee = [], _KNEE[len(domain)]
+def provisional(domain: Sequence[float]) -> Grid:
+    """For a density that is not yet known: uniform near zero and geometric above."""
+    lines, d = [], len(domain)
     for end in domain:
-        count = intervals or max(8, standard_intervals(end, len(domain)))
-        lines.append(np.r_[knee * np.sinh(np.arcsinh(end / knee) * np.arange(count) / count), end])
+        length = np.arcsinh(end / _KNEE[d])
+        steps = np.linspace(0, length, 1 + max(6, round(length / (1.3 * _SPACING[d]))))
+        lines.append(np.r_[_KNEE[d] * np.sinh(steps[:-1]), end])
     return Grid.of(lines)
 
 
@@ -84,7 +84,7 @@ def fitted(
     """A grid that is fine where the marginals, in y, are large or narrow."""
     d, lines = len(domain), []
     for marginal, end in zip(marginals, domain, strict=True):
-        y, counted = _count_intervals(marginal, end, _SPACING[d])
+        y, counted = _count_intervals(marginal, end, d)
         count = max(4, round(fineness * (intervals or min(counted[-1], _MOST_INTERVALS[d]))))
         lines.append(np.r_[np.interp(np.arange(count) / count, counted / counted[-1], y), end])
     return Grid.of(lines, fineness)
@@ -99,18 +99,17 @@ def suits(grid: Grid, wanted: Grid) -> bool:
     return grid.boxes < 1.5 ** len(grid.domain) * wanted.boxes
 
 
-def _count_intervals(marginal: Histogram, end: float, spacing: float) -> tuple[np.ndarray, ...]:
+def _count_intervals(marginal: Histogram, end: float, d: int) -> tuple[np.ndarray, ...]:
     """Points y from 0 to `end`, and how many intervals should lie below each."""
     edges, below = marginal.edges[0], np.r_[0, np.cumsum(np.abs(marginal.mass))]
-    low, quartile, median, upper = np.interp([0.01, 0.25, 0.5, 0.75], below / below[-1], edges)
-    knee = low / 2
+    low, quartile, median, upper = np.interp([0.002, 0.25, 0.5, 0.75], below / below[-1], edges)
+    knee, spacing = low / 2, _SPACING[d]
     t = np.linspace(0, np.arcsinh(end / knee), 2000)
     y, dt = knee * np.sinh(t), t[1]
     density = np.diff(np.interp(y, edges, below / below[-1])) / dt
     width = min(0.4 / density.max(), (upper - quartile) / median)  # σ of a Gaussian this high
-    # A low power, since a few cells in a tail may be the ancestors of most.
-    wanted = (density / density.max()) ** (1 / 8) / (spacing * min(1, width / 0.4))
-    sizes = 1 / np.maximum(wanted, 1 / min(_WIDEST_SPACING, 3.2 * spacing))
+    wanted = (density / density.max()) ** _POWER[d] / (spacing * min(1, width / 0.4))
+    sizes = 1 / np.maximum(wanted, 1 / _WIDEST_SPACING[d])
     # Sizes may change only gradually, which also leaves the density room to move.
     slope = 0.25 * dt * np.arange(len(sizes)) * spacing / _SPACING[2]
     sizes = np.minimum.accumulate(sizes - slope) + slope

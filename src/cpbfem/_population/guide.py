@@ -7,13 +7,15 @@ from functools import partial
 import numpy as np
 
 from .._continuation import events
-from .._continuation.arclength import Point, correct, point_at
+from .._continuation.arclength import PASSING, Point, correct, point_at
 from .._continuation.equations import Folds, SteadyStates
 from .._errors import SolveError
+from .._solvers.eigen import Spectrum
 from . import accuracy, stability
 from .solution import Population, Solution
 
-_CHECK_EVERY = 8  # steps between thorough searches for eigenvalues
+_CHECK_EVERY = 10  # steps between thorough searches for eigenvalues
+_CONFIRM_EVERY = 6  # steps, at least, between trials of a new domain against a wider one
 
 
 def solution_at(point: Point) -> Solution:
@@ -49,25 +51,31 @@ class Guide:
 
     def __init__(self, population: Population, stability: bool = False, confirm: bool = True) -> None:
         self.population, self.stability, self._confirm = population, stability, confirm
-        self._steps = 0
+        self._steps = self._confirmed = 0
 
     def check(self, point: Point, previous: Point) -> Point:
         solution = solution_at(point)
         negative = self.population.check(solution)
         if negative > 2 * self.population.check(solution_at(previous), np.inf) + 1e-3:
             raise SolveError("the density begins to change sign")
-        if previous.spectrum is not None and (self._steps + 1) % _CHECK_EVERY:
-            with suppress(SolveError):
-                point = replace(point, spectrum=stability.tracked(solution, previous.spectrum))
-        if point.spectrum is None:
-            point = self.begin(point)
+        thorough = (self._steps + 1) % _CHECK_EVERY == 0 or point.u[-1] in (0, 1)
+        point = self.begin(point) if thorough else self._tracked(point, previous.spectrum)
         if point.spectrum and previous.spectrum:
             if point.spectrum.unstable > previous.spectrum.unstable:
                 accuracy.check_fastest(solution)
         return point
 
+    def _tracked(self, point: Point, nearby: Spectrum | None) -> Point:
+        if nearby is not None:
+            jacobian = point.equations.linearised(point.u, PASSING.near)[0]
+            with suppress(SolveError):
+                return replace(point, spectrum=stability.tracked(solution_at(point), jacobian, nearby))
+        return self.begin(point)
+
     def with_spectrum(self, point: Point) -> Point:
-        return replace(point, spectrum=stability.thorough(solution_at(point), point.spectrum))
+        jacobian = point.equations.linearised(point.u, PASSING.near / 10)[0]
+        spectrum = stability.thorough(solution_at(point), jacobian, point.spectrum)
+        return replace(point, spectrum=spectrum)
 
     def begin(self, point: Point) -> Point:
         """With a spectrum, if one is wanted and can be had."""
@@ -83,6 +91,8 @@ class Guide:
         better = accuracy.fitted(self.population, solution, resolve)
         if better is solution:
             return point
-        if self._confirm:
+        if self._confirm and self._steps >= self._confirmed + _CONFIRM_EVERY:
             better = accuracy.confirmed(self.population, better, resolve)
-        return self.begin(point_for(point.equations, better, point.direction))
+            self._confirmed = self._steps
+        nearby = point.spectrum and point.spectrum._replace(modes=None)
+        return self._tracked(point_for(point.equations, better, point.direction), nearby)

@@ -1,7 +1,6 @@
 """A population whose density is computed by finite elements."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,16 +26,13 @@ _MARGIN = 2.5  # of an automatic domain beyond the tail
 
 
 class Heterogeneous:
-    """With `moving`, the grid follows the density even on a fixed domain."""
+    """The upwind scheme's grid follows the density, whether or not the domain is fixed."""
 
-    def __init__(
-        self, comm: MPI.Intracomm, settings: Settings, model: Model, moving: bool = False
-    ) -> None:
+    def __init__(self, comm: MPI.Intracomm, settings: Settings, model: Model) -> None:
         self.comm, self.settings, self.d = comm, settings, len(model.species)
         self.meshes = Discretisation(comm, settings)
         self.untruncated = settings.domain is None
-        chosen = settings.resolution or settings.mesh or settings.scheme == "published"
-        self.adaptive = self.untruncated or (moving and not chosen)
+        self.adaptive = not settings.mesh and settings.scheme == "upwind"
         self.margin = _MARGIN
         if settings.resolution:
             count = unknowns(settings.resolution**self.d, self.d)
@@ -46,27 +42,23 @@ class Heterogeneous:
     def _fixed_grid(self, domain: Any, fineness: float = 1) -> Grid:
         if self.settings.mesh:
             return Grid((), tuple(domain))
-        if self.settings.scheme == "published":
-            grid = grids.uniform(domain, self.settings.resolution or _PAPER_INTERVALS)
-        else:
-            grid = grids.standard(domain, self.settings.resolution)
+        grid = grids.uniform(domain, self.settings.resolution or _PAPER_INTERVALS)
         return grid if fineness == 1 else grid.rescaled(fineness)
 
     def guesses(self, model: Model, mean: np.ndarray) -> Iterator[Solution]:
         """Densities relaxed at fixed means, by inverse iteration over generations of cells."""
         domain = self.settings.domain or np.clip(4 * kinetics.reach(model, mean) / mean, 10, 1e3)
-        grid = self._fixed_grid(domain)
-        if self.untruncated and not self.settings.resolution:
-            grid = grid.rescaled(0.7)
-        system = self.meshes.system(replace(grid, fineness=1), model)
+        grid = grids.provisional(domain) if self.adaptive else self._fixed_grid(domain)
+        system = self.meshes.system(grid, model)
 
         def lognormal(xi: np.ndarray) -> np.ndarray:
             return np.prod(np.exp(-2 * np.log(xi.T * system.domain) ** 2) / xi.T, axis=1)
 
         solution = _normalised(assemble(system, system.space.project(lognormal, 4), mean, model))
-        for rounds, generations in (2, 12), (6, 60):
+        # Holding the means finds unstable states too. Letting them go helps from further away.
+        for rounds, generations, pull in (2, 12, 0), (4, 60, 0), (8, 12, 0.5):
             for _ in range(rounds):
-                solution = _relaxed(solution, generations)
+                solution = _relaxed(solution, generations, pull)
             yield solution
 
     def begin(self, model: Model, start: Start, fineness: float = 1) -> Solution:
@@ -126,6 +118,8 @@ class Heterogeneous:
             domain = np.where(leaks > _LEAK, np.maximum(needed, 2 * domain), needed)
             domain = np.minimum(domain, grids.WIDEST_DOMAIN)
         wanted = grids.fitted(marginals, domain, self.settings.resolution, grid.fineness)
+        if self.settings.resolution and wanted.boxes != grid.boxes:
+            return wanted
         return wanted if cramped or not grids.suits(grid, wanted) else None
 
     def rescaled(self, solution: Solution, factor: float) -> Solution | None:
@@ -165,11 +159,13 @@ def _normalised(solution: Solution) -> Solution:
     return solution._replace(u=u)
 
 
-def _relaxed(solution: Solution, generations: int) -> Solution:
-    field, u = solution.jacobian().field, solution.u.copy()
-    assert field is not None
+def _relaxed(solution: Solution, generations: int, pull: float) -> Solution:
+    """Inverse iteration, after pulling the means part of the way to those of the density."""
+    system, u = solution.system, solution.u.copy()
+    ratio = np.clip(diagnosis.moments(solution).first * system.domain, 0.1, 10)
+    u[system.size : system.size + system.d] += pull * np.log(ratio)
+    field, g = system.jacobian(u, solution.model).field, u[: system.size]
     solve, product = field.preconditioner(0, False), field.product(0, False)
-    g = u[: solution.system.size]
     for _ in range(generations):
         g -= 0.9 * solve(product(g))
     return _normalised(solution._replace(u=u))

@@ -42,7 +42,7 @@ class _Drifting(SteadyStates):
         return self.system.size + self.system.d  # type: ignore[attr-defined]
 
     def residual(self, u: np.ndarray) -> np.ndarray:
-        residual = super().residual(u)
+        residual = super().residual(u).copy()
         residual[self._row] -= self.rate * np.sinh(_AXIS.value(u[-1]))
         return residual
 

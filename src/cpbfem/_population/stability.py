@@ -13,18 +13,17 @@ _QUICK = Effort(count=1, dimension=12, tolerance=1e-3)
 _MOST = 32
 
 
-def thorough(solution: Solution, start: Spectrum | None = None) -> Spectrum:
+def thorough(solution: Solution, jacobian: Jacobian, start: Spectrum | None = None) -> Spectrum:
     """All the unstable eigenvalues and a few more, searched for over a wide band of frequencies."""
-    shift = max(3 * solution.rate, _network_shift(solution))
-    return _search(solution.jacobian(), shift, _THOROUGH, start)
+    return _search(jacobian, max(3 * solution.rate, _network_shift(solution)), _THOROUGH, start)
 
 
-def tracked(solution: Solution, nearby: Spectrum) -> Spectrum:
+def tracked(solution: Solution, jacobian: Jacobian, nearby: Spectrum) -> Spectrum:
     """The unstable eigenvalues and the next one, from those of a nearby state."""
     shift = max(solution.rate, _network_shift(solution), np.abs(nearby.values.imag).max())
     effort = _QUICK._replace(count=nearby.unstable + 1)
-    spectrum = _search(jacobian := solution.jacobian(), shift, effort, nearby)
-    if np.abs(spectrum.values.real).min() < 0.01 * shift:  # too close to call at this tolerance
+    spectrum = _search(jacobian, shift, effort, nearby)
+    if np.abs(spectrum.values.real).min() < 0.005 * shift:  # too close to call at this tolerance
         spectrum = _search(jacobian, shift, effort._replace(tolerance=1e-5), spectrum)
     return spectrum
 

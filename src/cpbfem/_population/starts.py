@@ -35,14 +35,14 @@ class Start:
 
 def read_start(model: Model, start: Any, spread: Any = None) -> Start:
     if isinstance(start, Mapping):
-        return _gaussian(model, start, spread)
+        return _from_means(model, start, spread)
     if spread is not None:
         raise InputError("A spread belongs to a Gaussian start. Give mean contents, or drop it.")
     if callable(start):
         return _from_function(model, start)
     state = saved_state(model, start)
     if (distribution := state._distribution) is None:
-        return _gaussian(model, state.mean, None)
+        return _from_means(model, state.mean, None)
     return Start(
         np.array(list(state.mean.values())),
         distribution.marginals,
@@ -86,8 +86,7 @@ def _by_species(model: Model, values: Mapping[str, Any], what: str) -> list[Any]
     return [given[i] for i in range(len(given))]
 
 
-def _gaussian(model: Model, centres: Mapping[str, Any], spread: Any) -> Start:
-    """Eq. 5.1, cut off at zero."""
+def _from_means(model: Model, centres: Mapping[str, Any], spread: Any) -> Start:
     d = len(model.species)
     mu = np.array([number(v, "start") for v in _by_species(model, centres, "start")])
     if (mu < 0).any() or (spread is None and (mu == 0).any()):
@@ -96,6 +95,11 @@ def _gaussian(model: Model, centres: Mapping[str, Any], spread: Any) -> Start:
     if len(widths) not in (0, 1, d):
         raise InputError(f"The spread has {len(widths)} values. Give one, or one a species ({d}).")
     sigma = np.array([positive(w, "spread") for w in widths]) * np.ones(d) if widths else _SPREAD * mu
+    return gaussian(model, mu, sigma)
+
+
+def gaussian(model: Model, mu: np.ndarray, sigma: np.ndarray) -> Start:
+    """Eq. 5.1, cut off at zero."""
     cut = special.ndtr(-mu / sigma)
     mean = mu + sigma * np.exp(-((mu / sigma) ** 2) / 2) / np.sqrt(2 * np.pi) / (1 - cut)
 
@@ -103,7 +107,7 @@ def _gaussian(model: Model, centres: Mapping[str, Any], spread: Any) -> Start:
         return np.exp(-(((x.T - mu) / sigma) ** 2).sum(axis=1) / 2)
 
     def draw(n: int, rng: np.random.Generator) -> np.ndarray:
-        return (mu + sigma * special.ndtri(rng.uniform(cut, 1, (n, d)))).T.copy()
+        return (mu + sigma * special.ndtri(rng.uniform(cut, 1, (n, len(mu))))).T.copy()
 
     marginals = []
     for m, s in zip(mu, sigma, strict=True):

@@ -80,6 +80,8 @@ def data_frame(run: Run, rows: Iterable[Row]) -> pandas.DataFrame:
 def _record(lead: dict[str, Any], state: State) -> dict[str, Any]:
     document = state_document(state)
     parameters = document.pop("parameters")
+    if cells := document.pop("cells", None):
+        document["cells"] = {key: cells[key] for key in ("mean", "standard_error")}
     if eigenvalues := document.pop("eigenvalues", None):
         document["eigenvalue"] = dict(zip(("real", "imag"), eigenvalues[0], strict=True))
     species = list(state.mean)

@@ -57,6 +57,7 @@ class State(Record):
     resolved: bool | None = None  # False for a fold closer to another than their error bars
     frequency: float | None = None  # a Hopf point's, in radians per unit time
     sensitivity: dict[str, dict[str, float]] | None = None  # [species][parameter]: d mean / d p
+    cells: State | None = None  # simulated cells, as a check on this state
     _run: Run
     _distribution: Distribution | None = None  # None in a homogeneous population
     _field: Field | None = None
@@ -142,7 +143,7 @@ class State(Record):
 
         if against is not None and not isinstance(against, State):
             raise InputError(f"against is a {type(against).__name__}. Give one of its states.")
-        return densities.plot_state(self, ax, species, against, log, label, color)
+        return densities.plot_state(self, ax, species, against or self.cells, log, label, color)
 
     @property
     def _homogeneous(self) -> bool:

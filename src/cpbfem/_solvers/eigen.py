@@ -16,7 +16,7 @@ _RESTARTS = 25
 
 class Spectrum(NamedTuple):
     values: np.ndarray  # rightmost first
-    modes: np.ndarray  # a sum of their eigenvectors, from which to start nearby
+    modes: np.ndarray | None  # a sum of their eigenvectors, from which to start nearby
 
     @property
     def unstable(self) -> int:
@@ -40,7 +40,7 @@ def rightmost(
     """
     if jacobian.field is None:
         values = np.linalg.eigvals(jacobian.corner).astype(complex)
-        return Spectrum(_ordered(values), np.zeros(len(values)))
+        return Spectrum(_ordered(values), None)
     operator = Shifted(jacobian, shift)
     layout = operator.layout
     with owned(SLEPc.EPS().create(layout.comm)) as eps:

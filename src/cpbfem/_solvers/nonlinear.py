@@ -53,7 +53,7 @@ def _newton(
     krylov = Krylov(layout, snes.getKSP())
     use = krylov.use
     snes.setJacobian(lambda _, x, *__: use(Shifted(jacobian(layout.read(x)))), krylov.matrix)
-    krylov.ksp.setTolerances(rtol=1e-4, atol=0.3 * snes.atol)
+    krylov.ksp.setTolerances(rtol=1e-3, atol=0.3 * snes.atol)
     configure(snes, snes_max_it=12, snes_linesearch_max_it=4, snes_linesearch_maxlambda=1)
     return residual
 

@@ -148,7 +148,7 @@ class Tracing:
         self.seeds = [(self._value(state), list(state.mean.values())) for state in chosen]
 
     def _homogeneous(self) -> Diagram:
-        job = self.job.homogeneous()
+        job = self.job.beside("homogeneous")
         tracing = Tracing(job, self.model, job.population(), self.axis, LONGEST_STEP / 2)
         tracing.plan()
         for _ in tracing.advance(whole=False):

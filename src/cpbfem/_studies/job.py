@@ -50,17 +50,18 @@ class Job:
         self._latest: Callable[[], Any] | None = None
         self._next_save = 0.0
 
-    def population(self, moving: bool = False) -> Population:
+    def population(self) -> Population:
         if self.settings.method == "homogeneous":
             return Homogeneous(self.comm, len(self.model.species))
-        return Heterogeneous(self.comm, self.settings, self.model, moving)
+        return Heterogeneous(self.comm, self.settings, self.model)
 
-    def homogeneous(self) -> "Job":
-        """For the homogeneous population that is shown beside this job's. It saves nothing."""
+    def beside(self, method: str) -> "Job":
+        """For the result of another method that is shown beside this job's. It saves nothing."""
         job = copy(self)
-        job.settings = Settings(method="homogeneous")
+        job.settings = Settings(method, cells=self.settings.cells, seed=self.settings.seed)
         job.run = replace(self.run, settings=job.settings.to_dict(), warnings=[])
         job._folder = job.previous = None
+        job.report = lambda _: None
         return job
 
     def read_start(self, start: Any, spread: Any = None) -> Start | None:

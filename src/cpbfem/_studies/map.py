@@ -56,7 +56,7 @@ def _compute(job: Job, axes: tuple[Axis, Axis]) -> Map:
     if job.previous is not None:
         mapping.resume(job.previous)
     elif job.settings.method != "homogeneous":
-        beside = _Mapping(job.homogeneous(), axes)
+        beside = _Mapping(job.beside("homogeneous"), axes)
         for _ in beside.advance():
             pass
         mapping.homogeneous = replace(beside.result(), complete=not beside.explorer.failures)

@@ -101,7 +101,7 @@ class Reporter:
 
     def _spectrum(self, solution: Solution) -> Spectrum | None:
         with suppress(SolveError):
-            return stability.thorough(solution) if self.stability else None
+            return stability.thorough(solution, solution.jacobian()) if self.stability else None
         return None
 
     def _state(self, compared: Compared, spectrum: Spectrum | None, detail: Detail) -> State:

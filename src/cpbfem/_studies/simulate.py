@@ -74,7 +74,7 @@ def simulate(
 
 def _checked(job: Job, plan: _Plan) -> Trajectory:
     """The run, compared with a coarser one on a wider domain, and repeated finer for a tolerance."""
-    population, previous, tol = job.population(moving=True), job.previous, job.settings.tol
+    population, previous, tol = job.population(), job.previous, job.settings.tol
     level = previous._checkpoint["level"] if previous else 0
     best = _Run(job, population, plan, level).finish(previous, saving=True)
     if not isinstance(population, Heterogeneous) or job.settings.mesh:
@@ -82,7 +82,7 @@ def _checked(job: Job, plan: _Plan) -> Trajectory:
     other = None
     while True:
         try:
-            other = other or _Run(job, job.population(moving=True), plan, level - 1).finish()
+            other = other or _Run(job, job.population(), plan, level - 1).finish()
         except SolveError:
             pass
         if other is not None:

@@ -14,7 +14,7 @@ from .._population.equilibrium import Equilibria
 from .._population.scan import scan
 from .._population.sensitivity import sensitivities
 from .._population.solution import Solution
-from .._population.starts import Start, read_start
+from .._population.starts import Start, gaussian, read_start
 from .._results.results import States
 from .._results.state import State
 from .._settings import Options
@@ -25,7 +25,12 @@ _SAME = 0.01  # relative distance of means within which two states are one
 
 
 def steady(
-    model: Model, *, start: Any = None, sensitivity: bool = False, **options: Unpack[Options]
+    model: Model,
+    *,
+    start: Any = None,
+    sensitivity: bool = False,
+    check: bool = False,
+    **options: Unpack[Options],
 ) -> State:
     """One steady state, with its stability and the estimated error of its means. Collective.
 
@@ -33,8 +38,11 @@ def steady(
         start: Mean contents by species, a state or a saved result. The steady state near it is
             returned, stable or not. By default a stable one is sought.
         sensitivity: Also give the derivative of each mean by each parameter.
+        check: Also simulate single cells from the state. They are kept in its `cells`, drawn over
+            its marginals, and warned of if they disagree.
     """
-    return steady_states(model, start=start, sensitivity=sensitivity, all=False, **options)[0]
+    extras = {"sensitivity": sensitivity, "check": check}
+    return steady_states(model, start=start, all=False, **extras, **options)[0]
 
 
 def steady_states(
@@ -42,6 +50,7 @@ def steady_states(
     *,
     start: Any = None,
     sensitivity: bool = False,
+    check: bool = False,
     all: bool = True,
     **options: Unpack[Options],
 ) -> States:
@@ -49,18 +58,21 @@ def steady_states(
 
     The arguments are those of `steady`; with `all=False` the result holds just that one state.
     """
-    job = Job(model, options, {"study": "steady", "all": all, "sensitivity": sensitivity})
+    request = {"study": "steady", "all": all, "sensitivity": sensitivity, "check": check}
+    job = Job(model, options, request)
     kinetics.check_signs(model)
     begin = job.read_start(start)
-    if job.settings.method == "cells" and (all or sensitivity):
+    if job.settings.method == "cells" and (all or sensitivity or check):
         raise InputError(
             "Simulated cells settle in one stable state, and give no sensitivities. For more, use "
             "the method 'fem'."
         )
-    return job.execute(lambda: _compute(job, begin, all, sensitivity))
+    if check and model.terms:
+        raise InputError("Simulated cells cannot check a model with terms in the weak form.")
+    return job.execute(lambda: _compute(job, begin, all, sensitivity, check))
 
 
-def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool) -> States:
+def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check: bool) -> States:
     equilibria = Equilibria(job.population(), job.settings.solver, job.report)
     means = equilibria.homogeneous_means(job.model)
     if len(means) > 1 and start is None and not all:
@@ -69,7 +81,9 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool) -> Sta
             "than this one. Use --all to look for them, or --start to choose."
         )
     if job.settings.method == "cells":
-        return States(states=(_of_cells(job, start, means),), _run=job.run)
+        mean = means[0] if len(means) else np.ones(len(job.model.species))
+        start = start or gaussian(job.model, mean, mean / 5)
+        return States(states=(_of_cells(job, start, job.settings.tol),), _run=job.run)
     states: list[State] = []
     reporter = Reporter(job, equilibria.population, job.settings.stability)
     try:
@@ -79,6 +93,8 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool) -> Sta
             state, best = reporter.steady(solution, equilibria.resolve)
             states.append(replace(state, sensitivity=sensitivities(best)) if sensitivity else state)
             job.reach(lambda: States(states=tuple(states), complete=False, _run=job.run))
+            if check and state.stable is not False:
+                states[-1] = _checked(job, states[-1])
     except SolveError as error:
         raise SolveError(no_state(job, error)) from None
     states.sort(key=lambda state: -next(iter(state.mean.values())))
@@ -137,13 +153,25 @@ def _every(equilibria: Equilibria, first: Solution, means: np.ndarray) -> Iterat
                     yield solution
 
 
-def _of_cells(job: Job, start: Start | None, means: np.ndarray) -> State:
+def _of_cells(job: Job, start: Start, tol: float | None) -> State:
     from .. import _cells
 
-    model, settings = job.model, job.settings
-    if start is None:
-        mean = means[0] if len(means) else np.ones(len(model.species))
-        start = read_start(model, dict(zip(model.species, mean, strict=True)))
     job.report("simulating cells")
-    count = settings.cells or _cells.CELLS
-    return _cells.steady(model, start.draw, job.run, cells=count, seed=settings.seed, tol=settings.tol)
+    count, seed = job.settings.cells or _cells.CELLS, job.settings.seed
+    return _cells.steady(job.model, start.draw, job.run, cells=count, seed=seed, tol=tol)
+
+
+def _checked(job: Job, state: State) -> State:
+    try:
+        cells = _of_cells(job.beside("cells"), read_start(job.model, state), None)
+    except SolveError as error:
+        job.warn(f"Simulated cells could not check the state. {error}")
+        return state
+    assert cells.standard_error is not None
+    for name, mean in state.mean.items():
+        if abs(cells.mean[name] - mean) > 0.01 * mean + 3 * cells.standard_error[name]:
+            job.warn(
+                f"Simulated cells, which are not truncated, settle at ⟨{name}⟩ = "
+                f"{cells.mean[name]:.4g} and not at {mean:.4g}."
+            )
+    return replace(state, cells=cells)

@@ -1,0 +1,107 @@
+"""Each command as a call of the Python function of its name."""
+
+import os
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import cpbfem
+
+from .._errors import InputError, SolveError
+from .._parallel import on_root
+from .._results.files import result_path
+from .._results.output import write_outputs
+from .._settings import settings
+from . import values
+from .terminal import Progress, first_rank
+
+
+def run(arguments: Namespace) -> Any:
+    """The result to print. All that can be refused without FEniCSx is refused before its import."""
+    if arguments.command == "plot":
+        return _plot(arguments)
+    options = values.options(arguments)
+    if arguments.command == "paper":
+        call = lambda **more: cpbfem.paper(figures=arguments.figure, **options, **more)  # noqa: E731
+    else:
+        parameters = values.assignments(arguments.set, "--set", "f=0.25")
+        model = cpbfem.models.load(arguments.model, **parameters)
+        settings(model, {k: v for k, v in options.items() if k not in ("step", "integrator")})  # type: ignore[arg-type]
+        call = partial(_COMMANDS[arguments.command](arguments), model, **options)
+    progress = Progress(_world(), arguments.quiet)
+    with progress.running():
+        return call(progress=progress)
+
+
+def _world() -> Any:
+    try:
+        from mpi4py import MPI  # isort: skip
+        import dolfinx
+        import slepc4py  # noqa: F401
+    except (ImportError, RuntimeError) as error:
+        raise SolveError(
+            f"DOLFINx with PETSc and SLEPc cannot be imported ({error}). On Linux x86-64, run `pip "
+            "install dolfinx-solver-real==0.11.0.post0`; elsewhere use conda's fenics-dolfinx or "
+            "the Docker image."
+        ) from None
+    if not dolfinx.__version__.startswith("0.11."):
+        raise SolveError(f"This is DOLFINx {dolfinx.__version__}. Install version 0.11.")
+    return MPI.COMM_WORLD
+
+
+def _steady(arguments: Namespace) -> Callable[..., Any]:
+    own = {"start": values.start(arguments.start), "sensitivity": arguments.sensitivity}
+    own |= {"all": arguments.all, "check": arguments.check}
+    return lambda *a, **options: cpbfem.steady_states(*a, **own, **options)
+
+
+def _branch(arguments: Namespace) -> Callable[..., Any]:
+    vary = values.parameter_range(arguments.vary, "--vary")
+    own = {"at": values.listed(arguments.at), "start": values.start(arguments.start)}
+    return lambda model, **options: cpbfem.branch(model, *vary, **own, **options)
+
+
+def _simulate(arguments: Namespace) -> Callable[..., Any]:
+    own = {
+        "at": values.listed(arguments.at),
+        "start": values.start(arguments.start),
+        "spread": values.spread(arguments.spread),
+        "schedule": values.schedule(arguments.schedule),
+    }
+    return lambda model, **options: cpbfem.simulate(model, arguments.until, **own, **options)
+
+
+def _map(arguments: Namespace) -> Callable[..., Any]:
+    vary = values.parameter_range(arguments.vary, "--vary")
+    across = values.parameter_range(arguments.across, "--across")
+    at = values.listed(arguments.at)
+    return lambda model, **options: cpbfem.map(model, *vary, *across, at=at, **options)
+
+
+def _plot(arguments: Namespace) -> Any:
+    result = cpbfem.load(arguments.result)
+    if first_rank():
+        folder = arguments.out or result_path(arguments.result).parent
+        arguments.written = write_outputs(result, folder, arguments.format or "png")
+    return result
+
+
+def rescue(partial_result: Any, arguments: Namespace) -> Path | None:
+    """Collective. Where what was reached is saved, which is a new folder if none was given."""
+    comm = partial_result._run.comm
+
+    def unused() -> Path:
+        names = (Path(f"cpbfem-unfinished-{n}") for n in range(1, 10**6))
+        return next(name for name in names if not os.path.lexists(name))
+
+    if arguments.out:
+        return Path(arguments.out) if result_path(arguments.out).is_file() else None
+    try:
+        return partial_result.save(f"{on_root(comm, unused)}{os.sep}").parent
+    except (InputError, SolveError):
+        return None
+
+
+_COMMANDS = {"steady": _steady, "branch": _branch, "simulate": _simulate, "map": _map}

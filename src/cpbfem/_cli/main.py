@@ -1,0 +1,112 @@
+"""Running a command: what is printed where, and the exit status."""
+
+import json
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from .._errors import InputError, ResultWarning, SolveError
+from .._parallel import THREAD_VARIABLES
+from .parser import parse
+from .terminal import first_rank
+
+
+def main(words: list[str] | None = None) -> int:
+    if not any(name in os.environ for name in THREAD_VARIABLES):
+        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # the ranks have the cores
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    arguments = Namespace()
+    try:
+        arguments = parse(sys.argv[1:] if words is None else words)
+        from .commands import run
+
+        with warnings.catch_warnings(), _chatter_to_stderr():
+            warnings.simplefilter("ignore", ResultWarning)  # they are printed with the result
+            result = run(arguments)
+        _show(result, arguments)
+    except InputError as error:
+        _say(f"error: {error}")
+        return 2
+    except SolveError as error:
+        return _failed(error, str(error), arguments)
+    except KeyboardInterrupt as error:
+        return _failed(error, "Interrupted.", arguments)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        return _crashed(error)
+    return 0
+
+
+def _say(text: str) -> None:
+    if first_rank():
+        print(f"cpbfem: {text}", file=sys.stderr, flush=True)
+
+
+def _show(result: Any, arguments: Namespace) -> None:
+    if first_rank():
+        print(json.dumps(result.to_dict()) if arguments.json else result, flush=True)
+    for message in result.warnings:
+        _say(f"warning: {message}")
+    if written := getattr(arguments, "written", None):
+        _say(f"wrote {', '.join(map(str, written))}")
+    elif arguments.out and getattr(result, "complete", True):
+        _say(f"results are in {arguments.out}")
+
+
+def _failed(error: BaseException, message: str, arguments: Namespace) -> int:
+    if (partial := getattr(error, "partial", None)) is not None:
+        from .commands import rescue
+
+        _show(partial, arguments)
+        if folder := rescue(partial, arguments):
+            message += f" What was reached is saved in {folder}."
+            if not isinstance(error, SolveError):
+                message += f" To go on, repeat the command with --out {folder} --resume."
+    _say(f"error: {message}")
+    return 1
+
+
+def _crashed(error: Exception) -> int:
+    """An error that may have struck one rank alone, which would leave the others waiting."""
+    if os.environ.get("CPBFEM_DEBUG"):
+        sys.excepthook(type(error), error, error.__traceback__)
+    mpi = sys.modules.get("mpi4py.MPI")
+    if isinstance(error, MemoryError):
+        message = "Out of memory. Lower --resolution, or use more nodes."
+    else:
+        message = (
+            f"Unexpected {type(error).__name__}: {' '.join(str(error).split())[:400]}. Set "
+            "CPBFEM_DEBUG=1 to see where, and report it with the command."
+        )
+    if mpi and mpi.COMM_WORLD.size > 1:
+        from time import sleep
+
+        sleep(min(0.5 * mpi.COMM_WORLD.rank, 5))  # if several fail, the first speaks for all
+    print(f"cpbfem: error: {message}", file=sys.stderr, flush=True)
+    if mpi and mpi.COMM_WORLD.size > 1:
+        mpi.COMM_WORLD.Abort(1)
+    return 1
+
+
+@contextmanager
+def _chatter_to_stderr() -> Iterator[None]:
+    """Keep standard output for the result: PETSc's monitors print to it from C."""
+    import ctypes
+
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)

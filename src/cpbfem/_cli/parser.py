@@ -1,0 +1,148 @@
+"""The commands and their flags."""
+
+import argparse
+from typing import NoReturn
+
+from .. import __version__
+from .._errors import InputError
+
+_EXAMPLE = """example:
+  cpbfem branch toggle --set f=0.25 --domain 5 --vary iptg=0:70uM --out results/toggle
+
+exit status: 0 done, 1 the computation failed (what was reached is saved), 2 bad input"""
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+
+def parse(words: list[str]) -> argparse.Namespace:
+    # argparse would take a value that begins with a dash for the next flag.
+    joined: list[str] = []
+    for word in words:
+        if joined and joined[-1] in ("--petsc", "--at"):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return _parser().parse_args(joined)
+
+
+def _parser() -> Parser:
+    parser = Parser(
+        prog="cpbfem",
+        description="How the contents of a gene network are distributed over a growing population.",
+        epilog=_EXAMPLE,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"cpbfem {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary, add_flags in (
+        ("steady", "a steady state and its stability", _steady),
+        ("branch", "a bifurcation diagram: steady states as a parameter varies", _branch),
+        ("simulate", "the population in time", _simulate),
+        ("map", "where, over two parameters, the population is bistable", _map),
+        ("paper", "the figures and claims of Chrysinas et al.", _paper),
+        ("plot", "redraw a saved result", _plot),
+    ):
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        add_flags(command)
+        _output(command, name)
+    return parser
+
+
+def _steady(command: Parser) -> None:
+    _model(command)
+    _start(command, "mean contents or a saved result, near which to look")
+    command.add_argument("--all", action="store_true", help="every steady state that can be found")
+    command.add_argument(
+        "--sensitivity", action="store_true", help="the means' derivatives by every parameter"
+    )
+    command.add_argument(
+        "--check", action="store_true", help="also simulate cells, and draw them over the result"
+    )
+
+
+def _branch(command: Parser) -> None:
+    _model(command)
+    _range(command, "--vary", "the parameter and its range")
+    _at(command, "values at which to give every state")
+    _start(command, "follow only the piece through this state")
+    command.add_argument("--step", help="the longest step, in logarithms of the means (0.35)")
+
+
+def _simulate(command: Parser) -> None:
+    _model(command)
+    command.add_argument("--until", required=True, metavar="TIME")
+    _at(command, "times at which to give the state")
+    _start(command, "the means of a Gaussian, or a saved result")
+    command.add_argument("--spread", metavar="SD", help="the Gaussian's (a fifth of each mean)")
+    command.add_argument(
+        "--schedule",
+        action="append",
+        default=[],
+        metavar="NAME=TIME:VALUE,...",
+        help="knots joined by straight lines; a repeated time makes a jump",
+    )
+    command.add_argument("--integrator", choices=["implicit", "rk4"])
+
+
+def _map(command: Parser) -> None:
+    _model(command)
+    _range(command, "--vary", "the horizontal axis")
+    _range(command, "--across", "the vertical axis")
+    _at(command, "values of the second parameter at which to give every fold")
+
+
+def _paper(command: Parser) -> None:
+    command.add_argument("--figure", type=int, action="append", metavar="N", help="2 to 9 (all)")
+    command.add_argument("--resolution", metavar="N", help="mesh intervals, for a quick look")
+
+
+def _plot(command: Parser) -> None:
+    command.add_argument("result", metavar="RESULT", help="a result file or an output folder")
+
+
+def _model(command: Parser) -> None:
+    command.add_argument(
+        "model", metavar="MODEL", help="toggle, feedback, ring, or a TOML, SBML or Antimony file"
+    )
+    command.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="any parameter; repeatable"
+    )
+    add = command.add_argument_group("numerics").add_argument
+    add("--domain", metavar="auto|5|5,8", help="λ, the largest content over the mean (auto)")
+    add("--method", choices=["fem", "homogeneous", "cells"])
+    add("--scheme", choices=["upwind", "published"])
+    add("--solver", choices=["newton", "broyden"])
+    add("--resolution", metavar="N", help="mesh intervals per species")
+    add("--mesh", metavar="FILE", help="a Gmsh or XDMF mesh of the unit square, 'paper' or 'graded'")
+    add("--tol", help="refine until the relative error of the means is below this")
+    add("--no-stability", dest="stability", action="store_false", help="skip the eigenvalues")
+    add("--cells", metavar="N", help="how many to simulate")
+    add("--seed", metavar="N", help="for simulated cells (0)")
+    add("--petsc", metavar="OPTIONS", help="for PETSc and SLEPc, such as '-snes_monitor'")
+
+
+def _output(command: Parser, name: str) -> None:
+    add = command.add_argument_group("output").add_argument
+    add("--out", metavar="DIR", help="the folder for the result file, tables and figures")
+    add("--format", choices=["png", "pdf", "svg"], help="of the figures")
+    add("--json", action="store_true", help="print one JSON document instead of a table")
+    if name != "plot":
+        add("--overwrite", action="store_true", help="replace an earlier result in the folder")
+        add("--resume", action="store_true", help="finish the run that was saved in the folder")
+        add("--quiet", action="store_true", help="show no progress")
+
+
+def _range(command: Parser, flag: str, help: str) -> None:
+    command.add_argument(flag, required=True, metavar="NAME=FROM:TO", help=help)
+
+
+def _at(command: Parser, help: str) -> None:
+    command.add_argument("--at", action="append", default=[], metavar="A,B,...", help=help)
+
+
+def _start(command: Parser, help: str) -> None:
+    command.add_argument("--start", metavar="x=1,y=2|RESULT", help=help)

@@ -1,0 +1,68 @@
+"""From the text of flags to the arguments of the Python functions."""
+
+import os
+from argparse import Namespace
+from typing import Any
+
+from .._errors import InputError
+from .._settings import number
+
+
+def assignments(texts: list[str], flag: str, example: str) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value):
+            raise InputError(f"{flag} {text} is not NAME=VALUE. Write it like {example}.")
+        if values.setdefault(name, value) != value:
+            raise InputError(f"{flag} gives {name} twice. Give it once.")
+    return values
+
+
+def parameter_range(text: str, flag: str) -> tuple[str, list[str]]:
+    ((name, value),) = assignments([text], flag, "iptg=0:70e-6").items()
+    if len(ends := value.split(":")) != 2:
+        raise InputError(f"{flag} {text} has no range. Write it like {name}=0:1.")
+    return name, ends
+
+
+def listed(texts: list[str]) -> list[str]:
+    return [item for text in texts for item in text.split(",")]
+
+
+def start(text: str | None) -> Any:
+    if text is None or "=" not in text or os.path.exists(text):
+        return text
+    return assignments(text.split(","), "--start", "x=150,y=0.2, with a decimal point")
+
+
+def spread(text: str | None) -> Any:
+    if text is None:
+        return None
+    if "=" in text:
+        return assignments(text.split(","), "--spread", "x=0.25,y=1")
+    return _per_species(text, "--spread")
+
+
+def _per_species(text: str, flag: str) -> list[str]:
+    if text.startswith("0,"):
+        raise InputError(f"{flag} {text} has a decimal comma. Write {text.replace(',', '.', 1)}.")
+    return text.split(",")
+
+
+def schedule(texts: list[str]) -> dict[str, list[list[str]]]:
+    knots = assignments(texts, "--schedule", "iptg=0:10uM,5:60uM")
+    return {name: [knot.split(":") for knot in text.split(",")] for name, text in knots.items()}
+
+
+def options(arguments: Namespace) -> dict[str, Any]:
+    """The flags that are keywords of the same name."""
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    names = "method scheme solver mesh tol stability petsc out format overwrite resume step integrator"
+    values = {name: given[name] for name in names.split() if name in given}
+    for name in {"resolution", "cells", "seed"} & set(given):
+        values[name] = number(given[name], f"--{name}")
+    if "domain" in given:
+        text = given["domain"]
+        values["domain"] = _per_species(text, "--domain") if "," in text else text
+    return values
