@@ -1,0 +1,43 @@
+# Every target first builds .venv if it has to. PYTHON=... chooses the interpreter for that.
+
+BIN := .venv/bin
+SETUP := sh scripts/setup.sh
+MPI_SECONDS ?= 1200
+# A test that fails on one rank can leave the other waiting.
+MPI_PYTEST := $(BIN)/python scripts/time_limit.py $(MPI_SECONDS) \
+	$(BIN)/mpiexec -n 2 $(BIN)/python -m pytest -p no:cacheprovider
+# Open MPI otherwise refuses to run as root, or two ranks on one core.
+test test-slow: export OMPI_ALLOW_RUN_AS_ROOT = 1
+test test-slow: export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
+test test-slow: export OMPI_MCA_rmaps_base_oversubscribe = 1
+test test-slow: export PRTE_MCA_rmaps_default_mapping_policy = :oversubscribe
+
+.PHONY: setup demo test test-slow lint bench
+.NOTPARALLEL:
+
+setup:
+	@$(SETUP)
+
+demo: setup
+	$(BIN)/cpbfem branch toggle --set f=0.25 --domain 5 --vary iptg=0:70e-6 --out results/toggle --overwrite
+
+test:
+	@$(SETUP) test
+	$(BIN)/python -m pytest -m "not slow"
+	$(MPI_PYTEST) -m "mpi and not slow"
+
+# Status 5 means that no test has both marks.
+test-slow:
+	@$(SETUP) test
+	$(BIN)/python -m pytest -m slow
+	$(MPI_PYTEST) -m "mpi and slow" || [ $$? -eq 5 ]
+
+lint:
+	@$(SETUP) lint
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m ruff format --check .
+	$(BIN)/python -m mypy
+
+bench:
+	@$(SETUP) bench
+	$(BIN)/python -m benchmarks
