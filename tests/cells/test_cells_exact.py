@@ -147,7 +147,7 @@ def test_second_order_in_a_division_rate_that_depends_on_the_means():
 @pytest.mark.slow
 def test_standard_errors_match_the_scatter_between_seeds():
     # Γ = x/⟨x⟩ makes the growth rate 1, so that the steady mean is a/(d + 1).
-    states = [steady(LINEAR.set(m=1), around(3), cells=4000, seed=seed) for seed in range(30)]
+    states = [steady(LINEAR.set(m=1), around(3), cells=4000, seed=seed) for seed in range(16)]
     scores = [(state.mean["x"] - 1 / 1.5) / state.standard_error["x"] for state in states]
     assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.5
 

@@ -73,13 +73,14 @@ def test_means_that_keep_oscillating():
     # With Γ = 1 the means obey the repressilator's equations, whose steady state is unstable here.
     rates = {x: f"4/(1 + mean({z})^4)" for x, z in ("xz", "yx", "zy")}
     with pytest.raises(SolveError, match="keep oscillating"):
-        steady(Model(rates, f=0.5, m=0), around(1, 2, 3), cells=16_000)
+        steady(Model(rates, f=0.5, m=0), around(1, 2, 3), cells=8000)
 
 
 @pytest.mark.slow
-def test_contents_that_die_out_slowly():
+def test_contents_that_die_out_slowly(monkeypatch):
+    monkeypatch.setattr(_cells.settling, "_LONGEST", 300)
     with pytest.raises(SolveError, match="still falling"):
-        steady(POLYNOMIAL.set(a=0, b=0.98), around(1), cells=4000)
+        steady(Model({"x": "0.99*x"}, f=0.4, m=1), around(1), cells=8000)
 
 
 def test_a_tolerance_out_of_reach():

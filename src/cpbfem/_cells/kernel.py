@@ -86,7 +86,7 @@ class Kernel:
         """R and then Γ, of shape (d + 1, n)."""
         d, n = cells.shape
         result = np.empty((d + 1, n))
-        self._library.evaluate(coefficients.ctypes, n, cells.ctypes, result.ctypes)
+        self._library.evaluate(coefficients.ctypes.data, n, cells.ctypes.data, result.ctypes.data)
         return result
 
     def mean_rates(self, coefficients: np.ndarray, cells: np.ndarray) -> np.ndarray:
@@ -105,7 +105,7 @@ class Kernel:
         room, packed = _ROOM * n + 1000, step.packed(replica)
         after, work = np.empty_like(cells), np.empty((2 * d + 2, room))
         outcome = self._library.advance(
-            packed.ctypes, key, n, cells.ctypes, after.ctypes, room, work.ctypes
+            packed.ctypes.data, key, n, cells.ctypes.data, after.ctypes.data, room, work.ctypes.data
         )
         if outcome not in (_Outcome.FINE, _Outcome.CROWDED):
             raise SolveError(self._explain(outcome, after[:, 0]))

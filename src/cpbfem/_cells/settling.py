@@ -12,7 +12,7 @@ from .simulation import Simulation
 
 # In generations, ∫μ dt.
 _SHORTEST = 40  # before a population may be called steady
-_PATIENCE = 200  # before it may be called oscillating or split
+_PATIENCE = 100  # before it may be called oscillating or split
 _LONGEST = 2000
 _DEFAULT_AVERAGE = 80  # the longest that is added up for accuracy alone, without a tolerance
 
@@ -118,7 +118,7 @@ class Settling:
                 "no steady state. Follow them in time with `simulate`; --method fem also finds "
                 "steady states that are unstable."
             )
-        if recent.is_split:
+        if recent.is_split and not recent.drifts.any():
             low, high = recent.extremes
             i = int(np.argmax(high / low))
             raise SolveError(
