@@ -40,4 +40,5 @@ git clone --quiet "$root" "$scratch/source"
 "$python" -m venv "$scratch/builder"
 "$scratch/builder/bin/pip" wheel --no-deps --wheel-dir "$scratch/dist" "$scratch/source"
 check wheel "$(echo "$scratch"/dist/cpbfem-*.whl)[dolfinx]"
-check repository "cpbfem[dolfinx] @ git+file://$scratch/source"
+# Older pips refuse such a URL without a host.
+check repository "cpbfem[dolfinx] @ git+file://localhost$scratch/source"
