@@ -43,9 +43,10 @@ class Measures:
             matrix[pair] = matrix[pair[::-1]] = value
         return Moments(matrix[0, 0], matrix[0, 1:], matrix[1:, 1:], powers[1, : d + 1])
 
-    def marginals(self, u: np.ndarray) -> tuple[Histogram, ...]:
-        numbers = self._numbers(u)
-        return tuple(self._histogram(numbers, [axis], 1) for axis in range(self._space.d))
+    def marginals(self, u: np.ndarray, fine: bool = True) -> tuple[Histogram, ...]:
+        """With several bins for each interval of the grid or, unless `fine`, with one."""
+        numbers, stride = self._numbers(u), 1 if fine else _PARTS[self._space.d]
+        return tuple(self._histogram(numbers, [axis], stride) for axis in range(self._space.d))
 
     def importance(self, u: np.ndarray, domain: np.ndarray) -> tuple[Histogram, ...]:
         """Marginals of |g|, in which a cell counts by its contents too."""

@@ -65,7 +65,7 @@ def _negative_marginals(solution: Solution) -> float:
     sound. A solution that truly changes sign has a negative subpopulation, which shows in them.
     """
     shares = []
-    for marginal in solution.system.upwind.measures.marginals(_moments_vector(solution)):
+    for marginal in solution.system.upwind.measures.marginals(_moments_vector(solution), False):
         for amounts in marginal.mass, marginal.mass * marginal.centres[0]:
             shares.append(np.maximum(-amounts, 0).sum() / abs(amounts.sum()))
     return float(np.max(shares))

@@ -49,7 +49,7 @@ class Equilibria:
 
         One that is `known` already is not examined again.
         """
-        failure = SolveError("there is no guess")
+        failure = SolveError("no density is nearly steady at these means")
         for guess in guesses:
             try:
                 solution = self.resolve(guess)
@@ -67,8 +67,8 @@ class Equilibria:
         self.population.check(solution, accuracy.ROUGH)
         return solution
 
-    def near(self, model: Model, mean: np.ndarray, known: Known = lambda _: False) -> Solution:
-        return self.direct(self.population.guesses(model, mean), known)
+    def near(self, model: Model, mean: np.ndarray) -> Solution:
+        return self.direct(self.population.guesses(model, mean))
 
     def first(self, model: Model, means: Iterable[np.ndarray]) -> Solution:
         """Near the first of these means that has one, or else where time leads from the first."""
@@ -79,7 +79,7 @@ class Equilibria:
                 return self.near(model, mean)
             except SolveError as error:
                 failures.append(error)
-        start = gaussian(model, means[0], 0.3 * means[0])
+        start = gaussian(model, means[0], 0.2 * means[0])
         return self.in_time(self.population.begin(model, start), failures[0])
 
     def in_time(self, start: Solution, failure: SolveError) -> Solution:
@@ -88,7 +88,7 @@ class Equilibria:
             start = failure.invaded
         elif why := diagnosis.undefined(start):
             raise SolveError(why)
-        now = Moment(0, start, 0.1 / start.rate)
+        now = Moment(0, start, 0.01 / start.rate)
         for end in np.geomspace(4, _PATIENCE, 9) / start.rate:
             now = self._run(now, end, start)
             try:
@@ -97,6 +97,11 @@ class Equilibria:
                 now, failure = now._replace(solution=error.invaded), error
             except SolveError as error:
                 failure = error
+        if "singular" in str(failure):
+            failure = SolveError(
+                "no state is isolated, as when contents grow in proportion to themselves: the "
+                "distribution then cycles or drifts for ever"
+            )
         raise SolveError(
             diagnosis.collapsed(now.solution)
             or f"the population has not settled after {_PATIENCE} divisions, and {failure}"

@@ -16,6 +16,7 @@ _WIDEST_SPACING = {1: 0.15, 2: 0.55, 3: 0.9}
 # Spacing goes as the density to minus this. It is low where that can be afforded, since a few
 # cells in a tail may be the ancestors of most.
 _POWER = {1: 1 / 8, 2: 1 / 8, 3: 1 / 4}
+_HIGHEST = 25  # a singular density would draw in any number of intervals
 WIDEST_DOMAIN = 1e7
 TAIL = 1e-8  # the share of the cells and their contents that a domain may cut off
 
@@ -58,12 +59,13 @@ class Grid:
         return Grid.of(lines, self.fineness)
 
 
-def provisional(domain: Sequence[float]) -> Grid:
+def provisional(domain: Sequence[float], most: int | None) -> Grid:
     """For a density that is not yet known: uniform near zero and geometric above."""
     lines, d = [], len(domain)
     for end in domain:
         length = np.arcsinh(end / _KNEE[d])
-        steps = np.linspace(0, length, 1 + max(6, round(length / (1.3 * _SPACING[d]))))
+        count = max(6, round(length / (1.3 * _SPACING[d])))
+        steps = np.linspace(0, length, 1 + min(count, most or count))
         lines.append(np.r_[_KNEE[d] * np.sinh(steps[:-1]), end])
     return Grid.of(lines)
 
@@ -102,13 +104,14 @@ def suits(grid: Grid, wanted: Grid) -> bool:
 def _count_intervals(marginal: Histogram, end: float, d: int) -> tuple[np.ndarray, ...]:
     """Points y from 0 to `end`, and how many intervals should lie below each."""
     edges, below = marginal.edges[0], np.r_[0, np.cumsum(np.abs(marginal.mass))]
-    low, quartile, median, upper = np.interp([0.002, 0.25, 0.5, 0.75], below / below[-1], edges)
+    low = np.interp(0.002, below / below[-1], edges)
     knee, spacing = low / 2, _SPACING[d]
     t = np.linspace(0, np.arcsinh(end / knee), 2000)
     y, dt = knee * np.sinh(t), t[1]
     density = np.diff(np.interp(y, edges, below / below[-1])) / dt
-    width = min(0.4 / density.max(), (upper - quartile) / median)  # σ of a Gaussian this high
-    wanted = (density / density.max()) ** _POWER[d] / (spacing * min(1, width / 0.4))
+    # Peaks higher than a lognormal's with σ = 0.4 get intervals that hold equal numbers of cells.
+    height = np.minimum(density / min(density.max(), 1), _HIGHEST)
+    wanted = np.maximum(height ** _POWER[d], height) / spacing
     sizes = 1 / np.maximum(wanted, 1 / _WIDEST_SPACING[d])
     # Sizes may change only gradually, which also leaves the density room to move.
     slope = 0.25 * dt * np.arange(len(sizes)) * spacing / _SPACING[2]

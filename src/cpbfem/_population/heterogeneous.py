@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from .._errors import InputError, SolveError
+from .._errors import InputError
 from .._model.model import Model
 from .._parallel import together
 from .._results.distribution import Histogram
@@ -16,6 +16,7 @@ from . import diagnosis, grids, kinetics
 from .discretisation import Discretisation, assemble, unknowns
 from .grids import Grid
 from .memory import shortage
+from .relaxation import relaxations
 from .solution import Detail, Solution
 from .starts import Start
 
@@ -46,20 +47,14 @@ class Heterogeneous:
         return grid if fineness == 1 else grid.rescaled(fineness)
 
     def guesses(self, model: Model, mean: np.ndarray) -> Iterator[Solution]:
-        """Densities relaxed at fixed means, by inverse iteration over generations of cells."""
         domain = self.settings.domain or np.clip(4 * kinetics.reach(model, mean) / mean, 10, 1e3)
-        grid = grids.provisional(domain) if self.adaptive else self._fixed_grid(domain)
+        grid = grids.provisional(domain, self.settings.resolution) if self.adaptive else self._fixed_grid(domain)
         system = self.meshes.system(grid, model)
 
         def lognormal(xi: np.ndarray) -> np.ndarray:
             return np.prod(np.exp(-2 * np.log(xi.T * system.domain) ** 2) / xi.T, axis=1)
 
-        solution = _normalised(assemble(system, system.space.project(lognormal, 4), mean, model))
-        # Holding the means finds unstable states too. Letting them go helps from further away.
-        for rounds, generations, pull in (2, 12, 0), (4, 60, 0), (8, 12, 0.5):
-            for _ in range(rounds):
-                solution = _relaxed(solution, generations, pull)
-            yield solution
+        yield from relaxations(assemble(system, system.space.project(lognormal, 4), mean, model))
 
     def begin(self, model: Model, start: Start, fineness: float = 1) -> Solution:
         mean = start.centre
@@ -146,26 +141,3 @@ class Heterogeneous:
 
     def describe(self, solution: Solution, run: Run, detail: Detail) -> State:
         return diagnosis.describe(solution, run, detail)
-
-
-def _normalised(solution: Solution) -> Solution:
-    u, system = solution.u.copy(), solution.system
-    mass = diagnosis.moments(solution).mass
-    if not 0 < abs(mass) < np.inf:
-        raise SolveError(diagnosis.undefined(solution) or "no cells stay in the domain")
-    u[: system.size] /= mass
-    u = system.consistent(u, solution.model)
-    u[-system.d - 1 : -1] = 0  # the means are held
-    return solution._replace(u=u)
-
-
-def _relaxed(solution: Solution, generations: int, pull: float) -> Solution:
-    """Inverse iteration, after pulling the means part of the way to those of the density."""
-    system, u = solution.system, solution.u.copy()
-    ratio = np.clip(diagnosis.moments(solution).first * system.domain, 0.1, 10)
-    u[system.size : system.size + system.d] += pull * np.log(ratio)
-    field, g = system.jacobian(u, solution.model).field, u[: system.size]
-    solve, product = field.preconditioner(0, False), field.product(0, False)
-    for _ in range(generations):
-        g -= 0.9 * solve(product(g))
-    return _normalised(solution._replace(u=u))

@@ -5,6 +5,8 @@ import numpy as np
 from .._errors import InputError
 from .._model.model import Model
 
+_POINTS = {1: 400, 2: 70, 3: 30}  # along each axis, by number of species
+
 
 def _lattice(low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
     lines = [np.geomspace(a, b, count) for a, b in zip(low, high, strict=True)]
@@ -16,10 +18,17 @@ def reach(model: Model, mean: np.ndarray) -> np.ndarray:
     rate = model._division_rate(mean[:, None], mean)[0]
     high = 1e5 * mean
     for _ in range(2 * len(mean)):  # a bound on one species tightens those that it activates
-        x = _lattice(1e-5 * mean, high, {1: 400, 2: 70, 3: 30}[len(mean)])
+        x = _lattice(1e-5 * mean, high, _POINTS[len(mean)])
         sustained = np.where(model._rates(x, mean) >= rate * x, x, 0).max(axis=1)
         high = np.clip(1.5 * sustained, mean, high)
     return high
+
+
+def floor(model: Model, mean: np.ndarray) -> np.ndarray:
+    """The content of each species below which any cell makes it three times as fast as it dilutes."""
+    rate = model._division_rate(mean[:, None], mean)[0]
+    x = _lattice(1e-5 * mean, reach(model, mean), _POINTS[len(mean)])
+    return np.where(model._rates(x, mean) <= 3 * rate * x, x, mean[:, None]).min(axis=1)
 
 
 def check_signs(model: Model) -> None:

@@ -24,7 +24,6 @@ from .solution import Solution
 
 # The drift is the division rate times sinh of this, so that the range is wide yet fine near zero.
 _AXIS = Axis("drift", -5.0, 5.0, marks=(0.0,))
-_BEYOND = np.log(3)  # how far past the homogeneous states to scan
 
 
 class _Drifting(SteadyStates):
@@ -53,9 +52,9 @@ class _Drifting(SteadyStates):
 
 def scan(equilibria: Equilibria, origin: Solution, means: np.ndarray) -> Iterator[Solution]:
     """Collective. The other steady states on the curve through one."""
-    logs = np.log([origin.mean[0], *means[:, 0]])
-    low = logs.min() - _BEYOND
-    high = max(logs.max(), np.log(kinetics.reach(origin.model, origin.mean)[0] / 1.5)) + _BEYOND
+    bounds = [bound(origin.model, origin.mean)[0] for bound in (kinetics.floor, kinetics.reach)]
+    logs = np.log([*bounds, origin.mean[0] / 2, 2 * origin.mean[0], *means[:, 0]])
+    low, high = logs.min(), logs.max()
     equations = _Drifting(origin.system, origin.model, (_AXIS,), "newton", TOLERANCE * origin.rate)
     equations.rate = origin.rate
     tracer = Tracer(Guide(equilibria.population, confirm=False), longest=0.5, shortest=2e-3)

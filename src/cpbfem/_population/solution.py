@@ -32,8 +32,9 @@ class Solution(NamedTuple):
 
     @property
     def rate(self) -> float:
-        """The scale of rates: the division rate of a cell with the mean contents."""
+        """The scale of rates: the division rate of the mean cell, or the growth rate if higher."""
         rate = self.model._division_rate(self.mean[:, None], self.mean)[0]
+        rate = max(rate, self.u[-1]) if self.system.upwind else rate
         return float(rate) if 0 < rate < np.inf else 1.0
 
     def jacobian(self) -> Jacobian:

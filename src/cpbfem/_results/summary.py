@@ -68,11 +68,27 @@ class Summary:
 
 def of_state(state: State) -> Summary:
     lines = [_heading("State", state._run), *_fixed_parameters(state._run, [state])]
-    return Summary(lines, [Table("", [_row(state)])], state._run.warnings)
+    return Summary(lines, [Table("", [_row(state)]), *_extras([state])], state._run.warnings)
 
 
 def of_states(result: Result, states: Sequence[State]) -> Summary:
-    return _of_result(result, "Steady states", states, [Table("States", [*map(_row, states)])])
+    tables = [Table("States", [*map(_row, states)]), *_extras(states)]
+    return _of_result(result, "Steady states", states, tables)
+
+
+def _extras(states: Sequence[State]) -> list[Table]:
+    tables = []
+    for state in states:
+        of = f" for {', '.join(f'{k} = {v}' for k, v in _means(state).items())}" * (len(states) > 1)
+        if state.cells is not None:
+            tables.append(Table(f"Simulated cells{of}", [_row(state.cells)]))
+        if slopes := state.sensitivity:
+            rows = [
+                {"p": name} | {f"d⟨{x}⟩/dp": _number(slopes[x][name], 5) for x in slopes}
+                for name in next(iter(slopes.values()))
+            ]
+            tables.append(Table(f"Sensitivity{of}, in base units", rows))
+    return tables
 
 
 def of_trajectory(trajectory: Trajectory) -> Summary:

@@ -9,6 +9,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from .._errors import SolveError
 from .system import Action, System
 
 
@@ -17,10 +18,11 @@ class Layout:
     comm: MPI.Intracomm
     size: int
     scalars: int
+    logarithms: int = 0  # how many of the first scalars are differential, and so logarithms
 
     @classmethod
     def of(cls, system: System, borders: int = 0) -> "Layout":
-        return cls(system.comm, system.size, len(system.differential) + borders)
+        return cls(system.comm, system.size, len(system.differential) + borders, int(system.differential.sum()))
 
     @property
     def owned(self) -> int:
@@ -61,9 +63,22 @@ def owned[T: PETSc.Object](solver: T) -> Iterator[T]:
     Python's collector frees objects at different times on different ranks, so PETSc holds them
     back until it is told that all ranks have arrived.
     """
-    comm = solver.comm
-    yield solver
-    PETSc.garbage_cleanup(comm)
+    try:
+        yield solver
+    except PETSc.Error as error:
+        # PETSc wraps what a callback raises. Only our own errors are sure to be on every rank.
+        cause = error.__cause__
+        if isinstance(cause, SolveError):
+            _free(solver)
+        raise cause or error from None
+    except (SolveError, GeneratorExit):
+        _free(solver)
+        raise
+    _free(solver)
+
+
+def _free(solver: PETSc.Object) -> None:
+    PETSc.garbage_cleanup(solver.comm)
     solver.destroy()
 
 

@@ -36,8 +36,9 @@ def solve(
             snes.solve(None, solution)
         reason, iterations = snes.getConvergedReason(), snes.getIterationNumber()
         norm = snes.getFunctionNorm()
-    # Options can make SNES call itself converged on other grounds; only the residual counts.
-    if reason < 0 or not norm < max(100 * tolerance, 1e-7):
+    # Only the residual counts: options can make SNES stop on other grounds, and with fast rates
+    # round-off can hold it just above the tolerance.
+    if not norm < max(tolerance, 1e-7 if reason > 0 else min(100 * tolerance, 1e-8)) * 1.001:
         name = reason_name(PETSc.SNES.ConvergedReason, reason)
         raise SolveError(
             f"{method.capitalize()}'s method stopped at a residual of {norm:.1e} after "
@@ -54,8 +55,18 @@ def _newton(
     use = krylov.use
     snes.setJacobian(lambda _, x, *__: use(Shifted(jacobian(layout.read(x)))), krylov.matrix)
     krylov.ksp.setTolerances(rtol=1e-3, atol=0.3 * snes.atol)
-    configure(snes, snes_max_it=12, snes_linesearch_max_it=4, snes_linesearch_maxlambda=1)
+    # Backtracking on this unevenly scaled residual creeps where full steps converge.
+    configure(snes, snes_max_it=12, snes_linesearch_type="none", snes_divergence_tolerance=1e3)
+    snes.setLineSearchPreCheck(lambda _, step: _limit(layout, step))
     return residual
+
+
+def _limit(layout: Layout, step: PETSc.Vec) -> bool:
+    """Shorten a step that would change a logarithm by more than 1."""
+    longest = np.abs(layout.read(step)[layout.size :][: layout.logarithms]).max(initial=0)
+    if longest > 1:
+        step.scale(1 / longest)
+    return bool(longest > 1)
 
 
 def _broyden(

@@ -1,7 +1,8 @@
 """What the solvers need of a system E u' = F(u).
 
 A vector u holds this rank's part of a distributed field, followed by a few scalars that every
-rank holds alike.
+rank holds alike. The first scalars are logarithms with differential equations; any others are
+algebraic.
 """
 
 from collections.abc import Callable

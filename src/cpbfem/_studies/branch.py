@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any, Unpack
 
 import numpy as np
 
 from .._continuation.axis import Axis
+from .._continuation.equations import RANGE_LENGTH
 from .._continuation.tracer import LONGEST_STEP
 from .._errors import InputError, SolveError
 from .._model.model import Model
@@ -25,6 +26,7 @@ from .job import Job
 from .steady import find, no_state
 
 Seed = tuple[float, list[float]]  # a parameter value, and means near which to look
+_CLOSE = 0.3
 _SAMPLES = 9  # parameter values at which all homogeneous states are sought
 
 
@@ -170,13 +172,24 @@ class Tracing:
             value, mean = self.seeds[0]
             self.job.report(f"looking for states at {self.job.show(self.axis.name, value)}")
             with suppress(SolveError):
-                self._sow(self.equilibria.near(self._at(value), np.array(mean), self.explorer.knows))
+                self._try(value, np.array(mean))
             self.seeds.pop(0)
             yield from self.explorer.advance()
         for value in (self.axis.low, self.axis.high) * whole:
             if not any(self._value(s) == value for c in self.explorer.curves() for s in c.points):
                 self._search(value)
                 yield from self.explorer.advance()
+
+    def _try(self, value: float, mean: np.ndarray) -> None:
+        """Less effort goes to a seed inside the range, and none if a piece passes close by."""
+        population, model = self.equilibria.population, self._at(value)
+        guesses = population.guesses(model, mean)
+        if value not in (self.axis.low, self.axis.high) and not isinstance(population, Homogeneous):
+            position = np.r_[np.log(mean), RANGE_LENGTH * self.axis.coordinate(value)]
+            if any(piece.passes(position, _CLOSE) for piece in self.explorer.pieces):
+                return
+            guesses = islice(guesses, 1)
+        self._sow(self.equilibria.direct(guesses, self.explorer.knows))
 
     def _search(self, value: float) -> None:
         model = self._at(value)
