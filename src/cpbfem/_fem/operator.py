@@ -35,14 +35,16 @@ class UpwindOperator:
         between = local.createVecLeft()
 
         def multiply(x: PETSc.Vec, y: PETSc.Vec) -> None:
+            # Birth only ever adds: with rows that are empty, PETSc's product for blocks of ten
+            # leaves in y what was there.
             if transposed:
+                local.multTranspose(x, y)
                 birth.multTranspose(x, between)
-                division.multTranspose(between, y)
-                local.multTransposeAdd(x, y, y)
+                division.multTransposeAdd(between, y, y)
             else:
+                local.mult(x, y)
                 division.mult(x, between)
-                birth.mult(between, y)
-                local.multAdd(x, y, y)
+                birth.multAdd(between, y, y)
             y.axpy(-shift, x)
 
         return action(multiply, *local.createVecs())

@@ -1,0 +1,64 @@
+"""The Jacobian against central differences of the residual."""
+
+import numpy as np
+import pytest
+import ufl
+from systems import rough_solution
+
+import cpbfem as cpb
+from cpbfem._solvers.linear import Shifted
+from cpbfem._solvers.system import dot
+
+pytestmark = pytest.mark.mpi
+
+
+def selection(c):
+    return -c.parameters["k"] * c.x["x"] / (c.mean["x"] ** 2 + c.x["x"]) * c.g * c.v * c.dx
+
+
+def noise(c):
+    flux = -c.parameters["k"] * c.grad(c.x["x"] * c.g)
+    return ufl.dot(flux, c.grad(c.v)) * c.dx
+
+
+CASES = {
+    "one species": (lambda: cpb.models.feedback(f=0.37), 12, False),
+    "two species": (lambda: cpb.models.toggle(f=(0.3, 0.6), m=(1, 0.5)), 6, False),
+    "three species": (lambda: cpb.models.ring(), 4, False),
+    "published": (lambda: cpb.models.toggle(f=0.37), 6, True),
+    "means in the rates": (
+        lambda: cpb.Model(
+            {"x": "2/(1 + mean(y)*y) - x", "y": "sqrt(x)"},
+            division_rate="x^2/(1 + x) + y*mean(x)",
+            partition="uniform",
+        ),
+        5,
+        False,
+    ),
+    "terms": (lambda: cpb.models.feedback().with_terms(selection, noise, k=0.3), 12, False),
+}
+
+
+def direction(solution, seed):
+    field = np.random.default_rng([seed, solution.system.comm.rank]).normal(size=solution.system.size)
+    scalars = np.random.default_rng(seed).normal(size=len(solution.system.differential))
+    return np.r_[field / 100, scalars]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_jacobian_and_its_transpose(case, comm):
+    build, intervals, published = CASES[case]
+    system, u, model = solution = rough_solution(build(), intervals, published)
+    v, w, h = direction(solution, 1), direction(solution, 2), 1e-7
+    jacobian = solution.jacobian()
+
+    operator = Shifted(jacobian)
+    operator.multiply(w)  # which must leave nothing behind in its work vectors
+    product = operator.multiply(v)
+    difference = (system.residual(u + h * v, model) - system.residual(u - h * v, model)) / (2 * h)
+    for part in slice(system.size), slice(system.size, None):
+        scale = max(comm.allgather(np.abs(difference[part]).max()))
+        assert max(comm.allgather(np.abs(product - difference)[part].max())) < 1e-6 * scale
+
+    forward, back = Shifted(jacobian, 0.7).multiply(v), Shifted(jacobian, 0.7, True).multiply(w)
+    assert dot(comm, system.size, w, forward) == pytest.approx(dot(comm, system.size, back, v))

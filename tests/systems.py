@@ -1,0 +1,40 @@
+"""Discrete systems on simple grids, for tests of the layers below the public functions."""
+
+import numpy as np
+from mpi4py import MPI
+
+from cpbfem._fem.balance import Balance
+from cpbfem._fem.mesh import grid_mesh
+from cpbfem._fem.published import Published
+from cpbfem._fem.space import Space
+from cpbfem._population.discretisation import assemble
+from cpbfem._solvers.linear import Shifted
+
+
+def space(d, intervals, grading=2.0, comm=MPI.COMM_WORLD):
+    line = tuple(np.sinh(grading * np.linspace(0, 1, intervals + 1)) / np.sinh(grading))
+    return Space(grid_mesh(comm, [line] * d), comm, (line,) * d)
+
+
+def rough_solution(model, intervals, published=False, domain=4):
+    """A density with jumps between all cells, and means that are moving."""
+    d = len(model.species)
+    system = Balance(space(d, intervals), model, np.full(d, domain))
+
+    def density(xi):
+        return np.exp(-8 * (domain * xi - 1) ** 2).prod(axis=0) + 0.1 + 0.05 * np.sin(90 * xi[0])
+
+    moments = system.space.project(density)
+    moments /= system.measures.moments(moments).mass
+    scheme = Published(system) if published else system
+    return assemble(scheme, moments, np.array([1.3, 0.8, 1.1][:d]), model)
+
+
+def dense_eigenvalues(jacobian, shift=7.0):
+    """All the finite ones, rightmost first, from LAPACK. For one rank."""
+    identity = np.eye(jacobian.size + len(jacobian.corner))
+    shifted = np.column_stack(list(map(Shifted(jacobian, shift).multiply, identity)))
+    mass = np.column_stack(list(map(jacobian.mass, identity)))
+    inverses = np.linalg.eigvals(np.linalg.solve(shifted, mass))
+    values = shift + 1 / inverses[np.abs(inverses) > 1e-9].astype(complex)
+    return values[np.lexsort((-values.imag, -values.real))]
