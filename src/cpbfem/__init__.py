@@ -13,6 +13,7 @@ if _TYPE_CHECKING:
     from ._results.state import State
     from ._results.storage import load
     from ._studies.branch import branch
+    from ._studies.groups import in_groups
     from ._studies.map import map
     from ._studies.simulate import simulate
     from ._studies.steady import steady, steady_states
@@ -30,6 +31,7 @@ __all__ = [
     "States",
     "Trajectory",
     "branch",
+    "in_groups",
     "load",
     "map",
     "models",
@@ -47,6 +49,7 @@ _HOMES = {
     "_results.state": ["State"],
     "_results.storage": ["load"],
     "_studies.branch": ["branch"],
+    "_studies.groups": ["in_groups"],
     "_studies.map": ["map"],
     "_studies.simulate": ["simulate"],
     "_studies.steady": ["steady", "steady_states"],

@@ -33,7 +33,7 @@ class Options(TypedDict, total=False):
     format: Literal["png", "pdf", "svg"]
     overwrite: bool
     resume: bool
-    progress: Callable[[str], None]
+    progress: Callable[[str], Any]
     comm: Any
 
 
@@ -161,4 +161,6 @@ def _check_together(settings: Settings, given: dict[str, Any], model: Model) -> 
     if given.get("resume") and "out" not in given:
         raise InputError("A run resumes from its output folder. Give that with --out.")
     if given.get("resume") and given.get("overwrite"):
-        raise InputError("resume keeps the earlier result and overwrite replaces it. Give only one.")
+        raise InputError(
+            "resume keeps the earlier result and overwrite replaces it. Give only one."
+        )

@@ -40,7 +40,9 @@ CASES = {
 
 
 def direction(solution, seed):
-    field = np.random.default_rng([seed, solution.system.comm.rank]).normal(size=solution.system.size)
+    field = np.random.default_rng([seed, solution.system.comm.rank]).normal(
+        size=solution.system.size
+    )
     scalars = np.random.default_rng(seed).normal(size=len(solution.system.differential))
     return np.r_[field / 100, scalars]
 

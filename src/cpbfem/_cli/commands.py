@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import cpbfem
 
@@ -13,7 +13,7 @@ from .._errors import InputError, SolveError
 from .._parallel import on_root
 from .._results.files import result_path
 from .._results.output import write_outputs
-from .._settings import settings
+from .._settings import Options, settings
 from . import values
 from .terminal import Progress, first_rank
 
@@ -22,22 +22,38 @@ def run(arguments: Namespace) -> Any:
     """The result to print. All that can be refused without FEniCSx is refused before its import."""
     if arguments.command == "plot":
         return _plot(arguments)
-    options = values.options(arguments)
-    if arguments.command == "paper":
-        call = lambda **more: cpbfem.paper(figures=arguments.figure, **options, **more)  # noqa: E731
-    else:
-        parameters = values.assignments(arguments.set, "--set", "f=0.25")
-        model = cpbfem.models.load(arguments.model, **parameters)
-        settings(model, {k: v for k, v in options.items() if k not in ("step", "integrator")})  # type: ignore[arg-type]
-        call = partial(_COMMANDS[arguments.command](arguments), model, **options)
-    progress = Progress(_world(), arguments.quiet)
+    call = _paper(arguments) if arguments.command == "paper" else _study(arguments)
+    _start_fenicsx()
+    progress = Progress(arguments.quiet)
     with progress.running():
-        return call(progress=progress)
+        return call(progress)
 
 
-def _world() -> Any:
+def _study(arguments: Namespace) -> Callable[[Progress], Any]:
+    options, study = values.options(arguments), _STUDIES[arguments.command](arguments)
+    parameters = values.assignments(arguments.set, "--set", "f=0.25")
+    each = values.each(arguments.each) if arguments.each else [{}]
+    models = [cpbfem.models.load(arguments.model, **parameters | one) for one in each]
+    settings(models[0], cast(Options, options))
+    if not arguments.each:
+        return lambda progress: study(models[0], progress=progress, **options)
+
+    def job(progress: Progress, index: int, comm: Any) -> Any:
+        folder = {"out": Path(options["out"], values.label(each[index]))} if arguments.out else {}
+        return study(models[index], progress=progress, comm=comm, **options | folder)
+
+    return lambda progress: cpbfem.in_groups(partial(job, progress), range(len(each)))
+
+
+def _paper(arguments: Namespace) -> Callable[[Progress], Any]:
+    options = values.options(arguments)
+    options.pop("resume")  # it always does
+    return lambda progress: cpbfem.paper(arguments.figure, progress=progress, **options)
+
+
+def _start_fenicsx() -> None:
     try:
-        from mpi4py import MPI  # isort: skip
+        from mpi4py import MPI  # noqa: F401  # isort: skip
         import dolfinx
         import slepc4py  # noqa: F401
         from petsc4py import PETSc
@@ -50,7 +66,6 @@ def _world() -> Any:
     if not dolfinx.__version__.startswith("0.11."):
         raise SolveError(f"This is DOLFINx {dolfinx.__version__}. Install version 0.11.")
     PETSc.Sys.popSignalHandler()  # it would answer SIGTERM, or a closed pipe, with an abort
-    return MPI.COMM_WORLD
 
 
 def _steady(arguments: Namespace) -> Callable[..., Any]:
@@ -62,6 +77,7 @@ def _steady(arguments: Namespace) -> Callable[..., Any]:
 def _branch(arguments: Namespace) -> Callable[..., Any]:
     vary = values.parameter_range(arguments.vary, "--vary")
     own = {"at": values.listed(arguments.at), "start": values.start(arguments.start)}
+    own |= {"step": arguments.step} if arguments.step else {}
     return lambda model, **options: cpbfem.branch(model, *vary, **own, **options)
 
 
@@ -70,6 +86,7 @@ def _simulate(arguments: Namespace) -> Callable[..., Any]:
         "at": values.listed(arguments.at),
         "start": values.start(arguments.start),
         "spread": values.spread(arguments.spread),
+        "integrator": arguments.integrator,
         "schedule": values.schedule(arguments.schedule),
     }
     return lambda model, **options: cpbfem.simulate(model, arguments.until, **own, **options)
@@ -90,20 +107,21 @@ def _plot(arguments: Namespace) -> Any:
     return result
 
 
-def rescue(partial_result: Any, arguments: Namespace) -> Path | None:
+def rescue(result: Any, arguments: Namespace) -> Path | None:
     """Collective. Where what was reached is saved, which is a new folder if none was given."""
-    comm = partial_result._run.comm
 
     def unused() -> Path:
         names = (Path(f"cpbfem-unfinished-{n}") for n in range(1, 10**6))
         return next(name for name in names if not os.path.lexists(name))
 
-    if arguments.out:
-        return Path(arguments.out) if result_path(arguments.out).is_file() else None
+    if isinstance(result, list):
+        return Path(arguments.out) if arguments.out else None
+    if arguments.out and result_path(arguments.out).is_file():
+        return Path(arguments.out)
     try:
-        return partial_result.save(f"{on_root(comm, unused)}{os.sep}").parent
+        return result.save(f"{on_root(result._run.comm, unused)}{os.sep}").parent
     except (InputError, SolveError):
         return None
 
 
-_COMMANDS = {"steady": _steady, "branch": _branch, "simulate": _simulate, "map": _map}
+_STUDIES = {"steady": _steady, "branch": _branch, "simulate": _simulate, "map": _map}

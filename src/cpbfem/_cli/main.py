@@ -1,8 +1,10 @@
 """Running a command: what is printed where, and the exit status."""
 
+import ctypes
 import json
 import os
 import sys
+import time
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
@@ -50,13 +52,19 @@ def _say(text: str) -> None:
 
 
 def _show(result: Any, arguments: Namespace) -> None:
-    if first_rank():
-        print(json.dumps(result.to_dict()) if arguments.json else result, flush=True)
-    for message in result.warnings:
+    """With --each, the result is a list, with None for a run that reached nothing."""
+    results = [one for one in result if one is not None] if isinstance(result, list) else [result]
+    if first_rank() and arguments.json:
+        documents = [one.to_dict() for one in results]
+        print(json.dumps({"results": documents} if isinstance(result, list) else documents[0]))
+    elif first_rank():
+        print(*results, sep="\n\n")
+    sys.stdout.flush()
+    for message in dict.fromkeys(text for one in results for text in one.warnings):
         _say(f"warning: {message}")
     if written := getattr(arguments, "written", None):
         _say(f"wrote {', '.join(map(str, written))}")
-    elif arguments.out and getattr(result, "complete", True):
+    elif arguments.out and all(getattr(one, "complete", True) for one in results):
         _say(f"results are in {arguments.out}")
 
 
@@ -86,9 +94,7 @@ def _crashed(error: Exception) -> int:
             "CPBFEM_DEBUG=1 to see where, and report it with the command."
         )
     if mpi and mpi.COMM_WORLD.size > 1:
-        from time import sleep
-
-        sleep(min(0.5 * mpi.COMM_WORLD.rank, 5))  # if several fail, the first speaks for all
+        time.sleep(min(0.5 * mpi.COMM_WORLD.rank, 5))  # if several fail, the first speaks for all
     print(f"cpbfem: error: {message}", file=sys.stderr, flush=True)
     if mpi and mpi.COMM_WORLD.size > 1:
         mpi.COMM_WORLD.Abort(1)
@@ -98,8 +104,6 @@ def _crashed(error: Exception) -> int:
 @contextmanager
 def _chatter_to_stderr() -> Iterator[None]:
     """Keep standard output for the result: PETSc's monitors print to it from C."""
-    import ctypes
-
     sys.stdout.flush()
     saved = os.dup(1)
     os.dup2(2, 1)

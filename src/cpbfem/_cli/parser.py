@@ -85,7 +85,7 @@ def _simulate(command: Parser) -> None:
         metavar="NAME=TIME:VALUE,...",
         help="knots joined by straight lines; a repeated time makes a jump",
     )
-    command.add_argument("--integrator", choices=["implicit", "rk4"])
+    command.add_argument("--integrator", choices=["implicit", "rk4"], default="implicit")
 
 
 def _map(command: Parser) -> None:
@@ -111,13 +111,18 @@ def _model(command: Parser) -> None:
     command.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="any parameter; repeatable"
     )
+    command.add_argument(
+        "--each", metavar="NAME=A,B,...", help="one run for each value, on its own group of ranks"
+    )
     add = command.add_argument_group("numerics").add_argument
     add("--domain", metavar="auto|5|5,8", help="λ, the largest content over the mean (auto)")
     add("--method", choices=["fem", "homogeneous", "cells"])
     add("--scheme", choices=["upwind", "published"])
     add("--solver", choices=["newton", "broyden"])
     add("--resolution", metavar="N", help="mesh intervals per species")
-    add("--mesh", metavar="FILE", help="a Gmsh or XDMF mesh of the unit square, 'paper' or 'graded'")
+    add(
+        "--mesh", metavar="FILE", help="a Gmsh or XDMF mesh of the unit square, 'paper' or 'graded'"
+    )
     add("--tol", help="refine until the relative error of the means is below this")
     add("--no-stability", dest="stability", action="store_false", help="skip the eigenvalues")
     add("--cells", metavar="N", help="how many to simulate")

@@ -7,9 +7,6 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
-
-from .._errors import Interrupted
 
 _LOG_SECONDS = 5  # between lines where there is no terminal
 
@@ -25,25 +22,24 @@ def first_rank() -> bool:
 class Progress:
     """One line that rewrites itself on a terminal, and a plain log elsewhere.
 
-    A call is collective, since it is also where the ranks agree to stop for a signal.
+    A call returns whether a signal has asked for the run to stop.
     """
 
-    def __init__(self, comm: Any, quiet: bool) -> None:
-        self.comm, self._shown = comm, comm.rank == 0 and not quiet
+    def __init__(self, quiet: bool) -> None:
+        self._shown = first_rank() and not quiet
         self._terminal = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
         self._began = self._last = time.monotonic()
         self._signal = 0
         self._signalled_at = 0.0
 
-    def __call__(self, text: str, comm: Any = None) -> None:
-        if (comm or self.comm).allreduce(self._signal):
-            raise Interrupted
+    def __call__(self, text: str) -> bool:
         now = time.monotonic()
         if self._shown and now - self._last > (0.1 if self._terminal else _LOG_SECONDS):
             self._last, line = now, f"[{now - self._began:4.0f} s] {text}"
             if self._terminal:
                 line = f"\r\033[K{line[: shutil.get_terminal_size().columns - 1]}"
             print(line, end="" if self._terminal else "\n", file=sys.stderr, flush=True)
+        return bool(self._signal)
 
     @contextmanager
     def running(self) -> Iterator[None]:

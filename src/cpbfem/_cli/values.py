@@ -1,6 +1,7 @@
 """From the text of flags to the arguments of the Python functions."""
 
 import os
+import re
 from argparse import Namespace
 from typing import Any
 
@@ -24,6 +25,16 @@ def parameter_range(text: str, flag: str) -> tuple[str, list[str]]:
     if len(ends := value.split(":")) != 2:
         raise InputError(f"{flag} {text} has no range. Write it like {name}=0:1.")
     return name, ends
+
+
+def each(text: str) -> list[dict[str, str]]:
+    ((name, values),) = assignments([text], "--each", "f=0.25,0.4,0.5").items()
+    return [{name: value} for value in dict.fromkeys(values.split(","))]
+
+
+def label(values: dict[str, str]) -> str:
+    """A name for a folder."""
+    return re.sub(r"[^\w.=+-]", "_", "_".join(map("=".join, values.items())))
 
 
 def listed(texts: list[str]) -> list[str]:
@@ -58,7 +69,7 @@ def schedule(texts: list[str]) -> dict[str, list[list[str]]]:
 def options(arguments: Namespace) -> dict[str, Any]:
     """The flags that are keywords of the same name."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    names = "method scheme solver mesh tol stability petsc out format overwrite resume step integrator"
+    names = "method scheme solver mesh tol stability petsc out format overwrite resume"
     values = {name: given[name] for name in names.split() if name in given}
     for name in {"resolution", "cells", "seed"} & set(given):
         values[name] = number(given[name], f"--{name}")

@@ -1,5 +1,6 @@
 """Systems with one unknown more than they have equations, whose solutions are curves."""
 
+from collections.abc import Callable
 from copy import copy
 from typing import Any, Self
 
@@ -29,15 +30,14 @@ class SteadyStates:
         self.method, self.tolerance = method, tolerance
         self.layout = Layout.of(system, len(axes))
         weights = np.r_[system.differential, np.full(len(axes), RANGE_LENGTH)]
-        self._evaluated: Any = None
-        self._linearised: Any = None
+        self._known: dict[str, tuple[np.ndarray, Any]] = {}
         self.metric = np.diag(weights)[weights > 0]
 
     def on(self, system: System) -> Self:
         """The same equations for another system, such as one on a finer mesh."""
         other = copy(self)
         other.system, other.layout = system, Layout.of(system, len(self.axes))
-        other._evaluated = other._linearised = None
+        other._known = {}
         return other
 
     def join(self, state: np.ndarray, model: Any) -> np.ndarray:
@@ -56,24 +56,28 @@ class SteadyStates:
             raise SolveError(f"the solver left the parameter's range: {error}") from None
 
     def residual(self, u: np.ndarray) -> np.ndarray:
-        if not self._is_near(self._evaluated, u, 0):
-            self._evaluated = u.copy(), self.system.residual(*self.split(u))
-        return self._evaluated[1]
+        return self._recent("residual", u, 0, lambda: self.system.residual(*self.split(u)))
 
-    def linearised(self, u: np.ndarray, near: float = 0) -> tuple[Jacobian, list[np.ndarray]]:
-        """∂F/∂u and each ∂F/∂q, at u or as last computed if that was `near` it."""
-        if not self._is_near(self._linearised, u, near):
-            jacobian = self.system.jacobian(*self.split(u))
-            self._linearised = u.copy(), (jacobian, self._parameter_columns(u))
-        return self._linearised[1]
+    def linearised(self, u: np.ndarray, near: float = 0) -> Jacobian:
+        """∂F/∂u, at u or as last computed if that was `near` it."""
+        return self._recent("state", u, near, lambda: self.system.jacobian(*self.split(u)))
 
     def jacobian(self, u: np.ndarray, last_row: np.ndarray, near: float = 0) -> Jacobian:
         """Made square by a last row."""
-        jacobian, (column,) = self.linearised(u, near)
+        jacobian, column = self._recent("all", u, near, lambda: self._derivatives(u))
         return jacobian.bordered(column, last_row)
 
-    def _is_near(self, known: Any, u: np.ndarray, near: float) -> bool:
-        return known is not None and self._dot(change := u - known[0], change) <= near**2
+    def _derivatives(self, u: np.ndarray) -> tuple[Jacobian, np.ndarray]:
+        """By all the unknowns but the last, and by the last."""
+        return self.linearised(u), self._parameter_columns(u)[0]
+
+    def _recent[T](self, name: str, u: np.ndarray, near: float, compute: Callable[[], T]) -> T:
+        known = self._known.get(name)
+        if known is None or not self._dot(change := u - known[0], change) <= near**2:
+            del known
+            self._known.pop(name, None)  # before its successor needs the memory
+            self._known[name] = u.copy(), compute()
+        return self._known[name][1]
 
     def _dot(self, a: np.ndarray, b: np.ndarray) -> float:
         return dot(self.layout.comm, self.layout.size, a, b)
@@ -102,43 +106,44 @@ class Folds(SteadyStates):
     borders: tuple[np.ndarray, np.ndarray]
 
     def residual(self, u: np.ndarray) -> np.ndarray:
-        sigma = self.null_vector(self.linearised(u)[0])[-1]
-        return np.append(super().residual(u), sigma)
+        return np.append(super().residual(u), self._null_vector(u)[-1])
 
-    def jacobian(self, u: np.ndarray, last_row: np.ndarray, near: float = 0) -> Jacobian:
-        state, model = self.split(u)
-        jacobian, (first, second) = self.linearised(u)
-        v, w = (self.null_vector(jacobian, transposed)[:-1] for transposed in (False, True))
-        # ∂σ = −wᵀ (∂J) v, and second derivatives commute.
-        h = 1e-6 / np.sqrt(self._dot(v, v))
-        here, moved = jacobian, self.system.jacobian(state + h * v, model)
+    def _derivatives(self, u: np.ndarray) -> tuple[Jacobian, np.ndarray]:
+        """∂σ = −wᵀ (∂J) v, by differences of Jacobians. Second derivatives commute."""
+        (state, model), here = self.split(u), self.linearised(u)
+        v, w = self._null_vector(u)[:-1], self._null_vector(u, transposed=True)[:-1]
+        h = 1e-5 / np.sqrt(self._dot(v, v))
+        moved = self.system.jacobian(state + h * v, model)
         by_state = (Shifted(here, 0, True).multiply(w) - Shifted(moved, 0, True).multiply(w)) / h
-        product = Shifted(jacobian).multiply(v)
+        product = Shifted(here).multiply(v)
         by_axes = [
             self._dot(w, product - Shifted(self.system.jacobian(*self.split(x))).multiply(v)) / step
             for x, step in self._neighbours(u)
         ]
-        jacobian = jacobian.bordered(first, np.append(by_state, by_axes[0]))
-        return jacobian.bordered(np.append(second, by_axes[1]), last_row)
+        first, second = self._parameter_columns(u)
+        return here.bordered(first, np.append(by_state, by_axes[0])), np.append(second, by_axes[1])
 
-    def null_vector(self, jacobian: Jacobian, transposed: bool = False) -> np.ndarray:
+    def _null_vector(self, u: np.ndarray, transposed: bool = False) -> np.ndarray:
         """(v, σ), or (w, σ) of the transposed system."""
-        field = np.zeros(self.layout.size)
-        b, c = self.borders
-        operator = Shifted(jacobian.bordered(np.r_[field, b], np.r_[field, c, 0]), 0, transposed)
-        return Solver(operator, 1e-11)(np.r_[field, 0 * b, 1])
+        field, (b, c), name = np.zeros(self.layout.size), self.borders, f"null {transposed}"
+        guess = self._known[name][1] if name in self._known else None
+
+        def solve() -> np.ndarray:
+            bordered = self.linearised(u).bordered(np.r_[field, b], np.r_[field, c, 0])
+            solver = Solver(Shifted(bordered, 0, transposed), 1e-6 if transposed else 1e-10)
+            return solver(np.r_[field, 0 * b, 1], guess)
+
+        return self._recent(name, u, 0, solve)
 
     def align(self, u: np.ndarray, null: np.ndarray | None = None) -> None:
         """Renew the borders at a fold. The first time, give its null vector's differential scalars."""
         if null is not None:
             scalars = np.r_[null, np.zeros(len(self.system.differential) - len(null))]
             self.borders = scalars, scalars
-        jacobian = self.linearised(u)[0]
-        v, w = (
-            self.null_vector(jacobian, transposed)[self.layout.size : -1] for transposed in (False, True)
-        )
+        v, w = (self._null_vector(u, side)[self.layout.size : -1] for side in (False, True))
         v, w = v * self.system.differential, w * self.system.differential
         self.borders = w / np.linalg.norm(w), v / np.linalg.norm(v)
+        self._known.clear()
 
     def null(self) -> list[float]:
         return self.borders[1][self.system.differential > 0].tolist()

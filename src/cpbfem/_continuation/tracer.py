@@ -13,6 +13,7 @@ from .arclength import PASSING, Point, arc, correct, distance, hermite, interpol
 
 LONGEST_STEP = 0.35
 _ANGLE = 0.25  # radians that the tangent should turn in a step
+_KINK = 2e-4  # a deviation, in position, that is too small to follow
 
 
 class Guide(Protocol):
@@ -117,9 +118,12 @@ def _roughness(a: Point, b: Point) -> float:
     On a smooth arc the chord bisects the two tangents. After a jump to a neighbouring curve it
     does not, even if the two are parallel.
     """
+    length = distance(a, b)
     angle = np.arccos(np.clip(a.direction @ b.direction, -1, 1))
     middle = (a.direction + b.direction) / np.linalg.norm(a.direction + b.direction)
-    offset = np.linalg.norm((b.position - a.position) / distance(a, b) - middle)
+    offset = np.linalg.norm((b.position - a.position) / length - middle)
+    # A curve has small kinks where f moves daughters across cell edges, or a rate has a min or max.
+    angle, offset = (max(0, size - _KINK / length) for size in (angle, offset))
     return float(max(angle / _ANGLE, np.sqrt(offset / 0.008)))
 
 

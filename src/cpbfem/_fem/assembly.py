@@ -44,7 +44,9 @@ class Assembly:
         self.space, mesh, d = space, space.mesh, space.d
         rates = fem.functionspace(mesh, ("Lagrange", 2, (d,)))
         a, gamma = fem.Function(rates), fem.Function(self._at_quadrature_points(()))
-        self.inputs = Inputs(a, gamma, fem.Constant(mesh, np.zeros(d)), fem.Constant(mesh, np.zeros(d)))
+        self.inputs = Inputs(
+            a, gamma, fem.Constant(mesh, np.zeros(d)), fem.Constant(mesh, np.zeros(d))
+        )
         self.g, self.mu = fem.Function(space.functions), fem.Constant(mesh, 0.0)
         # [j, i] and [j]: the derivatives of a_i and Γ by ln⟨x_j⟩ at fixed ξ.
         self.a_slopes = fem.Function(fem.functionspace(mesh, ("Lagrange", 2, (d, d))))

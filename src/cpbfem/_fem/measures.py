@@ -39,7 +39,9 @@ class Measures:
         cells = (space.by_cell(u) @ self._weighted).ravel()  # the number at each quadrature point
         powers = space.sum(np.array([cells, np.maximum(-cells, 0)]) @ monomials(self._points))
         matrix = np.zeros((d + 1, d + 1))
-        for pair, value in zip(combinations_with_replacement(range(d + 1), 2), powers[0], strict=True):
+        for pair, value in zip(
+            combinations_with_replacement(range(d + 1), 2), powers[0], strict=True
+        ):
             matrix[pair] = matrix[pair[::-1]] = value
         return Moments(matrix[0, 0], matrix[0, 1:], matrix[1:, 1:], powers[1, : d + 1])
 

@@ -5,6 +5,7 @@ scheme is the upwind system seen through the embedding Z: Zᵀ M Z u' = Zᵀ F(Z
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import basix.ufl
 import numpy as np
@@ -27,6 +28,7 @@ class Published:
         self.trial, self.test, self.dofs = _embeddings(self.space)
         self.size = self.trial.getLocalSize()[1]
         self._extend, self._restrict = product(self.trial), product(self.test, transposed=True)
+        self._births: tuple[tuple[PETSc.Mat, ...], PETSc.Mat] | None = None
         mass = self.test.transposeMatMult(self.trial)
         self.mass_matrix, self.mass, self.solve_mass = mass, product(mass), factorise(mass, "lu")
 
@@ -46,6 +48,19 @@ class Published:
     def consistent(self, u: np.ndarray, model: Model) -> np.ndarray:
         scalars = self.upwind.consistent(self.embed(u), model)[self.upwind.size :]
         return np.concatenate([u[: self.size], scalars])
+
+    def restricted(self, *factors: PETSc.Mat) -> PETSc.Mat:
+        """The product of matrices of the upwind scheme, as a matrix of this one."""
+        matrix = self.trial
+        for factor in reversed(factors):
+            matrix = factor.convert("aij", PETSc.Mat()).matMult(matrix)
+        return _without_round_off(self.test.transposeMatMult(matrix))
+
+    def births(self, upwind: UpwindOperator) -> PETSc.Mat:
+        factors = upwind.birth, upwind.division
+        if self._births is None or self._births[0] != factors:
+            self._births = factors, self.restricted(*factors)
+        return self._births[1]
 
     def jacobian(self, u: np.ndarray, model: Model) -> Jacobian:
         full, pull = self.upwind.jacobian(self.embed(u), model), product(self.trial, True)
@@ -67,19 +82,31 @@ class _Operator:
         return self.scheme.mass(x)
 
     def product(self, shift: float, transposed: bool) -> Action:
-        return self._restricted(self.upwind.product(shift, transposed), transposed)
-
-    def _restricted(self, action: Action, transposed: bool) -> Action:
-        sides = self.scheme.trial, self.scheme.test
-        right, left = sides[::-1] if transposed else sides
-        extend, restrict = product(right), product(left, transposed=True)
-        return lambda x: restrict(action(extend(x)))
+        local = product(self._shifted(shift), transposed)
+        births = product(self.scheme.births(self.upwind), transposed)
+        return lambda x: local(x) + births(x)
 
     def preconditioner(self, shift: float, transposed: bool) -> Action:
-        local = self.upwind.local_matrix.convert("aij", PETSc.Mat())
-        matrix = self.scheme.test.transposeMatMult(local.matMult(self.scheme.trial))
+        return factorise(self._shifted(shift), "lu", transposed)
+
+    def _shifted(self, shift: float) -> PETSc.Mat:
+        matrix = self._local.copy()
         matrix.axpy(-shift, self.scheme.mass_matrix)
-        return factorise(matrix, "lu", transposed)
+        return matrix
+
+    @cached_property
+    def _local(self) -> PETSc.Mat:
+        return self.scheme.restricted(self.upwind.local_matrix)
+
+
+def _without_round_off(matrix: PETSc.Mat) -> PETSc.Mat:
+    """What is left of the fluxes between cells would make the factorisation ten times slower."""
+    starts, columns, values = matrix.getValuesCSR()
+    rows = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    kept = np.abs(values) > 1e-13 * np.bincount(rows, np.abs(values))[rows]
+    starts = np.r_[0, np.cumsum(kept)][starts].astype(PETSc.IntType)
+    csr = starts, columns[kept], values[kept]
+    return PETSc.Mat().createAIJ(matrix.getSizes(), csr=csr, comm=matrix.comm)
 
 
 def _embeddings(space: Space) -> tuple[PETSc.Mat, PETSc.Mat, int]:

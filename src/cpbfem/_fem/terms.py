@@ -65,7 +65,10 @@ def _integrand(term: Callable, cells: Cells) -> Any:
     for gradient in extract_type(expand_derivatives(integrand), ufl.classes.Grad):
         if gradient.ufl_operands[0] not in (cells.g, cells.v):
             raise InputError(f"{name} has second derivatives. Integrate them by parts.")
-    if any(cells.g in [g.ufl_operands[0] for g in _gradients(part)] for part in _source(integrand, cells.v)):
+    if any(
+        cells.g in [g.ufl_operands[0] for g in _gradients(part)]
+        for part in _source(integrand, cells.v)
+    ):
         raise InputError(
             f"{name} differentiates c.g but not c.v. Integrate it by parts, so that a flux of "
             "cells F stands as dot(F, c.grad(c.v)) * c.dx."

@@ -54,7 +54,9 @@ def check(solution: Solution, most_negative: float) -> float:
             raise SolveError(f"the rate of {name} drives contents below zero")
     negative = _negative_marginals(solution)
     if not negative < most_negative:
-        raise SolveError(collapsed(solution) or f"the density changes sign ({negative:.0%} is negative)")
+        raise SolveError(
+            collapsed(solution) or f"the density changes sign ({negative:.0%} is negative)"
+        )
     return negative
 
 
@@ -99,7 +101,9 @@ def describe(solution: Solution, run: Run, detail: Detail) -> State:
         domain=tuple(system.domain.tolist()),
         _run=run,
         _distribution=_distribution(solution, measured, detail) if detail in _BINS else None,
-        _field=system.space.field(_moments_vector(solution)) if detail in ("restart", "full") else None,
+        _field=system.space.field(_moments_vector(solution))
+        if detail in ("restart", "full")
+        else None,
     )
 
 

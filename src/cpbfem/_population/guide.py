@@ -49,7 +49,9 @@ def turning(point: Point, guess: Solution) -> Solution:
 class Guide:
     """Collective throughout."""
 
-    def __init__(self, population: Population, stability: bool = False, confirm: bool = True) -> None:
+    def __init__(
+        self, population: Population, stability: bool = False, confirm: bool = True
+    ) -> None:
         self.population, self.stability, self._confirm = population, stability, confirm
         self._steps = self._confirmed = 0
 
@@ -67,13 +69,15 @@ class Guide:
 
     def _tracked(self, point: Point, nearby: Spectrum | None) -> Point:
         if nearby is not None:
-            jacobian = point.equations.linearised(point.u, PASSING.near)[0]
+            jacobian = point.equations.linearised(point.u, PASSING.near)
             with suppress(SolveError):
-                return replace(point, spectrum=stability.tracked(solution_at(point), jacobian, nearby))
+                return replace(
+                    point, spectrum=stability.tracked(solution_at(point), jacobian, nearby)
+                )
         return self.begin(point)
 
     def with_spectrum(self, point: Point) -> Point:
-        jacobian = point.equations.linearised(point.u, PASSING.near / 10)[0]
+        jacobian = point.equations.linearised(point.u, PASSING.near / 10)
         spectrum = stability.thorough(solution_at(point), jacobian, point.spectrum)
         return replace(point, spectrum=spectrum)
 
@@ -88,7 +92,10 @@ class Guide:
         if isinstance(point.equations, Folds):
             point.equations.align(point.u)
         solution, resolve = solution_at(point), partial(across, point)
-        better = accuracy.fitted(self.population, solution, resolve)
+        try:
+            better = accuracy.fitted(self.population, solution, resolve)
+        except SolveError:
+            return point  # it passed its checks, and the next point will try again
         if better is solution:
             return point
         if self._confirm and self._steps >= self._confirmed + _CONFIRM_EVERY:

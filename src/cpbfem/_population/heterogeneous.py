@@ -48,7 +48,11 @@ class Heterogeneous:
 
     def guesses(self, model: Model, mean: np.ndarray) -> Iterator[Solution]:
         domain = self.settings.domain or np.clip(4 * kinetics.reach(model, mean) / mean, 10, 1e3)
-        grid = grids.provisional(domain, self.settings.resolution) if self.adaptive else self._fixed_grid(domain)
+        grid = (
+            grids.provisional(domain, self.settings.resolution)
+            if self.adaptive
+            else self._fixed_grid(domain)
+        )
         system = self.meshes.system(grid, model)
 
         def lognormal(xi: np.ndarray) -> np.ndarray:
@@ -71,7 +75,9 @@ class Heterogeneous:
             return solution if same else self._centred(solution, grid)
         system = self.meshes.system(grid, model)
         box = (system.domain * mean)[:, None]
-        moments = together(self.comm, lambda: system.space.project(lambda xi: start.density(box * xi)))
+        moments = together(
+            self.comm, lambda: system.space.project(lambda xi: start.density(box * xi))
+        )
         if not system.upwind.measures.moments(moments).mass > 0:
             raise InputError("The start is too narrow for the mesh. Widen it, or refine the mesh.")
         return self._centred(assemble(system, moments, mean, model), grid)
@@ -102,7 +108,9 @@ class Heterogeneous:
         grid, moments = upwind.grid, solution.system.embed(solution.u)[: upwind.size]
         marginals = [
             Histogram((h.edges[0] * end,), h.mass)
-            for h, end in zip(upwind.measures.importance(moments, upwind.domain), grid.domain, strict=True)
+            for h, end in zip(
+                upwind.measures.importance(moments, upwind.domain), grid.domain, strict=True
+            )
         ]
         domain, cramped = np.array(grid.domain), False
         if self.untruncated:
@@ -134,7 +142,9 @@ class Heterogeneous:
             return None
         grid, mean = solution.system.upwind.grid, solution.mean
         reach = np.minimum(3 * kinetics.reach(solution.model, mean) / mean, 1e4)
-        return self.meshes.move(solution, grid.extended(np.maximum(3 * np.array(grid.domain), reach)))
+        return self.meshes.move(
+            solution, grid.extended(np.maximum(3 * np.array(grid.domain), reach))
+        )
 
     def check(self, solution: Solution, negative: float = diagnosis.NEGATIVE) -> float:
         return diagnosis.check(solution, negative)

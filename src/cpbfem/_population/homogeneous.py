@@ -30,7 +30,9 @@ class Homogeneous:
 
     def jacobian(self, u: np.ndarray, model: Model) -> Jacobian:
         none = np.zeros((len(u), 0))
-        return Jacobian(self.comm, None, none, none, slopes(model, u[:, None])[0], self.differential)
+        return Jacobian(
+            self.comm, None, none, none, slopes(model, u[:, None])[0], self.differential
+        )
 
     def consistent(self, u: np.ndarray, model: Model) -> np.ndarray:
         return u

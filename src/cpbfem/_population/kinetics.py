@@ -40,7 +40,9 @@ def check_signs(model: Model) -> None:
         rates = model._rates(empty, x)[i]
         if (rates < 0).any() and not (rates > 0).any() and (rates < 0).mean() > 0.9:
             negative = [k for k, v in model.parameters.items() if np.isscalar(v) and v < 0]  # type: ignore[operator]
-            hint = f"the sign of {' and '.join(negative)}" if negative else "its rate and parameters"
+            hint = (
+                f"the sign of {' and '.join(negative)}" if negative else "its rate and parameters"
+            )
             raise InputError(
                 f"The rate of {name} is negative at {name} = 0, which drives contents below zero. "
                 f"Check {hint}."

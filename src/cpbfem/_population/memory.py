@@ -34,8 +34,13 @@ def _limit() -> float:
     with suppress(OSError):
         lines = Path("/proc/self/cgroup").read_text().splitlines()
         groups += [Path(line.split(":", 2)[2]) for line in lines]
-    for folder in {parent.relative_to("/") for group in groups for parent in (group, *group.parents)}:
-        for file in root / folder / "memory.max", root / "memory" / folder / "memory.limit_in_bytes":
+    for folder in {
+        parent.relative_to("/") for group in groups for parent in (group, *group.parents)
+    }:
+        for file in (
+            root / folder / "memory.max",
+            root / "memory" / folder / "memory.limit_in_bytes",
+        ):
             with suppress(OSError, ValueError):
                 limits.append(int(file.read_text()))
     return min(limits)

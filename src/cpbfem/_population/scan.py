@@ -6,12 +6,10 @@ The scan follows this curve, and every steady state on it is a point of zero dri
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._continuation.arclength import Point
 from .._continuation.axis import Axis
 from .._continuation.equations import SteadyStates
 from .._continuation.tracer import Tracer

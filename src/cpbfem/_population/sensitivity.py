@@ -14,7 +14,9 @@ def sensitivities(solution: Solution) -> dict[str, dict[str, float]]:
     """Collective. With Jᵀ w = e_i, d ln⟨x_i⟩/dp = −w · ∂F/∂p."""
     system, model = solution.system, solution.model
     solve = Solver(Shifted(solution.jacobian(), transposed=True), 1e-10)
-    adjoints = [solve(np.eye(1, len(solution.u), system.size + i)[0]) for i in range(len(model.species))]
+    adjoints = [
+        solve(np.eye(1, len(solution.u), system.size + i)[0]) for i in range(len(model.species))
+    ]
     result: dict[str, dict[str, float]] = {name: {} for name in model.species}
     for name in _names(solution):
         slope = _slope(solution, name)

@@ -11,7 +11,6 @@ from .._results.state import Run, State
 from .._solvers.system import Jacobian
 from .starts import Start
 
-
 # What a state holds beside its numbers: nothing, a coarse distribution, the density for a restart,
 # or a fine distribution and the density.
 Detail = Literal["numbers", "coarse", "restart", "full"]

@@ -8,7 +8,7 @@ from .._solvers.system import Jacobian
 from .homogeneous import slopes
 from .solution import Solution
 
-_THOROUGH = Effort(count=4, dimension=50, tolerance=1e-5)
+_THOROUGH = Effort(count=3, dimension=30, tolerance=1e-4)
 _QUICK = Effort(count=1, dimension=12, tolerance=1e-3)
 _MOST = 32
 

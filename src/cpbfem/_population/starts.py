@@ -91,10 +91,14 @@ def _from_means(model: Model, centres: Mapping[str, Any], spread: Any) -> Start:
     mu = np.array([number(v, "start") for v in _by_species(model, centres, "start")])
     if (mu < 0).any() or (spread is None and (mu == 0).any()):
         raise InputError("The start's contents must be above 0, or 0 with a spread. Give such.")
-    widths = _by_species(model, spread, "spread") if isinstance(spread, Mapping) else several(spread)
+    widths = (
+        _by_species(model, spread, "spread") if isinstance(spread, Mapping) else several(spread)
+    )
     if len(widths) not in (0, 1, d):
         raise InputError(f"The spread has {len(widths)} values. Give one, or one a species ({d}).")
-    sigma = np.array([positive(w, "spread") for w in widths]) * np.ones(d) if widths else _SPREAD * mu
+    sigma = (
+        np.array([positive(w, "spread") for w in widths]) * np.ones(d) if widths else _SPREAD * mu
+    )
     return gaussian(model, mu, sigma)
 
 
@@ -137,7 +141,9 @@ def _from_function(model: Model, function: Callable[..., Any]) -> Start:
                 f"{', '.join(model.species)}, and return the density as an array."
             ) from error
         if (values < 0).any() or np.isinf(values).any():
-            raise InputError("The start function is negative or infinite somewhere. Give a density.")
+            raise InputError(
+                "The start function is negative or infinite somewhere. Give a density."
+            )
         return np.nan_to_num(values)  # as x^k·exp(−x) is, far out
 
     edges = [np.geomspace(1e-10, 1e10, _LATTICE[d])] * d

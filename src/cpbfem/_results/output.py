@@ -16,6 +16,7 @@ from .results import Diagram, Map, Result, States, Trajectory
 from .state import State
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.figure import Figure
 
 FORMATS = ("png", "pdf", "svg")
@@ -30,19 +31,21 @@ def write_outputs(
     if format not in FORMATS:
         raise InputError(f"There is no figure format {format!r}. Use {', '.join(FORMATS)}.")
     folder, kind = as_path(folder), type(result).__name__.lower()
-    paths = [_table(result, folder / f"{kind}.csv")]
+    paths = [write_table(result.to_pandas(), folder / f"{kind}.csv")]
     if isinstance(result, Diagram | Map) and result.homogeneous is not None:
-        paths.append(_table(result.homogeneous, folder / f"{kind}_homogeneous.csv"))
-    paths.append(_figure(result.plot(), folder / f"{kind}.{format}"))
+        paths.append(
+            write_table(result.homogeneous.to_pandas(), folder / f"{kind}_homogeneous.csv")
+        )
+    paths.append(write_figure(result.plot(), folder / f"{kind}.{format}"))
     for name, state in _snapshots(result):
-        paths.append(_figure(state.plot(), folder / f"{name}.{format}"))
+        paths.append(write_figure(state.plot(), folder / f"{name}.{format}"))
     if isinstance(result, Trajectory):
         paths += _series(result, folder)
     return paths
 
 
-def _table(result: Result | State, path: Path) -> Path:
-    frame = result.to_pandas().rename(columns=_inert)
+def write_table(frame: pandas.DataFrame, path: Path) -> Path:
+    frame = frame.rename(columns=_inert)
     for name in frame.select_dtypes(exclude=["number", "bool"]):
         frame[name] = frame[name].map(_inert)
     text = frame.to_csv(index=False, lineterminator="\n")
@@ -58,7 +61,7 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if risky else cell
 
 
-def _figure(figure: Figure, path: Path) -> Path:
+def write_figure(figure: Figure, path: Path) -> Path:
     from matplotlib import rc_context
 
     # Many journals refuse the Type 3 fonts that Matplotlib embeds by default.

@@ -22,7 +22,12 @@ class Layout:
 
     @classmethod
     def of(cls, system: System, borders: int = 0) -> "Layout":
-        return cls(system.comm, system.size, len(system.differential) + borders, int(system.differential.sum()))
+        return cls(
+            system.comm,
+            system.size,
+            len(system.differential) + borders,
+            int(system.differential.sum()),
+        )
 
     @property
     def owned(self) -> int:

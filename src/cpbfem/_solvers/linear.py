@@ -1,5 +1,7 @@
 """Krylov solves with a bordered Jacobian."""
 
+from functools import cached_property
+
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -20,15 +22,23 @@ class Shifted:
         self._corner = jacobian.corner - shift * np.diag(jacobian.differential)
         if transposed:
             self._columns, self._rows, self._corner = self._rows, self._columns, self._corner.T
-        field = jacobian.field
-        self._product: Action = field.product(shift, transposed) if field else np.copy
-        self._inverse: Action = field.preconditioner(shift, transposed) if field else np.copy
-        self._solved = np.reshape([self._inverse(c) for c in self._columns], self._columns.shape)
-        schur = self._corner - self._sum(self._rows @ self._solved.T)
+        self._field, self._which = jacobian.field, (shift, transposed)
+        self._product: Action = self._field.product(*self._which) if self._field else np.copy
+
+    @cached_property
+    def _elimination(self) -> tuple[Action, np.ndarray, np.ndarray]:
+        """The field's approximate inverse, that of the columns, and that of the Schur complement."""
+        inverse: Action = self._field.preconditioner(*self._which) if self._field else np.copy
+        solved = np.reshape([inverse(column) for column in self._columns], self._columns.shape)
         try:
-            self._schur_inverse = np.linalg.inv(schur)
+            return inverse, solved, np.linalg.inv(self._corner - self._sum(self._rows @ solved.T))
         except np.linalg.LinAlgError:
             raise SolveError("the Jacobian is singular") from None
+
+    def factorised(self) -> "Shifted":
+        """Collective. Do now what the first use of the preconditioner would."""
+        _ = self._elimination
+        return self
 
     def multiply(self, x: np.ndarray) -> np.ndarray:
         field, scalars = x[: self.layout.size], x[self.layout.size :]
@@ -36,9 +46,10 @@ class Shifted:
         return np.concatenate([top, self._sum(self._rows @ field) + self._corner @ scalars])
 
     def precondition(self, r: np.ndarray) -> np.ndarray:
-        field = self._inverse(r[: self.layout.size])
-        scalars = self._schur_inverse @ (r[self.layout.size :] - self._sum(self._rows @ field))
-        return np.concatenate([field - scalars @ self._solved, scalars])
+        inverse, solved, schur = self._elimination
+        field = inverse(r[: self.layout.size])
+        scalars = schur @ (r[self.layout.size :] - self._sum(self._rows @ field))
+        return np.concatenate([field - scalars @ solved, scalars])
 
     def _sum(self, local: np.ndarray) -> np.ndarray:
         if self.layout.comm.size > 1:
@@ -48,8 +59,6 @@ class Shifted:
 
 class Krylov:
     """GMRES on whichever operator is current."""
-
-    operator: Shifted
 
     def __init__(self, layout: Layout, ksp: PETSc.KSP) -> None:
         self.layout, self.ksp = layout, ksp
@@ -66,7 +75,7 @@ class Krylov:
         pc.setPythonContext(layout.context("apply", lambda r: current["operator"].precondition(r)))
 
     def use(self, operator: Shifted) -> None:
-        self._current["operator"] = operator
+        self._current["operator"] = operator.factorised()
 
 
 class Solver(Krylov):

@@ -28,9 +28,7 @@ def solve(
         snes.setTolerances(rtol=0, atol=tolerance, stol=0)
         setup = _newton if method == "newton" else _broyden
         function = setup(snes, layout, residual, jacobian, guess)
-        snes.setFunction(
-            lambda _, x, f: layout.write(function(layout.read(x)), f), layout.vector()
-        )
+        snes.setFunction(lambda _, x, f: layout.write(function(layout.read(x)), f), layout.vector())
         solution = layout.vector(guess)
         with np.errstate(all="ignore"):  # a wild iterate is SNES's to report
             snes.solve(None, solution)

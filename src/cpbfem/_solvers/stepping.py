@@ -54,7 +54,9 @@ def _absolute_errors(system: System, u: np.ndarray, tolerance: float) -> np.ndar
     """TS takes the mean square over all entries, in which a few scalars would drown."""
     field = u[: system.size]
     count, square = system.comm.allreduce(np.array([system.size, field @ field]))
-    allowed = np.r_[np.full(system.size, 10 * np.sqrt(square)), np.where(system.differential, 1, 1e30)]
+    allowed = np.r_[
+        np.full(system.size, 10 * np.sqrt(square)), np.where(system.differential, 1, 1e30)
+    ]
     return tolerance * allowed / np.sqrt(count + len(system.differential))
 
 

@@ -46,7 +46,9 @@ class Jacobian:
     def mass(self, x: np.ndarray) -> np.ndarray:
         """E x."""
         n = self.size
-        return np.concatenate([self.field.mass(x[:n]) if self.field else [], self.differential * x[n:]])
+        return np.concatenate(
+            [self.field.mass(x[:n]) if self.field else [], self.differential * x[n:]]
+        )
 
     def without_scalars(self) -> "Jacobian":
         none = np.zeros((0, self.size))

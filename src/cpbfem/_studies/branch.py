@@ -71,7 +71,9 @@ def read_axis(model: Model, parameter: str, range: Any, at: Any = ()) -> Axis:
         raise InputError(f"The range of {name} is {range!r}. Give its two ends.")
     low, high = sorted(model._quantity(name, end) for end in ends)
     if not high - low > 1e-9 * max(abs(low), abs(high)):
-        raise InputError(f"The range of {name}, {low:g} to {high:g}, is empty. Give two different ends.")
+        raise InputError(
+            f"The range of {name}, {low:g} to {high:g}, is empty. Give two different ends."
+        )
     for end in low, high:
         model.set(**{name: end})
     marks = sorted({model._quantity(name, value) for value in several(at)})
@@ -123,7 +125,9 @@ def conclude[R](job: Job, explorer: Explorer, result: R, missing: Sequence[Solve
 class Tracing:
     """The making of one diagram. Collective throughout."""
 
-    def __init__(self, job: Job, model: Model, population: Population, axis: Axis, step: float) -> None:
+    def __init__(
+        self, job: Job, model: Model, population: Population, axis: Axis, step: float
+    ) -> None:
         self.job, self.model, self.axis, self._step = job, model, axis, step
         self.equilibria = Equilibria(population, job.settings.solver, job.report)
         self.explorer = Explorer(job, model, population, (axis,), step)
@@ -137,7 +141,9 @@ class Tracing:
             means = None
             for q in 0, 1, *np.linspace(0, 1, _SAMPLES)[1:-1]:
                 value = self.axis.value(q)
-                means = self.equilibria.homogeneous_means(self._at(value), None if q == 1 else means)
+                means = self.equilibria.homogeneous_means(
+                    self._at(value), None if q == 1 else means
+                )
                 self.seeds += [(value, mean) for mean in means.tolist()]
             return
         self.homogeneous = self._homogeneous()
@@ -146,7 +152,9 @@ class Tracing:
             turns = [i for i, state in enumerate(curve.points) if state in self.homogeneous.folds]
             stretches = pairwise([0, *turns, len(curve.points) - 1])
             chosen += [curve.points[i] for i in (0, -1, *((a + b) // 2 for a, b in stretches))]
-        chosen.sort(key=lambda s: (self._value(s) not in (self.axis.low, self.axis.high), not s.stable))
+        chosen.sort(
+            key=lambda s: (self._value(s) not in (self.axis.low, self.axis.high), not s.stable)
+        )
         self.seeds = [(self._value(state), list(state.mean.values())) for state in chosen]
 
     def _homogeneous(self) -> Diagram:
@@ -214,7 +222,12 @@ class Tracing:
         explorer = self.explorer
         explorer.flag_unresolved(self.axis.name)
         folds, hopfs, at = (
-            tuple(sorted(explorer.of_kind(kind), key=lambda s: (self._value(s), -next(iter(s.mean.values())))))
+            tuple(
+                sorted(
+                    explorer.of_kind(kind),
+                    key=lambda s: (self._value(s), -next(iter(s.mean.values()))),
+                )
+            )
             for kind in ("fold", "hopf", "at")
         )
         for state in explorer.of_kind("crossing"):

@@ -23,7 +23,9 @@ from .job import Job
 from .reporting import Reporter
 
 _FIRST_STEP = 0.1
-_SAME = 0.01  # distance within which a start lies on a known piece
+# The distance within which a start lies on a known piece, by number of axes. The means at a flat
+# fold differ between meshes far more than the curve of steady states does.
+_SAME = {1: 0.01, 2: 0.1}
 _RUNAWAY = np.log(1e8)
 _MOST_POINTS = 20_000
 
@@ -74,7 +76,10 @@ class Explorer:
     ) -> None:
         self.job, self.model, self.population, self.axes = job, model, population, axes
         stability = job.settings.stability and len(axes) == 1
-        self.guide, self.reporter = Guide(population, stability), Reporter(job, population, stability)
+        self.guide, self.reporter = (
+            Guide(population, stability),
+            Reporter(job, population, stability),
+        )
         self.tracer = Tracer(self.guide, step)
         self.pieces: list[Piece] = []
         self.fronts: list[Front] = []
@@ -90,7 +95,8 @@ class Explorer:
         # Each residual of a fold holds a linear solve, which limits it and undoes Broyden's saving.
         return Folds(*arguments, "newton", 100 * tolerance)
 
-    def knows(self, solution: Solution, within: float = _SAME) -> bool:
+    def knows(self, solution: Solution, closer: float = 1) -> bool:
+        within = _SAME[len(self.axes)] / closer
         equations = self.equations(solution)
         position = equations.position(equations.join(solution.u, solution.model))
         return any(piece.passes(position, within) for piece in self.pieces)
@@ -120,7 +126,7 @@ class Explorer:
             yield
 
     def _open(self, point: Point) -> None:
-        if self.knows(solution_at(point), _SAME / 10):
+        if self.knows(solution_at(point), 10):
             self.fronts.pop(0)
             return
         piece = Piece()
@@ -171,7 +177,9 @@ class Explorer:
         return True
 
     def _record(self, piece: Piece, points: list[Point]) -> None:
-        for point, (state, kind) in zip(points, list(map(self.reporter.on_curve, points)), strict=True):
+        for point, (state, kind) in zip(
+            points, list(map(self.reporter.on_curve, points)), strict=True
+        ):
             piece.states.append(state)
             piece.kinds.append(kind)
             piece.track.append([*point.position.tolist(), *point.direction.tolist()])

@@ -41,7 +41,7 @@ class Job:
     def __init__(self, model: Model, options: Options, request: dict[str, Any]) -> None:
         self.settings = settings(model, options)
         self.model, self.comm = model, options.get("comm") or MPI.COMM_WORLD
-        self.report = options.get("progress") or (lambda text: None)
+        self._progress = options.get("progress")
         self._options, self._petsc = options, petsc.parse(options.get("petsc") or "")
         stored = self.settings.to_dict() | {"request": request}
         self.run = Run(model._describe(), stored, _versions(), list(model._notes), self.comm)
@@ -61,7 +61,7 @@ class Job:
         job.settings = Settings(method, cells=self.settings.cells, seed=self.settings.seed)
         job.run = replace(self.run, settings=job.settings.to_dict(), warnings=[])
         job._folder = job.previous = None
-        job.report = lambda _: None
+        job._progress = None
         return job
 
     def read_start(self, start: Any, spread: Any = None) -> Start | None:
@@ -71,12 +71,19 @@ class Job:
         begin = together(self.comm, lambda: read_start(self.model, start, spread))
         ends = [marginal.edges[0][-1] for marginal in begin.marginals]
         self.run.settings["request"]["start"] = [f"{x:.9g}" for x in (*begin.centre, *ends)]
-        self.run.warnings.extend(begin.notes if self.run.settings["request"]["study"] == "simulate" else ())
+        self.run.warnings.extend(
+            begin.notes if self.run.settings["request"]["study"] == "simulate" else ()
+        )
         return begin
 
     @property
     def has_petsc_options(self) -> bool:
         return bool(self._petsc or os.environ.get("PETSC_OPTIONS"))
+
+    def report(self, text: str) -> None:
+        """Also where the ranks agree to stop, if the callback asks for that on any of them."""
+        if self._progress is not None and self.comm.allreduce(self._progress(text) is True):
+            raise Interrupted
 
     def warn(self, message: str) -> None:
         if message not in self.run.warnings:
@@ -122,7 +129,9 @@ class Job:
     def _deliver(self, result: Any, save: bool = True) -> Any:
         if self.comm.rank == 0:
             for message in result.warnings:
-                warnings.warn(message, ResultWarning, skip_file_prefixes=(str(Path(__file__).parents[1]),))
+                warnings.warn(
+                    message, ResultWarning, skip_file_prefixes=(str(Path(__file__).parents[1]),)
+                )
         if folder := self._folder:
             try:
                 if save:

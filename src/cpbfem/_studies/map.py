@@ -42,7 +42,9 @@ def map(
     """
     axes = read_axis(model, parameter, range), read_axis(model, across, across_range, at)
     names = [axis.name for axis in axes]
-    if names[0] == names[1] or any(name.partition(".")[0] == other for name, other in (names, names[::-1])):
+    if names[0] == names[1] or any(
+        name.partition(".")[0] == other for name, other in (names, names[::-1])
+    ):
         raise InputError(f"{' and '.join(names)} are the same parameter. Give two different ones.")
     request = {"study": "map", "at": list(axes[1].marks)}
     job = Job(model, options, request | {"axes": [[a.name, a.low, a.high] for a in axes]})
@@ -101,7 +103,9 @@ class _Mapping:
             try:
                 fronts += self.explorer.fronts_at(solution, np.eye(2)[held], direction[:-1])
             except SolveError as error:
-                failures.append(f"The fold at {self.explorer.place(fold)} cannot be followed: {error}.")
+                failures.append(
+                    f"The fold at {self.explorer.place(fold)} cannot be followed: {error}."
+                )
         self.explorer.fronts += fronts
         self.explorer.failures += failures
         self.slices.append(replace(diagram, homogeneous=None))
@@ -112,7 +116,9 @@ class _Mapping:
 
         def ordered(kind: str) -> tuple:
             states = self.explorer.of_kind(kind)
-            return tuple(sorted(states, key=lambda s: [parameter_value(s, a.name) for a in (second, first)]))
+            return tuple(
+                sorted(states, key=lambda s: [parameter_value(s, a.name) for a in (second, first)])
+            )
 
         return Map(
             parameter=first.name,

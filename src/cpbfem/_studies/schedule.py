@@ -17,7 +17,9 @@ class Schedule:
         if not isinstance(knots, Mapping | None):
             raise InputError("Give the schedule by parameter: {'iptg': [(0, 0), (5, '60 uM')]}.")
         self.model = model
-        self.knots = {model._resolve(name): _read(model, name, pairs) for name, pairs in (knots or {}).items()}
+        self.knots = {
+            model._resolve(name): _read(model, name, pairs) for name, pairs in (knots or {}).items()
+        }
 
     @property
     def breaks(self) -> list[float]:
@@ -34,7 +36,9 @@ class Schedule:
             before = [pair for pair in pairs if pair[0] <= begin][-1:]
             after = [pair for pair in pairs if pair[0] > begin][:1]
             lines[name] = np.transpose(before + after)
-        return lambda t: self.model.set(**{name: float(np.interp(t, *line)) for name, line in lines.items()})
+        return lambda t: self.model.set(
+            **{name: float(np.interp(t, *line)) for name, line in lines.items()}
+        )
 
 
 def _read(model: Model, name: str, pairs: Any) -> list[list[float]]:

@@ -1,6 +1,7 @@
 """A population in time."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
@@ -69,22 +70,22 @@ def simulate(
     begin = job.read_start(model._initial if start is None else start, spread)
     assert begin is not None
     plan = _Plan(begin, stops, knots, integrator)
-    return job.execute(lambda: (_of_cells if job.settings.method == "cells" else _checked)(job, plan))
+    return job.execute(
+        lambda: (_of_cells if job.settings.method == "cells" else _checked)(job, plan)
+    )
 
 
 def _checked(job: Job, plan: _Plan) -> Trajectory:
     """The run, compared with a coarser one on a wider domain, and repeated finer for a tolerance."""
     population, previous, tol = job.population(), job.previous, job.settings.tol
-    level = previous._checkpoint["level"] if previous else 0
+    level = previous._checkpoint["level"] if previous is not None else 0
     best = _Run(job, population, plan, level).finish(previous, saving=True)
     if not isinstance(population, Heterogeneous) or job.settings.mesh:
         return best
     other = None
     while True:
-        try:
+        with suppress(SolveError):
             other = other or _Run(job, job.population(), plan, level - 1).finish()
-        except SolveError:
-            pass
         if other is not None:
             best = replace(best, states=tuple(map(_with_error, best.states, other.states)))
         error = max(np.inf if state.error is None else state.error for state in best.states)
@@ -95,7 +96,9 @@ def _checked(job: Job, plan: _Plan) -> Trajectory:
 
 
 def _with_error(state: State, other: State) -> State:
-    return replace(state, error=max(abs(other.mean[x] / mean - 1) for x, mean in state.mean.items()))
+    """Richardson's estimate: between levels, the errors of space and time each fall 3.4-fold."""
+    difference = max(abs(other.mean[name] / mean - 1) for name, mean in state.mean.items())
+    return replace(state, error=difference / 2)
 
 
 class _Run:
@@ -195,8 +198,14 @@ def _of_cells(job: Job, plan: _Plan) -> Trajectory:
         states = tuple(state for state in history if state.time in plan.stops)
         return Trajectory(states=states, history=tuple(history), complete=complete, _run=job.run)
 
-    count, seed, breaks = job.settings.cells or _cells.CELLS, job.settings.seed, plan.schedule.breaks
-    for state in _cells.evolve(plan.schedule.at, plan.start.draw, job.run, times, breaks=breaks, cells=count, seed=seed):
+    count, seed, breaks = (
+        job.settings.cells or _cells.CELLS,
+        job.settings.seed,
+        plan.schedule.breaks,
+    )
+    for state in _cells.evolve(
+        plan.schedule.at, plan.start.draw, job.run, times, breaks=breaks, cells=count, seed=seed
+    ):
         history.append(state)
         job.reach(result)
         job.report(f"t = {state.time:.4g} of {plan.stops[-1]:g}")

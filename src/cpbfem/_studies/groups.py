@@ -1,0 +1,55 @@
+"""Independent jobs, side by side on groups of ranks."""
+
+import io
+import pickle
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from mpi4py import MPI
+
+from .._errors import InputError, Interrupted, SolveError
+from .._results.field import Field
+
+
+def in_groups[A, R](job: Callable[[A, Any], R], items: Iterable[A], comm: Any = None) -> list[R]:
+    """`job(item, comm)` for each item, with the ranks split into groups. Collective.
+
+    Every rank gets all the results. With several ranks, their states keep their distributions but
+    not the finite-element densities; give each job an `out` folder to keep those. If a job fails
+    the others still run, and the error's `partial` lists what each has reached.
+    """
+    comm, todo = comm or MPI.COMM_WORLD, list(items)
+    groups = max(1, min(comm.size, len(todo)))
+    mine = comm.rank * groups // comm.size
+    group = comm if groups == 1 else comm.Split(mine)
+    done: dict[int, tuple[Any, BaseException | None]] = {}
+    for index in range(mine, len(todo), groups):
+        try:
+            done[index] = job(todo[index], group), None
+        except (SolveError, InputError, Interrupted) as error:
+            done[index] = getattr(error, "partial", None), type(error)(*error.args)
+            if isinstance(error, Interrupted):
+                break
+    if groups > 1:
+        # These bytes pass only between the ranks of this run.
+        parts = comm.allgather(_portable(done) if group.rank == 0 else None)
+        done = {k: v for part in parts if part for k, v in pickle.loads(part).items()}
+    results = [done.get(index, (None, None))[0] for index in range(len(todo))]
+    for _, failure in (done[index] for index in sorted(done)):
+        if failure is not None:
+            failure.partial = results  # type: ignore[attr-defined]
+            raise failure
+    return results
+
+
+def _portable(value: Any) -> bytes:
+    class Pickler(pickle.Pickler):
+        def reducer_override(self, item: Any) -> Any:
+            return (_nothing, ()) if isinstance(item, Field | MPI.Comm) else NotImplemented
+
+    Pickler(stream := io.BytesIO()).dump(value)
+    return stream.getvalue()
+
+
+def _nothing() -> None:
+    return None
