@@ -16,7 +16,7 @@ def on_root[T](comm: Any, task: Callable[[], T]) -> T:
 
 
 def together[T](comm: Any, task: Callable[[], T]) -> T:
-    """Collective. Run a task that does not communicate; if it fails anywhere, it fails everywhere."""
+    """Collective. Run a task that does not communicate. If it fails anywhere, all ranks raise."""
     if comm.size == 1:
         return task()
     failure = None

@@ -115,7 +115,7 @@ def _whole(given: dict[str, Any], name: str, least: int) -> int | None:
     value = given[name]
     if not (isinstance(value, Real) and least <= float(value) < math.inf and value % 1 == 0):
         raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
-    return math.floor(value)
+    return int(float(value))
 
 
 def _tolerance(given: dict[str, Any]) -> float | None:

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.mpi
 def square(n=6):
     points = np.array([(i / n, j / n, 0) for i in range(n + 1) for j in range(n + 1)])
     low = np.array([i * (n + 1) + j for i in range(n) for j in range(n)])[:, None]
-    return points, np.vstack([low + [0, 1, n + 2], low + [0, n + 2, n + 1]])
+    return points, np.vstack([np.add(low, [0, 1, n + 2]), np.add(low, [0, n + 2, n + 1])])
 
 
 def written(comm, folder, points, cells, kind="triangle"):

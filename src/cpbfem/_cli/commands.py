@@ -69,16 +69,22 @@ def _start_fenicsx() -> None:
 
 
 def _steady(arguments: Namespace) -> Callable[..., Any]:
-    own = {"start": values.start(arguments.start), "sensitivity": arguments.sensitivity}
+    own: dict[str, Any] = {
+        "start": values.start(arguments.start),
+        "sensitivity": arguments.sensitivity,
+    }
     own |= {"all": arguments.all, "check": arguments.check}
-    return lambda *a, **options: cpbfem.steady_states(*a, **own, **options)
+    return lambda model, **options: cpbfem.steady_states(model, **own, **options)
 
 
 def _branch(arguments: Namespace) -> Callable[..., Any]:
-    vary = values.parameter_range(arguments.vary, "--vary")
-    own = {"at": values.listed(arguments.at), "start": values.start(arguments.start)}
+    name, ends = values.parameter_range(arguments.vary, "--vary")
+    own: dict[str, Any] = {
+        "at": values.listed(arguments.at),
+        "start": values.start(arguments.start),
+    }
     own |= {"step": arguments.step} if arguments.step else {}
-    return lambda model, **options: cpbfem.branch(model, *vary, **own, **options)
+    return lambda model, **options: cpbfem.branch(model, name, ends, **own, **options)
 
 
 def _simulate(arguments: Namespace) -> Callable[..., Any]:

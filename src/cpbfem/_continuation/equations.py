@@ -136,7 +136,7 @@ class Folds(SteadyStates):
         return self._recent(name, u, 0, solve)
 
     def align(self, u: np.ndarray, null: np.ndarray | None = None) -> None:
-        """Renew the borders at a fold. The first time, give its null vector's differential scalars."""
+        """Renew the borders at a fold. The first time, give the null vector's logarithms."""
         if null is not None:
             scalars = np.r_[null, np.zeros(len(self.system.differential) - len(null))]
             self.borders = scalars, scalars

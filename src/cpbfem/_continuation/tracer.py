@@ -12,6 +12,7 @@ from . import events
 from .arclength import PASSING, Point, arc, correct, distance, hermite, interpolate, point_at, roots
 
 LONGEST_STEP = 0.35
+FLAT = 0.004  # a slope of the parameter so small that an error could make the curve turn
 _ANGLE = 0.25  # radians that the tangent should turn in a step
 _KINK = 2e-4  # a deviation, in position, that is too small to follow
 
@@ -28,10 +29,14 @@ class Guide(Protocol):
     def adapt(self, point: Point) -> Point:
         """The point, perhaps of other equations, from which to go on."""
 
+    def sharpen(self, point: Point) -> Point | None:
+        """The point of more accurate equations, if there are any."""
+
 
 class Stride(NamedTuple):
     points: list[Point]  # the special ones passed, then the end of the step
     step: float  # to try next
+    last: Point  # from which to go on
     end: str = ""  # "edge" or "loop"
     beyond: Point | None = None  # where the curve is back in range, if it left within the step
 
@@ -55,7 +60,7 @@ class Tracer:
             yield stride
             if stride.end:
                 return
-            before, point, step = point, stride.points[-1], stride.step
+            before, point, step = point, stride.last, stride.step
             if before.equations is not point.equations:
                 before = None
 
@@ -67,18 +72,19 @@ class Tracer:
         end = "loop" if _closes(a, b, origin) else ""
         if end:
             b = events.between(a, b, _nearest(a, b, origin)[0])
+        flat = max(abs(a.direction[-1]), abs(b.direction[-1])) < FLAT
+        if flat and events.turns(a, b) and (finer := self.guide.sharpen(a)):
+            return Stride(_switch(a, finer)[:-1], step, finer)
         b = self.guide.check(b, a)
         points, beyond = _within_range([a, *self._bifurcations(a, b), b])
         points = _with_marks(points)[1:]
         step *= float(np.clip(1 / max(roughness, 1e-9), 0.5, 1.7))
         if points[-1] is not b or _leaving(b):
-            return Stride(points, step, "edge", beyond)
+            return Stride(points, step, points[-1], "edge", beyond)
         if end:
-            return Stride(points[:-1], step, end)
+            return Stride(points[:-1], step, b, end)
         adapted = self.guide.adapt(b)
-        if events.turns(b, adapted):  # the two meshes disagree on which side of a fold this is
-            points.insert(-1, replace(b, kind="turn"))
-        return Stride([*points[:-1], adapted], step)
+        return Stride([*points[:-1], *_switch(b, adapted)], step, adapted)
 
     def _bifurcations(self, a: Point, b: Point) -> list[Point]:
         known = a.spectrum is not None and b.spectrum is not None
@@ -90,6 +96,11 @@ class Tracer:
             return [events.turn(a, b)]
         found = events.stability_change(a, b, self.guide.with_spectrum) if change else None
         return [found] if found else []
+
+
+def _switch(old: Point, new: Point) -> list[Point]:
+    """One point on two meshes, which may disagree on which side of a fold it lies."""
+    return [replace(old, kind="turn"), new] if events.turns(old, new) else [new]
 
 
 def _advance(before: Point | None, a: Point, step: float) -> Point:

@@ -115,10 +115,12 @@ class Assembly:
 
     @cached_property
     def outflows(self) -> "Vector":
-        """Through the upper face of each species, then through the lower ones."""
+        """Through the upper face of each species, then what would leave through the lower."""
         s = self._symbols
         faces = [ufl.max_value(sign * n, 0) for sign in (1, -1) for n in s.n]
-        return self._vector(self._by_cell([face * weak_form.outflow(s) * s.ds for face in faces]))
+        return self._vector(
+            self._by_cell([face * weak_form.outward_flux(s) * s.ds for face in faces])
+        )
 
     @cached_property
     def local_slopes(self) -> "Vector":

@@ -16,16 +16,16 @@ class Blocks(NamedTuple):
     data: np.ndarray  # (blocks, width, width)
     rows: np.ndarray  # sorted
     columns: np.ndarray  # sorted within a row
-    count: int  # of rows
+    cells: int  # the number of rows
 
     def select(self, chosen: np.ndarray) -> "Blocks":
-        return Blocks(self.data[chosen], self.rows[chosen], self.columns[chosen], self.count)
+        return Blocks(self.data[chosen], self.rows[chosen], self.columns[chosen], self.cells)
 
     def matrix(self, comm: MPI.Intracomm) -> PETSc.Mat:
         """Collective. The columns must be numbered across the ranks of `comm`."""
         width = self.data.shape[1]
-        size = self.count * width, PETSc.DETERMINE
-        starts = np.searchsorted(self.rows, np.arange(self.count + 1))
+        size = self.cells * width, PETSc.DETERMINE
+        starts = np.searchsorted(self.rows, np.arange(self.cells + 1))
         csr = starts.astype(PETSc.IntType), self.columns.astype(PETSc.IntType), self.data
         return PETSc.Mat().createBAIJ((size, size), width, csr=csr, comm=comm)
 

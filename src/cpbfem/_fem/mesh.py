@@ -1,6 +1,7 @@
 """Distributed meshes of the unit box from grid lines."""
 
 from collections.abc import Callable, Sequence
+from math import prod
 
 import basix.ufl
 import numpy as np
@@ -25,9 +26,9 @@ def grid_mesh(comm: MPI.Intracomm, nodes: Sequence[Sequence[float]]) -> mesh.Mes
     boxes = tuple(n - 1 for n in vertices)
     corners = np.array(_CORNERS[len(lines)])
 
-    at = np.unravel_index(_slice(comm, np.prod(vertices)), vertices)
+    at = np.unravel_index(_slice(comm, prod(vertices)), vertices)
     x = np.column_stack([line[i] for line, i in zip(lines, at, strict=True)])
-    mine = np.column_stack(np.unravel_index(_slice(comm, np.prod(boxes)), boxes))
+    mine = np.column_stack(np.unravel_index(_slice(comm, prod(boxes)), boxes))
     cells = (mine[:, None, None] + corners).reshape(-1, *corners.shape[1:])
     topology = np.ravel_multi_index(tuple(np.moveaxis(cells, -1, 0)), vertices)
 
@@ -62,7 +63,7 @@ def _sectors(lines: list[np.ndarray], boxes: np.ndarray, size: int) -> np.ndarra
     same cuts from the same bounded sample of boxes.
     """
     shape = tuple(len(line) - 1 for line in lines)
-    count = int(np.prod(shape))
+    count = prod(shape)
     sample = np.random.default_rng(0).choice(count, min(count, max(20_000, 500 * size)), False)
     at = np.unravel_index(np.concatenate([sample, boxes]), shape)
     logs = np.log([line[i] + line[i + 1] for line, i in zip(lines, at, strict=True)])
@@ -92,7 +93,7 @@ def _partitioner(owner: Callable[[np.ndarray], np.ndarray], cells: np.ndarray) -
         local = np.arange(len(cells))
         cell = np.concatenate([local, np.repeat(local, np.diff(dual.offsets))])
         rank = owner(np.concatenate([cells, dual.array]))
-        _, kept = np.unique(cell * size + rank, return_index=True)
+        kept = np.unique(cell * size + rank, return_index=True)[1]
         kept = kept[np.lexsort((kept, cell[kept]))]  # the owner comes first
         offsets = np.searchsorted(cell[kept], np.arange(len(cells) + 1)).astype(np.int32)
         return graph.adjacencylist(rank[kept], offsets)._cpp_object

@@ -90,7 +90,7 @@ def _cover(cells: np.ndarray, count: int = 256) -> np.ndarray:
 def _blocks(
     space: Space, targets: np.ndarray, frames: np.ndarray, sources: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The pairs of cells that truly meet, and the matrices from a source's moments to a target's."""
+    """The pairs that truly meet, and the matrices from a source's moments to a target's."""
     for chunk in chunks(len(targets), len(space.element.weights)):
         relative = pull_back(frames[sources[chunk]], space.frames[targets[chunk]])
         pair, pieces = clip(relative)

@@ -17,14 +17,14 @@ class Sweeps:
     """Each rank sweeps its own cells; what flows in from other ranks is left to the iteration."""
 
     def __init__(self, local: Blocks, comm: MPI.Intracomm) -> None:
-        columns = local.columns - (comm.exscan(local.count) or 0)
-        inside = np.flatnonzero((columns >= 0) & (columns < local.count))
+        columns = local.columns - (comm.exscan(local.cells) or 0)
+        inside = np.flatnonzero((columns >= 0) & (columns < local.cells))
         rows, columns = local.rows[inside], columns[inside]
-        self._order = downwind_order(rows, columns, np.abs(local.data[inside, 0, 0]), local.count)
+        self._order = downwind_order(rows, columns, np.abs(local.data[inside, 0, 0]), local.cells)
         self._place = np.argsort(self._order)
         rows, columns = self._place[rows], self._place[columns]
-        by_row = np.argsort(rows * local.count + columns)
-        ordered = Blocks(local.data[inside[by_row]], rows[by_row], columns[by_row], local.count)
+        by_row = np.argsort(rows * local.cells + columns)
+        ordered = Blocks(local.data[inside[by_row]], rows[by_row], columns[by_row], local.cells)
         self._matrix, self._width = ordered.matrix(MPI.COMM_SELF), local.data.shape[1]
         self._comm, self._solvers = comm, dict[tuple[float, bool], Action]()
 

@@ -14,11 +14,11 @@ from .._errors import InputError
 from .._model.model import Model
 from .weak_form import Symbols, upwind_flux
 
-_PENALTY = 30  # above the 2 (p + 1)(p + d)/d × facets/2 that keeps quadratics coercive
+_PENALTY = 30  # enough to keep quadratics coercive on all three kinds of cell
 
 
 @dataclass(frozen=True)
-class Cells:
+class Context:
     """What a term is written in. Contents, gradients and parameters have the model's units."""
 
     g: Any  # the number density
@@ -38,14 +38,14 @@ def user_terms(model: Model, s: Symbols, mean: Any, box: Any, parameters: Mappin
     """The sum of the model's terms, with the fluxes between cells that they imply."""
     x = {name: box[i] * s.xi[i] for i, name in enumerate(model.species)}
     means = {name: mean[i] for i, name in enumerate(model.species)}
-    cells = Cells(s.g, s.v, s.dx, x, means, parameters, box)
+    cells = Context(s.g, s.v, s.dx, x, means, parameters, box)
     integrand = sum(_integrand(term, cells) for term in model.terms)
-    if not extract_type(expand_derivatives(integrand), ufl.classes.Grad):
+    if s.v not in _differentiated(integrand):
         return integrand * s.dx
     return integrand * s.dx + _facet_terms(integrand, s)
 
 
-def _integrand(term: Callable, cells: Cells) -> Any:
+def _integrand(term: Callable, cells: Context) -> Any:
     name = f"The term {getattr(term, '__name__', term)!r}"
     remedy = "Return a UFL form that is linear in the test function, such as -k * c.g * c.v * c.dx."
     try:
@@ -53,6 +53,8 @@ def _integrand(term: Callable, cells: Cells) -> Any:
     except KeyError as error:
         known = ", ".join([*cells.x, *cells.parameters])
         raise InputError(f"{name} asks for {error}. The model has {known}.") from error
+    except (TypeError, ValueError, AttributeError, IndexError) as error:
+        raise InputError(f"{name} failed ({error}). Use UFL's functions, as in ufl.exp.") from error
     if not isinstance(form, ufl.Form) or form.arguments() != (cells.v,):
         raise InputError(f"{name} is not an integral against c.v. {remedy}")
     if any(integral.integral_type() != "cell" for integral in form.integrals()):
@@ -62,13 +64,9 @@ def _integrand(term: Callable, cells: Cells) -> Any:
         ufl.algorithms.compute_form_data(integrand * cells.dx)
     except ArityMismatch as error:
         raise InputError(f"{name} is not linear in c.v. {remedy}") from error
-    for gradient in extract_type(expand_derivatives(integrand), ufl.classes.Grad):
-        if gradient.ufl_operands[0] not in (cells.g, cells.v):
-            raise InputError(f"{name} has second derivatives. Integrate them by parts.")
-    if any(
-        cells.g in [g.ufl_operands[0] for g in _gradients(part)]
-        for part in _source(integrand, cells.v)
-    ):
+    if not set(_differentiated(integrand)) <= {cells.g, cells.v}:
+        raise InputError(f"{name} has second derivatives. Integrate them by parts.")
+    if cells.g in _differentiated(ufl.replace(integrand, {cells.v: one(cells.v)})):
         raise InputError(
             f"{name} differentiates c.g but not c.v. Integrate it by parts, so that a flux of "
             "cells F stands as dot(F, c.grad(c.v)) * c.dx."
@@ -76,12 +74,9 @@ def _integrand(term: Callable, cells: Cells) -> Any:
     return integrand
 
 
-def _gradients(expression: Any) -> set:
-    return extract_type(expand_derivatives(expression), ufl.classes.Grad)
-
-
-def _source(integrand: Any, v: Any) -> list:
-    return [ufl.replace(integrand, {v: one(v)})]
+def _differentiated(expression: Any) -> list:
+    gradients = extract_type(expand_derivatives(expression), ufl.classes.Grad)
+    return [gradient.ufl_operands[0] for gradient in gradients]
 
 
 def one(function: Any) -> Any:

@@ -70,6 +70,10 @@ def upwind_flux(b: Any, s: Symbols) -> Any:
 
 
 def outflow(s: Symbols) -> Any:
-    """Cells that reach the boundary are lost, and none come in."""
+    """Cells that reach ξ_i = 1 are lost, and none come in. None cross the axes."""
+    return conditional(gt(sum(s.n), 0), outward_flux(s), 0)
+
+
+def outward_flux(s: Symbols) -> Any:
     speed = dot(velocity(s), s.n)
     return conditional(gt(speed, 0), speed, 0) * s.g

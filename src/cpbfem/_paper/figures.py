@@ -112,7 +112,7 @@ def _stability(results: Results) -> Drawing:
     pairs = results[key("step", "converged")]
     title = "Fig. 6: a step from 10 to 11 µM, and the eigenvalues at 10 µM (f = 0.5, λ = 5)"
     figure, axes = _panels(2, len(pairs), title, 3.2)
-    tables = {}
+    tables: dict[str, Any] = {}
     for (above, below), (state, trajectory) in zip(axes.T, pairs, strict=True):
         trajectory.plot(above, log=True)
         name = f"⟨x⟩ = {state.mean['x']:.4g}"

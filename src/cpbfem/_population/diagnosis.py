@@ -23,7 +23,7 @@ def moments(solution: Solution) -> Moments:
 
 
 def outflows(solution: Solution) -> np.ndarray:
-    """Cells lost for each division: through each species' upper face, and through its lower."""
+    """Cells lost for each division: through each upper face, and if they could, each lower."""
     upwind = solution.system.upwind
     upwind.load(solution.system.embed(solution.u), solution.model)
     divisions = upwind.forms.integrals.total()[0]
@@ -46,12 +46,13 @@ def check(solution: Solution, most_negative: float) -> float:
     measured, species = moments(solution), solution.model.species
     if not measured.mass > 0.2:
         raise SolveError("the density collapses to zero")
-    below = outflows(solution)[1]
-    if below.max() > 1e-4:
-        name = species[below.argmax()]
-        x = np.where(np.arange(len(species)) == below.argmax(), 0, solution.mean)[:, None]
-        if below.max() > 1e-2 or solution.model._rates(x, solution.mean)[below.argmax(), 0] < 0:
-            raise SolveError(f"the rate of {name} drives contents below zero")
+    upwind = solution.system.upwind
+    below, forms = outflows(solution)[1], upwind.forms
+    # Between its nodes a steep rate may undershoot, so the sign is taken from the nodes alone.
+    nodal = forms.inputs.a.x.array.reshape(-1, upwind.d).T
+    falling = upwind.space.sum(((nodal < -1e-12) & (forms.rate_points < 1e-14)).sum(axis=1)) > 0
+    if (faults := np.flatnonzero(falling & (below > 1e-4))).size:
+        raise SolveError(f"the rate of {species[faults[0]]} drives contents below zero")
     negative = _negative_marginals(solution)
     if not negative < most_negative:
         raise SolveError(
@@ -88,7 +89,7 @@ def describe(solution: Solution, run: Run, detail: Detail) -> State:
     system, species, measured = solution.system, solution.model.species, moments(solution)
     cv = np.sqrt(np.maximum(np.diag(measured.covariance), 0)) * measured.mass / measured.first
     # With g = 0 on the boundary nothing flows out, yet cells vanish there.
-    leak = 1 - measured.mass if isinstance(system, Published) else outflows(solution).sum()
+    leak = 1 - measured.mass if isinstance(system, Published) else outflows(solution)[0].sum()
     return State(
         parameters=dict(solution.model.parameters),
         mean=dict(zip(species, solution.mean.tolist(), strict=True)),

@@ -9,13 +9,14 @@ import numpy as np
 from .._results.distribution import Histogram
 
 # By number of species: the spacing in ln y where cells are plenty, and the most intervals.
-_SPACING = {1: 0.04, 2: 0.17, 3: 0.25}
+_SPACING = {1: 0.04, 2: 0.18, 3: 0.25}
 _MOST_INTERVALS = {1: 800, 2: 110, 3: 20}
 _KNEE = {1: 0.01, 2: 0.04, 3: 0.25}  # below it, a provisional grid is uniform
 _WIDEST_SPACING = {1: 0.15, 2: 0.55, 3: 0.9}
-# Spacing goes as the density to minus this. It is low where that can be afforded, since a few
-# cells in a tail may be the ancestors of most.
-_POWER = {1: 1 / 8, 2: 1 / 8, 3: 1 / 4}
+# The spacing stays fine down to this share of the peak density, since the growth of a small
+# subpopulation may decide the whole. Below that it goes as the density to minus this power.
+_PLATEAU = {1: 1e-2, 2: 1e-2, 3: 1}
+_POWER = {1: 1 / 6, 2: 1 / 6, 3: 1 / 4}
 _HIGHEST = 25  # a singular density would draw in any number of intervals
 WIDEST_DOMAIN = 1e7
 TAIL = 1e-8  # the share of the cells and their contents that a domain may cut off
@@ -111,7 +112,7 @@ def _count_intervals(marginal: Histogram, end: float, d: int) -> tuple[np.ndarra
     density = np.diff(np.interp(y, edges, below / below[-1])) / dt
     # Peaks higher than a lognormal's with σ = 0.4 get intervals that hold equal numbers of cells.
     height = np.minimum(density / min(density.max(), 1), _HIGHEST)
-    wanted = np.maximum(height ** _POWER[d], height) / spacing
+    wanted = np.maximum(np.minimum(height / _PLATEAU[d], 1) ** _POWER[d], height) / spacing
     sizes = 1 / np.maximum(wanted, 1 / _WIDEST_SPACING[d])
     # Sizes may change only gradually, which also leaves the density room to move.
     slope = 0.25 * dt * np.arange(len(sizes)) * spacing / _SPACING[2]

@@ -9,6 +9,7 @@ import numpy as np
 from .._continuation import events
 from .._continuation.arclength import PASSING, Point, correct, point_at
 from .._continuation.equations import Folds, SteadyStates
+from .._continuation.tracer import FLAT
 from .._errors import SolveError
 from .._solvers.eigen import Spectrum
 from . import accuracy, stability
@@ -50,9 +51,14 @@ class Guide:
     """Collective throughout."""
 
     def __init__(
-        self, population: Population, stability: bool = False, confirm: bool = True
+        self,
+        population: Population,
+        stability: bool = False,
+        confirm: bool = True,
+        refine: bool = False,
     ) -> None:
-        self.population, self.stability, self._confirm = population, stability, confirm
+        self.population, self.stability = population, stability
+        self._confirm, self._refine = confirm, refine
         self._steps = self._confirmed = 0
 
     def check(self, point: Point, previous: Point) -> Point:
@@ -62,9 +68,9 @@ class Guide:
             raise SolveError("the density begins to change sign")
         thorough = (self._steps + 1) % _CHECK_EVERY == 0 or point.u[-1] in (0, 1)
         point = self.begin(point) if thorough else self._tracked(point, previous.spectrum)
-        if point.spectrum and previous.spectrum:
-            if point.spectrum.unstable > previous.spectrum.unstable:
-                accuracy.check_fastest(solution)
+        now, before = point.spectrum, previous.spectrum
+        if now and before and now.unstable != before.unstable and not events.turns(previous, point):
+            accuracy.check_fastest(solution)  # it may have crossed to a sign-changing solution
         return point
 
     def _tracked(self, point: Point, nearby: Spectrum | None) -> Point:
@@ -92,8 +98,12 @@ class Guide:
         if isinstance(point.equations, Folds):
             point.equations.align(point.u)
         solution, resolve = solution_at(point), partial(across, point)
+        fineness = self.population.fineness(solution)
         try:
-            better = accuracy.fitted(self.population, solution, resolve)
+            better = solution
+            if fineness > 1.1 and abs(point.direction[-1]) > 10 * FLAT:
+                better = resolve(self.population.rescaled(solution, 1 / fineness) or solution)
+            better = accuracy.fitted(self.population, better, resolve)
         except SolveError:
             return point  # it passed its checks, and the next point will try again
         if better is solution:
@@ -101,5 +111,16 @@ class Guide:
         if self._confirm and self._steps >= self._confirmed + _CONFIRM_EVERY:
             better = accuracy.confirmed(self.population, better, resolve)
             self._confirmed = self._steps
+        return self._moved(point, better)
+
+    def sharpen(self, point: Point) -> Point | None:
+        solution = solution_at(point)
+        if self._refine and self.population.fineness(solution) < 2:
+            with suppress(SolveError):
+                if guess := self.population.rescaled(solution, accuracy.RATIO):
+                    return self._moved(point, across(point, guess))
+        return None
+
+    def _moved(self, point: Point, solution: Solution) -> Point:
         nearby = point.spectrum and point.spectrum._replace(modes=None)
-        return self._tracked(point_for(point.equations, better, point.direction), nearby)
+        return self._tracked(point_for(point.equations, solution, point.direction), nearby)

@@ -70,7 +70,7 @@ class Heterogeneous:
         else:
             grid = self._fixed_grid(self.settings.domain, fineness)
         if (state := start.state) and state._field and state.domain:
-            solution = self.meshes.place(state._field, state.domain * mean, mean, grid, model)
+            solution = self.meshes.place(state._field, mean * state.domain, mean, grid, model)
             same = state.domain == grid.domain
             return solution if same else self._centred(solution, grid)
         system = self.meshes.system(grid, model)
@@ -89,7 +89,7 @@ class Heterogeneous:
         assert state._field is not None and state.domain is not None
         mean = np.array(list(state.mean.values()))
         grid = Grid(state._field.nodes or (), state.domain, fineness)
-        solution = self.meshes.place(state._field, state.domain * mean, mean, grid, model)
+        solution = self.meshes.place(state._field, mean * state.domain, mean, grid, model)
         if state.time is None:
             solution.u[-self.d - 1 : -1] = 0
         return solution
@@ -120,7 +120,7 @@ class Heterogeneous:
             cramped = bool(((leaks > _LEAK) & (domain < grids.WIDEST_DOMAIN)).any())
             domain = np.where(leaks > _LEAK, np.maximum(needed, 2 * domain), needed)
             domain = np.minimum(domain, grids.WIDEST_DOMAIN)
-        wanted = grids.fitted(marginals, domain, self.settings.resolution, grid.fineness)
+        wanted = grids.fitted(marginals, list(domain), self.settings.resolution, grid.fineness)
         if self.settings.resolution and wanted.boxes != grid.boxes:
             return wanted
         return wanted if cramped or not grids.suits(grid, wanted) else None

@@ -25,7 +25,7 @@ def reach(model: Model, mean: np.ndarray) -> np.ndarray:
 
 
 def floor(model: Model, mean: np.ndarray) -> np.ndarray:
-    """The content of each species below which any cell makes it three times as fast as it dilutes."""
+    """The content of each species below which any cell makes it thrice as fast as it dilutes."""
     rate = model._division_rate(mean[:, None], mean)[0]
     x = _lattice(1e-5 * mean, reach(model, mean), _POINTS[len(mean)])
     return np.where(model._rates(x, mean) <= 3 * rate * x, x, mean[:, None]).min(axis=1)

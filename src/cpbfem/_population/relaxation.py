@@ -10,7 +10,7 @@ from .._solvers.eigen import Effort, rightmost
 from . import diagnosis
 from .solution import Solution
 
-_LOOSE = Effort(count=1, dimension=12, tolerance=1e-3)
+_LOOSE = Effort(wanted=1, dimension=12, tolerance=1e-3)
 
 
 def relaxations(start: Solution) -> Iterator[Solution]:

@@ -65,6 +65,6 @@ def scan(equilibria: Equilibria, origin: Solution, means: np.ndarray) -> Iterato
                     if point.u[-1] == _AXIS.coordinate(0):
                         with suppress(SolveError):
                             yield equilibria.direct([solution_at(point)])
-                if stride.end or not low < (reached := stride.points[-1].position[0]) < high:
+                if stride.end or not low < (reached := stride.last.position[0]) < high:
                     break
                 equilibria.report(f"scanning, first mean {np.exp(reached):.4g}")

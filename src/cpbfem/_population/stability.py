@@ -8,8 +8,8 @@ from .._solvers.system import Jacobian
 from .homogeneous import slopes
 from .solution import Solution
 
-_THOROUGH = Effort(count=3, dimension=30, tolerance=1e-4)
-_QUICK = Effort(count=1, dimension=12, tolerance=1e-3)
+_THOROUGH = Effort(wanted=3, dimension=30, tolerance=1e-4)
+_QUICK = Effort(wanted=1, dimension=12, tolerance=1e-3)
 _MOST = 32
 
 
@@ -21,7 +21,7 @@ def thorough(solution: Solution, jacobian: Jacobian, start: Spectrum | None = No
 def tracked(solution: Solution, jacobian: Jacobian, nearby: Spectrum) -> Spectrum:
     """The unstable eigenvalues and the next one, from those of a nearby state."""
     shift = max(solution.rate, _network_shift(solution), np.abs(nearby.values.imag).max())
-    effort = _QUICK._replace(count=nearby.unstable + 1)
+    effort = _QUICK._replace(wanted=nearby.unstable + 1)
     spectrum = _search(jacobian, shift, effort, nearby)
     if np.abs(spectrum.values.real).min() < 0.005 * shift:  # too close to call at this tolerance
         spectrum = _search(jacobian, shift, effort._replace(tolerance=1e-5), spectrum)
@@ -36,8 +36,8 @@ def _search(jacobian: Jacobian, shift: float, effort: Effort, start: Spectrum | 
             return spectrum
         if values[0].real > 0.7 * shift:
             shift = 3 * values[0].real
-        elif values[-1].real >= 0 and effort.count < _MOST:
-            effort = effort._replace(count=max(effort.count, len(values)) + 2)
+        elif values[-1].real >= 0 and effort.wanted < _MOST:
+            effort = effort._replace(wanted=max(effort.wanted, len(values)) + 2)
         else:
             return spectrum
 

@@ -7,7 +7,7 @@ from slepc4py import SLEPc
 
 from .._errors import SolveError
 from .layout import Layout, owned, reason_name
-from .linear import Krylov, Shifted
+from .linear import Shifted, Solver
 from .options import configure
 from .system import Action, Jacobian
 
@@ -24,7 +24,7 @@ class Spectrum(NamedTuple):
 
 
 class Effort(NamedTuple):
-    count: int  # of eigenvalues
+    wanted: int  # eigenvalues
     dimension: int  # of the Krylov space
     tolerance: float
 
@@ -38,28 +38,32 @@ def rightmost(
     with the rightmost eigenvalues on its rim, and pairs with frequencies of up to a few times the
     shift are found as readily as real ones.
     """
+    if not np.isfinite(jacobian.corner).all():
+        raise SolveError("the Jacobian is not finite")
     if jacobian.field is None:
         values = np.linalg.eigvals(jacobian.corner).astype(complex)
         return Spectrum(_ordered(values), None)
     operator = Shifted(jacobian, shift)
     layout = operator.layout
     with owned(SLEPc.EPS().create(layout.comm)) as eps:
-        _shift_and_invert(eps, operator, jacobian.mass, effort.tolerance / 10)
+        failures = _shift_and_invert(eps, operator, jacobian.mass, effort.tolerance / 10)
         unknowns = layout.comm.allreduce(layout.size)
-        dimension = min(max(effort.dimension, 2 * effort.count + 2), unknowns)
-        eps.setDimensions(min(effort.count, max(1, dimension - 2)), dimension)
+        dimension = min(max(effort.dimension, 2 * effort.wanted + 2), unknowns)
+        eps.setDimensions(min(effort.wanted, max(1, dimension - 2)), dimension)
         eps.setTolerances(effort.tolerance, _RESTARTS)
         vector = layout.vector(_start(layout, start))
         eps.setInitialSpace(vector)
         configure(eps)
         eps.solve()
+        if failures:
+            raise failures[0]
         if (found := eps.getConverged()) == 0:
             name = reason_name(SLEPc.EPS.ConvergedReason, eps.getConvergedReason())
             raise SolveError(f"no eigenvalue converged ({name})")
         values = shift + np.array([eps.getEigenvalue(i) for i in range(found)], dtype=complex)
         values = _ordered(values)
         # Any beyond the count converged by luck, and others may lie between them.
-        values = values[values.real >= values[: effort.count].real.min()]
+        values = values[values.real >= values[: effort.wanted].real.min()]
         modes = np.zeros(layout.size + layout.scalars)
         for i in range(len(values)):
             eps.getEigenvector(i, vector)
@@ -67,19 +71,33 @@ def rightmost(
     return Spectrum(values, modes)
 
 
-def _shift_and_invert(eps: SLEPc.EPS, operator: Shifted, mass: Action, tolerance: float) -> None:
+def _shift_and_invert(
+    eps: SLEPc.EPS, operator: Shifted, mass: Action, tolerance: float
+) -> list[SolveError]:
+    """Returns the list in which a failed solve is noted: SLEPc does not survive an exception."""
+    layout, solver, failures = operator.layout, Solver(operator, tolerance), list[SolveError]()
+
+    def solve(b: np.ndarray) -> np.ndarray:
+        try:
+            return b if failures else solver(b)
+        except SolveError as error:
+            failures.append(SolveError(str(error)))
+            return b
+
     st = eps.getST()
     st.setType("sinvert")
     st.setMatMode(SLEPc.ST.MatMode.SHELL)
-    krylov = Krylov(operator.layout, st.getKSP())
-    krylov.use(operator)
-    krylov.ksp.setTolerances(rtol=tolerance)
-    st.setPreconditionerMat(krylov.matrix)
-    eps.setOperators(krylov.matrix, operator.layout.shell(mass))
+    st.setPreconditionerMat(solver.matrix)
+    st.getKSP().setType("preonly")
+    pc = st.getKSP().getPC()
+    pc.setType("python")
+    pc.setPythonContext(layout.context("apply", solve))
+    eps.setOperators(solver.matrix, layout.shell(mass))
     eps.setProblemType(SLEPc.EPS.ProblemType.GNHEP)
     eps.setPurify(False)
     eps.setTarget(0)  # the operator is already shifted
     eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_REAL)
+    return failures
 
 
 def _start(layout: Layout, known: np.ndarray | None) -> np.ndarray:

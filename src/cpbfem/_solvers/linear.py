@@ -27,7 +27,7 @@ class Shifted:
 
     @cached_property
     def _elimination(self) -> tuple[Action, np.ndarray, np.ndarray]:
-        """The field's approximate inverse, that of the columns, and that of the Schur complement."""
+        """The field's approximate inverse P, P of the columns, and the inverse Schur complement."""
         inverse: Action = self._field.preconditioner(*self._which) if self._field else np.copy
         solved = np.reshape([inverse(column) for column in self._columns], self._columns.shape)
         try:
@@ -63,7 +63,7 @@ class Krylov:
     def __init__(self, layout: Layout, ksp: PETSc.KSP) -> None:
         self.layout, self.ksp = layout, ksp
         # The callbacks must not refer to self, or PETSc's objects would keep each other alive.
-        current = self._current = {}
+        current = self._current = dict[str, Shifted]()
         self.matrix = layout.shell(lambda x: current["operator"].multiply(x))
         ksp.setOperators(self.matrix)
         ksp.setType("gmres")

@@ -55,16 +55,16 @@ def _newton(
     krylov.ksp.setTolerances(rtol=1e-3, atol=0.3 * snes.atol)
     # Backtracking on this unevenly scaled residual creeps where full steps converge.
     configure(snes, snes_max_it=12, snes_linesearch_type="none", snes_divergence_tolerance=1e3)
-    snes.setLineSearchPreCheck(lambda _, step: _limit(layout, step))
+    snes.setLineSearchPreCheck(lambda _, step: _limit(layout, step, 1))
     return residual
 
 
-def _limit(layout: Layout, step: PETSc.Vec) -> bool:
-    """Shorten a step that would change a logarithm by more than 1."""
+def _limit(layout: Layout, step: PETSc.Vec, most: float) -> bool:
+    """Shorten a step that would change a logarithm by more than `most`."""
     longest = np.abs(layout.read(step)[layout.size :][: layout.logarithms]).max(initial=0)
-    if longest > 1:
-        step.scale(1 / longest)
-    return bool(longest > 1)
+    if longest > most:
+        step.scale(most / longest)
+    return bool(longest > most)
 
 
 def _broyden(
@@ -86,4 +86,5 @@ def _broyden(
         snes_max_it=400,
         snes_divergence_tolerance=1e4,
     )
+    snes.setLineSearchPreCheck(lambda _, step: _limit(layout, step, 0.2))
     return lambda u: precondition(residual(u))

@@ -27,7 +27,7 @@ from .steady import find, no_state
 
 Seed = tuple[float, list[float]]  # a parameter value, and means near which to look
 _CLOSE = 0.3
-_SAMPLES = 9  # parameter values at which all homogeneous states are sought
+_SAMPLES = 8  # values inside the range, none of them round, at which homogeneous states are sought
 
 
 def branch(
@@ -139,7 +139,7 @@ class Tracing:
         """Seeds at both ends, and inside the range on every stretch of the homogeneous diagram."""
         if isinstance(self.equilibria.population, Homogeneous):
             means = None
-            for q in 0, 1, *np.linspace(0, 1, _SAMPLES)[1:-1]:
+            for q in 0, 1, *(np.arange(_SAMPLES) + 0.382) / _SAMPLES:
                 value = self.axis.value(q)
                 means = self.equilibria.homogeneous_means(
                     self._at(value), None if q == 1 else means
@@ -174,7 +174,7 @@ class Tracing:
             self.homogeneous = self._homogeneous()
 
     def advance(self, whole: bool) -> Iterable[None]:
-        """Yields at checkpoints. With `whole`, an end that no piece reaches gets a longer search."""
+        """Yields at checkpoints. With `whole`, an end that no piece reaches is searched."""
         yield from self.explorer.advance()
         while self.seeds:
             value, mean = self.seeds[0]

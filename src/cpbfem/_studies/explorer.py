@@ -13,6 +13,7 @@ from .._continuation.equations import Folds, SteadyStates
 from .._continuation.tracer import Stride, Tracer
 from .._errors import SolveError
 from .._model.model import Model
+from .._population import accuracy
 from .._population.guide import Guide, point_for, solution_at
 from .._population.solution import Population, Solution
 from .._results.quantities import parameter_value
@@ -76,10 +77,9 @@ class Explorer:
     ) -> None:
         self.job, self.model, self.population, self.axes = job, model, population, axes
         stability = job.settings.stability and len(axes) == 1
-        self.guide, self.reporter = (
-            Guide(population, stability),
-            Reporter(job, population, stability),
-        )
+        refine = len(axes) == 1 and accuracy.target(job.settings) < np.inf
+        self.guide = Guide(population, stability, refine=refine)
+        self.reporter = Reporter(job, population, stability)
         self.tracer = Tracer(self.guide, step)
         self.pieces: list[Piece] = []
         self.fronts: list[Front] = []
@@ -149,7 +149,7 @@ class Explorer:
                 if stride.end or self._runs_away(piece, origin):
                     self._end(piece, stride)
                     return
-                point = stride.points[-1]
+                point = stride.last
                 self.fronts[0] = self._front(point, stride.step, front.piece, front.origin)
                 self.job.report(f"{self.place(piece.states[-1])}, {len(piece.states)} points")
                 yield

@@ -167,7 +167,7 @@ class Job:
             if differences := _differences(old, new):
                 raise InputError(
                     f"The result in {folder} is for another {what} (it differs in "
-                    f"{', '.join(differences)}). Repeat the first command, or choose another folder."
+                    f"{', '.join(differences)}). Repeat the first command, or choose a new folder."
                 )
         return previous
 

@@ -34,8 +34,8 @@ class Reporter:
         spectrum = self._spectrum(best)
         if spectrum and best.system.upwind and abs(spectrum.values[0].real) < _NEUTRAL * best.rate:
             self.job.warn(
-                "An eigenvalue lies on the imaginary axis, as far as can be told. The state is at a "
-                "bifurcation, or is one of a continuum, or the population cycles about it for "
+                "An eigenvalue lies on the imaginary axis, as far as can be told. The state is at "
+                "a bifurcation, or is one of a continuum, or the population cycles about it for "
                 "ever. See what it does with `simulate`."
             )
         return self._state(compared, spectrum, "full"), best
@@ -78,7 +78,7 @@ class Reporter:
         axis, settings = point.equations.axes[index], self.job.settings
 
         def difference(a: Solution, b: Solution) -> float:
-            shift = abs(np.subtract(*(axis.coordinate(s.model._value(axis.name)) for s in (a, b))))
+            shift = float(np.ptp([axis.coordinate(s.model._value(axis.name)) for s in (a, b)]))
             return max(shift, accuracy.mean_difference(a, b)) if settings.tol else 2 * shift
 
         compared = self._refined(solution_at(point), resolve, difference)

@@ -76,7 +76,7 @@ def simulate(
 
 
 def _checked(job: Job, plan: _Plan) -> Trajectory:
-    """The run, compared with a coarser one on a wider domain, and repeated finer for a tolerance."""
+    """The run, compared with a coarser one on a wider domain, and refined for a tolerance."""
     population, previous, tol = job.population(), job.previous, job.settings.tol
     level = previous._checkpoint["level"] if previous is not None else 0
     best = _Run(job, population, plan, level).finish(previous, saving=True)
@@ -130,14 +130,15 @@ class _Run:
                     job.report(f"{doing} = {self.now.time:.4g} of {plan.stops[-1]:g}")
         except SolveError as error:
             raise SolveError(
-                f"The run stopped: {error}. Check the rates, raise --resolution, or use --method cells."
+                f"The run stopped: {error}. Check the rates, raise --resolution, or use "
+                "--method cells."
             ) from None
         return self._result()
 
     def _begin(self) -> Moment:
         fineness = accuracy.RATIO**self.level
         solution = self.population.begin(self.plan.schedule.at(0), self.plan.start, fineness)
-        negative = self.population.check(solution, np.inf)
+        negative = self.population.describe(solution, self.job.run, "numbers").negative_mass
         moved = np.abs(solution.mean / self.plan.start.centre - 1).max()
         if self.level >= 0 and negative > _UNRESOLVED:
             self.job.warn(
@@ -146,7 +147,7 @@ class _Run:
             )
         if self.level >= 0 and moved > 5e-3 and self.plan.start.state is None:
             self.job.warn(
-                f"On this mesh and domain the start's means differ by {moved:.1%} from those given. "
+                f"On this mesh and domain the start's means are off by {moved:.1%}. "
                 "Use --domain auto, and leave the mesh to be chosen."
             )
         self.now = Moment(0.0, solution, 1e-3 / solution.rate)
@@ -181,7 +182,11 @@ class _Run:
 
     def _so_far(self) -> Trajectory:
         fineness = self.population.fineness(self.now.solution)
-        checkpoint = {"level": self.level, "step": self.now.step, "fineness": fineness}
+        checkpoint: dict[str, Any] = {
+            "level": self.level,
+            "step": self.now.step,
+            "fineness": fineness,
+        }
         checkpoint["state"] = self._describe("restart")
         return replace(self._result(), complete=False, _checkpoint=checkpoint)
 

@@ -1,0 +1,129 @@
+"""Runs in time against closed moments, independent solvers and the steady solver."""
+
+import numpy as np
+import pytest
+import reference
+from reference import linear, toggle
+from scipy.integrate import solve_ivp
+
+import cpbfem as cpb
+
+slow = pytest.mark.slow
+
+
+def exact(times, mean, spread, a=lambda t: 2):
+    """The mean and cv from M_k' = k a M_(k−1) − (k d + 2 − f^k − (1−f)^k) M_k."""
+
+    def rates(t, m):
+        return [a(t) - 1.4 * m[0], 2 * a(t) * m[0] - (0.8 + 2 - 0.58) * m[1]]
+
+    first = [mean, mean**2 + spread**2]
+    m = solve_ivp(rates, (0, times[-1]), first, t_eval=times, rtol=1e-10, max_step=0.01).y
+    return np.column_stack([m[0], np.sqrt(m[1] / m[0] ** 2 - 1)])
+
+
+def found(run):
+    return np.array([[state.mean["x"], state.cv["x"]] for state in run.states])
+
+
+@pytest.mark.mpi
+def test_closed_moments():
+    run = cpb.simulate(linear(), 3, start={"x": 5}, spread=0.5, at=[0, 0.3, 1])
+    assert [state.time for state in run.states] == [0, 0.3, 1, 3]
+    assert found(run) == pytest.approx(exact([0, 0.3, 1, 3], 5, 0.5), rel=1e-3)
+    assert not run.warnings
+
+
+@pytest.mark.mpi
+def test_rk4_chooses_a_stable_step():
+    run = cpb.simulate(linear(), 0.5, start={"x": 2}, integrator="rk4", resolution=40, domain=5)
+    assert found(run) == pytest.approx(exact([0.5], 2, 0.4), rel=1e-3)
+
+
+@pytest.mark.mpi
+def test_both_integrators_agree_on_the_published_scheme():
+    options = {"start": {"x": 2}, "scheme": "published"}
+    rk4, implicit = (
+        cpb.simulate(linear(), 0.5, integrator=i, **options) for i in ("rk4", "implicit")
+    )
+    assert found(rk4) == pytest.approx(found(implicit), rel=1e-4)
+
+
+def test_a_tolerance_is_met():
+    run = cpb.simulate(linear(), 1, start={"x": 5}, spread=0.5, tol=2e-6)
+    assert abs(found(run)[0, 0] / exact([1], 5, 0.5)[0, 0] - 1) < 3 * run.states[0].error < 6e-6
+
+
+def test_a_short_pulse_and_a_ramp():
+    knots = [(1, 2), (1, 40), (1.02, 40), (1.02, 2), (2, 2), (3, 6)]
+
+    def a(t):
+        return 40 if 1 <= t < 1.02 else np.interp(t, [2, 3], [2, 6])
+
+    run = cpb.simulate(linear(), 4, start={"x": 1.5}, at=[1.5, 2.5], schedule={"a": knots})
+    assert found(run) == pytest.approx(exact([1.5, 2.5, 4], 1.5, 0.3, a), rel=1e-3)
+    assert [state.parameters["a"] for state in run.states] == [2, 4, 6]
+
+
+@pytest.mark.parametrize("method", ["fem", "cells"])
+def test_from_any_function(method):
+    # A gamma density of shape 4 and scale 0.02: its mean is 0.08 and its deviation 0.04.
+    run = cpb.simulate(linear(), 1, start=lambda x: x**3 * np.exp(-50 * x), at=[0], method=method)
+    assert found(run) == pytest.approx(
+        exact([0, 1], 0.08, 0.04), rel=1e-3 if method == "fem" else 0.01
+    )
+
+
+def test_means_stay_true_while_contents_decay():
+    run = cpb.simulate(cpb.Model({"x": "-2*x"}, f=0.4, m=0), 6, start={"x": 1})
+    assert run.states[0].mean["x"] == pytest.approx(np.exp(-18), rel=0.005)
+
+
+def test_a_long_run_ends_on_the_steady_state():
+    model = cpb.models.feedback()
+    end = cpb.simulate(model, 40, start={"x": 2}).states[-1]
+    steady = cpb.steady(model)
+    assert (end.mean["x"], end.cv["x"]) == pytest.approx(
+        (steady.mean["x"], steady.cv["x"]), rel=1e-4
+    )
+
+
+@pytest.mark.parametrize("mean", [0.107, 0.61])
+def test_a_perturbation_changes_at_the_leading_eigenvalue(mean, tmp_path):
+    model = cpb.models.feedback()
+    state = cpb.steady(model, start={"x": mean})
+    nudged = cpb.steady(model.set(rho=0.10001 if mean < 0.5 else 0.101), start=state)
+    nudged.save(tmp_path / "nudged.npz")
+    run = cpb.simulate(model, 8, start=tmp_path / "nudged.npz", at=[6], tol=1e-6)
+    early, late = (s.mean["x"] - state.mean["x"] for s in run.states)
+    assert np.log(late / early) / 2 == pytest.approx(state.eigenvalues[0].real, abs=0.02)
+
+
+def test_a_start_that_the_mesh_cannot_resolve_is_said_to_be():
+    run = cpb.simulate(
+        linear(), 0.01, start={"x": 5}, spread=0.05, scheme="published", resolution=60
+    )
+    assert any("does not resolve the start" in warning for warning in run.warnings)
+
+
+@slow
+def test_the_papers_figure_3():
+    # MC and FD, which agree to 0.3 %.
+    expected = [[3.304, 7.513], [2.033, 8.645], [1.008, 9.910], [0.629, 13.54], [0.558, 15.15]]
+    run = cpb.simulate(
+        toggle((0.5, 2, 165)), 12, start={"x": 5, "y": 5}, spread=0.25, at=[0.5, 1, 2, 6]
+    )
+    means = np.array([list(state.mean.values()) for state in run.states])
+    assert means == pytest.approx(np.array(expected), rel=0.01)
+
+
+@slow
+def test_escaped_cells_take_over():
+    model, options = toggle((0.5, 0.35, 30)), {"start": {"x": 0.95, "y": 14.8}, "at": [5, 10, 30]}
+    run = cpb.simulate(model, 80, **options)
+    cells = cpb.simulate(model, 80, method="cells", cells=1_000_000, **options)
+    for state, other in zip(run.states, cells.states, strict=True):
+        allowed = 0.01 * other.mean["x"] + 3 * other.standard_error["x"]
+        assert state.mean["x"] == pytest.approx(other.mean["x"], abs=allowed)
+    steady = reference.TRUNCATED[0.5, 0.35, 30][0][0]
+    assert run.states[-1].mean["x"] == pytest.approx(steady, rel=0.005)

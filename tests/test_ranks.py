@@ -1,0 +1,67 @@
+"""The number of ranks does not change the answer."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+slow = pytest.mark.slow
+
+
+def means(done, *keys):
+    assert done.returncode == 0, done.stderr
+    document = json.loads(done.stdout)
+    return [mean for key in keys for state in document[key] for mean in state["mean"].values()]
+
+
+@pytest.mark.parametrize(
+    ("words", "keys", "counts"),
+    [
+        (
+            "steady toggle --set f=0.25 --set iptg=60uM --domain 5 --resolution 14",
+            ["states"],
+            (2, 3),
+        ),
+        pytest.param("steady toggle --set f=0.25 --set iptg=60uM", ["states"], (2,), marks=slow),
+        pytest.param("steady ring --domain 4 --resolution 8", ["states"], (2, 3), marks=slow),
+        pytest.param("steady toggle --mesh paper --scheme published", ["states"], (2,), marks=slow),
+        pytest.param(
+            "steady toggle --domain 5 --resolution 12 --no-stability",
+            ["states"],
+            (4, 8),
+            marks=slow,
+        ),
+        pytest.param(
+            "branch toggle --set f=0.25 --vary iptg=25uM:45uM --at 33uM --domain 5",
+            ["folds", "at"],
+            (2,),
+            marks=slow,
+        ),
+    ],
+)
+def test_same_means(cpbfem, words, keys, counts):
+    serial = means(cpbfem(f"{words} --json"), *keys)
+    for ranks in counts:
+        parallel = means(cpbfem(f"{words} --json", ranks=ranks, timeout=900), *keys)
+        assert parallel == pytest.approx(serial, rel=1e-6)
+
+
+def test_independent_runs_share_the_ranks(cpbfem, tmp_path):
+    done = cpbfem("steady feedback --each f=0.5,0.4,0.3 --json --out o", ranks=2)
+    results = json.loads(done.stdout)["results"]
+    assert [result["states"][0]["parameters"]["f"] for result in results] == [0.5, 0.4, 0.3]
+    assert sorted(path.name for path in (tmp_path / "o").iterdir()) == ["f=0.3", "f=0.4", "f=0.5"]
+
+
+def test_an_error_on_one_rank_ends_all_with_one_message(command):
+    program = (
+        "from mpi4py import MPI; import sys; from cpbfem._fem import balance;"
+        "from cpbfem._cli import main\n"
+        "if MPI.COMM_WORLD.rank == 1: balance.Balance.residual = lambda *_: 1 / 0\n"
+        "sys.exit(main(['steady', 'feedback']))"
+    )
+    words = [*command(ranks=2)[:3], sys.executable, "-c", program]
+    done = subprocess.run(words, capture_output=True, text=True, timeout=120)
+    assert done.returncode != 0
+    assert done.stderr.count("cpbfem: error:") == 1 and "Traceback" not in done.stderr
