@@ -17,7 +17,9 @@ class Point:
     equations: SteadyStates
     u: np.ndarray
     tangent: np.ndarray  # du/ds
-    kind: str = ""  # "turn" where the last parameter turns back, "hopf", or "crossing"
+    # "turn" where the last parameter turns back, "hopf", "crossing" of a real eigenvalue, or
+    # "missed" where stability is found to have changed some steps before.
+    kind: str = ""
     spectrum: Spectrum | None = None
 
     @property

@@ -24,7 +24,7 @@ def turns(a: Point, b: Point) -> bool:
 def turn(a: Point, b: Point) -> Point:
     """Where the last parameter turns back. On a curve of steady states, that is a fold."""
     found = _locate(a, b, lambda p: p.tangent[-1], lambda a, b: np.polyder(arc(a, b, -1)), 1e-7)
-    return replace(found, kind="turn")
+    return replace(found, kind="turn", spectrum=b.spectrum)  # from which to find its own
 
 
 def turn_near(point: Point) -> Point:
@@ -61,7 +61,7 @@ def stability_change(a: Point, b: Point, with_spectrum: Callable[[Point], Point]
     """Where the first eigenvalue that differs in sign at a and b crosses the imaginary axis."""
     assert a.spectrum is not None and b.spectrum is not None
     index = min(a.spectrum.unstable, b.spectrum.unstable)
-    a, b = with_spectrum(a), with_spectrum(b)
+    a = with_spectrum(a)  # those at b differ from the last, so they were searched for
 
     def eigenvalue(point: Point) -> complex:
         assert point.spectrum is not None

@@ -95,6 +95,8 @@ class Tracer:
         if turned:
             return [events.turn(a, b)]
         found = events.stability_change(a, b, self.guide.with_spectrum) if change else None
+        if change and found is None:
+            return [replace(events.between(a, b, 0.5), kind="missed")]
         return [found] if found else []
 
 

@@ -54,6 +54,8 @@ def check(solution: Solution, most_negative: float) -> float:
     if (faults := np.flatnonzero(falling & (below > 1e-4))).size:
         raise SolveError(f"the rate of {species[faults[0]]} drives contents below zero")
     negative = _negative_marginals(solution)
+    if isinstance(solution.system, Published):  # its ripples spread, and spoil the moments too
+        negative = max(negative, measured.negative[0] / measured.mass)
     if not negative < most_negative:
         raise SolveError(
             collapsed(solution) or f"the density changes sign ({negative:.0%} is negative)"

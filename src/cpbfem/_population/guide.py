@@ -15,7 +15,7 @@ from .._solvers.eigen import Spectrum
 from . import accuracy, stability
 from .solution import Population, Solution
 
-_CHECK_EVERY = 10  # steps between thorough searches for eigenvalues
+_SEARCH_EVERY = 12  # steps, at most, between thorough searches for eigenvalues
 _CONFIRM_EVERY = 6  # steps, at least, between trials of a new domain against a wider one
 
 
@@ -59,33 +59,35 @@ class Guide:
     ) -> None:
         self.population, self.stability = population, stability
         self._confirm, self._refine = confirm, refine
-        self._steps = self._confirmed = 0
+        self._steps = self._confirmed = self._searched = 0
 
     def check(self, point: Point, previous: Point) -> Point:
         solution = solution_at(point)
         negative = self.population.check(solution)
         if negative > 2 * self.population.check(solution_at(previous), np.inf) + 1e-3:
             raise SolveError("the density begins to change sign")
-        thorough = (self._steps + 1) % _CHECK_EVERY == 0 or point.u[-1] in (0, 1)
-        point = self.begin(point) if thorough else self._tracked(point, previous.spectrum)
+        due = self._steps >= self._searched + _SEARCH_EVERY or point.u[-1] in (0, 1)
+        point = (None if due else self._tracked(point, previous)) or self.begin(point)
         now, before = point.spectrum, previous.spectrum
         if now and before and now.unstable != before.unstable and not events.turns(previous, point):
             accuracy.check_fastest(solution)  # it may have crossed to a sign-changing solution
         return point
 
-    def _tracked(self, point: Point, nearby: Spectrum | None) -> Point:
-        if nearby is not None:
-            jacobian = point.equations.linearised(point.u, PASSING.near)
-            with suppress(SolveError):
-                return replace(
-                    point, spectrum=stability.tracked(solution_at(point), jacobian, nearby)
-                )
-        return self.begin(point)
+    def _tracked(self, point: Point, previous: Point) -> Point | None:
+        """None if stability has changed other than at a fold: that deserves a thorough search."""
+        if previous.spectrum is None:
+            return None
+        jacobian = point.equations.linearised(point.u, PASSING.near)
+        spectrum = stability.tracked(solution_at(point), jacobian, previous.spectrum)
+        expected = int(events.turns(previous, point))
+        if spectrum is None or abs(spectrum.unstable - previous.spectrum.unstable) != expected:
+            return None
+        return replace(point, spectrum=spectrum)
 
     def with_spectrum(self, point: Point) -> Point:
         jacobian = point.equations.linearised(point.u, PASSING.near / 10)
-        spectrum = stability.thorough(solution_at(point), jacobian, point.spectrum)
-        return replace(point, spectrum=spectrum)
+        self._searched = self._steps
+        return replace(point, spectrum=stability.thorough(solution_at(point), jacobian))
 
     def begin(self, point: Point) -> Point:
         """With a spectrum, if one is wanted and can be had."""
@@ -122,5 +124,4 @@ class Guide:
         return None
 
     def _moved(self, point: Point, solution: Solution) -> Point:
-        nearby = point.spectrum and point.spectrum._replace(modes=None)
-        return self._tracked(point_for(point.equations, solution, point.direction), nearby)
+        return self.begin(point_for(point.equations, solution, point.direction))

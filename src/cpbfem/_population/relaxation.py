@@ -45,7 +45,7 @@ def _swept(solution: Solution) -> Solution:
 def _fastest(solution: Solution) -> Solution:
     """The density that wins at fixed means."""
     jacobian, n = solution.jacobian().without_scalars(), solution.system.size
-    mode = rightmost(jacobian, 2 * solution.rate, _LOOSE, solution.u[:n]).modes
+    mode = rightmost(jacobian, 2 * solution.rate, _LOOSE, solution.u[:n]).modes[0]
     return _normalised(solution._replace(u=np.r_[mode, solution.u[n:]]))
 
 

@@ -3,35 +3,20 @@
 import numpy as np
 
 from .._errors import SolveError
-from .._solvers.eigen import Effort, Spectrum, rightmost
+from .._solvers.eigen import Effort, Spectrum, continued, rightmost
 from .._solvers.system import Jacobian
 from .homogeneous import slopes
 from .solution import Solution
 
 _THOROUGH = Effort(wanted=3, dimension=30, tolerance=1e-4)
-_QUICK = Effort(wanted=1, dimension=12, tolerance=1e-3)
 _MOST = 32
 
 
-def thorough(solution: Solution, jacobian: Jacobian, start: Spectrum | None = None) -> Spectrum:
+def thorough(solution: Solution, jacobian: Jacobian) -> Spectrum:
     """All the unstable eigenvalues and a few more, searched for over a wide band of frequencies."""
-    return _search(jacobian, max(3 * solution.rate, _network_shift(solution)), _THOROUGH, start)
-
-
-def tracked(solution: Solution, jacobian: Jacobian, nearby: Spectrum) -> Spectrum:
-    """The unstable eigenvalues and the next one, from those of a nearby state."""
-    shift = max(solution.rate, _network_shift(solution), np.abs(nearby.values.imag).max())
-    effort = _QUICK._replace(wanted=nearby.unstable + 1)
-    spectrum = _search(jacobian, shift, effort, nearby)
-    if np.abs(spectrum.values.real).min() < 0.005 * shift:  # too close to call at this tolerance
-        spectrum = _search(jacobian, shift, effort._replace(tolerance=1e-5), spectrum)
-    return spectrum
-
-
-def _search(jacobian: Jacobian, shift: float, effort: Effort, start: Spectrum | None) -> Spectrum:
+    shift, effort = max(3 * solution.rate, _network_shift(solution)), _THOROUGH
     while True:
-        spectrum = rightmost(jacobian, shift, effort, None if start is None else start.modes)
-        values, start = spectrum.values, spectrum
+        values = (spectrum := rightmost(jacobian, shift, effort)).values
         if jacobian.field is None:
             return spectrum
         if values[0].real > 0.7 * shift:
@@ -40,6 +25,32 @@ def _search(jacobian: Jacobian, shift: float, effort: Effort, start: Spectrum | 
             effort = effort._replace(wanted=max(effort.wanted, len(values)) + 2)
         else:
             return spectrum
+
+
+def tracked(
+    solution: Solution, jacobian: Jacobian, nearby: Spectrum, tolerance: float = 1e-4
+) -> Spectrum | None:
+    """The unstable eigenvalues and the next one, from those of a nearby state.
+
+    None unless they are all slow.
+    """
+    rate, wanted = solution.rate, nearby.unstable + 1
+    if (
+        not nearby.modes
+        or max(np.abs(nearby.values[:wanted]).max(), _network_shift(solution)) > rate
+    ):
+        return None
+    effort = Effort(wanted, dimension=40, tolerance=tolerance * rate)
+    try:
+        spectrum = continued(jacobian, max(rate / 2, 2 * nearby.values[0].real), effort, nearby)
+    except SolveError:
+        return None
+    if spectrum.unstable == len(spectrum.values):
+        more = nearby.unstable < spectrum.unstable < _MOST
+        return tracked(solution, jacobian, spectrum, tolerance) if more else None
+    if tolerance > 1e-6 and np.abs(spectrum.values.real).min() < 50 * tolerance * rate:
+        return tracked(solution, jacobian, spectrum, 1e-6)  # too close to call
+    return spectrum
 
 
 def _network_shift(solution: Solution) -> float:
@@ -60,4 +71,4 @@ def invaders(solution: Solution) -> np.ndarray | None:
     except SolveError:
         return None  # a faster-growing one would stand out, and converge first
     fastest = spectrum.values[0]
-    return spectrum.modes if fastest.real > 2e-3 * rate and fastest.imag == 0 else None
+    return spectrum.modes[0] if fastest.real > 2e-3 * rate and fastest.imag == 0 else None

@@ -1,8 +1,10 @@
 """Eigenvalues by SLEPc: the rightmost of J v = λ E v, and the norm of an operator."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from petsc4py import PETSc
 from slepc4py import SLEPc
 
 from .._errors import SolveError
@@ -16,7 +18,8 @@ _RESTARTS = 25
 
 class Spectrum(NamedTuple):
     values: np.ndarray  # rightmost first
-    modes: np.ndarray | None  # a sum of their eigenvectors, from which to start nearby
+    # The real and imaginary parts of their eigenvectors, and perhaps older ones of the next few.
+    modes: tuple[np.ndarray, ...] = ()
 
     @property
     def unstable(self) -> int:
@@ -25,7 +28,7 @@ class Spectrum(NamedTuple):
 
 class Effort(NamedTuple):
     wanted: int  # eigenvalues
-    dimension: int  # of the Krylov space
+    dimension: int  # of the search space
     tolerance: float
 
 
@@ -42,33 +45,80 @@ def rightmost(
         raise SolveError("the Jacobian is not finite")
     if jacobian.field is None:
         values = np.linalg.eigvals(jacobian.corner).astype(complex)
-        return Spectrum(_ordered(values), None)
+        return Spectrum(values[_order(values)])
     operator = Shifted(jacobian, shift)
     layout = operator.layout
     with owned(SLEPc.EPS().create(layout.comm)) as eps:
         failures = _shift_and_invert(eps, operator, jacobian.mass, effort.tolerance / 10)
-        unknowns = layout.comm.allreduce(layout.size)
-        dimension = min(max(effort.dimension, 2 * effort.wanted + 2), unknowns)
-        eps.setDimensions(min(effort.wanted, max(1, dimension - 2)), dimension)
-        eps.setTolerances(effort.tolerance, _RESTARTS)
-        vector = layout.vector(_start(layout, start))
-        eps.setInitialSpace(vector)
-        configure(eps)
+        _prepare(eps, layout, effort, _RESTARTS, [_start(layout, start)])
         eps.solve()
         if failures:
             raise failures[0]
-        if (found := eps.getConverged()) == 0:
-            name = reason_name(SLEPc.EPS.ConvergedReason, eps.getConvergedReason())
-            raise SolveError(f"no eigenvalue converged ({name})")
-        values = shift + np.array([eps.getEigenvalue(i) for i in range(found)], dtype=complex)
-        values = _ordered(values)
-        # Any beyond the count converged by luck, and others may lie between them.
-        values = values[values.real >= values[: effort.wanted].real.min()]
-        modes = np.zeros(layout.size + layout.scalars)
-        for i in range(len(values)):
-            eps.getEigenvector(i, vector)
-            modes += layout.read(vector)
-    return Spectrum(values, modes)
+        values, modes = _converged(eps, layout, effort.wanted)
+    return Spectrum(shift + values, modes)
+
+
+def continued(jacobian: Jacobian, target: float, effort: Effort, nearby: Spectrum) -> Spectrum:
+    """Collective. Generalised Davidson from the modes of a nearby Jacobian, nearest to a target.
+
+    It needs no linear solves and so is several times faster, but it sees only slow modes.
+    """
+    operator = Shifted(jacobian).factorised()
+    layout = operator.layout
+    with owned(SLEPc.EPS().create(layout.comm)) as eps:
+        eps.setType("gd")
+        eps.setOperators(matrix := layout.shell(operator.multiply), layout.shell(jacobian.mass))
+        eps.setProblemType(SLEPc.EPS.ProblemType.GNHEP)
+        eps.getST().setType("precond")
+        _precondition(eps.getST(), matrix, layout, operator.precondition)
+        eps.setTarget(target)
+        eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
+        eps.setConvergenceTest(SLEPc.EPS.Conv.ABS)
+        eps.setGDInitialSize(len(nearby.modes))
+        _prepare(eps, layout, effort, 2 * effort.dimension, nearby.modes)
+        eps.solve()
+        values, modes = _converged(eps, layout, effort.wanted)
+    return Spectrum(values, modes + nearby.modes[len(modes) :])
+
+
+def _prepare(
+    eps: SLEPc.EPS, layout: Layout, effort: Effort, iterations: int, starts: Sequence[np.ndarray]
+) -> None:
+    dimension = min(
+        max(effort.dimension, 2 * effort.wanted + 2), layout.comm.allreduce(layout.size)
+    )
+    eps.setDimensions(min(effort.wanted, max(1, dimension - 2)), dimension)
+    eps.setTolerances(effort.tolerance, iterations)
+    eps.setInitialSpace([layout.vector(start) for start in starts])
+    configure(eps)
+
+
+def _converged(eps: SLEPc.EPS, layout: Layout, wanted: int) -> tuple[np.ndarray, tuple]:
+    values = np.array([eps.getEigenvalue(i) for i in range(eps.getConverged())], dtype=complex)
+    if len(values) == 0 or not np.isfinite(values).all():
+        name = reason_name(SLEPc.EPS.ConvergedReason, eps.getConvergedReason())
+        raise SolveError(f"no eigenvalue converged ({name})")
+    # Any beyond those wanted converged by luck, and others may lie between them.
+    found: list[tuple[complex, np.ndarray]] = []
+    real, imaginary = layout.vector(), layout.vector()
+    for index in _order(values):
+        if len(found) < wanted and values[index].imag >= 0:
+            eps.getEigenvector(index, real, imaginary)
+            found.append((values[index], layout.read(real)))
+            if values[index].imag > 0:
+                found.append((values[index].conjugate(), layout.read(imaginary)))
+    if not found:
+        raise SolveError("no eigenvalue converged")
+    return np.array([value for value, _ in found]), tuple(mode for _, mode in found)
+
+
+def _precondition(st: SLEPc.ST, matrix: PETSc.Mat, layout: Layout, action: Action) -> None:
+    st.setMatMode(SLEPc.ST.MatMode.SHELL)
+    st.setPreconditionerMat(matrix)
+    st.getKSP().setType("preonly")
+    pc = st.getKSP().getPC()
+    pc.setType("python")
+    pc.setPythonContext(layout.context("apply", action))
 
 
 def _shift_and_invert(
@@ -84,14 +134,8 @@ def _shift_and_invert(
             failures.append(SolveError(str(error)))
             return b
 
-    st = eps.getST()
-    st.setType("sinvert")
-    st.setMatMode(SLEPc.ST.MatMode.SHELL)
-    st.setPreconditionerMat(solver.matrix)
-    st.getKSP().setType("preonly")
-    pc = st.getKSP().getPC()
-    pc.setType("python")
-    pc.setPythonContext(layout.context("apply", solve))
+    eps.getST().setType("sinvert")
+    _precondition(eps.getST(), solver.matrix, layout, solve)
     eps.setOperators(solver.matrix, layout.shell(mass))
     eps.setProblemType(SLEPc.EPS.ProblemType.GNHEP)
     eps.setPurify(False)
@@ -107,8 +151,8 @@ def _start(layout: Layout, known: np.ndarray | None) -> np.ndarray:
     return noise if known is None else known + 0.01 * noise
 
 
-def _ordered(values: np.ndarray) -> np.ndarray:
-    return values[np.lexsort((-values.imag, -values.real))]
+def _order(values: np.ndarray) -> np.ndarray:
+    return np.lexsort((-values.imag, -values.real))
 
 
 def norm(layout: Layout, operator: Action, transposed: Action) -> float:

@@ -80,7 +80,7 @@ class Explorer:
         refine = len(axes) == 1 and accuracy.target(job.settings) < np.inf
         self.guide = Guide(population, stability, refine=refine)
         self.reporter = Reporter(job, population, stability)
-        self.tracer = Tracer(self.guide, step)
+        self.tracer = Tracer(self.guide, step, 3e-3 if job.settings.scheme == "published" else 1e-5)
         self.pieces: list[Piece] = []
         self.fronts: list[Front] = []
         self.failures: list[str] = []

@@ -49,6 +49,14 @@ class Reporter:
             return self._critical(point), "cusp"  # both parameters turn back at once
         if point.kind in ("hopf", "crossing"):
             return self._critical(point), point.kind
+        if point.kind == "missed":
+            self.job.warn(
+                f"Stability changes a few steps before {self.job.show(axis.name, axis.value(point.u[-1]))}, "
+                "but the place was missed, so some flags there are wrong. Use a smaller --step."
+            )
+            return self._passing(
+                replace(point, spectrum=self._spectrum(solution_at(point))), "coarse"
+            ), ""
         if axis.value(point.u[-1]) not in axis.marks:
             return self._passing(point, "coarse"), ""
         resolve = partial(pinned, point)
@@ -83,7 +91,8 @@ class Reporter:
 
         compared = self._refined(solution_at(point), resolve, difference)
         best, other, _ = compared
-        state = _marginal(self._state(compared, self._spectrum(best), "full"))
+        nearby = point.spectrum if best.system is point.equations.system else None
+        state = _marginal(self._state(compared, self._spectrum(best, nearby), "full"))
         if other is not None:
             error = abs(best.model._value(axis.name) - other.model._value(axis.name))
             return replace(state, parameter_error=error, resolved=True)
@@ -99,9 +108,12 @@ class Reporter:
         tolerance = accuracy.target(self.job.settings)
         return accuracy.refined(self.population, solution, resolve, tolerance, difference)
 
-    def _spectrum(self, solution: Solution) -> Spectrum | None:
-        with suppress(SolveError):
-            return stability.thorough(solution, solution.jacobian()) if self.stability else None
+    def _spectrum(self, solution: Solution, nearby: Spectrum | None = None) -> Spectrum | None:
+        if self.stability:
+            with suppress(SolveError):
+                jacobian = solution.jacobian()
+                found = nearby and stability.tracked(solution, jacobian, nearby)
+                return found or stability.thorough(solution, jacobian)
         return None
 
     def _state(self, compared: Compared, spectrum: Spectrum | None, detail: Detail) -> State:
