@@ -19,14 +19,14 @@ def space(d, intervals, grading=2.0, comm=MPI.COMM_WORLD):
 def rough_solution(model, intervals, published=False, domain=4):
     """A density with jumps between all cells, and means that are moving."""
     d = len(model.species)
-    system = Balance(space(d, intervals), model, np.full(d, domain))
+    scheme = (Published if published else Balance)(space(d, intervals), model, np.full(d, domain))
+    system = scheme.upwind
 
     def density(xi):
         return np.exp(-8 * (domain * xi - 1) ** 2).prod(axis=0) + 0.1 + 0.05 * np.sin(90 * xi[0])
 
     moments = system.space.project(density)
     moments /= system.measures.moments(moments).mass
-    scheme = Published(system) if published else system
     return assemble(scheme, moments, np.array([1.3, 0.8, 1.1][:d]), model)
 
 

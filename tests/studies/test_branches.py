@@ -156,6 +156,16 @@ def test_the_published_scheme_says_where_it_breaks_down_and_goes_on():
     model = cpb.models.toggle(f=0.25)
     diagram = cpb.branch(model, "iptg", RANGE, scheme="published", stability=False)
     assert any("breaks down" in warning for warning in diagram.warnings)
-    assert any(fold.resolved is False for fold in diagram.folds)
     assert min(abs(np.subtract(micromolar(diagram.folds), 27.34))) < 0.5
     assert all(point.mass > 0.2 for curve in diagram.branches for point in curve.points)
+
+
+@slow
+def test_folds_that_a_coarse_mesh_makes_are_flagged():
+    model, start = cpb.models.toggle(iptg=37.5e-6), {"x": 62, "y": 1.8}
+    options = {"domain": 5, "resolution": 22, "stability": False}
+    diagram = cpb.branch(model, "iptg", (37.5e-6, 45e-6), start=start, **options)
+    assert micromolar(fold for fold in diagram.folds if fold.resolved) == pytest.approx(
+        [37.762], abs=0.05
+    )
+    assert len(diagram.folds) > 1 and any("unresolved" in text for text in diagram.warnings)

@@ -46,9 +46,9 @@ def test_the_feedback_loop():
 
 
 @pytest.mark.slow
-def test_the_toggles_left_fold_turns_back_before_f_reaches_three_tenths():
+def test_the_toggle_loses_one_fold_between_f_of_a_quarter_and_three_tenths():
     chart = cpb.map(
-        cpb.models.toggle(), "iptg", (20e-6, 45e-6), "f", (0.25, 0.3), at=[0.25, 0.3], domain=5
+        cpb.models.toggle(), "iptg", (26e-6, 40e-6), "f", (0.25, 0.3), at=[0.25, 0.3], domain=5
     )
     expected = reference.FOLDS[0.25] + reference.FOLDS[0.3]
     assert micromolar(chart.at) == pytest.approx(expected, abs=0.05)

@@ -39,7 +39,7 @@ class Precision(NamedTuple):
 
 
 EXACT = Precision(1, 1e-7, 1e-8)
-PASSING = Precision(1e4, 1e-3, 1e-5)  # for points that nobody asked for
+PASSING = Precision(100, 1e-3, 1e-5)  # for points that nobody asked for
 
 
 def correct(
@@ -52,7 +52,7 @@ def correct(
         return np.append(equations.residual(u), normal @ equations.position(u) - level)
 
     jacobian = partial(equations.jacobian, last_row=row, near=PASSING.near)
-    tolerance = min(precision.slack * equations.tolerance, max(equations.tolerance, 1e-6))
+    tolerance = precision.slack * equations.tolerance
     u = solve(equations.method, equations.layout, residual, jacobian, guess, tolerance)
     if np.count_nonzero(normal) == 1:  # a pinned coordinate keeps its last digit
         u[row != 0] = guess[row != 0]

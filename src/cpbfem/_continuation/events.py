@@ -61,7 +61,7 @@ def stability_change(a: Point, b: Point, with_spectrum: Callable[[Point], Point]
     """Where the first eigenvalue that differs in sign at a and b crosses the imaginary axis."""
     assert a.spectrum is not None and b.spectrum is not None
     index = min(a.spectrum.unstable, b.spectrum.unstable)
-    a = with_spectrum(a)  # those at b differ from the last, so they were searched for
+    a, b = with_spectrum(a), with_spectrum(b)
 
     def eigenvalue(point: Point) -> complex:
         assert point.spectrum is not None
@@ -72,7 +72,7 @@ def stability_change(a: Point, b: Point, with_spectrum: Callable[[Point], Point]
 
     if eigenvalue(a).real * eigenvalue(b).real > 0:
         return None
-    tolerance = 1e-4 if a.equations.layout.size else 1e-7
+    tolerance = 1e-3 if a.equations.layout.size else 1e-7
     found = _locate(a, b, lambda p: eigenvalue(p).real, line, tolerance, with_spectrum)
     oscillates = abs(eigenvalue(found).imag) > 1e-3 * abs(eigenvalue(a) - eigenvalue(b))
     return replace(found, kind="hopf" if oscillates else "crossing")

@@ -1,6 +1,7 @@
 """Following a curve with adaptive steps, until it leaves the range or closes."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple, Protocol
@@ -9,10 +10,22 @@ import numpy as np
 
 from .._errors import SolveError
 from . import events
-from .arclength import PASSING, Point, arc, correct, distance, hermite, interpolate, point_at, roots
+from .arclength import (
+    EXACT,
+    PASSING,
+    Point,
+    arc,
+    correct,
+    distance,
+    hermite,
+    interpolate,
+    point_at,
+    roots,
+)
 
 LONGEST_STEP = 0.35
 FLAT = 0.004  # a slope of the parameter so small that an error could make the curve turn
+_SHORT = 0.03  # a step that the errors of a passing point might rival
 _ANGLE = 0.25  # radians that the tangent should turn in a step
 _KINK = 2e-4  # a deviation, in position, that is too small to follow
 
@@ -56,6 +69,8 @@ class Tracer:
                 if step < self.shortest:
                     raise
                 step *= 0.4
+                if step < _SHORT <= step / 0.4:
+                    before, point = None, _polished(point)
                 continue
             yield stride
             if stride.end:
@@ -100,6 +115,15 @@ class Tracer:
         return [found] if found else []
 
 
+def _polished(point: Point) -> Point:
+    with suppress(SolveError):
+        if not any(q in (0, 1) for q in point.u[-len(point.equations.axes) :]):
+            u = correct(point.equations, point.u, point.direction)
+            exact = point_at(point.equations, u, point.direction, point.tangent)
+            return point if events.turns(point, exact) else replace(exact, spectrum=point.spectrum)
+    return point
+
+
 def _switch(old: Point, new: Point) -> list[Point]:
     """One point on two meshes, which may disagree on which side of a fold it lies."""
     return [replace(old, kind="turn"), new] if events.turns(old, new) else [new]
@@ -109,6 +133,7 @@ def _advance(before: Point | None, a: Point, step: float) -> Point:
     """One predictor and corrector step, which ends on the edge of the range if that is near."""
     equations, normal = a.equations, a.direction
     reach, index, edge = min(_edges_ahead(a), default=(np.inf, 0, 0.0))
+    precision = EXACT if step < _SHORT else PASSING
     pinned = reach < 1.2 * step
     step = reach if pinned else step
     if before is None or step > 2 * distance(before, a):
@@ -119,10 +144,10 @@ def _advance(before: Point | None, a: Point, step: float) -> Point:
         guess[index] = edge
         u = correct(equations, guess, np.eye(len(normal))[index])
     else:
-        u = correct(equations, guess, normal, PASSING)
+        u = correct(equations, guess, normal, precision)
     if not 0 < normal @ (equations.position(u) - a.position) < 2 * step:
         raise SolveError("the corrector left the curve")
-    return point_at(equations, u, normal, tangent, PASSING)
+    return point_at(equations, u, normal, tangent, precision)
 
 
 def _roughness(a: Point, b: Point) -> float:

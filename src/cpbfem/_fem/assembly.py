@@ -25,8 +25,6 @@ from .matrices import Blocks
 from .space import Space
 from .terms import one, user_terms
 
-_DEGREE = 5  # exact for quadratic rates on triangles
-
 
 class Inputs(NamedTuple):
     """What the forms depend on besides the density."""
@@ -38,18 +36,21 @@ class Inputs(NamedTuple):
 
 
 class Assembly:
-    """Collective throughout. Set the inputs, then assemble."""
+    """Collective throughout. Set the inputs, then assemble.
 
-    def __init__(self, space: Space, model: Model, domain: np.ndarray) -> None:
-        self.space, mesh, d = space, space.mesh, space.d
-        rates = fem.functionspace(mesh, ("Lagrange", 2, (d,)))
+    The rates are interpolated with `degree`, and integrated exactly on triangles.
+    """
+
+    def __init__(self, space: Space, model: Model, domain: np.ndarray, degree: int) -> None:
+        self.space, mesh, d, self._quadrature = space, space.mesh, space.d, degree + 3
+        rates = fem.functionspace(mesh, ("Lagrange", degree, (d,)))
         a, gamma = fem.Function(rates), fem.Function(self._at_quadrature_points(()))
         self.inputs = Inputs(
             a, gamma, fem.Constant(mesh, np.zeros(d)), fem.Constant(mesh, np.zeros(d))
         )
         self.g, self.mu = fem.Function(space.functions), fem.Constant(mesh, 0.0)
         # [j, i] and [j]: the derivatives of a_i and Γ by ln⟨x_j⟩ at fixed ξ.
-        self.a_slopes = fem.Function(fem.functionspace(mesh, ("Lagrange", 2, (d, d))))
+        self.a_slopes = fem.Function(fem.functionspace(mesh, ("Lagrange", degree, (d, d))))
         self.gamma_slopes = fem.Function(self._at_quadrature_points((d,)))
         self.parameters = {
             name: fem.Constant(mesh, float(value))
@@ -59,7 +60,7 @@ class Assembly:
 
         # Rates such as x·log(x) have no value on the axes, only a limit.
         self.rate_points = np.maximum(rates.tabulate_dof_coordinates()[:, :d].T, 1e-30, order="C")
-        points = push_forward(space.ghosted_frames, space.element.quadrature(_DEGREE)[0])
+        points = push_forward(space.ghosted_frames, space.element.quadrature(self._quadrature)[0])
         self.division_points = np.ascontiguousarray(points.reshape(-1, d).T)
         self._per_moment = np.repeat(1 / space.scale, space.element.size)
 
@@ -70,13 +71,15 @@ class Assembly:
             self._add_terms(model, domain)
 
     def _at_quadrature_points(self, shape: tuple[int, ...]) -> fem.FunctionSpace:
-        element = basix.ufl.quadrature_element(self.space.element.cell, shape, degree=_DEGREE)
+        element = basix.ufl.quadrature_element(
+            self.space.element.cell, shape, degree=self._quadrature
+        )
         return fem.functionspace(self.space.mesh, element)
 
     def _make_symbols(self) -> weak_form.Symbols:
         mesh, functions = self.space.mesh, self.space.functions
         dx, dS, ds = (
-            ufl.Measure(name, mesh, metadata={"quadrature_degree": _DEGREE})
+            ufl.Measure(name, mesh, metadata={"quadrature_degree": self._quadrature})
             for name in ("dx", "dS", "ds")
         )
         g, v, given = self.g, ufl.TestFunction(functions), self.inputs

@@ -28,12 +28,12 @@ class Balance:
 
     grid: Any  # for whoever chose the mesh to remember it by
 
-    def __init__(self, space: Space, model: Model, domain: np.ndarray) -> None:
+    def __init__(self, space: Space, model: Model, domain: np.ndarray, degree: int = 2) -> None:
         self.space, self.domain = space, np.asarray(domain, dtype=float)
         self.comm, self.size, self.d = space.comm, space.size, space.d
         self.dofs = space.total_cells * space.element.size
         self.differential = np.repeat([1.0, 0.0], [self.d, self.d + 1])
-        self.forms = Assembly(space, model, self.domain)
+        self.forms = Assembly(space, model, self.domain, degree)
         self.measures = Measures(space)
         self._division: tuple[np.ndarray, PETSc.Mat] | None = None
         # Two, for a derivative by the fraction f.

@@ -53,12 +53,19 @@ def transfer(field: Field, stretch: np.ndarray, space: Space) -> np.ndarray:
     """
     cells = field.share(space.comm.rank, space.comm.size)
     basis = np.linalg.solve(space.element.to_monomials, cells.coefficients.T).T
-    frames, moments = _send(space, cells.vertices * stretch, basis * scale(cells.vertices)[:, None])
+    moments = basis * scale(cells.vertices)[:, None]
+    return carry(cells.vertices * stretch, moments[..., None], space)[0]
+
+
+def carry(frames: np.ndarray, moments: np.ndarray, space: Space) -> np.ndarray:
+    """Collective. Several densities, given as (cell, basis function, density), onto a space."""
+    frames, moments = _send(space, frames, moments)
     targets, sources = colliding(boxes(space.frames), boxes(frames))
-    result = np.zeros((space.cells, space.element.size))
+    result = np.zeros((space.cells, *moments.shape[1:]))
     for pairs, blocks in _blocks(space, targets, frames, sources):
-        np.add.at(result, targets[pairs], np.einsum("pij,pj->pi", blocks, moments[sources[pairs]]))
-    return result.ravel()
+        cells, starts = np.unique(targets[pairs], return_index=True)
+        result[cells] += np.add.reduceat(blocks @ moments[sources[pairs]], starts)
+    return result.reshape(space.size, -1).T
 
 
 def _send(space: Space, frames: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

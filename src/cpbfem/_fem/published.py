@@ -22,7 +22,10 @@ from .sweep import factorise
 
 
 class Published:
-    def __init__(self, upwind: Balance) -> None:
+    def __init__(self, space: Space, model: Model, domain: np.ndarray) -> None:
+        # The paper's uniform mesh is coarse where Hill functions are steep. Quadratic rates would
+        # move its left folds by up to 0.8 µM.
+        upwind = Balance(space, model, domain, degree=4)
         self.upwind, self.space, self.domain = upwind, upwind.space, upwind.domain
         self.comm, self.d, self.differential = upwind.comm, upwind.d, upwind.differential
         self.trial, self.test, self.dofs = _embeddings(self.space)

@@ -30,12 +30,23 @@ def micromolar(state: State) -> float:
 
 
 def edge(diagram: Diagram, high: bool) -> State | None:
-    """The first fold or Hopf point met from the high state at no IPTG, or the low one at most."""
+    """The first fold or Hopf point met from the high state at no IPTG, or the low one at most.
+
+    If the branch breaks off before it has one, its last point.
+    """
     end, special = diagram.range[0 if high else 1], (*diagram.folds, *diagram.hopfs)
     walks = [curve.points[::way] for curve in diagram.branches for way in (1, -1)]
     walks = [walk for walk in walks if walk[0].parameters["iptg"] == end]
     walk = (max if high else min)(walks, key=lambda walk: walk[0].mean["x"], default=())
-    return next((state for state in walk if state in special), None)
+    broken = walk[-1] if walk and walk[-1].parameters["iptg"] not in diagram.range else None
+    return next((state for state in walk if state in special), broken)
+
+
+def _place(diagram: Diagram, state: State, digits: int) -> str:
+    note = (
+        " (Hopf)" if state in diagram.hopfs else "" if state in diagram.folds else " (breaks off)"
+    )
+    return f"{micromolar(state):.{digits}f}{note}"
 
 
 def _right_fold(results: Results, answer: str) -> str:
@@ -43,7 +54,7 @@ def _right_fold(results: Results, answer: str) -> str:
     for f in FAMILIES[5][1]:
         diagram = results[key("diagram", answer, f=f)]
         fold = edge(diagram, high=True)
-        found = f"{micromolar(fold):.2f}" if fold else f"none, steepest at {_steepest(diagram):.1f}"
+        found = _place(diagram, fold, 2) if fold else f"none, steepest at {_steepest(diagram):.1f}"
         parts.append(f"f = {f}: {found}")
     return "; ".join(parts)
 
@@ -68,13 +79,8 @@ def _window(figure: int, results: Results, answer: str) -> str:
     for value in values:
         diagram = results[key("diagram", answer, **{name: value})]
         left, right = edge(diagram, high=False), edge(diagram, high=True)
-        if right is None:
-            window = "none"
-        elif left is None:
-            window = f"below 0 to {micromolar(right):.1f}"
-        else:
-            hopf = " (Hopf)" if left.frequency else ""
-            window = f"{micromolar(left):.1f}{hopf} to {micromolar(right):.1f}"
+        low = "below 0" if left is None else _place(diagram, left, 1)
+        window = "none" if right is None else f"{low} to {_place(diagram, right, 1)}"
         parts.append(f"{SYMBOLS[name]} = {value}: {window}")
     return "; ".join(parts)
 

@@ -1,6 +1,7 @@
 """Systems on grids, and moving densities between them."""
 
 import gc
+from collections.abc import Sequence
 
 import numpy as np
 from mpi4py import MPI
@@ -11,7 +12,7 @@ from .._fem.balance import Balance
 from .._fem.element import element
 from .._fem.mesh import grid_mesh
 from .._fem.mesh_files import read_space
-from .._fem.overlap import transfer
+from .._fem.overlap import carry, transfer
 from .._fem.published import Published
 from .._fem.space import Space
 from .._model.model import Model
@@ -53,9 +54,9 @@ class Discretisation:
             while grid.boxes < 2 * self.comm.size:  # every rank needs cells
                 grid = grid.rescaled(1.5)
             space = Space(grid_mesh(self.comm, grid.nodes), self.comm, grid.nodes)
-        upwind = Balance(space, model, np.array(grid.domain))
-        system = Published(upwind) if self.settings.scheme == "published" else upwind
-        upwind.grid = grid
+        scheme = Published if self.settings.scheme == "published" else Balance
+        system = scheme(space, model, np.array(grid.domain))
+        system.upwind.grid = grid
         return system
 
     def _release(self) -> None:
@@ -88,6 +89,16 @@ class Discretisation:
         system = self.system(grid, model)
         moments = transfer(field, box / (system.domain * mean), system.space)
         return assemble(system, moments, mean, model)
+
+
+def carry_modes(modes: Sequence[np.ndarray], old: Scheme, new: Scheme) -> tuple[np.ndarray, ...]:
+    """Collective. Small changes of a solution, such as eigenvectors, onto another mesh."""
+    space, n = old.space, old.upwind.size
+    moments = np.stack([space.by_cell(old.embed(mode)[:n]) for mode in modes], axis=-1)
+    fields = carry(space.frames * old.domain / new.domain, moments, new.space)
+    return tuple(
+        new.project(np.r_[g, mode[old.size :]]) for g, mode in zip(fields, modes, strict=True)
+    )
 
 
 def assemble(system: Scheme, moments: np.ndarray, mean: np.ndarray, model: Model) -> Solution:

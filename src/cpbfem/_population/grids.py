@@ -97,7 +97,7 @@ def suits(grid: Grid, wanted: Grid) -> bool:
     """Whether a grid is nowhere much coarser than the one wanted, and not wasteful."""
     for have, want in zip(grid.lines, wanted.lines, strict=True):
         counted = np.interp(have, want, np.arange(len(want)))
-        if np.diff(counted).max() > 1.5:
+        if np.diff(counted).max() > 1.7:
             return False
     return grid.boxes < 1.5 ** len(grid.domain) * wanted.boxes
 

@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 from .._continuation import events
-from .._continuation.arclength import PASSING, Point, correct, point_at
+from .._continuation.arclength import EXACT, PASSING, Point, correct, point_at
 from .._continuation.equations import Folds, SteadyStates
 from .._continuation.tracer import FLAT
 from .._errors import SolveError
 from .._solvers.eigen import Spectrum
 from . import accuracy, stability
+from .discretisation import carry_modes
 from .solution import Population, Solution
 
 _SEARCH_EVERY = 12  # steps, at most, between thorough searches for eigenvalues
@@ -85,14 +86,16 @@ class Guide:
         return replace(point, spectrum=spectrum)
 
     def with_spectrum(self, point: Point) -> Point:
-        jacobian = point.equations.linearised(point.u, PASSING.near / 10)
-        self._searched = self._steps
-        return replace(point, spectrum=stability.thorough(solution_at(point), jacobian))
+        jacobian = point.equations.linearised(point.u, EXACT.near)
+        return replace(point, spectrum=stability.thorough(solution_at(point), jacobian, 1e-7))
 
     def begin(self, point: Point) -> Point:
         """With a spectrum, if one is wanted and can be had."""
-        with suppress(SolveError):
-            return self.with_spectrum(point) if self.stability else point
+        self._searched = self._steps
+        if self.stability:
+            with suppress(SolveError):
+                jacobian = point.equations.linearised(point.u, PASSING.near)
+                return replace(point, spectrum=stability.thorough(solution_at(point), jacobian))
         return point
 
     def adapt(self, point: Point) -> Point:
@@ -124,4 +127,8 @@ class Guide:
         return None
 
     def _moved(self, point: Point, solution: Solution) -> Point:
-        return self.begin(point_for(point.equations, solution, point.direction))
+        moved, spectrum = point_for(point.equations, solution, point.direction), point.spectrum
+        if spectrum and spectrum.modes:
+            modes = carry_modes(spectrum.modes, point.equations.system, solution.system)
+            point = replace(point, spectrum=spectrum._replace(modes=modes))
+        return self._tracked(moved, point) or self.begin(moved)

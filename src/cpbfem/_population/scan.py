@@ -1,12 +1,13 @@
 """A scan over the first mean, for the steady states that no start leads to.
 
-A drift added to that mean's equation lets it take any value while everything else stays steady.
-The scan follows this curve, and every steady state on it is a point of zero drift.
+Multiplying the first species' rate by a gain moves its mean. The scan follows that branch through
+its folds, and every time the gain is 1 again it has met a steady state of the model itself.
 """
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,57 +15,61 @@ from .._continuation.axis import Axis
 from .._continuation.equations import SteadyStates
 from .._continuation.tracer import Tracer
 from .._errors import SolveError
+from .._model.model import Model
 from .._solvers.nonlinear import TOLERANCE
 from . import kinetics
 from .equilibrium import Equilibria
 from .guide import Guide, point_for, solution_at
 from .solution import Solution
 
-# The drift is the division rate times sinh of this, so that the range is wide yet fine near zero.
-_AXIS = Axis("drift", -5.0, 5.0, marks=(0.0,))
+_GAIN = Axis("gain", 1 / 20, 20, marks=(1.0,))
 
 
-class _Drifting(SteadyStates):
-    rate: float
+@dataclass(frozen=True)
+class _Amplified:
+    """A model whose only parameter is the gain."""
 
-    def join(self, state: np.ndarray, model: Any) -> np.ndarray:
-        drift = self.system.residual(state, model)[self._row]
-        return np.r_[state, _AXIS.coordinate(np.arcsinh(drift / self.rate))]
+    model: Model
+    gain: float = 1.0
 
-    def split(self, u: np.ndarray) -> tuple[np.ndarray, Any]:
-        return u[:-1], self._model
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.model, name)
+
+    def set(self, gain: float) -> "_Amplified":
+        return _Amplified(self.model, gain)
+
+    def _value(self, name: str) -> float:
+        return self.gain
+
+    def _rates(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        return self.model._rates(x, mean) * self._gains
+
+    def _rate_slopes(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        return self.model._rate_slopes(x, mean) * self._gains
 
     @property
-    def _row(self) -> int:
-        return self.system.size + self.system.d  # type: ignore[attr-defined]
-
-    def residual(self, u: np.ndarray) -> np.ndarray:
-        residual = super().residual(u).copy()
-        residual[self._row] -= self.rate * np.sinh(_AXIS.value(u[-1]))
-        return residual
-
-    def _parameter_columns(self, u: np.ndarray) -> list[np.ndarray]:
-        slope = self.rate * np.cosh(_AXIS.value(u[-1])) * (_AXIS.high - _AXIS.low)
-        return [-slope * np.eye(1, len(u) - 1, self._row)[0]]
+    def _gains(self) -> np.ndarray:
+        return np.r_[self.gain, np.ones(len(self.model.species) - 1)][:, None]
 
 
 def scan(equilibria: Equilibria, origin: Solution, means: np.ndarray) -> Iterator[Solution]:
-    """Collective. The other steady states on the curve through one."""
+    """Collective. The other steady states on the branch through one."""
     bounds = [bound(origin.model, origin.mean)[0] for bound in (kinetics.floor, kinetics.reach)]
-    logs = np.log([*bounds, origin.mean[0] / 2, 2 * origin.mean[0], *means[:, 0]])
-    low, high = logs.min(), logs.max()
-    equations = _Drifting(origin.system, origin.model, (_AXIS,), "newton", TOLERANCE * origin.rate)
-    equations.rate = origin.rate
-    tracer = Tracer(Guide(equilibria.population, confirm=False), longest=0.5, shortest=2e-3)
+    logs = np.log([*bounds, origin.mean[0] / 1.5, 1.5 * origin.mean[0], *means[:, 0]])
+    model = cast(Model, _Amplified(origin.model))
+    equations = SteadyStates(origin.system, model, (_GAIN,), "newton", TOLERANCE * origin.rate)
+    tracer = Tracer(Guide(equilibria.population, confirm=False), longest=0.6, shortest=5e-3)
     for sign in 1, -1:
-        with suppress(SolveError):  # the curve is an aid, and need not be a population throughout
-            start = point_for(equations, origin, sign * np.eye(len(equations.metric))[0])
-            start.u[-1] = _AXIS.coordinate(0)
-            for stride in tracer.follow(start, 0.1, start.position):
+        with suppress(SolveError):  # the branch is an aid, and may end anywhere
+            forward = sign * np.eye(len(equations.metric))[-1]
+            start = point_for(equations, origin._replace(model=model), forward)
+            for stride in tracer.follow(start, 0.2, start.position):
                 for point in stride.points:
-                    if point.u[-1] == _AXIS.coordinate(0):
+                    if _GAIN.value(point.u[-1]) == 1:
                         with suppress(SolveError):
-                            yield equilibria.direct([solution_at(point)])
-                if stride.end or not low < (reached := stride.last.position[0]) < high:
+                            yield equilibria.direct(
+                                [solution_at(point)._replace(model=origin.model)]
+                            )
+                if not logs.min() < (reached := stride.last.position[0]) < logs.max():
                     break
                 equilibria.report(f"scanning, first mean {np.exp(reached):.4g}")

@@ -8,13 +8,15 @@ from .._solvers.system import Jacobian
 from .homogeneous import slopes
 from .solution import Solution
 
-_THOROUGH = Effort(wanted=3, dimension=30, tolerance=1e-4)
 _MOST = 32
 
 
-def thorough(solution: Solution, jacobian: Jacobian) -> Spectrum:
+def thorough(solution: Solution, jacobian: Jacobian, tolerance: float = 1e-4) -> Spectrum:
     """All the unstable eigenvalues and a few more, searched for over a wide band of frequencies."""
-    shift, effort = max(3 * solution.rate, _network_shift(solution)), _THOROUGH
+    rate = solution.rate
+    if jacobian.field is not None:  # with two humps, most cells may be slower than the mean cell
+        rate = max(solution.u[-1], rate / 4)
+    shift, effort = max(3 * rate, _network_shift(solution)), Effort(3, 30, tolerance)
     while True:
         values = (spectrum := rightmost(jacobian, shift, effort)).values
         if jacobian.field is None:
