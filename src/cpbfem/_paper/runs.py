@@ -70,6 +70,8 @@ def compute(run: Key, folder: Path, **options: Any) -> Any:
         options["method"] = "homogeneous"
     else:
         options |= ANSWERS.get(run.answer, {"domain": run.answer.removeprefix("domain")})
+    if run.study == "diagram" and not run.changes:
+        options["at"] = BELOW_ONE, THREE_STATES
     return _STUDIES[run.study](models.toggle(**dict(run.changes)), out=folder / run.name, **options)
 
 
@@ -84,7 +86,7 @@ def _step(model: Any, out: Path, **options: Any) -> list[Any]:
 
 
 _STUDIES: dict[str, Callable[..., Any]] = {
-    "diagram": partial(branch, parameter="iptg", range=(0, 70e-6), at=(BELOW_ONE, THREE_STATES)),
+    "diagram": partial(branch, parameter="iptg", range=(0, 70e-6)),
     "time": partial(simulate, until=TIMES[-1], start={"x": 5, "y": 5}, spread=0.25, at=TIMES),
     "steady": steady,
     "step": _step,

@@ -41,10 +41,12 @@ def mean_difference(a: Solution, b: Solution) -> float:
     return float(np.abs(a.log_mean - b.log_mean).max())
 
 
-def fitted(population: Population, solution: Solution, resolve: Resolve) -> Solution:
+def fitted(
+    population: Population, solution: Solution, resolve: Resolve, sketch: bool = False
+) -> Solution:
     for _ in range(8):
         population.check(solution, ROUGH)
-        if (moved := population.refitted(solution)) is None:
+        if (moved := population.refitted(solution, sketch)) is None:
             break
         solution = resolve(moved)
     return solution

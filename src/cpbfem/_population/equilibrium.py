@@ -61,9 +61,11 @@ class Equilibria:
         raise failure
 
     def _validated(self, solution: Solution) -> Solution:
-        solution = accuracy.fitted(self.population, solution, self.resolve)
+        solution = accuracy.fitted(self.population, solution, self.resolve, sketch=True)
         solution = accuracy.confirmed(self.population, solution, self.resolve)
-        accuracy.check_fastest(solution)
+        if not getattr(self.population, "untruncated", False):  # or confirming has checked it
+            accuracy.check_fastest(solution)
+        solution = accuracy.fitted(self.population, solution, self.resolve)
         self.population.check(solution, accuracy.ROUGH)
         return solution
 

@@ -22,6 +22,7 @@ from .starts import Start
 
 _PAPER_INTERVALS = 45  # 8,281 unknowns
 _MOST_UNKNOWNS = 300_000  # for each rank, when refining unasked
+_SKETCH = 18_000  # unknowns above which a chosen resolution waits for the last solve
 _LEAK = 1e-7  # that an automatic domain allows
 _MARGIN = 2.5  # of an automatic domain beyond the tail
 
@@ -97,11 +98,11 @@ class Heterogeneous:
     def fineness(self, solution: Solution) -> float:
         return solution.system.upwind.grid.fineness
 
-    def refitted(self, solution: Solution) -> Solution | None:
-        grid = self.better_grid(solution)
+    def refitted(self, solution: Solution, sketch: bool = False) -> Solution | None:
+        grid = self.better_grid(solution, sketch)
         return None if grid is None else self.meshes.move(solution, grid)
 
-    def better_grid(self, solution: Solution) -> Grid | None:
+    def better_grid(self, solution: Solution, sketch: bool = False) -> Grid | None:
         if not self.adaptive:
             return None
         upwind = solution.system.upwind
@@ -120,8 +121,11 @@ class Heterogeneous:
             cramped = bool(((leaks > _LEAK) & (domain < grids.WIDEST_DOMAIN)).any())
             domain = np.where(leaks > _LEAK, np.maximum(needed, 2 * domain), needed)
             domain = np.minimum(domain, grids.WIDEST_DOMAIN)
-        wanted = grids.fitted(marginals, list(domain), self.settings.resolution, grid.fineness)
-        if self.settings.resolution and wanted.boxes != grid.boxes:
+        intervals = self.settings.resolution
+        if sketch and intervals and unknowns(intervals**self.d, self.d) > _SKETCH:
+            intervals = None
+        wanted = grids.fitted(marginals, list(domain), intervals, grid.fineness)
+        if intervals and wanted.boxes != grid.boxes:
             return wanted
         return wanted if cramped or not grids.suits(grid, wanted) else None
 

@@ -54,7 +54,7 @@ class Homogeneous:
     def fineness(self, solution: Solution) -> float:
         return 1
 
-    def refitted(self, solution: Solution) -> None:
+    def refitted(self, solution: Solution, sketch: bool = False) -> None:
         return None
 
     widened = refitted

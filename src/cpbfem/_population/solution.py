@@ -58,8 +58,8 @@ class Population(Protocol):
 
     def fineness(self, solution: Solution) -> float: ...
 
-    def refitted(self, solution: Solution) -> Solution | None:
-        """On a mesh and domain that suit it better."""
+    def refitted(self, solution: Solution, sketch: bool = False) -> Solution | None:
+        """On a mesh and domain that suit it better. A `sketch` ignores a high resolution."""
 
     def rescaled(self, solution: Solution, factor: float) -> Solution | None:
         """With `factor` times as many intervals."""

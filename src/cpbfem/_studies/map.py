@@ -82,7 +82,9 @@ class _Mapping:
         for varied, level in _SLICES[len(self.slices) :]:
             axis, held = replace(self.axes[varied], marks=()), self.axes[1 - varied]
             model = self.job.model.set(**{held.name: held.value(level)})
-            self._tracing = tracing = Tracing(self.job, model, self.population, axis, LONGEST_STEP)
+            self._tracing = tracing = Tracing(
+                self.job, model, self.population, axis, 2 * LONGEST_STEP
+            )
             if self._unfinished is None:
                 tracing.plan()
             else:

@@ -1,0 +1,40 @@
+"""python -m benchmarks [--repeats N] [NAME ...]"""
+
+import argparse
+import os
+import platform
+import warnings
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+from . import diagrams, scaling, states, timing
+
+BENCHMARKS = {
+    "main": diagrams.main_job,
+    "paper-algorithm": diagrams.against_the_papers_algorithm,
+    "pycont": diagrams.against_pycont,
+    "dense": states.against_dense_lu,
+    "cells": states.against_cells,
+    "size": scaling.tenfold,
+    "ranks": scaling.two_ranks,
+    "balance": scaling.balance,
+    "flat": scaling.long_branch,
+    "untruncated": diagrams.untruncated,
+    "time": states.figure_3,
+    "million": scaling.million,
+    "paper": diagrams.whole_paper,
+}
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+parser.add_argument("--repeats", type=int, default=3, help="of the short ones, for medians")
+arguments = parser.parse_args()
+if unknown := set(arguments.names) - set(BENCHMARKS):
+    parser.error(f"there is no benchmark {', '.join(unknown)}")
+
+timing.REPEATS = arguments.repeats
+warnings.simplefilter("ignore")
+print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+for name in arguments.names or BENCHMARKS:
+    for line in BENCHMARKS[name]():
+        print(f"{name:16}{line}", flush=True)

@@ -1,0 +1,117 @@
+"""Whole diagrams, against the clock and against other ways to compute them."""
+
+import tempfile
+import time
+from contextlib import suppress
+from functools import cache
+from statistics import median
+
+import numpy as np
+from mpi4py import MPI
+
+import cpbfem as cpb
+from cpbfem._continuation.arclength import PASSING, correct, point_at
+from cpbfem._continuation.axis import Axis
+from cpbfem._continuation.equations import SteadyStates
+from cpbfem._population.equilibrium import Equilibria
+from cpbfem._population.heterogeneous import Heterogeneous
+from cpbfem._settings import Settings
+from cpbfem._solvers.linear import Shifted
+from cpbfem._solvers.nonlinear import TOLERANCE
+
+from . import timing
+from .timing import command, once, timed, unit
+
+MAIN_JOB = "branch toggle --set f=0.25 --domain 5 --vary iptg=0:70e-6"
+FOLDS = np.array([28.114, 38.251])  # µM, converged; see docs/accuracy.md
+MODEL, AXIS = cpb.models.toggle(f=0.25, iptg=0), Axis("iptg", 0, 70e-6)
+
+
+def main_job():
+    command("steady toggle --domain 5 --resolution 8")  # compiles the forms
+    ratios, times = [], []
+    for _ in range(timing.REPEATS):
+        before = unit()
+        seconds, diagram = once(lambda: command(MAIN_JOB))
+        times.append(seconds)
+        ratios.append(2 * seconds / (before + unit()))
+    miss = np.abs([1e6 * fold["parameters"]["iptg"] for fold in diagram["folds"]] - FOLDS).max()
+    yield f"{median(ratios):,.0f} products, {median(times):.1f} s; folds within {miss:.3f} µM"
+
+
+@cache
+def ours():
+    """On one fixed mesh, which the other methods can share."""
+    options = {"mesh": "graded", "stability": False, "start": {"x": 155, "y": 0.1}}
+    cpb.steady(MODEL, **options)
+    seconds, diagram = timed(lambda: cpb.branch(MODEL, "iptg", (0, 70e-6), **options))
+    return seconds, np.array([1e6 * fold.parameters["iptg"] for fold in diagram.folds])
+
+
+def first_state():
+    population = Heterogeneous(MPI.COMM_SELF, Settings(domain=(5, 5), mesh="graded"), MODEL)
+    return Equilibria(population, "newton", print).near(MODEL, np.array([155, 0.1]))
+
+
+def fixed_steps(step):
+    """Eq. 4.5 with Broyden's method, helped by our scaling of arclength. Returns the folds."""
+    first = first_state()
+    equations = SteadyStates(first.system, MODEL, (AXIS,), "broyden", TOLERANCE)
+    u = equations.join(first.u, MODEL)
+    secant, values = point_at(equations, u, np.array([0, 0, 1.0])).tangent, [0.0]
+    while 0 <= u[-1] < 1 and len(values) < 30 / step:
+        reached = correct(equations, u + step * secant, equations.position(secant), PASSING)
+        secant, u = (reached - u) / np.linalg.norm(equations.position(reached - u)), reached
+        values.append(70 * u[-1])
+    turns = np.flatnonzero(np.diff(np.sign(np.diff(values)))) + 1
+    return np.sort(np.take(values, turns)) if u[-1] >= 1 else []
+
+
+def against_the_papers_algorithm():
+    seconds, folds = ours()
+    for step in 0.2, 0.14, 0.1, 0.07, 0.05, 0.03:  # only the longest that works is charged
+        with suppress(cpb.SolveError):
+            theirs, found = once(lambda step=step: fixed_steps(step))
+            if len(found) == 2 and np.abs(found - folds).max() < 0.05:
+                yield f"{theirs / seconds:.1f}×: {seconds:.1f} s against {theirs:.1f} s (step {step})"
+                return
+    yield "no fixed step finds both folds to 0.05 µM"
+
+
+def against_pycont():
+    """Its Newton–Krylov solver takes no preconditioner, so ours is folded into the residual."""
+    import pycont
+
+    seconds, first = ours()[0], first_state()
+    precondition, furthest = Shifted(first.jacobian()).precondition, [0.0]
+    deadline = time.perf_counter() + 20 * seconds
+
+    def residual(u, p):
+        if time.perf_counter() > deadline:
+            raise TimeoutError
+        r = precondition(first.system.residual(u, MODEL.set(iptg=70e-6 * p / 4)))
+        if np.linalg.norm(r) < 1e-5:
+            furthest.append(70 * p / 4)
+        return r
+
+    settings = {"tolerance": 1e-6, "nk_maxiter": 20, "param_min": -0.01, "param_max": 4.0}
+    settings |= {"initial_directions": "increase_p", "bifurcation_detection": False}
+    settings["analyze_stability"] = False
+    began, outcome = time.perf_counter(), "it stopped"
+    try:
+        pycont.arclengthContinuation(residual, first.u, 0.0, 1e-4, 0.35, 0.1, 2000, settings, "off")
+    except TimeoutError:
+        outcome = "it was cut off"
+    ratio = (time.perf_counter() - began) / seconds
+    yield f"{outcome} after {ratio:.0f}× our {seconds:.1f} s, having reached {max(furthest):.1f} µM"
+
+
+def untruncated():
+    seconds, _ = once(lambda: command("branch toggle --set f=0.25 --vary iptg=0:70e-6"))
+    yield f"{seconds / unit():,.0f} products, {seconds:.0f} s"
+
+
+def whole_paper():
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, _ = once(lambda: command(f"paper --out {folder}"))
+    yield f"{seconds / 60:.0f} min"

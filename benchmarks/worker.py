@@ -1,0 +1,88 @@
+"""One measurement in a fresh process: python -m benchmarks.worker TASK MODEL RESOLUTION."""
+
+import json
+import resource
+import sys
+import warnings
+
+import numpy as np
+from mpi4py import MPI
+
+import cpbfem as cpb
+from cpbfem._population import equilibrium
+from cpbfem._population.heterogeneous import Heterogeneous
+from cpbfem._settings import Settings
+from cpbfem._solvers.linear import Shifted, Solver
+
+COMM = MPI.COMM_WORLD
+
+
+def peak():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+
+
+def steady(model, resolution):
+    """With its set-up and error estimate. Iterations are those of one linear solve to 1e-6."""
+    iterations = []
+    resolve = equilibrium.Equilibria.resolve
+
+    def counted(self, guess):
+        solution = resolve(self, guess)
+        if solution.system.dofs > 6 * resolution**solution.system.d:
+            iterations.append(_iterations(solution))
+        return solution
+
+    equilibrium.Equilibria.resolve = counted
+    state = cpb.steady(model, domain=5, resolution=resolution, stability=False)
+    return {
+        "unknowns": state.dofs,
+        "memory": max(COMM.allgather(peak())),
+        "iterations": max(iterations),
+    }
+
+
+def _iterations(solution):
+    solver = Solver(Shifted(solution.jacobian()), 1e-6)
+    solver(solution.system.residual(solution.u, solution.model.set(m=0.6)))
+    return solver.ksp.its
+
+
+def balance(model, resolution):
+    population = Heterogeneous(COMM, Settings(domain=(5, 5), resolution=resolution), model)
+    system = (
+        rough := population.refitted(next(population.guesses(model, np.array([1.6, 16]))))
+    ).system
+    field = rough.jacobian().field
+    columns = np.concatenate(
+        [matrix.getValuesCSR()[1] for matrix in (field.birth, field.local_matrix)]
+    )
+    ranges = field.birth.getOwnershipRanges()
+    owners = np.searchsorted(ranges, np.unique(columns), side="right") - 1
+    foreign = owners[owners != COMM.rank]
+    shares = {"cells": system.size, "entries": len(columns), "memory": peak()}
+    report = {
+        key: max(COMM.allgather(n)) * COMM.size / COMM.allreduce(n) for key, n in shares.items()
+    }
+    report["received"] = max(COMM.allgather(len(foreign) / system.size))
+    report["neighbours"] = max(COMM.allgather(len(set(foreign))))
+    return report | {"iterations": _iterations(rough)}
+
+
+def branch(model, resolution):
+    peaks, options = [], {"domain": 5, "resolution": resolution, "step": 0.004}
+    start, ends = {"x": 1.6, "y": 16}, (60e-6, 70e-6)
+    diagram = cpb.branch(
+        model, "iptg", ends, start=start, progress=lambda _: peaks.append(peak()), **options
+    )
+    return {"early": peaks[100], "late": peaks[-1], "points": len(diagram.branches[0].points)}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    task, name, size = sys.argv[1:]
+    network = cpb.models.toggle(f=0.25, iptg=60e-6) if name == "toggle" else cpb.models.load(name)
+    result = {"steady": steady, "balance": balance, "branch": branch}[task](network, int(size))
+    if COMM.rank == 0:
+        print(json.dumps(result))
