@@ -73,7 +73,7 @@ def against_the_papers_algorithm():
         with suppress(cpb.SolveError):
             theirs, found = once(lambda step=step: fixed_steps(step))
             if len(found) == 2 and np.abs(found - folds).max() < 0.05:
-                yield f"{theirs / seconds:.1f}×: {seconds:.1f} s against {theirs:.1f} s (step {step})"
+                yield f"{theirs / seconds:.1f}×: {seconds:.1f} s against {theirs:.1f} s, ds {step}"
                 return
     yield "no fixed step finds both folds to 0.05 µM"
 

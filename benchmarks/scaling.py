@@ -32,7 +32,8 @@ def tenfold():
 def two_ranks():
     one, two = (typical("steady", "toggle", 180, ranks=ranks) for ranks in (1, 2))
     yield from map(_line, (one, two))
-    yield f"{one['seconds'] / two['seconds']:.2f}× faster, {two['memory'] / one['memory']:.0%} of the memory"
+    speed, memory = one["seconds"] / two["seconds"], two["memory"] / one["memory"]
+    yield f"{speed:.2f}× faster, {memory:.0%} of the memory a rank"
     # Two cores may share a cache, a memory bus or even an arithmetic unit.
     pair = [start("benchmarks.worker", "steady", "toggle", 180) for _ in range(2)]
     both, _ = once(lambda: list(map(finish, pair)))
@@ -56,4 +57,5 @@ def balance():
 
 def long_branch():
     run = worker("branch", "toggle", 12)
-    yield f"{run['early'] / 1e6:.0f} MB at 100 points, {run['late'] / 1e6:.0f} MB at {run['points']:,}"
+    early, late = run["early"] / 1e6, run["late"] / 1e6
+    yield f"{early:.0f} MB at 100 points, {late:.0f} MB at {run['points']:,}"

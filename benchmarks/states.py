@@ -33,7 +33,8 @@ def against_dense_lu():
     for column in range(len(u)):
         dense[:, column] = operator.multiply(np.eye(1, len(u), column)[0])
     lu, _ = once(lambda: linalg.lu_factor(dense, overwrite_a=True, check_finite=False))
-    yield f"{steps * lu / seconds:.0f}× at {len(u):,} unknowns: {seconds:.2f} s against {steps} × {lu:.1f} s"
+    times = f"{seconds:.2f} s against {steps} × {lu:.1f} s"
+    yield f"{steps * lu / seconds:.0f}× at {len(u):,} unknowns: {times}"
 
 
 def against_cells():

@@ -51,9 +51,8 @@ def _iterations(solution):
 
 def balance(model, resolution):
     population = Heterogeneous(COMM, Settings(domain=(5, 5), resolution=resolution), model)
-    system = (
-        rough := population.refitted(next(population.guesses(model, np.array([1.6, 16]))))
-    ).system
+    rough = next(population.guesses(model, np.array([1.6, 16])))
+    system = (rough := population.refitted(rough) or rough).system
     field = rough.jacobian().field
     columns = np.concatenate(
         [matrix.getValuesCSR()[1] for matrix in (field.birth, field.local_matrix)]

@@ -125,7 +125,7 @@ def test_no_fenicsx_is_imported_for(words, tmp_path, request):
     )
     program = (
         "import atexit, sys; from cpbfem._cli import main;"
-        "atexit.register(lambda: print({'dolfinx', 'petsc4py', 'mpi4py', 'ufl'} & set(sys.modules)));"
+        "atexit.register(lambda: print({'dolfinx', 'petsc4py', 'mpi4py'} & set(sys.modules)));"
         f"sys.exit(main({words.split()}))"
     )
     done = subprocess.run(

@@ -100,3 +100,26 @@ def test_in_time():
     assert run.states[0].mean["x"] == pytest.approx(
         2 / 1.4 + (5 - 2 / 1.4) * np.exp(-2.8), rel=1e-5
     )
+
+
+def test_a_loop_that_closes_on_a_value_asked_for_gives_it_once():
+    model = cpb.Model({"x": "x*(2 - log(x)^2 - p^2)"}, {"p": 0.3}, f=0.5, m=1)
+    result = cpb.branch(model, "p", (-2, 2), at=[0.3], start={"x": 2.4}, method="homogeneous")
+    assert [np.log(s.mean["x"]) for s in result.at] == pytest.approx([0.91**0.5, -(0.91**0.5)])
+
+
+def test_means_may_span_many_decades():
+    result = diagram({"x": "p - x"}, (1e-6, 1e6), at=[1])
+    assert (len(result.branches), len(result.at), result.warnings) == (1, 1, ())
+
+
+def test_a_resumed_run_keeps_its_warnings(tmp_path):
+    def run(**more):
+        model, start = cpb.models.feedback(), {"x": 50}
+        return cpb.branch(
+            model, "rho", (0.05, 0.2), start=start, method="homogeneous", out=tmp_path, **more
+        )
+
+    with pytest.raises(KeyboardInterrupt):
+        run(progress=lambda text: "3 points" in text)
+    assert any("near the start" in warning for warning in run(resume=True).warnings)

@@ -52,3 +52,9 @@ def test_the_toggle_loses_one_fold_between_f_of_a_quarter_and_three_tenths():
     )
     expected = reference.FOLDS[0.25] + reference.FOLDS[0.3]
     assert micromolar(chart.at) == pytest.approx(expected, abs=0.05)
+
+
+def test_no_steady_state_is_not_the_same_as_no_fold():
+    model = cpb.Model({"x": "a*x + b"}, {"a": 3, "b": 1}, f=0.5, m=1)
+    with pytest.raises(cpb.SolveError, match="without bound"):
+        cpb.map(model, "a", (3, 4), "b", (1, 2), method="homogeneous")

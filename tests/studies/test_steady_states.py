@@ -196,3 +196,16 @@ def test_a_collapse_onto_a_line_is_reported():
 def test_a_resolution_that_cannot_fit_is_refused_with_the_estimate():
     with pytest.raises(cpb.InputError, match=r"need about [\d,.]+ GB"):
         cpb.steady(cpb.models.ring(), resolution=2000)
+
+
+def test_a_sizer():
+    model = cpb.Model({"x": "1"}, f=0.4, division_rate="20/(1 + exp(-(x - 1)/0.02))")
+    state = cpb.steady(model, check=True, cells=20_000)
+    assert state.mean == pytest.approx(state.cells.mean, rel=0.003)
+
+
+@pytest.mark.mpi
+def test_progress_may_be_shown_on_one_rank_only(comm):
+    texts = []
+    cpb.steady(linear(), progress=texts.append if comm.rank == 0 else None)
+    assert bool(texts) == (comm.rank == 0)

@@ -127,3 +127,27 @@ def test_escaped_cells_take_over():
         assert state.mean["x"] == pytest.approx(other.mean["x"], abs=allowed)
     steady = reference.TRUNCATED[0.5, 0.35, 30][0][0]
     assert run.states[-1].mean["x"] == pytest.approx(steady, rel=0.005)
+
+
+def test_division_at_a_threshold_that_the_mean_cell_has_not_reached():
+    model = cpb.Model({"x": "1"}, f=0.5, division_rate="20/(1 + exp(-(x - 1)/0.01))")
+    fem, cells = (
+        cpb.simulate(model, 0.3, start={"x": 0.75}, spread=0.1, method=method).states[0]
+        for method in ("fem", "cells")
+    )
+    assert fem.mean == pytest.approx(cells.mean, rel=0.003)
+
+
+def test_rk4_is_accurate_without_a_mesh_to_shorten_its_steps():
+    model, options = (
+        cpb.Model({"x": "1 - 90*x"}, f=0.5, m=1),
+        {"integrator": "rk4", "start": {"x": 10}},
+    )
+    end = cpb.simulate(model, 0.1, method="homogeneous", **options).states[0]
+    assert end.mean["x"] == pytest.approx(1 / 91 + (10 - 1 / 91) * np.exp(-9.1), rel=1e-5)
+
+
+def test_a_knot_and_a_time_that_differ_by_round_off():
+    times, knots = np.arange(0, 0.5, 0.1), {"a": [(0.3, 2), (0.3, 3)]}
+    run = cpb.simulate(linear(), 0.5, start={"x": 1}, at=times, schedule=knots, resolution=20)
+    assert len(run.states) == 6

@@ -40,7 +40,11 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
 
     def job(progress: Progress, index: int, comm: Any) -> Any:
         folder = {"out": Path(options["out"], values.label(each[index]))} if arguments.out else {}
-        return study(models[index], progress=progress, comm=comm, **options | folder)
+        try:
+            return study(models[index], progress=progress, comm=comm, **options | folder)
+        except (SolveError, InputError) as error:
+            message = f"With {values.label(each[index])}: {error}"
+            raise SolveError(message, getattr(error, "partial", None)) from None
 
     return lambda progress: cpbfem.in_groups(partial(job, progress), range(len(each)))
 
@@ -120,14 +124,23 @@ def rescue(result: Any, arguments: Namespace) -> Path | None:
         names = (Path(f"cpbfem-unfinished-{n}") for n in range(1, 10**6))
         return next(name for name in names if not os.path.lexists(name))
 
-    if isinstance(result, list):
-        return Path(arguments.out) if arguments.out else None
-    if arguments.out and result_path(arguments.out).is_file():
+    if arguments.out and (isinstance(result, list) or result_path(arguments.out).is_file()):
         return Path(arguments.out)
+    from mpi4py import MPI
+
+    folder = on_root(MPI.COMM_WORLD, unused)
+    results = {folder: result}
+    if isinstance(result, list):
+        names = map(values.label, values.each(arguments.each))
+        results = {folder / name: one for name, one in zip(names, result, strict=True)}
     try:
-        return result.save(f"{on_root(result._run.comm, unused)}{os.sep}").parent
+        for path, one in results.items():
+            # Results that came from another group have no communicator, and one rank saves them.
+            if one is not None and (one._run.comm is not None or first_rank()):
+                one.save(f"{path}{os.sep}")
     except (InputError, SolveError):
         return None
+    return folder
 
 
 _STUDIES = {"steady": _steady, "branch": _branch, "simulate": _simulate, "map": _map}

@@ -8,7 +8,7 @@ import time
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from .._errors import InputError, ResultWarning, SolveError
@@ -72,11 +72,12 @@ def _failed(error: BaseException, message: str, arguments: Namespace) -> int:
     if (partial := getattr(error, "partial", None)) is not None:
         from .commands import rescue
 
-        _show(partial, arguments)
         if folder := rescue(partial, arguments):
-            message += f" What was reached is saved in {folder}."
-            if not isinstance(error, SolveError):
+            message += f" The run is saved in {folder} as far as it could be."
+            if not isinstance(error, SolveError) and (arguments.out or not arguments.each):
                 message += f" To go on, repeat the command with --out {folder} --resume."
+        with suppress(BrokenPipeError):
+            _show(partial, arguments)
     _say(f"error: {message}")
     return 1
 

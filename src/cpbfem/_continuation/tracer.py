@@ -97,7 +97,8 @@ class Tracer:
         if points[-1] is not b or _leaving(b):
             return Stride(points, step, points[-1], "edge", beyond)
         if end:
-            return Stride(points[:-1], step, b, end)
+            new = [p for p in points[:-1] if p.kind or np.linalg.norm(p.position - origin) > 1e-3]
+            return Stride(new, step, b, end)
         adapted = self.guide.adapt(b)
         return Stride([*points[:-1], *_switch(b, adapted)], step, adapted)
 

@@ -18,8 +18,8 @@ from .operator import UpwindOperator
 from .overlap import birth_matrix
 from .space import Space
 
-# A cell that would divide this much faster than the mean cell does so at once. Higher rates, far
-# out on a wide domain, change nothing but the condition of the matrices.
+# Under the power law the mean cell divides at the rate 1, and a cell this much faster does so at
+# once. Higher rates, far out on a wide domain, change nothing but the condition of the matrices.
 _FASTEST = 1e7
 
 
@@ -120,9 +120,9 @@ class Balance:
             constant.value = model.parameters[name]
         mean, box = self._box(u)
         inputs.a.x.array[:] = (model._rates(box * forms.rate_points, mean) / box).T.ravel()
-        self._fastest = _FASTEST * (model._division_rate(mean[:, None], mean)[0] or np.inf)
+        fastest = _FASTEST if model._definition.is_power_law else np.inf
         gamma = model._division_rate(box * forms.division_points, mean)
-        inputs.gamma.x.array[:] = np.minimum(gamma, self._fastest)
+        inputs.gamma.x.array[:] = np.minimum(gamma, fastest)
 
     def _box(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean = np.exp(u[self.size : self.size + self.d])
@@ -134,7 +134,6 @@ class Balance:
         slopes[np.diag_indices(self.d)] -= forms.inputs.a.x.array.reshape(-1, self.d).T
         forms.a_slopes.x.array[:] = np.moveaxis(slopes, -1, 0).ravel()
         slopes = model._division_slopes(box * forms.division_points, mean)
-        slopes[:, forms.inputs.gamma.x.array >= self._fastest] = 0
         forms.gamma_slopes.x.array[:] = slopes.T.ravel()
 
 

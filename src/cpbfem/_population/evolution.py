@@ -1,6 +1,7 @@
 """A population in time, on a mesh that follows it."""
 
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
@@ -39,17 +40,18 @@ def evolve(
             steps = rk4(system, model_at, first, end, 0.02 / now.solution.rate)
         else:
             steps = implicit(system, model_at, first, end, tolerance)
-        for step in steps:
-            reached = Solution(system, step.u, model_at(step.time))
-            if retaken < 4 and (wider := _with_room(population, now.solution, reached)):
-                now, retaken = now._replace(solution=wider), retaken + 1
-                break
-            _check(population, reached, step.time)
-            moved = _followed(population, reached)
-            now, retaken = Moment(step.time, moved or reached, step.size), 0
-            yield now
-            if moved:
-                break
+        with closing(steps):  # now and on all ranks, not whenever the collector gets to it
+            for step in steps:
+                reached = Solution(system, step.u, model_at(step.time))
+                if retaken < 4 and (wider := _with_room(population, now.solution, reached)):
+                    now, retaken = now._replace(solution=wider), retaken + 1
+                    break
+                _check(population, reached, step.time)
+                moved = _followed(population, reached)
+                now, retaken = Moment(step.time, moved or reached, step.size), 0
+                yield now
+                if moved:
+                    break
 
 
 def _check(population: Population, solution: Solution, time: float) -> None:

@@ -11,7 +11,6 @@ from .._continuation.arclength import EXACT, PASSING, Point, correct, point_at
 from .._continuation.equations import Folds, SteadyStates
 from .._continuation.tracer import FLAT
 from .._errors import SolveError
-from .._solvers.eigen import Spectrum
 from . import accuracy, stability
 from .discretisation import carry_modes
 from .solution import Population, Solution
@@ -129,6 +128,6 @@ class Guide:
     def _moved(self, point: Point, solution: Solution) -> Point:
         moved, spectrum = point_for(point.equations, solution, point.direction), point.spectrum
         if spectrum and spectrum.modes:
-            modes = carry_modes(spectrum.modes, point.equations.system, solution.system)
+            modes = carry_modes(spectrum.modes, solution_at(point).system, solution.system)
             point = replace(point, spectrum=spectrum._replace(modes=modes))
         return self._tracked(moved, point) or self.begin(moved)

@@ -13,22 +13,29 @@ def _lattice(low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
     return np.array(np.meshgrid(*lines, indexing="ij")).reshape(len(lines), -1)
 
 
+def _dilution(model: Model, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """At the mean cell's division rate or, where a threshold makes that vanish, near the cell's."""
+    own = model._division_rate(x, mean)
+    typical = model._division_rate(mean[:, None], mean)
+    return x * (typical if model._definition.is_power_law else np.maximum(typical, own / 10))
+
+
 def reach(model: Model, mean: np.ndarray) -> np.ndarray:
     """The largest content of each species that any cell can sustain against dilution."""
-    rate = model._division_rate(mean[:, None], mean)[0]
     high = 1e5 * mean
     for _ in range(2 * len(mean)):  # a bound on one species tightens those that it activates
         x = _lattice(1e-5 * mean, high, _POINTS[len(mean)])
-        sustained = np.where(model._rates(x, mean) >= rate * x, x, 0).max(axis=1)
+        sustained = np.where(model._rates(x, mean) >= _dilution(model, x, mean), x, 0).max(axis=1)
         high = np.clip(1.5 * sustained, mean, high)
     return high
 
 
 def floor(model: Model, mean: np.ndarray) -> np.ndarray:
     """The content of each species below which any cell makes it thrice as fast as it dilutes."""
-    rate = model._division_rate(mean[:, None], mean)[0]
     x = _lattice(1e-5 * mean, reach(model, mean), _POINTS[len(mean)])
-    return np.where(model._rates(x, mean) <= 3 * rate * x, x, mean[:, None]).min(axis=1)
+    return np.where(model._rates(x, mean) <= 3 * _dilution(model, x, mean), x, mean[:, None]).min(
+        axis=1
+    )
 
 
 def check_signs(model: Model) -> None:

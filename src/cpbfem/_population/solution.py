@@ -31,9 +31,10 @@ class Solution(NamedTuple):
 
     @property
     def rate(self) -> float:
-        """The scale of rates: the division rate of the mean cell, or the growth rate if higher."""
+        """The scale of rates: the fastest of the mean cell's division, growth and the means."""
         rate = self.model._division_rate(self.mean[:, None], self.mean)[0]
-        rate = max(rate, self.u[-1]) if self.system.upwind else rate
+        algebraic = self.u[self.system.size + len(self.model.species) :]
+        rate = max([rate, *np.abs(algebraic[:-1]), *algebraic[-1:]])
         return float(rate) if 0 < rate < np.inf else 1.0
 
     def jacobian(self) -> Jacobian:

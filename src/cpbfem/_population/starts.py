@@ -56,6 +56,8 @@ def saved_state(model: Model, start: Any) -> State:
     """The one state that a result or its file stands for."""
     result = load(start) if isinstance(start, str | os.PathLike) else start
     if isinstance(result, Trajectory):
+        if not result.complete:
+            raise InputError("The start is an unfinished run. Finish it with --resume first.")
         states = result.states[-1:]
     elif isinstance(result, States | Diagram):
         states = result.states if isinstance(result, States) else result.at

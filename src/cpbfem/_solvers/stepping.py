@@ -1,6 +1,6 @@
 """E u' = F(u, t) by PETSc's TS."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ class Step(NamedTuple):
 
 def implicit(
     system: System, model_at: ModelAt, start: Step, end: float, tolerance: float
-) -> Iterator[Step]:
+) -> Generator[Step]:
     """Collective. Adaptive steps of an L-stable Rosenbrock method of order three."""
     layout = Layout.of(system)
 
@@ -60,7 +60,9 @@ def _absolute_errors(system: System, u: np.ndarray, tolerance: float) -> np.ndar
     return tolerance * allowed / np.sqrt(count + len(system.differential))
 
 
-def rk4(system: System, model_at: ModelAt, start: Step, end: float, limit: float) -> Iterator[Step]:
+def rk4(
+    system: System, model_at: ModelAt, start: Step, end: float, limit: float
+) -> Generator[Step]:
     """Collective. Classical Runge–Kutta, with stable steps of at most `limit`."""
     layout = Layout.of(system)
 
@@ -90,17 +92,21 @@ def stable_step(system: System, u: np.ndarray, model: Any) -> float:
     The norm stands for the radius of the spectrum, which misleads for a triangular operator.
     """
     jacobian = system.jacobian(u, model)
+    # The logarithms may move only a little before the step is found anew.
+    speed = np.abs(system.differential * system.residual(u, model)[system.size :]).max()
     fastest = np.linalg.norm(jacobian.corner, 2)
-    if jacobian.field is not None:
+    if jacobian.field is None:
+        fastest *= 40  # no mesh keeps the steps far shorter than the solution's own time scale
+    else:
         forward, back = (jacobian.field.product(0, transposed) for transposed in (False, True))
         layout, solve = Layout(system.comm, system.size, 0), system.solve_mass
         fastest += norm(layout, lambda x: solve(forward(x)), lambda x: back(solve(x)))
-    return float(2 / max(fastest, 1e-300))
+    return float(2 / max(fastest, 200 * speed, 1e-300))
 
 
 def _steps(
     ts: PETSc.TS, system: System, model_at: ModelAt, start: Step, end: float, **options: object
-) -> Iterator[Step]:
+) -> Generator[Step]:
     layout, time = Layout.of(system), start.time
     solution = layout.vector(system.consistent(start.u, model_at(time)))
     ts.setSolution(solution)
@@ -114,7 +120,7 @@ def _steps(
         with np.errstate(all="ignore"):
             ts.step()
         reason, u = ts.getConvergedReason(), layout.read(solution)
-        stalled = ts.getTime() - time < 1e-13 * time
+        stalled = ts.getTime() - time < 1e-13 * time < end - ts.getTime()
         if reason < 0 or stalled or system.comm.allreduce(not np.isfinite(u).all()):
             name = reason_name(PETSc.TS.ConvergedReason, reason) if reason < 0 else "no progress"
             raise SolveError(f"the time step from t = {time:.6g} failed ({name})")

@@ -13,7 +13,6 @@ from .._settings import Settings
 
 _LEAK = 1e-3
 _NEGATIVE = 1e-2
-_DRIFT = 1e-2
 
 
 def cautions(result: Any, settings: Settings) -> Iterator[str]:
@@ -34,12 +33,14 @@ def cautions(result: Any, settings: Settings) -> Iterator[str]:
             f"Up to {negative:.1%} of the density is negative, so the mesh does not resolve its "
             f"shape. {_finer(settings)}"
         )
-    exact = [state for state in asked if state.parameter_error is None or settings.tol]
+    exact = [state for state in states if state.parameter_error is None or settings.tol]
     error = max((state.error or 0 for state in exact), default=0)
     if error > (settings.tol or 2.5 * DEFAULT_TOLERANCE):
         limit = " and no finer mesh could be solved on" if settings.tol else ""
         yield f"The means may be off by {error:.2g} of their value{limit}. {_finer(settings)}"
-    if settings.mesh is None and any(state.error is None for state in asked):
+    if settings.mesh:
+        yield "There is no error estimate on a mesh from a file. Compare with a finer one."
+    elif any(state.error is None for state in asked):
         yield (
             "The error of some states is unknown, as they could not be found again on another "
             f"mesh. {_finer(settings)}"
@@ -64,7 +65,8 @@ def _states(result: Any) -> tuple[list[State], list[State]]:
             points = [point for curve in result.branches for point in curve.points]
             return points, [*result.at, *(fold for fold in result.folds if fold.resolved)]
         case Map():
-            return [point for curve in result.curves for point in curve.points], list(result.at)
+            curves = [*result.curves, *(c for diagram in result.slices for c in diagram.branches)]
+            return [point for curve in curves for point in curve.points], list(result.at)
     raise TypeError(result)
 
 

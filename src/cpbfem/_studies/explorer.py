@@ -10,7 +10,7 @@ import numpy as np
 from .._continuation.arclength import Point, correct, hermite
 from .._continuation.axis import Axis
 from .._continuation.equations import Folds, SteadyStates
-from .._continuation.tracer import Stride, Tracer
+from .._continuation.tracer import FLAT, Stride, Tracer
 from .._errors import SolveError
 from .._model.model import Model
 from .._population import accuracy
@@ -115,9 +115,14 @@ class Explorer:
         """Follow all the open ends. Yields whenever a checkpoint can be taken."""
         while self.fronts:
             front = self.fronts[0]
-            point = self._revive(front)
-            if front.piece is None:
-                self._open(point)
+            try:
+                point = self._revive(front)
+                if front.piece is None:
+                    self._open(point)
+                    continue
+            except SolveError as error:
+                self.failures.append(f"No curve leads on from {self.place(front.state)}: {error}.")
+                self.fronts.pop(0)
                 continue
             if front.backwards:
                 self.pieces[front.piece].reverse()
@@ -146,7 +151,7 @@ class Explorer:
         try:
             for stride in self.tracer.follow(point, front.step, origin):
                 self._record(piece, stride.points)
-                if stride.end or self._runs_away(piece, origin):
+                if stride.end or self._runs_away(piece, origin) or self._retraces(piece):
                     self._end(piece, stride)
                     return
                 point = stride.last
@@ -170,11 +175,19 @@ class Explorer:
         if len(piece.states) > _MOST_POINTS:
             raise SolveError(f"it has {_MOST_POINTS:,} points and no end")
         change = (piece.track[-1][: len(origin)] - origin)[: len(last.mean)]
-        if abs(change[i := np.abs(change).argmax()]) < _RUNAWAY:
+        if abs(change[i := np.abs(change).argmax()]) < _RUNAWAY or abs(piece.track[-1][-1]) > FLAT:
             return False
         fate = "grow without bound" if change[i] > 0 else "die out"
         self.notes.append(f"At {self.place(last)} the contents of {list(last.mean)[i]} {fate}.")
         return True
+
+    def _retraces(self, piece: Piece) -> bool:
+        """Whether it has run onto another piece, and not merely across one."""
+        last = [np.array(row[: len(row) // 2]) for row in piece.track[-3:]]
+        if np.linalg.norm(last[0] - last[-1]) < 0.1:
+            return False
+        others = (other for other in self.pieces if other is not piece)
+        return any(all(other.passes(position, 1e-3) for position in last) for other in others)
 
     def _record(self, piece: Piece, points: list[Point]) -> None:
         for point, (state, kind) in zip(

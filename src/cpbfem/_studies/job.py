@@ -1,5 +1,6 @@
 """What every study does around its computation: options, saving as it goes, resuming, warning."""
 
+import hashlib
 import os
 import platform
 import sys
@@ -44,6 +45,8 @@ class Job:
         self._progress = options.get("progress")
         self._options, self._petsc = options, petsc.parse(options.get("petsc") or "")
         stored = self.settings.to_dict() | {"request": request}
+        if self.settings.mesh:  # so that an edited file does not resume the old one's run
+            stored["mesh_digest"] = on_root(self.comm, lambda: _digest(str(self.settings.mesh)))
         self.run = Run(model._describe(), stored, _versions(), list(model._notes), self.comm)
         self._folder = None if options.get("out") is None else as_path(options["out"])
         self.previous: Any = None
@@ -71,9 +74,6 @@ class Job:
         begin = together(self.comm, lambda: read_start(self.model, start, spread))
         ends = [marginal.edges[0][-1] for marginal in begin.marginals]
         self.run.settings["request"]["start"] = [f"{x:.9g}" for x in (*begin.centre, *ends)]
-        self.run.warnings.extend(
-            begin.notes if self.run.settings["request"]["study"] == "simulate" else ()
-        )
         return begin
 
     @property
@@ -82,7 +82,7 @@ class Job:
 
     def report(self, text: str) -> None:
         """Also where the ranks agree to stop, if the callback asks for that on any of them."""
-        if self._progress is not None and self.comm.allreduce(self._progress(text) is True):
+        if self.comm.allreduce(self._progress is not None and self._progress(text) is True):
             raise Interrupted
 
     def warn(self, message: str) -> None:
@@ -97,6 +97,9 @@ class Job:
         self.previous = self._claim(self._folder) if self._folder else None
         if self.previous is not None and self.previous.complete:
             return self._deliver(self.previous, save=False)
+        if self.previous is not None:
+            stale = set(cautions(self.previous, self.settings))
+            self.run.warnings.extend(text for text in self.previous.warnings if text not in stale)
         with ExitStack() as stack:
             stack.enter_context(petsc.options(self._petsc))
             if not any(name in os.environ for name in THREAD_VARIABLES):
@@ -127,11 +130,6 @@ class Job:
         return result
 
     def _deliver(self, result: Any, save: bool = True) -> Any:
-        if self.comm.rank == 0:
-            for message in result.warnings:
-                warnings.warn(
-                    message, ResultWarning, skip_file_prefixes=(str(Path(__file__).parents[1]),)
-                )
         if folder := self._folder:
             try:
                 if save:
@@ -140,6 +138,9 @@ class Job:
                 on_root(self.comm, lambda: write_outputs(result, folder, format))
             except (SolveError, InputError) as error:
                 raise SolveError(str(error), result) from None
+        package = (str(Path(__file__).parents[1]),)
+        for message in result.warnings if self.comm.rank == 0 else ():
+            warnings.warn(message, ResultWarning, skip_file_prefixes=package)
         return result
 
     def _claim(self, folder: Path) -> Any:
@@ -185,6 +186,12 @@ def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
         elif a != b and key != "name":
             names.append(key)
     return names
+
+
+def _digest(name: str) -> str | None:
+    with suppress(OSError), open(name, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
 
 
 def _versions() -> dict[str, str]:

@@ -65,6 +65,8 @@ def _compute(job: Job, axes: tuple[Axis, Axis]) -> Map:
     for _ in mapping.advance():
         job.reach(mapping.so_far)
     job.reach(mapping.so_far)
+    if not any(diagram.branches for diagram in mapping.slices):
+        raise SolveError(" ".join([*mapping.explorer.notes[:1], "Check the rates and the ranges."]))
     return conclude(job, mapping.explorer, mapping.result())
 
 
@@ -100,6 +102,9 @@ class _Mapping:
         diagram = tracing.diagram()
         for fold, direction in tracing.explorer.directions("fold"):
             if fold.resolved is False:
+                self.job.warn(
+                    f"The unresolved fold at {self.explorer.place(fold)} is not followed."
+                )
                 continue
             solution = self.population.restore(self.job.model.set(**fold.parameters), fold)
             try:
@@ -110,6 +115,9 @@ class _Mapping:
                 )
         self.explorer.fronts += fronts
         self.explorer.failures += failures
+        name = self.axes[held].name
+        where = self.job.show(name, tracing.model._value(name))
+        self.explorer.notes += [f"With {where}: {note}" for note in tracing.explorer.notes]
         self.slices.append(replace(diagram, homogeneous=None))
         self._tracing = self._unfinished = None
 

@@ -10,7 +10,7 @@ from .._continuation.arclength import Point
 from .._continuation.equations import Folds
 from .._errors import SolveError
 from .._population import accuracy, stability
-from .._population.accuracy import Compared, Resolve
+from .._population.accuracy import Compared, Resolve, Takeover
 from .._population.guide import across, pinned, solution_at, turning
 from .._population.solution import Detail, Population, Solution
 from .._results.state import State
@@ -50,29 +50,38 @@ class Reporter:
         if point.kind in ("hopf", "crossing"):
             return self._critical(point), point.kind
         if point.kind == "missed":
+            place = self.job.show(axis.name, axis.value(point.u[-1]))
             self.job.warn(
-                f"Stability changes a few steps before {self.job.show(axis.name, axis.value(point.u[-1]))}, "
-                "but the place was missed, so some flags there are wrong. Use a smaller --step."
+                f"Stability changes a few steps before {place}, but the exact place was missed, so "
+                "some flags there are wrong. Use a smaller --step."
             )
-            return self._passing(
-                replace(point, spectrum=self._spectrum(solution_at(point))), "coarse"
-            ), ""
+            point = replace(point, spectrum=self._spectrum(solution_at(point)))
         if axis.value(point.u[-1]) not in axis.marks:
             return self._passing(point, "coarse"), ""
         resolve = partial(pinned, point)
-        if of_folds:
-            return self._fold(point, resolve, 0), "at"
-        solution = accuracy.fitted(self.population, solution_at(point), resolve)
-        return self.steady(accuracy.confirmed(self.population, solution, resolve), resolve)[0], "at"
+        return self._fold(point, resolve, 0) if of_folds else self._exact(point, resolve), "at"
+
+    def _exact(self, point: Point, resolve: Resolve) -> State:
+        try:
+            solution = accuracy.fitted(self.population, solution_at(point), resolve)
+            return self.steady(accuracy.confirmed(self.population, solution, resolve), resolve)[0]
+        except Takeover:
+            raise
+        except SolveError:  # as beside a fold; a state with no error is warned of
+            return self._state(
+                Compared(solution_at(point), None), self._spectrum(solution_at(point)), "full"
+            )
 
     def _passing(self, point: Point, detail: Detail) -> State:
-        """Refined only for a tolerance, and then across the curve unless it is an end."""
-        compared = Compared(solution_at(point), None)
-        if self.job.settings.tol:
-            ends = [i for i in range(-len(point.equations.axes), 0) if point.u[i] in (0, 1)]
-            resolve = partial(pinned, point, index=ends[0]) if ends else partial(across, point)
-            compared = self._refined(compared.best, resolve)
-        return self._state(compared, point.spectrum, detail)
+        """Refined only for a tolerance. Without one, only the ends of a diagram get an estimate."""
+        compared, count = Compared(solution_at(point), None), len(point.equations.axes)
+        ends = [i for i in range(-count, 0) if point.u[i] in (0, 1)]
+        resolve = partial(pinned, point, index=ends[0]) if ends else partial(across, point)
+        if self.job.settings.tol or (ends and count == 1):
+            tolerance = self.job.settings.tol or np.inf
+            compared = accuracy.refined(self.population, compared.best, resolve, tolerance)
+        spectrum = point.spectrum or self._spectrum(compared.best)
+        return self._state(compared, spectrum, detail)
 
     def _critical(self, point: Point) -> State:
         state = self._passing(point, "full")

@@ -13,13 +13,15 @@ from .._settings import number, several
 class Schedule:
     """Two knots at one time make a jump. Before the first and after the last, a value holds."""
 
-    def __init__(self, model: Model, knots: Mapping[str, Any] | None) -> None:
+    def __init__(self, model: Model, knots: Mapping[str, Any] | None, stops: list[float]) -> None:
         if not isinstance(knots, Mapping | None):
             raise InputError("Give the schedule by parameter: {'iptg': [(0, 0), (5, '60 uM')]}.")
         self.model = model
         self.knots = {
             model._resolve(name): _read(model, name, pairs) for name, pairs in (knots or {}).items()
         }
+        for knot in (knot for pairs in self.knots.values() for knot in pairs):
+            knot[0] = next((t for t in stops if abs(t - knot[0]) < 1e-12 * t), knot[0])
 
     @property
     def breaks(self) -> list[float]:

@@ -63,12 +63,16 @@ def simulate(
     integrator = choice({"integrator": integrator}, "integrator", ("implicit", "rk4"))
     if start is None and not getattr(model, "_initial", None):
         raise InputError("A run in time needs a start. Give mean contents, or a saved result.")
-    knots = Schedule(model, schedule)
+    knots = Schedule(model, schedule, stops)
     request = {"study": "simulate", "at": stops, "schedule": knots.knots, "integrator": integrator}
     job = Job(model, options, request)
+    if job.settings.tol and job.settings.method == "cells":
+        raise InputError("In time, the error of simulated cells is set by their number. Give that.")
     kinetics.check_signs(knots.at(0))
     begin = job.read_start(model._initial if start is None else start, spread)
     assert begin is not None
+    for note in begin.notes:
+        job.warn(note)
     plan = _Plan(begin, stops, knots, integrator)
     return job.execute(
         lambda: (_of_cells if job.settings.method == "cells" else _checked)(job, plan)
@@ -92,7 +96,10 @@ def _checked(job: Job, plan: _Plan) -> Trajectory:
         if tol is None or error <= tol or level == _MOST_REFINEMENTS:
             return best
         level, other = level + 1, best
-        best = _Run(job, population, plan, level).finish(saving=True)
+        try:
+            best = _Run(job, population, plan, level).finish(saving=True)
+        except SolveError:
+            return other  # whose error is warned of
 
 
 def _with_error(state: State, other: State) -> State:
@@ -145,7 +152,7 @@ class _Run:
                 f"The mesh does not resolve the start: {negative:.1%} of it comes out negative. "
                 "Widen the start, raise --resolution, or leave the mesh to be chosen."
             )
-        if self.level >= 0 and moved > 5e-3 and self.plan.start.state is None:
+        if self.level >= 0 and moved > 5e-3:
             self.job.warn(
                 f"On this mesh and domain the start's means are off by {moved:.1%}. "
                 "Use --domain auto, and leave the mesh to be chosen."
