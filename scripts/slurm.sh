@@ -15,11 +15,6 @@ out=results/toggle-fine
 # Compiled forms go where all nodes can read them.
 export CPBFEM_CACHE=$PWD/results/cache
 
-resume=
-if compgen -G "$out/*.npz" >/dev/null; then
-    resume=--resume
-fi
-
 # With a DOLFINx that is built on the cluster's MPI, use srun in place of mpiexec.
 .venv/bin/mpiexec -n "$SLURM_NTASKS" .venv/bin/cpbfem branch toggle --set f=0.25 \
-    --vary iptg=0:70e-6 --resolution 200 --out "$out" ${resume:+"$resume"}
+    --vary iptg=0:70e-6 --resolution 200 --out "$out" --resume
