@@ -39,7 +39,7 @@ class Precision(NamedTuple):
 
 
 EXACT = Precision(1, 1e-7, 1e-8)
-PASSING = Precision(100, 1e-3, 1e-5)  # for points that nobody asked for
+PASSING = Precision(100, 1e-3, 1e-6)  # for points that nobody asked for
 
 
 def correct(

@@ -42,8 +42,8 @@ class Guide(Protocol):
     def adapt(self, point: Point) -> Point:
         """The point, perhaps of other equations, from which to go on."""
 
-    def sharpen(self, point: Point) -> Point | None:
-        """The point of more accurate equations, if there are any."""
+    def sharpen(self, point: Point, slope: float) -> Point | None:
+        """The point of more accurate equations, if a fold between such slopes calls for them."""
 
 
 class Stride(NamedTuple):
@@ -87,9 +87,10 @@ class Tracer:
         end = "loop" if _closes(a, b, origin) else ""
         if end:
             b = events.between(a, b, _nearest(a, b, origin)[0])
-        flat = max(abs(a.direction[-1]), abs(b.direction[-1])) < FLAT
-        if flat and events.turns(a, b) and (finer := self.guide.sharpen(a)):
-            return Stride(_switch(a, finer)[:-1], step, finer)
+        slope = max(abs(a.direction[-1]), abs(b.direction[-1]))
+        if events.turns(a, b) and (finer := self.guide.sharpen(a, slope)):
+            passed = [replace(a, kind="turn")] if events.turns(a, finer) else []
+            return Stride(passed, step, finer)
         b = self.guide.check(b, a)
         points, beyond = _within_range([a, *self._bifurcations(a, b), b])
         points = _with_marks(points)[1:]
@@ -100,7 +101,8 @@ class Tracer:
             new = [p for p in points[:-1] if p.kind or np.linalg.norm(p.position - origin) > 1e-3]
             return Stride(new, step, b, end)
         adapted = self.guide.adapt(b)
-        return Stride([*points[:-1], *_switch(b, adapted)], step, adapted)
+        adapted = b if events.turns(b, adapted) else adapted  # a change of mesh must make no fold
+        return Stride([*points[:-1], adapted], step, adapted)
 
     def _bifurcations(self, a: Point, b: Point) -> list[Point]:
         known = a.spectrum is not None and b.spectrum is not None
@@ -123,11 +125,6 @@ def _polished(point: Point) -> Point:
             exact = point_at(point.equations, u, point.direction, point.tangent)
             return point if events.turns(point, exact) else replace(exact, spectrum=point.spectrum)
     return point
-
-
-def _switch(old: Point, new: Point) -> list[Point]:
-    """One point on two meshes, which may disagree on which side of a fold it lies."""
-    return [replace(old, kind="turn"), new] if events.turns(old, new) else [new]
 
 
 def _advance(before: Point | None, a: Point, step: float) -> Point:

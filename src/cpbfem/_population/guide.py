@@ -117,9 +117,10 @@ class Guide:
             self._confirmed = self._steps
         return self._moved(point, better)
 
-    def sharpen(self, point: Point) -> Point | None:
+    def sharpen(self, point: Point, slope: float) -> Point | None:
         solution = solution_at(point)
-        if self._refine and self.population.fineness(solution) < 2:
+        wanted = 2 if slope < FLAT / 2 else 1.2 if slope < 8 * FLAT else 0
+        if self._refine and self.population.fineness(solution) < wanted:
             with suppress(SolveError):
                 if guess := self.population.rescaled(solution, accuracy.RATIO):
                     return self._moved(point, across(point, guess))

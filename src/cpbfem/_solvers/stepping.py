@@ -44,10 +44,14 @@ def implicit(
 
         ts.setIJacobian(jacobian, krylov.matrix)
         krylov.ksp.setTolerances(rtol=min(1e-5, tolerance / 100))
-        ts.setTolerances(0.0, layout.vector(_absolute_errors(system, start.u, tolerance)))
+        allowed = layout.vector(_absolute_errors(system, start.u, tolerance))
+        ts.setTolerances(0.0, allowed)
         ts.setMaxSNESFailures(20)
         ts.setMaxStepRejections(30)
-        yield from _steps(ts, system, model_at, start, end, ts_adapt_clip="0.1,3")
+        for step in _steps(ts, system, model_at, start, end, ts_adapt_clip="0.1,3"):
+            yield step
+            # So a step depends on the last alone, and a resumed run takes the same ones.
+            layout.write(_absolute_errors(system, step.u, tolerance), allowed)
 
 
 def _absolute_errors(system: System, u: np.ndarray, tolerance: float) -> np.ndarray:
