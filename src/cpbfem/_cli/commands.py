@@ -60,7 +60,6 @@ def _start_fenicsx() -> None:
         from mpi4py import MPI  # noqa: F401  # isort: skip
         import dolfinx
         import slepc4py  # noqa: F401
-        from petsc4py import PETSc
     except (ImportError, RuntimeError) as error:
         raise SolveError(
             f"DOLFINx with PETSc and SLEPc cannot be imported ({error}). On Linux x86-64, run `pip "
@@ -69,7 +68,6 @@ def _start_fenicsx() -> None:
         ) from None
     if not dolfinx.__version__.startswith("0.11."):
         raise SolveError(f"This is DOLFINx {dolfinx.__version__}. Install version 0.11.")
-    PETSc.Sys.popSignalHandler()  # it would answer SIGTERM, or a closed pipe, with an abort
 
 
 def _steady(arguments: Namespace) -> Callable[..., Any]:
