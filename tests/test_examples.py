@@ -15,7 +15,7 @@ DEMOS = {
     "antibiotic": (30, True),
     "feedback_loop": (16, False),
     "induction_pulse": (14, False),
-    "intrinsic_noise": (24, True),
+    "intrinsic_noise": (24, False),
     "repressor_ring": (8, False),
     "toggle_switch": (18, False),
 }

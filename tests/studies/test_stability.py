@@ -51,3 +51,11 @@ def test_against_dense_eigenvalues(case):
             dense[0].real, abs=0.005 * (1 + dense[0].imag)
         )
     assert found.values[0] == pytest.approx(dense[0], abs=0.005)
+
+
+@pytest.mark.slow
+def test_rare_flipped_cells_on_a_wide_domain_do_not_fake_an_instability():
+    # Untruncated, simulated cells settle at every concentration, so these states are stable.
+    for model in cpb.models.toggle(iptg=38.85e-6), cpb.models.toggle(iptg=165e-6, m=2):
+        state = cpb.steady(model, start={"x": 7, "y": 17} if model.parameters["m"] < 1 else None)
+        assert state.stable and state.eigenvalues[0].real < -0.02

@@ -101,7 +101,7 @@ def test_a_perturbation_changes_at_the_leading_eigenvalue(mean, tmp_path):
 
 def test_a_start_that_the_mesh_cannot_resolve_is_said_to_be():
     run = cpb.simulate(
-        linear(), 0.01, start={"x": 5}, spread=0.05, scheme="published", resolution=60
+        linear(), 0.01, start={"x": 5}, spread=0.1, scheme="published", resolution=60
     )
     assert any("does not resolve the start" in warning for warning in run.warnings)
 

@@ -16,7 +16,7 @@ def thorough(solution: Solution, jacobian: Jacobian, tolerance: float = 1e-4) ->
     rate = solution.rate
     if jacobian.field is not None:  # with two humps, most cells may be slower than the mean cell
         rate = max(solution.u[-1], rate / 4)
-    shift, effort = max(3 * rate, _network_shift(solution)), Effort(3, 30, tolerance)
+    shift, effort = max(3 * rate, _network_shift(solution)), Effort(3, 30, _sharpened(solution, tolerance))
     while True:
         values = (spectrum := rightmost(jacobian, shift, effort)).values
         if jacobian.field is None:
@@ -42,7 +42,7 @@ def tracked(
         or max(np.abs(nearby.values[:wanted]).max(), _network_shift(solution)) > rate
     ):
         return None
-    effort = Effort(wanted, dimension=40, tolerance=tolerance * rate)
+    effort = Effort(wanted, dimension=40, tolerance=_sharpened(solution, tolerance) * rate)
     try:
         spectrum = continued(jacobian, max(rate / 2, 2 * nearby.values[0].real), effort, nearby)
     except SolveError:
@@ -53,6 +53,16 @@ def tracked(
     if tolerance > 1e-6 and np.abs(spectrum.values.real).min() < 50 * tolerance * rate:
         return tracked(solution, jacobian, spectrum, 1e-6)  # too close to call
     return spectrum
+
+
+def _sharpened(solution: Solution, tolerance: float) -> float:
+    """On a wide domain a few cells far out have many descendants.
+
+    So a residual that is small in numbers of cells can still move an eigenvalue far: at λ = 240,
+    one of 1e-4 makes a stable toggle look unstable.
+    """
+    width = np.max(getattr(solution.system, "domain", 1))
+    return float(max(tolerance / max(1, width / 5) ** 2, 1e-9))
 
 
 def _network_shift(solution: Solution) -> float:
@@ -68,9 +78,11 @@ def invaders(solution: Solution) -> np.ndarray | None:
     solution is a population. Any other changes sign, though perhaps by too little to see.
     """
     jacobian, rate = solution.jacobian().without_scalars(), solution.rate
-    try:
-        spectrum = rightmost(jacobian, 2 * rate, Effort(1, 16, 1e-4))
-    except SolveError:
-        return None  # a faster-growing one would stand out, and converge first
-    fastest = spectrum.values[0]
-    return spectrum.modes[0] if fastest.real > 2e-3 * rate and fastest.imag == 0 else None
+    for tolerance in 1e-4, 1e-10:  # a loose search errs to the right, so only alarms are checked
+        try:
+            spectrum = rightmost(jacobian, 2 * rate, Effort(1, 24, tolerance))
+        except SolveError:
+            return None  # a faster-growing one would stand out, and converge first
+        if spectrum.values[0].real < 2e-3 * rate:
+            return None
+    return spectrum.modes[0] if spectrum.values[0].imag == 0 else None

@@ -75,7 +75,7 @@ def continued(jacobian: Jacobian, target: float, effort: Effort, nearby: Spectru
         eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
         eps.setConvergenceTest(SLEPc.EPS.Conv.ABS)
         eps.setGDInitialSize(len(nearby.modes))
-        _prepare(eps, layout, effort, 2 * effort.dimension, nearby.modes)
+        _prepare(eps, layout, effort, 4 * effort.dimension, nearby.modes)
         eps.solve()
         values, modes = _converged(eps, layout, effort.wanted)
     return Spectrum(values, modes + nearby.modes[len(modes) :])
