@@ -92,6 +92,10 @@ class Tracer:
             passed = [replace(a, kind="turn")] if events.turns(a, finer) else []
             return Stride(passed, step, finer)
         b = self.guide.check(b, a)
+        if _change(a, b) and not events.turns(a, b):  # coarse cells in a tail can fake one
+            finer = self.guide.sharpen(a, FLAT)
+            if finer and _alike(a, finer):
+                return Stride([], step, finer)
         points, beyond = _within_range([a, *self._bifurcations(a, b), b])
         points = _with_marks(points)[1:]
         step *= float(np.clip(1 / max(roughness, 1e-9), 0.5, 1.7))
@@ -101,12 +105,11 @@ class Tracer:
             new = [p for p in points[:-1] if p.kind or np.linalg.norm(p.position - origin) > 1e-3]
             return Stride(new, step, b, end)
         adapted = self.guide.adapt(b)
-        adapted = b if events.turns(b, adapted) else adapted  # a change of mesh must make no fold
+        adapted = adapted if _alike(b, adapted) else b  # a change of mesh must make no bifurcation
         return Stride([*points[:-1], adapted], step, adapted)
 
     def _bifurcations(self, a: Point, b: Point) -> list[Point]:
-        known = a.spectrum is not None and b.spectrum is not None
-        change = abs(a.spectrum.unstable - b.spectrum.unstable) if known else 0  # type: ignore[union-attr]
+        change = _change(a, b)
         turned = events.turns(a, b)
         if change > (1 if turned else 2) and distance(a, b) > 0.01:
             raise SolveError("two bifurcations lie within one step")
@@ -116,6 +119,15 @@ class Tracer:
         if change and found is None:
             return [replace(events.between(a, b, 0.5), kind="missed")]
         return [found] if found else []
+
+
+def _change(a: Point, b: Point) -> int:
+    """In the number of unstable eigenvalues."""
+    return abs(a.spectrum.unstable - b.spectrum.unstable) if a.spectrum and b.spectrum else 0
+
+
+def _alike(a: Point, b: Point) -> bool:
+    return not events.turns(a, b) and not _change(a, b)
 
 
 def _polished(point: Point) -> Point:

@@ -56,7 +56,9 @@ def evolve(
 
 def _check(population: Population, solution: Solution, time: float) -> None:
     try:
-        population.check(solution, _NEGATIVE)
+        # The paper's own start is narrower than its mesh, and rings strongly before it spreads.
+        upwind = solution.system is solution.system.upwind
+        population.check(solution, _NEGATIVE if upwind else 5 * _NEGATIVE)
         if np.abs(solution.log_mean).max() > 200:
             raise SolveError("the contents die out or grow without bound")
     except SolveError as error:

@@ -16,7 +16,10 @@ def thorough(solution: Solution, jacobian: Jacobian, tolerance: float = 1e-4) ->
     rate = solution.rate
     if jacobian.field is not None:  # with two humps, most cells may be slower than the mean cell
         rate = max(solution.u[-1], rate / 4)
-    shift, effort = max(3 * rate, _network_shift(solution)), Effort(3, 30, _sharpened(solution, tolerance))
+    shift, effort = (
+        max(3 * rate, _network_shift(solution)),
+        Effort(3, 30, _sharpened(solution, tolerance)),
+    )
     while True:
         values = (spectrum := rightmost(jacobian, shift, effort)).values
         if jacobian.field is None:
