@@ -101,6 +101,7 @@ def _family(number: int, results: Results) -> Drawing:
         for ax in figure.axes
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
+    entries = dict(sorted(entries.items(), key=lambda entry: "=" not in entry[0]))
     figure.legends.clear()
     style = {"frameon": False, "fontsize": "small", "ncols": len(entries)}
     figure.legend(entries.values(), entries, loc="outside lower center", **style)
