@@ -54,8 +54,7 @@ def check(solution: Solution, most_negative: float) -> float:
     if (faults := np.flatnonzero(falling & (below > 1e-4))).size:
         raise SolveError(f"the rate of {species[faults[0]]} drives contents below zero")
     negative = _negative_marginals(solution)
-    # The published scheme's ripples spread and spoil its moments, though a passing start's fade.
-    if isinstance(solution.system, Published) and most_negative <= NEGATIVE:
+    if isinstance(solution.system, Published):  # its ripples spread, and spoil the moments too
         negative = max(negative, measured.negative[0] / measured.mass)
     if not negative < most_negative:
         raise SolveError(

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 # Peak bytes for each unknown of a steady state with its eigenvalues, by number of species.
 # See docs/performance.md.
-_BYTES = {1: 2500, 2: 3500, 3: 6000}
+_BYTES = {1: 2500, 2: 3300, 3: 7500}
 _PER_DAUGHTER = {1: 100, 2: 500, 3: 1300}  # beyond the usual two
 _BASE = 200e6  # for each process
 
