@@ -69,7 +69,8 @@ class Krylov:
         ksp.setType("gmres")
         ksp.setGMRESRestart(_RESTART)
         ksp.setPCSide(PETSc.PC.Side.RIGHT)
-        ksp.setTolerances(max_it=4 * _RESTART)
+        # Each rank sweeps on its own, so iterations grow with the ranks that the flow crosses.
+        ksp.setTolerances(max_it=_RESTART * max(4, layout.comm.size // 8))
         pc = ksp.getPC()
         pc.setType("python")
         pc.setPythonContext(layout.context("apply", lambda r: current["operator"].precondition(r)))
