@@ -112,10 +112,10 @@ def test_numpy_opens_the_file_and_its_header_describes_it(path):
 def test_a_checkpoint_keeps_its_values_and_shares_its_states(path):
     state = RESULTS["state"]
     plain = {"step": float("inf"), "$object": 0, "deep": [(1, None), {"$": True, 3: "β"}], "no": {}}
-    checkpoint = {"plain": plain, "todo": [{"from": state}]}
+    checkpoint = {"plain": plain, "fronts": [{"from": state}]}
     loaded = load(replace(RESULTS["states"], _checkpoint=checkpoint).save(path))
     assert loaded._checkpoint["plain"] == plain
-    assert loaded._checkpoint["todo"][0]["from"] is loaded[0]
+    assert loaded._checkpoint["fronts"][0]["from"] is loaded[0]
     assert loaded[0]._run is loaded._run
 
 

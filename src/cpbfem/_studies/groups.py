@@ -18,14 +18,14 @@ def in_groups[A, R](job: Callable[[A, Any], R], items: Iterable[A], comm: Any = 
     not the finite-element densities; give each job an `out` folder to keep those. If a job fails
     the others still run, and the error's `partial` lists what each has reached.
     """
-    comm, todo = comm or MPI.COMM_WORLD, list(items)
-    groups = max(1, min(comm.size, len(todo)))
+    comm, pending = comm or MPI.COMM_WORLD, list(items)
+    groups = max(1, min(comm.size, len(pending)))
     mine = comm.rank * groups // comm.size
     group = comm if groups == 1 else comm.Split(mine)
     done: dict[int, tuple[Any, BaseException | None]] = {}
-    for index in range(mine, len(todo), groups):
+    for index in range(mine, len(pending), groups):
         try:
-            done[index] = job(todo[index], group), None
+            done[index] = job(pending[index], group), None
         except (SolveError, InputError, Interrupted) as error:
             done[index] = getattr(error, "partial", None), type(error)(*error.args)
             if isinstance(error, Interrupted):
@@ -34,7 +34,7 @@ def in_groups[A, R](job: Callable[[A, Any], R], items: Iterable[A], comm: Any = 
         # These bytes pass only between the ranks of this run.
         parts = comm.allgather(_portable(done) if group.rank == 0 else None)
         done = {k: v for part in parts if part for k, v in pickle.loads(part).items()}
-    results = [done.get(index, (None, None))[0] for index in range(len(todo))]
+    results = [done.get(index, (None, None))[0] for index in range(len(pending))]
     for _, failure in (done[index] for index in sorted(done)):
         if failure is not None:
             failure.partial = results  # type: ignore[attr-defined]
