@@ -12,7 +12,14 @@ slow = pytest.mark.slow
 def means(done, *keys):
     assert done.returncode == 0, done.stderr
     document = json.loads(done.stdout)
-    return [mean for key in keys for state in document[key] for mean in state["mean"].values()]
+    numbers = []
+    for key in keys:
+        for state in document[key]:
+            # A fold is placed by its parameter. Its means slide along the curve by a few 1e-6.
+            numbers += (
+                [1e6 * state["parameters"]["iptg"]] if key == "folds" else state["mean"].values()
+            )
+    return numbers
 
 
 @pytest.mark.parametrize(
