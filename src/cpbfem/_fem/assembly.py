@@ -4,7 +4,8 @@ The rates reach the forms as coefficients, so one compilation serves every netwo
 number of species, and no rate is evaluated twice at a point.
 """
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import basix.ufl
@@ -22,6 +23,7 @@ from .._parallel import on_root
 from . import weak_form
 from .element import push_forward, scale
 from .matrices import Blocks
+from .mesh import grid_mesh
 from .space import Space
 from .terms import one, user_terms
 
@@ -41,7 +43,7 @@ class Assembly:
     The rates are interpolated with `degree`, and integrated exactly on triangles.
     """
 
-    def __init__(self, space: Space, model: Model, domain: np.ndarray, degree: int) -> None:
+    def __init__(self, space: Space, model: Model | None, domain: np.ndarray, degree: int) -> None:
         self.space, mesh, d, self._quadrature = space, space.mesh, space.d, degree + 3
         rates = fem.functionspace(mesh, ("Lagrange", degree, (d,)))
         a, gamma = fem.Function(rates), fem.Function(self._at_quadrature_points(()))
@@ -54,7 +56,7 @@ class Assembly:
         self.gamma_slopes = fem.Function(self._at_quadrature_points((d,)))
         self.parameters = {
             name: fem.Constant(mesh, float(value))
-            for name, value in model.parameters.items()
+            for name, value in (model.parameters.items() if model and model.terms else ())
             if np.isscalar(value)
         }
 
@@ -64,10 +66,15 @@ class Assembly:
         self.division_points = np.ascontiguousarray(points.reshape(-1, d).T)
         self._per_moment = np.repeat(1 / space.scale, space.element.size)
 
-        self._symbols = s = self._make_symbols()
-        self._local, self._integrals = weak_form.local_terms(s), weak_form.integrals(s)
         self.diffusive = False
-        if model.terms:
+        # Writing and hashing the forms costs more than the rest of a small mesh. So those without
+        # users' terms are written once, on a template.
+        self._template = _template(d, degree) if model and not model.terms else None
+        if self._template is None:
+            self._compiled: dict[object, fem.forms.CompiledForm] = {}
+            self._symbols = s = self._make_symbols()
+            self._local, self._integrals = weak_form.local_terms(s), weak_form.integrals(s)
+        if model and model.terms:
             self._add_terms(model, domain)
 
     def _at_quadrature_points(self, shape: tuple[int, ...]) -> fem.FunctionSpace:
@@ -106,54 +113,61 @@ class Assembly:
 
     @cached_property
     def local(self) -> "Vector":
-        return self._vector(self._local)
+        return self._vector(lambda a: a._local)
 
     @cached_property
     def division(self) -> "Vector":
-        return self._vector(weak_form.division(self._symbols))
+        return self._vector(lambda a: weak_form.division(a._symbols))
 
     @cached_property
     def integrals(self) -> "Vector":
-        return self._vector(self._by_cell(self._integrals))
+        return self._vector(lambda a: a._by_cell(a._integrals))
 
     @cached_property
     def outflows(self) -> "Vector":
         """Through the upper face of each species, then what would leave through the lower."""
-        s = self._symbols
-        faces = [ufl.max_value(sign * n, 0) for sign in (1, -1) for n in s.n]
-        return self._vector(
-            self._by_cell([face * weak_form.outward_flux(s) * s.ds for face in faces])
-        )
+
+        def form(a: Assembly) -> ufl.Form:
+            s = a._symbols
+            faces = [ufl.max_value(sign * n, 0) for sign in (1, -1) for n in s.n]
+            return a._by_cell([face * weak_form.outward_flux(s) * s.ds for face in faces])
+
+        return self._vector(form)
 
     @cached_property
     def local_slopes(self) -> "Vector":
         """The derivatives by each ln⟨x_j⟩, then by each ν_j."""
-        return self._vector(self._side_by_side(self._slopes(self._local)))
+        return self._vector(lambda a: a._side_by_side(a._slopes(a._local)))
 
     @cached_property
     def division_slopes(self) -> "Vector":
-        slopes = self._slopes(weak_form.division(self._symbols))
-        return self._vector(self._side_by_side(slopes[: self.space.d]))
+        return self._vector(
+            lambda a: a._side_by_side(a._slopes(weak_form.division(a._symbols))[: a.space.d])
+        )
 
     @cached_property
     def integral_slopes(self) -> "Vector":
         """Each integral's derivatives by each ln⟨x_j⟩."""
-        slopes = [slope for form in self._integrals for slope in self._slopes(form)[: self.space.d]]
-        return self._vector(self._by_cell(slopes))
+        return self._vector(
+            lambda a: a._by_cell([s for form in a._integrals for s in a._slopes(form)[: a.space.d]])
+        )
 
     @cached_property
     def local_matrix(self) -> "Matrix":
-        return self._matrix(self._local)
+        return Matrix(self._form(lambda a: ufl.derivative(a._local, a.g)), self.space)
 
     @cached_property
     def division_matrix(self) -> "Matrix":
-        return self._matrix(weak_form.division(self._symbols))
+        form = self._form(lambda a: ufl.derivative(weak_form.division(a._symbols), a.g))
+        return Matrix(form, self.space)
 
     @cached_property
     def _integral_gradients(self) -> "Vector":
-        v = self._symbols.v
-        gradients = [expand_derivatives(ufl.derivative(i, self.g, v)) for i in self._integrals]
-        return self._vector(self._side_by_side(gradients))
+        def form(a: Assembly) -> ufl.Form:
+            gradients = [ufl.derivative(i, a.g, a._symbols.v) for i in a._integrals]
+            return a._side_by_side(list(map(expand_derivatives, gradients)))
+
+        return self._vector(form)
 
     def integral_rows(self) -> np.ndarray:
         """The gradients of the integrals with respect to the moments."""
@@ -188,11 +202,36 @@ class Assembly:
         moved = [{x: x + epsilon * dx for x, dx in change.items()} for change in changes]
         return [ufl.diff(_replace(form, mapping), epsilon) for mapping in moved]
 
-    def _vector(self, form: ufl.Form) -> "Vector":
-        return Vector(_compile(form, self.space.comm), self.space)
+    def _vector(self, write: "Callable[[Assembly], ufl.Form]") -> "Vector":
+        return Vector(self._form(write), self.space)
 
-    def _matrix(self, form: ufl.Form) -> "Matrix":
-        return Matrix(_compile(ufl.derivative(form, self.g), self.space.comm), self.space)
+    def _form(self, write: "Callable[[Assembly], ufl.Form]") -> fem.Form:
+        """The form that `write` makes of the template, with this mesh's coefficients."""
+        source, space = self._template or self, self.space
+        if space.comm.allreduce(write.__code__ not in source._compiled):
+            source._compiled[write.__code__] = _compile(write(source), space.comm)
+        compiled = source._compiled[write.__code__]
+        form = compiled.ufl_form
+        values = {x: x for x in (*form.coefficients(), *form.constants())}
+        values |= dict(zip(source._coefficients, self._coefficients, strict=True))
+        spaces = [
+            space.functions
+            if v.ufl_element() == space.element.ufl
+            else fem.functionspace(space.mesh, v.ufl_element())
+            for v in form.arguments()
+        ]
+        return fem.create_form(compiled, spaces, space.mesh, {}, values, values)
+
+    @property
+    def _coefficients(self) -> tuple:
+        return *self.inputs, self.g, self.mu, self.a_slopes, self.gamma_slopes
+
+
+@cache
+def _template(d: int, degree: int) -> Assembly:
+    nodes = ((0.0, 1.0),) * d
+    space = Space(grid_mesh(MPI.COMM_SELF, nodes), MPI.COMM_SELF, nodes)
+    return Assembly(space, None, np.ones(d), degree)
 
 
 def _replace(form: ufl.Form, mapping: dict) -> ufl.Form:
@@ -246,16 +285,17 @@ class Matrix:
         return Blocks(data, self._rows, self._columns, self._cells)
 
 
-def _compile(form: ufl.Form, comm: MPI.Intracomm) -> fem.Form:
+def _compile(form: ufl.Form, comm: MPI.Intracomm) -> fem.forms.CompiledForm:
     """Rank 0 compiles under a lock that dies with it; the others then find the code cached."""
 
-    def options() -> dict:
-        return {"cache_dir": cache_folder() / "forms", "cffi_extra_compile_args": ["-O3"]}
+    def load() -> fem.forms.CompiledForm:
+        options = {"cache_dir": cache_folder() / "forms", "cffi_extra_compile_args": ["-O3"]}
+        return fem.compile_form(MPI.COMM_SELF, form, {"scalar_type": np.float64}, options)
 
     def build() -> None:
         require_compiler()
-        with compiling(options()["cache_dir"]):
-            fem.compile_form(MPI.COMM_SELF, form, {"scalar_type": np.float64}, options())
+        with compiling(cache_folder() / "forms"):
+            load()
 
     on_root(comm, build)
-    return fem.form(form, jit_options=options(), jit_comm=MPI.COMM_SELF)
+    return load()

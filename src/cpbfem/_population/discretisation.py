@@ -23,6 +23,7 @@ from .memory import shortage
 from .solution import Solution
 
 Scheme = Balance | Published
+_LITTER = 12, 100_000  # meshes, or their unknowns, that may await the garbage collector
 
 
 def unknowns(boxes: int, d: int) -> int:
@@ -35,6 +36,7 @@ class Discretisation:
     def __init__(self, comm: MPI.Intracomm, settings: Settings) -> None:
         self.comm, self.settings = comm, settings
         self._recent: dict[Grid, Scheme] = {}
+        self._built: list[int] = []  # the sizes of the systems since the last collection
 
     def system(self, grid: Grid, model: Model) -> Scheme:
         """A grid without nodes stands for the mesh file."""
@@ -57,11 +59,13 @@ class Discretisation:
         scheme = Published if self.settings.scheme == "published" else Balance
         system = scheme(space, model, np.array(grid.domain))
         system.upwind.grid = grid
+        self._built.append(system.dofs)
         return system
 
     def _release(self) -> None:
         """Meshes sit in reference cycles, and each holds some of MPI's few communicators."""
-        if self._recent:
+        if len(self._built) >= _LITTER[0] or sum(self._built) > _LITTER[1]:
+            self._built.clear()
             gc.collect()
             PETSc.garbage_cleanup(self.comm)
 

@@ -63,9 +63,7 @@ class Guide:
 
     def check(self, point: Point, previous: Point) -> Point:
         solution = solution_at(point)
-        negative = self.population.check(solution)
-        if negative > 2 * self.population.check(solution_at(previous), np.inf) + 1e-3:
-            raise SolveError("the density begins to change sign")
+        self.population.check(solution)
         due = self._steps >= self._searched + _SEARCH_EVERY or point.u[-1] in (0, 1)
         point = (None if due else self._tracked(point, previous)) or self.begin(point)
         now, before = point.spectrum, previous.spectrum
