@@ -18,6 +18,10 @@ class SolveError(RuntimeError):
         self.partial = partial
 
 
+class NoPopulation(SolveError):
+    """A solution of the equations that cells cannot be in, such as one that changes sign."""
+
+
 class ResultWarning(UserWarning):
     """Something to know before relying on a result. It is also kept in the result's `warnings`."""
 

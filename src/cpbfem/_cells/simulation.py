@@ -12,6 +12,7 @@ import numpy as np
 
 from .._errors import SolveError
 from .._model.model import Model
+from .._signals import may_stop
 from .kernel import Step
 from .population import Census, Population
 
@@ -58,6 +59,7 @@ class Simulation:
             self.model = self.schedule.near(self.time, until)
             self.census = self.population.census(self.model)
         while True:
+            may_stop()
             allowed = min(self._proposal, self._longest())
             end = self._smooth_until(min(self.time + allowed, until))
             length, cut_short = end - self.time, end < self.time + allowed

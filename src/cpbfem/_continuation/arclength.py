@@ -17,8 +17,9 @@ class Point:
     equations: SteadyStates
     u: np.ndarray
     tangent: np.ndarray  # du/ds
-    # "turn" where the last parameter turns back, "hopf", "crossing" of a real eigenvalue, or
-    # "missed" where stability is found to have changed some steps before.
+    # "turn" where the last parameter turns back, "hopf", "branch point", "invasion" where only
+    # two of a branch point's four arms are answers, or "missed" where stability is found to have
+    # changed some steps before.
     kind: str = ""
     spectrum: Spectrum | None = None
 
@@ -46,7 +47,7 @@ def correct(
     equations: SteadyStates, guess: np.ndarray, normal: np.ndarray, precision: Precision = EXACT
 ) -> np.ndarray:
     """The solution whose position lies in the plane through the guess's."""
-    row, level = _row(equations, normal), normal @ equations.position(guess)
+    row, level = position_row(equations, normal), normal @ equations.position(guess)
 
     def residual(u: np.ndarray) -> np.ndarray:
         return np.append(equations.residual(u), normal @ equations.position(u) - level)
@@ -67,12 +68,19 @@ def point_at(
     precision: Precision = EXACT,
 ) -> Point:
     """The point at a solution, with the tangent whose direction is on the side of `forward`."""
-    operator = Shifted(equations.jacobian(u, _row(equations, forward), precision.near))
+    operator = Shifted(equations.jacobian(u, position_row(equations, forward), precision.near))
     tangent = Solver(operator, precision.tangent)(np.r_[np.zeros(len(u) - 1), 1], guess)
     return Point(equations, u, tangent / np.linalg.norm(equations.position(tangent)))
 
 
-def _row(equations: SteadyStates, normal: np.ndarray) -> np.ndarray:
+def step_along(point: Point, length: float) -> Point:
+    """The solution that far ahead, or for a negative length behind."""
+    u = correct(point.equations, point.u + length * point.tangent, point.direction)
+    return point_at(point.equations, u, point.direction, point.tangent)
+
+
+def position_row(equations: SteadyStates, normal: np.ndarray) -> np.ndarray:
+    """The row whose product with u is that of `normal` with u's position."""
     return np.r_[np.zeros(equations.layout.size), normal @ equations.metric]
 
 

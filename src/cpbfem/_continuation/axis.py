@@ -1,6 +1,7 @@
 """A parameter's range, as the coordinate q from 0 to 1."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,9 +27,13 @@ class Axis:
         for exact in (self.low, self.high, *self.marks):
             if abs(q - self.coordinate(exact)) < 1e-13:
                 return exact
+        return float(self.values(q))
+
+    def values(self, q: Any) -> Any:
+        """For an array too."""
         if self.logarithmic:
-            return float(self.low * np.power(self.high / self.low, q))
-        return float(self.low + q * (self.high - self.low))
+            return self.low * np.power(self.high / self.low, q)
+        return self.low + q * (self.high - self.low)
 
     def increment(self, q: float) -> float:
         """A step for a one-sided difference, towards the inside of the range."""

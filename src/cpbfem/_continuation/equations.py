@@ -1,4 +1,4 @@
-"""Systems with one unknown more than they have equations, whose solutions are curves."""
+"""Steady states with a parameter as one more unknown, so that the solutions are curves."""
 
 from collections.abc import Callable
 from copy import copy
@@ -8,7 +8,6 @@ import numpy as np
 
 from .._errors import InputError, SolveError
 from .._solvers.layout import Layout
-from .._solvers.linear import Shifted, Solver
 from .._solvers.system import Jacobian, System, dot
 from .axis import Axis
 
@@ -58,6 +57,10 @@ class SteadyStates:
     def residual(self, u: np.ndarray) -> np.ndarray:
         return self._recent("residual", u, 0, lambda: self.system.residual(*self.split(u)))
 
+    def margin(self, u: np.ndarray) -> float:
+        """Positive for as long as the solutions are what is sought."""
+        return 1
+
     def linearised(self, u: np.ndarray, near: float = 0) -> Jacobian:
         """∂F/∂u, at u or as last computed if that was `near` it."""
         return self._recent("state", u, near, lambda: self.system.jacobian(*self.split(u)))
@@ -73,13 +76,13 @@ class SteadyStates:
 
     def _recent[T](self, name: str, u: np.ndarray, near: float, compute: Callable[[], T]) -> T:
         known = self._known.get(name)
-        if known is None or not self._dot(change := u - known[0], change) <= near**2:
+        if known is None or not self.dot(change := u - known[0], change) <= near**2:
             del known
             self._known.pop(name, None)  # before its successor needs the memory
             self._known[name] = u.copy(), compute()
         return self._known[name][1]
 
-    def _dot(self, a: np.ndarray, b: np.ndarray) -> float:
+    def dot(self, a: np.ndarray, b: np.ndarray) -> float:
         return dot(self.layout.comm, self.layout.size, a, b)
 
     def _parameter_columns(self, u: np.ndarray) -> list[np.ndarray]:
@@ -94,56 +97,3 @@ class SteadyStates:
             moved[index] += h
             neighbours.append((moved, h))
         return neighbours
-
-
-class Folds(SteadyStates):
-    """F = 0 and σ = 0 over two axes: Griewank and Reddien's minimally augmented system.
-
-    σ, from [[J, b], [cᵀ, 0]] (v, σ) = (0, 1), vanishes where J is singular. The borders b and c,
-    near J's left and right null vectors, touch only the differential scalars.
-    """
-
-    borders: tuple[np.ndarray, np.ndarray]
-
-    def residual(self, u: np.ndarray) -> np.ndarray:
-        return np.append(super().residual(u), self._null_vector(u)[-1])
-
-    def _derivatives(self, u: np.ndarray) -> tuple[Jacobian, np.ndarray]:
-        """∂σ = −wᵀ (∂J) v, by differences of Jacobians. Second derivatives commute."""
-        (state, model), here = self.split(u), self.linearised(u)
-        v, w = self._null_vector(u)[:-1], self._null_vector(u, transposed=True)[:-1]
-        h = 1e-5 / np.sqrt(self._dot(v, v))
-        moved = self.system.jacobian(state + h * v, model)
-        by_state = (Shifted(here, 0, True).multiply(w) - Shifted(moved, 0, True).multiply(w)) / h
-        product = Shifted(here).multiply(v)
-        by_axes = [
-            self._dot(w, product - Shifted(self.system.jacobian(*self.split(x))).multiply(v)) / step
-            for x, step in self._neighbours(u)
-        ]
-        first, second = self._parameter_columns(u)
-        return here.bordered(first, np.append(by_state, by_axes[0])), np.append(second, by_axes[1])
-
-    def _null_vector(self, u: np.ndarray, transposed: bool = False) -> np.ndarray:
-        """(v, σ), or (w, σ) of the transposed system."""
-        field, (b, c), name = np.zeros(self.layout.size), self.borders, f"null {transposed}"
-        guess = self._known[name][1] if name in self._known else None
-
-        def solve() -> np.ndarray:
-            bordered = self.linearised(u).bordered(np.r_[field, b], np.r_[field, c, 0])
-            solver = Solver(Shifted(bordered, 0, transposed), 1e-6 if transposed else 1e-10)
-            return solver(np.r_[field, 0 * b, 1], guess)
-
-        return self._recent(name, u, 0, solve)
-
-    def align(self, u: np.ndarray, null: np.ndarray | None = None) -> None:
-        """Renew the borders at a fold. The first time, give the null vector's logarithms."""
-        if null is not None:
-            scalars = np.r_[null, np.zeros(len(self.system.differential) - len(null))]
-            self.borders = scalars, scalars
-        v, w = (self._null_vector(u, side)[self.layout.size : -1] for side in (False, True))
-        v, w = v * self.system.differential, w * self.system.differential
-        self.borders = w / np.linalg.norm(w), v / np.linalg.norm(v)
-        self._known.clear()
-
-    def null(self) -> list[float]:
-        return self.borders[1][self.system.differential > 0].tolist()

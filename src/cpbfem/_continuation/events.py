@@ -6,9 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import SolveError
-from .arclength import Point, arc, correct, distance, interpolate, point_at, roots
+from .arclength import Point, arc, correct, distance, interpolate, point_at, roots, step_along
 
 _ITERATIONS = 25
+
+# The point with accurate eigenvalues, found from those of another point nearby.
+WithSpectrum = Callable[[Point, Point], Point]
 
 
 def between(a: Point, b: Point, fraction: float) -> Point:
@@ -29,15 +32,34 @@ def turn(a: Point, b: Point) -> Point:
 
 def turn_near(point: Point) -> Point:
     """The turn close to a point, as there is after a change of mesh."""
+    return turn(*_bracket(point, lambda p: p.tangent[-1], lambda p, _: p))
+
+
+def hopf_near(point: Point, with_spectrum: WithSpectrum) -> Point:
+    """The Hopf point close to a point, as there is after a change of mesh."""
+
+    def growth(point: Point) -> float:
+        assert point.spectrum is not None
+        return oscillation(point.spectrum.values).real
+
+    found = hopf(*_bracket(with_spectrum(point, point), growth, with_spectrum), with_spectrum)
+    if found is None:
+        raise SolveError("the Hopf point is not there on another mesh")
+    return found
+
+
+def _bracket(
+    point: Point, test: Callable[[Point], float], prepare: WithSpectrum
+) -> tuple[Point, Point]:
+    """Two points, in order, between which `test` changes sign. Secant steps lead to them."""
     step = 0.01
     for _ in range(6):
-        u = correct(point.equations, point.u + step * point.tangent, point.direction)
-        ahead = point_at(point.equations, u, point.direction, point.tangent)
-        if turns(point, ahead):
-            return turn(point, ahead) if step > 0 else turn(ahead, point)
-        to_go = step * ahead.tangent[-1] / (point.tangent[-1] - ahead.tangent[-1])
+        ahead = prepare(step_along(point, step), point)
+        if test(point) * test(ahead) < 0:
+            return (point, ahead) if step > 0 else (ahead, point)
+        to_go = step * test(ahead) / (test(point) - test(ahead))
         point, step = ahead, np.sign(to_go) * np.clip(1.3 * abs(to_go), 1e-3, 0.15)
-    raise SolveError("the fold is not there on another mesh")
+    raise SolveError("the special point is not there on another mesh")
 
 
 def at_level(a: Point, b: Point, index: int, level: float) -> Point:
@@ -57,11 +79,18 @@ def at_level(a: Point, b: Point, index: int, level: float) -> Point:
     return point_at(a.equations, u, forward, tangent)
 
 
-def stability_change(a: Point, b: Point, with_spectrum: Callable[[Point], Point]) -> Point | None:
+def oscillation(values: np.ndarray) -> complex:
+    """The complex eigenvalue that is nearest to the imaginary axis, for its frequency."""
+    if len(values := values[values.imag > 0]) == 0:
+        raise SolveError("no eigenvalue is complex")
+    return complex(values[np.abs(values.real / values.imag).argmin()])
+
+
+def hopf(a: Point, b: Point, with_spectrum: WithSpectrum) -> Point | None:
     """Where the first eigenvalue that differs in sign at a and b crosses the imaginary axis."""
     assert a.spectrum is not None and b.spectrum is not None
     index = min(a.spectrum.unstable, b.spectrum.unstable)
-    a, b = with_spectrum(a), with_spectrum(b)
+    a, b = with_spectrum(a, a), with_spectrum(b, b)
 
     def eigenvalue(point: Point) -> complex:
         assert point.spectrum is not None
@@ -72,10 +101,23 @@ def stability_change(a: Point, b: Point, with_spectrum: Callable[[Point], Point]
 
     if eigenvalue(a).real * eigenvalue(b).real > 0:
         return None
-    tolerance = 1e-3 if a.equations.layout.size else 1e-7
-    found = _locate(a, b, lambda p: eigenvalue(p).real, line, tolerance, with_spectrum)
-    oscillates = abs(eigenvalue(found).imag) > 1e-3 * abs(eigenvalue(a) - eigenvalue(b))
-    return replace(found, kind="hopf" if oscillates else "crossing")
+    tolerance = 1e-4 if a.equations.layout.size else 1e-7
+    found = _locate(
+        a, b, lambda p: eigenvalue(p).real, line, tolerance, lambda p: with_spectrum(p, b)
+    )
+    return replace(found, kind="hopf") if eigenvalue(found).imag else None
+
+
+def end(a: Point, b: Point) -> Point:
+    """Where the equations' margin runs out."""
+
+    def margin(point: Point) -> float:
+        return point.equations.margin(point.u)
+
+    def line(a: Point, b: Point) -> np.ndarray:
+        return np.array([margin(b) - margin(a), margin(a)])
+
+    return _locate(a, b, margin, line, 1e-2 if a.equations.layout.size else 1e-6)
 
 
 def _locate(

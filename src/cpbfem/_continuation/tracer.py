@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._errors import SolveError
-from . import events
+from .._errors import NoPopulation, SolveError
+from . import crossings, events
 from .arclength import (
     EXACT,
     PASSING,
@@ -27,23 +27,32 @@ LONGEST_STEP = 0.35
 FLAT = 0.004  # a slope of the parameter so small that an error could make the curve turn
 _SHORT = 0.03  # a step that the errors of a passing point might rival
 _ANGLE = 0.25  # radians that the tangent should turn in a step
-_KINK = 2e-4  # a deviation, in position, that is too small to follow
+_KINK = 2e-4  # a deviation, in position, that is too small to follow even on an exact curve
+_ARM = 0.15  # from a branch point to where an arm shows whether it is an answer
 
 
 class Guide(Protocol):
     """What the tracer cannot know about the system that it follows."""
 
-    def check(self, point: Point, previous: Point) -> Point:
-        """The point with its spectrum. Raises SolveError if it is no answer."""
+    error: float  # of positions. Smaller wiggles are not followed.
 
-    def with_spectrum(self, point: Point) -> Point:
+    def check(self, point: Point, previous: Point) -> Point:
+        """The point with its spectrum. Raises NoPopulation if it is no answer."""
+
+    def defect(self, point: Point) -> float:
+        """How nearly the point fails to be an answer. Raises NoPopulation if it does."""
+
+    def begin(self, point: Point) -> Point:
+        """The point with a spectrum, where there is none nearby to start from."""
+
+    def with_spectrum(self, point: Point, nearby: Point) -> Point:
         """The point with accurate eigenvalues."""
 
     def adapt(self, point: Point) -> Point:
         """The point, perhaps of other equations, from which to go on."""
 
-    def sharpen(self, point: Point, slope: float) -> Point | None:
-        """The point of more accurate equations, if a fold between such slopes calls for them."""
+    def sharpen(self, a: Point, b: Point) -> Point | None:
+        """The point a of more accurate equations, if the step to b calls for them."""
 
 
 class Stride(NamedTuple):
@@ -51,7 +60,7 @@ class Stride(NamedTuple):
     step: float  # to try next
     last: Point  # from which to go on
     end: str = ""  # "edge" or "loop"
-    beyond: Point | None = None  # where the curve is back in range, if it left within the step
+    seeds: tuple[Point, ...] = ()  # of other pieces: crossing ones, or this one back in range
 
 
 class Tracer:
@@ -76,54 +85,132 @@ class Tracer:
             if stride.end:
                 return
             before, point, step = point, stride.last, stride.step
-            if before.equations is not point.equations:
+            if before.equations is not point.equations or _has_corner(stride):
                 before = None
 
     def _stride(self, before: Point | None, a: Point, step: float, origin: np.ndarray) -> Stride:
         b = _advance(before, a, step)
-        roughness = _roughness(a, b)
-        if roughness > 2 or (len(roots(np.polyder(arc(a, b, -1)))) > 1 and step > 1e-3):
+        roughness = _roughness(a, b, max(self.guide.error, _KINK))
+        if roughness > 2 or _hides_turns(a, b, self.guide.error):
             raise SolveError("the curve turns too sharply")
-        end = "loop" if _closes(a, b, origin) else ""
-        if end:
-            b = events.between(a, b, _nearest(a, b, origin)[0])
-        slope = max(abs(a.direction[-1]), abs(b.direction[-1]))
-        if events.turns(a, b) and (finer := self.guide.sharpen(a, slope)):
+        if finer := self.guide.sharpen(a, b):
             passed = [replace(a, kind="turn")] if events.turns(a, finer) else []
             return Stride(passed, step, finer)
-        b = self.guide.check(b, a)
-        if _change(a, b) and not events.turns(a, b):  # coarse cells in a tail can fake one
-            finer = self.guide.sharpen(a, FLAT)
-            if finer and _alike(a, finer):
-                return Stride([], step, finer)
-        points, beyond = _within_range([a, *self._bifurcations(a, b), b])
-        points = _with_marks(points)[1:]
-        step *= float(np.clip(1 / max(roughness, 1e-9), 0.5, 1.7))
-        if points[-1] is not b or _leaving(b):
-            return Stride(points, step, points[-1], "edge", beyond)
-        if end:
-            new = [p for p in points[:-1] if p.kind or np.linalg.norm(p.position - origin) > 1e-3]
-            return Stride(new, step, b, end)
-        adapted = self.guide.adapt(b)
-        adapted = adapted if _alike(b, adapted) else b  # a change of mesh must make no bifurcation
-        return Stride([*points[:-1], adapted], step, adapted)
+        longer = step * float(np.clip(1 / max(roughness, 1e-9), 0.5, 1.7))
+        try:
+            b = self.guide.check(b, a)
+        except NoPopulation:
+            if crossing := self._crossing(a, b):
+                return self._adapted(self._branch(a, crossing, None, step, origin))
+            raise
+        if _change(a, b) == 2 and (finer := self.guide.sharpen(a, b)) and _alike(a, finer):
+            return Stride([], step, finer)
+        if _unexplained(a, b) and (crossing := self._crossing(a, b)):
+            return self._adapted(self._branch(a, crossing, b, step, origin))
+        return self._adapted(_stretch([a, *self._bifurcations(a, b), b], longer, origin))
+
+    def _adapted(self, stride: Stride) -> Stride:
+        if stride.end:
+            return stride
+        adapted = self.guide.adapt(stride.last)
+        if not _alike(stride.last, adapted):  # a change of mesh must make no bifurcation
+            return stride
+        return stride._replace(points=[*stride.points[:-1], adapted], last=adapted)
 
     def _bifurcations(self, a: Point, b: Point) -> list[Point]:
-        change = _change(a, b)
-        turned = events.turns(a, b)
+        change, turned = _change(a, b), events.turns(a, b)
         if change > (1 if turned else 2) and distance(a, b) > 0.01:
             raise SolveError("two bifurcations lie within one step")
         if turned:
             return [events.turn(a, b)]
-        found = events.stability_change(a, b, self.guide.with_spectrum) if change else None
-        if change and found is None:
-            return [replace(events.between(a, b, 0.5), kind="missed")]
-        return [found] if found else []
+        if not change or (change == 1 and self._flat(a, b)):
+            return []
+        found = events.hopf(a, b, self.guide.with_spectrum) if change == 2 else None
+        return [found or replace(events.between(a, b, 0.5), kind="missed")]
+
+    def _flat(self, a: Point, b: Point) -> bool:
+        """Whether an eigenvalue is so near zero that its sign is within the error."""
+        values = [point.spectrum.values for point in (a, b) if point.spectrum]
+        return bool(np.abs(np.concatenate(values)).min() < self.guide.error)
+
+    def _crossing(self, a: Point, b: Point) -> crossings.Crossing | None:
+        if len(a.equations.axes) > 1:
+            return None
+        if distance(a, b) > 1.5 * _ARM:
+            raise SolveError("the step is too long to look for a branch point")
+        found = crossings.locate(a, b, max(self.guide.error, 1e-6))
+        if found and not self.guide.error:
+            return crossings.near(found.point, distance(a, b) / 20, 1e-10)
+        return found
+
+    def _branch(
+        self,
+        a: Point,
+        crossing: crossings.Crossing,
+        b: Point | None,
+        step: float,
+        origin: np.ndarray,
+    ) -> Stride:
+        """Pass a branch point. If some of its arms are no answers, leave by the best."""
+        point, across = crossing
+        length = _ARM if self.guide.error else _ARM / 3
+        arms, rejected = [], b is None
+        for heading in across, -across, *[point.tangent] * (b is not None):
+            try:
+                arm = crossings.arm(point, heading, length)
+                arms.append((self.guide.defect(arm), arm, heading is not point.tangent))
+            except SolveError as error:
+                rejected |= isinstance(error, NoPopulation)
+        if b is not None and not rejected:
+            if events.turns(a, b) and abs(point.direction[-1]) > 10 * FLAT:
+                raise SolveError("a fold and a branch point lie within one step")
+            stride = _stretch([a, replace(point, spectrum=b.spectrum), b], step, origin)
+            seeds = [arm for _, arm, crosses in arms if crosses and not _outside(arm)]
+            return stride._replace(seeds=(*stride.seeds, *seeds) * (not _outside(point)))
+        if not arms:
+            raise SolveError("no population lies beyond a branch point")
+        arm = self.guide.begin(min(arms, key=lambda entry: entry[0])[1])
+        first = _stretch([a, replace(point, kind="invasion", spectrum=a.spectrum)], step, origin)
+        if first.end:
+            return first
+        corner = crossings.leaving(point, arm)
+        turn = [events.turn(corner, arm)] if events.turns(corner, arm) else []
+        second = _stretch([corner, *turn, arm], step, origin)
+        return second._replace(points=first.points + second.points)
+
+
+def _stretch(points: list[Point], step: float, origin: np.ndarray) -> Stride:
+    """Along a smooth arc and its special points, as far as the curve is in range and not closed."""
+    a, b = points[0], points[-1]
+    if closed := _closes(a, b, origin):
+        b = events.between(a, b, _nearest(a, b, origin)[0])
+    elif ended := b.equations.margin(b.u) < 0:
+        b = events.end(a, b)
+    special = [
+        point for point in points[1:-1] if b is points[-1] or distance(a, point) < distance(a, b)
+    ]
+    inside, seeds = _within_range([a, *special, b])
+    passed = _with_marks(inside)[1:]
+    if passed[-1] is not b or _leaving(b) or (not closed and ended):
+        return Stride(passed, step, passed[-1], "edge", seeds)
+    if closed:
+        new = [p for p in passed[:-1] if p.kind or np.linalg.norm(p.position - origin) > 1e-3]
+        return Stride(new, step, b, "loop")
+    return Stride(passed, step, b)
+
+
+def _has_corner(stride: Stride) -> bool:
+    return any(point.kind == "invasion" for point in stride.points)
 
 
 def _change(a: Point, b: Point) -> int:
     """In the number of unstable eigenvalues."""
     return abs(a.spectrum.unstable - b.spectrum.unstable) if a.spectrum and b.spectrum else 0
+
+
+def _unexplained(a: Point, b: Point) -> bool:
+    """A real eigenvalue changes sign at every fold. Either without the other is a branch point."""
+    return bool(a.spectrum and b.spectrum) and _change(a, b) % 2 != events.turns(a, b)
 
 
 def _alike(a: Point, b: Point) -> bool:
@@ -160,7 +247,7 @@ def _advance(before: Point | None, a: Point, step: float) -> Point:
     return point_at(equations, u, normal, tangent, precision)
 
 
-def _roughness(a: Point, b: Point) -> float:
+def _roughness(a: Point, b: Point, error: float) -> float:
     """About 1 for a step of the right length.
 
     On a smooth arc the chord bisects the two tangents. After a jump to a neighbouring curve it
@@ -171,8 +258,17 @@ def _roughness(a: Point, b: Point) -> float:
     middle = (a.direction + b.direction) / np.linalg.norm(a.direction + b.direction)
     offset = np.linalg.norm((b.position - a.position) / length - middle)
     # A curve has small kinks where f moves daughters across cell edges, or a rate has a min or max.
-    angle, offset = (max(0, size - _KINK / length) for size in (angle, offset))
+    angle, offset = (max(0, size - error / length) for size in (angle, offset))
     return float(max(angle / _ANGLE, np.sqrt(offset / 0.008)))
+
+
+def _hides_turns(a: Point, b: Point, error: float) -> bool:
+    """Whether the parameter seems to turn twice within the step, and by more than its error."""
+    cubic = arc(a, b, -1)
+    turns = roots(np.polyder(cubic))
+    return (
+        len(turns) > 1 and distance(a, b) > 1e-3 and np.ptp(np.polyval(cubic, turns)) > error / 40
+    )
 
 
 def _edges_ahead(point: Point) -> list[tuple[float, int, float]]:
@@ -186,19 +282,19 @@ def _leaving(point: Point) -> bool:
     return any(reach <= 0 for reach, _, _ in _edges_ahead(point))
 
 
-def _within_range(points: list[Point]) -> tuple[list[Point], Point | None]:
+def _outside(point: Point) -> list[int]:
+    return [i for i in range(-len(point.equations.axes), 0) if not 0 <= point.u[i] <= 1]
+
+
+def _within_range(points: list[Point]) -> tuple[list[Point], tuple[Point, ...]]:
     """The points up to the edge, and the last point if it is back inside."""
-
-    def outside(point: Point) -> list[int]:
-        return [i for i in range(-len(point.equations.axes), 0) if not 0 <= point.u[i] <= 1]
-
     for k, point in enumerate(points[1:], 1):
-        if outside(point):
-            while indices := outside(point):
+        if _outside(point):
+            while indices := _outside(point):
                 edge = float(point.u[indices[0]] > 1)
                 point = events.at_level(points[k - 1], point, indices[0], edge)
-            return [*points[:k], point], None if outside(points[-1]) else points[-1]
-    return points, None
+            return [*points[:k], point], () if _outside(points[-1]) else (points[-1],)
+    return points, ()
 
 
 def _with_marks(points: list[Point]) -> list[Point]:

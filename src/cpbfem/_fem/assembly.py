@@ -54,6 +54,7 @@ class Assembly:
         # [j, i] and [j]: the derivatives of a_i and Γ by ln⟨x_j⟩ at fixed ξ.
         self.a_slopes = fem.Function(fem.functionspace(mesh, ("Lagrange", degree, (d, d))))
         self.gamma_slopes = fem.Function(self._at_quadrature_points((d,)))
+        self.domain = fem.Constant(mesh, np.array(domain, dtype=float))
         self.parameters = {
             name: fem.Constant(mesh, float(value))
             for name, value in (model.parameters.items() if model and model.terms else ())
@@ -75,7 +76,7 @@ class Assembly:
             self._symbols = s = self._make_symbols()
             self._local, self._integrals = weak_form.local_terms(s), weak_form.integrals(s)
         if model and model.terms:
-            self._add_terms(model, domain)
+            self._add_terms(model)
 
     def _at_quadrature_points(self, shape: tuple[int, ...]) -> fem.FunctionSpace:
         element = basix.ufl.quadrature_element(
@@ -93,11 +94,11 @@ class Assembly:
         xi, n = ufl.SpatialCoordinate(mesh), ufl.FacetNormal(mesh)
         return weak_form.Symbols(g, v, given.a, given.gamma, self.mu, given.nu, xi, n, dx, dS, ds)
 
-    def _add_terms(self, model: Model, domain: np.ndarray) -> None:
+    def _add_terms(self, model: Model) -> None:
         """Testing the terms with 1 and ξ_i gives their effect on number and contents."""
         s = self._symbols
         mean = ufl.as_vector([ufl.exp(log) for log in self.inputs.log_mean])
-        box = ufl.elem_mult(fem.Constant(self.space.mesh, domain), mean)
+        box = ufl.elem_mult(self.domain, mean)
         terms = user_terms(model, s, mean, box, self.parameters)
         tests = [one(s.v), *s.xi]
         self._local += terms

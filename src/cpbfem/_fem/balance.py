@@ -39,6 +39,10 @@ class Balance:
         # Two, for a derivative by the fraction f.
         self._birth = lru_cache(2)(partial(birth_matrix, space))
 
+    def resize(self, domain: np.ndarray) -> None:
+        """Let the same mesh cover another domain."""
+        self.domain = self.forms.domain.value = domain
+
     def mass(self, x: np.ndarray) -> np.ndarray:
         return x
 
@@ -80,11 +84,11 @@ class Balance:
             growth, production = growth + per_unit[0], production + per_unit[1:]
         return np.concatenate([nu, production - mu - nu, [growth - mu]])
 
-    def jacobian(self, u: np.ndarray, model: Model) -> Jacobian:
+    def jacobian(self, u: np.ndarray, model: Model, moving: bool = True) -> Jacobian:
+        """Unless the box is `moving` with the means, they act only through the model's rates."""
         forms, d, scalars = self.forms, self.d, u[self.size :]
-        self.load(u, model)
-        self._load_slopes(u, model)
-        field = self._field_operator(model)
+        field = self.field_operator(u, model)
+        self._load_slopes(u, model, moving)
 
         columns = np.vstack([forms.local_slopes(), -u[: self.size]])
         if self.comm.allreduce(forms.gamma_slopes.x.array.any()):
@@ -95,9 +99,14 @@ class Balance:
         by_integrals = _derivative(partial(self._scalar_equations, scalars), integrals)
         corner[:, :d] += by_integrals @ forms.integral_slopes.total().reshape(-1, d)
         rows = by_integrals @ forms.integral_rows()
+        if not moving:
+            columns[d:-1] = 0
+            corner[d:-1, :d] -= np.diag(self.domain * integrals[1 : d + 1])
         return Jacobian(self.comm, field, columns, rows, corner, self.differential)
 
-    def _field_operator(self, model: Model) -> UpwindOperator:
+    def field_operator(self, u: np.ndarray, model: Model) -> UpwindOperator:
+        """The Jacobian at fixed means."""
+        self.load(u, model)
         forms, gamma = self.forms, self.forms.inputs.gamma.x.array
         # The power law is the same function of ξ whatever the means and the network do.
         if self._division is None or self.comm.allreduce(
@@ -128,12 +137,12 @@ class Balance:
         mean = np.exp(u[self.size : self.size + self.d])
         return mean, (self.domain * mean)[:, None]
 
-    def _load_slopes(self, u: np.ndarray, model: Model) -> None:
+    def _load_slopes(self, u: np.ndarray, model: Model, moving: bool) -> None:
         forms, (mean, box) = self.forms, self._box(u)
-        slopes = model._rate_slopes(box * forms.rate_points, mean) / box
-        slopes[np.diag_indices(self.d)] -= forms.inputs.a.x.array.reshape(-1, self.d).T
+        slopes = model._rate_slopes(box * forms.rate_points, mean, moving) / box
+        slopes[np.diag_indices(self.d)] -= moving * forms.inputs.a.x.array.reshape(-1, self.d).T
         forms.a_slopes.x.array[:] = np.moveaxis(slopes, -1, 0).ravel()
-        slopes = model._division_slopes(box * forms.division_points, mean)
+        slopes = model._division_slopes(box * forms.division_points, mean, moving)
         forms.gamma_slopes.x.array[:] = slopes.T.ravel()
 
 

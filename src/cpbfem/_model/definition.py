@@ -7,7 +7,7 @@ from typing import Any
 
 from cpbfem._errors import InputError
 from cpbfem._model.division import power_law
-from cpbfem._model.expression import Expression, number
+from cpbfem._model.expression import Expression, mean_of, number
 from cpbfem._model.names import brief, new_name, place
 from cpbfem._model.parser import parse
 from cpbfem._model.units import quantity
@@ -39,6 +39,13 @@ class Definition:
         """Names such as "m.x", each with its parameter and the index of its species."""
         whole = ["f"] * (self.law == "fixed") + ["m"] * self.is_power_law
         return {f"{p}.{name}": (p, i) for p in whole for i, name in enumerate(self.species)}
+
+    @cached_property
+    def rates_use_means(self) -> bool:
+        """Whether a mean stands in a rate, or in a division rate other than the power law."""
+        expressions = [*self.rates, *[self.division_rate] * (not self.is_power_law)]
+        means = set(map(mean_of, self.species))
+        return any(means & expression.symbols() for expression in expressions)
 
     def why_unused(self, name: str) -> str:
         """Why f, m or shape has no part in this division."""

@@ -21,12 +21,15 @@ def tabulate(
 
 @np.errstate(all="ignore")
 def tabulate_slopes(
-    expressions: Sequence[Expression], values: Mapping[str, Any], species: Sequence[str]
+    expressions: Sequence[Expression],
+    values: Mapping[str, Any],
+    species: Sequence[str],
+    contents: bool = True,
 ) -> np.ndarray:
-    """[j, i] is the response of expression i to scaling species j together with its mean."""
+    """[j, i] is the response of expression i to scaling species j's mean and its `contents`."""
     result = np.zeros((len(species), len(expressions), *np.shape(values[species[0]])))
     for j, name in enumerate(species):
-        seeds = {key: values[key] for key in (name, mean_of(name))}
+        seeds = {key: values[key] for key in (*[name] * contents, mean_of(name))}
         for i, expression in enumerate(expressions):
             if (slope := differentiate(expression, values, seeds)[1]) is not None:
                 result[j, i] = slope

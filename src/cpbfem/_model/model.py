@@ -188,6 +188,21 @@ class Model:
         else:
             self._values[name] = self._quantity(name, value)
 
+    def _varying(self, name: str, values: np.ndarray) -> "Model":
+        """For rates alone: with a parameter that has one value for each column of contents."""
+        if name not in self._definition.entries:
+            return self._with(_values=self._values | {name: values})
+        whole, index = self._definition.entries[name]
+        entries: list[Any] = list(per_species(self._values[whole], len(self.species)))
+        entries[index] = values
+        return self._with(_values=self._values | {whole: tuple(entries)})
+
+    @property
+    def _is_linear(self) -> bool:
+        """Whether no cell's fate depends on the others."""
+        scaled = self._definition.is_power_law and np.any(self._values["m"])
+        return not (scaled or self._definition.rates_use_means or self._terms)
+
     def _with(self, **attributes: Any) -> "Model":
         model = object.__new__(type(self))
         model.__dict__ = self.__dict__ | attributes
@@ -241,16 +256,19 @@ class Model:
         values = self._symbol_values(x, mean)
         return tabulate([self._definition.division_rate], values, np.shape(x)[1:])[0]
 
-    def _rate_slopes(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
-        """[j, i] = x_j ∂R_i/∂x_j + ⟨x_j⟩ ∂R_i/∂⟨x_j⟩, of shape (d, d, n)."""
-        return tabulate_slopes(self._definition.rates, self._symbol_values(x, mean), self.species)
-
-    def _division_slopes(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
-        """[j] = x_j ∂Γ/∂x_j + ⟨x_j⟩ ∂Γ/∂⟨x_j⟩, of shape (d, n)."""
-        if self._definition.is_power_law:
-            return np.zeros(np.shape(x))
+    def _rate_slopes(self, x: np.ndarray, mean: np.ndarray, contents: bool = True) -> np.ndarray:
+        """[j, i] = ⟨x_j⟩ ∂R_i/∂⟨x_j⟩, plus with `contents` x_j ∂R_i/∂x_j, of shape (d, d, n)."""
         values = self._symbol_values(x, mean)
-        return tabulate_slopes([self._definition.division_rate], values, self.species)[:, 0]
+        return tabulate_slopes(self._definition.rates, values, self.species, contents)
+
+    def _division_slopes(
+        self, x: np.ndarray, mean: np.ndarray, contents: bool = True
+    ) -> np.ndarray:
+        """The same for Γ, of shape (d, n)."""
+        if self._definition.is_power_law and contents:
+            return np.zeros(np.shape(x))
+        rate, values = self._definition.division_rate, self._symbol_values(x, mean)
+        return tabulate_slopes([rate], values, self.species, contents)[:, 0]
 
     def _symbol_values(self, x: Any, mean: Any) -> dict[str, Any]:
         values: dict[str, Any] = self._constants()

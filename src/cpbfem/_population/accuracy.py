@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import SolveError
+from .._errors import NoPopulation, SolveError
 from .._settings import Settings
-from . import stability
+from . import diagnosis, stability
 from .solution import Population, Solution
 
 Resolve = Callable[[Solution], Solution]  # from a guess on another mesh
@@ -19,10 +19,12 @@ ROUGH = 0.3  # negative mass from which a better mesh may still recover
 _CLEAN = 5e-3  # negative mass that needs no finer mesh
 
 
-class Takeover(SolveError):
-    def __init__(self, invaded: Solution) -> None:
+class Takeover(NoPopulation):
+    def __init__(self, resident: Solution, invaded: Solution) -> None:
         super().__init__("cells that escape from this state divide faster, and take over")
-        self.invaded = invaded
+        self.resident, self.invaded = resident, invaded
+        # Where cells escape often, the solution has a negative subpopulation in their place.
+        self.lingers = diagnosis.check(resident, np.inf) < _CLEAN
 
 
 class Compared(NamedTuple):
@@ -65,14 +67,19 @@ def confirmed(population: Population, solution: Solution, resolve: Resolve) -> S
     raise SolveError("the means keep changing as the domain widens: the density's tail is too long")
 
 
-def check_fastest(solution: Solution) -> None:
-    """Raise Takeover, with the invaders sown, if a density would outgrow this one."""
+def check_fastest(solution: Solution) -> float:
+    """Raise Takeover, with the invaders sown, if a density would outgrow this one.
+
+    Returns the advantage, too small to be sure of, that one may still have.
+    """
     if solution.system is not solution.system.upwind:  # only that scheme keeps signs
-        return
-    if (invaders := stability.invaders(solution)) is not None:
+        return 0
+    advantage, invaders = stability.invaders(solution)
+    if invaders is not None:
         u, measures = solution.u.copy(), solution.system.measures
         u[: len(invaders)] += 1e-2 * invaders / measures.moments(invaders).mass
-        raise Takeover(solution._replace(u=u))
+        raise Takeover(solution, solution._replace(u=u))
+    return advantage
 
 
 def refined(
@@ -94,7 +101,11 @@ def refined(
         return other
 
     best, floor = solution, 0.0
-    other = on_other_mesh(1 / RATIO)
+    coarse = population.fineness(solution) < 0.9
+    if coarse and (finer := on_other_mesh(RATIO)):
+        best, other = finer, solution
+    else:
+        other = None if coarse else on_other_mesh(1 / RATIO)
     while True:
         error = np.inf if other is None else max(difference(best, other), floor)
         rough = tolerance < np.inf and population.check(best, ROUGH) > _CLEAN

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._errors import SolveError
+from .._errors import NoPopulation, SolveError
 from .._fem.measures import Moments
 from .._fem.published import Published
 from .._results.distribution import Distribution, Histogram
@@ -53,27 +53,28 @@ def check(solution: Solution, most_negative: float) -> float:
     falling = upwind.space.sum(((nodal < -1e-12) & (forms.rate_points < 1e-14)).sum(axis=1)) > 0
     if (faults := np.flatnonzero(falling & (below > 1e-4))).size:
         raise SolveError(f"the rate of {species[faults[0]]} drives contents below zero")
-    negative = _negative_marginals(solution)
+    negative, smoothed = _negative_marginals(solution)
     if isinstance(solution.system, Published):  # its ripples spread, and spoil the moments too
-        negative = max(negative, measured.negative[0] / measured.mass)
-    if not negative < most_negative:
-        raise SolveError(
+        negative = smoothed = max(negative, measured.negative[0] / measured.mass)
+    if not smoothed < most_negative:
+        raise NoPopulation(
             collapsed(solution) or f"the density changes sign ({negative:.0%} is negative)"
         )
     return negative
 
 
-def _negative_marginals(solution: Solution) -> float:
-    """The largest negative share of the number, or of a content, in a marginal.
+def _negative_marginals(solution: Solution) -> np.ndarray:
+    """The largest negative share of the number, or of a content, in a marginal; and if smoothed.
 
-    A ridge narrower than the cells makes the density ring, yet leaves its marginals and moments
-    sound. A solution that truly changes sign has a negative subpopulation, which shows in them.
+    A ridge narrower than the cells makes the density ring, and a singular peak its marginals too,
+    yet the moments are sound. A negative subpopulation is what outlasts smoothing.
     """
     shares = []
     for marginal in solution.system.upwind.measures.marginals(_moments_vector(solution), False):
         for amounts in marginal.mass, marginal.mass * marginal.centres[0]:
-            shares.append(np.maximum(-amounts, 0).sum() / abs(amounts.sum()))
-    return float(np.max(shares))
+            both = amounts, np.convolve(amounts, np.array([1, 4, 6, 4, 1]) / 16)
+            shares.append([np.maximum(-part, 0).sum() / abs(amounts.sum()) for part in both])
+    return np.max(shares, axis=0)
 
 
 def collapse(covariance: np.ndarray, mean: np.ndarray) -> str:

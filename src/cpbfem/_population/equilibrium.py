@@ -12,7 +12,7 @@ from .._solvers.nonlinear import TOLERANCE, solve
 from . import accuracy, diagnosis
 from .accuracy import Takeover
 from .evolution import Moment, evolve
-from .homogeneous import steady_means
+from .roots import steady_means
 from .solution import Population, Solution
 from .starts import gaussian
 
@@ -27,8 +27,8 @@ class Equilibria:
     def __init__(self, population: Population, solver: str, report: Callable[[str], None]) -> None:
         self.population, self.solver, self.report = population, solver, report
 
-    def homogeneous_means(self, model: Model, near: np.ndarray | None = None) -> np.ndarray:
-        return on_root(self.population.comm, lambda: steady_means(model, near))
+    def homogeneous_means(self, model: Model) -> np.ndarray:
+        return on_root(self.population.comm, lambda: steady_means(model))
 
     def resolve(self, guess: Solution) -> Solution:
         system, model = guess.system, guess.model

@@ -18,6 +18,7 @@ _WIDEST_SPACING = {1: 0.15, 2: 0.55, 3: 0.9}
 _PLATEAU = {1: 1e-2, 2: 1e-2, 3: 1}
 _POWER = {1: 1 / 6, 2: 1 / 6, 3: 1 / 4}
 _HIGHEST = 25  # a singular density would draw in any number of intervals
+_RIVAL = 0.02  # its weight beside the residents, enough to get the fine spacing
 WIDEST_DOMAIN = 1e7
 TAIL = 1e-8  # the share of the cells and their contents that a domain may cut off
 
@@ -60,15 +61,15 @@ class Grid:
         return Grid.of(lines, self.fineness)
 
 
-def provisional(domain: Sequence[float], most: int | None) -> Grid:
+def provisional(domain: Sequence[float], most: int | None, fineness: float = 1) -> Grid:
     """For a density that is not yet known: uniform near zero and geometric above."""
     lines, d = [], len(domain)
     for end in domain:
         length = np.arcsinh(end / _KNEE[d])
-        count = max(6, round(length / (1.3 * _SPACING[d])))
+        count = max(6, round(fineness * length / (1.3 * _SPACING[d])))
         steps = np.linspace(0, length, 1 + min(count, most or count))
         lines.append(np.r_[_KNEE[d] * np.sinh(steps[:-1]), end])
-    return Grid.of(lines)
+    return Grid.of(lines, fineness)
 
 
 def uniform(domain: Sequence[float], intervals: int) -> Grid:
@@ -79,6 +80,14 @@ def tail(marginal: Histogram) -> float:
     """Beyond which lies less than TAIL of a marginal."""
     above = np.cumsum(np.abs(marginal.mass[::-1]))[::-1]
     return float(marginal.edges[0][np.count_nonzero(above > TAIL)])
+
+
+def blend(marginal: Histogram, rival: Histogram, mean: float) -> Histogram:
+    """With a share of a rival, which is given in contents."""
+    parts = (marginal.edges[0], marginal.mass), (rival.edges[0] / mean, _RIVAL * rival.mass)
+    edges = np.union1d(*(line for line, _ in parts))
+    below = sum(np.interp(edges, line, np.r_[0, np.cumsum(mass)]) for line, mass in parts)
+    return Histogram((edges,), np.diff(below) / (1 + _RIVAL))
 
 
 def fitted(

@@ -6,17 +6,21 @@ from functools import partial
 
 import numpy as np
 
-from .._continuation import events
+from .._continuation import crossings, events
 from .._continuation.arclength import EXACT, PASSING, Point, correct, point_at
-from .._continuation.equations import Folds, SteadyStates
+from .._continuation.boundaries import Boundary
+from .._continuation.equations import SteadyStates
 from .._continuation.tracer import FLAT
 from .._errors import SolveError
+from .._solvers.eigen import Spectrum
+from .._solvers.system import Jacobian
 from . import accuracy, stability
 from .discretisation import carry_modes
 from .solution import Population, Solution
 
 _SEARCH_EVERY = 12  # steps, at most, between thorough searches for eigenvalues
-_CONFIRM_EVERY = 6  # steps, at least, between trials of a new domain against a wider one
+_KEPT_MODES = 8
+_SPAN = 0.1  # on either side of a branch point, within which another mesh must have it
 
 
 def solution_at(point: Point) -> Solution:
@@ -47,86 +51,133 @@ def turning(point: Point, guess: Solution) -> Solution:
     return solution_at(events.turn_near(near))
 
 
+def crossing(point: Point, guess: Solution) -> Solution:
+    """The branch point again on the guess's mesh."""
+    equations = point.equations.on(guess.system)
+    (tangent,) = carry_modes([point.tangent], solution_at(point).system, guess.system)
+    u = equations.join(guess.u, guess.model)
+    return solution_at(crossings.near(Point(equations, u, tangent), _SPAN, 1e-4).point)
+
+
 class Guide:
     """Collective throughout."""
 
-    def __init__(
-        self,
-        population: Population,
-        stability: bool = False,
-        confirm: bool = True,
-        refine: bool = False,
-    ) -> None:
-        self.population, self.stability = population, stability
-        self._confirm, self._refine = confirm, refine
-        self._steps = self._confirmed = self._searched = 0
+    def __init__(self, population: Population, stability: bool = False, refine: bool = False):
+        self.population, self.stability, self._refine = population, stability, refine
+        self.error = population.error
+        self._steps = self._searched = 0
+        self._sharpened: np.ndarray | None = None
 
     def check(self, point: Point, previous: Point) -> Point:
         solution = solution_at(point)
         self.population.check(solution)
+        if contested := self._contested(solution):
+            accuracy.check_fastest(solution)
         due = self._steps >= self._searched + _SEARCH_EVERY or point.u[-1] in (0, 1)
         point = (None if due else self._tracked(point, previous)) or self.begin(point)
         now, before = point.spectrum, previous.spectrum
-        if now and before and now.unstable != before.unstable and not events.turns(previous, point):
+        changed = now and before and now.unstable != before.unstable
+        if changed and not contested and not events.turns(previous, point):
             accuracy.check_fastest(solution)  # it may have crossed to a sign-changing solution
         return point
 
+    def defect(self, point: Point) -> float:
+        self.population.check(solution := solution_at(point))
+        return accuracy.check_fastest(solution)
+
+    def _contested(self, solution: Solution) -> bool:
+        linear = self.population.is_linear(solution.model)
+        return not linear and self.population.rival(solution) is not None
+
     def _tracked(self, point: Point, previous: Point) -> Point | None:
         """None if stability has changed other than at a fold: that deserves a thorough search."""
-        if previous.spectrum is None:
+        if (nearby := previous.spectrum) is None or not nearby.modes:
             return None
-        jacobian = point.equations.linearised(point.u, PASSING.near)
-        spectrum = stability.tracked(solution_at(point), jacobian, previous.spectrum)
+        solution, jacobian = solution_at(point), self._jacobian(point, PASSING.near)
+        # The tangent, J⁻¹ of a force, is rich in any slow mode that has emerged since.
+        starts = (*nearby.modes[:_KEPT_MODES], point.tangent[:-1])
+        spectrum = stability.tracked(solution, jacobian, nearby._replace(modes=starts))
+        spectrum = spectrum and self.genuine(solution, jacobian, spectrum)
         expected = int(events.turns(previous, point))
-        if spectrum is None or abs(spectrum.unstable - previous.spectrum.unstable) != expected:
+        if spectrum is None or abs(spectrum.unstable - nearby.unstable) != expected:
             return None
-        return replace(point, spectrum=spectrum)
+        return replace(point, spectrum=spectrum._replace(modes=spectrum.modes[:_KEPT_MODES]))
 
-    def with_spectrum(self, point: Point) -> Point:
-        jacobian = point.equations.linearised(point.u, EXACT.near)
-        return replace(point, spectrum=stability.thorough(solution_at(point), jacobian, 1e-7))
+    def _jacobian(self, point: Point, near: float) -> Jacobian:
+        at_rest = self.population.at_rest(solution_at(point))
+        return at_rest or point.equations.linearised(point.u, near)
 
-    def begin(self, point: Point) -> Point:
-        """With a spectrum, if one is wanted and can be had."""
-        self._searched = self._steps
+    def genuine(self, solution: Solution, jacobian: Jacobian, spectrum: Spectrum) -> Spectrum:
+        linear = self.population.is_linear(solution.model)
+        return stability.genuine(solution, jacobian, spectrum, linear)
+
+    def spectrum(self, solution: Solution, jacobian: Jacobian, wanted: int = 3) -> Spectrum | None:
+        """From a thorough search, if one is wanted and succeeds."""
         if self.stability:
             with suppress(SolveError):
-                jacobian = point.equations.linearised(point.u, PASSING.near)
-                return replace(point, spectrum=stability.thorough(solution_at(point), jacobian))
-        return point
+                found = stability.thorough(solution, jacobian, wanted=wanted)
+                return self.genuine(solution, jacobian, found)
+        return None
+
+    def with_spectrum(self, point: Point, nearby: Point) -> Point:
+        solution, jacobian = solution_at(point), self._jacobian(point, EXACT.near)
+        spectrum = stability.precise(solution, jacobian, nearby.spectrum)
+        return replace(point, spectrum=self.genuine(solution, jacobian, spectrum))
+
+    def begin(self, point: Point) -> Point:
+        self._searched = self._steps
+        if not self.stability:
+            return point
+        jacobian = self._jacobian(point, PASSING.near)
+        return replace(point, spectrum=self.spectrum(solution_at(point), jacobian, 1))
 
     def adapt(self, point: Point) -> Point:
         self._steps += 1
-        if isinstance(point.equations, Folds):
+        if isinstance(point.equations, Boundary):
             point.equations.align(point.u)
         solution, resolve = solution_at(point), partial(across, point)
-        fineness = self.population.fineness(solution)
+        excess = self.population.fineness(solution) / self.population.fineness_at_first
         try:
             better = solution
-            if fineness > 1.1 and abs(point.direction[-1]) > 10 * FLAT:
-                better = resolve(self.population.rescaled(solution, 1 / fineness) or solution)
+            if excess > 1.1 and abs(point.direction[-1]) > 10 * FLAT:
+                better = resolve(self.population.rescaled(solution, 1 / excess) or solution)
             better = accuracy.fitted(self.population, better, resolve)
+            return point if better is solution else self._moved(point, better)
         except SolveError:
             return point  # it passed its checks, and the next point will try again
-        if better is solution:
-            return point
-        if self._confirm and self._steps >= self._confirmed + _CONFIRM_EVERY:
-            better = accuracy.confirmed(self.population, better, resolve)
-            self._confirmed = self._steps
-        return self._moved(point, better)
 
-    def sharpen(self, point: Point, slope: float) -> Point | None:
-        solution = solution_at(point)
-        wanted = 2 if slope < FLAT / 2 else 1.2 if slope < 8 * FLAT else 0
+    def sharpen(self, a: Point, b: Point) -> Point | None:
+        """For a rival that appears at b, or a bifurcation that the error could have made."""
+        solution, ahead, guess = solution_at(a), solution_at(b), None
+        slope = max(abs(a.direction[-1]), abs(b.direction[-1]))
+        wanted = (2 if slope < FLAT / 2 else 1.2 if slope < 8 * FLAT else 0) * events.turns(a, b)
+        if b.spectrum:  # it was checked, and has begun or ceased to oscillate
+            wanted = 1.2
         if self._refine and self.population.fineness(solution) < wanted:
-            with suppress(SolveError):
-                if guess := self.population.rescaled(solution, accuracy.RATIO):
-                    return self._moved(point, across(point, guess))
+            guess = self.population.rescaled(solution, accuracy.RATIO)
+        elif a.u is not self._sharpened and self._contested(ahead):
+            guess = self.population.refitted(solution, rival=self.population.rival(ahead))
+        with suppress(SolveError):
+            if guess is not None:
+                finer = self.begin(point_for(a.equations, across(a, guess), a.direction))
+                self._sharpened = finer.u
+                return finer
         return None
 
+    def oscillating(self, point: Point, guess: Solution) -> Solution:
+        """The Hopf point again on the guess's mesh."""
+        near = _carried(point, across(point, guess))
+        return solution_at(events.hopf_near(near, self.with_spectrum))
+
     def _moved(self, point: Point, solution: Solution) -> Point:
-        moved, spectrum = point_for(point.equations, solution, point.direction), point.spectrum
-        if spectrum and spectrum.modes:
-            modes = carry_modes(spectrum.modes, solution_at(point).system, solution.system)
-            point = replace(point, spectrum=spectrum._replace(modes=modes))
-        return self._tracked(moved, point) or self.begin(moved)
+        moved = _carried(point, solution)
+        return self._tracked(moved, moved) or self.begin(moved)
+
+
+def _carried(point: Point, solution: Solution) -> Point:
+    """The point on the solution's mesh, with its old spectrum."""
+    moved, spectrum = point_for(point.equations, solution, point.direction), point.spectrum
+    if spectrum and spectrum.modes:
+        modes = carry_modes(spectrum.modes, solution_at(point).system, solution.system)
+        spectrum = spectrum._replace(modes=modes)
+    return replace(moved, spectrum=spectrum)

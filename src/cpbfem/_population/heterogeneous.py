@@ -12,12 +12,14 @@ from .._parallel import together
 from .._results.distribution import Histogram
 from .._results.state import Run, State
 from .._settings import Settings
-from . import diagnosis, grids, kinetics
+from .._solvers.system import Jacobian
+from . import accuracy, diagnosis, grids, kinetics
 from .discretisation import Discretisation, assemble, unknowns
 from .grids import Grid
 from .memory import shortage
 from .relaxation import relaxations
-from .solution import Detail, Solution
+from .rivals import Rivals
+from .solution import Detail, Rival, Solution
 from .starts import Start
 
 _PAPER_INTERVALS = 45  # 8,281 unknowns
@@ -30,16 +32,25 @@ _MARGIN = 2.5  # of an automatic domain beyond the tail
 class Heterogeneous:
     """The upwind scheme's grid follows the density, whether or not the domain is fixed."""
 
-    def __init__(self, comm: MPI.Intracomm, settings: Settings, model: Model) -> None:
+    def __init__(
+        self, comm: MPI.Intracomm, settings: Settings, model: Model, tracing: bool = False
+    ) -> None:
         self.comm, self.settings, self.d = comm, settings, len(model.species)
         self.meshes = Discretisation(comm, settings)
         self.untruncated = settings.domain is None
         self.adaptive = not settings.mesh and settings.scheme == "upwind"
-        self.margin = _MARGIN
+        self.margin, self._rivals = _MARGIN, Rivals(comm)
+        self.error = min(accuracy.DEFAULT_TOLERANCE, settings.tol or 1)
+        # Curves are traced on the mesh that checks the usual one, to which special points move.
+        usual = not tracing or self.d == 1 or settings.resolution or settings.tol
+        self.fineness_at_first = 1 if usual or not self.adaptive else 1 / accuracy.RATIO
         if settings.resolution:
             count = unknowns(settings.resolution**self.d, self.d)
             if why := shortage(comm, count, self.d, len(model._daughters())):
                 raise InputError(f"The resolution is too high: {why}. Lower it, or use more nodes.")
+
+    def is_linear(self, model: Model) -> bool:
+        return self.untruncated and model._is_linear  # a fixed domain moves with the means
 
     def _fixed_grid(self, domain: Any, fineness: float = 1) -> Grid:
         if self.settings.mesh:
@@ -50,7 +61,7 @@ class Heterogeneous:
     def guesses(self, model: Model, mean: np.ndarray) -> Iterator[Solution]:
         domain = self.settings.domain or np.clip(4 * kinetics.reach(model, mean) / mean, 10, 1e3)
         grid = (
-            grids.provisional(domain, self.settings.resolution)
+            grids.provisional(domain, self.settings.resolution, self.fineness_at_first)
             if self.adaptive
             else self._fixed_grid(domain)
         )
@@ -98,11 +109,35 @@ class Heterogeneous:
     def fineness(self, solution: Solution) -> float:
         return solution.system.upwind.grid.fineness
 
-    def refitted(self, solution: Solution, sketch: bool = False) -> Solution | None:
-        grid = self.better_grid(solution, sketch)
+    def rival(self, solution: Solution) -> Rival | None:
+        return self._rivals.of(solution) if self.untruncated else None
+
+    def at_rest(self, solution: Solution) -> Jacobian | None:
+        """A moving mesh carries cells across lines that none can cross, and so fakes a coupling.
+
+        Otherwise its Jacobian is the better one, as it is singular exactly where the curve folds.
+        """
+        model = solution.model
+        if not self.untruncated or model.terms:
+            return None
+        separate = model._is_linear or kinetics.is_symmetric(model, solution.mean)
+        return solution.system.jacobian(solution.u, model, moving=False) if separate else None
+
+    def is_unmixed(self, solution: Solution) -> bool:
+        rival = self.rival(solution) if self.is_linear(solution.model) else None
+        return rival is not None and rival.persists
+
+    def refitted(
+        self, solution: Solution, sketch: bool = False, rival: Rival | None = None
+    ) -> Solution | None:
+        if not self.is_unmixed(solution):  # or their share would be the mesh's to decide
+            rival = rival or self.rival(solution)
+        grid = self.better_grid(solution, sketch, rival)
         return None if grid is None else self.meshes.move(solution, grid)
 
-    def better_grid(self, solution: Solution, sketch: bool = False) -> Grid | None:
+    def better_grid(
+        self, solution: Solution, sketch: bool = False, rival: Rival | None = None
+    ) -> Grid | None:
         if not self.adaptive:
             return None
         upwind = solution.system.upwind
@@ -113,12 +148,16 @@ class Heterogeneous:
                 upwind.measures.importance(moments, upwind.domain), grid.domain, strict=True
             )
         ]
+        if rival:
+            pairs = zip(marginals, rival.marginals, solution.mean, strict=True)
+            marginals = [grids.blend(own, other, mean) for own, other, mean in pairs]
         domain, cramped = np.array(grid.domain), False
         if self.untruncated:
             leaks = diagnosis.outflows(solution)[0] * (1 + domain)
             tails = np.array([grids.tail(marginal) for marginal in marginals])
             needed = self.margin * tails * np.where(leaks > 100 * _LEAK, 3, 1)
             cramped = bool(((leaks > _LEAK) & (domain < grids.WIDEST_DOMAIN)).any())
+            cramped |= rival is not None and bool((1.3 * tails > domain).any())
             domain = np.where(leaks > _LEAK, np.maximum(needed, 2 * domain), needed)
             domain = np.minimum(domain, grids.WIDEST_DOMAIN)
         intervals = self.settings.resolution

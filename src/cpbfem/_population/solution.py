@@ -7,6 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from .._model.model import Model
+from .._results.distribution import Histogram
 from .._results.state import Run, State
 from .._solvers.system import Jacobian
 from .starts import Start
@@ -41,6 +42,18 @@ class Solution(NamedTuple):
         return self.system.jacobian(self.u, self.model)
 
 
+class Rival(NamedTuple):
+    """A kind of cell that nearly keeps up with the residents, or better."""
+
+    offspring: float  # of its own kind in a generation, where the residents have 1
+    marginals: tuple[Histogram, ...]  # in contents
+
+    @property
+    def persists(self) -> bool:
+        """Whether it lasts for hundreds of generations."""
+        return self.offspring > 0.997
+
+
 class Population(Protocol):
     """Homogeneous, or in finite elements. Collective throughout.
 
@@ -48,6 +61,11 @@ class Population(Protocol):
     """
 
     comm: MPI.Intracomm
+    fineness_at_first: float  # of the meshes of its guesses
+    error: float  # to be expected in the means of a state that has not been refined
+
+    def is_linear(self, model: Model) -> bool:
+        """Whether the means have no effect on the cells. Then nothing folds or is unstable."""
 
     def guesses(self, model: Model, mean: np.ndarray) -> Iterator[Solution]:
         """For a steady state near these means, the cheapest first."""
@@ -59,8 +77,22 @@ class Population(Protocol):
 
     def fineness(self, solution: Solution) -> float: ...
 
-    def refitted(self, solution: Solution, sketch: bool = False) -> Solution | None:
-        """On a mesh and domain that suit it better. A `sketch` ignores a high resolution."""
+    def rival(self, solution: Solution) -> Rival | None:
+        """Of a steady state, outside the range of its own cells."""
+
+    def at_rest(self, solution: Solution) -> Jacobian | None:
+        """The Jacobian on a mesh that stands still, if that is the one to judge stability by."""
+
+    def is_unmixed(self, solution: Solution) -> bool:
+        """Whether cells that are not in the population would stay beside it if they were."""
+
+    def refitted(
+        self, solution: Solution, sketch: bool = False, rival: Rival | None = None
+    ) -> Solution | None:
+        """A steady state on a mesh and domain that suit it better, and its own or a given rival.
+
+        A `sketch` ignores a high resolution.
+        """
 
     def rescaled(self, solution: Solution, factor: float) -> Solution | None:
         """With `factor` times as many intervals."""

@@ -1,24 +1,35 @@
-"""How hard to look for a steady state's rightmost eigenvalues, and where."""
+"""How hard to look for a steady state's rightmost eigenvalues, and which of them to believe.
+
+At fixed means the balance is linear and keeps densities positive. So its fastest-growing mode is
+real and positive, and in a population at rest no other grows. An instability is therefore genuine
+only if it comes from the coupling to the means.
+"""
 
 import numpy as np
 
 from .._errors import SolveError
-from .._solvers.eigen import Effort, Spectrum, continued, rightmost
+from .._solvers.eigen import Effort, Spectrum, continued, dominant, rightmost
+from .._solvers.layout import Layout
 from .._solvers.system import Jacobian
 from .homogeneous import slopes
 from .solution import Solution
 
 _MOST = 32
+NEUTRAL = 1e-3  # of the division rate: real parts below it may have either sign
+_INVADES = 2e-3  # of the division rate: the advantage from which a rival takes over
+_VISIBLE = 0.02  # how far a mode must move the means, for each cell that it moves
 
 
-def thorough(solution: Solution, jacobian: Jacobian, tolerance: float = 1e-4) -> Spectrum:
+def thorough(
+    solution: Solution, jacobian: Jacobian, tolerance: float = 1e-4, wanted: int = 3
+) -> Spectrum:
     """All the unstable eigenvalues and a few more, searched for over a wide band of frequencies."""
     rate = solution.rate
     if jacobian.field is not None:  # with two humps, most cells may be slower than the mean cell
         rate = max(solution.u[-1], rate / 4)
     shift, effort = (
         max(3 * rate, _network_shift(solution)),
-        Effort(3, 30, _sharpened(solution, tolerance)),
+        Effort(wanted, 30, _sharpened(solution, tolerance)),
     )
     while True:
         values = (spectrum := rightmost(jacobian, shift, effort)).values
@@ -26,36 +37,113 @@ def thorough(solution: Solution, jacobian: Jacobian, tolerance: float = 1e-4) ->
             return spectrum
         if values[0].real > 0.7 * shift:
             shift = 3 * values[0].real
-        elif values[-1].real >= 0 and effort.wanted < _MOST:
+        elif values[-1].real > -NEUTRAL * rate and effort.wanted < _MOST:
             effort = effort._replace(wanted=max(effort.wanted, len(values)) + 2)
         else:
             return spectrum
 
 
 def tracked(
-    solution: Solution, jacobian: Jacobian, nearby: Spectrum, tolerance: float = 1e-4
+    solution: Solution,
+    jacobian: Jacobian,
+    nearby: Spectrum,
+    tolerance: float = 1e-4,
+    wanted: int | None = None,
 ) -> Spectrum | None:
     """The unstable eigenvalues and the next one, from those of a nearby state.
 
-    None unless they are all slow.
+    None if a fast oscillation might be among them.
     """
-    rate, wanted = solution.rate, nearby.unstable + 1
-    if (
-        not nearby.modes
-        or max(np.abs(nearby.values[:wanted]).max(), _network_shift(solution)) > rate
-    ):
+    rate, count = solution.rate, wanted or nearby.unstable + nearby.hidden + nearby.neutral + 1
+    leading = nearby.values[:count]
+    fast = ((np.abs(leading.imag) > rate) & (leading.real > -rate / 2)) | (leading.real > 2 * rate)
+    coupled = solution.model._definition.rates_use_means and _network_shift(solution) > rate
+    if not nearby.modes or fast.any() or coupled:
         return None
-    effort = Effort(wanted, dimension=40, tolerance=_sharpened(solution, tolerance) * rate)
+    effort = Effort(count, dimension=40, tolerance=_sharpened(solution, tolerance) * rate)
     try:
         spectrum = continued(jacobian, max(rate / 2, 2 * nearby.values[0].real), effort, nearby)
     except SolveError:
         return None
-    if spectrum.unstable == len(spectrum.values):
-        more = nearby.unstable < spectrum.unstable < _MOST
-        return tracked(solution, jacobian, spectrum, tolerance) if more else None
+    if wanted:
+        return spectrum
+    if spectrum.values[-1].real > -NEUTRAL * rate:
+        more = spectrum._replace(hidden=len(spectrum.values) - spectrum.unstable)
+        return (
+            tracked(solution, jacobian, more, tolerance)
+            if count <= len(more.values) < _MOST
+            else None
+        )
     if tolerance > 1e-6 and np.abs(spectrum.values.real).min() < 50 * tolerance * rate:
-        return tracked(solution, jacobian, spectrum, 1e-6)  # too close to call
+        return tracked(
+            solution, jacobian, spectrum, 1e-6, len(spectrum.values)
+        )  # too close to call
     return spectrum
+
+
+def precise(solution: Solution, jacobian: Jacobian, nearby: Spectrum | None) -> Spectrum:
+    """The eigenvalues as far as the imaginary axis, closely enough to tell where they cross it."""
+    if nearby is not None:
+        wanted = nearby.hidden + max(1, int((nearby.values.real > -0.05 * solution.rate).sum()))
+        if found := tracked(solution, jacobian, nearby, 1e-7, wanted):
+            return found
+    return thorough(solution, jacobian, 1e-7)
+
+
+def genuine(solution: Solution, jacobian: Jacobian, spectrum: Spectrum, linear: bool) -> Spectrum:
+    """Without the eigenvalues near or beyond the axis that the balance has at fixed means too.
+
+    Those are the mesh's, but for a zero whose mode trades one subpopulation for another.
+    """
+    values, neutral = spectrum.values, NEUTRAL * solution.rate
+    suspect = values.real > -neutral
+    if jacobian.field is None or solution.system is not solution.system.upwind:
+        return spectrum
+    if not linear:
+        # One real eigenvalue clearly beyond the axis is a saddle's: `invaders` would find it else.
+        if not suspect.any() or (suspect.sum() == 1 and values[0].real > neutral):
+            return spectrum
+        suspect[suspect] = _uncoupled(solution, jacobian, values[suspect], spectrum.modes)
+    zeros = np.flatnonzero(suspect & (np.abs(values) < neutral))
+    unmixed = any(_moves_means(solution, spectrum.modes[i]) for i in zeros)
+    # Cell cycles that stay in step for ever are on the axis too.
+    cycles = suspect & (values.real < neutral) & (np.abs(values) >= neutral)
+    kept = np.r_[values[~suspect], 1j * values[cycles].imag, [0] * unmixed]
+    kept = kept[np.argsort(-kept.real, kind="stable")] if len(kept) else -solution.u[-1:] + 0j
+    return Spectrum(kept, spectrum.modes, int((suspect & ~cycles).sum()) - unmixed, unmixed)
+
+
+def _uncoupled(
+    solution: Solution, jacobian: Jacobian, values: np.ndarray, modes: tuple[np.ndarray, ...]
+) -> np.ndarray:
+    """Which of the leading eigenvalues have a partner on or beyond the axis at fixed means."""
+    held, n, rate = jacobian.without_scalars(), jacobian.size, solution.rate
+    effort = Effort(len(values) + 1, 30, _sharpened(solution, 1e-5))
+    if np.abs(values).max() > rate:
+        others = rightmost(held, max(3 * rate, _network_shift(solution)), effort).values
+    else:
+        starts = solution.u[:n], *(mode[:n] for mode in modes[: len(values)])
+        others = _growing(held, rate, effort, Spectrum(values, starts))
+    others = np.delete(others, np.abs(others).argmin())  # the population itself
+    others = others[others.real > -NEUTRAL * rate]
+    gaps = np.abs(values[:, None] - others).min(axis=1, initial=np.inf)
+    return gaps < NEUTRAL * rate + 0.3 * np.abs(values)
+
+
+def _growing(held: Jacobian, rate: float, effort: Effort, nearby: Spectrum) -> np.ndarray:
+    try:
+        return continued(
+            held, rate / 2, effort._replace(tolerance=effort.tolerance * rate), nearby
+        ).values
+    except SolveError:
+        return rightmost(held, 2 * rate, effort).values
+
+
+def _moves_means(solution: Solution, mode: np.ndarray) -> bool:
+    """Unlike a mode that only trades cells across a mesh line on which they lie."""
+    space, n = solution.system.space, solution.system.size
+    cells = space.sum(np.abs(space.by_cell(mode[:n])[:, 0]).sum())
+    return bool(np.abs(mode[n:][: space.d]).max() > _VISIBLE * cells)
 
 
 def _sharpened(solution: Solution, tolerance: float) -> float:
@@ -74,18 +162,27 @@ def _network_shift(solution: Solution) -> float:
     return float(max(values.real.max(), np.abs(values.imag).max() / 2))
 
 
-def invaders(solution: Solution) -> np.ndarray | None:
-    """A density that would outgrow the steady one at the same means, if there is one.
+def invaders(solution: Solution) -> tuple[float, np.ndarray | None]:
+    """The advantage of the fastest-growing density at the same means; and it, if it takes over.
 
-    At fixed means the equation is linear and keeps densities positive, so only its fastest-growing
-    solution is a population. Any other changes sign, though perhaps by too little to see.
+    Only the fastest-growing density is a population. Any other changes sign, though perhaps by too
+    little to see. Its offspring in a generation, one sweep each, are far cheaper to find than its
+    growth rate, which only has to confirm an alarm.
     """
     jacobian, rate = solution.jacobian().without_scalars(), solution.rate
-    for tolerance in 1e-4, 1e-10:  # a loose search errs to the right, so only alarms are checked
-        try:
-            spectrum = rightmost(jacobian, 2 * rate, Effort(1, 24, tolerance))
-        except SolveError:
-            return None  # a faster-growing one would stand out, and converge first
-        if spectrum.values[0].real < 2e-3 * rate:
-            return None
-    return spectrum.modes[0] if spectrum.values[0].imag == 0 else None
+    assert jacobian.field is not None
+    sweep, product = jacobian.field.preconditioner(0, False), jacobian.field.product(0, False)
+    layout, effort = (
+        Layout(jacobian.comm, jacobian.size, 0),
+        Effort(1, 24, _sharpened(solution, 1e-4)),
+    )
+    try:
+        advantage = 2 * (dominant(layout, lambda g: g - sweep(product(g)), effort).real - 1)
+        if advantage < _INVADES / 2:
+            return advantage, None
+        spectrum = rightmost(jacobian, 2 * rate, effort._replace(tolerance=1e-8))
+    except SolveError:
+        return 0, None  # a faster-growing one would stand out, and converge first
+    value = spectrum.values[0] / rate
+    invades = value.real > _INVADES and value.imag == 0
+    return (value.real, spectrum.modes[0]) if invades else (advantage, None)

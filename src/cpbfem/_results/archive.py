@@ -17,7 +17,7 @@ from .._errors import InputError
 from .field import Cells
 
 FORMAT = "cpbfem result"
-VERSION = 1
+VERSION = 2
 HEADER = "header.json"
 NUMBERS = "numbers.npy"
 

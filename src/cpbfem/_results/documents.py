@@ -59,9 +59,10 @@ def curve_rows(
     rows: list[Row] = []
     for number, curve in enumerate(curves, 1):
         for point in curve.points:
-            kind, state = marked.pop(place(point), ("point", point))
+            kind, state = marked.get(place(point), ("point", point))
             rows.append(({column: number, "kind": kind}, state))
-    rest = [*marked.values(), *(("at", state) for state in at)]
+    passed = {place(state) for _, state in rows}
+    rest = [*(v for k, v in marked.items() if k not in passed), *(("at", state) for state in at)]
     return rows + [({column: None, "kind": kind}, state) for kind, state in rest]
 
 
@@ -73,7 +74,8 @@ def data_frame(run: Run, rows: Iterable[Row]) -> pandas.DataFrame:
         return pandas.DataFrame(columns=[f"mean_{name}" for name in run.model["species"]])
     frame = pandas.DataFrame(records)
     # Gaps would otherwise turn piece numbers into floats and flags into objects.
-    types = {"branch": "Int64", "curve": "Int64", "stable": "boolean", "resolved": "boolean"}
+    types = dict.fromkeys(("branch", "curve"), "Int64")
+    types |= dict.fromkeys(("stable", "resolved", "unmixed"), "boolean")
     return frame.astype({name: kind for name, kind in types.items() if name in frame})
 
 

@@ -1,4 +1,4 @@
-"""Which of the regions between the fold curves of a map are bistable.
+"""Which of the regions between the curves of a map are bistable.
 
 The curves are drawn as walls on a raster. The slices that pass through a region decide it.
 """
@@ -8,12 +8,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .quantities import parameter_value
-from .stability import count_states, path
+from .stability import count_states, outline
 
 if TYPE_CHECKING:
     from .results import Diagram, Map
@@ -28,7 +28,7 @@ class Region(IntEnum):
     UNKNOWN = 0  # no slice tells
     OTHER = 1  # fewer than two stable states
     BISTABLE = 2
-    MIXED = 3  # bistable in part, as when Hopf points cross it
+    MIXED = 3  # bistable in part, as when a curve that crosses it is missing
 
 
 def regions(chart: Map) -> np.ndarray:
@@ -55,21 +55,35 @@ def regions(chart: Map) -> np.ndarray:
 
 def _pixels(chart: Map, states: Sequence[State]) -> np.ndarray:
     """The column and row of each state, not rounded."""
+    names = chart.parameter, chart.across
+    return _scaled(
+        chart, np.reshape([[parameter_value(s, x) for x in names] for s in states], (-1, 2))
+    )
+
+
+def _scaled(chart: Map, values: np.ndarray) -> np.ndarray:
     low, high = np.transpose([chart.range, chart.across_range])
-    values = [
-        [parameter_value(s, name) for name in (chart.parameter, chart.across)] for s in states
-    ]
-    return ((np.reshape(values, (-1, 2)) - low) / (high - low)).clip(0, 1) * (PIXELS - 1)
+    return ((values - low) / (high - low)).clip(0, 1) * (PIXELS - 1)
 
 
 def _walls(chart: Map) -> np.ndarray:
+    curves = chart._boundaries()
+    lines = [_raster(_scaled(chart, outline(c, chart.parameter, chart.across))) for c in curves]
+    frame = _raster((PIXELS - 1) * np.array([[0, 0], [0, 1], [1, 1], [1, 0], [0, 0]]))
     walls = np.zeros((PIXELS, PIXELS), dtype=bool)
-    for curve in chart.curves:
-        for start, end in pairwise(_pixels(chart, path(curve))):
-            steps = 2 + int(np.abs(end - start).max())
-            columns, rows = np.linspace(start, end, steps).round().astype(int).T
-            walls[rows, columns] = True
+    for i, line in enumerate(lines):
+        # A curve that ends on another does so only to within their errors.
+        others = np.vstack([frame, *lines[:i], *lines[i + 1 :]])
+        for end in () if curves[i].closed else (*line[:1], *line[-1:]):
+            line = np.vstack([line, _raster([end, others[np.hypot(*(others - end).T).argmin()]])])
+        walls[line[:, 1], line[:, 0]] = True
     return walls
+
+
+def _raster(corners: Any) -> np.ndarray:
+    """The pixels along straight lines between the corners."""
+    parts = [np.linspace(a, b, 2 + int(np.abs(b - a).max())) for a, b in pairwise(corners)]
+    return np.vstack([corners[:1], *parts]).round().astype(int)
 
 
 def _evidence(chart: Map, diagram: Diagram, labels: np.ndarray) -> Iterator[tuple[int, bool, int]]:
@@ -78,7 +92,7 @@ def _evidence(chart: Map, diagram: Diagram, labels: np.ndarray) -> Iterator[tupl
     if not points:
         return
     row = labels[round(_pixels(chart, points[:1])[0, 1])]
-    hopfs = _pixels(chart, diagram.hopfs)[:, 0].round().astype(int)
+    hopfs = _pixels(chart, () if chart.hopf_curves else diagram.hopfs)[:, 0].round().astype(int)
     cuts = np.unique([0, PIXELS, *(np.flatnonzero(np.diff(row)) + 1), *hopfs])
     # The middle of a part is safe from small differences between the slice's folds and the map's.
     middles = np.interp((cuts[1:] + cuts[:-1] - 1) / 2, [0, PIXELS - 1], chart.range)

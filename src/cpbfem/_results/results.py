@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, overload
 
 from . import documents, summary
@@ -12,6 +12,7 @@ from .record import Record
 from .state import Run, State
 
 if TYPE_CHECKING:
+    import numpy as np
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.typing import ColorType
@@ -117,8 +118,10 @@ class Trajectory(Result):
 class Curve:
     """One connected piece of a diagram or a map."""
 
-    points: tuple[State, ...]  # in order along it, with its folds, Hopf points and cusps
+    points: tuple[State, ...]  # in order along it, with its special points
     closed: bool = False
+    # For drawing: [i, k] holds the varied parameters and the means, on the way from point i on.
+    _arcs: np.ndarray | None = field(default=None, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         return documents.strict({"points": self.points, "closed": self.closed})
@@ -136,6 +139,8 @@ class Diagram(Result):
     branches: tuple[Curve, ...]
     folds: tuple[State, ...]
     hopfs: tuple[State, ...]
+    invasions: tuple[State, ...] = ()
+    branch_points: tuple[State, ...] = ()
     at: tuple[State, ...]
     homogeneous: Diagram | None = None
 
@@ -147,6 +152,8 @@ class Diagram(Result):
             branches=self.branches,
             folds=self.folds,
             hopfs=self.hopfs,
+            invasions=self.invasions,
+            branch_points=self.branch_points,
             at=self.at,
             homogeneous=self.homogeneous,
         )
@@ -170,9 +177,17 @@ class Diagram(Result):
 
         return diagram.plot(self, ax, species, log, label, color, homogeneous)
 
+    def _special(self) -> dict[str, tuple[State, ...]]:
+        """The points at which stability may change, by kind."""
+        return {
+            "fold": self.folds,
+            "hopf": self.hopfs,
+            "invasion": self.invasions,
+            "branch point": self.branch_points,
+        }
+
     def _rows(self) -> list[documents.Row]:
-        special = {"fold": self.folds, "hopf": self.hopfs}
-        return documents.curve_rows("branch", self.branches, special, self.at)
+        return documents.curve_rows("branch", self.branches, self._special(), self.at)
 
     def _summary(self) -> summary.Summary:
         return summary.of_diagram(self)
@@ -180,15 +195,19 @@ class Diagram(Result):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Map(Result):
-    """Folds as two parameters vary."""
+    """Bifurcations as two parameters vary."""
 
     parameter: str
     range: tuple[float, float]
     across: str
     across_range: tuple[float, float]
-    curves: tuple[Curve, ...]  # each is closed or ends on the rectangle's edge, unless incomplete
+    curves: tuple[Curve, ...]  # of folds
     cusps: tuple[State, ...]
     at: tuple[State, ...]
+    hopf_curves: tuple[Curve, ...] = ()
+    hopfs_at: tuple[State, ...] = ()
+    invasion_curves: tuple[Curve, ...] = ()
+    branch_point_curves: tuple[Curve, ...] = ()
     # Diagrams along `parameter` at some values of `across`. They tell which regions are bistable.
     slices: tuple[Diagram, ...]
     homogeneous: Map | None = None
@@ -203,6 +222,10 @@ class Map(Result):
             curves=self.curves,
             cusps=self.cusps,
             at=self.at,
+            hopf_curves=self.hopf_curves,
+            hopfs_at=self.hopfs_at,
+            invasion_curves=self.invasion_curves,
+            branch_point_curves=self.branch_point_curves,
             homogeneous=self.homogeneous,
         )
 
@@ -214,13 +237,29 @@ class Map(Result):
         color: ColorType | None = None,
         homogeneous: bool = True,
     ) -> Figure:
-        """Draw the fold curves and shade where the population is bistable."""
+        """Draw the curves and shade where the population is bistable."""
         from .figures import chart
 
         return chart.plot(self, ax, label, color, homogeneous)
 
+    def _by_kind(self) -> dict[str, tuple[Curve, ...]]:
+        return {
+            "fold": self.curves,
+            "hopf": self.hopf_curves,
+            "invasion": self.invasion_curves,
+            "branch point": self.branch_point_curves,
+        }
+
+    def _boundaries(self) -> list[Curve]:
+        return [curve for curves in self._by_kind().values() for curve in curves]
+
     def _rows(self) -> list[documents.Row]:
-        return documents.curve_rows("curve", self.curves, {"cusp": self.cusps}, self.at)
+        """The folds come first, and the other curves are told from them by their kind."""
+        rows = documents.curve_rows("curve", self.curves, {"cusp": self.cusps}, self.at)
+        others = [(kind, c) for kind, curves in self._by_kind().items() for c in curves]
+        for number, (kind, curve) in enumerate(others, 1):
+            rows += [({"curve": number, "kind": kind}, s) for s in curve.points if kind != "fold"]
+        return rows + [({"curve": None, "kind": "hopf at"}, state) for state in self.hopfs_at]
 
     def _summary(self) -> summary.Summary:
         return summary.of_map(self)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,36 +23,51 @@ def path(curve: Curve) -> tuple[State, ...]:
     return curve.points + curve.points[:1] if curve.closed else curve.points
 
 
+def arcs(curve: Curve, *parameters: str) -> list[np.ndarray]:
+    """From each point to the next: rows of the parameters' values and the means."""
+    rows = [[*(parameter_value(p, x) for x in parameters), *p.mean.values()] for p in path(curve)]
+    between: Any = [[] for _ in rows] if curve._arcs is None else curve._arcs
+    return [np.array([start, *between[i], end]) for i, (start, end) in enumerate(pairwise(rows))]
+
+
+def outline(curve: Curve, *parameters: str) -> np.ndarray:
+    """The parameters' values all along a curve."""
+    first = [[parameter_value(point, x) for x in parameters] for point in curve.points[:1]]
+    rest = [arc[1:, : len(parameters)] for arc in arcs(curve, *parameters)]
+    return np.vstack([np.reshape(first, (-1, len(parameters))), *rest])
+
+
 def stretches(diagram: Diagram) -> Iterator[Stretch]:
     """The branches, cut wherever the stability changes."""
-    boundaries = {place(state) for state in (*diagram.folds, *diagram.hopfs)}
+    boundaries = {place(state) for states in diagram._special().values() for state in states}
     for curve in diagram.branches:
-        points = path(curve)
-        rows = [np.array([parameter_value(p, diagram.parameter), *p.mean.values()]) for p in points]
-        if len(points) == 1:
-            yield points[0].stable, np.array(rows)
-        # A fold or Hopf point is on the boundary, so its own flag says nothing of either side.
+        if len(points := path(curve)) == 1:
+            row = parameter_value(points[0], diagram.parameter), *points[0].mean.values()
+            yield points[0].stable, np.array([row])
+        # A special point is on the boundary, so its own flag says nothing of either side.
         flags = [() if place(point) in boundaries else (point.stable,) for point in points]
-        for stable, group in groupby(_segments(rows, flags), key=lambda segment: segment[0]):
-            _, starts, ends = zip(*group, strict=True)
-            yield stable, np.array([starts[0], *ends])
+        segments = _segments(arcs(curve, diagram.parameter), flags)
+        for stable, group in groupby(segments, key=lambda segment: segment[0]):
+            parts = [rows for _, rows in group]
+            yield stable, np.vstack([parts[0][:1], *(rows[1:] for rows in parts)])
 
 
 def _segments(
-    rows: list[np.ndarray], flags: Sequence[tuple[bool | None, ...]]
-) -> Iterator[tuple[bool | None, np.ndarray, np.ndarray]]:
-    for i, (start, end) in enumerate(pairwise(rows)):
+    arcs: list[np.ndarray], flags: Sequence[tuple[bool | None, ...]]
+) -> Iterator[Stretch]:
+    for i, rows in enumerate(arcs):
         known = flags[i] + flags[i + 1]
         if not known:
             # Between two boundaries. Past the end of a stable stretch, the states are unstable.
             beside_stable = (True,) in flags[max(i - 1, 0) : i + 3]
-            yield (False if beside_stable else None), start, end
+            yield (False if beside_stable else None), rows
         elif known[0] == known[-1]:
-            yield known[0], start, end
+            yield known[0], rows
         else:
-            middle = (start + end) / 2
-            yield known[0], start, middle
-            yield known[1], middle, end
+            half = len(rows) // 2
+            middle = (rows[half] + rows[-half - 1]) / 2
+            yield known[0], np.vstack([rows[:half], middle])
+            yield known[1], np.vstack([middle, rows[-half:]])
 
 
 def count_states(diagram: Diagram, values: np.ndarray) -> dict[bool | None, np.ndarray]:

@@ -51,9 +51,10 @@ class State(Record):
     time: float | None = None
     stable: bool | None = None
     eigenvalues: tuple[complex, ...] | None = None
+    unmixed: bool | None = None  # True if other mixtures of its subpopulations are steady too
     error: float | None = None  # estimated relative error of the means
     standard_error: dict[str, float] | None = None  # of the means of simulated cells
-    parameter_error: float | None = None  # a fold's error bar
+    parameter_error: float | None = None  # the error bar of a fold or other special point
     resolved: bool | None = None  # False for a fold closer to another than their error bars
     frequency: float | None = None  # a Hopf point's, in radians per unit time
     sensitivity: dict[str, dict[str, float]] | None = None  # [species][parameter]: d mean / d p

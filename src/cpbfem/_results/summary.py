@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .state import Run, State
 
 _MOST_ROWS = 24
+_TITLES = {"hopf": "Hopf", "invasion": "Invasion", "branch point": "Branch"}
 
 
 @dataclass(frozen=True)
@@ -103,8 +104,9 @@ def of_diagram(diagram: Diagram) -> Summary:
         Table("Pieces", [_piece(curve, axis) for curve in diagram.branches]),
         Table("Folds", [_landmark(fold, axis) for fold in diagram.folds]),
     ]
-    if diagram.hopfs:
-        tables.append(Table("Hopf points", [_landmark(hopf, axis) for hopf in diagram.hopfs]))
+    for kind, states in diagram._special().items():
+        if states and kind != "fold":
+            tables.append(Table(f"{_TITLES[kind]} points", [_landmark(s, axis) for s in states]))
     if diagram.at:
         tables.append(Table("At", [_position(state, axis) | _row(state) for state in diagram.at]))
     if diagram.homogeneous is not None and diagram.homogeneous.folds:
@@ -122,9 +124,14 @@ def of_map(chart: Map) -> Summary:
         Table("Fold curves", [_piece(curve, axis, across) for curve in chart.curves]),
         Table("Cusps", [_landmark(cusp, axis, across) for cusp in chart.cusps]),
     ]
-    if chart.at:
-        tables.append(Table("At", [_landmark(fold, axis, across) for fold in chart.at]))
-    points = [point for curve in chart.curves for point in curve.points]
+    for kind, curves in chart._by_kind().items():
+        if curves and kind != "fold":
+            title = f"Curves of {_TITLES[kind] if kind == 'hopf' else _TITLES[kind].lower()} points"
+            tables.append(Table(title, [_piece(curve, axis, across) for curve in curves]))
+    for title, states in ("At", chart.at), ("Hopf points at", chart.hopfs_at):
+        if states:
+            tables.append(Table(title, [_landmark(state, axis, across) for state in states]))
+    points = [point for curve in chart._boundaries() for point in curve.points]
     title = f"Map over {_span(axis, chart.range)} and {_span(across, chart.across_range)}"
     return _of_result(chart, title, points, tables, varied=[axis.name, across.name])
 
@@ -179,7 +186,7 @@ def _position(state: State, *axes: Quantity) -> dict[str, str]:
 
 
 def _landmark(state: State, axis: Quantity, *across: Quantity) -> dict[str, str]:
-    """A fold, Hopf point or cusp."""
+    """A fold or other special point."""
     row = _position(state, axis, *across)
     if state.parameter_error is not None:
         row[axis.label] += f" ± {state.parameter_error / axis.size:.2g}"
@@ -205,6 +212,7 @@ def _row(state: State) -> dict[str, str]:
         row["leak"] = _number(state.leak, 2)
         row["negative mass"] = _number(state.negative_mass, 2)
     stability = {None: "", True: "stable", False: "unstable"}[state.stable]
+    stability = "never mix" if state.unmixed and state.stable is not False else stability
     return row | {"error": _number(state.error, 2), "stability": stability}
 
 

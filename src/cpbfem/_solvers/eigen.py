@@ -7,7 +7,8 @@ import numpy as np
 from petsc4py import PETSc
 from slepc4py import SLEPc
 
-from .._errors import SolveError
+from .._errors import Interrupted, SolveError
+from .._signals import may_stop
 from .layout import Layout, owned, reason_name
 from .linear import Shifted, Solver
 from .options import configure
@@ -20,6 +21,8 @@ class Spectrum(NamedTuple):
     values: np.ndarray  # rightmost first
     # The real and imaginary parts of their eigenvectors, and perhaps older ones of the next few.
     modes: tuple[np.ndarray, ...] = ()
+    hidden: int = 0  # how many of the leading modes have values that are left out
+    neutral: bool = False  # whether a value is zero because the state is one of a continuum
 
     @property
     def unstable(self) -> int:
@@ -63,6 +66,7 @@ def continued(jacobian: Jacobian, target: float, effort: Effort, nearby: Spectru
 
     It needs no linear solves and so is several times faster, but it sees only slow modes.
     """
+    may_stop()
     operator = Shifted(jacobian).factorised()
     layout = operator.layout
     with owned(SLEPc.EPS().create(layout.comm)) as eps:
@@ -76,9 +80,24 @@ def continued(jacobian: Jacobian, target: float, effort: Effort, nearby: Spectru
         eps.setConvergenceTest(SLEPc.EPS.Conv.ABS)
         eps.setGDInitialSize(len(nearby.modes))
         _prepare(eps, layout, effort, 4 * effort.dimension, nearby.modes)
-        eps.solve()
+        try:
+            eps.solve()
+        except (PETSc.Error, SystemError):  # LAPACK cannot always order coinciding values
+            raise SolveError("Davidson's method broke down") from None
         values, modes = _converged(eps, layout, effort.wanted)
     return Spectrum(values, modes + nearby.modes[len(modes) :])
+
+
+def dominant(layout: Layout, operator: Action, effort: Effort) -> complex:
+    """Collective. The rightmost eigenvalue of an operator whose products alone reveal it."""
+    may_stop()
+    with owned(SLEPc.EPS().create(layout.comm)) as eps:
+        eps.setOperators(layout.shell(operator))
+        eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+        eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
+        _prepare(eps, layout, effort, _RESTARTS, [_start(layout, None)])
+        eps.solve()
+        return complex(_converged(eps, layout, 1)[0][0])
 
 
 def _prepare(
@@ -123,15 +142,15 @@ def _precondition(st: SLEPc.ST, matrix: PETSc.Mat, layout: Layout, action: Actio
 
 def _shift_and_invert(
     eps: SLEPc.EPS, operator: Shifted, mass: Action, tolerance: float
-) -> list[SolveError]:
+) -> list[BaseException]:
     """Returns the list in which a failed solve is noted: SLEPc does not survive an exception."""
-    layout, solver, failures = operator.layout, Solver(operator, tolerance), list[SolveError]()
+    layout, solver, failures = operator.layout, Solver(operator, tolerance), list[BaseException]()
 
     def solve(b: np.ndarray) -> np.ndarray:
         try:
             return b if failures else solver(b)
-        except SolveError as error:
-            failures.append(SolveError(str(error)))
+        except (SolveError, Interrupted) as error:
+            failures.append(type(error)(*error.args))
             return b
 
     eps.getST().setType("sinvert")

@@ -9,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from .._errors import SolveError
+from .._errors import Interrupted, SolveError
 from .system import Action, System
 
 
@@ -73,10 +73,10 @@ def owned[T: PETSc.Object](solver: T) -> Iterator[T]:
     except PETSc.Error as error:
         # PETSc wraps what a callback raises. Only our own errors are sure to be on every rank.
         cause = error.__cause__
-        if isinstance(cause, SolveError):
+        if isinstance(cause, SolveError | Interrupted):
             _free(solver)
         raise cause or error from None
-    except (SolveError, GeneratorExit):
+    except (SolveError, Interrupted, GeneratorExit):
         _free(solver)
         raise
     _free(solver)

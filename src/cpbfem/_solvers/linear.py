@@ -7,6 +7,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from .._errors import SolveError
+from .._signals import may_stop
 from .layout import Layout, reason_name
 from .system import Action, Jacobian
 
@@ -85,12 +86,13 @@ class Solver(Krylov):
     def __init__(self, operator: Shifted, tolerance: float) -> None:
         super().__init__(operator.layout, PETSc.KSP().create(operator.layout.comm))
         self.use(operator)
-        self.ksp.setTolerances(rtol=tolerance)
+        self.ksp.setTolerances(rtol=tolerance, divtol=1e300)  # GMRES recovers from any guess
         self.ksp.setOptionsPrefix("linear_")
         self.ksp.setFromOptions()
         self._b, self._x = self.matrix.createVecs()
 
     def __call__(self, b: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
+        may_stop()
         self.layout.write(b, self._b)
         self.ksp.setInitialGuessNonzero(guess is not None)
         if guess is not None:

@@ -6,6 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._errors import SolveError
+from .._signals import may_stop
 from .layout import Layout, owned, reason_name
 from .linear import Krylov, Shifted
 from .options import configure
@@ -29,6 +30,7 @@ def solve(
         setup = _newton if method == "newton" else _broyden
         function = setup(snes, layout, residual, jacobian, guess)
         snes.setFunction(lambda _, x, f: layout.write(function(layout.read(x)), f), layout.vector())
+        snes.setUpdate(lambda *_: may_stop())
         solution = layout.vector(guess)
         with np.errstate(all="ignore"):  # a wild iterate is SNES's to report
             snes.solve(None, solution)

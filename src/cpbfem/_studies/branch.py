@@ -13,7 +13,9 @@ from .._continuation.equations import RANGE_LENGTH
 from .._continuation.tracer import LONGEST_STEP
 from .._errors import InputError, SolveError
 from .._model.model import Model
-from .._population import kinetics
+from .._parallel import on_root
+from .._population import kinetics, scan
+from .._population.accuracy import Takeover
 from .._population.equilibrium import Equilibria
 from .._population.homogeneous import Homogeneous
 from .._population.solution import Population, Solution
@@ -21,13 +23,12 @@ from .._population.starts import Start
 from .._results.quantities import parameter_value
 from .._results.results import Diagram
 from .._settings import Options, positive, several
+from . import cautions, seeds
 from .explorer import Explorer
 from .job import Job
 from .steady import find, no_state
 
-Seed = tuple[float, list[float]]  # a parameter value, and means near which to look
-_CLOSE = 0.3
-_SAMPLES = 8  # values inside the range, none of them round, at which homogeneous states are sought
+_CLOSE = 0.3  # in position: a seed so near to a piece would only lead to it
 
 
 def branch(
@@ -40,13 +41,13 @@ def branch(
     step: float = LONGEST_STEP,
     **options: Unpack[Options],
 ) -> Diagram:
-    """Every piece of the diagram within a range, with folds, Hopf points and stability. Collective.
+    """Every piece of the diagram within a range, with its bifurcations and stability. Collective.
 
     Args:
         parameter: Any of the model's, such as "iptg", "f" or "m.x".
         range: Its two ends, as numbers or with units.
         at: Values at which to give every state exactly.
-        start: As for `steady`. Only the piece through that state is followed.
+        start: As for `steady`. Only the piece through that state is followed, and those it meets.
         step: The longest step, in the logarithms of the means. The range counts as 4.
     """
     axis, step = read_axis(model, parameter, range, at), positive(step, "step")
@@ -94,7 +95,7 @@ def refuse_cells(job: Job) -> None:
 
 
 def _compute(job: Job, axis: Axis, start: Start | None, step: float) -> Diagram:
-    tracing = Tracing(job, job.model, job.population(), axis, step)
+    tracing = Tracing(job, job.model, job.population(tracing=True), axis, step)
     if job.previous is not None:
         tracing.resume(job.previous)
     elif start is not None:
@@ -104,16 +105,20 @@ def _compute(job: Job, axis: Axis, start: Start | None, step: float) -> Diagram:
     for _ in tracing.advance(whole=start is None):
         job.reach(tracing.so_far)
     job.reach(tracing.so_far)
-    return conclude(job, tracing.explorer, tracing.diagram(), tracing.missing)
+    for text in on_root(job.comm, lambda: cautions.extinctions(job, axis)):
+        job.warn(text)
+    return conclude(job, [tracing.explorer], tracing.diagram(), tracing.missing)
 
 
-def conclude[R](job: Job, explorer: Explorer, result: R, missing: Sequence[SolveError] = ()) -> R:
+def conclude[R](
+    job: Job, explorers: Sequence[Explorer], result: R, missing: Sequence[SolveError] = ()
+) -> R:
     """Fail unless the curves are whole. The published scheme is expected to break down."""
-    for note in explorer.notes:
+    for note in (note for explorer in explorers for note in explorer.notes):
         job.warn(note)
-    if missing and not explorer.pieces:
+    if missing and not explorers[0].pieces:
         raise SolveError(no_state(job, missing[0]))
-    failures = " ".join(explorer.failures)
+    failures = " ".join(failure for explorer in explorers for failure in explorer.failures)
     if failures and job.settings.scheme == "published":
         job.warn(f"The published scheme breaks down. {failures} The upwind scheme may go further.")
     elif failures:
@@ -131,31 +136,20 @@ class Tracing:
         self.job, self.model, self.axis, self._step = job, model, axis, step
         self.equilibria = Equilibria(population, job.settings.solver, job.report)
         self.explorer = Explorer(job, model, population, (axis,), step)
-        self.seeds: list[Seed] = []
+        self.seeds: list[seeds.Seed] = []
+        self.unscanned: list[float] = []  # values asked for, at which other states are to be sought
         self.missing: list[SolveError] = []
         self.homogeneous: Diagram | None = None
 
     def plan(self) -> None:
-        """Seeds at both ends, and inside the range on every stretch of the homogeneous diagram."""
+        comm, model, axis = self.job.comm, self.model, self.axis
         if isinstance(self.equilibria.population, Homogeneous):
-            means = None
-            for q in 0, 1, *(np.arange(_SAMPLES) + 0.382) / _SAMPLES:
-                value = self.axis.value(q)
-                means = self.equilibria.homogeneous_means(
-                    self._at(value), None if q == 1 else means
-                )
-                self.seeds += [(value, mean) for mean in means.tolist()]
+            self.seeds = on_root(comm, lambda: seeds.of_roots(model, axis))
             return
         self.homogeneous = self._homogeneous()
-        chosen = []
-        for curve in self.homogeneous.branches:
-            turns = [i for i, state in enumerate(curve.points) if state in self.homogeneous.folds]
-            stretches = pairwise([0, *turns, len(curve.points) - 1])
-            chosen += [curve.points[i] for i in (0, -1, *((a + b) // 2 for a, b in stretches))]
-        chosen.sort(
-            key=lambda s: (self._value(s) not in (self.axis.low, self.axis.high), not s.stable)
-        )
-        self.seeds = [(self._value(state), list(state.mean.values())) for state in chosen]
+        self.seeds = seeds.of_stretches(self.homogeneous)
+        self.seeds += on_root(comm, lambda: seeds.of_near_misses(model, axis))
+        self.unscanned = list(axis.marks) if self.job.settings.scheme == "upwind" else []
 
     def _homogeneous(self) -> Diagram:
         job = self.job.beside("homogeneous")
@@ -178,26 +172,59 @@ class Tracing:
         yield from self.explorer.advance()
         while self.seeds:
             value, mean = self.seeds[0]
-            self.job.report(f"looking for states at {self.job.show(self.axis.name, value)}")
-            with suppress(SolveError):
-                self._try(value, np.array(mean))
+            self._try(value, np.array(mean))
             self.seeds.pop(0)
             yield from self.explorer.advance()
         for value in (self.axis.low, self.axis.high) * whole:
             if not any(self._value(s) == value for c in self.explorer.curves() for s in c.points):
                 self._search(value)
                 yield from self.explorer.advance()
+        while self.unscanned:
+            if not self._is_settled(self.unscanned[0]):
+                self._scan(self.unscanned[0])
+            self.unscanned.pop(0)
+            yield from self.explorer.advance()
 
     def _try(self, value: float, mean: np.ndarray) -> None:
         """Less effort goes to a seed inside the range, and none if a piece passes close by."""
-        population, model = self.equilibria.population, self._at(value)
-        guesses = population.guesses(model, mean)
-        if value not in (self.axis.low, self.axis.high) and not isinstance(population, Homogeneous):
-            position = np.r_[np.log(mean), RANGE_LENGTH * self.axis.coordinate(value)]
-            if any(piece.passes(position, _CLOSE) for piece in self.explorer.pieces):
-                return
-            guesses = islice(guesses, 1)
-        self._sow(self.equilibria.direct(guesses, self.explorer.knows))
+        population = self.equilibria.population
+        exact, inside = not population.error, value not in (self.axis.low, self.axis.high)
+        position = np.r_[np.log(mean), RANGE_LENGTH * self.axis.coordinate(value)]
+        within = 3e-3 if exact else _CLOSE * inside
+        if any(piece.passes(position, within) for piece in self.explorer.pieces):
+            return
+        if self._is_settled(value):
+            return
+        self.job.report(f"looking for states at {self.job.show(self.axis.name, value)}")
+        guesses = islice(population.guesses(self._at(value), mean), 1 if inside else None)
+        try:
+            self._sow(self.equilibria.direct(guesses, self.explorer.knows))
+        except Takeover as error:
+            if error.lingers and not self.explorer.of_kind("invasion"):
+                self.explorer.notes.append(cautions.lingering(self.job, error.resident, self.axis))
+        except SolveError:
+            pass  # most seeds lead nowhere new
+
+    def _is_settled(self, value: float) -> bool:
+        """Whether a known state is the only one there, or one of a continuum that is not drawn."""
+        linear = self.equilibria.population.is_linear(self._at(value))
+        return any(
+            (self._value(a) - value) * (self._value(b) - value) <= 0
+            and (linear or (a.unmixed and b.unmixed))
+            for piece in self.explorer.pieces
+            for a, b in pairwise(piece.states)
+        )
+
+    def _scan(self, value: float) -> None:
+        """Pieces that pass a value asked for, although no seed leads to them."""
+        model, population = self._at(value), self.equilibria.population
+        states = [state for state in self.explorer.of_kind("at") if self._value(state) == value]
+        known = [population.restore(model, state) for state in states]
+        for solution in scan.others(
+            self.equilibria, known, self.equilibria.homogeneous_means(model)
+        ):
+            with suppress(SolveError):
+                self._sow(solution)
 
     def _search(self, value: float) -> None:
         model = self._at(value)
@@ -220,37 +247,35 @@ class Tracing:
 
     def diagram(self) -> Diagram:
         explorer = self.explorer
-        explorer.flag_unresolved(self.axis.name)
-        folds, hopfs, at = (
+        explorer.drop_wiggles()
+        folds, hopfs, invasions, crossings, at = (
             tuple(
                 sorted(
                     explorer.of_kind(kind),
                     key=lambda s: (self._value(s), -next(iter(s.mean.values()))),
                 )
             )
-            for kind in ("fold", "hopf", "at")
+            for kind in ("fold", "hopf", "invasion", "branch point", "at")
         )
-        for state in explorer.of_kind("crossing"):
-            self.job.warn(
-                f"At {explorer.place(state)} a real eigenvalue changes sign without a fold, so "
-                "another branch may cross there. If none is shown, follow it with --start."
-            )
         return Diagram(
             parameter=self.axis.name,
             range=(self.axis.low, self.axis.high),
             branches=explorer.curves(),
             folds=folds,
             hopfs=hopfs,
+            invasions=invasions,
+            branch_points=crossings,
             at=at,
             homogeneous=self.homogeneous,
             _run=self.job.run,
         )
 
     def so_far(self) -> Diagram:
-        checkpoint = self.explorer.checkpoint() | {"seeds": self.seeds}
+        checkpoint = self.explorer.checkpoint() | {"seeds": self.seeds, "unscanned": self.unscanned}
         return replace(self.diagram(), complete=False, _checkpoint=checkpoint)
 
     def resume(self, previous: Diagram) -> None:
         assert previous._checkpoint is not None
         self.explorer.resume(previous._checkpoint)
         self.seeds, self.homogeneous = previous._checkpoint["seeds"], previous.homogeneous
+        self.unscanned = previous._checkpoint.get("unscanned", list(self.axis.marks))

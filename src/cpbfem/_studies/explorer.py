@@ -1,19 +1,19 @@
 """All the pieces of a family of curves, one step at a time, in a form that can be resumed."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._continuation.arclength import Point, correct, hermite
+from .._continuation.arclength import Point, correct
 from .._continuation.axis import Axis
-from .._continuation.equations import Folds, SteadyStates
+from .._continuation.boundaries import Boundary, Critical, Folds
+from .._continuation.equations import SteadyStates
 from .._continuation.tracer import FLAT, Stride, Tracer
-from .._errors import SolveError
+from .._errors import NoPopulation, SolveError
 from .._model.model import Model
-from .._population import accuracy
+from .._population import accuracy, stability
 from .._population.guide import Guide, point_for, solution_at
 from .._population.solution import Population, Solution
 from .._results.quantities import parameter_value
@@ -21,6 +21,7 @@ from .._results.results import Curve
 from .._results.state import State
 from .._solvers.nonlinear import TOLERANCE
 from .job import Job
+from .pieces import Piece
 from .reporting import Reporter
 
 _FIRST_STEP = 0.1
@@ -29,30 +30,8 @@ _FIRST_STEP = 0.1
 _SAME = {1: 0.01, 2: 0.1}
 _RUNAWAY = np.log(1e8)
 _MOST_POINTS = 20_000
-
-
-@dataclass
-class Piece:
-    states: list[State] = field(default_factory=list)
-    kinds: list[str] = field(default_factory=list)  # "", "at", "fold", "hopf" or "cusp"
-    track: list[list[float]] = field(default_factory=list)  # each position and direction
-    closed: bool = False
-
-    def reverse(self) -> None:
-        n = len(self.track[0]) // 2
-        self.states, self.kinds = self.states[::-1], self.kinds[::-1]
-        self.track = [[*row[:n], *(-x for x in row[n:])] for row in self.track[::-1]]
-
-    def passes(self, position: np.ndarray, within: float) -> bool:
-        rows = np.array(self.track).reshape(len(self.track), 2, -1)
-        fractions = np.vander(np.linspace(0, 1, 200), 4)
-        for (a, da), (b, db) in pairwise([*rows, rows[0 if self.closed else -1]]):
-            length = np.linalg.norm(b - a)
-            if np.linalg.norm(position - a) < length + within:
-                arc = fractions @ hermite(a, length * da, b, length * db)
-                if np.linalg.norm(arc - position, axis=1).min() < within:
-                    return True
-        return False
+_OF_FORMAT_1 = {"crossing": "branch point"}
+_BESIDE = 2.5  # errors of the means, or more, that a curve of branch points keeps from them
 
 
 @dataclass(frozen=True)
@@ -62,7 +41,7 @@ class Front:
     state: State  # with its density in full
     fineness: float
     direction: list[float]
-    null: list[float] | None  # of a fold, in the logarithms of the means
+    null: list[float] | None  # what tells a bifurcation's critical mode; see `Boundary.null`
     step: float = _FIRST_STEP
     piece: int | None = None
     origin: list[float] | None = None
@@ -70,16 +49,25 @@ class Front:
 
 
 class Explorer:
-    """Collective throughout. With one axis the curves are of steady states, with two of folds."""
+    """Collective throughout.
+
+    With one axis the curves are of steady states. With two they are of a `kind` of bifurcation.
+    """
 
     def __init__(
-        self, job: Job, model: Model, population: Population, axes: tuple[Axis, ...], step: float
+        self,
+        job: Job,
+        model: Model,
+        population: Population,
+        axes: tuple[Axis, ...],
+        step: float,
+        kind: str = "",
     ) -> None:
         self.job, self.model, self.population, self.axes = job, model, population, axes
-        stability = job.settings.stability and len(axes) == 1
-        refine = len(axes) == 1 and accuracy.target(job.settings) < np.inf
-        self.guide = Guide(population, stability, refine=refine)
-        self.reporter = Reporter(job, population, stability)
+        self.kind = kind
+        refine = not kind and accuracy.target(job.settings) < np.inf
+        self.guide = Guide(population, job.settings.stability and not kind, refine)
+        self.reporter = Reporter(job, self.guide)
         self.tracer = Tracer(self.guide, step, 3e-3 if job.settings.scheme == "published" else 1e-5)
         self.pieces: list[Piece] = []
         self.fronts: list[Front] = []
@@ -90,13 +78,19 @@ class Explorer:
     def equations(self, solution: Solution) -> SteadyStates:
         tolerance = TOLERANCE * solution.rate
         arguments = solution.system, self.model, self.axes
-        if len(self.axes) == 1:
+        if not self.kind:
             return SteadyStates(*arguments, self.job.settings.solver, tolerance)
-        # Each residual of a fold holds a linear solve, which limits it and undoes Broyden's saving.
-        return Folds(*arguments, "newton", 100 * tolerance)
+        # Each residual holds a linear solve, which limits it and undoes Broyden's saving.
+        if self.kind == "fold":
+            return Folds(*arguments, "newton", 100 * tolerance)
+        critical = Critical(*arguments, "newton", 100 * tolerance)
+        critical.eigenvalues = lambda *at: stability.precise(Solution(*at[:3]), *at[3:])
+        beside = max(_BESIDE * self.population.error, 1e-4) * solution.rate
+        critical.level = 0 if self.kind == "hopf" else -beside
+        return critical
 
     def knows(self, solution: Solution, closer: float = 1) -> bool:
-        within = _SAME[len(self.axes)] / closer
+        within = max(_SAME[len(self.axes)] / closer, 3 * self.population.error)
         equations = self.equations(solution)
         position = equations.position(equations.join(solution.u, solution.model))
         return any(piece.passes(position, within) for piece in self.pieces)
@@ -104,7 +98,7 @@ class Explorer:
     def fronts_at(self, solution: Solution, heading: Any, null: Any = None) -> list[Front]:
         """The start of a piece, unless the solution lies on one already.
 
-        `heading` tells how the parameters change along it. A fold needs its `null` direction.
+        `heading` tells how the parameters change along it. A bifurcation needs its `null`.
         """
         if self.knows(solution):
             return []
@@ -151,6 +145,7 @@ class Explorer:
         try:
             for stride in self.tracer.follow(point, front.step, origin):
                 self._record(piece, stride.points)
+                self.fronts += map(self._front, stride.seeds)
                 if stride.end or self._runs_away(piece, origin) or self._retraces(piece):
                     self._end(piece, stride)
                     return
@@ -159,7 +154,7 @@ class Explorer:
                 self.job.report(f"{self.place(piece.states[-1])}, {len(piece.states)} points")
                 yield
         except SolveError as error:
-            self.failures.append(f"The curve ends at {self.place(piece.states[-1])}: {error}.")
+            self._broken(piece, error)
         self.fronts.pop(0)
 
     def _end(self, piece: Piece, stride: Stride) -> None:
@@ -167,8 +162,14 @@ class Explorer:
         if stride.end == "loop":
             piece.closed = True
             self.fronts = [front for front in self.fronts if front.piece != number]
-        if stride.beyond is not None:
-            self.fronts.append(self._front(stride.beyond))
+
+    def _broken(self, piece: Piece, error: SolveError) -> None:
+        """Where there is nothing further to find, an end is no failure."""
+        place = self.place(piece.states[-1])
+        if piece.states[-1].unmixed:
+            self.notes.append(f"The curve ends at {place}, among mixtures that are all steady.")
+        elif not (self.kind and isinstance(error, NoPopulation)):  # it has met an invasion
+            self.failures.append(f"The curve ends at {place}: {error}.")
 
     def _runs_away(self, piece: Piece, origin: np.ndarray) -> bool:
         last = piece.states[-1]
@@ -190,17 +191,24 @@ class Explorer:
         return any(all(other.passes(position, 1e-3) for position in last) for other in others)
 
     def _record(self, piece: Piece, points: list[Point]) -> None:
-        for point, (state, kind) in zip(
-            points, list(map(self.reporter.on_curve, points)), strict=True
-        ):
+        # All or none, as the run may be stopped during any of them.
+        reports = [self._known(point) or self.reporter.on_curve(point) for point in points]
+        for point, (state, kind) in zip(points, reports, strict=True):
             piece.states.append(state)
             piece.kinds.append(kind)
             piece.track.append([*point.position.tolist(), *point.direction.tolist()])
 
+    def _known(self, point: Point) -> tuple[State, str] | None:
+        """A branch point that another piece has passed already."""
+        for state, row in self._rows("branch point") if point.kind == "branch point" else ():
+            if np.linalg.norm(row[: len(row) // 2] - point.position) < 2 * _SAME[1]:
+                return state, "branch point"
+        return None
+
     def _front(self, point: Point, *rest: Any) -> Front:
         population, solution = self.population, solution_at(point)
         state = population.describe(solution, self.job.run, "restart")
-        null = point.equations.null() if isinstance(point.equations, Folds) else None
+        null = point.equations.null() if isinstance(point.equations, Boundary) else None
         front = Front(state, population.fineness(solution), point.direction.tolist(), null, *rest)
         self._live = front, point
         return front
@@ -214,7 +222,7 @@ class Explorer:
 
     def _point(self, solution: Solution, forward: np.ndarray, null: Any) -> Point:
         equations = self.equations(solution)
-        if isinstance(equations, Folds):
+        if isinstance(equations, Boundary):
             equations.align(u := equations.join(solution.u, solution.model), np.array(null))
             solution = Solution(solution.system, *equations.split(correct(equations, u, forward)))
         return self.guide.begin(point_for(equations, solution, forward))
@@ -227,28 +235,26 @@ class Explorer:
     # Results and checkpoints
 
     def curves(self) -> tuple[Curve, ...]:
-        return tuple(Curve(tuple(piece.states), piece.closed) for piece in self.pieces)
+        return tuple(piece.curve(self.axes) for piece in self.pieces)
 
     def of_kind(self, kind: str) -> tuple[State, ...]:
-        return tuple(state for state, _ in self.directions(kind))
+        return tuple(dict.fromkeys(state for state, _ in self._rows(kind)))
 
     def directions(self, kind: str) -> list[tuple[State, list[float]]]:
+        return [(state, row[len(row) // 2 :]) for state, row in self._rows(kind)]
+
+    def _rows(self, kind: str) -> list[tuple[State, list[float]]]:
         return [
-            (state, row[len(row) // 2 :])
+            (state, row)
             for piece in self.pieces
             for state, its, row in zip(piece.states, piece.kinds, piece.track, strict=True)
             if its == kind
         ]
 
-    def flag_unresolved(self, name: str) -> None:
-        """Neighbouring folds whose error bars overlap may be no folds at all."""
+    def drop_wiggles(self) -> None:
         for piece in self.pieces:
-            for pair in pairwise(i for i, kind in enumerate(piece.kinds) if kind == "fold"):
-                a, b = (piece.states[i] for i in pair)
-                gap = abs(parameter_value(a, name) - parameter_value(b, name))
-                if gap < (a.parameter_error or 0) + (b.parameter_error or 0):
-                    for i in pair:
-                        piece.states[i] = replace(piece.states[i], resolved=False)
+            piece.flag_unresolved(self.axes[0].name)
+            piece.merge_cusps(self.axes[0].name)
 
     def checkpoint(self) -> dict[str, Any]:
         return {
@@ -262,5 +268,6 @@ class Explorer:
         self.pieces = [Piece(**piece) for piece in checkpoint["pieces"]]
         for piece in self.pieces:
             piece.states = [self.job.adopt(state) for state in piece.states]
+            piece.kinds = [_OF_FORMAT_1.get(kind, kind) for kind in piece.kinds]
         self.fronts = [Front(**front) for front in checkpoint["fronts"]]
         self.failures, self.notes = checkpoint["failures"], checkpoint["notes"]

@@ -30,9 +30,11 @@ from .._results.quantities import quantity
 from .._results.state import Run
 from .._results.storage import load
 from .._settings import Options, Settings, settings
+from .._signals import listening
 from .._solvers import options as petsc
 from .cautions import cautions
 
+_QUIET_SECONDS = 1.0  # after which a long step repeats its report, so that the run can be stopped
 _SAVE_SECONDS = 1.0  # between saves, or ten times what the last one took
 
 
@@ -52,11 +54,12 @@ class Job:
         self.previous: Any = None
         self._latest: Callable[[], Any] | None = None
         self._next_save = 0.0
+        self._reported = "starting", time.monotonic()
 
-    def population(self) -> Population:
+    def population(self, tracing: bool = False) -> Population:
         if self.settings.method == "homogeneous":
             return Homogeneous(self.comm, len(self.model.species))
-        return Heterogeneous(self.comm, self.settings, self.model)
+        return Heterogeneous(self.comm, self.settings, self.model, tracing)
 
     def beside(self, method: str) -> "Job":
         """For the result of another method that is shown beside this job's. It saves nothing."""
@@ -82,8 +85,14 @@ class Job:
 
     def report(self, text: str) -> None:
         """Also where the ranks agree to stop, if the callback asks for that on any of them."""
+        self._reported = text, time.monotonic()
         if self.comm.allreduce(self._progress is not None and self._progress(text) is True):
             raise Interrupted
+
+    def _repeat_report(self) -> None:
+        text, then = self._reported
+        if self.comm.bcast(time.monotonic() > then + _QUIET_SECONDS):
+            self.report(text)
 
     def warn(self, message: str) -> None:
         if message not in self.run.warnings:
@@ -102,6 +111,7 @@ class Job:
             self.run.warnings.extend(text for text in self.previous.warnings if text not in stale)
         with ExitStack() as stack:
             stack.enter_context(petsc.options(self._petsc))
+            stack.enter_context(listening(self._repeat_report))
             if not any(name in os.environ for name in THREAD_VARIABLES):
                 stack.enter_context(threadpool_limits(1, "blas"))  # the ranks have the cores
             try:

@@ -1,30 +1,28 @@
 """From solutions to the States that a user gets, with their stability and their errors."""
 
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from .._continuation.arclength import Point
-from .._continuation.equations import Folds
+from .._continuation.boundaries import Boundary, Critical, Folds
+from .._continuation.events import oscillation
 from .._errors import SolveError
 from .._population import accuracy, stability
 from .._population.accuracy import Compared, Resolve, Takeover
-from .._population.guide import across, pinned, solution_at, turning
-from .._population.solution import Detail, Population, Solution
+from .._population.guide import Guide, across, crossing, pinned, solution_at, turning
+from .._population.solution import Detail, Solution
 from .._results.state import State
 from .._solvers.eigen import Spectrum
 from .job import Job
-
-_NEUTRAL = 1e-3  # of the division rate: real parts below it may have either sign
 
 
 class Reporter:
     """Collective throughout."""
 
-    def __init__(self, job: Job, population: Population, stability: bool) -> None:
-        self.job, self.population, self.stability = job, population, stability
+    def __init__(self, job: Job, guide: Guide) -> None:
+        self.job, self.guide, self.population = job, guide, guide.population
 
     def steady(self, solution: Solution, resolve: Resolve) -> tuple[State, Solution]:
         """A state at fixed parameters, refined as far as the settings ask."""
@@ -32,7 +30,8 @@ class Reporter:
         best = compared.best
         self.population.check(best)
         spectrum = self._spectrum(best)
-        if spectrum and best.system.upwind and abs(spectrum.values[0].real) < _NEUTRAL * best.rate:
+        marginal = spectrum and abs(spectrum.values[0].real) < stability.NEUTRAL * best.rate
+        if spectrum and marginal and best.system.upwind and not spectrum.neutral:
             self.job.warn(
                 "An eigenvalue lies on the imaginary axis, as far as can be told. The state is at "
                 "a bifurcation, or is one of a continuum, or the population cycles about it for "
@@ -41,14 +40,15 @@ class Reporter:
         return self._state(compared, spectrum, "full"), best
 
     def on_curve(self, point: Point) -> tuple[State, str]:
-        """The state, and its kind: "", "at", "fold", "hopf", "crossing" or "cusp"."""
-        of_folds, axis = isinstance(point.equations, Folds), point.equations.axes[-1]
-        if point.kind == "turn" and not of_folds:
-            return self._fold(point, partial(turning, point), -1), "fold"
-        if point.kind == "turn" and abs(point.direction[-2]) < 1e-3:
-            return self._critical(point), "cusp"  # both parameters turn back at once
-        if point.kind in ("hopf", "crossing"):
-            return self._critical(point), point.kind
+        """The state, and its kind as in `Piece`."""
+        of_states, axis = not isinstance(point.equations, Boundary), point.equations.axes[-1]
+        if of_states and point.kind in ("turn", "hopf", "branch point", "invasion"):
+            finders = {"turn": turning, "hopf": self.guide.oscillating}
+            state = self._located(point, partial(finders.get(point.kind, crossing), point), -1)
+            return state, "fold" if point.kind == "turn" else point.kind
+        both_turn = point.kind == "turn" and abs(point.direction[-2]) < 1e-3
+        if both_turn and isinstance(point.equations, Folds):
+            return self._located(point, partial(turning, point), 0, np.inf), "cusp"
         if point.kind == "missed":
             place = self.job.show(axis.name, axis.value(point.u[-1]))
             self.job.warn(
@@ -59,7 +59,7 @@ class Reporter:
         if axis.value(point.u[-1]) not in axis.marks:
             return self._passing(point, "coarse"), ""
         resolve = partial(pinned, point)
-        return self._fold(point, resolve, 0) if of_folds else self._exact(point, resolve), "at"
+        return self._exact(point, resolve) if of_states else self._located(point, resolve, 0), "at"
 
     def _exact(self, point: Point, resolve: Resolve) -> State:
         try:
@@ -80,28 +80,28 @@ class Reporter:
         if self.job.settings.tol or (ends and count == 1):
             tolerance = self.job.settings.tol or np.inf
             compared = accuracy.refined(self.population, compared.best, resolve, tolerance)
+        if isinstance(equations := point.equations, Critical) and equations.level:
+            on_axis = replace(point, u=equations.on_axis(point.u))
+            compared = compared._replace(best=solution_at(on_axis))
         spectrum = point.spectrum or self._spectrum(compared.best)
-        return self._state(compared, spectrum, detail)
+        return _with_frequency(self._state(compared, spectrum, detail), point)
 
-    def _critical(self, point: Point) -> State:
-        state = self._passing(point, "full")
-        if point.kind == "hopf" and state.eigenvalues:
-            critical = min(state.eigenvalues, key=lambda value: abs(value.real))
-            state = replace(state, frequency=abs(critical.imag))
-        return _marginal(state)
-
-    def _fold(self, point: Point, resolve: Resolve, index: int) -> State:
-        """With an error bar on the parameter of the axis `index`."""
+    def _located(
+        self, point: Point, resolve: Resolve, index: int, tolerance: float | None = None
+    ) -> State:
+        """A special point, with an error bar on the parameter of the axis `index`."""
         axis, settings = point.equations.axes[index], self.job.settings
 
         def difference(a: Solution, b: Solution) -> float:
             shift = float(np.ptp([axis.coordinate(s.model._value(axis.name)) for s in (a, b)]))
             return max(shift, accuracy.mean_difference(a, b)) if settings.tol else 2 * shift
 
-        compared = self._refined(solution_at(point), resolve, difference)
+        compared = self._refined(solution_at(point), resolve, difference, tolerance)
         best, other, _ = compared
         nearby = point.spectrum if best.system is point.equations.system else None
-        state = _marginal(self._state(compared, self._spectrum(best, nearby), "full"))
+        state = _with_frequency(self._state(compared, self._spectrum(best, nearby), "full"), point)
+        # An eigenvalue is on the axis, whatever sign round-off gave it.
+        state = replace(state, stable=False if state.eigenvalues else None, unmixed=None)
         if other is not None:
             error = abs(best.model._value(axis.name) - other.model._value(axis.name))
             return replace(state, parameter_error=error, resolved=True)
@@ -112,28 +112,32 @@ class Reporter:
         solution: Solution,
         resolve: Resolve,
         difference: accuracy.Difference = accuracy.mean_difference,
+        tolerance: float | None = None,
     ) -> Compared:
         self.job.report("estimating the error")
-        tolerance = accuracy.target(self.job.settings)
+        tolerance = tolerance or accuracy.target(self.job.settings)
         return accuracy.refined(self.population, solution, resolve, tolerance, difference)
 
     def _spectrum(self, solution: Solution, nearby: Spectrum | None = None) -> Spectrum | None:
-        if self.stability:
-            with suppress(SolveError):
-                jacobian = solution.jacobian()
-                found = nearby and stability.tracked(solution, jacobian, nearby)
-                return found or stability.thorough(solution, jacobian)
-        return None
+        if not self.guide.stability:
+            return None
+        jacobian = self.population.at_rest(solution) or solution.jacobian()
+        if found := nearby and stability.tracked(solution, jacobian, nearby):
+            return found
+        return self.guide.spectrum(solution, jacobian)
 
     def _state(self, compared: Compared, spectrum: Spectrum | None, detail: Detail) -> State:
         best, other, floor = compared
         state = self.population.describe(best, self.job.run, detail)
         if other is not None:
             state = replace(state, error=max(accuracy.mean_difference(best, other), floor))
+        absent = self.population.is_unmixed(best)
+        if absent or (spectrum and spectrum.neutral):
+            state = replace(state, unmixed=True)
         if spectrum is not None:
-            values = tuple(spectrum.values.tolist())
-            return replace(state, stable=values[0].real < 0, eigenvalues=values)
-        if self.stability:
+            values = (0j,) * (absent and not spectrum.neutral) + tuple(spectrum.values.tolist())
+            return replace(state, stable=spectrum.unstable == 0, eigenvalues=values)
+        if self.guide.stability:
             self.job.warn(
                 "The stability of some states is unknown, as no eigenvalue converged. Try a higher "
                 "--resolution, or follow the state with `simulate`."
@@ -141,6 +145,10 @@ class Reporter:
         return state
 
 
-def _marginal(state: State) -> State:
-    """An eigenvalue is on the axis, whatever sign round-off gave it."""
-    return replace(state, stable=False) if state.eigenvalues else state
+def _with_frequency(state: State, point: Point) -> State:
+    """If it is a Hopf point."""
+    if isinstance(point.equations, Critical) and not point.equations.level:
+        return replace(state, frequency=float(abs(point.equations.critical(point.u)[0].imag)))
+    if point.kind == "hopf" and state.eigenvalues:
+        return replace(state, frequency=oscillation(np.array(state.eigenvalues)).imag)
+    return state

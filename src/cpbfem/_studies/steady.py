@@ -1,27 +1,27 @@
 """Steady states at one set of parameters."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from typing import Any, Unpack
 
 import numpy as np
 
 from .._errors import InputError, SolveError
 from .._model.model import Model
-from .._population import accuracy, kinetics
+from .._parallel import on_root
+from .._population import kinetics, scan
 from .._population.equilibrium import Equilibria
-from .._population.scan import scan
+from .._population.guide import Guide
 from .._population.sensitivity import sensitivities
 from .._population.solution import Solution
 from .._population.starts import Start, gaussian, read_start
 from .._results.results import States
 from .._results.state import State
 from .._settings import Options
+from . import cautions
 from .job import Job
 from .reporting import Reporter
-
-_SAME = 0.01  # relative distance of means within which two states are one
 
 
 def steady(
@@ -80,16 +80,18 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check:
             f"A homogeneous population has {len(means)} steady states here, so there may be others "
             "than this one. Use --all to look for them, or --start to choose."
         )
+    for text in on_root(job.comm, lambda: cautions.extinctions(job)):
+        job.warn(text)
     if job.settings.method == "cells":
         mean = means[0] if len(means) else np.ones(len(job.model.species))
         start = start or gaussian(job.model, mean, mean / 5)
         return States(states=(_of_cells(job, start, job.settings.tol),), _run=job.run)
     states: list[State] = []
-    reporter = Reporter(job, equilibria.population, job.settings.stability)
+    reporter = Reporter(job, Guide(equilibria.population, job.settings.stability))
     try:
         job.report("solving")
         first = find(job, equilibria, start, means)
-        for solution in _every(equilibria, first, means) if all else [first]:
+        for solution in chain([first], scan.others(equilibria, [first], means) if all else ()):
             state, best = reporter.steady(solution, equilibria.resolve)
             states.append(replace(state, sensitivity=sensitivities(best)) if sensitivity else state)
             job.reach(lambda: States(states=tuple(states), complete=False, _run=job.run))
@@ -125,32 +127,6 @@ def no_state(job: Job, error: SolveError) -> str:
         f"No steady state was found: {error}. {remedy}, a higher --resolution or the other "
         "--solver, or see what the population does with `simulate`."
     )
-
-
-def _every(equilibria: Equilibria, first: Solution, means: np.ndarray) -> Iterator[Solution]:
-    """From each homogeneous state, and from a scan over the first mean."""
-    model, found = first.model, [first]
-
-    def is_new(solution: Solution) -> bool:
-        same = _SAME if solution.system.upwind else 1e-6
-        return all(accuracy.mean_difference(solution, known) > same for known in found)
-
-    yield first
-    for mean in means:
-        with suppress(SolveError):
-            if is_new(solution := equilibria.near(model, mean)):
-                found.append(solution)
-    yield from found[1:]
-    if first.system.upwind:
-        scanned: list[Solution] = []
-        for origin in list(found):
-            if any(accuracy.mean_difference(origin, known) < _SAME for known in scanned):
-                continue
-            for solution in scan(equilibria, origin, means):
-                scanned.append(solution)
-                if is_new(solution):
-                    found.append(solution)
-                    yield solution
 
 
 def _of_cells(job: Job, start: Start, tol: float | None) -> State:

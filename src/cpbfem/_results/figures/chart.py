@@ -13,7 +13,7 @@ from matplotlib.typing import ColorType
 
 from ..quantities import Quantity
 from ..regions import PIXELS, Region, regions
-from ..stability import path
+from ..stability import outline
 from . import canvas
 from .diagram import HOPF
 
@@ -22,6 +22,12 @@ if TYPE_CHECKING:
     from ..state import State
 
 _CUSP: dict[str, Any] = {"marker": "^", "markersize": 5.5, "linestyle": "none"}
+_LINES = {
+    "fold": ("folds", "-"),
+    "hopf": ("Hopf points", "--"),
+    "invasion": ("invasions", "-."),
+    "branch point": ("branch points", ":"),
+}
 _SPECK = 0.002  # of the rectangle: the raster cuts such slivers from the tip of a cusp
 
 
@@ -47,12 +53,17 @@ def _layer(ax: Axes, chart: Map, axes: Sequence[Quantity], label: str | None, **
     def draw(states: Sequence[State], **marks: Any) -> None:
         ax.plot(*([axis.of(state) for state in states] for axis in axes), **marks, **style)
 
-    for curve in chart.curves:
-        draw(path(curve), linewidth=1.4, marker="." if len(curve.points) == 1 else "")
-        canvas.key(ax, _entry("folds", label), color=style["color"])
+    for kind, curves in chart._by_kind().items():
+        meaning, line = _LINES[kind]
+        for curve in curves:
+            rows = outline(curve, chart.parameter, chart.across) / [axis.size for axis in axes]
+            marker = "." if len(curve.points) == 1 else ""
+            ax.plot(*rows.T, linewidth=1.4, linestyle=line, marker=marker, **style)
+            canvas.key(ax, _entry(meaning, label), linestyle=line, color=style["color"])
     if chart.complete:
         _shade(ax, chart, axes, label, style["color"], style["zorder"] - 1)
-    hopfs = [hopf for diagram in chart.slices for hopf in diagram.hopfs]
+    # A map of the first format has Hopf points only on its slices.
+    hopfs = [] if chart.hopf_curves else [s for diagram in chart.slices for s in diagram.hopfs]
     for meaning, marker, states in (("cusp", _CUSP, chart.cusps), ("Hopf point", HOPF, hopfs)):
         if states:
             draw(states, clip_on=False, **marker)

@@ -23,6 +23,12 @@ LINES: dict[bool | None, tuple[str, str]] = {
 }
 FOLD: dict[str, Any] = {"marker": "o", "markersize": 4.5, "linestyle": "none"}
 HOPF: dict[str, Any] = {"marker": "D", "markersize": 4.5, "linestyle": "none"}
+_MARKS = {
+    "fold": ("fold", FOLD),
+    "hopf": ("Hopf point", HOPF),
+    "invasion": ("invasion point", FOLD | {"marker": "*", "markersize": 8}),
+    "branch point": ("branch point", FOLD | {"marker": "s"}),
+}
 
 
 def plot(
@@ -75,15 +81,12 @@ def _branches(
 def _landmarks(
     ax: Axes, diagram: Diagram, axis: Quantity, species: str, style: dict[str, Any]
 ) -> None:
-    unresolved = [fold for fold in diagram.folds if fold.resolved not in (None, True)]
-    marks = [
-        ("fold", FOLD, [fold for fold in diagram.folds if fold not in unresolved]),
-        ("unresolved fold", FOLD | {"markerfacecolor": "white"}, unresolved),
-        ("Hopf point", HOPF, list(diagram.hopfs)),
-    ]
     above = {"color": style["color"], "zorder": style.get("zorder", 2) + 0.2}
-    for meaning, marker, states in marks:
+    for kind, states in diagram._special().items():
         for state in states:
+            meaning, marker = _MARKS[kind]
+            if state.resolved not in (None, True):
+                meaning, marker = f"unresolved {meaning}", marker | {"markerfacecolor": "white"}
             x, y = axis.of(state), state.mean[species]
             if state.parameter_error:
                 bar = state.parameter_error / axis.size

@@ -1,0 +1,173 @@
+"""Curves of bifurcations over two parameters: steady states with one more condition."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+
+from .._errors import SolveError
+from .._solvers.eigen import Spectrum
+from .._solvers.linear import Shifted, Solver
+from .._solvers.system import Jacobian, System
+from .equations import SteadyStates
+
+
+class Boundary(SteadyStates, ABC):
+    @abstractmethod
+    def align(self, u: np.ndarray, null: np.ndarray | None = None) -> None:
+        """Renew at a solution what tells the critical mode. The first time, give a `null`."""
+
+    @abstractmethod
+    def null(self) -> list[float]:
+        """What `align` needs to go on from here."""
+
+
+class Folds(Boundary):
+    """F = 0 and σ = 0 over two axes: Griewank and Reddien's minimally augmented system.
+
+    σ, from [[J, b], [cᵀ, 0]] (v, σ) = (0, 1), vanishes where J is singular. The borders b and c,
+    near J's left and right null vectors, touch only the differential scalars.
+    """
+
+    borders: tuple[np.ndarray, np.ndarray]
+
+    def residual(self, u: np.ndarray) -> np.ndarray:
+        return np.append(super().residual(u), self._null_vector(u)[-1])
+
+    def _derivatives(self, u: np.ndarray) -> tuple[Jacobian, np.ndarray]:
+        """∂σ = −wᵀ (∂J) v, by differences of Jacobians. Second derivatives commute."""
+        (state, model), here = self.split(u), self.linearised(u)
+        v, w = self._null_vector(u)[:-1], self._null_vector(u, transposed=True)[:-1]
+        h = 1e-5 / np.sqrt(self.dot(v, v))
+        moved = self.system.jacobian(state + h * v, model)
+        by_state = (Shifted(here, 0, True).multiply(w) - Shifted(moved, 0, True).multiply(w)) / h
+        product = Shifted(here).multiply(v)
+        by_axes = [
+            self.dot(w, product - Shifted(self.system.jacobian(*self.split(x))).multiply(v)) / step
+            for x, step in self._neighbours(u)
+        ]
+        first, second = self._parameter_columns(u)
+        return here.bordered(first, np.append(by_state, by_axes[0])), np.append(second, by_axes[1])
+
+    def _null_vector(self, u: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """(v, σ), or (w, σ) of the transposed system."""
+        field, (b, c), name = np.zeros(self.layout.size), self.borders, f"null {transposed}"
+        guess = self._known[name][1] if name in self._known else None
+
+        def solve() -> np.ndarray:
+            bordered = self.linearised(u).bordered(np.r_[field, b], np.r_[field, c, 0])
+            solver = Solver(Shifted(bordered, 0, transposed), 1e-6 if transposed else 1e-10)
+            return solver(np.r_[field, 0 * b, 1], guess)
+
+        return self._recent(name, u, 0, solve)
+
+    def align(self, u: np.ndarray, null: np.ndarray | None = None) -> None:
+        """Renew the borders at a fold. The first time, give the null vector's logarithms."""
+        if null is not None:
+            scalars = np.r_[null, np.zeros(len(self.system.differential) - len(null))]
+            self.borders = scalars, scalars
+        v, w = (self._null_vector(u, side)[self.layout.size : -1] for side in (False, True))
+        v, w = v * self.system.differential, w * self.system.differential
+        self.borders = w / np.linalg.norm(w), v / np.linalg.norm(v)
+        self._known.clear()
+
+    def null(self) -> list[float]:
+        return self.borders[1][self.system.differential > 0].tolist()
+
+
+# Leading eigenvalues of a system's Jacobian at (u, model), from those nearby if any are known.
+Eigenvalues = Callable[[System, np.ndarray, Any, Jacobian, Spectrum | None], Spectrum]
+
+
+class Critical(Boundary):
+    """F = 0 and Re λ = level over two axes, for one eigenvalue or the mean of a pair.
+
+    A pair gives Hopf points, which end on a fold curve where it becomes real. One eigenvalue gives
+    branch points and invasions. F is singular at those, so the level is a little below zero.
+    """
+
+    eigenvalues: Eigenvalues
+    level: float
+    _followed: np.ndarray
+    _nearby: Spectrum | None = None
+    _plane: np.ndarray  # two directions, in position, that span the surface of steady states
+
+    def on(self, system: System) -> Self:
+        other = super().on(system)
+        other._nearby = self._nearby if system is self.system else None
+        return other
+
+    def residual(self, u: np.ndarray) -> np.ndarray:
+        return np.append(super().residual(u), self._weight * self._excess(u))
+
+    def margin(self, u: np.ndarray) -> float:
+        """For a pair, the square of the frequency."""
+        values = self.critical(u)
+        return float(values.prod().real) if len(values) == 2 else 1
+
+    def critical(self, u: np.ndarray) -> np.ndarray:
+        def compute() -> np.ndarray:
+            jacobian = self.linearised(u)
+            self._nearby = self.eigenvalues(self.system, *self.split(u), jacobian, self._nearby)
+            values, followed = self._nearby.values, self._followed
+            if len(values) < len(followed):
+                raise SolveError("the critical eigenvalue is lost")
+            gaps = np.abs(values.real + 1j * np.abs(values.imag) - followed[0])
+            return values[np.sort(gaps.argsort()[: len(followed)])]
+
+        return self._recent("critical", u, 0, compute)
+
+    def on_axis(self, u: np.ndarray) -> np.ndarray:
+        """A solution moved, to first order, to where the real part is zero."""
+        tangents, slopes = self._gradient(u)
+        moved = u - self.level * slopes @ tangents / (slopes @ slopes)
+        return np.r_[moved[:-2], moved[-2:].clip(0, 1)]
+
+    def align(self, u: np.ndarray, null: np.ndarray | None = None) -> None:
+        if null is not None:
+            self._followed = np.full(2 if null[1] else 1, complex(*null))
+            self._plane = np.eye(len(self.metric))[-2:]
+        self._followed = self.critical(u)
+
+    def null(self) -> list[float]:
+        return [self._followed[0].real, self._followed[0].imag]
+
+    @property
+    def _weight(self) -> float:
+        """A field's eigenvalues are computed less closely than its residual."""
+        return 1e-3 if self.layout.size else 1
+
+    def _excess(self, u: np.ndarray) -> float:
+        return float(self.critical(u).real.mean() - self.level)
+
+    def _derivatives(self, u: np.ndarray) -> tuple[Jacobian, np.ndarray]:
+        """Newton's steps stay near the surface of steady states, so only slopes along it count."""
+        here, (first, second) = self.linearised(u), self._parameter_columns(u)
+        slopes = self._weight * self._gradient(u, (here, first, second))[1]
+        row = np.r_[np.zeros(self.layout.size), slopes @ self._plane @ self.metric]
+        return here.bordered(first, row[:-1]), np.append(second, row[-1])
+
+    def _gradient(self, u: np.ndarray, parts: tuple | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Two orthonormal tangents of the surface, and the slope of the real part along each."""
+        step, reuse = (1e-3, 0.01) if self.layout.size else (1e-6, 0)
+        known = self._known.get("gradient")
+        if known is None or np.linalg.norm(self.position(u - known[0])) > reuse:
+            excess = self._excess(u)
+            tangents = self._tangents(*(parts or (self.linearised(u), *self._parameter_columns(u))))
+            steps = np.where(tangents[:, -2:] @ (0.5 - u[-2:]) < 0, -step, step)  # into the range
+            moved = [self._excess(u + h * t) for h, t in zip(steps, tangents, strict=True)]
+            self._known["gradient"] = u.copy(), (tangents, (np.array(moved) - excess) / steps)
+            self._plane = np.array([self.position(tangent) for tangent in tangents])
+        return self._known["gradient"][1]
+
+    def _tangents(self, jacobian: Jacobian, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        rows = np.hstack([np.zeros((2, self.layout.size)), self._plane @ self.metric])
+        square = jacobian.bordered(first, rows[0, :-1])
+        square = square.bordered(np.append(second, rows[0, -1]), rows[1])
+        solve = Solver(Shifted(square), 1e-8)
+        a, b = (solve(np.r_[np.zeros(len(first)), unit]) for unit in np.eye(2))
+        a = a * b[-1] - b * a[-1] if abs(b[-1]) > abs(a[-1]) else a  # often f, which costs more
+        a /= np.linalg.norm(self.position(a))
+        b -= a * (self.position(a) @ self.position(b))
+        return np.array([a, b / np.linalg.norm(self.position(b))])

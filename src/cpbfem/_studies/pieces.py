@@ -1,0 +1,94 @@
+"""One connected curve as it grows: its states, its shape, and its special points."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from .._continuation.arclength import hermite
+from .._continuation.axis import Axis
+from .._continuation.equations import RANGE_LENGTH
+from .._results.quantities import parameter_value
+from .._results.results import Curve
+from .._results.state import State
+
+_DRAWN = np.linspace(0, 1, 9)[1:-1]  # fractions of each arc, between its ends
+_ASTRAY = 0.7  # the cosine between a tangent and its chord, below which the tangent is noise
+
+
+@dataclass
+class Piece:
+    states: list[State] = field(default_factory=list)
+    # "", "at", "fold", "hopf", "invasion", "branch point" or "cusp"
+    kinds: list[str] = field(default_factory=list)
+    track: list[list[float]] = field(default_factory=list)  # each position and direction
+    closed: bool = False
+
+    def reverse(self) -> None:
+        n = len(self.track[0]) // 2
+        self.states, self.kinds = self.states[::-1], self.kinds[::-1]
+        self.track = [[*row[:n], *(-x for x in row[n:])] for row in self.track[::-1]]
+
+    def passes(self, position: np.ndarray, within: float) -> bool:
+        positions = np.array(self.track)[:, : len(position)]
+        gaps = np.linalg.norm(positions - position, axis=1)
+        fractions = np.vander(np.linspace(0, 1, 200), 4)
+        return bool(gaps.min() < within) or any(
+            np.linalg.norm(fractions @ self._arc(positions, i, j) - position, axis=1).min() < within
+            for i, j in self._neighbours()
+            if gaps[i] < np.linalg.norm(positions[j] - positions[i]) + within
+        )
+
+    def curve(self, axes: tuple[Axis, ...]) -> Curve:
+        """With arcs through the states themselves, some of which come from finer meshes."""
+        positions = np.array([_position(state, axes) for state in self.states])
+        cubics = [self._arc(positions, i, j) for i, j in self._neighbours()]
+        rows = np.vander(_DRAWN, 4) @ np.reshape(cubics, (len(cubics), 4, positions.shape[1]))
+        logs, coordinates = np.split(rows, [-len(axes)], axis=2)
+        coordinates = np.moveaxis(coordinates / RANGE_LENGTH, 2, 0).clip(0, 1)
+        values = np.stack([axis.values(q) for axis, q in zip(axes, coordinates, strict=True)], 2)
+        return Curve(tuple(self.states), self.closed, np.concatenate([values, np.exp(logs)], 2))
+
+    def _neighbours(self) -> Iterator[tuple[int, int]]:
+        return pairwise([*range(len(self.track)), *[0] * self.closed])
+
+    def _arc(self, positions: np.ndarray, i: int, j: int) -> np.ndarray:
+        """The cubic between two points, or a parabola where one has no tangent on this side."""
+        chord = positions[j] - positions[i]
+        length = np.linalg.norm(chord)
+        first, second = (length * np.array(self.track[k][len(chord) :]) for k in (i, j))
+        sound = [
+            self.kinds[k] != "invasion" and tangent @ chord > _ASTRAY * length**2
+            for k, tangent in ((i, first), (j, second))
+        ]
+        if not sound[0]:
+            first = 2 * chord - second if sound[1] else chord
+        return hermite(positions[i], first, positions[j], second if sound[1] else 2 * chord - first)
+
+    def flag_unresolved(self, name: str) -> None:
+        """Neighbouring folds or Hopf points whose error bars overlap may be none at all."""
+        for kind in "fold", "hopf":
+            for pair in pairwise(i for i, its in enumerate(self.kinds) if its == kind):
+                if self._overlap(*pair, name):
+                    for i in pair:
+                        self.states[i] = replace(self.states[i], resolved=False)
+
+    def merge_cusps(self, name: str) -> None:
+        """Two cusps within each other's error, or that other meshes lack, are a wiggle."""
+        for pair in pairwise([i for i, kind in enumerate(self.kinds) if kind == "cusp"]):
+            doubtful = not any(self.states[i].resolved is not False for i in pair)
+            if all(self.kinds[i] for i in pair) and (doubtful or self._overlap(*pair, name)):
+                for i in pair:
+                    self.kinds[i] = ""
+                    self.states[i] = replace(self.states[i], resolved=None, parameter_error=None)
+
+    def _overlap(self, i: int, j: int, name: str) -> bool:
+        a, b = self.states[i], self.states[j]
+        gap = abs(parameter_value(a, name) - parameter_value(b, name))
+        return gap < (a.parameter_error or 0) + (b.parameter_error or 0)
+
+
+def _position(state: State, axes: tuple[Axis, ...]) -> np.ndarray:
+    coordinates = [axis.coordinate(parameter_value(state, axis.name)) for axis in axes]
+    return np.r_[np.log(list(state.mean.values())), RANGE_LENGTH * np.array(coordinates)]

@@ -1,0 +1,62 @@
+"""Where to look for the pieces of a diagram, going by the homogeneous population."""
+
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from .._continuation.axis import Axis
+from .._model.model import Model
+from .._population import roots
+from .._results.quantities import parameter_value
+from .._results.results import Diagram
+
+Seed = tuple[float, list[float]]  # a parameter value, and means near which to look
+_SAMPLES = 55  # inside the range, so that a piece which spans 2 % of it meets one
+# Selection and spread act on a population much as a change of its dilution by these factors would.
+_DILUTIONS = 0.7, 1.4
+
+
+def samples(axis: Axis) -> np.ndarray:
+    """The two ends, the values asked for, and others between, none of them round."""
+    inside = (np.arange(_SAMPLES) + 0.382) / _SAMPLES
+    even = axis.low + inside * (axis.high - axis.low)
+    return np.unique([axis.low, axis.high, *axis.marks, *axis.values(inside), *even])
+
+
+def of_roots(model: Model, axis: Axis) -> list[Seed]:
+    """For the homogeneous diagram itself: all its states at each sample, the ends first."""
+    values = samples(axis)
+    found = zip(values.tolist(), roots.along(model, axis.name, values), strict=True)
+    seeds = [(value, mean) for value, some in found for mean in some.means.tolist()]
+    return sorted(seeds, key=lambda seed: seed[0] not in (axis.low, axis.high))
+
+
+def of_stretches(diagram: Diagram) -> list[Seed]:
+    """The ends of the homogeneous diagram's pieces, and the middle of each stretch."""
+    chosen = []
+    for curve in diagram.branches:
+        special = *diagram.folds, *diagram.branch_points
+        turns = [i for i, state in enumerate(curve.points) if state in special]
+        ends = [0, *turns, len(curve.points) - 1]
+        if curve.closed and turns:  # it has no ends, and one stretch runs through its first point
+            ends = [*turns, turns[0] + len(curve.points)]
+        middles = [((a + b) // 2) % len(curve.points) for a, b in pairwise(ends)]
+        chosen += [curve.points[i] for i in (*[0, -1] * (not curve.closed), *middles)]
+    values = {state: parameter_value(state, diagram.parameter) for state in chosen}
+    ordered = sorted(values, key=lambda s: (values[s] not in diagram.range, not s.stable))
+    return [(values[state], list(state.mean.values())) for state in ordered]
+
+
+def of_near_misses(model: Model, axis: Axis) -> list[Seed]:
+    """In each window where the homogeneous population would be bistable if it grew differently."""
+    values, seeds = samples(axis), []
+    counts = [some.stable.sum() for some in roots.along(model, axis.name, values)]
+    for dilution in _DILUTIONS:
+        found = roots.along(model, axis.name, values, dilution)
+        for several, run in groupby(range(len(values)), lambda i: found[i].stable.sum() > 1):  # noqa: B023
+            window = list(run)
+            if several and max(counts[i] for i in window) < 2:
+                ends = [i for i in window if i in (0, len(values) - 1)]
+                i = ends[0] if len(ends) == 1 else window[len(window) // 2]
+                seeds += [(float(values[i]), x) for x in found[i].means[found[i].stable].tolist()]
+    return seeds
