@@ -54,6 +54,9 @@ class Guide(Protocol):
     def sharpen(self, a: Point, b: Point) -> Point | None:
         """The point a of more accurate equations, if the step to b calls for them."""
 
+    def refine(self, point: Point) -> Point | None:
+        """The point of more accurate equations, in case their errors are what shortens the steps."""
+
 
 class Stride(NamedTuple):
     points: list[Point]  # the special ones passed, then the end of the step
@@ -80,6 +83,8 @@ class Tracer:
                 step *= 0.4
                 if step < _SHORT <= step / 0.4:
                     before, point = None, _polished(point)
+                    if (finer := self.guide.refine(point)) and not events.turns(point, finer):
+                        point, step = finer, 3 * _SHORT
                 continue
             yield stride
             if stride.end:
@@ -123,15 +128,10 @@ class Tracer:
             raise SolveError("two bifurcations lie within one step")
         if turned:
             return [events.turn(a, b)]
-        if not change or (change == 1 and self._flat(a, b)):
+        if not change or (change == 1 and _flat(a, b)):
             return []
         found = events.hopf(a, b, self.guide.with_spectrum) if change == 2 else None
         return [found or replace(events.between(a, b, 0.5), kind="missed")]
-
-    def _flat(self, a: Point, b: Point) -> bool:
-        """Whether an eigenvalue is so near zero that its sign is within the error."""
-        values = [point.spectrum.values for point in (a, b) if point.spectrum]
-        return bool(np.abs(np.concatenate(values)).min() < self.guide.error)
 
     def _crossing(self, a: Point, b: Point) -> crossings.Crossing | None:
         if len(a.equations.axes) > 1:
@@ -206,6 +206,11 @@ def _has_corner(stride: Stride) -> bool:
 def _change(a: Point, b: Point) -> int:
     """In the number of unstable eigenvalues."""
     return abs(a.spectrum.unstable - b.spectrum.unstable) if a.spectrum and b.spectrum else 0
+
+
+def _flat(a: Point, b: Point) -> bool:
+    """Whether an eigenvalue is so near zero that its sign is in doubt."""
+    return any(p.spectrum and np.abs(p.spectrum.values).min() < p.spectrum.doubt for p in (a, b))
 
 
 def _unexplained(a: Point, b: Point) -> bool:

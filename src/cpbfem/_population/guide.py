@@ -1,5 +1,6 @@
 """A population along a curve: what the tracer needs to know of meshes, signs and stability."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -21,6 +22,9 @@ from .solution import Population, Solution
 _SEARCH_EVERY = 12  # steps, at most, between thorough searches for eigenvalues
 _KEPT_MODES = 8
 _SPAN = 0.1  # on either side of a branch point, within which another mesh must have it
+_SETTLING = 3  # steps for which a finer mesh is kept
+
+Search = Callable[[Solution, Jacobian], Spectrum | None]
 
 
 def solution_at(point: Point) -> Solution:
@@ -65,7 +69,7 @@ class Guide:
     def __init__(self, population: Population, stability: bool = False, refine: bool = False):
         self.population, self.stability, self._refine = population, stability, refine
         self.error = population.error
-        self._steps = self._searched = 0
+        self._steps = self._searched = self._refined = 0
         self._sharpened: np.ndarray | None = None
 
     def check(self, point: Point, previous: Point) -> Point:
@@ -93,43 +97,48 @@ class Guide:
         """None if stability has changed other than at a fold: that deserves a thorough search."""
         if (nearby := previous.spectrum) is None or not nearby.modes:
             return None
-        solution, jacobian = solution_at(point), self._jacobian(point, PASSING.near)
-        # The tangent, J⁻¹ of a force, is rich in any slow mode that has emerged since.
-        starts = (*nearby.modes[:_KEPT_MODES], point.tangent[:-1])
-        spectrum = stability.tracked(solution, jacobian, nearby._replace(modes=starts))
-        spectrum = spectrum and self.genuine(solution, jacobian, spectrum)
-        expected = int(events.turns(previous, point))
+        expected, nearby = (
+            int(events.turns(previous, point)),
+            nearby._replace(modes=nearby.modes[:_KEPT_MODES]),
+        )
+        search = partial(stability.tracked, nearby=nearby, fresh=True)
+        spectrum = self._spectrum(point, PASSING.near, search, nearby.unstable + expected)
         if spectrum is None or abs(spectrum.unstable - nearby.unstable) != expected:
             return None
-        return replace(point, spectrum=spectrum._replace(modes=spectrum.modes[:_KEPT_MODES]))
-
-    def _jacobian(self, point: Point, near: float) -> Jacobian:
-        at_rest = self.population.at_rest(solution_at(point))
-        return at_rest or point.equations.linearised(point.u, near)
-
-    def genuine(self, solution: Solution, jacobian: Jacobian, spectrum: Spectrum) -> Spectrum:
-        linear = self.population.is_linear(solution.model)
-        return stability.genuine(solution, jacobian, spectrum, linear)
-
-    def spectrum(self, solution: Solution, jacobian: Jacobian, wanted: int = 3) -> Spectrum | None:
-        """From a thorough search, if one is wanted and succeeds."""
-        if self.stability:
-            with suppress(SolveError):
-                found = stability.thorough(solution, jacobian, wanted=wanted)
-                return self.genuine(solution, jacobian, found)
-        return None
+        return replace(point, spectrum=spectrum)
 
     def with_spectrum(self, point: Point, nearby: Point) -> Point:
-        solution, jacobian = solution_at(point), self._jacobian(point, EXACT.near)
-        spectrum = stability.precise(solution, jacobian, nearby.spectrum)
-        return replace(point, spectrum=self.genuine(solution, jacobian, spectrum))
+        search = partial(stability.precise, nearby=nearby.spectrum)
+        if (spectrum := self._spectrum(point, EXACT.near, search)) is None:
+            raise SolveError("no eigenvalue converged")
+        return replace(point, spectrum=spectrum)
 
     def begin(self, point: Point) -> Point:
         self._searched = self._steps
-        if not self.stability:
-            return point
-        jacobian = self._jacobian(point, PASSING.near)
-        return replace(point, spectrum=self.spectrum(solution_at(point), jacobian, 1))
+        search = partial(stability.thorough, wanted=1)
+        return replace(point, spectrum=self._spectrum(point, PASSING.near, search))
+
+    def _spectrum(
+        self, point: Point, near: float, search: Search, saddles: int = 0
+    ) -> Spectrum | None:
+        moving = partial(point.equations.linearised, point.u, near)
+        return self.spectrum(solution_at(point), search, moving, saddles)
+
+    def spectrum(
+        self,
+        solution: Solution,
+        search: Search = stability.thorough,
+        moving: Callable[[], Jacobian] | None = None,
+        saddles: int = 0,
+    ) -> Spectrum | None:
+        """If one is wanted, and the search succeeds. `moving` gives a Jacobian that is at hand."""
+        if self.stability:
+            with suppress(SolveError):
+                at_rest = self.population.at_rest(solution)
+                jacobian = at_rest or (moving or solution.jacobian)()
+                if found := search(solution, jacobian):
+                    return stability.genuine(solution, jacobian, found, bool(at_rest), saddles)
+        return None
 
     def adapt(self, point: Point) -> Point:
         self._steps += 1
@@ -139,7 +148,8 @@ class Guide:
         excess = self.population.fineness(solution) / self.population.fineness_at_first
         try:
             better = solution
-            if excess > 1.1 and abs(point.direction[-1]) > 10 * FLAT:
+            settled = self._steps > self._refined + _SETTLING
+            if excess > 1.1 and settled and abs(point.direction[-1]) > 10 * FLAT:
                 better = resolve(self.population.rescaled(solution, 1 / excess) or solution)
             better = accuracy.fitted(self.population, better, resolve)
             return point if better is solution else self._moved(point, better)
@@ -148,20 +158,39 @@ class Guide:
 
     def sharpen(self, a: Point, b: Point) -> Point | None:
         """For a rival that appears at b, or a bifurcation that the error could have made."""
-        solution, ahead, guess = solution_at(a), solution_at(b), None
-        slope = max(abs(a.direction[-1]), abs(b.direction[-1]))
+        slope, ahead = max(abs(a.direction[-1]), abs(b.direction[-1])), solution_at(b)
         wanted = (2 if slope < FLAT / 2 else 1.2 if slope < 8 * FLAT else 0) * events.turns(a, b)
         if b.spectrum:  # it was checked, and has begun or ceased to oscillate
             wanted = 1.2
-        if self._refine and self.population.fineness(solution) < wanted:
-            guess = self.population.rescaled(solution, accuracy.RATIO)
-        elif a.u is not self._sharpened and self._contested(ahead):
-            guess = self.population.refitted(solution, rival=self.population.rival(ahead))
+        if (
+            (finer := self._finer(a, wanted))
+            or a.u is self._sharpened
+            or not self._contested(ahead)
+        ):
+            return finer
+        return self._on(
+            a, self.population.refitted(solution_at(a), rival=self.population.rival(ahead))
+        )
+
+    def refine(self, point: Point) -> Point | None:
+        return self._finer(point, min(1.2 * self.population.fineness(solution_at(point)), 1.2))
+
+    def _finer(self, point: Point, fineness: float) -> Point | None:
+        """On the first mesh, in steps of the usual ratio, that is at least so fine."""
+        factor = fineness / self.population.fineness(solution := solution_at(point))
+        if not (self._refine and factor > 1):
+            return None
+        self._refined, steps = self._steps, np.ceil(np.log(factor) / np.log(accuracy.RATIO))
+        return self._on(point, self.population.rescaled(solution, accuracy.RATIO**steps))
+
+    def _on(self, point: Point, guess: Solution | None) -> Point | None:
         with suppress(SolveError):
             if guess is not None:
-                finer = self.begin(point_for(a.equations, across(a, guess), a.direction))
-                self._sharpened = finer.u
-                return finer
+                moved = self.begin(
+                    point_for(point.equations, across(point, guess), point.direction)
+                )
+                self._sharpened = moved.u
+                return moved
         return None
 
     def oscillating(self, point: Point, guess: Solution) -> Solution:

@@ -113,15 +113,9 @@ class Heterogeneous:
         return self._rivals.of(solution) if self.untruncated else None
 
     def at_rest(self, solution: Solution) -> Jacobian | None:
-        """A moving mesh carries cells across lines that none can cross, and so fakes a coupling.
-
-        Otherwise its Jacobian is the better one, as it is singular exactly where the curve folds.
-        """
-        model = solution.model
-        if not self.untruncated or model.terms:
+        if not self.untruncated or solution.model.terms:
             return None
-        separate = model._is_linear or kinetics.is_symmetric(model, solution.mean)
-        return solution.system.jacobian(solution.u, model, moving=False) if separate else None
+        return solution.system.jacobian(solution.u, solution.model, moving=False)
 
     def is_unmixed(self, solution: Solution) -> bool:
         rival = self.rival(solution) if self.is_linear(solution.model) else None

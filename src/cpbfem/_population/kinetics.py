@@ -1,7 +1,5 @@
 """What can be told from a network's rates alone."""
 
-from itertools import combinations
-
 import numpy as np
 
 from .._errors import InputError
@@ -38,18 +36,6 @@ def floor(model: Model, mean: np.ndarray) -> np.ndarray:
     return np.where(model._rates(x, mean) <= 3 * _dilution(model, x, mean), x, mean[:, None]).min(
         axis=1
     )
-
-
-def is_symmetric(model: Model, mean: np.ndarray) -> bool:
-    """Whether two species stay in the ratio of their means, once they are in it."""
-    x = _lattice(mean / 3, 3 * mean, 5)
-    for i, j in combinations(range(len(mean)), 2):
-        tied = x.copy()
-        tied[j] = x[i] * mean[j] / mean[i]
-        speeds = model._rates(tied, mean) / tied
-        if np.abs(speeds[i] - speeds[j]).max() <= 1e-3 * np.abs(speeds[i]).max():
-            return True
-    return False
 
 
 def check_signs(model: Model) -> None:

@@ -81,7 +81,11 @@ class Population(Protocol):
         """Of a steady state, outside the range of its own cells."""
 
     def at_rest(self, solution: Solution) -> Jacobian | None:
-        """The Jacobian on a mesh that stands still, if that is the one to judge stability by."""
+        """The Jacobian on a mesh that stands still, if the mesh's motion is no part of the model.
+
+        Its eigenvalues are the sounder: a moving mesh slides sharp peaks over its cells, and
+        carries cells across lines that none can cross.
+        """
 
     def is_unmixed(self, solution: Solution) -> bool:
         """Whether cells that are not in the population would stay beside it if they were."""

@@ -10,6 +10,7 @@ import numpy as np
 from .._errors import SolveError
 from .._solvers.eigen import Effort, Spectrum, continued, dominant, rightmost
 from .._solvers.layout import Layout
+from .._solvers.linear import Shifted, Solver
 from .._solvers.system import Jacobian
 from .homogeneous import slopes
 from .solution import Solution
@@ -17,6 +18,7 @@ from .solution import Solution
 _MOST = 32
 NEUTRAL = 1e-3  # of the division rate: real parts below it may have either sign
 _INVADES = 2e-3  # of the division rate: the advantage from which a rival takes over
+_DOUBT = 0.05  # of the division rate; see `Spectrum.doubt`
 _VISIBLE = 0.02  # how far a mode must move the means, for each cell that it moves
 
 
@@ -49,19 +51,23 @@ def tracked(
     nearby: Spectrum,
     tolerance: float = 1e-4,
     wanted: int | None = None,
+    fresh: bool = False,
 ) -> Spectrum | None:
     """The unstable eigenvalues and the next one, from those of a nearby state.
 
-    None if a fast oscillation might be among them.
+    With `fresh`, slow modes that have emerged since are found too. None if a fast oscillation
+    might be among them.
     """
     rate, count = solution.rate, wanted or nearby.unstable + nearby.hidden + nearby.neutral + 1
     leading = nearby.values[:count]
-    fast = ((np.abs(leading.imag) > rate) & (leading.real > -rate / 2)) | (leading.real > 2 * rate)
+    fast = (np.abs(leading.imag) > rate) & (leading.real > -rate / 2)
     coupled = solution.model._definition.rates_use_means and _network_shift(solution) > rate
     if not nearby.modes or fast.any() or coupled:
         return None
     effort = Effort(count, dimension=40, tolerance=_sharpened(solution, tolerance) * rate)
     try:
+        if fresh:
+            nearby = nearby._replace(modes=(*nearby.modes, _response(jacobian)))
         spectrum = continued(jacobian, max(rate / 2, 2 * nearby.values[0].real), effort, nearby)
     except SolveError:
         return None
@@ -81,6 +87,12 @@ def tracked(
     return spectrum
 
 
+def _response(jacobian: Jacobian) -> np.ndarray:
+    """To a push on the means. It is rich in the slowest modes that involve them."""
+    push = jacobian.differential * np.sqrt(np.arange(2, 2 + len(jacobian.differential)))
+    return Solver(Shifted(jacobian), 1e-3)(np.r_[np.zeros(jacobian.size), push])
+
+
 def precise(solution: Solution, jacobian: Jacobian, nearby: Spectrum | None) -> Spectrum:
     """The eigenvalues as far as the imaginary axis, closely enough to tell where they cross it."""
     if nearby is not None:
@@ -90,27 +102,35 @@ def precise(solution: Solution, jacobian: Jacobian, nearby: Spectrum | None) -> 
     return thorough(solution, jacobian, 1e-7)
 
 
-def genuine(solution: Solution, jacobian: Jacobian, spectrum: Spectrum, linear: bool) -> Spectrum:
+def genuine(
+    solution: Solution, jacobian: Jacobian, spectrum: Spectrum, at_rest: bool, saddles: int = 0
+) -> Spectrum:
     """Without the eigenvalues near or beyond the axis that the balance has at fixed means too.
 
-    Those are the mesh's, but for a zero whose mode trades one subpopulation for another.
+    Those are the mesh's, but for a zero whose mode trades one subpopulation for another. Up to
+    `saddles` real ones need no proof, as the curve that led here has folded.
     """
-    values, neutral = spectrum.values, NEUTRAL * solution.rate
-    suspect = values.real > -neutral
     if jacobian.field is None or solution.system is not solution.system.upwind:
         return spectrum
-    if not linear:
-        # One real eigenvalue clearly beyond the axis is a saddle's: `invaders` would find it else.
-        if not suspect.any() or (suspect.sum() == 1 and values[0].real > neutral):
-            return spectrum
-        suspect[suspect] = _uncoupled(solution, jacobian, values[suspect], spectrum.modes)
-    zeros = np.flatnonzero(suspect & (np.abs(values) < neutral))
-    unmixed = any(_moves_means(solution, spectrum.modes[i]) for i in zeros)
-    # Cell cycles that stay in step for ever are on the axis too.
-    cycles = suspect & (values.real < neutral) & (np.abs(values) >= neutral)
-    kept = np.r_[values[~suspect], 1j * values[cycles].imag, [0] * unmixed]
-    kept = kept[np.argsort(-kept.real, kind="stable")] if len(kept) else -solution.u[-1:] + 0j
-    return Spectrum(kept, spectrum.modes, int((suspect & ~cycles).sum()) - unmixed, unmixed)
+    values, modes, neutral = spectrum.values, spectrum.modes, NEUTRAL * solution.rate
+    count = int((values.real > -neutral).sum())
+    leading, zero = values[:count], np.abs(values[:count]) < neutral
+    visible = np.array([_moves_means(solution, mode) for mode in modes[:count]], dtype=bool)
+    real = (leading.imag == 0) & ~zero
+    if at_rest and solution.model._is_linear:
+        held = np.ones(count, dtype=bool)
+    elif real.all() and (at_rest or count <= saddles):
+        held = ~visible & at_rest  # the modes of a mesh near a singular peak have no moments
+    else:
+        held = _uncoupled(solution, jacobian, leading, modes)
+    unmixed = bool((held & zero & visible).any())
+    cycles = held & (leading.real < neutral) & ~zero  # cell cycles that stay in step for ever
+    kept = np.r_[leading[~held], [0] * unmixed, 1j * leading[cycles].imag, values[count:]]
+    kept = kept[np.argsort(-kept.real, kind="stable")]
+    hidden = len(values) - len(kept)
+    if len(kept) == 0:
+        raise SolveError("only modes of the mesh were found")
+    return Spectrum(kept, modes, hidden, _DOUBT * solution.rate, unmixed)
 
 
 def _uncoupled(
@@ -140,7 +160,7 @@ def _growing(held: Jacobian, rate: float, effort: Effort, nearby: Spectrum) -> n
 
 
 def _moves_means(solution: Solution, mode: np.ndarray) -> bool:
-    """Unlike a mode that only trades cells across a mesh line on which they lie."""
+    """Unlike one that only rings, or trades cells across a mesh line on which they lie."""
     space, n = solution.system.space, solution.system.size
     cells = space.sum(np.abs(space.by_cell(mode[:n])[:, 0]).sum())
     return bool(np.abs(mode[n:][: space.d]).max() > _VISIBLE * cells)

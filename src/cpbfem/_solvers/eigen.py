@@ -22,6 +22,7 @@ class Spectrum(NamedTuple):
     # The real and imaginary parts of their eigenvectors, and perhaps older ones of the next few.
     modes: tuple[np.ndarray, ...] = ()
     hidden: int = 0  # how many of the leading modes have values that are left out
+    doubt: float = 0  # within which a real value's sign may disagree with the turns of a curve
     neutral: bool = False  # whether a value is zero because the state is one of a continuum
 
     @property

@@ -119,12 +119,8 @@ class Reporter:
         return accuracy.refined(self.population, solution, resolve, tolerance, difference)
 
     def _spectrum(self, solution: Solution, nearby: Spectrum | None = None) -> Spectrum | None:
-        if not self.guide.stability:
-            return None
-        jacobian = self.population.at_rest(solution) or solution.jacobian()
-        if found := nearby and stability.tracked(solution, jacobian, nearby):
-            return found
-        return self.guide.spectrum(solution, jacobian)
+        found = nearby and self.guide.spectrum(solution, partial(stability.tracked, nearby=nearby))
+        return found or self.guide.spectrum(solution)
 
     def _state(self, compared: Compared, spectrum: Spectrum | None, detail: Detail) -> State:
         best, other, floor = compared
