@@ -1,7 +1,6 @@
 """Points on a curve: predictor, corrector and tangent."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from .._solvers.eigen import Spectrum
 from .._solvers.linear import Shifted, Solver
 from .._solvers.nonlinear import solve
+from .._solvers.system import Jacobian
 from .equations import SteadyStates
 
 
@@ -48,16 +48,18 @@ def correct(
 ) -> np.ndarray:
     """The solution whose position lies in the plane through the guess's."""
     row, level = position_row(equations, normal), normal @ equations.position(guess)
+    fixed = (row != 0) & (np.count_nonzero(normal) == 1)  # a pinned coordinate keeps its last digit
 
     def residual(u: np.ndarray) -> np.ndarray:
-        return np.append(equations.residual(u), normal @ equations.position(u) - level)
+        last = normal @ equations.position(u) - level
+        return np.append(equations.residual(np.where(fixed, guess, u)), last)
 
-    jacobian = partial(equations.jacobian, last_row=row, near=PASSING.near)
+    def jacobian(u: np.ndarray) -> Jacobian:
+        return equations.jacobian(np.where(fixed, guess, u), row, PASSING.near, fixed[-1])
+
     tolerance = precision.slack * equations.tolerance
     u = solve(equations.method, equations.layout, residual, jacobian, guess, tolerance)
-    if np.count_nonzero(normal) == 1:  # a pinned coordinate keeps its last digit
-        u[row != 0] = guess[row != 0]
-    return u
+    return np.where(fixed, guess, u)
 
 
 def point_at(

@@ -35,20 +35,22 @@ class Folds(Boundary):
     def residual(self, u: np.ndarray) -> np.ndarray:
         return np.append(super().residual(u), self._null_vector(u)[-1])
 
-    def _derivatives(self, u: np.ndarray) -> tuple[Jacobian, np.ndarray]:
+    def _square(self, u: np.ndarray) -> Jacobian:
         """∂σ = −wᵀ (∂J) v, by differences of Jacobians. Second derivatives commute."""
         (state, model), here = self.split(u), self.linearised(u)
         v, w = self._null_vector(u)[:-1], self._null_vector(u, transposed=True)[:-1]
         h = 1e-5 / np.sqrt(self.dot(v, v))
         moved = self.system.jacobian(state + h * v, model)
         by_state = (Shifted(here, 0, True).multiply(w) - Shifted(moved, 0, True).multiply(w)) / h
-        product = Shifted(here).multiply(v)
-        by_axes = [
-            self.dot(w, product - Shifted(self.system.jacobian(*self.split(x))).multiply(v)) / step
-            for x, step in self._neighbours(u)
-        ]
-        first, second = self._parameter_columns(u)
-        return here.bordered(first, np.append(by_state, by_axes[0])), np.append(second, by_axes[1])
+        column = self._column(u, -2)
+        return here.bordered(column[:-1], np.append(by_state, column[-1]))
+
+    def _column(self, u: np.ndarray, index: int = -1) -> np.ndarray:
+        v, w = self._null_vector(u)[:-1], self._null_vector(u, transposed=True)[:-1]
+        moved, h = self._neighbour(u, index)
+        there = self.system.jacobian(*self.split(moved))
+        change = Shifted(self.linearised(u)).multiply(v) - Shifted(there).multiply(v)
+        return np.append(self._by_parameter(u, index), self.dot(w, change) / h)
 
     def _null_vector(self, u: np.ndarray, transposed: bool = False) -> np.ndarray:
         """(v, σ), or (w, σ) of the transposed system."""
@@ -141,20 +143,25 @@ class Critical(Boundary):
     def _excess(self, u: np.ndarray) -> float:
         return float(self.critical(u).real.mean() - self.level)
 
-    def _derivatives(self, u: np.ndarray) -> tuple[Jacobian, np.ndarray]:
-        """Newton's steps stay near the surface of steady states, so only slopes along it count."""
-        here, (first, second) = self.linearised(u), self._parameter_columns(u)
-        slopes = self._weight * self._gradient(u, (here, first, second))[1]
-        row = np.r_[np.zeros(self.layout.size), slopes @ self._plane @ self.metric]
-        return here.bordered(first, row[:-1]), np.append(second, row[-1])
+    def _square(self, u: np.ndarray) -> Jacobian:
+        return self.linearised(u).bordered(self._by_parameter(u, -2), self._row(u)[:-1])
 
-    def _gradient(self, u: np.ndarray, parts: tuple | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def _column(self, u: np.ndarray) -> np.ndarray:
+        return np.append(self._by_parameter(u, -1), self._row(u)[-1])
+
+    def _row(self, u: np.ndarray) -> np.ndarray:
+        """Newton's steps stay near the surface of steady states, so only slopes along it count."""
+        slopes = self._weight * self._gradient(u)[1]
+        return np.r_[np.zeros(self.layout.size), slopes @ self._plane @ self.metric]
+
+    def _gradient(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Two orthonormal tangents of the surface, and the slope of the real part along each."""
-        step, reuse = (1e-3, 0.01) if self.layout.size else (1e-6, 0)
+        step, reuse = (1e-3, 0.03) if self.layout.size else (1e-6, 0)
         known = self._known.get("gradient")
         if known is None or np.linalg.norm(self.position(u - known[0])) > reuse:
             excess = self._excess(u)
-            tangents = self._tangents(*(parts or (self.linearised(u), *self._parameter_columns(u))))
+            columns = self._by_parameter(u, -2), self._by_parameter(u, -1)
+            tangents = self._tangents(self.linearised(u), *columns)
             steps = np.where(tangents[:, -2:] @ (0.5 - u[-2:]) < 0, -step, step)  # into the range
             moved = [self._excess(u + h * t) for h, t in zip(steps, tangents, strict=True)]
             self._known["gradient"] = u.copy(), (tangents, (np.array(moved) - excess) / steps)

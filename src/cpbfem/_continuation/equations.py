@@ -65,14 +65,22 @@ class SteadyStates:
         """∂F/∂u, at u or as last computed if that was `near` it."""
         return self._recent("state", u, near, lambda: self.system.jacobian(*self.split(u)))
 
-    def jacobian(self, u: np.ndarray, last_row: np.ndarray, near: float = 0) -> Jacobian:
-        """Made square by a last row."""
-        jacobian, column = self._recent("all", u, near, lambda: self._derivatives(u))
-        return jacobian.bordered(column, last_row)
+    def jacobian(
+        self, u: np.ndarray, last_row: np.ndarray, near: float = 0, pinned: bool = False
+    ) -> Jacobian:
+        """Made square by a last row. If that has `pinned` the last parameter, its column is spared."""
+        square = self._recent("square", u, near, lambda: self._square(u))
+        if pinned:
+            return square.bordered(np.zeros(len(u) - 1), last_row)
+        return square.bordered(self._recent("column", u, near, lambda: self._column(u)), last_row)
 
-    def _derivatives(self, u: np.ndarray) -> tuple[Jacobian, np.ndarray]:
-        """By all the unknowns but the last, and by the last."""
-        return self.linearised(u), self._parameter_columns(u)[0]
+    def _square(self, u: np.ndarray) -> Jacobian:
+        """The derivative by all the unknowns but the last."""
+        return self.linearised(u)
+
+    def _column(self, u: np.ndarray) -> np.ndarray:
+        """The derivative by the last."""
+        return self._by_parameter(u, -1)
 
     def _recent[T](self, name: str, u: np.ndarray, near: float, compute: Callable[[], T]) -> T:
         known = self._known.get(name)
@@ -85,15 +93,12 @@ class SteadyStates:
     def dot(self, a: np.ndarray, b: np.ndarray) -> float:
         return dot(self.layout.comm, self.layout.size, a, b)
 
-    def _parameter_columns(self, u: np.ndarray) -> list[np.ndarray]:
-        """By differences, which serve any parameter. Their error does not move a fold."""
-        here = SteadyStates.residual(self, u)
-        return [(self.system.residual(*self.split(v)) - here) / h for v, h in self._neighbours(u)]
+    def _by_parameter(self, u: np.ndarray, index: int) -> np.ndarray:
+        """∂F/∂q by a difference, which serves any parameter. Its error does not move a fold."""
+        here, (moved, h) = SteadyStates.residual(self, u), self._neighbour(u, index)
+        return (self.system.residual(*self.split(moved)) - here) / h
 
-    def _neighbours(self, u: np.ndarray) -> list[tuple[np.ndarray, float]]:
-        neighbours = []
-        for index, axis in enumerate(self.axes, len(u) - len(self.axes)):
-            moved, h = u.copy(), axis.increment(u[index])
-            moved[index] += h
-            neighbours.append((moved, h))
-        return neighbours
+    def _neighbour(self, u: np.ndarray, index: int) -> tuple[np.ndarray, float]:
+        moved, h = u.copy(), self.axes[index].increment(u[index])
+        moved[index] += h
+        return moved, h

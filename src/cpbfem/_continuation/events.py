@@ -26,7 +26,14 @@ def turns(a: Point, b: Point) -> bool:
 
 def turn(a: Point, b: Point) -> Point:
     """Where the last parameter turns back. On a curve of steady states, that is a fold."""
-    found = _locate(a, b, lambda p: p.tangent[-1], lambda a, b: np.polyder(arc(a, b, -1)), 1e-7)
+    rough = len(a.equations.axes) > 1 and a.equations.layout.size  # only a cusp would gain by more
+    found = _locate(
+        a,
+        b,
+        lambda p: p.tangent[-1],
+        lambda a, b: np.polyder(arc(a, b, -1)),
+        1e-4 if rough else 1e-7,
+    )
     return replace(found, kind="turn", spectrum=b.spectrum)  # from which to find its own
 
 

@@ -26,6 +26,7 @@ from .arclength import (
 LONGEST_STEP = 0.35
 FLAT = 0.004  # a slope of the parameter so small that an error could make the curve turn
 _SHORT = 0.03  # a step that the errors of a passing point might rival
+_STEEP = 0.7  # the parameter's share of a tangent, from which no fold is within a step
 _ANGLE = 0.25  # radians that the tangent should turn in a step
 _KINK = 2e-4  # a deviation, in position, that is too small to follow even on an exact curve
 _ARM = 0.15  # from a branch point to where an arm shows whether it is an answer
@@ -246,7 +247,9 @@ def _advance(before: Point | None, a: Point, step: float) -> Point:
         guess[index] = edge
         u = correct(equations, guess, np.eye(len(normal))[index])
     else:
-        u = correct(equations, guess, normal, precision)
+        # A change of the parameter may cost much, as one of f does. So hold it where that is safe.
+        plane = np.eye(len(normal))[-1] if abs(normal[-1]) > _STEEP else normal
+        u = correct(equations, guess, plane, precision)
     if not 0 < normal @ (equations.position(u) - a.position) < 2 * step:
         raise SolveError("the corrector left the curve")
     return point_at(equations, u, normal, tangent, precision)

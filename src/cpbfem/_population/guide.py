@@ -22,6 +22,7 @@ from .solution import Population, Solution
 _SEARCH_EVERY = 12  # steps, at most, between thorough searches for eigenvalues
 _KEPT_MODES = 8
 _SPAN = 0.1  # on either side of a branch point, within which another mesh must have it
+_SOUND = 1.2  # the fineness from which a doubtful stretch is believed
 _SETTLING = 3  # steps for which a finer mesh is kept
 
 Search = Callable[[Solution, Jacobian], Spectrum | None]
@@ -148,7 +149,7 @@ class Guide:
         excess = self.population.fineness(solution) / self.population.fineness_at_first
         try:
             better = solution
-            settled = self._steps > self._refined + _SETTLING
+            settled = self._steps > self._refined + _SETTLING and len(point.equations.axes) == 1
             if excess > 1.1 and settled and abs(point.direction[-1]) > 10 * FLAT:
                 better = resolve(self.population.rescaled(solution, 1 / excess) or solution)
             better = accuracy.fitted(self.population, better, resolve)
@@ -159,11 +160,11 @@ class Guide:
     def sharpen(self, a: Point, b: Point) -> Point | None:
         """For a rival that appears at b, or a bifurcation that the error could have made."""
         slope, ahead = max(abs(a.direction[-1]), abs(b.direction[-1])), solution_at(b)
-        wanted = (2 if slope < FLAT / 2 else 1.2 if slope < 8 * FLAT else 0) * events.turns(a, b)
+        wanted = (2 if slope < FLAT / 2 else _SOUND if slope < 8 * FLAT else 0) * events.turns(a, b)
         if b.spectrum:  # it was checked, and has begun or ceased to oscillate
-            wanted = 1.2
+            wanted = _SOUND
         if (
-            (finer := self._finer(a, wanted))
+            (finer := self.refine(a, wanted))
             or a.u is self._sharpened
             or not self._contested(ahead)
         ):
@@ -172,16 +173,12 @@ class Guide:
             a, self.population.refitted(solution_at(a), rival=self.population.rival(ahead))
         )
 
-    def refine(self, point: Point) -> Point | None:
-        return self._finer(point, min(1.2 * self.population.fineness(solution_at(point)), 1.2))
-
-    def _finer(self, point: Point, fineness: float) -> Point | None:
-        """On the first mesh, in steps of the usual ratio, that is at least so fine."""
-        factor = fineness / self.population.fineness(solution := solution_at(point))
-        if not (self._refine and factor > 1):
+    def refine(self, point: Point, fineness: float = _SOUND) -> Point | None:
+        solution = solution_at(point)
+        if not (self._refine and self.population.fineness(solution) < fineness):
             return None
-        self._refined, steps = self._steps, np.ceil(np.log(factor) / np.log(accuracy.RATIO))
-        return self._on(point, self.population.rescaled(solution, accuracy.RATIO**steps))
+        self._refined = self._steps
+        return self._on(point, self.population.rescaled(solution, accuracy.RATIO))
 
     def _on(self, point: Point, guess: Solution | None) -> Point | None:
         with suppress(SolveError):

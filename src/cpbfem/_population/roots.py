@@ -47,12 +47,13 @@ def extinctions(
     return {lost: stable for lost, stable in found.items() if stable.any()}
 
 
-def _wide(d: int, count: int) -> np.ndarray:
-    return np.tile(LOG_RANGE * np.random.default_rng(0).uniform(-1, 1, (d, _STARTS[d])) ** 3, count)
-
-
 def _indices(d: int, count: int) -> np.ndarray:
-    return np.repeat(np.arange(count), _STARTS[d])
+    """Of the parameter's value for each start. Neighbouring values make up for each other."""
+    return np.repeat(np.arange(count), _STARTS[d] // (1 if count == 1 else 5))
+
+
+def _wide(d: int, count: int) -> np.ndarray:
+    return LOG_RANGE * np.random.default_rng(0).uniform(-1, 1, (d, len(_indices(d, count)))) ** 3
 
 
 def _search(
@@ -63,7 +64,7 @@ def _search(
     logs, index = _newton(family, _wide(d, count).T, _indices(d, count), dilution, lost)
     if len(logs):
         box = logs.min(axis=0) - 4, logs.max(axis=0) + 4
-        around = np.random.default_rng(1).uniform(*box, (count * _STARTS[d], d))
+        around = np.random.default_rng(1).uniform(*box, (len(_indices(d, count)), d))
         starts = np.vstack([logs, around]), np.r_[index, _indices(d, count)]
         logs, index = _newton(family, *starts, dilution, lost)
     with np.errstate(all="ignore"):

@@ -143,13 +143,13 @@ class Tracing:
 
     def plan(self) -> None:
         comm, model, axis = self.job.comm, self.model, self.axis
+        self.unscanned = list(axis.marks) if self.job.settings.scheme == "upwind" else []
         if isinstance(self.equilibria.population, Homogeneous):
             self.seeds = on_root(comm, lambda: seeds.of_roots(model, axis))
             return
         self.homogeneous = self._homogeneous()
         self.seeds = seeds.of_stretches(self.homogeneous)
         self.seeds += on_root(comm, lambda: seeds.of_near_misses(model, axis))
-        self.unscanned = list(axis.marks) if self.job.settings.scheme == "upwind" else []
 
     def _homogeneous(self) -> Diagram:
         job = self.job.beside("homogeneous")

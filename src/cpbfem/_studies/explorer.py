@@ -25,9 +25,9 @@ from .pieces import Piece
 from .reporting import Reporter
 
 _FIRST_STEP = 0.1
-# The distance within which a start lies on a known piece, by number of axes. The means at a flat
-# fold differ between meshes far more than the curve of steady states does.
-_SAME = {1: 0.01, 2: 0.1}
+_SAME = 0.01  # the distance within which a start lies on a known piece
+# The means at a flat fold differ between meshes far more than its parameters do.
+_MEANS_WEIGHT = 0.02
 _RUNAWAY = np.log(1e8)
 _MOST_POINTS = 20_000
 _OF_FORMAT_1 = {"crossing": "branch point"}
@@ -90,10 +90,12 @@ class Explorer:
         return critical
 
     def knows(self, solution: Solution, closer: float = 1) -> bool:
-        within = max(_SAME[len(self.axes)] / closer, 3 * self.population.error)
+        within = max(_SAME / closer, 3 * self.population.error)
+        weight = _MEANS_WEIGHT if self.kind and self.population.error else 1
+        weights = np.repeat([weight, 1], [len(self.model.species), len(self.axes)])
         equations = self.equations(solution)
         position = equations.position(equations.join(solution.u, solution.model))
-        return any(piece.passes(position, within) for piece in self.pieces)
+        return any(piece.passes(position, within, weights) for piece in self.pieces)
 
     def fronts_at(self, solution: Solution, heading: Any, null: Any = None) -> list[Front]:
         """The start of a piece, unless the solution lies on one already.
@@ -201,7 +203,7 @@ class Explorer:
     def _known(self, point: Point) -> tuple[State, str] | None:
         """A branch point that another piece has passed already."""
         for state, row in self._rows("branch point") if point.kind == "branch point" else ():
-            if np.linalg.norm(row[: len(row) // 2] - point.position) < 2 * _SAME[1]:
+            if np.linalg.norm(row[: len(row) // 2] - point.position) < 2 * _SAME:
                 return state, "branch point"
         return None
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -30,14 +31,17 @@ class Piece:
         self.states, self.kinds = self.states[::-1], self.kinds[::-1]
         self.track = [[*row[:n], *(-x for x in row[n:])] for row in self.track[::-1]]
 
-    def passes(self, position: np.ndarray, within: float) -> bool:
+    def passes(self, position: np.ndarray, within: float, weights: Any = 1) -> bool:
         positions = np.array(self.track)[:, : len(position)]
-        gaps = np.linalg.norm(positions - position, axis=1)
-        fractions = np.vander(np.linspace(0, 1, 200), 4)
-        return bool(gaps.min() < within) or any(
-            np.linalg.norm(fractions @ self._arc(positions, i, j) - position, axis=1).min() < within
+
+        def gaps(points: np.ndarray, target: np.ndarray = position) -> np.ndarray:
+            return np.linalg.norm(weights * (points - target), axis=-1)
+
+        fractions, nearest = np.vander(np.linspace(0, 1, 200), 4), gaps(positions)
+        return bool(nearest.min() < within) or any(
+            gaps(fractions @ self._arc(positions, i, j)).min() < within
             for i, j in self._neighbours()
-            if gaps[i] < np.linalg.norm(positions[j] - positions[i]) + within
+            if nearest[i] < gaps(positions[j], positions[i]) + within
         )
 
     def curve(self, axes: tuple[Axis, ...]) -> Curve:
