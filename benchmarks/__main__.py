@@ -7,7 +7,7 @@ import warnings
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-from . import diagrams, scaling, states, timing
+from . import diagrams, scaling, states, survey, timing
 
 BENCHMARKS = {
     "main": diagrams.main_job,
@@ -22,7 +22,9 @@ BENCHMARKS = {
     "untruncated": diagrams.untruncated,
     "time": states.figure_3,
     "million": scaling.million,
+    "map": diagrams.toggle_map,
     "paper": diagrams.whole_paper,
+    "survey": survey.survey,
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -111,6 +111,12 @@ def untruncated():
     yield f"{seconds / unit():,.0f} products, {seconds:.0f} s"
 
 
+def toggle_map():
+    words = "map toggle --domain 5 --vary iptg=0:70e-6 --across f=0.2:0.5"
+    seconds, _ = once(lambda: command(words))
+    yield f"{seconds / unit():,.0f} products, {seconds:.0f} s"
+
+
 def whole_paper():
     with tempfile.TemporaryDirectory() as folder:
         seconds, _ = once(lambda: command(f"paper --out {folder}"))

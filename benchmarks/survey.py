@@ -68,7 +68,8 @@ def disagreements(diagram, model):
                 yield False, f"a = {value:.4g}: cells reach {text(cells.mean.values())}"
         for mean in means:
             if not any(agrees(cells, diagram, mean, value) for cells in reached):
-                cells = settled(here, nearest(diagram, mean, value))
+                # Few cells can be shaken out of a state that is near its fold.
+                cells = settled(here, nearest(diagram, mean, value), cells=None)
                 if not (cells and agrees(cells, diagram, mean, value)):
                     ending = text(cells.mean.values()) if cells else "no steady state"
                     yield True, f"a = {value:.4g}: cells go from {text(mean)} to {ending}"
@@ -82,9 +83,9 @@ def nearest(diagram, mean, value):
     return min(points, key=lambda state: gap(state).sum())
 
 
-def settled(model, start):
+def settled(model, start, cells=CELLS):
     try:
-        return cpb.steady(model, start=start, method="cells", cells=CELLS)
+        return cpb.steady(model, start=start, method="cells", cells=cells)
     except cpb.SolveError:
         return None
 

@@ -10,7 +10,7 @@ import pytest
 import cpbfem
 
 ROOT = Path(cpbfem.__file__).parent
-BASE = {"_errors", "_parallel", "_cache"}
+BASE = {"_errors", "_parallel", "_cache", "_signals"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE | {"_model", "_results", "_solvers"}, frozenset()),
     "models": {"_model"},

@@ -3,14 +3,19 @@
 import json
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from itertools import count
+from pathlib import Path
 
+import networks
 import pytest
 
 import cpbfem as cpb
+from cpbfem._studies import job
 
 BRANCH = "branch feedback --vary rho=0.05:0.2 --at 0.1 --step 0.12"
 SIMULATE = "simulate feedback --start x=0.2 --until 30 --at 2,10 --schedule rho=0:0.05,30:0.2"
@@ -75,6 +80,59 @@ def test_from_two_ranks_to_one(cpbfem, command, tmp_path):
     assert not cpb.load(tmp_path / "o").complete
     resumed = cpbfem(f"{BRANCH} --json --out o --resume")
     assert numbers(resumed, BRANCH) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.mpi
+def test_a_run_may_stop_between_any_two_solves(shared_path, monkeypatch):
+    def run(**options):
+        return cpb.branch(networks.self_activation(), "a", (2, 4.5), at=[3], **options)
+
+    def summary(diagram):
+        return networks.values([*diagram.folds, *diagram.invasions, *diagram.at])
+
+    expected, stops = summary(run()), 0
+    monkeypatch.setattr(job, "_QUIET_SECONDS", -1)
+    for patience in count(150, 170):
+        calls = count()
+        try:
+            diagram = run(out=shared_path, resume=True, progress=lambda _: next(calls) > patience)  # noqa: B023
+            break
+        except KeyboardInterrupt:
+            assert next(calls) == patience + 2  # at once
+            stops += 1
+    assert stops > 2 and summary(diagram) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "cells", "cells": 4000}], ids=str)
+def test_a_search_for_states_can_be_stopped(monkeypatch, options):
+    texts = []
+    monkeypatch.setattr(job, "_QUIET_SECONDS", -1)
+    with pytest.raises(KeyboardInterrupt):
+        cpb.steady(
+            cpb.models.feedback(), progress=lambda t: texts.append(t) or len(texts) > 2, **options
+        )
+    assert len(set(texts)) == 1  # so within the first stage
+
+
+def test_unfinished_runs_of_the_first_format_resume(tmp_path):
+    """The files were written by 6689ad5."""
+
+    def resumed(name):
+        (tmp_path / name).mkdir()
+        source = Path(__file__).parent / f"results/unfinished_{name}_1.npz"
+        assert not cpb.load(shutil.copy(source, tmp_path / name / "result.npz")).complete
+        return {"out": tmp_path / name, "resume": True}
+
+    diagram = cpb.branch(
+        cpb.models.feedback(), "rho", (0.05, 0.2), resolution=24, **resumed("diagram")
+    )
+    assert networks.values(diagram.folds, "rho") == pytest.approx([0.0831908, 0.1431303], rel=1e-4)
+
+    model = cpb.Model(
+        {"x": "a - (b + 1)*x + x^2*y + x", "y": "b*x - x^2*y + y"}, {"a": 1, "b": 2}, f=0.5, m=0
+    )
+    chart = cpb.map(model, "b", (1.5, 4), "a", (1, 1.5), method="homogeneous", **resumed("map"))
+    assert sorted(networks.values(chart.hopf_curves[0].points, "b"))[-1] == pytest.approx(3.25)
 
 
 def test_a_full_disk(cpbfem, tmp_path):

@@ -17,8 +17,9 @@ from cpbfem._results.storage import load
 FOLDER = Path(__file__).parent
 
 
-def test_format_1_opens():
-    states = load(FOLDER / "format_1.npz")
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
+def test_every_format_opens(version):
+    states = load(FOLDER / f"format_{version}.npz")
     state, others = states[0], states._checkpoint
     assert states.warnings == ("It leaks.",)
     assert state.mean["x"] == pytest.approx(3 * np.exp(0.08))

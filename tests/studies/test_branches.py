@@ -53,6 +53,7 @@ def test_two_pieces_and_a_hopf_point_with_even_division():
             assert_matches(state, row)
     assert micromolar(diagram.hopfs) == pytest.approx([3.8], abs=0.1)  # FD
     assert diagram.hopfs[0].frequency == pytest.approx(0.158, abs=0.005)
+    assert 0 < diagram.hopfs[0].parameter_error < 0.1e-6
 
 
 @slow
@@ -103,6 +104,7 @@ def test_a_hopf_point_far_from_the_real_axis():
     diagram = cpb.branch(model, "a", (5, 7), domain=4, resolution=5)
     assert [hopf.parameters["a"] for hopf in diagram.hopfs] == pytest.approx([6], rel=1e-3)
     assert diagram.hopfs[0].frequency == pytest.approx(3 * np.sqrt(3), rel=1e-3)
+    assert diagram.hopfs[0].resolved and diagram.hopfs[0].parameter_error < 0.05
 
 
 def test_what_was_reached_survives_a_failure():
@@ -131,7 +133,7 @@ def after_a_fold():
 
     def progress(text):
         texts.append(text)
-        return "estimating the error" in texts[:-1]
+        return "estimating the error" in texts and text.endswith("points")
 
     return progress
 

@@ -68,7 +68,7 @@ def test_the_brusselators_hopf_point():
 def test_a_pitchfork_is_crossed_and_its_side_branches_are_found():
     result = diagram({"x": "p/(1 + y^2) - x", "y": "p/(1 + x^2) - y"}, (1, 4), at=[3])
     assert [state.stable for state in result.at] == [True, False, True]
-    assert any("p = 2" in warning for warning in result.warnings)
+    assert values(result.branch_points) == pytest.approx([2]) and not result.folds
 
 
 def test_a_rate_with_a_corner():

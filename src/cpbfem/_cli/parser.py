@@ -96,7 +96,7 @@ def _map(command: Parser) -> None:
 
 
 def _paper(command: Parser) -> None:
-    command.add_argument("--figure", type=int, action="append", metavar="N", help="2 to 9 (all)")
+    command.add_argument("--figure", type=int, action="append", metavar="N", help="2 to 10 (all)")
     command.add_argument("--resolution", metavar="N", help="mesh intervals, for a quick look")
 
 

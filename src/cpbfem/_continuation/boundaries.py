@@ -74,6 +74,11 @@ class Folds(Boundary):
         self.borders = w / np.linalg.norm(w), v / np.linalg.norm(v)
         self._known.clear()
 
+    def held(self, u: np.ndarray) -> SteadyStates:
+        """The steady states along the first axis, with the second held at its value in u."""
+        _, model = self.split(u)
+        return SteadyStates(self.system, model, self.axes[:1], self.method, self.tolerance / 100)
+
     def null(self) -> list[float]:
         return self.borders[1][self.system.differential > 0].tolist()
 

@@ -68,7 +68,7 @@ class SteadyStates:
     def jacobian(
         self, u: np.ndarray, last_row: np.ndarray, near: float = 0, pinned: bool = False
     ) -> Jacobian:
-        """Made square by a last row. If that has `pinned` the last parameter, its column is spared."""
+        """Made square by a last row. A `pinned` last parameter needs no column."""
         square = self._recent("square", u, near, lambda: self._square(u))
         if pinned:
             return square.bordered(np.zeros(len(u) - 1), last_row)

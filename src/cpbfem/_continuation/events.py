@@ -9,6 +9,7 @@ from .._errors import SolveError
 from .arclength import Point, arc, correct, distance, interpolate, point_at, roots, step_along
 
 _ITERATIONS = 25
+_UPHILL = 0.08
 
 # The point with accurate eigenvalues, found from those of another point nearby.
 WithSpectrum = Callable[[Point, Point], Point]
@@ -24,15 +25,10 @@ def turns(a: Point, b: Point) -> bool:
     return bool(a.tangent[-1] * b.tangent[-1] < 0)
 
 
-def turn(a: Point, b: Point) -> Point:
+def turn(a: Point, b: Point, tolerance: float = 1e-7) -> Point:
     """Where the last parameter turns back. On a curve of steady states, that is a fold."""
-    rough = len(a.equations.axes) > 1 and a.equations.layout.size  # only a cusp would gain by more
     found = _locate(
-        a,
-        b,
-        lambda p: p.tangent[-1],
-        lambda a, b: np.polyder(arc(a, b, -1)),
-        1e-4 if rough else 1e-7,
+        a, b, lambda p: p.tangent[-1], lambda a, b: np.polyder(arc(a, b, -1)), tolerance
     )
     return replace(found, kind="turn", spectrum=b.spectrum)  # from which to find its own
 
@@ -40,6 +36,18 @@ def turn(a: Point, b: Point) -> Point:
 def turn_near(point: Point) -> Point:
     """The turn close to a point, as there is after a change of mesh."""
     return turn(*_bracket(point, lambda p: p.tangent[-1], lambda p, _: p))
+
+
+def extreme(point: Point, sign: float) -> Point:
+    """The next maximum of the last parameter times `sign`, uphill from a point."""
+    step = _UPHILL * np.sign(sign * point.tangent[-1])
+    for _ in range(8):
+        ahead = step_along(point, step)
+        if turns(point, ahead):
+            a, b = (point, ahead) if step > 0 else (ahead, point)
+            return turn(a, b, 1e-3)  # the parameter's error is the square of this
+        point = ahead
+    raise SolveError("there is no fold nearby")
 
 
 def hopf_near(point: Point, with_spectrum: WithSpectrum) -> Point:

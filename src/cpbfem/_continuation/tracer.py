@@ -56,7 +56,10 @@ class Guide(Protocol):
         """The point a of more accurate equations, if the step to b calls for them."""
 
     def refine(self, point: Point) -> Point | None:
-        """The point of more accurate equations, in case their errors are what shortens the steps."""
+        """The point of more accurate equations, in case errors are what shortens the steps."""
+
+    def leap(self, point: Point, length: float) -> Point | None:
+        """A point further on, found without following the wiggles between, if there is a way."""
 
 
 class Stride(NamedTuple):
@@ -65,6 +68,7 @@ class Stride(NamedTuple):
     last: Point  # from which to go on
     end: str = ""  # "edge" or "loop"
     seeds: tuple[Point, ...] = ()  # of other pieces: crossing ones, or this one back in range
+    leapt: bool = False
 
 
 class Tracer:
@@ -73,15 +77,16 @@ class Tracer:
 
     def follow(self, point: Point, step: float, origin: np.ndarray) -> Iterator[Stride]:
         """Collective. `origin` is the position at which the curve would close."""
-        before = None
+        before, leaping, failed = None, False, False
         while not _leaving(point):
             step = min(step, self.longest)
             try:
-                stride = self._stride(before, point, step, origin)
+                leap = self._leap(point) if leaping else None
+                stride = leap or self._stride(before, point, step, origin)
             except SolveError:
                 if step < self.shortest:
                     raise
-                step *= 0.4
+                leaping, failed, step = not failed, True, 0.4 * step
                 if step < _SHORT <= step / 0.4:
                     before, point = None, _polished(point)
                     if (finer := self.guide.refine(point)) and not events.turns(point, finer):
@@ -91,14 +96,22 @@ class Tracer:
             if stride.end:
                 return
             before, point, step = point, stride.last, stride.step
+            leaping, failed = stride.leapt, False
             if before.equations is not point.equations or _has_corner(stride):
                 before = None
+
+    def _leap(self, point: Point) -> Stride | None:
+        if (landed := self.guide.leap(point, self.longest)) is None:
+            return None
+        return Stride([landed], self.longest, landed, "edge" * _leaving(landed), leapt=True)
 
     def _stride(self, before: Point | None, a: Point, step: float, origin: np.ndarray) -> Stride:
         b = _advance(before, a, step)
         roughness = _roughness(a, b, max(self.guide.error, _KINK))
         if roughness > 2 or _hides_turns(a, b, self.guide.error):
             raise SolveError("the curve turns too sharply")
+        if events.turns(a, b) and (leap := self._leap(a)):
+            return leap
         if finer := self.guide.sharpen(a, b):
             passed = [replace(a, kind="turn")] if events.turns(a, finer) else []
             return Stride(passed, step, finer)
@@ -128,7 +141,8 @@ class Tracer:
         if change > (1 if turned else 2) and distance(a, b) > 0.01:
             raise SolveError("two bifurcations lie within one step")
         if turned:
-            return [events.turn(a, b)]
+            rough = self.guide.error and len(a.equations.axes) > 1  # a cusp gets its own error bar
+            return [events.turn(a, b, 1e-3 if rough else 1e-7)]
         if not change or (change == 1 and _flat(a, b)):
             return []
         found = events.hopf(a, b, self.guide.with_spectrum) if change == 2 else None

@@ -152,6 +152,13 @@ def _domains(results: Results) -> Drawing:
     return figure, _table(diagrams)
 
 
+def _map(results: Results) -> Drawing:
+    chart = results[key("map", "converged")]
+    figure = chart.plot()
+    figure.suptitle("Where the toggle is bistable, at λ = 5", fontsize="medium")
+    return figure, _table({"converged": chart, "homogeneous": chart.homogeneous})
+
+
 FIGURES: dict[int, Callable[[Results], Drawing]] = {
     2: _homogeneous,
     3: _snapshots,
@@ -161,4 +168,5 @@ FIGURES: dict[int, Callable[[Results], Drawing]] = {
     7: partial(_family, 7),
     8: partial(_family, 8),
     9: _domains,
+    10: _map,
 }

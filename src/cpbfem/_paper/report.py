@@ -53,12 +53,12 @@ def paper(
 ) -> Report:
     """The paper's figures with their data, and the claims that those runs can judge. Collective.
 
-    Figures 2 to 8 are the paper's, and 9 shows how the window depends on λ. The runs are spread
-    over the ranks and kept in `out`/runs, where a later call finds or finishes them.
+    Figures 2 to 8 are the paper's; 9 and 10 show how the window depends on λ and on f. The runs are
+    spread over the ranks and kept in `out`/runs, where a later call finds or finishes them.
     """
     numbers, folder = several(figures) or list(FIGURES), as_path(out)
     if unknown := [number for number in numbers if number not in FIGURES]:
-        raise InputError(f"There is no figure {unknown[0]} to compute. Give one from 2 to 9.")
+        raise InputError(f"There is no figure {unknown[0]} to compute. Give one from 2 to 10.")
     choice({"format": format}, "format", FORMATS)
     comm = comm or MPI.COMM_WORLD
     keys = sorted({key for number in numbers for key in runs.needs(number)})

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from .. import models
 from .._studies.branch import branch
+from .._studies.map import map as map_
 from .._studies.simulate import simulate
 from .._studies.steady import steady, steady_states
 
@@ -44,7 +45,7 @@ def key(study: str, answer: str, **values: float) -> Key:
 
 
 def needs(figure: int) -> list[Key]:
-    """Figure 9 is not the paper's: it shows how the window depends on λ."""
+    """Figures 9 and 10 are not the paper's: they show how the window depends on λ and on f."""
     if figure in FAMILIES:
         name, values = FAMILIES[figure]
         return [key("diagram", answer, **{name: v}) for answer in ANSWERS for v in values]
@@ -57,6 +58,7 @@ def needs(figure: int) -> list[Key]:
         ],
         6: [key("step", "converged")],
         9: [key("diagram", a, f=0.25) for a in (*map(domain_answer, DOMAINS), "untruncated")],
+        10: [key("map", "converged")],
     }[figure]
 
 
@@ -87,6 +89,7 @@ def _step(model: Any, out: Path, **options: Any) -> list[Any]:
 
 _STUDIES: dict[str, Callable[..., Any]] = {
     "diagram": partial(branch, parameter="iptg", range=(0, 70e-6)),
+    "map": partial(map_, parameter="iptg", range=(0, 70e-6), across="f", across_range=(0.2, 0.5)),
     "time": partial(simulate, until=TIMES[-1], start={"x": 5, "y": 5}, spread=0.25, at=TIMES),
     "steady": steady,
     "step": _step,

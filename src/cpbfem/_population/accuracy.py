@@ -101,6 +101,7 @@ def refined(
         return other
 
     best, floor = solution, 0.0
+    other: Solution | None
     coarse = population.fineness(solution) < 0.9
     if coarse and (finer := on_other_mesh(RATIO)):
         best, other = finer, solution

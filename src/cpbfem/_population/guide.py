@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from .._continuation import crossings, events
-from .._continuation.arclength import EXACT, PASSING, Point, correct, point_at
-from .._continuation.boundaries import Boundary
-from .._continuation.equations import SteadyStates
+from .._continuation.arclength import EXACT, PASSING, Point, correct, point_at, step_along
+from .._continuation.boundaries import Boundary, Folds
+from .._continuation.equations import RANGE_LENGTH, SteadyStates
 from .._continuation.tracer import FLAT
 from .._errors import SolveError
 from .._solvers.eigen import Spectrum
@@ -56,6 +56,18 @@ def turning(point: Point, guess: Solution) -> Solution:
     return solution_at(events.turn_near(near))
 
 
+def fold_beside(point: Point, guess: Solution) -> Solution:
+    """A fold that faces the same way as the point's, at the guess's second parameter and mesh."""
+    folds = point.equations
+    assert isinstance(folds, Folds)
+    forward = np.r_[folds.null(), 0]
+    here = point_at(folds.held(point.u), point.u[:-1], forward)
+    facing = -step_along(here, 0.02).tangent[-1]
+    equations = folds.on(guess.system).held(folds.join(guess.u, guess.model))
+    u = correct(equations, equations.join(guess.u, guess.model), forward)
+    return solution_at(events.extreme(point_at(equations, u, forward), facing))
+
+
 def crossing(point: Point, guess: Solution) -> Solution:
     """The branch point again on the guess's mesh."""
     equations = point.equations.on(guess.system)
@@ -70,7 +82,7 @@ class Guide:
     def __init__(self, population: Population, stability: bool = False, refine: bool = False):
         self.population, self.stability, self._refine = population, stability, refine
         self.error = population.error
-        self._steps = self._searched = self._refined = 0
+        self._steps, self._searched, self._refined = 0, 0, -_SETTLING
         self._sharpened: np.ndarray | None = None
 
     def check(self, point: Point, previous: Point) -> Point:
@@ -149,8 +161,9 @@ class Guide:
         excess = self.population.fineness(solution) / self.population.fineness_at_first
         try:
             better = solution
-            settled = self._steps > self._refined + _SETTLING and len(point.equations.axes) == 1
-            if excess > 1.1 and settled and abs(point.direction[-1]) > 10 * FLAT:
+            settled = self._steps > self._refined + _SETTLING
+            flat = len(point.equations.axes) == 1 and abs(point.direction[-1]) < 10 * FLAT
+            if excess > 1.1 and settled and not flat:
                 better = resolve(self.population.rescaled(solution, 1 / excess) or solution)
             better = accuracy.fitted(self.population, better, resolve)
             return point if better is solution else self._moved(point, better)
@@ -188,6 +201,39 @@ class Guide:
                 )
                 self._sharpened = moved.u
                 return moved
+        return None
+
+    def leap(self, point: Point, length: float) -> Point | None:
+        """Along a curve of flat folds, to the fold at a later value of the second parameter.
+
+        Wiggles below the error move such a fold far along its branch, and give its curve cusps,
+        although they hardly change its parameters.
+        """
+        folds, (sideways, ahead) = point.equations, point.direction[-2:]
+        if not (isinstance(folds, Folds) and self.error and abs(ahead) > 2 * abs(sideways)):
+            return None
+        axis, q = folds.axes[-1], point.u[-1]
+        stops = [
+            0,
+            1,
+            *map(axis.coordinate, axis.marks),
+            q + np.sign(ahead) * length / RANGE_LENGTH,
+        ]
+        q = min((stop for stop in stops if (stop - q) * ahead > 0), key=lambda stop: abs(stop - q))
+        u = np.r_[point.u[:-2], point.u[-2] + (q - point.u[-1]) * sideways / ahead, q]
+        with suppress(SolveError):
+            guess = Solution(folds.system, *folds.split(u))
+            if (fineness := self.population.fineness(guess)) < 0.9:
+                guess = self.population.rescaled(guess, 1 / fineness) or guess
+            fold = fold_beside(point, self.population.refitted(guess) or guess)
+            self.population.check(fold)
+            equations = folds.on(fold.system)
+            equations.align(landed := equations.join(fold.u, fold.model))
+            landed[-1], miss = q, RANGE_LENGTH * abs(landed[-2] - u[-2])
+            if miss < 10 * self.error and 0 <= landed[-2] <= 1:
+                return point_at(
+                    equations, landed, np.sign(ahead) * np.eye(len(point.direction))[-1]
+                )
         return None
 
     def oscillating(self, point: Point, guess: Solution) -> Solution:

@@ -27,7 +27,7 @@ from .reporting import Reporter
 _FIRST_STEP = 0.1
 _SAME = 0.01  # the distance within which a start lies on a known piece
 # The means at a flat fold differ between meshes far more than its parameters do.
-_MEANS_WEIGHT = 0.02
+_MEANS_WEIGHT = 0.015
 _RUNAWAY = np.log(1e8)
 _MOST_POINTS = 20_000
 _OF_FORMAT_1 = {"crossing": "branch point"}
@@ -90,8 +90,9 @@ class Explorer:
         return critical
 
     def knows(self, solution: Solution, closer: float = 1) -> bool:
-        within = max(_SAME / closer, 3 * self.population.error)
-        weight = _MEANS_WEIGHT if self.kind and self.population.error else 1
+        error, rough = self.population.error, self.kind and self.population.error
+        within = 2 * _SAME if rough else max(_SAME / closer, 3 * error)
+        weight = _MEANS_WEIGHT if rough else 1
         weights = np.repeat([weight, 1], [len(self.model.species), len(self.axes)])
         equations = self.equations(solution)
         position = equations.position(equations.join(solution.u, solution.model))

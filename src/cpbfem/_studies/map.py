@@ -85,7 +85,7 @@ class _Mapping:
         self.job, self.axes, self.population = job, axes, job.population(tracing=True)
         unmarked = axes[0], replace(axes[1], marks=())
         self.explorers = {
-            kind: Explorer(job, job.model, self.population, along, LONGEST_STEP, kind)
+            kind: Explorer(job, job.model, self.population, along, 1.5 * LONGEST_STEP, kind)
             for kind, along in zip(_KINDS, (axes, axes, unmarked, unmarked), strict=True)
         }
         self.folds = self.explorers["fold"]

@@ -11,7 +11,7 @@ from .._continuation.events import oscillation
 from .._errors import SolveError
 from .._population import accuracy, stability
 from .._population.accuracy import Compared, Resolve, Takeover
-from .._population.guide import Guide, across, crossing, pinned, solution_at, turning
+from .._population.guide import Guide, across, crossing, fold_beside, pinned, solution_at, turning
 from .._population.solution import Detail, Solution
 from .._results.state import State
 from .._solvers.eigen import Spectrum
@@ -58,7 +58,7 @@ class Reporter:
             point = replace(point, spectrum=self._spectrum(solution_at(point)))
         if axis.value(point.u[-1]) not in axis.marks:
             return self._passing(point, "coarse"), ""
-        resolve = partial(pinned, point)
+        resolve = partial(fold_beside if isinstance(point.equations, Folds) else pinned, point)
         return self._exact(point, resolve) if of_states else self._located(point, resolve, 0), "at"
 
     def _exact(self, point: Point, resolve: Resolve) -> State:

@@ -57,8 +57,8 @@ def _layer(ax: Axes, chart: Map, axes: Sequence[Quantity], label: str | None, **
         meaning, line = _LINES[kind]
         for curve in curves:
             rows = outline(curve, chart.parameter, chart.across) / [axis.size for axis in axes]
-            marker = "." if len(curve.points) == 1 else ""
-            ax.plot(*rows.T, linewidth=1.4, linestyle=line, marker=marker, **style)
+            dot = "." if len(curve.points) == 1 else ""
+            ax.plot(*rows.T, linewidth=1.4, linestyle=line, marker=dot, **style)
             canvas.key(ax, _entry(meaning, label), linestyle=line, color=style["color"])
     if chart.complete:
         _shade(ax, chart, axes, label, style["color"], style["zorder"] - 1)

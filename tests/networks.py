@@ -1,0 +1,59 @@
+"""Small networks, each with a feature that once defeated the diagrams."""
+
+import cpbfem as cpb
+
+
+def invasion():
+    """A toggle whose two kinds of cell almost never turn into each other."""
+    rates = {
+        "x": "a*747*(0.0685 + hill_repression(y, 217.0, 4)) - 0.033*x",
+        "y": "1.64e+03*(0.0685 + hill_repression(x, 723.0, 4)) - 0.0491*y",
+    }
+    return cpb.Model(rates, {"a": 7.5}, f=0.29, m=(0.5, 0.3))
+
+
+def self_activation(**values):
+    """Decay keeps low cells low, while high cells divide faster."""
+    rates = {"x": "a*4*(0.02 + hill(x, 2.5, 4)) - 0.6*x"}
+    return cpb.Model(rates, {"a": 3}, f=0.5, m=0.5).set(**values)
+
+
+def slow_switch():
+    """A fast mRNA, and cells that switch only once in ten generations."""
+    rates = {"x": "a*13.1*(0.0443 + hill(y, 318.0, 4)) - 5.84*x", "y": "205*x - 0.24*y"}
+    return cpb.Model(rates, {"a": 2.19}, f=0.37, m=0)
+
+
+def saturated():
+    rates = {"x": "a*313*(0.0158 + hill(x, 299.0, 3)) - 313*x/(29.9 + x)"}
+    return cpb.Model(rates, {"a": 2.15}, f=0.5, m=1)
+
+
+def band():
+    """Bistable only in a band of the signal s."""
+    rates = {"x": "0.02 + 6*hill(s, 2, 4)*hill_repression(s, 3, 4)*x^2/(1 + x^2)"}
+    return cpb.Model(rates, {"s": 1}, f=0.5, m=1)
+
+
+def symmetric(**values):
+    rates = {"x": "a/(1 + y^2) - x", "y": "a/(1 + x^2) - y"}
+    return cpb.Model(rates, {"a": 10}, f=0.5, m=0).set(**values)
+
+
+def stiff_toggle():
+    """Its cells gather at a point, where the elements have growing modes of their own."""
+    rates = {"x": "a*581*(0.00982 + 1/(1 + y/723)) - 10.9*x"}
+    rates["y"] = "34600*(0.00508 + hill_repression(x, 48.8, 2)) - 7.17*y"
+    return cpb.Model(rates, {"a": 3}, f=0.34, m=(2, 0.3))
+
+
+def values(states, name="a"):
+    return [state.parameters[name] for state in states]
+
+
+def points(diagram):
+    return [point for curve in diagram.branches for point in curve.points]
+
+
+def warned(result, words):
+    return any(words in warning for warning in result.warnings)

@@ -1,0 +1,124 @@
+"""Diagrams finish in few points, and no stable state is missed or misjudged in silence."""
+
+import networks
+import numpy as np
+import pytest
+from networks import points, values, warned
+
+import cpbfem as cpb
+from benchmarks import survey
+from cpbfem._continuation.axis import Axis
+from cpbfem._studies import seeds
+
+slow = pytest.mark.slow
+
+
+@pytest.mark.parametrize(
+    ("method", "folds"), [("fem", [1.86737, 3.21308]), ("homogeneous", [1.738493, 3.451264])]
+)
+@pytest.mark.parametrize("end", [30, 64])
+def test_a_narrow_loop_is_found(method, folds, end):
+    # The folds are those of the range 0 to 10, in which the loop is wide.
+    diagram = cpb.branch(networks.band(), "s", (0, end), method=method)
+    assert sorted(curve.closed for curve in diagram.branches) == [False, True]
+    assert values(diagram.folds, "s") == pytest.approx(folds, rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["fem", "homogeneous"])
+def test_every_state_at_a_value_asked_for(method):
+    diagram = cpb.branch(networks.band(), "s", (0, 1000), at=[2.5], method=method)
+    assert [state.stable for state in diagram.at] == [True, False, True]
+    assert method != "fem" or diagram.at[0].mean["x"] == pytest.approx(2.1327, rel=1e-4)
+
+
+def test_a_loop_that_the_homogeneous_population_just_lacks_is_sought():
+    model = cpb.Model({"x": "0.01 + 1.9*exp(-(s - 3)^2)*x^2/(1 + x^2)"}, {"s": 0}, f=0.5, m=1)
+    assert not cpb.branch(model, "s", (0, 9), method="homogeneous").folds
+    found = seeds.of_near_misses(model, Axis("s", 0, 9))
+    assert any(abs(value - 3) < 0.2 and mean > 1 for value, (mean,) in found)
+
+
+def test_saturated_decay():
+    diagram = cpb.branch(networks.saturated(), "a", (0.269, 6.45), at=[6])
+    assert values(diagram.folds) == pytest.approx([3.8056], rel=1e-4)
+    stable = [state.mean["x"] for state in diagram.at if state.stable]
+    assert stable == pytest.approx([1556, 2.8125], rel=2e-3)  # simulated cells
+    assert len(points(diagram)) < 60
+
+
+@slow
+def test_a_linear_model_has_one_stable_state_everywhere():
+    diagram = cpb.branch(networks.slow_switch(), "a", (0.274, 6.57), at=[3, 5.5, 6.5])
+    means = [state.mean["y"] for state in diagram.at]
+    assert means == pytest.approx([53.7, 1247, 1832], rel=3e-3)  # simulated cells
+    assert len(diagram.branches) == 1 and not diagram.folds and len(points(diagram)) < 60
+    assert all(point.stable for point in points(diagram))
+
+
+@slow
+def test_the_modes_of_the_mesh_at_a_singular_peak_are_no_instability():
+    diagram = cpb.branch(networks.stiff_toggle(), "a", (0.41, 9.84))
+    assert all(point.stable for point in points(diagram)) and len(points(diagram)) < 50
+    assert not (diagram.hopfs or diagram.branch_points or warned(diagram, "Stability"))
+
+
+def test_cells_on_a_mesh_line_are_stable():
+    state = cpb.steady(networks.symmetric(a=3))
+    assert state.stable and not state.unmixed
+    # Collocation of the one species on the line x = y.
+    assert (state.mean["x"], state.cv["x"]) == pytest.approx((0.869822, 0.269403), rel=2e-4)
+
+
+def test_subpopulations_that_never_mix():
+    state = cpb.steady(networks.symmetric(a=6), start={"x": 1.2, "y": 1.2})
+    assert state.stable and state.unmixed and state.eigenvalues[0] == 0
+    assert warned(state, "never mix") and "never mix" in repr(state)
+
+
+def test_a_kind_of_cell_that_is_absent_but_would_stay():
+    # A high cell must divide six times in quick succession to fall below the threshold.
+    model = cpb.Model({"x": "1 + 900*hill(x, 1, 4) - 20*x"}, f=0.5, m=0)
+    state = cpb.steady(model, start={"x": 0.05})
+    assert state.mean["x"] < 0.1 and state.stable and warned(state, "never mix")
+
+
+@slow
+def test_a_symmetric_toggle_has_no_hopf_points():
+    diagram = cpb.branch(networks.symmetric(), "a", (2, 10), at=[3, 6])
+    assert not (diagram.hopfs or diagram.folds) and warned(diagram, "never mix")
+    assert all(point.stable for point in points(diagram))
+    assert [state.unmixed for state in diagram.at] == [None, True]
+
+
+@pytest.mark.parametrize("method", ["fem", "homogeneous"])
+def test_the_empty_state_is_told_where_it_is_stable(method):
+    model = cpb.Model({"x": "a*x^2/(1 + x^2)"}, {"a": 3}, f=0.5, m=1)
+    states = cpb.steady_states(model, method=method)
+    assert [state.stable for state in states] == [True, False]
+    assert warned(states, "The empty state x = 0 is stable too")
+
+
+def test_a_state_that_lacks_one_species():
+    # Where y = 0, x = 1 and y grows at the rate b − 2.
+    model = cpb.Model({"x": "1", "y": "y*(b - x + 4*y/(1 + y^2))"}, {"b": 1}, f=0.5, m=0)
+    diagram = cpb.branch(model, "b", (1, 2.5), method="homogeneous")
+    assert warned(diagram, "y = 0 is stable too from about b = 1 to b = 2")
+    assert not warned(cpb.steady(model.set(b=2.5), method="homogeneous"), "stable too")
+
+
+def test_curves_are_drawn_through_their_tangents():
+    model = cpb.Model({"x": "x*(2 - (x - 3)^2 - (p - 2)^2)"}, {"p": 2}, f=0.5, m=1)
+    diagram = cpb.branch(model, "p", (0, 4), method="homogeneous")
+    lines = [line.get_xydata() for line in diagram.plot().axes[0].lines]
+    drawn = np.vstack([line for line in lines if len(line) > 1])
+    middles = np.vstack([(line[1:] + line[:-1]) / 2 for line in lines if len(line) > 1])
+    assert len(drawn) > 4 * len(points(diagram))
+    assert np.hypot(*(middles - [2, 3]).T) == pytest.approx(1, abs=1e-3)
+
+
+@slow
+@pytest.mark.parametrize("seed", range(2000, 2006))
+def test_random_diagrams_agree_with_simulated_cells(seed):
+    outcome = survey.outcome(seed)
+    assert outcome.verdict in ("agrees", "differs, as it warns"), outcome.detail
+    assert outcome.points < 100
