@@ -28,6 +28,7 @@ def test_a_narrow_loop_is_found(method, folds, end):
 def test_every_state_at_a_value_asked_for(method):
     diagram = cpb.branch(networks.band(), "s", (0, 1000), at=[2.5], method=method)
     assert [state.stable for state in diagram.at] == [True, False, True]
+    assert len(diagram.branches) == 2
     assert method != "fem" or diagram.at[0].mean["x"] == pytest.approx(2.1327, rel=1e-4)
 
 
@@ -100,7 +101,7 @@ def test_the_empty_state_is_told_where_it_is_stable(method):
 
 def test_a_state_that_lacks_one_species():
     # Where y = 0, x = 1 and y grows at the rate b − 2.
-    model = cpb.Model({"x": "1", "y": "y*(b - x + 4*y/(1 + y^2))"}, {"b": 1}, f=0.5, m=0)
+    model = cpb.Model({"x": "1", "y": "y*(b - x + 4*y/(1 + y^2) - y/4)"}, {"b": 1}, f=0.5, m=0)
     diagram = cpb.branch(model, "b", (1, 2.5), method="homogeneous")
     assert warned(diagram, "y = 0 is stable too from about b = 1 to b = 2")
     assert not warned(cpb.steady(model.set(b=2.5), method="homogeneous"), "stable too")

@@ -33,8 +33,9 @@ def test_a_branch_point_met_from_the_arms_or_asked_for():
 @pytest.mark.mpi
 @pytest.mark.parametrize(("power", "states"), [(2, [2.3, 2]), (3, [2 + 0.3**0.5, 2, 2 - 0.3**0.5])])
 def test_crossings_of_a_population(power, states):
-    # With u = ⟨x⟩ − 2, the mean obeys u′ = a·u − u^power.
-    rate = f"mean(x) + a*(mean(x) - 2) - (mean(x) - 2)^{power}"
+    # With u = ⟨x⟩ − 2, the mean obeys u′ = a·u − u^power, times a positive factor.
+    u = "(mean(x) - 2)"
+    rate = f"mean(x)*(1 + (a*{u} - {u}^{power})/(1 + {u}^4))"
     model = cpb.Model({"x": rate}, {"a": -0.4}, f=0.4, m=0)
     diagram = cpb.branch(model, "a", (-0.4, 0.5), at=[0.3], start={"x": 2})
     (crossing,) = diagram.branch_points

@@ -1,6 +1,7 @@
 """Points on a curve: predictor, corrector and tangent."""
 
 from dataclasses import dataclass
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -49,13 +50,16 @@ def correct(
     """The solution whose position lies in the plane through the guess's."""
     row, level = position_row(equations, normal), normal @ equations.position(guess)
     fixed = (row != 0) & (np.count_nonzero(normal) == 1)  # a pinned coordinate keeps its last digit
+    iterations = count()
 
     def residual(u: np.ndarray) -> np.ndarray:
         last = normal @ equations.position(u) - level
         return np.append(equations.residual(np.where(fixed, guess, u)), last)
 
     def jacobian(u: np.ndarray) -> Jacobian:
-        return equations.jacobian(np.where(fixed, guess, u), row, PASSING.near, fixed[-1])
+        # One from nearby will do, unless the curve is so sharp that Newton's method then creeps.
+        near = PASSING.near if next(iterations) < 4 else 0
+        return equations.jacobian(np.where(fixed, guess, u), row, near, fixed[-1])
 
     tolerance = precision.slack * equations.tolerance
     u = solve(equations.method, equations.layout, residual, jacobian, guess, tolerance)

@@ -128,7 +128,10 @@ class Critical(Boundary):
     def on_axis(self, u: np.ndarray) -> np.ndarray:
         """A solution moved, to first order, to where the real part is zero."""
         tangents, slopes = self._gradient(u)
-        moved = u - self.level * slopes @ tangents / (slopes @ slopes)
+        edges = [i for i in (-2, -1) if u[i] in (0, 1)]
+        way = tangents[::-1, edges[0]] * [1, -1] if edges else slopes  # along an edge, or uphill
+        moved = u - self.level * way @ tangents / (way @ slopes)
+        moved[edges] = u[edges]
         return np.r_[moved[:-2], moved[-2:].clip(0, 1)]
 
     def align(self, u: np.ndarray, null: np.ndarray | None = None) -> None:

@@ -175,7 +175,7 @@ class Guide:
         slope, ahead = max(abs(a.direction[-1]), abs(b.direction[-1])), solution_at(b)
         wanted = (2 if slope < FLAT / 2 else _SOUND if slope < 8 * FLAT else 0) * events.turns(a, b)
         if b.spectrum:  # it was checked, and has begun or ceased to oscillate
-            wanted = _SOUND
+            wanted = _SOUND * self.population.fineness_at_first
         if (
             (finer := self.refine(a, wanted))
             or a.u is self._sharpened

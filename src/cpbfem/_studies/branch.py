@@ -140,6 +140,7 @@ class Tracing:
         self.unscanned: list[float] = []  # values asked for, at which other states are to be sought
         self.missing: list[SolveError] = []
         self.homogeneous: Diagram | None = None
+        self._lingers = False  # whether the user has been told so
 
     def plan(self) -> None:
         comm, model, axis = self.job.comm, self.model, self.axis
@@ -200,7 +201,8 @@ class Tracing:
         try:
             self._sow(self.equilibria.direct(guesses, self.explorer.knows))
         except Takeover as error:
-            if error.lingers and not self.explorer.of_kind("invasion"):
+            if error.lingers and not (self._lingers or self.explorer.of_kind("invasion")):
+                self._lingers = True
                 self.explorer.notes.append(cautions.lingering(self.job, error.resident, self.axis))
         except SolveError:
             pass  # most seeds lead nowhere new

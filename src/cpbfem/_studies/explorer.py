@@ -31,7 +31,7 @@ _MEANS_WEIGHT = 0.015
 _RUNAWAY = np.log(1e8)
 _MOST_POINTS = 20_000
 _OF_FORMAT_1 = {"crossing": "branch point"}
-_BESIDE = 2.5  # errors of the means, or more, that a curve of branch points keeps from them
+_BESIDE = 4e-3  # of the division rate: the eigenvalue at which crossings are followed, for a map
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Explorer:
         refine = not kind and accuracy.target(job.settings) < np.inf
         self.guide = Guide(population, job.settings.stability and not kind, refine)
         self.reporter = Reporter(job, self.guide)
-        self.tracer = Tracer(self.guide, step, 3e-3 if job.settings.scheme == "published" else 1e-5)
+        self.tracer = Tracer(self.guide, step, 3e-3 if job.settings.scheme == "published" else 1e-6)
         self.pieces: list[Piece] = []
         self.fronts: list[Front] = []
         self.failures: list[str] = []
@@ -85,8 +85,7 @@ class Explorer:
             return Folds(*arguments, "newton", 100 * tolerance)
         critical = Critical(*arguments, "newton", 100 * tolerance)
         critical.eigenvalues = lambda *at: stability.precise(Solution(*at[:3]), *at[3:])
-        beside = max(_BESIDE * self.population.error, 1e-4) * solution.rate
-        critical.level = 0 if self.kind == "hopf" else -beside
+        critical.level = 0 if self.kind == "hopf" else -_BESIDE * solution.rate
         return critical
 
     def knows(self, solution: Solution, closer: float = 1) -> bool:
@@ -125,6 +124,7 @@ class Explorer:
                 self.pieces[front.piece].reverse()
                 front = self.fronts[0] = replace(front, backwards=False)
             yield from self._follow(front, point)
+            self._drop_repeat()
             yield
 
     def _open(self, point: Point) -> None:
@@ -166,6 +166,15 @@ class Explorer:
             piece.closed = True
             self.fronts = [front for front in self.fronts if front.piece != number]
 
+    def _drop_repeat(self) -> None:
+        """A start can seem new because a piece has stepped over a small bump there."""
+        *others, piece = self.pieces
+        plain = set(piece.kinds) <= {"", "at"} and not piece.closed
+        if plain and all(front.piece != len(others) for front in self.fronts):
+            ends = [np.array(row[: len(row) // 2]) for row in (piece.track[0], piece.track[-1])]
+            if any(all(other.passes(end, _SAME) for end in ends) for other in others):
+                self.pieces.pop()
+
     def _broken(self, piece: Piece, error: SolveError) -> None:
         """Where there is nothing further to find, an end is no failure."""
         place = self.place(piece.states[-1])
@@ -202,10 +211,17 @@ class Explorer:
             piece.track.append([*point.position.tolist(), *point.direction.tolist()])
 
     def _known(self, point: Point) -> tuple[State, str] | None:
-        """A branch point that another piece has passed already."""
-        for state, row in self._rows("branch point") if point.kind == "branch point" else ():
-            if np.linalg.norm(row[: len(row) // 2] - point.position) < 2 * _SAME:
-                return state, "branch point"
+        """A branch point, or a state asked for, that another piece has passed already."""
+        axis = self.axes[-1]
+        if point.kind == "branch point":
+            kind, within = point.kind, 2 * _SAME
+        elif axis.value(point.u[-1]) in axis.marks:
+            kind, within = "at", max(self.population.error, 1e-6)
+        else:
+            return None
+        for state, row in self._rows(kind):
+            if np.linalg.norm(row[: len(row) // 2] - point.position) < within:
+                return state, kind
         return None
 
     def _front(self, point: Point, *rest: Any) -> Front:
