@@ -145,7 +145,11 @@ def _locate(
 ) -> Point:
     """Narrow the bracket around a zero of `test`, of which `model` is a polynomial likeness."""
     fraction, streak = _root(model(a, b)), 0
-    for _ in range(_ITERATIONS):
+    for iteration in range(_ITERATIONS):
+        if (
+            iteration > 3 and a.equations.layout.size
+        ):  # so the mesh has made the test function rough
+            tolerance = min(30 * tolerance, 1e-2)
         point = prepare(between(a, b, fraction))
         side = 1 if test(point) * test(a) > 0 else -1
         a, b = (point, b) if side > 0 else (a, point)

@@ -29,6 +29,7 @@ _SHORT = 0.03  # a step that the errors of a passing point might rival
 _STEEP = 0.7  # the parameter's share of a tangent, from which no fold is within a step
 _ANGLE = 0.25  # radians that the tangent should turn in a step
 _KINK = 2e-4  # a deviation, in position, that is too small to follow even on an exact curve
+_WAVELENGTH = 0.05  # of the error along a curve, over 2π
 _ARM = 0.15  # from a branch point to where an arm shows whether it is an answer
 
 
@@ -55,9 +56,6 @@ class Guide(Protocol):
     def sharpen(self, a: Point, b: Point) -> Point | None:
         """The point a of more accurate equations, if the step to b calls for them."""
 
-    def refine(self, point: Point) -> Point | None:
-        """The point of more accurate equations, in case errors are what shortens the steps."""
-
     def leap(self, point: Point, length: float) -> Point | None:
         """A point further on, found without following the wiggles between, if there is a way."""
 
@@ -71,32 +69,41 @@ class Stride(NamedTuple):
     leapt: bool = False
 
 
+class _TooLong(Exception):
+    """For the arc to tell where a branch point is."""
+
+
 class Tracer:
     def __init__(self, guide: Guide, longest: float = LONGEST_STEP, shortest: float = 1e-5) -> None:
         self.guide, self.longest, self.shortest = guide, longest, shortest
 
     def follow(self, point: Point, step: float, origin: np.ndarray) -> Iterator[Stride]:
         """Collective. `origin` is the position at which the curve would close."""
-        before, leaping, failed = None, False, False
+        before, leaping, failures, trail = None, False, 0, [point.position]
         while not _leaving(point):
             step = min(step, self.longest)
             try:
-                leap = self._leap(point) if leaping else None
-                stride = leap or self._stride(before, point, step, origin)
+                stride = self._leap(point) if leaping else None
+                stride = stride or (self._vault(trail, point, origin) if failures == 2 else None)
+                stride = stride or self._stride(before, point, step, origin)
+            except _TooLong:
+                step = _ARM
+                continue
             except SolveError:
                 if step < self.shortest:
                     raise
-                leaping, failed, step = not failed, True, 0.4 * step
-                if step < _SHORT <= step / 0.4:
+                # On a mesh a long step often fails only for where it lands, as a singular peak
+                # then lies awkwardly in its cell. A slightly shorter one does not.
+                shorter = step * (0.7 if self.guide.error and step > _ARM else 0.4)
+                if shorter < _SHORT <= step:
                     before, point = None, _polished(point)
-                    if (finer := self.guide.refine(point)) and not events.turns(point, finer):
-                        point, step = finer, 3 * _SHORT
+                step, leaping, failures = shorter, not failures, failures + 1
                 continue
             yield stride
             if stride.end:
                 return
             before, point, step = point, stride.last, stride.step
-            leaping, failed = stride.leapt, False
+            leaping, failures, trail = stride.leapt, 0, [*trail[-30:], point.position]
             if before.equations is not point.equations or _has_corner(stride):
                 before = None
 
@@ -105,9 +112,28 @@ class Tracer:
             return None
         return Stride([landed], self.longest, landed, "edge" * _leaving(landed), leapt=True)
 
+    def _vault(self, trail: list[np.ndarray], a: Point, origin: np.ndarray) -> Stride | None:
+        """Straight on over a rough stretch, into which shorter steps would only lead.
+
+        Where no eigenvalue is near zero the true curve is smooth, whatever the mesh makes of it.
+        """
+        behind = [p for p in trail if np.linalg.norm(a.position - p) > _ARM]
+        if not (behind and _regular(a)):
+            return None
+        a = _heading(a, a.position - behind[-1])
+        for length in np.array([0.7, 1, 0.5]) * self.longest:
+            with suppress(SolveError):
+                b = _advance(None, a, length)
+                b = _heading(b, b.position - a.position)
+                if a.direction @ b.direction > np.cos(1.5 * _ANGLE) and not events.turns(a, b):
+                    b = self.guide.check(b, a)
+                    if _regular(b) and not _change(a, b):
+                        return self._adapted(_stretch([a, b], length, origin))
+        return None
+
     def _stride(self, before: Point | None, a: Point, step: float, origin: np.ndarray) -> Stride:
         b = _advance(before, a, step)
-        roughness = _roughness(a, b, max(self.guide.error, _KINK))
+        roughness = _roughness(a, b, self.guide.error)
         if roughness > 2 or _hides_turns(a, b, self.guide.error):
             raise SolveError("the curve turns too sharply")
         if events.turns(a, b) and (leap := self._leap(a)):
@@ -119,12 +145,12 @@ class Tracer:
         try:
             b = self.guide.check(b, a)
         except NoPopulation:
-            if crossing := self._crossing(a, b):
+            if crossing := self._crossing(a, b, step):
                 return self._adapted(self._branch(a, crossing, None, step, origin))
             raise
         if _change(a, b) == 2 and (finer := self.guide.sharpen(a, b)) and _alike(a, finer):
             return Stride([], step, finer)
-        if _unexplained(a, b) and (crossing := self._crossing(a, b)):
+        if _unexplained(a, b) and (crossing := self._crossing(a, b, step)):
             return self._adapted(self._branch(a, crossing, b, step, origin))
         return self._adapted(_stretch([a, *self._bifurcations(a, b), b], longer, origin))
 
@@ -138,6 +164,8 @@ class Tracer:
 
     def _bifurcations(self, a: Point, b: Point) -> list[Point]:
         change, turned = _change(a, b), events.turns(a, b)
+        if turned and not change and _regular(a) and _regular(b):
+            raise SolveError("the curve turns where no eigenvalue is near zero")
         if change > (1 if turned else 2) and distance(a, b) > 0.01:
             raise SolveError("two bifurcations lie within one step")
         if turned:
@@ -148,11 +176,11 @@ class Tracer:
         found = events.hopf(a, b, self.guide.with_spectrum) if change == 2 else None
         return [found or replace(events.between(a, b, 0.5), kind="missed")]
 
-    def _crossing(self, a: Point, b: Point) -> crossings.Crossing | None:
+    def _crossing(self, a: Point, b: Point, step: float) -> crossings.Crossing | None:
         if len(a.equations.axes) > 1:
             return None
-        if distance(a, b) > 1.5 * _ARM:
-            raise SolveError("the step is too long to look for a branch point")
+        if step > _ARM:
+            raise _TooLong
         found = crossings.locate(a, b, max(self.guide.error, 1e-6))
         if found and not self.guide.error:
             return crossings.near(found.point, distance(a, b) / 20, 1e-10)
@@ -228,6 +256,18 @@ def _flat(a: Point, b: Point) -> bool:
     return any(p.spectrum and np.abs(p.spectrum.values).min() < p.spectrum.doubt for p in (a, b))
 
 
+def _regular(point: Point) -> bool:
+    """Whether it is an inexact solution that is clearly no bifurcation."""
+    spectrum = point.spectrum
+    return bool(spectrum and 0 < 2 * spectrum.doubt < np.abs(spectrum.values).min())
+
+
+def _heading(point: Point, chord: np.ndarray) -> Point:
+    """With a tangent that moves only the position."""
+    scalars = np.linalg.pinv(point.equations.metric) @ chord / np.linalg.norm(chord)
+    return replace(point, tangent=np.r_[np.zeros(point.equations.layout.size), scalars])
+
+
 def _unexplained(a: Point, b: Point) -> bool:
     """A real eigenvalue changes sign at every fold. Either without the other is a branch point."""
     return bool(a.spectrum and b.spectrum) and _change(a, b) % 2 != events.turns(a, b)
@@ -280,7 +320,9 @@ def _roughness(a: Point, b: Point, error: float) -> float:
     middle = (a.direction + b.direction) / np.linalg.norm(a.direction + b.direction)
     offset = np.linalg.norm((b.position - a.position) / length - middle)
     # A curve has small kinks where f moves daughters across cell edges, or a rate has a min or max.
-    angle, offset = (max(0, size - error / length) for size in (angle, offset))
+    # And an error that comes and goes as the density slides over the cells tilts the tangents.
+    noise = max(error, _KINK) / length + error / _WAVELENGTH
+    angle, offset = (max(0, size - noise) for size in (angle, offset))
     return float(max(angle / _ANGLE, np.sqrt(offset / 0.008)))
 
 

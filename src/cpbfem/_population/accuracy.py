@@ -88,8 +88,12 @@ def refined(
     resolve: Resolve,
     tolerance: float,
     difference: Difference = mean_difference,
+    shape: bool = True,
 ) -> Compared:
-    """Refine until two meshes differ by less than the tolerance, or no finer one can be had."""
+    """Refine until two meshes differ by less than the tolerance, or no finer one can be had.
+
+    With `shape`, also until the marginals are hardly negative.
+    """
 
     def on_other_mesh(factor: float) -> Solution | None:
         if (guess := population.rescaled(best, factor)) is None:
@@ -109,7 +113,7 @@ def refined(
         other = None if coarse else on_other_mesh(1 / RATIO)
     while True:
         error = np.inf if other is None else max(difference(best, other), floor)
-        rough = tolerance < np.inf and population.check(best, ROUGH) > _CLEAN
+        rough = shape and tolerance < np.inf and population.check(best, ROUGH) > _CLEAN
         if error <= tolerance and not rough:
             return Compared(best, other, floor)
         if (finer := on_other_mesh(RATIO)) is None:

@@ -11,6 +11,7 @@ from . import kinetics
 from .solution import Detail, Solution
 
 NEGATIVE = 0.05  # the largest negative share of an answer's marginals
+_RINGING = 3  # times as much may be negative if it rings, as it does beside a singular peak
 _BINS = {"coarse": (128, 48, 16), "full": (4096, 160, 48)}  # per axis, by number of species
 
 
@@ -56,7 +57,7 @@ def check(solution: Solution, most_negative: float) -> float:
     negative, smoothed = _negative_marginals(solution)
     if isinstance(solution.system, Published):  # its ripples spread, and spoil the moments too
         negative = smoothed = max(negative, measured.negative[0] / measured.mass)
-    if not smoothed < most_negative:
+    if not max(smoothed, negative / _RINGING) < most_negative:
         raise NoPopulation(
             collapsed(solution) or f"the density changes sign ({negative:.0%} is negative)"
         )

@@ -22,7 +22,6 @@ from .solution import Population, Solution
 _SEARCH_EVERY = 12  # steps, at most, between thorough searches for eigenvalues
 _KEPT_MODES = 8
 _SPAN = 0.1  # on either side of a branch point, within which another mesh must have it
-_SOUND = 1.2  # the fineness from which a doubtful stretch is believed
 _SETTLING = 3  # steps for which a finer mesh is kept
 
 Search = Callable[[Solution, Jacobian], Spectrum | None]
@@ -173,11 +172,11 @@ class Guide:
     def sharpen(self, a: Point, b: Point) -> Point | None:
         """For a rival that appears at b, or a bifurcation that the error could have made."""
         slope, ahead = max(abs(a.direction[-1]), abs(b.direction[-1])), solution_at(b)
-        wanted = (2 if slope < FLAT / 2 else _SOUND if slope < 8 * FLAT else 0) * events.turns(a, b)
+        wanted = events.turns(a, b) * sum(slope < flat for flat in (8 * FLAT, FLAT / 2))
         if b.spectrum:  # it was checked, and has begun or ceased to oscillate
-            wanted = _SOUND * self.population.fineness_at_first
+            wanted = 1
         if (
-            (finer := self.refine(a, wanted))
+            (finer := self._finer(a, wanted))
             or a.u is self._sharpened
             or not self._contested(ahead)
         ):
@@ -186,9 +185,11 @@ class Guide:
             a, self.population.refitted(solution_at(a), rival=self.population.rival(ahead))
         )
 
-    def refine(self, point: Point, fineness: float = _SOUND) -> Point | None:
-        solution = solution_at(point)
-        if not (self._refine and self.population.fineness(solution) < fineness):
+    def _finer(self, point: Point, levels: int) -> Point | None:
+        """On the next finer mesh, unless it is so many above that of passing points already."""
+        solution, first = solution_at(point), self.population.fineness_at_first
+        reached = np.log(self.population.fineness(solution) / first) / np.log(accuracy.RATIO)
+        if not self._refine or round(reached) >= levels:
             return None
         self._refined = self._steps
         return self._on(point, self.population.rescaled(solution, accuracy.RATIO))

@@ -45,7 +45,8 @@ class Rivals:
         model, mean, own = solution.model, solution.mean, solution.system
         ranges = [_range(h) for h in own.measures.marginals(solution.u[: own.size])]
         low, high = np.transpose(ranges) * own.domain * mean
-        top = np.maximum(kinetics.reach(model, mean), 2 * high)
+        # Between divisions a cell outgrows what it can sustain.
+        top = np.maximum(3 * kinetics.reach(model, mean), 2 * high)
         system = self._system(solution, top / np.minimum(kinetics.floor(model, mean), mean / 4))
         system.resize(top / mean)
         space, centres = system.space, system.space.frames.mean(axis=1) * top

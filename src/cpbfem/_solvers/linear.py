@@ -86,6 +86,9 @@ class Solver(Krylov):
     def __init__(self, operator: Shifted, tolerance: float) -> None:
         super().__init__(operator.layout, PETSc.KSP().create(operator.layout.comm))
         self.use(operator)
+        # Where a sharp peak is a little out of place, the residual is huge in a few small cells. A
+        # fraction of that norm would leave the means unsolved, so take the preconditioned one.
+        self.ksp.setPCSide(PETSc.PC.Side.LEFT)
         self.ksp.setTolerances(rtol=tolerance, divtol=1e300)  # GMRES recovers from any guess
         self.ksp.setOptionsPrefix("linear_")
         self.ksp.setFromOptions()

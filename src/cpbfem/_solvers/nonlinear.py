@@ -54,9 +54,7 @@ def _newton(
     krylov = Krylov(layout, snes.getKSP())
     use = krylov.use
     snes.setJacobian(lambda _, x, *__: use(Shifted(jacobian(layout.read(x)))), krylov.matrix)
-    # Where a sharp peak is a little out of place, the residual is huge in a few small cells. A
-    # fraction of that norm would leave the means unsolved, so take the preconditioned one.
-    krylov.ksp.setPCSide(PETSc.PC.Side.LEFT)
+    krylov.ksp.setPCSide(PETSc.PC.Side.LEFT)  # see Solver
     krylov.ksp.setTolerances(rtol=1e-4, atol=0)
     # Backtracking on this unevenly scaled residual creeps where full steps converge.
     configure(snes, snes_max_it=12, snes_linesearch_type="none", snes_divergence_tolerance=1e6)

@@ -116,7 +116,8 @@ class Reporter:
     ) -> Compared:
         self.job.report("estimating the error")
         tolerance = tolerance or accuracy.target(self.job.settings)
-        return accuracy.refined(self.population, solution, resolve, tolerance, difference)
+        shape = difference is accuracy.mean_difference  # of a special point, only its place counts
+        return accuracy.refined(self.population, solution, resolve, tolerance, difference, shape)
 
     def _spectrum(self, solution: Solution, nearby: Spectrum | None = None) -> Spectrum | None:
         found = nearby and self.guide.spectrum(solution, partial(stability.tracked, nearby=nearby))
