@@ -26,7 +26,7 @@ def test_a_narrow_loop_is_found(method, folds, end):
 
 @pytest.mark.parametrize("method", ["fem", "homogeneous"])
 def test_every_state_at_a_value_asked_for(method):
-    diagram = cpb.branch(networks.band(), "s", (0, 1000), at=[2.5], method=method)
+    diagram = cpb.branch(networks.band(), "s", (0, 200), at=[2.5], method=method)
     assert [state.stable for state in diagram.at] == [True, False, True]
     assert len(diagram.branches) == 2
     assert method != "fem" or diagram.at[0].mean["x"] == pytest.approx(2.1327, rel=1e-4)

@@ -122,7 +122,8 @@ def conclude[R](
     if failures and job.settings.scheme == "published":
         job.warn(f"The published scheme breaks down. {failures} The upwind scheme may go further.")
     elif failures:
-        remedy = "Narrow the range" if "below zero" in failures else "Try a higher --resolution"
+        narrow = "below zero" in failures or any(explorer.is_cramped for explorer in explorers)
+        remedy = "Narrow the range" if narrow else "Try a higher --resolution"
         raise SolveError(f"{failures} {remedy}, or see what happens there with `simulate`.")
     return result
 

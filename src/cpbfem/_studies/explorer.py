@@ -9,7 +9,7 @@ import numpy as np
 from .._continuation.arclength import Point, correct
 from .._continuation.axis import Axis
 from .._continuation.boundaries import Boundary, Critical, Folds
-from .._continuation.equations import SteadyStates
+from .._continuation.equations import RANGE_LENGTH, SteadyStates
 from .._continuation.tracer import FLAT, Stride, Tracer
 from .._errors import NoPopulation, SolveError
 from .._model.model import Model
@@ -245,6 +245,12 @@ class Explorer:
             equations.align(u := equations.join(solution.u, solution.model), np.array(null))
             solution = Solution(solution.system, *equations.split(correct(equations, u, forward)))
         return self.guide.begin(point_for(equations, solution, forward))
+
+    @property
+    def is_cramped(self) -> bool:
+        """Whether a piece bends within so little of the range that steps can hardly follow it."""
+        spans = [np.ptp([row[len(row) // 2 - 1] for row in piece.track]) for piece in self.pieces]
+        return len(self.axes) == 1 and any(0 < span < 0.01 * RANGE_LENGTH for span in spans)
 
     def place(self, state: State) -> str:
         return ", ".join(
