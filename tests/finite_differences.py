@@ -7,12 +7,13 @@ number of cells, so it conserves them. Integrals use the midpoint rule, and the 
 jumps into the birth term, so the whole is of second order at best.
 
 A steady state is sought at a given ⟨x⟩, with p, μ, ⟨y⟩ and IPTG unknown, by Newton's method and
-GMRES. The right fold is then the largest IPTG over ⟨x⟩, and needs no continuation.
+GMRES. The right fold is then the largest IPTG over ⟨x⟩, and needs no continuation. The Hopf
+point lies between two states whose leading eigenvalues have real parts of either sign.
 """
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import minimize_scalar
+from scipy.optimize import minimize_scalar, newton
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 A1, A2, BETA, DELTA, K_MICROMOLAR, N = 156.25, 15.6, 2.4, 0.005, 29.618, 2.00015
@@ -61,12 +62,16 @@ class Toggle:
         mothers = (self.gamma * p).reshape(self.shape)
         return sum(sx @ mothers @ sy.T for sx, sy in self.shifts).ravel()
 
-    def operators(self, mean_x, mu, mean_y, iptg):
+    def operators(self, mean_x, mu, mean_y, iptg, nu=(0, 0)):
         """Transport plus loss, and the three rows whose products with p must all equal μ."""
         x, y = mean_x * self.x, mean_y * self.y
         rx = A1 / (1 + y**BETA) - DELTA * x
         ry = A2 / (1 + x / (1 + iptg / K_MICROMOLAR) ** N) - DELTA * y
-        speeds = [part(v, 0) for v in (rx / x, ry / y) for part in (np.maximum, np.minimum)]
+        speeds = [
+            part(v, 0)
+            for v in (rx / x - nu[0], ry / y - nu[1])
+            for part in (np.maximum, np.minimum)
+        ]
         local = sparse.diags_array(self.gamma + mu)
         for difference, speed in zip(self.differences, speeds, strict=True):
             local = local + difference @ sparse.diags_array(speed)
@@ -108,6 +113,41 @@ class Toggle:
             if np.abs(self.residual(mean_x, state)).max() < 1e-9:
                 return state
         raise RuntimeError(f"Newton's method found no steady state with ⟨x⟩ = {mean_x}")
+
+    def eigenvalue(self, mean_x, state, guess):
+        """Where the equations of ln⟨x⟩, ln⟨y⟩ and μ are singular, once p is eliminated."""
+        p, (mu, mean_y, iptg), h = state[:-3], state[-3:], 1e-6
+
+        def terms(x=0, y=0, more=0, nu=(0, 0)):
+            means = mean_x * np.exp(x), mean_y * np.exp(y)
+            local, rows = self.operators(means[0], mu + more, means[1], iptg, nu)
+            return np.r_[local @ p, rows @ p - mu - more - np.r_[0, nu]]
+
+        still = np.array([terms(*step) - terms() for step in h * np.eye(3)]) / h
+        moving = np.array([terms(nu=step) - terms() for step in h * np.eye(3, 2)]) / h
+        local, rows = self.operators(mean_x, *state[-3:])
+        solve = splu((local + guess * sparse.eye_array(len(p))).tocsc()).solve
+
+        def determinant(rate):
+            columns = still + rate * moving
+            matrix = LinearOperator(
+                local.shape, lambda v: solve(local @ v + rate * v - self.birth(v)), dtype=complex
+            )
+            responses = [gmres(matrix, solve(c[:-3]), rtol=1e-7, restart=100)[0] for c in columns]
+            return np.linalg.det(columns[:, -3:] - np.array(responses) @ rows.T)
+
+        return newton(determinant, guess, x1=guess + 0.002, tol=1e-5)
+
+
+def hopf_point(intervals):
+    """IPTG in M, and the frequency, at f = 0.5."""
+    toggle = Toggle(0.5, intervals)
+    state, found = toggle.guess(5.1, 0.5, 17.3, 4.0), []
+    for mean_x in 5.1, 5.2:
+        state = toggle.steady(mean_x, state)
+        found.append((state[-1], toggle.eigenvalue(mean_x, state, 0.158j)))
+    iptg, values = np.transpose(found)
+    return 1e-6 * np.interp(0, values.real, iptg.real), np.interp(0, values.real, values.imag)
 
 
 def right_fold(f, intervals):

@@ -51,7 +51,10 @@ def test_two_pieces_and_a_hopf_point_with_even_division():
     for iptg in 10, 30:
         for state, row in zip(at(diagram, iptg), reference.TRUNCATED[0.5, 0.35, iptg], strict=True):
             assert_matches(state, row)
-    assert micromolar(diagram.hopfs) == pytest.approx([3.8], abs=0.1)  # FD
+    iptg, frequency = finite_differences.hopf_point(108)
+    assert micromolar(diagram.hopfs) == pytest.approx([1e6 * iptg], abs=0.02)
+    assert micromolar(diagram.hopfs) == pytest.approx([reference.HOPF], abs=0.01)
+    assert diagram.hopfs[0].frequency == pytest.approx(frequency, abs=5e-4)
     assert diagram.hopfs[0].frequency == pytest.approx(0.158, abs=0.005)
     assert 0 < diagram.hopfs[0].parameter_error < 0.1e-6
 

@@ -95,10 +95,10 @@ def test_lingering_is_told_where_the_invasion_point_is_out_of_range():
 
 @pytest.mark.slow
 def test_an_invasion_in_a_toggle():
-    # Both arms' leading eigenvalues pass zero at 4.2154; simulated cells give the state at 6.
+    # Both arms' leading eigenvalues pass zero at 4.2154; the means are those of simulated cells.
     diagram = cpb.branch(networks.invasion(), "a", (0.938, 22.5), at=[4.15, 6])
     assert len(diagram.branches) == 1 and len(points(diagram)) < 100
     assert values([*diagram.invasions, *diagram.folds]) == pytest.approx([4.215, 4.095], rel=1e-3)
     assert [state.stable for state in diagram.at] == [True, False, True, True]
-    assert diagram.at[2].mean["x"] == pytest.approx(232.6, rel=1e-3)
+    assert diagram.at[2].mean["x"] == pytest.approx(232.28, rel=3e-4)
     assert list(diagram.at[3].mean.values()) == pytest.approx([3924, 159.3], rel=1e-3)

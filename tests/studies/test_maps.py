@@ -135,7 +135,7 @@ def test_the_papers_map():
     left, right = sorted(chart.curves, key=lambda curve: coordinates(curve, "f").max())
     assert at(right, [0.2, 0.3, 0.5]) == pytest.approx([41.10, 37.62, 37.762], abs=0.05)
     assert coordinates(left, "f").max() == pytest.approx(0.264, abs=0.001)
-    assert at(chart.hopf_curves[0], 0.5) == pytest.approx(3.8, abs=0.15)  # FD
+    assert at(chart.hopf_curves[0], 0.5) == pytest.approx(reference.HOPF, abs=0.02)
     assert not chart.cusps
     places = (20, 0.4), (33, 0.25), (3, 0.4), (20, 0.22), (45, 0.4)
     assert [bistable(chart, 1e-6 * iptg, f) for iptg, f in places] == [True] * 2 + [False] * 3
