@@ -18,8 +18,8 @@ HOMOGENEOUS_FOLDS = {
 # f: the folds at λ = 5 (DG; 28.11 also FD). DG gave 38.07 for the right fold at f = 0.25, which
 # finite_differences.py and cpbfem, each converged to 0.002, both put at 38.251.
 FOLDS = {0.25: [28.11, 38.251], 0.3: [37.58], 0.5: [37.762]}
-# The Hopf point at f = 0.5. finite_differences.py gives 3.880, 3.894, 3.899 and 3.900 on grids of 72
-# to 216 intervals.
+# The Hopf point at f = 0.5. finite_differences.py gives 3.880, 3.894, 3.899 and 3.900 on grids of
+# 72 to 216 intervals.
 HOPF = 3.90
 
 # (f, m, IPTG): ⟨x⟩, ⟨y⟩, μ, ∫g, cv x, cv y, leading eigenvalue, for each state at λ = 5 (DG, FD).

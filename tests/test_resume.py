@@ -82,6 +82,7 @@ def test_from_two_ranks_to_one(cpbfem, command, tmp_path):
     assert numbers(resumed, BRANCH) == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.mpi
 def test_a_run_may_stop_between_any_two_solves(shared_path, monkeypatch):
     def run(**options):

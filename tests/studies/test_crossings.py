@@ -1,5 +1,7 @@
 """Branch points and invasion points."""
 
+from functools import cache
+
 import networks
 import numpy as np
 import pytest
@@ -45,6 +47,7 @@ def test_crossings_of_a_population(power, states):
     assert [state.stable for state in diagram.at] == [True, False, True][: len(states)]
 
 
+@cache
 def invasion_point(per_octave):
     """Of `self_activation`, by first-order differences of the backward equation in ln x."""
     x = 2.0 ** (np.arange(-12 * per_octave, 6 * per_octave) / per_octave)
@@ -68,10 +71,14 @@ def invasion_point(per_octave):
     return optimize.brentq(advantage, 3, 4.2, xtol=1e-6)
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize(
     "options",
-    [{}, {"stability": False}, {"start": {"x": 20}, "stability": False}, {"start": {"x": 20}}],
+    [
+        pytest.param({}, marks=pytest.mark.mpi),
+        pytest.param({"stability": False}, marks=pytest.mark.slow),
+        {"start": {"x": 20}, "stability": False},
+        pytest.param({"start": {"x": 20}}, marks=pytest.mark.slow),
+    ],
     ids=str,
 )
 def test_an_invasion_point_against_finite_differences(options):

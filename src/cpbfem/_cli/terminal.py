@@ -43,7 +43,7 @@ class Progress:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """A first signal stops the run after its current step, and a later one at once."""
+        """A first signal stops the run after its current solve, and a later one at once."""
 
         def note(number: int, _: object) -> None:
             if not self._signal:

@@ -23,7 +23,8 @@ from .memory import shortage
 from .solution import Solution
 
 Scheme = Balance | Published
-_LITTER = 12, 100_000  # meshes, or their unknowns, that may await the garbage collector
+_LITTER = 8, 100_000  # meshes, or their unknowns, that may await the garbage collector
+_BUILT: list[int] = []  # the unknowns of each system since it last ran, whatever its study
 
 
 def unknowns(boxes: int, d: int) -> int:
@@ -36,7 +37,6 @@ class Discretisation:
     def __init__(self, comm: MPI.Intracomm, settings: Settings) -> None:
         self.comm, self.settings = comm, settings
         self._recent: dict[Grid, Scheme] = {}
-        self._built: list[int] = []  # the sizes of the systems since the last collection
 
     def system(self, grid: Grid, model: Model) -> Scheme:
         """A grid without nodes stands for the mesh file."""
@@ -59,13 +59,13 @@ class Discretisation:
         scheme = Published if self.settings.scheme == "published" else Balance
         system = scheme(space, model, np.array(grid.domain))
         system.upwind.grid = grid
-        self._built.append(system.dofs)
+        _BUILT.append(system.dofs)
         return system
 
     def _release(self) -> None:
         """Meshes sit in reference cycles, and each holds some of MPI's few communicators."""
-        if len(self._built) >= _LITTER[0] or sum(self._built) > _LITTER[1]:
-            self._built.clear()
+        if self.comm.allreduce(len(_BUILT) >= _LITTER[0] or sum(_BUILT) > _LITTER[1]):
+            _BUILT.clear()
             gc.collect()
             PETSc.garbage_cleanup(self.comm)
 

@@ -19,7 +19,8 @@ from .._model.model import Model
 from .._solvers.nonlinear import TOLERANCE
 from . import accuracy, kinetics
 from .equilibrium import Equilibria
-from .guide import Guide, point_for, solution_at
+from .guide import Guide
+from .relocation import point_for, solution_at
 from .solution import Solution
 
 _GAIN = Axis("gain", 1 / 20, 20, marks=(1.0,))

@@ -14,7 +14,8 @@ from .._continuation.tracer import FLAT, Stride, Tracer
 from .._errors import NoPopulation, SolveError
 from .._model.model import Model
 from .._population import accuracy, stability
-from .._population.guide import Guide, point_for, solution_at
+from .._population.guide import Guide
+from .._population.relocation import point_for, solution_at
 from .._population.solution import Population, Solution
 from .._results.quantities import parameter_value
 from .._results.results import Curve

@@ -11,7 +11,8 @@ from .._continuation.events import oscillation
 from .._errors import SolveError
 from .._population import accuracy, stability
 from .._population.accuracy import Compared, Resolve, Takeover
-from .._population.guide import Guide, across, crossing, fold_beside, pinned, solution_at, turning
+from .._population.guide import Guide
+from .._population.relocation import across, crossing, fold_beside, pinned, solution_at, turning
 from .._population.solution import Detail, Solution
 from .._results.state import State
 from .._solvers.eigen import Spectrum
