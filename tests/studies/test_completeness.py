@@ -63,6 +63,12 @@ def test_the_modes_of_the_mesh_at_a_singular_peak_are_no_instability():
     assert not (diagram.hopfs or diagram.branch_points or warned(diagram, "Stability"))
 
 
+def test_a_growing_mode_of_coarse_cells_far_out_is_no_instability():
+    _, model, ends = survey.network(1014)  # the mode moves the means, unlike those at a peak
+    diagram = cpb.branch(model.set(a=ends[0]), "a", ends, start={"x": 0.1})
+    assert all(point.stable for point in points(diagram)) and not diagram.folds
+
+
 def test_cells_on_a_mesh_line_are_stable():
     state = cpb.steady(networks.symmetric(a=3))
     assert state.stable and not state.unmixed

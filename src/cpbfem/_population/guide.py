@@ -40,7 +40,7 @@ class Guide:
         if contested := self._contested(solution):
             accuracy.check_fastest(solution)
         due = self._steps >= self._searched + _SEARCH_EVERY or point.u[-1] in (0, 1)
-        point = (None if due else self._tracked(point, previous)) or self.begin(point)
+        point = (None if due else self._tracked(point, previous)) or self.begin(point, previous)
         now, before = point.spectrum, previous.spectrum
         changed = now and before and now.unstable != before.unstable
         if changed and not contested and not events.turns(previous, point):
@@ -75,10 +75,12 @@ class Guide:
             raise SolveError("no eigenvalue converged")
         return replace(point, spectrum=spectrum)
 
-    def begin(self, point: Point) -> Point:
-        self._searched = self._steps
+    def begin(self, point: Point, previous: Point | None = None) -> Point:
+        self._searched, saddles = self._steps, 0
+        if previous and previous.spectrum:
+            saddles = previous.spectrum.unstable + events.turns(previous, point)
         search = partial(stability.thorough, wanted=1)
-        return replace(point, spectrum=self._spectrum(point, PASSING.near, search))
+        return replace(point, spectrum=self._spectrum(point, PASSING.near, search, saddles))
 
     def _spectrum(
         self, point: Point, near: float, search: Search, saddles: int = 0
@@ -147,9 +149,8 @@ class Guide:
     def _on(self, point: Point, guess: Solution | None) -> Point | None:
         with suppress(SolveError):
             if guess is not None:
-                moved = self.begin(
-                    point_for(point.equations, across(point, guess), point.direction)
-                )
+                moved = point_for(point.equations, across(point, guess), point.direction)
+                moved = self.begin(moved, point)
                 self._sharpened = moved.u
                 return moved
         return None
@@ -164,4 +165,4 @@ class Guide:
 
     def _moved(self, point: Point, solution: Solution) -> Point:
         moved = carried(point, solution)
-        return self._tracked(moved, moved) or self.begin(moved)
+        return self._tracked(moved, moved) or self.begin(moved, moved)

@@ -119,7 +119,7 @@ def genuine(
     real = (leading.imag == 0) & ~zero
     if at_rest and solution.model._is_linear:
         held = np.ones(count, dtype=bool)
-    elif real.all() and (at_rest or count <= saddles):
+    elif real.all() and (visible | (not at_rest)).sum() <= saddles:
         held = ~visible & at_rest  # the modes of a mesh near a singular peak have no moments
     else:
         held = _uncoupled(solution, jacobian, leading, modes)
@@ -140,7 +140,9 @@ def _uncoupled(
     held, n, rate = jacobian.without_scalars(), jacobian.size, solution.rate
     effort = Effort(len(values) + 1, 30, _sharpened(solution, 1e-5))
     if np.abs(values).max() > rate:
-        others = rightmost(held, max(3 * rate, _network_shift(solution)), effort).values
+        others = rightmost(
+            held, max(3 * rate, _network_shift(solution), 2 * values[0].real), effort
+        ).values
     else:
         starts = solution.u[:n], *(mode[:n] for mode in modes[: len(values)])
         others = _growing(held, rate, effort, Spectrum(values, starts))
