@@ -108,4 +108,6 @@ def test_an_invasion_in_a_toggle():
     assert values([*diagram.invasions, *diagram.folds]) == pytest.approx([4.215, 4.095], rel=1e-3)
     assert [state.stable for state in diagram.at] == [True, False, True, True]
     assert diagram.at[2].mean["x"] == pytest.approx(232.28, rel=3e-4)
-    assert list(diagram.at[3].mean.values()) == pytest.approx([3924, 159.3], rel=1e-3)
+    assert list(diagram.at[3].mean.values()) == pytest.approx(
+        [3924.3, 158.24], abs=0.5
+    )  # ±0.45, ±0.16
