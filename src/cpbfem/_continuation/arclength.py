@@ -107,8 +107,9 @@ def arc(a: Point, b: Point, part: int | slice = slice(None)) -> np.ndarray:
 
 def interpolate(a: Point, b: Point, fraction: float) -> tuple[np.ndarray, np.ndarray]:
     """u and the tangent on the arc, or beyond it for a fraction above 1."""
-    cubic, t = arc(a, b), fraction
-    return [t**3, t**2, t, 1] @ cubic, [3 * t**2, 2 * t, 1, 0] @ cubic / distance(a, b)
+    # Entry by entry: a matrix product rounds the shared scalars differently from rank to rank.
+    (c3, c2, c1, c0), t = arc(a, b), fraction
+    return ((c3 * t + c2) * t + c1) * t + c0, ((3 * c3 * t + 2 * c2) * t + c1) / distance(a, b)
 
 
 def roots(polynomial: np.ndarray) -> np.ndarray:

@@ -130,7 +130,7 @@ class Critical(Boundary):
         tangents, slopes = self._gradient(u)
         edges = [i for i in (-2, -1) if u[i] in (0, 1)]
         way = tangents[::-1, edges[0]] * [1, -1] if edges else slopes  # along an edge, or uphill
-        moved = u - self.level * way @ tangents / (way @ slopes)
+        moved = u - self.level * (way[0] * tangents[0] + way[1] * tangents[1]) / (way @ slopes)
         moved[edges] = u[edges]
         return np.r_[moved[:-2], moved[-2:].clip(0, 1)]
 

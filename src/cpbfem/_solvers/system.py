@@ -88,4 +88,5 @@ class System(Protocol):
 
 def dot(comm: MPI.Intracomm, size: int, a: np.ndarray, b: np.ndarray) -> float:
     """Collective. The inner product of two vectors with fields of `size`."""
-    return comm.allreduce(a[:size] @ b[:size]) + a[size:] @ b[size:]
+    end = None if comm.rank == 0 else size  # so that all ranks get the same digits
+    return comm.allreduce(a[:end] @ b[:end])
