@@ -16,7 +16,7 @@ from cpbfem._results.stability import stretches
 
 from .networks import network
 
-SEEDS = range(1000, 1060)
+SEEDS = range(3000, 3060)
 PATIENCE = 180  # seconds, after which a diagram counts as unfinished
 CELLS = 16_384
 PLACES = 0.35, 0.62, 0.85  # of the range's logarithm, at which cells are simulated

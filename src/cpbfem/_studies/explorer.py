@@ -11,7 +11,7 @@ from .._continuation.axis import Axis
 from .._continuation.boundaries import Boundary, Critical, Folds
 from .._continuation.equations import RANGE_LENGTH, SteadyStates
 from .._continuation.tracer import FLAT, Stride, Tracer
-from .._errors import NoPopulation, SolveError
+from .._errors import SolveError
 from .._model.model import Model
 from .._population import accuracy, stability
 from .._population.guide import Guide
@@ -181,7 +181,7 @@ class Explorer:
         place = self.place(piece.states[-1])
         if piece.states[-1].unmixed:
             self.notes.append(f"The curve ends at {place}, among mixtures that are all steady.")
-        elif not (self.kind and isinstance(error, NoPopulation)):  # it has met an invasion
+        elif not (self.kind and isinstance(error, accuracy.Takeover)):  # it has met an invasion
             self.failures.append(f"The curve ends at {place}: {error}.")
 
     def _runs_away(self, piece: Piece, origin: np.ndarray) -> bool:
@@ -205,13 +205,13 @@ class Explorer:
 
     def _record(self, piece: Piece, points: list[Point]) -> None:
         # All or none, as the run may be stopped during any of them.
-        reports = [self._known(point) or self.reporter.on_curve(point) for point in points]
+        reports = [self._known(point, piece) or self.reporter.on_curve(point) for point in points]
         for point, (state, kind) in zip(points, reports, strict=True):
             piece.states.append(state)
             piece.kinds.append(kind)
             piece.track.append([*point.position.tolist(), *point.direction.tolist()])
 
-    def _known(self, point: Point) -> tuple[State, str] | None:
+    def _known(self, point: Point, piece: Piece) -> tuple[State, str] | None:
         """A branch point, or a state asked for, that another piece has passed already."""
         axis = self.axes[-1]
         if point.kind == "branch point":
@@ -221,7 +221,8 @@ class Explorer:
         else:
             return None
         for state, row in self._rows(kind):
-            if np.linalg.norm(row[: len(row) // 2] - point.position) < within:
+            twin = kind == "at" and state in piece.states  # on the other side of a fold
+            if not twin and np.linalg.norm(row[: len(row) // 2] - point.position) < within:
                 return state, kind
         return None
 
