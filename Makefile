@@ -2,6 +2,7 @@
 
 BIN := .venv/bin
 SETUP := sh scripts/setup.sh
+PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 MPI_SECONDS ?= 1200
 # A test that fails on one rank can leave the other waiting.
 MPI_PYTEST := $(BIN)/python scripts/time_limit.py $(MPI_SECONDS) \
@@ -23,13 +24,13 @@ demo: setup
 
 test:
 	@$(SETUP) test
-	$(BIN)/python -m pytest -m "not slow"
+	$(PYTEST) -m "not slow"
 	$(MPI_PYTEST) -m "mpi and not slow"
 
 # Status 5 means that no test has both marks.
 test-slow:
 	@$(SETUP) test
-	$(BIN)/python -m pytest -m slow
+	$(PYTEST) -m slow
 	$(MPI_PYTEST) -m "mpi and slow" || [ $$? -eq 5 ]
 
 lint:

@@ -32,6 +32,14 @@ def test_every_state_at_a_value_asked_for(method):
     assert method != "fem" or diagram.at[0].mean["x"] == pytest.approx(2.1327, rel=1e-4)
 
 
+def test_both_states_just_inside_a_fold():
+    model, ends = cpb.models.feedback(), (0.05, 0.2)
+    fold = max(values(cpb.branch(model, "rho", ends).folds, "rho"))
+    diagram = cpb.branch(model, "rho", ends, at=[fold * (1 - 2e-7)])
+    high, middle, _ = (state.mean["x"] for state in diagram.at)
+    assert 0 < high / middle - 1 < 2e-3
+
+
 def test_a_loop_that_the_homogeneous_population_just_lacks_is_sought():
     model = cpb.Model({"x": "0.01 + 1.9*exp(-(s - 3)^2)*x^2/(1 + x^2)"}, {"s": 0}, f=0.5, m=1)
     assert not cpb.branch(model, "s", (0, 9), method="homogeneous").folds

@@ -7,6 +7,8 @@ import reference
 from reference import micromolar
 
 import cpbfem as cpb
+from cpbfem._errors import NoPopulation
+from cpbfem._population.guide import Guide
 from cpbfem._results.regions import PIXELS, Region, regions
 
 
@@ -139,6 +141,19 @@ def test_the_papers_map():
     assert not chart.cusps
     places = (20, 0.4), (33, 0.25), (3, 0.4), (20, 0.22), (45, 0.4)
     assert [bistable(chart, 1e-6 * iptg, f) for iptg, f in places] == [True] * 2 + [False] * 3
+
+
+def test_a_curve_that_ends_in_a_negative_density_is_a_failure(monkeypatch):
+    check = Guide.check
+
+    def spoiled(guide, point, previous):
+        if len(point.equations.axes) == 2 and 0.6 < point.u[-1] < 0.9:
+            raise NoPopulation("the density changes sign")
+        return check(guide, point, previous)
+
+    monkeypatch.setattr(Guide, "check", spoiled)
+    with pytest.raises(cpb.SolveError, match="changes sign"):
+        cpb.map(cpb.models.feedback(), "rho", (0.05, 0.3), "delta", (0, 0.1), method="homogeneous")
 
 
 def test_no_steady_state_is_not_the_same_as_no_fold():
