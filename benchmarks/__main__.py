@@ -7,7 +7,7 @@ import warnings
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-from . import diagrams, scaling, states, survey, timing
+from . import diagrams, quantiles, scaling, states, survey, timing
 
 BENCHMARKS = {
     "main": diagrams.main_job,
@@ -25,6 +25,7 @@ BENCHMARKS = {
     "map": diagrams.toggle_map,
     "paper": diagrams.whole_paper,
     "survey": survey.survey,
+    "quantiles": quantiles.survey,
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -85,6 +85,34 @@ def fast_mrna(draw):
     }
 
 
+def _chain(draw, *functions):
+    """x is regulated by the last species, y by x, and z by y or, as its reporter, by x."""
+    k = {name: draw.threshold() for name in "xyz"}
+    regulators = "zxy" if functions[2] else "yxx"
+    gains = "a", draw.between(2, 8), draw.between(2, 8)
+    return {
+        name: draw.rate(name, gain, k[name], draw.gene(control or "hill", by, k[by]), draw.decay())
+        for name, by, gain, control in zip("xyz", regulators, gains, functions, strict=True)
+    }
+
+
+def negative_loop(draw):
+    return _chain(draw, "hill_repression", "hill", "hill")
+
+
+def repressor_ring(draw):
+    return _chain(draw, "hill_repression", "hill_repression", "hill_repression")
+
+
+def positive_loop(draw):
+    return _chain(draw, "hill", "hill", "hill")
+
+
+def toggle_with_reporter(draw):
+    return _chain(draw, "hill_repression", "hill_repression", None)
+
+
+TRIPLES = negative_loop, repressor_ring, positive_loop, toggle_with_reporter
 FAMILIES = (
     self_activation,
     toggle,
@@ -95,8 +123,8 @@ FAMILIES = (
 )
 
 
-def network(seed):
-    draw, family = Draw(seed), FAMILIES[seed % len(FAMILIES)]
+def network(seed, families=FAMILIES):
+    draw, family = Draw(seed), families[seed % len(families)]
     rates, middle = family(draw), draw.between(1.5, 4)
     f = round(draw.rng.uniform(0.2, 0.5), 2)
     m = draw.rng.choice([0, 0.3, 0.5, 1, 2], len(rates)).tolist()

@@ -17,8 +17,8 @@ from cpbfem._results.stability import stretches
 from .networks import network
 
 SEEDS = range(3000, 3060)
-PATIENCE = 180  # seconds, after which a diagram counts as unfinished
-CELLS = 16_384
+PATIENCE = 400  # seconds, after which a diagram counts as unfinished
+CELLS, MANY_CELLS = 16_384, 2**20
 PLACES = 0.35, 0.62, 0.85  # of the range's logarithm, at which cells are simulated
 SHIFT = 2e-3  # of the parameter: on a steep stretch, its error explains a difference in the means
 EXCUSES = "linger", "never mix"  # warnings that cells may end where the diagram has no state
@@ -69,7 +69,7 @@ def disagreements(diagram, model):
         for mean in means:
             if not any(agrees(cells, diagram, mean, value) for cells in reached):
                 # Few cells can be shaken out of a state that is near its fold.
-                cells = settled(here, nearest(diagram, mean, value), cells=None)
+                cells = settled(here, nearest(diagram, mean, value), cells=MANY_CELLS)
                 if not (cells and agrees(cells, diagram, mean, value)):
                     ending = text(cells.mean.values()) if cells else "no steady state"
                     yield True, f"a = {value:.4g}: cells go from {text(mean)} to {ending}"

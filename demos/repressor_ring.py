@@ -6,8 +6,7 @@ import cpbfem as cpb
 
 resolution = int(sys.argv[1]) if len(sys.argv) > 1 else None
 
-# All three contents are split alike, so the cells lie along a thin ridge. The mesh resolves its
-# moments and marginals but not its width, and a warning says so.
+# All three contents are split alike, so the cells lie along a thin ridge. The mesh follows it.
 state = cpb.steady(cpb.models.ring(), check=True, resolution=resolution)
 
 print(state)

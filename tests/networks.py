@@ -47,6 +47,18 @@ def stiff_toggle():
     return cpb.Model(rates, {"a": 3}, f=0.34, m=(2, 0.3))
 
 
+def ridge():
+    rates = {"x": "2.65*48.1*(0.0154 + hill(x, 15.8, 3))*hill_repression(y, 1580, 3) - 0.0153*x"}
+    rates["y"] = "1.61e4*(0.0154 + hill(x, 15.8, 3)) - 0.25*y"
+    return cpb.Model(rates, f=0.47, m=(2, 0))
+
+
+def pileup():
+    """A fast mRNA, which is at its balance in nearly all cells."""
+    rates = {"x": "6.33*70*(0.0258 + hill(y, 105, 1)) - 18.6*x", "y": "38.2*x - 0.299*y"}
+    return cpb.Model(rates, f=0.42, m=(1, 2))
+
+
 def values(states, name="a"):
     return [state.parameters[name] for state in states]
 

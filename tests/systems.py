@@ -8,18 +8,20 @@ from cpbfem._fem.mesh import grid_mesh
 from cpbfem._fem.published import Published
 from cpbfem._fem.space import Space
 from cpbfem._population.discretisation import assemble
+from cpbfem._results.coordinates import CONTENTS
 from cpbfem._solvers.linear import Shifted
 
 
-def space(d, intervals, grading=2.0, comm=MPI.COMM_WORLD):
+def space(d, intervals, grading=2.0, comm=MPI.COMM_WORLD, coordinates=CONTENTS):
     line = tuple(np.sinh(grading * np.linspace(0, 1, intervals + 1)) / np.sinh(grading))
-    return Space(grid_mesh(comm, [line] * d), comm, (line,) * d)
+    return Space(grid_mesh(comm, [line] * d, coordinates), comm, (line,) * d, coordinates)
 
 
-def rough_solution(model, intervals, published=False, domain=4):
+def rough_solution(model, intervals, published=False, domain=4, coordinates=CONTENTS):
     """A density with jumps between all cells, and means that are moving."""
     d = len(model.species)
-    scheme = (Published if published else Balance)(space(d, intervals), model, np.full(d, domain))
+    mesh, box = space(d, intervals, coordinates=coordinates), coordinates.to_contents([domain] * d)
+    scheme = (Published if published else Balance)(mesh, model, box)
     system = scheme.upwind
 
     def density(xi):

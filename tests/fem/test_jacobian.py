@@ -6,6 +6,7 @@ import ufl
 from systems import rough_solution
 
 import cpbfem as cpb
+from cpbfem._results.coordinates import CONTENTS, Coordinates
 from cpbfem._solvers.linear import Shifted
 from cpbfem._solvers.system import dot
 
@@ -36,7 +37,10 @@ CASES = {
         False,
     ),
     "terms": (lambda: cpb.models.feedback().with_terms(selection, noise, k=0.3), 12, False),
+    "one ratio": (lambda: cpb.models.toggle(f=0.3), 6, False),
+    "two ratios": (lambda: cpb.models.ring(), 4, False),
 }
+RATIOS = {"one ratio": Coordinates(1, (0,)), "two ratios": Coordinates(1, (0, 2))}
 
 
 def direction(solution, seed):
@@ -50,7 +54,8 @@ def direction(solution, seed):
 @pytest.mark.parametrize("case", CASES)
 def test_jacobian_and_its_transpose(case, comm):
     build, intervals, published = CASES[case]
-    system, u, model = solution = rough_solution(build(), intervals, published)
+    coordinates = RATIOS.get(case, CONTENTS)
+    system, u, model = solution = rough_solution(build(), intervals, published, 4, coordinates)
     v, w, h = direction(solution, 1), direction(solution, 2), 1e-7
     jacobian = solution.jacobian()
 

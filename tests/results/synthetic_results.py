@@ -5,8 +5,9 @@ from functools import reduce
 import numpy as np
 from scipy.special import ndtr
 
-from cpbfem._results.distribution import Distribution, Histogram
+from cpbfem._results.distribution import Distribution
 from cpbfem._results.field import Cells, Field
+from cpbfem._results.histogram import Histogram
 from cpbfem._results.results import Curve, Diagram, Map, States, Trajectory
 from cpbfem._results.state import Run, State
 

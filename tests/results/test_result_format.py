@@ -11,6 +11,8 @@ import pytest
 from synthetic_results import every_kind, make_map, make_run, numbered_cells, window
 
 from cpbfem._results.archive import VERSION
+from cpbfem._results.coordinates import Coordinates
+from cpbfem._results.histogram import Histogram
 from cpbfem._results.results import Curve
 from cpbfem._results.storage import load
 
@@ -34,11 +36,29 @@ def test_every_format_opens(version):
     assert others["map"].curves[0].points[1].parameters["b"] == 1
 
 
+def test_format_3_holds_ratios_and_cells():
+    kept = load(FOLDER / "format_3.npz")._checkpoint
+    ridge, cells = kept["ridge"], kept["cells"]
+    assert ridge._field.coordinates == ridge._distribution.coordinates == Coordinates(0, (1,))
+    drawn = ridge.sample(100)
+    assert drawn["y"] / drawn["x"] == pytest.approx(5, abs=0.1)
+    assert sorted(cells.sample(3)["y"]) == [4, 5, 6]
+
+
 def write_sample():
     """One file with a record of every type."""
     kinds, run = every_kind(), make_run(warnings=["It leaks."])
     diagram, end = kinds["diagram"], replace(kinds["state"], time=6.0)
+    state, ratios = kinds["state"], Coordinates(0, (1,))
+    (x, _), spread = state._distribution.marginals, state._distribution
+    joint = Histogram((*x.edges, np.array([4.9, 5.1])), x.mass[:, None])
     checkpoint = {
+        "ridge": replace(
+            state,
+            _distribution=replace(spread, joint=joint, coordinates=ratios),
+            _field=replace(state._field, coordinates=ratios),
+        ),
+        "cells": replace(state, _distribution=replace(spread, cells=np.arange(1, 7).reshape(2, 3))),
         "last": kinds["state"],
         "step": float("inf"),
         "trajectory": replace(kinds["trajectory"], states=(end,), history=()),

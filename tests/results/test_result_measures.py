@@ -8,7 +8,7 @@ from scipy.stats import lognorm, norm
 from synthetic_results import counted_state, graded, lognormal_state, make_run, make_state
 
 from cpbfem._errors import InputError, ResultWarning
-from cpbfem._results.distribution import Histogram
+from cpbfem._results.histogram import Histogram
 
 X = lognorm(0.5, scale=3)
 ONE = lognormal_state((1, (3, 14), 0.5))

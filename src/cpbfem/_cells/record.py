@@ -63,6 +63,13 @@ class Record:
     def error(self) -> np.ndarray:
         return np.hypot(self.noise, self.variance)
 
+    @property
+    def cv_error(self) -> np.ndarray:
+        """The relative standard error of the cvs, from the scatter of the replicas' own."""
+        within = np.array([census.covariance for census in self.censuses]).diagonal(0, 2, 3)
+        squares = self._average(within / self._means**2)
+        return _standard_error(squares) / (2 * squares.mean(axis=0) + 1e-300)
+
     # Whether the population is steady
 
     @property

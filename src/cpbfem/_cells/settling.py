@@ -108,7 +108,8 @@ class Settling:
         if (spread := sqrt(record.variance.max())) > 0.1:
             raise SolveError(
                 f"The means of a replica fluctuate by {spread:.0%}: the population oscillates or "
-                "switches between states, or there are too few cells. Simulate more cells."
+                "switches between states, its tail is heavy, or there are too few cells. Simulate "
+                "more cells, or use --method fem."
             )
 
     def _require_hope(self, recent: Record) -> None:

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._model.model import Model
-from .._results.distribution import Distribution, Histogram
+from .._results.distribution import Distribution
+from .._results.histogram import Histogram
 from .._results.state import Run, State
 from .population import Population
 from .record import Record
 
 _JOINT_BINS = {1: 256, 2: 64, 3: 32}  # along each species; each divides the marginals' 256
 _MARGINAL_BINS = 256
+_KEPT = 2**17  # cells that a state holds for `sample`, at most
 
 
 def state(model: Model, record: Record, samples: Sequence[Population], run: Run) -> State:
@@ -27,6 +29,7 @@ def state(model: Model, record: Record, samples: Sequence[Population], run: Run)
         cv=by_species(np.sqrt(covariance.diagonal()) / mean),
         growth_rate=record.growth_rate,
         standard_error=by_species(record.error * mean),
+        cv_error=float(record.cv_error.max()),
         _run=run,
         _distribution=_distribution(samples, covariance),
     )
@@ -53,7 +56,15 @@ def _distribution(samples: Sequence[Population], covariance: np.ndarray) -> Dist
         marginals=tuple(Histogram((edges[i],), marginals[i] / total) for i in range(d)),
         joint=Histogram(tuple(edges[:, ::merged]), joint.reshape(shape) / total),
         covariance=covariance,
+        cells=_kept(samples),
     )
+
+
+def _kept(samples: Sequence[Population]) -> np.ndarray:
+    """Evenly from every replica at each time, since neighbours are kin."""
+    stride = -(-sum(sample.size * sample.replicas for sample in samples) // _KEPT)
+    parts = (sample.gather(lambda _, cells: cells[:, ::stride]) for sample in samples)
+    return np.hstack([cells for part in parts for cells in part])
 
 
 def _span(cells: np.ndarray) -> np.ndarray:

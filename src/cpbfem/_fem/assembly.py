@@ -54,6 +54,7 @@ class Assembly:
         # [j, i] and [j]: the derivatives of a_i and Γ by ln⟨x_j⟩ at fixed ξ.
         self.a_slopes = fem.Function(fem.functionspace(mesh, ("Lagrange", degree, (d, d))))
         self.gamma_slopes = fem.Function(self._at_quadrature_points((d,)))
+        self._divisors = fem.Constant(mesh, space.coordinates.divisors(d))
         self.domain = fem.Constant(mesh, np.array(domain, dtype=float))
         self.parameters = {
             name: fem.Constant(mesh, float(value))
@@ -62,12 +63,19 @@ class Assembly:
         }
 
         # Rates such as x·log(x) have no value on the axes, only a limit.
-        self.rate_points = np.maximum(rates.tabulate_dof_coordinates()[:, :d].T, 1e-30, order="C")
+        self.nodes = np.maximum(rates.tabulate_dof_coordinates()[:, :d].T, 1e-30, order="C")
+        self.rate_points = self.nodes.copy()
+        # Where the pivot is zero a ratio moves infinitely fast, and says nothing of its species'
+        # content. So within the pivot's first interval, ratios take it to be at the interval's end.
+        pivot, ratios = space.coordinates.pivot, list(space.coordinates.ratios)
+        self._least_pivot = fem.Constant(mesh, space.nodes[pivot][1] if space.nodes else 0.0)
+        self.rate_points[ratios] *= np.maximum(self.nodes[pivot], self._least_pivot.value)
         points = push_forward(space.ghosted_frames, space.element.quadrature(self._quadrature)[0])
-        self.division_points = np.ascontiguousarray(points.reshape(-1, d).T)
+        points = space.coordinates.to_contents(points.reshape(-1, d))
+        self.division_points = np.ascontiguousarray(points.T)
         self._per_moment = np.repeat(1 / space.scale, space.element.size)
 
-        self.diffusive = False
+        self.diffusive = self.has_gradients = False
         # Writing and hashing the forms costs more than the rest of a small mesh. So those without
         # users' terms are written once, on a template.
         self._template = _template(d, degree) if model and not model.terms else None
@@ -92,15 +100,18 @@ class Assembly:
         )
         g, v, given = self.g, ufl.TestFunction(functions), self.inputs
         xi, n = ufl.SpatialCoordinate(mesh), ufl.FacetNormal(mesh)
-        return weak_form.Symbols(g, v, given.a, given.gamma, self.mu, given.nu, xi, n, dx, dS, ds)
+        a, nu, contents = weak_form.along_axes(
+            given.a, given.nu, xi, self._divisors, self._least_pivot
+        )
+        return weak_form.Symbols(g, v, a, given.gamma, self.mu, nu, xi, contents, n, dx, dS, ds)
 
     def _add_terms(self, model: Model) -> None:
-        """Testing the terms with 1 and ξ_i gives their effect on number and contents."""
+        """Testing the terms with 1 and the contents gives their effect on number and contents."""
         s = self._symbols
         mean = ufl.as_vector([ufl.exp(log) for log in self.inputs.log_mean])
         box = ufl.elem_mult(self.domain, mean)
-        terms = user_terms(model, s, mean, box, self.parameters)
-        tests = [one(s.v), *s.xi]
+        terms, self.has_gradients = user_terms(model, s, mean, box, self.parameters)
+        tests = [one(s.v), *s.contents]
         self._local += terms
         self._integrals += [s.g * test * s.dx for test in tests]
         self._integrals += [ufl.replace(terms, {s.v: test}) for test in tests]
@@ -132,6 +143,17 @@ class Assembly:
             s = a._symbols
             faces = [ufl.max_value(sign * n, 0) for sign in (1, -1) for n in s.n]
             return a._by_cell([face * weak_form.outward_flux(s) * s.ds for face in faces])
+
+        return self._vector(form)
+
+    @cached_property
+    def escapes(self) -> "Vector":
+        """The outflow of 1, of each scaled content c_i, and of each c_i c_j."""
+
+        def form(a: Assembly) -> ufl.Form:
+            s = a._symbols
+            powers = 1, *s.contents, *(c * k for c in s.contents for k in s.contents)
+            return a._by_cell([power * weak_form.outflow(s) * s.ds for power in powers])
 
         return self._vector(form)
 
@@ -225,7 +247,8 @@ class Assembly:
 
     @property
     def _coefficients(self) -> tuple:
-        return *self.inputs, self.g, self.mu, self.a_slopes, self.gamma_slopes
+        slopes, axes = (self.a_slopes, self.gamma_slopes), (self._divisors, self._least_pivot)
+        return *self.inputs, self.g, self.mu, *slopes, *axes
 
 
 @cache

@@ -6,20 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._results.distribution import Histogram
+from .._results import rebinning
+from .._results.coordinates import CONTENTS, Coordinates
+from .._results.histogram import Histogram
 from .element import monomials, push_forward
 from .space import Space
 
 _PARTS = {1: 4, 2: 4, 3: 3}  # per cell and axis, for histograms
+_MOST_PAIRED = 240  # bins along each of two axes whose product or ratio is binned
 
 
 class Moments(NamedTuple):
-    """Of g on the unit box."""
+    """Of g, in the scaled contents c = x/(λ⟨x⟩)."""
 
     mass: float
-    first: np.ndarray  # ∫ ξ_i g
-    second: np.ndarray  # ∫ ξ_i ξ_j g
-    negative: np.ndarray  # ∫ g⁻, then ∫ ξ_i g⁻
+    first: np.ndarray  # ∫ c_i g
+    second: np.ndarray  # ∫ c_i c_j g
+    negative: np.ndarray  # ∫ g⁻, then ∫ c_i g⁻
 
     @property
     def covariance(self) -> np.ndarray:
@@ -31,7 +34,8 @@ class Measures:
 
     def __init__(self, space: Space) -> None:
         self._space, element = space, space.element
-        self._points = push_forward(space.frames, element.points).reshape(-1, space.d)
+        points = push_forward(space.frames, element.points).reshape(-1, space.d)
+        self._points = space.coordinates.to_contents(points)
         self._weighted = (element.weights[:, None] * element.basis).T
 
     def moments(self, u: np.ndarray) -> Moments:
@@ -45,20 +49,41 @@ class Measures:
             matrix[pair] = matrix[pair[::-1]] = value
         return Moments(matrix[0, 0], matrix[0, 1:], matrix[1:, 1:], powers[1, : d + 1])
 
-    def marginals(self, u: np.ndarray, fine: bool = True) -> tuple[Histogram, ...]:
-        """With several bins for each interval of the grid or, unless `fine`, with one."""
-        numbers, stride = self._numbers(u), 1 if fine else _PARTS[self._space.d]
-        return tuple(self._histogram(numbers, [axis], stride) for axis in range(self._space.d))
+    def marginals(self, u: np.ndarray) -> tuple[Histogram, ...]:
+        """Of the scaled contents, with several bins for each interval of the grid."""
+        return self._marginals(self._numbers(u), CONTENTS)
 
-    def importance(self, u: np.ndarray, domain: np.ndarray) -> tuple[Histogram, ...]:
+    def by_interval(self, u: np.ndarray) -> tuple[Histogram, ...]:
+        """Along the grid's own axes, with one bin for each interval."""
+        numbers, d = self._numbers(u), self._space.d
+        return tuple(self._histogram(numbers, [axis], _PARTS[d]) for axis in range(d))
+
+    def importance(
+        self, u: np.ndarray, domain: np.ndarray, coordinates: Coordinates
+    ) -> tuple[Histogram, ...]:
         """Marginals of |g|, in which a cell counts by its contents too."""
         numbers = np.abs(self._numbers(u)) * (1 + self._parts[1] @ domain)
-        return tuple(self._histogram(numbers, [axis], 1) for axis in range(self._space.d))
+        return self._marginals(numbers, coordinates)
 
     def joint(self, u: np.ndarray, most: int) -> Histogram:
-        """With at most `most` bins along an axis."""
-        stride = -(-max(len(edges) - 1 for edges in self._edges) // most)
-        return self._histogram(self._numbers(u), list(range(self._space.d)), stride)
+        """In the grid's coordinates, with at most `most` bins along an axis."""
+        return self._bounded(self._numbers(u), list(range(self._space.d)), most)
+
+    def _marginals(self, numbers: np.ndarray, wanted: Coordinates) -> tuple[Histogram, ...]:
+        """If the grid has ratios and so do the coordinates `wanted`, they share the pivot."""
+        own, marginals = self._space.coordinates, []
+        for axis in range(self._space.d):
+            if power := (axis in own.ratios) - (axis in wanted.ratios):
+                pivot = (own if power > 0 else wanted).pivot
+                pair = self._bounded(numbers, [pivot, axis], _MOST_PAIRED)
+                marginals.append(rebinning.product(pair, power))
+            else:
+                marginals.append(self._histogram(numbers, [axis], 1))
+        return tuple(marginals)
+
+    def _bounded(self, numbers: np.ndarray, axes: list[int], most: int) -> Histogram:
+        stride = -(-max(len(self._edges[axis]) - 1 for axis in axes) // most)
+        return self._histogram(numbers, axes, stride)
 
     @cached_property
     def _edges(self) -> list[np.ndarray]:
@@ -70,7 +95,7 @@ class Measures:
 
     @cached_property
     def _parts(self) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
-        """The integrals of the basis over equal parts of a cell, their centres, and their bins."""
+        """The integrals of the basis over equal parts of a cell, their contents, and their bins."""
         space, element = self._space, self._space.element
         count = _PARTS[space.d] * (1 if space.nodes else 2)
         points = push_forward(element.subdivide(count), element.points)
@@ -81,7 +106,7 @@ class Measures:
             np.searchsorted(edges[1:-1], xi).astype(np.int32)
             for edges, xi in zip(self._edges, centres.T, strict=True)
         ]
-        return integrals.T, centres, bins
+        return integrals.T, space.coordinates.to_contents(centres), bins
 
     def _numbers(self, u: np.ndarray) -> np.ndarray:
         return (self._space.by_cell(u) @ self._parts[0]).ravel()

@@ -8,6 +8,7 @@ import numpy as np
 from dolfinx import graph, mesh
 from mpi4py import MPI
 
+from .._results.coordinates import CONTENTS, Coordinates
 from .element import CELLS
 
 # A cell's vertices as offsets on the grid. The triangles' diagonal points away from the origin.
@@ -19,7 +20,9 @@ _CORNERS = {
 _RADIAL_WEIGHT = 0.1  # below 1, so that sectors are cut across only once they are thin
 
 
-def grid_mesh(comm: MPI.Intracomm, nodes: Sequence[Sequence[float]]) -> mesh.Mesh:
+def grid_mesh(
+    comm: MPI.Intracomm, nodes: Sequence[Sequence[float]], coordinates: Coordinates = CONTENTS
+) -> mesh.Mesh:
     """Collective. Each rank generates only a slice of the cells and vertices."""
     lines = [np.asarray(line) for line in nodes]
     vertices = tuple(len(line) for line in lines)
@@ -33,7 +36,7 @@ def grid_mesh(comm: MPI.Intracomm, nodes: Sequence[Sequence[float]]) -> mesh.Mes
     topology = np.ravel_multi_index(tuple(np.moveaxis(cells, -1, 0)), vertices)
 
     def owner(cell: np.ndarray) -> np.ndarray:
-        return _sectors(lines, cell // len(corners), comm.size)
+        return _sectors(lines, coordinates, cell // len(corners), comm.size)
 
     first = (comm.exscan(len(topology)) or 0) + np.arange(len(topology))
     return create_mesh(comm, topology, x, _partitioner(owner, first))
@@ -56,7 +59,9 @@ def _slice(comm: MPI.Intracomm, count: int) -> np.ndarray:
     return np.arange(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
 
 
-def _sectors(lines: list[np.ndarray], boxes: np.ndarray, size: int) -> np.ndarray:
+def _sectors(
+    lines: list[np.ndarray], coordinates: Coordinates, boxes: np.ndarray, size: int
+) -> np.ndarray:
     """The ranks of grid boxes, in sectors around the origin.
 
     Daughters lie on their mother's ray, so most births stay on their rank. Every rank finds the
@@ -66,7 +71,8 @@ def _sectors(lines: list[np.ndarray], boxes: np.ndarray, size: int) -> np.ndarra
     count = prod(shape)
     sample = np.random.default_rng(0).choice(count, min(count, max(20_000, 500 * size)), False)
     at = np.unravel_index(np.concatenate([sample, boxes]), shape)
-    logs = np.log([line[i] + line[i + 1] for line, i in zip(lines, at, strict=True)])
+    centres = np.column_stack([line[i] + line[i + 1] for line, i in zip(lines, at, strict=True)])
+    logs = np.log(coordinates.to_contents(centres)).T
     radius = logs.mean(axis=0)
     # The small tilt parts the boxes that lie on one ray.
     keys = np.vstack([logs - (1 - 1e-6) * radius, _RADIAL_WEIGHT * radius])

@@ -24,7 +24,7 @@ def birth_matrix(space: Space, daughters: Daughters) -> PETSc.Mat:
     """Collective. Takes the moments of a flux q of mothers to Σ_φ ∫ q(ξ) v(φξ) dξ."""
     total = None
     for number, fractions in daughters:
-        part = _scaling_matrix(space, np.array(fractions))
+        part = _scaling_matrix(space, space.coordinates.from_contents(fractions))
         part.data *= number
         total = part if total is None else total + part
     assert total is not None
@@ -34,7 +34,7 @@ def birth_matrix(space: Space, daughters: Daughters) -> PETSc.Mat:
 
 def _scaling_matrix(space: Space, fractions: np.ndarray) -> sparse.bsr_array:
     width = space.element.size
-    frames, mothers = _send(space, space.frames * fractions, space.global_cells[: space.cells])
+    frames, mothers = send(space, space.frames * fractions, space.global_cells[: space.cells])
     targets, sources = colliding(boxes(space.frames), boxes(frames))
     data, kept, count = np.empty((len(targets), width, width)), np.empty(len(targets), int), 0
     for pairs, blocks in _blocks(space, targets, frames, sources):
@@ -47,19 +47,19 @@ def _scaling_matrix(space: Space, fractions: np.ndarray) -> sparse.bsr_array:
 
 
 def transfer(field: Field, stretch: np.ndarray, space: Space) -> np.ndarray:
-    """Collective. The moments of a stored density whose coordinates are multiplied by `stretch`.
+    """Collective. The moments of a stored density whose contents are multiplied by `stretch`.
 
-    What falls outside the unit box is dropped.
+    It has the space's coordinates. What falls outside the unit box is dropped.
     """
     cells = field.share(space.comm.rank, space.comm.size)
     basis = np.linalg.solve(space.element.to_monomials, cells.coefficients.T).T
     moments = basis * scale(cells.vertices)[:, None]
-    return carry(cells.vertices * stretch, moments[..., None], space)[0]
+    return carry(cells.vertices, stretch, moments[..., None], space)[0]
 
 
-def carry(frames: np.ndarray, moments: np.ndarray, space: Space) -> np.ndarray:
+def carry(frames: np.ndarray, stretch: np.ndarray, moments: np.ndarray, space: Space) -> np.ndarray:
     """Collective. Several densities, given as (cell, basis function, density), onto a space."""
-    frames, moments = _send(space, frames, moments)
+    frames, moments = send(space, frames * space.coordinates.from_contents(stretch), moments)
     targets, sources = colliding(boxes(space.frames), boxes(frames))
     result = np.zeros((space.cells, *moments.shape[1:]))
     for pairs, blocks in _blocks(space, targets, frames, sources):
@@ -68,7 +68,7 @@ def carry(frames: np.ndarray, moments: np.ndarray, space: Space) -> np.ndarray:
     return result.reshape(space.size, -1).T
 
 
-def _send(space: Space, frames: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def send(space: Space, frames: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Collective. Send cells, with their data, only to the ranks whose cells they may meet."""
     comm = space.comm
     if comm.size == 1:

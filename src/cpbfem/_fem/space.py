@@ -13,6 +13,7 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 from mpi4py import MPI
 
+from .._results.coordinates import CONTENTS, Coordinates
 from .._results.field import Cells, Field
 from .element import element, push_forward, scale
 
@@ -20,8 +21,14 @@ Nodes = tuple[tuple[float, ...], ...]
 
 
 class Space:
-    def __init__(self, mesh: Mesh, comm: MPI.Intracomm, nodes: Nodes | None) -> None:
-        self.mesh, self.comm, self.nodes = mesh, comm, nodes
+    def __init__(
+        self,
+        mesh: Mesh,
+        comm: MPI.Intracomm,
+        nodes: Nodes | None,
+        coordinates: Coordinates = CONTENTS,
+    ) -> None:
+        self.mesh, self.comm, self.nodes, self.coordinates = mesh, comm, nodes, coordinates
         self.d: int = mesh.topology.dim
         self.element = element(self.d)
         self.functions = fem.functionspace(mesh, self.element.ufl)
@@ -61,7 +68,7 @@ class Space:
     def field(self, moments: np.ndarray) -> Field:
         coefficients = self.by_cell(moments) / self.scale[:, None] @ self.element.to_monomials.T
         cells = Cells(self.frames, coefficients)
-        return Field(lambda rank, size: cells, self.nodes)
+        return Field(lambda rank, size: cells, self.nodes, self.coordinates)
 
     @cached_property
     def lines(self) -> list[np.ndarray]:

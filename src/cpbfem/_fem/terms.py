@@ -34,15 +34,26 @@ class Context:
         return ufl.elem_div(grad(expression), self._box)
 
 
-def user_terms(model: Model, s: Symbols, mean: Any, box: Any, parameters: Mapping) -> ufl.Form:
-    """The sum of the model's terms, with the fluxes between cells that they imply."""
-    x = {name: box[i] * s.xi[i] for i, name in enumerate(model.species)}
+def user_terms(
+    model: Model, s: Symbols, mean: Any, box: Any, parameters: Mapping
+) -> tuple[ufl.Form, bool]:
+    """The sum of the model's terms with the fluxes that they imply, and whether any has a gradient.
+
+    Those that have one hold only where the axes are the contents.
+    """
     means = {name: mean[i] for i, name in enumerate(model.species)}
-    cells = Context(s.g, s.v, s.dx, x, means, parameters, box)
-    integrand = sum(_integrand(term, cells) for term in model.terms)
+
+    def summed(contents: Any) -> Any:
+        x = {name: box[i] * contents[i] for i, name in enumerate(model.species)}
+        cells = Context(s.g, s.v, s.dx, x, means, parameters, box)
+        return sum(_integrand(term, cells) for term in model.terms)
+
+    if not extract_type(integrand := summed(s.xi), ufl.classes.Grad):
+        volume = ufl.det(grad(s.contents))
+        return ufl.replace(summed(s.contents), {s.g: s.g / volume}) * volume * s.dx, False
     if s.v not in _differentiated(integrand):
-        return integrand * s.dx
-    return integrand * s.dx + _facet_terms(integrand, s)
+        return integrand * s.dx, True
+    return integrand * s.dx + _facet_terms(integrand, s), True
 
 
 def _integrand(term: Callable, cells: Context) -> Any:

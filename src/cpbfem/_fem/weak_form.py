@@ -8,6 +8,9 @@ with the scaled rates a_i = R_i / (λ_i ⟨x_i⟩), and the scalars
 
     μ = ∫ Γ g,      ν_i = d ln⟨x_i⟩/dt = λ_i ∫ a_i g − μ.
 
+Where the mesh follows a ridge, some axes are ratios ξ_i = c_i/c_p of the scaled contents
+c_i = x_i / (λ_i ⟨x_i⟩). Then a and ν are those of the axes, and division leaves the ratios alone.
+
 Birth, the sum over the daughters' fractions φ, couples distant points and so is no UFL form. It
 is the matrix of `overlap.py` applied to `division`.
 """
@@ -26,6 +29,7 @@ class Symbols(NamedTuple):
     mu: Any
     nu: Any
     xi: Any
+    contents: Any  # c(ξ), which is ξ itself but for ratios
     n: Any  # the facet normal
     dx: ufl.Measure
     dS: ufl.Measure  # facets between cells
@@ -56,7 +60,16 @@ def dilution(s: Symbols) -> ufl.Form:
 
 def integrals(s: Symbols) -> list[ufl.Form]:
     """∫ Γ g and ∫ a_i g of Eq. 2.13."""
-    return [rate * s.g * s.dx for rate in (s.gamma, *s.a)]
+    return [rate * s.g * s.dx for rate in (s.gamma, *dot(grad(s.contents), s.a))]
+
+
+def along_axes(a: Any, nu: Any, xi: Any, divisors: Any, least: Any) -> tuple[Any, Any, Any]:
+    """a and ν of the axes from those of the contents, by the quotient rule; and the contents."""
+    ones = ufl.as_vector([1] * len(xi))
+    plain = ones - divisors * ones  # 1 for the axes that are contents
+    pivots = plain + divisors * ufl.as_vector([ufl.max_value(x, least) for x in xi])
+    contents = ufl.elem_mult(xi, plain + divisors * xi)
+    return ufl.elem_div(a - ufl.elem_mult(xi, divisors * a), pivots), nu - divisors * nu, contents
 
 
 def velocity(s: Symbols) -> Any:

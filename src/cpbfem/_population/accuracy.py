@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import NoPopulation, SolveError
 from .._settings import Settings
-from . import diagnosis, stability
+from . import diagnosis, stability, tails
 from .solution import Population, Solution
 
 Resolve = Callable[[Solution], Solution]  # from a guess on another mesh
@@ -16,7 +16,7 @@ Difference = Callable[[Solution, Solution], float]
 RATIO = 1.5  # of intervals between two meshes that are compared
 DEFAULT_TOLERANCE = 2e-3
 ROUGH = 0.3  # negative mass from which a better mesh may still recover
-_CLEAN = 5e-3  # negative mass that needs no finer mesh
+_CLEAN = 5e-3  # negative mass that is no subpopulation
 
 
 class Takeover(NoPopulation):
@@ -61,10 +61,16 @@ def confirmed(population: Population, solution: Solution, resolve: Resolve) -> S
             return solution
         wide = resolve(guess)
         check_fastest(wide)
-        if mean_difference(solution, wide) < DEFAULT_TOLERANCE:
+        if not (np.abs(_log_means(solution) - _log_means(wide)) > DEFAULT_TOLERANCE).any():
             return solution
         solution = fitted(population, wide, resolve)
     raise SolveError("the means keep changing as the domain widens: the density's tail is too long")
+
+
+def _log_means(solution: Solution) -> np.ndarray:
+    """With a heavy tail's share. Those that are infinite or unknown agree with any."""
+    means = tails.completed(solution, diagnosis.moments(solution)).mean
+    return np.log(np.where(np.isfinite(means), means, np.nan))
 
 
 def check_fastest(solution: Solution) -> float:
@@ -88,11 +94,11 @@ def refined(
     resolve: Resolve,
     tolerance: float,
     difference: Difference = mean_difference,
-    shape: bool = True,
+    alike: Callable[[Solution, Solution], bool] = lambda *_: True,
 ) -> Compared:
     """Refine until two meshes differ by less than the tolerance, or no finer one can be had.
 
-    With `shape`, also until the marginals are hardly negative.
+    Unless the tolerance is infinite, they must also be `alike`.
     """
 
     def on_other_mesh(factor: float) -> Solution | None:
@@ -113,8 +119,7 @@ def refined(
         other = None if coarse else on_other_mesh(1 / RATIO)
     while True:
         error = np.inf if other is None else max(difference(best, other), floor)
-        rough = shape and tolerance < np.inf and population.check(best, ROUGH) > _CLEAN
-        if error <= tolerance and not rough:
+        if tolerance == np.inf or (other and error <= tolerance and alike(best, other)):
             return Compared(best, other, floor)
         if (finer := on_other_mesh(RATIO)) is None:
             return Compared(best, other, floor)

@@ -9,6 +9,7 @@ from petsc4py import PETSc
 
 from .._errors import SolveError
 from .._fem.balance import Balance
+from .._fem.conversion import convert
 from .._fem.element import element
 from .._fem.mesh import grid_mesh
 from .._fem.mesh_files import read_space
@@ -55,7 +56,8 @@ class Discretisation:
         else:
             while grid.boxes < 2 * self.comm.size:  # every rank needs cells
                 grid = grid.rescaled(1.5)
-            space = Space(grid_mesh(self.comm, grid.nodes), self.comm, grid.nodes)
+            mesh = grid_mesh(self.comm, grid.nodes, grid.coordinates)
+            space = Space(mesh, self.comm, grid.nodes, grid.coordinates)
         scheme = Published if self.settings.scheme == "published" else Balance
         system = scheme(space, model, np.array(grid.domain))
         system.upwind.grid = grid
@@ -91,15 +93,21 @@ class Discretisation:
     ) -> Solution:
         """A stored density, whose unit box reached to the contents `box`, on a grid."""
         system = self.system(grid, model)
-        moments = transfer(field, box / (system.domain * mean), system.space)
+        move = transfer if field.coordinates == grid.coordinates else convert
+        moments = move(field, box / (system.domain * mean), system.space)
         return assemble(system, moments, mean, model)
 
 
 def carry_modes(modes: Sequence[np.ndarray], old: Scheme, new: Scheme) -> tuple[np.ndarray, ...]:
-    """Collective. Small changes of a solution, such as eigenvectors, onto another mesh."""
+    """Collective. Small changes of a solution, such as eigenvectors, onto another mesh.
+
+    None follow into other coordinates.
+    """
     space, n = old.space, old.upwind.size
+    if space.coordinates != new.space.coordinates:
+        return ()
     moments = np.stack([space.by_cell(old.embed(mode)[:n]) for mode in modes], axis=-1)
-    fields = carry(space.frames * old.domain / new.domain, moments, new.space)
+    fields = carry(space.frames, old.domain / new.domain, moments, new.space)
     return tuple(
         new.project(np.r_[g, mode[old.size :]]) for g, mode in zip(fields, modes, strict=True)
     )

@@ -69,15 +69,13 @@ def _with_room(population: Population, before: Solution, after: Solution) -> Sol
     if not (isinstance(population, Heterogeneous) and population.untruncated):
         return None
     grid, leaking = before.system.grid, diagnosis.outflows(after)[0] > _LEAK
-    if (diagnosis.outflows(after)[0] * grid.domain > 0.01)[
-        np.array(grid.domain) >= WIDEST_DOMAIN
-    ].any():
+    if (diagnosis.outflows(after)[0] * grid.lengths > 0.01)[grid.lengths >= WIDEST_DOMAIN].any():
         raise SolveError(
             "the density spreads without bound, until a few cells hold all the contents"
         )
     if not leaking.any():
         return None
-    return population.meshes.move(before, grid.extended(np.where(leaking, 5, 1) * grid.domain))
+    return population.meshes.move(before, grid.extended(np.where(leaking, 5, 1) * grid.lengths))
 
 
 def _followed(population: Population, solution: Solution) -> Solution | None:

@@ -1,4 +1,7 @@
-"""Choosing the domain λ and the grid lines. Lengths here are contents over their mean, y = λ ξ."""
+"""Choosing the domain λ and the grid lines.
+
+Lengths here are contents over their mean, y = λ ξ, or ratios of those.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,17 +9,24 @@ from math import prod
 
 import numpy as np
 
-from .._results.distribution import Histogram
+from .._results.coordinates import CONTENTS, Coordinates
+from .._results.histogram import Histogram
 
 # By number of species: the spacing in ln y where cells are plenty, and the most intervals.
 _SPACING = {1: 0.04, 2: 0.18, 3: 0.25}
 _MOST_INTERVALS = {1: 800, 2: 110, 3: 20}
 _KNEE = {1: 0.01, 2: 0.04, 3: 0.25}  # below it, a provisional grid is uniform
 _WIDEST_SPACING = {1: 0.15, 2: 0.55, 3: 0.9}
+# Where division moves cells along the pivot's axis alone, a wider interval would keep both
+# daughters of its mothers, and seem to grow by itself.
+_WIDEST_ON_PIVOT = 0.45
 # The spacing stays fine down to this share of the peak density, since the growth of a small
 # subpopulation may decide the whole. Below that it goes as the density to minus this power.
 _PLATEAU = {1: 1e-2, 2: 1e-2, 3: 1}
 _POWER = {1: 1 / 6, 2: 1 / 6, 3: 1 / 4}
+# The share of the cells below which the spacing turns from geometric to uniform. The few with a low
+# ratio may be far out on the pivot's axis, where one interval of it spans all their contents.
+_LOW, _LOW_RATIOS = 2e-3, 1e-7
 _HIGHEST = 25  # a singular density would draw in any number of intervals
 _RIVAL = 0.02  # its weight beside the residents, enough to get the fine spacing
 WIDEST_DOMAIN = 1e7
@@ -26,17 +36,25 @@ TAIL = 1e-8  # the share of the cells and their contents that a domain may cut o
 @dataclass(frozen=True)
 class Grid:
     nodes: tuple[tuple[float, ...], ...]  # ξ, per species
-    domain: tuple[float, ...]
+    domain: tuple[float, ...]  # λ: the largest contents
     fineness: float = 1  # intervals, relative to the usual
+    coordinates: Coordinates = CONTENTS
 
     @classmethod
-    def of(cls, lines: Sequence[np.ndarray], fineness: float = 1) -> "Grid":
+    def of(
+        cls, lines: Sequence[np.ndarray], fineness: float = 1, coordinates: Coordinates = CONTENTS
+    ) -> "Grid":
         nodes = tuple(tuple((line / line[-1]).tolist()) for line in lines)
-        return cls(nodes, tuple(float(line[-1]) for line in lines), fineness)
+        domain = coordinates.to_contents([line[-1] for line in lines])
+        return cls(nodes, tuple(domain.tolist()), fineness, coordinates)
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return self.coordinates.from_contents(self.domain)
 
     @property
     def lines(self) -> list[np.ndarray]:
-        return [np.multiply(*pair) for pair in zip(self.nodes, self.domain, strict=True)]
+        return [np.multiply(*pair) for pair in zip(self.nodes, self.lengths, strict=True)]
 
     @property
     def boxes(self) -> int:
@@ -50,15 +68,16 @@ class Grid:
             at = np.linspace(0, len(line) - 1, count + 1)
             inner = knee * np.sinh(np.interp(at, np.arange(len(line)), np.arcsinh(line / knee)))
             lines.append(np.r_[inner[:-1], line[-1]])
-        return Grid.of(lines, self.fineness * factor)
+        return Grid.of(lines, self.fineness * factor, self.coordinates)
 
-    def extended(self, domain: np.ndarray) -> "Grid":
+    def extended(self, lengths: np.ndarray) -> "Grid":
         """With coarse cells out to a wider domain, and the first one split."""
         lines = []
-        for line, end in zip(self.lines, domain, strict=True):
-            count = int(np.ceil(np.log(end / line[-1]) / _WIDEST_SPACING[len(domain)]))
+        widest = _widest_spacings(len(lengths), self.coordinates)
+        for line, end, spacing in zip(self.lines, lengths, widest, strict=True):
+            count = int(np.ceil(np.log(end / line[-1]) / spacing))
             lines.append(np.r_[0, line[1] / 4, line[1:-1], np.geomspace(line[-1], end, count + 1)])
-        return Grid.of(lines, self.fineness)
+        return Grid.of(lines, self.fineness, self.coordinates)
 
 
 def provisional(domain: Sequence[float], most: int | None, fineness: float = 1) -> Grid:
@@ -76,10 +95,10 @@ def uniform(domain: Sequence[float], intervals: int) -> Grid:
     return Grid.of([np.linspace(0, end, intervals + 1) for end in domain])
 
 
-def tail(marginal: Histogram) -> float:
-    """Beyond which lies less than TAIL of a marginal."""
+def tail(marginal: Histogram, share: float = TAIL) -> float:
+    """Beyond which lies less than a share of a marginal."""
     above = np.cumsum(np.abs(marginal.mass[::-1]))[::-1]
-    return float(marginal.edges[0][np.count_nonzero(above > TAIL)])
+    return float(marginal.edges[0][np.count_nonzero(above > share)])
 
 
 def blend(marginal: Histogram, rival: Histogram, mean: float) -> Histogram:
@@ -91,15 +110,21 @@ def blend(marginal: Histogram, rival: Histogram, mean: float) -> Histogram:
 
 
 def fitted(
-    marginals: Sequence[Histogram], domain: Sequence[float], intervals: int | None, fineness: float
+    marginals: Sequence[Histogram],
+    lengths: Sequence[float],
+    intervals: int | None,
+    fineness: float,
+    coordinates: Coordinates = CONTENTS,
 ) -> Grid:
     """A grid that is fine where the marginals, in y, are large or narrow."""
-    d, lines = len(domain), []
-    for marginal, end in zip(marginals, domain, strict=True):
-        y, counted = _count_intervals(marginal, end, d)
+    d, lines = len(lengths), []
+    widest = _widest_spacings(d, coordinates)
+    for axis, (marginal, end) in enumerate(zip(marginals, lengths, strict=True)):
+        low = _LOW_RATIOS if axis in coordinates.ratios else _LOW
+        y, counted = _count_intervals(marginal, end, d, widest[axis], low)
         count = max(4, round(fineness * (intervals or min(counted[-1], _MOST_INTERVALS[d]))))
         lines.append(np.r_[np.interp(np.arange(count) / count, counted / counted[-1], y), end])
-    return Grid.of(lines, fineness)
+    return Grid.of(lines, fineness, coordinates)
 
 
 def suits(grid: Grid, wanted: Grid) -> bool:
@@ -111,10 +136,19 @@ def suits(grid: Grid, wanted: Grid) -> bool:
     return grid.boxes < 1.5 ** len(grid.domain) * wanted.boxes
 
 
-def _count_intervals(marginal: Histogram, end: float, d: int) -> tuple[np.ndarray, ...]:
+def _widest_spacings(d: int, coordinates: Coordinates) -> np.ndarray:
+    widest = np.full(d, _WIDEST_SPACING[d])
+    if coordinates.ratios:
+        widest[coordinates.pivot] = _WIDEST_ON_PIVOT
+    return widest
+
+
+def _count_intervals(
+    marginal: Histogram, end: float, d: int, widest: float, share: float
+) -> tuple[np.ndarray, ...]:
     """Points y from 0 to `end`, and how many intervals should lie below each."""
     edges, below = marginal.edges[0], np.r_[0, np.cumsum(np.abs(marginal.mass))]
-    low = np.interp(0.002, below / below[-1], edges)
+    low = np.interp(share, below / below[-1], edges)
     knee, spacing = low / 2, _SPACING[d]
     t = np.linspace(0, np.arcsinh(end / knee), 2000)
     y, dt = knee * np.sinh(t), t[1]
@@ -122,7 +156,7 @@ def _count_intervals(marginal: Histogram, end: float, d: int) -> tuple[np.ndarra
     # Peaks higher than a lognormal's with σ = 0.4 get intervals that hold equal numbers of cells.
     height = np.minimum(density / min(density.max(), 1), _HIGHEST)
     wanted = np.maximum(np.minimum(height / _PLATEAU[d], 1) ** _POWER[d], height) / spacing
-    sizes = 1 / np.maximum(wanted, 1 / _WIDEST_SPACING[d])
+    sizes = 1 / np.maximum(wanted, 1 / widest)
     # Sizes may change only gradually, which also leaves the density room to move.
     slope = 0.25 * dt * np.arange(len(sizes)) * spacing / _SPACING[2]
     sizes = np.minimum.accumulate(sizes - slope) + slope

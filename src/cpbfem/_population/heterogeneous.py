@@ -9,11 +9,12 @@ from mpi4py import MPI
 from .._errors import InputError
 from .._model.model import Model
 from .._parallel import together
-from .._results.distribution import Histogram
+from .._results.coordinates import CONTENTS, Coordinates
+from .._results.histogram import Histogram
 from .._results.state import Run, State
 from .._settings import Settings
 from .._solvers.system import Jacobian
-from . import accuracy, diagnosis, grids, kinetics
+from . import accuracy, diagnosis, grids, kinetics, ridges
 from .discretisation import Discretisation, assemble, unknowns
 from .grids import Grid
 from .memory import shortage
@@ -26,6 +27,7 @@ _PAPER_INTERVALS = 45  # 8,281 unknowns
 _MOST_UNKNOWNS = 300_000  # for each rank, when refining unasked
 _SKETCH = 18_000  # unknowns above which a chosen resolution waits for the last solve
 _LEAK = 1e-7  # that an automatic domain allows
+_RINGING = 1e-3  # of a first solution: tails below it are ripples, which reach to any ratio
 _MARGIN = 2.5  # of an automatic domain beyond the tail
 
 
@@ -75,10 +77,9 @@ class Heterogeneous:
     def begin(self, model: Model, start: Start, fineness: float = 1) -> Solution:
         mean = start.centre
         if self.adaptive:
-            pairs = zip(start.marginals, mean, strict=True)
-            marginals = [Histogram((h.edges[0] / m,), h.mass) for h, m in pairs]
-            domain = self.settings.domain or [self.margin * grids.tail(h) for h in marginals]
-            grid = grids.fitted(marginals, domain, self.settings.resolution, fineness)
+            marginals, coordinates = self._axes_of(start, model)
+            lengths = self.settings.domain or [self.margin * grids.tail(h) for h in marginals]
+            grid = grids.fitted(marginals, lengths, self.settings.resolution, fineness, coordinates)
         else:
             grid = self._fixed_grid(self.settings.domain, fineness)
         if (state := start.state) and state._field and state.domain:
@@ -94,13 +95,28 @@ class Heterogeneous:
             raise InputError("The start is too narrow for the mesh. Widen it, or refine the mesh.")
         return self._centred(assemble(system, moments, mean, model), grid)
 
+    def _axes_of(self, start: Start, model: Model) -> tuple[list[Histogram], Coordinates]:
+        """Its marginals in y, and their coordinates. A saved state keeps its own if it may."""
+        marginals, coordinates = list(start.marginals), CONTENTS
+        state = start.state
+        if state and state._field and self._may_follow_ridges(model) and not model.terms:
+            coordinates = state._field.coordinates
+            for axis in coordinates.ratios:
+                marginals[axis] = state._spread().joint.project(axis)
+        scales = 1 / coordinates.from_contents(start.centre)
+        return list(map(Histogram.stretched, marginals, scales)), coordinates
+
+    def _may_follow_ridges(self, model: Model) -> bool:
+        """A fixed λ is a box in the contents. An f for each species changes the ratios."""
+        return self.untruncated and not isinstance(model.parameters.get("f"), tuple)
+
     def _centred(self, solution: Solution, grid: Grid) -> Solution:
         return self.meshes.move(solution, grid, recentre=True)
 
     def restore(self, model: Model, state: State, fineness: float = 1) -> Solution:
         assert state._field is not None and state.domain is not None
         mean = np.array(list(state.mean.values()))
-        grid = Grid(state._field.nodes or (), state.domain, fineness)
+        grid = Grid(state._field.nodes or (), state.domain, fineness, state._field.coordinates)
         solution = self.meshes.place(state._field, mean * state.domain, mean, grid, model)
         if state.time is None:
             solution.u[-self.d - 1 : -1] = 0
@@ -136,31 +152,40 @@ class Heterogeneous:
             return None
         upwind = solution.system.upwind
         grid, moments = upwind.grid, solution.system.embed(solution.u)[: upwind.size]
-        marginals = [
-            Histogram((h.edges[0] * end,), h.mass)
-            for h, end in zip(
-                upwind.measures.importance(moments, upwind.domain), grid.domain, strict=True
-            )
-        ]
+        coordinates = CONTENTS
+        if self._may_follow_ridges(solution.model) and not (rival or upwind.forms.has_gradients):
+            coordinates = ridges.coordinates_for(solution)
+        lengths, cramped = coordinates.from_contents(grid.domain), False
+        importance = upwind.measures.importance(moments, upwind.domain, coordinates)
+        marginals = list(map(Histogram.stretched, importance, lengths))
         if rival:
             pairs = zip(marginals, rival.marginals, solution.mean, strict=True)
             marginals = [grids.blend(own, other, mean) for own, other, mean in pairs]
-        domain, cramped = np.array(grid.domain), False
-        if self.untruncated:
-            leaks = diagnosis.outflows(solution)[0] * (1 + domain)
-            tails = np.array([grids.tail(marginal) for marginal in marginals])
-            needed = self.margin * tails * np.where(leaks > 100 * _LEAK, 3, 1)
-            cramped = bool(((leaks > _LEAK) & (domain < grids.WIDEST_DOMAIN)).any())
-            cramped |= rival is not None and bool((1.3 * tails > domain).any())
-            domain = np.where(leaks > _LEAK, np.maximum(needed, 2 * domain), needed)
-            domain = np.minimum(domain, grids.WIDEST_DOMAIN)
+        if coordinates != grid.coordinates:
+            tails = [grids.tail(h, _RINGING if sketch else grids.TAIL) for h in marginals]
+            lengths, cramped = np.minimum(self.margin * np.array(tails), grids.WIDEST_DOMAIN), True
+        elif self.untruncated:
+            lengths, cramped = self._room(solution, marginals, rival is not None)
         intervals = self.settings.resolution
         if sketch and intervals and unknowns(intervals**self.d, self.d) > _SKETCH:
             intervals = None
-        wanted = grids.fitted(marginals, list(domain), intervals, grid.fineness)
+        wanted = grids.fitted(marginals, list(lengths), intervals, grid.fineness, coordinates)
         if intervals and wanted.boxes != grid.boxes:
             return wanted
         return wanted if cramped or not grids.suits(grid, wanted) else None
+
+    def _room(
+        self, solution: Solution, marginals: list[Histogram], contested: bool
+    ) -> tuple[np.ndarray, bool]:
+        """The lengths that the grid's axes should have, and whether its own are too short."""
+        lengths = solution.system.grid.lengths
+        leaks = diagnosis.outflows(solution)[0] * (1 + lengths)
+        tails = np.array([grids.tail(marginal) for marginal in marginals])
+        needed = self.margin * tails * np.where(leaks > 100 * _LEAK, 3, 1)
+        cramped = (leaks > _LEAK) & (lengths < grids.WIDEST_DOMAIN)
+        cramped |= contested & (1.3 * tails > lengths)
+        wanted = np.where(leaks > _LEAK, np.maximum(needed, 2 * lengths), needed)
+        return np.minimum(wanted, grids.WIDEST_DOMAIN), bool(cramped.any())
 
     def rescaled(self, solution: Solution, factor: float) -> Solution | None:
         grid = solution.system.upwind.grid
@@ -178,13 +203,16 @@ class Heterogeneous:
         if not self.untruncated:
             return None
         grid, mean = solution.system.upwind.grid, solution.mean
-        reach = np.minimum(3 * kinetics.reach(solution.model, mean) / mean, 1e4)
-        return self.meshes.move(
-            solution, grid.extended(np.maximum(3 * np.array(grid.domain), reach))
-        )
+        reach = 3 * kinetics.reach(solution.model, mean) / mean
+        if ratios := list(grid.coordinates.ratios):
+            reach[ratios] *= (mean / kinetics.floor(solution.model, mean))[
+                grid.coordinates.pivot
+            ] / 3
+        lengths = np.maximum(3 * grid.lengths, np.minimum(reach, 1e4))
+        return self.meshes.move(solution, grid.extended(lengths))
 
     def check(self, solution: Solution, negative: float = diagnosis.NEGATIVE) -> float:
         return diagnosis.check(solution, negative)
 
-    def describe(self, solution: Solution, run: Run, detail: Detail) -> State:
-        return diagnosis.describe(solution, run, detail)
+    def describe(self, solution: Solution, run: Run, detail: Detail, steady: bool = False) -> State:
+        return diagnosis.describe(solution, run, detail, steady and self.untruncated)

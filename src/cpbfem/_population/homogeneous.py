@@ -76,7 +76,7 @@ class Homogeneous:
             raise SolveError("the contents die out or grow without bound")
         return 0
 
-    def describe(self, solution: Solution, run: Run, detail: Detail) -> State:
+    def describe(self, solution: Solution, run: Run, detail: Detail, steady: bool = False) -> State:
         model, mean = solution.model, solution.mean
         return State(
             parameters=dict(model.parameters),

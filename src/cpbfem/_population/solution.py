@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from .._model.model import Model
-from .._results.distribution import Histogram
+from .._results.histogram import Histogram
 from .._results.state import Run, State
 from .._solvers.system import Jacobian
 from .starts import Start
@@ -107,4 +107,5 @@ class Population(Protocol):
     def check(self, solution: Solution, negative: float = ...) -> float:
         """Raise SolveError unless it is a population. Returns how negative it is."""
 
-    def describe(self, solution: Solution, run: Run, detail: Detail) -> State: ...
+    def describe(self, solution: Solution, run: Run, detail: Detail, steady: bool = False) -> State:
+        """The moments of a `steady` state include what a heavy tail holds beyond the domain."""

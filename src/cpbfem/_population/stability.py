@@ -174,7 +174,7 @@ def _sharpened(solution: Solution, tolerance: float) -> float:
     So a residual that is small in numbers of cells can still move an eigenvalue far: at λ = 240,
     one of 1e-4 makes a stable toggle look unstable.
     """
-    width = np.max(getattr(solution.system, "domain", 1))
+    width = max(solution.system.upwind.grid.lengths) if solution.system.upwind else 1
     return float(max(tolerance / max(1, width / 5) ** 2, 1e-9))
 
 

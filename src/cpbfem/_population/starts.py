@@ -10,7 +10,8 @@ from scipy import special
 
 from .._errors import InputError
 from .._model.model import Model
-from .._results.distribution import Distribution, Histogram
+from .._results.distribution import Distribution
+from .._results.histogram import Histogram
 from .._results.results import Diagram, States, Trajectory
 from .._results.state import State
 from .._results.storage import load
@@ -46,8 +47,8 @@ def read_start(model: Model, start: Any, spread: Any = None) -> Start:
     return Start(
         np.array(list(state.mean.values())),
         distribution.marginals,
-        _stepwise(distribution.joint),
-        lambda n, rng: np.array(distribution.sample(n, rng)),
+        _stepwise(distribution.density()),
+        distribution.sample,
         state if state._field else None,
     )
 
@@ -157,7 +158,7 @@ def _from_function(model: Model, function: Callable[..., Any]) -> Start:
         raise InputError("The start function does not decay at large contents. Give a density.")
     mean = np.array([h.mass @ h.centres[0] for h in marginals])
     distribution = Distribution(marginals, joint, np.zeros((d, d)))
-    return Start(mean, marginals, density, lambda n, rng: np.array(distribution.sample(n, rng)))
+    return Start(mean, marginals, density, distribution.sample)
 
 
 def _tabulate(density: Density, edges: list[np.ndarray]) -> Histogram:
@@ -181,5 +182,5 @@ def _window(marginal: Histogram, count: int) -> np.ndarray:
 
 
 def _stepwise(joint: Histogram) -> Density:
-    padded = np.pad(np.maximum(joint.density(), 0), 1)
+    padded = np.pad(joint.density(), 1)
     return lambda x: padded[tuple(map(np.searchsorted, joint.edges, x))]

@@ -17,7 +17,7 @@ from .._errors import InputError
 from .field import Cells
 
 FORMAT = "cpbfem result"
-VERSION = 2
+VERSION = 3
 HEADER = "header.json"
 NUMBERS = "numbers.npy"
 

@@ -1,88 +1,95 @@
 """How contents are distributed over the cells, in a form whose size is independent of the mesh."""
 
-from dataclasses import dataclass
-from functools import reduce
-from typing import TYPE_CHECKING
+from dataclasses import astuple, dataclass
+from functools import cached_property
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from scipy.interpolate import PchipInterpolator
+from . import rebinning, ripples
+from .coordinates import CONTENTS, Coordinates
+from .histogram import Histogram
 
-_SUBDIVISIONS = 64  # of a bin, where the cumulative distribution is inverted
-
-
-@dataclass(frozen=True)
-class Histogram:
-    """Fractions of the cells in a grid of bins. They sum to 1; some may be slightly negative."""
-
-    edges: tuple[np.ndarray, ...]  # per axis, increasing, in physical units, unevenly spaced
-    mass: np.ndarray  # one axis per entry of `edges`
-
-    @property
-    def centres(self) -> tuple[np.ndarray, ...]:
-        return tuple((edges[1:] + edges[:-1]) / 2 for edges in self.edges)
-
-    def volumes(self, log: bool | tuple[bool, ...] = False) -> np.ndarray:
-        """The size of each bin, in decades along the axes for which `log` holds."""
-        logs = np.broadcast_to(log, len(self.edges))
-        # Width over centre is finite in the bin that starts at 0, unlike a difference of logs.
-        widths = [
-            np.diff(edges) / (np.log(10) * centres if logarithmic else 1)
-            for edges, centres, logarithmic in zip(self.edges, self.centres, logs, strict=True)
-        ]
-        return reduce(np.multiply.outer, widths)
-
-    def density(self, log: bool | tuple[bool, ...] = False) -> np.ndarray:
-        return self.mass / self.volumes(log)
-
-    def project(self, *axes: int) -> "Histogram":
-        """The histogram of some axes, given in increasing order."""
-        others = tuple(axis for axis in range(self.mass.ndim) if axis not in axes)
-        return Histogram(tuple(self.edges[axis] for axis in axes), self.mass.sum(axis=others))
-
-    def cdf(self, content: np.ndarray) -> np.ndarray:
-        """The fraction of cells below `content`, for one axis."""
-        return np.clip(self._cdf()(np.clip(content, *self.edges[0][[0, -1]])), 0, 1)
-
-    def quantile(self, q: np.ndarray) -> np.ndarray:
-        """The inverse of `cdf`."""
-        (edges,) = self.edges
-        steps = np.arange((len(edges) - 1) * _SUBDIVISIONS + 1) / _SUBDIVISIONS
-        contents = np.interp(steps, np.arange(len(edges)), edges)
-        below = np.maximum.accumulate(self.cdf(contents))
-        top = int(np.argmax(below)) + 1
-        return np.interp(q, below[:top], contents[:top])
-
-    def _cdf(self) -> "PchipInterpolator":
-        from scipy.interpolate import PchipInterpolator
-
-        # Ripples cancel in the running sum; dropping the negative bins would add to the tails.
-        below = np.clip(np.cumsum(np.append(0, self.mass)), 0, self.mass.sum())
-        below = np.maximum.accumulate(below)
-        with np.errstate(over="ignore"):  # it takes the reciprocals of slopes that may be tiny
-            return PchipInterpolator(self.edges[0], below / below[-1])
+_BINS = {2: 160, 3: 64}  # along each axis of a density that is turned into contents
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """The same on every rank."""
+    """The same on every rank. Its methods give the raw histograms without their ripples."""
 
-    marginals: tuple[Histogram, ...]  # per species, finer than the joint histogram
-    joint: Histogram
+    marginals: tuple[Histogram, ...]  # of the contents, finer than the joint histogram
+    joint: Histogram  # in the `coordinates`
     covariance: np.ndarray  # (d, d), from the density itself and not from the bins
+    coordinates: Coordinates = CONTENTS
+    cells: np.ndarray | None = None  # (d, n): some of the simulated cells themselves
 
-    def sample(self, count: int, generator: np.random.Generator) -> list[np.ndarray]:
-        """Random cells, one array a species.
+    def marginal(self, axis: int) -> Histogram:
+        return self._marginals[axis]
+
+    def density(self, *axes: int) -> Histogram:
+        """The joint histogram of some contents, in increasing order; by default of all."""
+        axes = axes or tuple(range(len(self.marginals)))
+        if self.cells is not None and len(axes) == 2 and self._is_ridge(*axes):
+            lines = tuple(_graded(self.marginal(axis), _BINS[2]) for axis in axes)
+            counts = np.histogramdd(self.cells[axes, :].T, lines)[0]
+            return Histogram(lines, counts / counts.sum())
+        if not set(axes) & set(self.coordinates.ratios):
+            return self._joint.project(*axes)
+        kept = sorted({self.coordinates.pivot, *axes})
+        pivot, count = kept.index(self.coordinates.pivot), _BINS[len(axes)]
+        joint = self._joint.project(*kept).subdivided(pivot, count)
+        for axis in set(axes) & set(self.coordinates.ratios):
+            edges = _graded(self.marginal(axis), count)
+            joint = rebinning.scaled(joint, kept.index(axis), pivot, edges)
+        return ripples.softened(joint.project(*map(kept.index, axes)))
+
+    def sample(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        """Random cells, of shape (d, count).
 
         The joint histogram gives each cell its ranks, and the finer marginals its contents.
         """
-        mass = self.joint.mass.clip(0)
-        kept = Histogram(self.joint.edges, mass / mass.sum())
-        chosen = generator.choice(mass.size, count, p=kept.mass.ravel())
-        contents = []
-        for axis, bins in enumerate(np.unravel_index(chosen, mass.shape)):
-            shares = kept.project(axis).mass
-            ranks = np.cumsum(shares)[bins] - shares[bins] * generator.random(count)
-            contents.append(self.marginals[axis].quantile(ranks))
-        return contents
+        if self.cells is not None:
+            known = self.cells.shape[1]
+            return self.cells[:, np.resize(generator.permutation(known), count)]
+        joint, columns = self._joint, []
+        chosen = generator.choice(joint.mass.size, count, p=joint.mass.ravel())
+        for axis, bins in enumerate(np.unravel_index(chosen, joint.mass.shape)):
+            own = joint.project(axis)
+            ranks = np.cumsum(own.mass)[bins] - own.mass[bins] * generator.random(count)
+            finer = own if axis in self.coordinates.ratios else self.marginal(axis)
+            columns.append(finer.quantile(ranks))
+        return self.coordinates.to_contents(np.transpose(columns)).T.copy()
+
+    def _is_ridge(self, i: int, j: int) -> bool:
+        """Whether cells fill so few bins that finer ones are not too noisy."""
+        return self.covariance[i, j] ** 2 > 0.9 * self.covariance[i, i] * self.covariance[j, j]
+
+    @cached_property
+    def _marginals(self) -> tuple[Histogram, ...]:
+        """They are smoothed where the joint density rings, though they may not be negative."""
+        joint, (pivot, ratios) = self.joint, astuple(self.coordinates)
+        negative, smoothed = Histogram(joint.edges, np.maximum(-joint.mass, 0)), []
+        for axis, marginal in enumerate(self.marginals):
+            if axis in ratios:
+                pair = negative.project(*sorted((pivot, axis)))
+                places = int(axis > pivot), int(pivot > axis)
+                own = rebinning.scaled(pair, *places, marginal.edges[0]).mass.sum(axis=places[1])
+            else:
+                below = np.append(0, np.cumsum(negative.project(axis).mass))
+                own = np.diff(np.interp(marginal.edges[0], joint.edges[axis], below))
+            smoothed.append(ripples.marginal(marginal, own, ripples.BLUR[len(self.marginals)]))
+        return tuple(smoothed)
+
+    @cached_property
+    def _joint(self) -> Histogram:
+        pivot = self.coordinates.pivot
+        merged = len(self.marginals[pivot].mass) / self.joint.mass.shape[pivot]
+        return ripples.joint(self.joint, ripples.BLUR[len(self.marginals)] / merged)
+
+
+def _graded(marginal: Histogram, count: int) -> np.ndarray:
+    """Edges whose bins lie halfway between equal numbers of cells and equal factors."""
+    (edges,), (low, high) = marginal.edges, marginal.quantile(np.array([1e-4, 1 - 1e-7]))
+    contents = np.unique([low, high, *edges[(low < edges) & (edges < high)]])
+    counted = marginal.cdf(contents) + np.log(contents / low) / np.log(high / low)
+    inner = np.interp(np.linspace(counted[0], counted[-1], count), counted, np.log(contents))
+    return np.append(0, np.exp(inner))

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .coordinates import CONTENTS, Coordinates
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -24,3 +26,4 @@ class Field:
     # share(rank, size): the cells for one rank of `size`. The shares tile the box once.
     share: Callable[[int, int], Cells]
     nodes: tuple[tuple[float, ...], ...] | None  # the grid lines per species; None for a mesh file
+    coordinates: Coordinates = CONTENTS

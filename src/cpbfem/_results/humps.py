@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 
 from .._errors import ResultWarning
-from .distribution import Histogram
+from .histogram import Histogram
 
 _LEAST_MASS = 0.005  # of a hump; this is what rules out ripples in the tails and in narrow bins
 _LEVELS = 400

@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from .distribution import Histogram
 from .files import atomic, explained
+from .histogram import Histogram
 
 if TYPE_CHECKING:
     import meshio
@@ -37,7 +37,7 @@ def write_series(states: Sequence[State], index: Path) -> None:
         name = f"{number:04d}.vtu"
         with explained(folder / name):
             folder.mkdir(parents=True, exist_ok=True)
-            _mesh(state._spread().joint).write(folder / name)
+            _mesh(state._spread().density()).write(folder / name)
         time = repr(float(state.time or 0))
         ElementTree.SubElement(collection, "DataSet", timestep=time, file=f"{folder.name}/{name}")
     ElementTree.indent(root)

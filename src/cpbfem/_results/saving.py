@@ -65,6 +65,7 @@ class Encoder:
             return {"$array": [self._numbers - value.size, value.shape]}
         if isinstance(value, Field):
             content = {"cells": len(self.fields), "nodes": self.encode(value.nodes)}
+            content["coordinates"] = self.encode(value.coordinates)
             self.fields.append(value)
         elif is_dataclass(value) and type(value).__module__.startswith(str(__package__)):
             content = {

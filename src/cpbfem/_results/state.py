@@ -53,6 +53,8 @@ class State(Record):
     eigenvalues: tuple[complex, ...] | None = None
     unmixed: bool | None = None  # True if other mixtures of its subpopulations are steady too
     error: float | None = None  # estimated relative error of the means
+    cv_error: float | None = None  # and of the cvs
+    quantile_error: float | None = None  # and of the quantiles from 5 to 95 %
     standard_error: dict[str, float] | None = None  # of the means of simulated cells
     parameter_error: float | None = None  # the error bar of a fold or other special point
     resolved: bool | None = None  # False for a fold closer to another than their error bars
@@ -69,12 +71,12 @@ class State(Record):
 
     def marginal(self, species: str) -> tuple[np.ndarray, np.ndarray]:
         """Contents of one species, unevenly spaced, and the probability density around each."""
-        histogram = self._spread().marginals[self._axis(species)]
+        histogram = self._spread().marginal(self._axis(species))
         return histogram.centres[0], histogram.density()
 
     def density(self) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
         """The contents `(x, y, ...)` and the joint density: entry [i, j] is around x[i], y[j]."""
-        joint = self._spread().joint
+        joint = self._spread().density()
         return joint.centres, joint.density()
 
     def quantile(self, species: str, q: ArrayLike) -> Any:
@@ -95,8 +97,9 @@ class State(Record):
         """Pearson's correlation between the contents of two species."""
         i, j, covariance = self._axis(a), self._axis(b), self._spread().covariance
         for name, axis in ((a, i), (b, j)):
-            if not covariance[axis, axis] > 0:
-                raise InputError(f"{name} has no spread, hence no correlation. See `cv`.")
+            if not 0 < covariance[axis, axis] < np.inf:
+                spread = "no finite" if covariance[axis, axis] else "no"
+                raise InputError(f"{name} has {spread} spread, hence no correlation. See `cv`.")
         return float(covariance[i, j] / np.sqrt(covariance[i, i] * covariance[j, j]))
 
     def humps(self, species: str | None = None, *, log: bool = False, dip: float = 0.05) -> int:
@@ -114,11 +117,14 @@ class State(Record):
         if self._homogeneous:
             return 1
         distribution = self._spread()
-        histogram = distribution.joint if joint else distribution.marginals[axis]
+        histogram = distribution.density() if joint else distribution.marginal(axis)
         return count_humps(histogram, log, dip, counted=self._run.settings["method"] == "cells")
 
     def sample(self, n: int, seed: int | None = None) -> dict[str, np.ndarray]:
-        """The contents of `n` cells drawn at random, by species."""
+        """The contents of `n` cells drawn at random, by species.
+
+        Simulated cells are drawn themselves, and repeat only once all that were kept are used.
+        """
         count = checks.whole("n", n)
         generator = np.random.default_rng(None if seed is None else checks.whole("seed", seed))
         if self._homogeneous:

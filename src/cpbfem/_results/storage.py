@@ -6,16 +6,18 @@ from dataclasses import fields
 from typing import Any
 
 from .archive import NUMBERS, Reader, StoredCells
-from .distribution import Distribution, Histogram
+from .coordinates import CONTENTS, Coordinates
+from .distribution import Distribution
 from .field import Field
 from .files import result_path
+from .histogram import Histogram
 from .results import Curve, Diagram, Map, States, Trajectory
 from .state import Run, State
 
 _RESULTS = (State, States, Trajectory, Diagram, Map)
 # A file can make nothing but these, so opening one never runs its author's code.
 _TYPES: dict[str, Any] = {
-    kind.__name__: kind for kind in (*_RESULTS, Curve, Run, Distribution, Histogram)
+    kind.__name__: kind for kind in (*_RESULTS, Curve, Run, Distribution, Histogram, Coordinates)
 }
 
 
@@ -44,7 +46,8 @@ class _Decoder:
         if entry["type"] == "Field":
             index = entry["cells"]
             share = StoredCells(self.reader, index, self.reader.header["chunks"][index])
-            return Field(share, self.decode(entry["nodes"]))
+            coordinates = self.decode(entry.get("coordinates")) or CONTENTS
+            return Field(share, self.decode(entry["nodes"]), coordinates)
         kind = _TYPES[entry["type"]]
         names = {f.name.lstrip("_"): f.name for f in fields(kind)}
         return kind(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
@@ -197,7 +198,8 @@ def _landmark(state: State, axis: Quantity, *across: Quantity) -> dict[str, str]
 def _means(state: State) -> dict[str, str]:
     errors = state.standard_error or {}
     return {
-        f"⟨{name}⟩": f"{mean:.5g}" + (f" ± {errors[name]:.2g}" if name in errors else "")
+        f"⟨{name}⟩": _number(mean, 5)
+        + (f" ± {errors[name]:.2g}" if name in errors and math.isfinite(mean) else "")
         for name, mean in state.mean.items()
     }
 
@@ -217,7 +219,8 @@ def _row(state: State) -> dict[str, str]:
 
 
 def _number(value: float | None, digits: int) -> str:
-    return "" if value is None else f"{value:.{digits}g}"
+    text = "" if value is None else f"{value:.{digits}g}"
+    return {"inf": "infinite", "nan": "unknown"}.get(text, text)
 
 
 def _html_row(tag: str, cells: list[str]) -> str:

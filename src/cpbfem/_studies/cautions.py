@@ -1,15 +1,17 @@
 """The warnings that a result's states call for, one of each kind."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._continuation.axis import Axis
-from .._population import roots
-from .._population.accuracy import DEFAULT_TOLERANCE
-from .._population.diagnosis import collapse
+from .._population import ridges, roots
+from .._population.accuracy import DEFAULT_TOLERANCE, target
+from .._population.diagnosis import TIED, collapse
 from .._population.solution import Solution
+from .._results.discrepancy import SHAPE_TOLERANCE
 from .._results.quantities import parameter_value, quantity
 from .._results.results import Diagram, Map, States, Trajectory
 from .._results.state import State
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 
 _LEAK = 1e-3
 _NEGATIVE = 1e-2
+HEAVY_TAIL = "The density has a heavy tail, whose share of the means and cvs is only estimated."
+_IN_THE_TAIL = "Use quantiles, which do not depend on the tail."
 
 
 def cautions(result: Any, settings: Settings) -> Iterator[str]:
@@ -29,10 +33,13 @@ def cautions(result: Any, settings: Settings) -> Iterator[str]:
         return
     if (collapsed := next(filter(None, map(_collapse, asked)), None)) is not None:
         yield (
-            f"In this model {collapsed}: the contents are tied to each other. Trust the means and "
-            "spreads, not the density's shape. A model with fewer species would serve better."
+            f"In this model {collapsed}: the contents are tied to each other. Marginals and "
+            "moments hold, but the joint density has no width. Fewer species would serve."
         )
+    yield from _tails(result, states)
     if settings.method == "cells":
+        if (error := max((state.cv_error or 0 for state in asked), default=0)) > SHAPE_TOLERANCE:
+            yield f"The cvs may be off by {error:.1%}. Simulate more --cells, or use --method fem."
         return
     if unmixed := [state for state in states if state.unmixed]:
         yield (
@@ -52,16 +59,13 @@ def cautions(result: Any, settings: Settings) -> Iterator[str]:
         )
     if (leak := max(state.leak for state in states)) > _LEAK:
         yield _leak(leak, settings)
-    if (negative := max(state.negative_mass for state in states)) > _NEGATIVE:
-        yield (
-            f"Up to {negative:.1%} of the density is negative, so the mesh does not resolve its "
-            f"shape. {_finer(settings)}"
-        )
+    yield from _shape(result, states, asked, settings)
     exact = [state for state in states if state.parameter_error is None or settings.tol]
     error = max((state.error or 0 for state in exact), default=0)
     if error > (settings.tol or 2.5 * DEFAULT_TOLERANCE):
         limit = " and no finer mesh could be solved on" if settings.tol else ""
-        yield f"The means may be off by {error:.2g} of their value{limit}. {_finer(settings)}"
+        remedy = _IN_THE_TAIL if HEAVY_TAIL in result.warnings else _finer(settings)
+        yield f"The means may be off by {error:.2g} of their value{limit}. {remedy}"
     if settings.mesh:
         yield "There is no error estimate on a mesh from a file. Compare with a finer one."
     elif any(state.error is None for state in asked):
@@ -75,6 +79,51 @@ def cautions(result: Any, settings: Settings) -> Iterator[str]:
             "missing on other meshes. They are marked unresolved, and may be the mesh's making. "
             f"{_finer(settings)}"
         )
+
+
+def _tails(result: Any, states: list[State]) -> Iterator[str]:
+    faults = {"is infinite": np.isinf, "has not converged, and is not given": np.isnan}
+    for name, moment, (fault, has) in product(states[0].mean, ("mean", "cv"), faults.items()):
+        if those := [state for state in states if has(getattr(state, moment)[name])]:
+            yield (
+                f"{_where(result, those)} the {moment} of {name} {fault}: a few cells hold very "
+                "much of it. Use quantiles, or make its production saturate."
+            )
+
+
+def _shape(
+    result: Any, states: list[State], asked: list[State], settings: Settings
+) -> Iterator[str]:
+    """Negative values tell little: where cells pile up on a curve, any mesh has them."""
+    asked = [state for state in asked if state.parameter_error is None]  # not special points
+    errors = {
+        "cvs": max((s.cv_error or 0 for s in asked), default=0),
+        "quantiles and fractions": max((s.quantile_error or 0 for s in asked), default=0),
+    }
+    refined = target(settings) < np.inf and not isinstance(result, Trajectory)
+    for what, error in errors.items():
+        if error > SHAPE_TOLERANCE:
+            remedy = "Use --method cells for them." if refined else _finer(settings)
+            remedy = _IN_THE_TAIL if what == "cvs" and HEAVY_TAIL in result.warnings else remedy
+            yield f"The {what} may be off by {error:.1%}. {remedy}"
+    rough = [state for state in states if state.negative_mass > _NEGATIVE]
+    if rough and (settings.mesh or settings.scheme == "published"):
+        yield (
+            f"Up to {max(state.negative_mass for state in rough):.1%} of the density is negative, "
+            f"so the mesh does not resolve its shape. {_finer(settings)}"
+        )
+    elif any(_misses_ridge(state) for state in rough if state in asked):
+        remedy = "--domain auto or --method cells" if settings.domain else "--method cells"
+        yield (
+            "The cells lie on a ridge that is thinner than the mesh, so the joint density and "
+            f"samples are blurred. Marginals and correlations are not. Use {remedy}."
+        )
+
+
+def _misses_ridge(state: State) -> bool:
+    spread, mean = state._spread(), np.array(list(state.mean.values()))
+    relative = spread.covariance / np.outer(mean, mean)
+    return not spread.coordinates.ratios and bool(ridges.best(relative).ratios)
 
 
 def extinctions(job: "Job", axis: Axis | None = None) -> list[str]:
@@ -136,9 +185,9 @@ def _states(result: Any) -> tuple[list[State], list[State]]:
 
 
 def _collapse(state: State) -> str:
-    if state._distribution is None:
+    if state._distribution is None or not np.isfinite(state._distribution.covariance).all():
         return ""
-    return collapse(state._distribution.covariance, np.array(list(state.mean.values())))
+    return collapse(state._distribution.covariance, np.array(list(state.mean.values())), TIED)
 
 
 def _leak(leak: float, settings: Settings) -> str:

@@ -206,6 +206,8 @@ class Explorer:
     def _record(self, piece: Piece, points: list[Point]) -> None:
         # All or none, as the run may be stopped during any of them.
         reports = [self._known(point, piece) or self.reporter.on_curve(point) for point in points]
+        if not np.isfinite([list(state.mean.values()) for state, _ in reports]).all():
+            raise SolveError("the density's tail grows too heavy for a finite mean")
         for point, (state, kind) in zip(points, reports, strict=True):
             piece.states.append(state)
             piece.kinds.append(kind)

@@ -14,8 +14,10 @@ from .._population.accuracy import Compared, Resolve, Takeover
 from .._population.guide import Guide
 from .._population.relocation import across, crossing, fold_beside, pinned, solution_at, turning
 from .._population.solution import Detail, Solution
+from .._results.discrepancy import SHAPE_TOLERANCE, Discrepancy
 from .._results.state import State
 from .._solvers.eigen import Spectrum
+from .cautions import HEAVY_TAIL
 from .job import Job
 
 
@@ -27,7 +29,11 @@ class Reporter:
 
     def steady(self, solution: Solution, resolve: Resolve) -> tuple[State, Solution]:
         """A state at fixed parameters, refined as far as the settings ask."""
-        compared = self._refined(solution, resolve)
+        self.job.report("estimating the error")
+        tolerance = accuracy.target(self.job.settings)
+        compared = accuracy.refined(
+            self.population, solution, resolve, tolerance, alike=self._alike
+        )
         best = compared.best
         self.population.check(best)
         spectrum = self._spectrum(best)
@@ -38,7 +44,7 @@ class Reporter:
                 "a bifurcation, or is one of a continuum, or the population cycles about it for "
                 "ever. See what it does with `simulate`."
             )
-        return self._state(compared, spectrum, "full"), best
+        return self._state(compared, spectrum, "full", asked=True), best
 
     def on_curve(self, point: Point) -> tuple[State, str]:
         """The state, and its kind as in `Piece`."""
@@ -97,7 +103,11 @@ class Reporter:
             shift = float(np.ptp([axis.coordinate(s.model._value(axis.name)) for s in (a, b)]))
             return max(shift, accuracy.mean_difference(a, b)) if settings.tol else 2 * shift
 
-        compared = self._refined(solution_at(point), resolve, difference, tolerance)
+        self.job.report("estimating the error")
+        tolerance = tolerance or accuracy.target(settings)
+        compared = accuracy.refined(
+            self.population, solution_at(point), resolve, tolerance, difference
+        )
         best, other, _ = compared
         nearby = point.spectrum if best.system is point.equations.system else None
         state = _with_frequency(self._state(compared, self._spectrum(best, nearby), "full"), point)
@@ -108,27 +118,29 @@ class Reporter:
             return replace(state, parameter_error=error, resolved=True)
         return replace(state, resolved=False) if best.system.upwind and not settings.mesh else state
 
-    def _refined(
-        self,
-        solution: Solution,
-        resolve: Resolve,
-        difference: accuracy.Difference = accuracy.mean_difference,
-        tolerance: float | None = None,
-    ) -> Compared:
-        self.job.report("estimating the error")
-        tolerance = tolerance or accuracy.target(self.job.settings)
-        shape = difference is accuracy.mean_difference  # of a special point, only its place counts
-        return accuracy.refined(self.population, solution, resolve, tolerance, difference, shape)
+    def _alike(self, a: Solution, b: Solution) -> bool:
+        return Discrepancy.of(self._described(a), self._described(b)).shape < SHAPE_TOLERANCE
+
+    def _described(self, solution: Solution, detail: Detail = "full") -> State:
+        return self.population.describe(solution, self.job.run, detail, steady=True)
 
     def _spectrum(self, solution: Solution, nearby: Spectrum | None = None) -> Spectrum | None:
         found = nearby and self.guide.spectrum(solution, partial(stability.tracked, nearby=nearby))
         return found or self.guide.spectrum(solution)
 
-    def _state(self, compared: Compared, spectrum: Spectrum | None, detail: Detail) -> State:
+    def _state(
+        self, compared: Compared, spectrum: Spectrum | None, detail: Detail, asked: bool = False
+    ) -> State:
+        """Only a state that was `asked` for gets an error of its quantiles."""
         best, other, floor = compared
-        state = self.population.describe(best, self.job.run, detail)
+        state = self._described(best, detail)
+        if max(state.error or 0, state.cv_error or 0) > accuracy.DEFAULT_TOLERANCE:
+            self.job.warn(HEAVY_TAIL)
+        elif other is None:  # the domain's error alone would flatter it
+            state = replace(state, error=None, cv_error=None)
         if other is not None:
-            state = replace(state, error=max(accuracy.mean_difference(best, other), floor))
+            gaps = Discrepancy.of(state, self._described(other, detail if asked else "numbers"))
+            state = gaps._replace(mean=max(gaps.mean, floor)).added_to(state)
         absent = self.population.is_unmixed(best)
         if absent or (spectrum and spectrum.neutral):
             state = replace(state, unmixed=True)

@@ -14,6 +14,7 @@ from .._population.evolution import Moment, evolve
 from .._population.heterogeneous import Heterogeneous
 from .._population.solution import Population
 from .._population.starts import Start
+from .._results.discrepancy import Discrepancy
 from .._results.results import Trajectory
 from .._results.state import State
 from .._settings import Options, choice, number, positive, several
@@ -104,8 +105,7 @@ def _checked(job: Job, plan: _Plan) -> Trajectory:
 
 def _with_error(state: State, other: State) -> State:
     """Richardson's estimate: between levels, the errors of space and time each fall 3.4-fold."""
-    difference = max(abs(other.mean[name] / mean - 1) for name, mean in state.mean.items())
-    return replace(state, error=difference / 2)
+    return Discrepancy.of(state, other).added_to(replace(state, error=None, cv_error=None), 1 / 2)
 
 
 class _Run:
@@ -218,6 +218,8 @@ def _of_cells(job: Job, plan: _Plan) -> Trajectory:
     for state in _cells.evolve(
         plan.schedule.at, plan.start.draw, job.run, times, breaks=breaks, cells=count, seed=seed
     ):
+        if state.time not in plan.stops:  # the animation needs only the histograms
+            state = replace(state, _distribution=replace(state._spread(), cells=None))
         history.append(state)
         job.reach(result)
         job.report(f"t = {state.time:.4g} of {plan.stops[-1]:g}")

@@ -10,7 +10,7 @@ import numpy as np
 from .._errors import InputError, SolveError
 from .._model.model import Model
 from .._parallel import on_root
-from .._population import kinetics, scan
+from .._population import kinetics, scan, tails
 from .._population.equilibrium import Equilibria
 from .._population.guide import Guide
 from .._population.sensitivity import sensitivities
@@ -134,7 +134,26 @@ def _of_cells(job: Job, start: Start, tol: float | None) -> State:
 
     job.report("simulating cells")
     count, seed = job.settings.cells or _cells.CELLS, job.settings.seed
-    return _cells.steady(job.model, start.draw, job.run, cells=count, seed=seed, tol=tol)
+    state = _cells.steady(job.model, start.draw, job.run, cells=count, seed=seed, tol=tol)
+    return _with_tail(job.model, state)
+
+
+def _with_tail(model: Model, state: State) -> State:
+    """Of simulated cells, which are too few to hold all of a heavy tail."""
+    spread, mean = state._spread(), np.array(list(state.mean.values()))
+    assert spread.cells is not None and state.standard_error and state.cv_error is not None
+    seen = tails.Estimate(mean, spread.covariance)
+    if (found := tails.of_cells(model, seen, state.growth_rate, spread.cells)) is seen:
+        return state
+    errors = np.array(list(state.standard_error.values())) + found.error * found.mean
+    return replace(
+        state,
+        mean=dict(zip(model.species, found.mean.tolist(), strict=True)),
+        cv=dict(zip(model.species, found.cv.tolist(), strict=True)),
+        standard_error=dict(zip(model.species, errors.tolist(), strict=True)),
+        cv_error=state.cv_error + found.cv_error,
+        _distribution=replace(spread, covariance=found.covariance),
+    )
 
 
 def _checked(job: Job, state: State) -> State:

@@ -72,7 +72,7 @@ def draw_marginal(
     """A state that has no distribution is a line at its mean."""
     if state._distribution is None:
         return [(ax.axhline if sideways else ax.axvline)(state.mean[window.species], **style)]
-    histogram = state._distribution.marginals[state._axis(window.species)]
+    histogram = state._distribution.marginal(state._axis(window.species))
     contents, density = histogram.centres[0], histogram.density(window.log)
     # The curve goes on in case the axis is widened, but a spike out there must not set the scale.
     density = np.where(density <= density[window.bins(contents)].max(), density, np.nan)
@@ -86,7 +86,7 @@ def draw_marginal(
 def draw_joint(ax: Axes, state: State, x: Window, y: Window, relative: bool) -> ContourSet:
     """Contours of the density of two species, `relative` to its peak or in its own unit."""
     i, j = state._axis(x.species), state._axis(y.species)
-    histogram = state._spread().joint.project(*sorted((i, j)))
+    histogram = state._spread().density(*sorted((i, j)))
     order = slice(None, None, 1 if i < j else -1)
     xs, ys = histogram.centres[order]
     density = histogram.density((x.log, y.log)[order]).transpose((1, 0)[order])

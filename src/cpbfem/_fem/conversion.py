@@ -1,0 +1,64 @@
+"""Moving a density onto a mesh in other coordinates, in which its cells are curved."""
+
+import numpy as np
+
+from .._results.coordinates import Coordinates
+from .._results.field import Cells, Field
+from .clipping import boxes, colliding
+from .element import monomials, pull_back, push_forward, scale
+from .overlap import send
+from .space import Space
+
+
+def convert(field: Field, stretch: np.ndarray, space: Space) -> np.ndarray:
+    """Collective. The moments of a stored density whose contents are multiplied by `stretch`.
+
+    It is sampled at quadrature points, and then tilted to have its number and contents exactly.
+    """
+    old, new = field.coordinates, space.coordinates
+    own = field.share(space.comm.rank, space.comm.size)
+    reach = _boxes_in(new, stretch * old.to_contents(boxes(own.vertices)))
+    near = Cells(*(send(space, reach, part)[1] for part in (own.vertices, own.coefficients)))
+
+    def density(xi: np.ndarray) -> np.ndarray:
+        points = old.from_contents(new.to_contents(xi.T) / stretch)
+        return _values(near, points) * new.volume(xi.T) / old.volume(points) / stretch.prod()
+
+    element = space.element
+    contents = stretch * old.to_contents(push_forward(own.vertices, element.points))
+    numbers = own.coefficients @ monomials(element.points).T * element.weights
+    numbers *= scale(own.vertices)[:, None] * (new.from_contents(contents) <= 1).all(axis=2)
+    wanted = space.sum(_amounts(numbers, contents).sum(axis=0))
+    return _tilted(space, space.project(density, 6 if space.d == 3 else 10), wanted)
+
+
+def _boxes_in(coordinates: Coordinates, corners: np.ndarray) -> np.ndarray:
+    """Those that hold the boxes of contents with these lowest and highest corners."""
+    corners, pivot = corners.copy(), corners[:, ::-1, [coordinates.pivot]]
+    corners[..., coordinates.ratios] /= np.maximum(pivot, 1e-100)
+    return corners
+
+
+def _values(cells: Cells, points: np.ndarray) -> np.ndarray:
+    cell, point = colliding(boxes(cells.vertices), np.stack([points, points], axis=1))
+    local = pull_back(cells.vertices[cell], points[point, None])[:, 0]
+    values = (monomials(local) * cells.coefficients[cell]).sum(axis=1)
+    if points.shape[1] == 2:  # a triangle fills only part of its box
+        values *= (local >= 0).all(axis=1) & (local.sum(axis=1) <= 1)
+    return np.bincount(point, values, len(points))
+
+
+def _amounts(numbers: np.ndarray, contents: np.ndarray) -> np.ndarray:
+    """The number and contents in each cell, from those at its quadrature points."""
+    return np.column_stack([numbers.sum(axis=1), np.einsum("cq,cqi->ci", numbers, contents)])
+
+
+def _tilted(space: Space, moments: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Multiplied in each cell by a linear function of its contents, which is close to 1."""
+    element, by_cell = space.element, space.by_cell(moments)
+    contents = space.coordinates.to_contents(push_forward(space.frames, element.points))
+    amounts = _amounts(by_cell @ element.basis.T * element.weights, contents) / wanted
+    centres = np.column_stack([np.ones(space.cells), contents.mean(axis=1)]) / wanted
+    lacking = 1 - space.sum(amounts.sum(axis=0))
+    tilt = np.linalg.lstsq(space.sum(amounts.T @ centres), lacking, rcond=1e-6)[0]
+    return (by_cell * (1 + centres @ tilt)[:, None]).ravel()

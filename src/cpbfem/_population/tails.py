@@ -1,0 +1,156 @@
+"""What a heavy tail holds beyond the end of the domain.
+
+Contents that grow in proportion to themselves give a density that falls like a power, and then no
+domain is wide enough for its moments. But so far out the rates are linear, R = J x, and Γ is
+constant. The moments of the cells that escape, with all their descendants, then obey
+
+    μ M₁ = F₁ + J M₁,      μ M₂ = F₂ + J M₂ + M₂ Jᵀ − Γ (1 − Σ_φ φ φᵀ) ∘ M₂,
+
+where F is the flux of each through the domain's faces. A moment that these make grow is infinite.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._fem.measures import Moments
+from .._model.model import Model
+from .solution import Solution
+
+_HEAVY = 1e-4  # the share of a variance that leaks in a generation, from which the tail counts
+_FAR = 30  # times its mean, from which a content is in the tail
+_LIMIT = 1e12  # a factor on such contents, at which rates have their limiting form
+_UNCONVERGED = 0.1  # the relative error from which a moment is not given
+
+
+class Estimate(NamedTuple):
+    """The mean and covariance are infinite where they are in the model, and NaN where unknown."""
+
+    mean: np.ndarray
+    covariance: np.ndarray
+    error: float = 0  # relative, of the means that are given
+    cv_error: float = 0
+
+    @property
+    def cv(self) -> np.ndarray:
+        spread = np.sqrt(np.maximum(np.diag(self.covariance), 0))
+        return spread / np.where(np.isinf(spread), 1, self.mean)
+
+
+class _Flux(NamedTuple):
+    number: float
+    first: np.ndarray
+    second: np.ndarray
+
+
+def truncated(solution: Solution, measured: Moments) -> Estimate:
+    """The means are those of Eq. 2.13, which differ from the density's own where cells leak."""
+    own = measured.first / measured.mass / solution.mean
+    return Estimate(solution.mean, measured.covariance / np.outer(own, own))
+
+
+@np.errstate(all="ignore")
+def completed(solution: Solution, measured: Moments) -> Estimate:
+    """Collective. The moments of a steady state that is untruncated, with the domain's errors."""
+    system, mean, growth = solution.system, solution.mean, abs(solution.u[-1]) or 1
+    system.load(solution.u, solution.model)
+    box, found = system.domain * mean, truncated(solution, measured)
+    number, first, second = np.split(system.forms.escapes.total(), [1, len(mean) + 1])
+    flux = _Flux(number[0], first * box, second.reshape(len(mean), -1) * np.outer(box, box))
+    share = np.abs(np.diag(flux.second)) / growth / (mean * np.maximum(found.cv, 0.01)) ** 2
+    if share.max() < _HEAVY or flux.number <= 0:  # a light tail holds a few times what leaks
+        errors = 4 * np.abs(flux.first / growth / mean).max(), 2 * share.max()
+        return Estimate(mean, found.covariance, *errors)
+    return _closed(solution, box * measured.first, measured.second * np.outer(box, box), flux)
+
+
+def _closed(solution: Solution, first: np.ndarray, second: np.ndarray, flux: _Flux) -> Estimate:
+    """The closure is as good as it is the same at the cells that escape and in the limit."""
+    mean, escaping = solution.mean, flux.first / flux.number
+    far = escaping > _FAR * mean
+
+    def with_tail(more: np.ndarray, squares: np.ndarray) -> Estimate:
+        covariance = second + squares - np.outer(first + more, first + more)
+        return Estimate(first + more, np.where(np.isinf(squares), np.inf, covariance))
+
+    limit = with_tail(*_beyond(solution, np.where(far, _LIMIT * escaping, mean), far, flux))
+    near = with_tail(*_beyond(solution, escaping, far, flux))
+    if solution.model.terms:  # of which the closure knows nothing
+        near = with_tail(0 * first, 0 * second)
+    errors = _gaps(limit.mean, near.mean)
+    # The rates' constant part counts as much as the mean does beside the contents that escape.
+    errors += np.nan_to_num(2 * far * np.abs(limit.mean - first) / escaping, posinf=0)
+    if not solution.model._is_linear:  # the solution has felt only the means on the domain
+        errors += np.nan_to_num(_gaps(limit.mean, mean), posinf=1)
+    return _judged(limit, errors, _gaps(*(np.diag(one.covariance) for one in (limit, near))) / 2)
+
+
+def _gaps(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.where(a == b, 0, np.abs(a / b - 1))
+
+
+def _beyond(
+    solution: Solution, x: np.ndarray, far: np.ndarray, flux: _Flux
+) -> tuple[np.ndarray, np.ndarray]:
+    """M₁ and M₂, with the rates linearised at x. Species that are not `far` out have none."""
+    model, mean, growth, at = solution.model, solution.mean, solution.u[-1], x[:, None]
+    slopes = model._rate_slopes(at, mean) - model._rate_slopes(at, mean, contents=False)
+    scale, both = np.outer(mean, mean), np.outer(far, far)
+    gains = np.nan_to_num(both * slopes[..., 0].T / x * mean / mean[:, None])  # for x/⟨x⟩
+    kept = sum(number * np.outer(share, share) for number, share in model._daughters())
+    losses = growth + min(model._division_rate(at, mean)[0], _LIMIT) * (1 - kept)
+    one = np.eye(len(x))
+    decay = np.diag(losses.ravel()) - np.kron(gains, one) - np.kron(one, gains)
+    second = scale * _sustained(decay, (both * flux.second / scale).ravel()).reshape(scale.shape)
+    first = mean * _sustained(growth * one - gains, far * flux.first / mean)
+    # Cells that divide fast enough to keep the second moment finite soon leave the tail.
+    return np.where(np.isinf(first) & np.isfinite(np.diag(second)), 0, first), second
+
+
+def _sustained(decay: np.ndarray, source: np.ndarray) -> np.ndarray:
+    """The limit of M' = source − decay M."""
+    rates, modes = np.linalg.eig(decay)
+    grows = (np.abs(modes[:, rates.real < 1e-6]) > 1e-6).any(axis=1)
+    return np.where(grows, np.inf, np.linalg.lstsq(decay, source)[0])
+
+
+def _judged(estimate: Estimate, errors: np.ndarray, cv_errors: np.ndarray) -> Estimate:
+    known = errors < _UNCONVERGED
+    spread = cv_errors < _UNCONVERGED
+    spread &= known | np.isinf(np.diag(estimate.covariance))
+    return Estimate(
+        np.where(known, estimate.mean, np.nan),
+        np.where(np.outer(spread, spread), estimate.covariance, np.nan),
+        errors.max(where=known, initial=0),
+        (cv_errors + errors).max(where=spread & known, initial=0),
+    )
+
+
+def of_cells(model: Model, found: Estimate, growth: float, cells: np.ndarray) -> Estimate:
+    """Of a tail that falls like x^(−α), n cells miss about n^(k/α − 1) of the k-th moment."""
+    exponents = _exponents(model, found.mean, growth, cells)
+    if np.isinf(exponents).all():
+        return found
+    errors, cv_errors = (cells.shape[1] ** np.minimum(k / exponents - 1, 0) for k in (1, 2))
+    mean = np.where(exponents <= 1, np.inf, found.mean)
+    covariance = found.covariance + np.diag(np.where(exponents <= 2, np.inf, 0))
+    return _judged(
+        Estimate(mean, covariance), errors * (exponents > 1), cv_errors / 2 * (exponents > 2)
+    )
+
+
+@np.errstate(all="ignore")
+def _exponents(model: Model, mean: np.ndarray, growth: float, cells: np.ndarray) -> np.ndarray:
+    """The lowest order α of a moment that grows, for each species. Infinite for a light tail."""
+    orders, exponents = np.linspace(8, 0.01, 800), np.full(len(mean), np.inf)
+    for i in np.flatnonzero(cells.max(axis=1) > _FAR * mean):
+        x = cells[:, [cells[i].argmax()] * 2]
+        x[i, 1] *= _LIMIT
+        rates, division = model._rates(x, mean), model._division_rate(x, mean)[1]
+        kept = sum(number * share[i] ** orders for number, share in model._daughters())
+        grows = orders * (rates[i] / x[i]).min() > growth + division * (1 - kept)
+        if grows[0]:
+            fed = rates[:, 1] / mean > np.sqrt(_LIMIT) * growth
+            lowest = orders[grows.argmin() - 1]
+            exponents[fed] = np.minimum(exponents[fed], lowest)
+    return exponents

@@ -1,0 +1,56 @@
+"""How far two computations of one state differ, in what users read from it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .histogram import Histogram
+from .state import State
+
+SHAPE_TOLERANCE = 0.01  # on cvs, quantiles and fractions
+_PERCENTS = np.arange(5, 100, 5)
+_QUOTED = np.isin(_PERCENTS, [5, 25, 50, 75, 95])
+
+
+class Discrepancy(NamedTuple):
+    """The largest over the species, each relative."""
+
+    mean: float
+    cv: float
+    quantile: float | None  # unless a state has no distribution
+
+    @classmethod
+    def of(cls, a: State, b: State) -> "Discrepancy":
+        quantile = None
+        if a._distribution and b._distribution:
+            quantile = max(map(_shift, a._distribution.marginals, b._distribution.marginals))
+        return cls(_gap(a.mean, b.mean), _gap(a.cv, b.cv), quantile)
+
+    @property
+    def shape(self) -> float:
+        return max(self.cv, self.quantile or 0)
+
+    def added_to(self, state: State, share: float = 1) -> State:
+        """As its errors, on top of any that it has."""
+        return replace(
+            state,
+            error=(state.error or 0) + share * self.mean,
+            cv_error=(state.cv_error or 0) + share * self.cv,
+            quantile_error=None if self.quantile is None else share * self.quantile,
+        )
+
+
+def _gap(a: dict[str, float], b: dict[str, float]) -> float:
+    """Of the values that both have."""
+    with np.errstate(all="ignore"):
+        gaps = np.abs(np.log(np.divide([*a.values()], [*b.values()])))
+    return float(gaps.max(where=np.isfinite([*a.values()]) & ~np.isnan(gaps), initial=0))
+
+
+def _shift(a: Histogram, b: Histogram) -> float:
+    """Of the usual quantiles. Elsewhere it is enough if the fraction of cells below agrees."""
+    contents = a.quantile(levels := _PERCENTS / 100)
+    shifts = np.abs(np.log(b.quantile(levels) / contents))
+    fractions = np.abs(b.cdf(contents) - levels)
+    return float(np.where(_QUOTED, shifts, np.minimum(shifts, fractions)).max())

@@ -1,0 +1,92 @@
+"""Fractions of the cells in bins."""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    from scipy.interpolate import PchipInterpolator
+
+_SUBDIVISIONS = 64  # of a bin, where the cumulative distribution is inverted
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """They sum to 1. Where finite elements ring, some are negative."""
+
+    edges: tuple[np.ndarray, ...]  # per axis, increasing, in physical units, unevenly spaced
+    mass: np.ndarray  # one axis per entry of `edges`
+
+    @property
+    def centres(self) -> tuple[np.ndarray, ...]:
+        return tuple((edges[1:] + edges[:-1]) / 2 for edges in self.edges)
+
+    def volumes(self, log: bool | tuple[bool, ...] = False) -> np.ndarray:
+        """The size of each bin, in decades along the axes for which `log` holds."""
+        logs = np.broadcast_to(log, len(self.edges))
+        # Width over centre is finite in the bin that starts at 0, unlike a difference of logs.
+        widths = [
+            np.diff(edges) / (np.log(10) * centres if logarithmic else 1)
+            for edges, centres, logarithmic in zip(self.edges, self.centres, logs, strict=True)
+        ]
+        return reduce(np.multiply.outer, widths)
+
+    def density(self, log: bool | tuple[bool, ...] = False) -> np.ndarray:
+        return self.mass / self.volumes(log)
+
+    def project(self, *axes: int) -> "Histogram":
+        """The histogram of some axes, given in increasing order."""
+        others = tuple(axis for axis in range(self.mass.ndim) if axis not in axes)
+        return Histogram(tuple(self.edges[axis] for axis in axes), self.mass.sum(axis=others))
+
+    def stretched(self, factors: ArrayLike) -> "Histogram":
+        factors = np.broadcast_to(factors, len(self.edges))
+        return Histogram(tuple(map(np.multiply, self.edges, factors)), self.mass)
+
+    def subdivided(self, axis: int, count: int) -> "Histogram":
+        """With the bins of one axis split smoothly, into at least `count`."""
+        from scipy.interpolate import PchipInterpolator
+
+        edges, bins = self.edges[axis], self.mass.shape[axis]
+        parts = -(-count // bins)
+        finer = np.interp(np.arange(parts * bins + 1) / parts, np.arange(bins + 1), edges)
+        below = np.insert(np.cumsum(self.mass, axis), 0, 0, axis)
+        with np.errstate(over="ignore"):  # it takes the reciprocals of slopes that may be tiny
+            mass = np.diff(PchipInterpolator(edges, below, axis)(finer), axis=axis)
+        return Histogram((*self.edges[:axis], finer, *self.edges[axis + 1 :]), mass)
+
+    def unsigned(self) -> "Histogram":
+        """For one axis: the nearest cumulative distribution that never falls, of the same mean.
+
+        Ripples cancel in it, whereas dropping the negative bins would add to the tails.
+        """
+        if self.mass.min() >= 0:
+            return self
+        from scipy.optimize import isotonic_regression
+
+        (edges,), below = self.edges, np.cumsum(self.mass) / self.mass.sum()
+        below = isotonic_regression(below[:-1], weights=edges[2:] - edges[:-2]).x
+        return Histogram(self.edges, np.diff(below.clip(0, 1), prepend=0, append=1))
+
+    def cdf(self, content: np.ndarray) -> np.ndarray:
+        """The fraction of cells below `content`, for one axis."""
+        return np.clip(self._cdf()(np.clip(content, *self.edges[0][[0, -1]])), 0, 1)
+
+    def quantile(self, q: np.ndarray) -> np.ndarray:
+        """The inverse of `cdf`."""
+        (edges,) = self.edges
+        steps = np.arange((len(edges) - 1) * _SUBDIVISIONS + 1) / _SUBDIVISIONS
+        contents = np.interp(steps, np.arange(len(edges)), edges)
+        below = np.maximum.accumulate(self.cdf(contents))
+        top = int(np.argmax(below)) + 1
+        return np.interp(q, below[:top], contents[:top])
+
+    def _cdf(self) -> "PchipInterpolator":
+        from scipy.interpolate import PchipInterpolator
+
+        below = np.cumsum(np.append(0, self.unsigned().mass))
+        with np.errstate(over="ignore"):  # it takes the reciprocals of slopes that may be tiny
+            return PchipInterpolator(self.edges[0], below / below[-1])
