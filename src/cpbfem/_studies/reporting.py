@@ -134,7 +134,8 @@ class Reporter:
         """Only a state that was `asked` for gets an error of its quantiles."""
         best, other, floor = compared
         state = self._described(best, detail)
-        if max(state.error or 0, state.cv_error or 0) > accuracy.DEFAULT_TOLERANCE:
+        in_tail = max(state.error or 0, state.cv_error or 0) * (state.leak > 0)  # or it is a ripple
+        if in_tail > accuracy.DEFAULT_TOLERANCE:
             self.job.warn(HEAVY_TAIL)
         elif other is None:  # the domain's error alone would flatter it
             state = replace(state, error=None, cv_error=None)
