@@ -61,7 +61,7 @@ FILES = {
 GRAPH = {module: set(imports(path)) for module, path in FILES.items()}
 
 
-@pytest.mark.parametrize("layer", MAY_IMPORT)
+@pytest.mark.parametrize("layer", sorted(MAY_IMPORT))
 def test_a_layer_imports_only_those_below(layer):
     names = {
         name for module in GRAPH if module.split(".")[1:2] == [layer] for name in GRAPH[module]
