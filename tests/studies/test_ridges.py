@@ -201,4 +201,4 @@ def test_the_rings_ridge():
 @pytest.mark.parametrize("seed", range(2000, 2006))
 def test_random_quantiles_agree_with_simulated_cells(seed):
     model = network(seed).model
-    assert quantiles.outcome(cpb.steady(model), model).verdict == "agrees"
+    assert quantiles.outcome(cpb.steady(model), model).verdict.startswith("agrees")

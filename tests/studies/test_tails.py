@@ -38,6 +38,12 @@ def test_a_heavy_tail_is_saved_drawn_and_restarted(tmp_path):
         saved.correlation("x", "x")
 
 
+def test_no_sensitivity_leaves_out_a_heavy_tail():
+    light, heavy = (cpb.steady(GROWING.set(r=r), sensitivity=True) for r in (0.7, 0.98))
+    assert light.sensitivity["x"]["r"] == pytest.approx(1 / 0.3**2, rel=1e-4)
+    assert heavy.sensitivity is None and warned(heavy, "Sensitivities are left out")
+
+
 def test_a_diagram_tells_where_the_cv_is_infinite():
     diagram = cpb.branch(GROWING, "r", (0.5, 0.97))
     for point in points(diagram):

@@ -28,6 +28,8 @@ _MOST_UNKNOWNS = 300_000  # for each rank, when refining unasked
 _SKETCH = 18_000  # unknowns above which a chosen resolution waits for the last solve
 _LEAK = 1e-7  # that an automatic domain allows
 _RINGING = 1e-3  # of a first solution: tails below it are ripples, which reach to any ratio
+# By number of species: fewer intervals on a ratio's axis would all go to its tails.
+_FEWEST_FOR_RATIOS = {1: 0, 2: 24, 3: 14}
 _MARGIN = 2.5  # of an automatic domain beyond the tail
 
 
@@ -108,7 +110,8 @@ class Heterogeneous:
 
     def _may_follow_ridges(self, model: Model) -> bool:
         """A fixed λ is a box in the contents. An f for each species changes the ratios."""
-        return self.untruncated and not isinstance(model.parameters.get("f"), tuple)
+        enough = (self.settings.resolution or np.inf) >= _FEWEST_FOR_RATIOS[self.d]
+        return enough and self.untruncated and not isinstance(model.parameters.get("f"), tuple)
 
     def _centred(self, solution: Solution, grid: Grid) -> Solution:
         return self.meshes.move(solution, grid, recentre=True)

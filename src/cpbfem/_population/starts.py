@@ -79,6 +79,8 @@ def saved_state(model: Model, start: Any) -> State:
             f"The start has the species {', '.join(states[0].mean)}, and the model has "
             f"{', '.join(model.species)}. Start from a result of this network."
         )
+    if not np.isfinite(list(states[0].mean.values())).all():
+        raise InputError("The start has no finite mean. Give mean contents instead.")
     return states[0]
 
 

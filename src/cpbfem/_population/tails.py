@@ -66,7 +66,7 @@ def completed(solution: Solution, measured: Moments) -> Estimate:
 
 def _closed(solution: Solution, first: np.ndarray, second: np.ndarray, flux: _Flux) -> Estimate:
     """The closure is as good as it is the same at the cells that escape and in the limit."""
-    mean, escaping = solution.mean, flux.first / flux.number
+    mean, escaping = solution.mean, np.abs(flux.first) / flux.number  # ripples have any sign
     far = escaping > _FAR * mean
 
     def with_tail(more: np.ndarray, squares: np.ndarray) -> Estimate:
@@ -96,9 +96,10 @@ def _beyond(
     model, mean, growth, at = solution.model, solution.mean, solution.u[-1], x[:, None]
     slopes = model._rate_slopes(at, mean) - model._rate_slopes(at, mean, contents=False)
     scale, both = np.outer(mean, mean), np.outer(far, far)
-    gains = np.nan_to_num(both * slopes[..., 0].T / x * mean / mean[:, None])  # for x/⟨x⟩
+    gains = both * slopes[..., 0].T / x * mean / mean[:, None]  # for x/⟨x⟩
+    gains = np.nan_to_num(gains).clip(-_LIMIT, _LIMIT)
     kept = sum(number * np.outer(share, share) for number, share in model._daughters())
-    losses = growth + min(model._division_rate(at, mean)[0], _LIMIT) * (1 - kept)
+    losses = growth + np.fmin(model._division_rate(at, mean)[0], _LIMIT) * (1 - kept)
     one = np.eye(len(x))
     decay = np.diag(losses.ravel()) - np.kron(gains, one) - np.kron(one, gains)
     second = scale * _sustained(decay, (both * flux.second / scale).ravel()).reshape(scale.shape)

@@ -113,7 +113,8 @@ def _shape(
             f"so the mesh does not resolve its shape. {_finer(settings)}"
         )
     elif any(_misses_ridge(state) for state in rough if state in asked):
-        remedy = "--domain auto or --method cells" if settings.domain else "--method cells"
+        chosen = settings.domain or settings.resolution
+        remedy = "the automatic domain and mesh, or " * bool(chosen) + "--method cells"
         yield (
             "The cells lie on a ridge that is thinner than the mesh, so the joint density and "
             f"samples are blurred. Marginals and correlations are not. Use {remedy}."

@@ -23,6 +23,8 @@ from . import cautions
 from .job import Job
 from .reporting import Reporter
 
+_IN_TAIL = 1e-4  # of a mean. The tail's share of a derivative can be twenty times that.
+
 
 def steady(
     model: Model,
@@ -93,7 +95,7 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check:
         first = find(job, equilibria, start, means)
         for solution in chain([first], scan.others(equilibria, [first], means) if all else ()):
             state, best = reporter.steady(solution, equilibria.resolve)
-            states.append(replace(state, sensitivity=sensitivities(best)) if sensitivity else state)
+            states.append(_with_sensitivity(job, state, best) if sensitivity else state)
             job.reach(lambda: States(states=tuple(states), complete=False, _run=job.run))
             if check and state.stable is not False:
                 states[-1] = _checked(job, states[-1])
@@ -101,6 +103,16 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check:
         raise SolveError(no_state(job, error)) from None
     states.sort(key=lambda state: -next(iter(state.mean.values())))
     return States(states=tuple(states), _run=job.run)
+
+
+def _with_sensitivity(job: Job, state: State, solution: Solution) -> State:
+    if np.allclose(list(state.mean.values()), solution.mean, rtol=_IN_TAIL, atol=0):
+        return replace(state, sensitivity=sensitivities(solution))
+    job.warn(
+        "Sensitivities are left out, as a heavy tail holds part of a mean beyond the domain. Take "
+        "differences between two runs."
+    )
+    return state
 
 
 def find(job: Job, equilibria: Equilibria, start: Start | None, means: np.ndarray) -> Solution:
@@ -159,7 +171,7 @@ def _with_tail(model: Model, state: State) -> State:
 def _checked(job: Job, state: State) -> State:
     try:
         cells = _of_cells(job.beside("cells"), read_start(job.model, state), None)
-    except SolveError as error:
+    except (SolveError, InputError) as error:
         job.warn(f"Simulated cells could not check the state. {error}")
         return state
     assert cells.standard_error is not None
