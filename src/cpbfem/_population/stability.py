@@ -139,7 +139,7 @@ def _uncoupled(
     """Which of the leading eigenvalues have a partner on or beyond the axis at fixed means."""
     held, n, rate = jacobian.without_scalars(), jacobian.size, solution.rate
     effort = Effort(len(values) + 1, 30, _sharpened(solution, 1e-5))
-    if np.abs(values).max() > rate:
+    if values.imag.any() or np.abs(values).max() > rate:  # Davidson's sees only slow, real ones
         others = rightmost(
             held, max(3 * rate, _network_shift(solution), 2 * values[0].real), effort
         ).values
