@@ -162,6 +162,20 @@ def test_simulated_cells_keep_the_ridge_and_know_their_cvs():
     assert error / 4 < state.cv_error < 0.005
 
 
+def test_the_quantiles_of_simulated_cells_resolve_a_spike():
+    model = cpb.Model({"x": "15*(0.021 + hill(x, 2.98, 2)) - 4.83*x/(0.298 + x)"}, f=0.34, m=0.3)
+    elements = cpb.steady(model, start={"x": 6})
+    cells = cpb.steady(model, start=elements, method="cells", cells=16_000)
+    assert cells.quantile("x", 0.05) == pytest.approx(elements.quantile("x", 0.05), rel=0.005)
+
+
+@slow
+def test_no_mode_grows_where_the_pivot_vanishes():
+    _, model, ends = network(3003)
+    diagram = cpb.branch(model, "a", ends)
+    assert all(point.stable and follows_ridge(point) for point in networks.points(diagram))
+
+
 def test_a_nonlinear_ridge():
     state = cpb.steady(networks.ridge(), start={"x": 2, "y": 200})
     assert state.negative_mass < 0.01 and not state.warnings

@@ -73,6 +73,10 @@ class Assembly:
         points = push_forward(space.ghosted_frames, space.element.quadrature(self._quadrature)[0])
         points = space.coordinates.to_contents(points.reshape(-1, d))
         self.division_points = np.ascontiguousarray(points.T)
+        # Daughters never leave that interval, so a high Γ would make it grow by itself. It is
+        # nearly empty, and its cells divide as if they held at most the means.
+        lowest = np.ix_(ratios, points[:, pivot] < self._least_pivot.value)
+        self.division_points[lowest] = np.minimum(points.T[lowest], 1 / domain[ratios, None])
         self._per_moment = np.repeat(1 / space.scale, space.element.size)
 
         self.diffusive = self.has_gradients = False

@@ -14,7 +14,7 @@ _BINS = {2: 160, 3: 64}  # along each axis of a density that is turned into cont
 
 @dataclass(frozen=True)
 class Distribution:
-    """The same on every rank. Its methods give the raw histograms without their ripples."""
+    """The same on every rank. `marginal` and `density` give the histograms without ripples."""
 
     marginals: tuple[Histogram, ...]  # of the contents, finer than the joint histogram
     joint: Histogram  # in the `coordinates`
@@ -24,6 +24,18 @@ class Distribution:
 
     def marginal(self, axis: int) -> Histogram:
         return self._marginals[axis]
+
+    def quantile(self, axis: int, levels: np.ndarray) -> np.ndarray:
+        """From simulated cells themselves, as a spike may be narrower than their bins."""
+        if self.cells is not None:
+            return np.quantile(self.cells[axis], levels)
+        return self.marginals[axis].quantile(levels)
+
+    def cdf(self, axis: int, contents: np.ndarray) -> np.ndarray:
+        if self.cells is not None:
+            below = np.searchsorted(np.sort(self.cells[axis]), contents, "right")
+            return np.asarray(below / self.cells.shape[1])
+        return self.marginals[axis].cdf(contents)
 
     def density(self, *axes: int) -> Histogram:
         """The joint histogram of some contents, in increasing order; by default of all."""

@@ -84,14 +84,14 @@ class State(Record):
         axis, levels = self._axis(species), checks.numbers("q", q, 0, 1)
         if self._homogeneous:
             return _plain(np.full_like(levels, self.mean[species]))
-        return _plain(self._spread().marginals[axis].quantile(levels))
+        return _plain(self._spread().quantile(axis, levels))
 
     def fraction_above(self, species: str, threshold: ArrayLike) -> Any:
         """The fraction of cells that hold more than `threshold`, which may be an array."""
         axis, contents = self._axis(species), checks.numbers("threshold", threshold)
         if self._homogeneous:
             return _plain(1.0 * (self.mean[species] > contents))
-        return _plain(1 - self._spread().marginals[axis].cdf(contents))
+        return _plain(1 - self._spread().cdf(axis, contents))
 
     def correlation(self, a: str, b: str) -> float:
         """Pearson's correlation between the contents of two species."""
