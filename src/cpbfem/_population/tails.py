@@ -15,6 +15,7 @@ import numpy as np
 
 from .._fem.measures import Moments
 from .._model.model import Model
+from .grids import WIDEST_DOMAIN
 from .solution import Solution
 
 _HEAVY = 1e-4  # the share of a variance that leaks in a generation, from which the tail counts
@@ -58,10 +59,20 @@ def completed(solution: Solution, measured: Moments) -> Estimate:
     number, first, second = np.split(system.forms.escapes.total(), [1, len(mean) + 1])
     flux = _Flux(number[0], first * box, second.reshape(len(mean), -1) * np.outer(box, box))
     share = np.abs(np.diag(flux.second)) / growth / (mean * np.maximum(found.cv, 0.01)) ** 2
-    if share.max() < _HEAVY or flux.number <= 0:  # a light tail holds a few times what leaks
-        errors = 4 * np.abs(flux.first / growth / mean).max(), 2 * share.max()
+    if share.max() < _HEAVY or flux.number <= 0 or _is_confined(solution, flux):
+        errors = 4 * np.abs(flux.first / growth / mean).max(), 2 * share.max()  # a few leaks' worth
         return Estimate(mean, found.covariance, *errors)
     return _closed(solution, box * measured.first, measured.second * np.outer(box, box), flux)
+
+
+def _is_confined(solution: Solution, flux: _Flux) -> bool:
+    """Whether production saturates, so that the tail ends where the domain can still follow."""
+    mean, escaping = solution.mean, np.abs(flux.first) / flux.number
+    far = escaping > _FAR * mean
+    x = np.where(far, _LIMIT * escaping, mean)
+    gains = solution.model._rates(x[:, None], mean)[:, 0] / x
+    grows = (gains[far] > 0.01 * abs(solution.u[-1])).any()
+    return not grows and solution.system.grid.lengths.max() < WIDEST_DOMAIN / 2
 
 
 def _closed(solution: Solution, first: np.ndarray, second: np.ndarray, flux: _Flux) -> Estimate:
