@@ -21,7 +21,8 @@ PATIENCE = 300  # seconds, after which a diagram counts as unfinished
 CELLS, MANY_CELLS = 16_384, 2**20
 PLACES = 0.35, 0.62, 0.85  # of the range's logarithm, at which cells are simulated
 SHIFT = 2e-3  # of the parameter: on a steep stretch, its error explains a difference in the means
-EXCUSES = "linger", "never mix"  # warnings that cells may end where the diagram has no state
+# Warnings that cells may end where the diagram shows no stable state.
+EXCUSES = "linger", "never mix", "stability of some states is unknown"
 
 
 class Outcome(NamedTuple):
