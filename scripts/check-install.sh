@@ -30,8 +30,9 @@ check() (
         venv/bin/cpbfem paper --figure $number --out figure$number
         has_figure figure$number
     done
-    # This compiles the C sources that the package must carry.
+    # These need the C sources and the meshes that the package must carry.
     venv/bin/cpbfem steady feedback --method cells --start x=1
+    venv/bin/cpbfem steady toggle --mesh graded --no-stability
     rm -rf venv
 )
 

@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import sys
-from importlib.resources import files
 from pathlib import Path
 
 import meshio
@@ -108,7 +107,7 @@ def test_time_limit(clone, seconds, code, status):
 
 
 def triangles(name):
-    mesh = meshio.read(files("cpbfem") / "meshes" / name)
+    mesh = meshio.read(ROOT / "meshes" / name)
     corners = mesh.points[mesh.cells_dict["triangle"], :2]
     areas = abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 2
     assert (corners.min(), corners.max(), areas.sum()) == pytest.approx((0, 1, 1))

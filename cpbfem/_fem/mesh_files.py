@@ -14,7 +14,8 @@ from .._parallel import on_root, together
 from .mesh import create_mesh
 from .space import Space
 
-_SHIPPED = Path(__file__).parents[1] / "meshes"
+# Inside the package when it is installed, and beside it in a checkout.
+_SHIPPED = [folder / "meshes" for folder in Path(__file__).parents[1:3]]
 
 
 def read_space(comm: MPI.Intracomm, name: str, d: int) -> Space:
@@ -37,7 +38,7 @@ def read_space(comm: MPI.Intracomm, name: str, d: int) -> Space:
 
 
 def _find(name: str) -> Path:
-    for path in Path(name), _SHIPPED / f"{name}.msh":
+    for path in Path(name), *(folder / f"{name}.msh" for folder in _SHIPPED):
         if path.is_file():
             if path.suffix.lower() not in (".msh", ".xdmf"):
                 raise InputError(f"{path} is not a mesh file. Give a Gmsh .msh or an .xdmf file.")
