@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Any, Literal, TypedDict
 
 from ._errors import InputError
-from ._model.model import Model
+from ._model.cell_model import CellModel
 from ._model.names import unknown
 from ._model.units import in_unit
 
@@ -57,9 +57,7 @@ class Settings:
         return values | {"domain": list(self.domain) if self.domain else "auto"}
 
 
-def settings(model: Model, options: Options) -> Settings:
-    if not isinstance(model, Model):
-        raise InputError(f"{model!r} is not a Model. Make one with cpbfem.models.load(...).")
+def settings(model: CellModel, options: Options) -> Settings:
     for name in options:
         if name not in Options.__annotations__:
             raise InputError(unknown(name, "option", Options.__annotations__))
@@ -147,7 +145,7 @@ def _domain(given: dict[str, Any], d: int) -> tuple[float, ...] | None:
     return tuple(values * (d // len(values))) if given.get("method", "fem") == "fem" else None
 
 
-def _check_together(settings: Settings, given: dict[str, Any], model: Model) -> None:
+def _check_together(settings: Settings, given: dict[str, Any], model: CellModel) -> None:
     sizes = [name for name in ("resolution", "mesh", "tol") if name in given]
     if "mesh" in sizes and len(sizes) > 1:
         raise InputError(f"{' and '.join(sizes)} each choose the mesh. Give only one of them.")

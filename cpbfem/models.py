@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from cpbfem._model.model import Model
+from ._model.model import Model, public_model
 
 __all__ = ["feedback", "load", "ring", "toggle"]
 
@@ -55,6 +55,6 @@ def load(name_or_path: str | os.PathLike[str], /, **values: Any) -> Model:
     """
     if isinstance(name_or_path, str) and name_or_path in _BUILT_IN:
         return _BUILT_IN[name_or_path](**values)
-    from cpbfem._model.files import read_model
+    from ._readers.files import read_model
 
-    return read_model(name_or_path, values, _BUILT_IN)
+    return public_model(read_model(name_or_path, values, _BUILT_IN))

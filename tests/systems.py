@@ -19,7 +19,7 @@ def space(d, intervals, grading=2.0, comm=MPI.COMM_WORLD, coordinates=CONTENTS):
 
 def rough_solution(model, intervals, published=False, domain=4, coordinates=CONTENTS):
     """A density with jumps between all cells, and means that are moving."""
-    d = len(model.species)
+    model, d = model._cell, len(model.species)
     mesh, box = space(d, intervals, coordinates=coordinates), coordinates.to_contents([domain] * d)
     scheme = (Published if published else Balance)(mesh, model, box)
     system = scheme.upwind

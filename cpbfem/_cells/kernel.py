@@ -11,8 +11,8 @@ import numpy as np
 import sympy as sp
 
 from .._errors import SolveError
+from .._model.cell_model import CellModel
 from .._model.division import Partition
-from .._model.model import Model
 from .._model.symbolic import Symbolic
 from .build import load
 from .codegen import translate
@@ -74,9 +74,9 @@ class Kernel:
         self._library.advance.argtypes = [pointer, key, count, pointer, pointer, count, pointer]
 
     @np.errstate(all="ignore")
-    def coefficients(self, model: Model, means: np.ndarray) -> np.ndarray:
+    def coefficients(self, model: CellModel, means: np.ndarray) -> np.ndarray:
         """What the compiled code needs of the parameters and of each row of `means`."""
-        values = self._coefficients(model._vector(), means.T)
+        values = self._coefficients(model.vector(), means.T)
         result = np.empty((len(means), len(values)))
         for j, value in enumerate(values):
             result[:, j] = value
@@ -137,8 +137,8 @@ class Kernel:
         )
 
 
-def compiled(model: Model) -> Kernel:
-    return _kernel(model._symbolic, model.species)
+def compiled(model: CellModel) -> Kernel:
+    return _kernel(model.symbolic, model.species)
 
 
 _kernel = lru_cache(maxsize=32)(Kernel)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, SolveError
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._parallel import together
 from .kernel import Kernel, Step, compiled
 
@@ -38,7 +38,7 @@ class Population:
     random: dict[int, np.random.Generator]
 
     @classmethod
-    def drawn(cls, model: Model, draw: Draw, comm: Any, cells: int, seed: int) -> "Population":
+    def drawn(cls, model: CellModel, draw: Draw, comm: Any, cells: int, seed: int) -> "Population":
         # A replica's bias falls as 1/size and the noise as 1/√cells, so let size grow as √cells.
         replicas = max(16, isqrt(cells) // 32)
         size, d = cells // replicas, len(model.species)
@@ -52,7 +52,7 @@ class Population:
         own = together(self.comm, lambda: [task(*item) for item in self.cells.items()])
         return np.array([result for part in self.comm.allgather(own) for result in part])
 
-    def census(self, model: Model) -> Census:
+    def census(self, model: CellModel) -> Census:
         mean = self.gather(lambda _, cells: cells.mean(axis=1))
         require_bounded(model, mean, 1e-100, 1e100)
         rates = self._mean_rates(model, mean)
@@ -79,11 +79,11 @@ class Population:
         cells = {r: np.tile(cells, factor) for r, cells in self.cells.items()}
         return replace(self, size=self.size * factor, cells=cells)
 
-    def _mean_rates(self, model: Model, mean: np.ndarray) -> np.ndarray:
+    def _mean_rates(self, model: CellModel, mean: np.ndarray) -> np.ndarray:
         coefficients = self.kernel.coefficients(model, mean)
         return self.gather(lambda r, cells: self.kernel.mean_rates(coefficients[r], cells))
 
-    def _coupling(self, model: Model, mean: np.ndarray, production: np.ndarray) -> float:
+    def _coupling(self, model: CellModel, mean: np.ndarray, production: np.ndarray) -> float:
         nudge = 1e-3
         changes = [
             self._mean_rates(model, mean * (1 + nudge * unit))[:, :-1] - production
@@ -92,7 +92,7 @@ class Population:
         return float(np.median((np.abs(changes) / mean).sum(axis=0), axis=0).max() / nudge)
 
 
-def require_bounded(model: Model, mean: np.ndarray, low: Any, high: Any) -> None:
+def require_bounded(model: CellModel, mean: np.ndarray, low: Any, high: Any) -> None:
     """Raise SolveError unless every replica's means lie between `low` and `high`."""
     if (fallen := (mean <= low).any(axis=0)).any():
         raise SolveError(

@@ -7,7 +7,7 @@ from math import sqrt
 from numbers import Integral
 
 from .._errors import InputError, ResultWarning
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._results.state import Run, State
 from .population import Draw, Population
 from .record import Record
@@ -20,7 +20,7 @@ _FEWEST_CELLS = 1000
 
 
 def steady(
-    model: Model,
+    model: CellModel,
     draw: Draw,
     run: Run,
     *,
@@ -42,7 +42,7 @@ def steady(
 
 
 def evolve(
-    model_at: Callable[[float], Model],
+    model_at: Callable[[float], CellModel],
     draw: Draw,
     run: Run,
     stops: Sequence[float],

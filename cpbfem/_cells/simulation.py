@@ -11,7 +11,7 @@ from math import inf, nextafter, sqrt
 import numpy as np
 
 from .._errors import SolveError
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._signals import may_stop
 from .kernel import Step
 from .population import Census, Population
@@ -21,17 +21,17 @@ _WORK = 2000.0  # Runge-Kutta steps that the average cell may take in half a gen
 
 @dataclass(frozen=True)
 class Schedule:
-    model_at: Callable[[float], Model]
+    model_at: Callable[[float], CellModel]
     breaks: Collection[float] = ()
     horizon: float = inf  # when the run ends
 
-    def near(self, time: float, side: float) -> Model:
+    def near(self, time: float, side: float) -> CellModel:
         """The model at `time`, or at a break, next to it on the way to the time `side`."""
         if time in self.breaks:
             time = nextafter(time + 1e-9 * (side - time), side)
         return self.model_at(time)
 
-    def first(self) -> Model:
+    def first(self) -> CellModel:
         return self.near(0.0, self.end_of_stretch(0.0, 1.0))
 
     def end_of_stretch(self, time: float, until: float) -> float:
@@ -86,7 +86,7 @@ class Simulation:
             self.time, self.model, self.population, self.census = end, model, population, after
         return max(shared, individual)
 
-    def _plan(self, end: float, model: Model) -> Step:
+    def _plan(self, end: float, model: CellModel) -> Step:
         length = end - self.time
         # Work is earned by progress, so a hopelessly stiff run ends early with a message.
         earned = 10 + _WORK * length / min(self._longest(), self.schedule.horizon / 100)
@@ -94,7 +94,7 @@ class Simulation:
             length=length,
             tolerance=self.accuracy / 10,  # the cells' errors add up to about half of this
             budget=min(self._budget, _WORK) + earned,
-            partition=self.schedule.near(self.time + length / 2, end)._partition,
+            partition=self.schedule.near(self.time + length / 2, end).partition,
             mean=self.census.mean,
             start=self._coefficients(self.model, 0),
             end=self._coefficients(model, length),
@@ -137,7 +137,7 @@ class Simulation:
         relative = np.nan_to_num(bend / np.abs([first, middle, last]).max(axis=0))
         return float(np.median(relative, axis=0).max())
 
-    def _coefficients(self, model: Model, ahead: float) -> np.ndarray:
+    def _coefficients(self, model: CellModel, ahead: float) -> np.ndarray:
         # One extreme cell can give its replica a drift that lasts for only an instant.
         change = np.clip(ahead * self.census.drift, -1, 1)
         return self.population.kernel.coefficients(model, self.census.mean * np.exp(change))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._results.distribution import Distribution
 from .._results.histogram import Histogram
 from .._results.state import Run, State
@@ -16,7 +16,7 @@ _MARGINAL_BINS = 256
 _KEPT = 2**17  # cells that a state holds for `sample`, at most
 
 
-def state(model: Model, record: Record, samples: Sequence[Population], run: Run) -> State:
+def state(model: CellModel, record: Record, samples: Sequence[Population], run: Run) -> State:
     """Collective. Moments come from the record, and histograms from the samples."""
     mean, covariance = record.mean, record.covariance
 

@@ -10,6 +10,7 @@ from typing import Any, cast
 import cpbfem
 
 from .._errors import InputError, SolveError
+from .._model.model import cell_model
 from .._parallel import on_root
 from .._results.files import result_path
 from .._results.output import write_outputs
@@ -34,7 +35,7 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
     parameters = values.assignments(arguments.set, "--set", "f=0.25")
     each = values.each(arguments.each) if arguments.each else [{}]
     models = [cpbfem.models.load(arguments.model, **parameters | one) for one in each]
-    settings(models[0], cast(Options, options))
+    settings(cell_model(models[0]), cast(Options, options))
     if not arguments.each:
         return lambda progress: study(models[0], progress=progress, **options)
 

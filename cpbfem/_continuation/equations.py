@@ -40,7 +40,7 @@ class SteadyStates:
         return other
 
     def join(self, state: np.ndarray, model: Any) -> np.ndarray:
-        return np.r_[state, [axis.coordinate(model._value(axis.name)) for axis in self.axes]]
+        return np.r_[state, [axis.coordinate(model.value(axis.name)) for axis in self.axes]]
 
     def position(self, u: np.ndarray) -> np.ndarray:
         return self.metric @ u[self.layout.size :]

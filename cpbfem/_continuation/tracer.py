@@ -9,10 +9,7 @@ import numpy as np
 
 from .._errors import NoPopulation, SolveError
 from . import crossings, events
-from .arclength import (
-    Point,
-    distance,
-)
+from .arclength import Point, distance
 from .steps import ANGLE, SHORT, advance, headed, hides_turns, leaving, polished, roughness_of
 from .stretches import Stride, outside, stretch
 

@@ -18,7 +18,7 @@ from ufl.algorithms.map_integrands import map_integrand_dags
 from ufl.algorithms.replace import Replacer
 
 from .._cache import cache_folder, compiling, require_compiler
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._parallel import on_root
 from . import weak_form
 from .element import push_forward, scale
@@ -43,7 +43,9 @@ class Assembly:
     The rates are interpolated with `degree`, and integrated exactly on triangles.
     """
 
-    def __init__(self, space: Space, model: Model | None, domain: np.ndarray, degree: int) -> None:
+    def __init__(
+        self, space: Space, model: CellModel | None, domain: np.ndarray, degree: int
+    ) -> None:
         self.space, mesh, d, self._quadrature = space, space.mesh, space.d, degree + 3
         rates = fem.functionspace(mesh, ("Lagrange", degree, (d,)))
         a, gamma = fem.Function(rates), fem.Function(self._at_quadrature_points(()))
@@ -109,7 +111,7 @@ class Assembly:
         )
         return weak_form.Symbols(g, v, a, given.gamma, self.mu, nu, xi, contents, n, dx, dS, ds)
 
-    def _add_terms(self, model: Model) -> None:
+    def _add_terms(self, model: CellModel) -> None:
         """Testing the terms with 1 and the contents gives their effect on number and contents."""
         s = self._symbols
         mean = ufl.as_vector([ufl.exp(log) for log in self.inputs.log_mean])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._solvers.system import Jacobian
 from .assembly import Assembly
 from .matrices import Action, product
@@ -28,7 +28,7 @@ class Balance:
 
     grid: Any  # for whoever chose the mesh to remember it by
 
-    def __init__(self, space: Space, model: Model, domain: np.ndarray, degree: int = 2) -> None:
+    def __init__(self, space: Space, model: CellModel, domain: np.ndarray, degree: int = 2) -> None:
         self.space, self.domain = space, np.asarray(domain, dtype=float)
         self.comm, self.size, self.d = space.comm, space.size, space.d
         self.dofs = space.total_cells * space.element.size
@@ -59,14 +59,14 @@ class Balance:
     def project(self, u: np.ndarray) -> np.ndarray:
         return u
 
-    def residual(self, u: np.ndarray, model: Model) -> np.ndarray:
+    def residual(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         forms = self.forms
         self.load(u, model)
-        births = product(self._birth(model._daughters()))(forms.division()[0])
+        births = product(self._birth(model.daughters()))(forms.division()[0])
         scalars = self._scalar_equations(u[self.size :], forms.integrals.total())
         return np.concatenate([forms.local()[0] + births, scalars])
 
-    def consistent(self, u: np.ndarray, model: Model) -> np.ndarray:
+    def consistent(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         self.load(u, model)
         rates = self._scalar_equations(np.zeros(2 * self.d + 1), self.forms.integrals.total())
         return np.concatenate([u[: self.size + self.d], rates[self.d : -1] - rates[-1], rates[-1:]])
@@ -84,7 +84,7 @@ class Balance:
             growth, production = growth + per_unit[0], production + per_unit[1:]
         return np.concatenate([nu, production - mu - nu, [growth - mu]])
 
-    def jacobian(self, u: np.ndarray, model: Model, moving: bool = True) -> Jacobian:
+    def jacobian(self, u: np.ndarray, model: CellModel, moving: bool = True) -> Jacobian:
         """Unless the box is `moving` with the means, they act only through the model's rates."""
         forms, d, scalars = self.forms, self.d, u[self.size :]
         field = self.field_operator(u, model)
@@ -104,7 +104,7 @@ class Balance:
             corner[d:-1, :d] -= np.diag(self.domain * integrals[1 : d + 1])
         return Jacobian(self.comm, field, columns, rows, corner, self.differential)
 
-    def field_operator(self, u: np.ndarray, model: Model) -> UpwindOperator:
+    def field_operator(self, u: np.ndarray, model: CellModel) -> UpwindOperator:
         """The Jacobian at fixed means."""
         self.load(u, model)
         forms, gamma = self.forms, self.forms.inputs.gamma.x.array
@@ -116,10 +116,10 @@ class Balance:
         local = forms.local_matrix()
         # Upwinding leaves about half of the blocks between neighbours exactly zero.
         local = local.select(np.einsum("bij,bij->b", local.data, local.data) != 0)
-        birth = self._birth(model._daughters())
+        birth = self._birth(model.daughters())
         return UpwindOperator(self.comm, local, self._division[1], birth, forms.diffusive)
 
-    def load(self, u: np.ndarray, model: Model) -> None:
+    def load(self, u: np.ndarray, model: CellModel) -> None:
         """Give the forms their coefficients."""
         forms, inputs, d = self.forms, self.forms.inputs, self.d
         forms.set_density(u[: self.size])
@@ -128,21 +128,21 @@ class Balance:
         for name, constant in forms.parameters.items():
             constant.value = model.parameters[name]
         mean, box = self._box(u)
-        inputs.a.x.array[:] = (model._rates(box * forms.rate_points, mean) / box).T.ravel()
-        fastest = _FASTEST if model._definition.is_power_law else np.inf
-        gamma = model._division_rate(box * forms.division_points, mean)
+        inputs.a.x.array[:] = (model.rates(box * forms.rate_points, mean) / box).T.ravel()
+        fastest = _FASTEST if model.definition.is_power_law else np.inf
+        gamma = model.division_rate(box * forms.division_points, mean)
         inputs.gamma.x.array[:] = np.minimum(gamma, fastest)
 
     def _box(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean = np.exp(u[self.size : self.size + self.d])
         return mean, (self.domain * mean)[:, None]
 
-    def _load_slopes(self, u: np.ndarray, model: Model, moving: bool) -> None:
+    def _load_slopes(self, u: np.ndarray, model: CellModel, moving: bool) -> None:
         forms, (mean, box) = self.forms, self._box(u)
-        slopes = model._rate_slopes(box * forms.rate_points, mean, moving) / box
+        slopes = model.rate_slopes(box * forms.rate_points, mean, moving) / box
         slopes[np.diag_indices(self.d)] -= moving * forms.inputs.a.x.array.reshape(-1, self.d).T
         forms.a_slopes.x.array[:] = np.moveaxis(slopes, -1, 0).ravel()
-        slopes = model._division_slopes(box * forms.division_points, mean, moving)
+        slopes = model.division_slopes(box * forms.division_points, mean, moving)
         forms.gamma_slopes.x.array[:] = slopes.T.ravel()
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from dolfinx import fem
 from petsc4py import PETSc
 
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._solvers.system import Jacobian
 from .balance import Balance
 from .matrices import Action, product
@@ -22,7 +22,7 @@ from .sweep import factorise
 
 
 class Published:
-    def __init__(self, space: Space, model: Model, domain: np.ndarray) -> None:
+    def __init__(self, space: Space, model: CellModel, domain: np.ndarray) -> None:
         # The paper's uniform mesh is coarse where Hill functions are steep. Quadratic rates would
         # move its left folds by up to 0.8 µM.
         upwind = Balance(space, model, domain, degree=4)
@@ -44,11 +44,11 @@ class Published:
         n = self.upwind.size
         return np.concatenate([self.solve_mass(self._restrict(u[:n])), u[n:]])
 
-    def residual(self, u: np.ndarray, model: Model) -> np.ndarray:
+    def residual(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         r, n = self.upwind.residual(self.embed(u), model), self.upwind.size
         return np.concatenate([self._restrict(r[:n]), r[n:]])
 
-    def consistent(self, u: np.ndarray, model: Model) -> np.ndarray:
+    def consistent(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         scalars = self.upwind.consistent(self.embed(u), model)[self.upwind.size :]
         return np.concatenate([u[: self.size], scalars])
 
@@ -65,7 +65,7 @@ class Published:
             self._births = factors, self.restricted(*factors)
         return self._births[1]
 
-    def jacobian(self, u: np.ndarray, model: Model) -> Jacobian:
+    def jacobian(self, u: np.ndarray, model: CellModel) -> Jacobian:
         full, pull = self.upwind.jacobian(self.embed(u), model), product(self.trial, True)
         assert isinstance(full.field, UpwindOperator)
         return replace(

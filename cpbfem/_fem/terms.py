@@ -11,7 +11,7 @@ from ufl.algorithms import expand_derivatives, extract_type
 from ufl.algorithms.check_arities import ArityMismatch
 
 from .._errors import InputError
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .weak_form import Symbols, upwind_flux
 
 _PENALTY = 30  # enough to keep quadratics coercive on all three kinds of cell
@@ -35,7 +35,7 @@ class Context:
 
 
 def user_terms(
-    model: Model, s: Symbols, mean: Any, box: Any, parameters: Mapping
+    model: CellModel, s: Symbols, mean: Any, box: Any, parameters: Mapping
 ) -> tuple[ufl.Form, bool]:
     """The sum of the model's terms with the fluxes that they imply, and whether any has a gradient.
 

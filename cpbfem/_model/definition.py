@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from cpbfem._errors import InputError
-from cpbfem._model.division import power_law
-from cpbfem._model.expression import Expression, mean_of, number
-from cpbfem._model.names import brief, new_name, place
-from cpbfem._model.parser import parse
-from cpbfem._model.units import quantity
+from .._errors import InputError
+from .division import power_law
+from .expression import Expression, mean_of, number
+from .names import PlacedError, brief, new_name, place
+from .parser import parse
+from .units import quantity
 
 MAX_SPECIES = 3
 MAX_PARAMETERS = 1_000
@@ -56,7 +56,7 @@ class Definition:
 
 def species_names(rates: Any) -> tuple[str, ...]:
     if not isinstance(rates, Mapping) or not rates:
-        raise InputError('rates: none are given by species. Give a table such as {"x": "1 - x"}.')
+        raise PlacedError('none are given. Give a table by species, as in {"x": "1 - x"}.', "rates")
     check_species_count(list(map(str, rates)))
     names: list[str] = []
     for name in rates:
@@ -91,9 +91,10 @@ def network_parameters(
 
 def check_not_reserved(name: object, law: str) -> None:
     if name in ("f", "m") or (name == "shape" and law == "beta"):
-        raise InputError(
-            f"parameter {name}: the name clashes with {name} of the division law. If it belongs "
-            "to the network, rename it. If not, give it with the division, or with --set."
+        raise PlacedError(
+            f"the name clashes with {name} of the division law. If it belongs to the network, "
+            "rename it. If not, give it with the division, or with --set.",
+            f"parameter {name}",
         )
 
 

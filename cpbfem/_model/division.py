@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from cpbfem._errors import InputError
-from cpbfem._model.expression import Expression, apply, mean_of, symbol
-from cpbfem._model.names import brief, look_up, place, tidy
-from cpbfem._model.units import in_unit
+from .._errors import InputError
+from .expression import Expression, apply, mean_of, symbol
+from .names import brief, look_up, place, tidy
+from .units import in_unit
 
 type Value = float | tuple[float, ...]
 type Daughters = tuple[tuple[float, tuple[float, ...]], ...]

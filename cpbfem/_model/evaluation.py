@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cpbfem._model.expression import OPERATIONS, Expression, mean_of
+from .expression import OPERATIONS, Expression, mean_of
 
 
 @np.errstate(all="ignore")

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cpbfem._errors import InputError
+from .._errors import InputError
 
 MAX_DEPTH = 100
 MAX_SIZE = 5_000

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 
-from cpbfem._errors import InputError
+from .._errors import InputError
 
 NAME = re.compile(r"[^\W\d]\w*")
 
@@ -97,4 +97,12 @@ def place(where: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        raise PlacedError(str(error), where) from None
+
+
+class PlacedError(InputError):
+    """An error at a named place of a model, such as "rate of x", whose line a reader can find."""
+
+    def __init__(self, message: str, where: str = "") -> None:
+        super().__init__(f"{where}: {message}" if where else message)
+        self.where = where

@@ -13,9 +13,9 @@ from collections.abc import Callable, Collection
 from functools import partial, reduce
 from typing import NamedTuple, NoReturn
 
-from cpbfem._errors import InputError
-from cpbfem._model.expression import COMPARISONS, UNARY, Expression, apply, mean_of, number, symbol
-from cpbfem._model.names import NAME, tidy, unknown
+from .._errors import InputError
+from .expression import COMPARISONS, UNARY, Expression, apply, mean_of, number, symbol
+from .names import NAME, tidy, unknown
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 50

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import sympy
 
-from cpbfem._errors import InputError
-from cpbfem._model.expression import COMPARISONS, Expression, apply, mean_of, number
+from .._errors import InputError
+from .expression import COMPARISONS, Expression, apply, mean_of, number
 
 _OPERATIONS = {
     "+": operator.add,

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from cpbfem._errors import InputError
-from cpbfem._model.names import brief, tidy
+from .._errors import InputError
+from .names import brief, tidy
 
 _PREFIXES = {"": 0, "k": 3, "d": -1, "m": -3, "u": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
 _SCALED = {"M": {"mol": 1, "L": -1}, "mol": {"mol": 1}, "g": {"g": 1}, "L": {"L": 1}, "l": {"L": 1}}

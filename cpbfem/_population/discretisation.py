@@ -16,7 +16,7 @@ from .._fem.mesh_files import read_space
 from .._fem.overlap import carry, transfer
 from .._fem.published import Published
 from .._fem.space import Space
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._results.field import Field
 from .._settings import Settings
 from .grids import Grid
@@ -39,19 +39,19 @@ class Discretisation:
         self.comm, self.settings = comm, settings
         self._recent: dict[Grid, Scheme] = {}
 
-    def system(self, grid: Grid, model: Model) -> Scheme:
+    def system(self, grid: Grid, model: CellModel) -> Scheme:
         """A grid without nodes stands for the mesh file."""
         system = self._recent.pop(grid, None) or self._build(grid, model)
         # A branch goes back and forth between its mesh and the one that checks it.
         self._recent = dict(list(self._recent.items())[-1:]) | {grid: system}
         return system
 
-    def _build(self, grid: Grid, model: Model) -> Scheme:
+    def _build(self, grid: Grid, model: CellModel) -> Scheme:
         d = len(grid.domain)
         self._release()
         if not grid.nodes:
             space = read_space(self.comm, str(self.settings.mesh), d)
-        elif why := shortage(self.comm, unknowns(grid.boxes, d), d, len(model._daughters())):
+        elif why := shortage(self.comm, unknowns(grid.boxes, d), d, len(model.daughters())):
             raise SolveError(why)
         else:
             while grid.boxes < 2 * self.comm.size:  # every rank needs cells
@@ -89,7 +89,7 @@ class Discretisation:
         return moved
 
     def place(
-        self, field: Field, box: np.ndarray, mean: np.ndarray, grid: Grid, model: Model
+        self, field: Field, box: np.ndarray, mean: np.ndarray, grid: Grid, model: CellModel
     ) -> Solution:
         """A stored density, whose unit box reached to the contents `box`, on a grid."""
         system = self.system(grid, model)
@@ -113,6 +113,6 @@ def carry_modes(modes: Sequence[np.ndarray], old: Scheme, new: Scheme) -> tuple[
     )
 
 
-def assemble(system: Scheme, moments: np.ndarray, mean: np.ndarray, model: Model) -> Solution:
+def assemble(system: Scheme, moments: np.ndarray, mean: np.ndarray, model: CellModel) -> Solution:
     u = system.project(np.r_[moments, np.log(mean), np.zeros(len(mean) + 1)])
     return Solution(system, system.consistent(u, model), model)

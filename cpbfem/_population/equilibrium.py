@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from .._errors import SolveError
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._parallel import on_root
 from .._solvers.layout import Layout
 from .._solvers.nonlinear import TOLERANCE, solve
@@ -27,7 +27,7 @@ class Equilibria:
     def __init__(self, population: Population, solver: str, report: Callable[[str], None]) -> None:
         self.population, self.solver, self.report = population, solver, report
 
-    def homogeneous_means(self, model: Model) -> np.ndarray:
+    def homogeneous_means(self, model: CellModel) -> np.ndarray:
         return on_root(self.population.comm, lambda: steady_means(model))
 
     def resolve(self, guess: Solution) -> Solution:
@@ -69,10 +69,10 @@ class Equilibria:
         self.population.check(solution, accuracy.ROUGH)
         return solution
 
-    def near(self, model: Model, mean: np.ndarray) -> Solution:
+    def near(self, model: CellModel, mean: np.ndarray) -> Solution:
         return self.direct(self.population.guesses(model, mean))
 
-    def first(self, model: Model, means: Iterable[np.ndarray]) -> Solution:
+    def first(self, model: CellModel, means: Iterable[np.ndarray]) -> Solution:
         """Near the first of these means that has one, or else where time leads from the first."""
         means = list(means) or [np.ones(len(model.species))]
         failures = []

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import SolveError
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._solvers.stepping import Step, implicit, rk4
 from . import diagnosis
 from .grids import WIDEST_DOMAIN
@@ -29,7 +29,7 @@ def evolve(
     population: Population,
     now: Moment,
     end: float,
-    model_at: Callable[[float], Model],
+    model_at: Callable[[float], CellModel],
     tolerance: float | None,
 ) -> Iterator[Moment]:
     """Collective. Each step up to `end`: adaptive, or with no `tolerance` of classical RK4."""

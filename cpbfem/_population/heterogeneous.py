@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from .._errors import InputError
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._parallel import together
 from .._results.coordinates import CONTENTS, Coordinates
 from .._results.histogram import Histogram
@@ -37,7 +37,7 @@ class Heterogeneous:
     """The upwind scheme's grid follows the density, whether or not the domain is fixed."""
 
     def __init__(
-        self, comm: MPI.Intracomm, settings: Settings, model: Model, tracing: bool = False
+        self, comm: MPI.Intracomm, settings: Settings, model: CellModel, tracing: bool = False
     ) -> None:
         self.comm, self.settings, self.d = comm, settings, len(model.species)
         self.meshes = Discretisation(comm, settings)
@@ -50,11 +50,11 @@ class Heterogeneous:
         self.fineness_at_first = 1 if usual or not self.adaptive else 1 / accuracy.RATIO
         if settings.resolution:
             count = unknowns(settings.resolution**self.d, self.d)
-            if why := shortage(comm, count, self.d, len(model._daughters())):
+            if why := shortage(comm, count, self.d, len(model.daughters())):
                 raise InputError(f"The resolution is too high: {why}. Lower it, or use more nodes.")
 
-    def is_linear(self, model: Model) -> bool:
-        return self.untruncated and model._is_linear  # a fixed domain moves with the means
+    def is_linear(self, model: CellModel) -> bool:
+        return self.untruncated and model.is_linear  # a fixed domain moves with the means
 
     def _fixed_grid(self, domain: Any, fineness: float = 1) -> Grid:
         if self.settings.mesh:
@@ -62,7 +62,7 @@ class Heterogeneous:
         grid = grids.uniform(domain, self.settings.resolution or _PAPER_INTERVALS)
         return grid if fineness == 1 else grid.rescaled(fineness)
 
-    def guesses(self, model: Model, mean: np.ndarray) -> Iterator[Solution]:
+    def guesses(self, model: CellModel, mean: np.ndarray) -> Iterator[Solution]:
         domain = self.settings.domain or np.clip(4 * kinetics.reach(model, mean) / mean, 10, 1e3)
         grid = (
             grids.provisional(domain, self.settings.resolution, self.fineness_at_first)
@@ -76,7 +76,7 @@ class Heterogeneous:
 
         yield from relaxations(assemble(system, system.space.project(lognormal, 4), mean, model))
 
-    def begin(self, model: Model, start: Start, fineness: float = 1) -> Solution:
+    def begin(self, model: CellModel, start: Start, fineness: float = 1) -> Solution:
         mean = start.centre
         if self.adaptive:
             marginals, coordinates = self._axes_of(start, model)
@@ -97,7 +97,7 @@ class Heterogeneous:
             raise InputError("The start is too narrow for the mesh. Widen it, or refine the mesh.")
         return self._centred(assemble(system, moments, mean, model), grid)
 
-    def _axes_of(self, start: Start, model: Model) -> tuple[list[Histogram], Coordinates]:
+    def _axes_of(self, start: Start, model: CellModel) -> tuple[list[Histogram], Coordinates]:
         """Its marginals in y, and their coordinates. A saved state keeps its own if it may."""
         marginals, coordinates = list(start.marginals), CONTENTS
         state = start.state
@@ -108,7 +108,7 @@ class Heterogeneous:
         scales = 1 / coordinates.from_contents(start.centre)
         return list(map(Histogram.stretched, marginals, scales)), coordinates
 
-    def _may_follow_ridges(self, model: Model) -> bool:
+    def _may_follow_ridges(self, model: CellModel) -> bool:
         """A fixed λ is a box in the contents. An f for each species changes the ratios."""
         enough = (self.settings.resolution or np.inf) >= _FEWEST_FOR_RATIOS[self.d]
         return enough and self.untruncated and not isinstance(model.parameters.get("f"), tuple)
@@ -116,7 +116,7 @@ class Heterogeneous:
     def _centred(self, solution: Solution, grid: Grid) -> Solution:
         return self.meshes.move(solution, grid, recentre=True)
 
-    def restore(self, model: Model, state: State, fineness: float = 1) -> Solution:
+    def restore(self, model: CellModel, state: State, fineness: float = 1) -> Solution:
         assert state._field is not None and state.domain is not None
         mean = np.array(list(state.mean.values()))
         grid = Grid(state._field.nodes or (), state.domain, fineness, state._field.coordinates)
@@ -197,7 +197,7 @@ class Heterogeneous:
         grid = grid.rescaled(factor)
         count = unknowns(grid.boxes, self.d)
         most = _MOST_UNKNOWNS * self.comm.size * (8 if self.settings.tol else 1)
-        daughters = len(solution.model._daughters())
+        daughters = len(solution.model.daughters())
         if factor > 1 and (count > most or shortage(self.comm, count, self.d, daughters)):
             return None
         return self.meshes.move(solution, grid)

@@ -6,7 +6,7 @@ import numpy as np
 from mpi4py import MPI
 
 from .._errors import SolveError
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._results.state import Run, State
 from .._solvers.system import Jacobian
 from .solution import Detail, Rival, Solution
@@ -26,16 +26,16 @@ class Homogeneous:
     def __init__(self, comm: MPI.Intracomm, d: int) -> None:
         self.comm, self.differential = comm, np.ones(d)
 
-    def residual(self, u: np.ndarray, model: Model) -> np.ndarray:
+    def residual(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         return rates(model, u[:, None])[:, 0]
 
-    def jacobian(self, u: np.ndarray, model: Model) -> Jacobian:
+    def jacobian(self, u: np.ndarray, model: CellModel) -> Jacobian:
         none = np.zeros((len(u), 0))
         return Jacobian(
             self.comm, None, none, none, slopes(model, u[:, None])[0], self.differential
         )
 
-    def consistent(self, u: np.ndarray, model: Model) -> np.ndarray:
+    def consistent(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         return u
 
     def mass(self, x: np.ndarray) -> np.ndarray:
@@ -43,19 +43,19 @@ class Homogeneous:
 
     solve_mass = mass
 
-    def is_linear(self, model: Model) -> bool:
+    def is_linear(self, model: CellModel) -> bool:
         return False
 
     def is_unmixed(self, solution: Solution) -> bool:
         return False
 
-    def guesses(self, model: Model, mean: np.ndarray) -> Iterator[Solution]:
+    def guesses(self, model: CellModel, mean: np.ndarray) -> Iterator[Solution]:
         yield Solution(self, np.log(mean), model)
 
-    def begin(self, model: Model, start: Start, fineness: float = 1) -> Solution:
+    def begin(self, model: CellModel, start: Start, fineness: float = 1) -> Solution:
         return Solution(self, np.log(start.centre), model)
 
-    def restore(self, model: Model, state: State, fineness: float = 1) -> Solution:
+    def restore(self, model: CellModel, state: State, fineness: float = 1) -> Solution:
         return Solution(self, np.log(list(state.mean.values())), model)
 
     def fineness(self, solution: Solution) -> float:
@@ -82,21 +82,21 @@ class Homogeneous:
             parameters=dict(model.parameters),
             mean=dict(zip(model.species, mean.tolist(), strict=True)),
             cv=dict.fromkeys(model.species, 0.0),
-            growth_rate=float(model._division_rate(mean[:, None], mean)[0]),
+            growth_rate=float(model.division_rate(mean[:, None], mean)[0]),
             dofs=len(mean),
             _run=run,
         )
 
 
-def rates(model: Model, logs: np.ndarray, dilution: float = 1) -> np.ndarray:
+def rates(model: CellModel, logs: np.ndarray, dilution: float = 1) -> np.ndarray:
     """At ln x of shape (d, n), with the division rate multiplied by `dilution`."""
     x = np.exp(logs)
-    return model._rates(x, x) / x - dilution * model._division_rate(x, x)
+    return model.rates(x, x) / x - dilution * model.division_rate(x, x)
 
 
-def slopes(model: Model, logs: np.ndarray, dilution: float = 1) -> np.ndarray:
+def slopes(model: CellModel, logs: np.ndarray, dilution: float = 1) -> np.ndarray:
     """The Jacobians (n, d, d) of those rates."""
     x = np.exp(logs)
-    by_column = model._rate_slopes(x, x) / x - dilution * model._division_slopes(x, x)[:, None]
-    by_column[np.diag_indices(len(x))] -= model._rates(x, x) / x
+    by_column = model.rate_slopes(x, x) / x - dilution * model.division_slopes(x, x)[:, None]
+    by_column[np.diag_indices(len(x))] -= model.rates(x, x) / x
     return by_column.T

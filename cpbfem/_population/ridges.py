@@ -28,7 +28,7 @@ def _keeps_diagonal(solution: Solution) -> bool:
     """
     if len(mean := solution.mean) != 2:
         return False
-    rates = solution.model._rates(np.outer(mean, [0.3, 0.7, 1.5]), mean) / mean[:, None]
+    rates = solution.model.rates(np.outer(mean, [0.3, 0.7, 1.5]), mean) / mean[:, None]
     return bool(np.ptp(rates, axis=0).max() < _SYMMETRIC * np.abs(rates).max())
 
 

@@ -35,7 +35,7 @@ class Rivals:
     def of(self, solution: Solution) -> Rival | None:
         """The answer depends on the means and parameters, and hardly on the residents' mesh."""
         model, last = solution.model, self._last[0] if self._last else ()
-        place = np.r_[solution.mean, model._vector(), model._daughters()[0][1]]
+        place = np.r_[solution.mean, model.vector(), model.daughters()[0][1]]
         if len(last) != len(place) or not np.allclose(place, last, rtol=3e-3, atol=0):
             self._last = place, self._survey(solution)
         assert self._last is not None

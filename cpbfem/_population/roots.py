@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .homogeneous import LOG_RANGE, rates, slopes
 
 _STARTS = {1: 60, 2: 150, 3: 300}
 _NONE = -2 * LOG_RANGE  # the logarithm of a content that has died out
 
-Family = Callable[[np.ndarray], Model]  # from the index of a parameter's value, for each column
+Family = Callable[[np.ndarray], CellModel]  # from the index of a parameter's value, for each column
 
 
 class Roots(NamedTuple):
@@ -22,26 +22,26 @@ class Roots(NamedTuple):
     stable: np.ndarray
 
 
-def steady_means(model: Model) -> np.ndarray:
+def steady_means(model: CellModel) -> np.ndarray:
     return _search(lambda _: model, 1)[0].means
 
 
-def along(model: Model, name: str, values: np.ndarray, dilution: float = 1) -> list[Roots]:
+def along(model: CellModel, name: str, values: np.ndarray, dilution: float = 1) -> list[Roots]:
     """At each value of a parameter, with the division rate multiplied by `dilution`."""
-    return _search(lambda index: model._varying(name, values[index]), len(values), dilution)
+    return _search(lambda index: model.varying(name, values[index]), len(values), dilution)
 
 
 def extinctions(
-    model: Model, name: str = "", values: np.ndarray | None = None
+    model: CellModel, name: str = "", values: np.ndarray | None = None
 ) -> dict[tuple[str, ...], np.ndarray]:
     """For each set of species that can be lost together, at which values that state is stable."""
     count = 1 if values is None else len(values)
-    family: Family = lambda index: model if values is None else model._varying(name, values[index])  # noqa: E731
+    family: Family = lambda index: model if values is None else model.varying(name, values[index])  # noqa: E731
     d, found = len(model.species), {}
     for lost in (list(c) for size in range(1, d + 1) for c in combinations(range(d), size)):
         x = np.exp(_wide(d, count))
         x[lost] = 0
-        if not np.nan_to_num(family(_indices(d, count))._rates(x, x)[lost]).any():
+        if not np.nan_to_num(family(_indices(d, count)).rates(x, x)[lost]).any():
             stable = np.array([roots.stable.any() for roots in _search(family, count, lost=lost)])
             found[tuple(model.species[i] for i in lost)] = stable
     return {lost: stable for lost, stable in found.items() if stable.any()}

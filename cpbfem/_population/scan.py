@@ -15,7 +15,7 @@ from .._continuation.axis import Axis
 from .._continuation.equations import SteadyStates
 from .._continuation.tracer import Tracer
 from .._errors import SolveError
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._solvers.nonlinear import TOLERANCE
 from . import accuracy, kinetics
 from .equilibrium import Equilibria
@@ -32,7 +32,7 @@ _SKETCH = 1 / accuracy.RATIO  # the fineness of the mesh on which to scan
 class _Amplified:
     """A model whose only parameter is the gain."""
 
-    model: Model
+    model: CellModel
     gain: float = 1.0
 
     def __getattr__(self, name: str) -> Any:
@@ -41,17 +41,17 @@ class _Amplified:
     def set(self, gain: float) -> "_Amplified":
         return _Amplified(self.model, gain)
 
-    def _value(self, name: str) -> float:
+    def value(self, name: str) -> float:
         return self.gain
 
-    def _vector(self) -> np.ndarray:
-        return np.append(self.model._vector(), self.gain)
+    def vector(self) -> np.ndarray:
+        return np.append(self.model.vector(), self.gain)
 
-    def _rates(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
-        return self.model._rates(x, mean) * self._gains
+    def rates(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        return self.model.rates(x, mean) * self._gains
 
-    def _rate_slopes(self, *arguments: Any) -> np.ndarray:
-        return self.model._rate_slopes(*arguments) * self._gains
+    def rate_slopes(self, *arguments: Any) -> np.ndarray:
+        return self.model.rate_slopes(*arguments) * self._gains
 
     @property
     def _gains(self) -> np.ndarray:
@@ -98,7 +98,7 @@ def _scan(equilibria: Equilibria, origin: Solution, means: np.ndarray) -> Iterat
             origin = equilibria.resolve(sketch)
     bounds = [bound(origin.model, origin.mean)[0] for bound in (kinetics.floor, kinetics.reach)]
     logs = np.log([*bounds, origin.mean[0] / 1.5, 1.5 * origin.mean[0], *means[:, 0]])
-    model = cast(Model, _Amplified(origin.model))
+    model = cast(CellModel, _Amplified(origin.model))
     equations = SteadyStates(origin.system, model, (_GAIN,), "newton", TOLERANCE * origin.rate)
     tracer = Tracer(Guide(population), longest=0.6, shortest=5e-3)
     for sign in 1, -1:

@@ -35,7 +35,7 @@ def _names(solution: Solution) -> list[str]:
 def _slope(solution: Solution, name: str) -> np.ndarray:
     """∂F/∂p by a central difference, or a one-sided one at the end of p's range."""
     system, model, u = solution.system, solution.model, solution.u
-    value = model._value(name)
+    value = model.value(name)
 
     def residuals(step: float) -> dict[float, np.ndarray]:
         found = {}

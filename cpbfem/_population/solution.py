@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 from mpi4py import MPI
 
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._results.histogram import Histogram
 from .._results.state import Run, State
 from .._solvers.system import Jacobian
@@ -20,7 +20,7 @@ Detail = Literal["numbers", "coarse", "restart", "full"]
 class Solution(NamedTuple):
     system: Any  # a System whose scalars begin with ln⟨x_i⟩
     u: np.ndarray
-    model: Model
+    model: CellModel
 
     @property
     def log_mean(self) -> np.ndarray:
@@ -33,7 +33,7 @@ class Solution(NamedTuple):
     @property
     def rate(self) -> float:
         """The scale of rates: the fastest of the mean cell's division, growth and the means."""
-        rate = self.model._division_rate(self.mean[:, None], self.mean)[0]
+        rate = self.model.division_rate(self.mean[:, None], self.mean)[0]
         algebraic = self.u[self.system.size + len(self.model.species) :]
         rate = max([rate, *np.abs(algebraic[:-1]), *algebraic[-1:]])
         return float(rate) if 0 < rate < np.inf else 1.0
@@ -64,15 +64,15 @@ class Population(Protocol):
     fineness_at_first: float  # of the meshes of its guesses
     error: float  # to be expected in the means of a state that has not been refined
 
-    def is_linear(self, model: Model) -> bool:
+    def is_linear(self, model: CellModel) -> bool:
         """Whether the means have no effect on the cells. Then nothing folds or is unstable."""
 
-    def guesses(self, model: Model, mean: np.ndarray) -> Iterator[Solution]:
+    def guesses(self, model: CellModel, mean: np.ndarray) -> Iterator[Solution]:
         """For a steady state near these means, the cheapest first."""
 
-    def begin(self, model: Model, start: Start, fineness: float = 1) -> Solution: ...
+    def begin(self, model: CellModel, start: Start, fineness: float = 1) -> Solution: ...
 
-    def restore(self, model: Model, state: State, fineness: float = 1) -> Solution:
+    def restore(self, model: CellModel, state: State, fineness: float = 1) -> Solution:
         """A state of this same run, on its own mesh."""
 
     def fineness(self, solution: Solution) -> float: ...

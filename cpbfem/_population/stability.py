@@ -61,7 +61,7 @@ def tracked(
     rate, count = solution.rate, wanted or nearby.unstable + nearby.hidden + nearby.neutral + 1
     leading = nearby.values[:count]
     fast = (np.abs(leading.imag) > rate) & (leading.real > -rate / 2)
-    coupled = solution.model._definition.rates_use_means and _network_shift(solution) > rate
+    coupled = solution.model.definition.rates_use_means and _network_shift(solution) > rate
     if not nearby.modes or fast.any() or coupled:
         return None
     effort = Effort(count, dimension=40, tolerance=_sharpened(solution, tolerance) * rate)
@@ -117,7 +117,7 @@ def genuine(
     leading, zero = values[:count], np.abs(values[:count]) < neutral
     visible = np.array([_moves_means(solution, mode) for mode in modes[:count]], dtype=bool)
     real = (leading.imag == 0) & ~zero
-    if at_rest and solution.model._is_linear:
+    if at_rest and solution.model.is_linear:
         held = np.ones(count, dtype=bool)
     elif real.all() and (visible | (not at_rest)).sum() <= saddles:
         held = ~visible & at_rest  # the modes of a mesh near a singular peak have no moments

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from .._errors import InputError
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._results.distribution import Distribution
 from .._results.histogram import Histogram
 from .._results.results import Diagram, States, Trajectory
@@ -34,7 +34,7 @@ class Start:
     notes: tuple[str, ...] = ()
 
 
-def read_start(model: Model, start: Any, spread: Any = None) -> Start:
+def read_start(model: CellModel, start: Any, spread: Any = None) -> Start:
     if isinstance(start, Mapping):
         return _from_means(model, start, spread)
     if spread is not None:
@@ -53,7 +53,7 @@ def read_start(model: Model, start: Any, spread: Any = None) -> Start:
     )
 
 
-def saved_state(model: Model, start: Any) -> State:
+def saved_state(model: CellModel, start: Any) -> State:
     """The one state that a result or its file stands for."""
     result = load(start) if isinstance(start, str | os.PathLike) else start
     if isinstance(result, Trajectory):
@@ -84,14 +84,14 @@ def saved_state(model: Model, start: Any) -> State:
     return states[0]
 
 
-def _by_species(model: Model, values: Mapping[str, Any], what: str) -> list[Any]:
-    given = {model._species_index(name): value for name, value in values.items()}
+def _by_species(model: CellModel, values: Mapping[str, Any], what: str) -> list[Any]:
+    given = {model.species_index(name): value for name, value in values.items()}
     if missing := [name for i, name in enumerate(model.species) if i not in given]:
         raise InputError(f"The {what} lacks {' and '.join(missing)}. Give every species.")
     return [given[i] for i in range(len(given))]
 
 
-def _from_means(model: Model, centres: Mapping[str, Any], spread: Any) -> Start:
+def _from_means(model: CellModel, centres: Mapping[str, Any], spread: Any) -> Start:
     d = len(model.species)
     mu = np.array([number(v, "start") for v in _by_species(model, centres, "start")])
     if (mu < 0).any() or (spread is None and (mu == 0).any()):
@@ -107,7 +107,7 @@ def _from_means(model: Model, centres: Mapping[str, Any], spread: Any) -> Start:
     return gaussian(model, mu, sigma)
 
 
-def gaussian(model: Model, mu: np.ndarray, sigma: np.ndarray) -> Start:
+def gaussian(model: CellModel, mu: np.ndarray, sigma: np.ndarray) -> Start:
     """Eq. 5.1, cut off at zero."""
     cut = special.ndtr(-mu / sigma)
     mean = mu + sigma * np.exp(-((mu / sigma) ** 2) / 2) / np.sqrt(2 * np.pi) / (1 - cut)
@@ -132,7 +132,7 @@ def gaussian(model: Model, mu: np.ndarray, sigma: np.ndarray) -> Start:
     return Start(mean, tuple(marginals), density, draw, notes=notes)
 
 
-def _from_function(model: Model, function: Callable[..., Any]) -> Start:
+def _from_function(model: CellModel, function: Callable[..., Any]) -> Start:
     """Search all orders of magnitude for the density, then look closer twice."""
     d = len(model.species)
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._fem.measures import Moments
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .grids import WIDEST_DOMAIN
 from .solution import Solution
 
@@ -70,7 +70,7 @@ def _is_confined(solution: Solution, flux: _Flux) -> bool:
     mean, escaping = solution.mean, np.abs(flux.first) / flux.number
     far = escaping > _FAR * mean
     x = np.where(far, _LIMIT * escaping, mean)
-    gains = solution.model._rates(x[:, None], mean)[:, 0] / x
+    gains = solution.model.rates(x[:, None], mean)[:, 0] / x
     grows = (gains[far] > 0.01 * abs(solution.u[-1])).any()
     return not grows and solution.system.grid.lengths.max() < WIDEST_DOMAIN / 2
 
@@ -91,7 +91,7 @@ def _closed(solution: Solution, first: np.ndarray, second: np.ndarray, flux: _Fl
     errors = _gaps(limit.mean, near.mean)
     # The rates' constant part counts as much as the mean does beside the contents that escape.
     errors += np.nan_to_num(2 * far * np.abs(limit.mean - first) / escaping, posinf=0)
-    if not solution.model._is_linear:  # the solution has felt only the means on the domain
+    if not solution.model.is_linear:  # the solution has felt only the means on the domain
         errors += np.nan_to_num(_gaps(limit.mean, mean), posinf=1)
     return _judged(limit, errors, _gaps(*(np.diag(one.covariance) for one in (limit, near))) / 2)
 
@@ -105,12 +105,12 @@ def _beyond(
 ) -> tuple[np.ndarray, np.ndarray]:
     """M₁ and M₂, with the rates linearised at x. Species that are not `far` out have none."""
     model, mean, growth, at = solution.model, solution.mean, solution.u[-1], x[:, None]
-    slopes = model._rate_slopes(at, mean) - model._rate_slopes(at, mean, contents=False)
+    slopes = model.rate_slopes(at, mean) - model.rate_slopes(at, mean, contents=False)
     scale, both = np.outer(mean, mean), np.outer(far, far)
     gains = both * slopes[..., 0].T / x * mean / mean[:, None]  # for x/⟨x⟩
     gains = np.nan_to_num(gains).clip(-_LIMIT, _LIMIT)
-    kept = sum(number * np.outer(share, share) for number, share in model._daughters())
-    losses = growth + np.fmin(model._division_rate(at, mean)[0], _LIMIT) * (1 - kept)
+    kept = sum(number * np.outer(share, share) for number, share in model.daughters())
+    losses = growth + np.fmin(model.division_rate(at, mean)[0], _LIMIT) * (1 - kept)
     one = np.eye(len(x))
     decay = np.diag(losses.ravel()) - np.kron(gains, one) - np.kron(one, gains)
     second = scale * _sustained(decay, (both * flux.second / scale).ravel()).reshape(scale.shape)
@@ -138,7 +138,7 @@ def _judged(estimate: Estimate, errors: np.ndarray, cv_errors: np.ndarray) -> Es
     )
 
 
-def of_cells(model: Model, found: Estimate, growth: float, cells: np.ndarray) -> Estimate:
+def of_cells(model: CellModel, found: Estimate, growth: float, cells: np.ndarray) -> Estimate:
     """Of a tail that falls like x^(−α), n cells miss about n^(k/α − 1) of the k-th moment."""
     exponents = _exponents(model, found.mean, growth, cells)
     if np.isinf(exponents).all():
@@ -152,14 +152,14 @@ def of_cells(model: Model, found: Estimate, growth: float, cells: np.ndarray) ->
 
 
 @np.errstate(all="ignore")
-def _exponents(model: Model, mean: np.ndarray, growth: float, cells: np.ndarray) -> np.ndarray:
+def _exponents(model: CellModel, mean: np.ndarray, growth: float, cells: np.ndarray) -> np.ndarray:
     """The lowest order α of a moment that grows, for each species. Infinite for a light tail."""
     orders, exponents = np.linspace(8, 0.01, 800), np.full(len(mean), np.inf)
     for i in np.flatnonzero(cells.max(axis=1) > _FAR * mean):
         x = cells[:, [cells[i].argmax()] * 2]
         x[i, 1] *= _LIMIT
-        rates, division = model._rates(x, mean), model._division_rate(x, mean)[1]
-        kept = sum(number * share[i] ** orders for number, share in model._daughters())
+        rates, division = model.rates(x, mean), model.division_rate(x, mean)[1]
+        kept = sum(number * share[i] ** orders for number, share in model.daughters())
         grows = orders * (rates[i] / x[i]).min() > growth + division * (1 - kept)
         if grows[0]:
             fed = rates[:, 1] / mean > np.sqrt(_LIMIT) * growth

@@ -12,7 +12,8 @@ from .._continuation.axis import Axis
 from .._continuation.equations import RANGE_LENGTH
 from .._continuation.tracer import LONGEST_STEP
 from .._errors import InputError, SolveError
-from .._model.model import Model
+from .._model.cell_model import CellModel
+from .._model.model import Model, cell_model
 from .._parallel import on_root
 from .._population import kinetics, scan
 from .._population.accuracy import Takeover
@@ -50,34 +51,33 @@ def branch(
         start: As for `steady`. Only the piece through that state is followed, and those it meets.
         step: The longest step, in the logarithms of the means. The range counts as 4.
     """
-    axis, step = read_axis(model, parameter, range, at), positive(step, "step")
+    cell = cell_model(model)
+    axis, step = read_axis(cell, parameter, range, at), positive(step, "step")
     request = {"study": "branch", "parameter": axis.name, "range": [axis.low, axis.high]}
-    job = Job(model, options, request | {"at": list(axis.marks), "step": step})
+    job = Job(cell, options, request | {"at": list(axis.marks), "step": step})
     refuse_cells(job)
-    kinetics.check_signs(model.set(**{axis.name: (axis.low + axis.high) / 2}))
+    kinetics.check_signs(cell.set(**{axis.name: (axis.low + axis.high) / 2}))
     begin = job.read_start(start)
-    if begin and not axis.low <= model._value(axis.name) <= axis.high:
+    if begin and not axis.low <= cell.value(axis.name) <= axis.high:
         raise InputError(
-            f"The start is a state at {job.show(axis.name, model._value(axis.name))}, outside the "
+            f"The start is a state at {job.show(axis.name, cell.value(axis.name))}, outside the "
             "range. Set the parameter to a value inside it."
         )
     return job.execute(lambda: _compute(job, axis, begin, step))
 
 
-def read_axis(model: Model, parameter: str, range: Any, at: Any = ()) -> Axis:
-    if not isinstance(model, Model):
-        raise InputError(f"{model!r} is not a Model. Make one with cpbfem.models.load(...).")
-    name = model._resolve(parameter)
+def read_axis(model: CellModel, parameter: str, range: Any, at: Any = ()) -> Axis:
+    name = model.resolve(parameter)
     if len(ends := several(range)) != 2:
         raise InputError(f"The range of {name} is {range!r}. Give its two ends.")
-    low, high = sorted(model._quantity(name, end) for end in ends)
+    low, high = sorted(model.quantity(name, end) for end in ends)
     if not high - low > 1e-9 * max(abs(low), abs(high)):
         raise InputError(
             f"The range of {name}, {low:g} to {high:g}, is empty. Give two different ends."
         )
     for end in low, high:
         model.set(**{name: end})
-    marks = sorted({model._quantity(name, value) for value in several(at)})
+    marks = sorted({model.quantity(name, value) for value in several(at)})
     if outside := [value for value in marks if not low <= value <= high]:
         raise InputError(
             f"{name} = {outside[0]:g} lies outside the range, {low:g} to {high:g}. Check its unit, "
@@ -132,7 +132,7 @@ class Tracing:
     """The making of one diagram. Collective throughout."""
 
     def __init__(
-        self, job: Job, model: Model, population: Population, axis: Axis, step: float
+        self, job: Job, model: CellModel, population: Population, axis: Axis, step: float
     ) -> None:
         self.job, self.model, self.axis, self._step = job, model, axis, step
         self.equilibria = Equilibria(population, job.settings.solver, job.report)
@@ -239,10 +239,10 @@ class Tracing:
             self.explorer.notes.append(f"No steady state was found at {place}: {error}.")
 
     def _sow(self, solution: Solution) -> None:
-        inwards = 1 if solution.model._value(self.axis.name) < self.axis.high else -1
+        inwards = 1 if solution.model.value(self.axis.name) < self.axis.high else -1
         self.explorer.fronts += self.explorer.fronts_at(solution, [inwards])
 
-    def _at(self, value: float) -> Model:
+    def _at(self, value: float) -> CellModel:
         return self.model.set(**{self.axis.name: value})
 
     def _value(self, state: Any) -> float:

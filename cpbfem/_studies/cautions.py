@@ -146,7 +146,7 @@ def extinctions(job: "Job", axis: Axis | None = None) -> list[str]:
 def lingering(job: "Job", resident: Solution, axis: Axis) -> str:
     means = zip(resident.model.species, resident.mean, strict=True)
     return (
-        f"At {job.show(axis.name, resident.model._value(axis.name))} a finite culture may linger "
+        f"At {job.show(axis.name, resident.model.value(axis.name))} a finite culture may linger "
         f"at {', '.join(f'⟨{name}⟩ = {mean:.3g}' for name, mean in means)}. That state is not "
         "shown, since a rare kind of cell takes over once it arises."
     )

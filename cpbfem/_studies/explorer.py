@@ -10,9 +10,10 @@ from .._continuation.arclength import Point, correct
 from .._continuation.axis import Axis
 from .._continuation.boundaries import Boundary, Critical, Folds
 from .._continuation.equations import RANGE_LENGTH, SteadyStates
-from .._continuation.tracer import FLAT, Stride, Tracer
+from .._continuation.stretches import Stride
+from .._continuation.tracer import FLAT, Tracer
 from .._errors import SolveError
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._population import accuracy, stability
 from .._population.guide import Guide
 from .._population.relocation import point_for, solution_at
@@ -58,7 +59,7 @@ class Explorer:
     def __init__(
         self,
         job: Job,
-        model: Model,
+        model: CellModel,
         population: Population,
         axes: tuple[Axis, ...],
         step: float,

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from .. import __version__
 from .._errors import InputError, Interrupted, ResultWarning, SolveError
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._parallel import THREAD_VARIABLES, on_root, together
 from .._population.heterogeneous import Heterogeneous
 from .._population.homogeneous import Homogeneous
@@ -41,7 +41,7 @@ _SAVE_SECONDS = 1.0  # between saves, or ten times what the last one took
 class Job:
     """Collective throughout. `request` is what was asked, apart from the model and the options."""
 
-    def __init__(self, model: Model, options: Options, request: dict[str, Any]) -> None:
+    def __init__(self, model: CellModel, options: Options, request: dict[str, Any]) -> None:
         self.settings = settings(model, options)
         self.model, self.comm = model, options.get("comm") or MPI.COMM_WORLD
         self._progress = options.get("progress")
@@ -49,7 +49,7 @@ class Job:
         stored = self.settings.to_dict() | {"request": request}
         if self.settings.mesh:  # so that an edited file does not resume the old one's run
             stored["mesh_digest"] = on_root(self.comm, lambda: _digest(str(self.settings.mesh)))
-        self.run = Run(model._describe(), stored, _versions(), list(model._notes), self.comm)
+        self.run = Run(model.describe(), stored, _versions(), list(model.notes), self.comm)
         self._folder = None if options.get("out") is None else as_path(options["out"])
         self.previous: Any = None
         self._latest: Callable[[], Any] | None = None

@@ -10,7 +10,7 @@ import numpy as np
 from .._continuation.axis import Axis
 from .._continuation.tracer import LONGEST_STEP
 from .._errors import InputError, SolveError
-from .._model.model import Model
+from .._model.model import Model, cell_model
 from .._parallel import on_root
 from .._population import kinetics
 from .._population.equilibrium import Equilibria
@@ -47,16 +47,17 @@ def map(
         across, across_range: The vertical axis.
         at: Values of `across` at which to give every fold and Hopf point exactly.
     """
-    axes = read_axis(model, parameter, range), read_axis(model, across, across_range, at)
+    cell = cell_model(model)
+    axes = read_axis(cell, parameter, range), read_axis(cell, across, across_range, at)
     names = [axis.name for axis in axes]
     if names[0] == names[1] or any(
         name.partition(".")[0] == other for name, other in (names, names[::-1])
     ):
         raise InputError(f"{' and '.join(names)} are the same parameter. Give two different ones.")
     request = {"study": "map", "at": list(axes[1].marks)}
-    job = Job(model, options, request | {"axes": [[a.name, a.low, a.high] for a in axes]})
+    job = Job(cell, options, request | {"axes": [[a.name, a.low, a.high] for a in axes]})
     refuse_cells(job)
-    kinetics.check_signs(model.set(**{a.name: (a.low + a.high) / 2 for a in axes}))
+    kinetics.check_signs(cell.set(**{a.name: (a.low + a.high) / 2 for a in axes}))
     return job.execute(lambda: _compute(job, axes))
 
 
@@ -117,7 +118,7 @@ class _Mapping:
     def _finish(self, tracing: Tracing) -> None:
         self._sow(diagram := tracing.diagram(), tracing.explorer.directions("fold"))
         name = next(axis.name for axis in self.axes if axis.name != tracing.axis.name)
-        where = self.job.show(name, tracing.model._value(name))
+        where = self.job.show(name, tracing.model.value(name))
         self.folds.notes += [f"With {where}: {note}" for note in tracing.explorer.notes]
         self.folds.failures += tracing.explorer.failures
         self.slices.append(replace(diagram, homogeneous=None))

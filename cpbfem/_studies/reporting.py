@@ -100,7 +100,7 @@ class Reporter:
         axis, settings = point.equations.axes[index], self.job.settings
 
         def difference(a: Solution, b: Solution) -> float:
-            shift = float(np.ptp([axis.coordinate(s.model._value(axis.name)) for s in (a, b)]))
+            shift = float(np.ptp([axis.coordinate(s.model.value(axis.name)) for s in (a, b)]))
             return max(shift, accuracy.mean_difference(a, b)) if settings.tol else 2 * shift
 
         self.job.report("estimating the error")
@@ -114,7 +114,7 @@ class Reporter:
         # An eigenvalue is on the axis, whatever sign round-off gave it.
         state = replace(state, stable=False if state.eigenvalues else None, unmixed=None)
         if other is not None:
-            error = abs(best.model._value(axis.name) - other.model._value(axis.name))
+            error = abs(best.model.value(axis.name) - other.model.value(axis.name))
             return replace(state, parameter_error=error, resolved=True)
         return replace(state, resolved=False) if best.system.upwind and not settings.mesh else state
 

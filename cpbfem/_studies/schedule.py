@@ -6,19 +6,21 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._settings import number, several
 
 
 class Schedule:
     """Two knots at one time make a jump. Before the first and after the last, a value holds."""
 
-    def __init__(self, model: Model, knots: Mapping[str, Any] | None, stops: list[float]) -> None:
+    def __init__(
+        self, model: CellModel, knots: Mapping[str, Any] | None, stops: list[float]
+    ) -> None:
         if not isinstance(knots, Mapping | None):
             raise InputError("Give the schedule by parameter: {'iptg': [(0, 0), (5, '60 uM')]}.")
         self.model = model
         self.knots = {
-            model._resolve(name): _read(model, name, pairs) for name, pairs in (knots or {}).items()
+            model.resolve(name): _read(model, name, pairs) for name, pairs in (knots or {}).items()
         }
         for knot in (knot for pairs in self.knots.values() for knot in pairs):
             knot[0] = next((t for t in stops if abs(t - knot[0]) < 1e-12 * t), knot[0])
@@ -27,11 +29,11 @@ class Schedule:
     def breaks(self) -> list[float]:
         return sorted({time for pairs in self.knots.values() for time, _ in pairs})
 
-    def at(self, time: float) -> Model:
+    def at(self, time: float) -> CellModel:
         """At a jump, the value after it."""
         return self.between(time, np.inf)(time)
 
-    def between(self, begin: float, end: float) -> Callable[[float], Model]:
+    def between(self, begin: float, end: float) -> Callable[[float], CellModel]:
         """The model over a stretch with no knot inside, up to and including its ends."""
         lines = {}
         for name, pairs in self.knots.items():
@@ -43,11 +45,11 @@ class Schedule:
         )
 
 
-def _read(model: Model, name: str, pairs: Any) -> list[list[float]]:
+def _read(model: CellModel, name: str, pairs: Any) -> list[list[float]]:
     knots = [several(pair) for pair in several(pairs)]
     if not knots or any(len(knot) != 2 for knot in knots):
         raise InputError(f"The schedule of {name} is not a list of (time, value) pairs. Give one.")
-    knots = [[number(t, f"schedule of {name}"), model._quantity(name, v)] for t, v in knots]
+    knots = [[number(t, f"schedule of {name}"), model.quantity(name, v)] for t, v in knots]
     if (np.diff([time for time, _ in knots]) < 0).any():
         raise InputError(f"The times in the schedule of {name} go backwards. Put them in order.")
     for _, value in knots:

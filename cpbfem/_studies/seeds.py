@@ -5,7 +5,7 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from .._continuation.axis import Axis
-from .._model.model import Model
+from .._model.cell_model import CellModel
 from .._population import roots
 from .._results.quantities import parameter_value
 from .._results.results import Diagram
@@ -23,7 +23,7 @@ def samples(axis: Axis) -> np.ndarray:
     return np.unique([axis.low, axis.high, *axis.marks, *axis.values(inside), *even])
 
 
-def of_roots(model: Model, axis: Axis) -> list[Seed]:
+def of_roots(model: CellModel, axis: Axis) -> list[Seed]:
     """For the homogeneous diagram itself: all its states at each sample, the ends first."""
     values = samples(axis)
     found = zip(values.tolist(), roots.along(model, axis.name, values), strict=True)
@@ -47,7 +47,7 @@ def of_stretches(diagram: Diagram) -> list[Seed]:
     return [(values[state], list(state.mean.values())) for state in ordered]
 
 
-def of_near_misses(model: Model, axis: Axis) -> list[Seed]:
+def of_near_misses(model: CellModel, axis: Axis) -> list[Seed]:
     """In each window where the homogeneous population would be bistable if it grew differently."""
     values, seeds = samples(axis), []
     counts = [some.stable.sum() for some in roots.along(model, axis.name, values)]

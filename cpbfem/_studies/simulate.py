@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from .._errors import InputError, SolveError
-from .._model.model import Model
+from .._model.model import Model, cell_model
 from .._population import accuracy, kinetics
 from .._population.evolution import Moment, evolve
 from .._population.heterogeneous import Heterogeneous
@@ -57,20 +57,21 @@ def simulate(
         schedule: For each parameter, (time, value) knots joined by straight lines.
         integrator: "implicit" and adaptive, or the paper's "rk4".
     """
+    cell = cell_model(model)
     until = positive(until, "until")
     stops = sorted({number(time, "at") for time in several(at)} | {until})
     if not 0 <= stops[0] <= stops[-1] <= until:
         raise InputError(f"The times must lie from 0 to {until:g}. Change them, or run for longer.")
     integrator = choice({"integrator": integrator}, "integrator", ("implicit", "rk4"))
-    if start is None and not getattr(model, "_initial", None):
+    if start is None and not cell.initial:
         raise InputError("A run in time needs a start. Give mean contents, or a saved result.")
-    knots = Schedule(model, schedule, stops)
+    knots = Schedule(cell, schedule, stops)
     request = {"study": "simulate", "at": stops, "schedule": knots.knots, "integrator": integrator}
-    job = Job(model, options, request)
+    job = Job(cell, options, request)
     if job.settings.tol and job.settings.method == "cells":
         raise InputError("In time, the error of simulated cells is set by their number. Give that.")
     kinetics.check_signs(knots.at(0))
-    begin = job.read_start(model._initial if start is None else start, spread)
+    begin = job.read_start(cell.initial if start is None else start, spread)
     assert begin is not None
     for note in begin.notes:
         job.warn(note)

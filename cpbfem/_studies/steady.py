@@ -8,7 +8,8 @@ from typing import Any, Unpack
 import numpy as np
 
 from .._errors import InputError, SolveError
-from .._model.model import Model
+from .._model.cell_model import CellModel
+from .._model.model import Model, cell_model
 from .._parallel import on_root
 from .._population import kinetics, scan, tails
 from .._population.equilibrium import Equilibria
@@ -60,16 +61,17 @@ def steady_states(
 
     The arguments are those of `steady`; with `all=False` the result holds just that one state.
     """
+    cell = cell_model(model)
     request = {"study": "steady", "all": all, "sensitivity": sensitivity, "check": check}
-    job = Job(model, options, request)
-    kinetics.check_signs(model)
+    job = Job(cell, options, request)
+    kinetics.check_signs(cell)
     begin = job.read_start(start)
     if job.settings.method == "cells" and (all or sensitivity or check):
         raise InputError(
             "Simulated cells settle in one stable state, and give no sensitivities. For more, use "
             "the method 'fem'."
         )
-    if check and model.terms:
+    if check and cell.terms:
         raise InputError("Simulated cells cannot check a model with terms in the weak form.")
     return job.execute(lambda: _compute(job, begin, all, sensitivity, check))
 
@@ -150,7 +152,7 @@ def _of_cells(job: Job, start: Start, tol: float | None) -> State:
     return _with_tail(job.model, state)
 
 
-def _with_tail(model: Model, state: State) -> State:
+def _with_tail(model: CellModel, state: State) -> State:
     """Of simulated cells, which are too few to hold all of a heavy tail."""
     spread, mean = state._spread(), np.array(list(state.mean.values()))
     assert spread.cells is not None and state.standard_error and state.cv_error is not None

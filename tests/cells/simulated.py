@@ -17,11 +17,13 @@ def new_run(comm=MPI.COMM_WORLD):
 
 
 def steady(model, draw, cells=8000, comm=MPI.COMM_WORLD, **options):
-    return _cells.steady(model, draw, new_run(comm), cells=cells, **options)
+    return _cells.steady(model._cell, draw, new_run(comm), cells=cells, **options)
 
 
 def evolve(model, draw, stops, cells=8000, comm=MPI.COMM_WORLD, **options):
-    model_at = model if callable(model) else lambda time: model
+    def model_at(time):
+        return (model(time) if callable(model) else model)._cell
+
     return list(_cells.evolve(model_at, draw, new_run(comm), stops, cells=cells, **options))
 
 

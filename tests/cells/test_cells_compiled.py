@@ -25,14 +25,14 @@ def test_compiled_rates_agree_with_numpy_including_nan_and_infinity(rates, divis
     rates = dict(zip("xyz", rates, strict=True))
     model = Model(rates, parameters, f=0.5, division_rate=division_rate)
     x = np.tile([0, 1, 2, 1e-100, 1e100, *np.geomspace(1e-6, 1e3, 501)], (3, 1))
-    mean, kernel = np.array([0.3, 2, 5]), compiled(model)
-    result = kernel.rates(kernel.coefficients(model, mean[None])[0], x)
-    np.testing.assert_allclose(result[:3], model._rates(x, mean), rtol=1e-10)
-    np.testing.assert_allclose(result[3], model._division_rate(x, mean), rtol=1e-10)
+    mean, kernel = np.array([0.3, 2, 5]), compiled(model._cell)
+    result = kernel.rates(kernel.coefficients(model._cell, mean[None])[0], x)
+    np.testing.assert_allclose(result[:3], model._cell.rates(x, mean), rtol=1e-10)
+    np.testing.assert_allclose(result[3], model._cell.division_rate(x, mean), rtol=1e-10)
 
 
 def test_parameter_values_need_no_new_code():
-    assert compiled(toggle()) is compiled(toggle(f=0.3, m=(1, 2), iptg=0))
+    assert compiled(toggle()._cell) is compiled(toggle(f=0.3, m=(1, 2), iptg=0)._cell)
 
 
 @pytest.fixture

@@ -119,8 +119,10 @@ def test_a_schedule_that_is_faster_than_the_cells():
 
 def fixed_steps(model_at, count, cells):
     """The mean at t = 1, from contents of 1."""
-    population = Population.drawn(model_at(0), around(1, cv=0), MPI.COMM_WORLD, cells, seed=0)
-    simulation = Simulation(population, Schedule(model_at, horizon=1), accuracy=1e-4)
+    population = Population.drawn(model_at(0)._cell, around(1, cv=0), MPI.COMM_WORLD, cells, seed=0)
+    simulation = Simulation(
+        population, Schedule(lambda t: model_at(t)._cell, horizon=1), accuracy=1e-4
+    )
     simulation._errors = lambda *censuses: (0, 0)
     for end in np.linspace(0, 1, count + 1)[1:]:
         simulation._attempt(end)

@@ -42,6 +42,7 @@ def distance(mesh, moments, density):
 
 
 def solved(model, mesh, domain, guess, mean, source=0.0):
+    model = model._cell
     system = Balance(mesh, model, np.full(mesh.d, domain))
     forcing = np.r_[source + np.zeros(mesh.size), np.zeros(2 * mesh.d + 1)]
     return nonlinear.solve(

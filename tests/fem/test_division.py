@@ -19,7 +19,7 @@ def random_moments(mesh):
 
 
 def daughters(d, **division):
-    return cpb.Model(dict.fromkeys("xyz"[:d], "1"), m=0, **division)._daughters()
+    return cpb.Model(dict.fromkeys("xyz"[:d], "1"), m=0, **division)._cell.daughters()
 
 
 def assert_divides(mesh, law, squares):

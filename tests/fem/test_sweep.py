@@ -22,7 +22,7 @@ def test_a_circle_is_cut_and_mostly_kept_in_order():
 
 def test_one_sweep_inverts_a_flow_without_cycles():
     model, mesh = (
-        cpb.Model({"x": "1 + y", "y": "2 + x"}, f=0.4, m=1),
+        cpb.Model({"x": "1 + y", "y": "2 + x"}, f=0.4, m=1)._cell,
         space(2, 9, comm=MPI.COMM_SELF),
     )
     system = Balance(mesh, model, np.full(2, 2.0))

@@ -32,9 +32,13 @@ def test_set_leaves_the_original_alone():
 def test_one_species_entry():
     model = models.toggle(**{"m.y": 1, "m": np.float32(2)})
     assert model.parameters["m"] == (2, 1)
-    assert (model._value("m.y"), model._value("f.x"), model._value("f")) == (1, 0.5, 0.5)
+    assert (model._cell.value("m.y"), model._cell.value("f.x"), model._cell.value("f")) == (
+        1,
+        0.5,
+        0.5,
+    )
     with pytest.raises(InputError, match=r"m\.x"):
-        model._value("m")
+        model._cell.value("m")
 
 
 @pytest.mark.parametrize(
@@ -42,13 +46,13 @@ def test_one_species_entry():
 )
 def test_names_that_mean_something_elsewhere(name):
     model = Model({"x": f"{name}*x"}, {name: 1}, 0.5, 0).set(**{name: 4})
-    assert model._rates(np.array([[2.0]]), np.ones(1)) == 8
+    assert model._cell.rates(np.array([[2.0]]), np.ones(1)) == 8
     assert models.feedback().with_terms(**{name: 3}).parameters[name] == 3
 
 
 def test_both_forms_of_mu_are_one_name():
     model = Model({"x": "\u03bc*x"}, {"\u00b5": 1}, 0.5, 0)
-    assert {model._resolve(name) for name in ("\u00b5", "\u03bc", "mu")} == {"\u03bc"}
+    assert {model._cell.resolve(name) for name in ("\u00b5", "\u03bc", "mu")} == {"\u03bc"}
 
 
 @pytest.mark.parametrize(
@@ -114,7 +118,7 @@ def test_any_value_is_finite_or_refused(name, value):
         model = models.toggle(**{name: value})
     except InputError:
         return
-    assert np.isfinite(model._vector()).all()
+    assert np.isfinite(model._cell.vector()).all()
 
 
 @pytest.mark.parametrize(
@@ -143,9 +147,9 @@ def test_bad_models(change, message):
 
 
 def test_readings_that_could_surprise_are_noted():
-    assert "two values" in models.toggle(m="1,5")._notes[0]
-    assert not models.toggle(m="1,5").set(m=1.5)._notes
-    assert "1/min" in Model({"x": "a"}, {"a": "1 nM/min"}, 0.5, 1)._notes[0]
+    assert "two values" in models.toggle(m="1,5")._cell.notes[0]
+    assert not models.toggle(m="1,5").set(m=1.5)._cell.notes
+    assert "1/min" in Model({"x": "a"}, {"a": "1 nM/min"}, 0.5, 1)._cell.notes[0]
 
 
 def test_description_tells_models_apart():
@@ -163,22 +167,25 @@ def test_description_tells_models_apart():
     ]
     terms += [scaled(SimpleNamespace(k=1)), scaled(SimpleNamespace(k=2))]
     variants = [toggle, toggle.set(f=0.4), *(toggle.with_terms(term) for term in terms)]
-    assert len({json.dumps(model._describe()) for model in variants}) == len(variants)
-    assert toggle.with_terms(scaled(1))._describe() == variants[2]._describe()
-    assert json.loads(json.dumps(toggle.set(m=[1, 2])._describe()))["parameters"]["m"] == [1, 2]
+    assert len({json.dumps(model._cell.describe()) for model in variants}) == len(variants)
+    assert toggle.with_terms(scaled(1))._cell.describe() == variants[2]._cell.describe()
+    assert json.loads(json.dumps(toggle.set(m=[1, 2])._cell.describe()))["parameters"]["m"] == [
+        1,
+        2,
+    ]
 
 
 def test_repr_and_pickle_rebuild_the_model():
     model = models.toggle(m=[1, 2])
-    assert eval(repr(model))._describe() == model._describe()
-    assert pickle.loads(pickle.dumps(model))._describe() == model._describe()
+    assert eval(repr(model))._cell.describe() == model._cell.describe()
+    assert pickle.loads(pickle.dumps(model))._cell.describe() == model._cell.describe()
 
 
 def test_a_new_process_gives_the_same_description_and_imports_little():
     script = """
 import sys
 from cpbfem import models
-print(models.toggle().with_terms(lambda g: g in {"a", "b", "c"} and sys.exit)._describe())
+print(models.toggle().with_terms(lambda g: g in {"a", "b", "c"} and sys.exit)._cell.describe())
 assert not {"sympy", "libsbml", "antimony", "dolfinx", "petsc4py"} & set(sys.modules)
 """
     first, second = (subprocess.check_output([sys.executable, "-c", script]) for _ in range(2))

@@ -31,36 +31,39 @@ def test_built_in_rates():
     x, y, z = X
     r = (1 + 1e-5 / 2.9618e-5) ** 2.00015
     toggle = [156.25 / (1 + y**2.4) - 0.005 * x, 15.6 / (1 + x / r) - 0.005 * y]
-    assert_allclose(models.toggle()._rates(X[:2], MEAN[:2]), toggle, rtol=1e-13)
+    assert_allclose(models.toggle()._cell.rates(X[:2], MEAN[:2]), toggle, rtol=1e-13)
     feedback = [(0.003 + x**2) / (0.1 + x**2) - 0.05 * x]
-    assert_allclose(models.feedback()._rates(X[:1], MEAN[:1]), feedback, rtol=1e-13)
+    assert_allclose(models.feedback()._cell.rates(X[:1], MEAN[:1]), feedback, rtol=1e-13)
     ring = np.array([6 / (1 + z**2) - 0.1 * x, 5 / (1 + x**2) - 0.2 * y, 4 / (1 + y**2) - 0.3 * z])
-    assert_allclose(models.ring()._rates(X, MEAN), ring + 0.2, atol=1e-14)
+    assert_allclose(models.ring()._cell.rates(X, MEAN), ring + 0.2, atol=1e-14)
 
 
 def test_power_law():
     model = models.toggle(m=(1, 0.5))
     expected = X[0] / 1.3 * np.sqrt(X[1] / 0.8)
-    assert_allclose(model._division_rate(X[:2], MEAN[:2]), expected, rtol=1e-14)
-    assert np.array_equal(model._division_slopes(X[:2], MEAN[:2]), np.zeros((2, 40)))
-    assert np.array_equal(model.set(m=0)._division_rate(0 * X[:2], MEAN[:2]), np.ones(40))
+    assert_allclose(model._cell.division_rate(X[:2], MEAN[:2]), expected, rtol=1e-14)
+    assert np.array_equal(model._cell.division_slopes(X[:2], MEAN[:2]), np.zeros((2, 40)))
+    assert np.array_equal(model.set(m=0)._cell.division_rate(0 * X[:2], MEAN[:2]), np.ones(40))
 
 
 def test_a_species_may_be_called_m():
     model = Model({"m": "1 - m"}, f=0.5, m=2)
-    assert model._rates(np.array([[3.0]]), [1.5]) == -2
-    assert model._division_rate(np.array([[3.0]]), [1.5]) == 4
+    assert model._cell.rates(np.array([[3.0]]), [1.5]) == -2
+    assert model._cell.division_rate(np.array([[3.0]]), [1.5]) == 4
 
 
 def test_own_division_rate_with_m():
     model = Model({"x": 1}, f=0.5, m=2, division_rate="1 + x^m/mean(x)").set(m=3)
-    assert model._division_rate(np.array([[2.0]]), [4.0]) == 3
+    assert model._cell.division_rate(np.array([[2.0]]), [4.0]) == 3
 
 
 @pytest.mark.parametrize("text", EXPRESSIONS)
 def test_slopes_match_differences(text):
     model, x, mean, h = network(text), X[:2], MEAN[:2], 1e-6
-    pairs = (model._rates, model._rate_slopes), (model._division_rate, model._division_slopes)
+    pairs = (
+        (model._cell.rates, model._cell.rate_slopes),
+        (model._cell.division_rate, model._cell.division_slopes),
+    )
     for function, slopes in pairs:
         for j, step in enumerate(h * np.eye(2)):
             up, down = (function(x * s[:, None], mean * s) for s in (np.exp(step), np.exp(-step)))
@@ -73,34 +76,34 @@ def test_slopes_match_differences(text):
 )
 def test_slopes_vanish_with_the_contents(text):
     x = np.array([[1e-300, 1e-100, 0], [1, 1, 1]])
-    assert_allclose(network(text)._rate_slopes(x, MEAN[:2])[:, 0], 0, atol=1e-30)
+    assert_allclose(network(text)._cell.rate_slopes(x, MEAN[:2])[:, 0], 0, atol=1e-30)
 
 
 def test_undefined_rates_are_nan_without_a_warning():
-    assert np.isnan(network("log(-x)")._rates(X[:2], MEAN[:2])[0]).all()
+    assert np.isnan(network("log(-x)")._cell.rates(X[:2], MEAN[:2])[0]).all()
 
 
 @pytest.mark.parametrize("model", [*map(network, EXPRESSIONS), models.toggle(m=(1, 2))], ids=str)
 def test_sympy_form_agrees(model):
-    form = model._symbolic
+    form = model._cell.symbolic
     expressions = [*form.rates, form.division_rate]
     function = sympy.lambdify([form.contents, form.means, form.parameters], expressions, "math")
-    result = [function(x, MEAN[:2], model._vector()) for x in X[:2].T]
-    expected = [*model._rates(X[:2], MEAN[:2]), model._division_rate(X[:2], MEAN[:2])]
+    result = [function(x, MEAN[:2], model._cell.vector()) for x in X[:2].T]
+    expected = [*model._cell.rates(X[:2], MEAN[:2]), model._cell.division_rate(X[:2], MEAN[:2])]
     assert_allclose(np.transpose(result), expected, atol=1e-12)
     assert all(sympy.ccode(expression, strict=True) for expression in expressions)
-    assert model.set(f=0.3)._symbolic is form
+    assert model.set(f=0.3)._cell.symbolic is form
 
 
 def test_fixed_daughters():
-    assert models.toggle()._daughters() == ((2, (0.5, 0.5)),)
-    assert models.toggle(f=[0.25, 0.5])._daughters() == ((1, (0.25, 0.5)), (1, (0.75, 0.5)))
+    assert models.toggle()._cell.daughters() == ((2, (0.5, 0.5)),)
+    assert models.toggle(f=[0.25, 0.5])._cell.daughters() == ((1, (0.25, 0.5)), (1, (0.75, 0.5)))
 
 
 @pytest.mark.parametrize("shape", [0.01, 0.5, 1, 7.3, 1e6])
 def test_beta_daughters_have_the_exact_moments(shape):
     model = Model({"x": 1, "y": 1}, m=0, partition="beta", shape=2).set(shape=shape)
-    weights, shares = map(np.array, zip(*model._daughters(), strict=True))
+    weights, shares = map(np.array, zip(*model._cell.daughters(), strict=True))
     assert ((shares > 0) & (shares < 1)).all()
     for k in range(24):
         exact = np.prod([(shape + i) / (2 * shape + i) for i in range(k)])
@@ -110,4 +113,4 @@ def test_beta_daughters_have_the_exact_moments(shape):
 def test_uniform_daughters():
     model = Model({"x": 1}, m=0, partition="uniform")
     assert dict(model.parameters) == {"m": 0}
-    assert sum(w * share**2 for w, (share,) in model._daughters()) == pytest.approx(2 / 3)
+    assert sum(w * share**2 for w, (share,) in model._cell.daughters()) == pytest.approx(2 / 3)

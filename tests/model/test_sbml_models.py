@@ -73,13 +73,17 @@ def assert_matches_roadrunner(model, text, ids, **values):
         is_concentration = species is not None and not species.getHasOnlySubstanceUnits()
         keys.append(f"[{name}]" if is_concentration else name)
         sizes.append(runner[species.getCompartment()] if is_concentration else 1)
-    order = [model._species_index(name) for name in ids]
-    assert_allclose([model._initial[model.species[i]] for i in order], [runner[k] for k in keys])
+    order = [model._cell.species_index(name) for name in ids]
+    assert_allclose(
+        [model._cell.initial[model.species[i]] for i in order], [runner[k] for k in keys]
+    )
     for x in np.random.default_rng(2).uniform(0.1, 3, (20, len(ids))):
         for key, i in zip(keys, order, strict=True):
             runner[key] = x[i]
         expected = np.array([runner[f"{name}'"] for name in ids]) / sizes
-        assert_allclose(model._rates(x[:, None], x)[order, 0], expected, rtol=1e-12, atol=1e-13)
+        assert_allclose(
+            model._cell.rates(x[:, None], x)[order, 0], expected, rtol=1e-12, atol=1e-13
+        )
 
 
 @pytest.mark.parametrize("name", NETWORKS)
@@ -108,27 +112,29 @@ def test_conversion_factor_and_local_parameter(load):
         local.setValue(10)
 
     model = load(edited(SIMPLE, edit))
-    assert model._rates([[3.0]], [1]) == 2 * (1 - 10 * 3)
-    assert model.set(**{"J1.d": 1})._rates([[3.0]], [1]) == 2 * (1 - 3)
+    assert model._cell.rates([[3.0]], [1]) == 2 * (1 - 10 * 3)
+    assert model.set(**{"J1.d": 1})._cell.rates([[3.0]], [1]) == 2 * (1 - 3)
 
 
 def test_wilhelm_switch():
     model = models.load(biomodel(233))
     assert_matches_roadrunner(model, biomodel(233).read_text(encoding="utf-8"), "XY")
     steady = np.array([[0, 2, 6], [0, 0.5, 4.5]])
-    assert_allclose(model._rates(steady, np.ones(2)), 0, atol=1e-13)
+    assert_allclose(model._cell.rates(steady, np.ones(2)), 0, atol=1e-13)
 
 
 def test_gardner_toggle():
     model = models.load(biomodel(507), IPTG="20 uM")
     text = biomodel(507).read_text(encoding="utf-8")
     assert_matches_roadrunner(model, text, ["species_1", "species_2"], **{"[species_3]": 2e-5})
-    assert (model.species, model._initial) == (("U", "V"), {"U": 0, "V": 0})
-    assert model._resolve("parameter_5") == "K"
-    assert model._resolve("degradation of U.k1") == "reaction_2_k1"
+    assert (model.species, model._cell.initial) == (("U", "V"), {"U": 0, "V": 0})
+    assert model._cell.resolve("parameter_5") == "K"
+    assert model._cell.resolve("degradation of U.k1") == "reaction_2_k1"
     x = np.array([[40.0], [2.0]])
     paper = models.toggle(iptg=2e-5, K=1e-5, beta=2.5, n=2.0015, delta=1)
-    assert_allclose(model.set(K=1e-5)._rates(x, x[:, 0]), paper._rates(x, x[:, 0]), rtol=1e-13)
+    assert_allclose(
+        model.set(K=1e-5)._cell.rates(x, x[:, 0]), paper._cell.rates(x, x[:, 0]), rtol=1e-13
+    )
     with pytest.raises(InputError, match="'reaction_2_k1' or 'reaction_4_k1'"):
         model.set(k1=2)
     with pytest.raises(InputError, match="computes it"):
@@ -139,8 +145,8 @@ def test_the_assumed_division_is_noted_until_it_is_set(load):
     model = load(sbml(SIMPLE))
     assert model.parameters == {"a": 1, "d": 2, "f": 0.5, "m": 0}
     for words in ("already dilutes", "f = 0.5", "m = 0"):
-        assert any(words in note for note in model._notes)
-    assert len(model.set(f=0.5, m=1)._notes) == 1
+        assert any(words in note for note in model._cell.notes)
+    assert len(model.set(f=0.5, m=1)._cell.notes) == 1
 
 
 @pytest.mark.parametrize(
@@ -152,7 +158,7 @@ def test_the_assumed_division_is_noted_until_it_is_set(load):
     ],
 )
 def test_notes(load, text, words):
-    assert any(words in note for note in load(sbml(text))._notes)
+    assert any(words in note for note in load(sbml(text))._cell.notes)
 
 
 @pytest.mark.parametrize(
@@ -215,7 +221,7 @@ def test_functions_that_double_at_each_level_are_refused(load):
 def test_antimony_as_people_write_it(load):
     model = load("# nuclear import, à la carte\r\n→ X; α − γ*X²\r\nα = 3; γ = 1/4", "circuit.txt")
     assert model.parameters == {"alpha": 3, "gamma": 0.25, "f": 0.5, "m": 0}
-    assert model.set(α=5)._rates([[2.0]], [1]) == 4
+    assert model.set(α=5)._cell.rates([[2.0]], [1]) == 4
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def load(tmp_path):
 
 def test_clean_file(load):
     model = load(CLEAN)
-    assert (model.name, model.species, model._notes) == ("circuit", ("x", "y"), ())
+    assert (model.name, model.species, model._cell.notes) == ("circuit", ("x", "y"), ())
     assert model.parameters == {"K": 1e-5, "b": -0.5, "f": 0.25, "m": (1, 0.5)}
 
 
@@ -56,7 +56,7 @@ VARIANTS = {
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_files_as_people_save_them(load, variant):
-    assert load(VARIANTS[variant])._describe() == load(CLEAN)._describe()
+    assert load(VARIANTS[variant])._cell.describe() == load(CLEAN)._cell.describe()
 
 
 def test_greek_names(load):
@@ -103,11 +103,11 @@ def test_other_division_laws(load):
     division = "rate = 'x/mean(x)'\npartition = 'beta'\nshape = 4"
     model = load(CLEAN.partition("f = ")[0] + division)
     assert model.parameters == {"K": 1e-5, "b": -0.5, "shape": 4}
-    assert model._partition.shape == 4
+    assert model._cell.partition.shape == 4
 
 
 def test_an_unused_parameter_is_noted(load):
-    assert load(CLEAN.replace("b*x", "x"))._notes == ("No rate uses these parameters: b.",)
+    assert load(CLEAN.replace("b*x", "x"))._cell.notes == ("No rate uses these parameters: b.",)
 
 
 @pytest.mark.parametrize(
@@ -129,7 +129,7 @@ def test_things_that_are_not_models(given, message):
 @given(st.integers(0, len(CLEAN)), st.integers(0, 9), st.text("[]{}\"'=.,#\\\n 1xfβ²", max_size=4))
 def test_a_damaged_file_loads_or_is_refused(load, start, length, patch):
     try:
-        load(CLEAN[:start] + patch + CLEAN[start + length :])._describe()
+        load(CLEAN[:start] + patch + CLEAN[start + length :])._cell.describe()
     except InputError as error:
         assert "circuit.toml" in str(error)
 
@@ -139,4 +139,4 @@ def test_the_manuals_files_load(load):
     files = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
     assert files
     for content in files:
-        assert not load(content)._notes
+        assert not load(content)._cell.notes

@@ -43,7 +43,7 @@ def test_both_states_just_inside_a_fold():
 def test_a_loop_that_the_homogeneous_population_just_lacks_is_sought():
     model = cpb.Model({"x": "0.01 + 1.9*exp(-(s - 3)^2)*x^2/(1 + x^2)"}, {"s": 0}, f=0.5, m=1)
     assert not cpb.branch(model, "s", (0, 9), method="homogeneous").folds
-    found = seeds.of_near_misses(model, Axis("s", 0, 9))
+    found = seeds.of_near_misses(model._cell, Axis("s", 0, 9))
     assert any(abs(value - 3) < 0.2 and mean > 1 for value, (mean,) in found)
 
 

@@ -36,7 +36,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_against_dense_eigenvalues(case):
     build, mean, intervals, stable, frequency = CASES[case]
-    model = build()
+    model = build()._cell
     settings = Settings(domain=(5,) * len(mean), resolution=intervals)
     equilibria = Equilibria(Heterogeneous(MPI.COMM_SELF, settings, model), "newton", print)
     solution = equilibria.near(model, np.array(mean, dtype=float))

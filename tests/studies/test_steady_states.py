@@ -160,7 +160,7 @@ def test_sensitivities_against_finite_differences():
     state = cpb.steady(model, sensitivity=True, **options)
     assert set(state.sensitivity["x"]) == set(model.parameters) - {"m"} | {"m.x", "m.y"}
     for name, step in ("beta", 1e-3), ("f", 1e-3), ("m.y", 1e-3), ("iptg", 1e-8):
-        value = model._value(name)
+        value = model._cell.value(name)
         low, high = (cpb.steady(model.set(**{name: value + h}), **options) for h in (-step, step))
         for species in model.species:
             expected = (high.mean[species] - low.mean[species]) / (2 * step)

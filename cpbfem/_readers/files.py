@@ -7,9 +7,9 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from cpbfem._errors import InputError
-from cpbfem._model.model import Model
-from cpbfem._model.names import brief, place, unknown
+from .._errors import InputError
+from .._model.cell_model import CellModel
+from .._model.names import brief, place, unknown
 
 MAX_BYTES = 2_000_000
 
@@ -25,25 +25,25 @@ _TOML_TABLE = re.compile(r"^[^\S\n]*\[[^\]\n]{1,40}\]", re.MULTILINE)
 _FORMATS = {".toml": "toml", ".xml": "sbml", ".sbml": "sbml", ".ant": "antimony"}
 
 
-def read_model(given: Any, values: Mapping[str, Any], built_in: Collection[str]) -> Model:
+def read_model(given: Any, values: Mapping[str, Any], built_in: Collection[str]) -> CellModel:
     path = _existing(given, built_in)
     with place(str(path)):
         text, notes = _decode(_read(path))
         model = _parse(text, path, values)
-    return model._noting(*notes).set(**values)
+    return model.noting(*notes).set(**values)
 
 
-def _parse(text: str, path: Path, values: Mapping[str, Any]) -> Model:
+def _parse(text: str, path: Path, values: Mapping[str, Any]) -> CellModel:
     kind = _format(text, path)
     if kind == "toml":
-        from cpbfem._model.toml_file import read_toml
+        from .toml_file import read_toml
 
         return read_toml(text, path.stem, values)
     if kind == "antimony":
-        from cpbfem._model.antimony_file import antimony_to_sbml
+        from .antimony_file import antimony_to_sbml
 
         text = antimony_to_sbml(text)
-    from cpbfem._model.sbml_file import read_sbml
+    from .sbml_file import read_sbml
 
     return read_sbml(text, path.stem)
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import libsbml
 
-from cpbfem._errors import InputError
-from cpbfem._model.expression import UNARY, Expression, apply, number
+from .._errors import InputError
+from .._model.expression import UNARY, Expression, apply, number
 
 MAX_STEPS = 100_000
 TIME = "<time>"  # not a possible id

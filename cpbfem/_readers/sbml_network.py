@@ -7,13 +7,13 @@ from typing import Any
 import libsbml
 import numpy as np
 
-from cpbfem._errors import InputError
-from cpbfem._model.definition import check_species_count
-from cpbfem._model.evaluation import evaluate
-from cpbfem._model.expression import Expression, apply, number, symbol
-from cpbfem._model.names import place
-from cpbfem._model.sbml_document import label
-from cpbfem._model.sbml_math import TIME, MathReader
+from .._errors import InputError
+from .._model.definition import check_species_count
+from .._model.evaluation import evaluate
+from .._model.expression import Expression, apply, number, symbol
+from .._model.names import place
+from .sbml_document import label
+from .sbml_math import TIME, MathReader
 
 
 class Network:

@@ -5,10 +5,11 @@ import tomllib
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from cpbfem._errors import InputError
-from cpbfem._model.division import may_be_decimal
-from cpbfem._model.model import Model
-from cpbfem._model.names import tidy, unknown
+from .._errors import InputError
+from .._model.cell_model import CellModel
+from .._model.division import may_be_decimal
+from .._model.model import Model, cell_model
+from .._model.names import PlacedError, tidy, unknown
 
 MAX_CHARACTERS = 100_000
 
@@ -32,7 +33,7 @@ _STATEMENT = re.compile(
 )
 
 
-def read_toml(text: str, name: str, supplied: Mapping[str, Any]) -> Model:
+def read_toml(text: str, name: str, supplied: Mapping[str, Any]) -> CellModel:
     """`supplied` fills in what [division] lacks."""
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"the file is over the limit of {MAX_CHARACTERS} characters. Shorten it.")
@@ -40,8 +41,8 @@ def read_toml(text: str, name: str, supplied: Mapping[str, Any]) -> Model:
     document = _document(text)
     try:
         return _model(document, name, supplied)
-    except InputError as error:
-        line = _lines(text).get(str(error).partition(":")[0])
+    except PlacedError as error:
+        line = _lines(text).get(error.where)
         raise InputError(f"line {line}, {error}" if line else str(error)) from None
 
 
@@ -78,25 +79,26 @@ def _syntax_message(error: str, text: str) -> str:
     return f"line {line}, {lines[line - 1].strip()[:60]!r}: {cause}. {remedy}"
 
 
-def _model(document: dict[str, Any], name: str, supplied: Mapping[str, Any]) -> Model:
+def _model(document: dict[str, Any], name: str, supplied: Mapping[str, Any]) -> CellModel:
     tables = _known_keys(document, "table", [*_TABLES, "name"])
     for table in _TABLES:
         if not isinstance(tables.setdefault(table, {}), dict):
-            raise InputError(f"{table}: this must be a table. Start it with the line [{table}].")
+            raise PlacedError(f"this must be a table. Start it with the line [{table}].", table)
     if not tables["rates"]:
         raise InputError('there are no rates. Add [rates], then a line such as x = "a - d*x".')
     division = _known_keys(tables["division"], "division key", _DIVISION)
     for key in ("f", "m", "shape"):
         if may_be_decimal(division.get(key)):
-            raise InputError(
-                f"{key}: {division[key]} has a decimal comma. Write a point, as in 0.5, "
-                "or a list with one value a species, as in [1, 0.5]."
+            raise PlacedError(
+                f"{division[key]} has a decimal comma. Write a point, as in 0.5, "
+                "or a list with one value a species, as in [1, 0.5].",
+                key,
             )
         if key in supplied and key not in tables["parameters"]:
             division.setdefault(key, supplied[key])
     division["division_rate"] = division.pop("rate", None)
     model = Model(tables["rates"], tables["parameters"], name=tables.get("name", name), **division)
-    return model._noting(*_unused(model))
+    return cell_model(model).noting(*_unused(cell_model(model)))
 
 
 def _known_keys(table: dict[str, Any], kind: str, known: Collection[str]) -> dict[str, Any]:
@@ -106,22 +108,22 @@ def _known_keys(table: dict[str, Any], kind: str, known: Collection[str]) -> dic
         if key.lower() not in known:
             loose = kind == "table" and not isinstance(value, dict)
             cause = "this is outside any table. Move it below [parameters], [rates] or [division]."
-            raise InputError(f"{key[:60]}: {cause if loose else unknown(key, kind, known)}")
+            raise PlacedError(cause if loose else unknown(key, kind, known), key[:60])
         if key.lower() in result:
-            raise InputError(f"{key}: this is defined twice. Keep one.")
+            raise PlacedError("this is defined twice. Keep one.", key)
         result[key.lower()] = value
     return result
 
 
-def _unused(model: Model) -> list[str]:
-    parts = model._definition
+def _unused(model: CellModel) -> list[str]:
+    parts = model.definition
     used = parts.division_rate.symbols().union(*(rate.symbols() for rate in parts.rates))
-    unused = ", ".join(name for name, _ in model._network if name not in used)
+    unused = ", ".join(name for name, _ in model.network_values if name not in used)
     return [f"No rate uses these parameters: {unused}."] if unused else []
 
 
 def _lines(text: str) -> dict[str, int]:
-    """The line of each table and key, by the words with which its messages begin."""
+    """The line of each table and key, by the place that errors name."""
     lines: dict[str, int] = {}
     table = ""
     for statement in _STATEMENT.finditer(text):

@@ -6,7 +6,7 @@ from xml.parsers import expat
 
 import libsbml
 
-from cpbfem._errors import InputError
+from .._errors import InputError
 
 MAX_NESTING = 200
 MAX_CHILDREN = 2_000

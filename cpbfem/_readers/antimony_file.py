@@ -4,8 +4,8 @@ import re
 import subprocess
 import sys
 
-from cpbfem._errors import InputError
-from cpbfem._model.names import NAME, spell_greek, tidy
+from .._errors import InputError
+from .._model.names import NAME, spell_greek, tidy
 
 MAX_CHARACTERS = 100_000
 MAX_SECONDS = 10

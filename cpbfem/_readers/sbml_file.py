@@ -7,14 +7,15 @@ from typing import Any
 
 import libsbml
 
-from cpbfem._errors import InputError
-from cpbfem._model.definition import check_not_reserved
-from cpbfem._model.expression import Expression, symbol
-from cpbfem._model.model import Model
-from cpbfem._model.names import NAME, tidy
-from cpbfem._model.sbml_document import read_document
-from cpbfem._model.sbml_network import Network
-from cpbfem._model.sbml_units import unit_of
+from .._errors import InputError
+from .._model.cell_model import CellModel
+from .._model.definition import check_not_reserved
+from .._model.expression import Expression, symbol
+from .._model.model import Model, cell_model
+from .._model.names import NAME, tidy
+from .sbml_document import read_document
+from .sbml_network import Network
+from .sbml_units import unit_of
 
 _ASSUMED = {
     "f": "The file gives no f, so f = 0.5: cells divide evenly. Set f to change that.",
@@ -22,7 +23,7 @@ _ASSUMED = {
 }
 
 
-def read_sbml(text: str, name: str) -> Model:
+def read_sbml(text: str, name: str) -> CellModel:
     document = read_document(text)  # owns every libSBML object below
     try:
         return _model(Network(document.getModel()), name)
@@ -30,7 +31,7 @@ def read_sbml(text: str, name: str) -> Model:
         raise InputError("rules or functions nest too deeply, or without end. Simplify.") from None
 
 
-def _model(network: Network, name: str) -> Model:
+def _model(network: Network, name: str) -> CellModel:
     for identifier, element in network.elements.items():
         if isinstance(element, libsbml.Parameter) and identifier not in network.species:
             check_not_reserved(identifier, "fixed")
@@ -40,12 +41,13 @@ def _model(network: Network, name: str) -> Model:
     names = _names([*network.species, *used], network.elements, aliases)
     rates = {names[i]: _renamed(rate, names) for i, rate in network.rates.items()}
     parameters = {names[i]: f"{network.values[i]!r} {unit_of(network.elements[i])}" for i in used}
-    model = Model(rates, parameters, f=0.5, m=0, name=name)
-    return model._noting(*_notes(network, names))._with(
-        _value_notes=dict(_ASSUMED),
-        _initial={names[i]: value for i, value in network.initial().items()},
-        _aliases={alias: names[i] for alias, i in aliases.items() if i in names},
-        _unsettable={a: _why_unsettable(network, i) for a, i in aliases.items() if i not in names},
+    model = cell_model(Model(rates, parameters, f=0.5, m=0, name=name))
+    return replace(
+        model.noting(*_notes(network, names)),
+        value_notes=dict(_ASSUMED),
+        initial={names[i]: value for i, value in network.initial().items()},
+        aliases={alias: names[i] for alias, i in aliases.items() if i in names},
+        unsettable={a: _why_unsettable(network, i) for a, i in aliases.items() if i not in names},
     )
 
 

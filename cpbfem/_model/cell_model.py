@@ -1,0 +1,217 @@
+"""A model as the solvers use it: checked values by name, and rates at arrays of contents."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from .._errors import InputError
+from . import division
+from .definition import Definition
+from .division import Daughters, Partition, Value, per_species
+from .evaluation import tabulate, tabulate_slopes
+from .expression import mean_of
+from .fingerprint import fingerprint
+from .names import look_up, place
+from .units import in_unit
+
+if TYPE_CHECKING:
+    from .symbolic import Symbolic
+
+type Term = Callable[..., Any]
+
+
+@dataclass(frozen=True, eq=False)
+class CellModel:
+    """What happens in one cell. Users hold it inside a `Model`."""
+
+    name: str
+    definition: Definition
+    parameters: dict[str, Value]  # in base units, with f and m
+    units: dict[str, str]
+    terms: tuple[Term, ...] = ()
+    remarks: tuple[str, ...] = ()
+    value_notes: dict[str, str] = field(default_factory=dict)  # each holds until its key is set
+    initial: dict[str, float] = field(default_factory=dict)  # contents, if a file gives them
+    aliases: dict[str, str] = field(default_factory=dict)  # other names of species and parameters
+    unsettable: dict[str, str] = field(default_factory=dict)  # why these are no parameters
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        return self.definition.species
+
+    def set(self, /, **values: Any) -> Self:
+        named = {self.resolve(name): value for name, value in values.items()}
+        if len(named) < len(values):
+            raise InputError(f"two of {', '.join(values)} name one parameter. Give it once.")
+        model = replace(self, parameters=dict(self.parameters), value_notes=dict(self.value_notes))
+        # One species' entry refines the whole, whichever is written first.
+        for name in sorted(named, key=self.definition.entries.__contains__):
+            model._assign(name, named[name])
+        return model
+
+    # Names and values
+
+    def resolve(self, name: str) -> str:
+        """The canonical name of a parameter, or of one species' entry such as "m.x"."""
+        entries = self.definition.entries
+        if isinstance(name, str):
+            if name in self.parameters or name in entries:
+                return name
+            whole, dot, species = name.partition(".")
+            if whole in ("f", "m", "shape") and whole not in self.parameters:
+                raise InputError(f"{name}: {self.definition.why_unused(whole)}")
+            if dot and any(whole == parameter for parameter, _ in entries.values()):
+                with place(name):
+                    return f"{whole}.{self.species[self.species_index(species)]}"
+            if name in self.unsettable:
+                raise InputError(f"{name} cannot be set: {self.unsettable[name]}")
+            if self.aliases.get(name, name) in self.species:
+                raise InputError(f"{name} is a species, not a parameter. Give it as a start.")
+        return look_up(name, "parameter", self.parameters, self.aliases)
+
+    def species_index(self, name: str) -> int:
+        return self.species.index(look_up(name, "species", self.species, self.aliases))
+
+    def value(self, name: str) -> float:
+        name = self.resolve(name)
+        if name in self.definition.entries:
+            whole, index = self.definition.entries[name]
+            return per_species(self.parameters[whole], len(self.species))[index]
+        values = per_species(self.parameters[name], 1)
+        if min(values) != max(values):
+            raise InputError(
+                f"{name} differs between species, {values}, so it is not one number. "
+                f"Name one entry, such as {name}.{self.species[0]}."
+            )
+        return values[0]
+
+    def quantity(self, name: str, value: float | str) -> float:
+        """`value` as a number in the unit of a parameter. Its range is not checked."""
+        name = self.resolve(name)
+        with place(f"parameter {name}"):
+            return in_unit(value, self.units.get(name, ""))
+
+    def _assign(self, name: str, value: Any) -> None:
+        """Store a checked value, in a model that nobody else holds yet."""
+        counts = self.definition.division_parameters
+        if name in self.definition.entries:
+            whole, index = self.definition.entries[name]
+            values = list(per_species(self.parameters[whole], counts[whole]))
+            with place(name):
+                values[index] = division.division_number(whole, value)
+            self.parameters[whole] = tuple(values) if len(values) > 1 else values[0]
+        elif name in counts:
+            with place(name):
+                self.parameters[name] = division.division_value(name, value, counts[name])
+            self.value_notes.pop(name, None)
+            if division.may_be_decimal(value):
+                self.value_notes[name] = f"{name}={value} is read as two values, one a species."
+        else:
+            self.parameters[name] = self.quantity(name, value)
+
+    def varying(self, name: str, values: Any) -> Self:
+        """For rates alone: with a parameter that has one value for each column of contents."""
+        if name not in self.definition.entries:
+            return replace(self, parameters=self.parameters | {name: values})
+        whole, index = self.definition.entries[name]
+        entries: list[Any] = list(per_species(self.parameters[whole], len(self.species)))
+        entries[index] = values
+        return replace(self, parameters=self.parameters | {whole: tuple(entries)})
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether no cell's fate depends on the others."""
+        scaled = self.definition.is_power_law and np.any(self.parameters["m"])
+        return not (scaled or self.definition.rates_use_means or self.terms)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Things to tell the user."""
+        return (*self.remarks, *self.value_notes.values())
+
+    def noting(self, *notes: str) -> Self:
+        return replace(self, remarks=tuple(dict.fromkeys(self.remarks + notes)))
+
+    @property
+    def network_values(self) -> list[tuple[str, Value]]:
+        own = self.definition.division_parameters
+        return [item for item in self.parameters.items() if item[0] not in own]
+
+    def describe(self) -> dict[str, Any]:
+        """The model as JSON. Equal descriptions mean the same model."""
+        parts = self.definition
+        return {
+            "name": self.name,
+            "species": list(self.species),
+            "rates": dict(zip(self.species, map(str, parts.rates), strict=True)),
+            "division": {"rate": str(parts.division_rate), "partition": parts.law},
+            "parameters": {
+                k: list(v) if isinstance(v, tuple) else v for k, v in self.parameters.items()
+            },
+            "units": dict(self.units),
+            "terms": [fingerprint(term) for term in self.terms],
+        }
+
+    # Rates at contents x of shape (d, n), in a population with means of shape (d,)
+
+    def rates(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        """R, of shape (d, n)."""
+        return tabulate(self.definition.rates, self._symbol_values(x, mean), np.shape(x)[1:])
+
+    def division_rate(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        """Γ, of shape (n,)."""
+        values = self._symbol_values(x, mean)
+        return tabulate([self.definition.division_rate], values, np.shape(x)[1:])[0]
+
+    def rate_slopes(self, x: np.ndarray, mean: np.ndarray, contents: bool = True) -> np.ndarray:
+        """[j, i] = ⟨x_j⟩ ∂R_i/∂⟨x_j⟩, plus with `contents` x_j ∂R_i/∂x_j, of shape (d, d, n)."""
+        values = self._symbol_values(x, mean)
+        return tabulate_slopes(self.definition.rates, values, self.species, contents)
+
+    def division_slopes(self, x: np.ndarray, mean: np.ndarray, contents: bool = True) -> np.ndarray:
+        """The same for Γ, of shape (d, n)."""
+        if self.definition.is_power_law and contents:
+            return np.zeros(np.shape(x))
+        rate, values = self.definition.division_rate, self._symbol_values(x, mean)
+        return tabulate_slopes([rate], values, self.species, contents)[:, 0]
+
+    def _symbol_values(self, x: Any, mean: Any) -> dict[str, Any]:
+        values: dict[str, Any] = self._constants()
+        x, mean = np.asarray(x, dtype=float), np.asarray(mean, dtype=float)
+        for i, name in enumerate(self.species):
+            values[name], values[mean_of(name)] = x[i], mean[i]
+        return values
+
+    def _constants(self) -> dict[str, Any]:
+        """Every parameter that an expression can hold. The keys do not change with `set`."""
+        constants = dict(self.network_values)
+        if self.definition.is_power_law:
+            exponents = per_species(self.parameters["m"], len(self.species))
+            constants |= {f"m.{name}": m for name, m in zip(self.species, exponents, strict=True)}
+        elif "m" in self.parameters:
+            constants["m"] = self.parameters["m"]
+        return constants
+
+    @property
+    def partition(self) -> Partition:
+        if self.definition.law == "fixed":
+            return Partition(fractions=per_species(self.parameters["f"], len(self.species)))
+        return Partition(shape=self.value("shape") if self.definition.law == "beta" else 1.0)
+
+    def daughters(self) -> Daughters:
+        return division.daughters(self.partition, len(self.species))
+
+    # For generating code
+
+    @property
+    def symbolic(self) -> "Symbolic":
+        from .symbolic import to_sympy
+
+        parts = self.definition
+        return to_sympy(parts.rates, parts.division_rate, self.species, tuple(self._constants()))
+
+    def vector(self) -> np.ndarray:
+        """The values of `symbolic.parameters`."""
+        return np.array(list(self._constants().values()), dtype=float)

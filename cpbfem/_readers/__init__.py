@@ -1,0 +1,1 @@
+"""Models from TOML, SBML and Antimony files."""
