@@ -47,7 +47,7 @@ _HOMES = {
     "_paper": ["paper"],
     "_results.results": ["Curve", "Diagram", "Map", "States", "Trajectory"],
     "_results.state": ["State"],
-    "_results.storage": ["load"],
+    "_results.public": ["load"],
     "_studies.branch": ["branch"],
     "_studies.groups": ["in_groups"],
     "_studies.map": ["map"],

@@ -7,8 +7,8 @@ from cpbfem._fem.balance import Balance
 from cpbfem._fem.mesh import grid_mesh
 from cpbfem._fem.published import Published
 from cpbfem._fem.space import Space
+from cpbfem._measures.coordinates import CONTENTS
 from cpbfem._population.discretisation import assemble
-from cpbfem._results.coordinates import CONTENTS
 from cpbfem._solvers.linear import Shifted
 
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._measures.distribution import Distribution
+from .._measures.histogram import Histogram
 from .._model.cell_model import CellModel
-from .._results.distribution import Distribution
-from .._results.histogram import Histogram
-from .._results.state import Run, State
+from .._records.state import Run, State
 from .population import Population
 from .record import Record
 
@@ -30,8 +30,8 @@ def state(model: CellModel, record: Record, samples: Sequence[Population], run: 
         growth_rate=record.growth_rate,
         standard_error=by_species(record.error * mean),
         cv_error=float(record.cv_error.max()),
-        _run=run,
-        _distribution=_distribution(samples, covariance),
+        run=run,
+        distribution=_distribution(samples, covariance),
     )
 
 

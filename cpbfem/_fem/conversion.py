@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._results.coordinates import Coordinates
-from .._results.field import Cells, Field
+from .._measures.coordinates import Coordinates
+from .._measures.field import Cells, Field
 from .clipping import boxes, colliding
 from .element import monomials, pull_back, push_forward, scale
 from .overlap import send

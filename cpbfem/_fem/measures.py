@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._results import rebinning
-from .._results.coordinates import CONTENTS, Coordinates
-from .._results.histogram import Histogram
+from .._measures import rebinning
+from .._measures.coordinates import CONTENTS, Coordinates
+from .._measures.histogram import Histogram
 from .element import monomials, push_forward
 from .space import Space
 

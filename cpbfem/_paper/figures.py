@@ -8,7 +8,7 @@ import numpy as np
 import pandas
 from matplotlib.figure import Figure
 
-from .._results.figures.canvas import GREY, PALETTE, ResultFigure, tidy
+from .._figures.canvas import GREY, PALETTE, ResultFigure, tidy
 from .._results.state import State
 from . import runs
 from .claims import SYMBOLS, Results, edge, micromolar

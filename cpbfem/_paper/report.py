@@ -12,9 +12,9 @@ from mpi4py import MPI
 
 from .._errors import InputError, Interrupted, ResultWarning, SolveError
 from .._parallel import on_root
-from .._results.files import as_path
 from .._results.output import FORMATS, write_figure, write_table
 from .._settings import choice, several
+from .._storage.files import as_path
 from .._studies.groups import in_groups
 from . import runs
 from .claims import Results, claims

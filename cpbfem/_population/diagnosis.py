@@ -5,10 +5,10 @@ import numpy as np
 from .._errors import NoPopulation, SolveError
 from .._fem.measures import Moments
 from .._fem.published import Published
-from .._results.coordinates import Coordinates
-from .._results.distribution import Distribution
-from .._results.histogram import Histogram
-from .._results.state import Run, State
+from .._measures.coordinates import Coordinates
+from .._measures.distribution import Distribution
+from .._measures.histogram import Histogram
+from .._records.state import Run, State
 from . import kinetics, tails
 from .solution import Detail, Solution
 
@@ -113,9 +113,9 @@ def describe(solution: Solution, run: Run, detail: Detail, whole: bool) -> State
         domain=tuple(np.where(domain > 0, domain, system.domain).tolist()),
         error=found.error or None,
         cv_error=found.cv_error or None,
-        _run=run,
-        _distribution=_distribution(solution, found, detail) if detail in _BINS else None,
-        _field=system.space.field(_moments_vector(solution)) if restarts else None,
+        run=run,
+        distribution=_distribution(solution, found, detail) if detail in _BINS else None,
+        field=system.space.field(_moments_vector(solution)) if restarts else None,
     )
 
 

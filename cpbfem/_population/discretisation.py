@@ -16,8 +16,8 @@ from .._fem.mesh_files import read_space
 from .._fem.overlap import carry, transfer
 from .._fem.published import Published
 from .._fem.space import Space
+from .._measures.field import Field
 from .._model.cell_model import CellModel
-from .._results.field import Field
 from .._settings import Settings
 from .grids import Grid
 from .memory import shortage

@@ -9,8 +9,8 @@ from math import prod
 
 import numpy as np
 
-from .._results.coordinates import CONTENTS, Coordinates
-from .._results.histogram import Histogram
+from .._measures.coordinates import CONTENTS, Coordinates
+from .._measures.histogram import Histogram
 
 # By number of species: the spacing in ln y where cells are plenty, and the most intervals.
 _SPACING = {1: 0.04, 2: 0.18, 3: 0.25}

@@ -7,11 +7,11 @@ import numpy as np
 from mpi4py import MPI
 
 from .._errors import InputError
+from .._measures.coordinates import CONTENTS, Coordinates
+from .._measures.histogram import Histogram
 from .._model.cell_model import CellModel
 from .._parallel import together
-from .._results.coordinates import CONTENTS, Coordinates
-from .._results.histogram import Histogram
-from .._results.state import Run, State
+from .._records.state import Run, State
 from .._settings import Settings
 from .._solvers.system import Jacobian
 from . import accuracy, diagnosis, grids, kinetics, ridges
@@ -84,8 +84,8 @@ class Heterogeneous:
             grid = grids.fitted(marginals, lengths, self.settings.resolution, fineness, coordinates)
         else:
             grid = self._fixed_grid(self.settings.domain, fineness)
-        if (state := start.state) and state._field and state.domain:
-            solution = self.meshes.place(state._field, mean * state.domain, mean, grid, model)
+        if (state := start.state) and state.field and state.domain:
+            solution = self.meshes.place(state.field, mean * state.domain, mean, grid, model)
             same = state.domain == grid.domain
             return solution if same else self._centred(solution, grid)
         system = self.meshes.system(grid, model)
@@ -101,10 +101,10 @@ class Heterogeneous:
         """Its marginals in y, and their coordinates. A saved state keeps its own if it may."""
         marginals, coordinates = list(start.marginals), CONTENTS
         state = start.state
-        if state and state._field and self._may_follow_ridges(model) and not model.terms:
-            coordinates = state._field.coordinates
+        if state and state.field and self._may_follow_ridges(model) and not model.terms:
+            coordinates = state.field.coordinates
             for axis in coordinates.ratios:
-                marginals[axis] = state._spread().joint.project(axis)
+                marginals[axis] = state.spread().joint.project(axis)
         scales = 1 / coordinates.from_contents(start.centre)
         return list(map(Histogram.stretched, marginals, scales)), coordinates
 
@@ -117,10 +117,10 @@ class Heterogeneous:
         return self.meshes.move(solution, grid, recentre=True)
 
     def restore(self, model: CellModel, state: State, fineness: float = 1) -> Solution:
-        assert state._field is not None and state.domain is not None
-        mean = np.array(list(state.mean.values()))
-        grid = Grid(state._field.nodes or (), state.domain, fineness, state._field.coordinates)
-        solution = self.meshes.place(state._field, mean * state.domain, mean, grid, model)
+        assert state.field is not None and state.domain is not None
+        mean = state.means
+        grid = Grid(state.field.nodes or (), state.domain, fineness, state.field.coordinates)
+        solution = self.meshes.place(state.field, mean * state.domain, mean, grid, model)
         if state.time is None:
             solution.u[-self.d - 1 : -1] = 0
         return solution

@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from .._errors import SolveError
 from .._model.cell_model import CellModel
-from .._results.state import Run, State
+from .._records.state import Run, State
 from .._solvers.system import Jacobian
 from .solution import Detail, Rival, Solution
 from .starts import Start
@@ -84,7 +84,7 @@ class Homogeneous:
             cv=dict.fromkeys(model.species, 0.0),
             growth_rate=float(model.division_rate(mean[:, None], mean)[0]),
             dofs=len(mean),
-            _run=run,
+            run=run,
         )
 
 

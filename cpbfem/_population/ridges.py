@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .._results.coordinates import CONTENTS, Coordinates
+from .._measures.coordinates import CONTENTS, Coordinates
 from . import diagnosis
 from .solution import Solution
 

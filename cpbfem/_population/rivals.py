@@ -11,7 +11,7 @@ from mpi4py import MPI
 from .._fem.balance import Balance
 from .._fem.mesh import grid_mesh
 from .._fem.space import Space
-from .._results.histogram import Histogram
+from .._measures.histogram import Histogram
 from . import kinetics
 from .solution import Rival, Solution
 

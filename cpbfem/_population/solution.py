@@ -6,9 +6,9 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 from mpi4py import MPI
 
+from .._measures.histogram import Histogram
 from .._model.cell_model import CellModel
-from .._results.histogram import Histogram
-from .._results.state import Run, State
+from .._records.state import Run, State
 from .._solvers.system import Jacobian
 from .starts import Start
 

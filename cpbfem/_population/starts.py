@@ -9,13 +9,14 @@ import numpy as np
 from scipy import special
 
 from .._errors import InputError
+from .._measures.distribution import Distribution
+from .._measures.histogram import Histogram
 from .._model.cell_model import CellModel
-from .._results.distribution import Distribution
-from .._results.histogram import Histogram
-from .._results.results import Diagram, States, Trajectory
-from .._results.state import State
-from .._results.storage import load
+from .._records.results import Diagram, States, Trajectory
+from .._records.state import State
+from .._results.view import record_of
 from .._settings import number, positive, several
+from .._storage.loading import load_record
 
 Density = Callable[[np.ndarray], np.ndarray]  # of contents (d, n), up to a factor
 Draw = Callable[[int, np.random.Generator], np.ndarray]
@@ -42,20 +43,20 @@ def read_start(model: CellModel, start: Any, spread: Any = None) -> Start:
     if callable(start):
         return _from_function(model, start)
     state = saved_state(model, start)
-    if (distribution := state._distribution) is None:
+    if (distribution := state.distribution) is None:
         return _from_means(model, state.mean, None)
     return Start(
-        np.array(list(state.mean.values())),
+        state.means,
         distribution.marginals,
         _stepwise(distribution.density()),
         distribution.sample,
-        state if state._field else None,
+        state if state.field else None,
     )
 
 
 def saved_state(model: CellModel, start: Any) -> State:
     """The one state that a result or its file stands for."""
-    result = load(start) if isinstance(start, str | os.PathLike) else start
+    result = load_record(start) if isinstance(start, str | os.PathLike) else record_of(start)
     if isinstance(result, Trajectory):
         if not result.complete:
             raise InputError("The start is an unfinished run. Finish it with --resume first.")

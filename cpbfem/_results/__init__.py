@@ -1,1 +1,1 @@
-"""States, diagrams, trajectories and maps: their tables, figures and files. Needs no FEniCSx."""
+"""The public classes, which join records to their measures, text, files and figures."""

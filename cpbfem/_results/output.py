@@ -10,37 +10,38 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError
-from .files import as_path, atomic
+from .._records.results import Record, States, Trajectory
+from .._records.state import State
+from .._storage.files import as_path, atomic
 from .paraview import write_series
-from .results import Diagram, Map, Result, States, Trajectory
-from .state import State
+from .public import public
+from .view import record_of
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
+
 
 FORMATS = ("png", "pdf", "svg")
 _MOST_SNAPSHOTS = 12
 _MOST_FRAMES = 40
 
 
-def write_outputs(
-    result: Result | State, folder: str | os.PathLike[str], format: str = "png"
-) -> list[Path]:
+def write_outputs(result: Any, folder: str | os.PathLike[str], format: str = "png") -> list[Path]:
     """Write a result's table and figures, replacing earlier ones. Not collective."""
     if format not in FORMATS:
         raise InputError(f"There is no figure format {format!r}. Use {', '.join(FORMATS)}.")
     folder, kind = as_path(folder), type(result).__name__.lower()
     paths = [write_table(result.to_pandas(), folder / f"{kind}.csv")]
-    if isinstance(result, Diagram | Map) and result.homogeneous is not None:
+    if getattr(result, "homogeneous", None):
         paths.append(
             write_table(result.homogeneous.to_pandas(), folder / f"{kind}_homogeneous.csv")
         )
     paths.append(write_figure(result.plot(), folder / f"{kind}.{format}"))
-    for name, state in _snapshots(result):
-        paths.append(write_figure(state.plot(), folder / f"{name}.{format}"))
-    if isinstance(result, Trajectory):
-        paths += _series(result, folder)
+    for name, state in _snapshots(record := record_of(result)):
+        paths.append(write_figure(public(state).plot(), folder / f"{name}.{format}"))
+    if isinstance(record, Trajectory):
+        paths += _series(record, folder)
     return paths
 
 
@@ -70,11 +71,11 @@ def write_figure(figure: Figure, path: Path) -> Path:
     return path
 
 
-def _snapshots(result: Result | State) -> Iterator[tuple[str, State]]:
+def _snapshots(result: Record) -> Iterator[tuple[str, State]]:
     """The states that get a figure of their own, with its name."""
-    if isinstance(result, States) and len(result) > 1:
-        for number, state in enumerate(result, 1):
-            if state._distribution is not None:
+    if isinstance(result, States) and len(result.states) > 1:
+        for number, state in enumerate(result.states, 1):
+            if state.distribution is not None:
                 yield f"state_{number}", state
     if isinstance(result, Trajectory):
         for state in _spaced(result.states, _MOST_SNAPSHOTS):
@@ -82,12 +83,12 @@ def _snapshots(result: Result | State) -> Iterator[tuple[str, State]]:
 
 
 def _series(trajectory: Trajectory, folder: Path) -> list[Path]:
-    from .figures.corner import animate
+    from .._figures.corner import animate
 
-    frames = _spaced(trajectory._timeline(), _MOST_FRAMES)
+    frames = _spaced(trajectory.timeline(), _MOST_FRAMES)
     if not frames:
         return []
-    asked = [state for state in trajectory.states if state._distribution is not None]
+    asked = [state for state in trajectory.states if state.distribution is not None]
     by_time = {state.time or 0.0: state for state in (*frames, *asked)}
     paths = [folder / "density.pvd"]
     write_series([by_time[time] for time in sorted(by_time)], paths[0])
@@ -100,6 +101,6 @@ def _series(trajectory: Trajectory, folder: Path) -> list[Path]:
 
 def _spaced(states: Sequence[State], most: int) -> list[State]:
     """Up to `most` of the states that have a distribution, from the first to the last."""
-    states = [state for state in states if state._distribution is not None]
+    states = [state for state in states if state.distribution is not None]
     chosen = np.linspace(0, len(states) - 1, min(most, len(states))).round().astype(int)
     return [states[index] for index in chosen]

@@ -9,13 +9,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from .files import atomic, explained
-from .histogram import Histogram
+from .._measures.histogram import Histogram
+from .._records.state import State
+from .._storage.files import atomic, explained
 
 if TYPE_CHECKING:
     import meshio
 
-    from .state import State
 
 _SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
 # The cell of each dimension, with its corners in VTK's order.
@@ -37,7 +37,7 @@ def write_series(states: Sequence[State], index: Path) -> None:
         name = f"{number:04d}.vtu"
         with explained(folder / name):
             folder.mkdir(parents=True, exist_ok=True)
-            _mesh(state._spread().density()).write(folder / name)
+            _mesh(state.spread().density()).write(folder / name)
         time = repr(float(state.time or 0))
         ElementTree.SubElement(collection, "DataSet", timestep=time, file=f"{folder.name}/{name}")
     ElementTree.indent(root)

@@ -21,8 +21,8 @@ from .._population.equilibrium import Equilibria
 from .._population.homogeneous import Homogeneous
 from .._population.solution import Population, Solution
 from .._population.starts import Start
-from .._results.quantities import parameter_value
-from .._results.results import Diagram
+from .._records.results import Diagram
+from .._results import results as views
 from .._settings import Options, positive, several
 from . import cautions, seeds
 from .explorer import Explorer
@@ -41,7 +41,7 @@ def branch(
     start: Any = None,
     step: float = LONGEST_STEP,
     **options: Unpack[Options],
-) -> Diagram:
+) -> views.Diagram:
     """Every piece of the diagram within a range, with its bifurcations and stability. Collective.
 
     Args:
@@ -246,7 +246,7 @@ class Tracing:
         return self.model.set(**{self.axis.name: value})
 
     def _value(self, state: Any) -> float:
-        return parameter_value(state, self.axis.name)
+        return state.value(self.axis.name)
 
     def diagram(self) -> Diagram:
         explorer = self.explorer
@@ -270,15 +270,15 @@ class Tracing:
             branch_points=crossings,
             at=at,
             homogeneous=self.homogeneous,
-            _run=self.job.run,
+            run=self.job.run,
         )
 
     def so_far(self) -> Diagram:
         checkpoint = self.explorer.checkpoint() | {"seeds": self.seeds, "unscanned": self.unscanned}
-        return replace(self.diagram(), complete=False, _checkpoint=checkpoint)
+        return replace(self.diagram(), complete=False, checkpoint=checkpoint)
 
     def resume(self, previous: Diagram) -> None:
-        assert previous._checkpoint is not None
-        self.explorer.resume(previous._checkpoint)
-        self.seeds, self.homogeneous = previous._checkpoint["seeds"], previous.homogeneous
-        self.unscanned = previous._checkpoint.get("unscanned", list(self.axis.marks))
+        assert previous.checkpoint is not None
+        self.explorer.resume(previous.checkpoint)
+        self.seeds, self.homogeneous = previous.checkpoint["seeds"], previous.homogeneous
+        self.unscanned = previous.checkpoint.get("unscanned", list(self.axis.marks))

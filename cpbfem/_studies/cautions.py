@@ -11,11 +11,11 @@ from .._population import ridges, roots
 from .._population.accuracy import DEFAULT_TOLERANCE, target
 from .._population.diagnosis import TIED, collapse
 from .._population.solution import Solution
-from .._results.discrepancy import SHAPE_TOLERANCE
-from .._results.quantities import parameter_value, quantity
-from .._results.results import Diagram, Map, States, Trajectory
-from .._results.state import State
+from .._records.discrepancy import SHAPE_TOLERANCE
+from .._records.results import Diagram, Map, States, Trajectory
+from .._records.state import State
 from .._settings import Settings
+from .._text.quantities import quantity
 from .seeds import samples
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def cautions(result: Any, settings: Settings) -> Iterator[str]:
     error = max((state.error or 0 for state in exact), default=0)
     if error > (settings.tol or 2.5 * DEFAULT_TOLERANCE):
         limit = " and no finer mesh could be solved on" if settings.tol else ""
-        remedy = _IN_THE_TAIL if HEAVY_TAIL in result.warnings else _finer(settings)
+        remedy = _IN_THE_TAIL if HEAVY_TAIL in result.run.warnings else _finer(settings)
         yield f"The means may be off by {error:.2g} of their value{limit}. {remedy}"
     if settings.mesh:
         yield "There is no error estimate on a mesh from a file. Compare with a finer one."
@@ -104,7 +104,7 @@ def _shape(
     for what, error in errors.items():
         if error > SHAPE_TOLERANCE:
             remedy = "Use --method cells for them." if refined else _finer(settings)
-            remedy = _IN_THE_TAIL if what == "cvs" and HEAVY_TAIL in result.warnings else remedy
+            remedy = _IN_THE_TAIL if what == "cvs" and HEAVY_TAIL in result.run.warnings else remedy
             yield f"The {what} may be off by {error:.1%}. {remedy}"
     rough = [state for state in states if state.negative_mass > _NEGATIVE]
     if rough and (settings.mesh or settings.scheme == "published"):
@@ -122,7 +122,7 @@ def _shape(
 
 
 def _misses_ridge(state: State) -> bool:
-    spread, mean = state._spread(), np.array(list(state.mean.values()))
+    spread, mean = state.spread(), state.means
     relative = spread.covariance / np.outer(mean, mean)
     return not spread.coordinates.ratios and bool(ridges.best(relative).ratios)
 
@@ -155,8 +155,8 @@ def lingering(job: "Job", resident: Solution, axis: Axis) -> str:
 def _where(result: Any, states: list[State]) -> str:
     if not isinstance(result, Diagram):
         return "In places" if isinstance(result, Map) else "Here"
-    axis = quantity(result._run, result.parameter, result.range)
-    values = [parameter_value(state, axis.name) for state in states]
+    axis = quantity(result.run, result.parameter, result.range)
+    values = [state.value(axis.name) for state in states]
     low, high = axis.format(min(values)), axis.format(max(values))
     return f"At {axis.name} = {low}" if low == high else f"From {axis.name} = {low} to {high}"
 
@@ -175,7 +175,7 @@ def _states(result: Any) -> tuple[list[State], list[State]]:
             return points, [*result.at, *(fold for fold in result.folds if fold.resolved)]
         case Map():
             curves = [
-                *result._boundaries(),
+                *result.boundaries(),
                 *(c for diagram in result.slices for c in diagram.branches),
             ]
             return [point for curve in curves for point in curve.points], [
@@ -186,9 +186,9 @@ def _states(result: Any) -> tuple[list[State], list[State]]:
 
 
 def _collapse(state: State) -> str:
-    if state._distribution is None or not np.isfinite(state._distribution.covariance).all():
+    if state.distribution is None or not np.isfinite(state.distribution.covariance).all():
         return ""
-    return collapse(state._distribution.covariance, np.array(list(state.mean.values())), TIED)
+    return collapse(state.distribution.covariance, state.means, TIED)
 
 
 def _leak(leak: float, settings: Settings) -> str:

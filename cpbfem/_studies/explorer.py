@@ -18,9 +18,8 @@ from .._population import accuracy, stability
 from .._population.guide import Guide
 from .._population.relocation import point_for, solution_at
 from .._population.solution import Population, Solution
-from .._results.quantities import parameter_value
-from .._results.results import Curve
-from .._results.state import State
+from .._records.results import Curve
+from .._records.state import State
 from .._solvers.nonlinear import TOLERANCE
 from .job import Job
 from .pieces import Piece
@@ -258,9 +257,7 @@ class Explorer:
         return len(self.axes) == 1 and any(0 < span < 0.01 * RANGE_LENGTH for span in spans)
 
     def place(self, state: State) -> str:
-        return ", ".join(
-            self.job.show(axis.name, parameter_value(state, axis.name)) for axis in self.axes
-        )
+        return ", ".join(self.job.show(axis.name, state.value(axis.name)) for axis in self.axes)
 
     # Results and checkpoints
 

@@ -24,14 +24,17 @@ from .._population.heterogeneous import Heterogeneous
 from .._population.homogeneous import Homogeneous
 from .._population.solution import Population
 from .._population.starts import Start, read_start
-from .._results.files import RESULT_NAME, as_path, explained
+from .._records.results import Result
+from .._records.state import Run
 from .._results.output import write_outputs
-from .._results.quantities import quantity
-from .._results.state import Run
-from .._results.storage import load
+from .._results.public import public
 from .._settings import Options, Settings, settings
 from .._signals import listening
 from .._solvers import options as petsc
+from .._storage.files import RESULT_NAME, as_path, explained
+from .._storage.loading import load_record
+from .._storage.saving import save
+from .._text.quantities import quantity
 from .cautions import cautions
 
 _QUIET_SECONDS = 1.0  # after which a long step repeats its report, so that the run can be stopped
@@ -101,14 +104,16 @@ class Job:
     def show(self, name: str, value: float) -> str:
         return f"{name} = {quantity(self.run, name, [value]).format(value)}"
 
-    def execute[R](self, compute: Callable[[], R]) -> R:
+    def execute(self, compute: Callable[[], Result]) -> Any:
         """The result, saved and warned of. On failure, what was reached is saved and attached."""
         self.previous = self._claim(self._folder) if self._folder else None
         if self.previous is not None and self.previous.complete:
-            return self._deliver(self.previous, save=False)
+            return self._deliver(self.previous, saved=True)
         if self.previous is not None:
             stale = set(cautions(self.previous, self.settings))
-            self.run.warnings.extend(text for text in self.previous.warnings if text not in stale)
+            self.run.warnings.extend(
+                text for text in self.previous.run.warnings if text not in stale
+            )
         with ExitStack() as stack:
             stack.enter_context(petsc.options(self._petsc))
             stack.enter_context(listening(self._repeat_report))
@@ -127,7 +132,7 @@ class Job:
         self._latest = result
         if self._folder and self.comm.bcast(time.monotonic() >= self._next_save):
             began = time.monotonic()
-            result().save(self._folder / RESULT_NAME, overwrite=True)
+            save(result(), self._folder / RESULT_NAME, overwrite=True)
             self._next_save = time.monotonic() + max(_SAVE_SECONDS, 10 * (time.monotonic() - began))
 
     def _salvage(self) -> Any:
@@ -137,12 +142,13 @@ class Job:
         self.run.warnings[:] = dict.fromkeys([*self.run.warnings, *cautions(result, self.settings)])
         with suppress(SolveError, InputError):  # the first failure is the one to tell
             self._deliver(result)
-        return result
+        return public(result)
 
-    def _deliver(self, result: Any, save: bool = True) -> Any:
+    def _deliver(self, record: Result, saved: bool = False) -> Any:
+        result = public(record)
         if folder := self._folder:
             try:
-                if save:
+                if not saved:
                     result.save(folder / RESULT_NAME, overwrite=True)
                 format = self._options.get("format") or "png"
                 on_root(self.comm, lambda: write_outputs(result, folder, format))
@@ -170,10 +176,10 @@ class Job:
                 f"{folder} already holds a result. Choose another folder, or give --overwrite to "
                 "replace it or --resume to finish it."
             )
-        previous = together(self.comm, lambda: load(folder))
+        previous = together(self.comm, lambda: load_record(folder))
         for what, old, new in (
-            ("model", previous._run.model, self.run.model),
-            ("request", previous._run.settings, self.run.settings),
+            ("model", previous.run.model, self.run.model),
+            ("request", previous.run.settings, self.run.settings),
         ):
             if differences := _differences(old, new):
                 raise InputError(
@@ -184,7 +190,7 @@ class Job:
 
     def adopt[T](self, state: T) -> T:
         """A state of the resumed run, as one of this run."""
-        return replace(state, _run=self.run)  # type: ignore[type-var]
+        return replace(state, run=self.run)  # type: ignore[type-var]
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:

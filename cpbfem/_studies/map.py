@@ -15,9 +15,9 @@ from .._parallel import on_root
 from .._population import kinetics
 from .._population.equilibrium import Equilibria
 from .._population.solution import Solution
-from .._results.quantities import parameter_value
-from .._results.results import Diagram, Map
-from .._results.state import State
+from .._records.results import Diagram, Map
+from .._records.state import State
+from .._results import results as views
 from .._settings import Options
 from . import cautions
 from .branch import Tracing, conclude, read_axis, refuse_cells
@@ -39,7 +39,7 @@ def map(
     *,
     at: Iterable[float | str] = (),
     **options: Unpack[Options],
-) -> Map:
+) -> views.Map:
     """The curves of bifurcations over two parameters, which bound the bistable region. Collective.
 
     Args:
@@ -131,7 +131,7 @@ class _Mapping:
         for hopf in diagram.hopfs:
             starts.append(("hopf", hopf, [0, hopf.frequency or 0]))
         for kind in _KINDS[2:]:
-            starts += [(kind, state, [0, 0]) for state in diagram._special()[kind]]
+            starts += [(kind, state, [0, 0]) for state in diagram.special()[kind]]
         for kind, state, null in starts:
             explorer, name = self.explorers[kind], kind.replace("hopf", "Hopf point")
             place = explorer.place(state)
@@ -152,7 +152,7 @@ class _Mapping:
             for a, b in chain(pairwise(curve.points), pairwise(curve.points[::-1])):
                 if a is state and b.stable:
                     equilibria = Equilibria(self.population, "newton", self.job.report)
-                    means = np.array(list(b.mean.values()))
+                    means = b.means
                     return equilibria.near(self.job.model.set(**b.parameters), means)
         return None
 
@@ -163,9 +163,7 @@ class _Mapping:
 
         def ordered(curves: str, kind: str) -> tuple:
             states = self.explorers[curves].of_kind(kind)
-            return tuple(
-                sorted(states, key=lambda s: [parameter_value(s, a.name) for a in (second, first)])
-            )
+            return tuple(sorted(states, key=lambda s: [s.value(a.name) for a in (second, first)]))
 
         return Map(
             parameter=first.name,
@@ -181,23 +179,23 @@ class _Mapping:
             branch_point_curves=self.explorers["branch point"].curves(),
             slices=tuple(diagram for diagram in self.slices if diagram.parameter == first.name),
             homogeneous=self.homogeneous,
-            _run=self.job.run,
+            run=self.job.run,
         )
 
     def so_far(self) -> Map:
         unfinished = self._tracing.so_far() if self._tracing else self._unfinished
         checkpoint = self.folds.checkpoint() | {"slices": self.slices, "unfinished": unfinished}
         checkpoint |= {kind: self.explorers[kind].checkpoint() for kind in _KINDS[1:]}
-        return replace(self.result(), complete=False, _checkpoint=checkpoint)
+        return replace(self.result(), complete=False, checkpoint=checkpoint)
 
     def resume(self, previous: Map) -> None:
-        assert previous._checkpoint is not None
-        self.folds.resume(previous._checkpoint)
-        self.slices, self._unfinished = (previous._checkpoint[k] for k in ("slices", "unfinished"))
+        assert previous.checkpoint is not None
+        self.folds.resume(previous.checkpoint)
+        self.slices, self._unfinished = (previous.checkpoint[k] for k in ("slices", "unfinished"))
         self.homogeneous = previous.homogeneous
-        if "hopf" in previous._checkpoint:
+        if "hopf" in previous.checkpoint:
             for kind in _KINDS[1:]:
-                self.explorers[kind].resume(previous._checkpoint[kind])
+                self.explorers[kind].resume(previous.checkpoint[kind])
         else:  # the first format followed only folds
             for diagram in self.slices:
                 self._sow(diagram)

@@ -10,9 +10,8 @@ import numpy as np
 from .._continuation.arclength import hermite
 from .._continuation.axis import Axis
 from .._continuation.equations import RANGE_LENGTH
-from .._results.quantities import parameter_value
-from .._results.results import Curve
-from .._results.state import State
+from .._records.results import Curve
+from .._records.state import State
 
 _DRAWN = np.linspace(0, 1, 9)[1:-1]  # fractions of each arc, between its ends
 _ASTRAY = 0.7  # the cosine between a tangent and its chord, below which the tangent is noise
@@ -89,10 +88,10 @@ class Piece:
 
     def _overlap(self, i: int, j: int, name: str) -> bool:
         a, b = self.states[i], self.states[j]
-        gap = abs(parameter_value(a, name) - parameter_value(b, name))
+        gap = abs(a.value(name) - b.value(name))
         return gap < (a.parameter_error or 0) + (b.parameter_error or 0)
 
 
 def _position(state: State, axes: tuple[Axis, ...]) -> np.ndarray:
-    coordinates = [axis.coordinate(parameter_value(state, axis.name)) for axis in axes]
+    coordinates = [axis.coordinate(state.value(axis.name)) for axis in axes]
     return np.r_[np.log(list(state.mean.values())), RANGE_LENGTH * np.array(coordinates)]

@@ -14,8 +14,8 @@ from .._population.accuracy import Compared, Resolve, Takeover
 from .._population.guide import Guide
 from .._population.relocation import across, crossing, fold_beside, pinned, solution_at, turning
 from .._population.solution import Detail, Solution
-from .._results.discrepancy import SHAPE_TOLERANCE, Discrepancy
-from .._results.state import State
+from .._records.discrepancy import SHAPE_TOLERANCE, Discrepancy
+from .._records.state import State
 from .._solvers.eigen import Spectrum
 from .cautions import HEAVY_TAIL
 from .job import Job

@@ -7,8 +7,7 @@ import numpy as np
 from .._continuation.axis import Axis
 from .._model.cell_model import CellModel
 from .._population import roots
-from .._results.quantities import parameter_value
-from .._results.results import Diagram
+from .._records.results import Diagram
 
 Seed = tuple[float, list[float]]  # a parameter value, and means near which to look
 _SAMPLES = 55  # inside the range, so that a piece which spans 2 % of it meets one
@@ -42,7 +41,7 @@ def of_stretches(diagram: Diagram) -> list[Seed]:
             ends = [*turns, turns[0] + len(curve.points)]
         middles = [((a + b) // 2) % len(curve.points) for a, b in pairwise(ends)]
         chosen += [curve.points[i] for i in (*[0, -1] * (not curve.closed), *middles)]
-    values = {state: parameter_value(state, diagram.parameter) for state in chosen}
+    values = {state: state.value(diagram.parameter) for state in chosen}
     ordered = sorted(values, key=lambda s: (values[s] not in diagram.range, not s.stable))
     return [(values[state], list(state.mean.values())) for state in ordered]
 

@@ -14,9 +14,10 @@ from .._population.evolution import Moment, evolve
 from .._population.heterogeneous import Heterogeneous
 from .._population.solution import Population
 from .._population.starts import Start
-from .._results.discrepancy import Discrepancy
-from .._results.results import Trajectory
-from .._results.state import State
+from .._records.discrepancy import Discrepancy
+from .._records.results import Trajectory
+from .._records.state import State
+from .._results import results as views
 from .._settings import Options, choice, number, positive, several
 from .job import Job
 from .schedule import Schedule
@@ -45,7 +46,7 @@ def simulate(
     schedule: Mapping[str, Iterable[tuple[float, float | str]]] | None = None,
     integrator: str = "implicit",
     **options: Unpack[Options],
-) -> Trajectory:
+) -> views.Trajectory:
     """The population from time 0 to `until`. Collective.
 
     Args:
@@ -84,7 +85,7 @@ def simulate(
 def _checked(job: Job, plan: _Plan) -> Trajectory:
     """The run, compared with a coarser one on a wider domain, and refined for a tolerance."""
     population, previous, tol = job.population(), job.previous, job.settings.tol
-    level = previous._checkpoint["level"] if previous is not None else 0
+    level = previous.checkpoint["level"] if previous is not None else 0
     best = _Run(job, population, plan, level).finish(previous, saving=True)
     if not isinstance(population, Heterogeneous) or job.settings.mesh:
         return best
@@ -163,8 +164,8 @@ class _Run:
         return self.now
 
     def _resume(self, previous: Trajectory) -> Moment:
-        assert previous._checkpoint is not None
-        state, step, fineness = (previous._checkpoint[key] for key in ("state", "step", "fineness"))
+        assert previous.checkpoint is not None
+        state, step, fineness = (previous.checkpoint[key] for key in ("state", "step", "fineness"))
         self.states = [self.job.adopt(state) for state in previous.states]
         self.history = [self.job.adopt(state) for state in previous.history]
         solution = self.population.restore(self.job.model.set(**state.parameters), state, fineness)
@@ -186,7 +187,7 @@ class _Run:
         return replace(state, time=float(self.now.time))
 
     def _result(self) -> Trajectory:
-        return Trajectory(states=tuple(self.states), history=tuple(self.history), _run=self.job.run)
+        return Trajectory(states=tuple(self.states), history=tuple(self.history), run=self.job.run)
 
     def _so_far(self) -> Trajectory:
         fineness = self.population.fineness(self.now.solution)
@@ -196,7 +197,7 @@ class _Run:
             "fineness": fineness,
         }
         checkpoint["state"] = self._describe("restart")
-        return replace(self._result(), complete=False, _checkpoint=checkpoint)
+        return replace(self._result(), complete=False, checkpoint=checkpoint)
 
 
 def _of_cells(job: Job, plan: _Plan) -> Trajectory:
@@ -209,7 +210,7 @@ def _of_cells(job: Job, plan: _Plan) -> Trajectory:
 
     def result(complete: bool = False) -> Trajectory:
         states = tuple(state for state in history if state.time in plan.stops)
-        return Trajectory(states=states, history=tuple(history), complete=complete, _run=job.run)
+        return Trajectory(states=states, history=tuple(history), complete=complete, run=job.run)
 
     count, seed, breaks = (
         job.settings.cells or _cells.CELLS,
@@ -220,7 +221,7 @@ def _of_cells(job: Job, plan: _Plan) -> Trajectory:
         plan.schedule.at, plan.start.draw, job.run, times, breaks=breaks, cells=count, seed=seed
     ):
         if state.time not in plan.stops:  # the animation needs only the histograms
-            state = replace(state, _distribution=replace(state._spread(), cells=None))
+            state = replace(state, distribution=replace(state.spread(), cells=None))
         history.append(state)
         job.reach(result)
         job.report(f"t = {state.time:.4g} of {plan.stops[-1]:g}")

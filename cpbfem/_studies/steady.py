@@ -17,8 +17,9 @@ from .._population.guide import Guide
 from .._population.sensitivity import sensitivities
 from .._population.solution import Solution
 from .._population.starts import Start, gaussian, read_start
-from .._results.results import States
-from .._results.state import State
+from .._records.results import States
+from .._records.state import State
+from .._results import results as views
 from .._settings import Options
 from . import cautions
 from .job import Job
@@ -34,7 +35,7 @@ def steady(
     sensitivity: bool = False,
     check: bool = False,
     **options: Unpack[Options],
-) -> State:
+) -> views.State:
     """One steady state, with its stability and the estimated error of its means. Collective.
 
     Args:
@@ -56,7 +57,7 @@ def steady_states(
     check: bool = False,
     all: bool = True,
     **options: Unpack[Options],
-) -> States:
+) -> views.States:
     """Every steady state that can be found, the largest first mean first. Collective.
 
     The arguments are those of `steady`; with `all=False` the result holds just that one state.
@@ -89,7 +90,7 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check:
     if job.settings.method == "cells":
         mean = means[0] if len(means) else np.ones(len(job.model.species))
         start = start or gaussian(job.model, mean, mean / 5)
-        return States(states=(_of_cells(job, start, job.settings.tol),), _run=job.run)
+        return States(states=(_of_cells(job, start, job.settings.tol),), run=job.run)
     states: list[State] = []
     reporter = Reporter(job, Guide(equilibria.population, job.settings.stability))
     try:
@@ -98,13 +99,13 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check:
         for solution in chain([first], scan.others(equilibria, [first], means) if all else ()):
             state, best = reporter.steady(solution, equilibria.resolve)
             states.append(_with_sensitivity(job, state, best) if sensitivity else state)
-            job.reach(lambda: States(states=tuple(states), complete=False, _run=job.run))
+            job.reach(lambda: States(states=tuple(states), complete=False, run=job.run))
             if check and state.stable is not False:
                 states[-1] = _checked(job, states[-1])
     except SolveError as error:
         raise SolveError(no_state(job, error)) from None
     states.sort(key=lambda state: -next(iter(state.mean.values())))
-    return States(states=tuple(states), _run=job.run)
+    return States(states=tuple(states), run=job.run)
 
 
 def _with_sensitivity(job: Job, state: State, solution: Solution) -> State:
@@ -154,7 +155,7 @@ def _of_cells(job: Job, start: Start, tol: float | None) -> State:
 
 def _with_tail(model: CellModel, state: State) -> State:
     """Of simulated cells, which are too few to hold all of a heavy tail."""
-    spread, mean = state._spread(), np.array(list(state.mean.values()))
+    spread, mean = state.spread(), state.means
     assert spread.cells is not None and state.standard_error and state.cv_error is not None
     seen = tails.Estimate(mean, spread.covariance)
     if (found := tails.of_cells(model, seen, state.growth_rate, spread.cells)) is seen:
@@ -166,7 +167,7 @@ def _with_tail(model: CellModel, state: State) -> State:
         cv=dict(zip(model.species, found.cv.tolist(), strict=True)),
         standard_error=dict(zip(model.species, errors.tolist(), strict=True)),
         cv_error=state.cv_error + found.cv_error,
-        _distribution=replace(spread, covariance=found.covariance),
+        distribution=replace(spread, covariance=found.covariance),
     )
 
 

@@ -50,7 +50,7 @@ def test_a_fraction_per_species_and_their_covariance():
     mixed = (1 * y + 3 * x) / (0.5 + 2 + 2 - 0.2 * 0.7 - 0.8 * 0.3)
     state = steady(model, around(1, 1), cells=32_000)
     assert_means(state, [x, y], within=2e-3)
-    distribution = state._distribution
+    distribution = state.distribution
     assert distribution.covariance[0, 1] == pytest.approx(mixed - x * y, rel=0.02)
     assert distribution.joint.mass.sum() == pytest.approx(1)
     for axis, marginal in enumerate(distribution.marginals):
@@ -69,7 +69,7 @@ def test_hall_and_wake_density(f):
         c[j, k] = (A * c[j - 1, k] + B * c[j, k - 1]) / (2 - rate[j, k]) if j + k else 1
     weight = c[:-1, :-1] / rate
 
-    (marginal,) = steady(Model({"x": 1}, f=f, m=0), around(1), cells=32_000)._distribution.marginals
+    (marginal,) = steady(Model({"x": 1}, f=f, m=0), around(1), cells=32_000).distribution.marginals
     above = (weight * np.exp(-rate * marginal.edges[0][1:, None, None])).sum(axis=(1, 2))
     # Kolmogorov's distance for 128,000 independent samples is below 0.006 in 99.9 % of trials.
     assert abs(1 - np.cumsum(marginal.mass) - above / weight.sum()).max() < 0.006

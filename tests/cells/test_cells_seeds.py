@@ -11,7 +11,7 @@ pytestmark = pytest.mark.mpi
 
 
 def numbers(state):
-    distribution = state._distribution
+    distribution = state.distribution
     scalars = state.mean, state.standard_error, state.cv, state.growth_rate
     return scalars, distribution.joint.edges, distribution.joint.mass, distribution.covariance
 

@@ -8,7 +8,7 @@ from cpbfem._fem.conversion import convert
 from cpbfem._fem.matrices import product
 from cpbfem._fem.measures import Measures
 from cpbfem._fem.overlap import birth_matrix
-from cpbfem._results.coordinates import CONTENTS, Coordinates
+from cpbfem._measures.coordinates import CONTENTS, Coordinates
 
 pytestmark = pytest.mark.mpi
 RATIOS = [

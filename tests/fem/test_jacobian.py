@@ -6,7 +6,7 @@ import ufl
 from systems import rough_solution
 
 import cpbfem as cpb
-from cpbfem._results.coordinates import CONTENTS, Coordinates
+from cpbfem._measures.coordinates import CONTENTS, Coordinates
 from cpbfem._solvers.linear import Shifted
 from cpbfem._solvers.system import dot
 

@@ -1,15 +1,31 @@
 """Results made from closed forms, so that the tests of this layer need no solver."""
 
-from functools import reduce
+import dataclasses
+from functools import partial, reduce
 
 import numpy as np
 from scipy.special import ndtr
 
-from cpbfem._results.distribution import Distribution
-from cpbfem._results.field import Cells, Field
-from cpbfem._results.histogram import Histogram
-from cpbfem._results.results import Curve, Diagram, Map, States, Trajectory
-from cpbfem._results.state import Run, State
+from cpbfem._measures.distribution import Distribution
+from cpbfem._measures.field import Cells, Field
+from cpbfem._measures.histogram import Histogram
+from cpbfem._records import results
+from cpbfem._records.state import Run
+from cpbfem._records.state import State as StateRecord
+from cpbfem._results.public import public
+from cpbfem._results.view import record_of
+
+
+def _view(make, *arguments, **fields):
+    """A record that is made of other records, as users see it."""
+    return public(make(*map(record_of, arguments), **{k: record_of(v) for k, v in fields.items()}))
+
+
+State, replace = partial(_view, StateRecord), partial(_view, dataclasses.replace)
+States, Trajectory, Curve, Diagram, Map = (
+    partial(_view, getattr(results, name))
+    for name in ("States", "Trajectory", "Curve", "Diagram", "Map")
+)
 
 
 def make_run(species="xy", comm=None, name="switch", warnings=(), **settings):
@@ -28,7 +44,7 @@ def make_state(run=None, mean=(150.0, 0.25), parameters=None, **fields):
     return State(
         parameters={"iptg": 1e-5, "f": 0.25, "m": 0.35} | (parameters or {}),
         mean=dict(zip(species, map(float, mean), strict=False)),
-        _run=run,
+        run=run,
         **{"cv": dict.fromkeys(species, 0.5), "growth_rate": 0.97} | fields,
     )
 
@@ -67,7 +83,7 @@ def lognormal_state(*components, run=None, bins=(200, 60), **fields):
         mean,
         cv=dict(zip(run.model["species"], np.sqrt(np.diag(covariance)) / mean, strict=True)),
         domain=(5.0,) * len(axes),
-        _distribution=Distribution(marginals, histogram(axes, bins[1]), covariance),
+        distribution=Distribution(marginals, histogram(axes, bins[1]), covariance),
         **fields,
     )
 
@@ -90,7 +106,7 @@ def counted_state(cells, bins=(200, 60)):
         cells.mean(axis=0),
         cv=by_species(cells.std(axis=0) / cells.mean(axis=0)),
         standard_error=by_species(cells.std(axis=0) / np.sqrt(len(cells))),
-        _distribution=Distribution(marginals, histogram(cells, bins[1]), covariance),
+        distribution=Distribution(marginals, histogram(cells, bins[1]), covariance),
     )
 
 
@@ -126,7 +142,7 @@ def make_diagram(run=None, centre=33e-6, width=2.5e-6, **fields):
         "hopfs": tuple(hopfs.values()),
         "at": (point(0.0),),
     }
-    return Diagram(parameter="iptg", range=(0.0, 70e-6), _run=run, **defaults | fields)
+    return Diagram(parameter="iptg", range=(0.0, 70e-6), run=run, **defaults | fields)
 
 
 def make_trajectory(species="xy", frames=3, bins=(200, 60)):
@@ -140,7 +156,7 @@ def make_trajectory(species="xy", frames=3, bins=(200, 60)):
 
     times = np.linspace(0, 6, 4 * (frames - 1) + 1)
     history = tuple(at(time, step % 4 == 0) for step, time in enumerate(times))
-    return Trajectory(states=(at(1.0, True), history[-1]), history=history, _run=run)
+    return Trajectory(states=(at(1.0, True), history[-1]), history=history, run=run)
 
 
 def make_slice(run, b, *pieces):
@@ -152,7 +168,7 @@ def make_slice(run, b, *pieces):
 
     branches = tuple(curve(level, *piece) for level, piece in enumerate(pieces, 1))
     return Diagram(
-        parameter="a", range=(0.0, 1.0), branches=branches, folds=(), hopfs=(), at=(), _run=run
+        parameter="a", range=(0.0, 1.0), branches=branches, folds=(), hopfs=(), at=(), run=run
     )
 
 
@@ -175,7 +191,7 @@ def make_map(run, curves, slices, closed=False, **fields):
         across_range=(0.0, 1.0),
         curves=tuple(map(curve, curves)),
         slices=tuple(slices),
-        _run=run,
+        run=run,
         **{"cusps": (), "at": ()} | fields,
     )
 
@@ -198,11 +214,13 @@ def every_kind():
         stable=True,
         eigenvalues=(-0.048 + 0.192j, -0.048 - 0.192j),
         sensitivity={"x": {"iptg": -2.0}, "y": {"iptg": 3.0}},
-        _field=make_field(5),
+        field=make_field(5),
     )
     return {
         "state": state,
-        "states": States(states=(state, make_state(state._run, stable=False)), _run=state._run),
+        "states": States(
+            states=(state, make_state(state._record.run, stable=False)), run=state._record.run
+        ),
         "trajectory": make_trajectory(frames=2, bins=(24, 8)),
         "diagram": make_diagram(homogeneous=make_diagram(uniform, 20e-6, 9e-6, hopfs=())),
         "map": cusp_map(homogeneous=cusp_map(uniform, 0.05, 0.45)),
@@ -213,8 +231,8 @@ def every_empty_kind():
     """What a run that failed at once leaves."""
     run = make_run()
     return {
-        "states": States(states=(), complete=False, _run=run),
-        "trajectory": Trajectory(states=(), history=(), complete=False, _run=run),
+        "states": States(states=(), complete=False, run=run),
+        "trajectory": Trajectory(states=(), history=(), complete=False, run=run),
         "diagram": make_diagram(branches=(Curve(()),), folds=(), hopfs=(), at=(), complete=False),
         "map": make_map(run, [], [], complete=False),
     }

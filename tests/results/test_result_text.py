@@ -3,13 +3,19 @@
 import json
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from synthetic_results import every_empty_kind, every_kind, make_diagram, make_run, make_state
+from synthetic_results import (
+    every_empty_kind,
+    every_kind,
+    make_diagram,
+    make_run,
+    make_state,
+    replace,
+)
 
-from cpbfem._results.quantities import parameter_value, quantity
+from cpbfem._text.quantities import quantity
 
 RESULTS = every_kind()
 
@@ -110,7 +116,7 @@ def test_prefixes(unit, value, text):
 
 def test_one_species_entry_of_a_parameter():
     state = make_state(parameters={"m": (1.0, 0.5)})
-    assert [parameter_value(state, name) for name in ("m.x", "m.y", "f.y")] == [1.0, 0.5, 0.25]
+    assert [state._record.value(name) for name in ("m.x", "m.y", "f.y")] == [1.0, 0.5, 0.25]
     assert state.to_pandas()["m.y"][0] == 0.5
 
 
@@ -134,6 +140,6 @@ def test_a_parameter_does_not_hide_a_column_of_the_same_name():
 def test_importing_results_imports_no_heavy_library():
     heavy = {"matplotlib", "pandas", "scipy", "meshio", "dolfinx", "petsc4py", "mpi4py"}
     code = (
-        f"import sys, cpbfem._results.storage; sys.exit(str({heavy} & set(sys.modules) or '') or 0)"
+        f"import sys, cpbfem._results.public; sys.exit(str({heavy} & set(sys.modules) or '') or 0)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,20 +1,16 @@
 """Bifurcation diagrams."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
-from ..quantities import Quantity
-from ..stability import stretches
+from .._records.results import Diagram
+from .._records.stretches import stretches
+from .._text.quantities import Quantity
 from . import canvas
-
-if TYPE_CHECKING:
-    from ..results import Diagram
 
 LINES: dict[bool | None, tuple[str, str]] = {
     True: ("stable", "-"),
@@ -40,7 +36,7 @@ def plot(
     color: ColorType | None,
     homogeneous: bool,
 ) -> Figure:
-    run = diagram._run
+    run = diagram.run
     panels = canvas.species_panels(ax, run, species)
     first = next(iter(panels.values()))
     color = canvas.colour(first, color)
@@ -67,7 +63,7 @@ def _branches(
     ax: Axes, diagram: Diagram, axis: Quantity, species: str, style: dict[str, Any]
 ) -> list[float]:
     """Draw the branches, and return the means drawn."""
-    column = 1 + diagram._run.model["species"].index(species)
+    column = 1 + diagram.run.model["species"].index(species)
     means = []
     for stable, rows in stretches(diagram):
         meaning, line = LINES[stable]
@@ -82,7 +78,7 @@ def _landmarks(
     ax: Axes, diagram: Diagram, axis: Quantity, species: str, style: dict[str, Any]
 ) -> None:
     above = {"color": style["color"], "zorder": style.get("zorder", 2) + 0.2}
-    for kind, states in diagram._special().items():
+    for kind, states in diagram.special().items():
         for state in states:
             meaning, marker = _MARKS[kind]
             if state.resolved not in (None, True):

@@ -1,16 +1,10 @@
 """Species and parameters by name, and the units in which they are shown."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from .._errors import InputError
-
-if TYPE_CHECKING:
-    from .state import Run, State
+from .._records.state import Run, State
 
 _PREFIXES = ("", "m", "µ", "n", "p", "f")
 # A prefix on a compound unit such as M^2 or 1/s would scale it by another factor.
@@ -31,7 +25,7 @@ class Quantity:
 
     def of(self, state: State) -> float:
         """This parameter's value at a state, in the unit shown."""
-        return parameter_value(state, self.name) / self.size
+        return state.value(self.name) / self.size
 
     def format(self, value: float) -> str:
         return f"{value / self.size:.6g} {self.unit}".rstrip()
@@ -47,22 +41,6 @@ def quantity(run: Run, name: str, values: Iterable[float] = ()) -> Quantity:
     return Quantity(name, _PREFIXES[step] + unit, 1000.0**-step)
 
 
-def parameter_value(state: State, name: str) -> float:
-    """The value of a parameter; "m.x" is the entry of m for species x."""
-    family, _, species = (name, "", "") if name in state.parameters else name.partition(".")
-    value = state.parameters[family]
-    if isinstance(value, tuple | list):
-        # Without a species the entries were varied together, so any one stands for all.
-        return value[list(state.mean).index(species) if species else 0]
-    return value
-
-
-def species_index(known: Sequence[str], species: str) -> int:
-    if not isinstance(species, str) or species not in known:
-        raise InputError(f"There is no species {species!r}. Name one of: {', '.join(known)}.")
-    return known.index(species)
-
-
 def answer(run: Run) -> str:
     """Which question a result answers, since the methods and domains give different numbers."""
     method, domain = run.settings.get("method"), run.settings.get("domain")
@@ -76,9 +54,3 @@ def answer(run: Run) -> str:
         shown = widths[:1] if len(set(widths)) == 1 else widths
         extent = "λ = " + ", ".join(f"{width:g}" for width in shown)
     return f"finite elements, {run.settings.get('scheme')} scheme, {extent}"
-
-
-def place(state: State) -> tuple[str, ...]:
-    """Equal for a fold, Hopf point or cusp and its copy among the points of a curve."""
-    values = (*state.parameters.values(), *state.mean.values())
-    return tuple(f"{value:.12g}" if isinstance(value, float) else str(value) for value in values)

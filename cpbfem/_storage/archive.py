@@ -14,12 +14,20 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .field import Cells
+from .._measures.coordinates import Coordinates
+from .._measures.distribution import Distribution
+from .._measures.field import Cells
+from .._measures.histogram import Histogram
+from .._records.results import Curve, Diagram, Map, States, Trajectory
+from .._records.state import Run, State
 
 FORMAT = "cpbfem result"
 VERSION = 3
 HEADER = "header.json"
 NUMBERS = "numbers.npy"
+# A file can make nothing but these, so opening one never runs its author's code.
+_KINDS = State, States, Trajectory, Diagram, Map, Curve, Run, Distribution, Histogram, Coordinates
+TYPES: dict[str, Any] = {kind.__name__: kind for kind in _KINDS}
 
 # What zipfile, json, NumPy and the decoder raise on bytes that are not as they were written.
 _DAMAGE = (

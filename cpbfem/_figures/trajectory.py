@@ -1,19 +1,14 @@
 """Means over time."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
-from ..quantities import Quantity, quantity
+from .._records.results import Trajectory
+from .._text.quantities import Quantity, quantity
 from . import canvas
-
-if TYPE_CHECKING:
-    from ..results import Trajectory
 
 _LINES = ("-", "-.", ":")  # for species that share a colour
 
@@ -26,7 +21,7 @@ def plot(
     label: str | None,
     color: ColorType | None,
 ) -> Figure:
-    run, states = trajectory._run, trajectory._timeline()
+    run, states = trajectory.run, trajectory.timeline()
     names, panel = canvas.chosen_species(run, species), canvas.one_panel(ax)
     times = [state.time or 0.0 for state in states]
     for name, line in zip(names, _LINES, strict=False):

@@ -1,10 +1,8 @@
 """The part of a species' axis in which the cells are, and densities drawn over it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -12,10 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.contour import ContourSet
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
+from .._records.state import Run, State
 from . import canvas
-
-if TYPE_CHECKING:
-    from ..state import Run, State
 
 _TAIL = 0.003  # of the cells, left outside at each end
 
@@ -57,9 +53,11 @@ def window(states: Sequence[State], species: str, log: bool | None) -> Window:
 
 
 def _span(state: State, species: str) -> np.ndarray:
-    if state._distribution is None:
+    if state.distribution is None:
         return np.full(4, state.mean[species])
-    return state.quantile(species, [_TAIL, 0.05, 0.99, 1 - _TAIL])
+    return state.distribution.quantile(
+        state.axis(species), np.array([_TAIL, 0.05, 0.99, 1 - _TAIL])
+    )
 
 
 def density_label(*windows: Window) -> str:
@@ -70,9 +68,9 @@ def draw_marginal(
     ax: Axes, state: State, window: Window, *, sideways: bool = False, fill: bool, **style: Any
 ) -> list[Artist]:
     """A state that has no distribution is a line at its mean."""
-    if state._distribution is None:
+    if state.distribution is None:
         return [(ax.axhline if sideways else ax.axvline)(state.mean[window.species], **style)]
-    histogram = state._distribution.marginal(state._axis(window.species))
+    histogram = state.distribution.marginal(state.axis(window.species))
     contents, density = histogram.centres[0], histogram.density(window.log)
     # The curve goes on in case the axis is widened, but a spike out there must not set the scale.
     density = np.where(density <= density[window.bins(contents)].max(), density, np.nan)
@@ -85,8 +83,8 @@ def draw_marginal(
 
 def draw_joint(ax: Axes, state: State, x: Window, y: Window, relative: bool) -> ContourSet:
     """Contours of the density of two species, `relative` to its peak or in its own unit."""
-    i, j = state._axis(x.species), state._axis(y.species)
-    histogram = state._spread().density(*sorted((i, j)))
+    i, j = state.axis(x.species), state.axis(y.species)
+    histogram = state.spread().density(*sorted((i, j)))
     order = slice(None, None, 1 if i < j else -1)
     xs, ys = histogram.centres[order]
     density = histogram.density((x.log, y.log)[order]).transpose((1, 0)[order])

@@ -1,18 +1,13 @@
 """Where along a branch the states are stable."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .quantities import parameter_value, place
-
-if TYPE_CHECKING:
-    from .results import Curve, Diagram
-    from .state import State
+from .results import Curve, Diagram
+from .state import State
 
 # A stability (None if unknown), and rows of the parameter's value and the means.
 Stretch = tuple[bool | None, np.ndarray]
@@ -25,27 +20,27 @@ def path(curve: Curve) -> tuple[State, ...]:
 
 def arcs(curve: Curve, *parameters: str) -> list[np.ndarray]:
     """From each point to the next: rows of the parameters' values and the means."""
-    rows = [[*(parameter_value(p, x) for x in parameters), *p.mean.values()] for p in path(curve)]
-    between: Any = [[] for _ in rows] if curve._arcs is None else curve._arcs
+    rows = [[*(p.value(x) for x in parameters), *p.mean.values()] for p in path(curve)]
+    between: Any = [[] for _ in rows] if curve.arcs is None else curve.arcs
     return [np.array([start, *between[i], end]) for i, (start, end) in enumerate(pairwise(rows))]
 
 
 def outline(curve: Curve, *parameters: str) -> np.ndarray:
     """The parameters' values all along a curve."""
-    first = [[parameter_value(point, x) for x in parameters] for point in curve.points[:1]]
+    first = [[point.value(x) for x in parameters] for point in curve.points[:1]]
     rest = [arc[1:, : len(parameters)] for arc in arcs(curve, *parameters)]
     return np.vstack([np.reshape(first, (-1, len(parameters))), *rest])
 
 
 def stretches(diagram: Diagram) -> Iterator[Stretch]:
     """The branches, cut wherever the stability changes."""
-    boundaries = {place(state) for states in diagram._special().values() for state in states}
+    boundaries = {state.place for states in diagram.special().values() for state in states}
     for curve in diagram.branches:
         if len(points := path(curve)) == 1:
-            row = parameter_value(points[0], diagram.parameter), *points[0].mean.values()
+            row = points[0].value(diagram.parameter), *points[0].mean.values()
             yield points[0].stable, np.array([row])
         # A special point is on the boundary, so its own flag says nothing of either side.
-        flags = [() if place(point) in boundaries else (point.stable,) for point in points]
+        flags = [() if point.place in boundaries else (point.stable,) for point in points]
         segments = _segments(arcs(curve, diagram.parameter), flags)
         for stable, group in groupby(segments, key=lambda segment: segment[0]):
             parts = [rows for _, rows in group]

@@ -3,21 +3,16 @@
 The curves are drawn as walls on a raster. The slices that pass through a region decide it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .quantities import parameter_value
-from .stability import count_states, outline
-
-if TYPE_CHECKING:
-    from .results import Diagram, Map
-    from .state import State
+from .results import Diagram, Map
+from .state import State
+from .stretches import count_states, outline
 
 PIXELS = 800
 # A slice that grazes a curve can be on its wrong side for this share of a region's evidence.
@@ -56,9 +51,7 @@ def regions(chart: Map) -> np.ndarray:
 def _pixels(chart: Map, states: Sequence[State]) -> np.ndarray:
     """The column and row of each state, not rounded."""
     names = chart.parameter, chart.across
-    return _scaled(
-        chart, np.reshape([[parameter_value(s, x) for x in names] for s in states], (-1, 2))
-    )
+    return _scaled(chart, np.reshape([[s.value(x) for x in names] for s in states], (-1, 2)))
 
 
 def _scaled(chart: Map, values: np.ndarray) -> np.ndarray:
@@ -67,7 +60,7 @@ def _scaled(chart: Map, values: np.ndarray) -> np.ndarray:
 
 
 def _walls(chart: Map) -> np.ndarray:
-    curves = chart._boundaries()
+    curves = chart.boundaries()
     lines = [_raster(_scaled(chart, outline(c, chart.parameter, chart.across))) for c in curves]
     frame = _raster((PIXELS - 1) * np.array([[0, 0], [0, 1], [1, 1], [1, 0], [0, 0]]))
     walls = np.zeros((PIXELS, PIXELS), dtype=bool)
@@ -88,8 +81,7 @@ def _raster(corners: Any) -> np.ndarray:
 
 def _evidence(chart: Map, diagram: Diagram, labels: np.ndarray) -> Iterator[tuple[int, bool, int]]:
     """For each part of a slice: the region that it lies in, whether it is bistable, its length."""
-    points = [point for curve in diagram.branches for point in curve.points]
-    if not points:
+    if not (points := diagram.points):
         return
     row = labels[round(_pixels(chart, points[:1])[0, 1])]
     hopfs = _pixels(chart, () if chart.hopf_curves else diagram.hopfs)[:, 0].round().astype(int)

@@ -1,81 +1,34 @@
-"""Results as short tables, for a terminal and for a notebook."""
-
-from __future__ import annotations
+"""What the summary of each kind of record says."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from .._records.results import Curve, Diagram, Map, Record, Result, States, Trajectory
+from .._records.state import Run, State
 from .quantities import Quantity, answer, quantity
+from .tables import Summary, Table
 
-if TYPE_CHECKING:
-    from .results import Curve, Diagram, Map, Result, Trajectory
-    from .state import Run, State
-
-_MOST_ROWS = 24
 _TITLES = {"hopf": "Hopf", "invasion": "Invasion", "branch point": "Branch"}
 
 
-@dataclass(frozen=True)
-class Table:
-    title: str
-    rows: Sequence[dict[str, str]]
-
-    def grid(self) -> list[list[str]]:
-        """The heading and the rows, without the columns that no row fills."""
-        keys = dict.fromkeys(key for row in self.rows for key in row)
-        heading = [key for key in keys if any(row.get(key) for row in self.rows)]
-        body = [[row.get(key, "") for key in heading] for row in self.rows]
-        if len(body) > _MOST_ROWS:
-            half = _MOST_ROWS // 2
-            body[half:-half] = [["…"] * len(heading)]
-        return [heading, *body]
-
-    def text(self) -> str:
-        if not self.rows:
-            return f"{self.title}: none"
-        grid = self.grid()
-        widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-        lines = ["  " + "  ".join(map(str.rjust, row, widths)).rstrip() for row in grid]
-        return "\n".join([f"{self.title}:", *lines] if self.title else lines)
-
-    def html(self) -> str:
-        if not self.rows:
-            return f"<p>{escape(self.text())}</p>"
-        heading, *body = self.grid()
-        rows = _html_row("th", heading) + "".join(_html_row("td", row) for row in body)
-        return f"<table><caption>{escape(self.title)}</caption>{rows}</table>"
-
-
-@dataclass(frozen=True)
-class Summary:
-    lines: list[str]
-    tables: list[Table]
-    warnings: Sequence[str]
-
-    def text(self) -> str:
-        # A terminal showed each warning when it arose, but a loaded result must not hide them.
-        count = len(self.warnings)
-        note = [f"{count} warning{'s' * (count > 1)}: see `warnings`."] if count else []
-        return "\n".join([*self.lines, *(table.text() for table in self.tables), *note])
-
-    def html(self) -> str:
-        lines = "<br>".join(map(escape, self.lines))
-        tables = "".join(table.html() for table in self.tables)
-        warnings = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.warnings)
-        return f"<div><p>{lines}</p>{tables}{warnings}</div>"
-
-
-def of_state(state: State) -> Summary:
-    lines = [_heading("State", state._run), *_fixed_parameters(state._run, [state])]
-    return Summary(lines, [Table("", [_row(state)]), *_extras([state])], state._run.warnings)
-
-
-def of_states(result: Result, states: Sequence[State]) -> Summary:
-    tables = [Table("States", [*map(_row, states)]), *_extras(states)]
-    return _of_result(result, "Steady states", states, tables)
+def summary(record: Record) -> Summary:
+    match record:
+        case State():
+            lines = [_heading("State", record.run), *_fixed_parameters(record.run, [record])]
+            return Summary(
+                lines, [Table("", [_row(record)]), *_extras([record])], record.run.warnings
+            )
+        case States(states=states):
+            tables = [Table("States", [*map(_row, states)]), *_extras(states)]
+            return _of_result(record, "Steady states", states, tables)
+        case Trajectory(states=states, history=history):
+            tables = [Table("States", [*map(_row, states or history[-1:])])]
+            return _of_result(record, "Trajectory", [*history, *states], tables)
+        case Diagram():
+            return _of_diagram(record)
+    assert isinstance(record, Map)
+    return _of_map(record)
 
 
 def _extras(states: Sequence[State]) -> list[Table]:
@@ -93,19 +46,13 @@ def _extras(states: Sequence[State]) -> list[Table]:
     return tables
 
 
-def of_trajectory(trajectory: Trajectory) -> Summary:
-    states = trajectory.states or trajectory.history[-1:]
-    everything = [*trajectory.history, *trajectory.states]
-    return _of_result(trajectory, "Trajectory", everything, [Table("States", [*map(_row, states)])])
-
-
-def of_diagram(diagram: Diagram) -> Summary:
-    axis = quantity(diagram._run, diagram.parameter, diagram.range)
+def _of_diagram(diagram: Diagram) -> Summary:
+    axis = quantity(diagram.run, diagram.parameter, diagram.range)
     tables = [
         Table("Pieces", [_piece(curve, axis) for curve in diagram.branches]),
         Table("Folds", [_landmark(fold, axis) for fold in diagram.folds]),
     ]
-    for kind, states in diagram._special().items():
+    for kind, states in diagram.special().items():
         if states and kind != "fold":
             tables.append(Table(f"{_TITLES[kind]} points", [_landmark(s, axis) for s in states]))
     if diagram.at:
@@ -113,26 +60,25 @@ def of_diagram(diagram: Diagram) -> Summary:
     if diagram.homogeneous is not None and diagram.homogeneous.folds:
         rows = [_landmark(fold, axis) for fold in diagram.homogeneous.folds]
         tables.append(Table("Folds of the homogeneous population", rows))
-    points = [point for curve in diagram.branches for point in curve.points]
     title = f"Diagram over {_span(axis, diagram.range)}"
-    return _of_result(diagram, title, points, tables, varied=[axis.name])
+    return _of_result(diagram, title, diagram.points, tables, varied=[axis.name])
 
 
-def of_map(chart: Map) -> Summary:
-    axis = quantity(chart._run, chart.parameter, chart.range)
-    across = quantity(chart._run, chart.across, chart.across_range)
+def _of_map(chart: Map) -> Summary:
+    axis = quantity(chart.run, chart.parameter, chart.range)
+    across = quantity(chart.run, chart.across, chart.across_range)
     tables = [
         Table("Fold curves", [_piece(curve, axis, across) for curve in chart.curves]),
         Table("Cusps", [_landmark(cusp, axis, across) for cusp in chart.cusps]),
     ]
-    for kind, curves in chart._by_kind().items():
+    for kind, curves in chart.by_kind().items():
         if curves and kind != "fold":
             title = f"Curves of {_TITLES[kind] if kind == 'hopf' else _TITLES[kind].lower()} points"
             tables.append(Table(title, [_piece(curve, axis, across) for curve in curves]))
     for title, states in ("At", chart.at), ("Hopf points at", chart.hopfs_at):
         if states:
             tables.append(Table(title, [_landmark(state, axis, across) for state in states]))
-    points = [point for curve in chart._boundaries() for point in curve.points]
+    points = [point for curve in chart.boundaries() for point in curve.points]
     title = f"Map over {_span(axis, chart.range)} and {_span(across, chart.across_range)}"
     return _of_result(chart, title, points, tables, varied=[axis.name, across.name])
 
@@ -144,10 +90,10 @@ def _of_result(
     tables: list[Table],
     varied: Sequence[str] = (),
 ) -> Summary:
-    lines = [_heading(title, result._run), *_fixed_parameters(result._run, states, varied)]
+    lines = [_heading(title, result.run), *_fixed_parameters(result.run, states, varied)]
     if not result.complete:
         lines.append("Incomplete: this is only what the run had reached.")
-    return Summary(lines, tables, result._run.warnings)
+    return Summary(lines, tables, result.run.warnings)
 
 
 def _heading(title: str, run: Run) -> str:
@@ -206,7 +152,7 @@ def _means(state: State) -> dict[str, str]:
 
 def _row(state: State) -> dict[str, str]:
     row = {"time": _number(state.time, 6)} | _means(state)
-    if state._run.settings.get("method") != "homogeneous":
+    if state.run.settings.get("method") != "homogeneous":
         row |= {f"cv {name}": _number(cv, 4) for name, cv in state.cv.items()}
     row["growth rate"] = _number(state.growth_rate, 5)
     if state.domain is not None:
@@ -221,7 +167,3 @@ def _row(state: State) -> dict[str, str]:
 def _number(value: float | None, digits: int) -> str:
     text = "" if value is None else f"{value:.{digits}g}"
     return {"inf": "infinite", "nan": "unknown"}.get(text, text)
-
-
-def _html_row(tag: str, cells: list[str]) -> str:
-    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"

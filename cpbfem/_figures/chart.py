@@ -1,9 +1,7 @@
 """Maps of bistability in two parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,15 +9,13 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
-from ..quantities import Quantity
-from ..regions import PIXELS, Region, regions
-from ..stability import outline
+from .._records.regions import PIXELS, Region, regions
+from .._records.results import Map
+from .._records.state import State
+from .._records.stretches import outline
+from .._text.quantities import Quantity
 from . import canvas
 from .diagram import HOPF
-
-if TYPE_CHECKING:
-    from ..results import Map
-    from ..state import State
 
 _CUSP: dict[str, Any] = {"marker": "^", "markersize": 5.5, "linestyle": "none"}
 _LINES = {
@@ -34,7 +30,7 @@ _SPECK = 0.002  # of the rectangle: the raster cuts such slivers from the tip of
 def plot(
     chart: Map, ax: Axes | None, label: str | None, color: ColorType | None, homogeneous: bool
 ) -> Figure:
-    run, panel = chart._run, canvas.one_panel(ax)
+    run, panel = chart.run, canvas.one_panel(ax)
     color = canvas.colour(panel, color)
     axes = (
         canvas.parameter_axis(panel, "x", run, chart.parameter, chart.range),
@@ -53,7 +49,7 @@ def _layer(ax: Axes, chart: Map, axes: Sequence[Quantity], label: str | None, **
     def draw(states: Sequence[State], **marks: Any) -> None:
         ax.plot(*([axis.of(state) for state in states] for axis in axes), **marks, **style)
 
-    for kind, curves in chart._by_kind().items():
+    for kind, curves in chart.by_kind().items():
         meaning, line = _LINES[kind]
         for curve in curves:
             rows = outline(curve, chart.parameter, chart.across) / [axis.size for axis in axes]

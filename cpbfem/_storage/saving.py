@@ -1,27 +1,23 @@
 """Writing a result. Rank 0 writes, and fetches the other ranks' cells one chunk at a time."""
 
-from __future__ import annotations
-
 import json
 import math
 import os
 import zipfile
 from collections.abc import Callable, Iterator
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._errors import InputError, SolveError
-from .archive import FORMAT, HEADER, VERSION, StoredCells, write_chunk, write_numbers
-from .documents import strict
-from .field import Cells, Field
+from .._measures.field import Cells, Field
+from .._records.results import Record
+from .._text.documents import strict
+from .archive import FORMAT, HEADER, TYPES, VERSION, StoredCells, write_chunk, write_numbers
 from .files import atomic, result_path
-
-if TYPE_CHECKING:
-    from .record import Record
 
 CHUNK = 8192  # cells: at most 3.4 MB
 _TAG = 2711
@@ -67,9 +63,9 @@ class Encoder:
             content = {"cells": len(self.fields), "nodes": self.encode(value.nodes)}
             content["coordinates"] = self.encode(value.coordinates)
             self.fields.append(value)
-        elif is_dataclass(value) and type(value).__module__.startswith(str(__package__)):
+        elif type(value) in TYPES.values():
             content = {
-                f.name.lstrip("_"): self.encode(getattr(value, f.name))
+                f.name: self.encode(getattr(value, f.name))
                 for f in fields(value)
                 if f.name != "comm" and not (f.default is None and getattr(value, f.name) is None)
             }
@@ -81,7 +77,7 @@ class Encoder:
 
 def save(record: Record, path: str | os.PathLike[str], overwrite: bool) -> Path:
     """Collective over the record's communicator. A failure is raised on every rank."""
-    target, comm = result_path(path), record._run.comm
+    target, comm = result_path(path), record.run.comm
     encoder = Encoder()
     encoder.encode(record)
     if comm is None or comm.size == 1:
@@ -94,7 +90,7 @@ def save(record: Record, path: str | os.PathLike[str], overwrite: bool) -> Path:
 
 
 def _write(record: Record, encoder: Encoder, path: Path, overwrite: bool, comm: Any) -> None:
-    run = record._run
+    run = record.run
     header = {
         "format": FORMAT,
         "format_version": VERSION,

@@ -1,26 +1,22 @@
 """The figures of one state and of several."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
-from ..._errors import InputError
-from ..quantities import answer
+from .._errors import InputError
+from .._records.results import States
+from .._records.state import Run, State
+from .._text.quantities import answer
 from . import canvas
 from .corner import Corner
 from .diagram import LINES
 from .windows import Window, density_label, draw_joint, draw_marginal, window
 
-if TYPE_CHECKING:
-    from ..results import States
-    from ..state import Run, State
-
-Layer = tuple["State", str | None, dict[str, Any]]  # a state, its legend entry and its style
+Layer = tuple[State, str | None, dict[str, Any]]  # a state, its legend entry and its style
 
 
 def plot_state(
@@ -32,12 +28,12 @@ def plot_state(
     label: str | None,
     color: ColorType | None,
 ) -> Figure:
-    run = state._run
+    run = state.run
     names = canvas.chosen_species(run, species)
     states = [state] if against is None else [state, against]
     for name in names:
-        states[-1]._axis(name)
-    spread = state._distribution is not None
+        states[-1].axis(name)
+    spread = state.distribution is not None
     when = [] if state.time is None else [f"t = {state.time:.6g}"]
     title = canvas.caption(run, *when) if ax is None else None
     if spread and ax is None:
@@ -62,15 +58,15 @@ def plot_state(
 def plot_states(
     states: States, ax: canvas.Panels | None, species: str | Sequence[str] | None, log: bool | None
 ) -> Figure:
-    panels = canvas.species_panels(ax, states._run, species)
+    panels = canvas.species_panels(ax, states.run, species)
     first = next(iter(panels.values()))
     layers: list[Layer] = []
-    for number, state in enumerate(states, 1):
+    for number, state in enumerate(states.states, 1):
         meaning, line = LINES[state.stable]
         style = {"color": canvas.colour(first), "linestyle": line}
         layers.append((state, f"state {number}, {meaning}", style))
-    _marginals(panels, states._run, layers, log)
-    title = canvas.caption(states._run) if ax is None else None
+    _marginals(panels, states.run, layers, log)
+    title = canvas.caption(states.run) if ax is None else None
     return canvas.finish(first, title, complete=states.complete)
 
 
@@ -80,7 +76,7 @@ def _layers(
     style = {"color": canvas.colour(ax, color), "linewidth": 1.6}
     if against is None:
         return [(state, label, style)]
-    own, other = answer(state._run), answer(against._run)
+    own, other = answer(state.run), answer(against.run)
     if own == other:
         own, other = "this state", "the other state"
     second = {"color": canvas.colour(ax) if color is None else canvas.INK, "linewidth": 0.9}
@@ -95,7 +91,7 @@ def _marginals(panels: dict[str, Axes], run: Run, layers: list[Layer], log: bool
         for state, entry, style in layers:
             draw_marginal(ax, state, shown, fill=len(layers) == 1, **style)
             canvas.key(ax, entry, **style)
-        if any(state._distribution is not None for state in states):
+        if any(state.distribution is not None for state in states):
             ax.set_ylabel(density_label(shown))
         elif not ax.get_ylabel():
             ax.tick_params(left=False, labelleft=False)
@@ -115,7 +111,7 @@ def _shared_window(ax: Axes, states: list[State], species: str, log: bool | None
 
 
 def _joint(ax: Axes, state: State, x: Window, y: Window) -> None:
-    x.frame(ax, "x", state._run)
-    y.frame(ax, "y", state._run)
+    x.frame(ax, "x", state.run)
+    y.frame(ax, "y", state.run)
     contours = draw_joint(ax, state, x, y, relative=False)
     ax.figure.colorbar(contours, ax=ax, label=density_label(x, y), ticks=canvas.round_ticks(6))

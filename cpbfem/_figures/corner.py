@@ -1,10 +1,8 @@
 """Joint densities with their marginals beside them, and the same in motion."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import combinations
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -13,11 +11,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.contour import ContourSet
 from PIL import Image
 
+from .._records.state import Run, State
 from . import canvas
 from .windows import Window, density_label, draw_joint, draw_marginal, window
-
-if TYPE_CHECKING:
-    from ..state import Run, State
 
 _SECONDS = 5  # that an animation lasts
 
@@ -95,7 +91,7 @@ def _unlabel(ax: Axes, *, x: bool, y: bool) -> None:
 
 def animate(states: Sequence[State], stream: BinaryIO) -> None:
     """Write a GIF of states that have a distribution. It plays in proportion to their times."""
-    run = states[0]._run
+    run = states[0].run
     corner = Corner(run, [window(states, name, None) for name in run.model["species"]])
     corner.figure.set_dpi(90)
     screen = FigureCanvasAgg(corner.figure)

@@ -5,31 +5,22 @@ import os
 from dataclasses import fields
 from typing import Any
 
-from .archive import NUMBERS, Reader, StoredCells
-from .coordinates import CONTENTS, Coordinates
-from .distribution import Distribution
-from .field import Field
+from .._measures.coordinates import CONTENTS
+from .._measures.field import Field
+from .._records.results import Record, Result
+from .._records.state import State
+from .archive import NUMBERS, TYPES, Reader, StoredCells
 from .files import result_path
-from .histogram import Histogram
-from .results import Curve, Diagram, Map, States, Trajectory
-from .state import Run, State
-
-_RESULTS = (State, States, Trajectory, Diagram, Map)
-# A file can make nothing but these, so opening one never runs its author's code.
-_TYPES: dict[str, Any] = {
-    kind.__name__: kind for kind in (*_RESULTS, Curve, Run, Distribution, Histogram, Coordinates)
-}
 
 
-def load(path: str | os.PathLike[str]) -> State | States | Trajectory | Diagram | Map:
-    """The result saved in the file `path`, or in the output folder `path`. Not collective."""
+def load_record(path: str | os.PathLike[str]) -> Record:
     reader = Reader(result_path(path))
     with reader.checked():
         decoder = _Decoder(reader)
         for entry in reader.header.pop("objects"):
             decoder.objects.append(decoder.build(entry))
         result = decoder.objects[-1]
-        if not isinstance(result, _RESULTS):
+        if not isinstance(result, State | Result):
             raise ValueError("it holds no result")
     return result
 
@@ -48,11 +39,8 @@ class _Decoder:
             share = StoredCells(self.reader, index, self.reader.header["chunks"][index])
             coordinates = self.decode(entry.get("coordinates")) or CONTENTS
             return Field(share, self.decode(entry["nodes"]), coordinates)
-        kind = _TYPES[entry["type"]]
-        names = {f.name.lstrip("_"): f.name for f in fields(kind)}
-        return kind(
-            **{name: self.decode(entry[key]) for key, name in names.items() if key in entry}
-        )
+        kind = TYPES[entry["type"]]
+        return kind(**{f.name: self.decode(entry[f.name]) for f in fields(kind) if f.name in entry})
 
     def decode(self, value: Any) -> Any:
         if isinstance(value, list):

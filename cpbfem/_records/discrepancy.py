@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .histogram import Histogram
+from .._measures.histogram import Histogram
 from .state import State
 
 SHAPE_TOLERANCE = 0.01  # on cvs, quantiles and fractions
@@ -23,8 +23,8 @@ class Discrepancy(NamedTuple):
     @classmethod
     def of(cls, a: State, b: State) -> "Discrepancy":
         quantile = None
-        if a._distribution and b._distribution:
-            quantile = max(map(_shift, a._distribution.marginals, b._distribution.marginals))
+        if a.distribution and b.distribution:
+            quantile = max(map(_shift, a.distribution.marginals, b.distribution.marginals))
         return cls(_gap(a.mean, b.mean), _gap(a.cv, b.cv), quantile)
 
     @property

@@ -1,11 +1,9 @@
 """What all figures share: panels, colours, labels and the legend. None of it touches pyplot."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -19,12 +17,10 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import ColorType
 
-from ..._errors import InputError
-from .. import checks
-from ..quantities import Quantity, answer, quantity, species_index
-
-if TYPE_CHECKING:
-    from ..state import Run
+from .._errors import InputError
+from .._measures import checks
+from .._records.state import Run, species_index
+from .._text.quantities import Quantity, answer, quantity
 
 Panels = Axes | Sequence[Axes] | np.ndarray
 

@@ -1,0 +1,1 @@
+"""Distributions of contents as histograms, and what is measured on them."""

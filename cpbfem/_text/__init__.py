@@ -1,0 +1,1 @@
+"""Records as text: summaries, JSON and tables."""

@@ -1,0 +1,61 @@
+"""Short tables, for a terminal and for a notebook."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+
+_MOST_ROWS = 24
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    rows: Sequence[dict[str, str]]
+
+    def grid(self) -> list[list[str]]:
+        """The heading and the rows, without the columns that no row fills."""
+        keys = dict.fromkeys(key for row in self.rows for key in row)
+        heading = [key for key in keys if any(row.get(key) for row in self.rows)]
+        body = [[row.get(key, "") for key in heading] for row in self.rows]
+        if len(body) > _MOST_ROWS:
+            half = _MOST_ROWS // 2
+            body[half:-half] = [["…"] * len(heading)]
+        return [heading, *body]
+
+    def text(self) -> str:
+        if not self.rows:
+            return f"{self.title}: none"
+        grid = self.grid()
+        widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
+        lines = ["  " + "  ".join(map(str.rjust, row, widths)).rstrip() for row in grid]
+        return "\n".join([f"{self.title}:", *lines] if self.title else lines)
+
+    def html(self) -> str:
+        if not self.rows:
+            return f"<p>{escape(self.text())}</p>"
+        heading, *body = self.grid()
+        rows = _html_row("th", heading) + "".join(_html_row("td", row) for row in body)
+        return f"<table><caption>{escape(self.title)}</caption>{rows}</table>"
+
+
+@dataclass(frozen=True)
+class Summary:
+    lines: list[str]
+    tables: list[Table]
+    warnings: Sequence[str]
+
+    def text(self) -> str:
+        # A terminal showed each warning when it arose, but a loaded result must not hide them.
+        count = len(self.warnings)
+        note = [f"{count} warning{'s' * (count > 1)}: see `warnings`."] if count else []
+        return "\n".join([*self.lines, *(table.text() for table in self.tables), *note])
+
+    def html(self) -> str:
+        lines = "<br>".join(map(escape, self.lines))
+        tables = "".join(table.html() for table in self.tables)
+        warnings = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.warnings)
+        return f"<div><p>{lines}</p>{tables}{warnings}</div>"
+
+
+def _html_row(tag: str, cells: list[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
