@@ -10,14 +10,17 @@ import numpy as np
 from mpi4py import MPI
 
 import cpbfem as cpb
-from cpbfem._continuation.arclength import PASSING, correct, point_at
 from cpbfem._continuation.axis import Axis
+from cpbfem._continuation.corrector import correct
 from cpbfem._continuation.equations import SteadyStates
-from cpbfem._population.equilibrium import Equilibria
+from cpbfem._continuation.predictor import point_at
+from cpbfem._continuation.tolerances import PASSING
+from cpbfem._model.model import cell_model
 from cpbfem._population.heterogeneous import Heterogeneous
 from cpbfem._settings import Settings
 from cpbfem._solvers.linear import Shifted
 from cpbfem._solvers.nonlinear import TOLERANCE
+from cpbfem._steady.solver import SteadySolver
 
 from . import timing
 from .timing import command, once, timed, unit
@@ -25,6 +28,7 @@ from .timing import command, once, timed, unit
 MAIN_JOB = "branch toggle --set f=0.25 --domain 5 --vary iptg=0:70e-6"
 FOLDS = np.array([28.114, 38.251])  # µM, converged; see docs/accuracy.md
 MODEL, AXIS = cpb.models.toggle(f=0.25, iptg=0), Axis("iptg", 0, 70e-6)
+CELL = cell_model(MODEL)
 
 
 def main_job():
@@ -49,15 +53,15 @@ def ours():
 
 
 def first_state():
-    population = Heterogeneous(MPI.COMM_SELF, Settings(domain=(5, 5), mesh="graded"), MODEL)
-    return Equilibria(population, "newton", print).near(MODEL, np.array([155, 0.1]))
+    population = Heterogeneous(MPI.COMM_SELF, Settings(domain=(5, 5), mesh="graded"), CELL)
+    return SteadySolver(population, "newton", print).near(CELL, np.array([155, 0.1]))
 
 
 def fixed_steps(step):
     """Eq. 4.5 with Broyden's method, helped by our scaling of arclength. Returns the folds."""
     first = first_state()
-    equations = SteadyStates(first.system, MODEL, (AXIS,), "broyden", TOLERANCE)
-    u = equations.join(first.u, MODEL)
+    equations = SteadyStates(first.system, CELL, (AXIS,), "broyden", TOLERANCE)
+    u = equations.unknowns(first)
     secant, values = point_at(equations, u, np.array([0, 0, 1.0])).tangent, [0.0]
     while 0 <= u[-1] < 1 and len(values) < 30 / step:
         reached = correct(equations, u + step * secant, equations.position(secant), PASSING)
@@ -89,7 +93,7 @@ def against_pycont():
     def residual(u, p):
         if time.perf_counter() > deadline:
             raise TimeoutError
-        r = precondition(first.system.residual(u, MODEL.set(iptg=70e-6 * p / 4)))
+        r = precondition(first.system.residual(u, CELL.set(iptg=70e-6 * p / 4)))
         if np.linalg.norm(r) < 1e-5:
             furthest.append(70 * p / 4)
         return r

@@ -9,10 +9,11 @@ import numpy as np
 from mpi4py import MPI
 
 import cpbfem as cpb
-from cpbfem._population import equilibrium
+from cpbfem._model.model import cell_model
 from cpbfem._population.heterogeneous import Heterogeneous
 from cpbfem._settings import Settings
 from cpbfem._solvers.linear import Shifted, Solver
+from cpbfem._steady import solver
 
 COMM = MPI.COMM_WORLD
 
@@ -26,7 +27,7 @@ def peak():
 def steady(model, resolution):
     """With its set-up and error estimate. Iterations are those of one linear solve to 1e-6."""
     iterations = []
-    resolve = equilibrium.Equilibria.resolve
+    resolve = solver.SteadySolver.resolve
 
     def counted(self, guess):
         solution = resolve(self, guess)
@@ -34,7 +35,7 @@ def steady(model, resolution):
             iterations.append(_iterations(solution))
         return solution
 
-    equilibrium.Equilibria.resolve = counted
+    solver.SteadySolver.resolve = counted
     state = cpb.steady(model, domain=5, resolution=resolution, stability=False)
     return {
         "unknowns": state.dofs,
@@ -50,9 +51,10 @@ def _iterations(solution):
 
 
 def balance(model, resolution):
+    model = cell_model(model)
     population = Heterogeneous(COMM, Settings(domain=(5, 5), resolution=resolution), model)
     rough = next(population.guesses(model, np.array([1.6, 16])))
-    system = (rough := population.refitted(rough) or rough).system
+    system = (rough := population.meshing.refitted(rough) or rough).system
     field = rough.jacobian().field
     columns = np.concatenate(
         [matrix.getValuesCSR()[1] for matrix in (field.birth, field.local_matrix)]

@@ -3,51 +3,29 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from cpbfem._errors import InputError, ResultWarning, SolveError
+from ._errors import InputError, ResultWarning, SolveError
 
 if _TYPE_CHECKING:
-    from cpbfem import models
-    from cpbfem._model.model import Model
-    from cpbfem._paper import paper
-    from cpbfem._results.results import Curve, Diagram, Map, States, Trajectory
-    from cpbfem._results.state import State
-    from cpbfem._results.storage import load
-    from cpbfem._studies.branch import branch
-    from cpbfem._studies.groups import in_groups
-    from cpbfem._studies.map import map
-    from cpbfem._studies.simulate import simulate
-    from cpbfem._studies.steady import steady, steady_states
+    from . import models
+    from ._model.model import Model
+    from ._paper import paper
+    from ._results.public import Curve, Diagram, Map, State, States, Trajectory, load
+    from ._studies.branch import branch
+    from ._studies.groups import in_groups
+    from ._studies.map import map
+    from ._studies.simulate import simulate
+    from ._studies.steady import steady, steady_states
 
 __version__ = "0.1.0"
-__all__ = [
-    "Curve",
-    "Diagram",
-    "InputError",
-    "Map",
-    "Model",
-    "ResultWarning",
-    "SolveError",
-    "State",
-    "States",
-    "Trajectory",
-    "branch",
-    "in_groups",
-    "load",
-    "map",
-    "models",
-    "paper",
-    "simulate",
-    "steady",
-    "steady_states",
-]
+__all__ = ["InputError", "Model", "ResultWarning", "SolveError", "models"]
+__all__ += ["Curve", "Diagram", "Map", "State", "States", "Trajectory", "load"]
+__all__ += ["branch", "in_groups", "map", "paper", "simulate", "steady", "steady_states"]
 
 # Imported on first use, so that models and saved results need no FEniCSx.
 _HOMES = {
     "_model.model": ["Model"],
     "_paper": ["paper"],
-    "_results.results": ["Curve", "Diagram", "Map", "States", "Trajectory"],
-    "_results.state": ["State"],
-    "_results.public": ["load"],
+    "_results.public": ["Curve", "Diagram", "Map", "State", "States", "Trajectory", "load"],
     "_studies.branch": ["branch"],
     "_studies.groups": ["in_groups"],
     "_studies.map": ["map"],

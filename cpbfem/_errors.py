@@ -22,6 +22,28 @@ class NoPopulation(SolveError):
     """A solution of the equations that cells cannot be in, such as one that changes sign."""
 
 
+class Collapse(NoPopulation):
+    """The cells gather on a point, line or plane, where they have no density."""
+
+
+class FaultyRates(SolveError):
+    """The contents die out or grow without bound, or a rate has no value."""
+
+
+class BelowZero(FaultyRates):
+    """A rate drives contents below zero."""
+
+
+class Singular(SolveError):
+    """A Jacobian cannot be inverted."""
+
+
+def reworded[E: SolveError](error: E, message: str) -> E:
+    """With another message and the same type, from which the remedy is chosen."""
+    error.args = (message,)
+    return error
+
+
 class ResultWarning(UserWarning):
     """Something to know before relying on a result. It is also kept in the result's `warnings`."""
 

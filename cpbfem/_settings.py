@@ -52,6 +52,11 @@ class Settings:
     cells: int | None = None
     seed: int = 0
 
+    @property
+    def has_fixed_mesh(self) -> bool:
+        """Whether the mesh may not follow the density."""
+        return bool(self.mesh) or self.scheme == "published"
+
     def to_dict(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return values | {"domain": list(self.domain) if self.domain else "auto"}
@@ -80,7 +85,7 @@ def settings(model: CellModel, options: Options) -> Settings:
 
 
 def choice(given: dict[str, Any], name: str, known: tuple[str, ...]) -> str:
-    """The first of `known` is the default."""
+    """The value of an option, which must be one of `known`. The first is the default."""
     value = given.get(name, known[0])
     if value not in known:
         raise InputError(f"There is no {name} {value!r}. Use {' or '.join(known)}.")
@@ -159,6 +164,4 @@ def _check_together(settings: Settings, given: dict[str, Any], model: CellModel)
     if given.get("resume") and "out" not in given:
         raise InputError("A run resumes from its output folder. Give that with --out.")
     if given.get("resume") and given.get("overwrite"):
-        raise InputError(
-            "resume keeps the earlier result and overwrite replaces it. Give only one."
-        )
+        raise InputError("resume keeps the earlier result and overwrite replaces it. Drop one.")

@@ -3,12 +3,11 @@
 import numpy as np
 from mpi4py import MPI
 
-from cpbfem._fem.balance import Balance
 from cpbfem._fem.mesh import grid_mesh
 from cpbfem._fem.published import Published
 from cpbfem._fem.space import Space
+from cpbfem._fem.upwind import Upwind
 from cpbfem._measures.coordinates import CONTENTS
-from cpbfem._population.discretisation import assemble
 from cpbfem._solvers.linear import Shifted
 
 
@@ -21,15 +20,15 @@ def rough_solution(model, intervals, published=False, domain=4, coordinates=CONT
     """A density with jumps between all cells, and means that are moving."""
     model, d = model._cell, len(model.species)
     mesh, box = space(d, intervals, coordinates=coordinates), coordinates.to_contents([domain] * d)
-    scheme = (Published if published else Balance)(mesh, model, box)
-    system = scheme.upwind
+    scheme = (Published if published else Upwind)(mesh, model, box)
+    system = scheme
 
     def density(xi):
         return np.exp(-8 * (domain * xi - 1) ** 2).prod(axis=0) + 0.1 + 0.05 * np.sin(90 * xi[0])
 
     moments = system.space.project(density)
     moments /= system.measures.moments(moments).mass
-    return assemble(scheme, moments, np.array([1.3, 0.8, 1.1][:d]), model)
+    return scheme.solution(moments, np.array([1.3, 0.8, 1.1][:d]), model)
 
 
 def dense_eigenvalues(jacobian, shift=7.0):

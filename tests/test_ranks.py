@@ -63,9 +63,9 @@ def test_independent_runs_share_the_ranks(cpbfem, tmp_path):
 
 def test_an_error_on_one_rank_ends_all_with_one_message(command):
     program = (
-        "from mpi4py import MPI; import sys; from cpbfem._fem import balance;"
+        "from mpi4py import MPI; import sys; from cpbfem._fem import upwind;"
         "from cpbfem._cli import main\n"
-        "if MPI.COMM_WORLD.rank == 1: balance.Balance.residual = lambda *_: 1 / 0\n"
+        "if MPI.COMM_WORLD.rank == 1: upwind.Upwind.residual = lambda *_: 1 / 0\n"
         "sys.exit(main(['steady', 'feedback']))"
     )
     words = [*command(ranks=2)[:3], sys.executable, "-c", program]

@@ -4,6 +4,7 @@ import ctypes
 import hashlib
 import subprocess
 from functools import cache
+from typing import Any
 
 from .._cache import cache_folder, compiler, compiling, require_compiler
 from .._errors import SolveError
@@ -55,6 +56,5 @@ def _compile(command: list[str], source: str) -> None:
 
 
 def _run(command: list[str], source: str) -> subprocess.CompletedProcess[str]:
-    return subprocess.run(
-        command, input=source, capture_output=True, encoding="utf-8", errors="replace"
-    )
+    text: dict[str, Any] = {"encoding": "utf-8", "errors": "replace"}
+    return subprocess.run(command, input=source, capture_output=True, **text)

@@ -72,7 +72,7 @@ class _Lowering:
 
 
 def _product(factors: list[sp.Expr]) -> sp.Expr:
-    """With one exponential in place of several."""
+    """The product of the factors, with their exponentials merged into one."""
     exponentials, others = sp.sift(factors, lambda factor: factor.func is sp.exp, binary=True)
     return sp.Mul(*others, sp.exp(sp.Add(*(factor.args[0] for factor in exponentials))))
 

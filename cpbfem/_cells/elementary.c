@@ -1,5 +1,6 @@
-/* Elementary functions without branches, which compilers vectorise on any CPU. The C library's
-   vector versions are missing on most arm64 systems and ask for -ffast-math, which hides NaN. */
+/* Elementary functions without branches, which compilers vectorise on any CPU. Calls to the C
+   library's exp and log would make every loop over cells scalar. Its vector versions are missing
+   on most arm64 systems, and ask for -ffast-math, which hides NaN. */
 
 #include <float.h>
 #include <math.h>

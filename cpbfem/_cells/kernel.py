@@ -21,7 +21,7 @@ _ROOM = 8  # for cells within a step, as a multiple of those at its start
 
 
 class _Outcome(IntEnum):
-    """As in cells.c."""
+    """How a step of a replica ended. The numbers are those of cells.c."""
 
     FINE = 0
     NEGATIVE_CONTENT = 1
@@ -45,7 +45,7 @@ class Step:
 
     @np.errstate(all="ignore")
     def packed(self, replica: int) -> np.ndarray:
-        """As the struct of cells.c."""
+        """One replica's step, laid out as the struct Step of cells.c."""
         mean, start, end = self.mean[replica], self.start[replica], self.end[replica]
         scalars = self.length, self.tolerance, self.budget, self.partition.shape or 0
         fractions = self.partition.fractions or np.zeros_like(mean)
@@ -100,7 +100,7 @@ class Kernel:
         return means
 
     def advance(self, step: Step, replica: int, cells: np.ndarray, key: int) -> Advanced | None:
-        """None if too many cells divided to hold."""
+        """A replica's cells after the step, or None if too many divided to be held."""
         d, n = cells.shape
         room, packed = _ROOM * n + 1000, step.packed(replica)
         after, work = np.empty_like(cells), np.empty((2 * d + 2, room))

@@ -85,10 +85,8 @@ class Population:
 
     def _coupling(self, model: CellModel, mean: np.ndarray, production: np.ndarray) -> float:
         nudge = 1e-3
-        changes = [
-            self._mean_rates(model, mean * (1 + nudge * unit))[:, :-1] - production
-            for unit in np.eye(mean.shape[1])
-        ]
+        nudged = [mean * (1 + nudge * unit) for unit in np.eye(mean.shape[1])]
+        changes = [self._mean_rates(model, other)[:, :-1] - production for other in nudged]
         return float(np.median((np.abs(changes) / mean).sum(axis=0), axis=0).max() / nudge)
 
 

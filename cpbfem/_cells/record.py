@@ -12,7 +12,7 @@ _STILL = 1e-6  # a relative change that counts as none, where there is no noise 
 
 @dataclass(frozen=True)
 class Record:
-    """The same on every rank."""
+    """The censuses after successive steps, with the steps' lengths. The same on every rank."""
 
     censuses: tuple[Census, ...] = ()
     durations: tuple[float, ...] = ()
@@ -43,7 +43,7 @@ class Record:
 
     @property
     def covariance(self) -> np.ndarray:
-        """Of the contents of all cells together."""
+        """The covariance of the contents of all cells together."""
         within = np.array([census.covariance for census in self.censuses])
         apart = self._means - self.mean
         return self._average(within + apart[..., None] * apart[..., None, :]).mean(axis=0)
@@ -56,7 +56,7 @@ class Record:
 
     @property
     def variance(self) -> np.ndarray:
-        """Of one replica's means at one time. Its bias is of this order: both go as 1/size."""
+        """The variance of one replica's means. Their bias is of this order: both go as 1/size."""
         return self._average(self._relative.var(axis=1, ddof=1))
 
     @property
@@ -89,7 +89,7 @@ class Record:
 
     @property
     def period(self) -> float | None:
-        """Of an oscillation of the means that the replicas share and that does not fade."""
+        """The period of an oscillation of the means that the replicas share, unless it fades."""
         pooled = self._relative.mean(axis=1)
         for signal in pooled.T[self._swings]:
             early, late = np.array_split(signal, 2)
@@ -137,7 +137,7 @@ class Record:
 
     @cached_property
     def _relative(self) -> np.ndarray:
-        """As logarithms, in which exponential growth is a drift and not a few outliers."""
+        """The means' deviations in logarithms, where growth is a drift and not a few outliers."""
         logarithms = np.log(self._means)
         return logarithms - self._average(logarithms).mean(axis=0)
 

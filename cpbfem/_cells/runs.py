@@ -20,13 +20,7 @@ _FEWEST_CELLS = 1000
 
 
 def steady(
-    model: CellModel,
-    draw: Draw,
-    run: Run,
-    *,
-    cells: int = CELLS,
-    seed: int = 0,
-    tol: float | None = None,
+    model: CellModel, draw: Draw, run: Run, cells: int, seed: int = 0, tol: float | None = None
 ) -> State:
     """Collective. The state in which cells settle, averaged over time.
 
@@ -66,17 +60,14 @@ def evolve(
         if record.variance.max() > 0.1**2 and not warned:
             warned = True
             _warn_of_spread(run, stop)
-        yield replace(
-            state(simulation.model, record, [simulation.population], run), time=float(stop)
-        )
+        reached = state(simulation.model, record, [simulation.population], run)
+        yield replace(reached, time=float(stop))
 
 
 def _begin(schedule: Schedule, draw: Draw, run: Run, cells: int, seed: int) -> Simulation:
     model = schedule.first()
     if model.terms:
-        raise InputError(
-            "Cells cannot be simulated with extra terms in the weak form. Use --method fem."
-        )
+        raise InputError("Simulated cells allow no extra terms in the weak form. Use --method fem.")
     if not isinstance(cells, Integral) or cells < _FEWEST_CELLS:
         raise InputError(f"{cells!r} cells cannot be simulated. Give {_FEWEST_CELLS} or more.")
     if not isinstance(seed, Integral) or seed < 0:

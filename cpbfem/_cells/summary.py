@@ -61,7 +61,7 @@ def _distribution(samples: Sequence[Population], covariance: np.ndarray) -> Dist
 
 
 def _kept(samples: Sequence[Population]) -> np.ndarray:
-    """Evenly from every replica at each time, since neighbours are kin."""
+    """The cells that a state keeps. They are picked far apart, since neighbours are kin."""
     stride = -(-sum(sample.size * sample.replicas for sample in samples) // _KEPT)
     parts = (sample.gather(lambda _, cells: cells[:, ::stride]) for sample in samples)
     return np.hstack([cells for part in parts for cells in part])

@@ -32,18 +32,23 @@ def run(arguments: Namespace) -> Any:
 
 
 def _study(arguments: Namespace) -> Callable[[Progress], Any]:
-    options, study = values.options(arguments), _STUDIES[arguments.command](arguments)
+    options, own = values.options(arguments), _arguments(arguments)
     parameters = values.assignments(arguments.set, "--set", "f=0.25")
     each = values.each(arguments.each) if arguments.each else [{}]
     models = [cpbfem.models.load(arguments.model, **parameters | one) for one in each]
     settings(cell_model(models[0]), cast(Options, options))
+
+    def study(model: Any, **more: Any) -> Any:
+        name = "steady_states" if arguments.command == "steady" else arguments.command
+        return getattr(cpbfem, name)(model, **own, **options | more)
+
     if not arguments.each:
-        return lambda progress: study(models[0], progress=progress, **options)
+        return lambda progress: study(models[0], progress=progress)
 
     def job(progress: Progress, index: int, comm: Any) -> Any:
         folder = {"out": Path(options["out"], values.label(each[index]))} if arguments.out else {}
         try:
-            return study(models[index], progress=progress, comm=comm, **options | folder)
+            return study(models[index], progress=progress, comm=comm, **folder)
         except (SolveError, InputError) as error:
             message = f"With {values.label(each[index])}: {error}"
             raise SolveError(message, getattr(error, "partial", None)) from None
@@ -72,41 +77,19 @@ def _start_fenicsx() -> None:
         raise SolveError(f"This is DOLFINx {dolfinx.__version__}. Install version 0.11.")
 
 
-def _steady(arguments: Namespace) -> Callable[..., Any]:
-    own: dict[str, Any] = {
-        "start": values.start(arguments.start),
-        "sensitivity": arguments.sensitivity,
-    }
-    own |= {"all": arguments.all, "check": arguments.check}
-    return lambda model, **options: cpbfem.steady_states(model, **own, **options)
-
-
-def _branch(arguments: Namespace) -> Callable[..., Any]:
-    name, ends = values.parameter_range(arguments.vary, "--vary")
-    own: dict[str, Any] = {
-        "at": values.listed(arguments.at),
-        "start": values.start(arguments.start),
-    }
-    own |= {"step": arguments.step} if arguments.step else {}
-    return lambda model, **options: cpbfem.branch(model, name, ends, **own, **options)
-
-
-def _simulate(arguments: Namespace) -> Callable[..., Any]:
-    own = {
-        "at": values.listed(arguments.at),
-        "start": values.start(arguments.start),
-        "spread": values.spread(arguments.spread),
-        "integrator": arguments.integrator,
-        "schedule": values.schedule(arguments.schedule),
-    }
-    return lambda model, **options: cpbfem.simulate(model, arguments.until, **own, **options)
-
-
-def _map(arguments: Namespace) -> Callable[..., Any]:
-    vary = values.parameter_range(arguments.vary, "--vary")
-    across = values.parameter_range(arguments.across, "--across")
-    at = values.listed(arguments.at)
-    return lambda model, **options: cpbfem.map(model, *vary, *across, at=at, **options)
+def _arguments(given: Namespace) -> dict[str, Any]:
+    """Those of the study's function, apart from the model and the options."""
+    own: dict[str, Any] = {"start": values.start(given.start)} if "start" in given else {}
+    if given.command == "steady":
+        return own | {name: getattr(given, name) for name in ("all", "sensitivity", "check")}
+    own["at"] = values.listed(given.at)
+    if given.command == "simulate":
+        own |= {"spread": values.spread(given.spread), "schedule": values.schedule(given.schedule)}
+        return own | {"until": given.until, "integrator": given.integrator}
+    own["parameter"], own["range"] = values.parameter_range(given.vary, "--vary")
+    if given.command == "map":
+        own["across"], own["across_range"] = values.parameter_range(given.across, "--across")
+    return own | ({"step": given.step} if getattr(given, "step", None) else {})
 
 
 def _plot(arguments: Namespace) -> Any:
@@ -141,6 +124,3 @@ def rescue(result: Any, arguments: Namespace) -> Path | None:
     except (InputError, SolveError):
         return None
     return folder
-
-
-_STUDIES = {"steady": _steady, "branch": _branch, "simulate": _simulate, "map": _map}

@@ -52,7 +52,7 @@ def _say(text: str) -> None:
 
 
 def _show(result: Any, arguments: Namespace) -> None:
-    """With --each, the result is a list, with None for a run that reached nothing."""
+    """Print the result. With --each it is a list, with None for a run that reached nothing."""
     results = [one for one in result if one is not None] if isinstance(result, list) else [result]
     if first_rank() and arguments.json:
         documents = [one.to_dict() for one in results]
@@ -83,7 +83,7 @@ def _failed(error: BaseException, message: str, arguments: Namespace) -> int:
 
 
 def _crashed(error: Exception) -> int:
-    """An error that may have struck one rank alone, which would leave the others waiting."""
+    """Report an unexpected error. It may have struck one rank alone, so all are aborted."""
     if os.environ.get("CPBFEM_DEBUG"):
         sys.excepthook(type(error), error, error.__traceback__)
     mpi = sys.modules.get("mpi4py.MPI")

@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import argparse
+from functools import partial
 from typing import NoReturn
 
 from .. import __version__
@@ -55,19 +56,16 @@ def _parser() -> Parser:
 def _steady(command: Parser) -> None:
     _model(command)
     _start(command, "mean contents or a saved result, near which to look")
-    command.add_argument("--all", action="store_true", help="every steady state that can be found")
-    command.add_argument(
-        "--sensitivity", action="store_true", help="the means' derivatives by every parameter"
-    )
-    command.add_argument(
-        "--check", action="store_true", help="also simulate cells, and draw them over the result"
-    )
+    flag = partial(command.add_argument, action="store_true")
+    flag("--all", help="every steady state that can be found")
+    flag("--sensitivity", help="the means' derivatives by every parameter")
+    flag("--check", help="also simulate cells, and draw them over the result")
 
 
 def _branch(command: Parser) -> None:
     _model(command)
     _range(command, "--vary", "the parameter and its range")
-    _at(command, "values at which to give every state")
+    _repeatable(command, "--at", "A,B,...", "values at which to give every state")
     _start(command, "follow only the piece through this state")
     command.add_argument("--step", help="the longest step, in logarithms of the means (0.35)")
 
@@ -75,16 +73,11 @@ def _branch(command: Parser) -> None:
 def _simulate(command: Parser) -> None:
     _model(command)
     command.add_argument("--until", required=True, metavar="TIME")
-    _at(command, "times at which to give the state")
+    _repeatable(command, "--at", "A,B,...", "times at which to give the state")
     _start(command, "the means of a Gaussian, or a saved result")
     command.add_argument("--spread", metavar="SD", help="the Gaussian's (a fifth of each mean)")
-    command.add_argument(
-        "--schedule",
-        action="append",
-        default=[],
-        metavar="NAME=TIME:VALUE,...",
-        help="knots joined by straight lines; a repeated time makes a jump",
-    )
+    knots = "knots joined by straight lines; a repeated time makes a jump"
+    _repeatable(command, "--schedule", "NAME=TIME:VALUE,...", knots)
     command.add_argument("--integrator", choices=["implicit", "rk4"], default="implicit")
 
 
@@ -92,7 +85,9 @@ def _map(command: Parser) -> None:
     _model(command)
     _range(command, "--vary", "the horizontal axis")
     _range(command, "--across", "the vertical axis")
-    _at(command, "values of the second parameter at which to give every fold")
+    _repeatable(
+        command, "--at", "A,B,...", "values of the second parameter at which to give every fold"
+    )
 
 
 def _paper(command: Parser) -> None:
@@ -105,24 +100,17 @@ def _plot(command: Parser) -> None:
 
 
 def _model(command: Parser) -> None:
-    command.add_argument(
-        "model", metavar="MODEL", help="toggle, feedback, ring, or a TOML, SBML or Antimony file"
-    )
-    command.add_argument(
-        "--set", action="append", default=[], metavar="NAME=VALUE", help="any parameter; repeatable"
-    )
-    command.add_argument(
-        "--each", metavar="NAME=A,B,...", help="one run for each value, on its own group of ranks"
-    )
+    add = command.add_argument
+    add("model", metavar="MODEL", help="toggle, feedback, ring, or a TOML, SBML or Antimony file")
+    _repeatable(command, "--set", "NAME=VALUE", "any parameter; repeatable")
+    add("--each", metavar="NAME=A,B,...", help="one run for each value, on its own group of ranks")
     add = command.add_argument_group("numerics").add_argument
     add("--domain", metavar="auto|5|5,8", help="λ, the largest content over the mean (auto)")
     add("--method", choices=["fem", "homogeneous", "cells"])
     add("--scheme", choices=["upwind", "published"])
     add("--solver", choices=["newton", "broyden"])
     add("--resolution", metavar="N", help="mesh intervals per species")
-    add(
-        "--mesh", metavar="FILE", help="a Gmsh or XDMF mesh of the unit square, 'paper' or 'graded'"
-    )
+    add("--mesh", metavar="FILE", help="a Gmsh or XDMF mesh of the unit square; paper; graded")
     add("--tol", help="refine until the relative error of the means is below this")
     add("--no-stability", dest="stability", action="store_false", help="skip the eigenvalues")
     add("--cells", metavar="N", help="how many to simulate")
@@ -145,8 +133,8 @@ def _range(command: Parser, flag: str, help: str) -> None:
     command.add_argument(flag, required=True, metavar="NAME=FROM:TO", help=help)
 
 
-def _at(command: Parser, help: str) -> None:
-    command.add_argument("--at", action="append", default=[], metavar="A,B,...", help=help)
+def _repeatable(command: Parser, flag: str, metavar: str, help: str) -> None:
+    command.add_argument(flag, action="append", default=[], metavar=metavar, help=help)
 
 
 def _start(command: Parser, help: str) -> None:

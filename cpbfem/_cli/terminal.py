@@ -1,18 +1,18 @@
 """Progress and signals, for a run on any number of ranks."""
 
 import os
-import shutil
 import signal
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from typing import Any
 
 _LOG_SECONDS = 5  # between lines where there is no terminal
 
 
 def first_rank() -> bool:
-    """Told from the launcher's variables, as bad input is refused before MPI starts."""
+    """Whether this is rank 0. Before MPI starts, the launcher's variables tell."""
     if "mpi4py.MPI" in sys.modules:
         return sys.modules["mpi4py.MPI"].COMM_WORLD.rank == 0
     names = "PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK", "PALS_RANKID", "SLURM_PROCID"
@@ -20,25 +20,23 @@ def first_rank() -> bool:
 
 
 class Progress:
-    """One line that rewrites itself on a terminal, and a plain log elsewhere.
-
-    A call returns whether a signal has asked for the run to stop.
-    """
+    """A bar on a terminal, and a plain log elsewhere. A call returns whether to stop the run."""
 
     def __init__(self, quiet: bool) -> None:
+        terminal = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
         self._shown = first_rank() and not quiet
-        self._terminal = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self._bar = _bar() if self._shown and terminal else None
         self._began = self._last = time.monotonic()
-        self._signal = 0
-        self._signalled_at = 0.0
+        self._signal, self._signalled_at = 0, 0.0
 
     def __call__(self, text: str) -> bool:
-        now = time.monotonic()
-        if self._shown and now - self._last > (0.1 if self._terminal else _LOG_SECONDS):
-            self._last, line = now, f"[{now - self._began:4.0f} s] {text}"
-            if self._terminal:
-                line = f"\r\033[K{line[: shutil.get_terminal_size().columns - 1]}"
-            print(line, end="" if self._terminal else "\n", file=sys.stderr, flush=True)
+        now, done = time.monotonic(), getattr(text, "done", None)
+        if self._bar:
+            total = None if done is None else 1  # without one, the bar only pulses
+            self._bar.update(self._bar.task_ids[0], description=text, completed=done, total=total)
+        elif self._shown and now - self._last > _LOG_SECONDS:
+            self._last, share = now, "" if done is None else f", {done:.0%}"
+            print(f"[{now - self._began:4.0f} s{share}] {text}", file=sys.stderr, flush=True)
         return bool(self._signal)
 
     @contextmanager
@@ -53,9 +51,18 @@ class Progress:
 
         before = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
         try:
-            yield
+            with self._bar or nullcontext():
+                yield
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler)
-            if self._shown and self._terminal:
-                print("\r\033[K", end="", file=sys.stderr, flush=True)
+
+
+def _bar() -> Any:
+    from rich import console, progress
+
+    text = progress.TextColumn("{task.description}", markup=False)
+    columns = progress.BarColumn(24), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
+    bar = progress.Progress(*columns, text, console=console.Console(stderr=True), transient=True)
+    bar.add_task("starting", total=None)
+    return bar

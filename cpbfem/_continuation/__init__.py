@@ -1,1 +1,1 @@
-"""Pseudo-arclength continuation of any system. It knows nothing of finite elements or cells."""
+"""Pseudo-arclength continuation: curves of steady states, and of their bifurcations."""

@@ -30,7 +30,7 @@ class Axis:
         return float(self.values(q))
 
     def values(self, q: Any) -> Any:
-        """For an array too."""
+        """The parameter's values at coordinates q, which may be an array."""
         if self.logarithmic:
             return self.low * np.power(self.high / self.low, q)
         return self.low + q * (self.high - self.low)
@@ -39,3 +39,6 @@ class Axis:
         """A step for a one-sided difference, towards the inside of the range."""
         size = 1.0 if self.logarithmic else abs(self.value(q)) / (self.high - self.low)
         return 2e-7 * max(size, 0.02) * (1 if q < 0.5 else -1)
+
+
+type Axes = tuple[Axis, ...]

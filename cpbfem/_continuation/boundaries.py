@@ -1,26 +1,27 @@
 """Curves of bifurcations over two parameters: steady states with one more condition."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 
+from .._discretisation import Discretisation
 from .._errors import SolveError
 from .._solvers.eigen import Spectrum
 from .._solvers.linear import Shifted, Solver
-from .._solvers.system import Jacobian, System
+from .._solvers.system import Jacobian, split
+from .._steady import eigenvalues
 from .equations import SteadyStates
 
 
 class Boundary(SteadyStates, ABC):
     @abstractmethod
     def align(self, u: np.ndarray, null: np.ndarray | None = None) -> None:
-        """Renew at a solution what tells the critical mode. The first time, give a `null`."""
+        """Remember the critical mode at a solution. The first time, `null` must describe it."""
 
     @abstractmethod
     def null(self) -> list[float]:
-        """What `align` needs to go on from here."""
+        """The description of the critical mode that `align` takes, as for a checkpoint."""
 
 
 class Folds(Boundary):
@@ -37,7 +38,7 @@ class Folds(Boundary):
 
     def _square(self, u: np.ndarray) -> Jacobian:
         """∂σ = −wᵀ (∂J) v, by differences of Jacobians. Second derivatives commute."""
-        (state, model), here = self.split(u), self.linearised(u)
+        (_, state, model), here = self.solution(u), self.linearised(u)
         v, w = self._null_vector(u)[:-1], self._null_vector(u, transposed=True)[:-1]
         h = 1e-5 / np.sqrt(self.dot(v, v))
         moved = self.system.jacobian(state + h * v, model)
@@ -48,19 +49,19 @@ class Folds(Boundary):
     def _column(self, u: np.ndarray, index: int = -1) -> np.ndarray:
         v, w = self._null_vector(u)[:-1], self._null_vector(u, transposed=True)[:-1]
         moved, h = self._neighbour(u, index)
-        there = self.system.jacobian(*self.split(moved))
+        there = self.solution(moved).jacobian()
         change = Shifted(self.linearised(u)).multiply(v) - Shifted(there).multiply(v)
         return np.append(self._by_parameter(u, index), self.dot(w, change) / h)
 
     def _null_vector(self, u: np.ndarray, transposed: bool = False) -> np.ndarray:
         """(v, σ), or (w, σ) of the transposed system."""
-        field, (b, c), name = np.zeros(self.layout.size), self.borders, f"null {transposed}"
+        padded, (b, c), name = self.layout.padded, self.borders, f"null {transposed}"
         guess = self._known[name][1] if name in self._known else None
 
         def solve() -> np.ndarray:
-            bordered = self.linearised(u).bordered(np.r_[field, b], np.r_[field, c, 0])
+            bordered = self.linearised(u).bordered(padded(b), padded([*c, 0]))
             solver = Solver(Shifted(bordered, 0, transposed), 1e-6 if transposed else 1e-10)
-            return solver(np.r_[field, 0 * b, 1], guess)
+            return solver(padded([*0 * b, 1]), guess)
 
         return self._recent(name, u, 0, solve)
 
@@ -69,22 +70,18 @@ class Folds(Boundary):
         if null is not None:
             scalars = np.r_[null, np.zeros(len(self.system.differential) - len(null))]
             self.borders = scalars, scalars
-        v, w = (self._null_vector(u, side)[self.layout.size : -1] for side in (False, True))
-        v, w = v * self.system.differential, w * self.system.differential
+        nulls = (self._null_vector(u, transposed)[:-1] for transposed in (False, True))
+        v, w = (split(null, self.layout.size)[1] * self.system.differential for null in nulls)
         self.borders = w / np.linalg.norm(w), v / np.linalg.norm(v)
         self._known.clear()
 
     def held(self, u: np.ndarray) -> SteadyStates:
         """The steady states along the first axis, with the second held at its value in u."""
-        _, model = self.split(u)
+        model = self.solution(u).model
         return SteadyStates(self.system, model, self.axes[:1], self.method, self.tolerance / 100)
 
     def null(self) -> list[float]:
         return self.borders[1][self.system.differential > 0].tolist()
-
-
-# Leading eigenvalues of a system's Jacobian at (u, model), from those nearby if any are known.
-Eigenvalues = Callable[[System, np.ndarray, Any, Jacobian, Spectrum | None], Spectrum]
 
 
 class Critical(Boundary):
@@ -94,13 +91,15 @@ class Critical(Boundary):
     branch points and invasions. F is singular at those, so the level is a little below zero.
     """
 
-    eigenvalues: Eigenvalues
-    level: float
     _followed: np.ndarray
     _nearby: Spectrum | None = None
     _plane: np.ndarray  # two directions, in position, that span the surface of steady states
 
-    def on(self, system: System) -> Self:
+    def __init__(self, *arguments: Any, level: float) -> None:
+        super().__init__(*arguments)
+        self.level = level
+
+    def on(self, system: Discretisation) -> Self:
         other = super().on(system)
         other._nearby = self._nearby if system is self.system else None
         return other
@@ -109,14 +108,13 @@ class Critical(Boundary):
         return np.append(super().residual(u), self._weight * self._excess(u))
 
     def margin(self, u: np.ndarray) -> float:
-        """For a pair, the square of the frequency."""
+        """The square of a pair's frequency. A Hopf curve ends where it falls to zero."""
         values = self.critical(u)
         return float(values.prod().real) if len(values) == 2 else 1
 
     def critical(self, u: np.ndarray) -> np.ndarray:
         def compute() -> np.ndarray:
-            jacobian = self.linearised(u)
-            self._nearby = self.eigenvalues(self.system, *self.split(u), jacobian, self._nearby)
+            self._nearby = eigenvalues.precise(self.solution(u), self.linearised(u), self._nearby)
             values, followed = self._nearby.values, self._followed
             if len(values) < len(followed):
                 raise SolveError("the critical eigenvalue is lost")
@@ -146,7 +144,7 @@ class Critical(Boundary):
     @property
     def _weight(self) -> float:
         """A field's eigenvalues are computed less closely than its residual."""
-        return 1e-3 if self.layout.size else 1
+        return 1e-3 if self.system.has_density else 1
 
     def _excess(self, u: np.ndarray) -> float:
         return float(self.critical(u).real.mean() - self.level)
@@ -160,11 +158,11 @@ class Critical(Boundary):
     def _row(self, u: np.ndarray) -> np.ndarray:
         """Newton's steps stay near the surface of steady states, so only slopes along it count."""
         slopes = self._weight * self._gradient(u)[1]
-        return np.r_[np.zeros(self.layout.size), slopes @ self._plane @ self.metric]
+        return self.row(slopes @ self._plane)
 
     def _gradient(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Two orthonormal tangents of the surface, and the slope of the real part along each."""
-        step, reuse = (1e-3, 0.03) if self.layout.size else (1e-6, 0)
+        step, reuse = (1e-3, 0.03) if self.system.has_density else (1e-6, 0)
         known = self._known.get("gradient")
         if known is None or np.linalg.norm(self.position(u - known[0])) > reuse:
             excess = self._excess(u)
@@ -177,7 +175,7 @@ class Critical(Boundary):
         return self._known["gradient"][1]
 
     def _tangents(self, jacobian: Jacobian, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        rows = np.hstack([np.zeros((2, self.layout.size)), self._plane @ self.metric])
+        rows = np.array([self.row(normal) for normal in self._plane])
         square = jacobian.bordered(first, rows[0, :-1])
         square = square.bordered(np.append(second, rows[0, -1]), rows[1])
         solve = Solver(Shifted(square), 1e-8)

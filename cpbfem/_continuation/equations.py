@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._discretisation import Discretisation, Solution
 from .._errors import InputError, SolveError
+from .._model.cell_model import CellModel
 from .._solvers.layout import Layout
-from .._solvers.system import Jacobian, System, dot
-from .axis import Axis
-
-# A parameter's whole range counts in arclength as much as this many e-folds of a mean.
-RANGE_LENGTH = 4.0
+from .._solvers.system import Jacobian, dot, split
+from .axis import Axes
+from .tolerances import RANGE_LENGTH
 
 
 class SteadyStates:
@@ -23,7 +23,7 @@ class SteadyStates:
     """
 
     def __init__(
-        self, system: System, model: Any, axes: tuple[Axis, ...], method: str, tolerance: float
+        self, system: Discretisation, model: CellModel, axes: Axes, method: str, tolerance: float
     ) -> None:
         self.system, self.axes, self._model = system, axes, model
         self.method, self.tolerance = method, tolerance
@@ -31,44 +31,53 @@ class SteadyStates:
         weights = np.r_[system.differential, np.full(len(axes), RANGE_LENGTH)]
         self._known: dict[str, tuple[np.ndarray, Any]] = {}
         self.metric = np.diag(weights)[weights > 0]
+        self.indices = range(-len(axes), 0)  # of the q's, in u and in a position
 
-    def on(self, system: System) -> Self:
+    def on(self, system: Discretisation) -> Self:
         """The same equations for another system, such as one on a finer mesh."""
         other = copy(self)
         other.system, other.layout = system, Layout.of(system, len(self.axes))
         other._known = {}
         return other
 
-    def join(self, state: np.ndarray, model: Any) -> np.ndarray:
-        return np.r_[state, [axis.coordinate(model.value(axis.name)) for axis in self.axes]]
+    def unknowns(self, solution: Solution) -> np.ndarray:
+        coordinates = [axis.coordinate(solution.model.value(axis.name)) for axis in self.axes]
+        return np.append(solution.u, coordinates)
 
     def position(self, u: np.ndarray) -> np.ndarray:
-        return self.metric @ u[self.layout.size :]
+        return self.metric @ split(u, self.layout.size)[1]
 
-    def split(self, u: np.ndarray) -> tuple[np.ndarray, Any]:
-        """The system's unknowns, and the model at the parameter values."""
-        count = len(self.axes)
-        values = {axis.name: axis.value(q) for axis, q in zip(self.axes, u[-count:], strict=True)}
+    def row(self, normal: np.ndarray) -> np.ndarray:
+        """The row whose product with u is that of `normal` with u's position."""
+        return self.layout.padded(normal @ self.metric)
+
+    def along(self, index: int = -1) -> np.ndarray:
+        """The direction in which only one parameter changes."""
+        return np.eye(len(self.metric))[index]
+
+    def solution(self, u: np.ndarray) -> Solution:
+        state, coordinates = split(u, -len(self.axes))
+        values = {axis.name: axis.value(q) for axis, q in zip(self.axes, coordinates, strict=True)}
         try:
-            return u[:-count], self._model.set(**values)
+            return Solution(self.system, state, self._model.set(**values))
         except InputError as error:
             raise SolveError(f"the solver left the parameter's range: {error}") from None
 
     def residual(self, u: np.ndarray) -> np.ndarray:
-        return self._recent("residual", u, 0, lambda: self.system.residual(*self.split(u)))
+        return self._recent("residual", u, 0, lambda: self.solution(u).residual())
 
     def margin(self, u: np.ndarray) -> float:
-        """Positive for as long as the solutions are what is sought."""
+        """A number that turns negative where the curve should end. By default it never does."""
         return 1
 
     def linearised(self, u: np.ndarray, near: float = 0) -> Jacobian:
         """∂F/∂u, at u or as last computed if that was `near` it."""
-        return self._recent("state", u, near, lambda: self.system.jacobian(*self.split(u)))
+        return self._recent("state", u, near, lambda: self.solution(u).jacobian())
 
     def jacobian(
         self, u: np.ndarray, last_row: np.ndarray, near: float = 0, pinned: bool = False
     ) -> Jacobian:
-        """Made square by a last row. A `pinned` last parameter needs no column."""
+        """The Jacobian, made square by a last row. A `pinned` last parameter needs no column."""
         square = self._recent("square", u, near, lambda: self._square(u))
         if pinned:
             return square.bordered(np.zeros(len(u) - 1), last_row)
@@ -96,7 +105,7 @@ class SteadyStates:
     def _by_parameter(self, u: np.ndarray, index: int) -> np.ndarray:
         """∂F/∂q by a difference, which serves any parameter. Its error does not move a fold."""
         here, (moved, h) = SteadyStates.residual(self, u), self._neighbour(u, index)
-        return (self.system.residual(*self.split(moved)) - here) / h
+        return (self.solution(moved).residual() - here) / h
 
     def _neighbour(self, u: np.ndarray, index: int) -> tuple[np.ndarray, float]:
         moved, h = u.copy(), self.axes[index].increment(u[index])

@@ -6,6 +6,7 @@ number of species, and no rate is evaluated twice at a point.
 
 from collections.abc import Callable
 from functools import cache, cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import basix.ufl
@@ -49,14 +50,11 @@ class Assembly:
         self.space, mesh, d, self._quadrature = space, space.mesh, space.d, degree + 3
         rates = fem.functionspace(mesh, ("Lagrange", degree, (d,)))
         a, gamma = fem.Function(rates), fem.Function(self._at_quadrature_points(()))
-        self.inputs = Inputs(
-            a, gamma, fem.Constant(mesh, np.zeros(d)), fem.Constant(mesh, np.zeros(d))
-        )
+        self.inputs = Inputs(a, gamma, *(fem.Constant(mesh, np.zeros(d)) for _ in range(2)))
         self.g, self.mu = fem.Function(space.functions), fem.Constant(mesh, 0.0)
         # [j, i] and [j]: the derivatives of a_i and Γ by ln⟨x_j⟩ at fixed ξ.
         self.a_slopes = fem.Function(fem.functionspace(mesh, ("Lagrange", degree, (d, d))))
         self.gamma_slopes = fem.Function(self._at_quadrature_points((d,)))
-        self._divisors = fem.Constant(mesh, space.coordinates.divisors(d))
         self.domain = fem.Constant(mesh, np.array(domain, dtype=float))
         self.parameters = {
             name: fem.Constant(mesh, float(value))
@@ -70,14 +68,15 @@ class Assembly:
         # Where the pivot is zero a ratio moves infinitely fast, and says nothing of its species'
         # content. So within the pivot's first interval, ratios take it to be at the interval's end.
         pivot, ratios = space.coordinates.pivot, list(space.coordinates.ratios)
-        self._least_pivot = fem.Constant(mesh, space.nodes[pivot][1] if space.nodes else 0.0)
-        self.rate_points[ratios] *= np.maximum(self.nodes[pivot], self._least_pivot.value)
+        least = space.nodes[pivot][1] if space.nodes else 0.0
+        self._axes = fem.Constant(mesh, space.coordinates.divisors(d)), fem.Constant(mesh, least)
+        self.rate_points[ratios] *= np.maximum(self.nodes[pivot], least)
         points = push_forward(space.ghosted_frames, space.element.quadrature(self._quadrature)[0])
         points = space.coordinates.to_contents(points.reshape(-1, d))
         self.division_points = np.ascontiguousarray(points.T)
         # Daughters never leave that interval, so a high Γ would make it grow by itself. It is
         # nearly empty, and its cells divide as if they held at most the means.
-        lowest = np.ix_(ratios, points[:, pivot] < self._least_pivot.value)
+        lowest = np.ix_(ratios, points[:, pivot] < least)
         self.division_points[lowest] = np.minimum(points.T[lowest], 1 / domain[ratios, None])
         self._per_moment = np.repeat(1 / space.scale, space.element.size)
 
@@ -93,9 +92,8 @@ class Assembly:
             self._add_terms(model)
 
     def _at_quadrature_points(self, shape: tuple[int, ...]) -> fem.FunctionSpace:
-        element = basix.ufl.quadrature_element(
-            self.space.element.cell, shape, degree=self._quadrature
-        )
+        cell = self.space.element.cell
+        element = basix.ufl.quadrature_element(cell, shape, degree=self._quadrature)
         return fem.functionspace(self.space.mesh, element)
 
     def _make_symbols(self) -> weak_form.Symbols:
@@ -106,9 +104,7 @@ class Assembly:
         )
         g, v, given = self.g, ufl.TestFunction(functions), self.inputs
         xi, n = ufl.SpatialCoordinate(mesh), ufl.FacetNormal(mesh)
-        a, nu, contents = weak_form.along_axes(
-            given.a, given.nu, xi, self._divisors, self._least_pivot
-        )
+        a, nu, contents = weak_form.along_axes(given.a, given.nu, xi, *self._axes)
         return weak_form.Symbols(g, v, a, given.gamma, self.mu, nu, xi, contents, n, dx, dS, ds)
 
     def _add_terms(self, model: CellModel) -> None:
@@ -143,7 +139,7 @@ class Assembly:
 
     @cached_property
     def outflows(self) -> "Vector":
-        """Through the upper face of each species, then what would leave through the lower."""
+        """The flux through each species' upper face, then what would leave through each lower."""
 
         def form(a: Assembly) -> ufl.Form:
             s = a._symbols
@@ -170,16 +166,12 @@ class Assembly:
 
     @cached_property
     def division_slopes(self) -> "Vector":
-        return self._vector(
-            lambda a: a._side_by_side(a._slopes(weak_form.division(a._symbols))[: a.space.d])
-        )
+        return self._vector(lambda a: a._side_by_side(a._by_means(weak_form.division(a._symbols))))
 
     @cached_property
     def integral_slopes(self) -> "Vector":
         """Each integral's derivatives by each ln⟨x_j⟩."""
-        return self._vector(
-            lambda a: a._by_cell([s for form in a._integrals for s in a._slopes(form)[: a.space.d]])
-        )
+        return self._vector(lambda a: a._by_cell([*chain(*map(a._by_means, a._integrals))]))
 
     @cached_property
     def local_matrix(self) -> "Matrix":
@@ -220,8 +212,11 @@ class Assembly:
                 parts.append(integral.reconstruct(weight * integral.integrand()))
         return ufl.Form(parts)
 
+    def _by_means(self, form: ufl.Form) -> list[ufl.Form]:
+        return self._slopes(form)[: self.space.d]
+
     def _slopes(self, form: ufl.Form) -> list[ufl.Form]:
-        """By each ln⟨x_j⟩, then by each ν_j. UFL differentiates by no Constant, hence ε."""
+        """The derivatives by each ln⟨x_j⟩ and each ν_j, through ε: UFL takes none by a Constant."""
         epsilon, given = ufl.variable(fem.Constant(self.space.mesh, 0.0)), self.inputs
         units = [ufl.unit_vector(j, self.space.d) for j in range(self.space.d)]
         changes = [
@@ -253,8 +248,7 @@ class Assembly:
 
     @property
     def _coefficients(self) -> tuple:
-        slopes, axes = (self.a_slopes, self.gamma_slopes), (self._divisors, self._least_pivot)
-        return *self.inputs, self.g, self.mu, *slopes, *axes
+        return *self.inputs, self.g, self.mu, self.a_slopes, self.gamma_slopes, *self._axes
 
 
 @cache

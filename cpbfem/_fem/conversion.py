@@ -33,7 +33,7 @@ def convert(field: Field, stretch: np.ndarray, space: Space) -> np.ndarray:
 
 
 def _boxes_in(coordinates: Coordinates, corners: np.ndarray) -> np.ndarray:
-    """Those that hold the boxes of contents with these lowest and highest corners."""
+    """The boxes, in these coordinates, that hold the boxes of contents with these corners."""
     corners, pivot = corners.copy(), corners[:, ::-1, [coordinates.pivot]]
     corners[..., coordinates.ratios] /= np.maximum(pivot, 1e-100)
     return corners
@@ -54,7 +54,7 @@ def _amounts(numbers: np.ndarray, contents: np.ndarray) -> np.ndarray:
 
 
 def _tilted(space: Space, moments: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Multiplied in each cell by a linear function of its contents, which is close to 1."""
+    """The density times a linear function close to 1, so that it has the amounts `wanted`."""
     element, by_cell = space.element, space.by_cell(moments)
     contents = space.coordinates.to_contents(push_forward(space.frames, element.points))
     amounts = _amounts(by_cell @ element.basis.T * element.weights, contents) / wanted

@@ -17,7 +17,7 @@ _MOST_PAIRED = 240  # bins along each of two axes whose product or ratio is binn
 
 
 class Moments(NamedTuple):
-    """Of g, in the scaled contents c = x/(λ⟨x⟩)."""
+    """The moments of g in the scaled contents c = x/(λ⟨x⟩)."""
 
     mass: float
     first: np.ndarray  # ∫ c_i g
@@ -43,18 +43,17 @@ class Measures:
         cells = (space.by_cell(u) @ self._weighted).ravel()  # the number at each quadrature point
         powers = space.sum(np.array([cells, np.maximum(-cells, 0)]) @ monomials(self._points))
         matrix = np.zeros((d + 1, d + 1))
-        for pair, value in zip(
-            combinations_with_replacement(range(d + 1), 2), powers[0], strict=True
-        ):
+        pairs = combinations_with_replacement(range(d + 1), 2)
+        for pair, value in zip(pairs, powers[0], strict=True):
             matrix[pair] = matrix[pair[::-1]] = value
         return Moments(matrix[0, 0], matrix[0, 1:], matrix[1:, 1:], powers[1, : d + 1])
 
     def marginals(self, u: np.ndarray) -> tuple[Histogram, ...]:
-        """Of the scaled contents, with several bins for each interval of the grid."""
+        """The marginals of the scaled contents, with several bins for each interval of the grid."""
         return self._marginals(self._numbers(u), CONTENTS)
 
     def by_interval(self, u: np.ndarray) -> tuple[Histogram, ...]:
-        """Along the grid's own axes, with one bin for each interval."""
+        """The marginals along the grid's own axes, with one bin for each interval."""
         numbers, d = self._numbers(u), self._space.d
         return tuple(self._histogram(numbers, [axis], _PARTS[d]) for axis in range(d))
 
@@ -66,11 +65,11 @@ class Measures:
         return self._marginals(numbers, coordinates)
 
     def joint(self, u: np.ndarray, most: int) -> Histogram:
-        """In the grid's coordinates, with at most `most` bins along an axis."""
+        """The joint histogram in the grid's coordinates, with at most `most` bins on an axis."""
         return self._bounded(self._numbers(u), list(range(self._space.d)), most)
 
     def _marginals(self, numbers: np.ndarray, wanted: Coordinates) -> tuple[Histogram, ...]:
-        """If the grid has ratios and so do the coordinates `wanted`, they share the pivot."""
+        """The marginals in the coordinates `wanted`. If both have ratios, they share the pivot."""
         own, marginals = self._space.coordinates, []
         for axis in range(self._space.d):
             if power := (axis in own.ratios) - (axis in wanted.ratios):

@@ -22,9 +22,7 @@ def read_space(comm: MPI.Intracomm, name: str, d: int) -> Space:
     """Collective. `name` is a file, or "paper" or "graded" for the meshes that come with cpbfem."""
     path = on_root(comm, lambda: _find(name))
     if d != 2:
-        raise InputError(
-            f"Mesh files are for two species, and this model has {d}. Give a resolution."
-        )
+        raise InputError(f"Mesh files are for two species, not {d}. Give a resolution instead.")
     if path.suffix.lower() == ".xdmf":
         topology, x = _read_xdmf(comm, path)
     else:

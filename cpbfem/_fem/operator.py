@@ -7,6 +7,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from .._solvers.system import FieldOperator
 from .matrices import Action, Blocks, action
 from .sweep import Sweeps, factorise
 
@@ -55,3 +56,10 @@ class UpwindOperator:
         matrix = self.local_matrix.copy()
         matrix.shift(-shift)
         return factorise(matrix, "lu", transposed)
+
+
+def next_generation(operator: FieldOperator | None) -> Action:
+    """From a density of cells to that of their daughters, who are followed until they divide."""
+    assert operator is not None
+    sweep, product = operator.preconditioner(0, False), operator.product(0, False)
+    return lambda g: g - sweep(product(g))

@@ -10,47 +10,53 @@ from functools import cached_property
 import basix.ufl
 import numpy as np
 from dolfinx import fem
+from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
 from .._model.cell_model import CellModel
-from .._solvers.system import Jacobian
-from .balance import Balance
+from .._solvers.system import Jacobian, split
 from .matrices import Action, product
 from .operator import UpwindOperator
 from .space import Space
 from .sweep import factorise
+from .upwind import Upwind
 
 
-class Published:
-    def __init__(self, space: Space, model: CellModel, domain: np.ndarray) -> None:
-        # The paper's uniform mesh is coarse where Hill functions are steep. Quadratic rates would
-        # move its left folds by up to 0.8 µM.
-        upwind = Balance(space, model, domain, degree=4)
-        self.upwind, self.space, self.domain = upwind, upwind.space, upwind.domain
-        self.comm, self.d, self.differential = upwind.comm, upwind.d, upwind.differential
-        self.trial, self.test, self.dofs = _embeddings(self.space)
+class Published(Upwind):
+    keeps_signs = has_outflow = False
+    substitute = "the upwind scheme"
+    # The paper's uniform mesh is coarse where Hill functions are steep. Quadratic rates would move
+    # its left folds by up to 0.8 µM.
+    rate_degree = 4
+
+    def __init__(
+        self, space: Space, model: CellModel, domain: ArrayLike, fineness: float = 1
+    ) -> None:
+        super().__init__(space, model, domain, fineness)
+        self.trial, self.test, self.dofs = _embeddings(space)
         self.size = self.trial.getLocalSize()[1]
         self._extend, self._restrict = product(self.trial), product(self.test, transposed=True)
         self._births: tuple[tuple[PETSc.Mat, ...], PETSc.Mat] | None = None
-        mass = self.test.transposeMatMult(self.trial)
-        self.mass_matrix, self.mass, self.solve_mass = mass, product(mass), factorise(mass, "lu")
+        self.mass_matrix = self.test.transposeMatMult(self.trial)
+        self._mass, self._solve_mass = product(self.mass_matrix), factorise(self.mass_matrix, "lu")
+
+    def mass(self, field: np.ndarray) -> np.ndarray:
+        return self._mass(field)
+
+    def solve_mass(self, field: np.ndarray) -> np.ndarray:
+        return self._solve_mass(field)
 
     def embed(self, u: np.ndarray) -> np.ndarray:
-        """The unknowns of the upwind scheme."""
-        return np.concatenate([self._extend(u[: self.size]), u[self.size :]])
+        g, scalars = split(u, self.size)
+        return np.append(self._extend(g), scalars)
 
     def project(self, u: np.ndarray) -> np.ndarray:
-        """The nearest continuous density to the upwind scheme's."""
-        n = self.upwind.size
-        return np.concatenate([self.solve_mass(self._restrict(u[:n])), u[n:]])
+        g, scalars = split(u, self.space.size)
+        return np.append(self.solve_mass(self._restrict(g)), scalars)
 
     def residual(self, u: np.ndarray, model: CellModel) -> np.ndarray:
-        r, n = self.upwind.residual(self.embed(u), model), self.upwind.size
-        return np.concatenate([self._restrict(r[:n]), r[n:]])
-
-    def consistent(self, u: np.ndarray, model: CellModel) -> np.ndarray:
-        scalars = self.upwind.consistent(self.embed(u), model)[self.upwind.size :]
-        return np.concatenate([u[: self.size], scalars])
+        g, scalars = split(super().residual(self.embed(u), model), self.space.size)
+        return np.append(self._restrict(g), scalars)
 
     def restricted(self, *factors: PETSc.Mat) -> PETSc.Mat:
         """The product of matrices of the upwind scheme, as a matrix of this one."""
@@ -65,8 +71,8 @@ class Published:
             self._births = factors, self.restricted(*factors)
         return self._births[1]
 
-    def jacobian(self, u: np.ndarray, model: CellModel) -> Jacobian:
-        full, pull = self.upwind.jacobian(self.embed(u), model), product(self.trial, True)
+    def jacobian(self, u: np.ndarray, model: CellModel, moving: bool = True) -> Jacobian:
+        full, pull = super().jacobian(self.embed(u), model, moving), product(self.trial, True)
         assert isinstance(full.field, UpwindOperator)
         return replace(
             full,
@@ -103,7 +109,7 @@ class _Operator:
 
 
 def _without_round_off(matrix: PETSc.Mat) -> PETSc.Mat:
-    """What is left of the fluxes between cells would make the factorisation ten times slower."""
+    """Drop what round-off leaves of the fluxes, which would make factorising ten times slower."""
     starts, columns, values = matrix.getValuesCSR()
     rows = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     kept = np.abs(values) > 1e-13 * np.bincount(rows, np.abs(values))[rows]

@@ -6,7 +6,7 @@ from petsc4py import PETSc
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._errors import SolveError
+from .._errors import Singular
 from .._parallel import together
 from .matrices import Action, Blocks, action
 
@@ -58,7 +58,7 @@ def factorise(matrix: PETSc.Mat, kind: str, transposed: bool = False) -> Action:
     pc.setFromOptions()
     pc.setUp()
     if pc.getFailedReason():
-        raise SolveError("the local Jacobian is singular")
+        raise Singular("the local Jacobian is singular")
     return action(pc.applyTranspose if transposed else pc.apply, *matrix.createVecs())
 
 

@@ -56,7 +56,7 @@ _DRAWN: WeakKeyDictionary[object, _Drawn] = WeakKeyDictionary()
 
 
 def drawn(ax: Axes) -> _Drawn:
-    """The record is tied to the Axes' background, which `Axes.clear` replaces."""
+    """What has been drawn on an Axes. It is tied to the background, which `clear` replaces."""
     return _DRAWN.setdefault(ax.patch, _Drawn())
 
 

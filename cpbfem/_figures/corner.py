@@ -26,37 +26,30 @@ class Corner:
         self.windows = windows
         self.figure = canvas.ResultFigure(*{1: (5.2, 3.7), 2: (5.6, 4.8), 3: (7.0, 6.4)}[count])
         ratios = {1: [1.0], 2: [1, 0.3], 3: [1, 1, 0.45]}[count]
-        grid = self.figure.add_gridspec(
-            count, count, width_ratios=ratios, height_ratios=ratios[::-1]
-        )
+        shares: dict[str, Any] = {"width_ratios": ratios, "height_ratios": ratios[::-1]}
+        grid = self.figure.add_gridspec(count, count, **shares)
         self.marginals = [canvas.tidy(self.figure.add_subplot(grid[i, i])) for i in range(count)]
-        self.joints = {
-            (i, j): self.figure.add_subplot(grid[j, i]) for i, j in combinations(range(count), 2)
-        }
+        pairs = combinations(range(count), 2)
+        self.joints = {(i, j): self.figure.add_subplot(grid[j, i]) for i, j in pairs}
         self._frame(run)
         self._has_colour_bar = False
 
     def draw_marginals(self, state: State, **style: Any) -> list[Artist]:
-        return [
-            artist
-            for i, ax in enumerate(self.marginals)
-            for artist in draw_marginal(
-                ax, state, self.windows[i], sideways=self._sideways(i), **style
-            )
-        ]
+        artists = []
+        for i, (ax, shown) in enumerate(zip(self.marginals, self.windows, strict=True)):
+            artists += draw_marginal(ax, state, shown, sideways=self._sideways(i), **style)
+        return artists
 
     def draw_joints(self, state: State, relative: bool) -> list[ContourSet]:
-        """With several panels the densities must be `relative`, to share one colour bar."""
+        """Draw each pair's density. Several must be `relative`, to share one colour bar."""
         contours = [
             draw_joint(ax, state, self.windows[i], self.windows[j], relative)
             for (i, j), ax in self.joints.items()
         ]
         if contours and not self._has_colour_bar:
             label = "joint " + density_label(*self.windows) + (" over its peak" if relative else "")
-            beside = self.marginals[-1]
-            self.figure.colorbar(
-                contours[0], ax=beside, label=label, ticks=canvas.round_ticks(6), fraction=0.2
-            )
+            beside, ticks = self.marginals[-1], canvas.round_ticks(6)
+            self.figure.colorbar(contours[0], ax=beside, label=label, ticks=ticks, fraction=0.2)
             self._has_colour_bar = True
         return contours
 
@@ -110,6 +103,5 @@ def animate(states: Sequence[State], stream: BinaryIO) -> None:
     gaps = np.diff([state.time or 0.0 for state in states])
     # Viewers slow down a frame that is shorter than 20 ms.
     durations = [*np.maximum(1000 * _SECONDS * gaps / gaps.sum(), 40).tolist(), 1000]
-    frames[0].save(
-        stream, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0
-    )
+    first, *rest = frames
+    first.save(stream, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)

@@ -98,7 +98,7 @@ def _marginals(panels: dict[str, Axes], run: Run, layers: list[Layer], log: bool
 
 
 def _shared_window(ax: Axes, states: list[State], species: str, log: bool | None) -> Window:
-    """Curves on one Axes must all be per unit content, or all per decade."""
+    """The window for all curves on one Axes, which must all be per unit or all per decade."""
     record = canvas.drawn(ax)
     earlier = record.logs.get(species)
     if None not in (earlier, log) and log != earlier:

@@ -33,16 +33,14 @@ class Window:
             axis.set_minor_formatter(NullFormatter())
 
     def bins(self, centres: np.ndarray) -> slice:
-        """Those inside, and one beyond each end."""
+        """The bins inside the window, and one beyond each end."""
         first, last = np.searchsorted(centres, [self.low, self.high])
         return slice(max(first - 1, 0), last + 1)
 
 
 def window(states: Sequence[State], species: str, log: bool | None) -> Window:
-    """What holds nearly all the cells of all the states."""
-    spans = np.array(
-        [_span(state, species) for state in states] or [np.array([0.0, 0.0, 1.0, 1.0])]
-    )
+    """The window that holds nearly all the cells of all the states."""
+    spans = np.array([_span(state, species) for state in states] or [np.repeat([0.0, 1.0], 2)])
     low, bulk_low = spans[:, :2].min(axis=0)
     bulk_high, high = spans[:, 2:].max(axis=0)
     if canvas.wants_log(log, 0 < 60 * bulk_low < bulk_high) and high > 0:
@@ -55,9 +53,8 @@ def window(states: Sequence[State], species: str, log: bool | None) -> Window:
 def _span(state: State, species: str) -> np.ndarray:
     if state.distribution is None:
         return np.full(4, state.mean[species])
-    return state.distribution.quantile(
-        state.axis(species), np.array([_TAIL, 0.05, 0.99, 1 - _TAIL])
-    )
+    levels = np.array([_TAIL, 0.05, 0.99, 1 - _TAIL])
+    return state.distribution.quantile(state.axis(species), levels)
 
 
 def density_label(*windows: Window) -> str:
@@ -67,7 +64,7 @@ def density_label(*windows: Window) -> str:
 def draw_marginal(
     ax: Axes, state: State, window: Window, *, sideways: bool = False, fill: bool, **style: Any
 ) -> list[Artist]:
-    """A state that has no distribution is a line at its mean."""
+    """Draw one marginal, or for a state that has no distribution a line at its mean."""
     if state.distribution is None:
         return [(ax.axhline if sideways else ax.axvline)(state.mean[window.species], **style)]
     histogram = state.distribution.marginal(state.axis(window.species))

@@ -32,7 +32,7 @@ class Coordinates:
         return points
 
     def volume(self, points: np.ndarray) -> np.ndarray:
-        """In contents, for each unit of volume in these coordinates."""
+        """The volume in contents for each unit of volume in these coordinates."""
         return points[..., self.pivot] ** len(self.ratios)
 
     def divisors(self, d: int) -> np.ndarray:

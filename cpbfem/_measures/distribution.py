@@ -26,7 +26,7 @@ class Distribution:
         return self._marginals[axis]
 
     def quantile(self, axis: int, levels: np.ndarray) -> np.ndarray:
-        """From simulated cells themselves, as a spike may be narrower than their bins."""
+        """Simulated cells give their quantiles directly, as a spike may be narrower than a bin."""
         if self.cells is not None:
             return np.quantile(self.cells[axis], levels)
         return self.marginals[axis].quantile(levels)
@@ -77,7 +77,7 @@ class Distribution:
 
     @cached_property
     def _marginals(self) -> tuple[Histogram, ...]:
-        """They are smoothed where the joint density rings, though they may not be negative."""
+        """The marginals, smoothed wherever the joint density rings, even if they are positive."""
         joint, (pivot, ratios) = self.joint, astuple(self.coordinates)
         negative, smoothed = Histogram(joint.edges, np.maximum(-joint.mass, 0)), []
         for axis, marginal in enumerate(self.marginals):

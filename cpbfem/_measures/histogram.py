@@ -15,7 +15,7 @@ _SUBDIVISIONS = 64  # of a bin, where the cumulative distribution is inverted
 
 @dataclass(frozen=True)
 class Histogram:
-    """They sum to 1. Where finite elements ring, some are negative."""
+    """Fractions of the cells, which sum to 1. Where finite elements ring, some are negative."""
 
     edges: tuple[np.ndarray, ...]  # per axis, increasing, in physical units, unevenly spaced
     mass: np.ndarray  # one axis per entry of `edges`
@@ -47,7 +47,7 @@ class Histogram:
         return Histogram(tuple(map(np.multiply, self.edges, factors)), self.mass)
 
     def subdivided(self, axis: int, count: int) -> "Histogram":
-        """With the bins of one axis split smoothly, into at least `count`."""
+        """The histogram with the bins of one axis split smoothly, into at least `count`."""
         from scipy.interpolate import PchipInterpolator
 
         edges, bins = self.edges[axis], self.mass.shape[axis]

@@ -32,7 +32,7 @@ def product(pair: Histogram, power: int) -> Histogram:
 def scaled(
     histogram: Histogram, axis: int, by: int, edges: np.ndarray, power: int = 1
 ) -> Histogram:
-    """With one axis multiplied by a power of the axis `by`, and binned between `edges`."""
+    """The histogram with one axis times a power of the axis `by`, and binned between `edges`."""
     mass = np.moveaxis(histogram.mass, (by, axis), (0, 1))
     shifts = power * _logs(histogram.edges[by])[:, None]
     targets, logs = _logs(edges), _logs(histogram.edges[axis])

@@ -16,7 +16,7 @@ _RINGS = 0.01  # the negative share of a neighbourhood from which it is smoothed
 
 
 def marginal(raw: Histogram, negative: np.ndarray, blur: float) -> Histogram:
-    """`negative` is the joint density's negative part, in the same bins."""
+    """A marginal without ripples. `negative` is the joint density's negative part in its bins."""
     if not ((negative := np.maximum(negative, -raw.mass)) > 0).any():
         return raw
     ringing = _ringing(raw.mass, negative, blur)
@@ -40,7 +40,7 @@ def joint(raw: Histogram, blur: float) -> Histogram:
 
 
 def softened(histogram: Histogram) -> Histogram:
-    """Blurred by less than a bin, so that a ridge thinner than the bins is no chain of beads."""
+    """Blur by less than a bin, so that a ridge thinner than the bins is no chain of beads."""
     mass = _spread(histogram.mass.clip(0), histogram, 0.8)
     return Histogram(histogram.edges, mass / mass.sum())
 
@@ -52,7 +52,7 @@ def _ringing(mass: np.ndarray, negative: np.ndarray, blur: float) -> np.ndarray:
 
 
 def _spread(mass: np.ndarray, bins: Histogram, blur: float) -> np.ndarray:
-    """As a density, since the size of the bins jumps from element to element."""
+    """Blur masses as a density, since the size of the bins jumps from element to element."""
     sizes = bins.volumes(log=True)
     return _blurred(mass, blur) / _blurred(sizes, blur) * sizes
 
@@ -64,7 +64,7 @@ def _blurred(values: np.ndarray, blur: float) -> np.ndarray:
 
 
 def _fitted(mass: np.ndarray, marginals: list[np.ndarray]) -> np.ndarray:
-    """With these marginals, by iterative proportional fitting."""
+    """The masses scaled to have these marginals, by iterative proportional fitting."""
     for axis, wanted in 5 * list(enumerate(marginals)):
         own = mass.sum(axis=tuple({*range(mass.ndim)} - {axis}), keepdims=True)
         mass = mass / (own + 1e-300) * wanted.reshape(own.shape)

@@ -1,0 +1,1 @@
+"""Networks, division laws and their expressions."""

@@ -11,7 +11,7 @@ from . import division
 from .definition import Definition
 from .division import Daughters, Partition, Value, per_species
 from .evaluation import tabulate, tabulate_slopes
-from .expression import mean_of
+from .expression import Expression, mean_of, symbol
 from .fingerprint import fingerprint
 from .names import look_up, place
 from .units import in_unit
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from .symbolic import Symbolic
 
 type Term = Callable[..., Any]
+
+GAIN = "<gain>"  # a name that no model can have
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,13 +114,20 @@ class CellModel:
             self.parameters[name] = self.quantity(name, value)
 
     def varying(self, name: str, values: Any) -> Self:
-        """For rates alone: with a parameter that has one value for each column of contents."""
+        """The model with a parameter that has a value for each column of contents, for rates."""
         if name not in self.definition.entries:
             return replace(self, parameters=self.parameters | {name: values})
         whole, index = self.definition.entries[name]
         entries: list[Any] = list(per_species(self.parameters[whole], len(self.species)))
         entries[index] = values
         return replace(self, parameters=self.parameters | {whole: tuple(entries)})
+
+    def with_gain(self) -> Self:
+        """With the first rate multiplied by a new parameter GAIN, of the value 1."""
+        first, *others = self.definition.rates
+        rates = Expression("*", (first, symbol(GAIN))), *others
+        parts = replace(self.definition, rates=rates)
+        return replace(self, definition=parts, parameters=self.parameters | {GAIN: 1.0})
 
     @property
     def is_linear(self) -> bool:
@@ -128,7 +137,7 @@ class CellModel:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Things to tell the user."""
+        """Warnings about the model, for every result of it."""
         return (*self.remarks, *self.value_notes.values())
 
     def noting(self, *notes: str) -> Self:
@@ -209,8 +218,7 @@ class CellModel:
     def symbolic(self) -> "Symbolic":
         from .symbolic import to_sympy
 
-        parts = self.definition
-        return to_sympy(parts.rates, parts.division_rate, self.species, tuple(self._constants()))
+        return to_sympy(self.definition, tuple(self._constants()))
 
     def vector(self) -> np.ndarray:
         """The values of `symbolic.parameters`."""

@@ -1,4 +1,8 @@
-"""Values and exact derivatives of expressions, with NumPy."""
+"""Values and exact derivatives of expressions, with NumPy.
+
+SymPy's derivatives would add half a second of import to every run, and give NaN where a saturated
+Hill function makes 0·∞.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -7,10 +11,12 @@ import numpy as np
 
 from .expression import OPERATIONS, Expression, mean_of
 
+type Values = Mapping[str, Any]  # by symbol
+
 
 @np.errstate(all="ignore")
 def tabulate(
-    expressions: Sequence[Expression], values: Mapping[str, Any], shape: tuple[int, ...]
+    expressions: Sequence[Expression], values: Values, shape: tuple[int, ...]
 ) -> np.ndarray:
     """[i] is expression i, of the given shape even if it is constant."""
     result = np.empty((len(expressions), *shape))
@@ -21,10 +27,7 @@ def tabulate(
 
 @np.errstate(all="ignore")
 def tabulate_slopes(
-    expressions: Sequence[Expression],
-    values: Mapping[str, Any],
-    species: Sequence[str],
-    contents: bool = True,
+    expressions: Sequence[Expression], values: Values, species: Sequence[str], contents: bool = True
 ) -> np.ndarray:
     """[j, i] is the response of expression i to scaling species j's mean and its `contents`."""
     result = np.zeros((len(species), len(expressions), *np.shape(values[species[0]])))
@@ -36,7 +39,7 @@ def tabulate_slopes(
     return result
 
 
-def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
+def evaluate(expression: Expression, values: Values) -> Any:
     if expression.op == "symbol":
         return values[expression.name]
     if expression.op == "number":
@@ -44,9 +47,7 @@ def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
     return OPERATIONS[expression.op](*[evaluate(arg, values) for arg in expression.args])
 
 
-def differentiate(
-    expression: Expression, values: Mapping[str, Any], seeds: Mapping[str, Any]
-) -> tuple[Any, Any]:
+def differentiate(expression: Expression, values: Values, seeds: Values) -> tuple[Any, Any]:
     """The value, and its derivative when the symbols move at the speeds `seeds`.
 
     The derivative is None where it vanishes identically.

@@ -8,6 +8,7 @@ from functools import lru_cache
 import sympy
 
 from .._errors import InputError
+from .definition import Definition
 from .expression import COMPARISONS, Expression, apply, mean_of, number
 
 _OPERATIONS = {
@@ -38,19 +39,14 @@ class Symbolic:
 
 
 @lru_cache(maxsize=32)
-def to_sympy(
-    rates: tuple[Expression, ...],
-    division_rate: Expression,
-    species: tuple[str, ...],
-    parameters: tuple[str, ...],
-) -> Symbolic:
-    contents = _symbols("x", species)
-    means = _symbols("mean", [mean_of(name) for name in species])
+def to_sympy(definition: Definition, parameters: tuple[str, ...]) -> Symbolic:
+    contents = _symbols("x", definition.species)
+    means = _symbols("mean", [mean_of(name) for name in definition.species])
     constants = _symbols("p", parameters)
     symbols = contents | means | constants
     return Symbolic(
-        rates=tuple(_convert(rate, symbols) for rate in rates),
-        division_rate=_convert(division_rate, symbols),
+        rates=tuple(_convert(rate, symbols) for rate in definition.rates),
+        division_rate=_convert(definition.division_rate, symbols),
         contents=tuple(contents.values()),
         means=tuple(means.values()),
         parameters=tuple(constants.values()),

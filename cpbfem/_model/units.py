@@ -38,7 +38,7 @@ def quantity(value: Any) -> tuple[float, str]:
     """A finite number in base units and its unit ("" for none), from 1e-5 or "10 uM"."""
     result, unit = _from_text(value) if isinstance(value, str) else (_from_number(value), "")
     if not math.isfinite(result):
-        raise InputError(f"{brief(value)} is not a finite number. Give one.")
+        raise InputError(f"{brief(value)} is not a finite number. Give one, such as 0.5.")
     return result, unit
 
 

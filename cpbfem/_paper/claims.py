@@ -43,9 +43,7 @@ def edge(diagram: Diagram, high: bool) -> State | None:
 
 
 def _place(diagram: Diagram, state: State, digits: int) -> str:
-    note = (
-        " (Hopf)" if state in diagram.hopfs else "" if state in diagram.folds else " (breaks off)"
-    )
+    note = " (Hopf)" if state in diagram.hopfs else " (breaks off)" * (state not in diagram.folds)
     return f"{micromolar(state):.{digits}f}{note}"
 
 

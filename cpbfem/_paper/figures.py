@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,8 @@ _TITLES = {
 
 
 def _panels(rows: int, columns: int, title: str, size: float = 3.5, **shared: Any) -> Any:
-    figure = Figure(
-        figsize=(size * columns, 0.95 * size * rows + 0.4), dpi=200, layout="constrained"
-    )
+    figsize = size * columns, 0.95 * size * rows + 0.4
+    figure = Figure(figsize=figsize, dpi=200, layout="constrained")
     figure.suptitle(title, fontsize="medium")
     axes = figure.subplots(rows, columns, squeeze=False, **shared)
     for ax in axes.flat:
@@ -96,11 +96,8 @@ def _family(number: int, results: Results) -> Drawing:
             diagrams[f"{answer} {label}"] = diagram
         ax.set_title(_TITLES[answer], fontsize="small")
     # The legend is that of the last panel drawn, which may lack the others' markers.
-    entries = {
-        label: handle
-        for ax in figure.axes
-        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
-    }
+    pairs = (zip(*ax.get_legend_handles_labels(), strict=True) for ax in figure.axes)
+    entries = {label: handle for handle, label in chain(*pairs)}
     entries = dict(sorted(entries.items(), key=lambda entry: "=" not in entry[0]))
     figure.legends.clear()
     style = {"frameon": False, "fontsize": "small", "ncols": len(entries)}
@@ -117,9 +114,7 @@ def _stability(results: Results) -> Drawing:
     for (above, below), (state, trajectory) in zip(axes.T, pairs, strict=True):
         trajectory.plot(above, log=True)
         name = f"⟨x⟩ = {state.mean['x']:.4g}"
-        above.set_title(
-            f"from {name}: {'stable' if state.stable else 'unstable'}", fontsize="small"
-        )
+        above.set_title(f"from {name}: {'un' * (not state.stable)}stable", fontsize="small")
         values = np.array(state.eigenvalues or ())
         below.axvline(0, color=GREY, linewidth=0.8)
         below.plot(values.real, values.imag, "o", color=PALETTE[0])
@@ -130,10 +125,8 @@ def _stability(results: Results) -> Drawing:
 
 def _domains(results: Results) -> Drawing:
     figure, ((left, right),) = _panels(1, 2, "The window against the domain λ, at f = 0.25", 4.2)
-    diagrams = {
-        f"λ = {end}": results[key("diagram", runs.domain_answer(end), f=0.25)]
-        for end in runs.DOMAINS
-    }
+    answers = {f"λ = {end}": runs.domain_answer(end) for end in runs.DOMAINS}
+    diagrams = {label: results[key("diagram", answer, f=0.25)] for label, answer in answers.items()}
     for end, (label, diagram), colour in zip(runs.DOMAINS, diagrams.items(), PALETTE, strict=False):
         diagram.plot(left, species="x", label=label, color=colour, homogeneous=False)
         low, high = edge(diagram, high=False), edge(diagram, high=True)
@@ -142,10 +135,8 @@ def _domains(results: Results) -> Drawing:
         else:
             window = [micromolar(low) if low else 0, micromolar(high)]
             right.plot([end, end], window, "o-", color=colour, linewidth=3)
-    diagrams["untruncated"] = results[key("diagram", "untruncated", f=0.25)]
-    diagrams["untruncated"].plot(
-        left, species="x", label="untruncated", color="black", homogeneous=False
-    )
+    diagrams["untruncated"] = whole = results[key("diagram", "untruncated", f=0.25)]
+    whole.plot(left, species="x", label="untruncated", color="black", homogeneous=False)
     right.set(xlabel="λ", ylabel="bistable window of iptg (µM)", xscale="log", xlim=(3.4, 18))
     right.set_xticks(runs.DOMAINS, map(str, runs.DOMAINS))
     right.minorticks_off()

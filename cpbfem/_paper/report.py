@@ -16,6 +16,7 @@ from .._results.output import FORMATS, write_figure, write_table
 from .._settings import choice, several
 from .._storage.files import as_path
 from .._studies.groups import in_groups
+from .._task import Status
 from . import runs
 from .claims import Results, claims
 from .figures import FIGURES
@@ -28,11 +29,8 @@ class Report:
     warnings: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "files": list(map(str, self.files)),
-            "claims": self.claims,
-            "warnings": self.warnings,
-        }
+        files = list(map(str, self.files))
+        return {"files": files, "claims": self.claims, "warnings": self.warnings}
 
     def __repr__(self) -> str:
         lines = []
@@ -66,7 +64,8 @@ def paper(
 
     def job(key: runs.Key, group: Any) -> Any:
         def report(text: str) -> Any:
-            return progress and progress(f"{keys.index(key) + 1}/{len(keys)} {key.name}: {text}")
+            status = Status(f"{(index := keys.index(key)) + 1}/{len(keys)} {key.name}: {text}")
+            return progress and progress(status.at(index / len(keys)))
 
         try:
             return runs.compute(key, folder / "runs", progress=report, comm=group, **options)

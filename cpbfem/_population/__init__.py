@@ -1,1 +1,1 @@
-"""A population's equations with what they need around them: meshes, starts and accuracy."""
+"""A population of either kind: how it starts, whether it is sound, and how it is described."""

@@ -5,10 +5,12 @@ from contextlib import suppress
 
 import numpy as np
 
+from .._discretisation import Solution
 from .._errors import SolveError
+from .._fem.density import Density
+from .._fem.operator import next_generation
 from .._solvers.eigen import Effort, rightmost
-from . import diagnosis
-from .solution import Solution
+from .validity import faulty_rates
 
 _LOOSE = Effort(wanted=1, dimension=12, tolerance=1e-3)
 
@@ -24,44 +26,32 @@ def relaxations(start: Solution) -> Iterator[Solution]:
     with suppress(SolveError):
         yield (guess := _fastest(start))
         for _ in range(8):
-            ratio = diagnosis.moments(guess).first * guess.system.domain
+            ratio = Density(guess).moments.first * guess.system.domain
             if np.abs(ratio - 1).max() < 0.03:
                 break
-            guess = _fastest(_pulled(guess, ratio))
+            halfway = guess.parts.log_mean + np.log(np.clip(ratio, 0.1, 10)) / 2
+            guess = _fastest(guess.changed(log_mean=halfway))
         yield guess
 
 
 def _swept(solution: Solution) -> Solution:
-    """A dozen generations of cells, each one sweep."""
-    field, u = solution.jacobian().field, solution.u.copy()
-    assert field is not None
-    sweep, product = field.preconditioner(0, False), field.product(0, False)
-    g = u[: solution.system.size]
+    """Twelve damped steps of the power method, each from one generation of cells to the next."""
+    offspring, g = next_generation(solution.jacobian().field), solution.parts.g
     for _ in range(12):
-        g -= 0.9 * sweep(product(g))
-    return _normalised(solution._replace(u=u))
+        g = 0.1 * g + 0.9 * offspring(g)
+    return _normalised(solution.changed(g=g))
 
 
 def _fastest(solution: Solution) -> Solution:
-    """The density that wins at fixed means."""
-    jacobian, n = solution.jacobian().without_scalars(), solution.system.size
-    mode = rightmost(jacobian, 2 * solution.rate, _LOOSE, solution.u[:n]).modes[0]
-    return _normalised(solution._replace(u=np.r_[mode, solution.u[n:]]))
-
-
-def _pulled(solution: Solution, ratio: np.ndarray) -> Solution:
-    """With the means halfway to those of the density."""
-    u, n = solution.u.copy(), solution.system.size
-    u[n : n + len(ratio)] += np.log(np.clip(ratio, 0.1, 10)) / 2
-    return solution._replace(u=u)
+    """The density that grows fastest at fixed means."""
+    jacobian = solution.jacobian().without_scalars()
+    mode = rightmost(jacobian, 2 * solution.rate, _LOOSE, solution.parts.g).modes[0]
+    return _normalised(solution.changed(g=mode))
 
 
 def _normalised(solution: Solution) -> Solution:
-    u, system = solution.u.copy(), solution.system
-    mass = diagnosis.moments(solution).mass
-    if not 0 < abs(mass) < np.inf:
-        raise SolveError(diagnosis.undefined(solution) or "no cells stay in the domain")
-    u[: system.size] /= mass
-    u = system.consistent(u, solution.model)
-    u[-system.d - 1 : -1] = 0  # the means are held
-    return solution._replace(u=u)
+    """The solution scaled to ∫g = 1, with its means at rest."""
+    if not 0 < abs(mass := Density(solution).moments.mass) < np.inf:
+        raise faulty_rates(solution) or SolveError("no cells stay in the domain")
+    system, u, model = solution.changed(g=solution.parts.g / mass)
+    return Solution(system, system.consistent(u, model), model).changed(nu=0)

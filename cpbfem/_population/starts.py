@@ -18,7 +18,7 @@ from .._results.view import record_of
 from .._settings import number, positive, several
 from .._storage.loading import load_record
 
-Density = Callable[[np.ndarray], np.ndarray]  # of contents (d, n), up to a factor
+Profile = Callable[[np.ndarray], np.ndarray]  # of contents (d, n), up to a factor
 Draw = Callable[[int, np.random.Generator], np.ndarray]
 
 _SPREAD = 0.2  # of the mean, where none is given
@@ -29,7 +29,7 @@ _LATTICE = {1: 20_000, 2: 1000, 3: 120}
 class Start:
     centre: np.ndarray  # the mean contents
     marginals: tuple[Histogram, ...]
-    density: Density
+    density: Profile
     draw: Draw
     state: State | None = None  # if it holds the density in full
     notes: tuple[str, ...] = ()
@@ -45,13 +45,8 @@ def read_start(model: CellModel, start: Any, spread: Any = None) -> Start:
     state = saved_state(model, start)
     if (distribution := state.distribution) is None:
         return _from_means(model, state.mean, None)
-    return Start(
-        state.means,
-        distribution.marginals,
-        _stepwise(distribution.density()),
-        distribution.sample,
-        state if state.field else None,
-    )
+    profile, whole = _stepwise(distribution.density()), state if state.field else None
+    return Start(state.means, distribution.marginals, profile, distribution.sample, whole)
 
 
 def saved_state(model: CellModel, start: Any) -> State:
@@ -96,15 +91,12 @@ def _from_means(model: CellModel, centres: Mapping[str, Any], spread: Any) -> St
     d = len(model.species)
     mu = np.array([number(v, "start") for v in _by_species(model, centres, "start")])
     if (mu < 0).any() or (spread is None and (mu == 0).any()):
-        raise InputError("The start's contents must be above 0, or 0 with a spread. Give such.")
-    widths = (
-        _by_species(model, spread, "spread") if isinstance(spread, Mapping) else several(spread)
-    )
+        raise InputError("The start has contents of 0 or less. Give more, or 0 with a --spread.")
+    by_name = isinstance(spread, Mapping)
+    widths = _by_species(model, spread, "spread") if by_name else several(spread)
     if len(widths) not in (0, 1, d):
         raise InputError(f"The spread has {len(widths)} values. Give one, or one a species ({d}).")
-    sigma = (
-        np.array([positive(w, "spread") for w in widths]) * np.ones(d) if widths else _SPREAD * mu
-    )
+    sigma = np.array([positive(w, "spread") for w in widths] or _SPREAD * mu) * np.ones(d)
     return gaussian(model, mu, sigma)
 
 
@@ -147,9 +139,7 @@ def _from_function(model: CellModel, function: Callable[..., Any]) -> Start:
                 f"{', '.join(model.species)}, and return the density as an array."
             ) from error
         if (values < 0).any() or np.isinf(values).any():
-            raise InputError(
-                "The start function is negative or infinite somewhere. Give a density."
-            )
+            raise InputError("The start function is negative or infinite. Give a density.")
         return np.nan_to_num(values)  # as x^k·exp(−x) is, far out
 
     edges = [np.geomspace(1e-10, 1e10, _LATTICE[d])] * d
@@ -164,7 +154,7 @@ def _from_function(model: CellModel, function: Callable[..., Any]) -> Start:
     return Start(mean, marginals, density, distribution.sample)
 
 
-def _tabulate(density: Density, edges: list[np.ndarray]) -> Histogram:
+def _tabulate(density: Profile, edges: list[np.ndarray]) -> Histogram:
     bins = Histogram(tuple(edges), np.empty([len(line) - 1 for line in edges]))
     points = np.array(np.meshgrid(*bins.centres, indexing="ij"))
     mass = density(points.reshape(len(edges), -1)).reshape(points.shape[1:]) * bins.volumes()
@@ -184,6 +174,6 @@ def _window(marginal: Histogram, count: int) -> np.ndarray:
     return knee * np.sinh(np.linspace(np.arcsinh(low / knee), np.arcsinh(high / knee), count))
 
 
-def _stepwise(joint: Histogram) -> Density:
+def _stepwise(joint: Histogram) -> Profile:
     padded = np.pad(joint.density(), 1)
     return lambda x: padded[tuple(map(np.searchsorted, joint.edges, x))]

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._fem.measures import Moments
+from .._discretisation import Solution
+from .._fem.density import Density
+from .._meshing.tolerances import WIDEST_DOMAIN
 from .._model.cell_model import CellModel
-from .grids import WIDEST_DOMAIN
-from .solution import Solution
 
 _HEAVY = 1e-4  # the share of a variance that leaks in a generation, from which the tail counts
 _FAR = 30  # times its mean, from which a content is in the tail
@@ -43,20 +43,33 @@ class _Flux(NamedTuple):
     first: np.ndarray
     second: np.ndarray
 
+    def far(self, mean: np.ndarray) -> np.ndarray:
+        """Which contents of the escaping cells are in the tail."""
+        return self.contents > _FAR * mean
 
-def truncated(solution: Solution, measured: Moments) -> Estimate:
+    def limit(self, mean: np.ndarray) -> np.ndarray:
+        """Contents in the tail's direction, at which the rates have their limiting form."""
+        return np.where(self.far(mean), _LIMIT * self.contents, mean)
+
+    @property
+    def contents(self) -> np.ndarray:
+        """The contents of the average cell that escapes. Ripples may have either sign."""
+        return np.abs(self.first) / self.number
+
+
+def truncated(solution: Solution) -> Estimate:
     """The means are those of Eq. 2.13, which differ from the density's own where cells leak."""
+    measured = Density(solution).moments
     own = measured.first / measured.mass / solution.mean
     return Estimate(solution.mean, measured.covariance / np.outer(own, own))
 
 
 @np.errstate(all="ignore")
-def completed(solution: Solution, measured: Moments) -> Estimate:
+def completed(solution: Solution) -> Estimate:
     """Collective. The moments of a steady state that is untruncated, with the domain's errors."""
-    system, mean, growth = solution.system, solution.mean, abs(solution.u[-1]) or 1
-    system.load(solution.u, solution.model)
-    box, found = system.domain * mean, truncated(solution, measured)
-    number, first, second = np.split(system.forms.escapes.total(), [1, len(mean) + 1])
+    density, mean, growth = Density(solution), solution.mean, abs(solution.parts.mu.item()) or 1
+    box, measured, found = density.box, density.moments, truncated(solution)
+    number, first, second = np.split(density.forms().escapes.total(), [1, len(mean) + 1])
     flux = _Flux(number[0], first * box, second.reshape(len(mean), -1) * np.outer(box, box))
     share = np.abs(np.diag(flux.second)) / growth / (mean * np.maximum(found.cv, 0.01)) ** 2
     if share.max() < _HEAVY or flux.number <= 0 or _is_confined(solution, flux):
@@ -67,24 +80,21 @@ def completed(solution: Solution, measured: Moments) -> Estimate:
 
 def _is_confined(solution: Solution, flux: _Flux) -> bool:
     """Whether production saturates, so that the tail ends where the domain can still follow."""
-    mean, escaping = solution.mean, np.abs(flux.first) / flux.number
-    far = escaping > _FAR * mean
-    x = np.where(far, _LIMIT * escaping, mean)
+    mean, x = solution.mean, flux.limit(solution.mean)
     gains = solution.model.rates(x[:, None], mean)[:, 0] / x
-    grows = (gains[far] > 0.01 * abs(solution.u[-1])).any()
-    return not grows and solution.system.grid.lengths.max() < WIDEST_DOMAIN / 2
+    grows = (gains[flux.far(mean)] > 0.01 * abs(solution.parts.mu)).any()
+    return not grows and Density(solution).grid.lengths.max() < WIDEST_DOMAIN / 2
 
 
 def _closed(solution: Solution, first: np.ndarray, second: np.ndarray, flux: _Flux) -> Estimate:
-    """The closure is as good as it is the same at the cells that escape and in the limit."""
-    mean, escaping = solution.mean, np.abs(flux.first) / flux.number  # ripples have any sign
-    far = escaping > _FAR * mean
+    """The moments with the tail's. Two linearisations of the rates tell their error."""
+    mean, escaping, far = solution.mean, flux.contents, flux.far(solution.mean)
 
     def with_tail(more: np.ndarray, squares: np.ndarray) -> Estimate:
         covariance = second + squares - np.outer(first + more, first + more)
         return Estimate(first + more, np.where(np.isinf(squares), np.inf, covariance))
 
-    limit = with_tail(*_beyond(solution, np.where(far, _LIMIT * escaping, mean), far, flux))
+    limit = with_tail(*_beyond(solution, flux.limit(mean), far, flux))
     near = with_tail(*_beyond(solution, escaping, far, flux))
     if solution.model.terms:  # of which the closure knows nothing
         near = with_tail(0 * first, 0 * second)
@@ -104,7 +114,7 @@ def _beyond(
     solution: Solution, x: np.ndarray, far: np.ndarray, flux: _Flux
 ) -> tuple[np.ndarray, np.ndarray]:
     """M₁ and M₂, with the rates linearised at x. Species that are not `far` out have none."""
-    model, mean, growth, at = solution.model, solution.mean, solution.u[-1], x[:, None]
+    model, mean, growth, at = solution.model, solution.mean, solution.parts.mu.item(), x[:, None]
     slopes = model.rate_slopes(at, mean) - model.rate_slopes(at, mean, contents=False)
     scale, both = np.outer(mean, mean), np.outer(far, far)
     gains = both * slopes[..., 0].T / x * mean / mean[:, None]  # for x/⟨x⟩
@@ -139,16 +149,15 @@ def _judged(estimate: Estimate, errors: np.ndarray, cv_errors: np.ndarray) -> Es
 
 
 def of_cells(model: CellModel, found: Estimate, growth: float, cells: np.ndarray) -> Estimate:
-    """Of a tail that falls like x^(−α), n cells miss about n^(k/α − 1) of the k-th moment."""
+    """Add a tail's errors: if it falls like x^(−α), n cells miss n^(k/α − 1) of moment k."""
     exponents = _exponents(model, found.mean, growth, cells)
     if np.isinf(exponents).all():
         return found
     errors, cv_errors = (cells.shape[1] ** np.minimum(k / exponents - 1, 0) for k in (1, 2))
     mean = np.where(exponents <= 1, np.inf, found.mean)
     covariance = found.covariance + np.diag(np.where(exponents <= 2, np.inf, 0))
-    return _judged(
-        Estimate(mean, covariance), errors * (exponents > 1), cv_errors / 2 * (exponents > 2)
-    )
+    errors, cv_errors = errors * (exponents > 1), cv_errors / 2 * (exponents > 2)
+    return _judged(Estimate(mean, covariance), errors, cv_errors)
 
 
 @np.errstate(all="ignore")

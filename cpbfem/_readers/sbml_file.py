@@ -103,9 +103,8 @@ def _notes(network: Network, names: Mapping[str, str]) -> list[str]:
     if held := [names[i] for i in fixed if isinstance(network.elements[i], libsbml.Species)]:
         notes.append(f"No reaction changes {', '.join(held)}: each is an undiluted parameter.")
     for i in fixed:
-        for name in sorted(
-            {"f", "m"} & {network.elements[i].getId(), network.elements[i].getName()}
-        ):
+        own = {network.elements[i].getId(), network.elements[i].getName()}
+        for name in sorted({"f", "m"} & own):
             notes.append(f"The network's {name} is called {names[i]}: {name} is the division's.")
     parameters = [e for i in fixed if isinstance(e := network.elements[i], libsbml.Parameter)]
     if len(units := sorted({each.getUnits() for each in parameters} - {"", "dimensionless"})) > 1:

@@ -112,9 +112,8 @@ class Network:
             return symbol(identifier)
         start = self._start(identifier)
         # Antimony adds a default compartment that the author never wrote.
-        internal = (
-            isinstance(element, libsbml.SpeciesReference) or identifier == "default_compartment"
-        )
+        internal = identifier == "default_compartment"
+        internal |= isinstance(element, libsbml.SpeciesReference)
         if changes or internal or start.op != "number":
             return start
         self.values[identifier] = start.value

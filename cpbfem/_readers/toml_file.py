@@ -14,13 +14,7 @@ from .._model.names import PlacedError, tidy, unknown
 MAX_CHARACTERS = 100_000
 
 # What the messages of Model call each key, so that its line can be found.
-_DIVISION = {
-    "f": "f",
-    "m": "m",
-    "rate": "division rate",
-    "partition": "partition",
-    "shape": "shape",
-}
+_DIVISION = {key: key for key in ("f", "m", "partition", "shape")} | {"rate": "division rate"}
 _TABLES = ("parameters", "rates", "division")
 _QUOTES = str.maketrans(dict.fromkeys("“”„«»", '"') | dict.fromkeys("‘’‚", "'"))
 _STATEMENT = re.compile(

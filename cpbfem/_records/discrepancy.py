@@ -14,7 +14,7 @@ _QUOTED = np.isin(_PERCENTS, [5, 25, 50, 75, 95])
 
 
 class Discrepancy(NamedTuple):
-    """The largest over the species, each relative."""
+    """Relative differences between two states, each the largest over the species."""
 
     mean: float
     cv: float
@@ -32,7 +32,7 @@ class Discrepancy(NamedTuple):
         return max(self.cv, self.quantile or 0)
 
     def added_to(self, state: State, share: float = 1) -> State:
-        """As its errors, on top of any that it has."""
+        """The state with a share of these differences added to its errors."""
         return replace(
             state,
             error=(state.error or 0) + share * self.mean,
@@ -42,14 +42,14 @@ class Discrepancy(NamedTuple):
 
 
 def _gap(a: dict[str, float], b: dict[str, float]) -> float:
-    """Of the values that both have."""
+    """The largest relative difference among the values that are finite in the first."""
     with np.errstate(all="ignore"):
         gaps = np.abs(np.log(np.divide([*a.values()], [*b.values()])))
     return float(gaps.max(where=np.isfinite([*a.values()]) & ~np.isnan(gaps), initial=0))
 
 
 def _shift(a: Histogram, b: Histogram) -> float:
-    """Of the usual quantiles. Elsewhere it is enough if the fraction of cells below agrees."""
+    """The largest shift of a quantile. Between the usual five, agreeing fractions suffice."""
     contents = a.quantile(levels := _PERCENTS / 100)
     shifts = np.abs(np.log(b.quantile(levels) / contents))
     fractions = np.abs(b.cdf(contents) - levels)

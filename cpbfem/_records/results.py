@@ -9,6 +9,8 @@ import numpy as np
 
 from .state import Run, State
 
+KINDS = "fold", "hopf", "invasion", "branch point"  # of the points at which stability may change
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result:
@@ -62,13 +64,8 @@ class Diagram(Result):
         return [point for curve in self.branches for point in curve.points]
 
     def special(self) -> dict[str, tuple[State, ...]]:
-        """The points at which stability may change, by kind."""
-        return {
-            "fold": self.folds,
-            "hopf": self.hopfs,
-            "invasion": self.invasions,
-            "branch point": self.branch_points,
-        }
+        groups = self.folds, self.hopfs, self.invasions, self.branch_points
+        return dict(zip(KINDS, groups, strict=True))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -88,12 +85,8 @@ class Map(Result):
     homogeneous: Map | None = None
 
     def by_kind(self) -> dict[str, tuple[Curve, ...]]:
-        return {
-            "fold": self.curves,
-            "hopf": self.hopf_curves,
-            "invasion": self.invasion_curves,
-            "branch point": self.branch_point_curves,
-        }
+        groups = self.curves, self.hopf_curves, self.invasion_curves, self.branch_point_curves
+        return dict(zip(KINDS, groups, strict=True))
 
     def boundaries(self) -> list[Curve]:
         return [curve for curves in self.by_kind().values() for curve in curves]

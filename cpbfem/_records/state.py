@@ -62,7 +62,7 @@ class State(Numbers):
 
     @property
     def means(self) -> np.ndarray:
-        return self.means
+        return np.array(list(self.mean.values()))
 
     @property
     def place(self) -> tuple[str, ...]:

@@ -34,9 +34,8 @@ def write_outputs(result: Any, folder: str | os.PathLike[str], format: str = "pn
     folder, kind = as_path(folder), type(result).__name__.lower()
     paths = [write_table(result.to_pandas(), folder / f"{kind}.csv")]
     if getattr(result, "homogeneous", None):
-        paths.append(
-            write_table(result.homogeneous.to_pandas(), folder / f"{kind}_homogeneous.csv")
-        )
+        table = result.homogeneous.to_pandas()
+        paths.append(write_table(table, folder / f"{kind}_homogeneous.csv"))
     paths.append(write_figure(result.plot(), folder / f"{kind}.{format}"))
     for name, state in _snapshots(record := record_of(result)):
         paths.append(write_figure(public(state).plot(), folder / f"{name}.{format}"))

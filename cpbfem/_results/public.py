@@ -13,7 +13,7 @@ _VIEWS: dict[str, Any] = {v.__name__: v for v in (State, States, Trajectory, Cur
 
 
 def public(record: Record) -> Any:
-    """A state that stands in several places, as a fold does, gets one view."""
+    """The public form of a record. A state that stands in several places gets one view."""
     made: dict[int, Any] = {}
 
     def view(value: Any) -> Any:

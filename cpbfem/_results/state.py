@@ -55,11 +55,8 @@ class State(records.Numbers, ResultView):
 
     def correlation(self, a: str, b: str) -> float:
         """Pearson's correlation between the contents of two species."""
-        i, j, covariance = (
-            self._record.axis(a),
-            self._record.axis(b),
-            self._record.spread().covariance,
-        )
+        i, j = self._record.axis(a), self._record.axis(b)
+        covariance = self._record.spread().covariance
         for name, axis in ((a, i), (b, j)):
             if not 0 < covariance[axis, axis] < np.inf:
                 spread = "no finite" if covariance[axis, axis] else "no"
@@ -114,9 +111,8 @@ class State(records.Numbers, ResultView):
 
         if against is not None and not isinstance(against, State):
             raise InputError(f"against is a {type(against).__name__}. Give one of its states.")
-        return densities.plot_state(
-            self._record, ax, species, record_of(against or self.cells), log, label, color
-        )
+        other = record_of(against or self.cells)
+        return densities.plot_state(self._record, ax, species, other, log, label, color)
 
     @property
     def _homogeneous(self) -> bool:

@@ -104,9 +104,8 @@ def dominant(layout: Layout, operator: Action, effort: Effort) -> complex:
 def _prepare(
     eps: SLEPc.EPS, layout: Layout, effort: Effort, iterations: int, starts: Sequence[np.ndarray]
 ) -> None:
-    dimension = min(
-        max(effort.dimension, 2 * effort.wanted + 2), layout.comm.allreduce(layout.size)
-    )
+    size = layout.comm.allreduce(layout.size)
+    dimension = min(max(effort.dimension, 2 * effort.wanted + 2), size)
     eps.setDimensions(min(effort.wanted, max(1, dimension - 2)), dimension)
     eps.setTolerances(effort.tolerance, iterations)
     eps.setInitialSpace([layout.vector(start) for start in starts])
@@ -165,7 +164,7 @@ def _shift_and_invert(
 
 
 def _start(layout: Layout, known: np.ndarray | None) -> np.ndarray:
-    """Something of every mode, beside what is known."""
+    """A start for the search: a known vector, with noise that holds some of every mode."""
     noise = np.random.default_rng(layout.comm.rank).random(layout.size + layout.scalars)
     noise[: layout.size] /= np.sqrt(layout.comm.allreduce(layout.size))
     return noise if known is None else known + 0.01 * noise

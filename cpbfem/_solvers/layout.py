@@ -7,10 +7,11 @@ from types import SimpleNamespace
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
 from .._errors import Interrupted, SolveError
-from .system import Action, System
+from .system import Action, System, split
 
 
 @dataclass(frozen=True)
@@ -22,16 +23,16 @@ class Layout:
 
     @classmethod
     def of(cls, system: System, borders: int = 0) -> "Layout":
-        return cls(
-            system.comm,
-            system.size,
-            len(system.differential) + borders,
-            int(system.differential.sum()),
-        )
+        scalars, logarithms = len(system.differential) + borders, int(system.differential.sum())
+        return cls(system.comm, system.size, scalars, logarithms)
 
     @property
     def owned(self) -> int:
         return self.size + (self.scalars if self.comm.rank == 0 else 0)
+
+    def padded(self, scalars: ArrayLike) -> np.ndarray:
+        """The vector with these scalars and a field of zeros."""
+        return np.append(np.zeros(self.size), scalars)
 
     def vector(self, u: np.ndarray | None = None) -> PETSc.Vec:
         vector = PETSc.Vec().create(self.comm)
@@ -49,7 +50,7 @@ class Layout:
         u = np.empty(self.size + self.scalars)
         u[: self.owned] = vector.array_r
         if self.comm.size > 1:
-            self.comm.Bcast(u[self.size :])
+            self.comm.Bcast(split(u, self.size)[1])
         return u
 
     def context(self, method: str, action: Action) -> SimpleNamespace:

@@ -6,10 +6,10 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from .._errors import SolveError
+from .._errors import Singular, SolveError
 from .._signals import may_stop
 from .layout import Layout, reason_name
-from .system import Action, Jacobian
+from .system import Action, Jacobian, split
 
 _RESTART = 100
 
@@ -34,7 +34,7 @@ class Shifted:
         try:
             return inverse, solved, np.linalg.inv(self._corner - self._sum(self._rows @ solved.T))
         except np.linalg.LinAlgError:
-            raise SolveError("the Jacobian is singular") from None
+            raise Singular("the Jacobian is singular") from None
 
     def factorised(self) -> "Shifted":
         """Collective. Do now what the first use of the preconditioner would."""
@@ -42,14 +42,15 @@ class Shifted:
         return self
 
     def multiply(self, x: np.ndarray) -> np.ndarray:
-        field, scalars = x[: self.layout.size], x[self.layout.size :]
+        field, scalars = split(x, self.layout.size)
         top = self._product(field) + scalars @ self._columns
         return np.concatenate([top, self._sum(self._rows @ field) + self._corner @ scalars])
 
     def precondition(self, r: np.ndarray) -> np.ndarray:
         inverse, solved, schur = self._elimination
-        field = inverse(r[: self.layout.size])
-        scalars = schur @ (r[self.layout.size :] - self._sum(self._rows @ field))
+        field, scalars = split(r, self.layout.size)
+        field = inverse(field)
+        scalars = schur @ (scalars - self._sum(self._rows @ field))
         return np.concatenate([field - scalars @ solved, scalars])
 
     def _sum(self, local: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from .._signals import may_stop
 from .layout import Layout, owned, reason_name
 from .linear import Krylov, Shifted
 from .options import configure
-from .system import Action, Jacobian
+from .system import Action, Jacobian, split
 
 Linearise = Callable[[np.ndarray], Jacobian]
 TOLERANCE = 1e-10  # on residuals, which are fractions of the population per unit time
@@ -64,7 +64,8 @@ def _newton(
 
 def _limit(layout: Layout, step: PETSc.Vec, most: float) -> bool:
     """Shorten a step that would change a logarithm by more than `most`."""
-    longest = np.abs(layout.read(step)[layout.size :][: layout.logarithms]).max(initial=0)
+    _, scalars = split(layout.read(step), layout.size)
+    longest = np.abs(scalars[: layout.logarithms]).max(initial=0)
     if longest > most:
         step.scale(most / longest)
     return bool(longest > most)

@@ -11,7 +11,7 @@ from .._errors import InputError
 
 @contextmanager
 def options(values: Mapping[str, object], *, defaults: bool = False) -> Iterator[None]:
-    """With `defaults`, what the user has set is left as it is."""
+    """Set options for a while. With `defaults`, those that the user has set are kept."""
     database = PETSc.Options()
     before = {name: database.getString(name) for name in values if name in database}
     changed = [name for name in values if not (defaults and name in before)]
@@ -28,7 +28,7 @@ def options(values: Mapping[str, object], *, defaults: bool = False) -> Iterator
 
 
 def parse(text: str) -> dict[str, str | None]:
-    """Options as typed on PETSc's command line."""
+    """The names and values of options that are typed as on PETSc's command line."""
     values: dict[str, str | None] = {}
     name = None
     try:

@@ -11,7 +11,7 @@ from .eigen import norm
 from .layout import Layout, owned, reason_name
 from .linear import Krylov, Shifted
 from .options import configure
-from .system import System
+from .system import System, split
 
 ModelAt = Callable[[float], Any]
 
@@ -29,8 +29,8 @@ def implicit(
     layout = Layout.of(system)
 
     def function(_: Any, t: float, u: PETSc.Vec, rate: PETSc.Vec, result: PETSc.Vec) -> None:
-        x, n = layout.read(rate), system.size
-        mass = np.concatenate([system.mass(x[:n]), system.differential * x[n:]])
+        field, scalars = split(layout.read(rate), system.size)
+        mass = np.append(system.mass(field), system.differential * scalars)
         layout.write(system.residual(layout.read(u), model_at(t)) - mass, result)
 
     with owned(PETSc.TS().create(system.comm)) as ts:
@@ -55,12 +55,11 @@ def implicit(
 
 
 def _absolute_errors(system: System, u: np.ndarray, tolerance: float) -> np.ndarray:
-    """TS takes the mean square over all entries, in which a few scalars would drown."""
-    field = u[: system.size]
+    """The error allowed in each entry. TS takes a mean square, which would drown the scalars."""
+    field, _ = split(u, system.size)
     count, square = system.comm.allreduce(np.array([system.size, field @ field]))
-    allowed = np.r_[
-        np.full(system.size, 10 * np.sqrt(square)), np.where(system.differential, 1, 1e30)
-    ]
+    scalars = np.where(system.differential, 1, 1e30)
+    allowed = np.append(np.full(system.size, 10 * np.sqrt(square)), scalars)
     return tolerance * allowed / np.sqrt(count + len(system.differential))
 
 
@@ -71,9 +70,9 @@ def rk4(
     layout = Layout.of(system)
 
     def function(_: Any, t: float, u: PETSc.Vec, rate: PETSc.Vec) -> None:
-        model, n = model_at(t), system.size
-        r = system.residual(system.consistent(layout.read(u), model), model)
-        layout.write(np.concatenate([system.solve_mass(r[:n]), system.differential * r[n:]]), rate)
+        consistent = system.consistent(layout.read(u), model := model_at(t))
+        field, scalars = split(system.residual(consistent, model), system.size)
+        layout.write(np.append(system.solve_mass(field), system.differential * scalars), rate)
 
     while start.time < end:
         # The fastest rate changes with the state, so it is found anew every so many steps.
@@ -97,7 +96,7 @@ def stable_step(system: System, u: np.ndarray, model: Any) -> float:
     """
     jacobian = system.jacobian(u, model)
     # The logarithms may move only a little before the step is found anew.
-    speed = np.abs(system.differential * system.residual(u, model)[system.size :]).max()
+    speed = np.abs(system.differential * split(system.residual(u, model), system.size)[1]).max()
     fastest = np.linalg.norm(jacobian.corner, 2)
     if jacobian.field is None:
         fastest *= 40  # no mesh keeps the steps far shorter than the solution's own time scale

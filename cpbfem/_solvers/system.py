@@ -5,6 +5,7 @@ rank holds alike. The first scalars are logarithms with differential equations; 
 algebraic.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -40,15 +41,13 @@ class Jacobian:
 
     @property
     def size(self) -> int:
-        """Of this rank's part of the field."""
+        """The length of this rank's part of the field."""
         return self.rows.shape[1]
 
     def mass(self, x: np.ndarray) -> np.ndarray:
         """E x."""
-        n = self.size
-        return np.concatenate(
-            [self.field.mass(x[:n]) if self.field else [], self.differential * x[n:]]
-        )
+        field, scalars = split(x, self.size)
+        return np.append(self.field.mass(field) if self.field else [], self.differential * scalars)
 
     def without_scalars(self) -> "Jacobian":
         none = np.zeros((0, self.size))
@@ -66,24 +65,34 @@ class Jacobian:
         )
 
 
-class System(Protocol):
+class System(ABC):
     """Collective throughout. `model` carries the parameters, which the solvers never look into."""
 
     comm: MPI.Intracomm
     size: int  # of this rank's part of the field
     differential: np.ndarray
 
+    @abstractmethod
     def residual(self, u: np.ndarray, model: Any) -> np.ndarray: ...
 
+    @abstractmethod
     def jacobian(self, u: np.ndarray, model: Any) -> Jacobian: ...
 
     def consistent(self, u: np.ndarray, model: Any) -> np.ndarray:
         """u with the algebraic equations solved."""
+        return u
 
-    def mass(self, x: np.ndarray) -> np.ndarray:
-        """M x, for the field."""
+    def mass(self, field: np.ndarray) -> np.ndarray:
+        """The product with the field's mass matrix, which is the identity unless overridden."""
+        return field
 
-    def solve_mass(self, x: np.ndarray) -> np.ndarray: ...
+    def solve_mass(self, field: np.ndarray) -> np.ndarray:
+        return field
+
+
+def split(u: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Views of the field, which has `size` entries, and of the scalars."""
+    return u[:size], u[size:]
 
 
 def dot(comm: MPI.Intracomm, size: int, a: np.ndarray, b: np.ndarray) -> float:

@@ -2,28 +2,28 @@
 
 from collections.abc import Iterator
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._continuation.axis import Axis
-from .._population import ridges, roots
-from .._population.accuracy import DEFAULT_TOLERANCE, target
-from .._population.diagnosis import TIED, collapse
-from .._population.solution import Solution
+from .._continuation.seeds import samples
+from .._kinetics import roots
+from .._meshing import ridges
+from .._meshing.meshes import SCHEMES
+from .._meshing.tolerances import DEFAULT_TOLERANCE
+from .._population.validity import TIED, collapse
 from .._records.discrepancy import SHAPE_TOLERANCE
-from .._records.results import Diagram, Map, States, Trajectory
+from .._records.results import Curve, Diagram, Map, States, Trajectory
 from .._records.state import State
 from .._settings import Settings
+from .._steady.refinement import target
+from .._steady.reporting import HEAVY_TAIL
+from .._task import Task
 from .._text.quantities import quantity
-from .seeds import samples
-
-if TYPE_CHECKING:
-    from .job import Job
 
 _LEAK = 1e-3
 _NEGATIVE = 1e-2
-HEAVY_TAIL = "The density has a heavy tail, whose share of the means and cvs is only estimated."
 _IN_THE_TAIL = "Use quantiles, which do not depend on the tail."
 
 
@@ -94,7 +94,7 @@ def _tails(result: Any, states: list[State]) -> Iterator[str]:
 def _shape(
     result: Any, states: list[State], asked: list[State], settings: Settings
 ) -> Iterator[str]:
-    """Negative values tell little: where cells pile up on a curve, any mesh has them."""
+    """Warnings on shape. Negative values tell little: beside a pile-up, any mesh has them."""
     asked = [state for state in asked if state.parameter_error is None]  # not special points
     errors = {
         "cvs": max((s.cv_error or 0 for s in asked), default=0),
@@ -107,7 +107,7 @@ def _shape(
             remedy = _IN_THE_TAIL if what == "cvs" and HEAVY_TAIL in result.run.warnings else remedy
             yield f"The {what} may be off by {error:.1%}. {remedy}"
     rough = [state for state in states if state.negative_mass > _NEGATIVE]
-    if rough and (settings.mesh or settings.scheme == "published"):
+    if rough and settings.has_fixed_mesh:
         yield (
             f"Up to {max(state.negative_mass for state in rough):.1%} of the density is negative, "
             f"so the mesh does not resolve its shape. {_finer(settings)}"
@@ -127,8 +127,8 @@ def _misses_ridge(state: State) -> bool:
     return not spread.coordinates.ratios and bool(ridges.best(relative).ratios)
 
 
-def extinctions(job: "Job", axis: Axis | None = None) -> list[str]:
-    """States that lack a species have no place on a scale of logarithms, so they are only told."""
+def extinctions(job: Task, axis: Axis | None = None) -> list[str]:
+    """Warnings of stable states that lack a species, which no scale of logarithms can list."""
     values, texts = samples(axis) if axis else None, []
     for lost, stable in roots.extinctions(job.model, axis.name if axis else "", values).items():
         state = "The empty state" if len(lost) == len(job.model.species) else "A state with"
@@ -141,15 +141,6 @@ def extinctions(job: "Job", axis: Axis | None = None) -> list[str]:
             "population that starts near it ends there."
         )
     return texts
-
-
-def lingering(job: "Job", resident: Solution, axis: Axis) -> str:
-    means = zip(resident.model.species, resident.mean, strict=True)
-    return (
-        f"At {job.show(axis.name, resident.model.value(axis.name))} a finite culture may linger "
-        f"at {', '.join(f'⟨{name}⟩ = {mean:.3g}' for name, mean in means)}. That state is not "
-        "shown, since a rare kind of cell takes over once it arises."
-    )
 
 
 def _where(result: Any, states: list[State]) -> str:
@@ -171,17 +162,11 @@ def _states(result: Any) -> tuple[list[State], list[State]]:
         case Trajectory():
             return [*result.history, *result.states], list(result.states) * result.complete
         case Diagram():
-            points = [point for curve in result.branches for point in curve.points]
-            return points, [*result.at, *(fold for fold in result.folds if fold.resolved)]
+            return result.points, [*result.at, *(fold for fold in result.folds if fold.resolved)]
         case Map():
-            curves = [
-                *result.boundaries(),
-                *(c for diagram in result.slices for c in diagram.branches),
-            ]
-            return [point for curve in curves for point in curve.points], [
-                *result.at,
-                *result.hopfs_at,
-            ]
+            groups: list[Curve | Diagram] = [*result.boundaries(), *result.slices]
+            asked = [*result.at, *result.hopfs_at]
+            return [state for group in groups for state in group.points], asked
     raise TypeError(result)
 
 
@@ -195,7 +180,7 @@ def _leak(leak: float, settings: Settings) -> str:
     size = f"Up to {leak:.1%} of the new cells leak out of the domain"
     if settings.domain is None:
         return f"{size}, however wide it is made. Check the result with --method cells."
-    other = " and the upwind scheme" if settings.scheme == "published" else ""
+    other = f" and {substitute}" if (substitute := SCHEMES[settings.scheme].substitute) else ""
     return (
         f"{size} at λ = {', '.join(f'{end:g}' for end in dict.fromkeys(settings.domain))}, so this "
         "is the answer of a truncated model. Lost cells may divide faster than the rest, and then "
@@ -204,8 +189,8 @@ def _leak(leak: float, settings: Settings) -> str:
 
 
 def _finer(settings: Settings) -> str:
-    if settings.scheme == "published":
-        return "Compare with the upwind scheme."
+    if substitute := SCHEMES[settings.scheme].substitute:
+        return f"Compare with {substitute}."
     if settings.mesh:
         return "Give a finer mesh."
     return "Raise --resolution, or check with --method cells."

@@ -8,8 +8,6 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from copy import copy
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,64 +15,46 @@ from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
+from .._continuation.axis import Axis
 from .._errors import InputError, Interrupted, ResultWarning, SolveError
 from .._model.cell_model import CellModel
 from .._parallel import THREAD_VARIABLES, on_root, together
-from .._population.heterogeneous import Heterogeneous
-from .._population.homogeneous import Homogeneous
-from .._population.solution import Population
 from .._population.starts import Start, read_start
 from .._records.results import Result
 from .._records.state import Run
 from .._results.output import write_outputs
 from .._results.public import public
-from .._settings import Options, Settings, settings
+from .._settings import Options, settings
 from .._signals import listening
 from .._solvers import options as petsc
 from .._storage.files import RESULT_NAME, as_path, explained
 from .._storage.loading import load_record
 from .._storage.saving import save
-from .._text.quantities import quantity
-from .cautions import cautions
+from .._task import Task
+from .cautions import cautions, extinctions
 
 _QUIET_SECONDS = 1.0  # after which a long step repeats its report, so that the run can be stopped
 _SAVE_SECONDS = 1.0  # between saves, or ten times what the last one took
 
 
-class Job:
+class Job(Task):
     """Collective throughout. `request` is what was asked, apart from the model and the options."""
 
     def __init__(self, model: CellModel, options: Options, request: dict[str, Any]) -> None:
-        self.settings = settings(model, options)
-        self.model, self.comm = model, options.get("comm") or MPI.COMM_WORLD
-        self._progress = options.get("progress")
+        chosen, comm = settings(model, options), options.get("comm") or MPI.COMM_WORLD
         self._options, self._petsc = options, petsc.parse(options.get("petsc") or "")
-        stored = self.settings.to_dict() | {"request": request}
-        if self.settings.mesh:  # so that an edited file does not resume the old one's run
-            stored["mesh_digest"] = on_root(self.comm, lambda: _digest(str(self.settings.mesh)))
-        self.run = Run(model.describe(), stored, _versions(), list(model.notes), self.comm)
+        stored = chosen.to_dict() | {"request": request}
+        if chosen.mesh:  # so that an edited file does not resume the old one's run
+            stored["mesh_digest"] = on_root(comm, lambda: _digest(str(chosen.mesh)))
+        run = Run(model.describe(), stored, _versions(), list(model.notes), comm)
+        super().__init__(model, chosen, run, options.get("progress"))
         self._folder = None if options.get("out") is None else as_path(options["out"])
         self.previous: Any = None
         self._latest: Callable[[], Any] | None = None
         self._next_save = 0.0
-        self._reported = "starting", time.monotonic()
-
-    def population(self, tracing: bool = False) -> Population:
-        if self.settings.method == "homogeneous":
-            return Homogeneous(self.comm, len(self.model.species))
-        return Heterogeneous(self.comm, self.settings, self.model, tracing)
-
-    def beside(self, method: str) -> "Job":
-        """For the result of another method that is shown beside this job's. It saves nothing."""
-        job = copy(self)
-        job.settings = Settings(method, cells=self.settings.cells, seed=self.settings.seed)
-        job.run = replace(self.run, settings=job.settings.to_dict(), warnings=[])
-        job._folder = job.previous = None
-        job._progress = None
-        return job
 
     def read_start(self, start: Any, spread: Any = None) -> Start | None:
-        """The start becomes part of the request, so that no other resumes this run."""
+        """Read a start into the request, so that no run with another start resumes this one."""
         if start is None:
             return None
         begin = together(self.comm, lambda: read_start(self.model, start, spread))
@@ -86,23 +66,14 @@ class Job:
     def has_petsc_options(self) -> bool:
         return bool(self._petsc or os.environ.get("PETSC_OPTIONS"))
 
-    def report(self, text: str) -> None:
-        """Also where the ranks agree to stop, if the callback asks for that on any of them."""
-        self._reported = text, time.monotonic()
-        if self.comm.allreduce(self._progress is not None and self._progress(text) is True):
-            raise Interrupted
-
     def _repeat_report(self) -> None:
-        text, then = self._reported
+        text, then = self.reported
         if self.comm.bcast(time.monotonic() > then + _QUIET_SECONDS):
             self.report(text)
 
-    def warn(self, message: str) -> None:
-        if message not in self.run.warnings:
-            self.run.warnings.append(message)
-
-    def show(self, name: str, value: float) -> str:
-        return f"{name} = {quantity(self.run, name, [value]).format(value)}"
+    def warn_of_extinctions(self, axis: Axis | None = None) -> None:
+        for text in on_root(self.comm, lambda: extinctions(self, axis)):
+            self.warn(text)
 
     def execute(self, compute: Callable[[], Result]) -> Any:
         """The result, saved and warned of. On failure, what was reached is saved and attached."""
@@ -111,9 +82,7 @@ class Job:
             return self._deliver(self.previous, saved=True)
         if self.previous is not None:
             stale = set(cautions(self.previous, self.settings))
-            self.run.warnings.extend(
-                text for text in self.previous.run.warnings if text not in stale
-            )
+            self.run.warnings.extend(x for x in self.previous.run.warnings if x not in stale)
         with ExitStack() as stack:
             stack.enter_context(petsc.options(self._petsc))
             stack.enter_context(listening(self._repeat_report))
@@ -127,9 +96,9 @@ class Job:
         self.run.warnings[:] = dict.fromkeys([*self.run.warnings, *cautions(result, self.settings)])
         return self._deliver(result)
 
-    def reach(self, result: Callable[[], Any]) -> None:
+    def reach(self, result: Callable[[], Result], done: float | None = None) -> None:
         """Note the result so far, from which the run can resume, and save it now and then."""
-        self._latest = result
+        self._latest, self.done = result, done
         if self._folder and self.comm.bcast(time.monotonic() >= self._next_save):
             began = time.monotonic()
             save(result(), self._folder / RESULT_NAME, overwrite=True)
@@ -187,10 +156,6 @@ class Job:
                     f"{', '.join(differences)}). Repeat the first command, or choose a new folder."
                 )
         return previous
-
-    def adopt[T](self, state: T) -> T:
-        """A state of the resumed run, as one of this run."""
-        return replace(state, run=self.run)  # type: ignore[type-var]
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:

@@ -19,9 +19,8 @@ class Schedule:
         if not isinstance(knots, Mapping | None):
             raise InputError("Give the schedule by parameter: {'iptg': [(0, 0), (5, '60 uM')]}.")
         self.model = model
-        self.knots = {
-            model.resolve(name): _read(model, name, pairs) for name, pairs in (knots or {}).items()
-        }
+        given = (knots or {}).items()
+        self.knots = {model.resolve(name): _read(model, name, pairs) for name, pairs in given}
         for knot in (knot for pairs in self.knots.values() for knot in pairs):
             knot[0] = next((t for t in stops if abs(t - knot[0]) < 1e-12 * t), knot[0])
 
@@ -30,7 +29,7 @@ class Schedule:
         return sorted({time for pairs in self.knots.values() for time, _ in pairs})
 
     def at(self, time: float) -> CellModel:
-        """At a jump, the value after it."""
+        """The model at a time. At a jump it has the later value."""
         return self.between(time, np.inf)(time)
 
     def between(self, begin: float, end: float) -> Callable[[float], CellModel]:
@@ -40,15 +39,13 @@ class Schedule:
             before = [pair for pair in pairs if pair[0] <= begin][-1:]
             after = [pair for pair in pairs if pair[0] > begin][:1]
             lines[name] = np.transpose(before + after)
-        return lambda t: self.model.set(
-            **{name: float(np.interp(t, *line)) for name, line in lines.items()}
-        )
+        return lambda t: self.model.set(**{k: float(np.interp(t, *v)) for k, v in lines.items()})
 
 
 def _read(model: CellModel, name: str, pairs: Any) -> list[list[float]]:
     knots = [several(pair) for pair in several(pairs)]
     if not knots or any(len(knot) != 2 for knot in knots):
-        raise InputError(f"The schedule of {name} is not a list of (time, value) pairs. Give one.")
+        raise InputError(f"Give the schedule of {name} as a list of (time, value) pairs.")
     knots = [[number(t, f"schedule of {name}"), model.quantity(name, v)] for t, v in knots]
     if (np.diff([time for time, _ in knots]) < 0).any():
         raise InputError(f"The times in the schedule of {name} go backwards. Put them in order.")

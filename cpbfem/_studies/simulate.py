@@ -8,11 +8,12 @@ from typing import Any, Unpack
 import numpy as np
 
 from .._errors import InputError, SolveError
+from .._kinetics.faults import check_signs
+from .._meshing.tolerances import RATIO
 from .._model.model import Model, cell_model
-from .._population import accuracy, kinetics
+from .._population.choice import population_for
 from .._population.evolution import Moment, evolve
-from .._population.heterogeneous import Heterogeneous
-from .._population.solution import Population
+from .._population.population import Population
 from .._population.starts import Start
 from .._records.discrepancy import Discrepancy
 from .._records.results import Trajectory
@@ -71,28 +72,27 @@ def simulate(
     job = Job(cell, options, request)
     if job.settings.tol and job.settings.method == "cells":
         raise InputError("In time, the error of simulated cells is set by their number. Give that.")
-    kinetics.check_signs(knots.at(0))
+    check_signs(knots.at(0))
     begin = job.read_start(cell.initial if start is None else start, spread)
     assert begin is not None
     for note in begin.notes:
         job.warn(note)
     plan = _Plan(begin, stops, knots, integrator)
-    return job.execute(
-        lambda: (_of_cells if job.settings.method == "cells" else _checked)(job, plan)
-    )
+    compute = _of_cells if job.settings.method == "cells" else _checked
+    return job.execute(lambda: compute(job, plan))
 
 
 def _checked(job: Job, plan: _Plan) -> Trajectory:
     """The run, compared with a coarser one on a wider domain, and refined for a tolerance."""
-    population, previous, tol = job.population(), job.previous, job.settings.tol
+    population, previous, tol = population_for(job), job.previous, job.settings.tol
     level = previous.checkpoint["level"] if previous is not None else 0
     best = _Run(job, population, plan, level).finish(previous, saving=True)
-    if not isinstance(population, Heterogeneous) or job.settings.mesh:
+    if not population.has_density or job.settings.mesh:
         return best
     other = None
     while True:
         with suppress(SolveError):
-            other = other or _Run(job, job.population(), plan, level - 1).finish()
+            other = other or _Run(job, population_for(job), plan, level - 1).finish()
         if other is not None:
             best = replace(best, states=tuple(map(_with_error, best.states, other.states)))
         error = max(np.inf if state.error is None else state.error for state in best.states)
@@ -106,7 +106,7 @@ def _checked(job: Job, plan: _Plan) -> Trajectory:
 
 
 def _with_error(state: State, other: State) -> State:
-    """Richardson's estimate: between levels, the errors of space and time each fall 3.4-fold."""
+    """Add Richardson's estimate: between levels, the errors of space and time fall 3.4-fold."""
     return Discrepancy.of(state, other).added_to(replace(state, error=None, cv_error=None), 1 / 2)
 
 
@@ -117,11 +117,11 @@ class _Run:
         self.job, self.population, self.plan, self.level = job, population, plan, level
         self.states: list[State] = []
         self.history: list[State] = []
-        self.tolerance = _TIME_TOLERANCE / accuracy.RATIO ** (3 * level)
-        if not isinstance(population, Heterogeneous):
+        self.tolerance = _TIME_TOLERANCE / RATIO ** (3 * level)
+        if not population.has_density:
             self.tolerance = min(1e-7, (job.settings.tol or 1) / 10)
         elif level < 0:
-            population.margin *= 3
+            population.meshing.margin *= 3
 
     def finish(self, previous: Trajectory | None = None, saving: bool = False) -> Trajectory:
         plan, job = self.plan, self.job
@@ -134,7 +134,7 @@ class _Run:
                 for self.now in evolve(self.population, self.now, end, model_at, tolerance):  # noqa: B020
                     self._record()
                     if saving:
-                        job.reach(self._so_far)
+                        job.reach(self._so_far, self.now.time / plan.stops[-1])
                     doing = "t" if saving else "estimating the error, t"
                     job.report(f"{doing} = {self.now.time:.4g} of {plan.stops[-1]:g}")
         except SolveError as error:
@@ -145,7 +145,7 @@ class _Run:
         return self._result()
 
     def _begin(self) -> Moment:
-        fineness = accuracy.RATIO**self.level
+        fineness = RATIO**self.level
         solution = self.population.begin(self.plan.schedule.at(0), self.plan.start, fineness)
         negative = self.population.describe(solution, self.job.run, "numbers").negative_mass
         moved = np.abs(solution.mean / self.plan.start.centre - 1).max()
@@ -190,18 +190,19 @@ class _Run:
         return Trajectory(states=tuple(self.states), history=tuple(self.history), run=self.job.run)
 
     def _so_far(self) -> Trajectory:
-        fineness = self.population.fineness(self.now.solution)
-        checkpoint: dict[str, Any] = {
+        fineness = self.population.meshing.fineness(self.now.solution)
+        state = self._describe("restart")
+        checkpoint = {
             "level": self.level,
             "step": self.now.step,
             "fineness": fineness,
+            "state": state,
         }
-        checkpoint["state"] = self._describe("restart")
         return replace(self._result(), complete=False, checkpoint=checkpoint)
 
 
 def _of_cells(job: Job, plan: _Plan) -> Trajectory:
-    """A resumed run begins again: with its seed it retraces the same steps."""
+    """Simulate cells. A resumed run begins again, and with its seed takes the same steps."""
     from .. import _cells
 
     frames = np.linspace(0, plan.stops[-1], _FRAMES + 1)
@@ -212,17 +213,12 @@ def _of_cells(job: Job, plan: _Plan) -> Trajectory:
         states = tuple(state for state in history if state.time in plan.stops)
         return Trajectory(states=states, history=tuple(history), complete=complete, run=job.run)
 
-    count, seed, breaks = (
-        job.settings.cells or _cells.CELLS,
-        job.settings.seed,
-        plan.schedule.breaks,
-    )
-    for state in _cells.evolve(
-        plan.schedule.at, plan.start.draw, job.run, times, breaks=breaks, cells=count, seed=seed
-    ):
+    options: dict[str, Any] = {"breaks": plan.schedule.breaks, "seed": job.settings.seed}
+    options["cells"] = job.settings.cells or _cells.CELLS
+    for state in _cells.evolve(plan.schedule.at, plan.start.draw, job.run, times, **options):
         if state.time not in plan.stops:  # the animation needs only the histograms
             state = replace(state, distribution=replace(state.spread(), cells=None))
         history.append(state)
-        job.reach(result)
+        job.reach(result, (state.time or 0) / plan.stops[-1])
         job.report(f"t = {state.time:.4g} of {plan.stops[-1]:g}")
     return result(complete=True)

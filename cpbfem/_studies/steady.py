@@ -1,29 +1,29 @@
 """Steady states at one set of parameters."""
 
-from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from typing import Any, Unpack
 
 import numpy as np
 
-from .._errors import InputError, SolveError
+from .._continuation import scan
+from .._discretisation import Solution
+from .._errors import Collapse, FaultyRates, InputError, SolveError
+from .._kinetics.faults import check_signs
 from .._model.cell_model import CellModel
 from .._model.model import Model, cell_model
-from .._parallel import on_root
-from .._population import kinetics, scan, tails
-from .._population.equilibrium import Equilibria
-from .._population.guide import Guide
-from .._population.sensitivity import sensitivities
-from .._population.solution import Solution
+from .._population import tails
+from .._population.choice import population_for
 from .._population.starts import Start, gaussian, read_start
 from .._records.results import States
 from .._records.state import State
 from .._results import results as views
 from .._settings import Options
-from . import cautions
+from .._steady.reporting import Reporter
+from .._steady.sensitivity import sensitivities
+from .._steady.solver import SteadySolver
+from .._task import Task
 from .job import Job
-from .reporting import Reporter
 
 _IN_TAIL = 1e-4  # of a mean. The tail's share of a derivative can be twenty times that.
 
@@ -65,7 +65,7 @@ def steady_states(
     cell = cell_model(model)
     request = {"study": "steady", "all": all, "sensitivity": sensitivity, "check": check}
     job = Job(cell, options, request)
-    kinetics.check_signs(cell)
+    check_signs(cell)
     begin = job.read_start(start)
     if job.settings.method == "cells" and (all or sensitivity or check):
         raise InputError(
@@ -78,38 +78,37 @@ def steady_states(
 
 
 def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check: bool) -> States:
-    equilibria = Equilibria(job.population(), job.settings.solver, job.report)
-    means = equilibria.homogeneous_means(job.model)
+    solver = SteadySolver(population_for(job), job.settings.solver, job.report)
+    means = solver.homogeneous_means(job.model)
     if len(means) > 1 and start is None and not all:
         job.warn(
             f"A homogeneous population has {len(means)} steady states here, so there may be others "
             "than this one. Use --all to look for them, or --start to choose."
         )
-    for text in on_root(job.comm, lambda: cautions.extinctions(job)):
-        job.warn(text)
+    job.warn_of_extinctions()
     if job.settings.method == "cells":
         mean = means[0] if len(means) else np.ones(len(job.model.species))
         start = start or gaussian(job.model, mean, mean / 5)
         return States(states=(_of_cells(job, start, job.settings.tol),), run=job.run)
     states: list[State] = []
-    reporter = Reporter(job, Guide(equilibria.population, job.settings.stability))
+    reporter = Reporter(job, solver.population, job.settings.stability)
     try:
         job.report("solving")
-        first = find(job, equilibria, start, means)
-        for solution in chain([first], scan.others(equilibria, [first], means) if all else ()):
-            state, best = reporter.steady(solution, equilibria.resolve)
+        first = solver.from_start(job, start) if start else solver.first(job.model, means)
+        for solution in chain([first], scan.others(solver, [first], means) if all else ()):
+            state, best = reporter.steady(solution, solver.resolve)
             states.append(_with_sensitivity(job, state, best) if sensitivity else state)
             job.reach(lambda: States(states=tuple(states), complete=False, run=job.run))
             if check and state.stable is not False:
                 states[-1] = _checked(job, states[-1])
     except SolveError as error:
-        raise SolveError(no_state(job, error)) from None
-    states.sort(key=lambda state: -next(iter(state.mean.values())))
+        raise no_state(job, error) from None
+    states.sort(key=lambda state: -state.means[0])
     return States(states=tuple(states), run=job.run)
 
 
 def _with_sensitivity(job: Job, state: State, solution: Solution) -> State:
-    if np.allclose(list(state.mean.values()), solution.mean, rtol=_IN_TAIL, atol=0):
+    if np.allclose(state.means, solution.mean, rtol=_IN_TAIL, atol=0):
         return replace(state, sensitivity=sensitivities(solution))
     job.warn(
         "Sensitivities are left out, as a heavy tail holds part of a mean beyond the domain. Take "
@@ -118,33 +117,21 @@ def _with_sensitivity(job: Job, state: State, solution: Solution) -> State:
     return state
 
 
-def find(job: Job, equilibria: Equilibria, start: Start | None, means: np.ndarray) -> Solution:
-    """The steady state near the start or, without one, near the homogeneous `means`."""
-    model, population = job.model, equilibria.population
-    if start is None:
-        return equilibria.first(model, means)
-    with suppress(SolveError):
-        if start.state is not None:
-            return equilibria.direct([population.begin(model, start)])
-    solution = equilibria.first(model, [start.centre])
-    if np.abs(np.log(solution.mean / start.centre)).max() > np.log(3):
-        job.warn("No steady state was found near the start. This is where the search led from it.")
-    return solution
-
-
-def no_state(job: Job, error: SolveError) -> str:
-    if any(word in str(error) for word in ("die out", "without bound", "below zero", "finite")):
-        return f"There is no steady state: {error}. Check the rates and their parameters."
-    if "collapses to a" in str(error):
-        return f"There is no steady density: {error}. Use --method cells, or fewer species."
+def no_state(job: Job, error: SolveError) -> SolveError:
+    """The error to show for a failed search, with the remedy that suits its kind."""
+    if isinstance(error, FaultyRates):
+        return SolveError(f"There is no steady state: {error}. Check the rates and parameters.")
+    if isinstance(error, Collapse):
+        remedy = "Use --method cells, or fewer species."
+        return SolveError(f"There is no steady density: {error}. {remedy}")
     remedy = "Check the --petsc options" if job.has_petsc_options else "Try another --start"
-    return (
+    return SolveError(
         f"No steady state was found: {error}. {remedy}, a higher --resolution or the other "
         "--solver, or see what the population does with `simulate`."
     )
 
 
-def _of_cells(job: Job, start: Start, tol: float | None) -> State:
+def _of_cells(job: Task, start: Start, tol: float | None) -> State:
     from .. import _cells
 
     job.report("simulating cells")
@@ -154,7 +141,7 @@ def _of_cells(job: Job, start: Start, tol: float | None) -> State:
 
 
 def _with_tail(model: CellModel, state: State) -> State:
-    """Of simulated cells, which are too few to hold all of a heavy tail."""
+    """Widen the errors of simulated cells, which are too few to hold all of a heavy tail."""
     spread, mean = state.spread(), state.means
     assert spread.cells is not None and state.standard_error and state.cv_error is not None
     seen = tails.Estimate(mean, spread.covariance)

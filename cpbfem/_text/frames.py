@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
@@ -17,10 +17,7 @@ Row = tuple[dict[str, Any], State]  # leading columns, and the state that fills 
 
 
 def _curve_rows(
-    column: str,
-    curves: Sequence[Curve],
-    special: Mapping[str, Sequence[State]],
-    at: Iterable[State],
+    column: str, curves: Sequence[Curve], special: dict[str, tuple], at: Iterable[State]
 ) -> list[Row]:
     """The points of each curve in order, then the states that are on none."""
     marked = {state.place: (kind, state) for kind, states in special.items() for state in states}

@@ -16,9 +16,8 @@ def summary(record: Record) -> Summary:
     match record:
         case State():
             lines = [_heading("State", record.run), *_fixed_parameters(record.run, [record])]
-            return Summary(
-                lines, [Table("", [_row(record)]), *_extras([record])], record.run.warnings
-            )
+            tables = [Table("", [_row(record)]), *_extras([record])]
+            return Summary(lines, tables, record.run.warnings)
         case States(states=states):
             tables = [Table("States", [*map(_row, states)]), *_extras(states)]
             return _of_result(record, "Steady states", states, tables)
@@ -61,7 +60,7 @@ def _of_diagram(diagram: Diagram) -> Summary:
         rows = [_landmark(fold, axis) for fold in diagram.homogeneous.folds]
         tables.append(Table("Folds of the homogeneous population", rows))
     title = f"Diagram over {_span(axis, diagram.range)}"
-    return _of_result(diagram, title, diagram.points, tables, varied=[axis.name])
+    return _of_result(diagram, title, diagram.points, tables, axis.name)
 
 
 def _of_map(chart: Map) -> Summary:
@@ -80,15 +79,11 @@ def _of_map(chart: Map) -> Summary:
             tables.append(Table(title, [_landmark(state, axis, across) for state in states]))
     points = [point for curve in chart.boundaries() for point in curve.points]
     title = f"Map over {_span(axis, chart.range)} and {_span(across, chart.across_range)}"
-    return _of_result(chart, title, points, tables, varied=[axis.name, across.name])
+    return _of_result(chart, title, points, tables, axis.name, across.name)
 
 
 def _of_result(
-    result: Result,
-    title: str,
-    states: Sequence[State],
-    tables: list[Table],
-    varied: Sequence[str] = (),
+    result: Result, title: str, states: Sequence[State], tables: list[Table], *varied: str
 ) -> Summary:
     lines = [_heading(title, result.run), *_fixed_parameters(result.run, states, varied)]
     if not result.complete:
@@ -133,7 +128,7 @@ def _position(state: State, *axes: Quantity) -> dict[str, str]:
 
 
 def _landmark(state: State, axis: Quantity, *across: Quantity) -> dict[str, str]:
-    """A fold or other special point."""
+    """The row of a fold or other special point."""
     row = _position(state, axis, *across)
     if state.parameter_error is not None:
         row[axis.label] += f" ± {state.parameter_error / axis.size:.2g}"

@@ -64,7 +64,9 @@ def test_replicas_in_different_states():
 def test_a_time_course_warns_of_replicas_in_different_states():
     run = new_run()
     with pytest.warns(UserWarning, match="replicas' means differ"):
-        list(_cells.evolve(lambda t: feedback(rho=0.11), either_state, run, [1, 2], cells=4000))
+        list(
+            _cells.evolve(lambda t: feedback(rho=0.11)._cell, either_state, run, [1, 2], cells=4000)
+        )
     assert len(run.warnings) == 1
 
 

@@ -6,8 +6,7 @@ from scipy import special
 from systems import space
 
 import cpbfem as cpb
-from cpbfem._fem.balance import Balance
-from cpbfem._population.discretisation import assemble
+from cpbfem._fem.upwind import Upwind
 from cpbfem._solvers import nonlinear
 from cpbfem._solvers.layout import Layout
 
@@ -43,14 +42,14 @@ def distance(mesh, moments, density):
 
 def solved(model, mesh, domain, guess, mean, source=0.0):
     model = model._cell
-    system = Balance(mesh, model, np.full(mesh.d, domain))
+    system = Upwind(mesh, model, np.full(mesh.d, domain))
     forcing = np.r_[source + np.zeros(mesh.size), np.zeros(2 * mesh.d + 1)]
     return nonlinear.solve(
         "newton",
         Layout.of(system),
         lambda u: system.residual(u, model) - forcing,
         lambda u: system.jacobian(u, model),
-        assemble(system, mesh.project(guess), mean, model).u,
+        system.solution(mesh.project(guess), mean, model).u,
     )[: mesh.size]
 
 

@@ -3,10 +3,9 @@ from mpi4py import MPI
 from systems import space
 
 import cpbfem as cpb
-from cpbfem._fem.balance import Balance
 from cpbfem._fem.matrices import product
 from cpbfem._fem.sweep import downwind_order
-from cpbfem._population.discretisation import assemble
+from cpbfem._fem.upwind import Upwind
 
 
 def test_a_chain_is_ordered_downwind():
@@ -25,8 +24,8 @@ def test_one_sweep_inverts_a_flow_without_cycles():
         cpb.Model({"x": "1 + y", "y": "2 + x"}, f=0.4, m=1)._cell,
         space(2, 9, comm=MPI.COMM_SELF),
     )
-    system = Balance(mesh, model, np.full(2, 2.0))
-    u = np.r_[assemble(system, mesh.project(lambda xi: xi[0]), np.ones(2), model).u[:-3], 0, 0, 1]
+    system = Upwind(mesh, model, np.full(2, 2.0))
+    u = np.r_[system.solution(mesh.project(lambda xi: xi[0]), np.ones(2), model).u[:-3], 0, 0, 1]
     field = system.jacobian(u, model).field
     x = np.random.default_rng(0).random(mesh.size)
     assert np.allclose(

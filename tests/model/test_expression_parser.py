@@ -4,8 +4,7 @@ import time
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
+from hypothesis import assume, given, settings, strategies as st
 
 from cpbfem._errors import InputError
 from cpbfem._model.evaluation import evaluate

@@ -7,8 +7,8 @@ from networks import points, values, warned
 
 import cpbfem as cpb
 from benchmarks import survey
+from cpbfem._continuation import seeds
 from cpbfem._continuation.axis import Axis
-from cpbfem._studies import seeds
 
 slow = pytest.mark.slow
 

@@ -6,10 +6,10 @@ from mpi4py import MPI
 from systems import dense_eigenvalues
 
 import cpbfem as cpb
-from cpbfem._population import stability
-from cpbfem._population.equilibrium import Equilibria
 from cpbfem._population.heterogeneous import Heterogeneous
 from cpbfem._settings import Settings
+from cpbfem._steady import eigenvalues
+from cpbfem._steady.solver import SteadySolver
 
 
 def quorum_ring():
@@ -38,14 +38,14 @@ def test_against_dense_eigenvalues(case):
     build, mean, intervals, stable, frequency = CASES[case]
     model = build()._cell
     settings = Settings(domain=(5,) * len(mean), resolution=intervals)
-    equilibria = Equilibria(Heterogeneous(MPI.COMM_SELF, settings, model), "newton", print)
+    equilibria = SteadySolver(Heterogeneous(MPI.COMM_SELF, settings, model), "newton", print)
     solution = equilibria.near(model, np.array(mean, dtype=float))
     jacobian = solution.jacobian()
     dense = dense_eigenvalues(jacobian)
     assert stable in (None, dense[0].real < 0) and dense[0].imag >= frequency
 
-    found = stability.thorough(solution, jacobian)
-    for spectrum in found, stability.tracked(solution, jacobian, found) or found:
+    found = eigenvalues.thorough(solution, jacobian)
+    for spectrum in found, eigenvalues.tracked(solution, jacobian, found) or found:
         assert spectrum.unstable == np.count_nonzero(dense.real > 0)
         assert spectrum.values[0].real == pytest.approx(
             dense[0].real, abs=0.005 * (1 + dense[0].imag)

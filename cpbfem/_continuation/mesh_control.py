@@ -1,0 +1,69 @@
+"""The mesh along a curve: refitted as the density moves, and finer where a turn is in doubt."""
+
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from .._discretisation import Solution
+from .._errors import SolveError
+from .._meshing.tolerances import RATIO
+from .._steady import refinement
+from . import tolerances as tol
+from .boundaries import Boundary
+from .points import Point, turns
+from .predictor import point_for
+from .relocation import across, carried
+from .spectra import Spectra
+
+
+class MeshControl:
+    """Collective throughout. Without `refine`, the number of intervals is the user's."""
+
+    def __init__(self, spectra: Spectra, refine: bool) -> None:
+        self.spectra, self.population, self._refine = spectra, spectra.population, refine
+        self.meshing, self._steps_since_refining = self.population.meshing, tol.SETTLING
+        self._sharpened: np.ndarray | None = None
+
+    def adapted(self, point: Point) -> Point:
+        """The end of a step, on the mesh from which to go on."""
+        self._steps_since_refining += 1
+        self.spectra.steps_since_search += 1
+        if isinstance(point.equations, Boundary):
+            point.equations.align(point.u)
+        better = solution = point.solution
+        excess, resolve = self._excess(solution), partial(across, point)
+        flat = len(point.equations.axes) == 1 and abs(point.slope) < tol.NEARLY_FLAT
+        with suppress(SolveError):  # the point has passed its checks, and the next will try again
+            if excess > 1.1 and self._steps_since_refining > tol.SETTLING and not flat:
+                better = resolve(self.meshing.rescaled(solution, 1 / excess) or solution)
+            if (better := refinement.fitted(self.population, better, resolve)) is not solution:
+                moved = carried(point, better)
+                return self.spectra.tracked(moved, moved) or self.spectra.searched(moved, moved)
+        return point
+
+    def sharpened(self, a: Point, b: Point) -> Point | None:
+        """a on a better mesh, if b has a rival or a bifurcation that the error could have made."""
+        slope = max(abs(a.slope), abs(b.slope))
+        levels = turns(a, b) * sum(slope < flat for flat in tol.REFINED_BELOW)
+        if b.spectrum:  # it was checked, and has begun or ceased to oscillate
+            levels = 1
+        if self._refine and round(np.log(self._excess(a.solution)) / np.log(RATIO)) < levels:
+            self._steps_since_refining = 0
+            if finer := self._on(a, self.meshing.rescaled(a.solution, RATIO)):
+                return finer
+        if a.u is self._sharpened or not self.population.is_contested(ahead := b.solution):
+            return None
+        return self._on(a, self.meshing.refitted(a.solution, rival=self.meshing.rival(ahead)))
+
+    def _excess(self, solution: Solution) -> float:
+        """Its number of intervals, over that of passing points."""
+        return self.meshing.fineness(solution) / self.meshing.first_fineness
+
+    def _on(self, point: Point, guess: Solution | None) -> Point | None:
+        with suppress(SolveError):
+            if guess is not None:
+                moved = point_for(point.equations, across(point, guess), point.direction)
+                self._sharpened = moved.u
+                return self.spectra.searched(moved, point)
+        return None

@@ -1,0 +1,53 @@
+"""The predictor: tangents, and the guess that they give of the next point."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._discretisation import Solution
+from .._solvers.linear import Shifted, Solver
+from . import tolerances as tol
+from .equations import SteadyStates
+from .points import Point, distance, interpolate
+
+
+def point_at(
+    equations: SteadyStates,
+    u: np.ndarray,
+    forward: np.ndarray,
+    guess: np.ndarray | None = None,
+    precision: tol.Precision = tol.EXACT,
+) -> Point:
+    """The point at a solution, with the tangent whose direction is on the side of `forward`."""
+    operator = Shifted(equations.jacobian(u, equations.row(forward), precision.near))
+    tangent = Solver(operator, precision.tangent)(np.r_[np.zeros(len(u) - 1), 1], guess)
+    return Point(equations, u, tangent / np.linalg.norm(equations.position(tangent)))
+
+
+def point_for(equations: SteadyStates, solution: Solution, forward: np.ndarray) -> Point:
+    equations = equations.on(solution.system)
+    return point_at(equations, equations.unknowns(solution), forward)
+
+
+def predict(before: Point | None, point: Point, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """u and the tangent a step on: by the last arc's cubic, or else by the tangent."""
+    if before is None or step > 2 * distance(before, point):
+        return point.u + step * point.tangent, point.tangent
+    return interpolate(before, point, 1 + step / distance(before, point))
+
+
+def headed(point: Point, chord: np.ndarray) -> Point:
+    """The point with the direction of a chord, and a tangent that leaves the density alone."""
+    scalars = np.linalg.pinv(point.equations.metric) @ chord / np.linalg.norm(chord)
+    return replace(point, tangent=point.equations.layout.padded(scalars))
+
+
+def next_edge(point: Point) -> tuple[float, int, float]:
+    """The arclength to the edge of the range that is met first, its index in u, and its q."""
+    edges = [(i, float(point.tangent[i] > 0)) for i in point.equations.indices if point.tangent[i]]
+    ahead = [((edge - point.u[i]) / point.tangent[i], i, edge) for i, edge in edges]
+    return min(ahead, default=(np.inf, 0, 0.0))
+
+
+def is_leaving(point: Point) -> bool:
+    return next_edge(point)[0] <= 0

@@ -1,0 +1,105 @@
+"""From the points of a curve to States. Special ones are found again on other meshes."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._discretisation import Solution
+from .._errors import SolveError
+from .._population.population import Detail
+from .._records.state import State
+from .._steady import refinement
+from .._steady.invaders import Takeover
+from .._steady.refinement import Compared, Resolve, refined, target
+from .._steady.reporting import Reporter
+from .._task import Task
+from .boundaries import Boundary, Critical, Folds
+from .points import Point
+from .relocation import across, crossing, fold_beside, oscillating, pinned, turning
+from .special_points import oscillation
+from .spectra import Spectra
+
+
+class PointReporter(Reporter):
+    def __init__(self, task: Task, spectra: Spectra) -> None:
+        super().__init__(task, spectra.population, spectra.wanted)
+        self.spectra = spectra
+
+    def on_curve(self, point: Point) -> tuple[State, str]:
+        """The state, and its kind as in `Piece`."""
+        of_states, axis = not isinstance(point.equations, Boundary), point.equations.axes[-1]
+        if of_states and point.kind in ("turn", "hopf", "branch point", "invasion"):
+            finders: dict[str, Any] = {"turn": turning, "hopf": partial(oscillating, self.spectra)}
+            state = self._located(point, partial(finders.get(point.kind, crossing), point), -1)
+            return state, "fold" if point.kind == "turn" else point.kind
+        both_turn = point.kind == "turn" and abs(point.direction[-2]) < 1e-3
+        if both_turn and isinstance(point.equations, Folds):
+            return self._located(point, partial(turning, point), 0, np.inf), "cusp"
+        if point.kind == "missed":
+            place = self.task.show(axis.name, axis.value(point.q))
+            self.task.warn(
+                f"Stability changes a few steps before {place}, but the exact place was missed, so "
+                "some flags there are wrong. Use a smaller --step."
+            )
+            point = replace(point, spectrum=self._spectrum(point.solution))
+        if axis.value(point.q) not in axis.marks:
+            return self._passing(point, "coarse"), ""
+        resolve = partial(fold_beside if isinstance(point.equations, Folds) else pinned, point)
+        return self._exact(point, resolve) if of_states else self._located(point, resolve, 0), "at"
+
+    def _exact(self, point: Point, resolve: Resolve) -> State:
+        try:
+            solution = refinement.fitted(self.population, point.solution, resolve)
+            return self.steady(refinement.confirmed(self.population, solution, resolve), resolve)[0]
+        except Takeover:
+            raise
+        except SolveError:  # as beside a fold; a state with no error is warned of
+            solution = point.solution
+            return self._state(Compared(solution, None), self._spectrum(solution), "full")
+
+    def _passing(self, point: Point, detail: Detail) -> State:
+        """The state at an ordinary point. Without --tol, only a diagram's ends get an error."""
+        compared, ends = Compared(point.solution, None), point.edges
+        resolve = partial(pinned, point, index=ends[0]) if ends else partial(across, point)
+        if self.task.settings.tol or (ends and len(point.equations.axes) == 1):
+            tolerance = self.task.settings.tol or np.inf
+            compared = refined(self.population, compared.best, resolve, tolerance)
+        if isinstance(equations := point.equations, Critical) and equations.level:
+            compared = compared._replace(best=equations.solution(equations.on_axis(point.u)))
+        spectrum = point.spectrum or self._spectrum(compared.best)
+        return _with_frequency(self._state(compared, spectrum, detail), point)
+
+    def _located(
+        self, point: Point, resolve: Resolve, index: int, tolerance: float | None = None
+    ) -> State:
+        """A special point, with an error bar on the parameter of the axis `index`."""
+        axis, settings = point.equations.axes[index], self.task.settings
+
+        def difference(a: Solution, b: Solution) -> float:
+            shift = float(np.ptp([axis.coordinate(s.model.value(axis.name)) for s in (a, b)]))
+            return max(shift, refinement.mean_difference(a, b)) if settings.tol else 2 * shift
+
+        self.task.report("estimating the error")
+        tolerance = tolerance or target(settings)
+        compared = refined(self.population, point.solution, resolve, tolerance, difference)
+        best, other, _ = compared
+        nearby = point.spectrum if best.system is point.equations.system else None
+        state = _with_frequency(self._state(compared, self._spectrum(best, nearby), "full"), point)
+        # An eigenvalue is on the axis, whatever sign round-off gave it.
+        state = replace(state, stable=False if state.eigenvalues else None, unmixed=None)
+        if other is not None:
+            error = abs(best.model.value(axis.name) - other.model.value(axis.name))
+            return replace(state, parameter_error=error, resolved=True)
+        has_other_meshes = best.system.has_density and not settings.mesh
+        return replace(state, resolved=False) if has_other_meshes else state
+
+
+def _with_frequency(state: State, point: Point) -> State:
+    """The state with its frequency, if the point is a Hopf point."""
+    if isinstance(point.equations, Critical) and not point.equations.level:
+        return replace(state, frequency=float(abs(point.equations.critical(point.u)[0].imag)))
+    if point.kind == "hopf" and state.eigenvalues:
+        return replace(state, frequency=oscillation(np.array(state.eigenvalues)).imag)
+    return state

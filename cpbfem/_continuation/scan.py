@@ -1,0 +1,84 @@
+"""A scan over the first mean, for the steady states that no start leads to.
+
+Multiplying the first species' rate by a gain moves its mean. The scan follows that branch through
+its folds, and every time the gain is 1 again it has met a steady state of the model itself.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from .._discretisation import Solution
+from .._errors import SolveError
+from .._kinetics import bounds
+from .._meshing.tolerances import RATIO
+from .._model.cell_model import GAIN
+from .._solvers.nonlinear import TOLERANCE
+from .._steady import refinement
+from .._steady.solver import SteadySolver
+from . import tolerances as tol
+from .axis import Axis
+from .equations import SteadyStates
+from .predictor import point_for
+from .spectra import Spectra
+from .stepper import Stepper
+
+_GAIN = Axis(GAIN, 1 / 20, 20, marks=(1.0,))
+_NEAR = 50  # times the mesh's error: a homogeneous state so near to a known one leads to it
+_SKETCH = 1 / RATIO  # the fineness of the mesh on which to scan
+
+
+def others(
+    solver: SteadySolver, known: Sequence[Solution], means: np.ndarray
+) -> Iterator[Solution]:
+    """Collective. The other steady states: near the homogeneous `means`, and from scans."""
+    population, found, scanned = solver.population, list(known), list[Solution]()
+
+    def among(solution: Solution, solutions: list[Solution], within: float = tol.SAME) -> bool:
+        within = within if population.has_density else 1e-6
+        return any(refinement.mean_difference(solution, other) < within for other in solutions)
+
+    def new(guesses: Iterator[Solution]) -> Iterator[Solution]:
+        with suppress(SolveError):
+            solution = solver.direct(guesses, lambda solution: among(solution, found))
+            if not among(solution, found):
+                found.append(solution)
+                yield solution
+
+    for mean in means if known else ():
+        gaps = [np.abs(np.log(mean / one.mean)).max() for one in found]
+        if min(gaps) >= _NEAR * population.meshing.error:
+            yield from new(population.guesses(known[0].model, mean))
+    if not (known and population.has_density) or population.is_linear(known[0].model):
+        return
+    for origin in list(found):
+        for sketch in () if among(origin, scanned, 5 * tol.SAME) else _scan(solver, origin, means):
+            scanned.append(sketch)
+            if not among(sketch, found):
+                finer = population.meshing.with_fineness(sketch, 1)
+                yield from new(iter([finer or sketch]))
+
+
+def _scan(solver: SteadySolver, origin: Solution, means: np.ndarray) -> Iterator[Solution]:
+    """The other steady states on the branch through one, on a coarse mesh."""
+    population = solver.population
+    with suppress(SolveError):
+        if sketch := population.meshing.with_fineness(origin, _SKETCH):
+            origin = solver.resolve(sketch)
+    ends = [bound(origin.model, origin.mean)[0] for bound in (bounds.floor, bounds.reach)]
+    logs = np.log([*ends, origin.mean[0] / 1.5, 1.5 * origin.mean[0], *means[:, 0]])
+    model = origin.model.with_gain()
+    equations = SteadyStates(origin.system, model, (_GAIN,), "newton", TOLERANCE * origin.rate)
+    stepper = Stepper(Spectra(population, wanted=False), longest=0.6, shortest=5e-3)
+    for sign in 1, -1:
+        with suppress(SolveError):  # the branch is an aid, and may end anywhere
+            forward = sign * equations.along()
+            start = point_for(equations, origin._replace(model=model), forward)
+            for segment in stepper.follow(start, 0.2, start.position):
+                for point in segment.points:
+                    if _GAIN.value(point.q) == 1:
+                        yield point.solution._replace(model=origin.model)
+                if not logs.min() < (reached := segment.last.position[0]) < logs.max():
+                    break
+                solver.report(f"scanning, first mean {np.exp(reached):.4g}")

@@ -1,0 +1,62 @@
+"""Where to look for the pieces of a diagram, going by the homogeneous population."""
+
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from .._kinetics import roots
+from .._model.cell_model import CellModel
+from .._records.results import Diagram
+from .axis import Axis
+
+Seed = tuple[float, list[float]]  # a parameter value, and means near which to look
+_SAMPLES = 55  # inside the range, so that a piece which spans 2 % of it meets one
+_OFFSET = 0.382  # of their spacing: round values often have a degenerate state
+# Selection and spread act on a population much as a change of its dilution by these factors would.
+_DILUTIONS = 0.7, 1.4
+
+
+def samples(axis: Axis) -> np.ndarray:
+    """The two ends, the values asked for, and others between, none of them round."""
+    inside = (np.arange(_SAMPLES) + _OFFSET) / _SAMPLES
+    even = axis.low + inside * (axis.high - axis.low)
+    return np.unique([axis.low, axis.high, *axis.marks, *axis.values(inside), *even])
+
+
+def of_roots(model: CellModel, axis: Axis) -> list[Seed]:
+    """Seeds for the homogeneous diagram: all its states at each sample, the ends first."""
+    values = samples(axis)
+    found = zip(values.tolist(), roots.along(model, axis.name, values), strict=True)
+    seeds = [(value, mean) for value, some in found for mean in some.means.tolist()]
+    return sorted(seeds, key=lambda seed: seed[0] not in (axis.low, axis.high))
+
+
+def of_stretches(diagram: Diagram) -> list[Seed]:
+    """The ends of the homogeneous diagram's pieces, and the middle of each stretch."""
+    chosen = []
+    for curve in diagram.branches:
+        special = *diagram.folds, *diagram.branch_points
+        turns = [i for i, state in enumerate(curve.points) if state in special]
+        ends = [0, *turns, len(curve.points) - 1]
+        if curve.closed and turns:  # it has no ends, and one stretch runs through its first point
+            ends = [*turns, turns[0] + len(curve.points)]
+        middles = [((a + b) // 2) % len(curve.points) for a, b in pairwise(ends)]
+        chosen += [curve.points[i] for i in (*[0, -1] * (not curve.closed), *middles)]
+    values = {state: state.value(diagram.parameter) for state in chosen}
+    ordered = sorted(values, key=lambda s: (values[s] not in diagram.range, not s.stable))
+    return [(values[state], list(state.mean.values())) for state in ordered]
+
+
+def of_near_misses(model: CellModel, axis: Axis) -> list[Seed]:
+    """Seeds wherever identical cells would be bistable if they grew faster or slower."""
+    values, seeds = samples(axis), []
+    counts = [some.stable.sum() for some in roots.along(model, axis.name, values)]
+    for dilution in _DILUTIONS:
+        found = roots.along(model, axis.name, values, dilution)
+        for several, run in groupby(range(len(values)), lambda i: found[i].stable.sum() > 1):  # noqa: B023
+            window = list(run)
+            if several and max(counts[i] for i in window) < 2:
+                ends = [i for i in window if i in (0, len(values) - 1)]
+                i = ends[0] if len(ends) == 1 else window[len(window) // 2]
+                seeds += [(float(values[i]), x) for x in found[i].means[found[i].stable].tolist()]
+    return seeds

@@ -1,0 +1,53 @@
+"""Eigenvalues along a curve: carried from point to point, and now and then searched for anew."""
+
+from dataclasses import replace
+from functools import partial
+
+from .._errors import SolveError
+from .._population.population import Population
+from .._steady import eigenvalues
+from .._steady.stability import Search, spectrum_of
+from . import tolerances as tol
+from .points import Point, stability_change, turns
+
+
+class Spectra:
+    """Collective throughout. Unless they are `wanted`, points get no spectrum."""
+
+    def __init__(self, population: Population, wanted: bool) -> None:
+        self.population, self.wanted, self.steps_since_search = population, wanted, 0
+
+    def next(self, point: Point, previous: Point) -> Point:
+        due = self.steps_since_search >= tol.SEARCH_EVERY or point.q in (0, 1)
+        return (None if due else self.tracked(point, previous)) or self.searched(point, previous)
+
+    def tracked(self, point: Point, previous: Point) -> Point | None:
+        """The point with eigenvalues found from the last. None if a thorough search is needed."""
+        if (nearby := previous.spectrum) is None or not nearby.modes:
+            return None
+        expected = turns(previous, point)
+        nearby = nearby._replace(modes=nearby.modes[: tol.KEPT_MODES])
+        search = partial(eigenvalues.tracked, nearby=nearby, fresh=True)
+        found = self._with(point, tol.PASSING, search, nearby.unstable + expected)
+        return found if found.spectrum and stability_change(previous, found) == expected else None
+
+    def searched(self, point: Point, previous: Point | None = None) -> Point:
+        self.steps_since_search = saddles = 0
+        if previous and previous.spectrum:
+            saddles = previous.spectrum.unstable + turns(previous, point)
+        return self._with(point, tol.PASSING, partial(eigenvalues.thorough, wanted=1), saddles)
+
+    def precise(self, point: Point, nearby: Point) -> Point:
+        found = self._with(point, tol.EXACT, partial(eigenvalues.precise, nearby=nearby.spectrum))
+        if found.spectrum is None:
+            raise SolveError("no eigenvalue converged")
+        return found
+
+    def _with(
+        self, point: Point, precision: tol.Precision, search: Search, saddles: int = 0
+    ) -> Point:
+        if not self.wanted:
+            return point
+        moving = partial(point.equations.linearised, point.u, precision.near)
+        spectrum = spectrum_of(self.population, point.solution, search, moving, saddles)
+        return replace(point, spectrum=spectrum)

@@ -1,0 +1,153 @@
+"""Following a curve step by step, until it leaves the range or closes."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from .._errors import NoPopulation, SolveError
+from .._steady.invaders import check_fastest
+from . import branch_points, special_points, tolerances as tol
+from .branch_points import Crossing
+from .corrector import advance, polished
+from .mesh_control import MeshControl
+from .points import Point, distance, stability_change, turns
+from .predictor import headed, is_leaving
+from .relocation import next_fold
+from .segments import Segment, cut
+from .special_points import is_regular
+from .spectra import Spectra
+from .step_control import next_length, retry_length
+
+
+class _TooLong(Exception):
+    """A step passed a branch point, and is too long for its arc to locate that."""
+
+
+class Stepper:
+    """Collective throughout."""
+
+    def __init__(
+        self, spectra: Spectra, longest: float, shortest: float, refine: bool = False
+    ) -> None:
+        self.population, self.spectra = spectra.population, spectra
+        self.meshes, self.error = MeshControl(spectra, refine), self.population.meshing.error
+        self.longest, self.shortest = longest, shortest
+
+    def follow(self, point: Point, step: float, origin: np.ndarray) -> Iterator[Segment]:
+        """Yield each step from a point on. The curve is closed if it returns to `origin`."""
+        before, leaping, failures, trail = None, False, 0, [point.position]
+        while not is_leaving(point):
+            step = min(step, self.longest)
+            try:
+                segment = self._next_fold(point) if leaping else None
+                if segment is None and failures == 2:
+                    segment = self._straight_on(trail, point, origin)
+                segment = segment or self._step(before, point, step, origin)
+            except _TooLong:
+                step = tol.ARM
+                continue
+            except SolveError:
+                if step < self.shortest:
+                    raise
+                if (shorter := retry_length(step, self.error)) < tol.SHORT_STEP <= step:
+                    before, point = None, polished(point)
+                step, leaping, failures = shorter, not failures, failures + 1
+                continue
+            yield segment
+            if segment.end:
+                return
+            smooth = all(passed.kind != "invasion" for passed in segment.points)
+            before = point if smooth and point.equations is segment.last.equations else None
+            point, step, leaping, failures = segment.last, segment.step, segment.leapt, 0
+            trail = [*trail[-30:], point.position]
+
+    def check(self, point: Point, previous: Point) -> Point:
+        """The point with its spectrum. Raises NoPopulation if cells cannot be in that state."""
+        self.population.check(solution := point.solution)
+        if contested := self.population.is_contested(solution):
+            check_fastest(solution)
+        point = self.spectra.next(point, previous)
+        if stability_change(previous, point) and not (contested or turns(previous, point)):
+            check_fastest(solution)  # it may have crossed to a solution that changes sign
+        return point
+
+    def _step(self, before: Point | None, a: Point, step: float, origin: np.ndarray) -> Segment:
+        b = advance(before, a, step)
+        length = next_length(a, b, step, self.error)
+        if turns(a, b) and (leap := self._next_fold(a)):
+            return leap
+        if finer := self.meshes.sharpened(a, b):
+            passed = [replace(a, kind="turn")] * turns(a, finer)
+            passed += [replace(finer, kind="missed")] * (stability_change(a, finer) == 2)
+            return Segment(passed, step, finer)
+        try:
+            b = self.check(b, a)
+        except NoPopulation:
+            if crossing := self._crossing(a, b, step):
+                return self._through(a, crossing, None, step, origin)
+            raise
+        finer = self.meshes.sharpened(a, b) if stability_change(a, b) == 2 else None
+        if finer and _alike(a, finer):
+            return Segment([], step, finer)
+        if branch_points.is_suspected(a, b) and (crossing := self._crossing(a, b, step)):
+            return self._through(a, crossing, b, step, origin)
+        passed = special_points.passed(a, b, self.spectra.precise)
+        return self._adapted(cut([a, *passed, b], length, origin))
+
+    def _crossing(self, a: Point, b: Point, step: float) -> Crossing | None:
+        if len(a.equations.axes) > 1:
+            return None
+        if step > tol.ARM:
+            raise _TooLong
+        found = branch_points.locate(a, b, max(self.error, 1e-6))
+        if found and not self.error:
+            return branch_points.near(found.point, distance(a, b) / 20, 1e-10)
+        return found
+
+    def _through(
+        self, a: Point, crossing: Crossing, b: Point | None, step: float, origin: np.ndarray
+    ) -> Segment:
+        (first, *second), seeds = branch_points.leave(self.population, self.spectra, a, crossing, b)
+        segment = cut(first, step, origin)
+        if second and not segment.end:
+            rest = cut(second[0], step, origin)
+            segment = rest._replace(points=segment.points + rest.points)
+        return self._adapted(segment._replace(seeds=(*segment.seeds, *seeds)))
+
+    def _next_fold(self, point: Point) -> Segment | None:
+        if (landed := next_fold(self.population, point, self.longest)) is None:
+            return None
+        end: Literal["", "edge"] = "edge" if is_leaving(landed) else ""
+        return Segment([landed], self.longest, landed, end, leapt=True)
+
+    def _straight_on(self, trail: list[np.ndarray], a: Point, origin: np.ndarray) -> Segment | None:
+        """Over a rough stretch, into which shorter steps would only lead.
+
+        Where no eigenvalue is near zero the true curve is smooth, whatever the mesh makes of it.
+        """
+        behind = [p for p in trail if np.linalg.norm(a.position - p) > tol.ARM]
+        if not (behind and is_regular(a)):
+            return None
+        a = headed(a, a.position - behind[-1])
+        for length in np.array([tol.RETRY_ON_MESH, 1, 0.5]) * self.longest:
+            with suppress(SolveError):
+                b = advance(None, a, length)
+                b = headed(b, b.position - a.position)
+                if a.direction @ b.direction > np.cos(1.5 * tol.ANGLE) and not turns(a, b):
+                    b = self.check(b, a)
+                    if is_regular(b) and not stability_change(a, b):
+                        return self._adapted(cut([a, b], length, origin))
+        return None
+
+    def _adapted(self, segment: Segment) -> Segment:
+        """Move the segment's end to a better mesh, unless that would make a bifurcation."""
+        if segment.end or not _alike(segment.last, adapted := self.meshes.adapted(segment.last)):
+            return segment
+        return segment._replace(points=[*segment.points[:-1], adapted], last=adapted)
+
+
+def _alike(a: Point, b: Point) -> bool:
+    return not turns(a, b) and not stability_change(a, b)

@@ -1,0 +1,53 @@
+"""The density of a solution in either scheme, and what is measured on it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._discretisation import Solution
+from .assembly import Assembly
+from .measures import Moments
+from .upwind import Upwind
+
+
+class Density:
+    """Collective throughout. `g` holds its moments as discontinuous quadratics."""
+
+    def __init__(self, solution: Solution) -> None:
+        scheme = solution.system
+        assert isinstance(scheme, Upwind), "identical cells have no density"
+        self.scheme, self.space, self.measures = scheme, scheme.space, scheme.measures
+        self.grid, self.box = scheme.grid, scheme.domain * solution.mean  # the largest contents
+        self._u, self._model = scheme.embed(solution.u), solution.model
+        self.g = scheme.parts(self._u).g
+
+    @cached_property
+    def moments(self) -> Moments:
+        return self.measures.moments(self.g)
+
+    def forms(self) -> Assembly:
+        return self.scheme.load(self._u, self._model)
+
+    def outflows(self) -> np.ndarray:
+        """Cells lost for each division: through each upper face, and if they could, each lower."""
+        forms = self.forms()
+        return forms.outflows.total().reshape(2, -1) / (forms.integrals.total()[0] or 1.0)
+
+    def leak(self) -> float:
+        return float(self.outflows()[0].sum() if self.scheme.has_outflow else 1 - self.moments.mass)
+
+    def negative_shares(self) -> tuple[float, float]:
+        """The largest negative share of number or content in a marginal: raw, and smoothed.
+
+        A ridge narrower than the cells makes the density ring, and a singular peak its marginals
+        too, yet the moments are sound. A negative subpopulation is what outlasts smoothing.
+        """
+        shares = []
+        for marginal in self.measures.by_interval(self.g):
+            for amounts in marginal.mass, marginal.mass * marginal.centres[0]:
+                both = amounts, np.convolve(amounts, np.array([1, 4, 6, 4, 1]) / 16)
+                shares.append([np.maximum(-part, 0).sum() / abs(amounts.sum()) for part in both])
+        raw, smoothed = np.max(shares, axis=0)
+        if not self.scheme.keeps_signs:  # its ripples spread, and spoil the moments too
+            raw = smoothed = max(raw, self.moments.negative[0] / self.moments.mass)
+        return raw, smoothed

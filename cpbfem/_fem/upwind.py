@@ -1,0 +1,157 @@
+"""The upwind scheme: the discrete population balance E u' = F(u), with its exact Jacobian.
+
+u = (the moments of g, ln⟨x_i⟩, ν_i, μ). The equations for ν and μ are algebraic.
+"""
+
+from functools import lru_cache, partial
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from petsc4py import PETSc
+
+from .._discretisation import Discretisation, Solution
+from .._model.cell_model import CellModel
+from .._solvers.system import Jacobian, split
+from .assembly import Assembly
+from .grid import Grid
+from .matrices import Action, product
+from .measures import Measures
+from .operator import UpwindOperator
+from .overlap import birth_matrix
+from .space import Space
+
+# Under the power law the mean cell divides at the rate 1, and a cell this much faster does so at
+# once. Higher rates, far out on a wide domain, change nothing but the condition of the matrices.
+_FASTEST = 1e7
+
+
+class Upwind(Discretisation):
+    """On one mesh and domain, for a model with any parameter values."""
+
+    has_outflow: ClassVar[bool] = True  # or else cells vanish at the boundary without crossing it
+    rate_degree: ClassVar[int] = 2
+
+    def __init__(
+        self, space: Space, model: CellModel, domain: ArrayLike, fineness: float = 1
+    ) -> None:
+        self.space, self.domain, self._fineness = space, np.asarray(domain, dtype=float), fineness
+        self.comm, self.size, self.d = space.comm, space.size, space.d
+        self.dofs = space.total_cells * space.element.size
+        self.differential = np.repeat([1.0, 0.0], [self.d, self.d + 1])
+        self.forms = Assembly(space, model, self.domain, self.rate_degree)
+        self.measures = Measures(space)
+        self._division: tuple[np.ndarray, PETSc.Mat] | None = None
+        # Two, for a derivative by the fraction f.
+        self._birth = lru_cache(2)(partial(birth_matrix, space))
+
+    def resize(self, domain: np.ndarray) -> None:
+        """Let the same mesh cover another domain."""
+        self.domain = self.forms.domain.value = domain
+
+    @property
+    def grid(self) -> Grid:
+        domain = tuple(self.domain.tolist())
+        return Grid(self.space.nodes or (), domain, self._fineness, self.space.coordinates)
+
+    def embed(self, u: np.ndarray) -> np.ndarray:
+        """The unknowns with the density as discontinuous quadratics."""
+        return u
+
+    def project(self, u: np.ndarray) -> np.ndarray:
+        """The scheme's own unknowns that are nearest to such."""
+        return u
+
+    def solution(self, moments: np.ndarray, mean: np.ndarray, model: CellModel) -> Solution:
+        """With this density and these means, and the ν and μ that follow from them."""
+        u = self.project(np.r_[moments, np.log(mean), np.zeros(self.d + 1)])
+        return Solution(self, self.consistent(u, model), model)
+
+    def residual(self, u: np.ndarray, model: CellModel) -> np.ndarray:
+        forms = self.load(u, model)
+        births = product(self._birth(model.daughters()))(forms.division()[0])
+        scalars = self._scalar_equations(split(u, self.space.size)[1], forms.integrals.total())
+        return np.concatenate([forms.local()[0] + births, scalars])
+
+    def consistent(self, u: np.ndarray, model: CellModel) -> np.ndarray:
+        integrals, given = self.load(self.embed(u), model).integrals.total(), self.parts(u)
+        found = self.parts(self._scalar_equations(np.zeros(len(self.differential)), integrals))
+        return np.concatenate([given.g, given.log_mean, found.nu - found.mu, found.mu])
+
+    def _scalar_equations(self, scalars: np.ndarray, integrals: np.ndarray) -> np.ndarray:
+        """Eq. 2.13, with what users' terms add to number and to contents."""
+        (_, _, nu, (mu,)), d = self.parts(scalars), self.d
+        growth, production = integrals[0], self.domain * integrals[1 : d + 1]
+        if len(integrals) > d + 1:
+            # Per cell and per unit of content, so that ∫g relaxes to 1 even if the population
+            # shrinks.
+            amount, added = integrals[d + 1 :].reshape(2, d + 1)
+            per_unit = added / amount
+            growth, production = growth + per_unit[0], production + per_unit[1:]
+        return np.concatenate([nu, production - mu - nu, [growth - mu]])
+
+    def jacobian(self, u: np.ndarray, model: CellModel, moving: bool = True) -> Jacobian:
+        """Unless the box is `moving` with the means, those act only through the model's rates."""
+        forms, d, (g, scalars) = self.forms, self.d, split(u, self.space.size)
+        field = self.field_operator(u, model)
+        self._load_slopes(u, model, moving)
+
+        columns = np.vstack([forms.local_slopes(), -g])
+        if self.comm.allreduce(forms.gamma_slopes.x.array.any()):
+            columns[:d] += list(map(product(field.birth), forms.division_slopes()))
+
+        integrals = forms.integrals.total()
+        corner = _derivative(partial(self._scalar_equations, integrals=integrals), scalars)
+        by_integrals = _derivative(partial(self._scalar_equations, scalars), integrals)
+        corner[:, :d] += by_integrals @ forms.integral_slopes.total().reshape(-1, d)
+        rows = by_integrals @ forms.integral_rows()
+        if not moving:
+            nu = self.parts(np.arange(len(scalars))).nu
+            columns[nu] = 0
+            corner[nu, :d] -= np.diag(self.domain * integrals[1 : d + 1])
+        return Jacobian(self.comm, field, columns, rows, corner, self.differential)
+
+    def field_operator(self, u: np.ndarray, model: CellModel) -> UpwindOperator:
+        """The Jacobian at fixed means."""
+        forms = self.load(u, model)
+        gamma = forms.inputs.gamma.x.array
+        # The power law is the same function of ξ whatever the means and the network do.
+        same = self._division and np.allclose(gamma, self._division[0], rtol=1e-13, atol=0)
+        if self._division is None or self.comm.allreduce(not same):
+            self._division = gamma.copy(), forms.division_matrix().matrix(self.comm)
+        local = forms.local_matrix()
+        # Upwinding leaves about half of the blocks between neighbours exactly zero.
+        local = local.select(np.einsum("bij,bij->b", local.data, local.data) != 0)
+        birth = self._birth(model.daughters())
+        return UpwindOperator(self.comm, local, self._division[1], birth, forms.diffusive)
+
+    def load(self, u: np.ndarray, model: CellModel) -> Assembly:
+        """The forms, with their coefficients set from embedded unknowns."""
+        forms, inputs, (g, log_mean, nu, (mu,)) = self.forms, self.forms.inputs, self.parts(u)
+        forms.set_density(g)
+        inputs.log_mean.value, inputs.nu.value, forms.mu.value = log_mean, nu, mu
+        for name, constant in forms.parameters.items():
+            constant.value = model.parameters[name]
+        mean, box = self._box(u)
+        inputs.a.x.array[:] = (model.rates(box * forms.rate_points, mean) / box).T.ravel()
+        fastest = _FASTEST if model.definition.is_power_law else np.inf
+        gamma = model.division_rate(box * forms.division_points, mean)
+        inputs.gamma.x.array[:] = np.minimum(gamma, fastest)
+        return forms
+
+    def _box(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        mean = np.exp(self.parts(u).log_mean)
+        return mean, (self.domain * mean)[:, None]
+
+    def _load_slopes(self, u: np.ndarray, model: CellModel, moving: bool) -> None:
+        forms, (mean, box) = self.forms, self._box(u)
+        slopes = model.rate_slopes(box * forms.rate_points, mean, moving) / box
+        slopes[np.diag_indices(self.d)] -= moving * forms.inputs.a.x.array.reshape(-1, self.d).T
+        forms.a_slopes.x.array[:] = np.moveaxis(slopes, -1, 0).ravel()
+        slopes = model.division_slopes(box * forms.division_points, mean, moving)
+        forms.gamma_slopes.x.array[:] = slopes.T.ravel()
+
+
+def _derivative(function: Action, x: np.ndarray) -> np.ndarray:
+    """The Jacobian of a small analytic function, exact to round-off by the complex step."""
+    return np.array([function(x + 1e-100j * e).imag * 1e100 for e in np.eye(len(x))]).T

@@ -1,0 +1,106 @@
+"""Every steady state of the homogeneous population that many starts find."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from .._model.cell_model import CellModel
+from .identical import LOG_RANGE, rates, slopes
+
+_STARTS = {1: 60, 2: 150, 3: 300}
+_NONE = -2 * LOG_RANGE  # the logarithm of a content that has died out
+
+Family = Callable[[np.ndarray], CellModel]  # from the index of a parameter's value, for each column
+
+
+class Roots(NamedTuple):
+    """Steady states of identical cells: the stable first, then the largest."""
+
+    means: np.ndarray  # (n, d)
+    stable: np.ndarray
+
+
+def steady_means(model: CellModel) -> np.ndarray:
+    return _search(lambda _: model, 1)[0].means
+
+
+def along(model: CellModel, name: str, values: np.ndarray, dilution: float = 1) -> list[Roots]:
+    """The roots at each value of a parameter, with the division rate times `dilution`."""
+    return _search(lambda index: model.varying(name, values[index]), len(values), dilution)
+
+
+def extinctions(
+    model: CellModel, name: str = "", values: np.ndarray | None = None
+) -> dict[tuple[str, ...], np.ndarray]:
+    """For each set of species that can be lost together, at which values that state is stable."""
+    count = 1 if values is None else len(values)
+    family: Family = lambda index: model if values is None else model.varying(name, values[index])  # noqa: E731
+    d, found = len(model.species), {}
+    for lost in (list(c) for size in range(1, d + 1) for c in combinations(range(d), size)):
+        x = np.exp(_wide(d, count))
+        x[lost] = 0
+        if not np.nan_to_num(family(_indices(d, count)).rates(x, x)[lost]).any():
+            stable = np.array([roots.stable.any() for roots in _search(family, count, lost=lost)])
+            found[tuple(model.species[i] for i in lost)] = stable
+    return {lost: stable for lost, stable in found.items() if stable.any()}
+
+
+def _indices(d: int, count: int) -> np.ndarray:
+    """The index of the parameter's value for each start. With many values, each needs fewer."""
+    return np.repeat(np.arange(count), _STARTS[d] // (1 if count == 1 else 5))
+
+
+def _wide(d: int, count: int) -> np.ndarray:
+    return LOG_RANGE * np.random.default_rng(0).uniform(-1, 1, (d, len(_indices(d, count)))) ** 3
+
+
+def _search(
+    family: Family, count: int, dilution: float = 1, lost: list[int] | None = None
+) -> list[Roots]:
+    """Seek roots over all orders of magnitude, and then around those that were found."""
+    d, lost = len(family(np.zeros(1, int)).species), lost or []
+    logs, index = _newton(family, _wide(d, count).T, _indices(d, count), dilution, lost)
+    if len(logs):
+        box = logs.min(axis=0) - 4, logs.max(axis=0) + 4
+        around = np.random.default_rng(1).uniform(*box, (len(_indices(d, count)), d))
+        starts = np.vstack([logs, around]), np.r_[index, _indices(d, count)]
+        logs, index = _newton(family, *starts, dilution, lost)
+    with np.errstate(all="ignore"):
+        jacobians = slopes(family(index), logs.T, dilution)
+        # In contents rather than logarithms, for the species that are not at rest but dying out.
+        jacobians[:, lost, lost] += rates(family(index), logs.T, dilution).T[:, lost]
+    stable = np.linalg.eigvals(np.nan_to_num(jacobians)).real.max(axis=1) < 0
+    found = []
+    for mine in (np.flatnonzero(index == i) for i in range(count)):
+        repeats = np.abs(logs[mine, None] - logs[mine]).max(axis=2, initial=0) < 1e-5
+        mine = mine[~np.tril(repeats, -1).any(axis=1)]
+        mine = mine[np.lexsort((-logs[mine, 0], ~stable[mine]))]
+        found.append(Roots(np.exp(logs[mine]), stable[mine]))
+    return found
+
+
+@np.errstate(all="ignore")
+def _newton(
+    family: Family, logs: np.ndarray, index: np.ndarray, dilution: float, lost: list[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Newton's method from all the starts (n, d) at once. Returns roots and their indices."""
+    found = [(logs[:0], index[:0])]
+    logs = logs.copy()
+    logs[:, lost] = _NONE
+    for _ in range(40):
+        model = family(index)
+        speeds, jacobians = rates(model, logs.T, dilution).T, slopes(model, logs.T, dilution)
+        speeds[:, lost], jacobians[:, lost] = 0, np.eye(logs.shape[1])[lost]
+        regular = np.isfinite(speeds.sum(axis=1)) & (np.abs(np.linalg.det(jacobians)) > 1e-200)
+        regular &= np.isfinite(jacobians).all(axis=(1, 2))
+        steps = np.linalg.solve(jacobians[regular], speeds[regular, :, None])[..., 0]
+        logs, index = logs[regular] - steps.clip(-1.5, 1.5), index[regular]
+        done = np.abs(steps).max(axis=1) < 1e-8
+        found.append((logs[done], index[done]))
+        going = ~done & (np.abs(np.delete(logs, lost, 1)).max(axis=1, initial=0) < 1.5 * LOG_RANGE)
+        logs, index = logs[going], index[going]
+        if len(logs) == 0:
+            break
+    return np.vstack([roots for roots, _ in found]), np.concatenate([i for _, i in found])

@@ -1,0 +1,148 @@
+"""Meshes and domains that follow a density."""
+
+import numpy as np
+from mpi4py import MPI
+
+from .._discretisation import Solution
+from .._errors import FaultyRates
+from .._fem.density import Density
+from .._fem.grid import Grid
+from .._kinetics import bounds
+from .._measures.coordinates import CONTENTS
+from .._measures.histogram import Histogram
+from .._model.cell_model import CellModel
+from .._settings import Settings
+from . import grids, ridges, tolerances as tol
+from .memory import shortage
+from .meshes import Meshes, unknowns
+from .meshing import Guess, Meshing
+from .rivals import Rival, Rivals
+
+
+class FittedMeshing(Meshing):
+    """Unless it is fixed, the grid follows the density, whether or not the domain does."""
+
+    def __init__(self, comm: MPI.Intracomm, settings: Settings, d: int, for_curves: bool) -> None:
+        self.comm, self.settings, self.d = comm, settings, d
+        self.meshes, self._rivals = Meshes(comm, settings), Rivals(comm)
+        self.untruncated, self.margin = settings.domain is None, tol.MARGIN
+        self.error = min(tol.DEFAULT_TOLERANCE, settings.tol or 1)
+        # Curves are followed on the mesh that checks the usual one, to which special points move.
+        chosen = settings.resolution or settings.tol or settings.has_fixed_mesh
+        self.first_fineness = 1 / tol.RATIO if for_curves and d > 1 and not chosen else 1
+
+    def fixed_grid(self, fineness: float = 1) -> Grid:
+        assert self.settings.domain is not None
+        if self.settings.mesh:
+            return Grid((), self.settings.domain)
+        grid = grids.uniform(self.settings.domain, self.settings.resolution or tol.FIXED_INTERVALS)
+        return grid if fineness == 1 else grid.rescaled(fineness)
+
+    def first_grid(self, model: CellModel, mean: np.ndarray) -> Grid:
+        """The grid for a steady state of which only the means are guessed."""
+        if self.settings.has_fixed_mesh:
+            return self.fixed_grid()
+        domain = self.settings.domain or np.clip(4 * bounds.reach(model, mean) / mean, 10, 1e3)
+        return grids.provisional(list(domain), self.settings.resolution, self.first_fineness)
+
+    def may_follow_ridges(self, model: CellModel) -> bool:
+        """Whether ratios may be axes: not with a fixed λ, nor if division changes the ratios."""
+        enough = (self.settings.resolution or np.inf) >= tol.FEWEST_FOR_RATIOS[self.d]
+        return enough and self.untruncated and not isinstance(model.parameters.get("f"), tuple)
+
+    def fineness(self, solution: Solution) -> float:
+        return Density(solution).grid.fineness
+
+    def rival(self, solution: Solution) -> Rival | None:
+        return self._rivals.of(solution) if self.untruncated else None
+
+    def is_unmixed(self, solution: Solution) -> bool:
+        rival = self.rival(solution) if solution.model.is_linear else None
+        return rival is not None and rival.persists
+
+    def refitted(
+        self, solution: Solution, sketch: bool = False, rival: Rival | None = None
+    ) -> Guess:
+        if not self.is_unmixed(solution):  # or their share would be the mesh's to decide
+            rival = rival or self.rival(solution)
+        grid = self._better_grid(solution, sketch, rival)
+        return None if grid is None else self.meshes.move(solution, grid)
+
+    def _better_grid(
+        self, solution: Solution, sketch: bool = False, rival: Rival | None = None
+    ) -> Grid | None:
+        if self.settings.has_fixed_mesh:
+            return None
+        density, coordinates = Density(solution), CONTENTS
+        scheme, grid = density.scheme, density.grid
+        if self.may_follow_ridges(solution.model) and not (rival or scheme.forms.has_gradients):
+            coordinates = ridges.coordinates_for(solution)
+        lengths, cramped = coordinates.from_contents(grid.domain), False
+        importance = scheme.measures.importance(density.g, scheme.domain, coordinates)
+        marginals = list(map(Histogram.stretched, importance, lengths))
+        if rival:
+            marginals = list(map(grids.blend, marginals, rival.marginals, solution.mean))
+        if coordinates != grid.coordinates:
+            tails = [grids.tail(h, tol.RINGING if sketch else tol.TAIL) for h in marginals]
+            lengths, cramped = np.minimum(self.margin * np.array(tails), tol.WIDEST_DOMAIN), True
+        elif self.untruncated:
+            lengths, cramped = self._room(density, marginals, rival is not None)
+        intervals = self.settings.resolution
+        if sketch and intervals and unknowns(intervals**self.d, self.d) > tol.SKETCH:
+            intervals = None
+        wanted = grids.fitted(marginals, list(lengths), intervals, grid.fineness, coordinates)
+        if intervals and wanted.boxes != grid.boxes:
+            return wanted
+        return wanted if cramped or not grids.suits(grid, wanted) else None
+
+    def _room(
+        self, density: Density, marginals: list[Histogram], contested: bool
+    ) -> tuple[np.ndarray, bool]:
+        """The lengths that the grid's axes should have, and whether its own are too short."""
+        lengths = density.grid.lengths
+        leaks = density.outflows()[0] * (1 + lengths)
+        tails = np.array([grids.tail(marginal) for marginal in marginals])
+        needed = self.margin * tails * np.where(leaks > 100 * tol.LEAK, tol.WIDENING, 1)
+        cramped = (leaks > tol.LEAK) & (lengths < tol.WIDEST_DOMAIN)
+        cramped |= contested & (tol.RIVAL_MARGIN * tails > lengths)
+        wanted = np.where(leaks > tol.LEAK, np.maximum(needed, 2 * lengths), needed)
+        return np.minimum(wanted, tol.WIDEST_DOMAIN), bool(cramped.any())
+
+    def rescaled(self, solution: Solution, factor: float) -> Guess:
+        if self.settings.mesh:
+            return None
+        grid, daughters = Density(solution).grid.rescaled(factor), len(solution.model.daughters())
+        count = unknowns(grid.boxes, self.d)
+        most = tol.MOST_UNKNOWNS * self.comm.size * (8 if self.settings.tol else 1)
+        if factor > 1 and (count > most or shortage(self.comm, count, self.d, daughters)):
+            return None
+        return self.meshes.move(solution, grid)
+
+    def widened(self, solution: Solution) -> Guess:
+        if not self.untruncated:
+            return None
+        grid, mean, model = Density(solution).grid, solution.mean, solution.model
+        reach = tol.WIDENING * bounds.reach(model, mean) / mean
+        if ratios := list(grid.coordinates.ratios):
+            lowest = bounds.floor(model, mean) / mean
+            reach[ratios] /= tol.WIDENING * lowest[grid.coordinates.pivot]
+        lengths = np.maximum(tol.WIDENING * grid.lengths, np.minimum(reach, tol.FURTHEST_REACH))
+        return self.meshes.move(solution, grids.extended(grid, lengths))
+
+    def with_room(self, before: Solution, after: Solution) -> Guess:
+        if not self.untruncated:
+            return None
+        grid, leaks = Density(before).grid, Density(after).outflows()[0]
+        if (leaks * grid.lengths > 0.01)[grid.lengths >= tol.WIDEST_DOMAIN].any():
+            raise FaultyRates("the density spreads without bound: a few cells hold nearly all")
+        factors = np.where(leaks > tol.LEAK_IN_TIME, tol.WIDENING_IN_TIME, 1)
+        wider = grids.extended(grid, factors * grid.lengths)
+        return self.meshes.move(before, wider) if factors.max() > 1 else None
+
+    def followed(self, solution: Solution) -> Guess:
+        """This also resets the means of Eq. 2.13, which drift from the density's as it decays."""
+        grid, density = self._better_grid(solution), Density(solution)
+        if grid is None and self.untruncated:
+            drift = np.abs(density.moments.first * solution.system.domain - 1).max()
+            grid = density.grid if drift > tol.DRIFT else None
+        return None if grid is None else self.meshes.move(solution, grid, self.untruncated)

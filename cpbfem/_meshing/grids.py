@@ -1,0 +1,107 @@
+"""Choosing the domain λ and the grid lines.
+
+Lengths here are contents over their mean, y = λ ξ, or ratios of those.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._fem.grid import Grid
+from .._measures.coordinates import CONTENTS, Coordinates
+from .._measures.histogram import Histogram
+from . import tolerances as tol
+
+
+def provisional(domain: Sequence[float], most: int | None, fineness: float = 1) -> Grid:
+    """A grid for a density that is not yet known: uniform near zero and geometric above."""
+    lines, d = [], len(domain)
+    for end in domain:
+        length = np.arcsinh(end / tol.KNEE[d])
+        count = max(6, round(fineness * length / (tol.PROVISIONAL * tol.SPACING[d])))
+        steps = np.linspace(0, length, 1 + min(count, most or count))
+        lines.append(np.r_[tol.KNEE[d] * np.sinh(steps[:-1]), end])
+    return Grid.of(lines, fineness)
+
+
+def uniform(domain: Sequence[float], intervals: int) -> Grid:
+    return Grid.of([np.linspace(0, end, intervals + 1) for end in domain])
+
+
+def extended(grid: Grid, lengths: np.ndarray) -> Grid:
+    """The grid with coarse intervals out to a wider domain, and its first one split in two."""
+    lines = []
+    widest = _widest_spacings(len(lengths), grid.coordinates)
+    for line, end, spacing in zip(grid.lines, lengths, widest, strict=True):
+        count = int(np.ceil(np.log(end / line[-1]) / spacing))
+        lines.append(np.r_[0, line[1] / 4, line[1:-1], np.geomspace(line[-1], end, count + 1)])
+    return Grid.of(lines, grid.fineness, grid.coordinates)
+
+
+def tail(marginal: Histogram, share: float = tol.TAIL) -> float:
+    """The content beyond which lies less than a share of a marginal."""
+    above = np.cumsum(np.abs(marginal.mass[::-1]))[::-1]
+    return float(marginal.edges[0][np.count_nonzero(above > share)])
+
+
+def blend(marginal: Histogram, rival: Histogram, mean: float) -> Histogram:
+    """A marginal in y, mixed with a share of a rival's, which is given in contents."""
+    parts = (marginal.edges[0], marginal.mass), (rival.edges[0] / mean, tol.RIVAL * rival.mass)
+    edges = np.union1d(*(line for line, _ in parts))
+    below = sum(np.interp(edges, line, np.r_[0, np.cumsum(mass)]) for line, mass in parts)
+    return Histogram((edges,), np.diff(below) / (1 + tol.RIVAL))
+
+
+def fitted(
+    marginals: Sequence[Histogram],
+    lengths: Sequence[float],
+    intervals: int | None,
+    fineness: float,
+    coordinates: Coordinates = CONTENTS,
+) -> Grid:
+    """A grid that is fine where the marginals, in y, are large or narrow."""
+    d, lines = len(lengths), []
+    widest = _widest_spacings(d, coordinates)
+    for axis, (marginal, end) in enumerate(zip(marginals, lengths, strict=True)):
+        low = tol.LOW_RATIOS if axis in coordinates.ratios else tol.LOW
+        y, counted = _count_intervals(marginal, end, d, widest[axis], low)
+        count = max(4, round(fineness * (intervals or min(counted[-1], tol.MOST_INTERVALS[d]))))
+        lines.append(np.r_[np.interp(np.arange(count) / count, counted / counted[-1], y), end])
+    return Grid.of(lines, fineness, coordinates)
+
+
+def suits(grid: Grid, wanted: Grid) -> bool:
+    """Whether a grid is nowhere much coarser than the one wanted, and not wasteful."""
+    for have, want in zip(grid.lines, wanted.lines, strict=True):
+        counted = np.interp(have, want, np.arange(len(want)))
+        if np.diff(counted).max() > tol.COARSEST:
+            return False
+    return grid.boxes < tol.MOST_WASTE ** len(grid.domain) * wanted.boxes
+
+
+def _widest_spacings(d: int, coordinates: Coordinates) -> np.ndarray:
+    widest = np.full(d, tol.WIDEST_SPACING[d])
+    if coordinates.ratios:
+        widest[coordinates.pivot] = tol.WIDEST_ON_PIVOT
+    return widest
+
+
+def _count_intervals(
+    marginal: Histogram, end: float, d: int, widest: float, share: float
+) -> tuple[np.ndarray, ...]:
+    """Points y from 0 to `end`, and how many intervals should lie below each."""
+    edges, below = marginal.edges[0], np.r_[0, np.cumsum(np.abs(marginal.mass))]
+    low = np.interp(share, below / below[-1], edges)
+    knee, spacing = low / 2, tol.SPACING[d]
+    t = np.linspace(0, np.arcsinh(end / knee), 2000)
+    y, dt = knee * np.sinh(t), t[1]
+    density = np.diff(np.interp(y, edges, below / below[-1])) / dt
+    # Peaks higher than a lognormal's with σ = 0.4 get intervals that hold equal numbers of cells.
+    height = np.minimum(density / min(density.max(), 1), tol.HIGHEST)
+    wanted = np.maximum(np.minimum(height / tol.PLATEAU[d], 1) ** tol.POWER[d], height) / spacing
+    sizes = 1 / np.maximum(wanted, 1 / widest)
+    # Sizes may change only gradually, which also leaves the density room to move.
+    slope = tol.GRADING * dt * np.arange(len(sizes)) * spacing / tol.SPACING[2]
+    sizes = np.minimum.accumulate(sizes - slope) + slope
+    sizes = np.minimum.accumulate((sizes + slope)[::-1])[::-1] - slope
+    return y, np.r_[0, np.cumsum(dt / sizes)]

@@ -1,0 +1,109 @@
+"""Systems on grids, and moving densities between them."""
+
+import gc
+from collections.abc import Sequence
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from .._discretisation import Solution
+from .._errors import SolveError
+from .._fem.conversion import convert
+from .._fem.density import Density
+from .._fem.element import element
+from .._fem.grid import Grid
+from .._fem.mesh import grid_mesh
+from .._fem.mesh_files import read_space
+from .._fem.overlap import carry, transfer
+from .._fem.published import Published
+from .._fem.space import Space
+from .._fem.upwind import Upwind
+from .._measures.field import Field
+from .._model.cell_model import CellModel
+from .._settings import Settings
+from .._solvers.system import split
+from .memory import shortage
+
+SCHEMES: dict[str, type[Upwind]] = {"upwind": Upwind, "published": Published}
+_LITTER = 8, 100_000  # meshes, or their unknowns, that may await the garbage collector
+_BUILT: list[int] = []  # the unknowns of each system since it last ran, whatever its study
+
+
+def unknowns(boxes: int, d: int) -> int:
+    return boxes * element(d).size * (2 if d == 2 else 1)
+
+
+class Meshes:
+    """Collective throughout."""
+
+    def __init__(self, comm: MPI.Intracomm, settings: Settings) -> None:
+        self.comm, self.settings = comm, settings
+        self._recent: dict[Grid, Upwind] = {}
+
+    def system(self, grid: Grid, model: CellModel) -> Upwind:
+        """The scheme on a grid, or for a grid without nodes on the mesh file."""
+        system = self._recent.pop(grid, None) or self._build(grid, model)
+        # A branch goes back and forth between its mesh and the one that checks it.
+        self._recent = dict(list(self._recent.items())[-1:]) | {grid: system}
+        return system
+
+    def _build(self, grid: Grid, model: CellModel) -> Upwind:
+        d = len(grid.domain)
+        self._release()
+        if not grid.nodes:
+            space = read_space(self.comm, str(self.settings.mesh), d)
+        elif why := shortage(self.comm, unknowns(grid.boxes, d), d, len(model.daughters())):
+            raise SolveError(why)
+        else:
+            while grid.boxes < 2 * self.comm.size:  # every rank needs cells
+                grid = grid.rescaled(1.5)
+            mesh = grid_mesh(self.comm, grid.nodes, grid.coordinates)
+            space = Space(mesh, self.comm, grid.nodes, grid.coordinates)
+        system = SCHEMES[self.settings.scheme](space, model, grid.domain, grid.fineness)
+        _BUILT.append(system.dofs)
+        return system
+
+    def _release(self) -> None:
+        """Free old meshes, which sit in reference cycles and hold MPI's scarce communicators."""
+        if self.comm.allreduce(len(_BUILT) >= _LITTER[0] or sum(_BUILT) > _LITTER[1]):
+            _BUILT.clear()
+            gc.collect()
+            PETSc.garbage_cleanup(self.comm)
+
+    def move(self, solution: Solution, grid: Grid, recentre: bool = False) -> Solution:
+        """The same population on another grid.
+
+        With `recentre` the means become those of the density, and its mass 1, as they are where
+        nothing leaks.
+        """
+        old, mean, mass = Density(solution), solution.mean, 1.0
+        if recentre:
+            mean, mass = old.box * old.moments.first / old.moments.mass, old.moments.mass
+        moved = self.place(old.space.field(old.g / mass), old.box, mean, grid, solution.model)
+        return moved.changed(nu=solution.parts.nu, mu=solution.parts.mu)  # steady means stay so
+
+    def place(
+        self, field: Field, box: np.ndarray, mean: np.ndarray, grid: Grid, model: CellModel
+    ) -> Solution:
+        """A stored density, whose unit box reached to the contents `box`, on a grid."""
+        system = self.system(grid, model)
+        move = transfer if field.coordinates == grid.coordinates else convert
+        moments = move(field, box / (system.domain * mean), system.space)
+        return system.solution(moments, mean, model)
+
+
+def carry_modes(modes: Sequence[np.ndarray], old: Solution, new: Solution) -> list[np.ndarray]:
+    """Collective. Small changes of a solution, such as eigenvectors, onto another one's mesh.
+
+    None follow into other coordinates.
+    """
+    if not old.system.has_density:
+        return list(modes)
+    a, b = Density(old).scheme, Density(new).scheme
+    if a.space.coordinates != b.space.coordinates:
+        return []
+    fields, scalars = zip(*(split(a.embed(mode), a.space.size) for mode in modes), strict=True)
+    moments = np.stack([a.space.by_cell(field) for field in fields], axis=-1)
+    carried = carry(a.space.frames, a.domain / b.domain, moments, b.space)
+    return [b.project(np.append(*pair)) for pair in zip(carried, scalars, strict=True)]

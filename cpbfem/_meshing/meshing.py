@@ -1,0 +1,48 @@
+"""What solvers may ask of a population's mesh."""
+
+from .._discretisation import Solution
+from .rivals import Rival
+
+type Guess = Solution | None  # on a new mesh, or None if nothing is to change
+
+
+class Meshing:
+    """Collective throughout. As it stands, this class serves a population that has no mesh."""
+
+    error = 0.0  # to be expected in the means of a state that has not been refined
+    first_fineness = 1.0  # of the meshes of first guesses
+    margin = 1.0  # of an automatic domain, beyond the density's tail
+
+    def fineness(self, solution: Solution) -> float:
+        """The number of intervals, relative to the usual."""
+        return 1
+
+    def rival(self, solution: Solution) -> Rival | None:
+        """A kind of cell outside a steady state's own range that nearly keeps up, if any."""
+
+    def is_unmixed(self, solution: Solution) -> bool:
+        """Whether cells that are not in the population would stay beside it if they were."""
+        return False
+
+    def refitted(
+        self, solution: Solution, sketch: bool = False, rival: Rival | None = None
+    ) -> Guess:
+        """A steady state on a mesh and domain that suit it better, and its own or a given rival.
+
+        A `sketch` ignores a high resolution.
+        """
+
+    def rescaled(self, solution: Solution, factor: float) -> Guess:
+        """The solution on a mesh with `factor` times as many intervals."""
+
+    def with_fineness(self, solution: Solution, fineness: float) -> Guess:
+        return self.rescaled(solution, fineness / self.fineness(solution))
+
+    def widened(self, solution: Solution) -> Guess:
+        """The solution on a domain that holds every content that the network can reach."""
+
+    def with_room(self, before: Solution, after: Solution) -> Guess:
+        """The start of a time step on a wider domain, if too many cells leak at its end."""
+
+    def followed(self, solution: Solution) -> Guess:
+        """The end of a time step on a mesh that suits it better."""

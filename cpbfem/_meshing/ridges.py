@@ -1,0 +1,53 @@
+"""Choosing the coordinates in which a tensor grid wastes the fewest cells on a density."""
+
+from itertools import combinations
+
+import numpy as np
+
+from .._discretisation import Solution
+from .._fem.density import Density
+from .._measures.coordinates import CONTENTS, Coordinates
+from . import tolerances as tol
+
+
+def coordinates_for(solution: Solution) -> Coordinates:
+    """The best coordinates, by the moments, which are right even if the grid misses the ridge."""
+    density = Density(solution)
+    current, measured = density.space.coordinates, density.moments
+    covariance = measured.covariance / np.outer(measured.first, measured.first)
+    found = best(covariance, current)
+    return current if found != current == CONTENTS and _keeps_diagonal(solution) else found
+
+
+def _keeps_diagonal(solution: Solution) -> bool:
+    """Whether no cell crosses the ray through the means, as in a symmetric network.
+
+    That ray is a line of the triangles in contents. Any other mesh would let cells across it.
+    """
+    if len(mean := solution.mean) != 2:
+        return False
+    rates = solution.model.rates(np.outer(mean, [0.3, 0.7, 1.5]), mean) / mean[:, None]
+    return bool(np.ptp(rates, axis=0).max() < tol.SYMMETRIC * np.abs(rates).max())
+
+
+def best(covariance: np.ndarray, current: Coordinates = CONTENTS) -> Coordinates:
+    """The coordinates for a covariance of contents over their means. Ratios keep their pivot."""
+
+    def volume(coordinates: Coordinates) -> float:
+        """The volume of the box that holds the cells."""
+        return np.maximum(coordinates.spreads(covariance), tol.THINNEST).prod()
+
+    if not np.isfinite(covariance).all():
+        return current
+    axes = range(len(covariance))
+    candidates = [
+        Coordinates(pivot, ratios)
+        for pivot in ([current.pivot] if current.ratios else axes)
+        for count in axes[1:]
+        for ratios in combinations([axis for axis in axes if axis != pivot], count)
+    ]
+    if volume(CONTENTS) < volume(current):
+        return CONTENTS
+    # Ties, as in a symmetric network, must not be left to round-off.
+    found = min(candidates, key=lambda c: round(np.log(volume(c)), 3), default=current)
+    return found if tol.RATIOS_GAIN * volume(found) < volume(current) else current

@@ -1,0 +1,52 @@
+"""The numbers that steer meshes and domains, each with its reason. Tables are by species."""
+
+# Errors
+DEFAULT_TOLERANCE = 2e-3  # on the means, a few times below what experiments can tell
+RATIO = 1.5  # of intervals between meshes that are compared: the error falls at least 3.4-fold
+MOST_UNKNOWNS = 300_000  # for each rank, when refining unasked; eight times as many for --tol
+
+# The spacing of a grid, in the logarithm of the content
+SPACING = {1: 0.04, 2: 0.18, 3: 0.25}  # where cells are plenty; it about meets the tolerance
+WIDEST_SPACING = {1: 0.15, 2: 0.55, 3: 0.9}  # in the tails
+MOST_INTERVALS = {1: 800, 2: 110, 3: 20}  # which bounds the cost of a first mesh
+GRADING = 0.25  # how fast the spacing may change, which also leaves the density room to move
+# Where division moves cells along the pivot's axis alone, a wider interval would keep both
+# daughters of its mothers, and seem to grow by itself.
+WIDEST_ON_PIVOT = 0.45
+# The spacing stays fine down to this share of the peak density, since the growth of a small
+# subpopulation may decide the whole. Below that it goes as the density to minus this power.
+PLATEAU = {1: 1e-2, 2: 1e-2, 3: 1}
+POWER = {1: 1 / 6, 2: 1 / 6, 3: 1 / 4}
+# The share of the cells below which the spacing turns from geometric to uniform. The few with a low
+# ratio may be far out on the pivot's axis, where one interval of it spans all their contents.
+LOW, LOW_RATIOS = 2e-3, 1e-7
+HIGHEST = 25  # a singular density would draw in any number of intervals
+RIVAL = 0.02  # the weight of a rival kind of cell, enough to get the fine spacing
+
+# Before the density is known
+PROVISIONAL = 1.3  # times the usual spacing
+KNEE = {1: 0.01, 2: 0.04, 3: 0.25}  # the content over the mean below which the grid is uniform
+FIXED_INTERVALS = 45  # of a grid that may not follow the density: the paper's 8,281 unknowns
+SKETCH = 18_000  # unknowns above which a chosen resolution waits for the last solve
+
+# When to change a grid. A new one costs several solves, so a poor fit is borne for a while.
+COARSEST = 1.7  # wanted intervals that one interval may span
+MOST_WASTE = 1.5  # intervals along each axis, over those wanted
+DRIFT = 1e-4  # between the means of Eq. 2.13 and the density's own, in time
+
+# The automatic domain
+TAIL = 1e-8  # the share of the cells and their contents that it may cut off
+MARGIN = 2.5  # beyond that tail, so that it need not move at every step
+RIVAL_MARGIN = 1.3  # the least, beyond a rival's tail, since no leak tells of that
+WIDENING, WIDENING_IN_TIME = 3, 5  # of a domain that leaks, or that is put to the test
+FURTHEST_REACH = 1e4  # of such a test, for rates that sustain any content
+LEAK = 1e-7  # of a steady state, for each division
+LEAK_IN_TIME = 1e-5  # a time step that leaks more is taken again on a wider domain
+WIDEST_DOMAIN = 1e7  # beyond which a heavy tail is estimated instead
+RINGING = 1e-3  # of a first solution: tails below it are ripples, which reach to any ratio
+
+# Coordinates
+FEWEST_FOR_RATIOS = {1: 0, 2: 24, 3: 14}  # fewer intervals on a ratio would all go to its tails
+RATIOS_GAIN = 1.6  # in volume, for which a change is worth its cost and is not soon undone
+SYMMETRIC = 1e-4  # the relative difference of rates that the means' errors can explain
+THINNEST = 0.01  # a relative spread below which a ridge is a line to any grid

@@ -1,0 +1,12 @@
+"""The kind of population that a task asks for."""
+
+from .._task import Task
+from .heterogeneous import Heterogeneous
+from .homogeneous import Homogeneous
+from .population import Population
+
+
+def population_for(task: Task, for_curves: bool = False) -> Population:
+    if task.settings.method == "homogeneous":
+        return Homogeneous(task.comm, len(task.model.species))
+    return Heterogeneous(task.comm, task.settings, task.model, for_curves)

@@ -1,0 +1,60 @@
+"""A solution in finite elements as a State."""
+
+import numpy as np
+
+from .._discretisation import Solution
+from .._fem.density import Density
+from .._measures.coordinates import Coordinates
+from .._measures.distribution import Distribution
+from .._measures.histogram import Histogram
+from .._records.state import Run, State
+from . import tails
+from .population import Detail
+from .validity import TIED
+
+_BINS = {"coarse": (128, 48, 16), "full": (4096, 160, 48)}  # per axis, by number of species
+
+
+def describe(solution: Solution, run: Run, detail: Detail, whole: bool) -> State:
+    """A `whole` state is steady and untruncated, so that what leaks belongs to it."""
+    system, species, density = solution.system, solution.model.species, Density(solution)
+    found = (tails.completed if whole else tails.truncated)(solution)
+    domain = system.domain * (solution.mean / found.mean)  # for a restart to find its box
+    restarts = detail in ("restart", "full") and np.isfinite(found.mean).all()
+    return State(
+        parameters=dict(solution.model.parameters),
+        mean=dict(zip(species, found.mean.tolist(), strict=True)),
+        cv=dict(zip(species, found.cv.tolist(), strict=True)),
+        growth_rate=solution.parts.mu.item(),
+        mass=float(density.moments.mass),
+        leak=density.leak(),
+        negative_mass=float(density.moments.negative[0]),
+        dofs=system.dofs,
+        domain=tuple(np.where(domain > 0, domain, system.domain).tolist()),
+        error=found.error or None,
+        cv_error=found.cv_error or None,
+        run=run,
+        distribution=_distribution(density, found, detail) if detail in _BINS else None,
+        field=density.space.field(density.g) if restarts else None,
+    )
+
+
+def _distribution(density: Density, found: tails.Estimate, detail: Detail) -> Distribution:
+    measures, coordinates, d = density.measures, density.space.coordinates, density.space.d
+    marginals = tuple(map(Histogram.stretched, measures.marginals(density.g), density.box))
+    if d == 2 and not coordinates.ratios and _is_on_ray(found.covariance, found.mean):
+        # No bins of the contents are as thin as a line.
+        ratios = found.mean[1] / found.mean[0] * np.array([0.999, 1.001])
+        line = Histogram((*marginals[0].edges, ratios), marginals[0].mass[:, None])
+        return Distribution(marginals, line, found.covariance, Coordinates(0, (1,)))
+    joint = measures.joint(density.g, _BINS[detail][d - 1])
+    joint = joint.stretched(coordinates.from_contents(density.box))
+    return Distribution(marginals, joint, found.covariance, coordinates)
+
+
+def _is_on_ray(covariance: np.ndarray, mean: np.ndarray) -> bool:
+    """Whether all the cells lie on the ray through the means."""
+    if not np.isfinite(covariance).all():
+        return False
+    along, across = Coordinates(0, (1,)).spreads(covariance / np.outer(mean, mean))
+    return bool(across**2 < TIED * along**2)

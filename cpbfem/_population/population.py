@@ -1,0 +1,60 @@
+"""What solvers and studies need of a population."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+from mpi4py import MPI
+
+from .._discretisation import Discretisation, Solution
+from .._meshing.meshing import Meshing
+from .._model.cell_model import CellModel
+from .._records.state import Run, State
+from .starts import Start
+
+# What a state holds beside its numbers: nothing, a coarse distribution, the density for a restart,
+# or a fine distribution and the density.
+Detail = Literal["numbers", "coarse", "restart", "full"]
+
+NEGATIVE = 0.05  # the largest negative share of an answer's marginals
+
+
+class Population(ABC):
+    """Identical cells, or a density in finite elements. Collective throughout."""
+
+    comm: MPI.Intracomm
+    scheme: type[Discretisation]
+    meshing: Meshing
+    untruncated: bool  # whether it has a density, on a domain that widens as far as needed
+
+    @property
+    def has_density(self) -> bool:
+        return self.scheme.has_density
+
+    def is_linear(self, model: CellModel) -> bool:
+        """Whether the means have no effect on the cells. Then nothing folds or is unstable."""
+        return self.untruncated and model.is_linear  # a fixed domain moves with the means
+
+    def is_contested(self, solution: Solution) -> bool:
+        """Whether a rival kind of cell might take over."""
+        return not self.is_linear(solution.model) and self.meshing.rival(solution) is not None
+
+    @abstractmethod
+    def guesses(self, model: CellModel, mean: np.ndarray) -> Iterator[Solution]:
+        """Guesses of a steady state near these means, the cheapest first."""
+
+    @abstractmethod
+    def begin(self, model: CellModel, start: Start, fineness: float = 1) -> Solution: ...
+
+    @abstractmethod
+    def restore(self, model: CellModel, state: State, fineness: float = 1) -> Solution:
+        """The solution of a state that this run has saved, on that state's mesh."""
+
+    @abstractmethod
+    def check(self, solution: Solution, negative: float = NEGATIVE) -> None:
+        """Raise SolveError unless cells can be in this state."""
+
+    @abstractmethod
+    def describe(self, solution: Solution, run: Run, detail: Detail, steady: bool = False) -> State:
+        """The solution as a State. A `steady` one includes a heavy tail beyond the domain."""

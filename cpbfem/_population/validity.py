@@ -1,0 +1,52 @@
+"""Whether a solution is a population at all, and if not, why."""
+
+import numpy as np
+
+from .._discretisation import Solution
+from .._errors import BelowZero, Collapse, FaultyRates, NoPopulation, SolveError
+from .._fem.density import Density
+from .._kinetics.faults import undefined
+
+TIED = 1e-6  # the variance across a ridge over that along it, below which it has no width
+_RINGING = 3  # times as much may be negative if it rings, as it does beside a singular peak
+_LEAST_MASS = 0.2  # below which a solver has found the trivial solution g = 0
+
+
+def check(solution: Solution, most_negative: float) -> None:
+    density = Density(solution)
+    if not density.moments.mass > _LEAST_MASS:
+        raise SolveError("the density collapses to zero")
+    below, forms = density.outflows()[1], density.scheme.forms
+    # Between its nodes a steep rate may undershoot, so the sign is taken from the nodes alone.
+    nodal = forms.inputs.a.x.array.reshape(-1, density.space.d).T
+    falling = density.space.sum(((nodal < -1e-12) & (forms.nodes < 1e-14)).sum(axis=1)) > 0
+    if (faults := np.flatnonzero(falling & (below > 1e-4))).size:
+        name = solution.model.species[faults[0]]
+        raise BelowZero(f"the rate of {name} drives contents below zero")
+    raw, smoothed = density.negative_shares()
+    if not max(smoothed, raw / _RINGING) < most_negative:
+        message = f"the density changes sign ({raw:.0%} is negative)"
+        raise collapse_of(solution) or NoPopulation(message)
+
+
+def faulty_rates(solution: Solution) -> FaultyRates | None:
+    why = undefined(solution.model, solution.mean, solution.system.domain)
+    return FaultyRates(why) if why else None
+
+
+def collapse_of(solution: Solution) -> Collapse | None:
+    if not solution.system.has_density:
+        return None
+    moments = Density(solution).moments
+    return Collapse(why) if (why := collapse(moments.covariance, moments.first)) else None
+
+
+def collapse(covariance: np.ndarray, mean: np.ndarray, thin: float = 1e-4) -> str:
+    """Says so if the cells gather on a set whose relative variance is below `thin`."""
+    spreads = np.linalg.eigvalsh(covariance / np.outer(mean, mean))
+    if np.abs(spreads).max() < 1e-4:
+        return "the density collapses to a point"
+    if abs(spreads[0]) < thin * spreads[-1]:
+        flat = len(spreads) == 3 and spreads[1] > thin * spreads[-1]
+        return f"the density collapses to a {'plane' if flat else 'line'}"
+    return ""

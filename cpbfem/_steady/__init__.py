@@ -1,0 +1,1 @@
+"""One steady state: finding it, its errors and its stability."""

@@ -1,0 +1,50 @@
+"""Whether another density would outgrow a steady state at the same means.
+
+Only the fastest-growing density is a population. Any other changes sign, though perhaps by too
+little to see.
+"""
+
+from .._discretisation import Solution
+from .._errors import NoPopulation, SolveError
+from .._fem.density import Density
+from .._fem.operator import next_generation
+from .._solvers.eigen import Effort, dominant, rightmost
+from .._solvers.layout import Layout
+from .eigenvalues import sharpened
+
+_INVADES = 2e-3  # of the division rate: the advantage from which a rival takes over
+_CLEAN = 5e-3  # negative mass that is no subpopulation
+_SOWN = 1e-2  # the invaders' share in the start from which to follow their takeover
+
+
+class Takeover(NoPopulation):
+    def __init__(self, resident: Solution, invaded: Solution) -> None:
+        super().__init__("cells that escape from this state divide faster, and take over")
+        self.resident, self.invaded = resident, invaded
+        # Where cells escape often, the solution has a negative subpopulation in their place.
+        self.lingers = Density(resident).negative_shares()[0] < _CLEAN
+
+
+def check_fastest(solution: Solution) -> float:
+    """Raise Takeover if a density would outgrow this one. Returns the advantage that one may still
+    have, which is too small to be sure of.
+
+    Its offspring in a generation are far cheaper to find than its growth rate, which only has to
+    confirm an alarm.
+    """
+    if not (solution.system.has_density and solution.system.keeps_signs):
+        return 0
+    jacobian = solution.jacobian().without_scalars()
+    effort = Effort(1, 24, sharpened(solution, 1e-4))
+    layout, offspring = Layout(jacobian.comm, jacobian.size, 0), next_generation(jacobian.field)
+    try:
+        advantage = 2 * (dominant(layout, offspring, effort).real - 1)
+        if advantage < _INVADES / 2:
+            return advantage
+        spectrum = rightmost(jacobian, 2 * solution.rate, effort._replace(tolerance=1e-8))
+    except SolveError:
+        return 0  # a faster-growing one would stand out, and converge first
+    if spectrum.values[0].real > _INVADES * solution.rate and spectrum.values[0].imag == 0:
+        invaders = spectrum.modes[0] / Density(solution).measures.moments(spectrum.modes[0]).mass
+        raise Takeover(solution, solution.changed(g=solution.parts.g + _SOWN * invaders))
+    return advantage

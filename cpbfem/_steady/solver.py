@@ -1,0 +1,123 @@
+"""A steady state at fixed parameters, from no better a guess than its means."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from .._discretisation import Solution
+from .._errors import FaultyRates, Singular, SolveError, reworded
+from .._kinetics.roots import steady_means
+from .._model.cell_model import CellModel
+from .._parallel import on_root
+from .._population.evolution import Moment, evolve
+from .._population.population import Population
+from .._population.starts import Start, gaussian
+from .._population.validity import collapse_of, faulty_rates
+from .._solvers.layout import Layout
+from .._solvers.nonlinear import TOLERANCE, solve
+from .._task import Task
+from . import refinement
+from .invaders import Takeover, check_fastest
+
+Known = Callable[[Solution], bool]
+_PATIENCE = 300  # divisions for which to follow a population in time
+_RUNAWAY = np.log(1e5)
+
+
+class SteadySolver:
+    """Collective throughout."""
+
+    def __init__(self, population: Population, method: str, report: Callable[[str], None]) -> None:
+        self.population, self.method, self.report = population, method, report
+
+    def homogeneous_means(self, model: CellModel) -> np.ndarray:
+        return on_root(self.population.comm, lambda: steady_means(model))
+
+    def resolve(self, guess: Solution) -> Solution:
+        system, u, model = guess.changed(nu=0)  # the means stand still
+        functions = partial(system.residual, model=model), partial(system.jacobian, model=model)
+        u = solve(self.method, Layout.of(system), *functions, u, TOLERANCE * guess.rate)
+        return guess._replace(u=u)
+
+    def direct(self, guesses: Iterable[Solution], known: Known = lambda _: False) -> Solution:
+        """The steady state that the first good guess leads to, stable or not.
+
+        One that is `known` already is not examined again.
+        """
+        failure = SolveError("no density is nearly steady at these means")
+        for guess in guesses:
+            try:
+                solution = self.resolve(guess)
+                return solution if known(solution) else self._validated(solution)
+            except Takeover:
+                raise
+            except SolveError as error:
+                failure = faulty_rates(guess) or error.with_traceback(None)
+        raise failure
+
+    def _validated(self, solution: Solution) -> Solution:
+        solution = refinement.fitted(self.population, solution, self.resolve, sketch=True)
+        solution = refinement.confirmed(self.population, solution, self.resolve)
+        if not self.population.untruncated:  # or confirming has checked it
+            check_fastest(solution)
+        solution = refinement.fitted(self.population, solution, self.resolve)
+        self.population.check(solution, refinement.ROUGH)
+        return solution
+
+    def near(self, model: CellModel, mean: np.ndarray) -> Solution:
+        return self.direct(self.population.guesses(model, mean))
+
+    def first(self, model: CellModel, means: Iterable[np.ndarray]) -> Solution:
+        """The steady state near the first of these means that has one, or else where time leads."""
+        means = list(means) or [np.ones(len(model.species))]
+        failures = []
+        for mean in means:
+            try:
+                return self.near(model, mean)
+            except SolveError as error:
+                failures.append(error)
+        start = gaussian(model, means[0], 0.2 * means[0])
+        return self.in_time(self.population.begin(model, start), failures[0])
+
+    def from_start(self, task: Task, start: Start) -> Solution:
+        with suppress(SolveError):
+            if start.state is not None:
+                return self.direct([self.population.begin(task.model, start)])
+        solution = self.first(task.model, [start.centre])
+        if np.abs(np.log(solution.mean / start.centre)).max() > np.log(3):
+            task.warn("No steady state was found near the start. This is where the search led.")
+        return solution
+
+    def in_time(self, start: Solution, failure: SolveError) -> Solution:
+        """Follow the population until a solve from there succeeds."""
+        if isinstance(failure, Takeover):
+            start = failure.invaded
+        elif fault := faulty_rates(start):
+            raise fault
+        now = Moment(0, start, 0.01 / start.rate)
+        for end in np.geomspace(4, _PATIENCE, 9) / start.rate:
+            now = self._run(now, end, start)
+            try:
+                return self.direct([now.solution])
+            except Takeover as error:
+                now, failure = now._replace(solution=error.invaded), error
+            except SolveError as error:
+                failure = error
+        if isinstance(failure, Singular):
+            failure = SolveError(
+                "no state is isolated, as when contents grow in proportion to themselves: the "
+                "distribution then cycles or drifts for ever"
+            )
+        message = f"the population has not settled after {_PATIENCE} divisions, and {failure}"
+        raise collapse_of(now.solution) or reworded(failure, message)
+
+    def _run(self, now: Moment, end: float, start: Solution) -> Moment:
+        for now in evolve(self.population, now, end, lambda _: start.model, 1e-2):  # noqa: B020
+            self.report(f"approaching a steady state, t = {now.time:.3g}")
+            change = now.solution.parts.log_mean - start.parts.log_mean
+            if abs(change[i := np.abs(change).argmax()]) > _RUNAWAY:
+                fate = "grow without bound" if change[i] > 0 else "die out"
+                raise FaultyRates(f"the contents of {start.model.species[i]} {fate}")
+        return now

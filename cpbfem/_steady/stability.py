@@ -1,0 +1,111 @@
+"""Which eigenvalues of a steady state to believe.
+
+At fixed means the balance is linear and keeps densities positive. So its fastest-growing mode is
+real and positive, and in a population at rest no other grows. An instability is therefore genuine
+only if it comes from the coupling to the means.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from .._discretisation import Solution
+from .._errors import SolveError
+from .._fem.density import Density
+from .._population.population import Population
+from .._solvers.eigen import Effort, Spectrum, continued, rightmost
+from .._solvers.system import Jacobian
+from . import eigenvalues
+from .eigenvalues import NEUTRAL, network_shift, sharpened
+
+_DOUBT = 0.05  # of the division rate; see `Spectrum.doubt`
+_VISIBLE = 0.02  # how far a mode must move the means, for each cell that it moves
+
+Search = Callable[[Solution, Jacobian], Spectrum | None]
+
+
+def spectrum_of(
+    population: Population,
+    solution: Solution,
+    search: Search = eigenvalues.thorough,
+    moving: Callable[[], Jacobian] | None = None,
+    saddles: int = 0,
+) -> Spectrum | None:
+    """The genuine leading eigenvalues, if the search succeeds. `moving` gives a Jacobian at hand.
+
+    Where its motion is no part of the model, the mesh stands still. A moving one slides sharp peaks
+    over its cells, and carries cells across lines that none can cross.
+    """
+    with suppress(SolveError):
+        if at_rest := population.untruncated and not solution.model.terms:
+            jacobian = Density(solution).scheme.jacobian(solution.u, solution.model, moving=False)
+        else:
+            jacobian = (moving or solution.jacobian)()
+        if found := search(solution, jacobian):
+            return _genuine(solution, jacobian, found, at_rest, saddles)
+    return None
+
+
+def _genuine(
+    solution: Solution, jacobian: Jacobian, spectrum: Spectrum, at_rest: bool, saddles: int = 0
+) -> Spectrum:
+    """Without the eigenvalues near or beyond the axis that the balance has at fixed means too.
+
+    Those are the mesh's, but for a zero whose mode trades one subpopulation for another. Up to
+    `saddles` real ones need no proof, as the curve that led here has folded.
+    """
+    if jacobian.field is None or not solution.system.keeps_signs:
+        return spectrum
+    values, modes, neutral = spectrum.values, spectrum.modes, NEUTRAL * solution.rate
+    count = int((values.real > -neutral).sum())
+    leading, zero = values[:count], np.abs(values[:count]) < neutral
+    visible = np.array([_moves_means(solution, mode) for mode in modes[:count]], dtype=bool)
+    real = (leading.imag == 0) & ~zero
+    if at_rest and solution.model.is_linear:
+        held = np.ones(count, dtype=bool)
+    elif real.all() and (visible | (not at_rest)).sum() <= saddles:
+        held = ~visible & at_rest  # the modes of a mesh near a singular peak have no moments
+    else:
+        held = _uncoupled(solution, jacobian, leading, modes)
+    unmixed = bool((held & zero & visible).any())
+    cycles = held & (leading.real < neutral) & ~zero  # cell cycles that stay in step for ever
+    kept = np.r_[leading[~held], [0] * unmixed, 1j * leading[cycles].imag, values[count:]]
+    kept = kept[np.argsort(-kept.real, kind="stable")]
+    hidden = len(values) - len(kept)
+    if len(kept) == 0:
+        raise SolveError("only modes of the mesh were found")
+    return Spectrum(kept, modes, hidden, _DOUBT * solution.rate, unmixed)
+
+
+def _uncoupled(
+    solution: Solution, jacobian: Jacobian, values: np.ndarray, modes: tuple[np.ndarray, ...]
+) -> np.ndarray:
+    """Which of the leading eigenvalues have a partner on or beyond the axis at fixed means."""
+    held, rate = jacobian.without_scalars(), solution.rate
+    effort = Effort(len(values) + 1, 30, sharpened(solution, 1e-5))
+    if values.imag.any() or np.abs(values).max() > rate:  # Davidson's sees only slow, real ones
+        shift = max(3 * rate, network_shift(solution), 2 * values[0].real)
+        others = rightmost(held, shift, effort).values
+    else:
+        starts = tuple(solution.system.parts(u).g for u in (solution.u, *modes[: len(values)]))
+        others = _growing(held, rate, effort, Spectrum(values, starts))
+    others = np.delete(others, np.abs(others).argmin())  # the population itself
+    others = others[others.real > -NEUTRAL * rate]
+    gaps = np.abs(values[:, None] - others).min(axis=1, initial=np.inf)
+    return gaps < NEUTRAL * rate + 0.3 * np.abs(values)
+
+
+def _growing(held: Jacobian, rate: float, effort: Effort, nearby: Spectrum) -> np.ndarray:
+    try:
+        absolute = effort._replace(tolerance=effort.tolerance * rate)
+        return continued(held, rate / 2, absolute, nearby).values
+    except SolveError:
+        return rightmost(held, 2 * rate, effort).values
+
+
+def _moves_means(solution: Solution, mode: np.ndarray) -> bool:
+    """Whether a mode moves the means, unlike one that rings or trades cells across a mesh line."""
+    space, parts = Density(solution).space, solution.system.parts(mode)
+    cells = space.sum(np.abs(space.by_cell(parts.g)[:, 0]).sum())
+    return bool(np.abs(parts.log_mean).max() > _VISIBLE * cells)

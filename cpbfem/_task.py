@@ -1,0 +1,60 @@
+"""What a computation knows of the run that it belongs to, and how it speaks to the user."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from ._errors import Interrupted
+from ._model.cell_model import CellModel
+from ._records.state import Run, State
+from ._settings import Settings
+from ._text.quantities import quantity
+
+
+class Status(str):
+    """A line of progress."""
+
+    done: float | None = None  # the share of the run that is finished, if that can be told
+
+    def at(self, done: float | None) -> Self:
+        self.done = done
+        return self
+
+
+@dataclass
+class Task:
+    """Collective throughout."""
+
+    model: CellModel
+    settings: Settings
+    run: Run
+    progress: Callable[[str], Any] | None = None
+    done: float | None = None  # as in `Status`
+
+    def __post_init__(self) -> None:
+        self.comm, self.reported = self.run.comm, ("starting", time.monotonic())
+
+    def beside(self, method: str) -> "Task":
+        """A silent task for another method, whose result is shown beside this one's."""
+        settings = Settings(method, cells=self.settings.cells, seed=self.settings.seed)
+        run = replace(self.run, settings=settings.to_dict(), warnings=[])
+        return Task(self.model, settings, run)
+
+    def report(self, text: str) -> None:
+        """Show progress. All ranks stop here if the callback asks for that on any of them."""
+        self.reported = text, time.monotonic()
+        answer = self.progress and self.progress(Status(text).at(self.done))
+        if self.comm.allreduce(answer is True):
+            raise Interrupted
+
+    def warn(self, message: str) -> None:
+        if message not in self.run.warnings:
+            self.run.warnings.append(message)
+
+    def show(self, name: str, value: float) -> str:
+        return f"{name} = {quantity(self.run, name, [value]).format(value)}"
+
+    def adopt(self, state: State) -> State:
+        """A state of the resumed run, as one of this run."""
+        return replace(state, run=self.run)
