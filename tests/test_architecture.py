@@ -1,6 +1,7 @@
 """Imports run one way, and the public surface is the one that is documented."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -10,41 +11,50 @@ import pytest
 import cpbfem
 
 ROOT = Path(cpbfem.__file__).parent
-BASE = {"_errors", "_parallel", "_cache", "_signals"}
-MAY_IMPORT = {
-    **dict.fromkeys(BASE | {"_model", "_results", "_solvers"}, frozenset()),
-    "models": {"_model"},
-    "_settings": {"_model"},
-    "_cells": {"_model", "_results"},
-    "_continuation": {"_solvers"},
-    "_fem": {"_model", "_results", "_solvers"},
-    "_population": {"_model", "_results", "_settings", "_solvers", "_continuation", "_fem"},
-    "_studies": {
-        "_model",
-        "_results",
-        "_settings",
-        "_solvers",
-        "_continuation",
-        "_population",
-        "_cells",
-    },
-    "_paper": {"models", "_results", "_settings", "_studies"},
-    "_cli": {"_results", "_settings"},
+# In order: each may import those before it.
+LAYERS = [
+    "_errors",
+    "_parallel",
+    "_signals",
+    "_cache",
+    "_model",
+    "_readers",
+    "models",
+    "_settings",
+    "_measures",
+    "_records",
+    "_text",
+    "_storage",
+    "_figures",
+    "_results",
+    "_task",
+    "_cells",
+    "_solvers",
+    "_discretisation",
+    "_kinetics",
+    "_fem",
+    "_meshing",
+    "_population",
+    "_steady",
+    "_continuation",
+    "_studies",
+    "_paper",
+    "_cli",
+]
+# What must stay apart, although the order would allow it.
+MAY_NOT_IMPORT = {
+    **dict.fromkeys(["_measures", "_records", "_text", "_storage", "_figures"], ("_model",)),
+    "_solvers": LAYERS[4:16],
+    "_fem": LAYERS[9:16],
+    "_cli": LAYERS[15:],
 }
 FENICSX = {"dolfinx", "ufl", "basix", "ffcx"}
 
 
-def statements(node):
-    for child in ast.iter_child_nodes(node):
-        if not (isinstance(child, ast.If) and "TYPE_CHECKING" in ast.unparse(child.test)):
-            yield child
-            yield from statements(child)
-
-
 def imports(path):
-    """Of modules, wherever in the file, but for those that only type checkers see."""
+    """Of modules, wherever in the file, and also those that only type checkers see."""
     package = ".".join(path.relative_to(ROOT.parent).parts[:-1])
-    for node in statements(ast.parse(path.read_text())):
+    for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -61,20 +71,38 @@ FILES = {
 GRAPH = {module: set(imports(path)) for module, path in FILES.items()}
 
 
-@pytest.mark.parametrize("layer", sorted(MAY_IMPORT))
+@pytest.mark.parametrize("layer", LAYERS)
 def test_a_layer_imports_only_those_below(layer):
     names = {
         name for module in GRAPH if module.split(".")[1:2] == [layer] for name in GRAPH[module]
     }
     inside = {name.split(".")[1] for name in names if name.startswith("cpbfem.")}
-    assert inside <= MAY_IMPORT[layer] | BASE | {layer}
+    assert inside - {layer} <= set(LAYERS[: LAYERS.index(layer)]) - set(
+        MAY_NOT_IMPORT.get(layer, ())
+    )
     if layer not in ("_fem", "_cli"):
         assert not FENICSX & {name.split(".")[0] for name in names}
 
 
 def test_every_layer_is_listed_and_no_modules_import_in_a_circle():
-    assert {module.split(".")[1] for module in GRAPH if "." in module} == {*MAY_IMPORT, "__main__"}
-    TopologicalSorter(GRAPH).prepare()
+    assert {module.split(".")[1] for module in GRAPH if "." in module} == {*LAYERS, "__main__"}
+    # The package's own file names everything, and others take only its version and lazy names.
+    TopologicalSorter(GRAPH | {"cpbfem": set()}).prepare()
+
+
+def test_no_layer_reaches_for_the_private_members_of_another():
+    def private(path):
+        for node in ast.walk(ast.parse(path.read_text())):
+            own = isinstance(node, ast.FunctionDef)
+            if re.fullmatch(r"_[a-z]\w*", name := node.name if own else getattr(node, "attr", "")):
+                own |= bool(re.fullmatch(r"self\.\w+", ast.unparse(node)))
+                yield name, own or isinstance(getattr(node, "ctx", None), ast.Store)
+
+    libraries = {"_replace", "_cpp_object", "_exit"}
+    for layer in LAYERS:
+        paths = [path for module, path in FILES.items() if module.split(".")[1:2] == [layer]]
+        names = [entry for path in paths for entry in private(path)]
+        assert {name for name, _ in names} <= {name for name, own in names if own} | libraries
 
 
 def test_the_public_names_exist_and_are_documented():

@@ -3,13 +3,11 @@
 import json
 import os
 import random
-import shutil
 import signal
 import subprocess
 import sys
 import time
 from itertools import count
-from pathlib import Path
 
 import networks
 import pytest
@@ -113,27 +111,6 @@ def test_a_search_for_states_can_be_stopped(monkeypatch, options):
             cpb.models.feedback(), progress=lambda t: texts.append(t) or len(texts) > 2, **options
         )
     assert len(set(texts)) == 1  # so within the first stage
-
-
-def test_unfinished_runs_of_the_first_format_resume(tmp_path):
-    """The files were written by 6689ad5."""
-
-    def resumed(name):
-        (tmp_path / name).mkdir()
-        source = Path(__file__).parent / f"results/unfinished_{name}_1.npz"
-        assert not cpb.load(shutil.copy(source, tmp_path / name / "result.npz")).complete
-        return {"out": tmp_path / name, "resume": True}
-
-    diagram = cpb.branch(
-        cpb.models.feedback(), "rho", (0.05, 0.2), resolution=24, **resumed("diagram")
-    )
-    assert networks.values(diagram.folds, "rho") == pytest.approx([0.0831908, 0.1431303], rel=1e-4)
-
-    model = cpb.Model(
-        {"x": "a - (b + 1)*x + x^2*y + x", "y": "b*x - x^2*y + y"}, {"a": 1, "b": 2}, f=0.5, m=0
-    )
-    chart = cpb.map(model, "b", (1.5, 4), "a", (1, 1.5), method="homogeneous", **resumed("map"))
-    assert sorted(networks.values(chart.hopf_curves[0].points, "b"))[-1] == pytest.approx(3.25)
 
 
 def test_a_full_disk(cpbfem, tmp_path):

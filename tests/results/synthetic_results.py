@@ -10,8 +10,7 @@ from cpbfem._measures.distribution import Distribution
 from cpbfem._measures.field import Cells, Field
 from cpbfem._measures.histogram import Histogram
 from cpbfem._records import results
-from cpbfem._records.state import Run
-from cpbfem._records.state import State as StateRecord
+from cpbfem._records.state import Run, State as StateRecord
 from cpbfem._results.public import public
 from cpbfem._results.view import record_of
 

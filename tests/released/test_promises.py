@@ -1,0 +1,79 @@
+"""Programs and stored results of a released version keep working. 6689ad5 wrote the files here."""
+
+import json
+import shutil
+from pathlib import Path
+
+import networks
+import numpy as np
+import pytest
+import surface
+
+import cpbfem as cpb
+from cpbfem._settings import Options
+
+FOLDER = Path(__file__).parent
+RELEASED = json.loads((FOLDER / "surface_1.json").read_text())
+
+
+def test_released_names_and_arguments_stay():
+    today = surface.python()
+    for name, arguments in RELEASED["python"].items():
+        ordered = [one for one in arguments if one[1].startswith("POSITIONAL")]
+        assert today[name][: len(ordered)] == ordered, name
+        assert all(one in today[name] for one in arguments), name
+        added = [one for one in today[name] if one not in arguments]
+        assert all(default or kind.startswith("VAR") for _, kind, default in added), name
+    assert set(RELEASED["options"]) <= set(Options.__annotations__)
+
+
+def test_released_flags_stay():
+    assert set(RELEASED["flags"]) <= set(surface.flags())
+
+
+def test_released_json_keys_and_columns_stay():
+    assert set(RELEASED["json"]) <= set(surface.json_keys())
+
+
+def test_a_state_opens_and_restarts():
+    state, model = cpb.load(FOLDER / "state_1.npz"), cpb.models.toggle(f=0.25, iptg=60e-6)
+    means = {"x": 1.6505, "y": 16.207}  # from independent solvers; see reference.py
+    assert state.stable and state.mean == pytest.approx(means, rel=2e-3)
+    assert state.fraction_above("x", state.quantile("x", 0.9)) == pytest.approx(0.1, abs=1e-3)
+    assert state.plot().axes
+    assert cpb.steady(model, start=state, domain=5).mean == pytest.approx(means, rel=1e-3)
+    (later,) = cpb.simulate(model, 1, start=FOLDER / "state_1.npz", domain=5).states
+    assert later.mean == pytest.approx(means, rel=5e-3)
+
+
+@pytest.fixture
+def resumed(tmp_path):
+    def options(name):
+        (tmp_path / name).mkdir()
+        source = FOLDER / f"unfinished_{name}_1.npz"
+        assert not cpb.load(shutil.copy(source, tmp_path / name / "result.npz")).complete
+        return {"out": tmp_path / name, "resume": True}
+
+    return options
+
+
+def test_an_unfinished_time_course_resumes(resumed):
+    model, options = cpb.Model({"x": "1 - 0.5*x"}, f=0.3, m=0), resumed("trajectory")
+    before = cpb.load(options["out"]).history
+    run = cpb.simulate(model, 2, start={"x": 3}, spread=0.3, at=[0.1], resolution=30, **options)
+    assert [state.mean for state in run.history[: len(before)]] == [state.mean for state in before]
+    exact = 2 / 3 + 7 / 3 * np.exp(-1.5 * np.array([0.1, 2]))  # M' = 1 − 1.5 M
+    assert [state.mean["x"] for state in run.states] == pytest.approx(exact, rel=1e-3)
+
+
+def test_an_unfinished_diagram_and_map_resume(resumed):
+    diagram = cpb.branch(
+        cpb.models.feedback(), "rho", (0.05, 0.2), resolution=24, **resumed("diagram")
+    )
+    assert networks.values(diagram.folds, "rho") == pytest.approx([0.0831908, 0.1431303], rel=1e-4)
+
+    model = cpb.Model(
+        {"x": "a - (b + 1)*x + x^2*y + x", "y": "b*x - x^2*y + y"}, {"a": 1, "b": 2}, f=0.5, m=0
+    )
+    chart = cpb.map(model, "b", (1.5, 4), "a", (1, 1.5), method="homogeneous", **resumed("map"))
+    assert sorted(networks.values(chart.hopf_curves[0].points, "b"))[-1] == pytest.approx(3.25)
