@@ -16,7 +16,7 @@ from cpbfem._records.stretches import stretches
 
 from .networks import network
 
-SEEDS = range(4000, 4060)
+SEEDS = range(5000, 5060)
 PATIENCE = 300  # seconds, after which a diagram counts as unfinished
 CELLS, MANY_CELLS = 16_384, 2**20
 PLACES = 0.35, 0.62, 0.85  # of the range's logarithm, at which cells are simulated

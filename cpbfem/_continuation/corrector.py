@@ -12,7 +12,7 @@ from .._solvers.system import Jacobian
 from . import tolerances as tol
 from .equations import SteadyStates
 from .points import Point, interpolate, turns
-from .predictor import next_edge, point_at, predict
+from .predictor import next_edge, point_at, predict, steadied
 
 
 def correct(
@@ -24,15 +24,14 @@ def correct(
     """Solve from a guess, whose position may move only at right angles to `normal`."""
     row, level = equations.row(normal), normal @ equations.position(guess)
     fixed = (row != 0) & (np.count_nonzero(normal) == 1)  # a pinned coordinate keeps its last digit
-    iterations = count()
+    calls = count()
 
     def residual(u: np.ndarray) -> np.ndarray:
         last = normal @ equations.position(u) - level
         return np.append(equations.residual(np.where(fixed, guess, u)), last)
 
     def jacobian(u: np.ndarray) -> Jacobian:
-        # One from nearby will do, unless the curve is so sharp that Newton's method then creeps.
-        near = tol.PASSING.near if next(iterations) < 4 else 0
+        near = 0 if next(calls) else tol.PASSING.near  # a later call asks for a fresh one
         return equations.jacobian(np.where(fixed, guess, u), row, near, fixed[-1])
 
     tolerance = precision.slack * equations.tolerance
@@ -43,16 +42,17 @@ def correct(
 def advance(before: Point | None, a: Point, step: float) -> Point:
     """One predictor and corrector step, which ends on the edge of the range if that is near."""
     equations, (reach, index, edge) = a.equations, next_edge(a)
-    precision = tol.EXACT if step < tol.SHORT_STEP else tol.PASSING
+    passing = step >= tol.SHORT_STEP and equations.system.has_density
+    precision = tol.PASSING if passing else tol.EXACT
     step = reach if (to_edge := reach < tol.TO_EDGE * step) else step
     guess, tangent = predict(before, a, step)
     if to_edge:
         guess[index] = edge
-        u = correct(equations, guess, equations.along(index))
+        u = correct(equations, steadied(a, guess), equations.along(index))
     else:
         # A change of the parameter may cost much, as one of f does. So hold it where that is safe.
         normal = equations.along() if abs(a.slope) > tol.STEEP else a.direction
-        u = correct(equations, guess, normal, precision)
+        u = correct(equations, steadied(a, guess), normal, precision)
     if not 0 < a.direction @ (equations.position(u) - a.position) < 2 * step:
         raise SolveError("the corrector left the curve")
     return point_at(equations, u, a.direction, tangent, precision)

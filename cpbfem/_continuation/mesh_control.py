@@ -32,7 +32,7 @@ class MeshControl:
         if isinstance(point.equations, Boundary):
             point.equations.align(point.u)
         better = solution = point.solution
-        excess, resolve = self._excess(solution), partial(across, point)
+        excess, resolve = self._excess(solution), partial(across, point, precision=tol.PASSING)
         flat = len(point.equations.axes) == 1 and abs(point.slope) < tol.NEARLY_FLAT
         with suppress(SolveError):  # the point has passed its checks, and the next will try again
             if excess > 1.1 and self._steps_since_refining > tol.SETTLING and not flat:

@@ -61,8 +61,7 @@ class PieceSearch:
 
     def _homogeneous(self) -> Diagram:
         task = self.task.beside("homogeneous")
-        step = tol.LONGEST_STEP / 2
-        search = PieceSearch(task, self.model, population_for(task), self.axis, step)
+        search = PieceSearch(task, self.model, population_for(task), self.axis, tol.LONGEST_STEP)
         search.plan()
         for _ in search.advance(whole=False):
             pass

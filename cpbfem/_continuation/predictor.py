@@ -6,6 +6,7 @@ import numpy as np
 
 from .._discretisation import Solution
 from .._solvers.linear import Shifted, Solver
+from .._solvers.system import split
 from . import tolerances as tol
 from .equations import SteadyStates
 from .points import Point, distance, interpolate
@@ -34,6 +35,20 @@ def predict(before: Point | None, point: Point, step: float) -> tuple[np.ndarray
     if before is None or step > 2 * distance(before, point):
         return point.u + step * point.tangent, point.tangent
     return interpolate(before, point, 1 + step / distance(before, point))
+
+
+def steadied(point: Point, guess: np.ndarray) -> np.ndarray:
+    """The guess, or if that has the smaller residual, its scalars with the point's own density.
+
+    Where a sharp peak moves over the cells, the density cannot be extrapolated, but the means can.
+    """
+    equations, size = point.equations, point.equations.layout.size
+    if not equations.system.has_density:
+        return guess
+    held = np.append(split(point.u, size)[0], split(guess, size)[1])
+    residuals = (SteadyStates.residual(equations, u) for u in (held, guess))
+    old, new = (equations.dot(r, r) for r in residuals)
+    return held if old < new else guess
 
 
 def headed(point: Point, chord: np.ndarray) -> Point:

@@ -9,37 +9,36 @@ from .._discretisation import Solution
 from .._errors import SolveError
 from .._meshing.meshes import carry_modes
 from .._population.population import Population
+from .._steady.eigenvalues import carried_spectrum
 from . import branch_points, special_points
 from .boundaries import Folds
 from .corrector import correct, step_along
 from .points import Point
 from .predictor import point_at, point_for
 from .spectra import Spectra
-from .tolerances import RANGE_LENGTH
+from .tolerances import EXACT, RANGE_LENGTH, Precision
 
 _SPAN = 0.1  # on either side of a branch point, within which another mesh must have it
 
 
 def carried(point: Point, solution: Solution) -> Point:
     """The point on the solution's mesh, with its old spectrum."""
-    moved, spectrum = point_for(point.equations, solution, point.direction), point.spectrum
-    if spectrum and spectrum.modes:
-        modes = tuple(carry_modes(spectrum.modes, point.solution, solution))
-        spectrum = spectrum._replace(modes=modes)
-    return replace(moved, spectrum=spectrum)
+    moved = point_for(point.equations, solution, point.direction)
+    return replace(moved, spectrum=carried_spectrum(point.spectrum, point.solution, solution))
 
 
-def across(point: Point, guess: Solution, normal: np.ndarray | None = None) -> Solution:
+def across(point: Point, guess: Solution, precision: Precision = EXACT) -> Solution:
     """The point again on the guess's mesh, moved only across the curve."""
     equations = point.equations.on(guess.system)
-    u = equations.unknowns(guess)
-    u = correct(equations, u, point.direction if normal is None else normal)
-    return equations.solution(u)
+    return equations.solution(
+        correct(equations, equations.unknowns(guess), point.direction, precision)
+    )
 
 
 def pinned(point: Point, guess: Solution, index: int = -1) -> Solution:
     """The point again on the guess's mesh, at the same value of a parameter."""
-    return across(point, guess, point.equations.along(index))
+    equations = point.equations.on(guess.system)
+    return equations.solution(correct(equations, equations.unknowns(guess), equations.along(index)))
 
 
 def turning(point: Point, guess: Solution) -> Solution:
@@ -88,7 +87,7 @@ def next_fold(population: Population, point: Point, length: float) -> Point | No
     u = np.r_[point.u[:-2], point.u[-2] + (q - point.q) * sideways / ahead, q]
     with suppress(SolveError):
         guess = folds.solution(u)
-        if population.meshing.fineness(guess) < 0.9:
+        if population.meshing.is_coarse(guess):
             guess = population.meshing.with_fineness(guess, 1) or guess
         fold = fold_beside(point, population.meshing.refitted(guess) or guess)
         population.check(fold)

@@ -11,6 +11,7 @@ from .._errors import SolveError
 from .._population.population import Detail
 from .._records.state import State
 from .._steady import refinement
+from .._steady.eigenvalues import carried_spectrum
 from .._steady.invaders import Takeover
 from .._steady.refinement import Compared, Resolve, refined, target
 from .._steady.reporting import Reporter
@@ -85,7 +86,7 @@ class PointReporter(Reporter):
         tolerance = tolerance or target(settings)
         compared = refined(self.population, point.solution, resolve, tolerance, difference)
         best, other, _ = compared
-        nearby = point.spectrum if best.system is point.equations.system else None
+        nearby = carried_spectrum(point.spectrum, point.solution, best)
         state = _with_frequency(self._state(compared, self._spectrum(best, nearby), "full"), point)
         # An eigenvalue is on the axis, whatever sign round-off gave it.
         state = replace(state, stable=False if state.eigenvalues else None, unmixed=None)

@@ -17,7 +17,7 @@ _UPHILL = 0.08  # the step with which to walk to a flat fold
 WithSpectrum = Callable[[Point, Point], Point]
 
 
-def passed(a: Point, b: Point, with_spectrum: WithSpectrum) -> list[Point]:
+def passed(a: Point, b: Point, with_spectrum: WithSpectrum, coarse: bool) -> list[Point]:
     """The fold or Hopf point within a step, if any. Raises SolveError if it needs a shorter one."""
     change, turned = stability_change(a, b), turns(a, b)
     if turned and not change and is_regular(a) and is_regular(b):
@@ -25,8 +25,9 @@ def passed(a: Point, b: Point, with_spectrum: WithSpectrum) -> list[Point]:
     if change > (1 if turned else 2) and distance(a, b) > 0.01:
         raise SolveError("two bifurcations lie within one step")
     if turned:
-        rough = a.equations.system.has_density and len(a.equations.axes) > 1
-        return [turn(a, b, 1e-3 if rough else 1e-7)]  # such a cusp gets its own error bar
+        # On a mesh a cusp is found again for its error bar, and so is a fold on a coarse mesh.
+        rough = coarse or (a.equations.system.has_density and len(a.equations.axes) > 1)
+        return [turn(a, b, 1e-3 if rough else 1e-7)]
     if not change or (change == 1 and (_is_in_doubt(a) or _is_in_doubt(b))):
         return []
     found = hopf(a, b, with_spectrum) if change == 2 else None

@@ -94,7 +94,8 @@ class Stepper:
             return Segment([], step, finer)
         if branch_points.is_suspected(a, b) and (crossing := self._crossing(a, b, step)):
             return self._through(a, crossing, b, step, origin)
-        passed = special_points.passed(a, b, self.spectra.precise)
+        coarse = self.population.meshing.is_coarse(a.solution)
+        passed = special_points.passed(a, b, self.spectra.precise, coarse)
         return self._adapted(cut([a, *passed, b], length, origin))
 
     def _crossing(self, a: Point, b: Point, step: float) -> Crossing | None:

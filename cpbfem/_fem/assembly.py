@@ -28,6 +28,8 @@ from .mesh import grid_mesh
 from .space import Space
 from .terms import one, user_terms
 
+_FLAGS = ["-O3", "-g0"]  # Python's own ask for debugging data, which doubles the time to compile
+
 
 class Inputs(NamedTuple):
     """What the forms depend on besides the density."""
@@ -313,7 +315,7 @@ def _compile(form: ufl.Form, comm: MPI.Intracomm) -> fem.forms.CompiledForm:
     """Rank 0 compiles under a lock that dies with it; the others then find the code cached."""
 
     def load() -> fem.forms.CompiledForm:
-        options = {"cache_dir": cache_folder() / "forms", "cffi_extra_compile_args": ["-O3"]}
+        options = {"cache_dir": cache_folder() / "forms", "cffi_extra_compile_args": _FLAGS}
         return fem.compile_form(MPI.COMM_SELF, form, {"scalar_type": np.float64}, options)
 
     def build() -> None:

@@ -60,9 +60,17 @@ class Measures:
     def importance(
         self, u: np.ndarray, domain: np.ndarray, coordinates: Coordinates
     ) -> tuple[Histogram, ...]:
-        """Marginals of |g|, in which a cell counts by its contents too."""
-        numbers = np.abs(self._numbers(u)) * (1 + self._parts[1] @ domain)
-        return self._marginals(numbers, coordinates)
+        """Marginals of |g|, in which a cell counts by its contents too.
+
+        Those of ratios are of g itself: the ripples beside a thin ridge cancel in them, and would
+        otherwise draw most intervals away from it.
+        """
+        numbers = self._numbers(u) * (1 + self._parts[1] @ domain)
+        marginals = list(self._marginals(np.abs(numbers), coordinates))
+        signed = self._marginals(numbers, coordinates) if coordinates.ratios else ()
+        for axis in coordinates.ratios:
+            marginals[axis] = signed[axis].unsigned()
+        return tuple(marginals)
 
     def joint(self, u: np.ndarray, most: int) -> Histogram:
         """The joint histogram in the grid's coordinates, with at most `most` bins on an axis."""

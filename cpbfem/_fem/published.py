@@ -4,7 +4,7 @@ These functions are a subspace of the discontinuous ones, on which the upwind fl
 scheme is the upwind system seen through the embedding Z: Zᵀ M Z u' = Zᵀ F(Z u).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import basix.ufl
@@ -76,6 +76,7 @@ class Published(Upwind):
         assert isinstance(full.field, UpwindOperator)
         return replace(
             full,
+            weights=None,
             field=_Operator(self, full.field),
             columns=np.array([self._restrict(column) for column in full.columns]),
             rows=np.array([pull(row) for row in full.rows]),
@@ -86,6 +87,7 @@ class Published(Upwind):
 class _Operator:
     scheme: Published
     upwind: UpwindOperator
+    _solvers: dict[tuple[float, bool], Action] = field(default_factory=dict)
 
     def mass(self, x: np.ndarray) -> np.ndarray:
         return self.scheme.mass(x)
@@ -96,9 +98,13 @@ class _Operator:
         return lambda x: local(x) + births(x)
 
     def preconditioner(self, shift: float, transposed: bool) -> Action:
-        return factorise(self._shifted(shift), "lu", transposed)
+        if (key := (shift, transposed)) not in self._solvers:
+            self._solvers = {key: factorise(self._shifted(shift), "lu", transposed)}
+        return self._solvers[key]
 
     def _shifted(self, shift: float) -> PETSc.Mat:
+        if not shift:
+            return self._local
         matrix = self._local.copy()
         matrix.axpy(-shift, self.scheme.mass_matrix)
         return matrix

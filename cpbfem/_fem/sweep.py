@@ -8,13 +8,13 @@ from scipy.sparse.csgraph import connected_components
 
 from .._errors import Singular
 from .._parallel import together
-from .matrices import Action, Blocks, action
+from .matrices import Action, Blocks, action, product
 
 _SMALL_CYCLE = 8
 
 
 class Sweeps:
-    """Each rank sweeps its own cells; what flows in from other ranks is left to the iteration."""
+    """Each rank sweeps its own cells, several times over, with what flows in from the others."""
 
     def __init__(self, local: Blocks, comm: MPI.Intracomm) -> None:
         columns = local.columns - (comm.exscan(local.cells) or 0)
@@ -26,6 +26,9 @@ class Sweeps:
         by_row = np.argsort(rows * local.cells + columns)
         ordered = Blocks(local.data[inside[by_row]], rows[by_row], columns[by_row], local.cells)
         self._matrix, self._width = ordered.matrix(MPI.COMM_SELF), local.data.shape[1]
+        foreign = np.ones(len(local.rows), dtype=bool)
+        foreign[inside] = False
+        self._inflow = local.select(foreign).matrix(comm) if comm.size > 1 else None
         self._comm, self._solvers = comm, dict[tuple[float, bool], Action]()
 
     def solver(self, shift: float, transposed: bool) -> Action:
@@ -34,17 +37,32 @@ class Sweeps:
             self._solvers = {key: together(self._comm, lambda: self._factorised(*key))}
         solve, order, place, width = self._solvers[key], self._order, self._place, self._width
 
-        def apply(r: np.ndarray) -> np.ndarray:
+        def sweep(r: np.ndarray) -> np.ndarray:
             x = solve(r.reshape(-1, width).take(order, axis=0).ravel())
             return x.reshape(-1, width).take(place, axis=0).ravel()
 
-        return apply
+        if self._inflow is None:
+            return sweep
+        inflow, count = product(self._inflow, transposed), sweeps(self._comm.size)
+
+        def repeated(r: np.ndarray) -> np.ndarray:
+            x = sweep(r)
+            for _ in range(count - 1):
+                x = sweep(r - inflow(x))
+            return x
+
+        return repeated
 
     def _factorised(self, shift: float, transposed: bool) -> Action:
         matrix = self._matrix.copy() if shift else self._matrix
         if shift:
             matrix.shift(-shift)
         return factorise(matrix, "ilu", transposed)
+
+
+def sweeps(ranks: int) -> int:
+    """About as many as the ranks that a cell's path crosses."""
+    return round(np.sqrt(2 * ranks))
 
 
 def factorise(matrix: PETSc.Mat, kind: str, transposed: bool = False) -> Action:

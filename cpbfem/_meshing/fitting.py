@@ -27,9 +27,9 @@ class FittedMeshing(Meshing):
         self.meshes, self._rivals = Meshes(comm, settings), Rivals(comm)
         self.untruncated, self.margin = settings.domain is None, tol.MARGIN
         self.error = min(tol.DEFAULT_TOLERANCE, settings.tol or 1)
-        # Curves are followed on the mesh that checks the usual one, to which special points move.
-        chosen = settings.resolution or settings.tol or settings.has_fixed_mesh
-        self.first_fineness = 1 / tol.RATIO if for_curves and d > 1 and not chosen else 1
+        # States are found on the mesh that checks the usual one, to which those asked for move.
+        chosen = settings.resolution or settings.has_fixed_mesh or (settings.tol and for_curves)
+        self.first_fineness = 1 / tol.RATIO if d > 1 and not chosen else 1
 
     def fixed_grid(self, fineness: float = 1) -> Grid:
         assert self.settings.domain is not None
@@ -103,6 +103,8 @@ class FittedMeshing(Meshing):
         leaks = density.outflows()[0] * (1 + lengths)
         tails = np.array([grids.tail(marginal) for marginal in marginals])
         needed = self.margin * tails * np.where(leaks > 100 * tol.LEAK, tol.WIDENING, 1)
+        if not contested:  # a tail that reaches the end and does not leak is made of ripples
+            needed = np.where(leaks < tol.NO_LEAK, np.minimum(needed, lengths), needed)
         cramped = (leaks > tol.LEAK) & (lengths < tol.WIDEST_DOMAIN)
         cramped |= contested & (tol.RIVAL_MARGIN * tails > lengths)
         wanted = np.where(leaks > tol.LEAK, np.maximum(needed, 2 * lengths), needed)

@@ -17,6 +17,10 @@ class Meshing:
         """The number of intervals, relative to the usual."""
         return 1
 
+    def is_coarse(self, solution: Solution) -> bool:
+        """Whether it has fewer intervals than any state that is asked for."""
+        return self.fineness(solution) < 0.9
+
     def rival(self, solution: Solution) -> Rival | None:
         """A kind of cell outside a steady state's own range that nearly keeps up, if any."""
 

@@ -1,6 +1,7 @@
 """Eigenvalues by SLEPc: the rightmost of J v = λ E v, and the norm of an operator."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ def rightmost(
         values = np.linalg.eigvals(jacobian.corner).astype(complex)
         return Spectrum(values[_order(values)])
     operator = Shifted(jacobian, shift)
-    layout = operator.layout
+    layout = operator.layout = replace(operator.layout, weights=jacobian.weights)
     with owned(SLEPc.EPS().create(layout.comm)) as eps:
         failures = _shift_and_invert(eps, operator, jacobian.mass, effort.tolerance / 10)
         _prepare(eps, layout, effort, _RESTARTS, [_start(layout, start)])
@@ -69,7 +70,7 @@ def continued(jacobian: Jacobian, target: float, effort: Effort, nearby: Spectru
     """
     may_stop()
     operator = Shifted(jacobian).factorised()
-    layout = operator.layout
+    layout = replace(operator.layout, weights=jacobian.weights)
     with owned(SLEPc.EPS().create(layout.comm)) as eps:
         eps.setType("gd")
         eps.setOperators(matrix := layout.shell(operator.multiply), layout.shell(jacobian.mass))
@@ -167,6 +168,8 @@ def _start(layout: Layout, known: np.ndarray | None) -> np.ndarray:
     """A start for the search: a known vector, with noise that holds some of every mode."""
     noise = np.random.default_rng(layout.comm.rank).random(layout.size + layout.scalars)
     noise[: layout.size] /= np.sqrt(layout.comm.allreduce(layout.size))
+    if layout.weights is not None:
+        noise[: layout.size] /= layout.weights
     return noise if known is None else known + 0.01 * noise
 
 

@@ -20,6 +20,7 @@ class Layout:
     size: int
     scalars: int
     logarithms: int = 0  # how many of the first scalars are differential, and so logarithms
+    weights: np.ndarray | None = None  # of the field's entries, in PETSc's vectors and their norms
 
     @classmethod
     def of(cls, system: System, borders: int = 0) -> "Layout":
@@ -44,11 +45,15 @@ class Layout:
 
     def write(self, u: np.ndarray, vector: PETSc.Vec) -> None:
         vector.array_w[:] = u[: self.owned]
+        if self.weights is not None:
+            vector.array_w[: self.size] *= self.weights
 
     def read(self, vector: PETSc.Vec) -> np.ndarray:
         """Collective. A copy."""
         u = np.empty(self.size + self.scalars)
         u[: self.owned] = vector.array_r
+        if self.weights is not None:
+            u[: self.size] /= self.weights
         if self.comm.size > 1:
             self.comm.Bcast(split(u, self.size)[1])
         return u

@@ -71,7 +71,7 @@ class Krylov:
         ksp.setType("gmres")
         ksp.setGMRESRestart(_RESTART)
         ksp.setPCSide(PETSc.PC.Side.RIGHT)
-        # Each rank sweeps on its own, so iterations grow with the ranks that the flow crosses.
+        # Sweeps carry cells only across so many ranks, so very many need more iterations.
         ksp.setTolerances(max_it=_RESTART * max(4, layout.comm.size // 8))
         pc = ksp.getPC()
         pc.setType("python")

@@ -14,6 +14,7 @@ from .system import Action, Jacobian, split
 
 Linearise = Callable[[np.ndarray], Jacobian]
 TOLERANCE = 1e-10  # on residuals, which are fractions of the population per unit time
+_CONTRACTION = 0.03  # of the residual in a step, for which the Jacobian is good for another
 
 
 def solve(
@@ -52,10 +53,16 @@ def _newton(
 ) -> Action:
     """Newton–Krylov: the exact Jacobian is applied, and only its local part is factorised."""
     krylov = Krylov(layout, snes.getKSP())
-    use = krylov.use
-    snes.setJacobian(lambda _, x, *__: use(Shifted(jacobian(layout.read(x)))), krylov.matrix)
+    use, norms = krylov.use, [0.0]
+
+    def linearise(snes: PETSc.SNES, x: PETSc.Vec, *_: PETSc.Mat) -> None:
+        norms.append(snes.getFunctionNorm())
+        if norms[-1] > _CONTRACTION * norms[-2]:
+            use(Shifted(jacobian(layout.read(x))))
+
+    snes.setJacobian(linearise, krylov.matrix)
     krylov.ksp.setPCSide(PETSc.PC.Side.LEFT)  # see Solver
-    krylov.ksp.setTolerances(rtol=1e-4, atol=0)
+    krylov.ksp.setTolerances(rtol=1e-3, atol=0)
     # Backtracking on this unevenly scaled residual creeps where full steps converge.
     configure(snes, snes_max_it=12, snes_linesearch_type="none", snes_divergence_tolerance=1e6)
     snes.setLineSearchPreCheck(lambda _, step: _limit(layout, step, 1))

@@ -38,6 +38,7 @@ class Jacobian:
     rows: np.ndarray  # (scalars, field size)
     corner: np.ndarray  # (scalars, scalars)
     differential: np.ndarray  # E's diagonal for the scalars: 0 where an equation is algebraic
+    weights: np.ndarray | None = None  # how much an error in each entry can move an eigenvalue
 
     @property
     def size(self) -> int:
@@ -51,7 +52,7 @@ class Jacobian:
 
     def without_scalars(self) -> "Jacobian":
         none = np.zeros((0, self.size))
-        return Jacobian(self.comm, self.field, none, none, np.zeros((0, 0)), np.zeros(0))
+        return replace(self, columns=none, rows=none, corner=none[:, :0], differential=np.zeros(0))
 
     def bordered(self, column: np.ndarray, row: np.ndarray) -> "Jacobian":
         """With one more scalar and algebraic equation. `row` ends with their common entry."""

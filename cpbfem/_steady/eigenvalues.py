@@ -4,8 +4,8 @@ import numpy as np
 
 from .._discretisation import Solution
 from .._errors import SolveError
-from .._fem.density import Density
 from .._kinetics.identical import slopes
+from .._meshing.meshes import carry_modes
 from .._solvers.eigen import Effort, Spectrum, continued, rightmost
 from .._solvers.linear import Shifted, Solver
 from .._solvers.system import Jacobian
@@ -22,7 +22,7 @@ def thorough(
     if jacobian.field is not None:  # with two humps, most cells may be slower than the mean cell
         rate = max(*solution.parts.mu, rate / 4)
     shift = max(3 * rate, network_shift(solution))
-    effort = Effort(wanted, 30, sharpened(solution, tolerance))
+    effort = Effort(wanted, 30, tolerance)
     while True:
         values = (spectrum := rightmost(jacobian, shift, effort)).values
         if jacobian.field is None:
@@ -54,7 +54,7 @@ def tracked(
     coupled = solution.model.definition.rates_use_means and network_shift(solution) > rate
     if not nearby.modes or fast.any() or coupled:
         return None
-    effort = Effort(count, dimension=40, tolerance=sharpened(solution, tolerance) * rate)
+    effort = Effort(count, dimension=40, tolerance=tolerance * rate)
     try:
         if fresh:
             nearby = nearby._replace(modes=(*nearby.modes, _response(jacobian)))
@@ -87,18 +87,15 @@ def precise(solution: Solution, jacobian: Jacobian, nearby: Spectrum | None) -> 
     return thorough(solution, jacobian, 1e-7)
 
 
-def sharpened(solution: Solution, tolerance: float) -> float:
-    """On a wide domain a few cells far out have many descendants.
-
-    So a residual that is small in numbers of cells can still move an eigenvalue far: at λ = 240,
-    one of 1e-4 makes a stable toggle look unstable.
-    """
-    width = max(Density(solution).grid.lengths) if solution.system.has_density else 1
-    return float(max(tolerance / max(1, width / 5) ** 2, 1e-9))
-
-
 def network_shift(solution: Solution) -> float:
     """A shift beyond the growth rates, and near the frequencies, of the mean cell's network."""
     jacobian = slopes(solution.model, solution.parts.log_mean[:, None])[0]
     values = np.linalg.eigvals(np.nan_to_num(jacobian))
     return float(max(values.real.max(), np.abs(values.imag).max() / 2))
+
+
+def carried_spectrum(spectrum: Spectrum | None, old: Solution, new: Solution) -> Spectrum | None:
+    """The spectrum with its modes on another solution's mesh, as a start for `tracked`."""
+    if spectrum is None or not spectrum.modes or old.system is new.system:
+        return spectrum
+    return spectrum._replace(modes=tuple(carry_modes(spectrum.modes, old, new)))

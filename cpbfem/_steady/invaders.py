@@ -10,7 +10,6 @@ from .._fem.density import Density
 from .._fem.operator import next_generation
 from .._solvers.eigen import Effort, dominant, rightmost
 from .._solvers.layout import Layout
-from .eigenvalues import sharpened
 
 _INVADES = 2e-3  # of the division rate: the advantage from which a rival takes over
 _CLEAN = 5e-3  # negative mass that is no subpopulation
@@ -35,10 +34,10 @@ def check_fastest(solution: Solution) -> float:
     if not (solution.system.has_density and solution.system.keeps_signs):
         return 0
     jacobian = solution.jacobian().without_scalars()
-    effort = Effort(1, 24, sharpened(solution, 1e-4))
-    layout, offspring = Layout(jacobian.comm, jacobian.size, 0), next_generation(jacobian.field)
+    effort = Effort(1, 24, 1e-6)
+    layout = Layout(jacobian.comm, jacobian.size, 0, weights=jacobian.weights)
     try:
-        advantage = 2 * (dominant(layout, offspring, effort).real - 1)
+        advantage = 2 * (dominant(layout, next_generation(jacobian.field), effort).real - 1)
         if advantage < _INVADES / 2:
             return advantage
         spectrum = rightmost(jacobian, 2 * solution.rate, effort._replace(tolerance=1e-8))

@@ -89,7 +89,7 @@ def refined(
 
     best, floor = solution, 0.0
     other: Solution | None
-    coarse = population.meshing.fineness(solution) < 0.9
+    coarse = population.meshing.is_coarse(solution)
     if coarse and (finer := on_other_mesh(RATIO)):
         best, other = finer, solution
     else:

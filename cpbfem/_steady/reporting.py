@@ -3,6 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from .._discretisation import Solution
 from .._meshing.tolerances import DEFAULT_TOLERANCE
 from .._population.population import Detail, Population
@@ -11,10 +13,14 @@ from .._records.state import State
 from .._solvers.eigen import Spectrum
 from .._task import Task
 from . import eigenvalues
+from .eigenvalues import carried_spectrum
 from .refinement import Compared, Resolve, refined, target
 from .stability import spectrum_of
 
 HEAVY_TAIL = "The density has a heavy tail, whose share of the means and cvs is only estimated."
+
+
+_DAMPED = 0.5  # of the division rate: the decay from which an eigenvalue's last digits are idle
 
 
 class Reporter:
@@ -30,7 +36,7 @@ class Reporter:
         compared = refined(self.population, solution, resolve, tolerance, alike=self._alike)
         best = compared.best
         self.population.check(best)
-        spectrum = self._spectrum(best)
+        spectrum = self._compared_spectrum(compared, tolerance < np.inf)
         marginal = spectrum and abs(spectrum.values[0].real) < eigenvalues.NEUTRAL * best.rate
         if spectrum and marginal and best.system.has_density and not spectrum.neutral:
             self.task.warn(
@@ -52,6 +58,15 @@ class Reporter:
         search = nearby and partial(eigenvalues.tracked, nearby=nearby)
         found = search and spectrum_of(self.population, solution, search)
         return found or spectrum_of(self.population, solution)
+
+    def _compared_spectrum(self, compared: Compared, refined: bool) -> Spectrum | None:
+        """Search on the coarser mesh, and find only slow modes again on the best."""
+        best, other, _ = compared
+        if not (refined and other and (rough := self._spectrum(other))):
+            return self._spectrum(best)
+        if rough.values[0].real < -_DAMPED * best.rate:
+            return rough
+        return self._spectrum(best, carried_spectrum(rough, other, best))
 
     def _state(
         self, compared: Compared, spectrum: Spectrum | None, detail: Detail, asked: bool = False

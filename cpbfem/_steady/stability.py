@@ -17,7 +17,7 @@ from .._population.population import Population
 from .._solvers.eigen import Effort, Spectrum, continued, rightmost
 from .._solvers.system import Jacobian
 from . import eigenvalues
-from .eigenvalues import NEUTRAL, network_shift, sharpened
+from .eigenvalues import NEUTRAL, network_shift
 
 _DOUBT = 0.05  # of the division rate; see `Spectrum.doubt`
 _VISIBLE = 0.02  # how far a mode must move the means, for each cell that it moves
@@ -83,7 +83,7 @@ def _uncoupled(
 ) -> np.ndarray:
     """Which of the leading eigenvalues have a partner on or beyond the axis at fixed means."""
     held, rate = jacobian.without_scalars(), solution.rate
-    effort = Effort(len(values) + 1, 30, sharpened(solution, 1e-5))
+    effort = Effort(len(values) + 1, 30, 1e-5)
     if values.imag.any() or np.abs(values).max() > rate:  # Davidson's sees only slow, real ones
         shift = max(3 * rate, network_shift(solution), 2 * values[0].real)
         others = rightmost(held, shift, effort).values
