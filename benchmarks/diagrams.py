@@ -15,7 +15,7 @@ from cpbfem._continuation.corrector import correct
 from cpbfem._continuation.equations import SteadyStates
 from cpbfem._continuation.predictor import point_at
 from cpbfem._continuation.tolerances import PASSING
-from cpbfem._model.model import cell_model
+from cpbfem._model.model import cell_of
 from cpbfem._population.heterogeneous import Heterogeneous
 from cpbfem._settings import Settings
 from cpbfem._solvers.linear import Shifted
@@ -28,7 +28,7 @@ from .timing import command, once, timed, unit
 MAIN_JOB = "branch toggle --set f=0.25 --domain 5 --vary iptg=0:70e-6"
 FOLDS = np.array([28.114, 38.251])  # µM, converged; see docs/accuracy.md
 MODEL, AXIS = cpb.models.toggle(f=0.25, iptg=0), Axis("iptg", 0, 70e-6)
-CELL = cell_model(MODEL)
+CELL = cell_of(MODEL)
 
 
 def main_job():

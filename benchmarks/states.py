@@ -5,7 +5,7 @@ from mpi4py import MPI
 from scipy import linalg
 
 import cpbfem as cpb
-from cpbfem._model.model import cell_model
+from cpbfem._model.model import cell_of
 from cpbfem._population.heterogeneous import Heterogeneous
 from cpbfem._settings import Settings
 from cpbfem._solvers.linear import Shifted, Solver
@@ -21,7 +21,7 @@ def against_dense_lu():
     The dense method is charged one measured factorisation for each exact Newton step, and nothing
     for forming its matrix.
     """
-    model = cell_model(cpb.models.toggle(f=0.25, iptg=30e-6))
+    model = cell_of(cpb.models.toggle(f=0.25, iptg=30e-6))
     population = Heterogeneous(MPI.COMM_SELF, Settings(domain=(5, 5), resolution=29), model)
     equilibria = SteadySolver(population, "newton", print)
     guess = equilibria.near(model, np.array([105, 0.77]))._replace(model=model.set(iptg=33e-6))

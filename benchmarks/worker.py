@@ -9,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 import cpbfem as cpb
-from cpbfem._model.model import cell_model
+from cpbfem._model.model import cell_of
 from cpbfem._population.heterogeneous import Heterogeneous
 from cpbfem._settings import Settings
 from cpbfem._solvers.linear import Shifted, Solver
@@ -51,7 +51,7 @@ def _iterations(solution):
 
 
 def balance(model, resolution):
-    model = cell_model(model)
+    model = cell_of(model)
     population = Heterogeneous(COMM, Settings(domain=(5, 5), resolution=resolution), model)
     rough = next(population.guesses(model, np.array([1.6, 16])))
     system = (rough := population.meshing.refitted(rough) or rough).system

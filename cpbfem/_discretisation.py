@@ -5,8 +5,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._model.cell_model import CellModel
-from ._solvers.system import Jacobian, System, split
+from ._model import CellModel
+from ._solvers import Jacobian, System, split
 
 
 class Unknowns(NamedTuple):
@@ -19,8 +19,6 @@ class Unknowns(NamedTuple):
 
 
 class Discretisation(System):
-    """Collective throughout."""
-
     has_density: ClassVar[bool] = True
     # Whether a fine mesh gives a nearly positive density. The tests for invaders and for modes of
     # the mesh rely on that, and without it a curve is expected to break off.

@@ -1,11 +1,14 @@
-"""Keeping ranks in step when only some of them meet an error."""
+"""Keeping ranks in step when only some of them meet an error, or are asked to stop."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from ._errors import InputError, SolveError
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_LISTENER = ContextVar[Callable[[], None] | None]("listener", default=None)
 
 
 def on_root[T](comm: Any, task: Callable[[], T]) -> T:
@@ -27,3 +30,19 @@ def together[T](comm: Any, task: Callable[[], T]) -> T:
     if not comm.allreduce(failure is not None):
         return result
     raise next(error for error in comm.allgather(failure) if error is not None)
+
+
+@contextmanager
+def listening(listener: Callable[[], None]) -> Iterator[None]:
+    """Let `may_stop` call the listener, however deep in a study a solve is."""
+    token = _LISTENER.set(listener)
+    try:
+        yield
+    finally:
+        _LISTENER.reset(token)
+
+
+def may_stop() -> None:
+    """Collective over the run's ranks. Raises Interrupted on all of them if one was asked to."""
+    if listener := _LISTENER.get():
+        listener()

@@ -8,8 +8,7 @@ from numbers import Real
 from typing import Any, Literal, TypedDict
 
 from ._errors import InputError
-from ._model.cell_model import CellModel
-from ._model.names import unknown
+from ._model import CellModel, unknown
 from ._model.units import in_unit
 
 PAPER_DOMAIN = 5.0

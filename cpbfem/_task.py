@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ._errors import Interrupted
-from ._model.cell_model import CellModel
-from ._records.state import Run, State
+from ._model import CellModel
+from ._records import Run, State
 from ._settings import Settings
 from ._text.quantities import quantity
 
@@ -24,8 +24,6 @@ class Status(str):
 
 @dataclass
 class Task:
-    """Collective throughout."""
-
     model: CellModel
     settings: Settings
     run: Run

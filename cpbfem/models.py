@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from ._model.model import Model, public_model
+from ._model import Model, public_model
 
 __all__ = ["feedback", "load", "ring", "toggle"]
 
@@ -14,16 +14,8 @@ def toggle(**values: Any) -> Model:
         "x": "a1/(1 + y^beta) - delta*x",
         "y": "a2/(1 + (x/(1 + iptg/K)^n)^gamma) - delta*y",
     }
-    parameters: dict[str, float | str] = {
-        "iptg": "10 uM",
-        "a1": 156.25,
-        "a2": 15.6,
-        "beta": 2.4,
-        "gamma": 1,
-        "n": 2.00015,
-        "K": "29.618 uM",
-        "delta": 0.005,
-    }
+    parameters: dict[str, Any] = {"iptg": "10 uM", "a1": 156.25, "a2": 15.6, "beta": 2.4}
+    parameters |= {"gamma": 1, "n": 2.00015, "K": "29.618 uM", "delta": 0.005}
     return Model(rates, parameters, f=0.5, m=0.35, name="toggle").set(**values)
 
 

@@ -15,7 +15,6 @@ ROOT = Path(cpbfem.__file__).parent
 LAYERS = [
     "_errors",
     "_parallel",
-    "_signals",
     "_cache",
     "_model",
     "_readers",
@@ -44,9 +43,9 @@ LAYERS = [
 # What must stay apart, although the order would allow it.
 MAY_NOT_IMPORT = {
     **dict.fromkeys(["_measures", "_records", "_text", "_storage", "_figures"], ("_model",)),
-    "_solvers": LAYERS[4:16],
-    "_fem": LAYERS[9:16],
-    "_cli": LAYERS[15:],
+    "_solvers": LAYERS[LAYERS.index("_model") : LAYERS.index("_solvers")],
+    "_fem": LAYERS[LAYERS.index("_records") : LAYERS.index("_solvers")],
+    "_cli": LAYERS[LAYERS.index("_cells") :],
 }
 FENICSX = {"dolfinx", "ufl", "basix", "ffcx"}
 

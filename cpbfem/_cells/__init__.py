@@ -1,5 +1,3 @@
 """Monte Carlo simulation of single cells: no mesh and no truncation."""
 
 from .runs import CELLS, evolve, steady
-
-__all__ = ["CELLS", "evolve", "steady"]

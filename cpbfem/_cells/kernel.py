@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from .._errors import SolveError
-from .._model.cell_model import CellModel
+from .._model import CellModel
 from .._model.division import Partition
 from .._model.symbolic import Symbolic
 from .build import load

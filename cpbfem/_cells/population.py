@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, SolveError
-from .._model.cell_model import CellModel
+from .._model import CellModel
 from .._parallel import together
 from .kernel import Kernel, Step, compiled
 

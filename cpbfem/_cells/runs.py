@@ -7,8 +7,8 @@ from math import sqrt
 from numbers import Integral
 
 from .._errors import InputError, ResultWarning
-from .._model.cell_model import CellModel
-from .._records.state import Run, State
+from .._model import CellModel
+from .._records import Run, State
 from .population import Draw, Population
 from .record import Record
 from .settling import Settling

@@ -11,8 +11,8 @@ from math import inf, nextafter, sqrt
 import numpy as np
 
 from .._errors import SolveError
-from .._model.cell_model import CellModel
-from .._signals import may_stop
+from .._model import CellModel
+from .._parallel import may_stop
 from .kernel import Step
 from .population import Census, Population
 

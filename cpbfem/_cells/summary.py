@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._measures.distribution import Distribution
-from .._measures.histogram import Histogram
-from .._model.cell_model import CellModel
-from .._records.state import Run, State
+from .._measures import Distribution, Histogram
+from .._model import CellModel
+from .._records import Run, State
 from .population import Population
 from .record import Record
 

@@ -1,5 +1,3 @@
 """The `cpbfem` command: argument parsing and printing, nothing else."""
 
 from .main import main
-
-__all__ = ["main"]

@@ -10,7 +10,7 @@ from typing import Any, cast
 import cpbfem
 
 from .._errors import InputError, SolveError
-from .._model.model import cell_model
+from .._model import cell_of
 from .._parallel import on_root
 from .._results.output import write_outputs
 from .._results.view import record_of
@@ -36,7 +36,7 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
     parameters = values.assignments(arguments.set, "--set", "f=0.25")
     each = values.each(arguments.each) if arguments.each else [{}]
     models = [cpbfem.models.load(arguments.model, **parameters | one) for one in each]
-    settings(cell_model(models[0]), cast(Options, options))
+    settings(cell_of(models[0]), cast(Options, options))
 
     def study(model: Any, **more: Any) -> Any:
         name = "steady_states" if arguments.command == "steady" else arguments.command

@@ -7,9 +7,7 @@ import numpy as np
 
 from .._discretisation import Discretisation
 from .._errors import SolveError
-from .._solvers.eigen import Spectrum
-from .._solvers.linear import Shifted, Solver
-from .._solvers.system import Jacobian, split
+from .._solvers import Jacobian, Shifted, Solver, Spectrum, split
 from .._steady import eigenvalues
 from .equations import SteadyStates
 

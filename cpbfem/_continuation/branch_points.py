@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import NoPopulation, SolveError
-from .._population.population import Population
-from .._solvers.linear import Shifted, Solver
+from .._population import Population
+from .._solvers import Shifted, Solver
 from .._steady.invaders import check_fastest
 from . import tolerances as tol
 from .corrector import correct, step_along

@@ -7,8 +7,7 @@ from itertools import count
 import numpy as np
 
 from .._errors import SolveError
-from .._solvers.nonlinear import solve
-from .._solvers.system import Jacobian
+from .._solvers import Jacobian, solve
 from . import tolerances as tol
 from .equations import SteadyStates
 from .points import Point, interpolate, turns

@@ -8,9 +8,8 @@ import numpy as np
 
 from .._discretisation import Discretisation, Solution
 from .._errors import InputError, SolveError
-from .._model.cell_model import CellModel
-from .._solvers.layout import Layout
-from .._solvers.system import Jacobian, dot, split
+from .._model import CellModel
+from .._solvers import Jacobian, Layout, dot, split
 from .axis import Axes
 from .tolerances import RANGE_LENGTH
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from .._discretisation import Solution
 from .._errors import SolveError
-from .._population.choice import population_for
-from .._records.results import KINDS, Diagram, Map
-from .._records.state import State
+from .._population import population_for
+from .._records import KINDS, Diagram, Map, State
 from .._steady.solver import SteadySolver
 from .._task import Task
 from .axis import Axis
@@ -101,8 +100,7 @@ class MapSearch:
             for a, b in chain(pairwise(curve.points), pairwise(curve.points[::-1])):
                 if a is state and b.stable:
                     solver = SteadySolver(self.population, "newton", self.task.report)
-                    means = b.means
-                    return solver.near(self.task.model.set(**b.parameters), means)
+                    return solver.near(self.task.model.set(**b.parameters), b.means)
         return None
 
     def result(self) -> Map:

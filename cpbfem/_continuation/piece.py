@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._records.results import Curve
-from .._records.state import State
+from .._records import Curve, State
 from .axis import Axes
 from .points import hermite
 from .tolerances import RANGE_LENGTH

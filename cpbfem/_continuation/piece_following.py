@@ -8,11 +8,10 @@ import numpy as np
 
 from .._discretisation import Solution
 from .._errors import BelowZero, SolveError
-from .._model.cell_model import CellModel
-from .._population.population import Population
-from .._records.results import Curve
-from .._records.state import State
-from .._solvers.nonlinear import TOLERANCE
+from .._model import CellModel
+from .._population import Population
+from .._records import Curve, State
+from .._solvers import TOLERANCE
 from .._steady import refinement
 from .._steady.invaders import Takeover
 from .._task import Task

@@ -9,13 +9,10 @@ import numpy as np
 
 from .._discretisation import Solution
 from .._errors import SolveError
-from .._model.cell_model import CellModel
+from .._model import CellModel
 from .._parallel import on_root
-from .._population.choice import population_for
-from .._population.population import Population
-from .._population.starts import Start
-from .._records.results import Diagram
-from .._records.state import State
+from .._population import Population, Start, population_for
+from .._records import Diagram, State
 from .._steady.invaders import Takeover
 from .._steady.solver import SteadySolver
 from .._task import Task

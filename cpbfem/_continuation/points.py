@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from .._discretisation import Solution
-from .._solvers.eigen import Spectrum
+from .._solvers import Spectrum
 from .equations import SteadyStates
 
 

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._discretisation import Solution
-from .._solvers.linear import Shifted, Solver
-from .._solvers.system import split
+from .._solvers import Shifted, Solver, split
 from . import tolerances as tol
 from .equations import SteadyStates
 from .points import Point, distance, interpolate

@@ -8,7 +8,7 @@ import numpy as np
 from .._discretisation import Solution
 from .._errors import SolveError
 from .._meshing.meshes import carry_modes
-from .._population.population import Population
+from .._population import Population
 from .._steady.eigenvalues import carried_spectrum
 from . import branch_points, special_points
 from .boundaries import Folds
@@ -30,9 +30,8 @@ def carried(point: Point, solution: Solution) -> Point:
 def across(point: Point, guess: Solution, precision: Precision = EXACT) -> Solution:
     """The point again on the guess's mesh, moved only across the curve."""
     equations = point.equations.on(guess.system)
-    return equations.solution(
-        correct(equations, equations.unknowns(guess), point.direction, precision)
-    )
+    u = correct(equations, equations.unknowns(guess), point.direction, precision)
+    return equations.solution(u)
 
 
 def pinned(point: Point, guess: Solution, index: int = -1) -> Solution:

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._discretisation import Solution
 from .._errors import SolveError
-from .._population.population import Detail
-from .._records.state import State
+from .._population import Detail
+from .._records import State
 from .._steady import refinement
 from .._steady.eigenvalues import carried_spectrum
 from .._steady.invaders import Takeover

@@ -13,8 +13,8 @@ from .._discretisation import Solution
 from .._errors import SolveError
 from .._kinetics import bounds
 from .._meshing.tolerances import RATIO
-from .._model.cell_model import GAIN
-from .._solvers.nonlinear import TOLERANCE
+from .._model import GAIN
+from .._solvers import TOLERANCE
 from .._steady import refinement
 from .._steady.solver import SteadySolver
 from . import tolerances as tol

@@ -5,8 +5,8 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from .._kinetics import roots
-from .._model.cell_model import CellModel
-from .._records.results import Diagram
+from .._model import CellModel
+from .._records import Diagram
 from .axis import Axis
 
 Seed = tuple[float, list[float]]  # a parameter value, and means near which to look

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from .._errors import SolveError
-from .._population.population import Population
+from .._population import Population
 from .._steady import eigenvalues
 from .._steady.stability import Search, spectrum_of
 from . import tolerances as tol

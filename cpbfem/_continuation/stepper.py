@@ -27,8 +27,6 @@ class _TooLong(Exception):
 
 
 class Stepper:
-    """Collective throughout."""
-
     def __init__(
         self, spectra: Spectra, longest: float, shortest: float, refine: bool = False
     ) -> None:

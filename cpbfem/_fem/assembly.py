@@ -19,7 +19,7 @@ from ufl.algorithms.map_integrands import map_integrand_dags
 from ufl.algorithms.replace import Replacer
 
 from .._cache import cache_folder, compiling, require_compiler
-from .._model.cell_model import CellModel
+from .._model import CellModel
 from .._parallel import on_root
 from . import weak_form
 from .element import push_forward, scale

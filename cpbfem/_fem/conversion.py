@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._measures.coordinates import Coordinates
-from .._measures.field import Cells, Field
+from .._measures import Cells, Coordinates, Field
 from .clipping import boxes, colliding
 from .element import monomials, pull_back, push_forward, scale
 from .overlap import send

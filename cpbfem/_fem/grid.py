@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from .._measures.coordinates import CONTENTS, Coordinates
+from .._measures import CONTENTS, Coordinates
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._measures import rebinning
-from .._measures.coordinates import CONTENTS, Coordinates
-from .._measures.histogram import Histogram
+from .._measures import CONTENTS, Coordinates, Histogram, rebinning
 from .element import monomials, push_forward
 from .space import Space
 
@@ -30,8 +28,6 @@ class Moments(NamedTuple):
 
 
 class Measures:
-    """Collective throughout."""
-
     def __init__(self, space: Space) -> None:
         self._space, element = space, space.element
         points = push_forward(space.frames, element.points).reshape(-1, space.d)

@@ -8,7 +8,7 @@ import numpy as np
 from dolfinx import graph, mesh
 from mpi4py import MPI
 
-from .._measures.coordinates import CONTENTS, Coordinates
+from .._measures import CONTENTS, Coordinates
 from .element import CELLS
 
 # A cell's vertices as offsets on the grid. The triangles' diagonal points away from the origin.

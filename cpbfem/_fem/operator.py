@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from .._solvers.system import FieldOperator
+from .._solvers import FieldOperator
 from .matrices import Action, Blocks, action
 from .sweep import Sweeps, factorise
 

@@ -11,7 +11,7 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
-from .._measures.field import Field
+from .._measures import Field
 from .clipping import boxes, clip, colliding, grid_over
 from .element import Element, pull_back, push_forward, scale
 from .matrices import Blocks

@@ -13,8 +13,8 @@ from dolfinx import fem
 from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
-from .._model.cell_model import CellModel
-from .._solvers.system import Jacobian, split
+from .._model import CellModel
+from .._solvers import Jacobian, split
 from .matrices import Action, product
 from .operator import UpwindOperator
 from .space import Space

@@ -13,8 +13,7 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 from mpi4py import MPI
 
-from .._measures.coordinates import CONTENTS, Coordinates
-from .._measures.field import Cells, Field
+from .._measures import CONTENTS, Cells, Coordinates, Field
 from .element import element, push_forward, scale
 
 Nodes = tuple[tuple[float, ...], ...]

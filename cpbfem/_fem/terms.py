@@ -11,7 +11,7 @@ from ufl.algorithms import expand_derivatives, extract_type
 from ufl.algorithms.check_arities import ArityMismatch
 
 from .._errors import InputError
-from .._model.cell_model import CellModel
+from .._model import CellModel
 from .weak_form import Symbols, upwind_flux
 
 _PENALTY = 30  # enough to keep quadratics coercive on all three kinds of cell

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
 from .._discretisation import Discretisation, Solution
-from .._model.cell_model import CellModel
-from .._solvers.system import Jacobian, split
+from .._model import CellModel
+from .._solvers import Jacobian, split
 from .assembly import Assembly
 from .grid import Grid
 from .matrices import Action, product

@@ -19,7 +19,7 @@ from matplotlib.typing import ColorType
 
 from .._errors import InputError
 from .._measures import checks
-from .._records.state import Run, species_index
+from .._records import Run, species_index
 from .._text.quantities import Quantity, answer, quantity
 
 Panels = Axes | Sequence[Axes] | np.ndarray

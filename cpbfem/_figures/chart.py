@@ -9,9 +9,8 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
+from .._records import Map, State
 from .._records.regions import PIXELS, Region, regions
-from .._records.results import Map
-from .._records.state import State
 from .._records.stretches import outline
 from .._text.quantities import Quantity
 from . import canvas

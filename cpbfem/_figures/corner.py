@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.contour import ContourSet
 from PIL import Image
 
-from .._records.state import Run, State
+from .._records import Run, State
 from . import canvas
 from .windows import Window, density_label, draw_joint, draw_marginal, window
 

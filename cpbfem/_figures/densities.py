@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
 from .._errors import InputError
-from .._records.results import States
-from .._records.state import Run, State
+from .._records import Run, State, States
 from .._text.quantities import answer
 from . import canvas
 from .corner import Corner

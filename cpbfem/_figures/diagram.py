@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
-from .._records.results import Diagram
+from .._records import Diagram
 from .._records.stretches import stretches
 from .._text.quantities import Quantity
 from . import canvas

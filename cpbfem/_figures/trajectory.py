@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
-from .._records.results import Trajectory
+from .._records import Trajectory
 from .._text.quantities import Quantity, quantity
 from . import canvas
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.contour import ContourSet
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from .._records.state import Run, State
+from .._records import Run, State
 from . import canvas
 
 _TAIL = 0.003  # of the cells, left outside at each end

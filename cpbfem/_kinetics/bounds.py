@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._model.cell_model import CellModel
+from .._model import CellModel
 
 _POINTS = {1: 400, 2: 70, 3: 30}  # along each axis, by number of species
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._errors import InputError
-from .._model.cell_model import CellModel
+from .._model import CellModel
 from .bounds import lattice
 
 

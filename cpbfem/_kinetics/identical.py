@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._model.cell_model import CellModel
+from .._model import CellModel
 
 LOG_RANGE = 30.0  # steady states are sought from e^-30 to e^30
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._model.cell_model import CellModel
+from .._model import CellModel
 from .identical import LOG_RANGE, rates, slopes
 
 _STARTS = {1: 60, 2: 150, 3: 300}

@@ -1,1 +1,7 @@
 """Distributions of contents as histograms, and what is measured on them."""
+
+from .coordinates import CONTENTS, Coordinates
+from .distribution import Distribution
+from .field import Cells, Field
+from .histogram import Histogram
+from .humps import count_humps

@@ -5,12 +5,10 @@ from mpi4py import MPI
 
 from .._discretisation import Solution
 from .._errors import FaultyRates
-from .._fem.density import Density
-from .._fem.grid import Grid
+from .._fem import Density, Grid
 from .._kinetics import bounds
-from .._measures.coordinates import CONTENTS
-from .._measures.histogram import Histogram
-from .._model.cell_model import CellModel
+from .._measures import CONTENTS, Histogram
+from .._model import CellModel
 from .._settings import Settings
 from . import grids, ridges, tolerances as tol
 from .memory import shortage

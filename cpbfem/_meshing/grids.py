@@ -7,9 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._fem.grid import Grid
-from .._measures.coordinates import CONTENTS, Coordinates
-from .._measures.histogram import Histogram
+from .._fem import Grid
+from .._measures import CONTENTS, Coordinates, Histogram
 from . import tolerances as tol
 
 

@@ -9,20 +9,16 @@ from petsc4py import PETSc
 
 from .._discretisation import Solution
 from .._errors import SolveError
+from .._fem import Density, Grid, Space, Upwind, grid_mesh
 from .._fem.conversion import convert
-from .._fem.density import Density
 from .._fem.element import element
-from .._fem.grid import Grid
-from .._fem.mesh import grid_mesh
 from .._fem.mesh_files import read_space
 from .._fem.overlap import carry, transfer
 from .._fem.published import Published
-from .._fem.space import Space
-from .._fem.upwind import Upwind
-from .._measures.field import Field
-from .._model.cell_model import CellModel
+from .._measures import Field
+from .._model import CellModel
 from .._settings import Settings
-from .._solvers.system import split
+from .._solvers import split
 from .memory import shortage
 
 SCHEMES: dict[str, type[Upwind]] = {"upwind": Upwind, "published": Published}
@@ -35,8 +31,6 @@ def unknowns(boxes: int, d: int) -> int:
 
 
 class Meshes:
-    """Collective throughout."""
-
     def __init__(self, comm: MPI.Intracomm, settings: Settings) -> None:
         self.comm, self.settings = comm, settings
         self._recent: dict[Grid, Upwind] = {}

@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from .._discretisation import Solution
-from .._fem.density import Density
-from .._measures.coordinates import CONTENTS, Coordinates
+from .._fem import Density
+from .._measures import CONTENTS, Coordinates
 from . import tolerances as tol
 
 

@@ -11,14 +11,11 @@ import numpy as np
 from mpi4py import MPI
 
 from .._discretisation import Solution
-from .._fem.density import Density
-from .._fem.mesh import grid_mesh
+from .._fem import Density, Space, Upwind, grid_mesh
 from .._fem.operator import next_generation
-from .._fem.space import Space
-from .._fem.upwind import Upwind
 from .._kinetics import bounds
-from .._measures.histogram import Histogram
-from .._solvers.system import split
+from .._measures import Histogram
+from .._solvers import split
 
 # By number of species: the spacing of the grid in ln x, and the most intervals.
 _SPACING = {1: 0.1, 2: 0.4, 3: 0.9}
@@ -42,8 +39,6 @@ class Rival(NamedTuple):
 
 
 class Rivals:
-    """Collective throughout."""
-
     def __init__(self, comm: MPI.Intracomm) -> None:
         self.comm = comm
         self._systems: dict[tuple[int, ...], Upwind] = {}

@@ -107,7 +107,7 @@ class Model:
         return f"Model({', '.join(f'{key}={value!r}' for key, value in arguments.items())})"
 
 
-def cell_model(model: Model) -> CellModel:
+def cell_of(model: Model) -> CellModel:
     if not isinstance(model, Model):
         raise InputError(f"{model!r} is not a Model. Make one with cpbfem.models.load(...).")
     return model._cell

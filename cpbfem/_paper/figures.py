@@ -150,14 +150,6 @@ def _map(results: Results) -> Drawing:
     return figure, _table({"converged": chart, "homogeneous": chart.homogeneous})
 
 
-FIGURES: dict[int, Callable[[Results], Drawing]] = {
-    2: _homogeneous,
-    3: _snapshots,
-    4: _steady_densities,
-    5: partial(_family, 5),
-    6: _stability,
-    7: partial(_family, 7),
-    8: partial(_family, 8),
-    9: _domains,
-    10: _map,
-}
+FIGURES: dict[int, Callable[[Results], Drawing]] = {n: partial(_family, n) for n in runs.FAMILIES}
+FIGURES |= {2: _homogeneous, 3: _snapshots, 4: _steady_densities, 6: _stability}
+FIGURES |= {9: _domains, 10: _map}

@@ -54,7 +54,7 @@ def paper(
     Figures 2 to 8 are the paper's; 9 and 10 show how the window depends on λ and on f. The runs are
     spread over the ranks and kept in `out`/runs, where a later call finds or finishes them.
     """
-    numbers, folder = several(figures) or list(FIGURES), as_path(out)
+    numbers, folder = several(figures) or sorted(FIGURES), as_path(out)
     if unknown := [number for number in numbers if number not in FIGURES]:
         raise InputError(f"There is no figure {unknown[0]} to compute. Give one from 2 to 10.")
     choice({"format": format}, "format", FORMATS)

@@ -3,11 +3,9 @@
 import numpy as np
 
 from .._discretisation import Solution
-from .._fem.density import Density
-from .._measures.coordinates import Coordinates
-from .._measures.distribution import Distribution
-from .._measures.histogram import Histogram
-from .._records.state import Run, State
+from .._fem import Density
+from .._measures import Coordinates, Distribution, Histogram
+from .._records import Run, State
 from . import tails
 from .population import Detail
 from .validity import TIED

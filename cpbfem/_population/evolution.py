@@ -8,7 +8,7 @@ import numpy as np
 
 from .._discretisation import Solution
 from .._errors import FaultyRates, SolveError, reworded
-from .._solvers.stepping import ModelAt, Step, implicit, rk4
+from .._solvers import ModelAt, Step, implicit, rk4
 from .population import Population
 
 _NEGATIVE = 0.3  # a passing front may ring; whoever reports a state warns of far less

@@ -8,16 +8,15 @@ from mpi4py import MPI
 
 from .._discretisation import Solution
 from .._errors import InputError
-from .._fem.grid import Grid
-from .._measures.coordinates import CONTENTS
-from .._measures.histogram import Histogram
+from .._fem import Grid
+from .._measures import CONTENTS, Histogram
 from .._meshing import grids
 from .._meshing.fitting import FittedMeshing
 from .._meshing.memory import shortage
 from .._meshing.meshes import SCHEMES, unknowns
-from .._model.cell_model import CellModel
+from .._model import CellModel
 from .._parallel import together
-from .._records.state import Run, State
+from .._records import Run, State
 from .._settings import Settings
 from . import description, validity
 from .population import NEGATIVE, Detail, Population

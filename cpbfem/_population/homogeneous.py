@@ -9,9 +9,9 @@ from .._discretisation import Discretisation, Solution
 from .._errors import FaultyRates
 from .._kinetics.identical import LOG_RANGE, rates, slopes
 from .._meshing.meshing import Meshing
-from .._model.cell_model import CellModel
-from .._records.state import Run, State
-from .._solvers.system import Jacobian
+from .._model import CellModel
+from .._records import Run, State
+from .._solvers import Jacobian
 from .population import Detail, Population
 from .starts import Start
 

@@ -9,8 +9,8 @@ from mpi4py import MPI
 
 from .._discretisation import Discretisation, Solution
 from .._meshing.meshing import Meshing
-from .._model.cell_model import CellModel
-from .._records.state import Run, State
+from .._model import CellModel
+from .._records import Run, State
 from .starts import Start
 
 # What a state holds beside its numbers: nothing, a coarse distribution, the density for a restart,

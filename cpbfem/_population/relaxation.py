@@ -7,9 +7,9 @@ import numpy as np
 
 from .._discretisation import Solution
 from .._errors import SolveError
-from .._fem.density import Density
+from .._fem import Density
 from .._fem.operator import next_generation
-from .._solvers.eigen import Effort, rightmost
+from .._solvers import Effort, rightmost
 from .validity import faulty_rates
 
 _LOOSE = Effort(wanted=1, dimension=12, tolerance=1e-3)

@@ -9,11 +9,9 @@ import numpy as np
 from scipy import special
 
 from .._errors import InputError
-from .._measures.distribution import Distribution
-from .._measures.histogram import Histogram
-from .._model.cell_model import CellModel
-from .._records.results import Diagram, States, Trajectory
-from .._records.state import State
+from .._measures import Distribution, Histogram
+from .._model import CellModel
+from .._records import Diagram, State, States, Trajectory
 from .._results.view import record_of
 from .._settings import number, positive, several
 from .._storage.loading import load_record

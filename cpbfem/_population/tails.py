@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._discretisation import Solution
-from .._fem.density import Density
+from .._fem import Density
 from .._meshing.tolerances import WIDEST_DOMAIN
-from .._model.cell_model import CellModel
+from .._model import CellModel
 
 _HEAVY = 1e-4  # the share of a variance that leaks in a generation, from which the tail counts
 _FAR = 30  # times its mean, from which a content is in the tail

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._discretisation import Solution
 from .._errors import BelowZero, Collapse, FaultyRates, NoPopulation, SolveError
-from .._fem.density import Density
+from .._fem import Density
 from .._kinetics.faults import undefined
 
 TIED = 1e-6  # the variance across a ridge over that along it, below which it has no width

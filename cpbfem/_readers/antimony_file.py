@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 from .._errors import InputError
-from .._model.names import NAME, spell_greek, tidy
+from .._model import NAME, spell_greek, tidy
 
 MAX_CHARACTERS = 100_000
 MAX_SECONDS = 10

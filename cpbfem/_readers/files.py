@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
-from .._model.cell_model import CellModel
-from .._model.names import brief, place, unknown
+from .._model import CellModel, brief, place, unknown
 
 MAX_BYTES = 2_000_000
 

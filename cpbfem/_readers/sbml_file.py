@@ -8,11 +8,8 @@ from typing import Any
 import libsbml
 
 from .._errors import InputError
-from .._model.cell_model import CellModel
+from .._model import NAME, CellModel, Expression, Model, cell_of, symbol, tidy
 from .._model.definition import check_not_reserved
-from .._model.expression import Expression, symbol
-from .._model.model import Model, cell_model
-from .._model.names import NAME, tidy
 from .sbml_document import read_document
 from .sbml_network import Network
 from .sbml_units import unit_of
@@ -41,7 +38,7 @@ def _model(network: Network, name: str) -> CellModel:
     names = _names([*network.species, *used], network.elements, aliases)
     rates = {names[i]: _renamed(rate, names) for i, rate in network.rates.items()}
     parameters = {names[i]: f"{network.values[i]!r} {unit_of(network.elements[i])}" for i in used}
-    model = cell_model(Model(rates, parameters, f=0.5, m=0, name=name))
+    model = cell_of(Model(rates, parameters, f=0.5, m=0, name=name))
     return replace(
         model.noting(*_notes(network, names)),
         value_notes=dict(_ASSUMED),

@@ -9,7 +9,7 @@ from typing import Any
 import libsbml
 
 from .._errors import InputError
-from .._model.expression import UNARY, Expression, apply, number
+from .._model import UNARY, Expression, apply, number
 
 MAX_STEPS = 100_000
 TIME = "<time>"  # not a possible id

@@ -8,10 +8,9 @@ import libsbml
 import numpy as np
 
 from .._errors import InputError
+from .._model import Expression, apply, number, place, symbol
 from .._model.definition import check_species_count
 from .._model.evaluation import evaluate
-from .._model.expression import Expression, apply, number, symbol
-from .._model.names import place
 from .sbml_document import label
 from .sbml_math import TIME, MathReader
 

@@ -6,10 +6,8 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from .._errors import InputError
-from .._model.cell_model import CellModel
+from .._model import CellModel, Model, PlacedError, cell_of, tidy, unknown
 from .._model.division import may_be_decimal
-from .._model.model import Model, cell_model
-from .._model.names import PlacedError, tidy, unknown
 
 MAX_CHARACTERS = 100_000
 
@@ -92,7 +90,7 @@ def _model(document: dict[str, Any], name: str, supplied: Mapping[str, Any]) -> 
             division.setdefault(key, supplied[key])
     division["division_rate"] = division.pop("rate", None)
     model = Model(tables["rates"], tables["parameters"], name=tables.get("name", name), **division)
-    return cell_model(model).noting(*_unused(cell_model(model)))
+    return cell_of(model).noting(*_unused(cell_of(model)))
 
 
 def _known_keys(table: dict[str, Any], kind: str, known: Collection[str]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._measures.histogram import Histogram
+from .._measures import Histogram
 from .state import State
 
 SHAPE_TOLERANCE = 0.01  # on cvs, quantiles and fractions

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._measures.distribution import Distribution
-from .._measures.field import Field
+from .._measures import Distribution, Field
 
 
 @dataclass(frozen=True)

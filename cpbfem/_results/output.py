@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError
-from .._records.results import Record, States, Trajectory
-from .._records.state import State
+from .._records import Record, State, States, Trajectory
 from .._storage.files import as_path, atomic
 from .paraview import write_series
 from .public import public

@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from .._measures.histogram import Histogram
-from .._records.state import State
+from .._measures import Histogram
+from .._records import State
 from .._storage.files import atomic, explained
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from .._records.results import Record
+from .._records import Record
 from .._storage.loading import load_record
 from .results import Curve, Diagram, Map, States, Trajectory
 from .state import State

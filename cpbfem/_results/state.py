@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .._measures import checks
-from .._measures.humps import count_humps
+from .._measures import checks, count_humps
 from .._records import state as records
 from .view import ResultView, record_of
 

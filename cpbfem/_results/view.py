@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._records.results import Record
+from .._records import Record
 from .._storage.saving import save
 from .._text.documents import document
 from .._text.frames import data_frame

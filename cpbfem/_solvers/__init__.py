@@ -4,8 +4,15 @@ import signal
 from contextlib import suppress
 
 # MPI's library must be loaded before PETSc looks for it.
-from mpi4py import MPI  # noqa: F401
+from mpi4py import MPI
 from petsc4py import PETSc
+
+from .eigen import Effort, Spectrum, continued, dominant, rightmost
+from .layout import Layout
+from .linear import Shifted, Solver
+from .nonlinear import TOLERANCE, solve
+from .stepping import ModelAt, Step, implicit, rk4
+from .system import FieldOperator, Jacobian, System, dot, split
 
 # PETSc answers a closed pipe or SIGTERM by aborting the process. Give them back to Python.
 PETSc.Sys.popSignalHandler()

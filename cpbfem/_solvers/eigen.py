@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from slepc4py import SLEPc
 
 from .._errors import Interrupted, SolveError
-from .._signals import may_stop
+from .._parallel import may_stop
 from .layout import Layout, owned, reason_name
 from .linear import Shifted, Solver
 from .options import configure

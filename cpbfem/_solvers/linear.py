@@ -7,7 +7,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from .._errors import Singular, SolveError
-from .._signals import may_stop
+from .._parallel import may_stop
 from .layout import Layout, reason_name
 from .system import Action, Jacobian, split
 

@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._errors import SolveError
-from .._signals import may_stop
+from .._parallel import may_stop
 from .layout import Layout, owned, reason_name
 from .linear import Krylov, Shifted
 from .options import configure
@@ -86,16 +86,9 @@ def _broyden(
     PETSc's own Jacobian scaling is silently dropped for this type, so P⁻¹ is part of the function.
     """
     precondition = Shifted(jacobian(guess)).precondition
-    configure(
-        snes,
-        snes_type="qn",
-        snes_qn_type="broyden",
-        snes_qn_scale_type="none",
-        snes_qn_restart_type="periodic",
-        snes_qn_m=100,
-        snes_linesearch_type="none",
-        snes_max_it=400,
-        snes_divergence_tolerance=1e4,
-    )
+    method = {"snes_type": "qn", "snes_qn_type": "broyden", "snes_qn_scale_type": "none"}
+    restarts = {"snes_qn_restart_type": "periodic", "snes_qn_m": 100}
+    limits = {"snes_max_it": 400, "snes_divergence_tolerance": 1e4}
+    configure(snes, **method, **restarts, **limits, snes_linesearch_type="none")
     snes.setLineSearchPreCheck(lambda _, step: _limit(layout, step, 0.2))
     return lambda u: precondition(residual(u))

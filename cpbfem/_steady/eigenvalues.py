@@ -6,9 +6,7 @@ from .._discretisation import Solution
 from .._errors import SolveError
 from .._kinetics.identical import slopes
 from .._meshing.meshes import carry_modes
-from .._solvers.eigen import Effort, Spectrum, continued, rightmost
-from .._solvers.linear import Shifted, Solver
-from .._solvers.system import Jacobian
+from .._solvers import Effort, Jacobian, Shifted, Solver, Spectrum, continued, rightmost
 
 _MOST = 32
 NEUTRAL = 1e-3  # of the division rate: real parts below it may have either sign

@@ -6,10 +6,9 @@ little to see.
 
 from .._discretisation import Solution
 from .._errors import NoPopulation, SolveError
-from .._fem.density import Density
+from .._fem import Density
 from .._fem.operator import next_generation
-from .._solvers.eigen import Effort, dominant, rightmost
-from .._solvers.layout import Layout
+from .._solvers import Effort, Layout, dominant, rightmost
 
 _INVADES = 2e-3  # of the division rate: the advantage from which a rival takes over
 _CLEAN = 5e-3  # negative mass that is no subpopulation

@@ -8,8 +8,7 @@ import numpy as np
 from .._discretisation import Solution
 from .._errors import SolveError
 from .._meshing.tolerances import DEFAULT_TOLERANCE, RATIO
-from .._population import tails
-from .._population.population import Population
+from .._population import Population, tails
 from .._settings import Settings
 from .invaders import check_fastest
 

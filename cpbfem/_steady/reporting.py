@@ -7,10 +7,9 @@ import numpy as np
 
 from .._discretisation import Solution
 from .._meshing.tolerances import DEFAULT_TOLERANCE
-from .._population.population import Detail, Population
-from .._records.discrepancy import SHAPE_TOLERANCE, Discrepancy
-from .._records.state import State
-from .._solvers.eigen import Spectrum
+from .._population import Detail, Population
+from .._records import SHAPE_TOLERANCE, Discrepancy, State
+from .._solvers import Spectrum
 from .._task import Task
 from . import eigenvalues
 from .eigenvalues import carried_spectrum
@@ -18,14 +17,10 @@ from .refinement import Compared, Resolve, refined, target
 from .stability import spectrum_of
 
 HEAVY_TAIL = "The density has a heavy tail, whose share of the means and cvs is only estimated."
-
-
 _DAMPED = 0.5  # of the division rate: the decay from which an eigenvalue's last digits are idle
 
 
 class Reporter:
-    """Collective throughout."""
-
     def __init__(self, task: Task, population: Population, stability: bool) -> None:
         self.task, self.population, self.stability = task, population, stability
 

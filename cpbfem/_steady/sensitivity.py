@@ -6,8 +6,7 @@ import numpy as np
 
 from .._discretisation import Solution
 from .._errors import InputError
-from .._solvers.linear import Shifted, Solver
-from .._solvers.system import dot
+from .._solvers import Shifted, Solver, dot
 
 
 def sensitivities(solution: Solution) -> dict[str, dict[str, float]]:

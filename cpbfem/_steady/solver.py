@@ -9,14 +9,10 @@ import numpy as np
 from .._discretisation import Solution
 from .._errors import FaultyRates, Singular, SolveError, reworded
 from .._kinetics.roots import steady_means
-from .._model.cell_model import CellModel
+from .._model import CellModel
 from .._parallel import on_root
-from .._population.evolution import Moment, evolve
-from .._population.population import Population
-from .._population.starts import Start, gaussian
-from .._population.validity import collapse_of, faulty_rates
-from .._solvers.layout import Layout
-from .._solvers.nonlinear import TOLERANCE, solve
+from .._population import Moment, Population, Start, collapse_of, evolve, faulty_rates, gaussian
+from .._solvers import TOLERANCE, Layout, solve
 from .._task import Task
 from . import refinement
 from .invaders import Takeover, check_fastest
@@ -27,8 +23,6 @@ _RUNAWAY = np.log(1e5)
 
 
 class SteadySolver:
-    """Collective throughout."""
-
     def __init__(self, population: Population, method: str, report: Callable[[str], None]) -> None:
         self.population, self.method, self.report = population, method, report
 

@@ -12,10 +12,9 @@ import numpy as np
 
 from .._discretisation import Solution
 from .._errors import SolveError
-from .._fem.density import Density
-from .._population.population import Population
-from .._solvers.eigen import Effort, Spectrum, continued, rightmost
-from .._solvers.system import Jacobian
+from .._fem import Density
+from .._population import Population
+from .._solvers import Effort, Jacobian, Spectrum, continued, rightmost
 from . import eigenvalues
 from .eigenvalues import NEUTRAL, network_shift
 

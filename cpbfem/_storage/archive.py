@@ -14,12 +14,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._measures.coordinates import Coordinates
-from .._measures.distribution import Distribution
-from .._measures.field import Cells
-from .._measures.histogram import Histogram
-from .._records.results import Curve, Diagram, Map, States, Trajectory
-from .._records.state import Run, State
+from .._measures import Cells, Coordinates, Distribution, Histogram
+from .._records import Curve, Diagram, Map, Run, State, States, Trajectory
 
 FORMAT = "cpbfem result"
 VERSION = 3

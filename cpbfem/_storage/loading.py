@@ -5,10 +5,8 @@ import os
 from dataclasses import fields
 from typing import Any
 
-from .._measures.coordinates import CONTENTS
-from .._measures.field import Field
-from .._records.results import Record, Result
-from .._records.state import State
+from .._measures import CONTENTS, Field
+from .._records import Record, Result, State
 from .archive import NUMBERS, TYPES, Reader, StoredCells
 from .files import result_path
 

@@ -4,23 +4,25 @@ import json
 import math
 import os
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import fields
-from functools import lru_cache
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, SolveError
-from .._measures.field import Cells, Field
-from .._records.results import Record
+from .._measures import Field
+from .._parallel import together
+from .._records import Record
 from .._text.documents import strict
 from .archive import FORMAT, HEADER, TYPES, VERSION, StoredCells, write_chunk, write_numbers
 from .files import atomic, result_path
 
 CHUNK = 8192  # cells: at most 3.4 MB
 _TAG = 2711
+_ALONE: Any = SimpleNamespace(rank=0, size=1, allgather=lambda value: [value])  # needs no MPI
 
 
 class Encoder:
@@ -77,19 +79,23 @@ class Encoder:
 
 def save(record: Record, path: str | os.PathLike[str], overwrite: bool) -> Path:
     """Collective over the record's communicator. A failure is raised on every rank."""
-    target, comm = result_path(path), record.run.comm
-    encoder = Encoder()
+    target, comm, encoder = result_path(path), record.run.comm or _ALONE, Encoder()
     encoder.encode(record)
-    if comm is None or comm.size == 1:
-        _write(record, encoder, target, overwrite, None)
-    elif comm.rank == 0:
-        _lead(comm, lambda: _write(record, encoder, target, overwrite, comm))
-    else:
-        _follow(comm, encoder.fields)
+    chunks = _chunks(encoder.fields, comm)
+
+    def write() -> None:
+        try:
+            if comm.rank == 0:
+                _write(record, encoder, chunks, target, overwrite)
+        finally:
+            for _ in chunks:  # the others send theirs, which rank 0 takes even if it failed
+                pass
+
+    together(comm, write)
     return target
 
 
-def _write(record: Record, encoder: Encoder, path: Path, overwrite: bool, comm: Any) -> None:
+def _write(record: Record, encoder: Encoder, chunks: Iterator, path: Path, overwrite: bool) -> None:
     run = record.run
     header = {
         "format": FORMAT,
@@ -101,72 +107,24 @@ def _write(record: Record, encoder: Encoder, path: Path, overwrite: bool, comm: 
     }
     with atomic(path, overwrite=overwrite) as stream, zipfile.ZipFile(stream, "w") as archive:
         write_numbers(archive, encoder.arrays)
-        for index, counts in enumerate(header["chunks"]):
-            for cells in _chunks(encoder.fields[index], index, comm):
-                write_chunk(archive, index, len(counts), cells)
-                counts.append(len(cells.vertices))
+        for index, cells in chunks:
+            write_chunk(archive, index, len(counts := header["chunks"][index]), cells)
+            counts.append(len(cells.vertices))
         archive.writestr(HEADER, json.dumps(header, allow_nan=False, separators=(",", ":")))
 
 
-def _chunks(field: Field, index: int, comm: Any) -> Iterator[Cells]:
-    """Every cell of a field, on rank 0. The first chunk may be empty: it still has the shapes."""
-    if isinstance(field.share, StoredCells):
-        yield from map(field.share.chunk, range(len(field.share.counts)))
-        return
-    size = 1 if comm is None else comm.size
-    own = field.share(0, size)
-    for start in range(0, max(len(own.vertices), 1), CHUNK):
-        yield own.part(start, start + CHUNK)
-    for rank in range(1, size):
-        yield from _fetch(comm, rank, index)
-
-
-def _fetch(comm: Any, rank: int, index: int) -> Iterator[Cells]:
-    # One request a chunk, so that no message is in flight if the disk fails in between.
-    start = 0
-    while True:
-        comm.send((index, start), dest=rank, tag=_TAG)
-        reply = comm.recv(source=rank, tag=_TAG)
-        if isinstance(reply, Exception):
-            raise reply
-        if len(reply.vertices):
-            yield reply
-        if len(reply.vertices) < CHUNK:
-            return
-        start += CHUNK
-
-
-def _lead(comm: Any, write: Callable[[], None]) -> None:
-    """Write, then release the other ranks with the outcome."""
-    outcome = None
-    try:
-        write()
-    except BaseException as error:
-        outcome = _portable(error)
-        raise
-    finally:
-        for rank in range(1, comm.size):
-            comm.send(outcome, dest=rank, tag=_TAG)
-
-
-def _follow(comm: Any, fields: list[Field]) -> None:
-    """Answer rank 0's requests for cells until it sends the outcome."""
-    share = lru_cache(maxsize=1)(lambda index: fields[index].share(comm.rank, comm.size))
-    while isinstance(message := comm.recv(source=0, tag=_TAG), tuple):
-        index, start = message
-        try:
-            reply: Cells | Exception = share(index).part(start, start + CHUNK)
-        except Exception as error:
-            reply = _portable(error)
-        comm.send(reply, dest=0, tag=_TAG)
-    if message is not None:
-        raise message
-
-
-def _portable(error: BaseException) -> Exception:
-    """A copy of an error that can travel to another rank."""
-    if isinstance(error, InputError):
-        return InputError(str(error))
-    if isinstance(error, SolveError):
-        return SolveError(str(error))
-    return SolveError(f"Saving stopped with {error!r}. The earlier file is intact; save again.")
+def _chunks(densities: list[Field], comm: Any) -> Iterator[tuple[int, Any]]:
+    """Collective. Yields each field's index and chunks on rank 0. An empty first one has shapes."""
+    for index, field in enumerate(densities):
+        if isinstance(stored := field.share, StoredCells):  # which rank 0 copies by itself
+            for i in range(len(stored.counts)):
+                yield index, together(comm, partial(stored.chunk, i) if comm.rank == 0 else list)
+            continue
+        own = together(comm, partial(field.share, comm.rank, comm.size))
+        for rank, count in enumerate(comm.allgather(len(own.vertices))):
+            for start in range(0, max(count, rank == 0), CHUNK):
+                part = own.part(start, start + CHUNK)
+                if comm.rank == 0:
+                    yield index, comm.recv(source=rank, tag=_TAG) if rank else part
+                elif comm.rank == rank:
+                    comm.ssend(part, dest=0, tag=_TAG)

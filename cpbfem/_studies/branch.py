@@ -9,11 +9,9 @@ from .._continuation.piece_search import PieceSearch
 from .._continuation.tolerances import LONGEST_STEP
 from .._errors import InputError, SolveError
 from .._kinetics.faults import check_signs
-from .._model.cell_model import CellModel
-from .._model.model import Model, cell_model
-from .._population.choice import population_for
-from .._population.starts import Start
-from .._records.results import Diagram
+from .._model import CellModel, Model, cell_of
+from .._population import Start, population_for
+from .._records import Diagram
 from .._results import results as views
 from .._settings import Options, positive, several
 from .job import Job
@@ -39,7 +37,7 @@ def branch(
         start: As for `steady`. Only the piece through that state is followed, and those it meets.
         step: The longest step, in the logarithms of the means. The range counts as 4.
     """
-    cell = cell_model(model)
+    cell = cell_of(model)
     axis, step = read_axis(cell, parameter, range, at), positive(step, "step")
     request = {"study": "branch", "parameter": axis.name, "range": [axis.low, axis.high]}
     job = Job(cell, options, request | {"at": list(axis.marks), "step": step})

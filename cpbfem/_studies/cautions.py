@@ -12,10 +12,8 @@ from .._kinetics import roots
 from .._meshing import ridges
 from .._meshing.meshes import SCHEMES
 from .._meshing.tolerances import DEFAULT_TOLERANCE
-from .._population.validity import TIED, collapse
-from .._records.discrepancy import SHAPE_TOLERANCE
-from .._records.results import Curve, Diagram, Map, States, Trajectory
-from .._records.state import State
+from .._population import TIED, collapse
+from .._records import SHAPE_TOLERANCE, Curve, Diagram, Map, State, States, Trajectory
 from .._settings import Settings
 from .._steady.refinement import target
 from .._steady.reporting import HEAVY_TAIL

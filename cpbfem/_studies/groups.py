@@ -8,7 +8,7 @@ from typing import Any
 from mpi4py import MPI
 
 from .._errors import InputError, Interrupted, SolveError
-from .._measures.field import Field
+from .._measures import Field
 
 
 def in_groups[A, R](job: Callable[[A, Any], R], items: Iterable[A], comm: Any = None) -> list[R]:

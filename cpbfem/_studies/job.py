@@ -17,15 +17,13 @@ from threadpoolctl import threadpool_limits
 from .. import __version__
 from .._continuation.axis import Axis
 from .._errors import InputError, Interrupted, ResultWarning, SolveError
-from .._model.cell_model import CellModel
-from .._parallel import THREAD_VARIABLES, on_root, together
-from .._population.starts import Start, read_start
-from .._records.results import Result
-from .._records.state import Run
+from .._model import CellModel
+from .._parallel import THREAD_VARIABLES, listening, on_root, together
+from .._population import Start, read_start
+from .._records import Result, Run
 from .._results.output import write_outputs
 from .._results.public import public
 from .._settings import Options, settings
-from .._signals import listening
 from .._solvers import options as petsc
 from .._storage.files import RESULT_NAME, as_path, explained
 from .._storage.loading import load_record

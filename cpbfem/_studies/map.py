@@ -8,8 +8,8 @@ from .._continuation.axis import Axis
 from .._continuation.map_search import MapSearch
 from .._errors import InputError, SolveError
 from .._kinetics.faults import check_signs
-from .._model.model import Model, cell_model
-from .._records.results import Map
+from .._model import Model, cell_of
+from .._records import Map
 from .._results import results as views
 from .._settings import Options
 from .branch import conclude, read_axis, refuse_cells
@@ -33,7 +33,7 @@ def map(
         across, across_range: The vertical axis.
         at: Values of `across` at which to give every fold and Hopf point exactly.
     """
-    cell = cell_model(model)
+    cell = cell_of(model)
     axes = read_axis(cell, parameter, range), read_axis(cell, across, across_range, at)
     names = [axis.name for axis in axes]
     if any(a == b or a.partition(".")[0] == b for a, b in (names, names[::-1])):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._model.cell_model import CellModel
+from .._model import CellModel
 from .._settings import number, several
 
 

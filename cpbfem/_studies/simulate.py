@@ -10,14 +10,9 @@ import numpy as np
 from .._errors import InputError, SolveError
 from .._kinetics.faults import check_signs
 from .._meshing.tolerances import RATIO
-from .._model.model import Model, cell_model
-from .._population.choice import population_for
-from .._population.evolution import Moment, evolve
-from .._population.population import Population
-from .._population.starts import Start
-from .._records.discrepancy import Discrepancy
-from .._records.results import Trajectory
-from .._records.state import State
+from .._model import Model, cell_of
+from .._population import Moment, Population, Start, evolve, population_for
+from .._records import Discrepancy, State, Trajectory
 from .._results import results as views
 from .._settings import Options, choice, number, positive, several
 from .job import Job
@@ -59,7 +54,7 @@ def simulate(
         schedule: For each parameter, (time, value) knots joined by straight lines.
         integrator: "implicit" and adaptive, or the paper's "rk4".
     """
-    cell = cell_model(model)
+    cell = cell_of(model)
     until = positive(until, "until")
     stops = sorted({number(time, "at") for time in several(at)} | {until})
     if not 0 <= stops[0] <= stops[-1] <= until:
@@ -192,12 +187,8 @@ class _Run:
     def _so_far(self) -> Trajectory:
         fineness = self.population.meshing.fineness(self.now.solution)
         state = self._describe("restart")
-        checkpoint = {
-            "level": self.level,
-            "step": self.now.step,
-            "fineness": fineness,
-            "state": state,
-        }
+        mesh = {"level": self.level, "fineness": fineness}
+        checkpoint = mesh | {"step": self.now.step, "state": state}
         return replace(self._result(), complete=False, checkpoint=checkpoint)
 
 

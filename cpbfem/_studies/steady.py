@@ -10,13 +10,9 @@ from .._continuation import scan
 from .._discretisation import Solution
 from .._errors import Collapse, FaultyRates, InputError, SolveError
 from .._kinetics.faults import check_signs
-from .._model.cell_model import CellModel
-from .._model.model import Model, cell_model
-from .._population import tails
-from .._population.choice import population_for
-from .._population.starts import Start, gaussian, read_start
-from .._records.results import States
-from .._records.state import State
+from .._model import CellModel, Model, cell_of
+from .._population import Start, gaussian, population_for, read_start, tails
+from .._records import State, States
 from .._results import results as views
 from .._settings import Options
 from .._steady.reporting import Reporter
@@ -62,7 +58,7 @@ def steady_states(
 
     The arguments are those of `steady`; with `all=False` the result holds just that one state.
     """
-    cell = cell_model(model)
+    cell = cell_of(model)
     request = {"study": "steady", "all": all, "sensitivity": sensitivity, "check": check}
     job = Job(cell, options, request)
     check_signs(cell)

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._records.results import Curve, Result
-from .._records.state import State
+from .._records import Curve, Result, State
 
 _LEFT_OUT = {"run", "distribution", "field", "checkpoint", "arcs", "history", "slices"}
 

@@ -6,8 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-from .._records.results import Curve, Diagram, Map, Record, States, Trajectory
-from .._records.state import Numbers, State
+from .._records import Curve, Diagram, Map, Numbers, Record, State, States, Trajectory
 from .documents import document
 
 if TYPE_CHECKING:

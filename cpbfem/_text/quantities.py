@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from .._records.state import Run, State
+from .._records import Run, State
 
 _PREFIXES = ("", "m", "µ", "n", "p", "f")
 # A prefix on a compound unit such as M^2 or 1/s would scale it by another factor.

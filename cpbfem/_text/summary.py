@@ -4,8 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from .._records.results import Curve, Diagram, Map, Record, Result, States, Trajectory
-from .._records.state import Run, State
+from .._records import Curve, Diagram, Map, Record, Result, Run, State, States, Trajectory
 from .quantities import Quantity, answer, quantity
 from .tables import Summary, Table
 
