@@ -56,4 +56,4 @@ class Precision(NamedTuple):
 
 
 EXACT = Precision(1, 1e-7, 1e-8)
-PASSING = Precision(3e4, 1e-3, 1e-5)  # for points on a mesh that nobody asked for
+PASSING = Precision(100, 1e-3, 1e-5)  # for points on a mesh that nobody asked for

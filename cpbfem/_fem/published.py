@@ -34,7 +34,7 @@ class Published(Upwind):
     ) -> None:
         super().__init__(space, model, domain, fineness)
         self.trial, self.test, self.dofs = _embeddings(space)
-        self.size = self.trial.getLocalSize()[1]
+        self.size, self.weights = self.trial.getLocalSize()[1], None
         self._extend, self._restrict = product(self.trial), product(self.test, transposed=True)
         self._births: tuple[tuple[PETSc.Mat, ...], PETSc.Mat] | None = None
         self.mass_matrix = self.test.transposeMatMult(self.trial)
@@ -76,7 +76,6 @@ class Published(Upwind):
         assert isinstance(full.field, UpwindOperator)
         return replace(
             full,
-            weights=None,
             field=_Operator(self, full.field),
             columns=np.array([self._restrict(column) for column in full.columns]),
             rows=np.array([pull(row) for row in full.rows]),

@@ -24,7 +24,7 @@ from .space import Space
 # Under the power law the mean cell divides at the rate 1, and a cell this much faster does so at
 # once. Higher rates, far out on a wide domain, change nothing but the condition of the matrices.
 _FASTEST = 1e7
-_FAR = 5  # times the mean: the content from which a cell weighs more in eigenvalue problems
+_FAR = 5  # times the mean: the content from which a cell weighs more in residuals
 _FURTHEST = 300  # times that, beyond which the weights would magnify round-off
 
 
@@ -44,6 +44,7 @@ class Upwind(Discretisation):
         self.forms = Assembly(space, model, self.domain, self.rate_degree)
         self.measures = Measures(space)
         self._division: tuple[np.ndarray, PETSc.Mat] | None = None
+        self.weights = _weights(space, self.domain)
         # Two, for a derivative by the fraction f.
         self._birth = lru_cache(2)(partial(birth_matrix, space))
 
@@ -111,17 +112,7 @@ class Upwind(Discretisation):
             nu = self.parts(np.arange(len(scalars))).nu
             columns[nu] = 0
             corner[nu, :d] -= np.diag(self.domain * integrals[1 : d + 1])
-        return Jacobian(self.comm, field, columns, rows, corner, self.differential, self._weights())
-
-    def _weights(self) -> np.ndarray | None:
-        """A few cells far out have many descendants, and much of the contents.
-
-        So a residual that is small in numbers of cells can still move an eigenvalue far: at
-        λ = 240, one of 1e-4 makes a stable toggle look unstable.
-        """
-        contents = self.space.coordinates.to_contents(self.space.frames.mean(axis=1)) * self.domain
-        weights = np.clip(contents.max(axis=1) / _FAR, 1, _FURTHEST) ** 2
-        return weights.repeat(self.space.element.size) if self.domain.max() > _FAR else None
+        return Jacobian(self.comm, field, columns, rows, corner, self.differential, self.weights)
 
     def field_operator(self, u: np.ndarray, model: CellModel) -> UpwindOperator:
         """The Jacobian at fixed means."""
@@ -162,6 +153,17 @@ class Upwind(Discretisation):
         forms.a_slopes.x.array[:] = np.moveaxis(slopes, -1, 0).ravel()
         slopes = model.division_slopes(box * forms.division_points, mean, moving)
         forms.gamma_slopes.x.array[:] = slopes.T.ravel()
+
+
+def _weights(space: Space, domain: np.ndarray) -> np.ndarray | None:
+    """A few cells far out may have many descendants, and much of the variance.
+
+    So a residual that is small in numbers of cells can still move a cv or an eigenvalue far: at
+    λ = 240, one of 1e-4 makes a stable toggle look unstable.
+    """
+    contents = space.coordinates.to_contents(space.frames.mean(axis=1)) * domain
+    weights = np.clip(contents.max(axis=1) / _FAR, 1, _FURTHEST) ** 2
+    return weights.repeat(space.element.size) if domain.max() > _FAR else None
 
 
 def _derivative(function: Action, x: np.ndarray) -> np.ndarray:

@@ -101,7 +101,7 @@ class FittedMeshing(Meshing):
         leaks = density.outflows()[0] * (1 + lengths)
         tails = np.array([grids.tail(marginal) for marginal in marginals])
         needed = self.margin * tails * np.where(leaks > 100 * tol.LEAK, tol.WIDENING, 1)
-        if not contested:  # a tail that reaches the end and does not leak is made of ripples
+        if density.grid.coordinates.ratios and not contested:  # a ridge's ripples reach any end
             needed = np.where(leaks < tol.NO_LEAK, np.minimum(needed, lengths), needed)
         cramped = (leaks > tol.LEAK) & (lengths < tol.WIDEST_DOMAIN)
         cramped |= contested & (tol.RIVAL_MARGIN * tails > lengths)

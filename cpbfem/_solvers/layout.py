@@ -25,7 +25,7 @@ class Layout:
     @classmethod
     def of(cls, system: System, borders: int = 0) -> "Layout":
         scalars, logarithms = len(system.differential) + borders, int(system.differential.sum())
-        return cls(system.comm, system.size, scalars, logarithms)
+        return cls(system.comm, system.size, scalars, logarithms, system.weights)
 
     @property
     def owned(self) -> int:

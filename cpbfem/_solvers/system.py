@@ -38,7 +38,7 @@ class Jacobian:
     rows: np.ndarray  # (scalars, field size)
     corner: np.ndarray  # (scalars, scalars)
     differential: np.ndarray  # E's diagonal for the scalars: 0 where an equation is algebraic
-    weights: np.ndarray | None = None  # how much an error in each entry can move an eigenvalue
+    weights: np.ndarray | None = None  # as in `System`
 
     @property
     def size(self) -> int:
@@ -72,6 +72,7 @@ class System(ABC):
     comm: MPI.Intracomm
     size: int  # of this rank's part of the field
     differential: np.ndarray
+    weights: np.ndarray | None = None  # how much an error in each entry of the field matters
 
     @abstractmethod
     def residual(self, u: np.ndarray, model: Any) -> np.ndarray: ...
