@@ -25,9 +25,10 @@ class FittedMeshing(Meshing):
         self.meshes, self._rivals = Meshes(comm, settings), Rivals(comm)
         self.untruncated, self.margin = settings.domain is None, tol.MARGIN
         self.error = min(tol.DEFAULT_TOLERANCE, settings.tol or 1)
-        # States are found on the mesh that checks the usual one, to which those asked for move.
-        chosen = settings.resolution or settings.has_fixed_mesh or (settings.tol and for_curves)
-        self.first_fineness = 1 / tol.RATIO if d > 1 and not chosen else 1
+        # Curves, and costly single states, are found on the mesh that checks the usual one.
+        costly = d > 1 and not settings.tol if for_curves else d > 2
+        chosen = settings.resolution or settings.has_fixed_mesh
+        self.first_fineness = 1 / tol.RATIO if costly and not chosen else 1
 
     def fixed_grid(self, fineness: float = 1) -> Grid:
         assert self.settings.domain is not None

@@ -64,7 +64,7 @@ def _newton(
     krylov.ksp.setPCSide(PETSc.PC.Side.LEFT)  # see Solver
     krylov.ksp.setTolerances(rtol=1e-3, atol=0)
     # Backtracking on this unevenly scaled residual creeps where full steps converge.
-    configure(snes, snes_max_it=12, snes_linesearch_type="none", snes_divergence_tolerance=1e6)
+    configure(snes, snes_max_it=14, snes_linesearch_type="none", snes_divergence_tolerance=1e6)
     snes.setLineSearchPreCheck(lambda _, step: _limit(layout, step, 1))
     return residual
 
