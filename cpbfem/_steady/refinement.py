@@ -74,7 +74,7 @@ def refined(
 ) -> Compared:
     """Refine until two meshes differ by less than the tolerance, or no finer one can be had.
 
-    Unless the tolerance is infinite, they must also be `alike`.
+    Unless the tolerance is infinite, they must also be `alike`, which is asked of each pair once.
     """
 
     def on_other_mesh(factor: float) -> Solution | None:
@@ -95,7 +95,7 @@ def refined(
         other = None if coarse else on_other_mesh(1 / RATIO)
     while True:
         error = np.inf if other is None else max(difference(best, other), floor)
-        if tolerance == np.inf or (other and error <= tolerance and alike(best, other)):
+        if tolerance == np.inf or (other and alike(best, other) and error <= tolerance):
             return Compared(best, other, floor)
         if (finer := on_other_mesh(RATIO)) is None:
             return Compared(best, other, floor)

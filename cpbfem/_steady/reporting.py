@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._discretisation import Solution
-from .._meshing.tolerances import DEFAULT_TOLERANCE
+from .._meshing.tolerances import DEFAULT_TOLERANCE, RATIO
 from .._population import Detail, Population
 from .._records import SHAPE_TOLERANCE, Discrepancy, State
 from .._solvers import Spectrum
@@ -27,8 +27,15 @@ class Reporter:
     def steady(self, solution: Solution, resolve: Resolve) -> tuple[State, Solution]:
         """A state at fixed parameters, refined as far as the settings ask."""
         self.task.report("estimating the error")
-        tolerance = target(self.task.settings)
-        compared = refined(self.population, solution, resolve, tolerance, alike=self._alike)
+        # The elements are of third order, so quantiles that agree much sooner do so by luck.
+        tolerance, floors = target(self.task.settings), [0.0, 0.0]
+
+        def alike(a: Solution, b: Solution) -> bool:
+            gaps = Discrepancy.of(self._described(a), self._described(b))
+            floors.append((gaps.quantile or 0) / RATIO**3)
+            return max(gaps.shape, floors[-2]) < SHAPE_TOLERANCE
+
+        compared = refined(self.population, solution, resolve, tolerance, alike=alike)
         best = compared.best
         self.population.check(best)
         spectrum = self._compared_spectrum(compared, tolerance < np.inf)
@@ -39,10 +46,9 @@ class Reporter:
                 "a bifurcation, or is one of a continuum, or the population cycles about it for "
                 "ever. See what it does with `simulate`."
             )
-        return self._state(compared, spectrum, "full", asked=True), best
-
-    def _alike(self, a: Solution, b: Solution) -> bool:
-        return Discrepancy.of(self._described(a), self._described(b)).shape < SHAPE_TOLERANCE
+        state = self._state(compared, spectrum, "full", asked=True)
+        error = state.quantile_error and max(state.quantile_error, floors[-2])
+        return replace(state, quantile_error=error), best
 
     def _described(self, solution: Solution, detail: Detail = "full") -> State:
         return self.population.describe(solution, self.task.run, detail, steady=True)

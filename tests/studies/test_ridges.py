@@ -7,7 +7,7 @@ from scipy.linalg import expm
 
 import cpbfem as cpb
 from benchmarks import quantiles
-from benchmarks.networks import network
+from benchmarks.networks import TRIPLES, network
 
 slow, mpi = pytest.mark.slow, pytest.mark.mpi
 F, MADE, LOST = 0.4, np.array([2.0, 30.0]), np.array([0.1, 0.3])
@@ -216,3 +216,11 @@ def test_the_rings_ridge():
 def test_random_quantiles_agree_with_simulated_cells(seed):
     model = network(seed).model
     assert quantiles.outcome(cpb.steady(model), model).verdict.startswith("agrees")
+
+
+@pytest.mark.slow
+def test_quantiles_that_agree_on_two_meshes_by_luck_are_warned_of():
+    # Simulated cells put one of them 2 % away, where the last two meshes differ by under 1 %.
+    state = cpb.steady(network(5006, TRIPLES).model, stability=False)
+    assert state.quantile_error > 0.01
+    assert any("quantiles and fractions may be off" in warning for warning in state.warnings)
