@@ -7,7 +7,7 @@ import warnings
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-from . import diagrams, quantiles, scaling, states, survey, timing
+from . import diagrams, emulation, quantiles, scaling, states, survey, timing
 
 BENCHMARKS = {
     "main": diagrams.main_job,
@@ -18,6 +18,7 @@ BENCHMARKS = {
     "size": scaling.tenfold,
     "ranks": scaling.two_ranks,
     "balance": scaling.balance,
+    "many-ranks": emulation.many_ranks,
     "flat": scaling.long_branch,
     "untruncated": diagrams.untruncated,
     "time": states.figure_3,

@@ -9,11 +9,9 @@ import numpy as np
 from mpi4py import MPI
 
 import cpbfem as cpb
-from cpbfem._model.model import cell_of
-from cpbfem._population.heterogeneous import Heterogeneous
-from cpbfem._settings import Settings
-from cpbfem._solvers.linear import Shifted, Solver
 from cpbfem._steady import solver
+
+from .emulation import iterations, near_steady
 
 COMM = MPI.COMM_WORLD
 
@@ -26,13 +24,13 @@ def peak():
 
 def steady(model, resolution):
     """With its set-up and error estimate. Iterations are those of one linear solve to 1e-6."""
-    iterations = []
+    counts = []
     resolve = solver.SteadySolver.resolve
 
     def counted(self, guess):
         solution = resolve(self, guess)
         if solution.system.dofs > 6 * resolution**solution.system.d:
-            iterations.append(_iterations(solution))
+            counts.append(iterations(solution))
         return solution
 
     solver.SteadySolver.resolve = counted
@@ -40,21 +38,12 @@ def steady(model, resolution):
     return {
         "unknowns": state.dofs,
         "memory": max(COMM.allgather(peak())),
-        "iterations": max(iterations),
+        "iterations": max(counts),
     }
 
 
-def _iterations(solution):
-    solver = Solver(Shifted(solution.jacobian()), 1e-6)
-    solver(solution.system.residual(solution.u, solution.model.set(m=0.6)))
-    return solver.ksp.its
-
-
 def balance(model, resolution):
-    model = cell_of(model)
-    population = Heterogeneous(COMM, Settings(domain=(5, 5), resolution=resolution), model)
-    rough = next(population.guesses(model, np.array([1.6, 16])))
-    system = (rough := population.meshing.refitted(rough) or rough).system
+    system = (rough := near_steady(model, [1.6, 16], resolution)).system
     field = rough.jacobian().field
     columns = np.concatenate(
         [matrix.getValuesCSR()[1] for matrix in (field.birth, field.local_matrix)]
@@ -68,7 +57,7 @@ def balance(model, resolution):
     }
     report["received"] = max(COMM.allgather(len(foreign) / system.size))
     report["neighbours"] = max(COMM.allgather(len(set(foreign))))
-    return report | {"iterations": _iterations(rough)}
+    return report | {"iterations": iterations(rough)}
 
 
 def branch(model, resolution):

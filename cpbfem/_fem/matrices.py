@@ -7,6 +7,8 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from .._errors import Singular
+
 Action = Callable[[np.ndarray], np.ndarray]
 
 
@@ -46,3 +48,18 @@ def product(matrix: PETSc.Mat, transposed: bool = False) -> Action:
     if transposed:
         return action(matrix.multTranspose, left, right)
     return action(matrix.mult, right, left)
+
+
+def factorise(matrix: PETSc.Mat, kind: str, transposed: bool = False) -> Action:
+    """Collective over the matrix. `kind` is PETSc's "ilu", "lu" or "redundant"."""
+    pc = PETSc.PC().create(matrix.comm)
+    pc.setOptionsPrefix("local_")
+    pc.setOperators(matrix)
+    pc.setType(kind)
+    if kind == "lu" and matrix.comm.size > 1:
+        pc.setFactorSolverType("mumps")
+    pc.setFromOptions()
+    pc.setUp()
+    if pc.getFailedReason():
+        raise Singular("the local Jacobian is singular")
+    return action(pc.applyTranspose if transposed else pc.apply, *matrix.createVecs())

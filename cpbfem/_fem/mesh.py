@@ -36,7 +36,7 @@ def grid_mesh(
     topology = np.ravel_multi_index(tuple(np.moveaxis(cells, -1, 0)), vertices)
 
     def owner(cell: np.ndarray) -> np.ndarray:
-        return _sectors(lines, coordinates, cell // len(corners), comm.size)
+        return sectors(lines, coordinates, cell // len(corners), comm.size)
 
     first = (comm.exscan(len(topology)) or 0) + np.arange(len(topology))
     return create_mesh(comm, topology, x, _partitioner(owner, first))
@@ -59,7 +59,7 @@ def _slice(comm: MPI.Intracomm, count: int) -> np.ndarray:
     return np.arange(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
 
 
-def _sectors(
+def sectors(
     lines: list[np.ndarray], coordinates: Coordinates, boxes: np.ndarray, size: int
 ) -> np.ndarray:
     """The ranks of grid boxes, in sectors around the origin.

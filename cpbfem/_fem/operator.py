@@ -1,35 +1,36 @@
 """The derivative of Eq. 2.11 by the density: the local terms and birth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from mpi4py import MPI
 from petsc4py import PETSc
 
 from .._solvers import FieldOperator
-from .matrices import Action, Blocks, action
-from .sweep import Sweeps, factorise
+from .matrices import Action, Blocks, action, factorise
+from .subdomains import Subdomains
+from .sweep import Sweeps
 
 
 @dataclass
 class UpwindOperator:
-    comm: MPI.Intracomm
+    subdomains: Subdomains
     local: Blocks
     division: PETSc.Mat  # from a density to its flux of mothers
     birth: PETSc.Mat  # from mothers to daughters
     diffusive: bool  # whether cells influence their neighbours on all sides
+    _inverses: dict[tuple[float, bool], Action] = field(default_factory=dict, init=False)
 
     @cached_property
     def local_matrix(self) -> PETSc.Mat:
-        return self.local.matrix(self.comm)
+        return self.local.matrix(self.subdomains.comm)
 
     def mass(self, x: np.ndarray) -> np.ndarray:
         return x
 
     @cached_property
     def _sweeps(self) -> Sweeps:
-        return Sweeps(self.local, self.comm)
+        return Sweeps(self.local, self.subdomains)
 
     def product(self, shift: float, transposed: bool) -> Action:
         local, division, birth = self.local_matrix, self.division, self.birth
@@ -51,8 +52,14 @@ class UpwindOperator:
         return action(multiply, *local.createVecs())
 
     def preconditioner(self, shift: float, transposed: bool) -> Action:
+        if (key := (shift, transposed)) not in self._inverses:
+            self._inverses.clear()  # before the next needs the memory
+            self._inverses[key] = self._inverse(*key)
+        return self._inverses[key]
+
+    def _inverse(self, shift: float, transposed: bool) -> Action:
         if not self.diffusive:
-            return self._sweeps.solver(shift, transposed)
+            return self._sweeps.solver(self.local_matrix, shift, transposed)
         matrix = self.local_matrix.copy()
         matrix.shift(-shift)
         return factorise(matrix, "lu", transposed)

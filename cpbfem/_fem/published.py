@@ -15,10 +15,9 @@ from petsc4py import PETSc
 
 from .._model import CellModel
 from .._solvers import Jacobian, split
-from .matrices import Action, product
+from .matrices import Action, factorise, product
 from .operator import UpwindOperator
 from .space import Space
-from .sweep import factorise
 from .upwind import Upwind
 
 

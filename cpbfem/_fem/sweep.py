@@ -6,78 +6,63 @@ from petsc4py import PETSc
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._errors import Singular
 from .._parallel import together
-from .matrices import Action, Blocks, action, product
+from .matrices import Action, Blocks, factorise, product
+from .subdomains import Subdomains
 
 _SMALL_CYCLE = 8
 
 
 class Sweeps:
-    """Each rank sweeps its own cells, several times over, with what flows in from the others."""
+    """Each subdomain sweeps its cells several times, with what flows in from the others."""
 
-    def __init__(self, local: Blocks, comm: MPI.Intracomm) -> None:
-        columns = local.columns - (comm.exscan(local.cells) or 0)
-        inside = np.flatnonzero((columns >= 0) & (columns < local.cells))
+    def __init__(self, local: Blocks, subdomains: Subdomains) -> None:
+        self._local, self._subdomains, self._comm = local, subdomains, subdomains.comm
+        within, columns = subdomains.within(local)
+        inside = np.flatnonzero(within)
         rows, columns = local.rows[inside], columns[inside]
         self._order = downwind_order(rows, columns, np.abs(local.data[inside, 0, 0]), local.cells)
         self._place = np.argsort(self._order)
         rows, columns = self._place[rows], self._place[columns]
         by_row = np.argsort(rows * local.cells + columns)
-        ordered = Blocks(local.data[inside[by_row]], rows[by_row], columns[by_row], local.cells)
-        self._matrix, self._width = ordered.matrix(MPI.COMM_SELF), local.data.shape[1]
-        foreign = np.ones(len(local.rows), dtype=bool)
-        foreign[inside] = False
-        self._inflow = local.select(foreign).matrix(comm) if comm.size > 1 else None
-        self._comm, self._solvers = comm, dict[tuple[float, bool], Action]()
+        self._ordered = inside[by_row], rows[by_row], columns[by_row]
+        self._inflow = local.select(~within).matrix(self._comm) if subdomains.count > 1 else None
 
-    def solver(self, shift: float, transposed: bool) -> Action:
+    def solver(self, matrix: PETSc.Mat, shift: float, transposed: bool) -> Action:
         """Collective. An approximate inverse of the local matrix less the shift."""
-        if (key := (shift, transposed)) not in self._solvers:
-            self._solvers = {key: together(self._comm, lambda: self._factorised(*key))}
-        solve, order, place, width = self._solvers[key], self._order, self._place, self._width
+        sweep, subdomains = (
+            together(self._comm, lambda: self._sweep(shift, transposed)),
+            self._subdomains,
+        )
+        if self._inflow is None:
+            return sweep
+        inflow, coarse = product(self._inflow, transposed), None
+        if subdomains.needs_coarse_space:
+            coarse = subdomains.coarse_solver(matrix, shift, transposed)
+
+        def repeated(r: np.ndarray) -> np.ndarray:
+            x, received = sweep(r), np.zeros(1)
+            for done in range(1, subdomains.sweeps):
+                if coarse and 2 * done == subdomains.sweeps:
+                    x += coarse(received - inflow(x))  # which is all that is left of the residual
+                x = sweep(r - (received := inflow(x)))
+            return x
+
+        return repeated
+
+    def _sweep(self, shift: float, transposed: bool) -> Action:
+        (blocks, rows, columns), local = self._ordered, self._local
+        matrix = Blocks(local.data[blocks], rows, columns, local.cells).matrix(MPI.COMM_SELF)
+        if shift:
+            matrix.shift(-shift)
+        solve, width = factorise(matrix, "ilu", transposed), local.data.shape[1]
+        order, place = self._order, self._place
 
         def sweep(r: np.ndarray) -> np.ndarray:
             x = solve(r.reshape(-1, width).take(order, axis=0).ravel())
             return x.reshape(-1, width).take(place, axis=0).ravel()
 
-        if self._inflow is None:
-            return sweep
-        inflow, count = product(self._inflow, transposed), sweeps(self._comm.size)
-
-        def repeated(r: np.ndarray) -> np.ndarray:
-            x = sweep(r)
-            for _ in range(count - 1):
-                x = sweep(r - inflow(x))
-            return x
-
-        return repeated
-
-    def _factorised(self, shift: float, transposed: bool) -> Action:
-        matrix = self._matrix.copy() if shift else self._matrix
-        if shift:
-            matrix.shift(-shift)
-        return factorise(matrix, "ilu", transposed)
-
-
-def sweeps(ranks: int) -> int:
-    """About as many as the ranks that a cell's path crosses."""
-    return round(np.sqrt(2 * ranks))
-
-
-def factorise(matrix: PETSc.Mat, kind: str, transposed: bool = False) -> Action:
-    """Collective over the matrix. `kind` is PETSc's "ilu" or "lu"."""
-    pc = PETSc.PC().create(matrix.comm)
-    pc.setOptionsPrefix("local_")
-    pc.setOperators(matrix)
-    pc.setType(kind)
-    if matrix.comm.size > 1:
-        pc.setFactorSolverType("mumps")
-    pc.setFromOptions()
-    pc.setUp()
-    if pc.getFailedReason():
-        raise Singular("the local Jacobian is singular")
-    return action(pc.applyTranspose if transposed else pc.apply, *matrix.createVecs())
+        return sweep
 
 
 def downwind_order(to: np.ndarray, source: np.ndarray, flux: np.ndarray, count: int) -> np.ndarray:

@@ -20,6 +20,7 @@ from .measures import Measures
 from .operator import UpwindOperator
 from .overlap import birth_matrix
 from .space import Space
+from .subdomains import Subdomains
 
 # Under the power law the mean cell divides at the rate 1, and a cell this much faster does so at
 # once. Higher rates, far out on a wide domain, change nothing but the condition of the matrices.
@@ -42,7 +43,7 @@ class Upwind(Discretisation):
         self.dofs = space.total_cells * space.element.size
         self.differential = np.repeat([1.0, 0.0], [self.d, self.d + 1])
         self.forms = Assembly(space, model, self.domain, self.rate_degree)
-        self.measures = Measures(space)
+        self.measures, self.subdomains = Measures(space), Subdomains(space)
         self._division: tuple[np.ndarray, PETSc.Mat] | None = None
         self.weights = _weights(space, self.domain)
         # Two, for a derivative by the fraction f.
@@ -126,7 +127,7 @@ class Upwind(Discretisation):
         # Upwinding leaves about half of the blocks between neighbours exactly zero.
         local = local.select(np.einsum("bij,bij->b", local.data, local.data) != 0)
         birth = self._birth(model.daughters())
-        return UpwindOperator(self.comm, local, self._division[1], birth, forms.diffusive)
+        return UpwindOperator(self.subdomains, local, self._division[1], birth, forms.diffusive)
 
     def load(self, u: np.ndarray, model: CellModel) -> Assembly:
         """The forms, with their coefficients set from embedded unknowns."""

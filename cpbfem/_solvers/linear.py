@@ -71,8 +71,7 @@ class Krylov:
         ksp.setType("gmres")
         ksp.setGMRESRestart(_RESTART)
         ksp.setPCSide(PETSc.PC.Side.RIGHT)
-        # Sweeps carry cells only across so many ranks, so very many need more iterations.
-        ksp.setTolerances(max_it=_RESTART * max(4, layout.comm.size // 8))
+        ksp.setTolerances(max_it=4 * _RESTART)
         pc = ksp.getPC()
         pc.setType("python")
         pc.setPythonContext(layout.context("apply", lambda r: current["operator"].precondition(r)))

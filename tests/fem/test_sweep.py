@@ -1,8 +1,10 @@
 import numpy as np
+import pytest
 from mpi4py import MPI
-from systems import space
+from systems import rough_solution, space
 
 import cpbfem as cpb
+from benchmarks.emulation import iterations, near_steady
 from cpbfem._fem.matrices import product
 from cpbfem._fem.sweep import downwind_order
 from cpbfem._fem.upwind import Upwind
@@ -31,3 +33,24 @@ def test_one_sweep_inverts_a_flow_without_cycles():
     assert np.allclose(
         field.preconditioner(0, False)(product(field.local_matrix)(x)), x, atol=1e-10
     )
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("transposed", [False, True])
+def test_the_coarse_solve_is_exact_for_a_quadratic(transposed):
+    solution = rough_solution(cpb.Model({"x": "1 + y - x", "y": "2/(1 + x) - y"}, m=1), 20)
+    field, mesh = solution.jacobian().field, solution.system.space
+    x = mesh.project(lambda xi: 1 + xi[0] * (xi[1] - 2 * xi[0]))
+    if transposed:
+        x /= mesh.scale.repeat(mesh.element.size)
+    solve = field.subdomains.coarse_solver(field.local_matrix, 0.7, transposed)
+    found = solve(product(field.local_matrix, transposed)(x) - 0.7 * x)
+    assert found == pytest.approx(x, abs=1e-12 * np.abs(x).max())
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("transposed", [False, True])
+def test_many_ranks_need_hardly_more_iterations(transposed):
+    solution = near_steady(cpb.models.toggle(f=0.25, iptg=60e-6), [1.6, 16], 32)
+    one, *many = (iterations(solution, ranks, transposed) for ranks in (1, 8, 64))
+    assert max(many) <= 1.3 * one
