@@ -86,8 +86,10 @@ class PointReporter(Reporter):
         tolerance = tolerance or target(settings)
         compared = refined(self.population, point.solution, resolve, tolerance, difference)
         best, other, _ = compared
-        nearby = carried_spectrum(point.spectrum, point.solution, best)
-        state = _with_frequency(self._state(compared, self._spectrum(best, nearby), "full"), point)
+        # A fold's critical eigenvalue is zero on any mesh, whereas a frequency gains from the best.
+        modal = point.solution if point.kind == "turn" else best
+        spectrum = self._spectrum(modal, carried_spectrum(point.spectrum, point.solution, modal))
+        state = _with_frequency(self._state(compared, spectrum, "full"), point)
         # An eigenvalue is on the axis, whatever sign round-off gave it.
         state = replace(state, stable=False if state.eigenvalues else None, unmixed=None)
         if other is not None:

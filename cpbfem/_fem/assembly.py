@@ -7,28 +7,24 @@ number of species, and no rate is evaluated twice at a point.
 from collections.abc import Callable
 from functools import cache, cached_property
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import basix.ufl
 import numpy as np
 import ufl
-from dolfinx import fem, la
+from dolfinx import fem
 from mpi4py import MPI
 from ufl.algorithms import expand_derivatives
 from ufl.algorithms.map_integrands import map_integrand_dags
 from ufl.algorithms.replace import Replacer
 
-from .._cache import cache_folder, compiling, require_compiler
 from .._model import CellModel
-from .._parallel import on_root
 from . import weak_form
-from .element import push_forward, scale
-from .matrices import Blocks
+from .element import push_forward
+from .forms import BATCH, Matrix, Vector, batches, compile_form
 from .mesh import grid_mesh
 from .space import Space
 from .terms import one, user_terms
-
-_FLAGS = ["-O3", "-g0"]  # Python's own ask for debugging data, which doubles the time to compile
 
 
 class Inputs(NamedTuple):
@@ -50,6 +46,7 @@ class Assembly:
         self, space: Space, model: CellModel | None, domain: np.ndarray, degree: int
     ) -> None:
         self.space, mesh, d, self._quadrature = space, space.mesh, space.d, degree + 3
+        self._batches, self._spaces = batches(space), {space.element.ufl: space.functions}
         rates = fem.functionspace(mesh, ("Lagrange", degree, (d,)))
         a, gamma = fem.Function(rates), fem.Function(self._at_quadrature_points(()))
         self.inputs = Inputs(a, gamma, *(fem.Constant(mesh, np.zeros(d)) for _ in range(2)))
@@ -101,7 +98,7 @@ class Assembly:
     def _make_symbols(self) -> weak_form.Symbols:
         mesh, functions = self.space.mesh, self.space.functions
         dx, dS, ds = (
-            ufl.Measure(name, mesh, metadata={"quadrature_degree": self._quadrature})
+            ufl.Measure(name, mesh, BATCH, metadata={"quadrature_degree": self._quadrature})
             for name in ("dx", "dS", "ds")
         )
         g, v, given = self.g, ufl.TestFunction(functions), self.inputs
@@ -128,19 +125,19 @@ class Assembly:
     # Each of these is compiled when it is first used.
 
     @cached_property
-    def local(self) -> "Vector":
+    def local(self) -> Vector:
         return self._vector(lambda a: a._local)
 
     @cached_property
-    def division(self) -> "Vector":
+    def division(self) -> Vector:
         return self._vector(lambda a: weak_form.division(a._symbols))
 
     @cached_property
-    def integrals(self) -> "Vector":
+    def integrals(self) -> Vector:
         return self._vector(lambda a: a._by_cell(a._integrals))
 
     @cached_property
-    def outflows(self) -> "Vector":
+    def outflows(self) -> Vector:
         """The flux through each species' upper face, then what would leave through each lower."""
 
         def form(a: Assembly) -> ufl.Form:
@@ -151,7 +148,7 @@ class Assembly:
         return self._vector(form)
 
     @cached_property
-    def escapes(self) -> "Vector":
+    def escapes(self) -> Vector:
         """The outflow of 1, of each scaled content c_i, and of each c_i c_j."""
 
         def form(a: Assembly) -> ufl.Form:
@@ -162,30 +159,30 @@ class Assembly:
         return self._vector(form)
 
     @cached_property
-    def local_slopes(self) -> "Vector":
+    def local_slopes(self) -> Vector:
         """The derivatives by each ln⟨x_j⟩, then by each ν_j."""
         return self._vector(lambda a: a._side_by_side(a._slopes(a._local)))
 
     @cached_property
-    def division_slopes(self) -> "Vector":
+    def division_slopes(self) -> Vector:
         return self._vector(lambda a: a._side_by_side(a._by_means(weak_form.division(a._symbols))))
 
     @cached_property
-    def integral_slopes(self) -> "Vector":
+    def integral_slopes(self) -> Vector:
         """Each integral's derivatives by each ln⟨x_j⟩."""
         return self._vector(lambda a: a._by_cell([*chain(*map(a._by_means, a._integrals))]))
 
     @cached_property
-    def local_matrix(self) -> "Matrix":
+    def local_matrix(self) -> Matrix:
         return Matrix(self._form(lambda a: ufl.derivative(a._local, a.g)), self.space)
 
     @cached_property
-    def division_matrix(self) -> "Matrix":
+    def division_matrix(self) -> Matrix:
         form = self._form(lambda a: ufl.derivative(weak_form.division(a._symbols), a.g))
         return Matrix(form, self.space)
 
     @cached_property
-    def _integral_gradients(self) -> "Vector":
+    def _integral_gradients(self) -> Vector:
         def form(a: Assembly) -> ufl.Form:
             gradients = [ufl.derivative(i, a.g, a._symbols.v) for i in a._integrals]
             return a._side_by_side(list(map(expand_derivatives, gradients)))
@@ -228,25 +225,28 @@ class Assembly:
         moved = [{x: x + epsilon * dx for x, dx in change.items()} for change in changes]
         return [ufl.diff(_replace(form, mapping), epsilon) for mapping in moved]
 
-    def _vector(self, write: "Callable[[Assembly], ufl.Form]") -> "Vector":
+    def _vector(self, write: "Callable[[Assembly], ufl.Form]") -> Vector:
         return Vector(self._form(write), self.space)
 
-    def _form(self, write: "Callable[[Assembly], ufl.Form]") -> fem.Form:
+    def _form(self, write: "Callable[[Assembly], ufl.Form]") -> list[fem.Form]:
         """The form that `write` makes of the template, with this mesh's coefficients."""
         source, space = self._template or self, self.space
         if space.comm.allreduce(write.__code__ not in source._compiled):
-            source._compiled[write.__code__] = _compile(write(source), space.comm)
+            source._compiled[write.__code__] = compile_form(write(source), space.comm)
         compiled = source._compiled[write.__code__]
         form = compiled.ufl_form
         values = {x: x for x in (*form.coefficients(), *form.constants())}
         values |= dict(zip(source._coefficients, self._coefficients, strict=True))
-        spaces = [
-            space.functions
-            if v.ufl_element() == space.element.ufl
-            else fem.functionspace(space.mesh, v.ufl_element())
-            for v in form.arguments()
+        spaces = [self._space_of(v.ufl_element()) for v in form.arguments()]
+        return [
+            fem.create_form(compiled, spaces, space.mesh, batch, values, values)
+            for batch in self._batches
         ]
-        return fem.create_form(compiled, spaces, space.mesh, {}, values, values)
+
+    def _space_of(self, element: Any) -> fem.FunctionSpace:
+        if element not in self._spaces:
+            self._spaces[element] = fem.functionspace(self.space.mesh, element)
+        return self._spaces[element]
 
     @property
     def _coefficients(self) -> tuple:
@@ -263,65 +263,3 @@ def _template(d: int, degree: int) -> Assembly:
 def _replace(form: ufl.Form, mapping: dict) -> ufl.Form:
     """`ufl.replace` without expanding the derivatives, which is slow and FFCx does anyway."""
     return map_integrand_dags(Replacer(mapping), form)
-
-
-class Vector:
-    """A linear form. Calling it gives the owned entries, with one column per component."""
-
-    def __init__(self, form: fem.Form, space: Space) -> None:
-        self._form, self._space = form, space
-        dofmap = form.function_spaces[0].dofmaps[0]
-        self._vector = la.vector(dofmap.index_map, dofmap.index_map_bs)
-        self._owned = dofmap.index_map.size_local
-
-    def __call__(self) -> np.ndarray:
-        array = self._vector.array
-        array[:] = 0
-        fem.assemble_vector(array, self._form)
-        self._vector.scatter_reverse(la.InsertMode.add)
-        return array.reshape(-1, self._vector.block_size)[: self._owned].T.copy()
-
-    def total(self) -> np.ndarray:
-        return self._space.sum(self().sum(axis=1))
-
-
-class Matrix:
-    """A bilinear form. Calling it gives its owned rows, as they act on the moments."""
-
-    def __init__(self, form: fem.Form, space: Space) -> None:
-        self._form, self._matrix, self._cells = form, fem.create_matrix(form), space.cells
-        width = self._width = space.element.size
-        starts = self._matrix.indptr[: space.size + 1 : width] // width  # in runs of one width
-        counts = np.diff(starts) // width
-        rows = np.repeat(np.arange(space.cells), counts)
-        first = starts[rows] + np.arange(len(rows)) - (starts[rows] // width)
-        dofs = self._matrix.indices[first * width]
-        columns = self._matrix.index_map(1).local_to_global(dofs) // width
-        order = np.lexsort((columns, rows))
-        self._rows, self._columns = rows, columns[order]
-        self._per_moment = 1 / scale(space.ghosted_frames)[dofs[order] // width, None, None]
-        self._runs = first[order, None] + counts[rows, None] * np.arange(width)
-
-    def __call__(self) -> Blocks:
-        self._matrix.data[:] = 0
-        fem.assemble_matrix(self._matrix, self._form)
-        self._matrix.scatter_reverse()
-        data = self._matrix.data.reshape(-1, self._width).take(self._runs, axis=0)
-        data *= self._per_moment
-        return Blocks(data, self._rows, self._columns, self._cells)
-
-
-def _compile(form: ufl.Form, comm: MPI.Intracomm) -> fem.forms.CompiledForm:
-    """Rank 0 compiles under a lock that dies with it; the others then find the code cached."""
-
-    def load() -> fem.forms.CompiledForm:
-        options = {"cache_dir": cache_folder() / "forms", "cffi_extra_compile_args": _FLAGS}
-        return fem.compile_form(MPI.COMM_SELF, form, {"scalar_type": np.float64}, options)
-
-    def build() -> None:
-        require_compiler()
-        with compiling(cache_folder() / "forms"):
-            load()
-
-    on_root(comm, build)
-    return load()

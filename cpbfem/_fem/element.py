@@ -16,8 +16,11 @@ CELLS = {1: "interval", 2: "triangle", 3: "hexahedron"}
 
 def monomials(points: np.ndarray) -> np.ndarray:
     """1, X_i, X_i X_j (i <= j) at points (..., d), along a new last axis."""
-    factors = [np.ones(points.shape[:-1]), *np.moveaxis(points, -1, 0)]
-    return np.stack([a * b for a, b in combinations_with_replacement(factors, 2)], axis=-1)
+    pairs = list(combinations_with_replacement([1, *np.moveaxis(points, -1, 0)], 2))
+    values = np.empty((len(pairs), *points.shape[:-1]))
+    for i, (a, b) in enumerate(pairs):
+        np.multiply(a, b, out=values[i, ...])
+    return np.moveaxis(values, 0, -1)
 
 
 def axes(frames: np.ndarray) -> np.ndarray:
@@ -26,10 +29,13 @@ def axes(frames: np.ndarray) -> np.ndarray:
 
 def scale(frames: np.ndarray) -> np.ndarray:
     """The volume of each cell over that of the reference cell."""
-    a = axes(frames)
+    return np.abs(_determinant(axes(frames)))
+
+
+def _determinant(a: np.ndarray) -> np.ndarray:
     if a.shape[1] == 2:
-        return np.abs(a[:, 0, 0] * a[:, 1, 1] - a[:, 0, 1] * a[:, 1, 0])
-    return np.abs(np.einsum("cii->ci", a).prod(axis=1))  # intervals and boxes follow the axes
+        return a[:, 0, 0] * a[:, 1, 1] - a[:, 0, 1] * a[:, 1, 0]
+    return np.einsum("cii->ci", a).prod(axis=1)  # intervals and boxes follow the axes
 
 
 def push_forward(frames: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -39,7 +45,12 @@ def push_forward(frames: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 def pull_back(frames: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The reference coordinates of points (cells, q, d)."""
-    return (points - frames[:, :1]) @ np.linalg.inv(axes(frames))
+    a, offsets = axes(frames), points - frames[:, :1]
+    if a.shape[1] != 2:
+        return offsets / np.einsum("cii->ci", a)[:, None]
+    # Cramer's rule: LAPACK takes far longer over each small matrix.
+    adjugate = a[:, ::-1, ::-1].transpose(0, 2, 1) * [[1, -1], [-1, 1]]
+    return offsets @ (adjugate / _determinant(a)[:, None, None])
 
 
 class Element:

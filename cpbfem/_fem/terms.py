@@ -114,7 +114,7 @@ def _facet_terms(integrand: Any, s: Symbols) -> ufl.Form:
     inverse_size = ufl.JacobianInverse(s.v.ufl_function_space().mesh) * s.n
     stiffness = abs(dot(s.n, diffusivity * s.n)) * ufl.sqrt(dot(inverse_size, inverse_size))
     return (
-        -upwind_flux(drift, s) * jump(s.v)
+        -upwind_flux(avg(drift), s) * jump(s.v)
         - dot(avg(flux - drift * s.g), jump(s.v, s.n))
         + dot(avg(diffusivity.T * grad(s.v)), jump(s.g, s.n))
         - _PENALTY * avg(stiffness) * jump(s.g) * jump(s.v)

@@ -45,6 +45,7 @@ class Upwind(Discretisation):
         self.forms = Assembly(space, model, self.domain, self.rate_degree)
         self.measures, self.subdomains = Measures(space), Subdomains(space)
         self._division: tuple[np.ndarray, PETSc.Mat] | None = None
+        self._power_law: tuple | None = None  # what the loaded Γ depends on, if not on the means
         self.weights = _weights(space, self.domain)
         # Two, for a derivative by the fraction f.
         self._birth = lru_cache(2)(partial(birth_matrix, space))
@@ -138,9 +139,11 @@ class Upwind(Discretisation):
             constant.value = model.parameters[name]
         mean, box = self._box(u)
         inputs.a.x.array[:] = (model.rates(box * forms.rate_points, mean) / box).T.ravel()
-        fastest = _FASTEST if model.definition.is_power_law else np.inf
-        gamma = model.division_rate(box * forms.division_points, mean)
-        inputs.gamma.x.array[:] = np.minimum(gamma, fastest)
+        law = (model.parameters["m"], *self.domain) if model.definition.is_power_law else None
+        if law is None or law != self._power_law:
+            gamma = model.division_rate(box * forms.division_points, mean)
+            inputs.gamma.x.array[:] = np.minimum(gamma, _FASTEST if law else np.inf)
+            self._power_law = law
         return forms
 
     def _box(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,7 +18,7 @@ is the matrix of `overlap.py` applied to `division`.
 from typing import Any, NamedTuple
 
 import ufl
-from ufl import avg, conditional, dot, grad, gt, jump
+from ufl import conditional, dot, grad, gt, jump
 
 
 class Symbols(NamedTuple):
@@ -45,7 +45,7 @@ def transport(s: Symbols) -> ufl.Form:
     """−∇·(b g): reactions, and the motion of the box as the means change."""
     b = velocity(s)
     inside = s.g * dot(b, grad(s.v)) * s.dx
-    return inside - upwind_flux(b, s) * jump(s.v) * s.dS - outflow(s) * s.v * s.ds
+    return inside - upwind_flux(b("+"), s) * jump(s.v) * s.dS - outflow(s) * s.v * s.ds
 
 
 def division(s: Symbols) -> ufl.Form:
@@ -78,7 +78,7 @@ def velocity(s: Symbols) -> Any:
 
 def upwind_flux(b: Any, s: Symbols) -> Any:
     """Cells cross a facet with the density of the side that they leave."""
-    speed = dot(avg(b), s.n("+"))
+    speed = dot(b, s.n("+"))
     return speed * conditional(gt(speed, 0), s.g("+"), s.g("-"))
 
 

@@ -1,5 +1,6 @@
 """Krylov solves with a bordered Jacobian."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -76,8 +77,9 @@ class Krylov:
         pc.setType("python")
         pc.setPythonContext(layout.context("apply", lambda r: current["operator"].precondition(r)))
 
-    def use(self, operator: Shifted) -> None:
-        self._current["operator"] = operator.factorised()
+    def use(self, operator: Callable[[], Shifted]) -> None:
+        self._current.clear()  # before its successor needs the memory
+        self._current["operator"] = operator().factorised()
 
 
 class Solver(Krylov):
@@ -85,7 +87,7 @@ class Solver(Krylov):
 
     def __init__(self, operator: Shifted, tolerance: float) -> None:
         super().__init__(operator.layout, PETSc.KSP().create(operator.layout.comm))
-        self.use(operator)
+        self.use(lambda: operator)
         # Where a sharp peak is a little out of place, the residual is huge in a few small cells. A
         # fraction of that norm would leave the means unsolved, so take the preconditioned one.
         self.ksp.setPCSide(PETSc.PC.Side.LEFT)

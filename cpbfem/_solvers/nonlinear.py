@@ -58,7 +58,7 @@ def _newton(
     def linearise(snes: PETSc.SNES, x: PETSc.Vec, *_: PETSc.Mat) -> None:
         norms.append(snes.getFunctionNorm())
         if norms[-1] > _CONTRACTION * norms[-2]:
-            use(Shifted(jacobian(layout.read(x))))
+            use(lambda: Shifted(jacobian(layout.read(x))))
 
     snes.setJacobian(linearise, krylov.matrix)
     krylov.ksp.setPCSide(PETSc.PC.Side.LEFT)  # see Solver

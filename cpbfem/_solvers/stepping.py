@@ -40,7 +40,7 @@ def implicit(
         use = krylov.use
 
         def jacobian(_: Any, t: float, u: PETSc.Vec, __: Any, shift: float, *___: Any) -> None:
-            use(Shifted(system.jacobian(layout.read(u), model_at(t)), shift))
+            use(lambda: Shifted(system.jacobian(layout.read(u), model_at(t)), shift))
 
         ts.setIJacobian(jacobian, krylov.matrix)
         krylov.ksp.setTolerances(rtol=min(1e-5, tolerance / 100))

@@ -100,4 +100,4 @@ def split(u: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
 def dot(comm: MPI.Intracomm, size: int, a: np.ndarray, b: np.ndarray) -> float:
     """Collective. The inner product of two vectors with fields of `size`."""
     end = None if comm.rank == 0 else size  # so that all ranks get the same digits
-    return comm.allreduce(a[:end] @ b[:end])
+    return comm.allreduce(float(a[:end] @ b[:end]))

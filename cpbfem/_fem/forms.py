@@ -1,0 +1,111 @@
+"""Compiling UFL forms, and assembling them into arrays."""
+
+import numpy as np
+import ufl
+from dolfinx import fem, la
+from dolfinx.mesh import exterior_facet_indices
+from mpi4py import MPI
+
+from .._cache import cache_folder, compiling, require_compiler
+from .._parallel import together
+from .element import scale
+from .matrices import Blocks
+from .space import Space
+
+BATCH = 1  # the subdomain of every integral
+# DOLFINx first copies the coefficients of all the cells and facets that it is given. For a whole
+# mesh of three species that takes more memory than the matrices.
+_BATCH_CELLS = 4000
+
+type Batch = dict[fem.IntegralType, list[tuple[int, np.ndarray]]]
+
+
+def batches(space: Space, cells: int = _BATCH_CELLS) -> list[Batch]:
+    """Collective. This rank's cells and facets, in the same number of parts on every rank."""
+    topology, d, kinds = space.mesh.topology, space.d, fem.IntegralType
+    topology.create_connectivity(d - 1, d)
+    topology.create_connectivity(d, d - 1)
+    outer = exterior_facet_indices(topology)
+    inner = np.setdiff1d(np.arange(topology.index_map(d - 1).size_local), outer)
+    entities = {kinds.cell: np.arange(space.cells), kinds.interior_facet: inner}
+    entities[kinds.exterior_facet] = outer
+    count = -(-space.total_cells // (cells * space.comm.size))
+    return [
+        {
+            kind: [(BATCH, fem.compute_integration_domains(kind, topology, part.astype(np.int32)))]
+            for kind, part in zip(entities, parts, strict=True)
+        }
+        for parts in zip(*(np.array_split(all, count) for all in entities.values()), strict=True)
+    ]
+
+
+_FLAGS = ["-O3", "-g0"]  # Python's own ask for debugging data, which doubles the time to compile
+
+
+class Vector:
+    """A linear form, in batches. Calling it gives the owned entries of each component."""
+
+    def __init__(self, forms: list[fem.Form], space: Space) -> None:
+        self._forms, self._space = forms, space
+        dofmap = forms[0].function_spaces[0].dofmaps[0]
+        self._vector = la.vector(dofmap.index_map, dofmap.index_map_bs)
+        self._owned = dofmap.index_map.size_local
+
+    def __call__(self) -> np.ndarray:
+        array = self._vector.array
+        array[:] = 0
+        for form in self._forms:
+            fem.assemble_vector(array, form)
+        if self._space.comm.size > 1:
+            self._vector.scatter_reverse(la.InsertMode.add)
+        return array.reshape(-1, self._vector.block_size)[: self._owned].T.copy()
+
+    def total(self) -> np.ndarray:
+        return self._space.sum(self().sum(axis=1))
+
+
+class Matrix:
+    """A bilinear form, in batches. Calling it gives its owned rows, as they act on the moments."""
+
+    def __init__(self, forms: list[fem.Form], space: Space) -> None:
+        pattern = fem.create_sparsity_pattern(forms[0])
+        for form in forms[1:]:
+            fem.build_sparsity_pattern(pattern, form)
+        pattern.finalize()
+        self._forms, self._matrix, self._space = forms, la.matrix_csr(pattern), space
+        width = self._width = space.element.size
+        starts = self._matrix.indptr[: space.size + 1 : width] // width  # in runs of one width
+        counts = np.diff(starts) // width
+        rows = np.repeat(np.arange(space.cells), counts)
+        first = starts[rows] + np.arange(len(rows)) - (starts[rows] // width)
+        dofs = self._matrix.indices[first * width]
+        columns = self._matrix.index_map(1).local_to_global(dofs) // width
+        order = np.lexsort((columns, rows))
+        self._rows, self._columns = rows, columns[order]
+        self._per_moment = 1 / scale(space.ghosted_frames)[dofs[order] // width, None, None]
+        self._runs = first[order, None] + counts[rows, None] * np.arange(width)
+
+    def __call__(self) -> Blocks:
+        self._matrix.data[:] = 0
+        for form in self._forms:
+            fem.assemble_matrix(self._matrix, form)
+        if self._space.comm.size > 1:
+            self._matrix.scatter_reverse()
+        data = self._matrix.data.reshape(-1, self._width).take(self._runs, axis=0)
+        data *= self._per_moment
+        return Blocks(data, self._rows, self._columns, self._space.cells)
+
+
+def compile_form(form: ufl.Form, comm: MPI.Intracomm) -> fem.forms.CompiledForm:
+    """Rank 0 compiles under a lock that dies with it; the others then find the code cached."""
+
+    def load() -> fem.forms.CompiledForm:
+        options = {"cache_dir": cache_folder() / "forms", "cffi_extra_compile_args": _FLAGS}
+        return fem.compile_form(MPI.COMM_SELF, form, {"scalar_type": np.float64}, options)
+
+    def build() -> fem.forms.CompiledForm:
+        require_compiler()
+        with compiling(cache_folder() / "forms"):
+            return load()
+
+    return together(comm, build if comm.rank == 0 else lambda: None) or load()
