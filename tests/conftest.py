@@ -7,6 +7,7 @@ import pytest
 
 # Before NumPy loads, so that two ranks do not each start a thread for every core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("CPBFEM_ALL_RANKS", "1")  # or the small jobs here would never be split
 pytest.register_assert_rewrite("reference")
 BIN = Path(sys.executable).parent
 

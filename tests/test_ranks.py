@@ -6,6 +6,9 @@ import sys
 
 import pytest
 
+from cpbfem._cli.ranks import useful_ranks
+from cpbfem._settings import Settings
+
 slow = pytest.mark.slow
 
 
@@ -72,3 +75,27 @@ def test_an_error_on_one_rank_ends_all_with_one_message(command):
     done = subprocess.run(words, capture_output=True, text=True, timeout=120)
     assert done.returncode != 0
     assert done.stderr.count("cpbfem: error:") == 1 and "Traceback" not in done.stderr
+
+
+def test_a_small_job_is_left_to_one_rank(cpbfem, tmp_path, monkeypatch):
+    monkeypatch.delenv("CPBFEM_ALL_RANKS")
+    words = "steady feedback --json"
+    assert means(cpbfem(f"{words} --out o", ranks=3), "states") == means(cpbfem(words), "states")
+    assert (tmp_path / "o" / "result.npz").exists()
+    failed = cpbfem(words, "--petsc", "-snes_max_it 0 -ksp_max_it 1", ranks=2)
+    assert failed.returncode == 1 and failed.stderr.count("cpbfem: error:") == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "d", "for_curves", "ranks"),
+    [
+        ({"method": "homogeneous"}, 3, False, 1),
+        ({}, 1, False, 1),
+        ({}, 2, True, 1),
+        ({"resolution": 1000}, 2, True, 1200),  # 12 million unknowns
+        ({"tol": 1e-6}, 2, False, None),
+        ({"method": "cells"}, 1, False, None),
+    ],
+)
+def test_ranks_are_used_as_far_as_they_help(options, d, for_curves, ranks):
+    assert useful_ranks(Settings(**options), d, for_curves) == ranks

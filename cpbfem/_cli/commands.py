@@ -21,7 +21,10 @@ from .terminal import Progress, first_rank
 
 
 def run(arguments: Namespace) -> Any:
-    """The result to print. All that can be refused without FEniCSx is refused before its import."""
+    """The result to print, or None on an idle rank.
+
+    All that can be refused without FEniCSx is refused before its import.
+    """
     if arguments.command == "plot":
         return _plot(arguments)
     call = _paper(arguments) if arguments.command == "paper" else _study(arguments)
@@ -36,14 +39,11 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
     parameters = values.assignments(arguments.set, "--set", "f=0.25")
     each = values.each(arguments.each) if arguments.each else [{}]
     models = [cpbfem.models.load(arguments.model, **parameters | one) for one in each]
-    settings(cell_of(models[0]), cast(Options, options))
+    chosen = settings(cell_of(models[0]), cast(Options, options))
 
     def study(model: Any, **more: Any) -> Any:
         name = "steady_states" if arguments.command == "steady" else arguments.command
         return getattr(cpbfem, name)(model, **own, **options | more)
-
-    if not arguments.each:
-        return lambda progress: study(models[0], progress=progress)
 
     def job(progress: Progress, index: int, comm: Any) -> Any:
         folder = {"out": Path(options["out"], values.label(each[index]))} if arguments.out else {}
@@ -53,7 +53,19 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
             message = f"With {values.label(each[index])}: {error}"
             raise SolveError(message, getattr(error, "partial", None)) from None
 
-    return lambda progress: cpbfem.in_groups(partial(job, progress), range(len(each)))
+    def call(progress: Progress) -> Any:
+        from . import ranks
+
+        useful = ranks.useful_ranks(chosen, len(models[0].species), "vary" in arguments)
+        with ranks.at_most(useful * len(each) if useful and not own.get("check") else None) as comm:
+            arguments.comm = comm
+            if comm is None:
+                return None
+            if not arguments.each:
+                return study(models[0], progress=progress, comm=comm)
+            return cpbfem.in_groups(partial(job, progress), range(len(each)), comm)
+
+    return call
 
 
 def _paper(arguments: Namespace) -> Callable[[Progress], Any]:
@@ -111,7 +123,7 @@ def rescue(result: Any, arguments: Namespace) -> Path | None:
         return Path(arguments.out)
     from mpi4py import MPI
 
-    folder = on_root(MPI.COMM_WORLD, unused)
+    folder = on_root(getattr(arguments, "comm", MPI.COMM_WORLD), unused)
     results = {folder: result}
     if isinstance(result, list):
         names = map(values.label, values.each(arguments.each))

@@ -31,7 +31,8 @@ def main(words: list[str] | None = None) -> int:
         with warnings.catch_warnings(), _chatter_to_stderr():
             warnings.simplefilter("ignore", ResultWarning)  # they are printed with the result
             result = run(arguments)
-        _show(result, arguments)
+        if result is not None:
+            _show(result, arguments)
     except InputError as error:
         _say(f"error: {error}")
         return 2
