@@ -32,22 +32,27 @@ class Spectra:
         return found if found.spectrum and stability_change(previous, found) == expected else None
 
     def searched(self, point: Point, previous: Point | None = None) -> Point:
-        self.steps_since_search = saddles = 0
+        self.steps_since_search = proven = 0
         if previous and previous.spectrum:
-            saddles = previous.spectrum.unstable + turns(previous, point)
-        return self._with(point, tol.PASSING, partial(eigenvalues.thorough, wanted=1), saddles)
+            proven = previous.spectrum.unstable + turns(previous, point)
+        return self._with(
+            point, tol.PASSING, partial(eigenvalues.thorough, wanted=proven + 1), proven
+        )
 
     def precise(self, point: Point, nearby: Point) -> Point:
-        found = self._with(point, tol.EXACT, partial(eigenvalues.precise, nearby=nearby.spectrum))
+        """Between two points whose stability differs, which has been proven."""
+        known = nearby.spectrum
+        proven = int((known.values.real > -known.doubt).sum()) if known and not known.hidden else 0
+        found = self._with(point, tol.EXACT, partial(eigenvalues.precise, nearby=known), proven)
         if found.spectrum is None:
             raise SolveError("no eigenvalue converged")
         return found
 
     def _with(
-        self, point: Point, precision: tol.Precision, search: Search, saddles: int = 0
+        self, point: Point, precision: tol.Precision, search: Search, proven: int = 0
     ) -> Point:
         if not self.wanted:
             return point
         moving = partial(point.equations.linearised, point.u, precision.near)
-        spectrum = spectrum_of(self.population, point.solution, search, moving, saddles)
+        spectrum = spectrum_of(self.population, point.solution, search, moving, proven)
         return replace(point, spectrum=spectrum)

@@ -84,7 +84,7 @@ class Stepper:
         try:
             b = self.check(b, a)
         except NoPopulation:
-            if crossing := self._crossing(a, b, step):
+            if self.population.scheme.keeps_signs and (crossing := self._crossing(a, b, step)):
                 return self._through(a, crossing, None, step, origin)
             raise
         finer = self.meshes.sharpened(a, b) if stability_change(a, b) == 2 else None

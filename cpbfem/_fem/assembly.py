@@ -43,10 +43,16 @@ class Assembly:
     """
 
     def __init__(
-        self, space: Space, model: CellModel | None, domain: np.ndarray, degree: int
+        self,
+        space: Space,
+        model: CellModel | None,
+        domain: np.ndarray,
+        degree: int,
+        continuous: bool = False,
     ) -> None:
         self.space, mesh, d, self._quadrature = space, space.mesh, space.d, degree + 3
-        self._batches, self._spaces = batches(space), {space.element.ufl: space.functions}
+        self._batches = batches(space, continuous)
+        self._spaces = {space.element.ufl: space.functions}
         rates = fem.functionspace(mesh, ("Lagrange", degree, (d,)))
         a, gamma = fem.Function(rates), fem.Function(self._at_quadrature_points(()))
         self.inputs = Inputs(a, gamma, *(fem.Constant(mesh, np.zeros(d)) for _ in range(2)))

@@ -34,7 +34,7 @@ class Density:
         return forms.outflows.total().reshape(2, -1) / (forms.integrals.total()[0] or 1.0)
 
     def leak(self) -> float:
-        return float(self.outflows()[0].sum() if self.scheme.has_outflow else 1 - self.moments.mass)
+        return float(1 - self.moments.mass if self.scheme.continuous else self.outflows()[0].sum())
 
     def negative_shares(self) -> tuple[float, float]:
         """The largest negative share of number or content in a marginal: raw, and smoothed.

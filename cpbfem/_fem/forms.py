@@ -20,16 +20,21 @@ _BATCH_CELLS = 4000
 type Batch = dict[fem.IntegralType, list[tuple[int, np.ndarray]]]
 
 
-def batches(space: Space, cells: int = _BATCH_CELLS) -> list[Batch]:
-    """Collective. This rank's cells and facets, in the same number of parts on every rank."""
+def batches(space: Space, continuous: bool) -> list[Batch]:
+    """Collective. This rank's cells and facets, in the same number of parts on every rank.
+
+    Between the cells of a `continuous` density the fluxes cancel, so those facets are left out.
+    """
     topology, d, kinds = space.mesh.topology, space.d, fem.IntegralType
     topology.create_connectivity(d - 1, d)
     topology.create_connectivity(d, d - 1)
     outer = exterior_facet_indices(topology)
-    inner = np.setdiff1d(np.arange(topology.index_map(d - 1).size_local), outer)
+    inner = np.setdiff1d(
+        np.arange(0 if continuous else topology.index_map(d - 1).size_local), outer
+    )
     entities = {kinds.cell: np.arange(space.cells), kinds.interior_facet: inner}
     entities[kinds.exterior_facet] = outer
-    count = -(-space.total_cells // (cells * space.comm.size))
+    count = -(-space.total_cells // (_BATCH_CELLS * space.comm.size))
     return [
         {
             kind: [(BATCH, fem.compute_integration_domains(kind, topology, part.astype(np.int32)))]

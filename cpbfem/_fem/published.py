@@ -22,7 +22,7 @@ from .upwind import Upwind
 
 
 class Published(Upwind):
-    keeps_signs = has_outflow = False
+    keeps_signs, continuous = False, True
     substitute = "the upwind scheme"
     # The paper's uniform mesh is coarse where Hill functions are steep. Quadratic rates would move
     # its left folds by up to 0.8 µM.
@@ -62,7 +62,7 @@ class Published(Upwind):
         matrix = self.trial
         for factor in reversed(factors):
             matrix = factor.convert("aij", PETSc.Mat()).matMult(matrix)
-        return _without_round_off(self.test.transposeMatMult(matrix))
+        return self.test.transposeMatMult(matrix)
 
     def births(self, upwind: UpwindOperator) -> PETSc.Mat:
         factors = upwind.birth, upwind.division
@@ -110,16 +110,6 @@ class _Operator:
     @cached_property
     def _local(self) -> PETSc.Mat:
         return self.scheme.restricted(self.upwind.local_matrix)
-
-
-def _without_round_off(matrix: PETSc.Mat) -> PETSc.Mat:
-    """Drop what round-off leaves of the fluxes, which would make factorising ten times slower."""
-    starts, columns, values = matrix.getValuesCSR()
-    rows = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-    kept = np.abs(values) > 1e-13 * np.bincount(rows, np.abs(values))[rows]
-    starts = np.r_[0, np.cumsum(kept)][starts].astype(PETSc.IntType)
-    csr = starts, columns[kept], values[kept]
-    return PETSc.Mat().createAIJ(matrix.getSizes(), csr=csr, comm=matrix.comm)
 
 
 def _embeddings(space: Space) -> tuple[PETSc.Mat, PETSc.Mat, int]:

@@ -32,7 +32,7 @@ _FURTHEST = 300  # times that, beyond which the weights would magnify round-off
 class Upwind(Discretisation):
     """On one mesh and domain, for a model with any parameter values."""
 
-    has_outflow: ClassVar[bool] = True  # or else cells vanish at the boundary without crossing it
+    continuous: ClassVar[bool] = False  # and zero on the boundary, where cells vanish uncounted
     rate_degree: ClassVar[int] = 2
 
     def __init__(
@@ -42,7 +42,7 @@ class Upwind(Discretisation):
         self.comm, self.size, self.d = space.comm, space.size, space.d
         self.dofs = space.total_cells * space.element.size
         self.differential = np.repeat([1.0, 0.0], [self.d, self.d + 1])
-        self.forms = Assembly(space, model, self.domain, self.rate_degree)
+        self.forms = Assembly(space, model, self.domain, self.rate_degree, self.continuous)
         self.measures, self.subdomains = Measures(space), Subdomains(space)
         self._division: tuple[np.ndarray, PETSc.Mat] | None = None
         self._power_law: tuple | None = None  # what the loaded Γ depends on, if not on the means

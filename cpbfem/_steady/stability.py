@@ -29,7 +29,7 @@ def spectrum_of(
     solution: Solution,
     search: Search = eigenvalues.thorough,
     moving: Callable[[], Jacobian] | None = None,
-    saddles: int = 0,
+    proven: int = 0,
 ) -> Spectrum | None:
     """The genuine leading eigenvalues, if the search succeeds. `moving` gives a Jacobian at hand.
 
@@ -42,17 +42,17 @@ def spectrum_of(
         else:
             jacobian = (moving or solution.jacobian)()
         if found := search(solution, jacobian):
-            return _genuine(solution, jacobian, found, at_rest, saddles)
+            return _genuine(solution, jacobian, found, at_rest, proven)
     return None
 
 
 def _genuine(
-    solution: Solution, jacobian: Jacobian, spectrum: Spectrum, at_rest: bool, saddles: int = 0
+    solution: Solution, jacobian: Jacobian, spectrum: Spectrum, at_rest: bool, proven: int = 0
 ) -> Spectrum:
     """Without the eigenvalues near or beyond the axis that the balance has at fixed means too.
 
     Those are the mesh's, but for a zero whose mode trades one subpopulation for another. Up to
-    `saddles` real ones need no proof, as the curve that led here has folded.
+    `proven` need no proof again, as the curve that led here had them or has folded.
     """
     if jacobian.field is None or not solution.system.keeps_signs:
         return spectrum
@@ -60,11 +60,11 @@ def _genuine(
     count = int((values.real > -neutral).sum())
     leading, zero = values[:count], np.abs(values[:count]) < neutral
     visible = np.array([_moves_means(solution, mode) for mode in modes[:count]], dtype=bool)
-    real = (leading.imag == 0) & ~zero
+    counted = visible | (not at_rest)  # the modes of a mesh near a singular peak have no moments
     if at_rest and solution.model.is_linear:
         held = np.ones(count, dtype=bool)
-    elif real.all() and (visible | (not at_rest)).sum() <= saddles:
-        held = ~visible & at_rest  # the modes of a mesh near a singular peak have no moments
+    elif (~zero & (counted | (leading.imag == 0))).all() and counted.sum() <= proven:
+        held = ~counted
     else:
         held = _uncoupled(solution, jacobian, leading, modes)
     unmixed = bool((held & zero & visible).any())
