@@ -3,18 +3,18 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._errors import InputError, ResultWarning, SolveError
+from cpbfem._errors import InputError, ResultWarning, SolveError
 
 if _TYPE_CHECKING:
-    from . import models
-    from ._model.model import Model
-    from ._paper import paper
-    from ._results.public import Curve, Diagram, Map, State, States, Trajectory, load
-    from ._studies.branch import branch
-    from ._studies.groups import in_groups
-    from ._studies.map import map
-    from ._studies.simulate import simulate
-    from ._studies.steady import steady, steady_states
+    from cpbfem import models
+    from cpbfem._model.model import Model
+    from cpbfem._paper import paper
+    from cpbfem._results.public import Curve, Diagram, Map, State, States, Trajectory, load
+    from cpbfem._studies.branch import branch
+    from cpbfem._studies.groups import in_groups
+    from cpbfem._studies.map import map
+    from cpbfem._studies.simulate import simulate
+    from cpbfem._studies.steady import steady, steady_states
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "Model", "ResultWarning", "SolveError", "models"]

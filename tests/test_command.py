@@ -43,6 +43,7 @@ def test_a_diagram_with_its_json_and_files(cpbfem, tmp_path):
     assert other.returncode == 2 and "another model (it differs in delta)" in other.stderr
 
 
+@pytest.mark.slow
 def test_a_run_in_time_from_a_model_file_and_a_saved_state(cpbfem, tmp_path):
     (tmp_path / "m.toml").write_text(
         '[parameters]\na = 2\n[rates]\nx = "a - x"\n[division]\nf = 0.4\nm = 0'
@@ -135,6 +136,7 @@ def test_no_fenicsx_is_imported_for(words, tmp_path, request):
     assert done.stdout.endswith("set()\n")
 
 
+@pytest.mark.slow
 def test_the_paper_figure_by_figure(cpbfem, tmp_path):
     done = cpbfem("paper --figure 2 --out p --json", ranks=2)
     assert sorted(json.loads(done.stdout)["files"]) == ["p/figure2.csv", "p/figure2.png"]

@@ -10,6 +10,7 @@ from cpbfem._cli.ranks import useful_ranks
 from cpbfem._settings import Settings
 
 slow = pytest.mark.slow
+SMALL = "steady toggle --set f=0.25 --set iptg=60uM --domain 5 --resolution 14"
 
 
 def means(done, *keys):
@@ -28,11 +29,8 @@ def means(done, *keys):
 @pytest.mark.parametrize(
     ("words", "keys", "counts"),
     [
-        (
-            "steady toggle --set f=0.25 --set iptg=60uM --domain 5 --resolution 14",
-            ["states"],
-            (2, 3),
-        ),
+        pytest.param(SMALL, ["states"], (2,)),
+        pytest.param(SMALL, ["states"], (3,), marks=slow),
         pytest.param("steady toggle --set f=0.25 --set iptg=60uM", ["states"], (2,), marks=slow),
         pytest.param("steady ring --domain 4 --resolution 8", ["states"], (2, 3), marks=slow),
         pytest.param("steady toggle --mesh paper --scheme published", ["states"], (2,), marks=slow),
@@ -57,6 +55,7 @@ def test_same_means(cpbfem, words, keys, counts):
         assert parallel == pytest.approx(serial, rel=1e-6)
 
 
+@slow
 def test_independent_runs_share_the_ranks(cpbfem, tmp_path):
     done = cpbfem("steady feedback --each f=0.5,0.4,0.3 --json --out o", ranks=2)
     results = json.loads(done.stdout)["results"]
@@ -77,6 +76,7 @@ def test_an_error_on_one_rank_ends_all_with_one_message(command):
     assert done.stderr.count("cpbfem: error:") == 1 and "Traceback" not in done.stderr
 
 
+@slow
 def test_a_small_job_is_left_to_one_rank(cpbfem, tmp_path, monkeypatch):
     monkeypatch.delenv("CPBFEM_ALL_RANKS")
     words = "steady feedback --json"
@@ -92,7 +92,7 @@ def test_a_small_job_is_left_to_one_rank(cpbfem, tmp_path, monkeypatch):
         ({"method": "homogeneous"}, 3, False, 1),
         ({}, 1, False, 1),
         ({}, 2, True, 1),
-        ({"resolution": 1000}, 2, True, 1200),  # 12 million unknowns
+        ({"resolution": 1000}, 2, True, 1250),  # 12 million unknowns
         ({"tol": 1e-6}, 2, False, None),
         ({"method": "cells"}, 1, False, None),
     ],

@@ -51,13 +51,10 @@ def stop(command, folder, words, number, delay, ranks=1):
 
 @pytest.mark.parametrize(
     "words",
-    [
-        BRANCH,
-        pytest.param(SIMULATE, marks=pytest.mark.slow),
-        pytest.param(MAP, marks=pytest.mark.slow),
-    ],
+    [BRANCH, SIMULATE, MAP],
     ids=lambda w: w.split()[0],
 )
+@pytest.mark.slow
 def test_signals_at_random_moments(cpbfem, command, tmp_path, words):
     expected, rng = numbers(cpbfem(f"{words} --json"), words), random.Random(0)
     for number in signal.SIGTERM, signal.SIGINT:
@@ -113,6 +110,7 @@ def test_a_search_for_states_can_be_stopped(monkeypatch, options):
     assert len(set(texts)) == 1  # so within the first stage
 
 
+@pytest.mark.slow
 def test_a_full_disk(cpbfem, tmp_path):
     expected = numbers(cpbfem(f"{BRANCH} --json"), BRANCH)
     # A limit on file sizes, set once MPI has made its shared memory, which is a file too.

@@ -8,12 +8,12 @@ from contextlib import contextmanager
 from mpi4py import MPI
 
 from .._errors import InputError, Interrupted, SolveError
-from .._meshing.meshes import unknowns
-from .._meshing.tolerances import RATIO
 from .._settings import Settings
 
-_LEAST_SHARE = 10_000  # unknowns a rank, below which messages cost what the rank saves
-_USUAL_INTERVALS = {1: 300, 2: 42, 3: 22}  # of an automatic mesh, by number of species
+# By number of species: the boxes that hold about 10,000 unknowns, below which a rank's messages
+# cost what it saves; and the usual intervals of an automatic mesh, for a state and along a curve.
+_LEAST_SHARE = {1: 3000, 2: 800, 3: 1000}
+_USUAL_INTERVALS = {1: (300, 300), 2: (42, 28), 3: (22, 15)}
 
 
 def useful_ranks(settings: Settings, d: int, for_curves: bool) -> int | None:
@@ -22,8 +22,8 @@ def useful_ranks(settings: Settings, d: int, for_curves: bool) -> int | None:
         return 1
     if settings.method == "cells" or settings.mesh or (settings.tol and d > 1):
         return None
-    intervals = settings.resolution or round(_USUAL_INTERVALS[d] / (RATIO if for_curves else 1))
-    return max(1, unknowns(intervals**d, d) // _LEAST_SHARE)
+    intervals = settings.resolution or _USUAL_INTERVALS[d][for_curves]
+    return max(1, intervals**d // _LEAST_SHARE[d])
 
 
 @contextmanager

@@ -38,7 +38,7 @@ def test_one_sweep_inverts_a_flow_without_cycles():
 @pytest.mark.mpi
 @pytest.mark.parametrize("transposed", [False, True])
 def test_the_coarse_solve_is_exact_for_a_quadratic(transposed):
-    solution = rough_solution(cpb.Model({"x": "1 + y - x", "y": "2/(1 + x) - y"}, m=1), 20)
+    solution = rough_solution(cpb.Model({"x": "1 + y - x", "y": "2/(1 + x) - y"}, f=0.4, m=1), 20)
     field, mesh = solution.jacobian().field, solution.system.space
     x = mesh.project(lambda xi: 1 + xi[0] * (xi[1] - 2 * xi[0]))
     if transposed:

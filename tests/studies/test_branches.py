@@ -76,7 +76,14 @@ def test_untruncated_there_is_no_fold(f):
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize(("f", "solver"), [(0.5, "newton"), (0.4, "broyden"), (0.3, "newton")])
+@pytest.mark.parametrize(
+    ("f", "solver"),
+    [
+        (0.5, "newton"),
+        pytest.param(0.4, "broyden", marks=slow),
+        pytest.param(0.3, "newton", marks=slow),
+    ],
+)
 def test_the_feedback_loop_keeps_its_two_folds(f, solver):
     diagram = cpb.branch(cpb.models.feedback(f=f), "rho", (0.05, 0.2), solver=solver)
     folds = [fold.parameters["rho"] for fold in diagram.folds]

@@ -16,7 +16,7 @@ slow = pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "folds"), [("fem", [1.86737, 3.21308]), ("homogeneous", [1.738493, 3.451264])]
 )
-@pytest.mark.parametrize("end", [30, 64])
+@pytest.mark.parametrize("end", [30, pytest.param(64, marks=pytest.mark.slow)])
 def test_a_narrow_loop_is_found(method, folds, end):
     # The folds are those of the range 0 to 10, in which the loop is wide.
     diagram = cpb.branch(networks.band(), "s", (0, end), method=method)
@@ -24,7 +24,7 @@ def test_a_narrow_loop_is_found(method, folds, end):
     assert values(diagram.folds, "s") == pytest.approx(folds, rel=1e-5)
 
 
-@pytest.mark.parametrize("method", ["fem", "homogeneous"])
+@pytest.mark.parametrize("method", [pytest.param("fem", marks=pytest.mark.slow), "homogeneous"])
 def test_every_state_at_a_value_asked_for(method):
     diagram = cpb.branch(networks.band(), "s", (0, 200), at=[2.5], method=method)
     assert [state.stable for state in diagram.at] == [True, False, True]
@@ -32,6 +32,7 @@ def test_every_state_at_a_value_asked_for(method):
     assert method != "fem" or diagram.at[0].mean["x"] == pytest.approx(2.1327, rel=1e-4)
 
 
+@slow
 def test_both_states_just_inside_a_fold():
     model, ends = cpb.models.feedback(), (0.05, 0.2)
     fold = max(values(cpb.branch(model, "rho", ends).folds, "rho"))
@@ -47,6 +48,7 @@ def test_a_loop_that_the_homogeneous_population_just_lacks_is_sought():
     assert any(abs(value - 3) < 0.2 and mean > 1 for value, (mean,) in found)
 
 
+@slow
 def test_saturated_decay():
     diagram = cpb.branch(networks.saturated(), "a", (0.269, 6.45), at=[6])
     assert values(diagram.folds) == pytest.approx([3.8056], rel=1e-4)
@@ -84,6 +86,7 @@ def test_cells_on_a_mesh_line_are_stable():
     assert (state.mean["x"], state.cv["x"]) == pytest.approx((0.869822, 0.269403), rel=2e-4)
 
 
+@slow
 def test_subpopulations_that_never_mix():
     state = cpb.steady(networks.symmetric(a=6), start={"x": 1.2, "y": 1.2})
     assert state.stable and state.unmixed and state.eigenvalues[0] == 0

@@ -33,7 +33,10 @@ def test_a_branch_point_met_from_the_arms_or_asked_for():
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize(("power", "states"), [(2, [2.3, 2]), (3, [2 + 0.3**0.5, 2, 2 - 0.3**0.5])])
+@pytest.mark.parametrize(
+    ("power", "states"),
+    [pytest.param(2, [2.3, 2], marks=pytest.mark.slow), (3, [2 + 0.3**0.5, 2, 2 - 0.3**0.5])],
+)
 def test_crossings_of_a_population(power, states):
     # With u = ⟨x⟩ − 2, the mean obeys u′ = a·u − u^power, times a positive factor.
     u = "(mean(x) - 2)"
@@ -74,7 +77,7 @@ def invasion_point(per_octave):
 @pytest.mark.parametrize(
     "options",
     [
-        pytest.param({}, marks=pytest.mark.mpi),
+        pytest.param({}, marks=[pytest.mark.mpi, pytest.mark.slow]),
         pytest.param({"stability": False}, marks=pytest.mark.slow),
         {"start": {"x": 20}, "stability": False},
         pytest.param({"start": {"x": 20}}, marks=pytest.mark.slow),

@@ -46,6 +46,7 @@ def test_the_homogeneous_toggle_against_the_closed_form():
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_the_feedback_loop():
     chart = cpb.map(
         cpb.models.feedback(),
@@ -93,6 +94,7 @@ def test_a_hopf_curve_ends_on_the_folds():
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_a_populations_hopf_curve():
     # The means obey the Brusselator, whose Hopf points lie at b = 1 + a².
     rates = {"x": "mean(x) + a - (b + 1)*mean(x) + mean(x)^2*mean(y) + 9*(mean(x) - x)"}

@@ -102,6 +102,7 @@ def test_a_diagram_of_a_ridge_resumes(shared_path):
 
 
 @mpi
+@pytest.mark.slow
 def test_a_run_in_time_resumes_on_its_ridge(shared_path):
     def stop(text):
         return text.startswith("t = 2.")
@@ -127,6 +128,7 @@ def test_a_map_of_a_ridge():
     assert fold.parameters["rho"] == pytest.approx(expected.parameters["rho"], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_terms_stay_in_contents():
     def death(c):
         return -0.01 * c.x["y"] * c.x["x"] / c.mean["x"] * c.g * c.v * c.dx

@@ -53,6 +53,7 @@ def test_a_diagram_tells_where_the_cv_is_infinite():
 
 
 @pytest.mark.parametrize(("fed", "infinite"), [("x", True), ("hill(x, 2, 1)", False)])
+@pytest.mark.slow
 def test_a_tail_passes_on_unless_the_response_saturates(fed, infinite):
     state = cpb.steady(cpb.Model({"x": "1 + 0.8*x", "y": f"{fed} - y"}, f=F, m=0), stability=False)
     assert state.mean["x"] == pytest.approx(5, rel=1e-3) and state.cv["x"] == np.inf

@@ -60,6 +60,7 @@ def test_noise_against_closed_moments():
     assert state.stable and state.negative_mass < 1e-3
 
 
+@pytest.mark.slow
 def test_noise_in_time():
     # With R = x and Γ = 1 the mean stays put, and M_2' = 2 ε M_1 + (f² + (1−f)²) M_2.
     model = cpb.Model({"x": "x"}, f=0.3, m=0).with_terms(from_demo("intrinsic_noise"), epsilon=0.1)
