@@ -44,6 +44,7 @@ def against_cells():
         "feedback loop": cpb.models.feedback(),
         "toggle, 10 µM": cpb.models.toggle(),
         "toggle, 60 µM, f = 0.25": cpb.models.toggle(f=0.25, iptg=60e-6),
+        "ring": cpb.models.load("ring"),
     }.items():
         cpb.simulate(model, 0.01, start=dict.fromkeys(model.species, 1), method="cells")  # compiles
         ours, _ = timed(lambda model=model: cpb.steady(model, tol=1e-3, stability=False))
