@@ -78,7 +78,7 @@ def _start_fenicsx() -> None:
     try:
         from mpi4py import MPI  # noqa: F401  # isort: skip
         import dolfinx
-        import slepc4py  # noqa: F401
+        import slepc4py.SLEPc  # noqa: F401  # starts PETSc, which idle ranks too must do
     except (ImportError, RuntimeError) as error:
         raise SolveError(
             f"DOLFINx with PETSc and SLEPc cannot be imported ({error}). On Linux x86-64, run `pip "

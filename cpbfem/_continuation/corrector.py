@@ -34,7 +34,9 @@ def correct(
         return equations.jacobian(np.where(fixed, guess, u), row, near, fixed[-1])
 
     tolerance = precision.slack * equations.tolerance
-    u = solve(equations.method, equations.layout, residual, jacobian, guess, tolerance)
+    u = solve(
+        equations.method, equations.layout, residual, jacobian, guess, tolerance, precision.patience
+    )
     return np.where(fixed, guess, u)
 
 

@@ -16,7 +16,7 @@ from .corrector import correct, step_along
 from .points import Point
 from .predictor import point_at, point_for
 from .spectra import Spectra
-from .tolerances import EXACT, RANGE_LENGTH, Precision
+from .tolerances import EXACT, KNOWN, RANGE_LENGTH, Precision
 
 _SPAN = 0.1  # on either side of a branch point, within which another mesh must have it
 
@@ -37,7 +37,8 @@ def across(point: Point, guess: Solution, precision: Precision = EXACT) -> Solut
 def pinned(point: Point, guess: Solution, index: int = -1) -> Solution:
     """The point again on the guess's mesh, at the same value of a parameter."""
     equations = point.equations.on(guess.system)
-    return equations.solution(correct(equations, equations.unknowns(guess), equations.along(index)))
+    u = correct(equations, equations.unknowns(guess), equations.along(index), KNOWN)
+    return equations.solution(u)
 
 
 def turning(point: Point, guess: Solution) -> Solution:

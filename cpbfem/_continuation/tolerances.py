@@ -53,7 +53,11 @@ class Precision(NamedTuple):
     slack: float  # on the equations' tolerance
     near: float  # how far from a point its Jacobian may have been computed
     tangent: float  # the tolerance of its linear solve
+    patience: int = 1  # times the usual number of iterations
 
 
 EXACT = Precision(1, 1e-7, 1e-8)
+# For a known state on another mesh, where no shorter step can be taken instead. Newton's method
+# wanders until a singular peak has found its cell.
+KNOWN = EXACT._replace(patience=2)
 PASSING = Precision(100, 1e-3, 1e-5)  # for points on a mesh that nobody asked for

@@ -24,12 +24,17 @@ def solve(
     jacobian: Linearise,
     guess: np.ndarray,
     tolerance: float = TOLERANCE,
+    patience: int = 1,
 ) -> np.ndarray:
-    """Collective. `method` is "newton" or "broyden". Raises SolveError unless it converges."""
+    """Collective. `method` is "newton" or "broyden". Raises SolveError unless it converges.
+
+    `patience` multiplies the limit on iterations.
+    """
     with owned(PETSc.SNES().create(layout.comm)) as snes:
         snes.setTolerances(rtol=0, atol=tolerance, stol=0)
         setup = _newton if method == "newton" else _broyden
         function = setup(snes, layout, residual, jacobian, guess)
+        snes.setTolerances(max_it=patience * snes.max_it)
         snes.setFunction(lambda _, x, f: layout.write(function(layout.read(x)), f), layout.vector())
         snes.setUpdate(lambda *_: may_stop())
         solution = layout.vector(guess)

@@ -44,5 +44,7 @@ def check_fastest(solution: Solution) -> float:
         return 0  # a faster-growing one would stand out, and converge first
     if spectrum.values[0].real > _INVADES * solution.rate and spectrum.values[0].imag == 0:
         invaders = spectrum.modes[0] / Density(solution).measures.moments(spectrum.modes[0]).mass
-        raise Takeover(solution, solution.changed(g=solution.parts.g + _SOWN * invaders))
+        share = _SOWN + 2 * Density(solution).negative_shares()[0]  # a negative one is made good
+        invaded = (solution.parts.g + share * invaders) / (1 + share)
+        raise Takeover(solution, solution.changed(g=invaded))
     return advantage

@@ -209,3 +209,11 @@ def test_progress_may_be_shown_on_one_rank_only(comm):
     texts = []
     cpb.steady(linear(), progress=texts.append if comm.rank == 0 else None)
     assert bool(texts) == (comm.rank == 0)
+
+
+@pytest.mark.slow
+def test_a_solution_with_a_negative_subpopulation_leads_to_the_true_state():
+    model = cpb.models.toggle(f=0.25, iptg=165e-6, m=2)
+    state = cpb.steady(model, stability=False)
+    cells = cpb.steady(model, start=state, method="cells")
+    assert state.mean == pytest.approx(cells.mean, rel=0.01)
