@@ -3,6 +3,7 @@
 import os
 import shlex
 import shutil
+import stat
 import sysconfig
 import tempfile
 from collections.abc import Iterator
@@ -32,13 +33,29 @@ def compiling(folder: Path) -> Iterator[None]:
 
     It is not collective: hold it on one rank only around anything that communicates.
     """
-    folder.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder / "lock"):
+    with _locked(folder):
         # FFCx waits on a source that is not marked as done. With the lock held, its writer is dead.
         for source in folder.glob("libffcx_*.c"):
             if not source.with_suffix(".c.cached").exists():
                 source.unlink()
         yield
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Whoever may write to the cache may also write to its folders and take their locks."""
+    try:
+        mode = stat.S_IMODE(folder.parent.stat().st_mode) & ~stat.S_ISVTX
+        with suppress(FileExistsError):
+            folder.mkdir()
+            folder.chmod(mode)
+        with FileLock(folder / "lock", mode=folder.stat().st_mode & 0o666):
+            yield
+    except PermissionError as error:
+        raise InputError(
+            f"Cannot write to {error.filename or folder}. Ask its owner to share it, or set "
+            "CPBFEM_CACHE to a folder of your own."
+        ) from None
 
 
 def compiler() -> list[str]:

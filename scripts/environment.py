@@ -21,7 +21,7 @@ VERSION = sysconfig.get_python_version()
 
 GET_DOLFINX = """To get DOLFINx 0.11:
   conda    conda create -n cpbfem -c conda-forge python=3.12 fenics-dolfinx=0.11 slepc4py c-compiler
-  Spack    spack install py-fenics-dolfinx@0.11+petsc4py+slepc4py
+  Spack    spack install py-fenics-dolfinx@0.11+petsc4py+slepc4py ^petsc+mumps
 Activate it, delete .venv and run make again. Or use Docker: see docs/install.md."""
 
 # mpi4py comes first, because it loads the MPI library for the others.

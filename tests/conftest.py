@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 # Before NumPy loads, so that two ranks do not each start a thread for every core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("CPBFEM_ALL_RANKS", "1")  # or the small jobs here would never be split
+import_module("mpi4py.MPI")  # which loads the library that PETSc needs, whatever is collected first
 pytest.register_assert_rewrite("reference")
 BIN = Path(sys.executable).parent
 

@@ -3,6 +3,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from pathlib import Path
 
 import pytest
 from filelock import FileLock, Timeout
@@ -69,6 +70,36 @@ def test_a_compile_excludes_others_until_it_is_killed(tmp_path):
         job.kill()
     with compiling(tmp_path):
         assert [path.name for path in tmp_path.glob("*.c")] == ["libffcx_forms_done.c"]
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can be a second user")
+def test_a_second_user_can_share_the_cache():
+    with tempfile.TemporaryDirectory() as cache:
+        os.chmod(cache, 0o1777)
+        with compiling(folder := Path(cache, "forms")):
+            (folder / "libffcx_forms_unfinished.c").touch()
+        os.seteuid(65534)
+        try:
+            with compiling(folder):
+                assert not list(folder.glob("*.c"))
+        finally:
+            os.seteuid(0)
+
+
+@pytest.mark.mpi
+def test_a_killed_compile_blocks_no_rank_of_a_node_with_its_own_cache(comm, tmp_path, monkeypatch):
+    import ufl
+    from basix.ufl import element
+
+    from cpbfem._fem.forms import compile_form
+
+    monkeypatch.setenv("CPBFEM_CACHE", str(cache := tmp_path / str(comm.rank)))
+    form = 1 * ufl.dx(ufl.Mesh(element("Lagrange", "interval", 1, shape=(1,))))
+    compile_form(form, comm)
+    (done,) = cache.glob("forms/*.c.cached")
+    done.unlink()
+    compile_form(form, comm)
+    assert done.exists()
 
 
 def test_a_missing_compiler_says_how_to_get_one(monkeypatch):

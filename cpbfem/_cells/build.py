@@ -9,8 +9,10 @@ from typing import Any
 from .._cache import cache_folder, compiler, compiling, require_compiler
 from .._errors import SolveError
 
+# elementary.c rounds by adding and subtracting, which some compilers reorder unless told not to.
+_EXACT = ("-fno-fast-math", "-fno-associative-math", "-fno-finite-math-only", "-fsigned-zeros")
 # These let loops with square roots and conditions vectorise, and still keep NaN and infinity.
-_FLAGS = ("-O3", "-std=gnu11", "-fno-math-errno", "-fno-trapping-math", "-shared", "-fPIC")
+_FLAGS = ("-O3", *_EXACT, "-std=gnu11", "-fno-math-errno", "-fno-trapping-math", "-shared", "-fPIC")
 # For x86-64, for arm64, and for the rest. The first that the compiler accepts is used.
 _TARGETS = (("-march=native", "-mprefer-vector-width=512"), ("-mcpu=native",), ())
 
@@ -27,6 +29,7 @@ def load(source: str) -> ctypes.CDLL:
         with compiling(library.parent):
             if not library.exists():
                 unfinished = library.with_suffix(".part")
+                unfinished.unlink(missing_ok=True)  # which may be another user's
                 _compile([*command, "-o", str(unfinished), "-x", "c", "-", "-lm"], source)
                 unfinished.replace(library)
     try:

@@ -62,6 +62,12 @@ INLINE double whole_power(double x, int n) {
   return (n & 1 ? x : 1) * (n & 2 ? x2 : 1) * (n & 4 ? x4 : 1) * (n & 8 ? x8 : 1);
 }
 
+/* Whether the compiler has kept to IEEE arithmetic. The argument, 2.5, is unknown to it. */
+int is_exact(double x) {
+  double nan = logarithm(-x);
+  return fabs(exponential(x) - 12.182493960703473) < 1e-9 && !is_whole(x) && nan != nan;
+}
+
 /* The next number of the SplitMix64 generator, strictly between 0 and 1. */
 INLINE double uniform(uint64_t *state) {
   uint64_t z = *state += 0x9e3779b97f4a7c15;

@@ -102,7 +102,7 @@ class Matrix:
 
 
 def compile_form(form: ufl.Form, comm: MPI.Intracomm) -> fem.forms.CompiledForm:
-    """Rank 0 compiles under a lock that dies with it; the others then find the code cached."""
+    """On each node one rank compiles, under a lock that dies with it. The others find the code."""
 
     def load() -> fem.forms.CompiledForm:
         options = {"cache_dir": cache_folder() / "forms", "cffi_extra_compile_args": _FLAGS}
@@ -113,4 +113,6 @@ def compile_form(form: ufl.Form, comm: MPI.Intracomm) -> fem.forms.CompiledForm:
         with compiling(cache_folder() / "forms"):
             return load()
 
-    return together(comm, build if comm.rank == 0 else lambda: None) or load()
+    caches = comm.allgather((MPI.Get_processor_name(), together(comm, cache_folder)))
+    leads = caches.index(caches[comm.rank]) == comm.rank
+    return together(comm, build if leads else lambda: None) or load()

@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from .._errors import Singular
+from .._errors import InputError, Singular
 
 Action = Callable[[np.ndarray], np.ndarray]
 
@@ -57,6 +57,11 @@ def factorise(matrix: PETSc.Mat, kind: str, transposed: bool = False) -> Action:
     pc.setOperators(matrix)
     pc.setType(kind)
     if kind == "lu" and matrix.comm.size > 1:
+        if not PETSc.Sys.hasExternalPackage("mumps"):
+            raise InputError(
+                "This PETSc has no MUMPS, which this run needs on several ranks. Use one rank, or "
+                "a PETSc that has it (with Spack, ^petsc+mumps)."
+            )
         pc.setFactorSolverType("mumps")
     pc.setFromOptions()
     pc.setUp()

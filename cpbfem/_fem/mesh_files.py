@@ -2,11 +2,11 @@
 
 import contextlib
 import io
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from dolfinx import mesh
-from dolfinx.io import XDMFFile
 from mpi4py import MPI
 
 from .._errors import InputError
@@ -23,11 +23,17 @@ def read_space(comm: MPI.Intracomm, name: str, d: int) -> Space:
     path = on_root(comm, lambda: _find(name))
     if d != 2:
         raise InputError(f"Mesh files are for two species, not {d}. Give a resolution instead.")
-    if path.suffix.lower() == ".xdmf":
-        topology, x = _read_xdmf(comm, path)
+    is_xdmf = path.suffix.lower() == ".xdmf"
+    if is_xdmf and (datasets := on_root(comm, lambda: _datasets(path))):
+        topology, x = together(comm, lambda: [_rows(comm, path, *each) for each in datasets])
     else:
         empty = np.zeros((0, 3), dtype=np.int64), np.zeros((0, 2))
-        topology, x = together(comm, lambda: _read_gmsh(path) if comm.rank == 0 else empty)
+        read = partial(_read_whole, path, is_xdmf)
+        topology, x = together(comm, read if comm.rank == 0 else lambda: empty)
+    topology, x = topology.astype(np.int64), x.astype(float)
+    count = comm.allreduce(len(x))
+    if comm.allreduce(topology.shape[1] != 3 or not ((topology >= 0) & (topology < count)).all()):
+        raise InputError(f"The triangles of {path} do not match its points. Write it again.")
     if comm.allreduce(len(topology)) < 8 * comm.size:
         raise InputError(f"{path} has too few triangles. Give at least eight for each rank.")
     space = Space(create_mesh(comm, topology, _snapped(comm, path, x)), comm, None)
@@ -44,17 +50,18 @@ def _find(name: str) -> Path:
     raise InputError(f"There is no mesh file {name}. Give a file, 'paper' or 'graded'.")
 
 
-def _read_gmsh(path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """Gmsh's format can only be read from start to end, so one rank does, and then distributes."""
+def _read_whole(path: Path, is_xdmf: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Text can only be read from start to end, so one rank does, and then distributes."""
     import meshio
 
     try:
         with contextlib.redirect_stderr(io.StringIO()):
-            data = meshio.gmsh.read(path)
+            data = (meshio.xdmf if is_xdmf else meshio.gmsh).read(path)
     except Exception as error:  # meshio has no error of its own for a damaged file
+        kind, remedy = ("an XDMF", "with meshio") if is_xdmf else ("a Gmsh", "in format 2.2 or 4.1")
         raise InputError(
-            f"{path} cannot be read as a Gmsh mesh ({error or type(error).__name__}). "
-            "Save it again in format 2.2 or 4.1."
+            f"{path} cannot be read as {kind} mesh ({str(error) or type(error).__name__}). "
+            f"Save it again {remedy}."
         ) from None
     blocks = [block for block in data.cells if block.dim >= 2]
     if not blocks or any(not block.type.startswith("triangle") for block in blocks):
@@ -65,32 +72,39 @@ def _read_gmsh(path: Path) -> tuple[np.ndarray, np.ndarray]:
     return topology.reshape(-1, 3), data.points[used]
 
 
-def _read_xdmf(comm: MPI.Intracomm, path: Path) -> tuple[np.ndarray, np.ndarray]:
-    name = on_root(comm, lambda: _grid_name(path))
-    try:
-        with XDMFFile(comm, path, "r") as file:
-            shape, degree = file.read_cell_type(name)
-            if (shape, degree) != (mesh.CellType.triangle, 1):
-                raise InputError(f"{path} holds no straight triangles. Mesh the square with those.")
-            return file.read_topology_data(name), file.read_geometry_data(name)
-    except RuntimeError as error:
-        raise InputError(f"{path} cannot be read ({error}). Write it again.") from None
-
-
-def _grid_name(path: Path) -> str:
+def _datasets(path: Path) -> list[tuple[Path, str]]:
+    """The HDF5 files and names of an XDMF file's triangles and points. Empty if it has others."""
     from xml.etree import ElementTree
 
     try:
-        grid = ElementTree.parse(path).find("Domain/Grid[Topology][@Name]")
+        grid = ElementTree.parse(path).find("Domain/Grid[Topology][Geometry]")
     except (ElementTree.ParseError, OSError) as error:
         raise InputError(f"{path} is not an XDMF file ({error}). Write it again.") from None
     if grid is None:
-        raise InputError(f"{path} holds no named grid. Write it with DOLFINx or meshio.")
-    for item in grid.iterfind(".//DataItem[@Format='HDF']"):
-        data = path.parent / (item.text or "").strip().rpartition(":")[0]
-        if not data.is_file():
-            raise InputError(f"{path} keeps its data in {data}, which is missing. Copy that too.")
-    return grid.attrib["Name"]
+        raise InputError(f"{path} holds no grid. Write it with DOLFINx or meshio.")
+    found = []
+    for part in "Topology", "Geometry":
+        for item in grid.iterfind(f"{part}/DataItem[@Format='HDF']"):
+            file, _, name = (item.text or "").strip().rpartition(":")
+            if not (data := path.parent / file).is_file():
+                raise InputError(f"{path} keeps its data in {data}, which is missing. Copy it too.")
+            found.append((data, name))
+    kind = grid.findall("Topology")[0].get("TopologyType", "").lower()
+    return found if kind == "triangle" and len(found) == 2 else []
+
+
+def _rows(comm: MPI.Intracomm, path: Path, file: Path, name: str) -> np.ndarray:
+    """This rank's rows of a dataset. The HDF5 library in DOLFINx may lack meshio's compression."""
+    import h5py
+
+    try:
+        with h5py.File(file, "r", locking=False) as data:
+            count = len(data[name])
+            return data[name][
+                count * comm.rank // comm.size : count * (comm.rank + 1) // comm.size, :
+            ]
+    except (OSError, KeyError, ValueError, TypeError) as error:
+        raise InputError(f"{path} cannot be read ({error}). Write it again.") from None
 
 
 def _snapped(comm: MPI.Intracomm, path: Path, x: np.ndarray) -> np.ndarray:

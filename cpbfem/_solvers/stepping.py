@@ -37,18 +37,23 @@ def implicit(
         ts.setType("rosw")
         ts.setIFunction(function, layout.vector())
         krylov = Krylov(layout, ts.getSNES().getKSP())
-        use = krylov.use
+        use, attempt = krylov.use, list[float]()
 
-        def jacobian(_: Any, t: float, u: PETSc.Vec, __: Any, shift: float, *___: Any) -> None:
-            use(lambda: Shifted(system.jacobian(layout.read(u), model_at(t)), shift))
+        # One Jacobian serves all the stages of an attempt. Left to see to that, TS would keep it
+        # for good after a linear solve has failed.
+        def jacobian(ts: PETSc.TS, t: float, u: PETSc.Vec, _: Any, shift: float, *__: Any) -> None:
+            if attempt != (now := [ts.getStepNumber(), shift]):
+                attempt[:] = now
+                use(lambda: Shifted(system.jacobian(layout.read(u), model_at(t)), shift))
 
         ts.setIJacobian(jacobian, krylov.matrix)
         krylov.ksp.setTolerances(rtol=min(1e-5, tolerance / 100))
         allowed = layout.vector(_absolute_errors(system, start.u, tolerance))
         ts.setTolerances(0.0, allowed)
-        ts.setMaxSNESFailures(20)
+        ts.setMaxSNESFailures(2**30)  # they count over the whole run, and rejections for each step
         ts.setMaxStepRejections(30)
-        for step in _steps(ts, system, model_at, start, end, ts_adapt_clip="0.1,3"):
+        options = {"ts_adapt_clip": "0.1,3", "ts_rosw_recompute_jacobian": True}
+        for step in _steps(ts, system, model_at, start, end, **options):
             yield step
             # So a step depends on the last alone, and a resumed run takes the same ones.
             layout.write(_absolute_errors(system, step.u, tolerance), allowed)

@@ -1,7 +1,6 @@
 """Writing a file so that it is either whole or absent, whatever interrupts the writing."""
 
 import errno
-import glob
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +11,7 @@ from .._errors import InputError, SolveError
 
 RESULT_NAME = "result.npz"  # inside an output folder
 
+_OUTPUTS = RESULT_NAME, ".csv", ".png", ".pdf", ".svg", ".gif", ".pvd", ".vtu"
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 
 
@@ -49,19 +49,40 @@ def atomic(path: Path, *, overwrite: bool) -> Iterator[BinaryIO]:
         target = Path(os.path.realpath(path))  # so that a symbolic link stays one
         target.parent.mkdir(parents=True, exist_ok=True)
         _remove_abandoned(target)
-        draft = target.with_name(f".{target.name}.{os.urandom(6).hex()}.tmp")
-        try:
+        with _draft(target) as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+            _check_free(path, overwrite)
+            os.replace(stream.name, target)
+        _sync(target.parent)
+
+
+@contextmanager
+def _draft(target: Path) -> Iterator[BinaryIO]:
+    """A new file beside the target, locked to show that its writer is alive."""
+    draft = target.with_name(f".{target.name}.{os.urandom(6).hex()}.tmp")
+    try:
+        while True:
             with open(draft, "xb") as stream:
                 with suppress(ImportError, OSError):
-                    _lock(stream)
-                yield stream
-                stream.flush()
-                os.fsync(stream.fileno())
-                _check_free(path, overwrite)
-                os.replace(draft, target)
+                    _lock(stream, wait=True)
+                if draft.exists():  # or it was cleared away before the lock
+                    yield stream
+                    return
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _sync(folder: Path) -> None:
+    """Make a rename outlast a power cut, where the file system allows it."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
         finally:
-            with suppress(OSError):
-                draft.unlink()
+            os.close(descriptor)
 
 
 def _check_free(path: Path, overwrite: bool) -> None:
@@ -72,15 +93,16 @@ def _check_free(path: Path, overwrite: bool) -> None:
 
 
 def _remove_abandoned(target: Path) -> None:
-    """Delete the drafts of killed runs. A live writer locks its draft before it writes to it."""
-    for draft in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 12}.tmp"):
-        with suppress(ImportError, OSError), open(draft, "r+b") as stream:
-            if stream.read(1):
-                _lock(stream)
+    """Delete the drafts that killed runs have left in the target's folder."""
+    for draft in target.parent.glob(f".*.{'[0-9a-f]' * 12}.tmp"):
+        name = draft.name[1:].rsplit(".", 2)[0]
+        if name == target.name or name.endswith(_OUTPUTS):
+            with suppress(ImportError, OSError), open(draft, "r+b") as stream:
+                _lock(stream, wait=False)
                 draft.unlink()
 
 
-def _lock(stream: BinaryIO) -> None:
+def _lock(stream: BinaryIO, wait: bool) -> None:
     import fcntl  # absent on Windows
 
-    fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    fcntl.flock(stream, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))

@@ -33,6 +33,18 @@ def test_gmsh_and_xdmf_give_the_same_state(comm, shared_path):
     assert xdmf.quantile("x", 0.5) == pytest.approx(cpb.steady(model).quantile("x", 0.5), rel=0.02)
 
 
+@pytest.mark.parametrize("data_format", ["HDF", "XML"])
+@pytest.mark.parametrize("lines", [False, True])
+def test_xdmf_as_meshio_writes_it(comm, shared_path, data_format, lines):
+    """HDF5 is compressed by default. A mesh converted from Gmsh has its boundary's lines too."""
+    points, cells = square()
+    blocks = [("line", cells[:3, :2])] * lines + [("triangle", cells)]
+    if comm.rank == 0:
+        meshio.Mesh(points, blocks).write(shared_path / "m.xdmf", data_format=data_format)
+    comm.barrier()
+    assert read_space(comm, str(shared_path / "m.xdmf"), 2).total_cells == len(cells)
+
+
 def test_the_papers_mesh_has_about_its_size(comm):
     assert read_space(comm, "paper", 2).total_cells == pytest.approx(4088, rel=0.02)
 
