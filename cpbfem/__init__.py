@@ -39,6 +39,8 @@ def __getattr__(name: str) -> object:
         return _import_module(".models", __name__)
     for home, names in _HOMES.items():
         if name in names:
+            if home.startswith(("_studies", "_paper")):
+                _import_module("._fenicsx", __name__).start()
             return getattr(_import_module(f".{home}", __name__), name)
     raise AttributeError(f"module 'cpbfem' has no attribute {name!r}")
 

@@ -34,6 +34,16 @@ class BelowZero(FaultyRates):
     """A rate drives contents below zero."""
 
 
+class DiesOut(FaultyRates):
+    """The mean content of a species falls for ever. The argument is its name."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]} dies out: it is not made as fast as it is degraded and diluted by "
+            "division. Add basal production, or start from higher contents."
+        )
+
+
 class Singular(SolveError):
     """A Jacobian cannot be inverted."""
 
@@ -42,6 +52,11 @@ def reworded[E: SolveError](error: E, message: str) -> E:
     """With another message and the same type, from which the remedy is chosen."""
     error.args = (message,)
     return error
+
+
+def or_elements(species: int) -> str:
+    """The end of a remedy, for a model that finite elements can take."""
+    return ", or use --method fem" * (species <= 3)
 
 
 class ResultWarning(UserWarning):

@@ -158,6 +158,11 @@ def _check_together(settings: Settings, given: dict[str, Any], model: CellModel)
             f"The model has terms in the weak form, which the method {settings.method!r} would "
             "ignore. Use the method 'fem'."
         )
+    if settings.method == "fem" and len(model.species) > 3:
+        raise InputError(
+            f"The model has {len(model.species)} species, and finite elements take at most three. "
+            "Use --method cells for distributions, or --method homogeneous for identical cells."
+        )
     if settings.scheme == "published" and settings.method == "fem" and len(model.species) == 3:
         raise InputError("The published scheme is for one or two species. Use the upwind scheme.")
     if given.get("resume") and "out" not in given:

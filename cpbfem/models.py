@@ -41,7 +41,7 @@ _BUILT_IN = {"toggle": toggle, "feedback": feedback, "ring": ring}
 
 
 def load(name_or_path: str | os.PathLike[str], /, **values: Any) -> Model:
-    """A built-in model by name, or a TOML, SBML or Antimony file.
+    """A built-in model by name, or TOML, SBML or Antimony as a file or as text.
 
     `values` may also supply an f or m that the file lacks.
     """

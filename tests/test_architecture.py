@@ -16,6 +16,7 @@ LAYERS = [
     "_errors",
     "_parallel",
     "_cache",
+    "_fenicsx",
     "_model",
     "_readers",
     "models",
@@ -79,7 +80,7 @@ def test_a_layer_imports_only_those_below(layer):
     assert inside - {layer} <= set(LAYERS[: LAYERS.index(layer)]) - set(
         MAY_NOT_IMPORT.get(layer, ())
     )
-    if layer not in ("_fem", "_cli"):
+    if layer not in ("_fem", "_fenicsx"):
         assert not FENICSX & {name.split(".")[0] for name in names}
 
 

@@ -5,8 +5,10 @@
    each takes its own Runge-Kutta steps: a stiff or fast-dividing cell slows no other down. */
 
 #define LANES 128
-/* Unrolled, as the loop around it must be the innermost to vectorise. */
-#define EACH(i, n) _Pragma("GCC unroll 1024") for (int i = 0; i < (n); i++)
+#define FOR(i, n) for (int i = 0; i < (n); i++)
+/* Unrolled, as the loop around it must be the innermost to vectorise. Over many species that is
+   slow to compile, so only the rates are treated so. */
+#define EACH(i, n) _Pragma("GCC unroll 1024") FOR(i, n)
 
 enum { TIME = D, STEP, ROWS }; /* the rows of a pending cell, after its contents */
 enum { FINE, NEGATIVE_CONTENT, BAD_RATE, STALLED, TOO_STIFF, CROWDED, DIVIDES };
@@ -54,7 +56,7 @@ static const double BULGE[7] = {-12715105075. / 11282082432,  0,
 #define PASS static __attribute__((noinline)) void
 
 INLINE void combine(Batch *b, int lanes, int stages, const double *weight, double (*sum)[LANES]) {
-  EACH(i, D + 1) for (int l = 0; l < lanes; l++) {
+  FOR(i, D + 1) for (int l = 0; l < lanes; l++) {
     double total = 0;
     EACH(s, stages) total += weight[s] * b->k[s][i][l];
     sum[i][l] = total;
@@ -74,15 +76,16 @@ PASS stage(const Step *restrict step, Batch *restrict b, int lanes, int s) {
 }
 
 PASS estimate_error(const Step *restrict step, Batch *restrict b, int lanes) {
-  for (int l = 0; l < lanes; l++) {
-    double error = 0, h = b->row[STEP][l];
-    EACH(i, D + 1) {
-      double miss = 0, size = i < D ? b->row[i][l] + step->negligible[i] : 0.1;
+  for (int l = 0; l < lanes; l++) b->error[l] = 0;
+  FOR(i, D + 1) {
+    double counts = i < D, least = i < D ? step->negligible[i] : 0.1;
+    for (int l = 0; l < lanes; l++) {
+      double miss = 0, size = counts * b->row[i][l] + least;
       EACH(s, 7) miss += ERROR[s] * b->k[s][i][l];
-      error += fabs(miss) / (size + h * fabs(b->slope[i][l]));
+      b->error[l] += fabs(miss) / (size + b->row[STEP][l] * fabs(b->slope[i][l]));
     }
-    b->error[l] = h * error / step->tolerance;
   }
+  for (int l = 0; l < lanes; l++) b->error[l] = b->row[STEP][l] * b->error[l] / step->tolerance;
 }
 
 /* NaN gives `low`. */
@@ -116,19 +119,21 @@ PASS locate_division(Batch *restrict b, int lanes) {
 }
 
 PASS accept_or_reject(const Step *restrict step, Batch *restrict b, int lanes) {
+  double total[LANES];
+  for (int l = 0; l < lanes; l++) total[l] = b->k[0][D][l];
+  FOR(i, D) for (int l = 0; l < lanes; l++) {
+    double x = b->row[i][l] + b->row[STEP][l] * rise(b, i, l, b->part[l]), outcome = b->outcome[l];
+    b->outcome[l] = choose(x < 0, choose(b->k[6][i][l] < 0, NEGATIVE_CONTENT, outcome), outcome);
+    b->row[i][l] = choose(b->error[l] <= 1, choose(x > 0, x, 0), b->row[i][l]);
+    total[l] += b->k[0][i][l];
+  }
   for (int l = 0; l < lanes; l++) {
     double t = b->row[TIME][l], h = b->row[STEP][l], error = b->error[l], part = b->part[l];
-    double outcome = b->outcome[l], total = b->k[0][D][l];
-    EACH(i, D) {
-      double x = b->row[i][l] + h * rise(b, i, l, part);
-      outcome = choose(x < 0, choose(b->k[6][i][l] < 0, NEGATIVE_CONTENT, outcome), outcome);
-      b->row[i][l] = choose(error <= 1, choose(x > 0, x, 0), b->row[i][l]);
-      total += b->k[0][i][l];
-    }
+    double outcome = b->outcome[l];
     double next = h * clamp(0.8 / sqrt(sqrt(error)), 0.2, 4);
     outcome = choose(error <= 1, outcome, choose(next < 1e-13 * step->length, STALLED, FINE));
     outcome = choose(b->k[0][D][l] < 0, BAD_RATE, outcome);
-    b->outcome[l] = choose(fabs(total) < INFINITY, outcome, BAD_RATE);
+    b->outcome[l] = choose(fabs(total[l]) < INFINITY, outcome, BAD_RATE);
     double left = step->length - t - choose(error <= 1, part * h, 0); /* exactly 0 at the end */
     b->row[TIME][l] = step->length - left;
     b->row[STEP][l] = smaller(next, step->length - b->row[TIME][l]);
@@ -152,7 +157,7 @@ static void attempt(const Step *step, Batch *b, int lanes, uint64_t *random) {
 static void divide(const Step *step, Batch *batch, int l, int64_t stride, double *pending,
                    uint64_t *random) {
   double drawn = step->shape > 0 ? symmetric_beta(step->shape, random) : 0;
-  EACH(i, D) {
+  FOR(i, D) {
     double f = step->shape > 0 ? drawn : step->fraction[i];
     pending[i * stride] = (1 - f) * batch->row[i][l];
     batch->row[i][l] *= f;
@@ -167,7 +172,7 @@ static void thin(int64_t m, int64_t stride, const double *from, int64_t n, doubl
   double offset = uniform(random), spacing = (double)m / n;
   for (int64_t j = 0; j < n; j++) {
     int64_t kept = (j + offset) * spacing;
-    EACH(i, D) to[i][j] = from[i * stride + (kept < m ? kept : m - 1)];
+    FOR(i, D) to[i][j] = from[i * stride + (kept < m ? kept : m - 1)];
   }
 }
 
@@ -180,7 +185,7 @@ int advance(Step *step, uint64_t random, int64_t n, const double before[D][n],
   Batch batch;
   while (waiting > 0 || taken < n) {
     for (; waiting < LANES && taken < n; waiting++, taken++) {
-      EACH(i, D) pending[i][waiting] = before[i][taken];
+      FOR(i, D) pending[i][waiting] = before[i][taken];
       pending[TIME][waiting] = 0;
       pending[STEP][waiting] = step->length;
     }
@@ -188,7 +193,7 @@ int advance(Step *step, uint64_t random, int64_t n, const double before[D][n],
     if (finished + waiting + lanes >= room) return CROWDED;
     if ((step->budget -= (double)lanes / n) < 0) return TOO_STIFF;
     waiting -= lanes;
-    EACH(i, ROWS) memcpy(batch.row[i], &pending[i][waiting], lanes * sizeof(double));
+    FOR(i, ROWS) memcpy(batch.row[i], &pending[i][waiting], lanes * sizeof(double));
     attempt(step, &batch, lanes, &random);
 
     /* Outcomes are random, so branches on them would be mispredicted: count instead. */
@@ -200,15 +205,15 @@ int advance(Step *step, uint64_t random, int64_t n, const double before[D][n],
     for (int e = 0; e < events; e++) {
       int l = eventful[e];
       if (batch.outcome[l] != DIVIDES) {
-        EACH(i, D) after[i][0] = batch.row[i][l];
+        FOR(i, D) after[i][0] = batch.row[i][l];
         return batch.outcome[l];
       }
       divide(step, &batch, l, room, &pending[0][waiting++], &random);
     }
     for (int l = 0; l < lanes; l++) {
       int arrived = batch.row[TIME][l] >= step->length;
-      EACH(i, D) done[i][finished] = batch.row[i][l];
-      EACH(i, ROWS) pending[i][waiting] = batch.row[i][l];
+      FOR(i, D) done[i][finished] = batch.row[i][l];
+      FOR(i, ROWS) pending[i][waiting] = batch.row[i][l];
       finished += arrived;
       waiting += !arrived;
     }

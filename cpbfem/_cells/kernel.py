@@ -1,7 +1,7 @@
 """A model's compiled code, behind arrays."""
 
 import ctypes
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import lru_cache
 from importlib.resources import files
@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from .._errors import SolveError
-from .._model import CellModel
-from .._model.division import Partition
+from .._errors import SolveError, or_elements
+from .._model import CellModel, number
+from .._model.division import Partition, power_law
 from .._model.symbolic import Symbolic
 from .build import load
 from .codegen import translate
@@ -69,6 +69,11 @@ class Kernel:
         )
         self._coefficients = sp.lambdify((symbolic.parameters, symbolic.means), coefficients)
         self._library = load(_source("elementary.c") + rates + _source("cells.c"))
+        if not self._library.is_exact(ctypes.c_double(2.5)):
+            raise SolveError(
+                "The C compiler reorders arithmetic or ignores NaN, so simulated cells would be "
+                "wrong. Set CC to a GCC or Clang without fast-math options."
+            )
         pointer, count, key = ctypes.c_void_p, ctypes.c_int64, ctypes.c_uint64
         self._library.evaluate.argtypes = [pointer, count, pointer, pointer]
         self._library.advance.argtypes = [pointer, key, count, pointer, pointer, count, pointer]
@@ -132,12 +137,17 @@ class Kernel:
                 )
         return (
             "The network is too stiff to simulate cells: contents relax some ten thousand times "
-            "faster than cells divide. Check the division rate and the units of the rates, "
-            "eliminate the fastest species, or use --method fem."
+            "faster than cells divide. Check the division rate and the units of the rates, or "
+            f"eliminate the fastest species{or_elements(len(self.species))}."
         )
 
 
-def compiled(model: CellModel) -> Kernel:
+def compiled(model: CellModel, *others: CellModel) -> Kernel:
+    """Of many species, the power law leaves out those whose exponent is 0 in all these models."""
+    if len(model.species) > 3 and model.definition.is_power_law:
+        used = [x for x in model.species if any(one.value(f"m.{x}") for one in (model, *others))]
+        rate = power_law(used) if used else number(1)
+        model = replace(model, definition=replace(model.definition, division_rate=rate))
     return _kernel(model.symbolic, model.species)
 
 

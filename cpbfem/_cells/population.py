@@ -1,13 +1,13 @@
 """Independent replicas of a population, spread over the ranks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import isqrt
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, SolveError
+from .._errors import DiesOut, InputError, SolveError
 from .._model import CellModel
 from .._parallel import together
 from .kernel import Kernel, Step, compiled
@@ -38,14 +38,25 @@ class Population:
     random: dict[int, np.random.Generator]
 
     @classmethod
-    def drawn(cls, model: CellModel, draw: Draw, comm: Any, cells: int, seed: int) -> "Population":
+    def drawn(
+        cls,
+        model: CellModel,
+        draw: Draw,
+        comm: Any,
+        cells: int,
+        seed: int,
+        later: Sequence[CellModel] = (),
+    ) -> "Population":
+        """The cells can also be run with the `later` values of the parameters."""
         # A replica's bias falls as 1/size and the noise as 1/√cells, so let size grow as √cells.
         replicas = max(16, isqrt(cells) // 32)
         size, d = cells // replicas, len(model.species)
         own = np.array_split(range(replicas), comm.size)[comm.rank].tolist()
         random = {r: np.random.default_rng([seed, r]) for r in own}
         start = together(comm, lambda: {r: _checked(draw(size, random[r]), d, size) for r in own})
-        return cls(comm, together(comm, lambda: compiled(model)), replicas, size, start, random)
+        return cls(
+            comm, together(comm, lambda: compiled(model, *later)), replicas, size, start, random
+        )
 
     def gather(self, task: Callable[[int, np.ndarray], Any]) -> np.ndarray:
         """task(replica, cells) for all replicas, stacked in order."""
@@ -93,10 +104,7 @@ class Population:
 def require_bounded(model: CellModel, mean: np.ndarray, low: Any, high: Any) -> None:
     """Raise SolveError unless every replica's means lie between `low` and `high`."""
     if (fallen := (mean <= low).any(axis=0)).any():
-        raise SolveError(
-            f"{model.species[fallen.argmax()]} dies out: it is not made as fast as it is degraded "
-            "and diluted by division. Add basal production, or start from higher contents."
-        )
+        raise DiesOut(model.species[fallen.argmax()])
     if (risen := ~(mean < high).all(axis=0)).any():
         raise SolveError(
             f"{model.species[risen.argmax()]} grows without bound: it is made faster than division "

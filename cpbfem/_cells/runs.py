@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from math import sqrt
 from numbers import Integral
+from typing import Any
 
-from .._errors import InputError, ResultWarning
+from .._errors import DiesOut, InputError, ResultWarning, SolveError
 from .._model import CellModel
 from .._records import Run, State
 from .population import Draw, Population
@@ -17,6 +18,7 @@ from .summary import state
 
 CELLS = 2**17  # over all replicas
 _FEWEST_CELLS = 1000
+_SCOUTS = 4096
 
 
 def steady(
@@ -64,6 +66,16 @@ def evolve(
         yield replace(reached, time=float(stop))
 
 
+def dying_species(model: CellModel, draw: Draw, comm: Any) -> str | None:
+    """Collective. The first species to die out in a few thousand cells, if one is seen to."""
+    try:
+        population = Population.drawn(model, draw, comm, _SCOUTS, seed=0)
+        Settling(Simulation(population, Schedule(lambda _: model), accuracy=1e-3)).run(None)
+    except SolveError as error:
+        return error.args[0] if isinstance(error, DiesOut) else None
+    return None
+
+
 def _begin(schedule: Schedule, draw: Draw, run: Run, cells: int, seed: int) -> Simulation:
     model = schedule.first()
     if model.terms:
@@ -72,7 +84,8 @@ def _begin(schedule: Schedule, draw: Draw, run: Run, cells: int, seed: int) -> S
         raise InputError(f"{cells!r} cells cannot be simulated. Give {_FEWEST_CELLS} or more.")
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
-    population = Population.drawn(model, draw, run.comm, int(cells), int(seed))
+    later = [schedule.near(t, t + side) for t in schedule.breaks for side in (-1, 1)]
+    population = Population.drawn(model, draw, run.comm, int(cells), int(seed), later)
     # The error of the steps falls with the noise, so that it stays well below it.
     return Simulation(population, schedule, accuracy=min(1e-3, 0.4 / sqrt(cells)))
 

@@ -5,7 +5,7 @@ from math import ceil, sqrt
 
 import numpy as np
 
-from .._errors import SolveError
+from .._errors import SolveError, or_elements
 from .population import Population, require_bounded
 from .record import Record
 from .simulation import Simulation
@@ -101,7 +101,7 @@ class Settling:
         if cells > _MOST_CELLS or cells * generations > _MOST_WORK:
             raise SolveError(
                 f"A tolerance of {tol:g} would take {cells:.1e} cells and {generations:.1e} "
-                "generations. Raise it, or use --method fem."
+                f"generations. Raise it{self._or_elements}."
             )
 
     def _require_quiet(self, record: Record) -> None:
@@ -109,15 +109,16 @@ class Settling:
             raise SolveError(
                 f"The means of a replica fluctuate by {spread:.0%}: the population oscillates or "
                 "switches between states, its tail is heavy, or there are too few cells. Simulate "
-                "more cells, or use --method fem."
+                f"more cells{self._or_elements}."
             )
 
     def _require_hope(self, recent: Record) -> None:
         if (period := recent.period) is not None:
+            method = "fem" if self._or_elements else "homogeneous"
             raise SolveError(
                 f"The means keep oscillating, with a period of about {period:.3g}, so cells reach "
-                "no steady state. Follow them in time with `simulate`; --method fem also finds "
-                "steady states that are unstable."
+                f"no steady state. Follow them in time with `simulate`; --method {method} also "
+                "finds steady states that are unstable."
             )
         if recent.is_split and not recent.drifts.any():
             low, high = recent.extremes
@@ -134,7 +135,7 @@ class Settling:
         if not recent.drifts.any():
             return (
                 f"{where}: the means wander, as near a fold or when nothing fixes their size. "
-                "Move the parameters away from there, or use --method fem."
+                f"Move the parameters away from there{self._or_elements}."
             )
         i = int(recent.drifts.argmax())
         rising = recent.last(1 / 2).mean[i] > recent.mean[i]
@@ -143,6 +144,10 @@ class Settling:
             f", and may {'grow without bound' if rising else 'die out'}. Check the rates and the "
             "division rate, or start nearer to the steady state."
         )
+
+    @property
+    def _or_elements(self) -> str:
+        return or_elements(len(self._species))
 
     @property
     def _species(self) -> tuple[str, ...]:

@@ -80,7 +80,7 @@ class Simulation:
             return inf
         population, self._budget = advanced
         after = population.census(model)
-        shared, individual = self._errors(before, after, length)
+        shared, individual = self._errors(before, after, length, model)
         # To repeat a step because of one replica's luck would bias it.
         if shared <= 4:
             self.time, self.model, self.population, self.census = end, model, population, after
@@ -100,21 +100,29 @@ class Simulation:
             end=self._coefficients(model, length),
         )
 
-    def _errors(self, before: Census, after: Census, length: float) -> tuple[float, float]:
+    def _errors(
+        self, before: Census, after: Census, length: float, model: CellModel
+    ) -> tuple[float, float]:
         """The extrapolation's error: what all replicas share, and that of a typical one.
 
         The second is mostly noise. It is bounded so that extrapolating cannot amplify the noise.
         """
-        miss = (after.drift - before.drift) * length / 2
+        paced = self._paced(self.model) | self._paced(model)
+        miss = (after.drift - before.drift) * paced * length / 2
         noise = miss.std(axis=0, ddof=1) / sqrt(len(miss))
         shared = np.maximum(np.abs(miss.mean(axis=0)) - 3 * noise, 0).max()
         typical = np.median(np.abs(miss), axis=0).max()
         return shared / self.accuracy, typical * sqrt(self.population.size) / 0.5
 
+    def _paced(self, model: CellModel) -> np.ndarray:
+        """The means that the steps must follow. In time, one that no rate uses may rise at will."""
+        is_free = model.is_linear and self.schedule.horizon < inf
+        return (np.median(self.census.drift, axis=0) <= 0) | (not is_free)
+
     def _longest(self) -> float:
         """A fraction of the time in which the population doubles, or its means change."""
         census = self.census
-        drift = np.abs(np.median(census.drift, axis=0)).max()
+        drift = np.abs(np.median(census.drift, axis=0) * self._paced(self.model)).max()
         pace = max(np.median(census.growth), drift, 2 * census.coupling)
         return float(min(0.5, 16 * sqrt(self.accuracy)) / pace) if pace > 0 else inf
 

@@ -13,6 +13,7 @@ from .record import Record
 _JOINT_BINS = {1: 256, 2: 64, 3: 32}  # along each species; each divides the marginals' 256
 _MARGINAL_BINS = 256
 _KEPT = 2**17  # cells that a state holds for `sample`, at most
+_KEPT_NUMBERS = 2**21  # and their contents, which is 16 MB
 
 
 def state(model: CellModel, record: Record, samples: Sequence[Population], run: Run) -> State:
@@ -43,25 +44,28 @@ def _distribution(samples: Sequence[Population], covariance: np.ndarray) -> Dist
     width = np.arcsinh(top / knee) / _MARGINAL_BINS
     edges = knee[:, None] * np.sinh(width[:, None] * np.arange(_MARGINAL_BINS + 1))
 
-    shape, merged = (_JOINT_BINS[d],) * d, _MARGINAL_BINS // _JOINT_BINS[d]
+    each = _JOINT_BINS.get(d, 1)
+    shape, merged = (each,) * min(d, 3), _MARGINAL_BINS // each
     marginals, joint = np.zeros((d, _MARGINAL_BINS), int), np.zeros(np.prod(shape), int)
     for cells in (cells for sample in samples for cells in sample.cells.values()):
         bins = (np.arcsinh(cells / knee[:, None]) / width[:, None]).astype(int)
         marginals += [np.bincount(row, minlength=_MARGINAL_BINS) for row in bins]
-        joint += np.bincount(np.ravel_multi_index(bins // merged, shape), minlength=joint.size)
+        joint += np.bincount(np.ravel_multi_index(bins[:3] // merged, shape), minlength=joint.size)
     marginals, joint = (samples[0].comm.allreduce(counts) for counts in (marginals, joint))
     total = joint.sum()
     return Distribution(
         marginals=tuple(Histogram((edges[i],), marginals[i] / total) for i in range(d)),
-        joint=Histogram(tuple(edges[:, ::merged]), joint.reshape(shape) / total),
+        joint=Histogram(tuple(edges[:, ::merged]), joint.reshape(shape) / total)
+        if d <= 3
+        else None,
         covariance=covariance,
-        cells=_kept(samples),
+        cells=_kept(samples, min(_KEPT, _KEPT_NUMBERS // d)),
     )
 
 
-def _kept(samples: Sequence[Population]) -> np.ndarray:
+def _kept(samples: Sequence[Population], most: int) -> np.ndarray:
     """The cells that a state keeps. They are picked far apart, since neighbours are kin."""
-    stride = -(-sum(sample.size * sample.replicas for sample in samples) // _KEPT)
+    stride = -(-sum(sample.size * sample.replicas for sample in samples) // most)
     parts = (sample.gather(lambda _, cells: cells[:, ::stride]) for sample in samples)
     return np.hstack([cells for part in parts for cells in part])
 

@@ -9,6 +9,7 @@ from typing import Any, cast
 
 import cpbfem
 
+from .. import _fenicsx
 from .._errors import InputError, SolveError
 from .._model import cell_of
 from .._parallel import on_root
@@ -28,7 +29,7 @@ def run(arguments: Namespace) -> Any:
     if arguments.command == "plot":
         return _plot(arguments)
     call = _paper(arguments) if arguments.command == "paper" else _study(arguments)
-    _start_fenicsx()
+    _fenicsx.start()
     progress = Progress(arguments.quiet)
     with progress.running():
         return call(progress)
@@ -39,6 +40,7 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
     parameters = values.assignments(arguments.set, "--set", "f=0.25")
     each = values.each(arguments.each) if arguments.each else [{}]
     models = [cpbfem.models.load(arguments.model, **parameters | one) for one in each]
+    arguments.notes = cell_of(models[0]).notes
     chosen = settings(cell_of(models[0]), cast(Options, options))
 
     def study(model: Any, **more: Any) -> Any:
@@ -72,21 +74,6 @@ def _paper(arguments: Namespace) -> Callable[[Progress], Any]:
     options = values.options(arguments)
     options.pop("resume")  # it always does
     return lambda progress: cpbfem.paper(arguments.figure, progress=progress, **options)
-
-
-def _start_fenicsx() -> None:
-    try:
-        from mpi4py import MPI  # noqa: F401  # isort: skip
-        import dolfinx
-        import slepc4py.SLEPc  # noqa: F401  # starts PETSc, which idle ranks too must do
-    except (ImportError, RuntimeError) as error:
-        raise SolveError(
-            f"DOLFINx with PETSc and SLEPc cannot be imported ({error}). On Linux x86-64, run `pip "
-            "install dolfinx-solver-real==0.11.0.post0`; elsewhere use conda's fenics-dolfinx or "
-            "the Docker image."
-        ) from None
-    if not dolfinx.__version__.startswith("0.11."):
-        raise SolveError(f"This is DOLFINx {dolfinx.__version__}. Install version 0.11.")
 
 
 def _arguments(given: Namespace) -> dict[str, Any]:

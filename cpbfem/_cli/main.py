@@ -79,6 +79,9 @@ def _failed(error: BaseException, message: str, arguments: Namespace) -> int:
                 message += f" To go on, repeat the command with --out {folder} --resume."
         with suppress(BrokenPipeError):
             _show(partial, arguments)
+    elif isinstance(error, SolveError):
+        for note in getattr(arguments, "notes", ()):
+            _say(f"warning: {note}")
     _say(f"error: {message}")
     return 1
 

@@ -74,7 +74,7 @@ def _simulate(command: Parser) -> None:
     _model(command)
     command.add_argument("--until", required=True, metavar="TIME")
     _repeatable(command, "--at", "A,B,...", "times at which to give the state")
-    _start(command, "the means of a Gaussian, or a saved result")
+    _start(command, "the means of a Gaussian, or a saved result (the file's initial contents)")
     command.add_argument("--spread", metavar="SD", help="the Gaussian's (a fifth of each mean)")
     knots = "knots joined by straight lines; a repeated time makes a jump"
     _repeatable(command, "--schedule", "NAME=TIME:VALUE,...", knots)

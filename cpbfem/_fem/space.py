@@ -14,6 +14,7 @@ from dolfinx.mesh import Mesh
 from mpi4py import MPI
 
 from .._measures import CONTENTS, Cells, Coordinates, Field
+from .._measures.field import HeldCells
 from .element import element, push_forward, scale
 
 Nodes = tuple[tuple[float, ...], ...]
@@ -66,8 +67,8 @@ class Space:
 
     def field(self, moments: np.ndarray) -> Field:
         coefficients = self.by_cell(moments) / self.scale[:, None] @ self.element.to_monomials.T
-        cells = Cells(self.frames, coefficients)
-        return Field(lambda rank, size: cells, self.nodes, self.coordinates)
+        cells = HeldCells(Cells(self.frames, coefficients), whole=self.comm.size == 1)
+        return Field(cells, self.nodes, self.coordinates)
 
     @cached_property
     def lines(self) -> list[np.ndarray]:

@@ -19,7 +19,8 @@ from matplotlib.typing import ColorType
 
 from .._errors import InputError
 from .._measures import checks
-from .._records import Run, species_index
+from .._records import Run, State, species_index
+from .._records.choice import shown
 from .._text.quantities import Quantity, answer, quantity
 
 Panels = Axes | Sequence[Axes] | np.ndarray
@@ -66,10 +67,12 @@ def literal(text: object) -> str:
     return "\u200b" + escaped if escaped.startswith("_") else escaped
 
 
-def chosen_species(run: Run, species: str | Sequence[str] | None) -> list[str]:
+def chosen_species(
+    run: Run, species: str | Sequence[str] | None, states: Sequence[State], most: int = 3
+) -> list[str]:
     known = run.model["species"]
     if species is None:
-        return list(known)
+        return shown(states, most) if states else known[:most]
     names: Any = species if isinstance(species, list | tuple) and species else [species]
     return list(dict.fromkeys(known[species_index(known, name)] for name in names))
 
@@ -91,10 +94,10 @@ def one_panel(ax: Axes | None) -> Axes:
 
 
 def species_panels(
-    ax: Panels | None, run: Run, species: str | Sequence[str] | None
+    ax: Panels | None, run: Run, species: str | Sequence[str] | None, states: Sequence[State]
 ) -> dict[str, Axes]:
     """A panel for each species to be drawn. Fewer Axes than species get the first species."""
-    names = chosen_species(run, species)
+    names = chosen_species(run, species, states, 3 if ax is None else max(3, len(given_axes(ax))))
     if ax is None:
         figure = ResultFigure(max(5.2, 3.6 * len(names)), 3.6)
         axes = [tidy(panel) for panel in figure.subplots(1, len(names), squeeze=False)[0]]
@@ -169,7 +172,9 @@ def homogeneous_label(complete: bool) -> str:
     return "homogeneous" if complete else "homogeneous (incomplete)"
 
 
-def caption(run: Run, *notes: str) -> str:
+def caption(run: Run, *notes: str, showing: int = 0) -> str:
+    if showing and (count := len(run.model["species"])) > max(showing, 3):
+        notes += (f"{showing} of {count} species",)
     return literal(", ".join([f"{run.model.get('name')}: {answer(run)}", *notes]))
 
 

@@ -12,6 +12,7 @@ from matplotlib.contour import ContourSet
 from PIL import Image
 
 from .._records import Run, State
+from .._records.choice import shown
 from . import canvas
 from .windows import Window, density_label, draw_joint, draw_marginal, window
 
@@ -36,8 +37,8 @@ class Corner:
 
     def draw_marginals(self, state: State, **style: Any) -> list[Artist]:
         artists = []
-        for i, (ax, shown) in enumerate(zip(self.marginals, self.windows, strict=True)):
-            artists += draw_marginal(ax, state, shown, sideways=self._sideways(i), **style)
+        for i, (ax, span) in enumerate(zip(self.marginals, self.windows, strict=True)):
+            artists += draw_marginal(ax, state, span, sideways=self._sideways(i), **style)
         return artists
 
     def draw_joints(self, state: State, relative: bool) -> list[ContourSet]:
@@ -85,7 +86,7 @@ def _unlabel(ax: Axes, *, x: bool, y: bool) -> None:
 def animate(states: Sequence[State], stream: BinaryIO) -> None:
     """Write a GIF of states that have a distribution. It plays in proportion to their times."""
     run = states[0].run
-    corner = Corner(run, [window(states, name, None) for name in run.model["species"]])
+    corner = Corner(run, [window(states, name, None) for name in shown(states)])
     corner.figure.set_dpi(90)
     screen = FigureCanvasAgg(corner.figure)
     frames = []

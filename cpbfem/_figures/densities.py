@@ -28,14 +28,14 @@ def plot_state(
     color: ColorType | None,
 ) -> Figure:
     run = state.run
-    names = canvas.chosen_species(run, species)
+    names = canvas.chosen_species(run, species, [state])
     states = [state] if against is None else [state, against]
     for name in names:
         states[-1].axis(name)
     spread = state.distribution is not None
     when = [] if state.time is None else [f"t = {state.time:.6g}"]
-    title = canvas.caption(run, *when) if ax is None else None
-    if spread and ax is None:
+    title = canvas.caption(run, *when, showing=len(names)) if ax is None else None
+    if spread and ax is None and len(names) <= 3:
         corner = Corner(run, [window(states, name, log) for name in names])
         first = corner.marginals[0]
         corner.draw_joints(state, relative=len(names) > 2)
@@ -48,7 +48,7 @@ def plot_state(
         first = ax
         _joint(ax, state, *(window(states, name, log) for name in names[:2]))
     else:
-        panels = canvas.species_panels(ax, run, species)
+        panels = canvas.species_panels(ax, run, species, [state])
         first = next(iter(panels.values()))
         _marginals(panels, run, _layers(first, state, against, label, color), log)
     return canvas.finish(first, title)
@@ -57,7 +57,7 @@ def plot_state(
 def plot_states(
     states: States, ax: canvas.Panels | None, species: str | Sequence[str] | None, log: bool | None
 ) -> Figure:
-    panels = canvas.species_panels(ax, states.run, species)
+    panels = canvas.species_panels(ax, states.run, species, states.states)
     first = next(iter(panels.values()))
     layers: list[Layer] = []
     for number, state in enumerate(states.states, 1):
@@ -65,7 +65,7 @@ def plot_states(
         style = {"color": canvas.colour(first), "linestyle": line}
         layers.append((state, f"state {number}, {meaning}", style))
     _marginals(panels, states.run, layers, log)
-    title = canvas.caption(states.run) if ax is None else None
+    title = canvas.caption(states.run, showing=len(panels)) if ax is None else None
     return canvas.finish(first, title, complete=states.complete)
 
 

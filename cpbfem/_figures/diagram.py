@@ -37,7 +37,7 @@ def plot(
     homogeneous: bool,
 ) -> Figure:
     run = diagram.run
-    panels = canvas.species_panels(ax, run, species)
+    panels = canvas.species_panels(ax, run, species, diagram.points)
     first = next(iter(panels.values()))
     color = canvas.colour(first, color)
     canvas.key(first, label, color=color)
@@ -55,7 +55,7 @@ def plot(
         for layer, style in layers:
             _landmarks(panel, layer, axis, name, style)
         canvas.scale_means(panel, means, log)
-    title = canvas.caption(run) if ax is None else None
+    title = canvas.caption(run, showing=len(panels)) if ax is None else None
     return canvas.finish(first, title, complete=diagram.complete)
 
 

@@ -1,6 +1,7 @@
 """Means over time."""
 
 from collections.abc import Sequence
+from itertools import cycle
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -22,9 +23,10 @@ def plot(
     color: ColorType | None,
 ) -> Figure:
     run, states = trajectory.run, trajectory.timeline()
-    names, panel = canvas.chosen_species(run, species), canvas.one_panel(ax)
+    most = len(canvas.PALETTE if color is None else _LINES)
+    names, panel = canvas.chosen_species(run, species, states, most), canvas.one_panel(ax)
     times = [state.time or 0.0 for state in states]
-    for name, line in zip(names, _LINES, strict=False):
+    for name, line in zip(names, cycle(_LINES)):
         style = {"color": canvas.colour(panel, color), "linestyle": "-" if color is None else line}
         means = [state.mean[name] for state in states]
         panel.plot(times, means, marker="." if len(states) == 1 else "", linewidth=1.6, **style)
@@ -33,5 +35,5 @@ def plot(
         canvas.scale_means(panel, means, log)
     panel.margins(x=0)
     panel.set(xlabel=canvas.literal(quantity(run, "time").label), ylabel="mean content")
-    title = canvas.caption(run) if ax is None else None
+    title = canvas.caption(run, showing=len(names)) if ax is None else None
     return canvas.finish(panel, title, complete=trajectory.complete)

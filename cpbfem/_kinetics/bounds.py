@@ -8,6 +8,10 @@ _POINTS = {1: 400, 2: 70, 3: 30}  # along each axis, by number of species
 
 
 def lattice(low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
+    """Points (d, n), `count` along each axis. Of many species, as many as three have, at random."""
+    if len(low) > 3:
+        shares = np.random.default_rng(0).random((count**3, len(low)))
+        return (low * (high / low) ** shares).T
     lines = [np.geomspace(a, b, count) for a, b in zip(low, high, strict=True)]
     return np.array(np.meshgrid(*lines, indexing="ij")).reshape(len(lines), -1)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, SolveError
 from .._model import CellModel
 from .bounds import lattice
 
@@ -21,6 +21,49 @@ def check_signs(model: CellModel) -> None:
                 f"The rate of {name} is negative at {name} = 0, which drives contents below zero. "
                 f"Check {hint}."
             )
+
+
+def check_steady(*models: CellModel) -> None:
+    """Refuse a network that can have no steady state, at any of these values of its parameters."""
+    if models[0].definition.uses_time:
+        raise InputError(
+            "The rates depend on time, so there is no steady state. Use `simulate`, or put a "
+            "parameter in the place of time."
+        )
+    if total := conserved(*models):
+        raise SolveError(f"There is no steady state. {total}")
+
+
+@np.errstate(all="ignore")
+def conserved(*models: CellModel) -> str:
+    """Explains a sum of contents, with positive weights, that no rate changes. Empty if none."""
+    model, d = models[0], len(models[0].species)
+    if model.terms or model.definition.uses_time:
+        return ""
+    rng, count = np.random.default_rng(0), 200 + 10 * d
+    x = 10 ** (np.linspace(-12, 12, count) + rng.uniform(-1, 1, (d, count)))
+    rates = np.hstack([one.rates(x, x[:, ::-1] if i % 2 else x) for one in models for i in (0, 1)])
+    rates = rates[:, np.isfinite(rates).all(axis=0)]
+    if rates.shape[1] < count:
+        return ""
+    rates /= np.abs(rates).max(axis=0) + 1e-300
+    sizes = np.abs(rates).max(axis=1) + 1e-300
+    if np.linalg.matrix_rank(rates.T / sizes) == d:
+        return ""
+    from scipy.optimize import nnls
+
+    weights = nnls(np.vstack([rates.T / sizes, np.ones(d)]), np.r_[0 * rates[0], 1])[0]
+    weights = np.where(weights > 1e-8, weights / sizes, 0)
+    if (np.abs(weights @ rates) > 1e-9 * weights @ np.abs(rates)).any():
+        return ""
+    weights /= weights[weights > 0].min()
+    parts = {model.species[i]: f"{weights[i]:.3g}*" for i in np.flatnonzero(weights)}
+    terms = [("" if weight == "1*" else weight) + name for name, weight in parts.items()]
+    return (
+        f"The rates conserve {' + '.join(terms)}. Division dilutes a conserved total and nothing "
+        f"restores it, so it dies out. Add a synthesis, or make the total a parameter and write "
+        f"{' - '.join(['total', *terms[1:]])} for {terms[0]}."
+    )
 
 
 def undefined(model: CellModel, mean: np.ndarray, domain: np.ndarray) -> str:

@@ -1,7 +1,7 @@
 """Every steady state of the homogeneous population that many starts find."""
 
-from collections.abc import Callable
-from itertools import combinations
+from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from .._model import CellModel
 from .identical import LOG_RANGE, rates, slopes
 
-_STARTS = {1: 60, 2: 150, 3: 300}
+_STARTS = {1: 60, 2: 150, 3: 300}  # by number of species
+_MOST_LOSSES = 8  # sets of species that are examined for extinction; three species have 7
 _NONE = -2 * LOG_RANGE  # the logarithm of a content that has died out
 
 Family = Callable[[np.ndarray], CellModel]  # from the index of a parameter's value, for each column
@@ -37,19 +38,30 @@ def extinctions(
     """For each set of species that can be lost together, at which values that state is stable."""
     count = 1 if values is None else len(values)
     family: Family = lambda index: model if values is None else model.varying(name, values[index])  # noqa: E731
-    d, found = len(model.species), {}
-    for lost in (list(c) for size in range(1, d + 1) for c in combinations(range(d), size)):
-        x = np.exp(_wide(d, count))
-        x[lost] = 0
-        if not np.nan_to_num(family(_indices(d, count)).rates(x, x)[lost]).any():
-            stable = np.array([roots.stable.any() for roots in _search(family, count, lost=lost)])
-            found[tuple(model.species[i] for i in lost)] = stable
+    found = {}
+    for lost in sorted(islice(_losses(family, count), _MOST_LOSSES), key=lambda s: (len(s), s)):
+        stable = np.array([roots.stable.any() for roots in _search(family, count, lost=lost)])
+        found[tuple(model.species[i] for i in lost)] = stable
     return {lost: stable for lost, stable in found.items() if stable.any()}
+
+
+def _losses(family: Family, count: int) -> Iterator[list[int]]:
+    """The sets of species of which none is made once all are gone, the largest first."""
+    d = len(family(np.zeros(1, int)).species)
+    contents, model = np.exp(_wide(d, count)), family(_indices(d, count))
+    pending = [list(range(d))]
+    for lost in pending:
+        x = np.where(np.isin(range(d), lost)[:, None], 0, contents)
+        made = np.nan_to_num(model.rates(x, x)).any(axis=1)
+        if (rest := [i for i in lost if not made[i]]) == lost:
+            yield lost
+        smaller = [rest] if rest != lost else [[i for i in lost if i != j] for j in lost]
+        pending += [some for some in smaller if some and some not in pending]
 
 
 def _indices(d: int, count: int) -> np.ndarray:
     """The index of the parameter's value for each start. With many values, each needs fewer."""
-    return np.repeat(np.arange(count), _STARTS[d] // (1 if count == 1 else 5))
+    return np.repeat(np.arange(count), _STARTS[min(d, 3)] // (1 if count == 1 else 5))
 
 
 def _wide(d: int, count: int) -> np.ndarray:
@@ -61,7 +73,10 @@ def _search(
 ) -> list[Roots]:
     """Seek roots over all orders of magnitude, and then around those that were found."""
     d, lost = len(family(np.zeros(1, int)).species), lost or []
-    logs, index = _newton(family, _wide(d, count).T, _indices(d, count), dilution, lost)
+    logs, index = _wide(d, count).T, _indices(d, count)
+    if d > 3:  # then hardly any random start is near a root in all the species
+        logs = _relaxed(family(index), logs / 3, dilution, lost)
+    logs, index = _newton(family, logs, index, dilution, lost)
     if len(logs):
         box = logs.min(axis=0) - 4, logs.max(axis=0) + 4
         around = np.random.default_rng(1).uniform(*box, (len(_indices(d, count)), d))
@@ -79,6 +94,21 @@ def _search(
         mine = mine[np.lexsort((-logs[mine, 0], ~stable[mine]))]
         found.append(Roots(np.exp(logs[mine]), stable[mine]))
     return found
+
+
+@np.errstate(all="ignore")
+def _relaxed(model: CellModel, logs: np.ndarray, dilution: float, lost: list[int]) -> np.ndarray:
+    """Pseudo-transient continuation: implicit Euler steps in the contents, ever longer."""
+    one = np.eye(logs.shape[1])
+    for step in np.geomspace(0.1, 1e3, 30):
+        logs[:, lost] = _NONE
+        speeds, jacobians = rates(model, logs.T, dilution).T, slopes(model, logs.T, dilution)
+        division = model.division_rate(x := np.exp(logs.T), x)[:, None, None]
+        matrices = one * (division / step - speeds[:, None]) - jacobians
+        regular = np.isfinite(matrices).all(axis=(1, 2)) & (np.linalg.slogdet(matrices)[0] != 0)
+        growth = np.linalg.solve(matrices[regular], speeds[regular, :, None])[..., 0]
+        logs[regular] += np.log1p(np.maximum(growth, -0.9))
+    return logs
 
 
 @np.errstate(all="ignore")

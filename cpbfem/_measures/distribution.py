@@ -1,6 +1,6 @@
 """How contents are distributed over the cells, in a form whose size is independent of the mesh."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,8 @@ from .coordinates import CONTENTS, Coordinates
 from .histogram import Histogram
 
 _BINS = {2: 160, 3: 64}  # along each axis of a density that is turned into contents
+_IN_A_BIN = 16  # cells on average, where they are counted afresh
+_SKETCHED = 4096  # cells that stand for a joint histogram
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class Distribution:
     """The same on every rank. `marginal` and `density` give the histograms without ripples."""
 
     marginals: tuple[Histogram, ...]  # of the contents, finer than the joint histogram
-    joint: Histogram  # in the `coordinates`
+    joint: Histogram | None  # in the `coordinates`; of over three species there are only `cells`
     covariance: np.ndarray  # (d, d), from the density itself and not from the bins
     coordinates: Coordinates = CONTENTS
     cells: np.ndarray | None = None  # (d, n): some of the simulated cells themselves
@@ -41,9 +43,10 @@ class Distribution:
         """The joint histogram of some contents, in increasing order; by default of all."""
         axes = axes or tuple(range(len(self.marginals)))
         if self.cells is not None and len(axes) == 2 and self._is_ridge(*axes):
-            lines = tuple(_graded(self.marginal(axis), _BINS[2]) for axis in axes)
-            counts = np.histogramdd(self.cells[axes, :].T, lines)[0]
-            return Histogram(lines, counts / counts.sum())
+            return self._counted(axes, _BINS[2])
+        if self.cells is not None and self.joint is None:
+            count = (self.cells.shape[1] / _IN_A_BIN) ** (1 / len(axes))
+            return self._counted(axes, round(min(count, 256)))
         if not set(axes) & set(self.coordinates.ratios):
             return self._joint.project(*axes)
         kept = sorted({self.coordinates.pivot, *axes})
@@ -71,6 +74,18 @@ class Distribution:
             columns.append(finer.quantile(ranks))
         return self.coordinates.to_contents(np.transpose(columns)).T.copy()
 
+    def sketch(self) -> "Distribution":
+        """With no more cells than a figure needs."""
+        if self.cells is None or self.joint is not None:
+            return replace(self, cells=None)
+        return replace(self, cells=self.cells[:, :: -(-self.cells.shape[1] // _SKETCHED)].copy())
+
+    def _counted(self, axes: tuple[int, ...], count: int) -> Histogram:
+        assert self.cells is not None
+        lines = tuple(_graded(self.marginal(axis), count) for axis in axes)
+        counts = np.histogramdd(self.cells[axes, :].T, lines)[0]
+        return Histogram(lines, counts / counts.sum())
+
     def _is_ridge(self, i: int, j: int) -> bool:
         """Whether cells fill so few bins that finer ones are not too noisy."""
         return self.covariance[i, j] ** 2 > 0.9 * self.covariance[i, i] * self.covariance[j, j]
@@ -78,6 +93,8 @@ class Distribution:
     @cached_property
     def _marginals(self) -> tuple[Histogram, ...]:
         """The marginals, smoothed wherever the joint density rings, even if they are positive."""
+        if self.joint is None:
+            return self.marginals
         joint, (pivot, ratios) = self.joint, astuple(self.coordinates)
         negative, smoothed = Histogram(joint.edges, np.maximum(-joint.mass, 0)), []
         for axis, marginal in enumerate(self.marginals):
@@ -93,6 +110,7 @@ class Distribution:
 
     @cached_property
     def _joint(self) -> Histogram:
+        assert self.joint is not None
         pivot = self.coordinates.pivot
         merged = len(self.marginals[pivot].mass) / self.joint.mass.shape[pivot]
         return ripples.joint(self.joint, ripples.BLUR[len(self.marginals)] / merged)

@@ -89,7 +89,9 @@ class FittedMeshing(Meshing):
         intervals = self.settings.resolution
         if sketch and intervals and unknowns(intervals**self.d, self.d) > tol.SKETCH:
             intervals = None
-        wanted = grids.fitted(marginals, list(lengths), intervals, grid.fineness, coordinates)
+        wanted = grids.fitted(
+            marginals, list(lengths), intervals, grid.fineness, coordinates, self.highest
+        )
         if intervals and wanted.boxes != grid.boxes:
             return wanted
         return wanted if cramped or not grids.suits(grid, wanted) else None

@@ -57,13 +57,14 @@ def fitted(
     intervals: int | None,
     fineness: float,
     coordinates: Coordinates = CONTENTS,
+    highest: float = tol.HIGHEST,
 ) -> Grid:
     """A grid that is fine where the marginals, in y, are large or narrow."""
     d, lines = len(lengths), []
     widest = _widest_spacings(d, coordinates)
     for axis, (marginal, end) in enumerate(zip(marginals, lengths, strict=True)):
         low = tol.LOW_RATIOS if axis in coordinates.ratios else tol.LOW
-        y, counted = _count_intervals(marginal, end, d, widest[axis], low)
+        y, counted = _count_intervals(marginal, end, d, widest[axis], low, highest)
         count = max(4, round(fineness * (intervals or min(counted[-1], tol.MOST_INTERVALS[d]))))
         lines.append(np.r_[np.interp(np.arange(count) / count, counted / counted[-1], y), end])
     return Grid.of(lines, fineness, coordinates)
@@ -86,7 +87,7 @@ def _widest_spacings(d: int, coordinates: Coordinates) -> np.ndarray:
 
 
 def _count_intervals(
-    marginal: Histogram, end: float, d: int, widest: float, share: float
+    marginal: Histogram, end: float, d: int, widest: float, share: float, highest: float
 ) -> tuple[np.ndarray, ...]:
     """Points y from 0 to `end`, and how many intervals should lie below each."""
     edges, below = marginal.edges[0], np.r_[0, np.cumsum(np.abs(marginal.mass))]
@@ -96,7 +97,7 @@ def _count_intervals(
     y, dt = knee * np.sinh(t), t[1]
     density = np.diff(np.interp(y, edges, below / below[-1])) / dt
     # Peaks higher than a lognormal's with σ = 0.4 get intervals that hold equal numbers of cells.
-    height = np.minimum(density / min(density.max(), 1), tol.HIGHEST)
+    height = np.minimum(density / min(density.max(), 1), highest)
     wanted = np.maximum(np.minimum(height / tol.PLATEAU[d], 1) ** tol.POWER[d], height) / spacing
     sizes = 1 / np.maximum(wanted, 1 / widest)
     # Sizes may change only gradually, which also leaves the density room to move.

@@ -2,6 +2,7 @@
 
 from .._discretisation import Solution
 from .rivals import Rival
+from .tolerances import HIGHEST
 
 type Guess = Solution | None  # on a new mesh, or None if nothing is to change
 
@@ -12,6 +13,7 @@ class Meshing:
     error = 0.0  # to be expected in the means of a state that has not been refined
     first_fineness = 1.0  # of the meshes of first guesses
     margin = 1.0  # of an automatic domain, beyond the density's tail
+    highest: float = HIGHEST  # peak that gets intervals in proportion
 
     def fineness(self, solution: Solution) -> float:
         """The number of intervals, relative to the usual."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._errors import InputError
 from . import division
-from .definition import Definition
+from .definition import Definition, Event
 from .division import Daughters, Partition, Value, per_species
-from .evaluation import tabulate, tabulate_slopes
-from .expression import Expression, mean_of, symbol
+from .evaluation import evaluate, tabulate, tabulate_slopes
+from .expression import TIME, Expression, mean_of, symbol
 from .fingerprint import fingerprint
 from .names import look_up, place
 from .units import in_unit
@@ -38,6 +38,8 @@ class CellModel:
     initial: dict[str, float] = field(default_factory=dict)  # contents, if a file gives them
     aliases: dict[str, str] = field(default_factory=dict)  # other names of species and parameters
     unsettable: dict[str, str] = field(default_factory=dict)  # why these are no parameters
+    events: tuple[Event, ...] = ()
+    time: float = 0.0
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -125,9 +127,19 @@ class CellModel:
     def with_gain(self) -> Self:
         """With the first rate multiplied by a new parameter GAIN, of the value 1."""
         first, *others = self.definition.rates
-        rates = Expression("*", (first, symbol(GAIN))), *others
-        parts = replace(self.definition, rates=rates)
-        return replace(self, definition=parts, parameters=self.parameters | {GAIN: 1.0})
+        model = self.with_rates(Expression("*", (first, symbol(GAIN))), *others)
+        return replace(model, parameters=self.parameters | {GAIN: 1.0})
+
+    def with_rates(self, *rates: Expression) -> Self:
+        return replace(self, definition=replace(self.definition, rates=rates))
+
+    def at(self, time: Any) -> Self:
+        return replace(self, time=time)
+
+    @np.errstate(all="ignore")
+    def evaluate(self, expression: Expression) -> Any:
+        """The value of an expression in parameters and time."""
+        return evaluate(expression, self._constants() | {TIME: self.time})
 
     @property
     def is_linear(self) -> bool:
@@ -201,6 +213,8 @@ class CellModel:
             constants |= {f"m.{name}": m for name, m in zip(self.species, exponents, strict=True)}
         elif "m" in self.parameters:
             constants["m"] = self.parameters["m"]
+        if self.definition.uses_time:
+            constants[TIME] = self.time
         return constants
 
     @property

@@ -7,13 +7,24 @@ from typing import Any
 
 from .._errors import InputError
 from .division import power_law
-from .expression import Expression, mean_of, number
+from .expression import TIME, Expression, mean_of, number
 from .names import PlacedError, brief, new_name, place
 from .parser import parse
 from .units import quantity
 
-MAX_SPECIES = 3
+MAX_SPECIES = 50
 MAX_PARAMETERS = 1_000
+
+
+@dataclass(frozen=True)
+class Event:
+    """Parameters take new values, a delay after the trigger, which is of time, turns true."""
+
+    label: str
+    trigger: Expression
+    delay: Expression
+    values: tuple[tuple[str, Expression], ...]
+    armed: bool  # whether a trigger that is true from the start fires then
 
 
 @dataclass(frozen=True)
@@ -47,6 +58,14 @@ class Definition:
         means = set(map(mean_of, self.species))
         return any(means & expression.symbols() for expression in expressions)
 
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        return *self.rates, self.division_rate
+
+    @cached_property
+    def uses_time(self) -> bool:
+        return any(TIME in expression.symbols() for expression in self.expressions)
+
     def why_unused(self, name: str) -> str:
         """Why f, m or shape has no part in this division."""
         if name == "m":
@@ -67,8 +86,8 @@ def species_names(rates: Any) -> tuple[str, ...]:
 def check_species_count(names: list[str]) -> None:
     if len(names) > MAX_SPECIES:
         raise InputError(
-            f"{len(names)} species change ({', '.join(names[:12])}), and the limit is three. "
-            "Hold some constant, or replace fast ones by their quasi-steady values."
+            f"{len(names)} species change ({', '.join(names[:6])}, ...), and the limit is "
+            f"{MAX_SPECIES}. Hold some constant, or replace fast ones by their quasi-steady values."
         )
 
 

@@ -34,6 +34,8 @@ def tabulate_slopes(
     for j, name in enumerate(species):
         seeds = {key: values[key] for key in (*[name] * contents, mean_of(name))}
         for i, expression in enumerate(expressions):
+            if expression.symbols().isdisjoint(seeds):
+                continue
             if (slope := differentiate(expression, values, seeds)[1]) is not None:
                 result[j, i] = slope
     return result

@@ -4,8 +4,9 @@ SymPy is kept out of this role: it takes half a second to import, and it evaluat
 in unbounded precision.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._errors import InputError
 
 MAX_DEPTH = 100
 MAX_SIZE = 5_000
+TIME = "time()"  # the symbol of time, which no name can clash with
 
 
 def _indicator(compare: np.ufunc) -> Callable[..., Any]:
@@ -31,6 +33,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "/": np.divide,
     "^": np.power,
     "negate": np.negative,
+    "undefined": lambda: np.nan,
     "min": np.minimum,
     "max": np.maximum,
     "piecewise": lambda a, test, b: np.where(np.isnan(test), np.nan, np.where(test, a, b)),
@@ -43,7 +46,10 @@ _SIGNED, _ATOM = 3, 5
 
 @dataclass(frozen=True)
 class Expression:
-    """A "number" with its `value`, a "symbol" with its `name`, or one of OPERATIONS on `args`."""
+    """A "number" with its `value`, a "symbol" with its `name`, or one of OPERATIONS on `args`.
+
+    An "undefined" one, such as 1/0, has the reason as its `name`. Only a piecewise may hold one.
+    """
 
     op: str
     args: tuple["Expression", ...] = ()
@@ -53,9 +59,16 @@ class Expression:
     size: int = 1
 
     def symbols(self) -> set[str]:
-        if self.op == "symbol":
-            return {self.name}
-        return set().union(*(arg.symbols() for arg in self.args))
+        return set(self._symbols)
+
+    @cached_property
+    def _symbols(self) -> frozenset[str]:
+        return frozenset(part.name for part in self.parts() if part.op == "symbol")
+
+    def parts(self) -> Iterator["Expression"]:
+        yield self
+        for arg in self.args:
+            yield from arg.parts()
 
     def __str__(self) -> str:
         """The text that parses back to this expression."""
@@ -63,6 +76,8 @@ class Expression:
             return repr(self.value).removesuffix(".0")
         if self.op == "symbol":
             return self.name
+        if self.op == "undefined":
+            return "(0/0)"
         if self.op == "negate":
             return "-" + self.args[0]._bracketed(_SIGNED + 1)
         if self.op not in _PRECEDENCE:
@@ -100,13 +115,24 @@ def apply(op: str, *args: Expression) -> Expression:
             f"the expression is too large: the limits are {MAX_DEPTH} nested or chained "
             f"operations and {MAX_SIZE} numbers, names and operations in all. Simplify it."
         )
+    if op == "piecewise" and args[1].op == "number":
+        return args[0] if args[1].value else args[2]
+    for arg in args[1:2] if op == "piecewise" else args:
+        if arg.op == "undefined":
+            return arg
     expression = Expression(op, args, depth=depth, size=size)
     if op == "/" and args[1] == number(0):
-        raise InputError(f"{expression} divides by zero. Correct it.")
+        return Expression("undefined", name=f"{expression} divides by zero")
     if any(arg.op != "number" for arg in args):
         return expression
     with np.errstate(all="ignore"):
         value = OPERATIONS[op](*(arg.value for arg in args))
     if not np.isfinite(value):
-        raise InputError(f"{expression} is not a finite real number. Correct it.")
+        return Expression("undefined", name=f"{expression} is not a finite real number")
     return number(value)
+
+
+def defined(expression: Expression) -> Expression:
+    if expression.op == "undefined":
+        raise InputError(f"{expression.name}. Correct it.")
+    return expression

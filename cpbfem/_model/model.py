@@ -22,7 +22,7 @@ class Model:
     0.1
 
     Args:
-        rates: An expression for each of one to three species. Leave dilution out.
+        rates: An expression for each species. Leave dilution out.
         parameters: Numbers, or strings with a unit such as "10 uM".
         f: The share of one daughter: one fraction, or one a species.
         m: The exponents of the division rate Π (x_i/⟨x_i⟩)^m_i: one, or one a species.

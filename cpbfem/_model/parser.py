@@ -14,7 +14,17 @@ from functools import partial, reduce
 from typing import NamedTuple, NoReturn
 
 from .._errors import InputError
-from .expression import COMPARISONS, UNARY, Expression, apply, mean_of, number, symbol
+from .expression import (
+    COMPARISONS,
+    TIME,
+    UNARY,
+    Expression,
+    apply,
+    defined,
+    mean_of,
+    number,
+    symbol,
+)
 from .names import NAME, tidy, unknown
 
 MAX_LENGTH = 10_000
@@ -70,7 +80,7 @@ def parse(text: str, species: Collection[str], parameters: Collection[str]) -> E
         raise InputError(f"the expression is longer than {MAX_LENGTH} characters. Shorten it.")
     if not text.strip():
         raise InputError('the expression is empty. Write one, such as "a - d*x".')
-    return _Parser(tidy(text), species, parameters).whole()
+    return defined(_Parser(tidy(text), species, parameters).whole())
 
 
 class _Parser:
@@ -154,7 +164,7 @@ class _Parser:
         if token.text in ("pi", "π"):
             return number(math.pi)
         if token.text in ("t", "time"):
-            self.fail(token, "rates cannot depend on time. Use a parameter, and vary that.")
+            return symbol(TIME)
         if token.text in ("f", "m"):
             self.fail(token, f"{token.text} is kept for the division law. Use another name.")
         message = unknown(token.text, "name", self.names)
@@ -164,6 +174,8 @@ class _Parser:
         name = token.text.lower()
         if name == "mean":
             return self.mean()
+        if name == "time" and self.take(")"):
+            return symbol(TIME)
         if name not in _FUNCTIONS:
             if token.text in self.names:
                 self.fail(token, f"{token.text} is not a function. Write {token.text}*(...).")

@@ -9,7 +9,7 @@ import sympy
 
 from .._errors import InputError
 from .definition import Definition
-from .expression import COMPARISONS, Expression, apply, mean_of, number
+from .expression import COMPARISONS, Expression, apply, defined, mean_of, number
 
 _OPERATIONS = {
     "+": operator.add,
@@ -63,6 +63,8 @@ def _convert(expression: Expression, symbols: Mapping[str, sympy.Symbol]) -> sym
         return symbols[expression.name]
     if op == "number":
         return sympy.Float(expression.value)
+    if op == "undefined":
+        return sympy.nan
     if op in COMPARISONS:
         return _convert(Expression("piecewise", (number(1), expression, number(0))), symbols)
     if op == "piecewise":
@@ -72,7 +74,7 @@ def _convert(expression: Expression, symbols: Mapping[str, sympy.Symbol]) -> sym
     args = [_convert(arg, symbols) for arg in expression.args]
     if all(arg.is_Number for arg in args):
         # Names can cancel, and SymPy would then work out a tower of powers without bound.
-        return sympy.Float(apply(op, *map(number, args)).value)
+        return sympy.Float(defined(apply(op, *map(number, args))).value)
     result = (_OPERATIONS.get(op) or getattr(sympy, op))(*args)
     if result.has(sympy.zoo):
         raise InputError(f"{expression} divides by zero. Correct it.")

@@ -57,9 +57,9 @@ class Heterogeneous(Population):
         box = (system.domain * mean)[:, None]
         project = partial(system.space.project, lambda xi: start.density(box * xi))
         moments = together(self.comm, project)
-        if not system.measures.moments(moments).mass > 0:
+        if not (mass := system.measures.moments(moments).mass) > 0:
             raise InputError("The start is too narrow for the mesh. Widen it, or refine the mesh.")
-        return self._meshes.move(system.solution(moments, mean, model), grid, recentre=True)
+        return self._meshes.move(system.solution(moments / mass, mean, model), grid, recentre=True)
 
     def _grid_for(self, start: Start, model: CellModel, fineness: float) -> Grid:
         """A grid that is fitted to the start. A saved state keeps its coordinates if it may."""
@@ -69,7 +69,9 @@ class Heterogeneous(Population):
         if state and state.field and self.meshing.may_follow_ridges(model) and not model.terms:
             coordinates = state.field.coordinates
             for axis in coordinates.ratios:
-                marginals[axis] = state.spread().joint.project(axis)
+                joint = state.spread().joint
+                assert joint is not None
+                marginals[axis] = joint.project(axis)
         scales = 1 / coordinates.from_contents(start.centre)
         marginals = list(map(Histogram.stretched, marginals, scales))
         lengths = self.settings.domain or [self.meshing.margin * grids.tail(h) for h in marginals]

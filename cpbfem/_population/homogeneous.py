@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 from .._discretisation import Discretisation, Solution
 from .._errors import FaultyRates
+from .._kinetics.course import division_rate
 from .._kinetics.identical import LOG_RANGE, rates, slopes
 from .._meshing.meshing import Meshing
 from .._model import CellModel
@@ -41,7 +42,7 @@ class Homogeneous(Population):
         yield Solution(self._system, np.log(mean), model)
 
     def begin(self, model: CellModel, start: Start, fineness: float = 1) -> Solution:
-        return next(self.guesses(model, start.centre))
+        return next(self.guesses(model, start.contents))
 
     def restore(self, model: CellModel, state: State, fineness: float = 1) -> Solution:
         return next(self.guesses(model, state.means))
@@ -51,12 +52,15 @@ class Homogeneous(Population):
             raise FaultyRates("the contents die out or grow without bound")
 
     def describe(self, solution: Solution, run: Run, detail: Detail, steady: bool = False) -> State:
-        model, mean = solution.model, solution.mean
-        return State(
-            parameters=dict(model.parameters),
-            mean=dict(zip(model.species, mean.tolist(), strict=True)),
-            cv=dict.fromkeys(model.species, 0.0),
-            growth_rate=float(model.division_rate(mean[:, None], mean)[0]),
-            dofs=len(mean),
-            run=run,
-        )
+        return identical_state(solution.model, solution.mean, run)
+
+
+def identical_state(model: CellModel, contents: np.ndarray, run: Run) -> State:
+    return State(
+        parameters=dict(model.parameters),
+        mean=dict(zip(model.species, contents.tolist(), strict=True)),
+        cv=dict.fromkeys(model.species, 0.0),
+        growth_rate=division_rate(model, contents),
+        dofs=len(contents),
+        run=run,
+    )

@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from .._errors import InputError
+from .._kinetics.course import NEGLIGIBLE
 from .._measures import Distribution, Histogram
 from .._model import CellModel
 from .._records import Diagram, State, States, Trajectory
@@ -31,6 +33,12 @@ class Start:
     draw: Draw
     state: State | None = None  # if it holds the density in full
     notes: tuple[str, ...] = ()
+    given: np.ndarray | None = None  # the means as they were given, which may be zero
+
+    @property
+    def contents(self) -> np.ndarray:
+        """Those of identical cells."""
+        return self.centre if self.given is None else self.given
 
 
 def read_start(model: CellModel, start: Any, spread: Any = None) -> Start:
@@ -43,7 +51,9 @@ def read_start(model: CellModel, start: Any, spread: Any = None) -> Start:
     state = saved_state(model, start)
     if (distribution := state.distribution) is None:
         return _from_means(model, state.mean, None)
-    profile, whole = _stepwise(distribution.density()), state if state.field else None
+    profile, whole = _stepwise(distribution), state if state.field else None
+    if empty := [name for name, mean in state.mean.items() if mean == 0]:
+        raise InputError(f"The saved start holds no {empty[0]}. Give its mean contents instead.")
     return Start(state.means, distribution.marginals, profile, distribution.sample, whole)
 
 
@@ -88,14 +98,20 @@ def _by_species(model: CellModel, values: Mapping[str, Any], what: str) -> list[
 def _from_means(model: CellModel, centres: Mapping[str, Any], spread: Any) -> Start:
     d = len(model.species)
     mu = np.array([number(v, "start") for v in _by_species(model, centres, "start")])
-    if (mu < 0).any() or (spread is None and (mu == 0).any()):
-        raise InputError("The start has contents of 0 or less. Give more, or 0 with a --spread.")
+    if (mu < 0).any():
+        raise InputError("The start has contents below zero. Give 0 or more.")
+    if not several(spread):
+        return replace(around(model, np.where(mu > 0, mu, NEGLIGIBLE)), given=mu)
     by_name = isinstance(spread, Mapping)
     widths = _by_species(model, spread, "spread") if by_name else several(spread)
-    if len(widths) not in (0, 1, d):
+    if len(widths) not in (1, d):
         raise InputError(f"The spread has {len(widths)} values. Give one, or one a species ({d}).")
-    sigma = np.array([positive(w, "spread") for w in widths] or _SPREAD * mu) * np.ones(d)
-    return gaussian(model, mu, sigma)
+    sigma = np.array([positive(w, "spread") for w in widths]) * np.ones(d)
+    return replace(gaussian(model, mu, sigma), given=mu)
+
+
+def around(model: CellModel, mean: np.ndarray) -> Start:
+    return gaussian(model, mean, _SPREAD * mean)
 
 
 def gaussian(model: CellModel, mu: np.ndarray, sigma: np.ndarray) -> Start:
@@ -125,7 +141,8 @@ def gaussian(model: CellModel, mu: np.ndarray, sigma: np.ndarray) -> Start:
 
 def _from_function(model: CellModel, function: Callable[..., Any]) -> Start:
     """Search all orders of magnitude for the density, then look closer twice."""
-    d = len(model.species)
+    if (d := len(model.species)) not in _LATTICE:
+        raise InputError("A function is a start for at most three species. Give mean contents.")
 
     def density(x: np.ndarray) -> np.ndarray:
         try:
@@ -172,6 +189,9 @@ def _window(marginal: Histogram, count: int) -> np.ndarray:
     return knee * np.sinh(np.linspace(np.arcsinh(low / knee), np.arcsinh(high / knee), count))
 
 
-def _stepwise(joint: Histogram) -> Profile:
-    padded = np.pad(joint.density(), 1)
-    return lambda x: padded[tuple(map(np.searchsorted, joint.edges, x))]
+def _stepwise(distribution: Distribution) -> Profile:
+    @cache  # and only once it is needed, as many species have no joint histogram
+    def table() -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+        return (joint := distribution.density()).edges, np.pad(joint.density(), 1)
+
+    return lambda x: table()[1][tuple(map(np.searchsorted, table()[0], x))]

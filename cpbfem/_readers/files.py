@@ -17,15 +17,48 @@ _MARKS = dict.fromkeys([codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE], "utf-32")
 _MARKS |= dict.fromkeys([codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE], "utf-16")
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]+)""")
 _TOML_TABLE = re.compile(r"^[^\S\n]*\[[^\]\n]{1,40}\]", re.MULTILINE)
+_IN_TEXT = re.compile(r"\S\s*\n\s*\S|\A\s*<|[-=]>|→|;|'\s*=")  # and hardly in a file's name
+# In these, the second byte of a character can look like a backslash or a bracket.
+_ASIAN = {"cp932": "Shift-JIS (cp932)", "gbk": "GBK", "cp950": "Big5", "cp949": "Korean cp949"}
 _FORMATS = {".toml": "toml", ".xml": "sbml", ".sbml": "sbml", ".ant": "antimony"}
 
 
 def read_model(given: Any, values: Mapping[str, Any], built_in: Collection[str]) -> CellModel:
+    """`given` is a file's path, or the text that one would hold."""
+    if isinstance(given, str) and _IN_TEXT.search(given) and not os.path.exists(given):
+        with place("the model's text"):
+            _check_size(len(given))
+            return _parse(_clean(given), Path("model"), values).set(**values)
     path = _existing(given, built_in)
     with place(str(path)):
-        text, notes = _decode(_read(path))
+        data = _read(path)
+        try:
+            text = data.decode(_encoding(data))
+        except (UnicodeError, LookupError):
+            model = _parse_guessed(data, path, values)
+        else:
+            model = _parse(_clean(text), path, values)
+    return model.set(**values)
+
+
+def _parse_guessed(data: bytes, path: Path, values: Mapping[str, Any]) -> CellModel:
+    text = _clean(data.decode("cp1252", errors="replace"))
+    try:
         model = _parse(text, path, values)
-    return model.noting(*notes).set(**values)
+    except InputError as error:
+        fitting = [name for codec, name in _ASIAN.items() if _decodes(data, codec)]
+        guess = f" (it may be {' or '.join(fitting)})" if fitting else ""
+        raise InputError(
+            f"the file's encoding is not UTF-8{guess}. Save it as UTF-8. Read as Windows-1252, it "
+            f"fails at {error}"
+        ) from None
+    return model.noting(
+        "The file is not UTF-8, and is read as Windows-1252. Check any Greek names."
+    )
+
+
+def _decodes(data: bytes, codec: str) -> bool:
+    return "\ufffd" not in data.decode(codec, errors="replace")
 
 
 def _parse(text: str, path: Path, values: Mapping[str, Any]) -> CellModel:
@@ -64,25 +97,23 @@ def _read(path: Path) -> bytes:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}). Check its permissions.") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"the file is over the limit of {MAX_BYTES // 10**6} MB. Shorten it.")
+    _check_size(len(data))
     return data
 
 
-def _decode(data: bytes) -> tuple[str, list[str]]:
-    """The text, with \\n for line ends, and a note if the encoding had to be guessed."""
-    notes = []
-    try:
-        text = data.decode(_encoding(data))
-    except (UnicodeError, LookupError):
-        text = data.decode("cp1252", errors="replace")
-        notes.append("The file is not UTF-8, and is read as Windows-1252. Check any Greek names.")
+def _check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"the file is over the limit of {MAX_BYTES // 10**6} MB. Shorten it.")
+
+
+def _clean(text: str) -> str:
+    """The text with \\n for line ends."""
     text = re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
     if re.search("[\0-\x08]", text):
         raise InputError("this is not a text file. Unpack it, or save the model as plain text.")
     if not text.strip():
         raise InputError("the file is empty. Write a model in TOML, SBML or Antimony.")
-    return text, notes
+    return text
 
 
 def _encoding(data: bytes) -> str:

@@ -69,10 +69,6 @@ def _screen(text: str) -> None:
 
 
 def _refuse_features(model: Any) -> None:
-    for event in model.getListOfEvents():
-        raise InputError(
-            f"event {label(event)}: events are not supported. Remove it, and set a parameter."
-        )
     for rule in model.getListOfRules():
         if rule.isAlgebraic():
             raise InputError(

@@ -8,9 +8,10 @@ from typing import Any
 import libsbml
 
 from .._errors import InputError
-from .._model import NAME, CellModel, Expression, Model, cell_of, symbol, tidy
-from .._model.definition import check_not_reserved
+from .._model import NAME, TIME, CellModel, Expression, Model, cell_of, symbol, tidy
+from .._model.definition import Event
 from .sbml_document import read_document
+from .sbml_events import read_events
 from .sbml_network import Network
 from .sbml_units import unit_of
 
@@ -29,12 +30,15 @@ def read_sbml(text: str, name: str) -> CellModel:
 
 
 def _model(network: Network, name: str) -> CellModel:
-    for identifier, element in network.elements.items():
-        if isinstance(element, libsbml.Parameter) and identifier not in network.species:
-            check_not_reserved(identifier, "fixed")
-    symbols = set().union(*(rate.symbols() for rate in network.rates.values()))
+    events = read_events(network)
+    formulas = [*network.rates.values()]
+    for event in events:
+        formulas += [event.trigger, event.delay, *dict(event.values).values()]
+    symbols = network.switched.union(*(formula.symbols() for formula in formulas))
     used = [i for i in network.elements if i in symbols and i not in network.species]
     aliases = _aliases(network.elements)
+    for clash in {"f", "m"} & aliases.keys() - {*network.species}:
+        aliases.setdefault(f"network_{clash}", aliases.pop(clash))
     names = _names([*network.species, *used], network.elements, aliases)
     rates = {names[i]: _renamed(rate, names) for i, rate in network.rates.items()}
     parameters = {names[i]: f"{network.values[i]!r} {unit_of(network.elements[i])}" for i in used}
@@ -42,6 +46,7 @@ def _model(network: Network, name: str) -> CellModel:
     return replace(
         model.noting(*_notes(network, names)),
         value_notes=dict(_ASSUMED),
+        events=tuple(_renamed_event(event, names) for event in events),
         initial={names[i]: value for i, value in network.initial().items()},
         aliases={alias: names[i] for alias, i in aliases.items() if i in names},
         unsettable={a: _why_unsettable(network, i) for a, i in aliases.items() if i not in names},
@@ -70,8 +75,10 @@ def _names(ids: list[str], elements: Mapping[str, Any], aliases: dict[str, str])
     for identifier in ids:
         element = elements[identifier]
         wishes = [tidy(element.getName()).strip(), element.getId()]
+        clashes = identifier in ("f", "m") and identifier not in aliases
+        wishes = [f"network_{identifier}"] if clashes else wishes
         fit = [name for name in wishes if NAME.fullmatch(name) and aliases.get(name) == identifier]
-        name = fit[0] if fit else identifier.replace(".", "_")
+        name = (fit or wishes)[0] if fit or clashes else identifier.replace(".", "_")
         while aliases.setdefault(name, identifier) != identifier:
             name += "_"
         names[identifier] = name
@@ -79,9 +86,15 @@ def _names(ids: list[str], elements: Mapping[str, Any], aliases: dict[str, str])
 
 
 def _renamed(expression: Expression, names: Mapping[str, str]) -> Expression:
-    if expression.op == "symbol":
+    if expression.op == "symbol" and expression.name != TIME:
         return symbol(names[expression.name])
     return replace(expression, args=tuple(_renamed(arg, names) for arg in expression.args))
+
+
+def _renamed_event(event: Event, names: Mapping[str, str]) -> Event:
+    values = tuple((names[i], _renamed(value, names)) for i, value in event.values)
+    trigger, delay = _renamed(event.trigger, names), _renamed(event.delay, names)
+    return replace(event, trigger=trigger, delay=delay, values=values)
 
 
 def _why_unsettable(network: Network, identifier: str) -> str:
@@ -106,10 +119,10 @@ def _notes(network: Network, names: Mapping[str, str]) -> list[str]:
     parameters = [e for i in fixed if isinstance(e := network.elements[i], libsbml.Parameter)]
     if len(units := sorted({each.getUnits() for each in parameters} - {"", "dimensionless"})) > 1:
         notes.append(f"Numbers are used as written: {', '.join(units)} are not converted.")
-    if network.conserves():
+    for i in sorted(network.switched & network.initial_assignments.keys()):
         notes.append(
-            "The reactions conserve a combination of the species. Division dilutes it and nothing "
-            "restores it, so it decays to zero. Add a synthesis, or make the total a parameter."
+            f"An event sets {names[i]}, so its first value is computed only from the file's own "
+            f"values. To change it, set {names[i]} itself."
         )
     if network.model.getNumConstraints():
         notes.append("The file's constraints are not checked.")

@@ -9,10 +9,9 @@ from typing import Any
 import libsbml
 
 from .._errors import InputError
-from .._model import UNARY, Expression, apply, number
+from .._model import TIME, UNARY, Expression, apply, number
 
 MAX_STEPS = 100_000
-TIME = "<time>"  # not a possible id
 
 type Scope = Callable[[str], Expression]
 
@@ -35,10 +34,7 @@ def _piecewise(*args: Expression) -> Expression:
     # With no otherwise the value is undefined there, which the solvers then report.
     result = args[-1] if len(args) % 2 else number(math.nan)
     for value, test in reversed(list(zip(args[::2], args[1::2], strict=False))):
-        if test.op != "number":
-            result = apply("piecewise", value, test, result)
-        elif test.value:
-            result = value
+        result = apply("piecewise", value, test, result)
     return result
 
 
@@ -69,6 +65,7 @@ _NAMED: dict[str, Callable[..., Expression]] = {
     "LOGICAL_OR": partial(_logic, "max", 0),
     "LOGICAL_XOR": partial(_logic, "!=", 0),
     "LOGICAL_NOT": lambda a: apply("==", a, _ZERO),
+    "LOGICAL_IMPLIES": lambda a, b: _logic("max", 0, apply("==", a, _ZERO), b),
     "CONSTANT_E": partial(number, math.e),
     "CONSTANT_PI": partial(number, math.pi),
     "CONSTANT_TRUE": partial(number, 1),

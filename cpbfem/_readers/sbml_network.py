@@ -8,11 +8,11 @@ import libsbml
 import numpy as np
 
 from .._errors import InputError
-from .._model import Expression, apply, number, place, symbol
+from .._model import TIME, Expression, apply, defined, number, place, symbol
 from .._model.definition import check_species_count
 from .._model.evaluation import evaluate
 from .sbml_document import label
-from .sbml_math import TIME, MathReader
+from .sbml_math import MathReader
 
 
 class Network:
@@ -27,6 +27,8 @@ class Network:
         self.elements = _elements(model)
         self.assignments, self.rate_rules, self.initial_assignments = self._formulas()
         self.values: dict[str, float] = {}
+        events = model.getListOfEvents()
+        self.switched = {one.getVariable() for e in events for one in e.getListOfEventAssignments()}
         self._meanings: dict[tuple[str, bool], Expression | None] = {}
         # A stoichiometry can be a formula, whose meaning depends on which species change. So
         # first take all that react to change, then read again without the catalysts.
@@ -45,9 +47,7 @@ class Network:
     def meaning(self, identifier: str, initially: bool = False) -> Expression:
         """What an id stands for in a formula: at any time, or at the start."""
         if identifier == TIME:
-            if initially:
-                return number(0)
-            raise InputError("rates cannot depend on time. Use a parameter, and vary that.")
+            return number(0) if initially else symbol(TIME)
         if identifier not in self.elements:
             raise InputError(f"{identifier} is not defined. Define it, or correct its spelling.")
         key = identifier, initially
@@ -71,15 +71,6 @@ class Network:
         with np.errstate(all="ignore"):
             values = {i: float(evaluate(start, self.values)) for i, start in starts.items()}
         return values if all(map(math.isfinite, values.values())) else {}
-
-    def conserves(self) -> bool:
-        """Whether the reactions leave some combination of the species unchanged."""
-        rows = [self.changes[i] for i in self.species if i in self.changes]
-        if not rows or any(c.op != "number" for row in rows for c in row.values()):
-            return False
-        reactions = {reaction for row in rows for reaction in row}
-        matrix = [[row[r].value if r in row else 0 for r in reactions] for row in rows]
-        return bool(np.linalg.matrix_rank(matrix) < len(rows))
 
     def _formulas(self) -> list[dict[str, Any]]:
         rules = list(self.model.getListOfRules())
@@ -110,6 +101,13 @@ class Network:
         if changes and not initially:
             return symbol(identifier)
         start = self._start(identifier)
+        if identifier in self.switched and not changes:
+            start = number(evaluate(defined(start), self.values))
+        elif not initially and (switched := start.symbols() & self.switched):
+            raise InputError(
+                f"{label(element)} is computed once from {min(switched)}, which an event changes. "
+                "Give it a number, or an assignment rule."
+            )
         # Antimony adds a default compartment that the author never wrote.
         internal = identifier == "default_compartment"
         internal |= isinstance(element, libsbml.SpeciesReference)
@@ -154,7 +152,7 @@ class Network:
 
     def _size(self, species: Any) -> Expression:
         size = self.meaning(species.getCompartment())
-        if not size.symbols() <= self.values.keys():
+        if not size.symbols() <= self.values.keys() - self.switched:
             raise InputError(
                 f"compartment {species.getCompartment()} changes in size, which is not supported. "
                 "Make it constant: division already dilutes."
@@ -219,14 +217,14 @@ class Network:
             with place(f"rate rule for {label(element)}"):
                 if isinstance(element, libsbml.Compartment):
                     raise InputError("a compartment cannot change in size. Make it constant.")
-                return self.math.read(self.rate_rules[identifier], self.meaning)
+                return defined(self.math.read(self.rate_rules[identifier], self.meaning))
         terms = [(count, self.meaning(r)) for r, count in self.changes[identifier].items()]
         with place(f"species {label(element)}"):
             rate = reduce(_add_term, terms, number(0))
             if factor := element.getConversionFactor() or self.model.getConversionFactor():
                 rate = apply("*", self.meaning(factor), rate)
             size = number(1) if self._is_amount(element) else self._size(element)
-            return rate if size == number(1) else apply("/", rate, size)
+            return defined(rate if size == number(1) else apply("/", rate, size))
 
 
 def _add_term(total: Expression, term: tuple[Expression, Expression]) -> Expression:

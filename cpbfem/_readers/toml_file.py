@@ -108,8 +108,7 @@ def _known_keys(table: dict[str, Any], kind: str, known: Collection[str]) -> dic
 
 
 def _unused(model: CellModel) -> list[str]:
-    parts = model.definition
-    used = parts.division_rate.symbols().union(*(rate.symbols() for rate in parts.rates))
+    used = set().union(*(expression.symbols() for expression in model.definition.expressions))
     unused = ", ".join(name for name, _ in model.network_values if name not in used)
     return [f"No rate uses these parameters: {unused}."] if unused else []
 

@@ -1,6 +1,7 @@
 """One state of a population."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +24,12 @@ class Run:
     @property
     def method(self) -> str:
         return self.settings["method"]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"comm": None}  # it means nothing to another process
+
+    def __deepcopy__(self, memo: Any) -> "Run":
+        return Run(**deepcopy(self.__getstate__(), memo) | {"comm": self.comm})
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -11,7 +11,8 @@ import numpy as np
 
 from .._measures import Histogram
 from .._records import State
-from .._storage.files import atomic, explained
+from .._records.choice import shown
+from .._storage.files import atomic
 
 if TYPE_CHECKING:
     import meshio
@@ -30,14 +31,13 @@ _TAIL = 1e-6
 
 def write_series(states: Sequence[State], index: Path) -> None:
     """Write the .pvd file `index`, and a .vtu file a state in the folder of the same name."""
-    folder = index.with_suffix("")
+    folder, axes = index.with_suffix(""), [states[0].axis(name) for name in shown(states)]
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
     for number, state in enumerate(states):
         name = f"{number:04d}.vtu"
-        with explained(folder / name):
-            folder.mkdir(parents=True, exist_ok=True)
-            _mesh(state.spread().density()).write(folder / name)
+        with atomic(folder / name, overwrite=True) as stream:
+            _mesh(state.spread().density(*axes)).write(stream.name, file_format="vtu")
         time = repr(float(state.time or 0))
         ElementTree.SubElement(collection, "DataSet", timestep=time, file=f"{folder.name}/{name}")
     ElementTree.indent(root)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .._measures import checks, count_humps
+from .._measures import Histogram, checks, count_humps
 from .._records import state as records
 from .view import ResultView, record_of
 
@@ -33,10 +33,20 @@ class State(records.Numbers, ResultView):
         histogram = self._record.spread().marginal(self._record.axis(species))
         return histogram.centres[0], histogram.density()
 
-    def density(self) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-        """The contents `(x, y, ...)` and the joint density: entry [i, j] is around x[i], y[j]."""
-        joint = self._record.spread().density()
-        return joint.centres, joint.density()
+    def density(self, *species: str) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+        """The contents `(x, y, ...)` and the joint density: entry [i, j] is around x[i], y[j].
+
+        It is of the `species` that are named, at most three; by default of all.
+        """
+        axes = [self._record.axis(name) for name in dict.fromkeys(species or self.mean)]
+        joint, order = self._joint(axes), np.argsort(np.argsort(axes))
+        return tuple(joint.centres[i] for i in order), joint.density().transpose(order)
+
+    def _joint(self, axes: Sequence[int]) -> Histogram:
+        distribution = self._record.spread()
+        if len(axes) > 3:
+            raise InputError(f"There is no joint density of {len(axes)} species. Name fewer.")
+        return distribution.density(*sorted(axes))
 
     def quantile(self, species: str, q: ArrayLike) -> Any:
         """The content that a fraction `q` of the cells stay below. `q` may be an array."""
@@ -76,8 +86,8 @@ class State(records.Numbers, ResultView):
         dip, log = checks.fraction("dip", dip), checks.flag("log", log)
         if self._homogeneous:
             return 1
-        distribution = self._record.spread()
-        histogram = distribution.density() if joint else distribution.marginal(axis)
+        every = range(len(self.mean))
+        histogram = self._joint(every) if joint else self._record.spread().marginal(axis)
         return count_humps(histogram, log, dip, counted=self._record.run.method == "cells")
 
     def sample(self, n: int, seed: int | None = None) -> dict[str, np.ndarray]:
@@ -115,7 +125,7 @@ class State(records.Numbers, ResultView):
 
     @property
     def _homogeneous(self) -> bool:
-        return self._record.run.method == "homogeneous"
+        return self._record.run.method == "homogeneous" or not any(self.mean.values())
 
 
 def _plain(values: np.ndarray) -> Any:

@@ -8,10 +8,11 @@ import numpy as np
 
 from .._discretisation import Solution
 from .._errors import FaultyRates, Singular, SolveError, reworded
-from .._kinetics.roots import steady_means
+from .._kinetics.bounds import reach
+from .._kinetics.roots import extinctions, steady_means
 from .._model import CellModel
 from .._parallel import on_root
-from .._population import Moment, Population, Start, collapse_of, evolve, faulty_rates, gaussian
+from .._population import Moment, Population, Start, around, collapse_of, evolve, faulty_rates
 from .._solvers import TOLERANCE, Layout, solve
 from .._task import Task
 from . import refinement
@@ -65,15 +66,31 @@ class SteadySolver:
 
     def first(self, model: CellModel, means: Iterable[np.ndarray]) -> Solution:
         """The steady state near the first of these means that has one, or else where time leads."""
-        means = list(means) or [np.ones(len(model.species))]
+        if not (means := list(means)):
+            means = [np.ones(len(model.species))]
+            self._check_survival(model, means[0], highest=True)
         failures = []
         for mean in means:
             try:
                 return self.near(model, mean)
             except SolveError as error:
                 failures.append(error)
-        start = gaussian(model, means[0], 0.2 * means[0])
-        return self.in_time(self.population.begin(model, start), failures[0])
+        self._check_survival(model, means[0])
+        return self.in_time(self.population.begin(model, around(model, means[0])), failures[0])
+
+    def _check_survival(self, model: CellModel, mean: np.ndarray, highest: bool = False) -> None:
+        """Ask simulated cells: contents that die out spread over more decades than a mesh holds."""
+        comm = self.population.comm
+        if (
+            self.population.has_density
+            and not model.terms
+            and on_root(comm, lambda: extinctions(model))
+        ):
+            from .._cells import dying_species
+
+            start = around(model, reach(model, mean) if highest else mean)
+            if name := dying_species(model, start.draw, comm):
+                raise FaultyRates(f"the contents of {name} die out")
 
     def from_start(self, task: Task, start: Start) -> Solution:
         with suppress(SolveError):

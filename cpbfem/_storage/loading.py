@@ -11,10 +11,11 @@ from .archive import NUMBERS, TYPES, Reader, StoredCells
 from .files import result_path
 
 
-def load_record(path: str | os.PathLike[str]) -> Record:
+def load_record(path: str | os.PathLike[str], comm: Any = None) -> Record:
+    """Densities are read when they are needed, or with `comm` this rank's shares at once."""
     reader = Reader(result_path(path))
     with reader.checked():
-        decoder = _Decoder(reader)
+        decoder = _Decoder(reader, comm)
         for entry in reader.header.pop("objects"):
             decoder.objects.append(decoder.build(entry))
         result = decoder.objects[-1]
@@ -26,8 +27,8 @@ def load_record(path: str | os.PathLike[str]) -> Record:
 class _Decoder:
     """Undoes `saving.Encoder`."""
 
-    def __init__(self, reader: Reader) -> None:
-        self.reader = reader
+    def __init__(self, reader: Reader, comm: Any) -> None:
+        self.reader, self.comm = reader, comm
         self.numbers = reader.array(NUMBERS)
         self.objects: list[Any] = []
 
@@ -36,7 +37,8 @@ class _Decoder:
             index = entry["cells"]
             share = StoredCells(self.reader, index, self.reader.header["chunks"][index])
             coordinates = self.decode(entry.get("coordinates")) or CONTENTS
-            return Field(share, self.decode(entry["nodes"]), coordinates)
+            field = Field(share, self.decode(entry["nodes"]), coordinates)
+            return field.held(self.comm) if self.comm else field
         kind = TYPES[entry["type"]]
         return kind(**{f.name: self.decode(entry[f.name]) for f in fields(kind) if f.name in entry})
 

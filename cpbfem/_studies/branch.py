@@ -43,7 +43,7 @@ def branch(
     job = Job(cell, options, request | {"at": list(axis.marks), "step": step})
     refuse_cells(job)
     check_signs(cell.set(**{axis.name: (axis.low + axis.high) / 2}))
-    begin = job.read_start(start)
+    begin = job.read_guess(start, *(cell.set(**{axis.name: end}) for end in (axis.low, axis.high)))
     if begin and not axis.low <= cell.value(axis.name) <= axis.high:
         raise InputError(
             f"The start is a state at {job.show(axis.name, cell.value(axis.name))}, outside the "

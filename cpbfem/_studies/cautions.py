@@ -8,6 +8,7 @@ import numpy as np
 
 from .._continuation.axis import Axis
 from .._continuation.seeds import samples
+from .._errors import or_elements
 from .._kinetics import roots
 from .._meshing import ridges
 from .._meshing.meshes import SCHEMES
@@ -37,7 +38,8 @@ def cautions(result: Any, settings: Settings) -> Iterator[str]:
     yield from _tails(result, states)
     if settings.method == "cells":
         if (error := max((state.cv_error or 0 for state in asked), default=0)) > SHAPE_TOLERANCE:
-            yield f"The cvs may be off by {error:.1%}. Simulate more --cells, or use --method fem."
+            remedy = f"Simulate more --cells{or_elements(len(states[0].mean))}"
+            yield f"The cvs may be off by {error:.1%}. {remedy}."
         return
     if unmixed := [state for state in states if state.unmixed]:
         yield (
@@ -120,7 +122,9 @@ def _shape(
 
 
 def _misses_ridge(state: State) -> bool:
-    spread, mean = state.spread(), state.means
+    if not (mean := state.means).all():
+        return False
+    spread = state.spread()
     relative = spread.covariance / np.outer(mean, mean)
     return not spread.coordinates.ratios and bool(ridges.best(relative).ratios)
 
@@ -169,9 +173,11 @@ def _states(result: Any) -> tuple[list[State], list[State]]:
 
 
 def _collapse(state: State) -> str:
-    if state.distribution is None or not np.isfinite(state.distribution.covariance).all():
+    """Among many species some are always nearly tied, and no joint density of all is shown."""
+    if (spread := state.distribution) is None or spread.joint is None or not state.means.all():
         return ""
-    return collapse(state.distribution.covariance, state.means, TIED)
+    covariance = spread.covariance
+    return collapse(covariance, state.means, TIED) if np.isfinite(covariance).all() else ""
 
 
 def _leak(leak: float, settings: Settings) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 from mpi4py import MPI
 
 from .._errors import InputError, Interrupted, SolveError
-from .._measures import Field
+from .._measures.field import Field, nothing
 
 
 def in_groups[A, R](job: Callable[[A, Any], R], items: Iterable[A], comm: Any = None) -> list[R]:
@@ -45,11 +45,7 @@ def in_groups[A, R](job: Callable[[A, Any], R], items: Iterable[A], comm: Any = 
 def _portable(value: Any) -> bytes:
     class Pickler(pickle.Pickler):
         def reducer_override(self, item: Any) -> Any:
-            return (_nothing, ()) if isinstance(item, Field | MPI.Comm) else NotImplemented
+            return (nothing, ()) if isinstance(item, Field | MPI.Comm) else NotImplemented
 
     Pickler(stream := io.BytesIO()).dump(value)
     return stream.getvalue()
-
-
-def _nothing() -> None:
-    return None

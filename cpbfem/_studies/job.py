@@ -6,8 +6,10 @@ import platform
 import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +19,11 @@ from threadpoolctl import threadpool_limits
 from .. import __version__
 from .._continuation.axis import Axis
 from .._errors import InputError, Interrupted, ResultWarning, SolveError
+from .._kinetics.faults import check_steady
+from .._kinetics.traces import approached
 from .._model import CellModel
 from .._parallel import THREAD_VARIABLES, listening, on_root, together
-from .._population import Start, read_start
+from .._population import Start, around, read_start
 from .._records import Result, Run
 from .._results.output import write_outputs
 from .._results.public import public
@@ -56,9 +60,26 @@ class Job(Task):
         if start is None:
             return None
         begin = together(self.comm, lambda: read_start(self.model, start, spread))
+        if begin.state and begin.state.field:  # from a file that this run may save over
+            field = together(self.comm, partial(begin.state.field.held, self.comm))
+            begin = replace(begin, state=replace(begin.state, field=field))
         ends = [marginal.edges[0][-1] for marginal in begin.marginals]
         self.run.settings["request"]["start"] = [f"{x:.9g}" for x in (*begin.centre, *ends)]
         return begin
+
+    def read_guess(self, start: Any, *models: CellModel) -> Start | None:
+        """The start of a search for steady states, once the models are seen to allow some."""
+        check_steady(*models)
+        if switched := sorted({name for event in self.model.events for name, _ in event.values}):
+            self.warn(
+                f"The model's events act only in `simulate`. Here {', '.join(switched)} stay as "
+                "they are before any event, unless you set them."
+            )
+        if (begin := self.read_start(start)) is None or begin.contents.all():
+            return begin
+        return around(
+            self.model, on_root(self.comm, lambda: approached(self.model, begin.contents))
+        )
 
     @property
     def has_petsc_options(self) -> bool:
@@ -90,6 +111,8 @@ class Job(Task):
                 result = compute()
             except (SolveError, Interrupted) as error:
                 error.partial = self._salvage()
+                if error.partial is None:
+                    self._announce(self.run.warnings)
                 raise
         self.run.warnings[:] = dict.fromkeys([*self.run.warnings, *cautions(result, self.settings)])
         return self._deliver(result)
@@ -121,10 +144,13 @@ class Job(Task):
                 on_root(self.comm, lambda: write_outputs(result, folder, format))
             except (SolveError, InputError) as error:
                 raise SolveError(str(error), result) from None
-        package = (str(Path(__file__).parents[1]),)
-        for message in result.warnings if self.comm.rank == 0 else ():
-            warnings.warn(message, ResultWarning, skip_file_prefixes=package)
+        self._announce(result.warnings)
         return result
+
+    def _announce(self, messages: Sequence[str]) -> None:
+        package = (str(Path(__file__).parents[1]),)
+        for message in messages if self.comm.rank == 0 else ():
+            warnings.warn(message, ResultWarning, skip_file_prefixes=package)
 
     def _claim(self, folder: Path) -> Any:
         """Make sure of the output folder before any work. Returns the result to resume."""
@@ -143,7 +169,7 @@ class Job(Task):
                 f"{folder} already holds a result. Choose another folder, or give --overwrite to "
                 "replace it or --resume to finish it."
             )
-        previous = together(self.comm, lambda: load_record(folder))
+        previous: Any = together(self.comm, lambda: load_record(folder))
         for what, old, new in (
             ("model", previous.run.model, self.run.model),
             ("request", previous.run.settings, self.run.settings),
@@ -153,7 +179,12 @@ class Job(Task):
                     f"The result in {folder} is for another {what} (it differs in "
                     f"{', '.join(differences)}). Repeat the first command, or choose a new folder."
                 )
-        return previous
+        # The first save replaces the file, which other nodes could then no longer read.
+        return (
+            previous
+            if previous.complete
+            else together(self.comm, lambda: load_record(folder, self.comm))
+        )
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:

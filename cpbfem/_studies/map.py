@@ -42,6 +42,9 @@ def map(
     job = Job(cell, options, request | {"axes": [[a.name, a.low, a.high] for a in axes]})
     refuse_cells(job)
     check_signs(cell.set(**{a.name: (a.low + a.high) / 2 for a in axes}))
+    job.read_guess(
+        None, *(cell.set(**{a.name: getattr(a, end) for a in axes}) for end in ("low", "high"))
+    )
     return job.execute(lambda: _compute(job, axes))
 
 

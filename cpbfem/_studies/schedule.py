@@ -1,13 +1,20 @@
-"""Parameters that follow straight lines between knots in time."""
+"""The model in time: parameters that follow straight lines between knots, events, and breaks."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
-from .._model import CellModel
+from .._kinetics.course import Stretch
+from .._model import TIME, CellModel, Expression, apply, number as constant
+from .._model.expression import COMPARISONS
 from .._settings import number, several
+
+_SAMPLES = 100_001  # times at which to look for jumps and peaks
+_MOST_BREAKS = 10_000
+_ROUNDING = 1e-12  # within which two times are the same, relative to them
 
 
 class Schedule:
@@ -18,28 +25,128 @@ class Schedule:
     ) -> None:
         if not isinstance(knots, Mapping | None):
             raise InputError("Give the schedule by parameter: {'iptg': [(0, 0), (5, '60 uM')]}.")
-        self.model = model
+        self.model, self.stops = model, stops
         given = (knots or {}).items()
         self.knots = {model.resolve(name): _read(model, name, pairs) for name, pairs in given}
+        self.knots = self._of_events() | self.knots
         for knot in (knot for pairs in self.knots.values() for knot in pairs):
-            knot[0] = next((t for t in stops if abs(t - knot[0]) < 1e-12 * t), knot[0])
-
-    @property
-    def breaks(self) -> list[float]:
-        return sorted({time for pairs in self.knots.values() for time, _ in pairs})
+            knot[0] = _snapped(knot[0], stops)
+        self.breaks = sorted({time for pairs in self.knots.values() for time, _ in pairs})
+        for time in sorted(self._landmarks()):
+            if (time := _snapped(time, [*stops, *self.breaks])) not in self.breaks:
+                self.breaks = sorted([*self.breaks, time])
 
     def at(self, time: float) -> CellModel:
         """The model at a time. At a jump it has the later value."""
         return self.between(time, np.inf)(time)
 
     def between(self, begin: float, end: float) -> Callable[[float], CellModel]:
-        """The model over a stretch with no knot inside, up to and including its ends."""
+        """The model over a stretch with no break inside, up to and including its ends."""
         lines = {}
         for name, pairs in self.knots.items():
             before = [pair for pair in pairs if pair[0] <= begin][-1:]
             after = [pair for pair in pairs if pair[0] > begin][:1]
             lines[name] = np.transpose(before + after)
-        return lambda t: self.model.set(**{k: float(np.interp(t, *v)) for k, v in lines.items()})
+        # A rate that jumps at an end must have its value from inside.
+        first, last = begin * (1 + 4 * _ROUNDING) + 1e-100, end * (1 - 4 * _ROUNDING)
+
+        def model_at(time: float) -> CellModel:
+            values = {name: float(np.interp(time, *line)) for name, line in lines.items()}
+            return self.model.set(**values).at(min(max(time, first), last))
+
+        return model_at
+
+    def stretches(self, begin: float = 0.0) -> list[Stretch]:
+        """From a time to the end, parted at every break and stop."""
+        ends = {time for time in (*self.stops, *self.breaks) if begin < time <= self.stops[-1]}
+        return [(a, b, self.between(a, b)) for a, b in pairwise([begin, *sorted(ends)])]
+
+    def _values(self, formula: Expression, times: np.ndarray) -> np.ndarray:
+        model = self.model.at(times)
+        for name, pairs in self.knots.items():
+            model = model.varying(name, np.interp(times, *np.transpose(pairs)))
+        return np.broadcast_to(model.evaluate(formula), np.shape(times))
+
+    def _jumps(self, formula: Expression) -> np.ndarray:
+        """The first times at which a formula that is constant in pieces has each new value."""
+        times = np.linspace(0, self.stops[-1], _SAMPLES)
+        values = np.nan_to_num(self._values(formula, times))
+        where = np.flatnonzero(np.diff(values))
+        low, high = times[where], times[where + 1]
+        for _ in range(70):
+            same = np.nan_to_num(self._values(formula, middle := (low + high) / 2)) == values[where]
+            low, high = np.where(same, middle, low), np.where(same, high, middle)
+        return np.where(low > 0, high, 0)
+
+    def _peaks(self, formula: Expression) -> np.ndarray:
+        times = np.linspace(0, self.stops[-1], _SAMPLES)
+        values = self._values(formula, times)
+        with np.errstate(all="ignore"):
+            moves = np.flatnonzero(np.abs(np.diff(values)) > 1e-13 * np.abs(values[1:]))
+            return times[moves[1:][np.diff(np.sign(np.diff(values)[moves])) != 0]]
+
+    def _landmarks(self) -> set[float]:
+        """Where time makes a rate jump or peak. A long step could otherwise pass over a pulse."""
+        found: set[float] = set()
+        for part in self._of_time(*self.model.definition.expressions):
+            if _is_step(part):
+                found.update(self._jumps(part).tolist())
+            elif not any(map(_is_step, part.parts())):
+                found.update(self._peaks(part).tolist())
+        if len(found) > _MOST_BREAKS:
+            raise InputError(
+                f"The rates jump or peak over {_MOST_BREAKS} times. Simulate a shorter time, or "
+                "replace them by their average."
+            )
+        return found
+
+    def _of_time(self, *formulas: Expression) -> set[Expression]:
+        """The parts that depend on time, and not on the cells."""
+        known, parts = {TIME, *self.model.parameters}, (p for f in formulas for p in f.parts())
+        return {part for part in parts if {TIME} <= part.symbols() <= known}
+
+    def _of_events(self) -> dict[str, list[list[float]]]:
+        knots: dict[str, list[list[float]]] = {}
+        model, firings = self.model, sorted(self._firings())
+        for time, together in groupby(firings, key=lambda firing: firing[0]):
+            values: dict[str, float] = {}
+            for _, triggered, index in together:
+                for name, formula in (event := model.events[index]).values:
+                    value = float(model.at(triggered).evaluate(formula))
+                    if not np.isfinite(value) or values.setdefault(name, value) != value:
+                        raise InputError(
+                            f"Event {event.label} gives {name} two values at t = {time:g}, or "
+                            "none that is finite. Correct the events."
+                        )
+            for name, value in values.items():
+                knots.setdefault(name, []).extend([[time, model.value(name)], [time, value]])
+            model = model.set(**values)
+        return knots
+
+    def _firings(self) -> Iterator[tuple[float, float, int]]:
+        """When each event acts, when it was triggered, and its index."""
+        for index, event in enumerate(self.model.events):
+            trigger = apply("!=", event.trigger, constant(0))
+            steps = [self._jumps(part) for part in self._of_time(trigger) if _is_step(part)]
+            times = np.unique(np.concatenate([[0], *steps]))
+            times = times[np.diff(times, prepend=-1) > _ROUNDING * times]
+            after = self._values(trigger, (times + np.r_[times[1:], self.stops[-1]]) / 2) == 1
+            at_first = not event.armed and self._values(trigger, np.zeros(1))[0] == 1
+            for time in times[after & ~np.r_[at_first, after[:-1]]]:
+                time = float(f"{time:.15g}")
+                if not 0 <= (delay := self._values(event.delay, np.array(time)).item()) < np.inf:
+                    raise InputError(
+                        f"Event {event.label} has the delay {delay:g}. Give 0 or more."
+                    )
+                yield time + delay, time, index
+
+
+def _is_step(formula: Expression) -> bool:
+    return formula.op in (*COMPARISONS, "floor", "ceil")
+
+
+def _snapped(time: float, others: list[float]) -> float:
+    return next((other for other in others if abs(other - time) < _ROUNDING * other), time)
 
 
 def _read(model: CellModel, name: str, pairs: Any) -> list[list[float]]:

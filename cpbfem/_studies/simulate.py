@@ -1,17 +1,23 @@
 """A population in time."""
 
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 
 from .._errors import InputError, SolveError
-from .._kinetics.faults import check_signs
-from .._meshing.tolerances import RATIO
-from .._model import Model, cell_of
-from .._population import Moment, Population, Start, evolve, population_for
+from .._kinetics.course import course
+from .._kinetics.faults import check_signs, conserved
+from .._kinetics.traces import Traces, traces
+from .._meshing.tolerances import HIGHEST_FROM_ZERO, RATIO
+from .._model import CellModel, Model, cell_of
+from .._parallel import on_root
+from .._population import Moment, Population, Start, around, evolve, population_for
+from .._population.homogeneous import identical_state
 from .._records import Discrepancy, State, Trajectory
 from .._results import results as views
 from .._settings import Options, choice, number, positive, several
@@ -30,6 +36,18 @@ class _Plan:
     stops: list[float]  # the times asked for, and the end
     schedule: Schedule
     integrator: str
+    traces: Traces | None = None  # that stand for a start from zero
+
+    def truly(self, state: State) -> State:
+        """The state without the traces that it still has in place of nothing."""
+        if self.traces is None:
+            return state
+        empty = np.array(list(state.mean))[self.traces.empty_until >= (state.time or 0)]
+        zeros = dict.fromkeys(empty.tolist(), 0.0)
+        if len(zeros) == len(state.mean):
+            state = replace(state, distribution=None, field=None)
+        errors = state.standard_error and state.standard_error | zeros
+        return replace(state, mean=state.mean | zeros, cv=state.cv | zeros, standard_error=errors)
 
 
 def simulate(
@@ -49,7 +67,7 @@ def simulate(
         start: The means of a Gaussian by species, a density as a function of one array for each
             species, a state or a saved result. By default, the initial contents of an SBML file.
         spread: The Gaussian's standard deviation, one or one a species. By default a fifth of
-            each mean.
+            each mean, so none for a species that starts at zero. Identical cells have none.
         at: Times at which to give the state exactly.
         schedule: For each parameter, (time, value) knots joined by straight lines.
         integrator: "implicit" and adaptive, or the paper's "rk4".
@@ -70,11 +88,66 @@ def simulate(
     check_signs(knots.at(0))
     begin = job.read_start(cell.initial if start is None else start, spread)
     assert begin is not None
-    for note in begin.notes:
-        job.warn(note)
+    if total := conserved(*map(knots.at, [0, *knots.breaks])):
+        job.warn(total)
     plan = _Plan(begin, stops, knots, integrator)
-    compute = _of_cells if job.settings.method == "cells" else _checked
-    return job.execute(lambda: compute(job, plan))
+    return job.execute(lambda: _compute(job, plan, from_zero=not several(spread)))
+
+
+def _compute(job: Job, plan: _Plan, from_zero: bool) -> Trajectory:
+    if job.settings.method == "homogeneous":
+        if plan.integrator != "rk4":
+            return _of_identical_cells(job, plan)
+        from_zero = True
+    else:
+        for note in plan.start.notes:
+            job.warn(note)
+    if from_zero and not plan.start.contents.all():
+        plan = _with_traces(job, plan)
+    if job.settings.method == "cells":
+        return _of_cells(job, plan)
+    return _checked(job, plan)
+
+
+def _with_traces(job: Job, plan: _Plan) -> _Plan:
+    schedule, stops = copy(plan.schedule), [time for time in plan.stops if time > 0]
+    with _explained("Check the rates"):
+        found = on_root(job.comm, lambda: traces(schedule.stretches(), plan.start.contents, stops))
+    schedule.model = found.applied(schedule.model)
+    return replace(plan, start=around(job.model, found.contents), schedule=schedule, traces=found)
+
+
+@contextmanager
+def _explained(remedy: str) -> Iterator[None]:
+    try:
+        yield
+    except SolveError as error:
+        raise SolveError(f"The run stopped: {error}. {remedy}.") from None
+
+
+def _of_identical_cells(job: Job, plan: _Plan) -> Trajectory:
+    """It takes moments, so a resumed run begins again."""
+    end, history = plan.stops[-1], list[State]()
+    tolerance = min(1e-9, (job.settings.tol or 1) / 100)
+
+    def record(model: CellModel, time: float, contents: np.ndarray) -> None:
+        history.append(replace(identical_state(model, contents, job.run), time=float(time)))
+        job.reach(partial(_trajectory, job, plan, history), time / end)
+        job.report(f"t = {time:.4g} of {end:g}")
+
+    record(plan.schedule.at(0), 0, x := plan.start.contents)
+    with _explained("Check the rates"):
+        for stretch in plan.schedule.stretches():
+            for time, x in course([stretch], x, tolerance, end / 200):  # noqa: B020
+                if (history[-1].time or 0) + end / 5000 < time < stretch[1]:
+                    record(stretch[2](time), time, x)
+            record(stretch[2](time), time, x)
+    return _trajectory(job, plan, history, complete=True)
+
+
+def _trajectory(job: Job, plan: _Plan, history: list[State], complete: bool = False) -> Trajectory:
+    states = tuple(state for state in history if state.time in plan.stops)
+    return Trajectory(states=states, history=tuple(history), complete=complete, run=job.run)
 
 
 def _checked(job: Job, plan: _Plan) -> Trajectory:
@@ -117,26 +190,21 @@ class _Run:
             self.tolerance = min(1e-7, (job.settings.tol or 1) / 10)
         elif level < 0:
             population.meshing.margin *= 3
+        if plan.traces:
+            population.meshing.highest = HIGHEST_FROM_ZERO
 
     def finish(self, previous: Trajectory | None = None, saving: bool = False) -> Trajectory:
         plan, job = self.plan, self.job
         self.now = self._resume(previous) if previous else self._begin()
-        ends = sorted({*plan.stops, *(t for t in plan.schedule.breaks if t < plan.stops[-1])})
         tolerance = None if plan.integrator == "rk4" else self.tolerance
-        try:
-            for end in (end for end in ends if end > self.now.time):
-                model_at = plan.schedule.between(self.now.time, end)
+        with _explained("Check the rates, raise --resolution, or use --method cells"):
+            for _, end, model_at in plan.schedule.stretches(self.now.time):
                 for self.now in evolve(self.population, self.now, end, model_at, tolerance):  # noqa: B020
                     self._record()
                     if saving:
                         job.reach(self._so_far, self.now.time / plan.stops[-1])
                     doing = "t" if saving else "estimating the error, t"
                     job.report(f"{doing} = {self.now.time:.4g} of {plan.stops[-1]:g}")
-        except SolveError as error:
-            raise SolveError(
-                f"The run stopped: {error}. Check the rates, raise --resolution, or use "
-                "--method cells."
-            ) from None
         return self._result()
 
     def _begin(self) -> Moment:
@@ -163,7 +231,8 @@ class _Run:
         state, step, fineness = (previous.checkpoint[key] for key in ("state", "step", "fineness"))
         self.states = [self.job.adopt(state) for state in previous.states]
         self.history = [self.job.adopt(state) for state in previous.history]
-        solution = self.population.restore(self.job.model.set(**state.parameters), state, fineness)
+        model = self.plan.schedule.at(state.time).set(**state.parameters)
+        solution = self.population.restore(model, state, fineness)
         return Moment(state.time, solution, step)
 
     def _record(self) -> None:
@@ -179,7 +248,8 @@ class _Run:
 
     def _describe(self, detail: Any) -> State:
         state = self.population.describe(self.now.solution, self.job.run, detail)
-        return replace(state, time=float(self.now.time))
+        state = replace(state, time=float(self.now.time))
+        return state if detail == "restart" else self.plan.truly(state)
 
     def _result(self) -> Trajectory:
         return Trajectory(states=tuple(self.states), history=tuple(self.history), run=self.job.run)
@@ -200,16 +270,12 @@ def _of_cells(job: Job, plan: _Plan) -> Trajectory:
     apart = np.abs(frames[:, None] - plan.stops).min(axis=1) > 1e-6 * plan.stops[-1]
     times, history = sorted({*frames[apart].tolist(), *plan.stops}), list[State]()
 
-    def result(complete: bool = False) -> Trajectory:
-        states = tuple(state for state in history if state.time in plan.stops)
-        return Trajectory(states=states, history=tuple(history), complete=complete, run=job.run)
-
     options: dict[str, Any] = {"breaks": plan.schedule.breaks, "seed": job.settings.seed}
     options["cells"] = job.settings.cells or _cells.CELLS
     for state in _cells.evolve(plan.schedule.at, plan.start.draw, job.run, times, **options):
-        if state.time not in plan.stops:  # the animation needs only the histograms
-            state = replace(state, distribution=replace(state.spread(), cells=None))
-        history.append(state)
-        job.reach(result, (state.time or 0) / plan.stops[-1])
+        if state.time not in plan.stops:  # it is only a frame of the animation
+            state = replace(state, distribution=state.spread().sketch())
+        history.append(plan.truly(state))
+        job.reach(partial(_trajectory, job, plan, history), (state.time or 0) / plan.stops[-1])
         job.report(f"t = {state.time:.4g} of {plan.stops[-1]:g}")
-    return result(complete=True)
+    return _trajectory(job, plan, history, complete=True)

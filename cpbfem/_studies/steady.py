@@ -11,7 +11,7 @@ from .._discretisation import Solution
 from .._errors import Collapse, FaultyRates, InputError, SolveError
 from .._kinetics.faults import check_signs
 from .._model import CellModel, Model, cell_of
-from .._population import Start, gaussian, population_for, read_start, tails
+from .._population import Start, around, population_for, read_start, tails
 from .._records import State, States
 from .._results import results as views
 from .._settings import Options
@@ -62,7 +62,7 @@ def steady_states(
     request = {"study": "steady", "all": all, "sensitivity": sensitivity, "check": check}
     job = Job(cell, options, request)
     check_signs(cell)
-    begin = job.read_start(start)
+    begin = job.read_guess(start, cell)
     if job.settings.method == "cells" and (all or sensitivity or check):
         raise InputError(
             "Simulated cells settle in one stable state, and give no sensitivities. For more, use "
@@ -84,7 +84,7 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check:
     job.warn_of_extinctions()
     if job.settings.method == "cells":
         mean = means[0] if len(means) else np.ones(len(job.model.species))
-        start = start or gaussian(job.model, mean, mean / 5)
+        start = start or around(job.model, mean)
         return States(states=(_of_cells(job, start, job.settings.tol),), run=job.run)
     states: list[State] = []
     reporter = Reporter(job, solver.population, job.settings.stability)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from html import escape
 
 _MOST_ROWS = 24
+_MOST_COLUMNS = 16  # beyond which a table is turned, so that many species run down the page
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,8 @@ class Table:
         if len(body) > _MOST_ROWS:
             half = _MOST_ROWS // 2
             body[half:-half] = [["…"] * len(heading)]
-        return [heading, *body]
+        grid = [heading, *body]
+        return [*map(list, zip(*grid, strict=True))] if len(heading) > _MOST_COLUMNS else grid
 
     def text(self) -> str:
         if not self.rows:

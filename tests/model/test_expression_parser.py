@@ -63,7 +63,7 @@ def test_meaning(text, expected):
         ("hill(x, 2)", r"hill\(x, K, n\)"),
         ("expp(x)", "Did you mean 'exp'"),
         ("X + 1", "Did you mean 'x'"),
-        ("sin(t)", "time"),
+        ("piecewise(1, 1/0 > x, 2)", "divides by zero"),
         ("f*x", "division"),
         ("mean(a)", "one species"),
         ("(x + 1", r"Add '\)'"),

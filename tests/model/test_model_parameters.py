@@ -124,7 +124,7 @@ def test_any_value_is_finite_or_refused(name, value):
     ("change", "message"),
     [
         ({"rates": {}}, "rates"),
-        ({"rates": dict.fromkeys("wxyz", "1")}, "4 species"),
+        ({"rates": {f"x{i}": "1" for i in range(51)}}, "51 species"),
         ({"rates": {"dx/dt": "1"}}, "not a name"),
         ({"rates": {"x": abs}}, "not an expression"),
         ({"parameters": {"x": 1}}, "already"),

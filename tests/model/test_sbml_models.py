@@ -152,7 +152,6 @@ def test_the_assumed_division_is_noted_until_it_is_set(load):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("A -> B; A\nB -> A; B", "conserve"),
         (SIMPLE + 'a is "m"', "network's m is called a"),
         (SIMPLE + "a = 1 uM; d = 2 nM", "not converted"),
     ],
@@ -164,14 +163,17 @@ def test_notes(load, text, words):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (SIMPLE + "pulse: at time > 1: a = 3", "event pulse"),
+        (SIMPLE + "pulse: at X > 1: a = 3", "event pulse: its trigger depends on X"),
+        (SIMPLE + "pulse: at time > 1: X = 3", "event pulse: it sets X"),
+        (SIMPLE + "pulse: at time > 1: a = X", "event pulse: its value depends on X"),
+        (SIMPLE + "pulse: at time > a: a = a + 1", "event pulse: its trigger depends on a"),
+        (SIMPLE + "d = 2*a; at time > 1: a = 3", "d is computed once from a"),
+        ("J: -> X; 1/0", "divides by zero"),
         (SIMPLE + "0 = a - z", "algebraic rule"),
-        (SIMPLE + "m = 2", "parameter m.*clashes"),
         ("J: -> X; delay(X, 1)", "reaction J: delays"),
-        ("J: -> X; u\nu := sin(time)", "rule for u: .*time"),
         ("J: -> X; k", "k has no finite value"),
         ("J: -> X;", "no kinetic law"),
-        ("A -> B; A\nC -> D; C", r"4 species change \(A, B, C, D\)"),
+        pytest.param("".join(f"-> x{i}; 1\n" for i in range(51)), "51 species change", id="51"),
         ("compartment c = 1; species X in c; c' = 1; -> X; 1", "changes in size"),
         ("k = 1", "no species changes"),
     ],
@@ -179,6 +181,34 @@ def test_notes(load, text, words):
 def test_refused_by_name(load, text, message):
     with pytest.raises(InputError, match=message):
         load(sbml(text))
+
+
+@pytest.mark.parametrize("name", ["f", "m"])
+def test_a_networks_own_f_or_m_is_renamed(name):
+    model = models.load(f"-> X; {name}*X; {name} = 7; X = 1", **{name: 0.25})
+    assert (model.parameters[f"network_{name}"], model.parameters[name]) == (7, 0.25)
+    assert model.set(**{f"network_{name}": 2})._cell.rates([[3.0]], [1]) == 6
+
+
+def test_text_reads_like_its_file(load):
+    for text in SIMPLE, sbml(SIMPLE):
+        assert models.load(text, a=4).parameters == load(sbml(SIMPLE)).set(a=4).parameters
+    with pytest.raises(InputError, match="the model's text: line 1"):
+        models.load("-> X; a +")
+    with pytest.raises(InputError, match="no such file"):
+        models.load("a=1/circuit.ant")
+
+
+def test_implies():
+    model = models.load("X' = implies(X > 1, X > 2); X = 1")
+    assert model._cell.rates([[0.5, 1.5, 2.5]], [1]).tolist() == [[1, 0, 1]]
+
+
+def test_a_dead_branch_may_divide_by_zero():
+    text = (
+        "function g(x, k) piecewise(x/k + 1, k > 0, x) end\nX' = g(X, 0) + piecewise(1/0, X < 0, 2)"
+    )
+    assert models.load(text + "; X = 1")._cell.rates([[3.0]], [1]) == 5
 
 
 def test_fast_reactions_are_refused(load):

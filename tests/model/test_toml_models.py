@@ -139,3 +139,9 @@ def test_the_manuals_files_load(load):
     assert files
     for content in files:
         assert not load(content)._cell.notes
+
+
+def test_an_encoding_that_cannot_be_read_is_named(tmp_path):
+    (tmp_path / "a.toml").write_text('name = "表現"\n[rates]\nx = "1 - x"', encoding="cp932")
+    with pytest.raises(InputError, match=r"not UTF-8.*Shift-JIS.*Save it as UTF-8"):
+        models.load(tmp_path / "a.toml", f=0.5, m=0)

@@ -55,6 +55,12 @@ def test_format_3_holds_ratios_and_cells():
     assert sorted(cells.sample(3)["y"]) == [4, 5, 6]
 
 
+def test_format_4_holds_cells_without_a_joint_histogram():
+    counted = viewed(load(FOLDER / "format_4.npz"))["counted"]
+    assert counted._record.distribution.joint is None
+    assert counted.quantile("y", 0.5) == 5
+
+
 def write_sample():
     """One file with a record of every type."""
     kinds, run = every_kind(), make_run(warnings=["It leaks."])
@@ -69,6 +75,9 @@ def write_sample():
             field=replace(state._record.field, coordinates=ratios),
         ),
         "cells": replace(state, distribution=replace(spread, cells=np.arange(1, 7).reshape(2, 3))),
+        "counted": replace(
+            state, distribution=replace(spread, joint=None, cells=np.arange(1, 7).reshape(2, 3))
+        ),
         "last": kinds["state"],
         "step": float("inf"),
         "trajectory": replace(kinds["trajectory"], states=(end,), history=()),

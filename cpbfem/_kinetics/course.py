@@ -1,0 +1,87 @@
+"""Identical cells in time. This is in contents and not their logarithms, so they may be zero."""
+
+from collections.abc import Callable, Iterable, Iterator
+from warnings import catch_warnings
+
+import numpy as np
+
+from .._errors import BelowZero, FaultyRates
+from .._model import CellModel
+
+NEGLIGIBLE = 1e-30  # a content far below one molecule in any unit
+_HUGE = 1e100
+_JUMP = 1e-11  # of the time, within which a jump of a rate is located
+_CRAWL = 1e-7  # of the time so far: the steps of a rise from zero are far longer
+_PATIENCE = 20_000  # steps, several times what a rise from zero takes
+
+type ModelAt = Callable[[float], CellModel]
+type Stretch = tuple[float, float, ModelAt]  # its ends, and the model within
+
+
+def course(
+    stretches: Iterable[Stretch], x: np.ndarray, tolerance: float, longest: float = np.inf
+) -> Iterator[tuple[float, np.ndarray]]:
+    """The time and the contents after each step. Each stretch ends with one."""
+    for begin, end, model_at in stretches:
+        noted = begin
+        for count, (time, reached) in enumerate(
+            _steps(model_at, begin, end, x, tolerance, longest)
+        ):
+            _check(model_at(time), time, reached)
+            yield time, (x := np.maximum(reached, 0))
+            if (count + 1) % _PATIENCE == 0:
+                if time - noted < 1e-3 * (end - begin):
+                    raise FaultyRates(f"at t = {time:.4g} a rate keeps jumping back and forth")
+                noted = time
+
+
+def _steps(
+    model_at: ModelAt, begin: float, end: float, x: np.ndarray, tolerance: float, longest: float
+) -> Iterator[tuple[float, np.ndarray]]:
+    """LSODA, whose high orders follow the powers of time in which a cascade rises from zero."""
+    from scipy.integrate import LSODA
+
+    def speed(elapsed: float, x: np.ndarray) -> np.ndarray:
+        return _speed(model_at(begin + elapsed), begin + elapsed, x)
+
+    while begin < end:
+        # Time counts from here, or rounding would swallow the first steps of a rise.
+        solver = LSODA(speed, 0, x, end - begin, max_step=longest, rtol=tolerance, atol=NEGLIGIBLE)
+        step = np.inf
+        while solver.status == "running" and step > min(_JUMP * end / 100, _CRAWL * solver.t):
+            before = solver.t
+            with catch_warnings(action="ignore"):  # of a failure, which the status tells
+                solver.step()
+            step = solver.t - before
+            yield end if solver.status == "finished" else begin + solver.t, solver.y
+        if solver.status == "finished":
+            return
+        # No step is accurate for a content that is zero where its rate jumps, so step across.
+        across = min(_JUMP * end, end - begin - solver.t)
+        x = solver.y + across * speed(solver.t, solver.y)
+        begin = min(begin + solver.t + max(across, _JUMP * end), end)
+        yield begin, x
+
+
+def division_rate(model: CellModel, x: np.ndarray) -> float:
+    """The power law is 1 for identical cells, also in the limit of no contents."""
+    return 1.0 if model.definition.is_power_law else float(model.division_rate(x[:, None], x)[0])
+
+
+def _speed(model: CellModel, time: float, x: np.ndarray) -> np.ndarray:
+    held = np.maximum(x, 0)  # a step may overshoot zero
+    speeds = model.rates(held[:, None], held)[:, 0] - division_rate(model, held) * x
+    if not np.isfinite(speeds).all():
+        name = model.species[np.isfinite(speeds).argmin()]
+        raise FaultyRates(f"at t = {time:.4g} the rate of {name} is not a finite number")
+    return speeds
+
+
+def _check(model: CellModel, time: float, x: np.ndarray) -> None:
+    if x.max() > _HUGE:
+        name = model.species[x.argmax()]
+        raise FaultyRates(f"at t = {time:.4g} the contents of {name} grow without bound")
+    held = np.maximum(x, 0)
+    if x.min() < 0 and (falling := (x < 0) & (model.rates(held[:, None], held)[:, 0] < 0)).any():
+        name = model.species[falling.argmax()]
+        raise BelowZero(f"at t = {time:.4g} the rate of {name} drives contents below zero")
