@@ -43,12 +43,16 @@ def compiling(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """Whoever may write to the cache may also write to its folders and take their locks."""
+    """Whoever may write to the cache may write to its folders and take their locks.
+
+    A sticky folder such as /tmp is open to all, and no sign of a wish to share.
+    """
     try:
-        mode = stat.S_IMODE(folder.parent.stat().st_mode) & ~stat.S_ISVTX
+        mode = stat.S_IMODE(folder.parent.stat().st_mode)
         with suppress(FileExistsError):
             folder.mkdir()
-            folder.chmod(mode)
+            if not mode & stat.S_ISVTX:
+                folder.chmod(mode)
         with FileLock(folder / "lock", mode=folder.stat().st_mode & 0o666):
             yield
     except PermissionError as error:

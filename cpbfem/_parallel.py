@@ -18,6 +18,13 @@ def on_root[T](comm: Any, task: Callable[[], T]) -> T:
     return comm.bcast(together(comm, task if comm.rank == 0 else lambda: None))
 
 
+def from_root[T](comm: Any, items: Iterator[T]) -> Iterator[T]:
+    """Collective. The items as rank 0 computes them. The run can be stopped between any two."""
+    while (item := on_root(comm, lambda: next(items, None))) is not None:
+        may_stop()
+        yield item
+
+
 def together[T](comm: Any, task: Callable[[], T]) -> T:
     """Collective. Run a task that does not communicate. If it fails anywhere, all ranks raise."""
     if comm.size == 1:

@@ -75,7 +75,7 @@ def test_a_compile_excludes_others_until_it_is_killed(tmp_path):
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can be a second user")
 def test_a_second_user_can_share_the_cache():
     with tempfile.TemporaryDirectory() as cache:
-        os.chmod(cache, 0o1777)
+        os.chmod(cache, 0o777)
         with compiling(folder := Path(cache, "forms")):
             (folder / "libffcx_forms_unfinished.c").touch()
         os.seteuid(65534)

@@ -146,7 +146,7 @@ def compiled(model: CellModel, *others: CellModel) -> Kernel:
     """Of many species, the power law leaves out those whose exponent is 0 in all these models."""
     if len(model.species) > 3 and model.definition.is_power_law:
         used = [x for x in model.species if any(one.value(f"m.{x}") for one in (model, *others))]
-        rate = power_law(used) if used else number(1)
+        rate = power_law(tuple(used)) if used else number(1)
         model = replace(model, definition=replace(model.definition, division_rate=rate))
     return _kernel(model.symbolic, model.species)
 

@@ -40,7 +40,6 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
     parameters = values.assignments(arguments.set, "--set", "f=0.25")
     each = values.each(arguments.each) if arguments.each else [{}]
     models = [cpbfem.models.load(arguments.model, **parameters | one) for one in each]
-    arguments.notes = cell_of(models[0]).notes
     chosen = settings(cell_of(models[0]), cast(Options, options))
 
     def study(model: Any, **more: Any) -> Any:

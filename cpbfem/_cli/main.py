@@ -28,8 +28,7 @@ def main(words: list[str] | None = None) -> int:
         arguments = parse(sys.argv[1:] if words is None else words)
         from .commands import run
 
-        with warnings.catch_warnings(), _chatter_to_stderr():
-            warnings.simplefilter("ignore", ResultWarning)  # they are printed with the result
+        with _kept_warnings() as arguments.warnings, _chatter_to_stderr():
             result = run(arguments)
         if result is not None:
             _show(result, arguments)
@@ -80,7 +79,7 @@ def _failed(error: BaseException, message: str, arguments: Namespace) -> int:
         with suppress(BrokenPipeError):
             _show(partial, arguments)
     elif isinstance(error, SolveError):
-        for note in getattr(arguments, "notes", ()):
+        for note in dict.fromkeys(getattr(arguments, "warnings", ())):
             _say(f"warning: {note}")
     _say(f"error: {message}")
     return 1
@@ -104,6 +103,22 @@ def _crashed(error: Exception) -> int:
     if mpi and mpi.COMM_WORLD.size > 1:
         mpi.COMM_WORLD.Abort(1)
     return 1
+
+
+@contextmanager
+def _kept_warnings() -> Iterator[list[str]]:
+    """A run's own warnings, which are printed with its result or its failure."""
+    kept, show = list[str](), warnings.showwarning
+
+    def keep(message: Any, category: type[Warning], *where: Any) -> None:
+        if category is ResultWarning:
+            kept.append(str(message))
+        else:
+            show(message, category, *where)
+
+    with warnings.catch_warnings(action="always", category=ResultWarning):
+        warnings.showwarning = keep  # type: ignore[assignment]
+        yield kept
 
 
 @contextmanager

@@ -41,7 +41,8 @@ def conserved(*models: CellModel) -> str:
     if model.terms or model.definition.uses_time:
         return ""
     rng, count = np.random.default_rng(0), 200 + 10 * d
-    x = 10 ** (np.linspace(-12, 12, count) + rng.uniform(-1, 1, (d, count)))
+    apart = rng.choice([1, 3, 12], count) * rng.uniform(-1, 1, (d, count))
+    x = 10 ** (np.linspace(-12, 12, count) + apart)
     rates = np.hstack([one.rates(x, x[:, ::-1] if i % 2 else x) for one in models for i in (0, 1)])
     rates = rates[:, np.isfinite(rates).all(axis=0)]
     if rates.shape[1] < count:

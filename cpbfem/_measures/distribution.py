@@ -42,6 +42,8 @@ class Distribution:
     def density(self, *axes: int) -> Histogram:
         """The joint histogram of some contents, in increasing order; by default of all."""
         axes = axes or tuple(range(len(self.marginals)))
+        if len(axes) == 1 < len(self.marginals):
+            return self.marginal(*axes)
         if self.cells is not None and len(axes) == 2 and self._is_ridge(*axes):
             return self._counted(axes, _BINS[2])
         if self.cells is not None and self.joint is None:

@@ -138,8 +138,9 @@ class CellModel:
 
     @np.errstate(all="ignore")
     def evaluate(self, expression: Expression) -> Any:
-        """The value of an expression in parameters and time."""
-        return evaluate(expression, self._constants() | {TIME: self.time})
+        """The value of an expression in parameters and time. Any contents in it count as 1."""
+        ones = np.ones(len(self.species))
+        return evaluate(expression, self._symbol_values(ones, ones) | {TIME: self.time})
 
     @property
     def is_linear(self) -> bool:

@@ -25,6 +25,7 @@ def _indicator(compare: np.ufunc) -> Callable[..., Any]:
 
 COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 COMPARISONS |= {"==": np.equal, "!=": np.not_equal}
+STEPS = (*COMPARISONS, "floor", "ceil")  # which are constant in pieces
 UNARY = ("exp", "log", "sqrt", "abs", "sin", "cos", "tan", "sinh", "cosh", "tanh", "floor", "ceil")
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": np.add,

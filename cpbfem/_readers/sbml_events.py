@@ -1,13 +1,13 @@
 """The events of an SBML model that set parameters at given times. Others are refused."""
 
-from dataclasses import replace
 from typing import Any
 
 import libsbml
 
 from .._errors import InputError
-from .._model import TIME, Expression, defined, number, place
+from .._model import TIME, Expression, apply, defined, number, place, symbol
 from .._model.definition import Event
+from .._model.expression import STEPS
 from .sbml_document import label
 from .sbml_network import Network
 
@@ -31,10 +31,11 @@ def _event(network: Network, element: Any) -> Event:
         return formula
 
     trigger = read(element.getTrigger(), "trigger")
-    if trigger.op == "==":  # as in time == 5
-        trigger = replace(trigger, op=">=" if TIME in trigger.args[0].symbols() else "<=")
-    if any(part.op == "==" and TIME in part.symbols() for part in trigger.parts()):
-        raise InputError("its trigger is true only for an instant. Write time >= for time ==.")
+    if trigger.op == "==" and symbol(TIME) in trigger.args:  # as in time == 5
+        other = trigger.args[trigger.args[0] == symbol(TIME)]
+        trigger = trigger if TIME in other.symbols() else apply(">=", symbol(TIME), other)
+    if any(part.op == "==" and any(map(_flows, part.args)) for part in trigger.parts()):
+        raise InputError("its trigger is true only for an instant. Write it with >= or <=.")
     delay, at_once = number(0), element.getUseValuesFromTriggerTime()
     if element.isSetDelay():
         delay = read(element.getDelay(), "delay")
@@ -45,6 +46,11 @@ def _event(network: Network, element: Any) -> Event:
         for each in element.getListOfEventAssignments()
     )
     return Event(label(element), trigger, delay, values, not element.getTrigger().getInitialValue())
+
+
+def _flows(formula: Expression) -> bool:
+    """Whether it changes with time other than in jumps."""
+    return formula == symbol(TIME) or (formula.op not in STEPS and any(map(_flows, formula.args)))
 
 
 def _target(network: Network, identifier: str) -> str:

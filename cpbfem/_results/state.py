@@ -51,14 +51,14 @@ class State(records.Numbers, ResultView):
     def quantile(self, species: str, q: ArrayLike) -> Any:
         """The content that a fraction `q` of the cells stay below. `q` may be an array."""
         axis, levels = self._record.axis(species), checks.numbers("q", q, 0, 1)
-        if self._homogeneous:
+        if self._is_point(species):
             return _plain(np.full_like(levels, self.mean[species]))
         return _plain(self._record.spread().quantile(axis, levels))
 
     def fraction_above(self, species: str, threshold: ArrayLike) -> Any:
         """The fraction of cells that hold more than `threshold`, which may be an array."""
         axis, contents = self._record.axis(species), checks.numbers("threshold", threshold)
-        if self._homogeneous:
+        if self._is_point(species):
             return _plain(1.0 * (self.mean[species] > contents))
         return _plain(1 - self._record.spread().cdf(axis, contents))
 
@@ -67,8 +67,8 @@ class State(records.Numbers, ResultView):
         i, j = self._record.axis(a), self._record.axis(b)
         covariance = self._record.spread().covariance
         for name, axis in ((a, i), (b, j)):
-            if not 0 < covariance[axis, axis] < np.inf:
-                spread = "no finite" if covariance[axis, axis] else "no"
+            if not 0 < (variance := covariance[axis, axis] if self.mean[name] else 0) < np.inf:
+                spread = "no finite" if variance else "no"
                 raise InputError(f"{name} has {spread} spread, hence no correlation. See `cv`.")
         return float(covariance[i, j] / np.sqrt(covariance[i, i] * covariance[j, j]))
 
@@ -99,7 +99,8 @@ class State(records.Numbers, ResultView):
         generator = np.random.default_rng(None if seed is None else checks.whole("seed", seed))
         if self._homogeneous:
             return {name: np.full(count, mean) for name, mean in self.mean.items()}
-        return dict(zip(self.mean, self._record.spread().sample(count, generator), strict=True))
+        drawn = zip(self.mean, self._record.spread().sample(count, generator), strict=True)
+        return {name: contents * (not self._is_point(name)) for name, contents in drawn}
 
     def plot(
         self,
@@ -122,6 +123,9 @@ class State(records.Numbers, ResultView):
             raise InputError(f"against is a {type(against).__name__}. Give one of its states.")
         other = record_of(against or self.cells)
         return densities.plot_state(self._record, ax, species, other, log, label, color)
+
+    def _is_point(self, species: str) -> bool:
+        return self._homogeneous or self.mean[species] == 0
 
     @property
     def _homogeneous(self) -> bool:

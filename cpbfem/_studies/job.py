@@ -69,7 +69,11 @@ class Job(Task):
 
     def read_guess(self, start: Any, *models: CellModel) -> Start | None:
         """The start of a search for steady states, once the models are seen to allow some."""
-        check_steady(*models)
+        try:
+            check_steady(*models)
+        except SolveError:
+            self._announce(self.run.warnings)
+            raise
         if switched := sorted({name for event in self.model.events for name, _ in event.values}):
             self.warn(
                 f"The model's events act only in `simulate`. Here {', '.join(switched)} stay as "
@@ -77,9 +81,7 @@ class Job(Task):
             )
         if (begin := self.read_start(start)) is None or begin.contents.all():
             return begin
-        return around(
-            self.model, on_root(self.comm, lambda: approached(self.model, begin.contents))
-        )
+        return around(self.model, approached(self.comm, self.model, begin.contents))
 
     @property
     def has_petsc_options(self) -> bool:

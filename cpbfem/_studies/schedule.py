@@ -1,5 +1,6 @@
 """The model in time: parameters that follow straight lines between knots, events, and breaks."""
 
+from bisect import bisect
 from collections.abc import Callable, Iterator, Mapping
 from itertools import groupby, pairwise
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from .._errors import InputError
 from .._kinetics.course import Stretch
 from .._model import TIME, CellModel, Expression, apply, number as constant
-from .._model.expression import COMPARISONS
+from .._model.expression import STEPS
 from .._settings import number, several
 
 _SAMPLES = 100_001  # times at which to look for jumps and peaks
@@ -29,12 +30,11 @@ class Schedule:
         given = (knots or {}).items()
         self.knots = {model.resolve(name): _read(model, name, pairs) for name, pairs in given}
         self.knots = self._of_events() | self.knots
+        times = list(stops)
         for knot in (knot for pairs in self.knots.values() for knot in pairs):
-            knot[0] = _snapped(knot[0], stops)
-        self.breaks = sorted({time for pairs in self.knots.values() for time, _ in pairs})
-        for time in sorted(self._landmarks()):
-            if (time := _snapped(time, [*stops, *self.breaks])) not in self.breaks:
-                self.breaks = sorted([*self.breaks, time])
+            knot[0] = _snapped(knot[0], times)
+        knotted = [time for pairs in self.knots.values() for time, _ in pairs]
+        self.breaks = sorted({*knotted, *(_snapped(time, times) for time in self._landmarks())})
 
     def at(self, time: float) -> CellModel:
         """The model at a time. At a jump it has the later value."""
@@ -61,8 +61,10 @@ class Schedule:
         ends = {time for time in (*self.stops, *self.breaks) if begin < time <= self.stops[-1]}
         return [(a, b, self.between(a, b)) for a, b in pairwise([begin, *sorted(ends)])]
 
-    def _values(self, formula: Expression, times: np.ndarray) -> np.ndarray:
-        model = self.model.at(times)
+    def _values(
+        self, formula: Expression, times: Any, model: CellModel | None = None
+    ) -> np.ndarray:
+        model = (model or self.model).at(times)
         for name, pairs in self.knots.items():
             model = model.varying(name, np.interp(times, *np.transpose(pairs)))
         return np.broadcast_to(model.evaluate(formula), np.shape(times))
@@ -88,22 +90,14 @@ class Schedule:
     def _landmarks(self) -> set[float]:
         """Where time makes a rate jump or peak. A long step could otherwise pass over a pulse."""
         found: set[float] = set()
-        for part in self._of_time(*self.model.definition.expressions):
-            if _is_step(part):
-                found.update(self._jumps(part).tolist())
-            elif not any(map(_is_step, part.parts())):
-                found.update(self._peaks(part).tolist())
+        for part in _with_time(*self.model.definition.expressions):
+            found.update((self._jumps if part.op in STEPS else self._peaks)(part).tolist())
         if len(found) > _MOST_BREAKS:
             raise InputError(
                 f"The rates jump or peak over {_MOST_BREAKS} times. Simulate a shorter time, or "
                 "replace them by their average."
             )
         return found
-
-    def _of_time(self, *formulas: Expression) -> set[Expression]:
-        """The parts that depend on time, and not on the cells."""
-        known, parts = {TIME, *self.model.parameters}, (p for f in formulas for p in f.parts())
-        return {part for part in parts if {TIME} <= part.symbols() <= known}
 
     def _of_events(self) -> dict[str, list[list[float]]]:
         knots: dict[str, list[list[float]]] = {}
@@ -112,7 +106,9 @@ class Schedule:
             values: dict[str, float] = {}
             for _, triggered, index in together:
                 for name, formula in (event := model.events[index]).values:
-                    value = float(model.at(triggered).evaluate(formula))
+                    if name in self.knots:  # the user's own schedule comes first
+                        continue
+                    value = float(self._values(formula, triggered, model))
                     if not np.isfinite(value) or values.setdefault(name, value) != value:
                         raise InputError(
                             f"Event {event.label} gives {name} two values at t = {time:g}, or "
@@ -127,26 +123,31 @@ class Schedule:
         """When each event acts, when it was triggered, and its index."""
         for index, event in enumerate(self.model.events):
             trigger = apply("!=", event.trigger, constant(0))
-            steps = [self._jumps(part) for part in self._of_time(trigger) if _is_step(part)]
+            steps = [self._jumps(part) for part in _with_time(trigger) if part.op in STEPS]
             times = np.unique(np.concatenate([[0], *steps]))
             times = times[np.diff(times, prepend=-1) > _ROUNDING * times]
             after = self._values(trigger, (times + np.r_[times[1:], self.stops[-1]]) / 2) == 1
             at_first = not event.armed and self._values(trigger, np.zeros(1))[0] == 1
             for time in times[after & ~np.r_[at_first, after[:-1]]]:
-                time = float(f"{time:.15g}")
                 if not 0 <= (delay := self._values(event.delay, np.array(time)).item()) < np.inf:
                     raise InputError(
                         f"Event {event.label} has the delay {delay:g}. Give 0 or more."
                     )
-                yield time + delay, time, index
+                yield float(f"{time + delay:.13g}"), time, index
 
 
-def _is_step(formula: Expression) -> bool:
-    return formula.op in (*COMPARISONS, "floor", "ceil")
+def _with_time(*formulas: Expression) -> set[Expression]:
+    return {part for formula in formulas for part in formula.parts() if TIME in part.symbols()}
 
 
-def _snapped(time: float, others: list[float]) -> float:
-    return next((other for other in others if abs(other - time) < _ROUNDING * other), time)
+def _snapped(time: float, known: list[float]) -> float:
+    """The time among the sorted `known` ones that only rounding parts from this. Else it joins."""
+    place = bisect(known, time)
+    for other in known[max(place - 1, 0) : place + 1]:
+        if abs(other - time) <= _ROUNDING * other:
+            return other
+    known.insert(place, time)
+    return time
 
 
 def _read(model: CellModel, name: str, pairs: Any) -> list[list[float]]:

@@ -10,12 +10,11 @@ from typing import Any, Unpack
 import numpy as np
 
 from .._errors import InputError, SolveError
-from .._kinetics.course import course
+from .._kinetics.course import course, division_rate
 from .._kinetics.faults import check_signs, conserved
 from .._kinetics.traces import Traces, traces
 from .._meshing.tolerances import HIGHEST_FROM_ZERO, RATIO
 from .._model import CellModel, Model, cell_of
-from .._parallel import on_root
 from .._population import Moment, Population, Start, around, evolve, population_for
 from .._population.homogeneous import identical_state
 from .._records import Discrepancy, State, Trajectory
@@ -45,7 +44,9 @@ class _Plan:
         empty = np.array(list(state.mean))[self.traces.empty_until >= (state.time or 0)]
         zeros = dict.fromkeys(empty.tolist(), 0.0)
         if len(zeros) == len(state.mean):
-            state = replace(state, distribution=None, field=None)
+            model = self.schedule.at(state.time or 0)
+            rate = division_rate(model, np.zeros(len(zeros)))
+            state = replace(state, distribution=None, field=None, growth_rate=rate)
         errors = state.standard_error and state.standard_error | zeros
         return replace(state, mean=state.mean | zeros, cv=state.cv | zeros, standard_error=errors)
 
@@ -112,7 +113,7 @@ def _compute(job: Job, plan: _Plan, from_zero: bool) -> Trajectory:
 def _with_traces(job: Job, plan: _Plan) -> _Plan:
     schedule, stops = copy(plan.schedule), [time for time in plan.stops if time > 0]
     with _explained("Check the rates"):
-        found = on_root(job.comm, lambda: traces(schedule.stretches(), plan.start.contents, stops))
+        found = traces(job.comm, schedule.stretches(), plan.start.contents, stops)
     schedule.model = found.applied(schedule.model)
     return replace(plan, start=around(job.model, found.contents), schedule=schedule, traces=found)
 
@@ -138,7 +139,7 @@ def _of_identical_cells(job: Job, plan: _Plan) -> Trajectory:
     record(plan.schedule.at(0), 0, x := plan.start.contents)
     with _explained("Check the rates"):
         for stretch in plan.schedule.stretches():
-            for time, x in course([stretch], x, tolerance, end / 200):  # noqa: B020
+            for time, x in course(job.comm, [stretch], x, tolerance, end / 200):  # noqa: B020
                 if (history[-1].time or 0) + end / 5000 < time < stretch[1]:
                     record(stretch[2](time), time, x)
             record(stretch[2](time), time, x)

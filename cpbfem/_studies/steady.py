@@ -21,6 +21,7 @@ from .._steady.solver import SteadySolver
 from .._task import Task
 from .job import Job
 
+_MANY_STATES = 30  # a tenth of the starts from which they are sought
 _IN_TAIL = 1e-4  # of a mean. The tail's share of a derivative can be twenty times that.
 
 
@@ -80,6 +81,11 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check:
         job.warn(
             f"A homogeneous population has {len(means)} steady states here, so there may be others "
             "than this one. Use --all to look for them, or --start to choose."
+        )
+    if all and len(means) > _MANY_STATES:
+        job.warn(
+            f"There are at least {len(means)} steady states, so many that the search may have "
+            "missed some. Look for others with --start."
         )
     job.warn_of_extinctions()
     if job.settings.method == "cells":

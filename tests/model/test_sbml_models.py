@@ -168,6 +168,7 @@ def test_notes(load, text, words):
         (SIMPLE + "pulse: at time > 1: a = X", "event pulse: its value depends on X"),
         (SIMPLE + "pulse: at time > a: a = a + 1", "event pulse: its trigger depends on a"),
         (SIMPLE + "d = 2*a; at time > 1: a = 3", "d is computed once from a"),
+        (SIMPLE + "at 2 - time == 0: a = 3", "only for an instant"),
         ("J: -> X; 1/0", "divides by zero"),
         (SIMPLE + "0 = a - z", "algebraic rule"),
         ("J: -> X; delay(X, 1)", "reaction J: delays"),

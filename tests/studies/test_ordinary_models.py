@@ -50,7 +50,7 @@ def test_the_growth_rate_at_the_start_is_that_of_its_cells():
 @pytest.mark.parametrize("method", ["cells", "homogeneous"])
 def test_a_species_that_only_makes_itself_stays_at_zero(method):
     state = simulated(GENE + "k = 3; -> Y; 40*Y/(1 + Y); Y = 0", 5, method).states[0]
-    assert state.mean["Y"] == 0
+    assert state.mean["Y"] == state.fraction_above("Y", 0) == state.sample(9)["Y"].max() == 0
     assert_mean(state, "X", made(lambda _: 3, 5))
 
 
@@ -58,6 +58,25 @@ def test_a_species_that_a_threshold_switches_on():
     text = GENE + "k = 3; -> Y; piecewise(2, X > 1, 0); Y -> ; Y; Y = 0"
     state = simulated(text, 2, "homogeneous").states[0]
     assert_mean(state, "Y", made(lambda s: 2 * (s > np.log(3) / 2), 2, np.log(3) / 2))
+
+
+def test_a_species_that_only_some_cells_make():
+    """Identical cells stay below the threshold, at X = 0.9."""
+    model = cpb.Model({"X": "1.8 - X", "Y": "2*(X > 1) - Y"}, f=0.5, m=0)
+    zero, above = (
+        cpb.simulate(model, 3, start={"X": x, "Y": x}, method="cells", cells=8192).states[0]
+        for x in (0, 1e-4)
+    )
+    assert_mean(zero, "Y", above.mean["Y"])
+
+
+@pytest.mark.parametrize("start", [0, 1])
+def test_identical_cells_recover_from_a_deep_trough(start):
+    model = cpb.Model(
+        {"x": "s*exp(-100*t) + 10*(2*(t > 10) - 0.9)*x"}, {"s": 90 * (1 - start)}, f=0.5, m=0
+    )
+    state = cpb.simulate(model, 20, start={"x": start}, method="homogeneous").states[0]
+    assert state.mean["x"] == pytest.approx(1, rel=1e-5)
 
 
 def test_a_trace_is_not_amplified():
@@ -89,7 +108,12 @@ def test_rates_that_depend_on_time(method):
 
 @pytest.mark.parametrize(
     ("pulse", "amount"),
-    [("100*(time > 40)*(time < 40.002)", 0.2), ("10*exp(-((time - 40.001)/0.01)^2)", 0.17725)],
+    [
+        ("100*(time > 40)*(time < 40.002)", 0.2),
+        ("10*exp(-((time - 40.001)/0.01)^2)", 0.1 * np.sqrt(np.pi)),
+        ("10*exp(-((t - 6*floor(t/6) - 4.001)/0.01)^2)", 0.1 * np.sqrt(np.pi)),
+        ("100*x/(1 + exp(4e4*(40 - t)))/(1 + exp(4e4*(t - 40.002)))", np.expm1(0.2)),
+    ],
 )
 def test_no_step_passes_over_a_pulse(pulse, amount):
     model = cpb.Model({"x": f"2 + {pulse} - x"}, f=0.5, m=0)
@@ -111,6 +135,7 @@ def test_events_become_a_schedule(method):
     [
         ("at time > on: k = 2*k", {"on": 1.5}, [1, 2, 2]),
         ("at time == on: k = 2", {}, [2, 2, 2]),
+        ("at floor(time/1.4) == 1: k = k + 1", {}, [1, 2, 2]),
         ("at time > 0: k = 2", {}, [2, 2, 2]),
         ("at time >= 0: k = 2", {}, [1, 1, 1]),  # SBML takes it to have been true before
         ("at time >= 0, t0 = false: k = 2", {}, [2, 2, 2]),
@@ -122,6 +147,28 @@ def test_when_events_fire(events, values, expected):
     model = cpb.models.load(f"{GENE} k = 1; on = 0.5; {events}", **values)
     run = cpb.simulate(model, 3, at=[1, 2], method="homogeneous")
     assert [state.parameters["k"] for state in run.states] == expected
+
+
+def test_empty_cells_may_wait_for_an_event_whatever_their_division():
+    options = {"method": "cells", "cells": 8192}
+    late = cpb.models.load(GENE + "k = 0; at time >= 2: k = 3", m=1)
+    before, after = cpb.simulate(late, 3, at=[1], **options).states
+    at_once = cpb.simulate(cpb.models.load(GENE + "k = 3", m=1), 1, **options).states[0]
+    assert (before.mean["X"], before.growth_rate) == (0, 1)
+    assert_mean(after, "X", made(lambda _: 3, 1))  # with m = 1 the mean of Γ is 1
+    assert after.cv["X"] == pytest.approx(at_once.cv["X"], rel=0.05)
+
+
+def test_events_see_the_users_schedule():
+    model = cpb.models.load(GENE + "k = 1; j = 1; at time > 1: j = 5; at time > 2: k = 2*j")
+    run = cpb.simulate(model, 3, schedule={"j": [(0, 4)]}, method="homogeneous")
+    assert run.states[0].parameters["k"] == 8
+
+
+def test_events_that_only_rounding_parts_are_simultaneous():
+    text = GENE + "k = 1; at 0.2 after time >= 0.1: k = 3; at time >= 0.3: k = 2"
+    with pytest.raises(cpb.InputError, match="two values"):
+        simulated(text, 1, "homogeneous")
 
 
 def test_a_steady_state_says_that_it_ignores_events():
