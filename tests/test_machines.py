@@ -46,6 +46,7 @@ def test_another_dolfinx_is_named(monkeypatch):
         _fenicsx.start()
 
 
+@pytest.mark.slow
 @pytest.mark.mpi
 def test_mumps_is_asked_for_only_on_several_ranks(comm, monkeypatch):
     monkeypatch.setattr(PETSc, "Sys", type("Sys", (PETSc.Sys,), {"hasExternalPackage": [].count}))
@@ -57,7 +58,7 @@ def test_mumps_is_asked_for_only_on_several_ranks(comm, monkeypatch):
             cpb.steady(cpb.models.feedback(), **options)
 
 
-@pytest.mark.mpi
+@pytest.mark.slow
 def test_a_run_in_time_outlasts_many_failed_linear_solves():
     model, options = cpb.models.feedback(), {"start": {"x": 0.1}, "domain": 5, "resolution": 60}
     hampered = cpb.simulate(model, 12, petsc="-ksp_max_it 5", **options).states[0]

@@ -33,9 +33,9 @@ class Window:
             axis.set_minor_formatter(NullFormatter())
 
     def bins(self, centres: np.ndarray) -> slice:
-        """The bins inside the window, and one beyond each end."""
+        """The bins inside the window, and one beyond each end. They are at least two."""
         first, last = np.searchsorted(centres, [self.low, self.high])
-        return slice(max(first - 1, 0), last + 1)
+        return slice(np.clip(first - 1, 0, len(centres) - 2), max(last + 1, 2))
 
 
 def window(states: Sequence[State], species: str, log: bool | None) -> Window:
@@ -90,7 +90,7 @@ def draw_joint(ax: Axes, state: State, x: Window, y: Window, relative: bool) -> 
     xs, ys = np.append(max(x0, 1e-3 * xs[0]), xs), np.append(max(y0, 1e-3 * ys[0]), ys)
     columns, rows = x.bins(xs), y.bins(ys)
     density = np.pad(density, (1, 0), mode="edge")[rows, columns]
-    peak = density.max()
+    peak = density.max() or 1.0
     levels = np.linspace(0, 1, 21) if relative else MaxNLocator(20).tick_values(0, peak)
     # The lowest band starts just above 0, so that where there are no cells the page stays white.
     levels = np.append(0.2 * levels[1], levels[1:])

@@ -101,8 +101,8 @@ def _check_division(model: CellModel, late: np.ndarray) -> None:
     for name in np.array(model.species)[late] if model.definition.is_power_law else ():
         if model.value(f"m.{name}"):
             raise InputError(
-                f"{name} stays at zero for longer than others, and there the division rate ({name}/⟨{name}⟩)^m "
-                f"has no value. Set m.{name}=0, or start above zero."
+                f"{name} stays at zero for longer than other species, and then the division rate "
+                f"({name}/⟨{name}⟩)^m has no value. Set m.{name}=0, or start above zero."
             )
 
 

@@ -60,6 +60,7 @@ def test_a_species_that_a_threshold_switches_on():
     assert_mean(state, "Y", made(lambda s: 2 * (s > np.log(3) / 2), 2, np.log(3) / 2))
 
 
+@pytest.mark.slow
 def test_a_species_that_only_some_cells_make():
     """Identical cells stay below the threshold, at X = 0.9."""
     model = cpb.Model({"X": "1.8 - X", "Y": "2*(X > 1) - Y"}, f=0.5, m=0)
@@ -122,6 +123,7 @@ def test_no_step_passes_over_a_pulse(pulse, amount):
 
 
 @METHODS
+@pytest.mark.slow
 @pytest.mark.mpi
 def test_events_become_a_schedule(method):
     text = GENE + "k = 0; on = 0.5; at time >= on: k = 3; at 0.25 after time > 1: k = 1"
@@ -149,6 +151,7 @@ def test_when_events_fire(events, values, expected):
     assert [state.parameters["k"] for state in run.states] == expected
 
 
+@pytest.mark.slow
 def test_empty_cells_may_wait_for_an_event_whatever_their_division():
     options = {"method": "cells", "cells": 8192}
     late = cpb.models.load(GENE + "k = 0; at time >= 2: k = 3", m=1)
@@ -199,6 +202,7 @@ def test_a_synthesis_or_a_conserved_difference_is_no_obstacle(rates):
     assert min(cpb.steady(cpb.Model(rates, f=0.5, m=0), method="homogeneous").mean.values()) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.mpi
 def test_contents_that_die_out_are_called_that():
     """Wilhelm's switch (BMC Syst Biol 3:90), which dilution leaves without its high state."""
