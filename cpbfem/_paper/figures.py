@@ -100,7 +100,7 @@ def _family(number: int, results: Results) -> Drawing:
     entries = {label: handle for handle, label in chain(*pairs)}
     entries = dict(sorted(entries.items(), key=lambda entry: "=" not in entry[0]))
     figure.legends.clear()
-    style = {"frameon": False, "fontsize": "small", "ncols": len(entries)}
+    style = {"frameon": False, "fontsize": "small", "ncols": -(-len(entries) // 2)}
     figure.legend(entries.values(), entries, loc="outside lower center", **style)
     figure.suptitle(f"Fig. {number}: the effect of {SYMBOLS[name]}", fontsize="medium")
     return figure, _table(diagrams)
