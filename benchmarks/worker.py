@@ -4,6 +4,7 @@ import json
 import resource
 import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
@@ -17,9 +18,10 @@ COMM = MPI.COMM_WORLD
 
 
 def peak():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    """On Linux, `getrusage` would count the peak of the process that started this one."""
+    if (status := Path("/proc/self/status")).exists():
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def steady(model, resolution):
