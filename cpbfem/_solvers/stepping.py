@@ -15,6 +15,9 @@ from .system import System, split
 
 ModelAt = Callable[[float], Any]
 
+# A failed linear solve only shortens a step, until so many have failed and so many steps lie ahead.
+_FAILURES, _MOST_STEPS = 20, 20_000
+
 
 class Step(NamedTuple):
     time: float
@@ -53,7 +56,11 @@ def implicit(
         ts.setMaxSNESFailures(2**30)  # they count over the whole run, and rejections for each step
         ts.setMaxStepRejections(30)
         options = {"ts_adapt_clip": "0.1,3", "ts_rosw_recompute_jacobian": True}
+        failed = 0
         for step in _steps(ts, system, model_at, start, end, **options):
+            fresh, failed = ts.getSNESFailures() > failed, ts.getSNESFailures()
+            if fresh and failed > _FAILURES and _MOST_STEPS * step.size < end - step.time:
+                raise SolveError(f"at t = {step.time:.6g} linear solves fail but for tiny steps")
             yield step
             # So a step depends on the last alone, and a resumed run takes the same ones.
             layout.write(_absolute_errors(system, step.u, tolerance), allowed)
