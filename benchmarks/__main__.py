@@ -7,7 +7,7 @@ import warnings
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-from . import diagrams, emulation, quantiles, scaling, states, survey, timing
+from . import bursts, diagrams, emulation, quantiles, scaling, states, survey, timing
 
 BENCHMARKS = {
     "main": diagrams.main_job,
@@ -15,6 +15,8 @@ BENCHMARKS = {
     "pycont": diagrams.against_pycont,
     "dense": states.against_dense_lu,
     "cells": states.against_cells,
+    "slow-switch": bursts.slow_switch,
+    "burst-cost": bursts.cost,
     "size": scaling.tenfold,
     "ranks": scaling.two_ranks,
     "balance": scaling.balance,
@@ -27,6 +29,7 @@ BENCHMARKS = {
     "paper": diagrams.whole_paper,
     "survey": survey.survey,
     "quantiles": quantiles.survey,
+    "bursts": bursts.survey,
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

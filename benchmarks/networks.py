@@ -40,6 +40,28 @@ class Draw:
         return f"{gain}*{threshold * (1 + decay):.3g}*{expression} - {decay}*{name}"
 
 
+class BurstyDraw(Draw):
+    """The same parts, with most genes expressed in bursts. A third are of concentrations.
+
+    Those are diluted by growth, which the first gene slows.
+    """
+
+    def __init__(self, seed):
+        super().__init__(seed)
+        self.noise, self.bursts, self.burden = Draw([seed, 1]), {}, ""
+        self.concentrations = self.noise.rng.random() < 1 / 3
+
+    def rate(self, name, gain, threshold, expression, decay):
+        made = f"{gain}*{threshold * (1 + decay):.3g}*{expression}"
+        loss = f"- {decay}*{name}"
+        self.burden = self.burden or f"1.3/(1 + hill({name}, {3 * threshold:.3g}, 1))"
+        if self.bursts and self.noise.rng.random() < 1 / 4:
+            return f"{made} {loss}"
+        size = self.noise.between(0.03 * threshold, 2 * threshold)
+        self.bursts[name] = {"rate": f"{made}/{size}", "size": size}
+        return loss
+
+
 def self_activation(draw):
     k = draw.threshold()
     return {"x": draw.rate("x", "a", k, draw.gene("hill", "x", k), draw.decay())}
@@ -121,13 +143,19 @@ FAMILIES = (
     fast_mrna,
     saturated_decay,
 )
+BURSTY = FAMILIES[:-1]
 
 
-def network(seed, families=FAMILIES):
-    draw, family = Draw(seed), families[seed % len(families)]
+def network(seed, families=FAMILIES, bursty=False):
+    draw, family = (BurstyDraw if bursty else Draw)(seed), families[seed % len(families)]
     rates, middle = family(draw), draw.between(1.5, 4)
     f = round(draw.rng.uniform(0.2, 0.5), 2)
     m = draw.rng.choice([0, 0.3, 0.5, 1, 2], len(rates)).tolist()
-    model = cpb.Model(rates, {"a": middle}, f=f, m=m, name=f"{family.__name__} {seed}")
+    extras = {"f": f, "m": m}
+    if bursty and draw.concentrations:
+        rates = {name: f"{rate} - {draw.burden}*{name}" for name, rate in rates.items()}
+        extras = {"partition": "none", "division_rate": draw.burden}
+    extras["bursts"] = draw.bursts if bursty else {}
+    model = cpb.Model(rates, {"a": middle}, name=f"{family.__name__} {seed}", **extras)
     low = float(f"{middle / 8:.3g}")
     return Network(family.__name__.replace("_", " "), model, (low, FOLD_CHANGE * low))

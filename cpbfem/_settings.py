@@ -165,6 +165,8 @@ def _check_together(settings: Settings, given: dict[str, Any], model: CellModel)
         )
     if settings.scheme == "published" and settings.method == "fem" and len(model.species) == 3:
         raise InputError("The published scheme is for one or two species. Use the upwind scheme.")
+    if settings.scheme == "published" and settings.method == "fem" and model.definition.bursts:
+        raise InputError("The published scheme has no bursts. Use the upwind scheme.")
     if given.get("resume") and "out" not in given:
         raise InputError("A run resumes from its output folder. Give that with --out.")
     if given.get("resume") and given.get("overwrite"):

@@ -1,5 +1,6 @@
 /* One time step of one replica. This follows elementary.c and the model, which defines
-   D (species), C (coefficients) and rates(x, c, k), where k holds R and then Γ.
+   D (species), C (coefficients), B (species that burst, listed in BURSTING) and rates(x, c, k),
+   where k holds R, Γ, the rates of the bursts and their sizes.
 
    Within a step the coefficients, and so the means, are given. Cells are then independent, and
    each takes its own Runge-Kutta steps: a stiff or fast-dividing cell slows no other down. */
@@ -11,19 +12,21 @@
 #define EACH(i, n) _Pragma("GCC unroll 1024") FOR(i, n)
 
 enum { TIME = D, STEP, ROWS }; /* the rows of a pending cell, after its contents */
-enum { FINE, NEGATIVE_CONTENT, BAD_RATE, STALLED, TOO_STIFF, CROWDED, DIVIDES };
+enum { FINE, NEGATIVE_CONTENT, BAD_RATE, STALLED, TOO_STIFF, CROWDED, JUMPS };
+enum { SIZES = D + 1 + B, RATES = SIZES + B };
 
 typedef struct {
   double length;         /* of the step */
   double tolerance;      /* of one Runge-Kutta step */
   double budget;         /* Runge-Kutta steps left for the average cell */
   double shape;          /* of a beta partition; 0 for fixed fractions */
-  double fraction[D];
+  double fraction[D], other[D]; /* the daughters' fixed shares */
   double negligible[D];  /* a content below which errors count as absolute */
   double start[C], change[C]; /* the coefficients are linear in time */
 } Step;
 
-/* Cells that are worked on together. Row D of the rates is for the hazard, the integral of Γ. */
+/* Cells that are worked on together. Row D of the rates is for the hazard of a jump, which is a
+   division or a burst: the integral of all their rates. */
 typedef struct {
   double row[ROWS][LANES];
   double k[7][D + 1][LANES];  /* the rates at the stages */
@@ -66,11 +69,12 @@ INLINE void combine(Batch *b, int lanes, int stages, const double *weight, doubl
 PASS stage(const Step *restrict step, Batch *restrict b, int lanes, int s) {
 #pragma GCC ivdep
   for (int l = 0; l < lanes; l++) {
-    double c[C], x[D], k[D + 1], h = b->row[STEP][l];
+    double c[C], x[D], k[RATES], h = b->row[STEP][l];
     EACH(j, C) c[j] = step->start[j] + (b->row[TIME][l] + NODE[s] * h) * step->change[j];
     EACH(i, D) x[i] = b->row[i][l] + h * b->slope[i][l];
     EACH(i, D) x[i] = (x[i] + fabs(x[i])) / 2; /* a stage may overshoot zero */
     rates(x, c, k);
+    EACH(j, B) k[D] += larger(k[D + 1 + j], 0);
     EACH(i, D + 1) b->k[s][i][l] = k[i];
   }
 }
@@ -102,7 +106,7 @@ INLINE double rise(const Batch *b, int i, int l, double s) {
 
 /* A cell stops where its hazard reaches its clock. Clocks are exponential and so have no memory:
    each attempt can draw anew. */
-PASS locate_division(Batch *restrict b, int lanes) {
+PASS locate_jump(Batch *restrict b, int lanes) {
   double level[LANES], nudge = 1e-6;
   for (int l = 0; l < lanes; l++) {
     level[l] = -logarithm(b->chance[l]) / b->row[STEP][l];
@@ -114,7 +118,7 @@ PASS locate_division(Batch *restrict b, int lanes) {
   }
   for (int l = 0; l < lanes; l++) {
     b->part[l] = choose(level[l] < b->slope[D][l], b->part[l], 1);
-    b->outcome[l] = choose(level[l] < b->slope[D][l], DIVIDES, FINE);
+    b->outcome[l] = choose(level[l] < b->slope[D][l], JUMPS, FINE);
   }
 }
 
@@ -149,7 +153,7 @@ static void attempt(const Step *step, Batch *b, int lanes, uint64_t *random) {
   combine(b, lanes, 7, BULGE, b->bulge);
   estimate_error(step, b, lanes);
   for (int l = 0; l < lanes; l++) b->chance[l] = uniform(random);
-  locate_division(b, lanes);
+  locate_jump(b, lanes);
   accept_or_reject(step, b, lanes);
 }
 
@@ -159,11 +163,26 @@ static void divide(const Step *step, Batch *batch, int l, int64_t stride, double
   double drawn = step->shape > 0 ? symmetric_beta(step->shape, random) : 0;
   FOR(i, D) {
     double f = step->shape > 0 ? drawn : step->fraction[i];
-    pending[i * stride] = (1 - f) * batch->row[i][l];
+    pending[i * stride] = (step->shape > 0 ? 1 - f : step->other[i]) * batch->row[i][l];
     batch->row[i][l] *= f;
   }
   pending[TIME * stride] = batch->row[TIME][l];
   pending[STEP * stride] = batch->row[STEP][l];
+}
+
+/* Let a cell that jumps burst, with the chance of each rate where it is. If not, it divides. */
+static int bursts(const Step *step, Batch *batch, int l, uint64_t *random) {
+  double c[C], x[D], k[RATES], total = 0;
+  FOR(j, C) c[j] = step->start[j] + batch->row[TIME][l] * step->change[j];
+  FOR(i, D) x[i] = batch->row[i][l];
+  rates(x, c, k);
+  FOR(j, B + 1) total += larger(k[D + j], 0);
+  double drawn = total * uniform(random);
+  FOR(j, B) if ((drawn -= larger(k[D + 1 + j], 0)) < 0) {
+    batch->row[BURSTING[j]][l] -= k[SIZES + j] * logarithm(uniform(random));
+    return 1;
+  }
+  return 0;
 }
 
 /* Keep n of m cells, evenly spaced from a random offset, so that each has the same chance. */
@@ -204,11 +223,14 @@ int advance(Step *step, uint64_t random, int64_t n, const double before[D][n],
     }
     for (int e = 0; e < events; e++) {
       int l = eventful[e];
-      if (batch.outcome[l] != DIVIDES) {
+      if (batch.outcome[l] != JUMPS) {
         FOR(i, D) after[i][0] = batch.row[i][l];
         return batch.outcome[l];
       }
-      divide(step, &batch, l, room, &pending[0][waiting++], &random);
+      if (B && bursts(step, &batch, l, &random))
+        step->budget += 1. / n; /* its step was short for no stiffness */
+      else
+        divide(step, &batch, l, room, &pending[0][waiting++], &random);
     }
     for (int l = 0; l < lanes; l++) {
       int arrived = batch.row[TIME][l] >= step->length;
@@ -222,14 +244,14 @@ int advance(Step *step, uint64_t random, int64_t n, const double before[D][n],
   return FINE;
 }
 
-/* R and Γ of n cells. */
+/* The rates of n cells. */
 void evaluate(const double *restrict c, int64_t n, const double *restrict cells,
               double *restrict result) {
 #pragma GCC ivdep
   for (int64_t j = 0; j < n; j++) {
-    double x[D], k[D + 1];
+    double x[D], k[RATES];
     EACH(i, D) x[i] = cells[i * n + j];
     rates(x, c, k);
-    EACH(i, D + 1) result[i * n + j] = k[i];
+    EACH(i, RATES) result[i * n + j] = k[i];
   }
 }

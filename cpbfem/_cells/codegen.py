@@ -9,20 +9,28 @@ from typing import Any
 import sympy as sp
 from sympy.printing.c import C99CodePrinter
 
+from .._model.symbolic import Symbolic
+
 # Defined in elementary.c.
 _OWN = {name: sp.Function(name) for name in ("power", "whole_power", "logarithm", "times")}
 _RENAMED = {"exp": "exponential", "log": "logarithm"}
 
 
-def translate(rates: Sequence[sp.Expr], contents: Sequence[sp.Symbol]) -> tuple[str, list[sp.Expr]]:
-    """C source for `rates(x, c, k)`, which sets k to the rates, and the expressions for c."""
-    lowering = _Lowering(contents)
+def translate(model: Symbolic) -> tuple[str, list[sp.Expr]]:
+    """C source for `rates(x, c, k)`, and the expressions for c.
+
+    It sets k to R, Γ, the rates of the bursts and their sizes.
+    """
+    lowering, contents, bursts = _Lowering(model.contents), model.contents, model.bursts
+    rates = *model.rates, model.division_rate, *(b[1] for b in bursts), *(b[2] for b in bursts)
     shared, results = sp.cse([lowering(rate) for rate in rates], sp.numbered_symbols("t"))
     coefficients = list(lowering.coefficients) or [sp.S.Zero]  # C has no empty arrays
     code = _Printer({"user_functions": _RENAMED | {name: name for name in _OWN}}).doprint
     lines = [
         f"#define D {len(contents)}",
         f"#define C {len(coefficients)}",
+        f"#define B {len(bursts)}",
+        f"static const int BURSTING[] = {{{''.join(f'{b[0]}, ' for b in bursts)}0}};",
         "INLINE void rates(const double *x, const double *c, double *k) {",
         *(f"  double {name} = {code(value)};" for name, value in shared),
         *(f"  k[{i}] = {code(value)};" for i, value in enumerate(results)),

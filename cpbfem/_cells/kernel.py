@@ -48,9 +48,10 @@ class Step:
         """One replica's step, laid out as the struct Step of cells.c."""
         mean, start, end = self.mean[replica], self.start[replica], self.end[replica]
         scalars = self.length, self.tolerance, self.budget, self.partition.shape or 0
-        fractions = self.partition.fractions or np.zeros_like(mean)
+        fractions = np.array(self.partition.fractions or np.ones_like(mean))
+        others = 1 - fractions if self.partition.fractions else fractions
         change = np.where(start == end, 0, (end - start) / self.length)
-        return np.concatenate([scalars, fractions, 1e-3 * mean, start, change])
+        return np.concatenate([scalars, fractions, others, 1e-3 * mean, start, change])
 
 
 class Advanced(NamedTuple):
@@ -63,10 +64,10 @@ class Kernel:
 
     def __init__(self, symbolic: Symbolic, species: tuple[str, ...]) -> None:
         self.species = species
-        self.rates_use_means = any(rate.has(*symbolic.means) for rate in symbolic.rates)
-        rates, coefficients = translate(
-            (*symbolic.rates, symbolic.division_rate), symbolic.contents
-        )
+        self._bursting = [axis for axis, _, _ in symbolic.bursts]
+        making = *symbolic.rates, *(rate for _, rate, _ in symbolic.bursts)
+        self.rates_use_means = any(rate.has(*symbolic.means) for rate in making)
+        rates, coefficients = translate(symbolic)
         self._coefficients = sp.lambdify((symbolic.parameters, symbolic.means), coefficients)
         self._library = load(_source("elementary.c") + rates + _source("cells.c"))
         if not self._library.is_exact(ctypes.c_double(2.5)):
@@ -88,16 +89,25 @@ class Kernel:
         return result
 
     def rates(self, coefficients: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        """R and then Γ, of shape (d + 1, n)."""
+        """R with what bursts make on average, and then Γ, of shape (d + 1, n)."""
         d, n = cells.shape
-        result = np.empty((d + 1, n))
+        result = np.empty((d + 1 + 2 * len(self._bursting), n))
         self._library.evaluate(coefficients.ctypes.data, n, cells.ctypes.data, result.ctypes.data)
-        return result
+        for axis, rate, size in zip(self._bursting, *np.split(result[d + 1 :], 2), strict=True):
+            if (rate < 0).any():
+                raise SolveError(
+                    f"The rate of the bursts of {self.species[axis]} is negative in a cell with "
+                    f"{self._where(cells[:, rate.argmin()])}. Correct it, or write max(0, ...)."
+                )
+            result[axis] += rate * size
+        return result[: d + 1]
 
-    def mean_rates(self, coefficients: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        """⟨R⟩ and then ⟨Γ⟩."""
+    def mean_rates(self, coefficients: np.ndarray, cells: np.ndarray, dilutes: bool) -> np.ndarray:
+        """⟨R⟩ and then ⟨Γ⟩. Unless division `dilutes`, it makes as much as the mother holds."""
         rates = self.rates(coefficients, cells)
         with np.errstate(all="ignore"):
+            if not dilutes:
+                rates[:-1] += rates[-1] * cells
             means = rates.mean(axis=1)
         if not (np.isfinite(means).all() and rates[-1].min() >= 0):
             sound = np.isfinite(rates).all(axis=0) & (rates[-1] >= 0)
@@ -116,8 +126,11 @@ class Kernel:
             raise SolveError(self._explain(outcome, after[:, 0]))
         return Advanced(after, budget=packed[2]) if outcome == _Outcome.FINE else None
 
+    def _where(self, cell: np.ndarray) -> str:
+        return ", ".join(f"{name} = {x:.4g}" for name, x in zip(self.species, cell, strict=True))
+
     def _explain(self, outcome: int, cell: np.ndarray) -> str:
-        where = ", ".join(f"{name} = {x:.4g}" for name, x in zip(self.species, cell, strict=True))
+        where = self._where(cell)
         match outcome:
             case _Outcome.NEGATIVE_CONTENT:
                 return (

@@ -91,8 +91,8 @@ class Population:
         return replace(self, size=self.size * factor, cells=cells)
 
     def _mean_rates(self, model: CellModel, mean: np.ndarray) -> np.ndarray:
-        coefficients = self.kernel.coefficients(model, mean)
-        return self.gather(lambda r, cells: self.kernel.mean_rates(coefficients[r], cells))
+        coefficients, dilutes = self.kernel.coefficients(model, mean), model.definition.dilutes
+        return self.gather(lambda r, cells: self.kernel.mean_rates(coefficients[r], cells, dilutes))
 
     def _coupling(self, model: CellModel, mean: np.ndarray, production: np.ndarray) -> float:
         nudge = 1e-3

@@ -13,7 +13,7 @@ from .. import _fenicsx
 from .._errors import InputError, SolveError
 from .._model import cell_of
 from .._parallel import on_root
-from .._results.output import write_outputs
+from .._results.output import write_measures, write_outputs
 from .._results.view import record_of
 from .._settings import Options, settings
 from .._storage.files import result_path
@@ -92,9 +92,15 @@ def _arguments(given: Namespace) -> dict[str, Any]:
 
 def _plot(arguments: Namespace) -> Any:
     result = cpbfem.load(arguments.result)
+    measures = values.measures(arguments)
+    if measures and not isinstance(result, cpbfem.Diagram):
+        raise InputError("--measure and --above are for a diagram. Give a result of `branch`.")
     if first_rank():
-        folder = arguments.out or result_path(arguments.result).parent
-        arguments.written = write_outputs(result, folder, arguments.format or "png")
+        folder = Path(arguments.out or result_path(arguments.result).parent)
+        format = arguments.format or "png"
+        written = write_outputs(result, folder, format)
+        written += write_measures(result, measures, folder, format)
+        arguments.written = list(dict.fromkeys(written))
     return result
 
 

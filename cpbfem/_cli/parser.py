@@ -97,6 +97,12 @@ def _paper(command: Parser) -> None:
 
 def _plot(command: Parser) -> None:
     command.add_argument("result", metavar="RESULT", help="a result file or an output folder")
+    measures = ["cv", "relaxation_time"]
+    more = "for a diagram: also draw"
+    command.add_argument(
+        "--measure", action="append", default=[], choices=measures, help=f"{more} this"
+    )
+    command.add_argument("--above", metavar="x=45", help=f"{more} the fraction above this content")
 
 
 def _model(command: Parser) -> None:

@@ -66,6 +66,15 @@ def schedule(texts: list[str]) -> dict[str, list[list[str]]]:
     return {name: [knot.split(":") for knot in text.split(",")] for name, text in knots.items()}
 
 
+def measures(arguments: Namespace) -> dict[str, dict[str, Any]]:
+    """The keywords of `Diagram.plot` for each measure to be drawn."""
+    wanted: dict[str, dict[str, Any]] = {name: {} for name in arguments.measure}
+    if arguments.above:
+        ((species, content),) = assignments([arguments.above], "--above", "x=45").items()
+        wanted["fraction_above"] = {"species": species, "threshold": number(content, "--above")}
+    return wanted
+
+
 def options(arguments: Namespace) -> dict[str, Any]:
     """The flags that are keywords of the same name."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}

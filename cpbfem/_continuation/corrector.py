@@ -44,6 +44,8 @@ def advance(before: Point | None, a: Point, step: float) -> Point:
     """One predictor and corrector step, which ends on the edge of the range if that is near."""
     equations, (reach, index, edge) = a.equations, next_edge(a)
     passing = step >= tol.SHORT_STEP and equations.system.has_density
+    # Where cells switch rarely, a loose residual leaves their shares open.
+    passing &= not (a.spectrum and a.spectrum.neutral and a.solution.model.definition.bursts)
     precision = tol.PASSING if passing else tol.EXACT
     step = reach if (to_edge := reach < tol.TO_EDGE * step) else step
     guess, tangent = predict(before, a, step)

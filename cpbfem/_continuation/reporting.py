@@ -10,11 +10,13 @@ from .._discretisation import Solution
 from .._errors import SolveError
 from .._population import Detail
 from .._records import State
+from .._solvers import Spectrum
 from .._steady import refinement
 from .._steady.eigenvalues import carried_spectrum
 from .._steady.invaders import Takeover
 from .._steady.refinement import Compared, Resolve, refined, target
-from .._steady.reporting import Reporter
+from .._steady.relaxation_time import PASSING_TOLERANCE, Decay, decay_on, is_slow
+from .._steady.reporting import Reporter, once
 from .._task import Task
 from .boundaries import Boundary, Critical, Folds
 from .points import Point
@@ -57,20 +59,44 @@ class PointReporter(Reporter):
         except Takeover:
             raise
         except SolveError:  # as beside a fold; a state with no error is warned of
-            solution = point.solution
-            return self._state(Compared(solution, None), self._spectrum(solution), "full")
+            spectrum, decay = self._examined(point.solution, None, refined=False)
+            return self._state(Compared(point.solution, None), spectrum, "full", decay)
 
     def _passing(self, point: Point, detail: Detail) -> State:
         """The state at an ordinary point. Without --tol, only a diagram's ends get an error."""
-        compared, ends = Compared(point.solution, None), point.edges
+        compared, ends = Compared(own := point.solution, None), point.edges
         resolve = partial(pinned, point, index=ends[0]) if ends else partial(across, point)
-        if self.task.settings.tol or (ends and len(point.equations.axes) == 1):
-            tolerance = self.task.settings.tol or np.inf
-            compared = refined(self.population, compared.best, resolve, tolerance)
+        of_states, spectrum = len(point.equations.axes) == 1, point.spectrum
+        if of_states and spectrum and own.model.definition.bursts and is_slow(own, spectrum):
+            return self._switching(point, spectrum, resolve, detail)
+        if self.task.settings.tol or (ends and of_states):
+            compared = refined(self.population, own, resolve, self.task.settings.tol or np.inf)
         if isinstance(equations := point.equations, Critical) and equations.level:
             compared = compared._replace(best=equations.solution(equations.on_axis(point.u)))
-        spectrum = point.spectrum or self._spectrum(compared.best)
-        return _with_frequency(self._state(compared, spectrum, detail), point)
+        if spectrum is None:
+            spectrum = self._spectrum(own := compared.best)
+        decay = (
+            decay_on(self.population, [own], [(own, spectrum)]) if of_states and spectrum else None
+        )
+        return _with_frequency(self._state(compared, spectrum, detail, decay), point)
+
+    def _switching(
+        self, point: Point, spectrum: Spectrum, resolve: Resolve, detail: Detail
+    ) -> State:
+        """Rare switches pass where the mesh is coarse, so their rate is checked on others."""
+
+        @once
+        def decay(best: Solution, other: Solution | None) -> Decay | None:
+            meshes = [best, other] if other else [best]
+            return decay_on(self.population, meshes, [(point.solution, spectrum)])
+
+        def alike(a: Solution, b: Solution) -> bool:
+            return not ((found := decay(a, b)) and found.needs_finer_mesh(PASSING_TOLERANCE))
+
+        settings = self.task.settings
+        tolerance = settings.tol or max(target(settings), PASSING_TOLERANCE)
+        compared = refined(self.population, point.solution, resolve, tolerance, alike=alike)
+        return self._state(compared, spectrum, detail, decay(*compared[:2]))
 
     def _located(
         self, point: Point, resolve: Resolve, index: int, tolerance: float | None = None

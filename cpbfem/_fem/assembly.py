@@ -34,6 +34,9 @@ class Inputs(NamedTuple):
     gamma: fem.Function
     log_mean: fem.Constant
     nu: fem.Constant
+    k: fem.Function
+    axis: fem.Constant
+    inherited: fem.Constant
 
 
 class Assembly:
@@ -55,7 +58,10 @@ class Assembly:
         self._spaces = {space.element.ufl: space.functions}
         rates = fem.functionspace(mesh, ("Lagrange", degree, (d,)))
         a, gamma = fem.Function(rates), fem.Function(self._at_quadrature_points(()))
-        self.inputs = Inputs(a, gamma, *(fem.Constant(mesh, np.zeros(d)) for _ in range(2)))
+        log_mean, nu, axis = (fem.Constant(mesh, np.zeros(d)) for _ in range(3))
+        inherited = fem.Constant(mesh, float(bool(model and not model.definition.dilutes)))
+        k = fem.Function(gamma.function_space)
+        self.inputs = Inputs(a, gamma, log_mean, nu, k, axis, inherited)
         self.g, self.mu = fem.Function(space.functions), fem.Constant(mesh, 0.0)
         # [j, i] and [j]: the derivatives of a_i and Γ by ln⟨x_j⟩ at fixed ξ.
         self.a_slopes = fem.Function(fem.functionspace(mesh, ("Lagrange", degree, (d, d))))
@@ -110,7 +116,8 @@ class Assembly:
         g, v, given = self.g, ufl.TestFunction(functions), self.inputs
         xi, n = ufl.SpatialCoordinate(mesh), ufl.FacetNormal(mesh)
         a, nu, contents = weak_form.along_axes(given.a, given.nu, xi, *self._axes)
-        return weak_form.Symbols(g, v, a, given.gamma, self.mu, nu, xi, contents, n, dx, dS, ds)
+        rates = given.gamma, given.k, given.axis, given.inherited, self.mu
+        return weak_form.Symbols(g, v, a, *rates, nu, xi, contents, n, dx, dS, ds)
 
     def _add_terms(self, model: CellModel) -> None:
         """Testing the terms with 1 and the contents gives their effect on number and contents."""
@@ -156,13 +163,27 @@ class Assembly:
     @cached_property
     def escapes(self) -> Vector:
         """The outflow of 1, of each scaled content c_i, and of each c_i c_j."""
+        return self._vector(lambda a: a._escaping(a._symbols))
 
-        def form(a: Assembly) -> ufl.Form:
-            s = a._symbols
-            powers = 1, *s.contents, *(c * k for c in s.contents for k in s.contents)
-            return a._by_cell([power * weak_form.outflow(s) * s.ds for power in powers])
+    @cached_property
+    def flight_escapes(self) -> Vector:
+        return self._vector(lambda a: a._escaping(weak_form.in_flight(a._symbols)))
 
-        return self._vector(form)
+    def _escaping(self, s: weak_form.Symbols) -> ufl.Form:
+        powers = 1, *s.contents, *(c * k for c in s.contents for k in s.contents)
+        return self._by_cell([power * weak_form.outflow(s) * s.ds for power in powers])
+
+    @cached_property
+    def bursts(self) -> Vector:
+        return self._vector(lambda a: weak_form.bursts(a._symbols))
+
+    @cached_property
+    def burst_matrix(self) -> Matrix:
+        return self._matrix(lambda a: ufl.derivative(weak_form.bursts(a._symbols), a.g))
+
+    def flight_matrix(self) -> Matrix:
+        flight = weak_form.in_flight
+        return self._matrix(lambda a: ufl.derivative(weak_form.transport(flight(a._symbols)), a.g))
 
     @cached_property
     def local_slopes(self) -> Vector:
@@ -180,12 +201,11 @@ class Assembly:
 
     @cached_property
     def local_matrix(self) -> Matrix:
-        return Matrix(self._form(lambda a: ufl.derivative(a._local, a.g)), self.space)
+        return self._matrix(lambda a: ufl.derivative(a._local, a.g))
 
     @cached_property
     def division_matrix(self) -> Matrix:
-        form = self._form(lambda a: ufl.derivative(weak_form.division(a._symbols), a.g))
-        return Matrix(form, self.space)
+        return self._matrix(lambda a: ufl.derivative(weak_form.division(a._symbols), a.g))
 
     @cached_property
     def _integral_gradients(self) -> Vector:
@@ -233,6 +253,9 @@ class Assembly:
 
     def _vector(self, write: "Callable[[Assembly], ufl.Form]") -> Vector:
         return Vector(self._form(write), self.space)
+
+    def _matrix(self, write: "Callable[[Assembly], ufl.Form]") -> Matrix:
+        return Matrix(self._form(write), self.space)
 
     def _form(self, write: "Callable[[Assembly], ufl.Form]") -> list[fem.Form]:
         """The form that `write` makes of the template, with this mesh's coefficients."""

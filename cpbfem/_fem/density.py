@@ -9,6 +9,8 @@ from .assembly import Assembly
 from .measures import Moments
 from .upwind import Upwind
 
+_RIPPLE = 1e-4  # of the population, in one cell of the mesh
+
 
 class Density:
     """Collective throughout. `g` holds its moments as discontinuous quadratics."""
@@ -31,7 +33,25 @@ class Density:
     def outflows(self) -> np.ndarray:
         """Cells lost for each division: through each upper face, and if they could, each lower."""
         forms = self.forms()
-        return forms.outflows.total().reshape(2, -1) / (forms.integrals.total()[0] or 1.0)
+        flows = forms.outflows.total().reshape(2, -1)
+        for axis, escapes in self._in_flight():
+            flows[0, axis] += escapes[0]
+        return flows / (forms.integrals.total()[0] or 1.0)
+
+    def escapes(self) -> np.ndarray:
+        """The outflow of 1, of each scaled content c_i, and of each c_i c_j."""
+        return self.forms().escapes.total() + sum(flows for _, flows in self._in_flight())
+
+    def _in_flight(self) -> list[tuple[int, np.ndarray]]:
+        bursts, jumps = self.scheme.bursts, self.scheme.jumps(self._u, self._model)
+        return [(one.flight.axis, bursts.escapes(one, self.g)) for one in jumps]
+
+    def occupied(self) -> np.ndarray:
+        """Contents (d, n) at the centres of this rank's cells that hold more than ripples do."""
+        held = self.space.by_cell(self.g)[:, 0] > _RIPPLE
+        return (
+            self.space.coordinates.to_contents(self.space.frames[held].mean(axis=1)) * self.box
+        ).T
 
     def leak(self) -> float:
         return float(1 - self.moments.mass if self.scheme.continuous else self.outflows()[0].sum())

@@ -50,12 +50,13 @@ def product(matrix: PETSc.Mat, transposed: bool = False) -> Action:
     return action(matrix.mult, right, left)
 
 
-def factorise(matrix: PETSc.Mat, kind: str, transposed: bool = False) -> Action:
-    """Collective over the matrix. `kind` is PETSc's "ilu", "lu" or "redundant"."""
+def factorise(matrix: PETSc.Mat, kind: str, transposed: bool = False, levels: int = 0) -> Action:
+    """Collective over the matrix. `kind` is PETSc's "lu", "redundant", or "ilu" with `levels`."""
     pc = PETSc.PC().create(matrix.comm)
     pc.setOptionsPrefix("local_")
     pc.setOperators(matrix)
     pc.setType(kind)
+    pc.setFactorLevels(levels)
     if kind == "lu" and matrix.comm.size > 1:
         if not PETSc.Sys.hasExternalPackage("mumps"):
             raise InputError(

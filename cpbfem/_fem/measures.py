@@ -44,6 +44,14 @@ class Measures:
             matrix[pair] = matrix[pair[::-1]] = value
         return Moments(matrix[0, 0], matrix[0, 1:], matrix[1:, 1:], powers[1, : d + 1])
 
+    def rows(self) -> np.ndarray:
+        """∫ g, then each ∫ c_i g, as linear functions of the moments."""
+        space = self._space
+        values = np.c_[np.ones(len(self._points)), self._points].T
+        return (values.reshape(space.d + 1, space.cells, -1) @ self._weighted.T).reshape(
+            -1, space.size
+        )
+
     def marginals(self, u: np.ndarray) -> tuple[Histogram, ...]:
         """The marginals of the scaled contents, with several bins for each interval of the grid."""
         return self._marginals(self._numbers(u), CONTENTS)

@@ -1,4 +1,4 @@
-"""The derivative of Eq. 2.11 by the density: the local terms and birth."""
+"""The derivative of Eq. 2.11 by the density: the local terms, birth and bursts."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -7,6 +7,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._solvers import FieldOperator
+from .burst_sweep import inverse_with_bursts
+from .bursts import BurstOperator
 from .matrices import Action, Blocks, action, factorise
 from .subdomains import Subdomains
 from .sweep import Sweeps
@@ -18,6 +20,7 @@ class UpwindOperator:
     local: Blocks
     division: PETSc.Mat  # from a density to its flux of mothers
     birth: PETSc.Mat  # from mothers to daughters
+    bursts: list[BurstOperator]
     diffusive: bool  # whether cells influence their neighbours on all sides
     _inverses: dict[tuple[float, bool], Action] = field(default_factory=dict, init=False)
 
@@ -49,7 +52,10 @@ class UpwindOperator:
                 birth.multAdd(between, y, y)
             y.axpy(-shift, x)
 
-        return action(multiply, *local.createVecs())
+        smooth = action(multiply, *local.createVecs())
+        if not self.bursts:
+            return smooth
+        return lambda x: smooth(x) + sum(one.product(x, transposed) for one in self.bursts)
 
     def preconditioner(self, shift: float, transposed: bool) -> Action:
         if (key := (shift, transposed)) not in self._inverses:
@@ -58,8 +64,12 @@ class UpwindOperator:
         return self._inverses[key]
 
     def _inverse(self, shift: float, transposed: bool) -> Action:
+        if self.bursts:
+            return inverse_with_bursts(
+                self.local, self.bursts, self.subdomains, self.diffusive, shift, transposed
+            )
         if not self.diffusive:
-            return self._sweeps.solver(self.local_matrix, shift, transposed)
+            return self._sweeps.solver(shift, transposed)
         matrix = self.local_matrix.copy()
         matrix.shift(-shift)
         return factorise(matrix, "lu", transposed)

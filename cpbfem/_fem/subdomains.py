@@ -1,6 +1,6 @@
 """The parts of a mesh that are swept side by side, and the coarse space that joins them."""
 
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 from petsc4py import PETSc
@@ -16,8 +16,9 @@ _COARSE_BOXES = 256, 4096  # two for each subdomain, within these bounds: every 
 class Subdomains:
     """One for each rank. With `labels` for its cells, a rank stands in for several."""
 
-    def __init__(self, space: Space, labels: np.ndarray | None = None) -> None:
-        self.space, self.comm = space, space.comm
+    def __init__(self, space: Space, labels: np.ndarray | None = None, fields: int = 1) -> None:
+        self.space, self.comm, self._fields = space, space.comm, fields
+        self.with_fields = cache(partial(Subdomains, space, labels))  # block rows for each cell
         self._labels = np.zeros(space.cells, dtype=int) if labels is None else labels
         self.count = self.comm.allreduce(len(np.unique(self._labels)))
         # About as many as lie on a cell's path, which with three species may wind round and round.
@@ -26,9 +27,12 @@ class Subdomains:
 
     def within(self, blocks: Blocks) -> tuple[np.ndarray, np.ndarray]:
         """Which blocks couple two cells of one subdomain, and all the columns as local numbers."""
-        columns = blocks.columns - self.space.global_cells[0]
-        inside = (columns >= 0) & (columns < blocks.cells)
-        inside[inside] = self._labels[blocks.rows[inside]] == self._labels[columns[inside]]
+        columns = blocks.columns - self.space.global_cells[0] * self._fields
+        inside, labels = (
+            (columns >= 0) & (columns < blocks.cells),
+            self._labels.repeat(self._fields),
+        )
+        inside[inside] = labels[blocks.rows[inside]] == labels[columns[inside]]
         return inside, columns
 
     def coarse_solver(self, matrix: PETSc.Mat, shift: float, transposed: bool) -> Action:
@@ -50,15 +54,18 @@ class Subdomains:
         boxes, low, high = self._boxes()
         points = push_forward(space.frames, element.points) - (low + high)[:, None] / 2
         values = monomials(2 * points / (high - low)[:, None])
-        data = (element.weights[:, None] * element.basis).T @ values
+        data = ((element.weights[:, None] * element.basis).T @ values).repeat(self._fields, axis=0)
+        boxes = (boxes[:, None] * self._fields + np.arange(self._fields)).ravel()
+        size = space.size * self._fields
         columns = np.repeat(boxes, element.size)[:, None] * element.size + np.arange(element.size)
-        starts = np.arange(space.size + 1) * element.size
+        starts = np.arange(size + 1) * element.size
         csr = starts.astype(PETSc.IntType), columns.astype(PETSc.IntType).ravel(), data.ravel()
         count = max(self.comm.allgather(boxes.max())) + 1
-        sizes = (space.size, PETSc.DETERMINE), (PETSc.DECIDE, count * element.size)
+        sizes = (size, PETSc.DETERMINE), (PETSc.DECIDE, count * element.size)
         basis = PETSc.Mat().createAIJ(sizes, csr=csr, comm=self.comm)
         to_moments = basis.createVecLeft()
-        to_moments.array_w[:] = np.repeat(space.scale / (high - low).prod(axis=1), element.size)
+        shares = space.scale / (high - low).prod(axis=1)
+        to_moments.array_w[:] = np.repeat(shares, self._fields * element.size)
         return basis, to_moments
 
     def _boxes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

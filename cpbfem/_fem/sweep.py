@@ -2,7 +2,6 @@
 
 import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -14,21 +13,31 @@ _SMALL_CYCLE = 8
 
 
 class Sweeps:
-    """Each subdomain sweeps its cells several times, with what flows in from the others."""
+    """Each subdomain sweeps its cells several times, with what flows in from the others.
 
-    def __init__(self, local: Blocks, subdomains: Subdomains) -> None:
+    Unless an `order` is given they go downwind. The factorisation keeps some `levels` of fill.
+    """
+
+    def __init__(
+        self,
+        local: Blocks,
+        subdomains: Subdomains,
+        order: np.ndarray | None = None,
+        levels: int = 0,
+    ) -> None:
         self._local, self._subdomains, self._comm = local, subdomains, subdomains.comm
         within, columns = subdomains.within(local)
         inside = np.flatnonzero(within)
         rows, columns = local.rows[inside], columns[inside]
-        self._order = downwind_order(rows, columns, np.abs(local.data[inside, 0, 0]), local.cells)
-        self._place = np.argsort(self._order)
+        if order is None:
+            order = downwind_order(rows, columns, np.abs(local.data[inside, 0, 0]), local.cells)
+        self._order, self._place, self._levels = order, np.argsort(order), levels
         rows, columns = self._place[rows], self._place[columns]
         by_row = np.argsort(rows * local.cells + columns)
         self._ordered = inside[by_row], rows[by_row], columns[by_row]
         self._inflow = local.select(~within).matrix(self._comm) if subdomains.count > 1 else None
 
-    def solver(self, matrix: PETSc.Mat, shift: float, transposed: bool) -> Action:
+    def solver(self, shift: float, transposed: bool) -> Action:
         """Collective. An approximate inverse of the local matrix less the shift."""
         sweep, subdomains = (
             together(self._comm, lambda: self._sweep(shift, transposed)),
@@ -38,7 +47,7 @@ class Sweeps:
             return sweep
         inflow, coarse = product(self._inflow, transposed), None
         if subdomains.needs_coarse_space:
-            coarse = subdomains.coarse_solver(matrix, shift, transposed)
+            coarse = subdomains.coarse_solver(self._local.matrix(self._comm), shift, transposed)
 
         def repeated(r: np.ndarray) -> np.ndarray:
             x, received = sweep(r), np.zeros(1)
@@ -50,12 +59,29 @@ class Sweeps:
 
         return repeated
 
+    def exact_solver(self, shift: float, transposed: bool) -> Action:
+        """Collective. The inverse, for a flow that never circles. Each sweep passes it on."""
+        sweep = together(self._comm, lambda: self._sweep(shift, transposed))
+        if self._inflow is None:
+            return sweep
+        inflow = product(self._inflow, transposed)
+
+        def until_through(r: np.ndarray) -> np.ndarray:
+            x = np.zeros_like(r)
+            # Each rank's cells keep their order, so what flows on vanishes exactly in the end.
+            while self._comm.allreduce((np.abs(r) > 0).any()):
+                x += (more := sweep(r))
+                r = -inflow(more)
+            return x
+
+        return until_through
+
     def _sweep(self, shift: float, transposed: bool) -> Action:
         (blocks, rows, columns), local = self._ordered, self._local
         matrix = Blocks(local.data[blocks], rows, columns, local.cells).matrix(MPI.COMM_SELF)
         if shift:
             matrix.shift(-shift)
-        solve, width = factorise(matrix, "ilu", transposed), local.data.shape[1]
+        solve, width = factorise(matrix, "ilu", transposed, self._levels), local.data.shape[1]
         order, place = self._order, self._place
 
         def sweep(r: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from .._discretisation import Discretisation, Solution
 from .._model import CellModel
 from .._solvers import Jacobian, split
 from .assembly import Assembly
+from .bursts import Bursts, Jumps
 from .grid import Grid
 from .matrices import Action, product
 from .measures import Measures
@@ -44,6 +45,7 @@ class Upwind(Discretisation):
         self.differential = np.repeat([1.0, 0.0], [self.d, self.d + 1])
         self.forms = Assembly(space, model, self.domain, self.rate_degree, self.continuous)
         self.measures, self.subdomains = Measures(space), Subdomains(space)
+        self.bursts = Bursts(self.forms, self.subdomains, model)
         self._division: tuple[np.ndarray, PETSc.Mat] | None = None
         self._power_law: tuple | None = None  # what the loaded Γ depends on, if not on the means
         self.weights = _weights(space, self.domain)
@@ -67,6 +69,10 @@ class Upwind(Discretisation):
         """The scheme's own unknowns that are nearest to such."""
         return u
 
+    def pull(self, row: np.ndarray) -> np.ndarray:
+        """A linear function of the discontinuous quadratics, as one of the scheme's own field."""
+        return row
+
     def solution(self, moments: np.ndarray, mean: np.ndarray, model: CellModel) -> Solution:
         """With this density and these means, and the ν and μ that follow from them."""
         u = self.project(np.r_[moments, np.log(mean), np.zeros(self.d + 1)])
@@ -74,12 +80,28 @@ class Upwind(Discretisation):
 
     def residual(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         forms = self.load(u, model)
-        births = product(self._birth(model.daughters()))(forms.division()[0])
-        scalars = self._scalar_equations(split(u, self.space.size)[1], forms.integrals.total())
-        return np.concatenate([forms.local()[0] + births, scalars])
+        field = forms.local()[0] + product(self._birth(model.daughters()))(forms.division()[0])
+        integrals, bursts = self._integrals(u, model)
+        for jumps, leaving in bursts:
+            field += jumps.change(leaving)
+        return np.append(field, self._scalar_equations(split(u, self.space.size)[1], integrals))
+
+    def _integrals(
+        self, u: np.ndarray, model: CellModel
+    ) -> tuple[np.ndarray, list[tuple[Jumps, np.ndarray]]]:
+        """Of the loaded forms, with what bursts make; and the cells that set off in those."""
+        integrals = self.forms.integrals.total()
+        bursts = [(jumps, self.bursts.leaving(jumps.rates)) for jumps in self.jumps(u, model)]
+        for jumps, leaving in bursts:
+            integrals[1 + jumps.flight.axis] += jumps.size * self.bursts.number(leaving)
+        return integrals, bursts
+
+    def jumps(self, u: np.ndarray, model: CellModel) -> list[Jumps]:
+        return self.bursts.at(model, *self._box(u))
 
     def consistent(self, u: np.ndarray, model: CellModel) -> np.ndarray:
-        integrals, given = self.load(self.embed(u), model).integrals.total(), self.parts(u)
+        self.load(self.embed(u), model)
+        integrals, given = self._integrals(u, model)[0], self.parts(u)
         found = self.parts(self._scalar_equations(np.zeros(len(self.differential)), integrals))
         return np.concatenate([given.g, given.log_mean, found.nu - found.mu, found.mu])
 
@@ -105,11 +127,20 @@ class Upwind(Discretisation):
         if self.comm.allreduce(forms.gamma_slopes.x.array.any()):
             columns[:d] += list(map(product(field.birth), forms.division_slopes()))
 
-        integrals = forms.integrals.total()
+        integrals, bursts = self._integrals(u, model)
+        slopes, rows = forms.integral_slopes.total().reshape(-1, d), forms.integral_rows()
+        for i, (jumps, leaving) in enumerate(bursts):
+            mean, box = self._box(u)
+            rates = model.burst_slopes(box * forms.division_points, mean, moving)[:, i]
+            by_means, made = self.bursts.slopes(jumps, leaving, rates, moving)
+            columns[:d] += by_means
+            slopes[1 + jumps.flight.axis] += made
+            rows[1 + jumps.flight.axis] += jumps.size * field.bursts[i].leaving(self.bursts.ones)
+
         corner = _derivative(partial(self._scalar_equations, integrals=integrals), scalars)
         by_integrals = _derivative(partial(self._scalar_equations, scalars), integrals)
-        corner[:, :d] += by_integrals @ forms.integral_slopes.total().reshape(-1, d)
-        rows = by_integrals @ forms.integral_rows()
+        corner[:, :d] += by_integrals @ slopes
+        rows = by_integrals @ rows
         if not moving:
             nu = self.parts(np.arange(len(scalars))).nu
             columns[nu] = 0
@@ -128,7 +159,9 @@ class Upwind(Discretisation):
         # Upwinding leaves about half of the blocks between neighbours exactly zero.
         local = local.select(np.einsum("bij,bij->b", local.data, local.data) != 0)
         birth = self._birth(model.daughters())
-        return UpwindOperator(self.subdomains, local, self._division[1], birth, forms.diffusive)
+        bursts = [self.bursts.operator(jumps) for jumps in self.jumps(u, model)]
+        parts = local, self._division[1], birth, bursts
+        return UpwindOperator(self.subdomains, *parts, forms.diffusive)
 
     def load(self, u: np.ndarray, model: CellModel) -> Assembly:
         """The forms, with their coefficients set from embedded unknowns."""
@@ -138,7 +171,7 @@ class Upwind(Discretisation):
         for name, constant in forms.parameters.items():
             constant.value = model.parameters[name]
         mean, box = self._box(u)
-        inputs.a.x.array[:] = (model.rates(box * forms.rate_points, mean) / box).T.ravel()
+        inputs.a.x.array[:] = (model.drifts(box * forms.rate_points, mean) / box).T.ravel()
         law = (model.parameters["m"], *self.domain) if model.definition.is_power_law else None
         if law is None or law != self._power_law:
             gamma = model.division_rate(box * forms.division_points, mean)
@@ -152,7 +185,7 @@ class Upwind(Discretisation):
 
     def _load_slopes(self, u: np.ndarray, model: CellModel, moving: bool) -> None:
         forms, (mean, box) = self.forms, self._box(u)
-        slopes = model.rate_slopes(box * forms.rate_points, mean, moving) / box
+        slopes = model.drift_slopes(box * forms.rate_points, mean, moving) / box
         slopes[np.diag_indices(self.d)] -= moving * forms.inputs.a.x.array.reshape(-1, self.d).T
         forms.a_slopes.x.array[:] = np.moveaxis(slopes, -1, 0).ravel()
         slopes = model.division_slopes(box * forms.division_points, mean, moving)

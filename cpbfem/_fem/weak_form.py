@@ -12,7 +12,14 @@ Where the mesh follows a ridge, some axes are ratios ξ_i = c_i/c_p of the scale
 c_i = x_i / (λ_i ⟨x_i⟩). Then a and ν are those of the axes, and division leaves the ratios alone.
 
 Birth, the sum over the daughters' fractions φ, couples distant points and so is no UFL form. It
-is the matrix of `overlap.py` applied to `division`.
+is the matrix of `overlap.py` applied to `division`. Where daughters inherit the contents whole,
+φ = 1, and λ_i ∫ Γ c_i g is added to ν_i.
+
+Bursts of species i, at the rate k and of the scaled mean size β, add one more term:
+
+    − ∂w/∂ξ_i,      where      ∂w/∂ξ_i + w/β = k g,
+
+and λ_i β ∫ k g to ν_i. The flux w is of cells in mid-jump. `bursts.py` solves for it.
 """
 
 from typing import Any, NamedTuple
@@ -26,6 +33,9 @@ class Symbols(NamedTuple):
     v: Any  # the test function
     a: Any
     gamma: Any
+    k: Any  # the rate of one species' bursts
+    axis: Any  # and their direction
+    inherited: Any  # 1 where daughters inherit the contents whole, and otherwise 0
     mu: Any
     nu: Any
     xi: Any
@@ -58,9 +68,20 @@ def dilution(s: Symbols) -> ufl.Form:
     return s.mu * s.g * s.v * s.dx
 
 
+def bursts(s: Symbols) -> ufl.Form:
+    """k g: cells that burst, and so set off along an axis."""
+    return s.k * s.g * s.v * s.dx
+
+
+def in_flight(s: Symbols) -> Symbols:
+    """With these, g stands for the flux w of such cells, and `transport` is −∂w/∂ξ_i."""
+    return s._replace(a=s.axis, nu=0 * s.nu)
+
+
 def integrals(s: Symbols) -> list[ufl.Form]:
     """∫ Γ g and ∫ a_i g of Eq. 2.13."""
-    return [rate * s.g * s.dx for rate in (s.gamma, *dot(grad(s.contents), s.a))]
+    made = dot(grad(s.contents), s.a) + s.inherited * s.gamma * s.contents
+    return [rate * s.g * s.dx for rate in (s.gamma, *made)]
 
 
 def along_axes(a: Any, nu: Any, xi: Any, divisors: Any, least: Any) -> tuple[Any, Any, Any]:

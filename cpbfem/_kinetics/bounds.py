@@ -18,6 +18,8 @@ def lattice(low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
 
 def _dilution(model: CellModel, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
     """The rate of dilution: the mean cell's, or near the cell's own if that is far higher."""
+    if not model.definition.dilutes:
+        return 0 * x
     own = model.division_rate(x, mean)
     typical = model.division_rate(mean[:, None], mean)
     return x * (typical if model.definition.is_power_law else np.maximum(typical, own / 10))

@@ -9,6 +9,7 @@ import numpy as np
 from .._errors import BelowZero, FaultyRates
 from .._model import CellModel
 from .._parallel import from_root
+from .faults import negative_bursts
 
 NEGLIGIBLE = 1e-30  # far below one molecule in any unit: a rise from zero is followed from here
 _LEAST, _HUGE = 1e-140, 1e100  # between which any other content is followed
@@ -82,7 +83,8 @@ def division_rate(model: CellModel, x: np.ndarray) -> float:
 
 def _speed(model: CellModel, time: float, x: np.ndarray) -> np.ndarray:
     held = np.maximum(x, 0)  # a step may overshoot zero
-    speeds = model.rates(held[:, None], held)[:, 0] - division_rate(model, held) * x
+    dilution = division_rate(model, held) * model.definition.dilutes
+    speeds = model.rates(held[:, None], held)[:, 0] - dilution * x
     if not np.isfinite(speeds).all():
         name = model.species[np.isfinite(speeds).argmin()]
         raise FaultyRates(f"at t = {time:.4g} the rate of {name} is not a finite number")
@@ -94,6 +96,8 @@ def _check(model: CellModel, time: float, x: np.ndarray) -> None:
         name = model.species[x.argmax()]
         raise FaultyRates(f"at t = {time:.4g} the contents of {name} grow without bound")
     held = np.maximum(x, 0)
+    if fault := negative_bursts(model, held[:, None], held):
+        raise FaultyRates(f"at t = {time:.4g} {fault}")
     if x.min() < 0 and (falling := (x < 0) & (model.rates(held[:, None], held)[:, 0] < 0)).any():
         name = model.species[falling.argmax()]
         raise BelowZero(f"at t = {time:.4g} the rate of {name} drives contents below zero")

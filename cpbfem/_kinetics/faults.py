@@ -9,18 +9,70 @@ from .bounds import lattice
 
 def check_signs(model: CellModel) -> None:
     """Refuse a network that drives a content below zero whatever the others are."""
-    d = len(model.species)
-    x = lattice(np.full(d, 1e-9), np.full(d, 1e9), 19)
+    check_bursts(model)
+    d, x = len(model.species), _anywhere(model)
     for i, name in enumerate(model.species):
         empty = np.where(np.arange(d)[:, None] == i, 0, x)
         rates = model.rates(empty, x)[i]
         if (rates < 0).any() and not (rates > 0).any() and (rates < 0).mean() > 0.9:
-            negative = [k for k, v in model.parameters.items() if np.isscalar(v) and v < 0]  # type: ignore[operator]
-            hint = f"the sign of {' and '.join(negative)}" if negative else "its parameters"
             raise InputError(
                 f"The rate of {name} is negative at {name} = 0, which drives contents below zero. "
-                f"Check {hint}."
+                f"Check {_suspects(model)}."
             )
+
+
+def check_bursts(model: CellModel) -> None:
+    """Refuse a rate of bursts that is negative in some cells, whatever the population is like."""
+    bursts, x = model.definition.bursts, _anywhere(model)
+    # A species that bursts reaches any content.
+    unbounded = {model.species[burst.axis] for burst in bursts} | {*model.parameters}
+    for burst, rates in zip(bursts, model.burst_rates(x, x), strict=True):
+        if (rates < 0).any() and (burst.rate.symbols() <= unbounded or not (rates > 0).any()):
+            raise InputError(
+                f"The rate of the bursts of {model.species[burst.axis]}, {burst.rate}, is negative"
+                f"{' for some contents' * (rates > 0).any().item()}. Check {_suspects(model)}, or "
+                "write max(0, ...)."
+            )
+
+
+@np.errstate(all="ignore")
+def check_selection(model: CellModel) -> None:
+    """Refuse a division rate that outgrows the exponential tail of bursts, if nothing dilutes.
+
+    On its way down from x a cell then leaves exp(∫ Γ/|R| dx) offspring that are as full as itself.
+    """
+    d, axes = len(model.species), [burst.axis for burst in model.definition.bursts]
+    if model.definition.dilutes or not axes:
+        return
+    far, mean, scales = np.isin(range(d), axes), np.ones(d), np.array([1e8, 1e16])
+    for _ in range(d):  # the species that these make in proportion
+        made = model.drifts(np.where(far[:, None], scales, 1), mean)
+        far |= made[:, 1] > 1e6 * np.abs(made[:, 0])
+    x = np.where(far[:, None], scales, 1)
+    offspring = model.division_rate(x, mean) / np.abs(model.drifts(x, mean)[far]).max(axis=0)
+    if offspring[1] > 1.1 * offspring[0]:
+        raise InputError(
+            'With the partition "none", this division rate rises so steeply that the rare cells '
+            "with the largest bursts take over, and contents grow without bound. Make it saturate, "
+            "or keep the sum of the exponents m at most 1."
+        )
+
+
+def negative_bursts(model: CellModel, x: np.ndarray, mean: np.ndarray) -> str:
+    """Names a species whose bursts have a negative rate at some of the contents x, if any."""
+    for burst, rates in zip(model.definition.bursts, model.burst_rates(x, mean), strict=True):
+        if (rates < 0).any():
+            return f"the rate of the bursts of {model.species[burst.axis]} is negative"
+    return ""
+
+
+def _anywhere(model: CellModel) -> np.ndarray:
+    return lattice(*np.outer([1e-9, 1e9], np.ones(len(model.species))), 19)
+
+
+def _suspects(model: CellModel) -> str:
+    negative = [name for name, value in model.parameters.items() if np.min(value) < 0]
+    return f"the sign of {' and '.join(negative)}" if negative else "its parameters"
 
 
 def check_steady(*models: CellModel) -> None:
@@ -38,7 +90,7 @@ def check_steady(*models: CellModel) -> None:
 def conserved(*models: CellModel) -> str:
     """Explains a sum of contents, with positive weights, that no rate changes. Empty if none."""
     model, d = models[0], len(models[0].species)
-    if model.terms or model.definition.uses_time:
+    if model.terms or model.definition.uses_time or not model.definition.dilutes:
         return ""
     rng, count = np.random.default_rng(0), 200 + 10 * d
     apart = rng.choice([1, 3, 12], count) * rng.uniform(-1, 1, (d, count))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._model import CellModel, apply, number
+from .._model import CellModel, number
 from .._parallel import on_root
 from .course import NEGLIGIBLE, Stretch, course
 
@@ -28,11 +28,9 @@ class Traces(NamedTuple):
     absent: np.ndarray  # whether it stays zero throughout
 
     def applied(self, model: CellModel) -> CellModel:
-        rates = list(model.definition.rates)
-        for i in np.flatnonzero(self.supply):
-            supply = number(self.supply[i])
-            rates[i] = supply if self.absent[i] else apply("+", rates[i], supply)
-        return model.with_rates(*rates) if self.supply.any() else model
+        for i in np.flatnonzero(self.supply).tolist():
+            model = model.with_rate(i, None if self.absent[i] else number(1), self.supply[i])
+        return model
 
     def within(self, stretch: Stretch) -> Stretch:
         begin, end, model_at = stretch

@@ -11,6 +11,7 @@ from .._measures import CONTENTS, Histogram
 from .._model import CellModel
 from .._settings import Settings
 from . import grids, ridges, tolerances as tol
+from .bursts import burst_sizes, ceiling, jumpy_axes
 from .memory import shortage
 from .meshes import Meshes, unknowns
 from .meshing import Guess, Meshing
@@ -41,13 +42,15 @@ class FittedMeshing(Meshing):
         """The grid for a steady state of which only the means are guessed."""
         if self.settings.has_fixed_mesh:
             return self.fixed_grid()
-        domain = self.settings.domain or np.clip(4 * bounds.reach(model, mean) / mean, 10, 1e3)
+        reach = 4 * bounds.reach(model, mean) / mean + tol.TAIL_OF_BURSTS * burst_sizes(model, mean)
+        domain = self.settings.domain or np.minimum(reach.clip(10, 1e3), ceiling(model, mean))
         return grids.provisional(list(domain), self.settings.resolution, self.first_fineness)
 
     def may_follow_ridges(self, model: CellModel) -> bool:
-        """Whether ratios may be axes: not with a fixed λ, nor if division changes the ratios."""
+        """Whether ratios may be axes: not with a fixed λ, nor if a cell's ratios can jump."""
+        jump = model.definition.bursts or isinstance(model.parameters.get("f"), tuple)
         enough = (self.settings.resolution or np.inf) >= tol.FEWEST_FOR_RATIOS[self.d]
-        return enough and self.untruncated and not isinstance(model.parameters.get("f"), tuple)
+        return enough and self.untruncated and not jump
 
     def fineness(self, solution: Solution) -> float:
         return Density(solution).grid.fineness
@@ -56,7 +59,8 @@ class FittedMeshing(Meshing):
         return self._rivals.of(solution) if self.untruncated else None
 
     def is_unmixed(self, solution: Solution) -> bool:
-        rival = self.rival(solution) if solution.model.is_linear else None
+        model = solution.model  # with bursts, rare switches decide the shares
+        rival = self.rival(solution) if model.is_linear and not model.definition.bursts else None
         return rival is not None and rival.persists
 
     def refitted(
@@ -67,8 +71,16 @@ class FittedMeshing(Meshing):
         grid = self._better_grid(solution, sketch, rival)
         return None if grid is None else self.meshes.move(solution, grid)
 
+    def deepened(self, solution: Solution) -> Guess:
+        grid = self._better_grid(solution, rival=self.rival(solution), deep=True)
+        return None if grid is None else self.meshes.move(solution, grid)
+
     def _better_grid(
-        self, solution: Solution, sketch: bool = False, rival: Rival | None = None
+        self,
+        solution: Solution,
+        sketch: bool = False,
+        rival: Rival | None = None,
+        deep: bool = False,
     ) -> Grid | None:
         if self.settings.has_fixed_mesh:
             return None
@@ -85,19 +97,21 @@ class FittedMeshing(Meshing):
             tails = [grids.tail(h, tol.RINGING if sketch else tol.TAIL) for h in marginals]
             lengths, cramped = np.minimum(self.margin * np.array(tails), tol.WIDEST_DOMAIN), True
         elif self.untruncated:
-            lengths, cramped = self._room(density, marginals, rival is not None)
+            lengths, cramped = self._room(
+                density, marginals, rival is not None, ceiling(solution.model, solution.mean)
+            )
         intervals = self.settings.resolution
         if sketch and intervals and unknowns(intervals**self.d, self.d) > tol.SKETCH:
             intervals = None
-        wanted = grids.fitted(
-            marginals, list(lengths), intervals, grid.fineness, coordinates, self.highest
-        )
+        bursts = jumpy_axes(solution.model, solution.mean, deep)
+        shape = grid.fineness, coordinates, self.highest, bursts
+        wanted = grids.fitted(marginals, list(lengths), intervals, *shape)
         if intervals and wanted.boxes != grid.boxes:
             return wanted
         return wanted if cramped or not grids.suits(grid, wanted) else None
 
     def _room(
-        self, density: Density, marginals: list[Histogram], contested: bool
+        self, density: Density, marginals: list[Histogram], contested: bool, top: np.ndarray
     ) -> tuple[np.ndarray, bool]:
         """The lengths that the grid's axes should have, and whether its own are too short."""
         lengths = density.grid.lengths
@@ -109,7 +123,9 @@ class FittedMeshing(Meshing):
         cramped = (leaks > tol.LEAK) & (lengths < tol.WIDEST_DOMAIN)
         cramped |= contested & (tol.RIVAL_MARGIN * tails > lengths)
         wanted = np.where(leaks > tol.LEAK, np.maximum(needed, 2 * lengths), needed)
-        return np.minimum(wanted, tol.WIDEST_DOMAIN), bool(cramped.any())
+        top = np.where(leaks > tol.BEYOND_RIPPLES, np.inf, top)
+        cramped &= tol.RIVAL_MARGIN * lengths < top
+        return np.minimum(wanted, top.clip(max=tol.WIDEST_DOMAIN)), bool(cramped.any())
 
     def rescaled(self, solution: Solution, factor: float) -> Guess:
         if self.settings.mesh:
@@ -130,6 +146,7 @@ class FittedMeshing(Meshing):
             lowest = bounds.floor(model, mean) / mean
             reach[ratios] /= tol.WIDENING * lowest[grid.coordinates.pivot]
         lengths = np.maximum(tol.WIDENING * grid.lengths, np.minimum(reach, tol.FURTHEST_REACH))
+        lengths = np.minimum(lengths, np.maximum(ceiling(model, mean), 1.5 * grid.lengths))
         return self.meshes.move(solution, grids.extended(grid, lengths))
 
     def with_room(self, before: Solution, after: Solution) -> Guess:
@@ -144,7 +161,7 @@ class FittedMeshing(Meshing):
 
     def followed(self, solution: Solution) -> Guess:
         """This also resets the means of Eq. 2.13, which drift from the density's as it decays."""
-        grid, density = self._better_grid(solution), Density(solution)
+        grid, density = self._better_grid(solution, deep=True), Density(solution)
         if grid is None and self.untruncated:
             drift = np.abs(density.moments.first * solution.system.domain - 1).max()
             grid = density.grid if drift > tol.DRIFT else None

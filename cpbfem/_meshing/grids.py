@@ -10,6 +10,7 @@ import numpy as np
 from .._fem import Grid
 from .._measures import CONTENTS, Coordinates, Histogram
 from . import tolerances as tol
+from .bursts import Jumpy
 
 
 def provisional(domain: Sequence[float], most: int | None, fineness: float = 1) -> Grid:
@@ -58,13 +59,16 @@ def fitted(
     fineness: float,
     coordinates: Coordinates = CONTENTS,
     highest: float = tol.HIGHEST,
+    bursts: Sequence[Jumpy] = (Jumpy(),) * 3,
 ) -> Grid:
     """A grid that is fine where the marginals, in y, are large or narrow."""
     d, lines = len(lengths), []
     widest = _widest_spacings(d, coordinates)
     for axis, (marginal, end) in enumerate(zip(marginals, lengths, strict=True)):
         low = tol.LOW_RATIOS if axis in coordinates.ratios else tol.LOW
-        y, counted = _count_intervals(marginal, end, d, widest[axis], low, highest)
+        size, least = bursts[axis]
+        knee = max(_quantile(marginal, low), least) / 2
+        y, counted = _count_intervals(marginal, end, d, widest[axis], knee, highest, size)
         count = max(4, round(fineness * (intervals or min(counted[-1], tol.MOST_INTERVALS[d]))))
         lines.append(np.r_[np.interp(np.arange(count) / count, counted / counted[-1], y), end])
     return Grid.of(lines, fineness, coordinates)
@@ -86,22 +90,43 @@ def _widest_spacings(d: int, coordinates: Coordinates) -> np.ndarray:
     return widest
 
 
+def _cumulative(marginal: Histogram) -> np.ndarray:
+    below = np.r_[0, np.cumsum(np.abs(marginal.mass))]
+    return below / below[-1]
+
+
+def _quantile(marginal: Histogram, share: float) -> float:
+    return float(np.interp(share, _cumulative(marginal), marginal.edges[0]))
+
+
 def _count_intervals(
-    marginal: Histogram, end: float, d: int, widest: float, share: float, highest: float
+    marginal: Histogram,
+    end: float,
+    d: int,
+    widest: float,
+    knee: float,
+    highest: float,
+    burst: float,
 ) -> tuple[np.ndarray, ...]:
     """Points y from 0 to `end`, and how many intervals should lie below each."""
-    edges, below = marginal.edges[0], np.r_[0, np.cumsum(np.abs(marginal.mass))]
-    low = np.interp(share, below / below[-1], edges)
-    knee, spacing = low / 2, tol.SPACING[d]
+    spacing = tol.SPACING[d] * (tol.SMOOTHER[d] if burst else 1)
     t = np.linspace(0, np.arcsinh(end / knee), 2000)
     y, dt = knee * np.sinh(t), t[1]
-    density = np.diff(np.interp(y, edges, below / below[-1])) / dt
+    density = np.diff(np.interp(y, marginal.edges[0], _cumulative(marginal))) / dt
     # Peaks higher than a lognormal's with σ = 0.4 get intervals that hold equal numbers of cells.
     height = np.minimum(density / min(density.max(), 1), highest)
+    if burst:  # how often cells switch is decided in the valley between two humps
+        height = np.minimum(
+            np.maximum.accumulate(height), np.maximum.accumulate(height[::-1])[::-1]
+        )
     wanted = np.maximum(np.minimum(height / tol.PLATEAU[d], 1) ** tol.POWER[d], height) / spacing
+    # Below the size of a burst no cells land, so the density is a power of the content.
+    wanted = np.where(
+        y[1:] < tol.BELOW_BURSTS * burst, np.minimum(density / spacing, wanted), wanted
+    )
     sizes = 1 / np.maximum(wanted, 1 / widest)
     # Sizes may change only gradually, which also leaves the density room to move.
-    slope = tol.GRADING * dt * np.arange(len(sizes)) * spacing / tol.SPACING[2]
+    slope = tol.GRADING * dt * np.arange(len(sizes)) * tol.SPACING[d] / tol.SPACING[2]
     sizes = np.minimum.accumulate(sizes - slope) + slope
     sizes = np.minimum.accumulate((sizes + slope)[::-1])[::-1] - slope
     return y, np.r_[0, np.cumsum(dt / sizes)]

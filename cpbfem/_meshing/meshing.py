@@ -38,6 +38,9 @@ class Meshing:
         A `sketch` ignores a high resolution.
         """
 
+    def deepened(self, solution: Solution) -> Guess:
+        """A steady state on a mesh that follows its cells further towards zero."""
+
     def rescaled(self, solution: Solution, factor: float) -> Guess:
         """The solution on a mesh with `factor` times as many intervals."""
 

@@ -26,6 +26,17 @@ HIGHEST = 25  # a singular density would draw in any number of intervals
 HIGHEST_FROM_ZERO = 2
 RIVAL = 0.02  # the weight of a rival kind of cell, enough to get the fine spacing
 
+# With bursts. Contents are in units of their size, or nearer to the mean if that is less.
+SMOOTHER = {1: 0.6, 2: 1.5, 3: 1.3}  # times the spacing. One species can afford rarer switches.
+BELOW_BURSTS = 0.05  # the content below which only a peak needs a fine spacing
+# How far a grid follows cells that wait for a burst towards zero. Their long descent makes
+# eigenvalues ill-conditioned, so only the grids for quantiles go deep.
+SHALLOW, DEEPEST = {1: 0.05, 2: 0.02, 3: 0.02}, {1: 1e-13, 2: 1e-6, 3: 1e-3}
+FOR_ROOTS = 0.02  # times SHALLOW, for a species with an exponent m between 0 and 1
+SELECTIVE = 5  # times as fast as the mean cell, from which the fullest cells multiply ripples
+BEYOND_RIPPLES = 1e-3  # a leak that shows cells to pass what was taken for their ceiling
+TAIL_OF_BURSTS = 25  # the content over which their tail falls below any tolerance
+
 # Before the density is known
 PROVISIONAL = 1.3  # times the usual spacing
 KNEE = {1: 0.01, 2: 0.04, 3: 0.25}  # the content over the mean below which the grid is uniform

@@ -1,6 +1,6 @@
 """A model as the solvers use it: checked values by name, and rates at arrays of contents."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,9 +11,9 @@ from . import division
 from .definition import Definition, Event
 from .division import Daughters, Partition, Value, per_species
 from .evaluation import evaluate, tabulate, tabulate_slopes
-from .expression import TIME, Expression, mean_of, symbol
+from .expression import TIME, Expression, mean_of, number, symbol
 from .fingerprint import fingerprint
-from .names import look_up, place
+from .names import PlacedError, look_up, place
 from .units import in_unit
 
 if TYPE_CHECKING:
@@ -53,6 +53,7 @@ class CellModel:
         # One species' entry refines the whole, whichever is written first.
         for name in sorted(named, key=self.definition.entries.__contains__):
             model._assign(name, named[name])
+        model._check_sizes()
         return model
 
     # Names and values
@@ -115,6 +116,15 @@ class CellModel:
         else:
             self.parameters[name] = self.quantity(name, value)
 
+    def _check_sizes(self) -> None:
+        for (axis, _, size), value in zip(self.definition.bursts, self.burst_sizes(), strict=True):
+            if not 0 < value < np.inf:
+                raise PlacedError(
+                    f"the size {size} is {value:g}. Make it a number above zero; for no bursts, "
+                    "set their rate to zero.",
+                    f"bursts of {self.species[axis]}",
+                )
+
     def varying(self, name: str, values: Any) -> Self:
         """The model with a parameter that has a value for each column of contents, for rates."""
         if name not in self.definition.entries:
@@ -126,12 +136,22 @@ class CellModel:
 
     def with_gain(self) -> Self:
         """With the first rate multiplied by a new parameter GAIN, of the value 1."""
-        first, *others = self.definition.rates
-        model = self.with_rates(Expression("*", (first, symbol(GAIN))), *others)
+        model = self.with_rate(0, symbol(GAIN))
         return replace(model, parameters=self.parameters | {GAIN: 1.0})
 
-    def with_rates(self, *rates: Expression) -> Self:
-        return replace(self, definition=replace(self.definition, rates=rates))
+    def with_rate(self, axis: int, factor: Expression | None, supply: float = 0) -> Self:
+        """With one species' rate and bursts times a factor, or without them; and a supply added."""
+
+        def scaled(rate: Expression) -> Expression:
+            return Expression("*", (rate, factor)) if factor else number(0)
+
+        drifts = list(self.definition.drifts)
+        drifts[axis] = scaled(drifts[axis])
+        if supply:
+            drifts[axis] = Expression("+", (drifts[axis], number(supply)))
+        bursts = self.definition.bursts
+        bursts = tuple(b._replace(rate=scaled(b.rate)) if b.axis == axis else b for b in bursts)
+        return replace(self, definition=replace(self.definition, drifts=(*drifts,), bursts=bursts))
 
     def at(self, time: Any) -> Self:
         return replace(self, time=time)
@@ -164,40 +184,64 @@ class CellModel:
     def describe(self) -> dict[str, Any]:
         """The model as JSON. Equal descriptions mean the same model."""
         parts = self.definition
+        bursts = {
+            self.species[axis]: {"rate": str(rate), "size": str(size)}
+            for axis, rate, size in parts.bursts
+        }
         return {
             "name": self.name,
             "species": list(self.species),
-            "rates": dict(zip(self.species, map(str, parts.rates), strict=True)),
+            "rates": dict(zip(self.species, map(str, parts.drifts), strict=True)),
             "division": {"rate": str(parts.division_rate), "partition": parts.law},
             "parameters": {
                 k: list(v) if isinstance(v, tuple) else v for k, v in self.parameters.items()
             },
             "units": dict(self.units),
             "terms": [fingerprint(term) for term in self.terms],
-        }
+        } | ({"bursts": bursts} if bursts else {})
 
     # Rates at contents x of shape (d, n), in a population with means of shape (d,)
 
     def rates(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
-        """R, of shape (d, n)."""
-        return tabulate(self.definition.rates, self._symbol_values(x, mean), np.shape(x)[1:])
+        """R with what bursts make on average, of shape (d, n)."""
+        return self._tabulated(self.definition.rates, x, mean)
+
+    def drifts(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        """R between bursts."""
+        return self._tabulated(self.definition.drifts, x, mean)
+
+    def burst_rates(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        """k, with a row for each species that bursts."""
+        return self._tabulated([burst.rate for burst in self.definition.bursts], x, mean)
+
+    def burst_sizes(self) -> np.ndarray:
+        return np.array([self.evaluate(burst.size) for burst in self.definition.bursts])
 
     def division_rate(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """Γ, of shape (n,)."""
-        values = self._symbol_values(x, mean)
-        return tabulate([self.definition.division_rate], values, np.shape(x)[1:])[0]
+        return self._tabulated([self.definition.division_rate], x, mean)[0]
 
     def rate_slopes(self, x: np.ndarray, mean: np.ndarray, contents: bool = True) -> np.ndarray:
         """[j, i] = ⟨x_j⟩ ∂R_i/∂⟨x_j⟩, plus with `contents` x_j ∂R_i/∂x_j, of shape (d, d, n)."""
-        values = self._symbol_values(x, mean)
-        return tabulate_slopes(self.definition.rates, values, self.species, contents)
+        return self._slopes(self.definition.rates, x, mean, contents)
+
+    def drift_slopes(self, x: np.ndarray, mean: np.ndarray, contents: bool = True) -> np.ndarray:
+        return self._slopes(self.definition.drifts, x, mean, contents)
+
+    def burst_slopes(self, x: np.ndarray, mean: np.ndarray, contents: bool = True) -> np.ndarray:
+        return self._slopes([burst.rate for burst in self.definition.bursts], x, mean, contents)
 
     def division_slopes(self, x: np.ndarray, mean: np.ndarray, contents: bool = True) -> np.ndarray:
         """The same for Γ, of shape (d, n)."""
         if self.definition.is_power_law and contents:
             return np.zeros(np.shape(x))
-        rate, values = self.definition.division_rate, self._symbol_values(x, mean)
-        return tabulate_slopes([rate], values, self.species, contents)[:, 0]
+        return self._slopes([self.definition.division_rate], x, mean, contents)[:, 0]
+
+    def _tabulated(self, rates: Sequence[Expression], x: Any, mean: Any) -> np.ndarray:
+        return tabulate(rates, self._symbol_values(x, mean), np.shape(x)[1:])
+
+    def _slopes(self, rates: Sequence[Expression], x: Any, mean: Any, contents: bool) -> np.ndarray:
+        return tabulate_slopes(rates, self._symbol_values(x, mean), self.species, contents)
 
     def _symbol_values(self, x: Any, mean: Any) -> dict[str, Any]:
         values: dict[str, Any] = self._constants()
@@ -222,6 +266,8 @@ class CellModel:
     def partition(self) -> Partition:
         if self.definition.law == "fixed":
             return Partition(fractions=per_species(self.parameters["f"], len(self.species)))
+        if not self.definition.dilutes:
+            return Partition()
         return Partition(shape=self.value("shape") if self.definition.law == "beta" else 1.0)
 
     def daughters(self) -> Daughters:

@@ -1,11 +1,12 @@
-"""The checked, value-free part of a model: its species, rates and kind of division."""
+"""The checked, value-free part of a model: its species, rates, bursts and kind of division."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from .._errors import InputError
+from .bursts import Burst, read_bursts
 from .division import power_law
 from .expression import TIME, Expression, mean_of, number
 from .names import PlacedError, brief, new_name, place
@@ -30,16 +31,30 @@ class Event:
 @dataclass(frozen=True)
 class Definition:
     species: tuple[str, ...]
-    rates: tuple[Expression, ...]
+    drifts: tuple[Expression, ...]  # the rates as the user wrote them, which hold between bursts
     division_rate: Expression
     is_power_law: bool
     law: str
+    bursts: tuple[Burst, ...] = ()
+
+    @cached_property
+    def rates(self) -> tuple[Expression, ...]:
+        """With what the bursts make on average."""
+        rates = list(self.drifts)
+        for axis, rate, size in self.bursts:
+            rates[axis] = Expression("+", (rates[axis], Expression("*", (rate, size))))
+        return tuple(rates)
+
+    @property
+    def dilutes(self) -> bool:
+        """Whether daughters share their mother's contents. If not, each inherits them whole."""
+        return self.law != "none"
 
     @cached_property
     def division_parameters(self) -> dict[str, int]:
         """Those of f, shape and m that this division has, and how many values each can take."""
         count = len(self.species)
-        names = {"fixed": {"f": count}, "beta": {"shape": 1}, "uniform": {}}[self.law]
+        names = {"fixed": {"f": count}, "beta": {"shape": 1}}.get(self.law, {})
         if self.is_power_law:
             return names | {"m": count}
         uses_m = "m" in self.division_rate.symbols() and "m" not in self.species
@@ -70,7 +85,8 @@ class Definition:
         """Why f, m or shape has no part in this division."""
         if name == "m":
             return "the division rate does not use m. Remove m, or use it in that expression."
-        return f"the {self.law} partition has no {name}. Remove {name}, or change the partition."
+        law = f"the {self.law} partition" if self.dilutes else 'the partition "none"'
+        return f"{law} has no {name}. Remove {name}, or change the partition."
 
 
 def species_names(rates: Any) -> tuple[str, ...]:
@@ -118,7 +134,7 @@ def check_not_reserved(name: object, law: str) -> None:
 
 
 def define(
-    rates: Mapping[str, Any], parameters: Collection[str], division_rate: Any, law: str
+    rates: Mapping[str, Any], parameters: Collection[str], division_rate: Any, law: str, bursts: Any
 ) -> Definition:
     species = species_names(rates)
     expressions = []
@@ -131,7 +147,10 @@ def define(
             division = _expression(division_rate, species, [*parameters, "m"])
             if division.op == "number" and division.value <= 0:
                 raise InputError(f"cells never divide at the rate {division}. Make it positive.")
-    return Definition(species, tuple(expressions), division, division_rate is None, law)
+    jumps = read_bursts(
+        bursts, species, partial(_expression, species=species, parameters=parameters)
+    )
+    return Definition(species, tuple(expressions), division, division_rate is None, law, jumps)
 
 
 def _expression(given: Any, species: tuple[str, ...], parameters: Collection[str]) -> Expression:

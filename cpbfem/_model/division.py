@@ -26,7 +26,10 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class Partition:
-    """Either fixed `fractions`, one a species, or one random fraction ~ Beta(shape, shape)."""
+    """Either fixed `fractions`, one a species, or one random fraction ~ Beta(shape, shape).
+
+    With neither, both daughters inherit the contents whole.
+    """
 
     fractions: tuple[float, ...] | None = None
     shape: float | None = None
@@ -37,7 +40,7 @@ def partition_law(name: object) -> str:
         return "fixed"
     key = name.lower() if isinstance(name, str) else name
     with place("partition"):
-        return look_up(key, "law", ("fixed", "uniform", "beta"), {})
+        return look_up(key, "law", ("fixed", "uniform", "beta", "none"), {})
 
 
 def power_law(species: tuple[str, ...]) -> Expression:
@@ -96,7 +99,8 @@ def daughters(partition: Partition, count: int) -> Daughters:
     """(weight, share of each species) for every kind of daughter. The weights sum to 2."""
     if partition.shape is not None:
         return tuple((2 * w, (share,) * count) for share, w in _beta_rule(partition.shape))
-    assert partition.fractions is not None
+    if partition.fractions is None:
+        return ((2.0, (1.0,) * count),)
     first, second = partition.fractions, tuple(1 - f for f in partition.fractions)
     return ((2.0, first),) if first == second else ((1.0, first), (1.0, second))
 

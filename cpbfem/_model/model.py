@@ -22,13 +22,15 @@ class Model:
     0.1
 
     Args:
-        rates: An expression for each species. Leave dilution out.
+        rates: An expression for each species. Leave out dilution by division, and bursts.
         parameters: Numbers, or strings with a unit such as "10 uM".
         f: The share of one daughter: one fraction, or one a species.
         m: The exponents of the division rate Π (x_i/⟨x_i⟩)^m_i: one, or one a species.
         division_rate: An expression to use instead. A mean is written `mean(x)`.
-        partition: "fixed" (the default), or a random share: "uniform" or "beta".
+        partition: "fixed" (the default), or a random share: "uniform" or "beta". With "none",
+            for concentrations, daughters inherit the contents whole and the rates must dilute them.
         shape: Of the symmetric beta distribution.
+        bursts: By species, a "rate" at which it jumps by an exponential amount of a mean "size".
         terms: Functions that add UFL terms to the weak form.
     """
 
@@ -42,6 +44,7 @@ class Model:
         division_rate: str | float | None = None,
         partition: str | None = None,
         shape: float | str | None = None,
+        bursts: Mapping[str, Mapping[str, str | float]] | None = None,
         terms: Iterable[Term] = (),
         name: str = "model",
     ) -> None:
@@ -49,7 +52,9 @@ class Model:
         species = definition.species_names(rates)
         given = {} if parameters is None else parameters
         values, units = definition.network_parameters(given, species, law)
-        parts = definition.define(rates, values, division_rate, law)
+        parts = definition.define(
+            rates, values, division_rate, law, {} if bursts is None else bursts
+        )
         laws = {"f": f, "shape": shape, "m": m}
         for key, value in laws.items():
             if value is not None and key not in parts.division_parameters:
@@ -101,6 +106,8 @@ class Model:
             arguments["division_rate"] = about["division"]["rate"]
         if parts.law != "fixed":
             arguments["partition"] = parts.law
+        if parts.bursts:
+            arguments["bursts"] = about["bursts"]
         if self.terms:
             arguments["terms"] = [qualified_name(term) for term in self.terms]
         arguments["name"] = self.name

@@ -31,8 +31,9 @@ _OPERATIONS = {
 class Symbolic:
     """Expressions in symbols with generated names (x0, mean0, p0), so safe in any language."""
 
-    rates: tuple[sympy.Expr, ...]
+    rates: tuple[sympy.Expr, ...]  # between bursts
     division_rate: sympy.Expr
+    bursts: tuple[tuple[int, sympy.Expr, sympy.Expr], ...]  # the species, the rate and the size
     contents: tuple[sympy.Symbol, ...]
     means: tuple[sympy.Symbol, ...]
     parameters: tuple[sympy.Symbol, ...]
@@ -45,8 +46,12 @@ def to_sympy(definition: Definition, parameters: tuple[str, ...]) -> Symbolic:
     constants = _symbols("p", parameters)
     symbols = contents | means | constants
     return Symbolic(
-        rates=tuple(_convert(rate, symbols) for rate in definition.rates),
+        rates=tuple(_convert(rate, symbols) for rate in definition.drifts),
         division_rate=_convert(definition.division_rate, symbols),
+        bursts=tuple(
+            (axis, _convert(rate, symbols), _convert(size, symbols))
+            for axis, rate, size in definition.bursts
+        ),
         contents=tuple(contents.values()),
         means=tuple(means.values()),
         parameters=tuple(constants.values()),

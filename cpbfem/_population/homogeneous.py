@@ -8,6 +8,7 @@ from mpi4py import MPI
 from .._discretisation import Discretisation, Solution
 from .._errors import FaultyRates
 from .._kinetics.course import division_rate
+from .._kinetics.faults import negative_bursts
 from .._kinetics.identical import LOG_RANGE, rates, slopes
 from .._meshing.meshing import Meshing
 from .._model import CellModel
@@ -50,6 +51,8 @@ class Homogeneous(Population):
     def check(self, solution: Solution, negative: float = 0) -> None:
         if np.abs(solution.u).max() > 3 * LOG_RANGE:
             raise FaultyRates("the contents die out or grow without bound")
+        if fault := negative_bursts(solution.model, solution.mean[:, None], solution.mean):
+            raise FaultyRates(fault)
 
     def describe(self, solution: Solution, run: Run, detail: Detail, steady: bool = False) -> State:
         return identical_state(solution.model, solution.mean, run)

@@ -36,6 +36,14 @@ class Population(ABC):
         """Whether the means have no effect on the cells. Then nothing folds or is unstable."""
         return self.untruncated and model.is_linear  # a fixed domain moves with the means
 
+    def is_at_rest(self, model: CellModel) -> bool:
+        """Whether the mesh stands still for eigenvalues, as its motion is no part of the model.
+
+        A moving one slides sharp peaks over its cells, and carries cells across lines that none
+        can cross.
+        """
+        return self.untruncated and not model.terms
+
     def is_contested(self, solution: Solution) -> bool:
         """Whether a rival kind of cell might take over."""
         return not self.is_linear(solution.model) and self.meshing.rival(solution) is not None

@@ -69,7 +69,7 @@ def completed(solution: Solution) -> Estimate:
     """Collective. The moments of a steady state that is untruncated, with the domain's errors."""
     density, mean, growth = Density(solution), solution.mean, abs(solution.parts.mu.item()) or 1
     box, measured, found = density.box, density.moments, truncated(solution)
-    number, first, second = np.split(density.forms().escapes.total(), [1, len(mean) + 1])
+    number, first, second = np.split(density.escapes(), [1, len(mean) + 1])
     flux = _Flux(number[0], first * box, second.reshape(len(mean), -1) * np.outer(box, box))
     share = np.abs(np.diag(flux.second)) / growth / (mean * np.maximum(found.cv, 0.01)) ** 2
     if share.max() < _HEAVY or flux.number <= 0 or _is_confined(solution, flux):

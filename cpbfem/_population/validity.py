@@ -5,7 +5,7 @@ import numpy as np
 from .._discretisation import Solution
 from .._errors import BelowZero, Collapse, FaultyRates, NoPopulation, SolveError
 from .._fem import Density
-from .._kinetics.faults import undefined
+from .._kinetics.faults import negative_bursts, undefined
 
 TIED = 1e-6  # the variance across a ridge over that along it, below which it has no width
 _RINGING = 3  # times as much may be negative if it rings, as it does beside a singular peak
@@ -23,6 +23,10 @@ def check(solution: Solution, most_negative: float) -> None:
     if (faults := np.flatnonzero(falling & (below > 1e-4))).size:
         name = solution.model.species[faults[0]]
         raise BelowZero(f"the rate of {name} drives contents below zero")
+    if solution.model.definition.bursts:
+        fault = negative_bursts(solution.model, density.occupied(), solution.mean)
+        if fault := max(solution.system.comm.allgather(fault)):
+            raise FaultyRates(f"{fault} in some cells")
     raw, smoothed = density.negative_shares()
     if not max(smoothed, raw / _RINGING) < most_negative:
         message = f"the density changes sign ({raw:.0%} is negative)"

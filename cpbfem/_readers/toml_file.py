@@ -13,7 +13,8 @@ MAX_CHARACTERS = 100_000
 
 # What the messages of Model call each key, so that its line can be found.
 _DIVISION = {key: key for key in ("f", "m", "partition", "shape")} | {"rate": "division rate"}
-_TABLES = ("parameters", "rates", "division")
+_TABLES = ("parameters", "rates", "bursts", "division")
+_PLACES = {"rates": "rate of", "bursts": "bursts of"}
 _QUOTES = str.maketrans(dict.fromkeys("“”„«»", '"') | dict.fromkeys("‘’‚", "'"))
 _STATEMENT = re.compile(
     r"""^[ \t]*+(?:
@@ -89,7 +90,8 @@ def _model(document: dict[str, Any], name: str, supplied: Mapping[str, Any]) -> 
         if key in supplied and key not in tables["parameters"]:
             division.setdefault(key, supplied[key])
     division["division_rate"] = division.pop("rate", None)
-    model = Model(tables["rates"], tables["parameters"], name=tables.get("name", name), **division)
+    name, bursts = tables.get("name", name), tables["bursts"]
+    model = Model(tables["rates"], tables["parameters"], bursts=bursts, name=name, **division)
     return cell_of(model).noting(*_unused(cell_of(model)))
 
 
@@ -121,10 +123,12 @@ def _lines(text: str) -> dict[str, int]:
         key = (statement["key"] or statement["table"]).strip("\"' ")
         places = [key]
         if statement["key"] is None:
-            table = key.lower()
+            table, _, species = key.partition(".")
+            if (table := table.lower()) == "bursts" and species:
+                places = [f"bursts of {species}"]
         elif table == "division":
             places.append(_DIVISION.get(key.lower(), key))
         elif table:
-            places = [f"rate of {key}" if table == "rates" else f"parameter {key}"]
+            places = [f"{_PLACES.get(table, 'parameter')} {key}"]
         lines |= dict.fromkeys(places, text.count("\n", 0, statement.start()) + 1)
     return lines

@@ -1,5 +1,5 @@
 """What a study computes, as plain data."""
 
-from .discrepancy import SHAPE_TOLERANCE, Discrepancy
+from .discrepancy import SHAPE_TOLERANCE, Discrepancy, unresolved
 from .results import KINDS, Curve, Diagram, Map, Record, Result, States, Trajectory
 from .state import Numbers, Run, State, species_index

@@ -9,6 +9,7 @@ from .._measures import Histogram
 from .state import State
 
 SHAPE_TOLERANCE = 0.01  # on cvs, quantiles and fractions
+_UNRESOLVED_BINS = 8  # of a marginal: the mesh's first two intervals
 _PERCENTS = np.arange(5, 100, 5)
 _QUOTED = np.isin(_PERCENTS, [5, 25, 50, 75, 95])
 
@@ -24,7 +25,8 @@ class Discrepancy(NamedTuple):
     def of(cls, a: State, b: State) -> "Discrepancy":
         quantile = None
         if a.distribution and b.distribution:
-            quantile = max(map(_shift, a.distribution.marginals, b.distribution.marginals))
+            marginals = a.distribution.marginals, b.distribution.marginals
+            quantile = max(map(_shift, *marginals, np.maximum(*map(least_resolved, (a, b)))))
         return cls(_gap(a.mean, b.mean), _gap(a.cv, b.cv), quantile)
 
     @property
@@ -41,6 +43,25 @@ class Discrepancy(NamedTuple):
         )
 
 
+def least_resolved(state: State) -> np.ndarray:
+    """The contents below which quantiles are not compared.
+
+    Rare bursts spread cells over any number of decades towards zero, and a mesh must end somewhere.
+    """
+    if "bursts" not in state.run.model or state.run.method != "fem" or not state.distribution:
+        return 0 * state.means
+    return np.array([h.edges[0][: _UNRESOLVED_BINS + 1][-1] for h in state.distribution.marginals])
+
+
+def unresolved(state: State) -> dict[str, tuple[float, float]]:
+    """For species whose lowest quantiles lie below that: the content, and the share below it."""
+    found = {}
+    for axis, (name, least) in enumerate(zip(state.mean, least_resolved(state), strict=True)):
+        if least > 0 and (share := float(state.spread().cdf(axis, least))) > _PERCENTS[0] / 100:
+            found[name] = float(least), share
+    return found
+
+
 def _gap(a: dict[str, float], b: dict[str, float]) -> float:
     """The largest relative difference among the values that are finite in the first."""
     with np.errstate(all="ignore"):
@@ -48,9 +69,11 @@ def _gap(a: dict[str, float], b: dict[str, float]) -> float:
     return float(gaps.max(where=np.isfinite([*a.values()]) & ~np.isnan(gaps), initial=0))
 
 
-def _shift(a: Histogram, b: Histogram) -> float:
+def _shift(a: Histogram, b: Histogram, least: float) -> float:
     """The largest shift of a quantile. Between the usual five, agreeing fractions suffice."""
     contents = a.quantile(levels := _PERCENTS / 100)
     shifts = np.abs(np.log(b.quantile(levels) / contents))
     fractions = np.abs(b.cdf(contents) - levels)
-    return float(np.where(_QUOTED, shifts, np.minimum(shifts, fractions)).max())
+    return float(
+        np.where(_QUOTED, shifts, np.minimum(shifts, fractions))[~(contents < least)].max(initial=0)
+    )

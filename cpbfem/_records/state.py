@@ -49,6 +49,9 @@ class Numbers:
     stable: bool | None = None
     eigenvalues: tuple[complex, ...] | None = None
     unmixed: bool | None = None  # True if other mixtures of its subpopulations are steady too
+    relaxation_time: float | None = None  # of a stable steady state's slowest mode
+    relaxation_error: float | None = None  # its estimated relative error
+    relaxation_is_bound: bool | None = None  # True if the true time is longer, and unresolved
     error: float | None = None  # estimated relative error of the means
     cv_error: float | None = None  # and of the cvs
     quantile_error: float | None = None  # and of the quantiles from 5 to 95 %

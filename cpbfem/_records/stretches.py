@@ -1,6 +1,6 @@
 """Where along a branch the states are stable."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby, pairwise
 from typing import Any
 
@@ -11,6 +11,7 @@ from .state import State
 
 # A stability (None if unknown), and rows of the parameter's value and the means.
 Stretch = tuple[bool | None, np.ndarray]
+Measure = Callable[[State], float]
 
 
 def path(curve: Curve) -> tuple[State, ...]:
@@ -32,19 +33,42 @@ def outline(curve: Curve, *parameters: str) -> np.ndarray:
     return np.vstack([np.reshape(first, (-1, len(parameters))), *rest])
 
 
-def stretches(diagram: Diagram) -> Iterator[Stretch]:
-    """The branches, cut wherever the stability changes."""
+def measured_arcs(curve: Curve, parameter: str, measure: Measure) -> list[np.ndarray]:
+    """Arcs with a measure in place of the means. It is NaN next to a point that has none."""
+    from scipy.interpolate import PchipInterpolator
+
+    rows, values = arcs(curve, parameter), np.array([measure(point) for point in path(curve)])
+    scale = np.ptp(np.vstack(rows)[:, 0]) or 1
+    steps = [np.diff(np.c_[4 * arc[:, 0] / scale, np.log(arc[:, 1:])], axis=0) for arc in rows]
+    along = [
+        np.r_[0, np.nan_to_num(np.linalg.norm(s, axis=1) + 1e-9, nan=1).cumsum()] for s in steps
+    ]
+    starts = np.r_[0, np.cumsum([lengths[-1] for lengths in along])]
+    between = [np.full(len(arc), np.nan) for arc in rows]
+    for known, group in groupby(range(len(values)), lambda i: np.isfinite(values[i])):
+        if len(run := list(group)) > 1 and known:
+            smooth = PchipInterpolator(starts[run], values[run])
+            between[run[0] : run[-1]] = [smooth(starts[i] + along[i]) for i in run[:-1]]
+    return [np.c_[arc[:, 0], part] for arc, part in zip(rows, between, strict=True)]
+
+
+def stretches(diagram: Diagram, measure: Measure | None = None) -> Iterator[Stretch]:
+    """The branches, cut wherever the stability changes. A `measure` replaces the means."""
     boundaries = {state.place for states in diagram.special().values() for state in states}
     for curve in diagram.branches:
         if len(points := path(curve)) == 1:
-            row = points[0].value(diagram.parameter), *points[0].mean.values()
-            yield points[0].stable, np.array([row])
+            values = [measure(points[0])] if measure else points[0].mean.values()
+            yield points[0].stable, np.array([[points[0].value(diagram.parameter), *values]])
+        if len(points) < 2:
+            continue
         # A special point is on the boundary, so its own flag says nothing of either side.
         flags = [() if point.place in boundaries else (point.stable,) for point in points]
-        segments = _segments(arcs(curve, diagram.parameter), flags)
+        name = diagram.parameter
+        rows = measured_arcs(curve, name, measure) if measure else arcs(curve, name)
+        segments = _segments(rows, flags)
         for stable, group in groupby(segments, key=lambda segment: segment[0]):
-            parts = [rows for _, rows in group]
-            yield stable, np.vstack([parts[0][:1], *(rows[1:] for rows in parts)])
+            parts = [part for _, part in group]
+            yield stable, np.vstack([parts[0][:1], *(part[1:] for part in parts)])
 
 
 def _segments(

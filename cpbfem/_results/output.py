@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError
-from .._records import Record, State, States, Trajectory
+from .._records import Diagram, Record, State, States, Trajectory
 from .._storage.files import as_path, atomic
 from .paraview import write_series
 from .public import public
@@ -36,11 +36,27 @@ def write_outputs(result: Any, folder: str | os.PathLike[str], format: str = "pn
         table = result.homogeneous.to_pandas()
         paths.append(write_table(table, folder / f"{kind}_homogeneous.csv"))
     paths.append(write_figure(result.plot(), folder / f"{kind}.{format}"))
-    for name, state in _snapshots(record := record_of(result)):
+    if isinstance(record := record_of(result), Diagram) and _has_memory(record):
+        paths += write_measures(result, {"relaxation_time": {}}, folder, format)
+    for name, state in _snapshots(record):
         paths.append(write_figure(public(state).plot(), folder / f"{name}.{format}"))
     if isinstance(record, Trajectory):
         paths += _series(record, folder)
     return paths
+
+
+def _has_memory(diagram: Diagram) -> bool:
+    return "bursts" in diagram.run.model and any(p.relaxation_time for p in diagram.points)
+
+
+def write_measures(
+    diagram: Any, measures: dict[str, dict[str, Any]], folder: Path, format: str
+) -> list[Path]:
+    """A figure for each measure, which is drawn with its keywords."""
+    return [
+        write_figure(diagram.plot(measure=name, **keywords), folder / f"diagram_{name}.{format}")
+        for name, keywords in measures.items()
+    ]
 
 
 def write_table(frame: pandas.DataFrame, path: Path) -> Path:

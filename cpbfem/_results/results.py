@@ -113,15 +113,19 @@ class Diagram(Result):
         label: str | None = None,
         color: ColorType | None = None,
         homogeneous: bool = True,
+        measure: str = "mean",
+        threshold: float | None = None,
     ) -> Figure:
-        """Draw the means against the parameter, one panel a species.
+        """Draw a measure against the parameter, one panel a species.
 
+        It is "mean", "cv", "fraction_above" a `threshold`, or "relaxation_time" in one panel.
         A single Axes gets the first species unless `species` names another. To compare diagrams,
         pass one figure's `axes` to the next, each with its `label`.
         """
         from .._figures import diagram
 
-        return diagram.plot(record_of(self), ax, species, log, label, color, homogeneous)
+        style = log, label, color, homogeneous
+        return diagram.plot(record_of(self), ax, species, *style, measure, threshold)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

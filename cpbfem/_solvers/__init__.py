@@ -11,6 +11,7 @@ from .eigen import Effort, Spectrum, continued, dominant, rightmost
 from .layout import Layout
 from .linear import Shifted, Solver
 from .nonlinear import TOLERANCE, solve
+from .observed import slowest_observed
 from .stepping import ModelAt, Step, implicit, rk4
 from .system import FieldOperator, Jacobian, System, dot, split
 

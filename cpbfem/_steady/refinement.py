@@ -14,6 +14,7 @@ from .invaders import check_fastest
 
 Resolve = Callable[[Solution], Solution]  # from a guess on another mesh
 Difference = Callable[[Solution, Solution], float]
+Alike = Callable[[Solution, Solution], bool]
 
 ROUGH = 0.3  # negative mass from which a better mesh may still recover
 
@@ -70,7 +71,7 @@ def refined(
     resolve: Resolve,
     tolerance: float,
     difference: Difference = mean_difference,
-    alike: Callable[[Solution, Solution], bool] = lambda *_: True,
+    alike: Alike = lambda *_: True,
 ) -> Compared:
     """Refine until two meshes differ by less than the tolerance, or no finer one can be had.
 

@@ -1,19 +1,24 @@
 """From solutions to the States that a user gets, with their stability and their errors."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._discretisation import Solution
+from .._errors import SolveError
 from .._meshing.tolerances import DEFAULT_TOLERANCE, RATIO
 from .._population import Detail, Population
-from .._records import SHAPE_TOLERANCE, Discrepancy, State
+from .._records import SHAPE_TOLERANCE, Discrepancy, State, unresolved
 from .._solvers import Spectrum
 from .._task import Task
-from . import eigenvalues
+from . import eigenvalues, relaxation_time
 from .eigenvalues import carried_spectrum
-from .refinement import Compared, Resolve, refined, target
+from .refinement import Alike, Compared, Resolve, refined, target
+from .relaxation_time import Decay, Spectra, decay_on
 from .stability import spectrum_of
 
 HEAVY_TAIL = "The density has a heavy tail, whose share of the means and cvs is only estimated."
@@ -27,18 +32,20 @@ class Reporter:
     def steady(self, solution: Solution, resolve: Resolve) -> tuple[State, Solution]:
         """A state at fixed parameters, refined as far as the settings ask."""
         self.task.report("estimating the error")
-        # The elements are of third order, so quantiles that agree much sooner do so by luck.
-        tolerance, floors = target(self.task.settings), [0.0, 0.0]
+        examined = once(partial(self._examined, refined=target(self.task.settings) < np.inf))
 
-        def alike(a: Solution, b: Solution) -> bool:
-            gaps = Discrepancy.of(self._described(a), self._described(b))
-            floors.append((gaps.quantile or 0) / RATIO**3)
-            return max(gaps.shape, floors[-2]) < SHAPE_TOLERANCE
+        def timed(a: Solution, b: Solution) -> bool:
+            decay = examined(a, b)[1] if a.model.definition.bursts else None
+            return not (decay and decay.needs_finer_mesh(relaxation_time.TOLERANCE))
 
-        compared = refined(self.population, solution, resolve, tolerance, alike=alike)
+        deep = self._deepened(solution, resolve) if solution.model.definition.bursts else solution
+        compared, floor = self._refined(deep, resolve, timed if deep is solution else None)
         best = compared.best
         self.population.check(best)
-        spectrum = self._compared_spectrum(compared, tolerance < np.inf)
+        if deep is not solution:  # on whose mesh eigenvalues are ill-conditioned
+            tolerance = max(target(self.task.settings), relaxation_time.PASSING_TOLERANCE)
+            modal = refined(self.population, solution, resolve, tolerance, alike=timed)
+        spectrum, decay = examined(*(compared if deep is solution else modal)[:2])
         marginal = spectrum and abs(spectrum.values[0].real) < eigenvalues.NEUTRAL * best.rate
         if spectrum and marginal and best.system.has_density and not spectrum.neutral:
             self.task.warn(
@@ -46,9 +53,33 @@ class Reporter:
                 "a bifurcation, or is one of a continuum, or the population cycles about it for "
                 "ever. See what it does with `simulate`."
             )
-        state = self._state(compared, spectrum, "full", asked=True)
-        error = state.quantile_error and max(state.quantile_error, floors[-2])
+        state = self._state(compared, spectrum, "full", decay, asked=True)
+        error = state.quantile_error and max(state.quantile_error, floor)
         return replace(state, quantile_error=error), best
+
+    def _refined(
+        self, solution: Solution, resolve: Resolve, also: Alike | None
+    ) -> tuple[Compared, float]:
+        """Refined until its shape settles too; and the least error that its quantiles can have."""
+        # The elements are of third order, so quantiles that agree much sooner do so by luck.
+        tolerance, floors = target(self.task.settings), [0.0, 0.0]
+
+        def alike(a: Solution, b: Solution) -> bool:
+            gaps = Discrepancy.of(self._described(a), self._described(b))
+            floors.append((gaps.quantile or 0) / RATIO**3)
+            return max(gaps.shape, floors[-2]) < SHAPE_TOLERANCE and (not also or also(a, b))
+
+        return refined(self.population, solution, resolve, tolerance, alike=alike), floors[-2]
+
+    def _deepened(self, solution: Solution, resolve: Resolve) -> Solution:
+        """On a mesh that reaches as far towards zero as the lowest quantiles do, if it may."""
+        with suppress(SolveError):  # what is left unresolved is warned of
+            for _ in range(8):
+                short = unresolved(self._described(solution))
+                if not (short and (guess := self.population.meshing.deepened(solution))):
+                    break
+                solution = resolve(guess)
+        return solution
 
     def _described(self, solution: Solution, detail: Detail = "full") -> State:
         return self.population.describe(solution, self.task.run, detail, steady=True)
@@ -60,17 +91,29 @@ class Reporter:
         found = search and spectrum_of(self.population, solution, search)
         return found or spectrum_of(self.population, solution)
 
-    def _compared_spectrum(self, compared: Compared, refined: bool) -> Spectrum | None:
+    def _examined(
+        self, best: Solution, other: Solution | None, refined: bool
+    ) -> tuple[Spectrum | None, Decay | None]:
+        if not (known := self._spectra(best, other, refined)):
+            return None, None
+        return known[0][1], decay_on(self.population, [best, other] if other else [best], known)
+
+    def _spectra(self, best: Solution, other: Solution | None, refined: bool) -> Spectra:
         """Search on the coarser mesh, and find only slow modes again on the best."""
-        best, other, _ = compared
         if not (refined and other and (rough := self._spectrum(other))):
-            return self._spectrum(best)
+            return [(best, found)] if (found := self._spectrum(best)) else []
         if rough.values[0].real < -_DAMPED * best.rate:
-            return rough
-        return self._spectrum(best, carried_spectrum(rough, other, best))
+            return [(other, rough)]
+        found = self._spectrum(best, carried_spectrum(rough, other, best))
+        return [(best, found), (other, rough)] if found else []
 
     def _state(
-        self, compared: Compared, spectrum: Spectrum | None, detail: Detail, asked: bool = False
+        self,
+        compared: Compared,
+        spectrum: Spectrum | None,
+        detail: Detail,
+        decay: Decay | None = None,
+        asked: bool = False,
     ) -> State:
         """The State, with errors and stability. If it was `asked` for, quantiles get one too."""
         best, other, floor = compared
@@ -83,6 +126,11 @@ class Reporter:
         if other is not None:
             gaps = Discrepancy.of(state, self._described(other, detail if asked else "numbers"))
             state = gaps._replace(mean=max(gaps.mean, floor)).added_to(state)
+        state = decay.added_to(state) if decay else state
+        if spectrum and spectrum.neutral and decay and not decay.is_bound:  # they mix, if slowly
+            spectrum = spectrum._replace(
+                values=np.r_[-decay.rate, spectrum.values[1:]], neutral=False
+            )
         absent = self.population.meshing.is_unmixed(best)
         if absent or (spectrum and spectrum.neutral):
             state = replace(state, unmixed=True)
@@ -95,3 +143,16 @@ class Reporter:
                 "--resolution, or follow the state with `simulate`."
             )
         return state
+
+
+def once[T](function: Callable[[Solution, Any], T]) -> Callable[[Solution, Any], T]:
+    """A function of two solutions that remembers its value for the first one's mesh."""
+    known: dict[object, T] = {}
+
+    def remembering(best: Solution, other: Any) -> T:
+        if best.system not in known:
+            known.clear()
+            known[best.system] = function(best, other)
+        return known[best.system]
+
+    return remembering

@@ -31,19 +31,23 @@ def spectrum_of(
     moving: Callable[[], Jacobian] | None = None,
     proven: int = 0,
 ) -> Spectrum | None:
-    """The genuine leading eigenvalues, if the search succeeds. `moving` gives a Jacobian at hand.
-
-    Where its motion is no part of the model, the mesh stands still. A moving one slides sharp peaks
-    over its cells, and carries cells across lines that none can cross.
-    """
+    """The genuine leading eigenvalues, if the search succeeds."""
     with suppress(SolveError):
-        if at_rest := population.untruncated and not solution.model.terms:
-            jacobian = Density(solution).scheme.jacobian(solution.u, solution.model, moving=False)
-        else:
-            jacobian = (moving or solution.jacobian)()
+        jacobian = linearised(population, solution, moving)
         if found := search(solution, jacobian):
-            return _genuine(solution, jacobian, found, at_rest, proven)
+            return _genuine(
+                solution, jacobian, found, population.is_at_rest(solution.model), proven
+            )
     return None
+
+
+def linearised(
+    population: Population, solution: Solution, moving: Callable[[], Jacobian] | None = None
+) -> Jacobian:
+    """The Jacobian for eigenvalues. `moving` gives one that is at hand, if the mesh is to move."""
+    if population.is_at_rest(solution.model):
+        return Density(solution).scheme.jacobian(solution.u, solution.model, moving=False)
+    return (moving or solution.jacobian)()
 
 
 def _genuine(
@@ -59,7 +63,7 @@ def _genuine(
     values, modes, neutral = spectrum.values, spectrum.modes, NEUTRAL * solution.rate
     count = int((values.real > -neutral).sum())
     leading, zero = values[:count], np.abs(values[:count]) < neutral
-    visible = np.array([_moves_means(solution, mode) for mode in modes[:count]], dtype=bool)
+    visible = np.array([moves_means(solution, mode) for mode in modes[:count]], dtype=bool)
     counted = visible | (not at_rest)  # the modes of a mesh near a singular peak have no moments
     if at_rest and solution.model.is_linear:
         held = np.ones(count, dtype=bool)
@@ -103,7 +107,7 @@ def _growing(held: Jacobian, rate: float, effort: Effort, nearby: Spectrum) -> n
         return rightmost(held, 2 * rate, effort).values
 
 
-def _moves_means(solution: Solution, mode: np.ndarray) -> bool:
+def moves_means(solution: Solution, mode: np.ndarray) -> bool:
     """Whether a mode moves the means, unlike one that rings or trades cells across a mesh line."""
     space, parts = Density(solution).space, solution.system.parts(mode)
     cells = space.sum(np.abs(space.by_cell(parts.g)[:, 0]).sum())

@@ -8,7 +8,7 @@ from .._continuation.piece_following import PieceFollower
 from .._continuation.piece_search import PieceSearch
 from .._continuation.tolerances import LONGEST_STEP
 from .._errors import InputError, SolveError
-from .._kinetics.faults import check_signs
+from .._kinetics.faults import check_bursts, check_signs
 from .._model import CellModel, Model, cell_of
 from .._population import Start, population_for
 from .._records import Diagram
@@ -60,7 +60,7 @@ def read_axis(model: CellModel, parameter: str, range: Any, at: Any = ()) -> Axi
     if not high - low > 1e-9 * max(abs(low), abs(high)):
         raise InputError(f"The range of {name}, {low:g} to {high:g}, is empty. Give a wider one.")
     for end in low, high:
-        model.set(**{name: end})
+        check_bursts(model.set(**{name: end}))
     marks = sorted({model.quantity(name, value) for value in several(at)})
     if outside := [value for value in marks if not low <= value <= high]:
         raise InputError(

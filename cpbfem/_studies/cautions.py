@@ -14,9 +14,10 @@ from .._meshing import ridges
 from .._meshing.meshes import SCHEMES
 from .._meshing.tolerances import DEFAULT_TOLERANCE
 from .._population import TIED, collapse
-from .._records import SHAPE_TOLERANCE, Curve, Diagram, Map, State, States, Trajectory
+from .._records import SHAPE_TOLERANCE, Curve, Diagram, Map, State, States, Trajectory, unresolved
 from .._settings import Settings
 from .._steady.refinement import target
+from .._steady.relaxation_time import PASSING_TOLERANCE, TOLERANCE
 from .._steady.reporting import HEAVY_TAIL
 from .._task import Task
 from .._text.quantities import quantity
@@ -41,7 +42,7 @@ def cautions(result: Any, settings: Settings) -> Iterator[str]:
             remedy = f"Simulate more --cells{or_elements(len(states[0].mean))}"
             yield f"The cvs may be off by {error:.1%}. {remedy}."
         return
-    if unmixed := [state for state in states if state.unmixed]:
+    if unmixed := [state for state in states if state.unmixed and "bursts" not in result.run.model]:
         yield (
             f"{_where(result, unmixed)} the cells form subpopulations that never mix, or only over "
             "hundreds of generations. Any mixture of them is steady, and the start decides their "
@@ -60,6 +61,8 @@ def cautions(result: Any, settings: Settings) -> Iterator[str]:
     if (leak := max(state.leak for state in states)) > _LEAK:
         yield _leak(leak, settings)
     yield from _shape(result, states, asked, settings)
+    if "bursts" in result.run.model:
+        yield from _bursts(result, states, asked)
     exact = [state for state in states if state.parameter_error is None or settings.tol]
     error = max((state.error or 0 for state in exact), default=0)
     if error > (settings.tol or 2.5 * DEFAULT_TOLERANCE):
@@ -118,6 +121,29 @@ def _shape(
         yield (
             "The cells lie on a ridge that is thinner than the mesh, so the joint density and "
             f"samples are blurred. Marginals and correlations are not. Use {remedy}."
+        )
+
+
+def _bursts(result: Any, states: list[State], asked: list[State]) -> Iterator[str]:
+    if bounded := [state for state in states if state.relaxation_is_bound]:
+        yield (
+            f"{_where(result, bounded)} cells switch too rarely for the mesh to tell how often. "
+            "The relaxation time is only a lower bound, and a real culture keeps the shares of its "
+            "start. Those shown may not be the steady ones; `simulate` gives those of your start."
+        )
+    errors = [
+        error
+        for state in states
+        if (error := state.relaxation_error or 0)
+        > (TOLERANCE if state in asked else PASSING_TOLERANCE)
+    ]
+    if errors:
+        yield f"The relaxation time may be off by {max(errors):.1%}. Raise --resolution."
+    lowest = (unresolved(state) for state in asked if state.parameter_error is None)
+    for name, (least, share) in next(filter(None, lowest), {}).items():
+        yield (
+            f"{share:.0%} of the cells hold under {least:.1g} of {name}, and quantiles below that "
+            "are not resolved. Count them as zero, or use --method cells."
         )
 
 

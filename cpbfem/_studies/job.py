@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 from .. import __version__
 from .._continuation.axis import Axis
 from .._errors import InputError, Interrupted, ResultWarning, SolveError
-from .._kinetics.faults import check_steady
+from .._kinetics.faults import check_selection, check_steady
 from .._kinetics.traces import approached
 from .._model import CellModel
 from .._parallel import THREAD_VARIABLES, listening, on_root, together
@@ -44,6 +44,8 @@ class Job(Task):
 
     def __init__(self, model: CellModel, options: Options, request: dict[str, Any]) -> None:
         chosen, comm = settings(model, options), options.get("comm") or MPI.COMM_WORLD
+        if chosen.method != "homogeneous" and chosen.domain is None:
+            check_selection(model)
         self._options, self._petsc = options, petsc.parse(options.get("petsc") or "")
         stored = chosen.to_dict() | {"request": request}
         if chosen.mesh:  # so that an edited file does not resume the old one's run

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import InputError, SolveError
 from .._kinetics.course import course, division_rate
-from .._kinetics.faults import check_signs, conserved
+from .._kinetics.faults import check_bursts, check_signs, conserved
 from .._kinetics.traces import Traces, traces
 from .._meshing.tolerances import HIGHEST_FROM_ZERO, RATIO
 from .._model import CellModel, Model, cell_of
@@ -87,6 +87,8 @@ def simulate(
     if job.settings.tol and job.settings.method == "cells":
         raise InputError("In time, the error of simulated cells is set by their number. Give that.")
     check_signs(knots.at(0))
+    for time in knots.breaks if cell.definition.bursts else ():
+        check_bursts(knots.at(time))
     begin = job.read_start(cell.initial if start is None else start, spread)
     assert begin is not None
     if total := conserved(*map(knots.at, [0, *knots.breaks])):

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._continuation import scan
 from .._discretisation import Solution
-from .._errors import Collapse, FaultyRates, InputError, SolveError
+from .._errors import Collapse, FaultyRates, InputError, SolveError, or_elements
 from .._kinetics.faults import check_signs
 from .._model import CellModel, Model, cell_of
 from .._population import Start, around, population_for, read_start, tails
@@ -77,7 +77,15 @@ def steady_states(
 def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check: bool) -> States:
     solver = SteadySolver(population_for(job), job.settings.solver, job.report)
     means = solver.homogeneous_means(job.model)
-    if len(means) > 1 and start is None and not all:
+    bursts, cells = bool(job.model.definition.bursts), job.settings.method == "cells"
+    unique = bursts and not cells and solver.population.is_linear(job.model)
+    if len(means) > 1 and bursts and cells:
+        job.warn(
+            "Cells may switch between this network's states more slowly than they are simulated "
+            "for, and then the start decides their shares. Compare another --start"
+            f"{or_elements(len(job.model.species))}."
+        )
+    elif len(means) > 1 and start is None and not all and not unique:
         job.warn(
             f"A homogeneous population has {len(means)} steady states here, so there may be others "
             "than this one. Use --all to look for them, or --start to choose."
@@ -88,7 +96,7 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check:
             "missed some. Look for others with --start."
         )
     job.warn_of_extinctions()
-    if job.settings.method == "cells":
+    if cells:
         mean = means[0] if len(means) else np.ones(len(job.model.species))
         start = start or around(job.model, mean)
         return States(states=(_of_cells(job, start, job.settings.tol),), run=job.run)
@@ -122,7 +130,12 @@ def _with_sensitivity(job: Job, state: State, solution: Solution) -> State:
 def no_state(job: Job, error: SolveError) -> SolveError:
     """The error to show for a failed search, with the remedy that suits its kind."""
     if isinstance(error, FaultyRates):
-        return SolveError(f"There is no steady state: {error}. Check the rates and parameters.")
+        hint = ' With the partition "none", only the rates dilute.' * (
+            not job.model.definition.dilutes
+        )
+        return SolveError(
+            f"There is no steady state: {error}. Check the rates and parameters.{hint}"
+        )
     if isinstance(error, Collapse):
         remedy = "Use --method cells, or fewer species."
         return SolveError(f"There is no steady density: {error}. {remedy}")

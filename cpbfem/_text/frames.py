@@ -39,7 +39,7 @@ def data_frame(record: Record) -> pandas.DataFrame:
     frame = pandas.DataFrame(rows)
     # Gaps would otherwise turn piece numbers into floats and flags into objects.
     types = dict.fromkeys(("branch", "curve"), "Int64")
-    types |= dict.fromkeys(("stable", "resolved", "unmixed"), "boolean")
+    types |= dict.fromkeys(("stable", "resolved", "unmixed", "relaxation_is_bound"), "boolean")
     return frame.astype({name: kind for name, kind in types.items() if name in frame})
 
 

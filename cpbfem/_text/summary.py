@@ -155,7 +155,17 @@ def _row(state: State) -> dict[str, str]:
         row["negative mass"] = _number(state.negative_mass, 2)
     stability = {None: "", True: "stable", False: "unstable"}[state.stable]
     stability = "never mix" if state.unmixed and state.stable is not False else stability
-    return row | {"error": _number(state.error, 2), "stability": stability}
+    row |= {"error": _number(state.error, 2), "stability": stability}
+    return row | {"relaxation time": _relaxation(state)}
+
+
+def _relaxation(state: State) -> str:
+    if state.relaxation_time is None:
+        return ""
+    text, error = _number(state.relaxation_time, 4), state.relaxation_error or 0
+    if state.relaxation_is_bound:
+        return f"over {text}"
+    return text + f" ± {error * state.relaxation_time:.2g}" * (error > 1e-3)
 
 
 def _number(value: float | None, digits: int) -> str:

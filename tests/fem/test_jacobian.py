@@ -22,6 +22,11 @@ def noise(c):
     return ufl.dot(flux, c.grad(c.v)) * c.dx
 
 
+def bursty(**division):
+    bursts = {"x": {"rate": "9/(1 + y^2)", "size": 0.3}, "y": {"rate": "x*mean(x)", "size": 0.02}}
+    return cpb.Model({"x": "-x", "y": "x - y"}, bursts=bursts, **division)
+
+
 CASES = {
     "one species": (lambda: cpb.models.feedback(f=0.37), 12, False),
     "two species": (lambda: cpb.models.toggle(f=(0.3, 0.6), m=(1, 0.5)), 6, False),
@@ -37,6 +42,9 @@ CASES = {
         False,
     ),
     "terms": (lambda: cpb.models.feedback().with_terms(selection, noise, k=0.3), 12, False),
+    "bursts": (lambda: bursty(f=0.4, m=(1, 0.5)), 6, False),
+    "bursts, inherited": (lambda: bursty(partition="none", division_rate="y/(1 + x)"), 5, False),
+    "bursts and terms": (lambda: bursty(f=0.5, m=1).with_terms(selection, k=0.3), 5, False),
     "one ratio": (lambda: cpb.models.toggle(f=0.3), 6, False),
     "two ratios": (lambda: cpb.models.ring(), 4, False),
 }

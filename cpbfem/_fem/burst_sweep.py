@@ -1,0 +1,71 @@
+"""An approximate inverse of the local terms with their bursts.
+
+Bursts go up while decay goes down, so together they spread like diffusion. Eliminating the cells in
+flight would fill the matrix, so here they stay as further fields beside the density:
+
+    (L − Σ K_i) g + Σ q_i = r,      K_i g + (β_i F_i − 1) q_i = 0.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .bursts import BurstOperator
+from .matrices import Action, Blocks, factorise
+from .subdomains import Subdomains
+from .sweep import Sweeps
+
+# Of the incomplete factorisation. With less, fill between the fields is lost, and a solve takes
+# twice to nine times the iterations.
+_LEVELS = 2
+
+
+def inverse_with_bursts(
+    local: Blocks,
+    bursts: Sequence[BurstOperator],
+    subdomains: Subdomains,
+    diffusive: bool,
+    shift: float,
+    transposed: bool,
+) -> Action:
+    """Collective. It is exact for one species on one rank."""
+    fields, space = len(bursts) + 1, subdomains.space
+    blocks = _joined(local, bursts, space.global_cells[: space.cells], shift)
+    if diffusive:
+        solve = factorise(blocks.matrix(space.comm), "lu", transposed)
+    else:
+        # Cells come in the direction of every flight, and in each the density comes last.
+        order = np.lexsort(space.frames.mean(axis=1).T)[:, None] * fields + np.arange(fields)
+        sweeps = Sweeps(blocks, subdomains.with_fields(fields), order.ravel(), _LEVELS)
+        solve = sweeps.solver(0, transposed)
+
+    def inverse(r: np.ndarray) -> np.ndarray:
+        padded = np.zeros((space.cells, fields, space.element.size))
+        padded[:, -1] = space.by_cell(r)
+        return solve(padded.ravel()).reshape(padded.shape)[:, -1].ravel()
+
+    return inverse
+
+
+def _joined(
+    local: Blocks, bursts: Sequence[BurstOperator], cells: np.ndarray, shift: float
+) -> Blocks:
+    """One matrix, in which each cell has a block row for each q_i and then for g."""
+    g, one = len(bursts), np.broadcast_to(np.eye(local.data.shape[1]), bursts[0].rates.shape)
+
+    def diagonal(data: np.ndarray) -> Blocks:
+        return Blocks(data, np.arange(len(cells)), cells, len(cells))
+
+    def less(blocks: Blocks, factor: float, own: np.ndarray) -> Blocks:
+        data = factor * blocks.data
+        data[blocks.columns == cells[blocks.rows]] -= own
+        return blocks._replace(data=data)
+
+    parts = {(g, g): less(local, 1, shift * one + sum(burst.rates for burst in bursts))}
+    for q, ((flight, size, _), rates) in enumerate(bursts):
+        parts[q, q] = less(flight.transport, size, one)
+        parts[q, g], parts[g, q] = diagonal(rates), diagonal(one)
+    rows = np.concatenate([part.rows * (g + 1) + i for (i, _), part in parts.items()])
+    columns = np.concatenate([part.columns * (g + 1) + j for (_, j), part in parts.items()])
+    data, order = np.vstack([part.data for part in parts.values()]), np.lexsort((columns, rows))
+    return Blocks(data[order], rows[order], columns[order], len(cells) * (g + 1))

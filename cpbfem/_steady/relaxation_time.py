@@ -1,0 +1,131 @@
+"""How long a stable population remembers a disturbance: one over the decay of its slowest mode."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._discretisation import Solution
+from .._errors import SolveError
+from .._fem import Density
+from .._population import Population
+from .._records import State
+from .._solvers import Effort, Jacobian, Spectrum, rightmost, slowest_observed
+from .eigenvalues import NEUTRAL, carried_spectrum
+from .stability import linearised, moves_means
+
+TOLERANCE, PASSING_TOLERANCE = 0.01, 0.05  # between two meshes: if asked for, and along a curve
+_OWN = 0.9  # of μ: a faster mode may be the equations' own, with which ∫g and the means relax
+# In units of the division rate:
+_SLOW = 0.03  # the decay below which a search for stability is too rough, and a mesh may be
+_PROMISED = 1e-4  # down to which meshes are refined for it
+_NOISE = 1e-10  # of the decay, from the tolerances of the solvers
+_UNMIXED = 3e-3  # which subpopulations that never mix are known to stay below
+
+type Spectra = list[tuple[Solution, Spectrum]]
+
+
+class Decay(NamedTuple):
+    """The rate of the slowest mode. Where it is slow and uncertain, only a bound is reported."""
+
+    rate: float
+    error: float
+    scale: float  # the division rate
+    compared: bool = False  # whether the error includes the mesh's
+
+    def against(self, other: "Decay | None") -> "Decay":
+        if other is None:
+            return self
+        return self._replace(error=self.error + abs(self.rate - other.rate), compared=True)
+
+    @property
+    def is_slow(self) -> bool:
+        return self.rate < _SLOW * self.scale
+
+    @property
+    def is_bound(self) -> bool:
+        allowed = TOLERANCE if self.rate < _PROMISED * self.scale else 10 * TOLERANCE
+        return self.is_slow and not self.error < allowed * self.rate
+
+    def needs_finer_mesh(self, tolerance: float) -> bool:
+        in_reach = abs(self.rate) + self.error > _PROMISED * self.scale
+        return self.is_slow and in_reach and self.error > tolerance * self.rate
+
+    def added_to(self, state: State) -> State:
+        if self.is_bound:
+            time = 1 / (abs(self.rate) + self.error)
+            return replace(state, relaxation_time=time, relaxation_is_bound=True)
+        error = self.error / self.rate if self.compared else None
+        return replace(state, relaxation_time=1 / self.rate, relaxation_error=error)
+
+
+def is_slow(solution: Solution, spectrum: Spectrum) -> bool:
+    return -_SLOW * solution.rate < spectrum.values[0].real <= 0 and _shows(solution, spectrum)
+
+
+def decay_on(population: Population, meshes: Sequence[Solution], known: Spectra) -> Decay | None:
+    """Collective. Of a state on some `meshes`, from the spectra `known`. The best come first."""
+    owner, spectrum = known[0]
+    if spectrum.unstable:
+        return None
+    bursts = owner.model.definition.bursts
+    if not bursts and (spectrum.neutral or population.meshing.is_unmixed(meshes[0])):
+        return Decay(0, _UNMIXED * owner.rate, owner.rate)
+    if sharpen := is_slow(owner, spectrum) or bool(bursts and meshes[1:]):
+        known = [(one, carried_spectrum(spectrum, owner, one) or spectrum) for one in meshes]
+    best, *others = (_decay(population, *pair, sharpen) for pair in known)
+    return best and best.against(others[0] if others else None)
+
+
+def _decay(
+    population: Population, solution: Solution, spectrum: Spectrum, sharpen: bool
+) -> Decay | None:
+    """Unless it is to be sharpened, the spectrum must be the solution's own."""
+    leading, scale = spectrum.values[0], solution.rate
+    if not solution.system.has_density:
+        return Decay(-leading.real, 0, scale) if leading.real < 0 else None
+    try:
+        if -leading.real > _OWN * solution.parts.mu.item() or not _shows(solution, spectrum):
+            value, error = _beyond_own(population, solution)
+            return Decay(-value.real, error, scale) if value.real < 0 else None
+        if sharpen:  # near zero, a relative precision takes a shift as small
+            shift = max(2 * abs(leading), NEUTRAL * scale)
+            effort = Effort(1 + spectrum.hidden, 30 if leading.imag else 8, 1e-5)
+            jacobian = linearised(population, solution)
+            found = rightmost(jacobian, shift, effort, spectrum.modes[0]).values
+            leading = found[np.abs(found - leading).argmin()]
+    except SolveError:
+        return None
+    return Decay(-leading.real, _NOISE * scale, scale)
+
+
+def _shows(solution: Solution, spectrum: Spectrum) -> bool:
+    """Whether the leading mode is the population's, and not one beside a singular peak."""
+    if not solution.system.has_density:
+        return True
+    return spectrum.neutral or (not spectrum.hidden and moves_means(solution, spectrum.modes[0]))
+
+
+def _beyond_own(population: Population, solution: Solution) -> tuple[complex, float]:
+    """The slowest mode that moves the means, among disturbances that leave a population whole."""
+    density, system = Density(solution), solution.system
+    rows = density.measures.rows()
+    rows = np.array([density.scheme.pull(row) for row in rows])
+    rows /= density.space.sum(rows @ solution.parts.g)[:, None]
+    jacobian = _held(linearised(population, solution), rows, population.is_at_rest(solution.model))
+    # Any mixture of the means will do, unless a symmetry makes it blind to a mode.
+    mixture = np.sqrt(np.arange(2, 2 + system.d))
+    function = np.r_[np.zeros(system.size), mixture, np.zeros(system.d + 1)]
+    cells = np.abs(density.space.by_cell(density.g)[:, 0]).repeat(density.space.element.size)
+    weights = cells if system.keeps_signs else np.abs(solution.parts.g)
+    weights = np.r_[weights, jacobian.differential]
+    return slowest_observed(jacobian, function, weights, solution.rate)
+
+
+def _held(jacobian: Jacobian, moments: np.ndarray, at_rest: bool) -> Jacobian:
+    """With the equations for ν and μ replaced by what they restore: the means, and ∫g = 1."""
+    d, rows, corner = len(moments) - 1, jacobian.rows.copy(), jacobian.corner.copy()
+    rows[d:], corner[d:] = np.roll(moments, -1, axis=0), 0
+    corner[d:-1, :d] = -np.eye(d) * at_rest
+    return replace(jacobian, rows=rows, corner=corner)
