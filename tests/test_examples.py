@@ -17,6 +17,7 @@ DEMOS = {
     "induction_pulse": (14, False),
     "intrinsic_noise": (24, False),
     "repressor_ring": (8, False),
+    "toggle_memory": (16, False),
     "toggle_switch": (18, False),
 }
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

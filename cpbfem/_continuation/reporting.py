@@ -15,7 +15,7 @@ from .._steady import refinement
 from .._steady.eigenvalues import carried_spectrum
 from .._steady.invaders import Takeover
 from .._steady.refinement import Compared, Resolve, refined, target
-from .._steady.relaxation_time import PASSING_TOLERANCE, Decay, decay_on, is_slow
+from .._steady.relaxation_time import PASSING_TOLERANCE, Decay, decay_on
 from .._steady.reporting import Reporter, once
 from .._task import Task
 from .boundaries import Boundary, Critical, Folds
@@ -67,8 +67,9 @@ class PointReporter(Reporter):
         compared, ends = Compared(own := point.solution, None), point.edges
         resolve = partial(pinned, point, index=ends[0]) if ends else partial(across, point)
         of_states, spectrum = len(point.equations.axes) == 1, point.spectrum
-        if of_states and spectrum and own.model.definition.bursts and is_slow(own, spectrum):
-            return self._switching(point, spectrum, resolve, detail)
+        noisy = own.model.definition.bursts and own.system.has_density
+        if of_states and noisy and spectrum and not spectrum.unstable:
+            return self._timed(point, spectrum, resolve, detail)
         if self.task.settings.tol or (ends and of_states):
             compared = refined(self.population, own, resolve, self.task.settings.tol or np.inf)
         if isinstance(equations := point.equations, Critical) and equations.level:
@@ -80,10 +81,8 @@ class PointReporter(Reporter):
         )
         return _with_frequency(self._state(compared, spectrum, detail, decay), point)
 
-    def _switching(
-        self, point: Point, spectrum: Spectrum, resolve: Resolve, detail: Detail
-    ) -> State:
-        """Rare switches pass where the mesh is coarse, so their rate is checked on others."""
+    def _timed(self, point: Point, spectrum: Spectrum, resolve: Resolve, detail: Detail) -> State:
+        """Switches pass where the mesh is coarse, so the relaxation time is checked on others."""
 
         @once
         def decay(best: Solution, other: Solution | None) -> Decay | None:
@@ -91,7 +90,7 @@ class PointReporter(Reporter):
             return decay_on(self.population, meshes, [(point.solution, spectrum)])
 
         def alike(a: Solution, b: Solution) -> bool:
-            return not ((found := decay(a, b)) and found.needs_finer_mesh(PASSING_TOLERANCE))
+            return self._is_timed(a, decay(a, b), PASSING_TOLERANCE)
 
         settings = self.task.settings
         tolerance = settings.tol or max(target(settings), PASSING_TOLERANCE)

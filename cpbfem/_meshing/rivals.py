@@ -24,6 +24,7 @@ _RESIDENTS = np.array([0.03, 0.97])  # the quantiles between which their range l
 # Cells far out divide at once, and need this many generations to come down or to find a niche.
 _GENERATIONS, _COUNTED = 30, 6
 _KEEPS_UP = 0.9  # offspring a generation, where the residents have 1
+_LINGERS = 0.7  # the same where bursts lead to them, so that their fading is the slowest mode
 
 
 class Rival(NamedTuple):
@@ -73,7 +74,8 @@ class Rivals:
         for _ in range(_GENERATIONS):
             g = offspring(g) * outside
             totals.append(self.comm.allreduce(size @ g))
-        if not totals[-1] / (totals[-1 - _COUNTED] or np.inf) > _KEEPS_UP**_COUNTED:
+        least = _LINGERS if model.definition.bursts else _KEEPS_UP
+        if not totals[-1] / (totals[-1 - _COUNTED] or np.inf) > least**_COUNTED:
             return None
         marginals = system.measures.marginals(g / totals[-1])
         return Rival(

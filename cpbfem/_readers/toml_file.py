@@ -20,9 +20,14 @@ _STATEMENT = re.compile(
     r"""^[ \t]*+(?:
         \[(?P<table>[^\]\n]*+)\]
         | (?P<key>"[^"\n]*+"|'[^'\n]*+'|[\w^-]++)[ \t]*+=[ \t]*+
-          (?P<value>"{3}.*?"{3}|'{3}.*?'{3}|(?P<bare>[^"'\[{\#\s][^"\#\n]*+))?
+          (?P<value>"{3}.*?"{3}|'{3}.*?'{3}|(?P<inline>\{[^{}\n]*+\})
+            |(?P<bare>[^"'\[{\#\s][^"\#\n]*+))?
     )""",
     re.VERBOSE | re.MULTILINE | re.DOTALL,
+)
+# Within braces: a text, or a bare value. That ends at the next key, as functions have commas too.
+_ENTRY = re.compile(
+    r""""[^"]*+"|'[^']*+'|(?P<key>[{,] *+\w++ *+= *+)(?P<bare>(?:(?!, *+\w++ *+=[^=])[^"'}])++)"""
 )
 
 
@@ -58,7 +63,15 @@ def _quoted(statement: re.Match[str]) -> str:
     key = statement["key"] if statement["key"][0] in "\"'" else f'"{statement["key"]}"'
     if statement["bare"]:
         return '{} = "{}"'.format(key, statement["bare"].strip().replace("\\", "\\\\"))
+    if statement["inline"]:
+        return f"{key} = {_ENTRY.sub(_quoted_entry, statement['inline'])}"
     return f"{key} = {statement['value'] or ''}"
+
+
+def _quoted_entry(entry: re.Match[str]) -> str:
+    if entry["bare"] is None:
+        return entry[0]
+    return '{}"{}" '.format(entry["key"], entry["bare"].strip().replace("\\", "\\\\"))
 
 
 def _syntax_message(error: str, text: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from .._discretisation import Solution
 from .._errors import SolveError
 from .._fem import Density
+from .._meshing.tolerances import RATIO
 from .._population import Population
 from .._records import State
 from .._solvers import Effort, Jacobian, Spectrum, rightmost, slowest_observed
@@ -48,9 +49,14 @@ class Decay(NamedTuple):
         allowed = TOLERANCE if self.rate < _PROMISED * self.scale else 10 * TOLERANCE
         return self.is_slow and not self.error < allowed * self.rate
 
-    def needs_finer_mesh(self, tolerance: float) -> bool:
+    def needs_finer_mesh(self, tolerance: float, fineness: float) -> bool:
+        """A fast mode that one refinement does not settle is ill-conditioned, and more would not."""
         in_reach = abs(self.rate) + self.error > _PROMISED * self.scale
-        return self.is_slow and in_reach and self.error > tolerance * self.rate
+        return (
+            in_reach
+            and (self.is_slow or fineness < RATIO * 0.9)
+            and self.error > tolerance * self.rate
+        )
 
     def added_to(self, state: State) -> State:
         if self.is_bound:
@@ -60,7 +66,7 @@ class Decay(NamedTuple):
         return replace(state, relaxation_time=1 / self.rate, relaxation_error=error)
 
 
-def is_slow(solution: Solution, spectrum: Spectrum) -> bool:
+def _is_slow(solution: Solution, spectrum: Spectrum) -> bool:
     return -_SLOW * solution.rate < spectrum.values[0].real <= 0 and _shows(solution, spectrum)
 
 
@@ -72,7 +78,7 @@ def decay_on(population: Population, meshes: Sequence[Solution], known: Spectra)
     bursts = owner.model.definition.bursts
     if not bursts and (spectrum.neutral or population.meshing.is_unmixed(meshes[0])):
         return Decay(0, _UNMIXED * owner.rate, owner.rate)
-    if sharpen := is_slow(owner, spectrum) or bool(bursts and meshes[1:]):
+    if sharpen := _is_slow(owner, spectrum) or bool(bursts and meshes[1:]):
         known = [(one, carried_spectrum(spectrum, owner, one) or spectrum) for one in meshes]
     best, *others = (_decay(population, *pair, sharpen) for pair in known)
     return best and best.against(others[0] if others else None)

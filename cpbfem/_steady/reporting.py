@@ -36,7 +36,7 @@ class Reporter:
 
         def timed(a: Solution, b: Solution) -> bool:
             decay = examined(a, b)[1] if a.model.definition.bursts else None
-            return not (decay and decay.needs_finer_mesh(relaxation_time.TOLERANCE))
+            return self._is_timed(a, decay, relaxation_time.TOLERANCE)
 
         deep = self._deepened(solution, resolve) if solution.model.definition.bursts else solution
         compared, floor = self._refined(deep, resolve, timed if deep is solution else None)
@@ -56,6 +56,10 @@ class Reporter:
         state = self._state(compared, spectrum, "full", decay, asked=True)
         error = state.quantile_error and max(state.quantile_error, floor)
         return replace(state, quantile_error=error), best
+
+    def _is_timed(self, best: Solution, decay: Decay | None, tolerance: float) -> bool:
+        fineness = self.population.meshing.fineness(best)
+        return not (decay and decay.needs_finer_mesh(tolerance, fineness))
 
     def _refined(
         self, solution: Solution, resolve: Resolve, also: Alike | None
