@@ -77,7 +77,7 @@ def slow_switch():
     """The rate is the sum of those up and down, so cells start in each state and switches count.
 
     They are given every advantage: no time to settle, the best of both states, and only the work
-    for one standard error of 5 %, scaled from a longer run.
+    for two standard errors of 5 %, scaled from a longer run.
     """
     ours, state = timed(lambda: cpb.steady(SLOW_SWITCH))
     count, until, rates, costs = 2**15, 30, [], []
@@ -89,7 +89,7 @@ def slow_switch():
         rates.append((above if start < 27 else 1 - above) / until)
         costs.append(seconds / (count * until))
     # Poisson counts, with the effort shared between the two states in the best way.
-    theirs = (np.sqrt(np.multiply(rates, costs)).sum() / (0.05 * sum(rates))) ** 2
+    theirs = (np.sqrt(np.multiply(rates, costs)).sum() / (0.025 * sum(rates))) ** 2
     times = f"{state.relaxation_time:.0f} in {ours:.2f} s, {1 / sum(rates):.0f} in {theirs:.0f} s"
     yield f"{theirs / ours:.0f}×: {times}"
 

@@ -127,7 +127,9 @@ PASS accept_or_reject(const Step *restrict step, Batch *restrict b, int lanes) {
   for (int l = 0; l < lanes; l++) total[l] = b->k[0][D][l];
   FOR(i, D) for (int l = 0; l < lanes; l++) {
     double x = b->row[i][l] + b->row[STEP][l] * rise(b, i, l, b->part[l]), outcome = b->outcome[l];
-    b->outcome[l] = choose(x < 0, choose(b->k[6][i][l] < 0, NEGATIVE_CONTENT, outcome), outcome);
+    /* Only where the whole step ends below zero was its last rate taken at zero. */
+    double end = b->row[i][l] + b->row[STEP][l] * b->slope[i][l];
+    b->outcome[l] = choose((x < 0) & (end < 0) & (b->k[6][i][l] < 0), NEGATIVE_CONTENT, outcome);
     b->row[i][l] = choose(b->error[l] <= 1, choose(x > 0, x, 0), b->row[i][l]);
     total[l] += b->k[0][i][l];
   }

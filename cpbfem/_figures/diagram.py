@@ -20,7 +20,6 @@ LINES: dict[bool | None, tuple[str, str]] = {
 }
 FOLD: dict[str, Any] = {"marker": "o", "markersize": 4.5, "linestyle": "none"}
 HOPF: dict[str, Any] = {"marker": "D", "markersize": 4.5, "linestyle": "none"}
-_BOUND = FOLD | {"marker": "^"}
 _MARKS = {
     "fold": ("fold", FOLD),
     "hopf": ("Hopf point", HOPF),
@@ -64,7 +63,7 @@ def plot(
         for layer, style in layers:
             _landmarks(panel, layer, axis, shown, style)
         if measure == "relaxation_time":
-            _bounds(panel, diagram, axis, color)
+            _times(panel, diagram, axis, color)
         canvas.scale_means(panel, values, False if log is None and threshold is not None else log)
     showing = len(panels) * (measure != "relaxation_time")
     title = canvas.caption(run, showing=showing) if ax is None else None
@@ -96,11 +95,14 @@ def _branches(
     return values
 
 
-def _bounds(ax: Axes, diagram: Diagram, axis: Quantity, color: ColorType) -> None:
-    if bounded := [point for point in diagram.points if point.relaxation_is_bound]:
-        times: Any = [point.relaxation_time for point in bounded]
-        ax.plot([*map(axis.of, bounded)], times, color=color, **_BOUND)
-        canvas.key(ax, "lower bound", color=canvas.INK, **_BOUND)
+def _times(ax: Axes, diagram: Diagram, axis: Quantity, color: ColorType) -> None:
+    """Mark the computed points: between them the time has a kink wherever two modes meet."""
+    for bound, marker in (None, FOLD | {"marker": "."}), (True, FOLD | {"marker": "^"}):
+        points = [p for p in diagram.points if p.relaxation_time and p.relaxation_is_bound == bound]
+        times: Any = [point.relaxation_time for point in points]
+        ax.plot([*map(axis.of, points)], times, color=color, **marker)
+        if bound and points:
+            canvas.key(ax, "lower bound", color=canvas.INK, **marker)
 
 
 def _landmarks(

@@ -60,10 +60,10 @@ class Decay(NamedTuple):
 
     def added_to(self, state: State) -> State:
         if self.is_bound:
-            time = 1 / (abs(self.rate) + self.error)
+            time = float(1 / (abs(self.rate) + self.error))
             return replace(state, relaxation_time=time, relaxation_is_bound=True)
-        error = self.error / self.rate if self.compared else None
-        return replace(state, relaxation_time=1 / self.rate, relaxation_error=error)
+        error = float(self.error / self.rate) if self.compared else None
+        return replace(state, relaxation_time=float(1 / self.rate), relaxation_error=error)
 
 
 def _is_slow(solution: Solution, spectrum: Spectrum) -> bool:

@@ -143,7 +143,7 @@ def _bursts(result: Any, states: list[State], asked: list[State]) -> Iterator[st
     for name, (least, share) in next(filter(None, lowest), {}).items():
         yield (
             f"{share:.0%} of the cells hold under {least:.1g} of {name}, and quantiles below that "
-            "are not resolved. Count them as zero, or use --method cells."
+            "are not resolved. Count them as zero."
         )
 
 

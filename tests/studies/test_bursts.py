@@ -127,13 +127,12 @@ def test_two_species():
     assert not state.warnings
 
 
-@mpi
 @slow
 def test_a_cascade_of_three_has_its_closed_covariance():
     """Without a partition it obeys Lyapunov's equation, with the noise 2 k b²."""
     rates = {"x": "-2*x", "y": "3*x - 1.5*y", "z": "y - 0.5*z"}
     bursts = {"x": {"rate": 12, "size": 1}, "z": {"rate": 4, "size": 2}}
-    state = cpb.steady(cpb.Model(rates, bursts=bursts, partition="none", m=0), resolution=10)
+    state = cpb.steady(cpb.Model(rates, bursts=bursts, partition="none", m=0))
     drift = np.array([[-2, 0, 0], [3, -1.5, 0], [0, 1, -0.5]])
     mean = np.linalg.solve(drift, [-12, 0, -8])
     covariance = linalg.solve_continuous_lyapunov(drift, -np.diag([24.0, 0, 32]))
@@ -208,6 +207,12 @@ def test_simulated_cells_burst_and_inherit():
     cells = cpb.steady(burden(), **FEW_CELLS)
     assert cells.mean["x"] == approx(22 / 7, abs=4 * cells.standard_error["x"])
     assert (cells.cv["x"], cells.growth_rate) == approx((0.514259, 7 / 11), rel=0.01)
+
+
+def test_a_fast_decay_between_rare_bursts_is_not_taken_below_zero():
+    model = cpb.Model({"x": "-13*x"}, bursts={"x": {"rate": 1, "size": 2}}, f=0.3, m=0)
+    end = cpb.simulate(model, 20, start={"x": 0.1}, **FEW_CELLS).states[-1]
+    assert end.mean["x"] == approx(2 / 14, abs=4 * end.standard_error["x"])
 
 
 def test_identical_cells_get_the_mean_production():
