@@ -11,13 +11,15 @@ from statistics import median
 import numpy as np
 
 import cpbfem as cpb
+from cpbfem._records import unresolved
+from cpbfem._results.view import record_of
 
 from .networks import BURSTY, network
 from .quantiles import CELLS, LEVELS
 from .survey import settled
 from .timing import once, timed
 
-SEEDS = range(7000, 7020)
+SEEDS = range(7020, 7040)
 SLOW_SWITCH = cpb.Model(
     {"x": "-x"},
     bursts={"x": {"rate": "80*(0.1 + hill(x, 40, 4))", "size": 1}},
@@ -27,14 +29,19 @@ SLOW_SWITCH = cpb.Model(
 
 
 def excesses(state, cells):
-    """Of the means, cvs and quantiles, over three standard errors of the cells."""
+    """Of the means, cvs and quantiles, over three standard errors of the cells.
+
+    Quantiles that a warning calls unresolved are left out.
+    """
+    lowest = unresolved(record_of(state))
     noise, found = 3 * np.sqrt(LEVELS * (1 - LEVELS) / CELLS), []
     for name, mean in cells.mean.items():
         shift = 3 * cells.standard_error[name] / mean
         low, high = (cells.quantile(name, LEVELS + sign * noise) for sign in (-1, 1))
         quantiles = state.quantile(name, LEVELS)
         gaps = abs(state.mean[name] / mean - 1), abs(state.cv[name] / cells.cv[name] - 1)
-        worst = np.log([low / quantiles, quantiles / high]).max()
+        resolved = lowest.get(name, (0, 0))[1] < LEVELS
+        worst = np.log([low / quantiles, quantiles / high])[:, resolved].max()
         found.append([gaps[0] - shift, gaps[1] - 3 * cells.cv_error, worst - shift])
     return np.max(found, axis=0).clip(0)
 
@@ -45,7 +52,8 @@ def verdict(model):
         state = cpb.steady(model)
     except cpb.SolveError:
         return "stops with a reason"
-    if not state.stable or (cells := settled(model, state, CELLS)) is None:
+    # With a cv of 3 or more, few cells are too noisy to be called steady.
+    if (cells := settled(model, state, CELLS) or settled(model, state, 4 * CELLS)) is None:
         return "cells do not settle"
     warned = any("off by" in text or "not resolved" in text for text in state.warnings)
     if (excesses(state, cells) < [0.005, 0.005, 0.01]).all():

@@ -72,10 +72,9 @@ class Bursts:
         self._flights = [Flight(*pair, subdomains) for pair in self._transports(axes)]
 
     def _transports(self, axes: list[int]) -> Iterator[tuple[int, Blocks]]:
-        assemble = self._forms.flight_matrix() if axes else None
         for axis in axes:
             self._aim(axis)
-            blocks = assemble()
+            blocks = self._forms.flight_matrix()()
             # No cell crosses the facets along its way, but for round-off in their normals.
             sizes = np.abs(blocks.data[:, 0, 0])
             own = blocks.columns == self._forms.space.global_cells[blocks.rows]

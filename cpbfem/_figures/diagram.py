@@ -97,7 +97,8 @@ def _branches(
 
 def _times(ax: Axes, diagram: Diagram, axis: Quantity, color: ColorType) -> None:
     """Mark the computed points: between them the time has a kink wherever two modes meet."""
-    for bound, marker in (None, FOLD | {"marker": "."}), (True, FOLD | {"marker": "^"}):
+    for bound, shape in (None, "."), (True, "^"):
+        marker: dict[str, Any] = FOLD | {"marker": shape}
         points = [p for p in diagram.points if p.relaxation_time and p.relaxation_is_bound == bound]
         times: Any = [point.relaxation_time for point in points]
         ax.plot([*map(axis.of, points)], times, color=color, **marker)

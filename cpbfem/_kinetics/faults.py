@@ -67,7 +67,7 @@ def negative_bursts(model: CellModel, x: np.ndarray, mean: np.ndarray) -> str:
 
 
 def _anywhere(model: CellModel) -> np.ndarray:
-    return lattice(*np.outer([1e-9, 1e9], np.ones(len(model.species))), 19)
+    return lattice(np.full(len(model.species), 1e-9), np.full(len(model.species), 1e9), 19)
 
 
 def _suspects(model: CellModel) -> str:

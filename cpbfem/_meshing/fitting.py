@@ -130,10 +130,10 @@ class FittedMeshing(Meshing):
     def rescaled(self, solution: Solution, factor: float) -> Guess:
         if self.settings.mesh:
             return None
-        grid, daughters = Density(solution).grid.rescaled(factor), len(solution.model.daughters())
+        grid = Density(solution).grid.rescaled(factor)
         count = unknowns(grid.boxes, self.d)
         most = tol.MOST_UNKNOWNS * self.comm.size * (8 if self.settings.tol else 1)
-        if factor > 1 and (count > most or shortage(self.comm, count, self.d, daughters)):
+        if factor > 1 and (count > most or shortage(self.comm, count, solution.model)):
             return None
         return self.meshes.move(solution, grid)
 

@@ -47,7 +47,7 @@ class Meshes:
         self._release()
         if not grid.nodes:
             space = read_space(self.comm, str(self.settings.mesh), d)
-        elif why := shortage(self.comm, unknowns(grid.boxes, d), d, len(model.daughters())):
+        elif why := shortage(self.comm, unknowns(grid.boxes, d), model):
             raise SolveError(why)
         else:
             while grid.boxes < 2 * self.comm.size:  # every rank needs cells

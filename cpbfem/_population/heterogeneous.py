@@ -36,7 +36,7 @@ class Heterogeneous(Population):
         self._meshes = self.meshing.meshes
         if settings.resolution:
             count = unknowns(settings.resolution**d, d)
-            if why := shortage(comm, count, d, len(model.daughters())):
+            if why := shortage(comm, count, model):
                 raise InputError(f"The resolution is too high: {why}. Lower it, or use more nodes.")
 
     def guesses(self, model: CellModel, mean: np.ndarray) -> Iterator[Solution]:

@@ -50,7 +50,7 @@ class Decay(NamedTuple):
         return self.is_slow and not self.error < allowed * self.rate
 
     def needs_finer_mesh(self, tolerance: float, fineness: float) -> bool:
-        """A fast mode that one refinement does not settle is ill-conditioned, and more would not."""
+        """A fast mode gets one refinement. If that does not settle it, it is ill-conditioned."""
         in_reach = abs(self.rate) + self.error > _PROMISED * self.scale
         return (
             in_reach

@@ -40,12 +40,12 @@ class Reporter:
 
         deep = self._deepened(solution, resolve) if solution.model.definition.bursts else solution
         compared, floor = self._refined(deep, resolve, timed if deep is solution else None)
-        best = compared.best
+        best, modal = compared.best, compared
         self.population.check(best)
         if deep is not solution:  # on whose mesh eigenvalues are ill-conditioned
             tolerance = max(target(self.task.settings), relaxation_time.PASSING_TOLERANCE)
             modal = refined(self.population, solution, resolve, tolerance, alike=timed)
-        spectrum, decay = examined(*(compared if deep is solution else modal)[:2])
+        spectrum, decay = examined(modal.best, modal.other)
         marginal = spectrum and abs(spectrum.values[0].real) < eigenvalues.NEUTRAL * best.rate
         if spectrum and marginal and best.system.has_density and not spectrum.neutral:
             self.task.warn(

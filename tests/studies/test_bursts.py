@@ -58,7 +58,7 @@ def test_closed_moments_with_division():
 
 @mpi
 def test_two_humps_have_their_closed_form():
-    """n ∝ x exp(−x/8) (1 + (x/45)⁴)^2.5, after Friedman, Cai and Xie. The time is by collocation."""
+    """n ∝ x exp(−x/8) (1 + (x/45)⁴)^2.5, after Friedman, Cai and Xie; the time by collocation."""
     state = cpb.steady(switch(10, 0.2, 45, 8))
     assert (state.mean["x"], state.cv["x"]) == approx((60.040218, 0.701559), rel=1e-5)
     assert state.fraction_above("x", 45) == approx(0.582495, rel=1e-4)
