@@ -49,9 +49,15 @@ class Solution(NamedTuple):
 
     @property
     def rate(self) -> float:
-        """The scale of rates: the fastest of the mean cell's division, growth and the means."""
+        """The scale of rates: the fastest of the mean cell's division, growth and the means.
+
+        Without a partition division moves no cell, so a slower network sets the pace.
+        """
         division, parts = self.model.division_rate(self.mean[:, None], self.mean), self.parts
         rate = max([*division, *np.abs(parts.nu), *parts.mu])
+        if not self.model.definition.dilutes:
+            slopes = self.model.drift_slopes(self.mean[:, None], self.mean)[..., 0].diagonal()
+            rate = min(rate, max([*np.abs(slopes / self.mean), *np.abs(parts.nu)]) or rate)
         return float(rate) if 0 < rate < np.inf else 1.0
 
     def changed(self, **parts: ArrayLike) -> "Solution":

@@ -45,10 +45,10 @@ class Measures:
         return Moments(matrix[0, 0], matrix[0, 1:], matrix[1:, 1:], powers[1, : d + 1])
 
     def rows(self) -> np.ndarray:
-        """∫ g, then each ∫ c_i g, as linear functions of the moments."""
+        """∫ g, each ∫ c_i g and each ∫ c_i² g, as linear functions of the moments."""
         space = self._space
-        values = np.c_[np.ones(len(self._points)), self._points].T
-        return (values.reshape(space.d + 1, space.cells, -1) @ self._weighted.T).reshape(
+        values = np.c_[np.ones(len(self._points)), self._points, self._points**2].T
+        return (values.reshape(len(values), space.cells, -1) @ self._weighted.T).reshape(
             -1, space.size
         )
 

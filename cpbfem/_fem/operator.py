@@ -1,6 +1,6 @@
 """The derivative of Eq. 2.11 by the density: the local terms, birth and bursts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ class UpwindOperator:
     birth: PETSc.Mat  # from mothers to daughters
     bursts: list[BurstOperator]
     diffusive: bool  # whether cells influence their neighbours on all sides
+    heirs: Blocks | None = None  # the local terms with birth, if daughters stay where they are born
     _inverses: dict[tuple[float, bool], Action] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -33,7 +34,7 @@ class UpwindOperator:
 
     @cached_property
     def _sweeps(self) -> Sweeps:
-        return Sweeps(self.local, self.subdomains)
+        return Sweeps(self.heirs or self.local, self.subdomains)
 
     def product(self, shift: float, transposed: bool) -> Action:
         local, division, birth = self.local_matrix, self.division, self.birth
@@ -64,13 +65,14 @@ class UpwindOperator:
         return self._inverses[key]
 
     def _inverse(self, shift: float, transposed: bool) -> Action:
+        local = self.heirs or self.local
         if self.bursts:
             return inverse_with_bursts(
-                self.local, self.bursts, self.subdomains, self.diffusive, shift, transposed
+                local, self.bursts, self.subdomains, self.diffusive, shift, transposed
             )
         if not self.diffusive:
             return self._sweeps.solver(shift, transposed)
-        matrix = self.local_matrix.copy()
+        matrix = local.matrix(self.subdomains.comm)
         matrix.shift(-shift)
         return factorise(matrix, "lu", transposed)
 
@@ -78,5 +80,7 @@ class UpwindOperator:
 def next_generation(operator: FieldOperator | None) -> Action:
     """From a density of cells to that of their daughters, who are followed until they divide."""
     assert operator is not None
+    if isinstance(operator, UpwindOperator) and operator.heirs:
+        operator = replace(operator, heirs=None)
     sweep, product = operator.preconditioner(0, False), operator.product(0, False)
     return lambda g: g - sweep(product(g))

@@ -16,7 +16,7 @@ from .._solvers import Jacobian, split
 from .assembly import Assembly
 from .bursts import Bursts, Jumps
 from .grid import Grid
-from .matrices import Action, product
+from .matrices import Action, Blocks, product
 from .measures import Measures
 from .operator import UpwindOperator
 from .overlap import birth_matrix
@@ -26,6 +26,9 @@ from .subdomains import Subdomains
 # Under the power law the mean cell divides at the rate 1, and a cell this much faster does so at
 # once. Higher rates, far out on a wide domain, change nothing but the condition of the matrices.
 _FASTEST = 1e7
+_HEIRS = (
+    2 - 1e-6
+)  # in the preconditioner, which with both whole would be singular at a steady state
 _FAR = 5  # times the mean: the content from which a cell weighs more in residuals
 _FURTHEST = 300  # times that, beyond which the weights would magnify round-off
 
@@ -161,7 +164,13 @@ class Upwind(Discretisation):
         birth = self._birth(model.daughters())
         bursts = [self.bursts.operator(jumps) for jumps in self.jumps(u, model)]
         parts = local, self._division[1], birth, bursts
-        return UpwindOperator(self.subdomains, *parts, forms.diffusive)
+        heirs = None if model.definition.dilutes else self._with_heirs(local)
+        return UpwindOperator(self.subdomains, *parts, forms.diffusive, heirs)
+
+    def _with_heirs(self, local: Blocks) -> Blocks:
+        data, own = local.data.copy(), local.columns == self.space.global_cells[local.rows]
+        data[own] += _HEIRS * self.forms.division_matrix().data[local.rows[own]]
+        return local._replace(data=data)
 
     def load(self, u: np.ndarray, model: CellModel) -> Assembly:
         """The forms, with their coefficients set from embedded unknowns."""

@@ -36,14 +36,15 @@ def check_bursts(model: CellModel) -> None:
 
 
 @np.errstate(all="ignore")
-def check_selection(model: CellModel) -> None:
+def check_selection(model: CellModel) -> str:
     """Refuse a division rate that outgrows the exponential tail of bursts, if nothing dilutes.
 
     On its way down from x a cell then leaves exp(∫ Γ/|R| dx) offspring that are as full as itself.
+    Returns a warning if it nearly does so.
     """
     d, axes = len(model.species), [burst.axis for burst in model.definition.bursts]
     if model.definition.dilutes or not axes:
-        return
+        return ""
     far, mean, scales = np.isin(range(d), axes), np.ones(d), np.array([1e8, 1e16])
     for _ in range(d):  # the species that these make in proportion
         made = model.drifts(np.where(far[:, None], scales, 1), mean)
@@ -54,8 +55,15 @@ def check_selection(model: CellModel) -> None:
         raise InputError(
             'With the partition "none", this division rate rises so steeply that the rare cells '
             "with the largest bursts take over, and contents grow without bound. Make it saturate, "
-            "or keep the sum of the exponents m at most 1."
+            "or keep the sum of the exponents m well below 1."
         )
+    if not offspring[1] > 0.01 * offspring[0]:
+        return ""
+    return (
+        'With the partition "none" and a division rate that rises about as fast as the contents, '
+        "the fullest cells magnify every error. Stability, eigenvalues and relaxation times may be "
+        "wrong: check them with `simulate`, or make the division rate saturate."
+    )
 
 
 def negative_bursts(model: CellModel, x: np.ndarray, mean: np.ndarray) -> str:

@@ -29,7 +29,9 @@ class Traces(NamedTuple):
 
     def applied(self, model: CellModel) -> CellModel:
         for i in np.flatnonzero(self.supply).tolist():
-            model = model.with_rate(i, None if self.absent[i] else number(1), self.supply[i])
+            model = model.with_rate(
+                i, None if self.absent[i] else number(1), number(self.supply[i])
+            )
         return model
 
     def within(self, stretch: Stretch) -> Stretch:

@@ -59,8 +59,11 @@ class FittedMeshing(Meshing):
         return self._rivals.of(solution) if self.untruncated else None
 
     def is_unmixed(self, solution: Solution) -> bool:
-        model = solution.model  # with bursts, rare switches decide the shares
-        rival = self.rival(solution) if model.is_linear and not model.definition.bursts else None
+        # With bursts rare switches decide the shares; without a partition generations tell nothing.
+        model, parts = solution.model, solution.model.definition
+        rival = (
+            self.rival(solution) if model.is_linear and parts.dilutes and not parts.bursts else None
+        )
         return rival is not None and rival.persists
 
     def refitted(

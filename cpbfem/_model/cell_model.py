@@ -11,7 +11,7 @@ from . import division
 from .definition import Definition, Event
 from .division import Daughters, Partition, Value, per_species
 from .evaluation import evaluate, tabulate, tabulate_slopes
-from .expression import TIME, Expression, mean_of, number, symbol
+from .expression import TIME, Expression, apply, mean_of, number, symbol
 from .fingerprint import fingerprint
 from .names import PlacedError, look_up, place
 from .units import in_unit
@@ -136,10 +136,14 @@ class CellModel:
 
     def with_gain(self) -> Self:
         """With the first rate multiplied by a new parameter GAIN, of the value 1."""
-        model = self.with_rate(0, symbol(GAIN))
+        gain, supply = symbol(GAIN), None
+        if not self.definition.dilutes:  # then the rate holds the dilution, which is to stay
+            dilution = apply("*", symbol(self.species[0]), self.definition.division_rate)
+            supply = apply("*", apply("-", gain, number(1)), dilution)
+        model = self.with_rate(0, gain, supply)
         return replace(model, parameters=self.parameters | {GAIN: 1.0})
 
-    def with_rate(self, axis: int, factor: Expression | None, supply: float = 0) -> Self:
+    def with_rate(self, axis: int, factor: Expression | None, supply: Expression | None) -> Self:
         """With one species' rate and bursts times a factor, or without them; and a supply added."""
 
         def scaled(rate: Expression) -> Expression:
@@ -148,7 +152,7 @@ class CellModel:
         drifts = list(self.definition.drifts)
         drifts[axis] = scaled(drifts[axis])
         if supply:
-            drifts[axis] = Expression("+", (drifts[axis], number(supply)))
+            drifts[axis] = Expression("+", (drifts[axis], supply))
         bursts = self.definition.bursts
         bursts = tuple(b._replace(rate=scaled(b.rate)) if b.axis == axis else b for b in bursts)
         return replace(self, definition=replace(self.definition, drifts=(*drifts,), bursts=bursts))

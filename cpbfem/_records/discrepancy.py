@@ -10,6 +10,7 @@ from .state import State
 
 SHAPE_TOLERANCE = 0.01  # on cvs, quantiles and fractions
 _UNRESOLVED_BINS = 8  # of a marginal: the mesh's first two intervals
+_ALMOST_NONE = 0.05  # of the mean
 _PERCENTS = np.arange(5, 100, 5)
 _QUOTED = np.isin(_PERCENTS, [5, 25, 50, 75, 95])
 
@@ -50,7 +51,8 @@ def least_resolved(state: State) -> np.ndarray:
     """
     if "bursts" not in state.run.model or state.run.method != "fem" or not state.distribution:
         return 0 * state.means
-    return np.array([h.edges[0][: _UNRESOLVED_BINS + 1][-1] for h in state.distribution.marginals])
+    ends = [h.edges[0][: _UNRESOLVED_BINS + 1][-1] for h in state.distribution.marginals]
+    return np.minimum(ends, _ALMOST_NONE * state.means)
 
 
 def unresolved(state: State) -> dict[str, tuple[float, float]]:

@@ -18,7 +18,7 @@ def thorough(
     """All the unstable eigenvalues and a few more, searched for over a wide band of frequencies."""
     rate = solution.rate
     if jacobian.field is not None:  # with two humps, most cells may be slower than the mean cell
-        rate = max(*solution.parts.mu, rate / 4)
+        rate = np.clip(solution.parts.mu.item(), rate / 4, rate)
     shift = max(3 * rate, network_shift(solution))
     effort = Effort(wanted, 30, tolerance)
     while True:

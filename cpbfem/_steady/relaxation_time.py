@@ -18,6 +18,7 @@ from .stability import linearised, moves_means
 
 TOLERANCE, PASSING_TOLERANCE = 0.01, 0.05  # between two meshes: if asked for, and along a curve
 _OWN = 0.9  # of μ: a faster mode may be the equations' own, with which ∫g and the means relax
+_NARROWEST = 0.03  # a cv below which the mesh, more than the model, sets how the variance moves
 # In units of the division rate:
 _SLOW = 0.03  # the decay below which a search for stability is too rough, and a mesh may be
 _PROMISED = 1e-4  # down to which meshes are refined for it
@@ -97,7 +98,9 @@ def _decay(
             return Decay(-value.real, error, scale) if value.real < 0 else None
         if sharpen:  # near zero, a relative precision takes a shift as small
             shift = max(2 * abs(leading), NEUTRAL * scale)
-            effort = Effort(1 + spectrum.hidden, 30 if leading.imag else 8, 1e-5)
+            effort = Effort(
+                1 + spectrum.hidden, 30 if leading.imag else 8, 1e-7 if spectrum.neutral else 1e-5
+            )
             jacobian = linearised(population, solution)
             found = rightmost(jacobian, shift, effort, spectrum.modes[0]).values
             leading = found[np.abs(found - leading).argmin()]
@@ -114,15 +117,18 @@ def _shows(solution: Solution, spectrum: Spectrum) -> bool:
 
 
 def _beyond_own(population: Population, solution: Solution) -> tuple[complex, float]:
-    """The slowest mode that moves the means, among disturbances that leave a population whole."""
-    density, system = Density(solution), solution.system
-    rows = density.measures.rows()
-    rows = np.array([density.scheme.pull(row) for row in rows])
+    """The slowest mode that moves a mean or a variance, and leaves the population whole."""
+    density, system, d = Density(solution), solution.system, solution.system.d
+    rows = np.array([density.scheme.pull(row) for row in density.measures.rows()])
     rows /= density.space.sum(rows @ solution.parts.g)[:, None]
-    jacobian = _held(linearised(population, solution), rows, population.is_at_rest(solution.model))
-    # Any mixture of the means will do, unless a symmetry makes it blind to a mode.
-    mixture = np.sqrt(np.arange(2, 2 + system.d))
-    function = np.r_[np.zeros(system.size), mixture, np.zeros(system.d + 1)]
+    at_rest = population.is_at_rest(solution.model)
+    jacobian = _held(linearised(population, solution), rows[: d + 1], at_rest)
+    # The mean of z + z²/2, for standardised contents z. Unequal weights see through symmetries.
+    relative = np.diag(density.moments.covariance) / density.moments.first**2
+    mixture, spread = np.sqrt(np.arange(2, 2 + d)), np.maximum(relative, _NARROWEST**2)
+    squares = (1 + relative[:, None]) * rows[d + 1 :] - 2 * rows[1 : d + 1]
+    squares *= not solution.model.is_linear  # only through the means can they relax the faster
+    function = np.r_[mixture / spread / 2 @ squares, mixture / np.sqrt(spread), np.zeros(d + 1)]
     cells = np.abs(density.space.by_cell(density.g)[:, 0]).repeat(density.space.element.size)
     weights = cells if system.keeps_signs else np.abs(solution.parts.g)
     weights = np.r_[weights, jacobian.differential]

@@ -1,7 +1,7 @@
 """The warnings that a result's states call for, one of each kind."""
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -58,7 +58,7 @@ def cautions(result: Any, settings: Settings) -> Iterator[str]:
             "Along the invasion curves a rare kind of cell begins to outgrow the others. Beyond "
             "them a finite culture may linger in its state until such a cell arises."
         )
-    if (leak := max(state.leak for state in states)) > _LEAK:
+    if (leak := max(state.leak for state in states)) > _LEAK and not _is_brief(result, settings):
         yield _leak(leak, settings)
     yield from _shape(result, states, asked, settings)
     if "bursts" in result.run.model:
@@ -137,6 +137,8 @@ def _bursts(result: Any, states: list[State], asked: list[State]) -> Iterator[st
         if (error := state.relaxation_error or 0)
         > (TOLERANCE if state in asked else PASSING_TOLERANCE)
     ]
+    if any(state.stable and state.relaxation_time is None for state in asked):
+        yield "The relaxation time did not converge. See how fast a run of `simulate` settles."
     if errors:
         yield f"The relaxation time may be off by {max(errors):.1%}. Raise --resolution."
     lowest = (unresolved(state) for state in asked if state.parameter_error is None)
@@ -204,6 +206,16 @@ def _collapse(state: State) -> str:
         return ""
     covariance = spread.covariance
     return collapse(covariance, state.means, TIED) if np.isfinite(covariance).all() else ""
+
+
+def _is_brief(result: Any, settings: Settings) -> bool:
+    """Whether an automatic domain widened before any leak could matter, as when bursts set in."""
+    if settings.domain or not isinstance(result, Trajectory):
+        return False
+    steps = pairwise(result.history)
+    return (
+        sum(b.leak * b.growth_rate * ((b.time or 0) - (a.time or 0)) for a, b in steps) < _LEAK / 10
+    )
 
 
 def _leak(leak: float, settings: Settings) -> str:

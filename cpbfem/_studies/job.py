@@ -44,7 +44,8 @@ class Job(Task):
 
     def __init__(self, model: CellModel, options: Options, request: dict[str, Any]) -> None:
         chosen, comm = settings(model, options), options.get("comm") or MPI.COMM_WORLD
-        if chosen.method != "homogeneous" and chosen.domain is None:
+        self._untruncated = chosen.method != "homogeneous" and chosen.domain is None
+        if self._untruncated:
             check_selection(model)
         self._options, self._petsc = options, petsc.parse(options.get("petsc") or "")
         stored = chosen.to_dict() | {"request": request}
@@ -76,6 +77,8 @@ class Job(Task):
         except SolveError:
             self._announce(self.run.warnings)
             raise
+        for caution in filter(None, map(check_selection, models if self._untruncated else ())):
+            self.warn(caution)
         if switched := sorted({name for event in self.model.events for name, _ in event.values}):
             self.warn(
                 f"The model's events act only in `simulate`. Here {', '.join(switched)} stay as "

@@ -190,8 +190,9 @@ def test_moments_in_time(options, error):
         return [3 - m[0], 6 * (0.5 + m[0]) - 1.5 * m[1]]
 
     exact = integrate.solve_ivp(speeds, (0, 1), [1, 1.04], rtol=1e-9).y[:, -1]
-    end = cpb.simulate(shared(), 1, start={"x": 1}, **options).states[-1]
-    assert moments(end) == approx(exact, rel=error)
+    path = cpb.simulate(shared(), 1, start={"x": 1}, **options)
+    assert moments(path.states[-1]) == approx(exact, rel=error)
+    assert not any("leak" in text for text in path.warnings)
 
 
 @slow
@@ -256,6 +257,32 @@ def test_the_relaxation_time_is_not_that_of_the_equations(rates, time):
     assert cpb.steady(cpb.Model(rates, f=0.4, m=0)).relaxation_time == approx(time, rel=5e-3)
 
 
+@pytest.mark.parametrize("decay", [1e-2, pytest.param(4e-4, marks=mpi)])
+def test_a_network_far_slower_than_division(decay):
+    bursts = {"x": {"rate": 4 * decay, "size": 2}}
+    state = cpb.steady(cpb.Model({"x": f"-{decay}*x"}, bursts=bursts, partition="none", m=0))
+    found = state.mean["x"], state.cv["x"], state.relaxation_time
+    assert found == approx((8, 0.5, 1 / decay), rel=1e-3) and not state.warnings
+
+
+def test_the_slowest_mode_may_move_only_the_variance():
+    """The mean relaxes at the rate 5, and the variance at twice the decay."""
+    state = cpb.steady(concentration("8/(1 + (mean(x)/8)^8)", b=2))
+    assert state.relaxation_time == approx(0.5, rel=5e-3)
+
+
+def test_cells_that_end_at_one_point_are_not_unmixed():
+    state = cpb.steady(cpb.Model({"x": "3 - 2*x"}, partition="none", m=0))
+    assert state.relaxation_time == approx(0.5, rel=0.01) and not state.unmixed
+
+
+def test_selection_in_proportion_to_a_concentration_is_warned_of():
+    """The state is a gamma law with one more burst."""
+    state = cpb.steady(concentration(k=10, b=2).set(m=1))
+    assert state.mean["x"] == approx(22, rel=1e-4)
+    assert any("magnify every error" in text for text in state.warnings)
+
+
 def test_refusals():
     both = {"x": "-x", "y": "1 - y"}
     in_some = cpb.Model(both, bursts={"x": {"rate": "9*(0.5 - y)", "size": 1}}, f=0.5, m=0)
@@ -267,6 +294,7 @@ def test_refusals():
         (cpb.InputError, "some contents", lambda: cpb.steady(concentration("9 - x", b=1))),
         (cpb.InputError, "published", lambda: cpb.steady(shared(), scheme="published")),
         (cpb.InputError, "take over", lambda: cpb.steady(steep)),
+        (cpb.InputError, "take over", lambda: cpb.branch(steep.set(m=0), "m", (0, 2))),
         (
             cpb.SolveError,
             "bursts of x",
