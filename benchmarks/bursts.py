@@ -19,7 +19,7 @@ from .quantiles import CELLS, LEVELS
 from .survey import settled
 from .timing import once, timed
 
-SEEDS = range(7020, 7040)
+SEEDS = range(7020, 7041)
 SLOW_SWITCH = cpb.Model(
     {"x": "-x"},
     bursts={"x": {"rate": "80*(0.1 + hill(x, 40, 4))", "size": 1}},
@@ -78,7 +78,8 @@ def cost(seeds=SEEDS):
         models = [network(seed, BURSTY, bursty).model for bursty in (True, False)]
         with_bursts, without = (timed(lambda one=one: cpb.steady(one))[0] for one in models)
         ratios.append(with_bursts / without)
-    yield f"{median(ratios):.1f}× at the median, from {min(ratios):.1f} to {max(ratios):.1f}"
+    within = f"{sum(ratio <= 3 for ratio in ratios)} of {len(ratios)} within 3×"
+    yield f"{median(ratios):.1f}× at the median, {within}, at most {max(ratios):.0f}×"
 
 
 def slow_switch():

@@ -26,9 +26,7 @@ from .subdomains import Subdomains
 # Under the power law the mean cell divides at the rate 1, and a cell this much faster does so at
 # once. Higher rates, far out on a wide domain, change nothing but the condition of the matrices.
 _FASTEST = 1e7
-_HEIRS = (
-    2 - 1e-6
-)  # in the preconditioner, which with both whole would be singular at a steady state
+_HEIRS = 2 - 1e-6  # in the preconditioner, which two would make singular at a steady state
 _FAR = 5  # times the mean: the content from which a cell weighs more in residuals
 _FURTHEST = 300  # times that, beyond which the weights would magnify round-off
 
@@ -132,10 +130,10 @@ class Upwind(Discretisation):
 
         integrals, bursts = self._integrals(u, model)
         slopes, rows = forms.integral_slopes.total().reshape(-1, d), forms.integral_rows()
+        mean, box = self._box(u)
+        rates = model.burst_slopes(box * forms.division_points, mean, moving)
         for i, (jumps, leaving) in enumerate(bursts):
-            mean, box = self._box(u)
-            rates = model.burst_slopes(box * forms.division_points, mean, moving)[:, i]
-            by_means, made = self.bursts.slopes(jumps, leaving, rates, moving)
+            by_means, made = self.bursts.slopes(jumps, leaving, rates[:, i], moving)
             columns[:d] += by_means
             slopes[1 + jumps.flight.axis] += made
             rows[1 + jumps.flight.axis] += jumps.size * field.bursts[i].leaving(self.bursts.ones)

@@ -60,10 +60,9 @@ class FittedMeshing(Meshing):
 
     def is_unmixed(self, solution: Solution) -> bool:
         # With bursts rare switches decide the shares; without a partition generations tell nothing.
-        model, parts = solution.model, solution.model.definition
-        rival = (
-            self.rival(solution) if model.is_linear and parts.dilutes and not parts.bursts else None
-        )
+        parts = solution.model.definition
+        counts = solution.model.is_linear and parts.dilutes and not parts.bursts
+        rival = self.rival(solution) if counts else None
         return rival is not None and rival.persists
 
     def refitted(
@@ -100,9 +99,8 @@ class FittedMeshing(Meshing):
             tails = [grids.tail(h, tol.RINGING if sketch else tol.TAIL) for h in marginals]
             lengths, cramped = np.minimum(self.margin * np.array(tails), tol.WIDEST_DOMAIN), True
         elif self.untruncated:
-            lengths, cramped = self._room(
-                density, marginals, rival is not None, ceiling(solution.model, solution.mean)
-            )
+            top = ceiling(solution.model, solution.mean)
+            lengths, cramped = self._room(density, marginals, rival is not None, top)
         intervals = self.settings.resolution
         if sketch and intervals and unknowns(intervals**self.d, self.d) > tol.SKETCH:
             intervals = None

@@ -19,7 +19,7 @@ from .stability import linearised, moves_means
 TOLERANCE, PASSING_TOLERANCE = 0.01, 0.05  # between two meshes: if asked for, and along a curve
 _OWN = 0.9  # of μ: a faster mode may be the equations' own, with which ∫g and the means relax
 _NARROWEST = 0.03  # a cv below which the mesh, more than the model, sets how the variance moves
-# In units of the division rate:
+# In units of `Solution.rate`, which is usually the division rate:
 _SLOW = 0.03  # the decay below which a search for stability is too rough, and a mesh may be
 _PROMISED = 1e-4  # down to which meshes are refined for it
 _NOISE = 1e-10  # of the decay, from the tolerances of the solvers
@@ -33,7 +33,7 @@ class Decay(NamedTuple):
 
     rate: float
     error: float
-    scale: float  # the division rate
+    scale: float  # `Solution.rate`
     compared: bool = False  # whether the error includes the mesh's
 
     def against(self, other: "Decay | None") -> "Decay":
@@ -53,11 +53,8 @@ class Decay(NamedTuple):
     def needs_finer_mesh(self, tolerance: float, fineness: float) -> bool:
         """A fast mode gets one refinement. If that does not settle it, it is ill-conditioned."""
         in_reach = abs(self.rate) + self.error > _PROMISED * self.scale
-        return (
-            in_reach
-            and (self.is_slow or fineness < RATIO * 0.9)
-            and self.error > tolerance * self.rate
-        )
+        may_refine = self.is_slow or fineness < 0.9 * RATIO
+        return in_reach and may_refine and self.error > tolerance * self.rate
 
     def added_to(self, state: State) -> State:
         if self.is_bound:
@@ -98,9 +95,8 @@ def _decay(
             return Decay(-value.real, error, scale) if value.real < 0 else None
         if sharpen:  # near zero, a relative precision takes a shift as small
             shift = max(2 * abs(leading), NEUTRAL * scale)
-            effort = Effort(
-                1 + spectrum.hidden, 30 if leading.imag else 8, 1e-7 if spectrum.neutral else 1e-5
-            )
+            tolerance = 1e-7 if spectrum.neutral else 1e-5
+            effort = Effort(1 + spectrum.hidden, 30 if leading.imag else 8, tolerance)
             jacobian = linearised(population, solution)
             found = rightmost(jacobian, shift, effort, spectrum.modes[0]).values
             leading = found[np.abs(found - leading).argmin()]

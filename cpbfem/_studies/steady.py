@@ -11,7 +11,7 @@ from .._discretisation import Solution
 from .._errors import Collapse, FaultyRates, InputError, SolveError, or_elements
 from .._kinetics.faults import check_signs
 from .._model import CellModel, Model, cell_of
-from .._population import Start, around, population_for, read_start, tails
+from .._population import Population, Start, around, population_for, read_start, tails
 from .._records import State, States
 from .._results import results as views
 from .._settings import Options
@@ -77,26 +77,15 @@ def steady_states(
 def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check: bool) -> States:
     solver = SteadySolver(population_for(job), job.settings.solver, job.report)
     means = solver.homogeneous_means(job.model)
-    bursts, cells = bool(job.model.definition.bursts), job.settings.method == "cells"
-    unique = bursts and not cells and solver.population.is_linear(job.model)
-    if len(means) > 1 and bursts and cells:
-        job.warn(
-            "Cells may switch between this network's states more slowly than they are simulated "
-            "for, and then the start decides their shares. Compare another --start"
-            f"{or_elements(len(job.model.species))}."
-        )
-    elif len(means) > 1 and start is None and not all and not unique:
-        job.warn(
-            f"A homogeneous population has {len(means)} steady states here, so there may be others "
-            "than this one. Use --all to look for them, or --start to choose."
-        )
+    if len(means) > 1:
+        _warn_of_others(job, solver.population, len(means), chosen=start is not None or all)
     if all and len(means) > _MANY_STATES:
         job.warn(
             f"There are at least {len(means)} steady states, so many that the search may have "
             "missed some. Look for others with --start."
         )
     job.warn_of_extinctions()
-    if cells:
+    if job.settings.method == "cells":
         mean = means[0] if len(means) else np.ones(len(job.model.species))
         start = start or around(job.model, mean)
         return States(states=(_of_cells(job, start, job.settings.tol),), run=job.run)
@@ -117,6 +106,22 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check:
     return States(states=tuple(states), run=job.run)
 
 
+def _warn_of_others(job: Job, population: Population, count: int, chosen: bool) -> None:
+    """Identical cells have `count` states. Bursts join those into one, unless the means act."""
+    bursts = job.model.definition.bursts
+    if bursts and job.settings.method == "cells":
+        job.warn(
+            "Cells may switch between this network's states more slowly than they are simulated "
+            "for, and then the start decides their shares. Compare another --start"
+            f"{or_elements(len(job.model.species))}."
+        )
+    elif not (chosen or (bursts and population.is_linear(job.model))):
+        job.warn(
+            f"A homogeneous population has {count} steady states here, so there may be others "
+            "than this one. Use --all to look for them, or --start to choose."
+        )
+
+
 def _with_sensitivity(job: Job, state: State, solution: Solution) -> State:
     if np.allclose(state.means, solution.mean, rtol=_IN_TAIL, atol=0):
         return replace(state, sensitivity=sensitivities(solution))
@@ -130,12 +135,10 @@ def _with_sensitivity(job: Job, state: State, solution: Solution) -> State:
 def no_state(job: Job, error: SolveError) -> SolveError:
     """The error to show for a failed search, with the remedy that suits its kind."""
     if isinstance(error, FaultyRates):
-        hint = ' With the partition "none", only the rates dilute.' * (
-            not job.model.definition.dilutes
-        )
-        return SolveError(
-            f"There is no steady state: {error}. Check the rates and parameters.{hint}"
-        )
+        remedy = "Check the rates and parameters."
+        if not job.model.definition.dilutes:
+            remedy += ' With the partition "none", only the rates dilute.'
+        return SolveError(f"There is no steady state: {error}. {remedy}")
     if isinstance(error, Collapse):
         remedy = "Use --method cells, or fewer species."
         return SolveError(f"There is no steady density: {error}. {remedy}")
