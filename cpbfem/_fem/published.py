@@ -53,9 +53,6 @@ class Published(Upwind):
         g, scalars = split(u, self.space.size)
         return np.append(self.solve_mass(self._restrict(g)), scalars)
 
-    def pull(self, row: np.ndarray) -> np.ndarray:
-        return product(self.trial, transposed=True)(row)
-
     def residual(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         g, scalars = split(super().residual(self.embed(u), model), self.space.size)
         return np.append(self._restrict(g), scalars)
@@ -74,13 +71,13 @@ class Published(Upwind):
         return self._births[1]
 
     def jacobian(self, u: np.ndarray, model: CellModel, moving: bool = True) -> Jacobian:
-        full = super().jacobian(self.embed(u), model, moving)
+        full, pull = super().jacobian(self.embed(u), model, moving), product(self.trial, True)
         assert isinstance(full.field, UpwindOperator)
         return replace(
             full,
             field=_Operator(self, full.field),
             columns=np.array([self._restrict(column) for column in full.columns]),
-            rows=np.array([self.pull(row) for row in full.rows]),
+            rows=np.array([pull(row) for row in full.rows]),
         )
 
 

@@ -70,10 +70,6 @@ class Upwind(Discretisation):
         """The scheme's own unknowns that are nearest to such."""
         return u
 
-    def pull(self, row: np.ndarray) -> np.ndarray:
-        """A linear function of the discontinuous quadratics, as one of the scheme's own field."""
-        return row
-
     def solution(self, moments: np.ndarray, mean: np.ndarray, model: CellModel) -> Solution:
         """With this density and these means, and the ν and μ that follow from them."""
         u = self.project(np.r_[moments, np.log(mean), np.zeros(self.d + 1)])

@@ -91,6 +91,8 @@ def _decay(
         return Decay(-leading.real, 0, scale) if leading.real < 0 else None
     try:
         if -leading.real > _OWN * solution.parts.mu.item() or not _shows(solution, spectrum):
+            if not solution.system.keeps_signs:  # nor number and contents, which would be held
+                return None
             value, error = _beyond_own(population, solution)
             return Decay(-value.real, error, scale) if value.real < 0 else None
         if sharpen:  # near zero, a relative precision takes a shift as small
@@ -115,7 +117,7 @@ def _shows(solution: Solution, spectrum: Spectrum) -> bool:
 def _beyond_own(population: Population, solution: Solution) -> tuple[complex, float]:
     """The slowest mode that moves a mean or a variance, and leaves the population whole."""
     density, system, d = Density(solution), solution.system, solution.system.d
-    rows = np.array([density.scheme.pull(row) for row in density.measures.rows()])
+    rows = density.measures.rows()
     rows /= density.space.sum(rows @ solution.parts.g)[:, None]
     at_rest = population.is_at_rest(solution.model)
     jacobian = _held(linearised(population, solution), rows[: d + 1], at_rest)
@@ -126,8 +128,7 @@ def _beyond_own(population: Population, solution: Solution) -> tuple[complex, fl
     squares *= not solution.model.is_linear  # only through the means can they relax the faster
     function = np.r_[mixture / spread / 2 @ squares, mixture / np.sqrt(spread), np.zeros(d + 1)]
     cells = np.abs(density.space.by_cell(density.g)[:, 0]).repeat(density.space.element.size)
-    weights = cells if system.keeps_signs else np.abs(solution.parts.g)
-    weights = np.r_[weights, jacobian.differential]
+    weights = np.r_[cells, jacobian.differential]
     return slowest_observed(jacobian, function, weights, solution.rate)
 
 

@@ -109,6 +109,7 @@ def _growing(held: Jacobian, rate: float, effort: Effort, nearby: Spectrum) -> n
 
 def moves_means(solution: Solution, mode: np.ndarray) -> bool:
     """Whether a mode moves the means, unlike one that rings or trades cells across a mesh line."""
-    space, parts = Density(solution).space, solution.system.parts(mode)
+    scheme = Density(solution).scheme
+    space, parts = scheme.space, scheme.parts(scheme.embed(mode))
     cells = space.sum(np.abs(space.by_cell(parts.g)[:, 0]).sum())
     return bool(np.abs(parts.log_mean).max() > _VISIBLE * cells)

@@ -283,6 +283,15 @@ def test_selection_in_proportion_to_a_concentration_is_warned_of():
     assert any("magnify every error" in text for text in state.warnings)
 
 
+@mpi
+def test_the_published_scheme_gives_only_times_that_stand_out():
+    model, options = cpb.models.feedback(rho=0.13), {"domain": 5, "start": {"x": 0.6}}
+    published, upwind = (cpb.steady(model, scheme=s, **options) for s in ("published", "upwind"))
+    assert published.relaxation_time == approx(upwind.relaxation_time, rel=0.02)
+    fast = cpb.steady(cpb.Model({"x": "1 - 0.5*x"}, f=0.5, m=0), domain=8, scheme="published")
+    assert fast.stable and fast.relaxation_time is None
+
+
 def test_refusals():
     both = {"x": "-x", "y": "1 - y"}
     in_some = cpb.Model(both, bursts={"x": {"rate": "9*(0.5 - y)", "size": 1}}, f=0.5, m=0)
