@@ -116,7 +116,7 @@ def _shows(solution: Solution, spectrum: Spectrum) -> bool:
 
 def _beyond_own(population: Population, solution: Solution) -> tuple[complex, float]:
     """The slowest mode that moves a mean or a variance, and leaves the population whole."""
-    density, system, d = Density(solution), solution.system, solution.system.d
+    density, d = Density(solution), solution.system.d
     rows = density.measures.rows()
     rows /= density.space.sum(rows @ solution.parts.g)[:, None]
     at_rest = population.is_at_rest(solution.model)
