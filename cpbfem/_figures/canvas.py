@@ -153,8 +153,8 @@ def parameter_axis(ax: Axes, side: str, run: Run, name: str, ends: Sequence[floa
     return shown
 
 
-def label_species(axis: Axis, run: Run, name: str, pattern: str = "{}") -> None:
-    shown = Quantity(pattern.format(name), quantity(run, name).unit)
+def label_species(axis: Axis, run: Run, name: str) -> None:
+    shown = Quantity(name, quantity(run, name).unit)
     axis.set_label_text(literal(shown.label))
 
 
