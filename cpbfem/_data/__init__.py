@@ -1,0 +1,3 @@
+"""Measurements of single cells, from FCS files, text tables, workbooks and DataFrames."""
+
+from .samples import Data, Sample, read_data
