@@ -68,7 +68,7 @@ def _end(value: Any, unbounded: float) -> float:
 
 def _listed(value: Any) -> list[Any]:
     several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
-    return list(value) if several and getattr(value, "ndim", 1) else [value]
+    return list(value) if several and getattr(value, "shape", None) != () else [value]
 
 
 def _is_name(value: Any) -> bool:

@@ -12,7 +12,7 @@ from .._model.units import quantity
 from .limits import MAX_CONDITIONS, MAX_SAMPLES
 from .numbers import Numbers, is_missing
 from .table import Table
-from .titles import base_unit, fold, split_unit
+from .titles import as_molar, base_unit, fold, split_unit
 
 _SUSPECT_FACTOR = 1000
 
@@ -69,9 +69,10 @@ class Conditions:
     def _unit(self, name: str, title: str) -> str:
         """The unit of the bare numbers below a title."""
         unit, own = split_unit(title)[1], self.model.units.get(name, "")
-        if unit in ("", "-", "1") or title == name:
+        if unit in ("", "-", "1") or fold(title) == fold(name):
             return ""
         if own:
+            unit = as_molar(unit) if own == "M" else unit
             self.model.quantity(name, f"1 {unit}")
             return unit
         if (base := base_unit(unit)) and base in self.model.units.values():

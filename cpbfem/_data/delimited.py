@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from .._errors import InputError
-from .layout import COMMENT, Row, Wanted, as_titles, build, count_names, header_index
+from .layout import COMMENT, TITLE_BLOCK, Row, Wanted, as_titles, build, count_names, header_index
 from .limits import MAX_TITLE_LINES
 from .table import Table
 
@@ -42,7 +42,7 @@ def _header(name: str, lines: list[str], kept: list[str], wanted: Wanted) -> tup
     splits: list[tuple[int, str, list[str]]] = []
     for i in filled[:MAX_TITLE_LINES]:
         splits.append(split(i, kept[i]))
-        if len(splits) > _PROBED_LINES and wanted(splits[-_PROBED_LINES][2]):
+        if len(splits) >= TITLE_BLOCK and wanted(splits[-TITLE_BLOCK][2]):
             break
     found = header_index([titles for _, _, titles in splits], wanted)
     if found is not None:
@@ -91,7 +91,7 @@ def _rows(name: str, lines: list[str], first: int, separator: str) -> Iterator[t
                     raise InputError(
                         "a field is missing, and spaces do not show which. Write NA in its place."
                     )
-                yield number, row
+                yield number, tuple(row)  # which the garbage collector passes over
             number = following
     except (csv.Error, InputError) as error:
         cause = unclosed if isinstance(error, csv.Error) else error

@@ -35,7 +35,7 @@ def read_fcs(name: str, path: Path) -> Table:
             several = int(flow.text.get("nextdata", 0))
         except InputError:
             raise
-        except (FlowIOException, ValueError, LookupError, OSError, re.error):
+        except (FlowIOException, ValueError, LookupError, EOFError, OSError, re.error):
             raise InputError(
                 f"the FCS file is cut short or damaged. Copy it again. {_AGAIN}"
             ) from None

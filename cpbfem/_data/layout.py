@@ -11,13 +11,15 @@ from .._errors import InputError
 from .._model import tidy
 from .numbers import spellings
 from .table import Table, as_cell, as_text
-from .titles import bare_unit, split_unit
+from .titles import bare_unit, file_column, split_unit
 
 type Row = Sequence[Any]
 type Wanted = Callable[[Sequence[str]], list[int]]  # where a header has the columns, if it does
 
-COMMENT = re.compile(r'\s*"?#(?!N/A|[A-Z/0]+[!?])')  # but not a spreadsheet's #DIV/0!
-_TITLE_BLOCK = 10
+# Neither a spreadsheet's #DIV/0! nor the label #3 begins a comment.
+COMMENT = re.compile(r'\s*"?#(?!N/A|[A-Z/0]+[!?]|\d+ *(["\t,;|]|$))')
+_SUMMARY = re.compile(r"(total|sum|mean|average|median|sd|std|stdev|min|max|count):?", re.I)
+TITLE_BLOCK = 10  # rows in which a fuller header may follow a title
 
 
 def as_titles(row: Row) -> list[str]:
@@ -29,7 +31,7 @@ def header_index(rows: Sequence[Sequence[str]], wanted: Wanted) -> int | None:
     first = next((i for i, row in enumerate(rows) if wanted(row)), None)
     if first is None:
         return None
-    near = range(first, min(first + _TITLE_BLOCK, len(rows)))
+    near = range(first, min(first + TITLE_BLOCK, len(rows)))
     return max((i for i in near if wanted(rows[i])), key=lambda i: count_names(rows[i]))
 
 
@@ -46,6 +48,10 @@ def build(name: str, rows: dict[int, Row], wanted: Wanted, **details: Any) -> Ta
         repeated.append(body[0])
         titles = [_with_unit(title, units.get(i, "")) for i, title in enumerate(titles)]
     rows = {number: row for number, row in rows.items() if row not in repeated}
+    if wanted(titles) != file_column(titles) and (summary := _summary(rows)):
+        rows = {number: row for number, row in rows.items() if number not in summary}
+        note = f"The totals or means at the end of {name} are left out, as they are not cells."
+        details["notes"] = details.get("notes", {}) | {"summary": note}
 
     @cache
     def whole(column: int) -> np.ndarray:
@@ -62,6 +68,19 @@ def build(name: str, rows: dict[int, Row], wanted: Wanted, **details: Any) -> Ta
     return table
 
 
+def _summary(rows: dict[int, Row]) -> list[int]:
+    """The last rows, where each has a label of its own such as Total or Mean."""
+    labels: dict[frozenset[str], int] = {}
+    for number in reversed(rows):
+        label = frozenset(filter(_SUMMARY.fullmatch, as_titles(rows[number])))
+        if not label:
+            break
+        if labels.setdefault(label, number) != number:  # it labels a sample's cells
+            del labels[label]
+            break
+    return list(labels.values())
+
+
 def _units(row: list[str], needed: list[int]) -> dict[int, str]:
     """The units by column, if the row is one of units."""
     units = {i: bare_unit(cell) for i, cell in enumerate(row) if cell}
@@ -72,4 +91,5 @@ def _units(row: list[str], needed: list[int]) -> dict[int, str]:
 
 
 def _with_unit(title: str, unit: str) -> str:
-    return title if unit in ("", "-", split_unit(title)[1]) else f"{title} ({unit})"
+    own = split_unit(title)[1].replace("μ", "u")
+    return title if unit.replace("μ", "u") in ("", "-", own) else f"{title} ({unit})"

@@ -4,6 +4,7 @@ from .._errors import InputError
 
 MAX_TABLE_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 500_000_000
+MAX_SHEET_AREA = 50_000_000  # rows times columns, filled or not
 MAX_FCS_BYTES = 1_000_000_000
 MAX_TITLE_LINES = 200
 MAX_SAMPLES = 500

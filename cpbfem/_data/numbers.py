@@ -94,7 +94,8 @@ class Numbers:
         with suppress(TypeError, ValueError):
             text = "\n".join(cells)
             if {sign for sign in ".,_" if sign in text} <= set(islice(_evidence(cells), 1)):
-                return np.array([cell.replace(",", ".") or "nan" for cell in cells], float)
+                points = ["nan" if c.lower() in _MISSING else c.replace(",", ".") for c in cells]
+                return np.array(points, float)
         convert, values = cache(self._float), []
         try:
             for cell in cells:
@@ -114,4 +115,6 @@ class Numbers:
 
 
 def _is_numeric(cells: np.ndarray) -> bool:
-    return all(not isinstance(cell, str) or is_missing(cell) or spellings(cell) for cell in cells)
+    texts = (cell for cell in cells if isinstance(cell, str) and not is_missing(cell))
+    numbers = (_NUMBER.fullmatch(tidy(text)) for text in texts)
+    return all(match and (not match[2] or _EXPONENT.match(match[2])) for match in numbers)

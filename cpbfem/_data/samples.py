@@ -10,16 +10,15 @@ import numpy as np
 from .._errors import InputError
 from .._model import CellModel, place
 from . import arguments
+from .cautions import listed, pooled, tied
 from .cells import Cells
 from .conditions import Conditions
 from .limits import MAX_SAMPLES, MIN_CELLS, check_cells
 from .numbers import is_missing
 from .selection import matching
-from .sources import file_column, is_fcs, locate, open_source, read_file, wanting
+from .sources import is_fcs, locate, open_source, read_file, wanting
 from .table import Table
-
-_FEW_LABELS = 24
-_NOTED_TIES = 0.1
+from .titles import file_column
 
 
 @dataclass(frozen=True)
@@ -49,13 +48,13 @@ def read_data(
 ) -> Data:
     """`data` is a path or a DataFrame. So is `background`, unless it selects rows of `data`."""
     cells = Cells(arguments.channel_names(channels), arguments.gate_ranges(gate))
-    study = _Study(
-        model, cells, arguments.selection(where, "where"), arguments.column_names(column)
-    )
-    return study.read(data, background)
+    wanted, columns = arguments.selection(where, "where"), arguments.column_names(column)
+    return _Reading(model, cells, wanted, columns).read(data, background)
 
 
-class _Study:
+class _Reading:
+    """One call of `read_data`."""
+
     def __init__(
         self, model: CellModel, cells: Cells, where: dict[str, list[str]], column: dict[str, str]
     ) -> None:
@@ -66,17 +65,14 @@ class _Study:
 
     def read(self, data: Any, background: Any) -> Data:
         table, path = open_source(data, "data", wanting(self.cells.channels, or_files=True))
-        if not len(table):
-            self._files_column(table)
-            raise InputError(f"{table.name}: there are no rows below the header. Add some.")
         self.folder, self.files = path.parent if path else Path(), self._files_column(table)
+        if not len(table):
+            raise InputError(f"{table.name}: there are no rows below the header. Add some.")
         keep, blank, blank_path = matching(table, self.where), None, None
-        if isinstance(background, Mapping):
-            if selection := arguments.selection(background, "background"):
-                rows = matching(table, selection)
-                keep &= ~rows
-                blank = self._pooled(table.take(rows))
-        elif background is not None:
+        if isinstance(background, Mapping) and background:
+            rows = matching(table, arguments.selection(background, "background"))
+            keep, blank = keep & ~rows, self._pooled(table.take(rows))
+        elif not isinstance(background, Mapping | None):
             own, blank_path = open_source(background, "background", wanting(self.cells.channels))
             if background is data or _same(path, blank_path):
                 raise InputError(
@@ -85,7 +81,7 @@ class _Study:
                 )
             blank = self.cells.gated(self.cells.read(own), f"the background {own.name}")
         samples = self._samples(table.take(keep), blank_path)
-        notes = table.notes | self.notes | self.cells.notes | _ties(blank, self.cells.channels)
+        notes = table.notes | self.notes | self.cells.notes | tied(blank, self.cells.channels)
         return Data(tuple(samples), blank, tuple(notes.values()))
 
     def _files_column(self, table: Table) -> int | None:
@@ -131,7 +127,7 @@ class _Study:
             readings = self.cells.gated(values[rows], name)
             samples.append(Sample("", conditions.parameters(condition), condition.start, readings))
         chosen = [table.find(name, any_unit=True) for name in self.where]
-        self.notes |= _pooling(table, list(groups.values()), {*taken, *chosen, *conditions.used})
+        self.notes |= pooled(table, list(groups.values()), {*taken, *chosen, *conditions.used})
         return samples
 
     def _listed(
@@ -146,13 +142,7 @@ class _Study:
         ]
         table, paths = table.take(np.array(keep, int)), [paths[row] for row in keep]
         by_row = {row: c for c, rows in conditions.rows(table).items() for row in rows}
-        if len(paths) > 1 and not conditions.columns:
-            self.notes["no parameter"] = (
-                f"No column of {table.name} names a parameter, so all files are fitted with the "
-                "same values. If they differ, name a column after a parameter or use --column."
-            )
-        if len({path.resolve() for path in paths}) < len(paths):
-            self.notes["twice"] = f"{table.name} lists a file twice. Check that this is meant."
+        self.notes |= listed(table, paths, bool(conditions.columns))
         return [
             Sample(
                 name,
@@ -197,33 +187,3 @@ class _Study:
 
 def _same(one: Path | None, other: Path | None) -> bool:
     return bool(one and other and one.samefile(other))
-
-
-def _pooling(table: Table, groups: list[np.ndarray], used: set[int]) -> dict[str, str]:
-    """A note if a sample has cells of several kinds, to judge by a column of labels."""
-    most, mixed = min(_FEW_LABELS, len(table) // 10), []
-    for column in sorted(set(range(len(table.titles))) - used):
-        if len(set(table.take(np.arange(min(len(table), 1000))).texts(column))) <= most:
-            texts = np.array(table.texts(column), object)
-            labels = list(dict.fromkeys(texts))
-            if len(labels) <= most and any(len(set(texts[rows])) > 1 for rows in groups):
-                examples = ", ".join(label[:30] or "empty" for label in labels[:3])
-                title = table.titles[column] or f"column {column + 1}"
-                mixed.append(f"{title} ({examples}{', ...' * (len(labels) > 3)})")
-    note = (
-        f"Cells that differ in {' and in '.join(mixed[:4])} are pooled in one sample. Choose one "
-        "kind with --where, or make the column a parameter with --column."
-    )
-    return {"pooled": note} if mixed else {}
-
-
-def _ties(blank: np.ndarray | None, channels: Sequence[str]) -> dict[str, str]:
-    for channel, values in zip(channels, () if blank is None else blank.T, strict=False):
-        for end, limit in (("lowest", values.min()), ("highest", values.max())):
-            if (share := np.mean(values == limit)) > _NOTED_TIES:
-                return {
-                    "ties": f"In {channel}, {100 * share:.0f} % of the background is at its {end} "
-                    f"value, {limit:g}, which may be the detector's limit. It is taken at face "
-                    "value."
-                }
-    return {}

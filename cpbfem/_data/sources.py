@@ -17,14 +17,10 @@ from .delimited import read_delimited
 from .layout import Wanted, as_titles
 from .limits import MAX_FCS_BYTES, MAX_TABLE_BYTES
 from .table import Table, as_cell
-from .titles import fold, matches
+from .titles import file_column, fold, matches
 
 _TABLE = FileKind("table", "CSV or Excel", MAX_TABLE_BYTES)
 _ANY = FileKind("table", "CSV, Excel or FCS", MAX_FCS_BYTES)
-
-
-def file_column(titles: Sequence[str]) -> list[int]:
-    return matches("file", titles) or matches("file name", titles)
 
 
 def wanting(channels: Sequence[str], or_files: bool = False) -> Wanted:
@@ -59,7 +55,10 @@ def locate(name: str, folder: Path) -> Path:
 
 def is_fcs(path: Path) -> bool:
     with place(str(path)):
-        return bool(fcs.SIGNATURE.match(_ANY.read(path, 10)))
+        if not fcs.SIGNATURE.match(_ANY.read(path, 10)):
+            return False
+        _ANY.check_size(path.stat().st_size)
+    return True
 
 
 def read_file(path: Path, wanted: Wanted) -> Table:
@@ -74,10 +73,10 @@ def read_file(path: Path, wanted: Wanted) -> Table:
         if path.suffix.lower() == ".fcs" and not data[:1000].strip(b"\0"):
             raise InputError("the FCS file is empty or damaged. Copy or export it again.")
         text, guessed = decode(data)
-        text = _TABLE.clean(text)
+        text = _TABLE.clean(text).replace("\ufeff", "")  # files that are joined keep their marks
     table = read_delimited(name, text, wanted)
     note = f"{name} is not UTF-8, and is read as Windows-1252. Check any Greek names."
-    return replace(table, notes={"encoding": note}) if guessed else table
+    return replace(table, notes=table.notes | {"encoding": note}) if guessed else table
 
 
 def open_source(given: Any, role: str, wanted: Wanted) -> tuple[Table, Path | None]:

@@ -10,8 +10,7 @@ from .._model.units import quantity
 _BRACKETED = re.compile(r"(.*?)\s*[(\[](?:in )?(.*)[)\]]")
 _ARBITRARY = re.compile(r"a\.? ?u\.?|arb\.? ?(u\.?|units?)|rfu|mefl|counts?|adu|px|%|-", re.I)
 _JOINT = re.compile(r" in | ?[/,] ?|[_ ]")
-# Its case decides what it means, so it counts as a unit in order to be refused.
-_MISCASED = re.compile("[munpμ]m", re.I)
+_MOLAR = re.compile("[munpμ]m", re.I)
 
 
 def fold(text: str) -> str:
@@ -28,7 +27,12 @@ def base_unit(text: str) -> str:
 
 
 def is_unit(text: str) -> bool:
-    return bool(base_unit(text) or _ARBITRARY.fullmatch(text) or _MISCASED.fullmatch(text))
+    return bool(base_unit(text) or _ARBITRARY.fullmatch(text) or _MOLAR.fullmatch(text))
+
+
+def as_molar(unit: str) -> str:
+    """uM for UM or um, where it is known to be a concentration."""
+    return unit[0].lower() + "M" if _MOLAR.fullmatch(unit) else unit
 
 
 def bare_unit(cell: str) -> str | None:
@@ -39,6 +43,7 @@ def bare_unit(cell: str) -> str | None:
 
 def split_unit(title: str) -> tuple[str, str]:
     """The name and unit in `dose (uM)`, `dose / uM`, `dose, uM` or `dose_uM`."""
+    title = re.sub(r"^\[(.+?)\]", r"\1", title)  # [IPTG] is a concentration, not a unit
     if match := _BRACKETED.fullmatch(title):
         return match[1], match[2].strip()
     for joint in _JOINT.finditer(title):
@@ -68,3 +73,7 @@ def matches(name: str, *spellings: Sequence[str], any_unit: bool = False) -> lis
             if found := [i for i, title in enumerate(titles) if key(title) == key(name)]:
                 return found
     return []
+
+
+def file_column(titles: Sequence[str]) -> list[int]:
+    return matches("file", titles) or matches("file name", titles)

@@ -1,15 +1,18 @@
 """Tables in Excel and OpenDocument workbooks."""
 
 import io
+import re
 import zipfile
+import zlib
 
 from .._errors import InputError
 from .._model import brief, place
 from .layout import COMMENT, Row, Wanted, as_titles, build, count_names, header_index
-from .limits import MAX_TITLE_LINES, MAX_UNPACKED_BYTES
+from .limits import MAX_SHEET_AREA, MAX_TITLE_LINES, MAX_UNPACKED_BYTES
 from .table import Table
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_CORNER = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
 
 
 def read_workbook(name: str, data: bytes, wanted: Wanted) -> Table:
@@ -38,13 +41,13 @@ def _sheets(data: bytes) -> dict[str, dict[int, Row]]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        _check_unpacked(data)
+        _check_size(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = {
             name: _filled(book.get_sheet_by_name(name).to_python(skip_empty_area=False))
             for name in book.sheet_names
         }
-    except (CalamineError, zipfile.BadZipFile, OSError):
+    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, OSError):
         raise InputError(
             "this is an archive, or a workbook that is damaged or has a password. Unpack it, or "
             "save it again as .xlsx or CSV."
@@ -54,20 +57,34 @@ def _sheets(data: bytes) -> dict[str, dict[int, Row]]:
     return {name: rows for name, rows in sheets.items() if rows}
 
 
-def _filled(rows: list) -> dict[int, Row]:
-    firsts = (next((cell for cell in row if str(cell).strip()), None) for row in rows)
+def _filled(rows: list[list]) -> dict[int, Row]:
+    """A # by itself is the title of a column of numbers."""
     return {
         number: row
-        for number, (row, first) in enumerate(zip(rows, firsts, strict=True), 1)
-        if first is not None and not COMMENT.match(str(row[0]).strip().removesuffix("#"))
+        for number, row in enumerate(rows, 1)
+        if any(str(cell).strip() for cell in row) and not COMMENT.match(str(row[0]).rstrip("# "))
     }
 
 
-def _check_unpacked(data: bytes) -> None:
-    if data.startswith(SIGNATURES[0]):
-        parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
-        if sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
+def _check_size(data: bytes) -> None:
+    if not data.startswith(SIGNATURES[0]):
+        return
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"unpacked, the workbook is over the limit of {MAX_UNPACKED_BYTES // 10**6} MB. "
+            "Save the columns that are needed as CSV."
+        )
+    # Calamine allocates a sheet's whole rectangle, and ends the process if it cannot.
+    for name in archive.namelist():
+        with archive.open(name) as part:
+            corner = _CORNER.search(part.read(4096))
+        if corner and _column_number(corner[1]) * int(corner[2]) > MAX_SHEET_AREA:
             raise InputError(
-                f"unpacked, the workbook is over the limit of {MAX_UNPACKED_BYTES // 10**6} MB. "
-                "Save the columns that are needed as CSV."
+                f"a sheet reaches to the cell {b''.join(corner.groups()).decode()}, which is too "
+                "far. Delete the unused rows and columns, or save the table as CSV."
             )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("@")) * 26**i for i, letter in enumerate(reversed(letters)))

@@ -28,7 +28,7 @@ class FileKind:
         if not path.is_file():
             raise InputError(f"this is a pipe or a device. Save the {self.noun} to a file.")
         try:
-            self.check_size(path.stat().st_size)
+            self.check_size(count or path.stat().st_size)
             with path.open("rb") as file:
                 return file.read(count)
         except OSError as error:

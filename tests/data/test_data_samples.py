@@ -1,0 +1,153 @@
+"""Rows and files become samples with parameter values, and a background."""
+
+import pandas
+import pytest
+from fcs_files import write_fcs
+from measured import VALUES, parameters, read, readings, rows, write
+
+from cpbfem import InputError
+
+
+@pytest.fixture
+def strains(tmp_path):
+    groups = [*rows("B,10,{0},{0}"), *rows("A,10,{0},{0}"), *rows("A,2,{0},{0}")]
+    return write(
+        tmp_path / "a.csv", "strain,dose_uM,GFP,FSC", *groups, *rows("auto,,1{0:.0f},0")[3:] * 2
+    )
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "Run").mkdir()
+    write_fcs(tmp_path / "Run/A.fcs", {"GFP": VALUES})
+    write_fcs(tmp_path / "blank.fcs", {"GFP": range(20)})
+    write(tmp_path / "b.csv", "GFP", *rows())
+    return tmp_path
+
+
+def test_a_sheet_keeps_its_order_and_leaves_out_the_background(folder):
+    lines = ["File,dose (uM),start", r"run\a.FCS,5, high ", "blank.fcs,,", "b.csv,0,"]
+    sheet = write(folder / "sheet.csv", *lines)
+    for background in (folder / "blank.fcs", {"file": "Blank.fcs"}):
+        data = read(sheet, background=background)
+        assert [(s.name, s.start) for s in data.samples] == [(r"run\a.FCS", "high"), ("b.csv", "")]
+        assert parameters(data) == [{"dose": 5e-6}, {"dose": 0}]
+        assert readings(data.samples[0]) == readings(data.samples[1]) == VALUES
+        assert (data.background[:, 0].tolist(), data.notes) == ([*range(20)], ())
+
+
+def test_a_frame_names_files_in_the_working_folder(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    (note,) = read(pandas.DataFrame({"file": ["b.csv", "blank.fcs"]})).notes
+    assert "No column of the data names a parameter" in note
+
+
+def test_all_files_are_looked_for_first(folder):
+    write(folder / "b.csv", "GFP", "faulty")
+    with pytest.raises(InputError, match=r"line 3: .*Did you mean 'blank.fcs'"):
+        read(write(folder / "sheet.csv", "file", "b.csv", "blanc.fcs"))
+
+
+def test_cells_may_name_their_image(tmp_path):
+    path = write(tmp_path / "a.csv", "file,GFP", *rows("a.tif,{}"))
+    assert readings(read(path).samples[0]) == VALUES
+    with pytest.raises(InputError, match="Did you mean 'GFP'"):
+        read(path, ["GFP1"])
+
+
+def test_rows_are_chosen_grouped_and_sorted(strains):
+    data = read(strains, where={"Strain": "a"}, background={"strain": "auto"})
+    assert parameters(data) == [{"dose": 2e-6}, {"dose": 1e-5}]
+    assert [readings(sample) for sample in data.samples] == [VALUES] * 2
+    assert (data.background.shape, data.notes) == ((34, 1), ())
+    (note,) = read(strains, background={"strain": "auto"}).notes
+    assert "differ in strain (B, A)" in note
+
+
+@pytest.mark.parametrize("value", [2, "2.0", "2000 nM", [2.0]])
+def test_numbers_are_chosen_as_numbers(strains, value):
+    assert parameters(read(strains, where={"dose": value})) == [{"dose": 2e-6}]
+
+
+def test_a_gate_acts_on_samples_and_background(tmp_path):
+    path = write(tmp_path / "a.csv", "GFP,FSC", *rows("{},50"), *rows("{},49"))
+    blank = pandas.DataFrame({"GFP": [1] * 20 + [2], "FSC": [60] * 20 + [0]})
+    data = read(path, gate={"fsc": ("50", None)}, background=blank)
+    assert (readings(data.samples[0]), data.background.tolist()) == (VALUES, [[1]] * 20)
+    (note,) = data.notes
+    assert "100 % of the background is at its lowest" in note
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells", "expected", "note"),
+    [
+        ("K_uM,k", "3,4", {"K": 3e-6, "k": 4}, ""),
+        ("N,n", "3,4", {"n": 4}, ""),
+        ("β,M.x,f", "3,2,0.4", {"beta": 3, "m.x": 2, "f": 0.4}, ""),
+        ("dose", "0.001", {"dose": 0.001}, ""),
+        ("dose", "50", {"dose": 50}, "50 means 50 M"),
+        ("k (ng/mL)", "50", {"k": 50}, "taken as they stand"),
+    ],
+)
+def test_columns_give_parameters(tmp_path, titles, cells, expected, note):
+    data = read(write(tmp_path / "a.csv", f"{titles},GFP", *rows(cells + ",{}")))
+    assert parameters(data) == [expected]
+    assert [note in text for text in data.notes] == [True] * bool(note)
+
+
+@pytest.mark.parametrize(
+    ("title", "message"),
+    [
+        ("dose (drops)", "not a known unit"),
+        ("dose / min", "is in min, not M"),
+        ("k (uM)", "other parameters are kept in M"),
+        ("f", "line 2, f: .*out of range"),
+    ],
+)
+def test_unfit_values_are_refused(tmp_path, title, message):
+    with pytest.raises(InputError, match=message):
+        read(write(tmp_path / "a.csv", f"{title},GFP", *rows("3,{}")))
+
+
+def test_a_column_can_be_assigned_and_a_reading_is_no_parameter(tmp_path):
+    path = write(tmp_path / "a.csv", "IPTG_uM,dose,n", *rows("3,high,{}"))
+    assert parameters(read(path, ["n"], column={"dose": "iptg"})) == [{"dose": 3e-6}]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"where": {"strain": "autto"}}, "Did you mean 'auto'. Choose from B, A, auto"),
+        ({"where": {"strain": "B", "dose": 2}}, "no row has"),
+        ({"where": {"strain": "B"}, "background": {"strain": "B"}}, "are background"),
+        ({"where": {"strain": "B"}, "gate": {"FSC": (0, 99)}}, "leaves 1 of 20.*-250.25 to 1659"),
+        ({"where": {"strain": "B", "FSC": VALUES[0]}}, "too few cells with readings: 1"),
+        ({"gate": {"GFP": (0, 1)}}, "is observed"),
+        ({"gate": {"FSC": (2, 1)}}, "low end first"),
+        ({"gate": {"FSC": "12"}}, "not a range"),
+        ({"gate": {"FSC": ("low", 1)}}, "not a number"),
+        ({"column": {"dose": "GFP"}}, "cannot give dose"),
+        ({"column": {"dos": "FSC"}}, "Did you mean 'dose'"),
+        ({"column": {"dose": 1}}, "not a title"),
+        ({"where": "strain=A"}, "Give a mapping"),
+        ({"where": {"strain": []}}, "Give a value"),
+        ({"background": 3}, "not a table"),
+        ({"channels": "GFP"}, "one or two names"),
+        ({"channels": ["GFP", "gfp"]}, "one channel"),
+    ],
+)
+def test_wrong_arguments(strains, options, message):
+    with pytest.raises(InputError, match=message):
+        read(strains, **options)
+
+
+def test_the_background_is_not_the_data(strains):
+    with pytest.raises(InputError, match="--background rbs=auto"):
+        read(strains, background=str(strains))
+
+
+def test_limits(folder):
+    with pytest.raises(InputError, match="501 files"):
+        read(write(folder / "a.csv", "file", *map(str, range(501))))
+    with pytest.raises(InputError, match=r"96 conditions.*column n has 97 values"):
+        read(write(folder / "a.csv", "k,n,GFP", *(f"1,{n},1" for n in range(97))))
