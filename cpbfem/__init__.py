@@ -7,9 +7,10 @@ from cpbfem._errors import InputError, ResultWarning, SolveError
 
 if _TYPE_CHECKING:
     from cpbfem import models
+    from cpbfem._fitting.fit import fit
     from cpbfem._model.model import Model
     from cpbfem._paper import paper
-    from cpbfem._results.public import Curve, Diagram, Map, State, States, Trajectory, load
+    from cpbfem._results.public import Curve, Diagram, Fit, Map, State, States, Trajectory, load
     from cpbfem._studies.branch import branch
     from cpbfem._studies.groups import in_groups
     from cpbfem._studies.map import map
@@ -18,14 +19,15 @@ if _TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "Model", "ResultWarning", "SolveError", "models"]
-__all__ += ["Curve", "Diagram", "Map", "State", "States", "Trajectory", "load"]
-__all__ += ["branch", "in_groups", "map", "paper", "simulate", "steady", "steady_states"]
+__all__ += ["Curve", "Diagram", "Fit", "Map", "State", "States", "Trajectory", "load"]
+__all__ += ["branch", "fit", "in_groups", "map", "paper", "simulate", "steady", "steady_states"]
 
 # Imported on first use, so that models and saved results need no FEniCSx.
 _HOMES = {
+    "_fitting.fit": ["fit"],
     "_model.model": ["Model"],
     "_paper": ["paper"],
-    "_results.public": ["Curve", "Diagram", "Map", "State", "States", "Trajectory", "load"],
+    "_results.public": ["Curve", "Diagram", "Fit", "Map", "State", "States", "Trajectory", "load"],
     "_studies.branch": ["branch"],
     "_studies.groups": ["in_groups"],
     "_studies.map": ["map"],
@@ -39,7 +41,7 @@ def __getattr__(name: str) -> object:
         return _import_module(".models", __name__)
     for home, names in _HOMES.items():
         if name in names:
-            if home.startswith(("_studies", "_paper")):
+            if home.startswith(("_studies", "_fitting", "_paper")):
                 _import_module("._fenicsx", __name__).start()
             return getattr(_import_module(f".{home}", __name__), name)
     raise AttributeError(f"module 'cpbfem' has no attribute {name!r}")

@@ -72,12 +72,12 @@ def settings(model: CellModel, options: Options) -> Settings:
         scheme=choice(given, "scheme", ("upwind", "published")),
         solver=choice(given, "solver", ("newton", "broyden")),
         domain=_domain(given, len(model.species)),
-        resolution=_whole(given, "resolution", 4),
+        resolution=whole(given, "resolution", 4),
         mesh=os.fspath(given["mesh"]) if "mesh" in given else None,
         tol=_tolerance(given),
         stability=bool(given.get("stability", True)),
-        cells=_whole(given, "cells", 1),
-        seed=_whole(given, "seed", 0) or 0,
+        cells=whole(given, "cells", 1),
+        seed=whole(given, "seed", 0) or 0,
     )
     _check_together(result, given, model)
     return result
@@ -111,7 +111,7 @@ def several(values: Any) -> list[Any]:
     return [values] if isinstance(values, str) or not hasattr(values, "__iter__") else list(values)
 
 
-def _whole(given: dict[str, Any], name: str, least: int) -> int | None:
+def whole(given: dict[str, Any], name: str, least: int) -> int | None:
     if name not in given:
         return None
     value = given[name]

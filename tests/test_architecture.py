@@ -21,6 +21,7 @@ LAYERS = [
     "_readers",
     "models",
     "_settings",
+    "_data",
     "_measures",
     "_records",
     "_text",
@@ -38,6 +39,7 @@ LAYERS = [
     "_steady",
     "_continuation",
     "_studies",
+    "_fitting",
     "_paper",
     "_cli",
 ]

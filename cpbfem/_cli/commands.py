@@ -58,7 +58,8 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
         from . import ranks
 
         useful = ranks.useful_ranks(chosen, len(models[0].species), "vary" in arguments)
-        with ranks.at_most(useful * len(each) if useful and not own.get("check") else None) as comm:
+        shares_well = own.get("check") or arguments.command == "fit"  # cells, or conditions
+        with ranks.at_most(useful * len(each) if useful and not shares_well else None) as comm:
             arguments.comm = comm
             if comm is None:
                 return None
@@ -77,6 +78,8 @@ def _paper(arguments: Namespace) -> Callable[[Progress], Any]:
 
 def _arguments(given: Namespace) -> dict[str, Any]:
     """Those of the study's function, apart from the model and the options."""
+    if given.command == "fit":
+        return values.fitting(given)
     own: dict[str, Any] = {"start": values.start(given.start)} if "start" in given else {}
     if given.command == "steady":
         return own | {name: getattr(given, name) for name in ("all", "sensitivity", "check")}

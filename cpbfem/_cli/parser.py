@@ -44,6 +44,7 @@ def _parser() -> Parser:
         ("branch", "a bifurcation diagram: steady states as a parameter varies", _branch),
         ("simulate", "the population in time", _simulate),
         ("map", "where, over two parameters, the population is bistable", _map),
+        ("fit", "fit a model's steady distributions to measured cells", _fit),
         ("paper", "the figures and claims of Chrysinas et al.", _paper),
         ("plot", "redraw a saved result", _plot),
     ):
@@ -90,6 +91,27 @@ def _map(command: Parser) -> None:
     )
 
 
+def _fit(command: Parser) -> None:
+    _model(command, fitting=True)
+    add = command.add_argument
+    add("data", metavar="DATA", help="a table: a sheet with a `file` column, or one row a cell")
+    _repeatable(command, "--free", "K,n,b", "the parameters to fit, from the model's values")
+    observed = "the channel or column of one or two species"
+    add("--observe", action="append", required=True, metavar="x=FL1", help=observed)
+    add(
+        "--background",
+        metavar="FILE|NAME=VALUE",
+        help="cells without them: a file, or rows of DATA",
+    )
+    add("--scale", default="1", metavar="1|free", help="the reading of a unit of content")
+    add("--noise", default="0", metavar="0|free", help="the spread of the readings' logarithm")
+    _repeatable(command, "--gate", "FSC=50:900", "keep the cells within this range")
+    _repeatable(command, "--where", "strain=A", "keep the rows with this value")
+    _repeatable(command, "--column", "iptg=IPTG_uM", "the column that gives a parameter")
+    add("--start", metavar="high|low|x=1,y=2", help="which of several stable states to fit")
+    add("--starts", metavar="N", help="from how many guesses to search (3)")
+
+
 def _paper(command: Parser) -> None:
     command.add_argument("--figure", type=int, action="append", metavar="N", help="2 to 10 (all)")
     command.add_argument("--resolution", metavar="N", help="mesh intervals, for a quick look")
@@ -105,22 +127,24 @@ def _plot(command: Parser) -> None:
     command.add_argument("--above", metavar="x=45", help=f"{more} the fraction above this content")
 
 
-def _model(command: Parser) -> None:
+def _model(command: Parser, fitting: bool = False) -> None:
     add = command.add_argument
     add("model", metavar="MODEL", help="toggle, feedback, ring, or a TOML, SBML or Antimony file")
     _repeatable(command, "--set", "NAME=VALUE", "any parameter; repeatable")
     add("--each", metavar="NAME=A,B,...", help="one run for each value, on its own group of ranks")
     add = command.add_argument_group("numerics").add_argument
     add("--domain", metavar="auto|5|5,8", help="λ, the largest content over the mean (auto)")
-    add("--method", choices=["fem", "homogeneous", "cells"])
-    add("--scheme", choices=["upwind", "published"])
+    if not fitting:
+        add("--method", choices=["fem", "homogeneous", "cells"])
+        add("--scheme", choices=["upwind", "published"])
+        add("--mesh", metavar="FILE", help="a Gmsh or XDMF mesh of the unit square; paper; graded")
+        add("--cells", metavar="N", help="how many to simulate")
     add("--solver", choices=["newton", "broyden"])
     add("--resolution", metavar="N", help="mesh intervals per species")
-    add("--mesh", metavar="FILE", help="a Gmsh or XDMF mesh of the unit square; paper; graded")
-    add("--tol", help="refine until the relative error of the means is below this")
+    what = "estimates" if fitting else "means"
+    add("--tol", help=f"refine until the relative error of the {what} is below this")
     add("--no-stability", dest="stability", action="store_false", help="skip the eigenvalues")
-    add("--cells", metavar="N", help="how many to simulate")
-    add("--seed", metavar="N", help="for simulated cells (0)")
+    add("--seed", metavar="N", help=f"for {'the starts' if fitting else 'simulated cells'} (0)")
     add("--petsc", metavar="OPTIONS", help="for PETSc and SLEPc, such as '-snes_monitor'")
 
 

@@ -75,6 +75,44 @@ def measures(arguments: Namespace) -> dict[str, dict[str, Any]]:
     return wanted
 
 
+def fitting(given: Namespace) -> dict[str, Any]:
+    """The arguments of `fit`."""
+    own = {
+        "data": given.data,
+        "free": given.free,
+        "observe": _pairs(given.observe, "--observe", "x=FL1"),
+        "gate": dict(parameter_range(text, "--gate") for text in _items(given.gate)),
+        "where": _rows(given.where, "--where"),
+        "column": _pairs(given.column, "--column", "iptg=IPTG_uM"),
+        "background": given.background,
+        "start": given.start,
+    }
+    if given.background and "=" in given.background and not os.path.exists(given.background):
+        own["background"] = _rows([given.background], "--background")
+    for name in "scale", "noise":
+        text = getattr(given, name)
+        own[name] = _pairs([text], f"--{name}", "x=1,y=free") if "=" in text else text
+    return own | ({"starts": number(given.starts, "--starts")} if given.starts else {})
+
+
+def _items(texts: list[str]) -> list[str]:
+    """Split only at the commas before another NAME=, as a channel's name may hold one."""
+    return [item for text in texts for item in re.split(",(?=[^,=]+=)", text)]
+
+
+def _pairs(texts: list[str], flag: str, example: str) -> dict[str, str]:
+    return assignments(_items(texts), flag, example)
+
+
+def _rows(texts: list[str], flag: str) -> dict[str, list[str]]:
+    """A column that is named again may have either value."""
+    rows: dict[str, list[str]] = {}
+    for item in _items(texts):
+        ((name, value),) = assignments([item], flag, "strain=A").items()
+        rows.setdefault(name, []).append(value)
+    return rows
+
+
 def options(arguments: Namespace) -> dict[str, Any]:
     """The flags that are keywords of the same name."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}

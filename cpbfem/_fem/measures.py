@@ -69,7 +69,7 @@ class Measures:
         Those of ratios are of g itself: the ripples beside a thin ridge cancel in them, and would
         otherwise draw most intervals away from it.
         """
-        numbers = self._numbers(u) * (1 + self._parts[1] @ domain)
+        numbers = self._numbers(u) * (1 + self.parts[1] @ domain)
         marginals = list(self._marginals(np.abs(numbers), coordinates))
         signed = self._marginals(numbers, coordinates) if coordinates.ratios else ()
         for axis in coordinates.ratios:
@@ -93,11 +93,11 @@ class Measures:
         return tuple(marginals)
 
     def _bounded(self, numbers: np.ndarray, axes: list[int], most: int) -> Histogram:
-        stride = -(-max(len(self._edges[axis]) - 1 for axis in axes) // most)
+        stride = -(-max(len(self.edges[axis]) - 1 for axis in axes) // most)
         return self._histogram(numbers, axes, stride)
 
     @cached_property
-    def _edges(self) -> list[np.ndarray]:
+    def edges(self) -> list[np.ndarray]:
         parts = _PARTS[self._space.d]
         return [
             np.interp(np.arange(parts * (len(line) - 1) + 1) / parts, np.arange(len(line)), line)
@@ -105,7 +105,7 @@ class Measures:
         ]
 
     @cached_property
-    def _parts(self) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+    def parts(self) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
         """The integrals of the basis over equal parts of a cell, their contents, and their bins."""
         space, element = self._space, self._space.element
         count = _PARTS[space.d] * (1 if space.nodes else 2)
@@ -115,18 +115,18 @@ class Measures:
         centres = push_forward(space.frames, centres).reshape(-1, space.d)
         bins = [
             np.searchsorted(edges[1:-1], xi).astype(np.int32)
-            for edges, xi in zip(self._edges, centres.T, strict=True)
+            for edges, xi in zip(self.edges, centres.T, strict=True)
         ]
         return integrals.T, space.coordinates.to_contents(centres), bins
 
     def _numbers(self, u: np.ndarray) -> np.ndarray:
-        return (self._space.by_cell(u) @ self._parts[0]).ravel()
+        return (self._space.by_cell(u) @ self.parts[0]).ravel()
 
     def _histogram(self, numbers: np.ndarray, axes: list[int], stride: int) -> Histogram:
         space = self._space
-        edges = tuple(np.r_[self._edges[axis][:-1:stride], 1] for axis in axes)
+        edges = tuple(np.r_[self.edges[axis][:-1:stride], 1] for axis in axes)
         shape = tuple(len(line) - 1 for line in edges)
-        bins = np.ravel_multi_index([self._parts[2][axis] // stride for axis in axes], shape)
+        bins = np.ravel_multi_index([self.parts[2][axis] // stride for axis in axes], shape)
 
         def binned(weights: np.ndarray) -> np.ndarray:
             return space.sum(np.bincount(bins, weights, np.prod(shape))).reshape(shape)
@@ -134,7 +134,7 @@ class Measures:
         mass = binned(numbers)
         if space.nodes is None:
             # The parts do not tile the bins, so they give a bin's mean density, not its mass.
-            sampled = binned(np.repeat(space.scale, self._parts[0].shape[1]))
+            sampled = binned(np.repeat(space.scale, self.parts[0].shape[1]))
             volume = np.prod(np.meshgrid(*map(np.diff, edges), indexing="ij"), axis=0)
             mass = volume * np.divide(mass, sampled, out=np.zeros(shape), where=sampled > 0)
         return Histogram(edges, mass / mass.sum())

@@ -23,8 +23,12 @@ class Roots(NamedTuple):
     stable: np.ndarray
 
 
+def steady_roots(model: CellModel) -> Roots:
+    return _search(lambda _: model, 1)[0]
+
+
 def steady_means(model: CellModel) -> np.ndarray:
-    return _search(lambda _: model, 1)[0].means
+    return steady_roots(model).means
 
 
 def along(model: CellModel, name: str, values: np.ndarray, dilution: float = 1) -> list[Roots]:

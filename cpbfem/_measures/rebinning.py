@@ -14,7 +14,7 @@ _WIDEST = 0.2  # in the logarithm, of the bins far out
 
 def product(pair: Histogram, power: int) -> Histogram:
     """The marginal of the second axis times the first to the `power` 1 or −1."""
-    logs = [power * _logs(pair.edges[0]), _logs(pair.edges[1])]
+    logs = [power * log_edges(pair.edges[0]), log_edges(pair.edges[1])]
     sums = (np.append(0, np.abs(pair.mass).sum(axis=other).cumsum()) for other in (1, 0))
     low, median, high = np.transpose(
         [np.interp([0.1, 0.5, 0.9], s / s[-1], line) for s, line in zip(sums, logs, strict=True)]
@@ -34,8 +34,8 @@ def scaled(
 ) -> Histogram:
     """The histogram with one axis times a power of the axis `by`, and binned between `edges`."""
     mass = np.moveaxis(histogram.mass, (by, axis), (0, 1))
-    shifts = power * _logs(histogram.edges[by])[:, None]
-    targets, logs = _logs(edges), _logs(histogram.edges[axis])
+    shifts = power * log_edges(histogram.edges[by])[:, None]
+    targets, logs = log_edges(edges), log_edges(histogram.edges[axis])
     below = _twice_summed(mass, logs, targets - shifts[:-1])
     below -= _twice_summed(mass, logs, targets - shifts[1:])
     below /= np.diff(shifts, axis=0).reshape(-1, *[1] * (mass.ndim - 1))
@@ -57,5 +57,5 @@ def _twice_summed(mass: np.ndarray, edges: np.ndarray, at: np.ndarray) -> np.nda
     return integrals[index] + below[index] * depth[others] + mass[index] * ramp[others]
 
 
-def _logs(edges: np.ndarray) -> np.ndarray:
+def log_edges(edges: np.ndarray) -> np.ndarray:
     return np.log(np.append(edges[0] or edges[1] / _FIRST_BIN, edges[1:]))

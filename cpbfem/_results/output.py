@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError
-from .._records import Diagram, Record, State, States, Trajectory
+from .._records import Diagram, Fit, Record, State, States, Trajectory
 from .._storage.files import as_path, atomic
+from .._text.fit import sample_rows
 from .paraview import write_series
 from .public import public
 from .view import record_of
@@ -42,7 +43,18 @@ def write_outputs(result: Any, folder: str | os.PathLike[str], format: str = "pn
         paths.append(write_figure(public(state).plot(), folder / f"{name}.{format}"))
     if isinstance(record, Trajectory):
         paths += _series(record, folder)
+    if isinstance(record, Fit):
+        paths += _of_fit(result, folder)
     return paths
+
+
+def _of_fit(fit: Any, folder: Path) -> list[Path]:
+    import pandas
+
+    with atomic(model := folder / "fit.toml", overwrite=True) as stream:
+        stream.write(fit.to_toml().encode())
+    samples = pandas.DataFrame(sample_rows(record_of(fit)))
+    return [write_table(samples, folder / "fit_samples.csv"), model]
 
 
 def _has_memory(diagram: Diagram) -> bool:

@@ -5,11 +5,13 @@ from typing import Any
 
 from .._records import Record
 from .._storage.loading import load_record
+from .fit import Fit, Sample
 from .results import Curve, Diagram, Map, States, Trajectory
 from .state import State
 from .view import attributes
 
-_VIEWS: dict[str, Any] = {v.__name__: v for v in (State, States, Trajectory, Curve, Diagram, Map)}
+_KINDS = State, States, Trajectory, Curve, Diagram, Map, Fit, Sample
+_VIEWS: dict[str, Any] = {kind.__name__: kind for kind in _KINDS}
 
 
 def public(record: Record) -> Any:
@@ -27,6 +29,6 @@ def public(record: Record) -> Any:
     return view(record)
 
 
-def load(path: str | os.PathLike[str]) -> State | States | Trajectory | Diagram | Map:
+def load(path: str | os.PathLike[str]) -> State | States | Trajectory | Diagram | Map | Fit:
     """The result saved in the file `path`, or in the output folder `path`. Not collective."""
     return public(load_record(path))

@@ -62,7 +62,7 @@ class ResultView(View):
         return save(self._record, path, overwrite)
 
     def to_pandas(self) -> pandas.DataFrame:
-        """A table with one row a state. Parameters are in base units."""
+        """A table with one row a state, or a fit's estimate. Parameters are in base units."""
         return data_frame(self._record)
 
     def __repr__(self) -> str:

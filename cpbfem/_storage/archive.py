@@ -15,15 +15,15 @@ import numpy as np
 
 from .._errors import InputError
 from .._measures import Cells, Coordinates, Distribution, Histogram
-from .._records import Curve, Diagram, Map, Run, State, States, Trajectory
+from .._records import Curve, Diagram, Estimate, Fit, Map, Run, Sample, State, States, Trajectory
 
 FORMAT = "cpbfem result"
-VERSION = 4
+VERSION = 5
 HEADER = "header.json"
 NUMBERS = "numbers.npy"
 # A file can make nothing but these, so opening one never runs its author's code.
 _KINDS = State, States, Trajectory, Diagram, Map, Curve, Run, Distribution, Histogram, Coordinates
-TYPES: dict[str, Any] = {kind.__name__: kind for kind in _KINDS}
+TYPES: dict[str, Any] = {kind.__name__: kind for kind in (*_KINDS, Fit, Estimate, Sample)}
 
 # What zipfile, json, NumPy and the decoder raise on bytes that are not as they were written.
 _DAMAGE = (

@@ -11,7 +11,7 @@ from .._errors import InputError, SolveError
 
 RESULT_NAME = "result.npz"  # inside an output folder
 
-_OUTPUTS = RESULT_NAME, ".csv", ".png", ".pdf", ".svg", ".gif", ".pvd", ".vtu"
+_OUTPUTS = RESULT_NAME, ".csv", ".png", ".pdf", ".svg", ".gif", ".pvd", ".vtu", ".toml"
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 
 

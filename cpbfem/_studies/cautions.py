@@ -14,7 +14,17 @@ from .._meshing import ridges
 from .._meshing.meshes import SCHEMES
 from .._meshing.tolerances import DEFAULT_TOLERANCE
 from .._population import TIED, collapse
-from .._records import SHAPE_TOLERANCE, Curve, Diagram, Map, State, States, Trajectory, unresolved
+from .._records import (
+    SHAPE_TOLERANCE,
+    Curve,
+    Diagram,
+    Fit,
+    Map,
+    State,
+    States,
+    Trajectory,
+    unresolved,
+)
 from .._settings import Settings
 from .._steady.refinement import target
 from .._steady.relaxation_time import PASSING_TOLERANCE, TOLERANCE
@@ -58,8 +68,8 @@ def cautions(result: Any, settings: Settings) -> Iterator[str]:
             "Along the invasion curves a rare kind of cell begins to outgrow the others. Beyond "
             "them a finite culture may linger in its state until such a cell arises."
         )
-    if (leak := max(state.leak for state in states)) > _LEAK and not _is_brief(result, settings):
-        yield _leak(leak, settings)
+    if not _is_brief(result, settings):
+        yield from leaks(max(state.leak for state in states), settings)
     yield from _shape(result, states, asked, settings)
     if "bursts" in result.run.model:
         yield from _bursts(result, states, asked)
@@ -197,6 +207,8 @@ def _states(result: Any) -> tuple[list[State], list[State]]:
             groups: list[Curve | Diagram] = [*result.boundaries(), *result.slices]
             asked = [*result.at, *result.hopfs_at]
             return [state for group in groups for state in group.points], asked
+        case Fit():
+            return [], []
     raise TypeError(result)
 
 
@@ -216,6 +228,10 @@ def _is_brief(result: Any, settings: Settings) -> bool:
     return (
         sum(b.leak * b.growth_rate * ((b.time or 0) - (a.time or 0)) for a, b in steps) < _LEAK / 10
     )
+
+
+def leaks(leak: float, settings: Settings) -> list[str]:
+    return [_leak(leak, settings)] if leak > _LEAK else []
 
 
 def _leak(leak: float, settings: Settings) -> str:

@@ -19,18 +19,16 @@ def in_groups[A, R](job: Callable[[A, Any], R], items: Iterable[A], comm: Any = 
     the others still run, and the error's `partial` lists what each has reached.
     """
     comm, pending = comm or MPI.COMM_WORLD, list(items)
-    groups = max(1, min(comm.size, len(pending)))
-    mine = comm.rank * groups // comm.size
-    group = comm if groups == 1 else comm.Split(mine)
+    group, mine = share_out(comm, len(pending))
     done: dict[int, tuple[Any, BaseException | None]] = {}
-    for index in range(mine, len(pending), groups):
+    for index in mine:
         try:
             done[index] = job(pending[index], group), None
         except (SolveError, InputError, Interrupted) as error:
             done[index] = getattr(error, "partial", None), type(error)(*error.args)
             if isinstance(error, Interrupted):
                 break
-    if groups > 1:
+    if group is not comm:
         # These bytes pass only between the ranks of this run.
         parts = comm.allgather(_portable(done) if group.rank == 0 else None)
         done = {k: v for part in parts if part for k, v in pickle.loads(part).items()}
@@ -40,6 +38,13 @@ def in_groups[A, R](job: Callable[[A, Any], R], items: Iterable[A], comm: Any = 
             failure.partial = results  # type: ignore[attr-defined]
             raise failure
     return results
+
+
+def share_out(comm: Any, count: int) -> tuple[Any, range]:
+    """Collective. This rank's group, and which of `count` jobs are that group's."""
+    groups = max(1, min(comm.size, count))
+    mine = comm.rank * groups // comm.size
+    return comm if groups == 1 else comm.Split(mine), range(mine, count, groups)
 
 
 def _portable(value: Any) -> bytes:

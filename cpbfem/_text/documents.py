@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._records import Curve, Result, State
+from .._records import Curve, Estimate, Result, Sample, State
 
 _LEFT_OUT = {"run", "distribution", "field", "checkpoint", "arcs", "history", "slices"}
+_LEFT_OUT |= {"measured", "fitted", "linear_widths"}
+_Documented = State | Result | Curve | Estimate | Sample
 
 
-def document(record: State | Result | Curve) -> dict[str, Any]:
+def document(record: _Documented) -> dict[str, Any]:
     content = {f.name: getattr(record, f.name) for f in fields(record) if f.name not in _LEFT_OUT}
     if isinstance(record, State) and record.eigenvalues is not None:
         content["eigenvalues"] = [(value.real, value.imag) for value in record.eigenvalues]
@@ -33,4 +35,4 @@ def strict(value: Any) -> Any:
         return {key: item for key, item in pairs if item is not None}
     if isinstance(value, tuple | list):
         return [strict(item) for item in value]
-    return document(value) if isinstance(value, State | Result | Curve) else value
+    return document(value) if isinstance(value, _Documented) else value

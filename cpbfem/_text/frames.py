@@ -1,4 +1,4 @@
-"""Records as pandas tables, with one row a state."""
+"""Records as pandas tables, with one row a state or an estimate."""
 
 from __future__ import annotations
 
@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-from .._records import Curve, Diagram, Map, Numbers, Record, State, States, Trajectory
+from .._records import Curve, Diagram, Fit, Map, Numbers, Record, State, States, Trajectory
 from .documents import document
+from .fit import estimate_rows
 
 if TYPE_CHECKING:
     import pandas
@@ -33,6 +34,8 @@ def _curve_rows(
 def data_frame(record: Record) -> pandas.DataFrame:
     import pandas
 
+    if isinstance(record, Fit):
+        return pandas.DataFrame(estimate_rows(record))
     rows = [_columns(lead, state) for lead, state in _rows(record)]
     if not rows:
         return pandas.DataFrame(columns=[f"mean_{name}" for name in record.run.model["species"]])

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from .._records import Curve, Diagram, Map, Record, Result, Run, State, States, Trajectory
+from .._records import Curve, Diagram, Fit, Map, Record, Result, Run, State, States, Trajectory
+from . import fit
 from .quantities import Quantity, answer, quantity
 from .tables import Summary, Table
 
@@ -25,6 +26,11 @@ def summary(record: Record) -> Summary:
             return _of_result(record, "Trajectory", [*history, *states], tables)
         case Diagram():
             return _of_diagram(record)
+        case Fit(log_likelihood=likelihood):
+            found = _of_result(record, "Fit", [], fit.tables(record))
+            if likelihood is not None:
+                found.lines.append(f"log-likelihood = {likelihood:.2f}")
+            return found
     assert isinstance(record, Map)
     return _of_map(record)
 

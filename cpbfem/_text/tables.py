@@ -12,13 +12,14 @@ _MOST_COLUMNS = 16  # beyond which a table is turned, so that many species run d
 class Table:
     title: str
     rows: Sequence[dict[str, str]]
+    whole: bool = False  # or else the middle of a long one is left out
 
     def grid(self) -> list[list[str]]:
         """The heading and the rows, without the columns that no row fills."""
         keys = dict.fromkeys(key for row in self.rows for key in row)
         heading = [key for key in keys if any(row.get(key) for row in self.rows)]
         body = [[row.get(key, "") for key in heading] for row in self.rows]
-        if len(body) > _MOST_ROWS:
+        if len(body) > _MOST_ROWS and not self.whole:
             half = _MOST_ROWS // 2
             body[half:-half] = [["…"] * len(heading)]
         grid = [heading, *body]

@@ -1,0 +1,1 @@
+"""Fitting steady distributions to measured ones."""

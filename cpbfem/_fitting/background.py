@@ -1,0 +1,68 @@
+"""Autofluorescence: the readings of cells that hold none of the observed species."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+_GROUPS = 25
+_DRAWS = 160  # that stand for a group in one channel
+
+
+class Draws(NamedTuple):
+    """Of one channel. The weights of each group sum to 1."""
+
+    values: np.ndarray
+    weights: np.ndarray
+    groups: np.ndarray
+
+
+class Background(NamedTuple):
+    """A sample in groups of like cells, within which the channels count as independent.
+
+    The groups keep the channels' correlation, and their scatter tells the sample's own error.
+    """
+
+    channels: tuple[Draws, ...]
+    shares: np.ndarray  # of the groups
+    cells: float
+    mean: np.ndarray
+    variance: np.ndarray
+
+    @classmethod
+    def of(cls, readings: np.ndarray | None, d: int) -> Self:
+        if readings is None:
+            nothing = Draws(np.zeros(1), np.ones(1), np.zeros(1, int))
+            return cls((nothing,) * d, np.ones(1), np.inf, np.zeros(d), np.zeros(d))
+        groups = [readings]
+        for axis in range(d):
+            ordered = (group[group[:, axis].argsort(kind="stable")] for group in groups)
+            parts = round(_GROUPS ** (1 / d))
+            groups = [part for one in ordered for part in np.array_split(one, parts) if len(part)]
+        channels = tuple(_draws([group[:, axis] for group in groups]) for axis in range(d))
+        shares = np.array(list(map(len, groups))) / len(readings)
+        return cls(channels, shares, len(readings), *robust_moments(readings))
+
+    @property
+    def floors(self) -> np.ndarray:
+        return np.array([channel.values.min() for channel in self.channels])
+
+    def error(self, by_group: np.ndarray) -> np.ndarray:
+        """Rows whose products sum to the covariance of a mean over the sample."""
+        return (by_group - self.shares @ by_group) * np.sqrt(self.shares / self.cells)[:, None]
+
+
+def robust_moments(readings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The means and variances, with the furthest readings pulled in: clumps would swamp them."""
+    kept = readings.clip(*np.quantile(readings, [0.002, 0.998], axis=0))
+    return kept.mean(axis=0), kept.var(axis=0)
+
+
+def _draws(groups: list[np.ndarray]) -> Draws:
+    parts = []
+    for index, group in enumerate(groups):
+        values, counts = np.unique(group, return_counts=True)
+        if len(values) > _DRAWS:
+            values = np.quantile(group, (np.arange(_DRAWS) + 0.5) / _DRAWS)
+            counts = np.ones(_DRAWS, int)
+        parts.append((values, counts / counts.sum(), np.full(len(values), index)))
+    return Draws(*map(np.concatenate, zip(*parts, strict=True)))

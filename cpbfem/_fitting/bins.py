@@ -1,0 +1,79 @@
+"""Bins of readings. An array of them has the shape (bins, channels, 2): their low and high ends.
+
+The outer bins are open, and every edge lies between two readings. So a reading at a detector's
+limit counts as one that is at least so far out, which is what censoring asks for.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+_MOST = {1: 50, 2: 10}  # for each channel. More would add little information.
+_FEWEST_CELLS = 20  # in a bin, for its count to be nearly normal
+_OPEN = -np.inf, np.inf
+
+
+def between(readings: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    """The cuts, moved halfway between two readings, where a detector's own steps have theirs."""
+    if len(values := np.unique(readings)) < 2:
+        return np.zeros(0)
+    above = np.searchsorted(values, cuts, "right").clip(1, len(values) - 1)
+    return np.unique((values[above - 1] + values[above]) / 2)
+
+
+def quantile_edges(readings: np.ndarray, count: int) -> np.ndarray:
+    """The inner edges of up to `count` bins that hold about as many readings each."""
+    return between(readings, np.quantile(readings, np.arange(1, count) / count, method="lower"))
+
+
+def equal_bins(readings: np.ndarray, floors: np.ndarray) -> np.ndarray:
+    """Strips of the first channel, each cut along the second, so that a ridge leaves none empty.
+
+    No edge lies below `floors`, the least that the model can read.
+    """
+    cells, d = readings.shape
+    count = int(np.clip((cells / _FEWEST_CELLS) ** (1 / d), 2, _MOST[d]))
+
+    def cut(part: np.ndarray, axis: int) -> list[list[tuple[float, float]]]:
+        if axis == d:
+            return [[]]
+        values = part[:, axis]
+        edges = quantile_edges(values, count)
+        ends = pairwise([-np.inf, *edges[edges > floors[axis]], np.inf])
+        return [
+            [(low, high), *rest]
+            for low, high in ends
+            for rest in cut(part[(low < values) & (values <= high)], axis + 1)
+        ]
+
+    return np.array(cut(readings, 0))
+
+
+def along(edges: np.ndarray, axis: int, d: int) -> np.ndarray:
+    """The bins of one channel with these inner edges, whatever the other reads."""
+    bins = np.tile(_OPEN, (len(edges) + 1, d, 1))
+    bins[1:, axis, 0] = bins[:-1, axis, 1] = edges
+    return bins
+
+
+def corners(readings: np.ndarray, counts: tuple[int, ...]) -> np.ndarray:
+    """Bins that reach from below to a lattice of quantiles. They hold the cumulative shares."""
+    lines = [
+        quantile_edges(values, count) if count > 1 else [np.inf]
+        for values, count in zip(readings.T, counts, strict=True)
+    ]
+    high = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, len(counts))
+    return np.stack([np.full_like(high, -np.inf), high], axis=-1)
+
+
+def tally(bins: np.ndarray, readings: np.ndarray) -> np.ndarray:
+    """The number of readings in each bin."""
+    counts = np.zeros(len(bins))
+    strips, which = np.unique(bins[:, 0], axis=0, return_inverse=True)
+    ordered = readings[readings[:, 0].argsort()]
+    for strip, (start, stop) in enumerate(np.searchsorted(ordered[:, 0], strips, "right")):
+        last = ordered[start:stop, -1]  # the second channel, or the first again
+        last = np.sort(last) if readings.shape[1] > 1 else last
+        ends = np.searchsorted(last, bins[which == strip, -1], "right")
+        counts[which == strip] = ends[:, 1] - ends[:, 0]
+    return counts

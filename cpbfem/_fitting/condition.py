@@ -1,0 +1,168 @@
+"""One condition's part of the misfit, with its derivatives.
+
+With F(u, θ) = 0 the steady balance and L the misfit, one adjoint solve Jᵀw = ∂L/∂u gives the whole
+gradient, dL/dθ = ∂L/∂θ − w·∂F/∂θ. The tangents J t = −∂F/∂θ give the curvature of Gauss and Newton
+and the next guess of u. They need far fewer digits until the intervals are due.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import zip_longest
+from typing import NamedTuple
+
+import numpy as np
+
+from .._discretisation import Solution
+from .._fem import Density
+from .._fem.binning import Binning
+from .._model import CellModel
+from .._solvers import Jacobian, Shifted, Solver, dot
+from .._steady.sensitivity import slope
+from .background import Background
+from .detector import Channel, Cumulative
+from .measured import Measured
+from .misfits import Deviance, Misfit, Moments
+from .parameters import Parameters
+
+ROUGH, EXACT = 1e-3, 1e-9  # tolerances of linear solves
+_STEP = 1e-5  # of central differences in the logarithms of gain and noise
+
+
+class Quadratic(NamedTuple):
+    """A misfit near some θ."""
+
+    value: float
+    gradient: np.ndarray
+    curvature: np.ndarray
+
+    def __add__(self, other: "Quadratic") -> "Quadratic":  # type: ignore[override]
+        return Quadratic(*(a + b for a, b in zip(self, other, strict=True)))  # type: ignore[operator]
+
+
+class Observed:
+    """The histogram of the observed contents, for the solutions on one mesh."""
+
+    def __init__(self, solution: Solution, axes: Sequence[int]) -> None:
+        self.axes, self.binning = list(axes), Binning(Density(solution), axes)
+        self._cumulatives = list(map(Cumulative, self.binning.edges))
+
+    def channels(self, solution: Solution, readings: np.ndarray) -> list[Channel]:
+        gains = readings[0] * (solution.system.domain * solution.mean)[self.axes]
+        return list(map(Channel, self._cumulatives, gains, readings[1]))
+
+
+class Local(NamedTuple):
+    """What is known of a condition at one θ, on the ranks that solve it."""
+
+    solution: Solution
+    observed: Observed
+    tangents: Sequence[np.ndarray] = ()  # du/dθ, for the model's parameters
+    adjoint: np.ndarray | None = None
+
+    def predicted(self, model: CellModel, step: np.ndarray) -> Solution:
+        change = sum(t * x for t, x in zip(self.tangents, step, strict=False))
+        return self.solution._replace(u=self.solution.u + change, model=model)
+
+    def shares(self) -> tuple[np.ndarray, float]:
+        """Of the cells in the histogram's bins; and ∫g, by which they were divided."""
+        mass = self.observed.binning(self.solution.parts.g)
+        return mass / mass.sum(), mass.sum()
+
+
+class Condition:
+    """The samples that share their parameters, and so their steady state."""
+
+    def __init__(
+        self, samples: Sequence[Measured], background: Background, parameters: Parameters
+    ) -> None:
+        self.samples, self.background, self.parameters = samples, background, parameters
+        self.moments = [Moments(sample, background) for sample in samples]
+
+    @cached_property
+    def deviances(self) -> list[Deviance]:
+        return [Deviance(sample, self.background) for sample in self.samples]
+
+    def model(self, theta: np.ndarray) -> CellModel:
+        return self.parameters.model(theta).set(**self.samples[0].parameters)
+
+
+class Linearisation:
+    """Collective over the condition's ranks. `local` comes with new tangents and a new adjoint."""
+
+    def __init__(
+        self, parameters: Parameters, theta: np.ndarray, local: Local, tolerance: float
+    ) -> None:
+        self._parameters, solution = parameters, local.solution
+        self._jacobian = solution.jacobian()
+        free = zip(parameters.of_model, theta, strict=False)
+        self._slopes = [slope(solution, one.name) * one.slope(x) for one, x in free]
+        self.local = local._replace(tangents=self._tangents(self._jacobian, local, tolerance))
+        self.mass, self._total = local.shares()
+        self.channels = local.observed.channels(solution, parameters.readings(theta))
+
+    def _tangents(self, jacobian: Jacobian, local: Local, tolerance: float) -> list[np.ndarray]:
+        solve = Solver(Shifted(jacobian), tolerance)
+        return [solve(-row, guess) for row, guess in zip_longest(self._slopes, local.tangents)]
+
+    def quadratic(self, misfits: Sequence[Misfit]) -> Quadratic:
+        n, local = len(self._parameters.free), self.local
+        value, curvature = 0.0, np.zeros((n, n))
+        by_mass, by_readings = np.zeros_like(self.mass), np.zeros(self._parameters.places.shape)
+        for misfit in misfits:
+            readout = misfit.readout(self.channels)
+            residuals, slopes = misfit.residuals(readout(self.mass))
+            direct = self._by_readings(misfit)
+            rows = slopes @ self.derivatives(misfit, direct)
+            value, curvature = value + residuals @ residuals / 2, curvature + rows.T @ rows
+            by_mass += readout.transposed(weights := residuals @ slopes)
+            by_readings += direct @ weights
+        adjoint = self._adjoint(by_mass, by_readings[0])
+        self.local, system = local._replace(adjoint=adjoint), local.solution.system
+        gradient = self._direct(by_readings)
+        gradient[: len(self._slopes)] = [
+            -dot(system.comm, system.size, adjoint, row) for row in self._slopes
+        ]
+        return Quadratic(value, gradient, curvature)
+
+    def derivatives(self, misfit: Misfit, direct: np.ndarray | None = None) -> np.ndarray:
+        """[value, j]: of what the misfit reads out, by θ_j."""
+        direct = self._by_readings(misfit) if direct is None else direct
+        columns, readout = self._direct(direct), misfit.readout(self.channels)
+        observed, system = self.local.observed, self.local.solution.system
+        for j, tangent in enumerate(map(system.parts, self.local.tangents)):
+            mass = observed.binning(tangent.g) / self._total
+            columns[j] = readout(mass - self.mass * mass.sum())
+            columns[j] += tangent.log_mean[observed.axes] @ direct[0]  # the mesh moves with them
+        return columns.T
+
+    def _direct(self, by_readings: np.ndarray) -> np.ndarray:
+        """Derivatives by scales and noises, at the places in θ of those that are free."""
+        places = self._parameters.places
+        rows = np.zeros((len(self._parameters.free), *by_readings.shape[2:]))
+        rows[places[places >= 0]] = by_readings[places >= 0]
+        return rows
+
+    def _by_readings(self, misfit: Misfit) -> np.ndarray:
+        """[kind, channel, value]: by the logarithm of each gain, and of each free noise."""
+
+        def read(axis: int, name: str, step: float) -> np.ndarray:
+            channels, one = list(self.channels), self.channels[axis]
+            channels[axis] = one._replace(**{name: getattr(one, name) * np.exp(step)})
+            return misfit.readout(channels)(self.mass)
+
+        def derivative(axis: int, name: str) -> np.ndarray:
+            return (read(axis, name, _STEP) - read(axis, name, -_STEP)) / (2 * _STEP)
+
+        gains = [derivative(axis, "gain") for axis in range(len(self.channels))]
+        places = enumerate(self._parameters.places[1])
+        noises = [derivative(i, "noise") if place >= 0 else 0 * gains[0] for i, place in places]
+        return np.array([gains, noises])
+
+    def _adjoint(self, by_mass: np.ndarray, by_gains: np.ndarray) -> np.ndarray:
+        solution, observed = self.local.solution, self.local.observed
+        parts = solution.system.parts(right := np.zeros_like(solution.u))
+        parts.g[:] = (
+            observed.binning.transposed(by_mass - (by_mass * self.mass).sum()) / self._total
+        )
+        parts.log_mean[observed.axes] = by_gains
+        return Solver(Shifted(self._jacobian, transposed=True), EXACT)(right, self.local.adjoint)

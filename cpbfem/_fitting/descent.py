@@ -1,0 +1,107 @@
+"""Down to the nearest optimum, by SciPy's trust-region method.
+
+It takes a failed solve as a step that was too long. The meshes stay while it runs, so that the
+misfit is smooth, and it starts again whenever the densities have outgrown them.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+from .._errors import SolveError
+from .condition import Quadratic
+from .objective import Objective, Point
+
+Report = Callable[[Point], None]
+
+# What a last step may still gain: in the log-likelihood, where ½ is one standard error; and in the
+# misfit of the moments, where ½ is a mean that is off by a tenth.
+CONVERGED, _CLOSE = 2e-3, 0.5
+_DAMPING = 1e-2  # which holds θ still in directions that the data leave open
+_LEASH = 0.25  # the weight with which the moments' misfit pulls θ back to where it began
+_FIRST_STEP, _LONGEST_STEP = 1.0, 2.0
+_STALE = 0.4  # the change in θ after which the meshes are looked at again
+_MOST_STEPS, _MOST_REJECTED = 100, 7
+
+
+def gain(misfit: Quadratic) -> float:
+    """What the step of Gauss and Newton promises."""
+    damped = misfit.curvature + _DAMPING * np.eye(len(misfit.gradient))
+    return float(misfit.gradient @ np.linalg.solve(damped, misfit.gradient) / 2)
+
+
+class Descent:
+    """`held` is the index of a parameter that stays as it is, and then so do the meshes."""
+
+    def __init__(
+        self, objective: Objective, start: Point, report: Report, held: int | None = None
+    ) -> None:
+        self._objective, self._report, self._held = objective, report, held
+        self._moving = np.arange(len(start.theta)) != held
+        self._origin = self._meshed = start.theta
+        self.best, self._steps, self._rejected = start, 0, 0
+        self._radius = _FIRST_STEP
+
+    def run(self, tolerance: float = CONVERGED) -> Point:
+        self._tolerance = _CLOSE if self.best.by_moments else tolerance
+        while not self._is_over():
+            self._minimise()
+            if self._held is None:
+                self.best, self._meshed = self._objective.refitted(self.best), self.best.theta
+        return self.best
+
+    def _is_over(self) -> bool:
+        stuck = self._steps >= _MOST_STEPS or self._rejected >= _MOST_REJECTED
+        return stuck or gain(self._misfit(self.best)) < self._tolerance
+
+    def _misfit(self, point: Point) -> Quadratic:
+        """Of the parameters that move."""
+        misfit, moving = point.misfit, self._moving
+        if point.by_moments:
+            offset = point.theta - self._origin
+            pull = _LEASH * np.eye(len(offset))
+            misfit += Quadratic(offset @ pull @ offset / 2, pull @ offset, pull)
+        return Quadratic(misfit.value, misfit.gradient[moving], misfit.curvature[moving][:, moving])
+
+    def _minimise(self) -> None:
+        start = self.best.theta[self._moving]
+        known = {start.tobytes(): self._misfit(self.best)}
+
+        def at(x: np.ndarray) -> Quadratic:
+            if x.tobytes() not in known:
+                known[x.tobytes()] = self._tried(x)
+            return known[x.tobytes()]
+
+        def stop(intermediate_result: Any) -> None:
+            stale = self._held is None and np.abs(self.best.theta - self._meshed).max() > _STALE
+            if stale or self._is_over():
+                raise StopIteration
+
+        steps = {"initial_trust_radius": self._radius, "max_trust_radius": _LONGEST_STEP}
+        self._steps += 1
+        minimize(
+            lambda x: at(x).value,
+            start,
+            method="trust-exact",
+            jac=lambda x: at(x).gradient,
+            hess=lambda x: at(x).curvature + _DAMPING * np.eye(len(x)),
+            callback=stop,
+            options=steps | {"eta": 0, "gtol": 0},
+        )
+
+    def _tried(self, x: np.ndarray) -> Quadratic:
+        best, theta = self.best, self.best.theta.copy()
+        theta[self._moving] = x
+        self._steps, self._rejected = self._steps + 1, self._rejected + 1
+        try:
+            misfit = self._misfit(point := self._objective.at(theta, best, best.by_moments))
+        except SolveError:
+            misfit = Quadratic(np.inf, np.zeros(len(x)), np.eye(len(x)))
+        if misfit.value < self._misfit(best).value:
+            length = float(np.linalg.norm(theta - best.theta))
+            self.best, self._rejected = point, 0
+            self._radius = min(2 * length, 0.99 * _LONGEST_STEP)
+        self._report(self.best)
+        return misfit

@@ -1,0 +1,140 @@
+"""From a histogram of contents to the shares of the readings in bins.
+
+A reading is a signal, which is scale × content × lognormal noise, plus a draw from the background.
+Each step acts linearly on the cumulative distribution, so the whole has a transpose for adjoints.
+On levels that are evenly spaced in the logarithm, the scale is a shift and the noise a convolution.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import BSpline
+from scipy.signal import fftconvolve
+from scipy.sparse.linalg import splu
+from scipy.special import ive
+
+from .background import Background, Draws
+
+_LEVELS = {1: 1024, 2: 384}  # between which the cumulative distribution is linear to about 1e-4
+_FAINTEST = 1e-3  # of the background's spread: the signal below which all read alike
+_REACH = 8  # of the noise, in standard deviations
+
+
+class Cumulative:
+    """The cubic spline through the cumulative sums of a histogram's first axis.
+
+    It is smooth, so the likelihood has no kinks as the mesh slides past the edges of the bins.
+    """
+
+    def __init__(self, edges: np.ndarray) -> None:
+        self.edges, self._knots = edges, np.r_[[edges[0]] * 4, edges[2:-2], [edges[-1]] * 4]
+        self._factors = splu(self.basis(edges).tocsc())
+
+    def basis(self, points: np.ndarray) -> sparse.csr_array:
+        return BSpline.design_matrix(points.clip(max=self.edges[-1]), self._knots, 3, True)
+
+    def coefficients(self, mass: np.ndarray) -> np.ndarray:
+        return self._factors.solve(np.insert(mass.cumsum(axis=0), 0, 0, axis=0))
+
+    def transposed(self, weights: np.ndarray) -> np.ndarray:
+        return self._factors.solve(weights, "T")[:0:-1].cumsum(axis=0)[::-1]
+
+
+class Channel(NamedTuple):
+    """How one axis of a histogram is read."""
+
+    cumulative: Cumulative
+    gain: float  # the signal at the coordinate 1
+    noise: float
+
+
+class Readout(Protocol):
+    """A linear function of a histogram, which has two axes even for one channel."""
+
+    def __call__(self, mass: np.ndarray) -> np.ndarray: ...
+
+    def transposed(self, weights: np.ndarray) -> np.ndarray: ...
+
+
+class Detector:
+    """What the bins and the background fix: each bin's weights on the levels of the signal."""
+
+    def __init__(self, bins: np.ndarray, background: Background) -> None:
+        count, spreads = _LEVELS[bins.shape[1]], np.sqrt(background.variance)
+        self.shares, self.levels, self.weights = background.shares, [], []
+        for axis, draws in enumerate(background.channels):
+            ends = bins[:, axis]
+            edges, index = np.unique(ends, return_inverse=True)
+            levels, below = _below(edges, draws, count, _FAINTEST * spreads[axis])
+            rows = index.reshape(ends.shape) + len(edges) * np.c_[: len(self.shares)][..., None]
+            self.levels.append(levels)
+            self.weights.append(below[rows[..., 1].ravel()] - below[rows[..., 0].ravel()])
+
+    def readout(self, channels: Sequence[Channel]) -> "Shares":
+        return Shares(self, list(map(_Signal, channels, self.levels)))
+
+
+class Shares:
+    def __init__(self, detector: Detector, signals: list["_Signal"]) -> None:
+        self._shares, self._weights, self._signals = detector.shares, detector.weights, signals
+
+    def __call__(self, mass: np.ndarray) -> np.ndarray:
+        return self._shares @ self.by_group(mass)
+
+    def by_group(self, mass: np.ndarray) -> np.ndarray:
+        """[k, b]: the share in bin b of the cells whose background is of group k."""
+        first, *second = self._weights
+        below = self._signals[0](mass)
+        if second:
+            shares = second[0].multiply(first @ self._signals[1](below.T).T).sum(axis=1)
+        else:
+            shares = first @ below
+        return shares.reshape(len(self._shares), -1)
+
+    def transposed(self, weights: np.ndarray) -> np.ndarray:
+        (first, *second), rows = self._weights, np.outer(self._shares, weights).reshape(-1, 1)
+        if second:
+            levels = second[0].multiply(rows).T @ first
+            return self._signals[0].transposed(self._signals[1].transposed(levels.toarray()).T)
+        return self._signals[0].transposed(first.T @ rows)
+
+
+class _Signal:
+    """From a histogram's first axis to the shares of the signals below each level, and in all."""
+
+    def __init__(self, channel: Channel, levels: np.ndarray) -> None:
+        step, self._cumulative = levels[1] - levels[0], channel.cumulative
+        reach = int(_REACH * (channel.noise / step + 1)) if channel.noise else 0
+        # The discrete Gaussian has the right variance even if it is narrower than a step.
+        self._kernel = ive(np.c_[-reach : reach + 1], (channel.noise / step) ** 2)
+        signals = np.exp(levels[0] + step * np.arange(-reach, len(levels) + reach))
+        self._basis = self._cumulative.basis(np.append(signals / channel.gain, np.inf))
+
+    def __call__(self, mass: np.ndarray) -> np.ndarray:
+        return self._blurred(self._basis @ self._cumulative.coefficients(mass), "valid")
+
+    def transposed(self, weights: np.ndarray) -> np.ndarray:
+        return self._cumulative.transposed(self._basis.T @ self._blurred(weights, "full"))
+
+    def _blurred(self, values: np.ndarray, mode: str) -> np.ndarray:
+        if len(self._kernel) == 1:
+            return values
+        return np.vstack([fftconvolve(values[:-1], self._kernel, mode, axes=0), values[-1:]])
+
+
+def _below(
+    edges: np.ndarray, draws: Draws, count: int, faintest: float
+) -> tuple[np.ndarray, sparse.csr_array]:
+    """The logarithms of the levels; and by group and edge, their weights in the share below it."""
+    edge, draw = np.nonzero(edges[:, None] > draws.values)
+    logs = np.log(np.maximum(edges[edge] - draws.values[draw], faintest))
+    finite = logs[logs < np.inf] if logs.min() < np.inf else np.zeros(1)
+    levels = np.linspace(finite.min(), max(finite.max(), finite.min() + 1), count)
+    place = np.interp(logs, levels, np.arange(count), right=count)  # the last column is the total
+    lower = np.minimum(place.astype(int), count - 1)
+    rows, upper = draws.groups[draw] * len(edges) + edge, place - lower
+    entries = (np.r_[1 - upper, upper] * np.tile(draws.weights[draw], 2),)
+    shape = (draws.groups[-1] + 1) * len(edges), count + 1
+    return levels, sparse.csr_array((*entries, (np.r_[rows, rows], np.r_[lower, lower + 1])), shape)

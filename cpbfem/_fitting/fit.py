@@ -1,0 +1,208 @@
+"""The study: from a model and measurements to a Fit."""
+
+import hashlib
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+from scipy.special import xlogy
+
+from .._data import read_data
+from .._errors import InputError, SolveError
+from .._kinetics.faults import check_signs
+from .._model import CellModel, Model, brief, cell_of, place
+from .._parallel import on_root
+from .._records import Estimate, Fit
+from .._results import fit as views
+from .._settings import Options, Settings, positive, whole
+from .._studies.job import Job
+from .comparison import compared, unfitted
+from .measured import Measurements, reduced
+from .objective import Objective
+from .parameters import Parameters
+from .search import Search
+from .states import Choice
+from .verdict import verdict
+
+STARTS = 3
+_SIDES = {"high": 1, "low": -1}
+
+
+def fit(
+    model: Model,
+    data: Any,
+    free: str | Iterable[str] = (),
+    observe: Mapping[str, str] | None = None,
+    *,
+    background: Any = None,
+    scale: float | str | Mapping[str, float | str] = 1,
+    noise: float | str | Mapping[str, float | str] = 0,
+    gate: Mapping[str, Sequence[float | None]] | None = None,
+    where: Mapping[str, Any] | None = None,
+    column: Mapping[str, str] | None = None,
+    start: str | Mapping[str, float] | None = None,
+    starts: int = STARTS,
+    **options: Unpack[Options],
+) -> views.Fit:
+    """Fit the steady distributions at all conditions to measured cells. Collective.
+
+    A reading is `scale` × content × a lognormal factor of median 1 and log-spread `noise`, plus a
+    draw from the `background`. The model's values are the first guess.
+
+    Args:
+        data: A table or a DataFrame: a sheet with a `file` column, or one row a cell.
+        free: The parameters to fit.
+        observe: The channel or column of one or two species, as in {"x": "FL1"}.
+        background: A file of cells that hold none of them, or rows of `data` as for `where`.
+        scale, noise: A number or "free", for all channels or by species.
+        gate: The range that cells must be in, by channel: {"FSC": (50, 900)}.
+        where: The rows of `data` to use: {"strain": "A"}.
+        column: The column of a parameter, if it has another name: {"iptg": "IPTG_uM"}.
+        start: Which of several stable states: "high", "low", or the nearest to some mean contents.
+            A column `start` of the data overrides it.
+        starts: From how many guesses to search. The `seed` draws all but the first.
+    """
+    cell = cell_of(model)
+    observed = _observed(cell, observe)
+    parameters = Parameters(cell, free, list(observed), scale, noise)
+    count = whole({"starts": starts}, "starts", 1) or STARTS
+    job = Job(cell, options, {"study": "fit", "observe": observed, "starts": count})
+    _check_settings(job.settings)
+    channels = list(observed.values())
+
+    def read() -> Measurements:
+        cells = read_data(
+            cell, data, channels, background=background, gate=gate, where=where, column=column
+        )
+        return reduced(cells, channels)
+
+    measurements = on_root(job.comm, read)
+    axes = [cell.species_index(name) for name in observed]
+    choices = _choices(cell, axes[0], start, measurements)
+    _check_conditions(job, parameters, measurements)
+    job.run.settings["request"] |= {
+        "free": [one.name for one in parameters.free],
+        "scale and noise": parameters.readings(parameters.first_guess).tolist(),
+        "start": repr(choices),
+        "data": _digest(measurements),
+    }
+    return job.execute(
+        lambda: _compute(job, Objective(job, parameters, measurements, axes, choices))
+    )
+
+
+def _observed(model: CellModel, observe: Any) -> dict[str, str]:
+    example = f"{model.species[0]}=FL1"
+    if not isinstance(observe, Mapping) or not 1 <= len(observe) <= 2:
+        raise InputError(
+            f"observe is {brief(observe)}. Give one or two species, each with its channel or "
+            f"column, as in {example}."
+        )
+    observed = {model.species[model.species_index(k)]: str(v).strip() for k, v in observe.items()}
+    if len(set(observed.values())) < len(observe):
+        raise InputError("A species or a channel is observed twice. Give each species its own.")
+    return observed
+
+
+def _check_settings(settings: Settings) -> None:
+    if settings.method != "fem" or settings.has_fixed_mesh:
+        raise InputError(
+            "A fit needs finite elements with the upwind scheme, on meshes that follow the "
+            "density. Drop the method, the scheme or the mesh."
+        )
+
+
+def _choices(
+    model: CellModel, axis: int, start: Any, measurements: Measurements
+) -> dict[str, Choice]:
+    """By the text of a sample's `start`. The empty one has the choice for all, if there is one."""
+    texts = {sample.start: sample.start or start for sample in measurements.samples}
+    with place("start"):
+        return {key: _choice(model, axis, given) for key, given in texts.items() if given}
+
+
+def _choice(model: CellModel, axis: int, given: Any) -> Choice:
+    if isinstance(given, str) and (side := _SIDES.get(given.strip().lower())):
+        return Choice((axis,), side=side)
+    if isinstance(given, str) and "=" in given:
+        parts = re.split(r"[,;\s]+(?=[^,;\s=]+\s*=)", given.strip())
+        given = dict(part.partition("=")[::2] for part in parts)
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"{brief(given)} names no state. Give high, low, or mean contents such as "
+            f"{model.species[axis]}=150."
+        )
+    means = {model.species_index(name): positive(value, name) for name, value in given.items()}
+    return Choice(tuple(means), tuple(means.values()))
+
+
+def _check_conditions(job: Job, parameters: Parameters, measurements: Measurements) -> None:
+    guess = parameters.model(parameters.first_guess)
+    parameters.check_given(list(measurements.samples[0].parameters))
+    models = [guess.set(**sample.parameters) for sample in measurements.samples]
+    for model in models:
+        check_signs(model)
+    for note in measurements.notes:
+        job.warn(note)
+    job.read_guess(None, *models)
+
+
+def _digest(measurements: Measurements) -> str:
+    """So that other data do not resume this fit."""
+    digest = hashlib.sha256(b"".join(x.values.tobytes() for x in measurements.background.channels))
+    for sample in measurements.samples:
+        digest.update(repr((sample.parameters, sample.start)).encode())
+        digest.update(sample.binned.bins.astype("f4").tobytes() + sample.binned.counts.tobytes())
+    return digest.hexdigest()
+
+
+def _compute(job: Job, objective: Objective) -> Fit:
+    parameters, measured = objective.parameters, objective.measurements.samples
+
+    def record(theta: np.ndarray, **known: Any) -> Fit:
+        return Fit(
+            run=job.run,
+            parameters=dict(parameters.model(theta).parameters),
+            observed=job.run.settings["request"]["observe"],
+            linear_widths=objective.measurements.linear_widths,
+            **known,
+        )
+
+    def so_far() -> Fit:
+        values = parameters.values(theta := np.array(search.best.theta))
+        estimates = {name: Estimate(value) for name, value in values.items()}
+        known = {"estimates": estimates, "samples": tuple(map(unfitted, measured))}
+        return record(theta, **known, complete=False, checkpoint=search.checkpoint())
+
+    def reach(text: str, done: float) -> None:
+        job.reach(so_far, done)
+        job.report(text)
+
+    search = Search(objective, job.run.settings["request"]["starts"], reach)
+    if job.previous is not None:
+        search.resume(job.previous.checkpoint)
+    job.report("solving at the first guess")
+    try:
+        point, intervals = search.run()
+    except SolveError as error:
+        raise SolveError(
+            f"The fit failed: {error}. Check the model with `steady`, and give it values that are "
+            "a better first guess."
+        ) from None
+    groups = objective.each(
+        lambda i: compared(objective.conditions[i], point.locals[i], point.theta, len(measured))
+    )
+    found = {
+        id(sample): result
+        for condition, results in zip(objective.conditions, groups, strict=True)
+        for sample, result in zip(condition.samples, results, strict=True)
+    }
+    samples = tuple(found[id(sample)] for sample in measured)
+    for message in verdict(search, point, intervals, samples):
+        job.warn(message)
+    highest = sum(xlogy(s.binned.counts, s.binned.counts / s.cells).sum() for s in measured)
+    likelihood = float(highest - point.misfit.value)
+    return record(
+        point.theta, estimates=intervals.estimates(), samples=samples, log_likelihood=likelihood
+    )

@@ -1,0 +1,90 @@
+"""How far a model's readings are from a sample's, as a sum of squares."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from .background import Background
+from .detector import Channel, Detector, Readout, Shares
+from .measured import FAINT, Measured
+
+_FLOOR = 1e-4  # the share to which a bin that the model leaves empty is raised, smoothly
+_UNIT = np.array([0.1, 0.4])  # of the residuals in the logarithms of a mean and a squared cv
+_LEAST_CV = 0.03
+
+
+class Misfit(Protocol):
+    def readout(self, channels: Sequence[Channel]) -> Readout: ...
+
+    def residuals(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of what was read out; and their derivatives by it."""
+
+
+class Deviance:
+    """Half its sum of squares is the multinomial log-likelihood's shortfall from the highest."""
+
+    def __init__(self, sample: Measured, background: Background) -> None:
+        self._detector, self._counts = (
+            Detector(sample.binned.bins, background),
+            sample.binned.counts,
+        )
+        self._cells = sample.cells
+
+    def readout(self, channels: Sequence[Channel]) -> Shares:
+        return self._detector.readout(channels)
+
+    def residuals(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        root, counts = np.hypot(values, _FLOOR), self._counts.clip(1e-12)
+        shares = (values + root) / 2
+        log = np.log(self._cells * shares / counts)
+        # √(2(eˡ − 1 − l))/l, whose series takes over where that cancels.
+        near = np.abs(log) < 1e-4
+        safe = np.where(near, 1, log)
+        ratio = np.where(near, 1 + log / 6, np.sqrt(2 * (np.expm1(safe) - safe)) / np.abs(safe))
+        by_log = np.where(near, 1 + log / 2, np.expm1(safe) / safe) / ratio
+        return np.sqrt(counts) * log * ratio, np.diag(np.sqrt(counts) * by_log / root)
+
+
+class Moments:
+    """The signal's mean and cv in logarithms, which lead to the data from any distance.
+
+    The likelihood is flat where the two distributions do not overlap.
+    """
+
+    def __init__(self, sample: Measured, background: Background) -> None:
+        mean = sample.signal
+        variance = np.maximum(sample.variance - background.variance, (_LEAST_CV * mean) ** 2)
+        self._wanted = np.log([mean, variance / mean**2 + _LEAST_CV**2]).T
+        seen = np.array([mean**2, variance]).T
+        self._weights = seen / (seen + FAINT * background.variance[:, None]) / _UNIT
+
+    def readout(self, channels: Sequence[Channel]) -> "_Powers":
+        return _Powers(channels)
+
+    def residuals(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        first, second = values.reshape(-1, 2).T
+        ratio = second / first**2
+        spread = ratio - 1 + _LEAST_CV**2
+        slopes, i = np.zeros((len(first), 2, len(first), 2)), np.arange(len(first))
+        slopes[i, 0, i, 0] = 1 / first
+        slopes[i, 1, i] = (np.array([-2 / first, 1 / second]) * ratio / spread).T
+        residuals = (np.log([first, spread]).T - self._wanted) * self._weights
+        return residuals.ravel(), self._weights.reshape(-1, 1) * slopes.reshape(len(values), -1)
+
+
+class _Powers:
+    """The first two moments of each channel's signal."""
+
+    def __init__(self, channels: Sequence[Channel]) -> None:
+        self._rows = []
+        for cumulative, gain, noise in channels:
+            signals = gain * (cumulative.edges[1:] + cumulative.edges[:-1]) / 2
+            self._rows.append(np.array([signals**k * np.exp((k * noise) ** 2 / 2) for k in (1, 2)]))
+
+    def __call__(self, mass: np.ndarray) -> np.ndarray:
+        return np.concatenate([rows @ mass.sum(axis=1 - i) for i, rows in enumerate(self._rows)])
+
+    def transposed(self, weights: np.ndarray) -> np.ndarray:
+        first, *second = map(np.matmul, weights.reshape(-1, 2), self._rows)
+        return first[:, None] + sum(second)

@@ -1,0 +1,157 @@
+"""The misfit of all conditions together. Each is solved on its own group of ranks."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from .._discretisation import Solution
+from .._errors import InputError, SolveError
+from .._meshing.tolerances import RATIO
+from .._parallel import listening
+from .._population import population_for
+from .._steady.solver import SteadySolver
+from .._studies.groups import share_out
+from .._task import Task
+from .condition import ROUGH, Condition, Linearisation, Local, Observed, Quadratic
+from .measured import Measurements
+from .parameters import Parameters
+from .states import Choice, States
+
+SKETCH = 1 / RATIO  # the fineness of the meshes on which optima are sought
+
+
+class Point(NamedTuple):
+    theta: np.ndarray
+    misfit: Quadratic
+    by_moments: bool  # whether that is of the means and cvs, or else of the likelihood
+    locals: Mapping[int, Local]  # of this rank's conditions
+    means: list[list[float]]  # of every condition
+
+
+class Objective:
+    """Collective. All ranks get the same numbers, so each runs the optimiser by itself."""
+
+    def __init__(
+        self,
+        task: Task,
+        parameters: Parameters,
+        measurements: Measurements,
+        axes: Sequence[int],
+        choices: Mapping[str, Choice],
+    ) -> None:
+        self.task, self.parameters, self.axes, self._choices = task, parameters, axes, choices
+        self.measurements, alike = measurements, dict[tuple, list]()
+        for sample in measurements.samples:
+            alike.setdefault((*sample.parameters.items(), sample.start), []).append(sample)
+        self.conditions = [
+            Condition(s, measurements.background, parameters) for s in alike.values()
+        ]
+        self._group, self._mine = share_out(task.comm, len(self.conditions))
+        own = Task(task.model, task.settings, replace(task.run, comm=self._group))
+        population = population_for(own)
+        population.meshing.first_fineness = SKETCH
+        self.states = States(SteadySolver(population, task.settings.solver, lambda _: None))
+
+    def each[T](self, job: Callable[[int], T]) -> list[T]:
+        """The job's value for every condition. If one fails, all ranks raise its error."""
+        done: dict[int, T | SolveError] = {}
+        with listening(lambda: None), np.errstate(all="ignore"):  # groups are out of step
+            for index in self._mine:
+                try:
+                    done[index] = job(index)
+                except (SolveError, InputError) as error:
+                    done[index] = SolveError(f"{self.where(index)}{str(error).rstrip('.')}")
+                    break
+        parts = self.task.comm.allgather(done if self._group.rank == 0 else {})
+        values = [value for _, value in sorted(item for part in parts for item in part.items())]
+        if failure := next((value for value in values if isinstance(value, SolveError)), None):
+            raise failure
+        return values  # type: ignore[return-value]
+
+    def label(self, index: int) -> str:
+        sample = self.conditions[index].samples[0]
+        return ", ".join(self.task.show(*item) for item in sample.parameters.items())
+
+    def where(self, index: int) -> str:
+        return f"at {label}, " if (label := self.label(index)) else ""
+
+    def is_chosen(self, index: int) -> bool:
+        return self.conditions[index].samples[0].start in self._choices
+
+    def choice(self, index: int, theta: np.ndarray) -> Choice:
+        """The user's, or else the state that reads most like the first sample."""
+        sample, scales = self.conditions[index].samples[0], self.parameters.readings(theta)[0]
+        means = sample.signal / scales
+        return self._choices.get(sample.start) or Choice(tuple(self.axes), tuple(means))
+
+    def first(
+        self, theta: np.ndarray, by_moments: bool, patient: bool, means: Sequence = ()
+    ) -> Point:
+        """With no solutions at hand. `means` tell which states an earlier run was in."""
+
+        def solved(index: int) -> Local:
+            choice = Choice.near(means[index]) if means else self.choice(index, theta)
+            found = self.states.first(self.conditions[index].model(theta), choice, patient)
+            return self._local(self.states.refitted(found))
+
+        return self._point(theta, by_moments, solved)
+
+    def at(self, theta: np.ndarray, near: Point, by_moments: bool, digits: float = ROUGH) -> Point:
+        """On the meshes of a nearby point, so that the misfit is smooth between the two."""
+
+        def solved(index: int) -> Local:
+            old = near.locals[index]
+            guess = old.predicted(self.conditions[index].model(theta), theta - near.theta)
+            return self._local(self.states.followed(guess, self.choice(index, theta)), old)
+
+        return self._point(theta, by_moments, solved, digits)
+
+    def changed(self, point: Point, change: Callable[[int, Solution], Solution]) -> Point:
+        """With each solution on another mesh, or in another state. The same point if none is."""
+        solutions = {index: local.solution for index, local in point.locals.items()}
+
+        def differs(index: int) -> bool:
+            solutions[index] = change(index, solutions[index])
+            return solutions[index] is not point.locals[index].solution
+
+        if not any(self.each(differs)):
+            return point
+        return self._point(
+            point.theta, point.by_moments, lambda i: self._local(solutions[i], point.locals[i])
+        )
+
+    def refitted(self, point: Point) -> Point:
+        return self.changed(point, lambda _, solution: self.states.refitted(solution))
+
+    def with_fineness(self, point: Point, fineness: float) -> Point:
+        return self.changed(point, lambda _, one: self.states.with_fineness(one, fineness))
+
+    def _local(self, solution: Solution, old: Local | None = None) -> Local:
+        if old and old.solution.system is solution.system:
+            return old._replace(solution=solution)
+        return Local(solution, Observed(solution, self.axes))
+
+    def _point(
+        self,
+        theta: np.ndarray,
+        by_moments: bool,
+        solved: Callable[[int], Local],
+        digits: float = ROUGH,
+    ) -> Point:
+        locals: dict[int, Local] = {}
+
+        def part(index: int) -> tuple[Quadratic, list[float]]:
+            condition = self.conditions[index]
+            linear = Linearisation(self.parameters, theta, solved(index), digits)
+            misfit = linear.quadratic(condition.moments if by_moments else condition.deviances)
+            if not self._group.bcast(all(np.isfinite(x).all() for x in misfit)):
+                raise SolveError("the misfit is not finite")
+            locals[index] = linear.local
+            return misfit, linear.local.solution.mean.tolist()
+
+        misfits, means = zip(*self.each(part), strict=True)
+        return Point(theta, reduce(add, misfits), by_moments, locals, list(means))

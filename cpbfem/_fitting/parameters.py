@@ -1,0 +1,181 @@
+"""What is fitted, and the coordinates θ in which the optimiser moves it.
+
+They are logarithms, so that steps are relative and no parameter leaves its range.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from .._errors import InputError
+from .._model import CellModel
+from .._settings import number, positive, several
+
+MOST_FREE = 30
+_MOST_NOISE = 3  # a factor of 20
+_GUESSES = {"scale": 1.0, "noise": 0.2}
+_UNCHANGED = {"scale": 1, "noise": 0}
+_NUDGE = 0.1  # of its scale: where a parameter starts if its guess is at the end of its range
+
+
+@dataclass(frozen=True)
+class Free:
+    """A parameter that keeps its sign."""
+
+    name: str
+    guess: float
+    sign: float = 1
+    may_vanish: bool = False  # whether θ = −∞ is an ordinary value, as m = 0 is
+
+    def value(self, theta: float) -> float:
+        return float(self.sign * np.exp(theta))
+
+    def coordinate(self, value: float) -> float:
+        return float(np.log(abs(value)))
+
+    def slope(self, theta: float) -> float:
+        """Of the value, by θ."""
+        return self.value(theta)
+
+
+class Share(Free):
+    """The f of one species, beside another that is shared unevenly."""
+
+    def value(self, theta: float) -> float:
+        return float(expit(theta))
+
+    def coordinate(self, value: float) -> float:
+        return float(logit(value))
+
+    def slope(self, theta: float) -> float:
+        return self.value(theta) * (1 - self.value(theta))
+
+
+class Unevenness(Free):
+    """An f that means the same as 1 − f. It stays on its side of ½, which is at θ = −∞."""
+
+    def value(self, theta: float) -> float:
+        return float(expit(self.sign * np.exp(theta)))
+
+    def coordinate(self, value: float) -> float:
+        return float(np.log(abs(logit(value))))
+
+    def slope(self, theta: float) -> float:
+        return self.value(theta) * (1 - self.value(theta)) * self.sign * np.exp(theta)
+
+
+class Parameters:
+    """The model's free parameters, then those of the readings."""
+
+    def __init__(
+        self, model: CellModel, free: Any, observed: Sequence[str], scale: Any, noise: Any
+    ) -> None:
+        names = _names(free)
+        given = {"scale": scale, "noise": noise}
+        for kind in given.keys() & names - model.parameters.keys():
+            given[kind] = "free"
+            names.remove(kind)
+        self.base = model
+        self.of_model = [_free(model, name) for name in dict.fromkeys(map(model.resolve, names))]
+        self.free = list(self.of_model)
+        # [kind, channel]: the value, and the index in θ if it is free.
+        self._fixed, self.places = np.ones((2, len(observed))), np.full((2, len(observed)), -1)
+        for row, (kind, values) in enumerate(given.items()):
+            for axis, value in enumerate(_by_channel(model, kind, values, observed)):
+                if value is None:
+                    name = f"{kind}.{observed[axis]}" if len(observed) > 1 else kind
+                    name = f"reading_{name}" if name in model.parameters else name
+                    self.places[row, axis] = len(self.free)
+                    self.free.append(Free(name, _GUESSES[kind], may_vanish=kind == "noise"))
+                else:
+                    self._fixed[row, axis] = value
+        if not 0 < len(self.free) <= MOST_FREE:
+            raise InputError(
+                f"{len(self.free)} parameters are free. Name from 1 to {MOST_FREE} with --free."
+            )
+        for a, b in combinations(self.of_model, 2):
+            if _overlap(a.name, b.name):
+                raise InputError(f"Both {a.name} and {b.name} are free. Drop one of the two.")
+
+    @property
+    def first_guess(self) -> np.ndarray:
+        return np.array([one.coordinate(one.guess) for one in self.free])
+
+    def check_given(self, names: Sequence[str]) -> None:
+        """Refuse columns of the data that would override a free parameter."""
+        for name, one in product(names, self.of_model):
+            if _overlap(name, one.name):
+                raise InputError(
+                    f"{one.name} is free, and a column of the data gives {name}. Drop one of the "
+                    "two, or rename the column."
+                )
+
+    def values(self, theta: np.ndarray) -> dict[str, float]:
+        return {one.name: one.value(x) for one, x in zip(self.free, theta, strict=True)}
+
+    def model(self, theta: np.ndarray) -> CellModel:
+        return self.base.set(**dict(list(self.values(theta).items())[: len(self.of_model)]))
+
+    def readings(self, theta: np.ndarray) -> np.ndarray:
+        """The scale of each channel, and its noise."""
+        values = np.where(self.places < 0, self._fixed, np.exp(theta[self.places]))
+        _check_noise(values[1].max())
+        return values
+
+
+def _overlap(a: str, b: str) -> bool:
+    """Whether two names are of one value, as "m" and "m.x" are."""
+    return f"{a}.".startswith(f"{b}.") or f"{b}.".startswith(f"{a}.")
+
+
+def _names(free: Any) -> list[str]:
+    items = several(free)
+    if not all(isinstance(item, str) for item in items):
+        raise InputError(f"free is {free!r}. Give the names of parameters.")
+    return list(dict.fromkeys(filter(None, (x.strip() for item in items for x in item.split(",")))))
+
+
+def _free(model: CellModel, name: str) -> Free:
+    value, family = model.value(name), name.partition(".")[0]
+    if family == "f":
+        others = [x for x in model.species if name not in ("f", f"f.{x}")]
+        guess = value if value != 0.5 else 0.5 - _NUDGE  # at ½ the likelihood has no slope
+        if any(model.value(f"f.{x}") != 0.5 for x in others):
+            return Share(name, guess)
+        return Unevenness(name, guess, np.sign(guess - 0.5), may_vanish=True)
+    unit = model.units.get(name)
+    alike = [abs(model.value(other)) for other, own in model.units.items() if own == unit]
+    guess = value or _NUDGE * (max(alike, default=0) or 1)
+    return Free(name, guess, np.sign(guess), may_vanish=family == "m")
+
+
+def _by_channel(
+    model: CellModel, kind: str, given: Any, observed: Sequence[str]
+) -> list[float | None]:
+    """One value for all channels, or values by species. None stands for a free one."""
+    if isinstance(given, Mapping):
+        named = {model.species[model.species_index(name)]: value for name, value in given.items()}
+        if extra := [name for name in named if name not in observed]:
+            raise InputError(f"{extra[0]} has a {kind}, but is not observed. Drop it.")
+        values = [named.get(name, _UNCHANGED[kind]) for name in observed]
+    else:
+        values = [given] * len(observed)
+    return [None if str(x).strip().lower() == "free" else _fixed(kind, x) for x in values]
+
+
+def _fixed(kind: str, given: Any) -> float:
+    if kind == "scale":
+        return positive(given, kind)
+    _check_noise(value := number(given, kind))
+    return value
+
+
+def _check_noise(value: float) -> None:
+    if not 0 <= value <= _MOST_NOISE:
+        raise InputError(
+            f"noise is {value:g}. Give a spread of the logarithm from 0 to {_MOST_NOISE}, or free."
+        )

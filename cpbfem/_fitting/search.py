@@ -1,0 +1,181 @@
+"""The best optimum from several starts, in the right states and on meshes that are fine enough."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from .._discretisation import Solution
+from .._errors import SolveError
+from .._meshing.tolerances import DEFAULT_TOLERANCE, RATIO
+from .condition import EXACT
+from .descent import Descent
+from .intervals import Better, Intervals, spread
+from .objective import SKETCH, Objective, Point
+from .states import Review
+
+_SCATTER = np.log(5)  # of the other starts around the first guess
+_MOST_ROUNDS = 3  # of changing states, and of going on from what a profile has found
+_MOST_MESHES = {1: 3, 2: 2, 3: 1}  # after the sketch, by number of species; with --tol two more
+_NEGLIGIBLE = 0.3  # of a standard error
+
+
+@dataclass
+class End:
+    """How far one start has got. A checkpoint holds these."""
+
+    theta: list[float]
+    means: list[list[float]] = field(default_factory=list)
+    value: float = np.inf  # the deviance over two
+    by_moments: bool = True
+    finished: bool = False
+    failure: str = ""
+
+
+class Search:
+    """Collective. `reach` is told of every step, and may stop the run."""
+
+    def __init__(
+        self, objective: Objective, starts: int, reach: Callable[[str, float], None]
+    ) -> None:
+        self.objective, self._reach = objective, reach
+        first, settings = objective.parameters.first_guess, objective.task.settings
+        others = qmc.LatinHypercube(len(first), seed=settings.seed).random(starts - 1)
+        self.ends = [End(list(theta)) for theta in (first, *first + _SCATTER * (2 * others - 1))]
+        self.reviews: list[Review | None] = []
+        self.shift: np.ndarray | None = None  # of θ between the last two meshes
+        self._kept: tuple[End, Point] | None = None  # the best, while its solutions are at hand
+
+    def checkpoint(self) -> dict[str, Any]:
+        return {"ends": [dict(vars(end)) for end in self.ends]}
+
+    def resume(self, checkpoint: dict[str, Any]) -> None:
+        self.ends = [End(**end) for end in checkpoint["ends"]]
+
+    @property
+    def best(self) -> End:
+        return min(self.ends, key=lambda end: end.value)
+
+    def run(self) -> tuple[Point, Intervals]:
+        for end in self.ends:
+            if not end.finished:
+                self._descend_from(end)
+        if self.best.value == np.inf:
+            raise SolveError(self.ends[0].failure)
+        point = self._refined(self._in_chosen_states())
+        for attempt in range(_MOST_ROUNDS, -1, -1):
+            point = self.objective.at(point.theta, point, False, EXACT)
+            intervals = Intervals(self.objective, point, self.shift, self._says("intervals", 0.9))
+            try:
+                return point, intervals.profiled(may_improve=attempt > 0)
+            except Better as better:
+                point = Descent(self.objective, better.point, self._says("fitting", 0.9)).run()
+        raise AssertionError
+
+    def _says(self, text: str, done: float) -> Callable[[Point], None]:
+        return lambda _: self._reach(text, done)
+
+    def _recorder(self, end: End) -> Callable[[Point], None]:
+        number, count = next(i for i, x in enumerate(self.ends) if x is end), len(self.ends)
+
+        def record(point: Point) -> None:
+            end.theta, end.means, end.by_moments = [*point.theta], point.means, point.by_moments
+            end.value = np.inf if point.by_moments else point.misfit.value
+            doing = "matching the means" if point.by_moments else f"deviance {2 * end.value:.6g}"
+            done = sum(one.finished for one in self.ends) / count
+            self._reach(f"start {number + 1} of {count}, {doing}", 0.7 * done)
+
+        return record
+
+    def _descend_from(self, end: End) -> None:
+        objective, record, is_first = self.objective, self._recorder(end), end is self.ends[0]
+        try:
+            point = objective.first(np.array(end.theta), end.by_moments, is_first, end.means)
+            if not end.means:
+                point = self._scaled(point)
+            record(point)
+            if point.by_moments:
+                both = point, Descent(objective, point, record).run()
+                points = [objective.at(one.theta, one, False) for one in both[not is_first :]]
+                record(point := min(points, key=lambda one: one.misfit.value))
+            record(point := Descent(objective, point, record).run())
+        except SolveError as error:
+            end.failure, end.value = str(error), np.inf
+        else:
+            self._kept = (end, point) if end is self.best else self._kept
+        end.finished = True
+
+    def _scaled(self, point: Point) -> Point:
+        """With each free scale where the means agree on average. The user gives no guess of it."""
+        objective, places = self.objective, self.objective.parameters.places[0]
+        if places.max() < 0:
+            return point
+        ratios = [
+            sample.signal / np.array(means)[list(objective.axes)]
+            for condition, means in zip(objective.conditions, point.means, strict=True)
+            for sample in condition.samples
+        ]
+        theta = point.theta.copy()
+        theta[places[places >= 0]] = np.log(ratios).mean(axis=0)[places >= 0]
+        return objective.at(theta, point, True)
+
+    def _in_chosen_states(self) -> Point:
+        """The best end, once its states are stable and those that were asked for."""
+        reviewed: dict[int, tuple[Point, list[Review | None]]] = {}
+        while id(end := self.best) not in reviewed:
+            if self._kept and self._kept[0] is end:
+                point = self._kept[1]
+            else:
+                point = self.objective.first(np.array(end.theta), False, True, end.means)
+            reviewed[id(end)] = self._reviewed(point, self._recorder(end))
+        point, self.reviews = reviewed[id(end)]
+        return point
+
+    def _reviewed(
+        self, point: Point, record: Callable[[Point], None]
+    ) -> tuple[Point, list[Review | None]]:
+        if not self.objective.task.settings.stability:
+            return point, []
+        for attempt in range(_MOST_ROUNDS, -1, -1):
+            self._reach("looking for other states", 0.7)
+            chosen, reviews = self._review(point)
+            if not attempt or (other := self.objective.changed(point, chosen)) is point:
+                break
+            record(point := Descent(self.objective, other, record).run())
+        return point, reviews
+
+    def _review(
+        self, point: Point
+    ) -> tuple[Callable[[int, Solution], Solution], list[Review | None]]:
+        objective, chosen = self.objective, dict[int, Solution]()
+
+        def review(index: int) -> Review | None:
+            fitted, choice = point.locals[index].solution, objective.choice(index, point.theta)
+            try:
+                chosen[index], found = objective.states.reviewed(fitted, choice)
+            except SolveError:
+                return None
+            return found
+
+        return chosen.get, objective.each(review)
+
+    def _refined(self, point: Point) -> Point:
+        """Fit again on finer meshes, until the estimates move by a fraction of their errors."""
+        objective, settings = self.objective, self.objective.task.settings
+        most = _MOST_MESHES[len(objective.task.model.species)] + 2 * bool(settings.tol)
+        for level in range(1, 1 + (1 if settings.resolution and not settings.tol else most)):
+            report, fineness = self._says("refining the meshes", 0.8), SKETCH * RATIO**level
+            report(point)
+            try:
+                finer = objective.with_fineness(point, fineness)
+            except SolveError:
+                break
+            finer = Descent(objective, finer, report).run()
+            self.shift, point = finer.theta - point.theta, finer
+            errors = _NEGLIGIBLE * spread(point.misfit.curvature).errors
+            enough = settings.tol or np.maximum(errors, DEFAULT_TOLERANCE)
+            if ((np.abs(self.shift) < enough) | (errors > _NEGLIGIBLE)).all():
+                break
+        return point

@@ -1,0 +1,125 @@
+"""The steady state of one condition: finding it, following it, and choosing among several."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from .._continuation import scan
+from .._discretisation import Solution
+from .._errors import SolveError
+from .._fem import Density
+from .._kinetics.roots import steady_roots
+from .._model import CellModel
+from .._parallel import on_root
+from .._solvers import Spectrum
+from .._steady import refinement
+from .._steady.solver import SteadySolver
+from .._steady.stability import spectrum_of
+
+_SAME = 0.05  # in the logarithms of the means, on any two meshes
+
+
+class Choice(NamedTuple):
+    """Which of several stable states a sample is in."""
+
+    axes: tuple[int, ...]
+    means: tuple[float, ...] = ()  # of these species, to which it is the nearest
+    side: int = 0  # or else 1 for the highest in the first of them, and −1 for the lowest
+
+    @classmethod
+    def near(cls, mean: Sequence[float]) -> "Choice":
+        return cls(tuple(range(len(mean))), tuple(mean))
+
+    def rank(self, mean: np.ndarray) -> float:
+        logs = np.log(mean[list(self.axes)])
+        return -self.side * logs[0] if self.side else np.linalg.norm(logs - np.log(self.means))
+
+
+class Review(NamedTuple):
+    """What a search for all the steady states of a condition has found."""
+
+    stable: int  # how many are
+    is_chosen: bool  # whether the fitted state is the stable one that was asked for
+    generations: float  # that the chosen state takes to relax; infinite if it never mixes
+
+
+class States:
+    """Collective over the ranks that share a condition."""
+
+    def __init__(self, solver: SteadySolver) -> None:
+        self.solver, self.population = solver, solver.population
+        self.meshing = solver.population.meshing
+
+    def first(self, model: CellModel, choice: Choice, patient: bool) -> Solution:
+        """From no guess. Only a `patient` search goes on to follow the population in time."""
+        roots = on_root(self.population.comm, lambda: steady_roots(model))
+        means = sorted(roots.means[roots.stable], key=choice.rank)
+        if len(choice.means) == len(model.species) and (len(roots.means) > 1 or not means):
+            means.insert(0, np.array(choice.means))
+        means += list(roots.means[~roots.stable])
+        if patient:
+            return self.solver.first(model, means)
+        return self.solver.direct(g for m in means[:2] for g in self.population.guesses(model, m))
+
+    def followed(self, guess: Solution, choice: Choice) -> Solution:
+        """The state near a guess. Where its branch has ended at a fold, another one."""
+        with suppress(SolveError):
+            return self._solved(guess)
+        found = self.first(guess.model, choice, patient=False)
+        return self.with_fineness(found, self.meshing.fineness(guess))
+
+    def _solved(self, guess: Solution) -> Solution:
+        self.population.check(solution := self.solver.resolve(guess), refinement.ROUGH)
+        return solution
+
+    def refitted(self, solution: Solution) -> Solution:
+        """On a mesh that suits it. Dim cells fill bins too, so that goes deep."""
+        with suppress(SolveError):  # the comparison of meshes tells what a poor one costs
+            for _ in range(4):
+                if (guess := self.meshing.deepened(solution)) is None:
+                    break
+                solution = self._solved(guess)
+        return solution
+
+    def with_fineness(self, solution: Solution, fineness: float) -> Solution:
+        if np.isclose(fineness, self.meshing.fineness(solution)):
+            return solution
+        if (guess := self.meshing.with_fineness(solution, fineness)) is None:
+            raise SolveError("no finer mesh fits")
+        return self._solved(guess)
+
+    def reviewed(self, fitted: Solution, choice: Choice) -> tuple[Solution, Review]:
+        """The stable state that the choice means, which need not be the one that was followed."""
+        found = [(one, spectrum_of(self.population, one)) for one in self._all(fitted)]
+        if any(spectrum is None for _, spectrum in found):
+            raise SolveError("no eigenvalue converged")
+        stable = [(one, spectrum) for one, spectrum in found if spectrum and not spectrum.unstable]
+        if not stable:
+            return fitted, Review(0, False, 0)
+        chosen, spectrum = min(stable, key=lambda pair: choice.rank(pair[0].mean))
+        same = refinement.mean_difference(chosen, fitted) < _SAME
+        review = Review(len(stable), same, self._generations(chosen, spectrum))
+        if same:
+            return fitted, review
+        return self.refitted(self.with_fineness(chosen, self.meshing.fineness(fitted))), review
+
+    def _all(self, fitted: Solution) -> list[Solution]:
+        means = self.solver.homogeneous_means(model := fitted.model)
+        try:
+            first = self.solver.direct([fitted])
+        except SolveError:  # as when a rare kind of cell would take over
+            first = self.solver.first(model, means)
+        if self.population.is_linear(model):
+            return [first]
+        return [first, *scan.others(self.solver, [first], means)]
+
+    def _generations(self, solution: Solution, spectrum: Spectrum) -> float:
+        if spectrum.neutral or self.meshing.is_unmixed(solution):
+            return np.inf
+        return float(solution.parts.mu.item() / np.log(2) / abs(spectrum.values[0].real))
+
+
+def leak(solution: Solution) -> float:
+    return Density(solution).leak()

@@ -1,0 +1,162 @@
+"""The warnings of a fit."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from .._meshing.tolerances import DEFAULT_TOLERANCE
+from .._records import Estimate, Sample
+from .._studies.cautions import leaks
+from .._task import Task
+from .descent import gain
+from .intervals import Intervals, Z
+from .objective import Objective, Point
+from .search import Search
+from .states import Review, leak
+
+_NAMED = 4  # samples or conditions in one warning
+_LONG = 50  # generations, which few cultures spend in one condition
+_UNREADABLE = 0.01
+_RIVAL = 3  # in the log-likelihood, within which another optimum is as good
+
+
+def verdict(
+    search: Search, point: Point, intervals: Intervals, samples: Sequence[Sample]
+) -> Iterator[str]:
+    objective = search.objective
+    yield from _misses(objective.task, samples)
+    for names in intervals.confounded():
+        yield _confounded(names, intervals.estimates())
+    yield from _states(objective, search.reviews)
+    yield from _optimum(search, point, intervals)
+    yield from _meshes(search, intervals)
+    lost = max(objective.each(lambda index: leak(point.locals[index].solution)))
+    yield from leaks(lost, objective.task.settings)
+    if (share := max(one.unreadable for one in objective.measurements.samples)) > _UNREADABLE:
+        has_background = objective.measurements.background.cells < np.inf
+        limit = "the whole background" if has_background else "zero"
+        remedy = "Check that it was measured alike" if has_background else "Give a --background"
+        yield f"Up to {share:.0%} of a sample reads below {limit}, which no content can. {remedy}."
+    if objective.task.model.terms:
+        yield "The fitted model's file cannot hold your terms. Add them again with `with_terms`."
+
+
+def _listed(items: Sequence[str]) -> str:
+    items = [*items[:_NAMED], f"{len(items) - _NAMED} more"] if len(items) > _NAMED + 1 else items
+    joint = "; " if any("," in item for item in items) else ", "
+    return " and ".join(filter(None, [joint.join(items[:-1]), items[-1]]))
+
+
+def _misses(task: Task, samples: Sequence[Sample]) -> Iterator[str]:
+    def named(sample: Sample) -> str:
+        label = ", ".join(task.show(*item) for item in sample.parameters.items())
+        return f"{sample.distance:.2g}" + (
+            f" at {label or sample.name}" * bool(label or sample.name)
+        )
+
+    if missed := sorted((s for s in samples if s.missed), key=lambda s: -(s.distance or 0)):
+        which = f"{len(missed)} of the {len(samples)} samples" if len(samples) > 1 else "the sample"
+        yield (
+            f"The model misses {which} by more than chance explains, with the "
+            f"distance{'s' * (len(missed) > 1)} {_listed([*map(named, missed)])}. The intervals "
+            "assume that the model is right, so they are too narrow. See the figure."
+        )
+
+
+def _confounded(names: list[str], estimates: dict[str, Estimate]) -> str:
+    if len(names) > 1:
+        return (
+            f"The data cannot tell apart {', '.join(names[:-1])} and {names[-1]}: they are not "
+            "identifiable, and their values are one of many sets that fit as well. Fix one of "
+            "them, or add conditions that separate them."
+        )
+    low, high = np.sort(np.abs(estimates[names[0]].interval or ()))
+    known = "only an upper bound" if high < np.inf else "only a lower bound" if low else "no bound"
+    return (
+        f"{names[0]} is not identifiable: the data give {known} on its size. Fix it, or add "
+        "conditions in which it matters."
+    )
+
+
+def _states(objective: Objective, reviews: Sequence[Review | None]) -> Iterator[str]:
+    def at(test: Callable[[int, Review], bool] | None) -> str:
+        """Where the test holds, or without one where the review failed."""
+        hits = [i for i, x in enumerate(reviews) if (x and test(i, x) if test else x is None)]
+        labels = list(dict.fromkeys(map(objective.label, hits)))
+        return (f"At {_listed(labels)}" if labels[0] else "Here") if labels else ""
+
+    if not reviews and not objective.states.population.is_linear(objective.task.model):
+        yield "With --no-stability the fitted states may be unstable, and there may be others."
+    if where := at(None):
+        yield (
+            f"{where} the fitted state's stability, and whether there are others, could not be "
+            "told. Look at the fitted model with `steady --all`."
+        )
+    if where := at(lambda i, one: one.stable > 1 and not objective.is_chosen(i)):
+        yield (
+            f"{where} the fitted model has several stable states. You chose none, so the one that "
+            "reads most like the sample was fitted. Choose with --start, or with a column `start`."
+        )
+    if where := at(lambda _, one: not one.stable):
+        yield (
+            f"{where} the fitted state is unstable, and no stable one was found, so a culture "
+            "would not stay in it. Do not rely on this fit; see what happens with `simulate`."
+        )
+    if where := at(lambda _, one: one.stable > 0 and not one.is_chosen):
+        yield (
+            f"{where} the fit keeps returning to a state that is unstable, or is not the one that "
+            "was chosen. Do not rely on it. Check the choice, and the first guess."
+        )
+    if where := at(lambda _, one: one.generations > _LONG):
+        yield (
+            f"{where} the fitted population takes over {_LONG} generations to become steady, or "
+            "its subpopulations never mix. Unless the culture grew that long, its history decided "
+            "their shares, and a steady fit of them is wrong."
+        )
+
+
+def _optimum(search: Search, point: Point, intervals: Intervals) -> Iterator[str]:
+    if (left := gain(point.misfit)) > 0.5:
+        yield (
+            f"The optimiser stopped where the log-likelihood could still rise by about {left:.2g}, "
+            "as it does at a fold or where solves fail. The estimates and intervals may be off. "
+            "Try another first guess, or fewer free parameters."
+        )
+    best, names = search.best, list(intervals.estimates())
+    others = [end for end in search.ends if end is not best]
+    reach = np.maximum(2 * Z * intervals.errors, 10 * DEFAULT_TOLERANCE)
+    apart = [np.abs(np.subtract(end.theta, best.theta)) > reach for end in others]
+    tied = [end.value < best.value + _RIVAL for end in others]
+    for end in (
+        end for end, far, tie in zip(others, apart, tied, strict=True) if tie and far.any()
+    ):
+        values = search.objective.parameters.values(np.array(end.theta))
+        shown = ", ".join(
+            search.objective.task.show(name, float(f"{values[name]:.3g}")) for name in names
+        )
+        yield (
+            f"Another optimum fits about as well: {shown}. The intervals do not include it. Fix a "
+            "parameter, or add conditions that tell the two apart."
+        )
+        return
+    if others and all(far.any() or end.failure for far, end in zip(apart, others, strict=True)):
+        yield (
+            f"Only one of the {len(search.ends)} starts led to this optimum, so there may be a "
+            "better one. Try more --starts, or another first guess."
+        )
+
+
+def _meshes(search: Search, intervals: Intervals) -> Iterator[str]:
+    if search.shift is None:
+        yield (
+            "The fit could not be repeated on finer meshes, so the intervals lack the meshes' "
+            "error. Compare with a higher --resolution."
+        )
+    least = search.objective.task.settings.tol or 5 * DEFAULT_TOLERANCE
+    moved = intervals.of_meshes > np.maximum(Z * intervals.sampling, least)
+    if names := [name for name, far in zip(intervals.estimates(), moved, strict=True) if far]:
+        yield (
+            f"The meshes, more than the data, limit {_listed(names)}, which moved by up to "
+            f"{intervals.of_meshes[moved].max():.1%} between the last two. The intervals include "
+            "that. Raise --resolution, or give a --tol."
+        )

@@ -1,0 +1,64 @@
+"""What `fit` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from .._errors import InputError
+from .._model import Model, public_model
+from .._readers.toml_file import read_toml
+from .._readers.toml_writer import write_toml
+from .._records import Estimate, fit as records
+from .results import Result
+from .view import View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .._figures.canvas import Panels
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Sample(records.SampleNumbers, View):
+    """The cells of one file, or of one condition of a table, beside the fitted model."""
+
+    def __repr__(self) -> str:
+        return f"Sample({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Fit(Result):
+    """A model fitted to measured distributions."""
+
+    estimates: dict[str, Estimate]
+    log_likelihood: float | None = None
+    samples: tuple[Sample, ...]
+    parameters: dict[str, Any]  # all of the fitted model's, in base units
+    observed: dict[str, str]  # the channel of each species
+
+    @property
+    def model(self) -> Model:
+        """The fitted model, as its file has it."""
+        if self._record.run.model["terms"]:
+            raise InputError("A result cannot hold your terms. Use model.set(**fit.parameters).")
+        return public_model(read_toml(self.to_toml(), "fit", {}))
+
+    def to_toml(self) -> str:
+        """The fitted model as the text of a model file."""
+        run, remarks = self._record.run, {}
+        for name, estimate in self.estimates.items():
+            remarks[name] = "fitted" + ", but not identifiable" * (estimate.identifiable is False)
+            if estimate.identifiable and estimate.interval:
+                remarks[name] += ", 95 % from {:.4g} to {:.4g}".format(*estimate.interval)
+        heading = [] if self.complete else ["The fit was not finished."]
+        heading += [f"Warning: {text}" for text in self.warnings]
+        if (domain := run.settings["domain"]) != "auto":
+            heading.append(f"Fitted with --domain {','.join(f'{end:g}' for end in domain)}")
+        return write_toml(run.model | {"parameters": self.parameters}, heading, remarks)
+
+    def plot(self, ax: Panels | None = None) -> Figure:
+        """Draw the measured and fitted histograms: a panel for each condition and channel."""
+        from .._figures import fit
+
+        return fit.plot(self._record, ax)  # type: ignore[arg-type]
