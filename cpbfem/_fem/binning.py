@@ -10,10 +10,13 @@ from .density import Density
 
 
 class Binning:
-    """Collective. It holds for any density on the same mesh. `edges` are in scaled contents."""
+    """Collective. It serves any density on the same grid, and does not keep the mesh alive.
+
+    `edges` are in scaled contents.
+    """
 
     def __init__(self, density: Density, axes: Sequence[int]) -> None:
-        self._space, measures = density.space, density.measures
+        self._comm, measures = density.space.comm, density.measures
         marginals = measures.marginals(density.g)
         self.edges = [marginals[axis].edges[0] for axis in axes]
         self._shape = [len(edges) - 1 for edges in self.edges]
@@ -29,11 +32,11 @@ class Binning:
             part, share = part[entries.row], share[entries.row] * entries.data
             place = place[entries.row] * (len(edges) - 1) + entries.col
         bins = sparse.csr_array((share, (place, part)), (np.prod(self._shape), len(centres)))
-        self._matrix = bins @ sparse.kron(sparse.eye_array(self._space.cells), integrals.T, "csr")
+        self._matrix = bins @ sparse.kron(sparse.eye_array(density.space.cells), integrals.T, "csr")
 
     def __call__(self, g: np.ndarray) -> np.ndarray:
         """With a second axis of length 1 if there is one content."""
-        return self._space.sum(self._matrix @ g).reshape(self._shape[0], -1)
+        return self._comm.allreduce(self._matrix @ g).reshape(self._shape[0], -1)
 
     def transposed(self, weights: np.ndarray) -> np.ndarray:
         return weights.ravel() @ self._matrix

@@ -8,7 +8,7 @@ from matplotlib.ticker import FixedLocator, NullFormatter
 from .._errors import InputError
 from .._measures import Histogram
 from .._records import Fit, Sample
-from .._text.fit import condition_of
+from .._text.fit import labels
 from . import canvas
 
 _PANEL = 2.3, 1.7  # inches
@@ -17,8 +17,11 @@ _MOST_PIXELS = 5000
 
 def plot(fit: Fit, ax: canvas.Panels | None) -> Figure:
     conditions: dict[str, list[Sample]] = {}
-    for sample in fit.samples:
-        conditions.setdefault(condition_of(fit, sample), []).append(sample)
+    for sample, label in zip(
+        fit.samples, labels(fit.run, [s.parameters for s in fit.samples]), strict=True
+    ):
+        title = ", ".join(filter(None, [label, sample.start and f"start {sample.start}"]))
+        conditions.setdefault(title, []).append(sample)
     d, count = len(fit.observed), len(fit.observed) * len(conditions)
     panels = _panels(count, d) if ax is None else canvas.given_axes(ax)
     if len(panels) != count:
@@ -69,15 +72,19 @@ def _draw(ax: Axes, sample: Sample, axis: int, width: float, replicates: int) ->
 
 def _scale(ax: Axes, edges: np.ndarray, width: float) -> None:
     """Logarithmic, or linear around zero and logarithmic beyond, like a biexponential axis."""
+    ends = edges[[0, -1]]
     if width:
         ax.set_xscale("asinh", linear_width=width)
-        decades = 10.0 ** np.arange(np.ceil(np.log10(width)), np.log10(np.abs(edges).max()) + 1)
+        decades = 10.0 ** np.arange(np.ceil(np.log10(width / 2)), np.log10(abs(ends).max()) + 1)
+        between = np.outer(np.r_[decades[0] / 10, decades], range(2, 10)).ravel()
         ax.xaxis.set_major_locator(FixedLocator([*-decades, 0, *decades]))
+        ax.xaxis.set_minor_locator(FixedLocator([*-between, *between]))
     else:
         ax.set_xscale("log")
-    if width or edges[-1] > 10 * edges[0]:
-        ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.15 * ax.get_ylim()[1]))
+        if np.ptp(np.floor(logs := np.log10(ends))) < 2:  # so that two ticks have numbers
+            ends = 10 ** np.array([np.floor(logs[0]), np.ceil(logs[1])])
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.set(xlim=tuple(ends), ylim=(0, 1.15 * ax.get_ylim()[1]))
     ax.yaxis.set_major_locator(canvas.round_ticks(3))
     ax.tick_params(which="both", labelsize="x-small")
 

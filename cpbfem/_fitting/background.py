@@ -25,6 +25,7 @@ class Background(NamedTuple):
     channels: tuple[Draws, ...]
     shares: np.ndarray  # of the groups
     cells: float
+    widths: np.ndarray  # the interquartile ranges
     mean: np.ndarray
     variance: np.ndarray
 
@@ -32,7 +33,7 @@ class Background(NamedTuple):
     def of(cls, readings: np.ndarray | None, d: int) -> Self:
         if readings is None:
             nothing = Draws(np.zeros(1), np.ones(1), np.zeros(1, int))
-            return cls((nothing,) * d, np.ones(1), np.inf, np.zeros(d), np.zeros(d))
+            return cls((nothing,) * d, np.ones(1), np.inf, *np.zeros((3, d)))
         groups = [readings]
         for axis in range(d):
             ordered = (group[group[:, axis].argsort(kind="stable")] for group in groups)
@@ -40,7 +41,8 @@ class Background(NamedTuple):
             groups = [part for one in ordered for part in np.array_split(one, parts) if len(part)]
         channels = tuple(_draws([group[:, axis] for group in groups]) for axis in range(d))
         shares = np.array(list(map(len, groups))) / len(readings)
-        return cls(channels, shares, len(readings), *robust_moments(readings))
+        widths = np.ptp(np.quantile(readings, [0.25, 0.75], axis=0), axis=0)
+        return cls(channels, shares, len(readings), widths, *robust_moments(readings))
 
     @property
     def floors(self) -> np.ndarray:

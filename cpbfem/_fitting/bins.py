@@ -8,8 +8,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from .background import Background
+
 _MOST = {1: 50, 2: 10}  # for each channel. More would add little information.
 _FEWEST_CELLS = 20  # in a bin, for its count to be nearly normal
+# A bin's least width, over the background's interquartile range. Finer bins would see the sampling
+# noise of the background, and a faint signal would seem to be there because it smooths that.
+_FINEST = 0.4
 _OPEN = -np.inf, np.inf
 
 
@@ -26,10 +31,10 @@ def quantile_edges(readings: np.ndarray, count: int) -> np.ndarray:
     return between(readings, np.quantile(readings, np.arange(1, count) / count, method="lower"))
 
 
-def equal_bins(readings: np.ndarray, floors: np.ndarray) -> np.ndarray:
+def equal_bins(readings: np.ndarray, background: Background) -> np.ndarray:
     """Strips of the first channel, each cut along the second, so that a ridge leaves none empty.
 
-    No edge lies below `floors`, the least that the model can read.
+    No edge lies below the background, where the model has no readings.
     """
     cells, d = readings.shape
     count = int(np.clip((cells / _FEWEST_CELLS) ** (1 / d), 2, _MOST[d]))
@@ -39,7 +44,8 @@ def equal_bins(readings: np.ndarray, floors: np.ndarray) -> np.ndarray:
             return [[]]
         values = part[:, axis]
         edges = quantile_edges(values, count)
-        ends = pairwise([-np.inf, *edges[edges > floors[axis]], np.inf])
+        kept = _thinned(edges[edges > background.floors[axis]], _FINEST * background.widths[axis])
+        ends = pairwise([-np.inf, *kept, np.inf])
         return [
             [(low, high), *rest]
             for low, high in ends
@@ -47,6 +53,15 @@ def equal_bins(readings: np.ndarray, floors: np.ndarray) -> np.ndarray:
         ]
 
     return np.array(cut(readings, 0))
+
+
+def _thinned(edges: np.ndarray, least: float) -> list[float]:
+    """From the top, where a dim sample has its information."""
+    kept = [np.inf]
+    for edge in edges[::-1]:
+        if edge <= kept[-1] - least:
+            kept.append(edge)
+    return kept[:0:-1]
 
 
 def along(edges: np.ndarray, axis: int, d: int) -> np.ndarray:

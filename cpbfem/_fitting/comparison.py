@@ -1,7 +1,8 @@
 """Each sample beside the fitted model."""
 
 from dataclasses import replace
-from itertools import starmap
+from functools import partial
+from itertools import chain, starmap
 
 import numpy as np
 from scipy.stats import chi2
@@ -10,10 +11,10 @@ from .._measures import Histogram
 from .._records import Sample
 from . import bins
 from .background import Background
-from .condition import Condition, Local
 from .detector import Detector
 from .measured import Measured
 from .misfits import Deviance
+from .objective import Objective, Point
 
 _FALSE_ALARM = 1e-3  # the chance that a right model is said to miss any sample
 # What the meshes and the detector's levels may add: to a distance, and relatively to a bin's share.
@@ -30,11 +31,21 @@ def unfitted(sample: Measured) -> Sample:
     )
 
 
-def compared(condition: Condition, local: Local, theta: np.ndarray, count: int) -> list[Sample]:
-    """Collective over the condition's ranks. The fit has `count` samples in all."""
-    background, mass, level = condition.background, local.shares()[0], _FALSE_ALARM / count / 2
-    channels = local.observed.channels(local.solution, condition.parameters.readings(theta))
-    mean = dict(zip(local.solution.model.species, local.solution.mean.tolist(), strict=True))
+def compared(objective: Objective, point: Point) -> tuple[Sample, ...]:
+    """Collective. In the order of the data."""
+    measured = [id(sample) for condition in objective.conditions for sample in condition.samples]
+    found = chain.from_iterable(objective.each(partial(_of_condition, objective, point)))
+    by_sample = dict(zip(measured, found, strict=True))
+    return tuple(by_sample[id(sample)] for sample in objective.measurements.samples)
+
+
+def _of_condition(objective: Objective, point: Point, index: int) -> list[Sample]:
+    condition, observed = objective.conditions[index], point.locals[index].observed
+    background, solution = condition.background, objective.solution(point, index)
+    level = _FALSE_ALARM / len(objective.measurements.samples) / 2  # for each of two tests
+    channels = observed.channels(solution, objective.parameters.readings(point.theta))
+    mass = observed.shares(solution)[0]
+    mean = dict(zip(solution.model.species, point.means[index], strict=True))
 
     def by_group(boxes: np.ndarray) -> np.ndarray:
         return Detector(boxes, background).readout(channels).by_group(mass)

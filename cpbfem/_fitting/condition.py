@@ -23,8 +23,9 @@ from .detector import Channel, Cumulative
 from .measured import Measured
 from .misfits import Deviance, Misfit, Moments
 from .parameters import Parameters
+from .systems import Parked
 
-ROUGH, EXACT = 1e-3, 1e-9  # tolerances of linear solves
+ROUGH, EXACT = 1e-3, 1e-8  # tolerances of linear solves
 _STEP = 1e-5  # of central differences in the logarithms of gain and noise
 
 
@@ -50,23 +51,23 @@ class Observed:
         gains = readings[0] * (solution.system.domain * solution.mean)[self.axes]
         return list(map(Channel, self._cumulatives, gains, readings[1]))
 
+    def shares(self, solution: Solution) -> tuple[np.ndarray, float]:
+        """Of the cells in the bins; and ∫g, by which they were divided."""
+        mass = self.binning(solution.parts.g)
+        return mass / mass.sum(), mass.sum()
+
 
 class Local(NamedTuple):
     """What is known of a condition at one θ, on the ranks that solve it."""
 
-    solution: Solution
+    state: Parked
     observed: Observed
     tangents: Sequence[np.ndarray] = ()  # du/dθ, for the model's parameters
     adjoint: np.ndarray | None = None
 
-    def predicted(self, model: CellModel, step: np.ndarray) -> Solution:
+    def predicted(self, model: CellModel, step: np.ndarray) -> Parked:
         change = sum(t * x for t, x in zip(self.tangents, step, strict=False))
-        return self.solution._replace(u=self.solution.u + change, model=model)
-
-    def shares(self) -> tuple[np.ndarray, float]:
-        """Of the cells in the histogram's bins; and ∫g, by which they were divided."""
-        mass = self.observed.binning(self.solution.parts.g)
-        return mass / mass.sum(), mass.sum()
+        return self.state._replace(u=self.state.u + change, model=model)
 
 
 class Condition:
@@ -90,14 +91,19 @@ class Linearisation:
     """Collective over the condition's ranks. `local` comes with new tangents and a new adjoint."""
 
     def __init__(
-        self, parameters: Parameters, theta: np.ndarray, local: Local, tolerance: float
+        self,
+        parameters: Parameters,
+        theta: np.ndarray,
+        solution: Solution,
+        local: Local,
+        tolerance: float,
     ) -> None:
-        self._parameters, solution = parameters, local.solution
+        self._parameters, self._solution = parameters, solution
         self._jacobian = solution.jacobian()
         free = zip(parameters.of_model, theta, strict=False)
         self._slopes = [slope(solution, one.name) * one.slope(x) for one, x in free]
         self.local = local._replace(tangents=self._tangents(self._jacobian, local, tolerance))
-        self.mass, self._total = local.shares()
+        self.mass, self._total = local.observed.shares(solution)
         self.channels = local.observed.channels(solution, parameters.readings(theta))
 
     def _tangents(self, jacobian: Jacobian, local: Local, tolerance: float) -> list[np.ndarray]:
@@ -117,7 +123,7 @@ class Linearisation:
             by_mass += readout.transposed(weights := residuals @ slopes)
             by_readings += direct @ weights
         adjoint = self._adjoint(by_mass, by_readings[0])
-        self.local, system = local._replace(adjoint=adjoint), local.solution.system
+        self.local, system = local._replace(adjoint=adjoint), self._solution.system
         gradient = self._direct(by_readings)
         gradient[: len(self._slopes)] = [
             -dot(system.comm, system.size, adjoint, row) for row in self._slopes
@@ -128,7 +134,7 @@ class Linearisation:
         """[value, j]: of what the misfit reads out, by θ_j."""
         direct = self._by_readings(misfit) if direct is None else direct
         columns, readout = self._direct(direct), misfit.readout(self.channels)
-        observed, system = self.local.observed, self.local.solution.system
+        observed, system = self.local.observed, self._solution.system
         for j, tangent in enumerate(map(system.parts, self.local.tangents)):
             mass = observed.binning(tangent.g) / self._total
             columns[j] = readout(mass - self.mass * mass.sum())
@@ -143,7 +149,7 @@ class Linearisation:
         return rows
 
     def _by_readings(self, misfit: Misfit) -> np.ndarray:
-        """[kind, channel, value]: by the logarithm of each gain, and of each free noise."""
+        """[kind, channel, value]: by the logarithm of each gain, and of each free noise²."""
 
         def read(axis: int, name: str, step: float) -> np.ndarray:
             channels, one = list(self.channels), self.channels[axis]
@@ -155,11 +161,11 @@ class Linearisation:
 
         gains = [derivative(axis, "gain") for axis in range(len(self.channels))]
         places = enumerate(self._parameters.places[1])
-        noises = [derivative(i, "noise") if place >= 0 else 0 * gains[0] for i, place in places]
+        noises = [derivative(i, "noise") / 2 if place >= 0 else 0 * gains[0] for i, place in places]
         return np.array([gains, noises])
 
     def _adjoint(self, by_mass: np.ndarray, by_gains: np.ndarray) -> np.ndarray:
-        solution, observed = self.local.solution, self.local.observed
+        solution, observed = self._solution, self.local.observed
         parts = solution.system.parts(right := np.zeros_like(solution.u))
         parts.g[:] = (
             observed.binning.transposed(by_mass - (by_mass * self.mass).sum()) / self._total

@@ -28,8 +28,11 @@ _MOST_STEPS, _MOST_REJECTED = 100, 7
 
 def gain(misfit: Quadratic) -> float:
     """What the step of Gauss and Newton promises."""
-    damped = misfit.curvature + _DAMPING * np.eye(len(misfit.gradient))
-    return float(misfit.gradient @ np.linalg.solve(damped, misfit.gradient) / 2)
+    return float(misfit.gradient @ np.linalg.solve(damped(misfit.curvature), misfit.gradient) / 2)
+
+
+def damped(curvature: np.ndarray) -> np.ndarray:
+    return curvature + _DAMPING * np.eye(len(curvature))
 
 
 class Descent:
@@ -54,7 +57,12 @@ class Descent:
 
     def _is_over(self) -> bool:
         stuck = self._steps >= _MOST_STEPS or self._rejected >= _MOST_REJECTED
-        return stuck or gain(self._misfit(self.best)) < self._tolerance
+        return stuck or self.left < self._tolerance
+
+    @property
+    def left(self) -> float:
+        """By how much the misfit might still fall."""
+        return gain(self._misfit(self.best))
 
     def _misfit(self, point: Point) -> Quadratic:
         """Of the parameters that move."""
@@ -86,7 +94,7 @@ class Descent:
             start,
             method="trust-exact",
             jac=lambda x: at(x).gradient,
-            hess=lambda x: at(x).curvature + _DAMPING * np.eye(len(x)),
+            hess=lambda x: damped(at(x).curvature),
             callback=stop,
             options=steps | {"eta": 0, "gtol": 0},
         )

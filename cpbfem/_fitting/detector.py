@@ -62,12 +62,12 @@ class Detector:
     """What the bins and the background fix: each bin's weights on the levels of the signal."""
 
     def __init__(self, bins: np.ndarray, background: Background) -> None:
-        count, spreads = _LEVELS[bins.shape[1]], np.sqrt(background.variance)
+        count = _LEVELS[bins.shape[1]]
         self.shares, self.levels, self.weights = background.shares, [], []
         for axis, draws in enumerate(background.channels):
             ends = bins[:, axis]
             edges, index = np.unique(ends, return_inverse=True)
-            levels, below = _below(edges, draws, count, _FAINTEST * spreads[axis])
+            levels, below = _below(edges, draws, count, _FAINTEST * background.widths[axis])
             rows = index.reshape(ends.shape) + len(edges) * np.c_[: len(self.shares)][..., None]
             self.levels.append(levels)
             self.weights.append(below[rows[..., 1].ravel()] - below[rows[..., 0].ravel()])

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from .._data import read_data
-from .._errors import InputError, SolveError
+from .._errors import InputError
 from .._kinetics.faults import check_signs
 from .._model import CellModel, Model, brief, cell_of, place
 from .._parallel import on_root
@@ -183,22 +183,8 @@ def _compute(job: Job, objective: Objective) -> Fit:
     if job.previous is not None:
         search.resume(job.previous.checkpoint)
     job.report("solving at the first guess")
-    try:
-        point, intervals = search.run()
-    except SolveError as error:
-        raise SolveError(
-            f"The fit failed: {error}. Check the model with `steady`, and give it values that are "
-            "a better first guess."
-        ) from None
-    groups = objective.each(
-        lambda i: compared(objective.conditions[i], point.locals[i], point.theta, len(measured))
-    )
-    found = {
-        id(sample): result
-        for condition, results in zip(objective.conditions, groups, strict=True)
-        for sample, result in zip(condition.samples, results, strict=True)
-    }
-    samples = tuple(found[id(sample)] for sample in measured)
+    point, intervals = search.run()
+    samples = compared(objective, point)
     for message in verdict(search, point, intervals, samples):
         job.warn(message)
     highest = sum(xlogy(s.binned.counts, s.binned.counts / s.cells).sum() for s in measured)

@@ -4,49 +4,20 @@ A narrow interval is Wald's, from the curvature. A wide one is found on the prof
 which also tells if it has no end. Both are widened for the background's and the meshes' errors.
 """
 
-from collections.abc import Callable
-from functools import cache
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.sparse.csgraph import connected_components
 
-from .._errors import SolveError
 from .._records import Estimate
 from .condition import EXACT, Linearisation
-from .descent import Descent
+from .descent import Report
 from .objective import Objective, Point
+from .profile import Profile
+from .spread import spread
 
 Z = 1.959964  # standard errors
-_FLAT = 1e-9  # an eigenvalue of the curvature at a unit diagonal. Round-off alone gives 1e-14.
-_INVOLVED = 1e-6  # a parameter's squared share in a flat direction
 _NARROW = 0.25  # the half-width in θ up to which the likelihood counts as Gaussian
-_OPEN = np.log(1000)  # how far a profile is followed
-_LINKED = 0.9  # the correlation of parameters that are told of together
-
-
-class Better(Exception):
-    """A profile has led to a higher likelihood than the optimum's."""
-
-    def __init__(self, point: Point) -> None:
-        self.point = point
-
-
-class Spread(NamedTuple):
-    covariance: np.ndarray  # of θ, across the flat directions
-    flat: np.ndarray  # the projection onto those, at a unit diagonal
-
-    @property
-    def errors(self) -> np.ndarray:
-        return np.where(self.flat.diagonal() > _INVOLVED, np.inf, self.covariance.diagonal() ** 0.5)
-
-
-def spread(curvature: np.ndarray) -> Spread:
-    scales = np.sqrt(curvature.diagonal()).clip(1e-100)
-    values, vectors = np.linalg.eigh(curvature / np.outer(scales, scales))
-    flat, rest = vectors[:, values < _FLAT], vectors[:, values >= _FLAT] / scales[:, None]
-    return Spread(rest / values[values >= _FLAT] @ rest.T, flat @ flat.T)
 
 
 class Intervals:
@@ -57,7 +28,7 @@ class Intervals:
         objective: Objective,
         point: Point,
         shift: np.ndarray | None,
-        report: Callable[[Point], None],
+        report: Report,
     ) -> None:
         self._objective, self._point, self._report = objective, point, report
         self._spread = spread(point.misfit.curvature)
@@ -72,7 +43,8 @@ class Intervals:
         objective, point = self._objective, self._point
 
         def pulls(index: int) -> np.ndarray:
-            linear = Linearisation(objective.parameters, point.theta, point.locals[index], EXACT)
+            solution, local = objective.solution(point, index), point.locals[index]
+            linear = Linearisation(objective.parameters, point.theta, solution, local, EXACT)
             total = np.zeros(1)
             for misfit in objective.conditions[index].deviances:
                 readout = misfit.readout(linear.channels)
@@ -84,46 +56,15 @@ class Intervals:
         return objective.measurements.background.error(np.sum(objective.each(pulls), axis=0))
 
     def profiled(self, may_improve: bool) -> Self:
+        """If it `may_improve`, a profile that finds a better optimum raises `Better`."""
         for index in np.flatnonzero((Z * self.sampling > _NARROW) & (self.sampling < np.inf)):
+            level = Z * self.errors[index] / self.sampling[index]
             for side, sign in enumerate((-1, 1)):
-                offset = self._offset(int(index), sign, may_improve)
-                self.ends[index, side] = self._point.theta[index] + sign * offset
+                profile = Profile(self._objective, self._point, int(index), sign, self._report)
+                self.ends[index, side] = self._point.theta[index] + sign * profile.end(
+                    level, may_improve
+                )
         return self
-
-    def _offset(self, index: int, sign: int, may_improve: bool) -> float:
-        """How far one parameter can go, with the others fitted, before the data object."""
-        error, best = self.sampling[index], self._point
-        level = Z * self.errors[index] / error
-        # A large error in a logarithm is that of a value near zero, which acts linearly.
-        move = sign * level * self._spread.covariance[index] / error
-        move = np.sign(move) * np.log1p(np.abs(move))
-        known = {0.0: best}
-
-        @cache
-        def excess(offset: float) -> float:
-            near = min(known, key=lambda other: abs(other - offset))
-            way = (known[near].theta - best.theta) / near if near else move / abs(move[index])
-            start = self._objective.at(
-                known[near].theta + (offset - near) * way, known[near], False
-            )
-            known[offset] = point = Descent(self._objective, start, self._report, index).run(0.05)
-            self._report(point)
-            rise = point.misfit.value - best.misfit.value
-            if rise < -1 and may_improve:
-                raise Better(point)
-            gap = np.sqrt(2 * max(rise, 0)) / level - 1
-            return gap if abs(gap) > 0.05 else 0.0  # which is close enough to end the search
-
-        low, high = 0.0, abs(move[index])
-        furthest = _OPEN + (high if sign > 0 else 0)
-        try:
-            while (gap := excess(high)) < 0:
-                if high > furthest:
-                    return np.inf
-                low, high = high, high + min(2, high * (1.2 / max(1 + gap, 0.1) - 1))
-            return brentq(lambda x: excess(x) if x else -1, low, high, xtol=0.01)
-        except SolveError:  # then nothing is known to rule the rest out
-            return np.inf
 
     def estimates(self) -> dict[str, Estimate]:
         estimates = {}
@@ -136,12 +77,8 @@ class Intervals:
 
     def confounded(self) -> list[list[str]]:
         """The parameters that are not identifiable, in the sets that make up for each other."""
-        covariance, flat = self._spread
-        deviations = np.sqrt(covariance.diagonal()).clip(1e-100)
-        linked = np.abs(covariance / np.outer(deviations, deviations)) > _LINKED
-        linked = np.where(np.isinf(self.sampling), np.abs(flat) > _INVOLVED, linked)
         estimates = self.estimates()
         names = np.array(list(estimates))
         open_ = np.array([not one.identifiable for one in estimates.values()])
-        count, labels = connected_components((linked & linked.T)[open_][:, open_], directed=False)
+        count, labels = connected_components(self._spread.links()[open_][:, open_], directed=False)
         return [names[open_][labels == label].tolist() for label in range(count)]

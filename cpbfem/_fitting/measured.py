@@ -98,7 +98,7 @@ def _bins(sample: Sample, data: Data, background: Background, channels: list[str
     for axis in np.flatnonzero(readings.max(axis=0) <= background.floors):
         least = "zero" if data.background is None else "the lowest of the background"
         raise InputError(f"{cells} no more than {least} in {channels[axis]}. {remedy}")
-    return bins.equal_bins(readings, background.floors)
+    return bins.equal_bins(readings, background)
 
 
 def _measured(

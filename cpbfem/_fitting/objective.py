@@ -1,7 +1,7 @@
 """The misfit of all conditions together. Each is solved on its own group of ranks."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from contextlib import nullcontext, suppress
 from functools import reduce
 from operator import add
 from typing import NamedTuple
@@ -9,17 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .._discretisation import Solution
-from .._errors import InputError, SolveError
+from .._errors import FaultyRates, InputError, SolveError
 from .._meshing.tolerances import RATIO
 from .._parallel import listening
-from .._population import population_for
+from .._population.heterogeneous import Heterogeneous
 from .._steady.solver import SteadySolver
 from .._studies.groups import share_out
 from .._task import Task
+from .._text.fit import labels
 from .condition import ROUGH, Condition, Linearisation, Local, Observed, Quadratic
 from .measured import Measurements
 from .parameters import Parameters
 from .states import Choice, States
+from .systems import Systems
 
 SKETCH = 1 / RATIO  # the fineness of the meshes on which optima are sought
 
@@ -50,34 +52,32 @@ class Objective:
         self.conditions = [
             Condition(s, measurements.background, parameters) for s in alike.values()
         ]
+        self.labels = labels(task.run, [one.samples[0].parameters for one in self.conditions])
         self._group, self._mine = share_out(task.comm, len(self.conditions))
-        own = Task(task.model, task.settings, replace(task.run, comm=self._group))
-        population = population_for(own)
+        population = Heterogeneous(self._group, task.settings, task.model)
         population.meshing.first_fineness = SKETCH
+        self._systems = Systems(population.meshing.meshes)
         self.states = States(SteadySolver(population, task.settings.solver, lambda _: None))
 
     def each[T](self, job: Callable[[int], T]) -> list[T]:
         """The job's value for every condition. If one fails, all ranks raise its error."""
         done: dict[int, T | SolveError] = {}
-        with listening(lambda: None), np.errstate(all="ignore"):  # groups are out of step
+        # Groups are out of step, so several of them can be stopped only between two calls.
+        deaf = nullcontext() if self._group is self.task.comm else listening(lambda: None)
+        with deaf, np.errstate(all="ignore"):
             for index in self._mine:
                 try:
                     done[index] = job(index)
                 except (SolveError, InputError) as error:
-                    done[index] = SolveError(f"{self.where(index)}{str(error).rstrip('.')}")
+                    where = f"at {self.labels[index]}, " if self.labels[index] else ""
+                    kind = FaultyRates if isinstance(error, FaultyRates) else SolveError
+                    done[index] = kind(where + str(error).rstrip("."))
                     break
         parts = self.task.comm.allgather(done if self._group.rank == 0 else {})
         values = [value for _, value in sorted(item for part in parts for item in part.items())]
         if failure := next((value for value in values if isinstance(value, SolveError)), None):
             raise failure
         return values  # type: ignore[return-value]
-
-    def label(self, index: int) -> str:
-        sample = self.conditions[index].samples[0]
-        return ", ".join(self.task.show(*item) for item in sample.parameters.items())
-
-    def where(self, index: int) -> str:
-        return f"at {label}, " if (label := self.label(index)) else ""
 
     def is_chosen(self, index: int) -> bool:
         return self.conditions[index].samples[0].start in self._choices
@@ -88,6 +88,9 @@ class Objective:
         means = sample.signal / scales
         return self._choices.get(sample.start) or Choice(tuple(self.axes), tuple(means))
 
+    def solution(self, point: Point, index: int) -> Solution:
+        return self._systems.solution(index, point.locals[index].state)
+
     def first(
         self, theta: np.ndarray, by_moments: bool, patient: bool, means: Sequence = ()
     ) -> Point:
@@ -96,7 +99,7 @@ class Objective:
         def solved(index: int) -> Local:
             choice = Choice.near(means[index]) if means else self.choice(index, theta)
             found = self.states.first(self.conditions[index].model(theta), choice, patient)
-            return self._local(self.states.refitted(found))
+            return self._local(index, self.states.refitted(found))
 
         return self._point(theta, by_moments, solved)
 
@@ -104,36 +107,38 @@ class Objective:
         """On the meshes of a nearby point, so that the misfit is smooth between the two."""
 
         def solved(index: int) -> Local:
-            old = near.locals[index]
-            guess = old.predicted(self.conditions[index].model(theta), theta - near.theta)
-            return self._local(self.states.followed(guess, self.choice(index, theta)), old)
+            old, model = near.locals[index], self.conditions[index].model(theta)
+            guess = self._systems.solution(index, old.predicted(model, theta - near.theta))
+            return self._local(index, self.states.followed(guess, self.choice(index, theta)), old)
 
         return self._point(theta, by_moments, solved, digits)
 
     def changed(self, point: Point, change: Callable[[int, Solution], Solution]) -> Point:
         """With each solution on another mesh, or in another state. The same point if none is."""
-        solutions = {index: local.solution for index, local in point.locals.items()}
+        locals = dict(point.locals)
 
         def differs(index: int) -> bool:
-            solutions[index] = change(index, solutions[index])
-            return solutions[index] is not point.locals[index].solution
+            new = change(index, old := self.solution(point, index))
+            locals[index] = self._local(index, new, locals[index])
+            return new is not old
 
         if not any(self.each(differs)):
             return point
-        return self._point(
-            point.theta, point.by_moments, lambda i: self._local(solutions[i], point.locals[i])
-        )
+        return self._point(point.theta, point.by_moments, locals.__getitem__)
 
     def refitted(self, point: Point) -> Point:
-        return self.changed(point, lambda _, solution: self.states.refitted(solution))
+        with suppress(SolveError):  # the comparison of meshes tells what a poor one costs
+            return self.changed(point, lambda _, solution: self.states.refitted(solution))
+        return point
 
     def with_fineness(self, point: Point, fineness: float) -> Point:
         return self.changed(point, lambda _, one: self.states.with_fineness(one, fineness))
 
-    def _local(self, solution: Solution, old: Local | None = None) -> Local:
-        if old and old.solution.system is solution.system:
-            return old._replace(solution=solution)
-        return Local(solution, Observed(solution, self.axes))
+    def _local(self, index: int, solution: Solution, old: Local | None = None) -> Local:
+        state = self._systems.park(index, solution)
+        if old and old.state.grid == state.grid:
+            return old._replace(state=state)
+        return Local(state, Observed(solution, self.axes))
 
     def _point(
         self,
@@ -145,13 +150,14 @@ class Objective:
         locals: dict[int, Local] = {}
 
         def part(index: int) -> tuple[Quadratic, list[float]]:
-            condition = self.conditions[index]
-            linear = Linearisation(self.parameters, theta, solved(index), digits)
+            condition, local = self.conditions[index], solved(index)
+            solution = self._systems.solution(index, local.state)
+            linear = Linearisation(self.parameters, theta, solution, local, digits)
             misfit = linear.quadratic(condition.moments if by_moments else condition.deviances)
             if not self._group.bcast(all(np.isfinite(x).all() for x in misfit)):
                 raise SolveError("the misfit is not finite")
             locals[index] = linear.local
-            return misfit, linear.local.solution.mean.tolist()
+            return misfit, solution.mean.tolist()
 
         misfits, means = zip(*self.each(part), strict=True)
         return Point(theta, reduce(add, misfits), by_moments, locals, list(means))

@@ -1,6 +1,7 @@
 """What is fitted, and the coordinates θ in which the optimiser moves it.
 
-They are logarithms, so that steps are relative and no parameter leaves its range.
+They are logarithms, so that steps are relative and no parameter leaves its range. Each is the
+logarithm of something that acts linearly near the end of that range.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,7 +18,7 @@ from .._settings import number, positive, several
 
 MOST_FREE = 30
 _MOST_NOISE = 3  # a factor of 20
-_GUESSES = {"scale": 1.0, "noise": 0.2}
+_FIRST_NOISE = 0.2
 _UNCHANGED = {"scale": 1, "noise": 0}
 _NUDGE = 0.1  # of its scale: where a parameter starts if its guess is at the end of its range
 
@@ -55,17 +56,27 @@ class Share(Free):
         return self.value(theta) * (1 - self.value(theta))
 
 
-class Unevenness(Free):
-    """An f that means the same as 1 − f. It stays on its side of ½, which is at θ = −∞."""
+class Noise(Free):
+    """By its square, the variance."""
 
     def value(self, theta: float) -> float:
-        return float(expit(self.sign * np.exp(theta)))
+        return float(np.exp(theta / 2))
 
     def coordinate(self, value: float) -> float:
-        return float(np.log(abs(logit(value))))
+        return float(np.log(value**2))
+
+
+class Unevenness(Free):
+    """An f that means the same as 1 − f, by the square of its logit. It stays on its side of ½."""
+
+    def value(self, theta: float) -> float:
+        return float(expit(self.sign * np.exp(theta / 2)))
+
+    def coordinate(self, value: float) -> float:
+        return float(np.log(logit(value) ** 2))
 
     def slope(self, theta: float) -> float:
-        return self.value(theta) * (1 - self.value(theta)) * self.sign * np.exp(theta)
+        return self.value(theta) * (1 - self.value(theta)) * self.sign * np.exp(theta / 2) / 2
 
 
 class Parameters:
@@ -90,7 +101,9 @@ class Parameters:
                     name = f"{kind}.{observed[axis]}" if len(observed) > 1 else kind
                     name = f"reading_{name}" if name in model.parameters else name
                     self.places[row, axis] = len(self.free)
-                    self.free.append(Free(name, _GUESSES[kind], may_vanish=kind == "noise"))
+                    self.free.append(
+                        Noise(name, _FIRST_NOISE, may_vanish=True) if row else Free(name, 1)
+                    )
                 else:
                     self._fixed[row, axis] = value
         if not 0 < len(self.free) <= MOST_FREE:
@@ -122,7 +135,8 @@ class Parameters:
 
     def readings(self, theta: np.ndarray) -> np.ndarray:
         """The scale of each channel, and its noise."""
-        values = np.where(self.places < 0, self._fixed, np.exp(theta[self.places]))
+        free = np.array(list(self.values(theta).values()))
+        values = np.where(self.places < 0, self._fixed, free[self.places])
         _check_noise(values[1].max())
         return values
 

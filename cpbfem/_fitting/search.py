@@ -1,6 +1,7 @@
 """The best optimum from several starts, in the right states and on meshes that are fine enough."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,12 +9,14 @@ import numpy as np
 from scipy.stats import qmc
 
 from .._discretisation import Solution
-from .._errors import SolveError
+from .._errors import FaultyRates, SolveError
 from .._meshing.tolerances import DEFAULT_TOLERANCE, RATIO
 from .condition import EXACT
 from .descent import Descent
-from .intervals import Better, Intervals, spread
+from .intervals import Intervals
 from .objective import SKETCH, Objective, Point
+from .profile import Better
+from .spread import spread
 from .states import Review
 
 _SCATTER = np.log(5)  # of the other starts around the first guess
@@ -32,6 +35,18 @@ class End:
     by_moments: bool = True
     finished: bool = False
     failure: str = ""
+
+
+def failure(error: SolveError) -> str:
+    remedy = (
+        "Check the model there with `steady`, and set values that are a better first guess."
+    )
+    if isinstance(error, FaultyRates):
+        remedy = (
+            "Check the rates. If nothing is made there, add basal production, or take that sample "
+            "as the --background."
+        )
+    return f"The fit failed: {error}. {remedy}"
 
 
 class Search:
@@ -64,6 +79,12 @@ class Search:
                 self._descend_from(end)
         if self.best.value == np.inf:
             raise SolveError(self.ends[0].failure)
+        try:
+            return self._finish()
+        except SolveError as error:
+            raise SolveError(failure(error)) from None
+
+    def _finish(self) -> tuple[Point, Intervals]:
         point = self._refined(self._in_chosen_states())
         for attempt in range(_MOST_ROUNDS, -1, -1):
             point = self.objective.at(point.theta, point, False, EXACT)
@@ -102,7 +123,7 @@ class Search:
                 record(point := min(points, key=lambda one: one.misfit.value))
             record(point := Descent(objective, point, record).run())
         except SolveError as error:
-            end.failure, end.value = str(error), np.inf
+            end.failure, end.value = failure(error), np.inf
         else:
             self._kept = (end, point) if end is self.best else self._kept
         end.finished = True
@@ -140,26 +161,25 @@ class Search:
             return point, []
         for attempt in range(_MOST_ROUNDS, -1, -1):
             self._reach("looking for other states", 0.7)
-            chosen, reviews = self._review(point)
-            if not attempt or (other := self.objective.changed(point, chosen)) is point:
+            other, reviews = self._review(point)
+            if other is point or not attempt:
                 break
             record(point := Descent(self.objective, other, record).run())
         return point, reviews
 
-    def _review(
-        self, point: Point
-    ) -> tuple[Callable[[int, Solution], Solution], list[Review | None]]:
-        objective, chosen = self.objective, dict[int, Solution]()
+    def _review(self, point: Point) -> tuple[Point, list[Review | None]]:
+        """The point in the chosen states, and what was found. None where that search failed."""
+        objective, reviews = self.objective, dict[int, Review]()
 
-        def review(index: int) -> Review | None:
-            fitted, choice = point.locals[index].solution, objective.choice(index, point.theta)
-            try:
-                chosen[index], found = objective.states.reviewed(fitted, choice)
-            except SolveError:
-                return None
-            return found
+        def chosen(index: int, solution: Solution) -> Solution:
+            with suppress(SolveError):
+                choice = objective.choice(index, point.theta)
+                solution, reviews[index] = objective.states.reviewed(solution, choice)
+            return solution
 
-        return chosen.get, objective.each(review)
+        with suppress(SolveError):
+            point = objective.changed(point, chosen)
+        return point, objective.each(reviews.get)
 
     def _refined(self, point: Point) -> Point:
         """Fit again on finer meshes, until the estimates move by a fraction of their errors."""

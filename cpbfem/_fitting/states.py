@@ -9,7 +9,6 @@ import numpy as np
 from .._continuation import scan
 from .._discretisation import Solution
 from .._errors import SolveError
-from .._fem import Density
 from .._kinetics.roots import steady_roots
 from .._model import CellModel
 from .._parallel import on_root
@@ -76,7 +75,7 @@ class States:
 
     def refitted(self, solution: Solution) -> Solution:
         """On a mesh that suits it. Dim cells fill bins too, so that goes deep."""
-        with suppress(SolveError):  # the comparison of meshes tells what a poor one costs
+        with suppress(SolveError):
             for _ in range(4):
                 if (guess := self.meshing.deepened(solution)) is None:
                     break
@@ -119,7 +118,3 @@ class States:
         if spectrum.neutral or self.meshing.is_unmixed(solution):
             return np.inf
         return float(solution.parts.mu.item() / np.log(2) / abs(spectrum.values[0].real))
-
-
-def leak(solution: Solution) -> float:
-    return Density(solution).leak()

@@ -4,15 +4,17 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from .._fem import Density
 from .._meshing.tolerances import DEFAULT_TOLERANCE
 from .._records import Estimate, Sample
 from .._studies.cautions import leaks
 from .._task import Task
+from .._text.fit import labels
 from .descent import gain
 from .intervals import Intervals, Z
 from .objective import Objective, Point
 from .search import Search
-from .states import Review, leak
+from .states import Review
 
 _NAMED = 4  # samples or conditions in one warning
 _LONG = 50  # generations, which few cultures spend in one condition
@@ -30,7 +32,7 @@ def verdict(
     yield from _states(objective, search.reviews)
     yield from _optimum(search, point, intervals)
     yield from _meshes(search, intervals)
-    lost = max(objective.each(lambda index: leak(point.locals[index].solution)))
+    lost = max(objective.each(lambda index: Density(objective.solution(point, index)).leak()))
     yield from leaks(lost, objective.task.settings)
     if (share := max(one.unreadable for one in objective.measurements.samples)) > _UNREADABLE:
         has_background = objective.measurements.background.cells < np.inf
@@ -48,17 +50,17 @@ def _listed(items: Sequence[str]) -> str:
 
 
 def _misses(task: Task, samples: Sequence[Sample]) -> Iterator[str]:
-    def named(sample: Sample) -> str:
-        label = ", ".join(task.show(*item) for item in sample.parameters.items())
-        return f"{sample.distance:.2g}" + (
-            f" at {label or sample.name}" * bool(label or sample.name)
-        )
-
-    if missed := sorted((s for s in samples if s.missed), key=lambda s: -(s.distance or 0)):
+    places = labels(task.run, [sample.parameters for sample in samples])
+    missed = [pair for pair in zip(samples, places, strict=True) if pair[0].missed]
+    missed.sort(key=lambda pair: -(pair[0].distance or 0))
+    named = [
+        " at ".join(filter(None, [f"{s.distance:.2g}", place or s.name])) for s, place in missed
+    ]
+    if missed:
         which = f"{len(missed)} of the {len(samples)} samples" if len(samples) > 1 else "the sample"
         yield (
             f"The model misses {which} by more than chance explains, with the "
-            f"distance{'s' * (len(missed) > 1)} {_listed([*map(named, missed)])}. The intervals "
+            f"distance{'s' * (len(missed) > 1)} {_listed(named)}. The intervals "
             "assume that the model is right, so they are too narrow. See the figure."
         )
 
@@ -82,8 +84,8 @@ def _states(objective: Objective, reviews: Sequence[Review | None]) -> Iterator[
     def at(test: Callable[[int, Review], bool] | None) -> str:
         """Where the test holds, or without one where the review failed."""
         hits = [i for i, x in enumerate(reviews) if (x and test(i, x) if test else x is None)]
-        labels = list(dict.fromkeys(map(objective.label, hits)))
-        return (f"At {_listed(labels)}" if labels[0] else "Here") if labels else ""
+        places = list(dict.fromkeys(objective.labels[i] for i in hits))
+        return (f"At {_listed(places)}" if places[0] else "Here") if places else ""
 
     if not reviews and not objective.states.population.is_linear(objective.task.model):
         yield "With --no-stability the fitted states may be unstable, and there may be others."

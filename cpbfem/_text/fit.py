@@ -1,33 +1,37 @@
 """A fit as tables."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .._records import Estimate, Fit, Sample
+from .._records import Estimate, Fit, Run, Sample
 from .quantities import Quantity, quantity
 from .tables import Table
 
 
-def _shown(fit: Fit, name: str) -> Quantity:
-    return quantity(fit.run, name, [sample.parameters[name] for sample in fit.samples])
+def _shown(run: Run, name: str, conditions: Sequence[Mapping[str, float]]) -> Quantity:
+    """In the unit that suits the middle of a series, which may span many decades."""
+    values = sorted({abs(one[name]) for one in conditions} - {0})
+    return quantity(run, name, values[(len(values) - 1) // 2 :][:1])
 
 
-def condition_of(fit: Fit, sample: Sample) -> str:
-    parts = [f"{k} = {_shown(fit, k).format(value)}" for k, value in sample.parameters.items()]
-    return ", ".join(parts + [f"start {sample.start}"] * bool(sample.start))
+def labels(run: Run, conditions: Sequence[Mapping[str, float]]) -> list[str]:
+    shown = [_shown(run, name, conditions) for name in conditions[0]]
+    return [", ".join(f"{x.name} = {x.format(one[x.name])}" for x in shown) for one in conditions]
 
 
 def tables(fit: Fit) -> list[Table]:
-    estimates = [_estimate(fit, *item) for item in fit.estimates.items()]
+    conditions = [sample.parameters for sample in fit.samples]
+    columns = [_shown(fit.run, name, conditions) for name in conditions[0]]
     return [
-        Table("Estimates", estimates, whole=True),
-        Table("Samples", [_sample(fit, s) for s in fit.samples]),
+        Table("Estimates", [_estimate(fit, *item) for item in fit.estimates.items()], whole=True),
+        Table("Samples", [_sample(sample, columns) for sample in fit.samples]),
     ]
 
 
 def _estimate(fit: Fit, name: str, estimate: Estimate) -> dict[str, str]:
     shown = quantity(fit.run, name, [estimate.value])
-    row, digits = {"parameter": shown.label}, 4
+    row, digits = dict[str, str](), 4
     if estimate.interval:
         low, high = (end / shown.size for end in estimate.interval)
         if 0 < high - low < abs(low):  # enough digits to tell the ends apart
@@ -37,11 +41,10 @@ def _estimate(fit: Fit, name: str, estimate: Estimate) -> dict[str, str]:
     return row | {"note": "not identifiable" * (estimate.identifiable is False)}
 
 
-def _sample(fit: Fit, sample: Sample) -> dict[str, str]:
+def _sample(sample: Sample, columns: list[Quantity]) -> dict[str, str]:
     row = {"file": sample.name or ""}
-    for name, value in sample.parameters.items():
-        shown = _shown(fit, name)
-        row[f"{shown.label} "] = f"{value / shown.size:.6g}"  # apart from a column of that name
+    # The space keeps a parameter apart from another column of its name.
+    row |= {f" {x.label}": f"{sample.parameters[x.name] / x.size:.6g}" for x in columns}
     row |= {"start": sample.start or "", "cells": str(sample.cells)}
     row |= {f"⟨{name}⟩": f"{mean:.4g}" for name, mean in (sample.mean or {}).items()}
     distance = "" if sample.distance is None else f"{sample.distance:.3f}"

@@ -1,0 +1,38 @@
+"""Solutions that let go of their systems. Each holds dozens of MPI's two thousand communicators."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._discretisation import Solution
+from .._fem import Density, Grid, Upwind
+from .._meshing.meshes import Meshes
+from .._model import CellModel
+
+_MOST_HELD = 16  # conditions on one rank. The systems of any others are built anew for each solve.
+
+
+class Parked(NamedTuple):
+    grid: Grid
+    u: np.ndarray
+    model: CellModel
+
+
+class Systems:
+    """The latest system of each condition."""
+
+    def __init__(self, meshes: Meshes) -> None:
+        self._meshes, self._held = meshes, dict[int, Upwind]()
+
+    def park(self, index: int, solution: Solution) -> Parked:
+        density = Density(solution)
+        if index in self._held or len(self._held) < _MOST_HELD:
+            self._held[index] = density.scheme
+        return Parked(density.grid, solution.u, solution.model)
+
+    def solution(self, index: int, parked: Parked) -> Solution:
+        """Collective. A grid always numbers its unknowns alike."""
+        system = self._held.get(index)
+        if system is None or system.grid != parked.grid:
+            system = self._meshes.system(parked.grid, parked.model)
+        return Solution(system, parked.u, parked.model)
