@@ -22,7 +22,8 @@ CONVERGED, _CLOSE = 2e-3, 0.5
 _DAMPING = 1e-2  # which holds θ still in directions that the data leave open
 _LEASH = 0.25  # the weight with which the moments' misfit pulls θ back to where it began
 _FIRST_STEP, _LONGEST_STEP = 1.0, 2.0
-_STALE = 0.4  # the change in θ after which the meshes are looked at again
+# The change in θ after which the meshes are looked at again. Moments hold on a poor one too.
+_STALE, _STALE_FOR_MOMENTS = 0.4, 2.5
 _MOST_STEPS, _MOST_REJECTED = 100, 7
 
 
@@ -46,6 +47,7 @@ class Descent:
         self._origin = self._meshed = start.theta
         self.best, self._steps, self._rejected = start, 0, 0
         self._radius = _FIRST_STEP
+        self._leeway = _STALE_FOR_MOMENTS if start.by_moments else _STALE
 
     def run(self, tolerance: float = CONVERGED) -> Point:
         self._tolerance = _CLOSE if self.best.by_moments else tolerance
@@ -83,7 +85,9 @@ class Descent:
             return known[x.tobytes()]
 
         def stop(intermediate_result: Any) -> None:
-            stale = self._held is None and np.abs(self.best.theta - self._meshed).max() > _STALE
+            stale = (
+                self._held is None and np.abs(self.best.theta - self._meshed).max() > self._leeway
+            )
             if stale or self._is_over():
                 raise StopIteration
 

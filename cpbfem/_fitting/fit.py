@@ -182,7 +182,6 @@ def _compute(job: Job, objective: Objective) -> Fit:
     search = Search(objective, job.run.settings["request"]["starts"], reach)
     if job.previous is not None:
         search.resume(job.previous.checkpoint)
-    job.report("solving at the first guess")
     point, intervals = search.run()
     samples = compared(objective, point)
     for message in verdict(search, point, intervals, samples):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ _MOST_MESHES = {1: 3, 2: 2, 3: 1}  # after the sketch, by number of species; wit
 _NEGLIGIBLE = 0.3  # of a standard error
 
 
-@dataclass
+@dataclass(eq=False)
 class End:
     """How far one start has got. A checkpoint holds these."""
 
@@ -38,9 +39,7 @@ class End:
 
 
 def failure(error: SolveError) -> str:
-    remedy = (
-        "Check the model there with `steady`, and set values that are a better first guess."
-    )
+    remedy = "Check the model there with `steady`, and set values that are a better first guess."
     if isinstance(error, FaultyRates):
         remedy = (
             "Check the rates. If nothing is made there, add basal production, or take that sample "
@@ -98,20 +97,22 @@ class Search:
     def _says(self, text: str, done: float) -> Callable[[Point], None]:
         return lambda _: self._reach(text, done)
 
-    def _recorder(self, end: End) -> Callable[[Point], None]:
-        number, count = next(i for i, x in enumerate(self.ends) if x is end), len(self.ends)
+    def _say(self, end: End, text: str) -> None:
+        count, done = len(self.ends), sum(one.finished for one in self.ends)
+        self._reach(f"start {self.ends.index(end) + 1} of {count}, {text}", 0.7 * done / count)
 
-        def record(point: Point) -> None:
-            end.theta, end.means, end.by_moments = [*point.theta], point.means, point.by_moments
-            end.value = np.inf if point.by_moments else point.misfit.value
-            doing = "matching the means" if point.by_moments else f"deviance {2 * end.value:.6g}"
-            done = sum(one.finished for one in self.ends) / count
-            self._reach(f"start {number + 1} of {count}, {doing}", 0.7 * done)
-
-        return record
+    def _record(self, end: End, point: Point) -> None:
+        end.theta, end.means, end.by_moments = [*point.theta], point.means, point.by_moments
+        end.value = np.inf if point.by_moments else point.misfit.value
+        self._say(end, "matching the means" if end.by_moments else f"deviance {2 * end.value:.6g}")
 
     def _descend_from(self, end: End) -> None:
-        objective, record, is_first = self.objective, self._recorder(end), end is self.ends[0]
+        objective, record, is_first = (
+            self.objective,
+            partial(self._record, end),
+            end is self.ends[0],
+        )
+        self._say(end, "solving")
         try:
             point = objective.first(np.array(end.theta), end.by_moments, is_first, end.means)
             if not end.means:
@@ -144,14 +145,14 @@ class Search:
 
     def _in_chosen_states(self) -> Point:
         """The best end, once its states are stable and those that were asked for."""
-        reviewed: dict[int, tuple[Point, list[Review | None]]] = {}
-        while id(end := self.best) not in reviewed:
+        reviewed: dict[End, tuple[Point, list[Review | None]]] = {}
+        while (end := self.best) not in reviewed:
             if self._kept and self._kept[0] is end:
                 point = self._kept[1]
             else:
                 point = self.objective.first(np.array(end.theta), False, True, end.means)
-            reviewed[id(end)] = self._reviewed(point, self._recorder(end))
-        point, self.reviews = reviewed[id(end)]
+            reviewed[end] = self._reviewed(point, partial(self._record, end))
+        point, self.reviews = reviewed[end]
         return point
 
     def _reviewed(

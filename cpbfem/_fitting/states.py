@@ -106,8 +106,10 @@ class States:
 
     def _all(self, fitted: Solution) -> list[Solution]:
         means = self.solver.homogeneous_means(model := fitted.model)
+        # With bursts the fitted mesh is deep, and on that eigenvalues are ill-conditioned.
+        anew = self.population.guesses(model, fitted.mean)
         try:
-            first = self.solver.direct([fitted])
+            first = self.solver.direct(anew if model.definition.bursts else [fitted])
         except SolveError:  # as when a rare kind of cell would take over
             first = self.solver.first(model, means)
         if self.population.is_linear(model):

@@ -9,9 +9,11 @@ import numpy as np
 import pytest
 from synthetic_results import Curve, every_kind, make_map, make_run, numbered_cells, replace, window
 
-from cpbfem import load
+from cpbfem import Model, load
 from cpbfem._measures.coordinates import Coordinates
 from cpbfem._measures.histogram import Histogram
+from cpbfem._model import cell_of
+from cpbfem._records import Estimate, Fit, Run, Sample
 from cpbfem._results.public import public
 from cpbfem._results.view import record_of
 from cpbfem._storage.archive import VERSION
@@ -61,6 +63,30 @@ def test_format_4_holds_cells_without_a_joint_histogram():
     assert counted.quantile("y", 0.5) == 5
 
 
+def test_format_5_holds_a_fit():
+    fit = viewed(load(FOLDER / "format_5.npz"))["fit"]
+    assert fit.estimates["b"].interval == (0, np.inf) and fit.samples[1].distance == 0.14
+    assert fit.model.parameters["K"] == 2.3e-5 and len(fit.plot().axes) == 2
+
+
+def a_fit():
+    model = Model({"x": "b*K/(K + u)"}, {"K": "23 uM", "u": "0 uM", "b": 80}, f=0.5, m=0)
+    shown = (Histogram((np.array([-5.0, 5, 50, 500]),), np.array([0.2, 0.5, 0.3])),)
+    known = {"cells": 900, "distance": 0.14, "missed": True, "measured": shown, "fitted": shown}
+    return Fit(
+        run=Run(cell_of(model).describe(), {"method": "fem", "domain": "auto"}, {}),
+        estimates={
+            "K": Estimate(2.3e-5, (2e-5, 3e-5), True),
+            "b": Estimate(80, (0, np.inf), False),
+        },
+        log_likelihood=-1e3,
+        samples=tuple(Sample(parameters={"u": u}, **known) for u in (0.0, 1e-5)),
+        parameters=dict(model.parameters),
+        observed={"x": "FL1"},
+        linear_widths=(2.5,),
+    )
+
+
 def write_sample():
     """One file with a record of every type."""
     kinds, run = every_kind(), make_run(warnings=["It leaks."])
@@ -78,6 +104,7 @@ def write_sample():
         "counted": replace(
             state, distribution=replace(spread, joint=None, cells=np.arange(1, 7).reshape(2, 3))
         ),
+        "fit": a_fit(),
         "last": kinds["state"],
         "step": float("inf"),
         "trajectory": replace(kinds["trajectory"], states=(end,), history=()),

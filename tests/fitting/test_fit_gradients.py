@@ -1,0 +1,80 @@
+"""The adjoint gradient against central differences of the misfit itself."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cpbfem as cpb
+from cpbfem._data import read_data
+from cpbfem._fitting import systems
+from cpbfem._fitting.condition import EXACT
+from cpbfem._fitting.measured import reduced
+from cpbfem._fitting.objective import Objective
+from cpbfem._fitting.parameters import Parameters
+from cpbfem._model import cell_of
+from cpbfem._studies.job import Job
+
+pytestmark = pytest.mark.mpi
+
+ONE = cpb.Model(
+    {"x": "a - d*x"},
+    {"a": 1, "d": 0.4, "k": 2, "b": 1, "u": 0},
+    bursts={"x": {"rate": "k*(1 + u*x/(x + mean(x)))", "size": "b"}},
+    f=0.35,
+    m=0.5,
+)
+RIDGE = cpb.Model(
+    {"x": "a/(1 + y) - 0.1*x", "y": "2 + u - d*y"}, {"a": 6, "d": 0.3, "u": 0}, f=0.3, m=[0.5, 0]
+)
+
+
+def objective_for(model, free, observed, doses, **options):
+    rng, cell = np.random.default_rng(0), cell_of(model)
+    readings = rng.gamma(4, 0.6, (600 * len(doses), 1)) * rng.lognormal(
+        0, 0.2, (600 * len(doses), 2)
+    )
+    table = pd.DataFrame(readings, columns=["x", "y"]).assign(u=np.repeat(doses, 600))
+    blank = pd.DataFrame(rng.normal(0.1, 0.2, (500, 2)), columns=["x", "y"])
+    measurements = reduced(read_data(cell, table, observed, background=blank), observed)
+    parameters = Parameters(cell, free, observed, "free", "free")
+    axes = list(map(cell.species_index, observed))
+    return Objective(Job(cell, options, {}), parameters, measurements, axes, {})
+
+
+def check_gradient(objective, by_moments):
+    theta = objective.parameters.first_guess
+    point = objective.first(theta, by_moments, patient=True)
+    slopes = [
+        np.subtract(
+            *(objective.at(theta + h * e, point, by_moments).misfit.value for h in (1e-4, -1e-4))
+        )
+        for e in np.eye(len(theta))
+    ]
+    scale = np.abs(point.misfit.gradient).max()
+    assert point.misfit.gradient == pytest.approx(np.divide(slopes, 2e-4), abs=1e-5 * scale)
+    assert np.abs(point.misfit.gradient).min() > 1e-4 * scale
+    return point
+
+
+@pytest.mark.parametrize("by_moments", [False, True])
+def test_one_species_with_bursts(by_moments):
+    check_gradient(objective_for(ONE, "a,d,k,b,f,m", ["x"], [1], resolution=30), by_moments)
+
+
+def test_two_species_on_a_grid_of_ratios():
+    objective = objective_for(RIDGE, "a,f,m.x", ["y", "x"], [0], resolution=24)
+    point = check_gradient(objective, by_moments=False)
+    assert all(local.state.grid.coordinates.ratios for local in point.locals.values())
+
+
+@pytest.mark.slow
+def test_conditions_that_keep_no_system_give_the_same(monkeypatch):
+    def misfit():
+        objective = objective_for(ONE, "k", ["x"], [0, 1, 2, 3], resolution=12)
+        first = objective.first(theta := objective.parameters.first_guess, False, True)
+        return objective.at(theta + 0.1, first, False, EXACT).misfit
+
+    held = misfit()
+    monkeypatch.setattr(systems, "_MOST_HELD", 0)
+    for rebuilt, expected in zip(misfit(), held, strict=True):
+        assert rebuilt == pytest.approx(expected, rel=1e-9)

@@ -1,0 +1,190 @@
+"""What a fit finds, and what it says of that."""
+
+import numpy as np
+import pytest
+from measurements import DIVIDING, GAMMA, blank, drawn, gamma_table, misses, shape
+from scipy import optimize, stats
+
+import cpbfem as cpb
+from cpbfem._fitting import bins, states
+from cpbfem._fitting.background import Background
+
+TRUTH = dict(GAMMA.parameters)
+FL1 = {"x": "FL1"}
+slow = pytest.mark.slow
+
+
+def said(fit, words):
+    return [text for text in fit.warnings if words in text]
+
+
+def closed_form(table):
+    """The same likelihood of a and b, by the gamma law itself: its maximum, and standard errors."""
+    parts = []
+    for u, readings in table.groupby("u").FL1:
+        boxes = bins.equal_bins(values := readings.to_numpy()[:, None], Background.of(None, 1))
+        parts.append((u, boxes[:, 0], np.histogram(values, [*boxes[:, 0, 0], np.inf])[0]))
+
+    def shares(logs):
+        a, b = np.exp(logs)
+        return np.concatenate(
+            [np.diff(stats.gamma.cdf(ends, shape(u, a=a), scale=b))[:, 0] for u, ends, _ in parts]
+        )
+
+    counts = np.concatenate([part[2] for part in parts])
+    best = optimize.minimize(lambda x: -counts @ np.log(shares(x)), [2, 2], method="Nelder-Mead")
+    slopes = optimize.approx_fprime(best.x, shares)
+    information = len(table) / len(parts) * slopes.T @ (slopes / shares(best.x)[:, None])
+    return np.exp(best.x), -best.fun, np.sqrt(np.linalg.inv(information).diagonal())
+
+
+@pytest.mark.mpi
+def test_a_gamma_law_is_fitted_as_in_closed_form():
+    table = gamma_table(0, doses=(0, 30))
+    fit = cpb.fit(GAMMA.set(a=1, b=300), table, "a,b", FL1, starts=2)
+    values, likelihood, errors = closed_form(table)
+    assert [one.value for one in fit.estimates.values()] == pytest.approx(values, rel=1e-3)
+    assert fit.log_likelihood == pytest.approx(likelihood, abs=0.05)
+    widths = [np.ptp(np.log(one.interval)) for one in fit.estimates.values()]
+    assert widths == pytest.approx(2 * 1.96 * errors, rel=0.03)
+    for sample, (u, readings) in zip(fit.samples, table.groupby("u").FL1, strict=True):
+        law = stats.gamma(shape(u, a=values[0]), scale=values[1])
+        assert sample.distance == pytest.approx(stats.kstest(readings, law.cdf)[0], abs=1.5e-3)
+        assert (sample.parameters, sample.cells, sample.missed) == ({"u": u}, 2000, False)
+    assert fit.warnings == ()
+
+
+def test_negative_and_censored_readings_count():
+    table = gamma_table(1, doses=(0, 30), background=True)
+    table["FL1"] = table.FL1.clip(-5, 80)
+    assert (table.FL1 < 0).any() and (table.FL1 == 80).mean() > 0.2
+    fit = cpb.fit(GAMMA.set(a=3), table, "a,b", FL1, background=blank(1), starts=1)
+    assert not misses(fit, TRUTH, 1.5) and fit.warnings == ()
+    assert np.ptp(fit.estimates["b"].interval) < 3
+
+
+def test_a_sample_that_is_all_at_the_limit_is_a_bound():
+    table = gamma_table(2, doses=(0, 30), a=100)
+    table["FL1"] = table.FL1.clip(upper=60)
+    fit = cpb.fit(GAMMA, table, "a", FL1, starts=1)
+    low, high = fit.estimates["a"].interval
+    assert 10 < low < 100 and high == np.inf
+    assert said(fit, "only a lower bound") and not said(fit, "misses")
+
+
+def test_scale_and_burst_size_are_named_and_the_rest_is_still_found():
+    fit = cpb.fit(GAMMA, gamma_table(3, (30,), scale=7), "a,b", FL1, scale="free", starts=1)
+    a, b, scale = fit.estimates.values()
+    assert (a.identifiable, b.identifiable, scale.identifiable) == (True, False, False)
+    assert b.value * scale.value == pytest.approx(70, rel=0.1) and b.interval == (0, np.inf)
+    assert a.value == pytest.approx(6, rel=0.1) and np.ptp(a.interval) < 1
+    assert said(fit, "cannot tell apart b and scale")
+    assert fit.to_dict()["estimates"]["b"]["interval"] == [0, None]
+
+
+def test_a_missed_sample_is_named():
+    table = gamma_table(4, doses=(0, 3))
+    table.loc[table.u == 3, "FL1"] *= np.random.default_rng(0).lognormal(0, 0.5, 2000)
+    fit = cpb.fit(GAMMA, table, "a", FL1, starts=1)
+    assert [sample.missed for sample in fit.samples] == [False, True]
+    (warning,) = fit.warnings
+    assert "at u = 3" in warning and "too narrow" in warning
+
+
+def test_readings_that_no_content_gives_are_told_of():
+    fit = cpb.fit(GAMMA, gamma_table(5, (0,), background=True), "b", FL1, starts=1)
+    assert said(fit, "Give a --background")
+
+
+def test_failed_solves_do_not_end_a_fit(monkeypatch):
+    table, followed, failures = gamma_table(6, (30,)), states.States.followed, []
+    expected = cpb.fit(GAMMA, table, "a,b", FL1, starts=1).estimates["b"].value
+
+    def unreliable(self, guess, choice):
+        if guess.model.parameters["b"] > 11 or len(failures) < 2:
+            failures.append(guess.model.parameters["b"])
+            raise cpb.SolveError("a solve failed")
+        return followed(self, guess, choice)
+
+    monkeypatch.setattr(states.States, "followed", unreliable)
+    fit = cpb.fit(GAMMA.set(a=20, b=0.5), table, "a,b", FL1, starts=2)
+    assert fit.estimates["b"].value == pytest.approx(expected, rel=5e-3) and len(failures) >= 2
+
+
+def test_a_condition_without_a_steady_state_is_named():
+    with pytest.raises(cpb.SolveError, match=r"at u = 0, the contents of x die out.*--background"):
+        cpb.fit(GAMMA.set(k0=0), gamma_table(7, (0,)), "a", FL1, starts=1)
+
+
+@slow
+def test_values_at_the_end_of_their_range_get_an_upper_bound():
+    table = gamma_table(8, (1, 3, 30), background=True, k0=0)
+    fit = cpb.fit(
+        GAMMA.set(k0=0), table, "k0,a,b", FL1, background=blank(8), noise="free", starts=1
+    )
+    for name, most in ("k0", 0.4), ("noise", 0.2):
+        low, high = fit.estimates[name].interval
+        assert low == 0 and 0.01 < high < most
+    assert fit.estimates["noise"].identifiable and said(fit, "k0 is not identifiable")
+
+
+@slow
+def test_a_curve_that_does_not_saturate_leaves_its_top_open():
+    fit = cpb.fit(GAMMA, gamma_table(9, (1, 2, 4), a=2000, K=1000), "a,K", FL1, starts=1)
+    assert fit.estimates["K"].interval[0] > 8 and fit.estimates["K"].interval[1] == np.inf
+    assert said(fit, "cannot tell apart a and K")
+
+
+def test_a_guess_that_is_too_small_to_act_is_left_behind():
+    fit = cpb.fit(GAMMA.set(k0=1e-9), gamma_table(10, (3, 30)), "k0,a", FL1, starts=1)
+    assert fit.estimates["k0"].value == pytest.approx(0.8, abs=0.3)
+
+
+@slow
+def test_several_stable_states():
+    model, rhos, means = cpb.models.feedback(), (0.06, 0.1, 0.12), (0.7, 0.6, 0.03)
+    found = [cpb.steady(model.set(rho=r), start={"x": x}) for r, x in zip(rhos, means, strict=True)]
+    table = drawn(found, "rho", 2000, 0)
+
+    def fitted(table, **options):
+        guess = model.set(basal=0.05, delta=0.1)
+        return cpb.fit(guess, table, "basal,delta", {"x": "x"}, starts=1, **options)
+
+    unchosen = fitted(table)
+    assert not misses(unchosen, model.parameters, 1.5)
+    assert said(unchosen, "At rho = 0.1 and rho = 0.12 the fitted model has several stable states")
+    chosen = fitted(table.assign(start=np.where(table.rho > 0.11, "x=0.02", "")), start="high")
+    assert chosen.warnings == ()
+    assert chosen.estimates["basal"].value == pytest.approx(unchosen.estimates["basal"].value, 1e-3)
+    low = fitted(table[table.rho > 0.07], start="low")
+    assert low.samples[0].mean["x"] < 0.05 and said(low, "misses 1 of the 2")
+
+
+def test_a_population_that_remembers_its_start_is_told_of():
+    bursts = {"x": {"rate": "80*(0.1 + hill(x, 40, 4))", "size": 1}}  # relaxes in 5,199 divisions
+    model = cpb.Model({"x": "-x"}, bursts=bursts, partition="none", m=0)
+    table = drawn([cpb.steady(model, stability=False)], "m", 1000, 0)[["x"]]
+    assert said(cpb.fit(model, table, (), {"x": "x"}, scale="free", starts=1), "50 generations")
+
+
+@slow
+def test_intervals_cover_the_truth_of_simulated_cells():
+    pools = [cpb.steady(DIVIDING.set(u=u), method="cells", seed=u) for u in (0, 1)]
+    guess, missed = DIVIDING.set(a=5, f=0.5), []
+    for seed in range(40):
+        fit = cpb.fit(guess, drawn(pools, "u", 1500, seed), "a,f", {"x": "x"}, starts=1)
+        missed += misses(fit, DIVIDING.parameters)
+        assert fit.warnings == ()
+    assert max(missed.count("a"), missed.count("f")) <= 4
+
+
+@slow
+@pytest.mark.mpi
+def test_a_toggle_of_simulated_cells_gives_back_its_parameters():
+    toggle = cpb.models.toggle(f=0.25)
+    pools = [cpb.steady(toggle.set(iptg=c), method="cells", cells=20_000) for c in (30e-6, 60e-6)]
+    table, both = drawn(pools, "iptg", 4000, 0), {"x": "x", "y": "y"}
+    guess = toggle.set(a1=120, a2=20, K=20e-6)
+    fit = cpb.fit(guess, table, "a1,a2,K", both, starts=1, stability=False)
+    assert not misses(fit, toggle.parameters, 1.5) and not said(fit, "misses")
+    assert all(np.ptp(one.interval) < 0.08 * one.value for one in fit.estimates.values())
