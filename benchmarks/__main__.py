@@ -7,7 +7,7 @@ import warnings
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-from . import bursts, diagrams, emulation, quantiles, scaling, states, survey, timing
+from . import bursts, diagrams, emulation, fits, quantiles, scaling, states, survey, timing
 
 BENCHMARKS = {
     "main": diagrams.main_job,
@@ -30,6 +30,8 @@ BENCHMARKS = {
     "survey": survey.survey,
     "quantiles": quantiles.survey,
     "bursts": bursts.survey,
+    "coverage": fits.coverage,
+    "fits": fits.survey,
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -6,8 +6,8 @@ and the next guess of u. They need far fewer digits until the intervals are due.
 """
 
 from collections.abc import Sequence
+from enum import IntEnum
 from functools import cached_property
-from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -16,17 +16,17 @@ from .._discretisation import Solution
 from .._fem import Density
 from .._fem.binning import Binning
 from .._model import CellModel
-from .._solvers import Jacobian, Shifted, Solver, dot
-from .._steady.sensitivity import slope
+from .._solvers import Shifted, Solver, dot
 from .background import Background
 from .detector import Channel, Cumulative
 from .measured import Measured
 from .misfits import Deviance, Misfit, Moments
 from .parameters import Parameters
+from .pinning import pinned
 from .systems import Parked
 
 ROUGH, EXACT = 1e-3, 1e-8  # tolerances of linear solves
-_STEP = 1e-5  # of central differences in the logarithms of gain and noise
+_STEP = 1e-5  # of central differences in logarithms
 
 
 class Quadratic(NamedTuple):
@@ -62,12 +62,20 @@ class Local(NamedTuple):
 
     state: Parked
     observed: Observed
-    tangents: Sequence[np.ndarray] = ()  # du/dθ, for the model's parameters
+    tangents: Sequence[np.ndarray] = ()  # du/dθ, for those first entries that act on the model
     adjoint: np.ndarray | None = None
 
     def predicted(self, model: CellModel, step: np.ndarray) -> Parked:
         change = sum(t * x for t, x in zip(self.tangents, step, strict=False))
         return self.state._replace(u=self.state.u + change, model=model)
+
+
+class Stage(IntEnum):
+    """What a search minimises, in this order."""
+
+    MOMENTS = 0
+    PINNED = 1  # the same, with cells that sense the measured means
+    LIKELIHOOD = 2
 
 
 class Condition:
@@ -77,14 +85,34 @@ class Condition:
         self, samples: Sequence[Measured], background: Background, parameters: Parameters
     ) -> None:
         self.samples, self.background, self.parameters = samples, background, parameters
-        self.moments = [Moments(sample, background) for sample in samples]
+        self._moments = [Moments(sample, background) for sample in samples]
 
     @cached_property
     def deviances(self) -> list[Deviance]:
         return [Deviance(sample, self.background) for sample in self.samples]
 
-    def model(self, theta: np.ndarray) -> CellModel:
-        return self.parameters.model(theta).set(**self.samples[0].parameters)
+    def misfits(self, stage: Stage) -> Sequence[Misfit]:
+        return self.deviances if stage == Stage.LIKELIHOOD else self._moments
+
+    def measured_means(self, theta: np.ndarray) -> np.ndarray:
+        """Roughly, of the observed contents."""
+        scale, noise = self.parameters.readings(theta)
+        return self.samples[0].signal / scale * np.exp(-(noise**2) / 2)
+
+    def model(self, theta: np.ndarray, stage: Stage) -> CellModel:
+        model = self.parameters.model(theta).set(**self.samples[0].parameters)
+        means = zip(self.parameters.observed, self.measured_means(theta), strict=True)
+        return pinned(model, dict(means)) if stage == Stage.PINNED else model
+
+    def slopes(self, solution: Solution, theta: np.ndarray, stage: Stage) -> list[np.ndarray]:
+        """∂F/∂θ by central differences, for those first entries of θ that act on the model."""
+
+        def residual(step: np.ndarray) -> np.ndarray:
+            return solution._replace(model=self.model(theta + step, stage)).residual()
+
+        count = len(theta) if stage == Stage.PINNED else len(self.parameters.of_model)
+        steps = _STEP * np.eye(count, len(theta))
+        return [(residual(step) - residual(-step)) / (2 * _STEP) for step in steps]
 
 
 class Linearisation:
@@ -92,23 +120,20 @@ class Linearisation:
 
     def __init__(
         self,
-        parameters: Parameters,
+        condition: Condition,
         theta: np.ndarray,
+        stage: Stage,
         solution: Solution,
         local: Local,
         tolerance: float,
     ) -> None:
-        self._parameters, self._solution = parameters, solution
-        self._jacobian = solution.jacobian()
-        free = zip(parameters.of_model, theta, strict=False)
-        self._slopes = [slope(solution, one.name) * one.slope(x) for one, x in free]
-        self.local = local._replace(tangents=self._tangents(self._jacobian, local, tolerance))
+        self._parameters, self._solution = condition.parameters, solution
+        self._jacobian, self._slopes = solution.jacobian(), condition.slopes(solution, theta, stage)
+        solve, guesses = Solver(Shifted(self._jacobian), tolerance), iter(local.tangents)
+        tangents = [solve(-row, next(guesses, None)) for row in self._slopes]
+        self.local = local._replace(tangents=tangents)
         self.mass, self._total = local.observed.shares(solution)
-        self.channels = local.observed.channels(solution, parameters.readings(theta))
-
-    def _tangents(self, jacobian: Jacobian, local: Local, tolerance: float) -> list[np.ndarray]:
-        solve = Solver(Shifted(jacobian), tolerance)
-        return [solve(-row, guess) for row, guess in zip_longest(self._slopes, local.tangents)]
+        self.channels = local.observed.channels(solution, self._parameters.readings(theta))
 
     def quadratic(self, misfits: Sequence[Misfit]) -> Quadratic:
         n, local = len(self._parameters.free), self.local
@@ -125,7 +150,7 @@ class Linearisation:
         adjoint = self._adjoint(by_mass, by_readings[0])
         self.local, system = local._replace(adjoint=adjoint), self._solution.system
         gradient = self._direct(by_readings)
-        gradient[: len(self._slopes)] = [
+        gradient[: len(self._slopes)] += [
             -dot(system.comm, system.size, adjoint, row) for row in self._slopes
         ]
         return Quadratic(value, gradient, curvature)
@@ -137,7 +162,7 @@ class Linearisation:
         observed, system = self.local.observed, self._solution.system
         for j, tangent in enumerate(map(system.parts, self.local.tangents)):
             mass = observed.binning(tangent.g) / self._total
-            columns[j] = readout(mass - self.mass * mass.sum())
+            columns[j] += readout(mass - self.mass * mass.sum())
             columns[j] += tangent.log_mean[observed.axes] @ direct[0]  # the mesh moves with them
         return columns.T
 

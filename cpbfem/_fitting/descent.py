@@ -11,20 +11,20 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .._errors import SolveError
-from .condition import Quadratic
+from .condition import Quadratic, Stage
 from .objective import Objective, Point
 
 Report = Callable[[Point], None]
 
 # What a last step may still gain: in the log-likelihood, where ½ is one standard error; and in the
-# misfit of the moments, where ½ is a mean that is off by a tenth.
-CONVERGED, _CLOSE = 2e-3, 0.5
+# misfit of the moments, where ½ is a mean that is off by a tenth. A pinned mean moves far less.
+_TOLERANCES = {Stage.MOMENTS: 0.5, Stage.PINNED: 2e-3, Stage.LIKELIHOOD: 2e-3}
 _DAMPING = 1e-2  # which holds θ still in directions that the data leave open
-_LEASH = 0.25  # the weight with which the moments' misfit pulls θ back to where it began
+_LEASH = 0.5  # tolerances: the weight with which the moments' misfit pulls θ back to where it began
 _FIRST_STEP, _LONGEST_STEP = 1.0, 2.0
 # The change in θ after which the meshes are looked at again. Moments hold on a poor one too.
 _STALE, _STALE_FOR_MOMENTS = 0.4, 2.5
-_MOST_STEPS, _MOST_REJECTED = 100, 7
+_MOST_STEPS, _MOST_REJECTED = 100, 12
 
 
 def gain(misfit: Quadratic) -> float:
@@ -46,11 +46,14 @@ class Descent:
         self._moving = np.arange(len(start.theta)) != held
         self._origin = self._meshed = start.theta
         self.best, self._steps, self._rejected = start, 0, 0
-        self._radius = _FIRST_STEP
-        self._leeway = _STALE_FOR_MOMENTS if start.by_moments else _STALE
+        self._radius, self._is_rough = _FIRST_STEP, start.stage != Stage.LIKELIHOOD
+        # Rejected steps pile up where a state ends at a fold. The next stage has none of those.
+        hands_over = start.stage == Stage.MOMENTS and objective.may_fold
+        self._patience = 2 if hands_over else _MOST_REJECTED
+        self._leeway = _STALE_FOR_MOMENTS if self._is_rough else _STALE
 
-    def run(self, tolerance: float = CONVERGED) -> Point:
-        self._tolerance = _CLOSE if self.best.by_moments else tolerance
+    def run(self, tolerance: float | None = None) -> Point:
+        self._tolerance = tolerance or _TOLERANCES[self.best.stage]
         while not self._is_over():
             self._minimise()
             if self._held is None:
@@ -58,7 +61,7 @@ class Descent:
         return self.best
 
     def _is_over(self) -> bool:
-        stuck = self._steps >= _MOST_STEPS or self._rejected >= _MOST_REJECTED
+        stuck = self._steps >= _MOST_STEPS or self._rejected >= self._patience
         return stuck or self.left < self._tolerance
 
     @property
@@ -69,9 +72,9 @@ class Descent:
     def _misfit(self, point: Point) -> Quadratic:
         """Of the parameters that move."""
         misfit, moving = point.misfit, self._moving
-        if point.by_moments:
+        if self._is_rough:
             offset = point.theta - self._origin
-            pull = _LEASH * np.eye(len(offset))
+            pull = _LEASH * _TOLERANCES[point.stage] * np.eye(len(offset))
             misfit += Quadratic(offset @ pull @ offset / 2, pull @ offset, pull)
         return Quadratic(misfit.value, misfit.gradient[moving], misfit.curvature[moving][:, moving])
 
@@ -106,14 +109,15 @@ class Descent:
     def _tried(self, x: np.ndarray) -> Quadratic:
         best, theta = self.best, self.best.theta.copy()
         theta[self._moving] = x
-        self._steps, self._rejected = self._steps + 1, self._rejected + 1
+        self._steps += 1
         try:
-            misfit = self._misfit(point := self._objective.at(theta, best, best.by_moments))
+            misfit = self._misfit(point := self._objective.at(theta, best, best.stage))
         except SolveError:
             misfit = Quadratic(np.inf, np.zeros(len(x)), np.eye(len(x)))
         if misfit.value < self._misfit(best).value:
             length = float(np.linalg.norm(theta - best.theta))
-            self.best, self._rejected = point, 0
-            self._radius = min(2 * length, 0.99 * _LONGEST_STEP)
+            self.best, self._radius = point, min(2 * length, 0.99 * _LONGEST_STEP)
+        else:
+            self._rejected += 1
         self._report(self.best)
         return misfit

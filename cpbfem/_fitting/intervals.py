@@ -44,9 +44,10 @@ class Intervals:
 
         def pulls(index: int) -> np.ndarray:
             solution, local = objective.solution(point, index), point.locals[index]
-            linear = Linearisation(objective.parameters, point.theta, solution, local, EXACT)
+            condition = objective.conditions[index]
+            linear = Linearisation(condition, point.theta, point.stage, solution, local, EXACT)
             total = np.zeros(1)
-            for misfit in objective.conditions[index].deviances:
+            for misfit in condition.deviances:
                 readout = misfit.readout(linear.channels)
                 _, slopes = misfit.residuals(readout(linear.mass))
                 rows = slopes.T @ slopes @ linear.derivatives(misfit)

@@ -17,7 +17,7 @@ from .._steady.solver import SteadySolver
 from .._studies.groups import share_out
 from .._task import Task
 from .._text.fit import labels
-from .condition import ROUGH, Condition, Linearisation, Local, Observed, Quadratic
+from .condition import ROUGH, Condition, Linearisation, Local, Observed, Quadratic, Stage
 from .measured import Measurements
 from .parameters import Parameters
 from .states import Choice, States
@@ -29,7 +29,7 @@ SKETCH = 1 / RATIO  # the fineness of the meshes on which optima are sought
 class Point(NamedTuple):
     theta: np.ndarray
     misfit: Quadratic
-    by_moments: bool  # whether that is of the means and cvs, or else of the likelihood
+    stage: Stage
     locals: Mapping[int, Local]  # of this rank's conditions
     means: list[list[float]]  # of every condition
 
@@ -84,34 +84,38 @@ class Objective:
 
     def choice(self, index: int, theta: np.ndarray) -> Choice:
         """The user's, or else the state that reads most like the first sample."""
-        sample, scales = self.conditions[index].samples[0], self.parameters.readings(theta)[0]
-        means = sample.signal / scales
-        return self._choices.get(sample.start) or Choice(tuple(self.axes), tuple(means))
+        condition = self.conditions[index]
+        nearest = Choice(tuple(self.axes), tuple(condition.measured_means(theta)))
+        return self._choices.get(condition.samples[0].start, nearest)
+
+    @property
+    def may_fold(self) -> bool:
+        model = self.parameters.model(self.parameters.first_guess)
+        models = (model.set(**one.samples[0].parameters) for one in self.conditions)
+        return not all(map(self.states.population.is_linear, models))
 
     def solution(self, point: Point, index: int) -> Solution:
         return self._systems.solution(index, point.locals[index].state)
 
-    def first(
-        self, theta: np.ndarray, by_moments: bool, patient: bool, means: Sequence = ()
-    ) -> Point:
+    def first(self, theta: np.ndarray, stage: Stage, patient: bool, means: Sequence = ()) -> Point:
         """With no solutions at hand. `means` tell which states an earlier run was in."""
 
         def solved(index: int) -> Local:
             choice = Choice.near(means[index]) if means else self.choice(index, theta)
-            found = self.states.first(self.conditions[index].model(theta), choice, patient)
+            found = self.states.first(self.conditions[index].model(theta, stage), choice, patient)
             return self._local(index, self.states.refitted(found))
 
-        return self._point(theta, by_moments, solved)
+        return self._point(theta, stage, solved)
 
-    def at(self, theta: np.ndarray, near: Point, by_moments: bool, digits: float = ROUGH) -> Point:
+    def at(self, theta: np.ndarray, near: Point, stage: Stage, digits: float = ROUGH) -> Point:
         """On the meshes of a nearby point, so that the misfit is smooth between the two."""
 
         def solved(index: int) -> Local:
-            old, model = near.locals[index], self.conditions[index].model(theta)
+            old, model = near.locals[index], self.conditions[index].model(theta, stage)
             guess = self._systems.solution(index, old.predicted(model, theta - near.theta))
             return self._local(index, self.states.followed(guess, self.choice(index, theta)), old)
 
-        return self._point(theta, by_moments, solved, digits)
+        return self._point(theta, stage, solved, digits)
 
     def changed(self, point: Point, change: Callable[[int, Solution], Solution]) -> Point:
         """With each solution on another mesh, or in another state. The same point if none is."""
@@ -124,7 +128,7 @@ class Objective:
 
         if not any(self.each(differs)):
             return point
-        return self._point(point.theta, point.by_moments, locals.__getitem__)
+        return self._point(point.theta, point.stage, locals.__getitem__)
 
     def refitted(self, point: Point) -> Point:
         with suppress(SolveError):  # the comparison of meshes tells what a poor one costs
@@ -143,7 +147,7 @@ class Objective:
     def _point(
         self,
         theta: np.ndarray,
-        by_moments: bool,
+        stage: Stage,
         solved: Callable[[int], Local],
         digits: float = ROUGH,
     ) -> Point:
@@ -152,12 +156,12 @@ class Objective:
         def part(index: int) -> tuple[Quadratic, list[float]]:
             condition, local = self.conditions[index], solved(index)
             solution = self._systems.solution(index, local.state)
-            linear = Linearisation(self.parameters, theta, solution, local, digits)
-            misfit = linear.quadratic(condition.moments if by_moments else condition.deviances)
+            linear = Linearisation(condition, theta, stage, solution, local, digits)
+            misfit = linear.quadratic(condition.misfits(stage))
             if not self._group.bcast(all(np.isfinite(x).all() for x in misfit)):
                 raise SolveError("the misfit is not finite")
             locals[index] = linear.local
             return misfit, solution.mean.tolist()
 
         misfits, means = zip(*self.each(part), strict=True)
-        return Point(theta, reduce(add, misfits), by_moments, locals, list(means))
+        return Point(theta, reduce(add, misfits), stage, locals, list(means))

@@ -38,10 +38,6 @@ class Free:
     def coordinate(self, value: float) -> float:
         return float(np.log(abs(value)))
 
-    def slope(self, theta: float) -> float:
-        """Of the value, by θ."""
-        return self.value(theta)
-
 
 class Share(Free):
     """The f of one species, beside another that is shared unevenly."""
@@ -51,9 +47,6 @@ class Share(Free):
 
     def coordinate(self, value: float) -> float:
         return float(logit(value))
-
-    def slope(self, theta: float) -> float:
-        return self.value(theta) * (1 - self.value(theta))
 
 
 class Noise(Free):
@@ -75,9 +68,6 @@ class Unevenness(Free):
     def coordinate(self, value: float) -> float:
         return float(np.log(logit(value) ** 2))
 
-    def slope(self, theta: float) -> float:
-        return self.value(theta) * (1 - self.value(theta)) * self.sign * np.exp(theta / 2) / 2
-
 
 class Parameters:
     """The model's free parameters, then those of the readings."""
@@ -90,7 +80,7 @@ class Parameters:
         for kind in given.keys() & names - model.parameters.keys():
             given[kind] = "free"
             names.remove(kind)
-        self.base = model
+        self.base, self.observed = model, observed
         self.of_model = [_free(model, name) for name in dict.fromkeys(map(model.resolve, names))]
         self.free = list(self.of_model)
         # [kind, channel]: the value, and the index in θ if it is free.

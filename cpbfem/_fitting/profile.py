@@ -76,4 +76,4 @@ class Profile:
         step[others] *= -np.linalg.solve(damped(rest), curvature[others, self._index])
         errors = spread(rest).errors
         step[others] += np.log(np.where(errors < np.inf, errors / _VANISHED, 1).clip(1))
-        return self._objective.at(point.theta + step, point, False)
+        return self._objective.at(point.theta + step, point, point.stage)

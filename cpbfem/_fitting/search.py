@@ -12,8 +12,8 @@ from scipy.stats import qmc
 from .._discretisation import Solution
 from .._errors import FaultyRates, SolveError
 from .._meshing.tolerances import DEFAULT_TOLERANCE, RATIO
-from .condition import EXACT
-from .descent import Descent
+from .condition import EXACT, Stage
+from .descent import Descent, Report
 from .intervals import Intervals
 from .objective import SKETCH, Objective, Point
 from .profile import Better
@@ -33,7 +33,7 @@ class End:
     theta: list[float]
     means: list[list[float]] = field(default_factory=list)
     value: float = np.inf  # the deviance over two
-    by_moments: bool = True
+    stage: int = Stage.MOMENTS
     finished: bool = False
     failure: str = ""
 
@@ -86,7 +86,7 @@ class Search:
     def _finish(self) -> tuple[Point, Intervals]:
         point = self._refined(self._in_chosen_states())
         for attempt in range(_MOST_ROUNDS, -1, -1):
-            point = self.objective.at(point.theta, point, False, EXACT)
+            point = self.objective.at(point.theta, point, point.stage, EXACT)
             intervals = Intervals(self.objective, point, self.shift, self._says("intervals", 0.9))
             try:
                 return point, intervals.profiled(may_improve=attempt > 0)
@@ -94,7 +94,7 @@ class Search:
                 point = Descent(self.objective, better.point, self._says("fitting", 0.9)).run()
         raise AssertionError
 
-    def _says(self, text: str, done: float) -> Callable[[Point], None]:
+    def _says(self, text: str, done: float) -> Report:
         return lambda _: self._reach(text, done)
 
     def _say(self, end: End, text: str) -> None:
@@ -102,32 +102,44 @@ class Search:
         self._reach(f"start {self.ends.index(end) + 1} of {count}, {text}", 0.7 * done / count)
 
     def _record(self, end: End, point: Point) -> None:
-        end.theta, end.means, end.by_moments = [*point.theta], point.means, point.by_moments
-        end.value = np.inf if point.by_moments else point.misfit.value
-        self._say(end, "matching the means" if end.by_moments else f"deviance {2 * end.value:.6g}")
+        end.theta, end.means, end.stage = [*point.theta], point.means, point.stage
+        is_rough = point.stage != Stage.LIKELIHOOD
+        end.value = np.inf if is_rough else point.misfit.value
+        self._say(end, "matching the means" if is_rough else f"deviance {2 * end.value:.6g}")
+
+    def _placed(self, end: End, patient: bool) -> Point:
+        return self.objective.first(np.array(end.theta), Stage(end.stage), patient, end.means)
 
     def _descend_from(self, end: End) -> None:
-        objective, record, is_first = (
-            self.objective,
-            partial(self._record, end),
-            end is self.ends[0],
-        )
+        record, is_first = partial(self._record, end), end is self.ends[0]
         self._say(end, "solving")
         try:
-            point = objective.first(np.array(end.theta), end.by_moments, is_first, end.means)
-            if not end.means:
-                point = self._scaled(point)
-            record(point)
-            if point.by_moments:
-                both = point, Descent(objective, point, record).run()
-                points = [objective.at(one.theta, one, False) for one in both[not is_first :]]
-                record(point := min(points, key=lambda one: one.misfit.value))
-            record(point := Descent(objective, point, record).run())
+            point = self._placed(end, patient=is_first)
+            record(point := point if end.means else self._scaled(point))
+            if point.stage != Stage.LIKELIHOOD:
+                record(point := self._approached(point, record, is_first))
+            record(point := Descent(self.objective, point, record).run())
         except SolveError as error:
             end.failure, end.value = failure(error), np.inf
         else:
             self._kept = (end, point) if end is self.best else self._kept
         end.finished = True
+
+    def _approached(self, start: Point, record: Report, is_first: bool) -> Point:
+        """Where the moments lead, unless the user's own guess is likelier."""
+        objective = self.objective
+        point = Descent(objective, start, record).run()
+        if point.stage == Stage.MOMENTS and objective.may_fold:
+            with suppress(SolveError):
+                point = Descent(
+                    objective, objective.at(point.theta, point, Stage.PINNED), record
+                ).run()
+        point = objective.at(point.theta, point, Stage.LIKELIHOOD)
+        if is_first:
+            with suppress(SolveError):
+                guess = objective.at(start.theta, start, Stage.LIKELIHOOD)
+                return min(point, guess, key=lambda one: one.misfit.value)
+        return point
 
     def _scaled(self, point: Point) -> Point:
         """With each free scale where the means agree on average. The user gives no guess of it."""
@@ -141,7 +153,7 @@ class Search:
         ]
         theta = point.theta.copy()
         theta[places[places >= 0]] = np.log(ratios).mean(axis=0)[places >= 0]
-        return objective.at(theta, point, True)
+        return objective.at(theta, point, point.stage)
 
     def _in_chosen_states(self) -> Point:
         """The best end, once its states are stable and those that were asked for."""
@@ -150,14 +162,12 @@ class Search:
             if self._kept and self._kept[0] is end:
                 point = self._kept[1]
             else:
-                point = self.objective.first(np.array(end.theta), False, True, end.means)
+                point = self._placed(end, patient=True)
             reviewed[end] = self._reviewed(point, partial(self._record, end))
         point, self.reviews = reviewed[end]
         return point
 
-    def _reviewed(
-        self, point: Point, record: Callable[[Point], None]
-    ) -> tuple[Point, list[Review | None]]:
+    def _reviewed(self, point: Point, record: Report) -> tuple[Point, list[Review | None]]:
         if not self.objective.task.settings.stability:
             return point, []
         for attempt in range(_MOST_ROUNDS, -1, -1):

@@ -87,7 +87,7 @@ def _states(objective: Objective, reviews: Sequence[Review | None]) -> Iterator[
         places = list(dict.fromkeys(objective.labels[i] for i in hits))
         return (f"At {_listed(places)}" if places[0] else "Here") if places else ""
 
-    if not reviews and not objective.states.population.is_linear(objective.task.model):
+    if not reviews and objective.may_fold:
         yield "With --no-stability the fitted states may be unstable, and there may be others."
     if where := at(None):
         yield (

@@ -17,9 +17,9 @@ def sensitivities(solution: Solution) -> dict[str, dict[str, float]]:
     adjoints = [solve(np.eye(1, len(solution.u), place)[0]) for place in places]
     result: dict[str, dict[str, float]] = {name: {} for name in model.species}
     for name in _names(solution):
-        row = slope(solution, name)
+        slope = _slope(solution, name)
         for species, mean, w in zip(model.species, solution.mean, adjoints, strict=True):
-            result[species][name] = float(-mean * dot(system.comm, system.size, w, row))
+            result[species][name] = float(-mean * dot(system.comm, system.size, w, slope))
     return result
 
 
@@ -30,7 +30,7 @@ def _names(solution: Solution) -> list[str]:
     return names
 
 
-def slope(solution: Solution, name: str) -> np.ndarray:
+def _slope(solution: Solution, name: str) -> np.ndarray:
     """∂F/∂p by a central difference, or a one-sided one at the end of p's range."""
     system, model, u = solution.system, solution.model, solution.u
     value = model.value(name)

@@ -7,7 +7,7 @@ import pytest
 import cpbfem as cpb
 from cpbfem._data import read_data
 from cpbfem._fitting import systems
-from cpbfem._fitting.condition import EXACT
+from cpbfem._fitting.condition import EXACT, Stage
 from cpbfem._fitting.measured import reduced
 from cpbfem._fitting.objective import Objective
 from cpbfem._fitting.parameters import Parameters
@@ -41,12 +41,12 @@ def objective_for(model, free, observed, doses, **options):
     return Objective(Job(cell, options, {}), parameters, measurements, axes, {})
 
 
-def check_gradient(objective, by_moments):
+def check_gradient(objective, stage):
     theta = objective.parameters.first_guess
-    point = objective.first(theta, by_moments, patient=True)
+    point = objective.first(theta, stage, patient=True)
     slopes = [
         np.subtract(
-            *(objective.at(theta + h * e, point, by_moments).misfit.value for h in (1e-4, -1e-4))
+            *(objective.at(theta + h * e, point, stage).misfit.value for h in (1e-4, -1e-4))
         )
         for e in np.eye(len(theta))
     ]
@@ -56,14 +56,14 @@ def check_gradient(objective, by_moments):
     return point
 
 
-@pytest.mark.parametrize("by_moments", [False, True])
-def test_one_species_with_bursts(by_moments):
-    check_gradient(objective_for(ONE, "a,d,k,b,f,m", ["x"], [1], resolution=30), by_moments)
+@pytest.mark.parametrize("stage", Stage)
+def test_one_species_with_bursts(stage):
+    check_gradient(objective_for(ONE, "a,d,k,b,f,m", ["x"], [1], resolution=30), stage)
 
 
 def test_two_species_on_a_grid_of_ratios():
     objective = objective_for(RIDGE, "a,f,m.x", ["y", "x"], [0], resolution=24)
-    point = check_gradient(objective, by_moments=False)
+    point = check_gradient(objective, Stage.LIKELIHOOD)
     assert all(local.state.grid.coordinates.ratios for local in point.locals.values())
 
 
@@ -71,8 +71,8 @@ def test_two_species_on_a_grid_of_ratios():
 def test_conditions_that_keep_no_system_give_the_same(monkeypatch):
     def misfit():
         objective = objective_for(ONE, "k", ["x"], [0, 1, 2, 3], resolution=12)
-        first = objective.first(theta := objective.parameters.first_guess, False, True)
-        return objective.at(theta + 0.1, first, False, EXACT).misfit
+        first = objective.first(theta := objective.parameters.first_guess, Stage.LIKELIHOOD, True)
+        return objective.at(theta + 0.1, first, first.stage, EXACT).misfit
 
     held = misfit()
     monkeypatch.setattr(systems, "_MOST_HELD", 0)

@@ -142,13 +142,16 @@ def test_a_guess_that_is_too_small_to_act_is_left_behind():
 
 @slow
 def test_several_stable_states():
-    model, rhos, means = cpb.models.feedback(), (0.06, 0.1, 0.12), (0.7, 0.6, 0.03)
+    """At the first guess the sample at rho = 0.1 has no high state."""
+    rates = {"x": "(basal*c*rho + x^2)/(c*rho + x^2) - 0.05*x"}
+    model = cpb.Model(rates, {"rho": 0.1, "basal": 0.03, "c": 1}, f=0.5, m=2)
+    rhos, means = (0.06, 0.1, 0.12), (0.7, 0.6, 0.03)
     found = [cpb.steady(model.set(rho=r), start={"x": x}) for r, x in zip(rhos, means, strict=True)]
     table = drawn(found, "rho", 2000, 0)
 
     def fitted(table, **options):
-        guess = model.set(basal=0.05, delta=0.1)
-        return cpb.fit(guess, table, "basal,delta", {"x": "x"}, starts=1, **options)
+        guess = model.set(basal=0.01, c=2)
+        return cpb.fit(guess, table, "basal,c", {"x": "x"}, starts=1, **options)
 
     unchosen = fitted(table)
     assert not misses(unchosen, model.parameters, 1.5)
@@ -156,7 +159,7 @@ def test_several_stable_states():
     chosen = fitted(table.assign(start=np.where(table.rho > 0.11, "x=0.02", "")), start="high")
     assert chosen.warnings == ()
     assert chosen.estimates["basal"].value == pytest.approx(unchosen.estimates["basal"].value, 1e-3)
-    low = fitted(table[table.rho > 0.07], start="low")
+    low = cpb.fit(model, table[table.rho > 0.07], "basal", {"x": "x"}, start="low", starts=1)
     assert low.samples[0].mean["x"] < 0.05 and said(low, "misses 1 of the 2")
 
 

@@ -1,0 +1,36 @@
+"""A model whose cells sense given means, in the place of their population's own.
+
+Only the coupling to the means makes steady states fold. So this model has just one, which moves
+smoothly with the parameters. Where they are right it is the true model's state with those means,
+however far away the true model would send a search that is in another of its states.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from .._model import CellModel, Expression, apply, number
+from .._model.expression import mean_of
+
+_FASTEST = 1e7  # division rate, at which a cell divides at once
+
+
+def pinned(model: CellModel, means: Mapping[str, float]) -> CellModel:
+    parts, values = model.definition, {mean_of(name): mean for name, mean in means.items()}
+    parameters = dict(model.parameters)
+    if parts.is_power_law:
+        values |= {f"m.{name}": model.value(f"m.{name}") for name in model.species}
+        del parameters["m"]
+
+    def fixed(expression: Expression) -> Expression:
+        if expression.op == "symbol" and expression.name in values:
+            return number(values[expression.name])
+        return replace(expression, args=tuple(map(fixed, expression.args)))
+
+    parts = replace(
+        parts,
+        drifts=tuple(map(fixed, parts.drifts)),
+        bursts=tuple(burst._replace(rate=fixed(burst.rate)) for burst in parts.bursts),
+        division_rate=apply("min", fixed(parts.division_rate), number(_FASTEST)),
+        is_power_law=False,
+    )
+    return replace(model, definition=parts, parameters=parameters)
