@@ -1,4 +1,4 @@
-"""Fits to simulated cells: how often the intervals cover the truth, and random networks.
+"""Fits: how often the intervals cover the truth of simulated cells, and random networks.
 
 python -m benchmarks.fits FIRST LAST surveys those seeds.
 """
@@ -14,7 +14,6 @@ import pandas as pd
 import cpbfem as cpb
 
 from .networks import BURSTY, FAMILIES, network
-from .survey import settled
 from .timing import once
 
 SEEDS = range(9000, 9024)
@@ -60,13 +59,11 @@ def verdict(seed):
     """Of `a`, and of f if there is one, from twice that a and f = 0.35. Odd seeds have bursts."""
     model = network(seed // 2, BURSTY if seed % 2 else FAMILIES, bursty=bool(seed % 2)).model
     try:
-        cells = settled(model, cpb.steady(model), 2**15)
+        state = cpb.steady(model, stability=False)
     except cpb.SolveError:
-        cells = None
-    if cells is None:
         return "has no data", 0
     guess = {"a": 2 * model.parameters["a"]} | ({"f": 0.35} if "f" in model.parameters else {})
-    table = readings(cells, 3000, 0.1, np.random.default_rng(seed))
+    table = readings(state, 3000, 0.1, np.random.default_rng(seed))
     try:
         seconds, fit = once(
             lambda: cpb.fit(model.set(**guess), table, guess, {x: x for x in table}, noise=0.1)

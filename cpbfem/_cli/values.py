@@ -84,7 +84,7 @@ def fitting(given: Namespace) -> dict[str, Any]:
         "gate": dict(parameter_range(text, "--gate") for text in _items(given.gate)),
         "where": _rows(given.where, "--where"),
         "column": _pairs(given.column, "--column", "iptg=IPTG_uM"),
-        "background": given.background,
+        "background": given.background or None,
         "start": given.start,
     }
     if given.background and "=" in given.background and not os.path.exists(given.background):

@@ -8,7 +8,6 @@ import numpy as np
 from .table import Table
 
 _FEW_LABELS = 24
-_NOTED_TIES = 0.1
 
 
 def listed(table: Table, paths: Sequence[Path], has_parameters: bool) -> dict[str, str]:
@@ -40,15 +39,3 @@ def pooled(table: Table, groups: list[np.ndarray], used: set[int]) -> dict[str, 
         "kind with --where, or make the column a parameter with --column."
     )
     return {"pooled": note} if mixed else {}
-
-
-def tied(blank: np.ndarray | None, channels: Sequence[str]) -> dict[str, str]:
-    for channel, values in zip(channels, () if blank is None else blank.T, strict=False):
-        for end, limit in (("lowest", values.min()), ("highest", values.max())):
-            if (share := np.mean(values == limit)) > _NOTED_TIES:
-                return {
-                    "ties": f"In {channel}, {100 * share:.0f} % of the background is at its {end} "
-                    f"value, {limit:g}, which may be the detector's limit. It is taken at face "
-                    "value."
-                }
-    return {}

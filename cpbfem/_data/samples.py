@@ -1,6 +1,6 @@
 """Samples and their background, from a sheet of files or a table with one row a cell."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from .._errors import InputError
 from .._model import CellModel, place
 from . import arguments
-from .cautions import listed, pooled, tied
+from .cautions import listed, pooled
 from .cells import Cells
 from .conditions import Conditions
 from .limits import MAX_SAMPLES, MIN_CELLS, check_cells
@@ -70,8 +70,9 @@ class _Reading:
             raise InputError(f"{table.name}: there are no rows below the header. Add some.")
         keep, blank, blank_path = matching(table, self.where), None, None
         if isinstance(background, Mapping) and background:
-            rows = matching(table, arguments.selection(background, "background"))
-            keep, blank = keep & ~rows, self._pooled(table.take(rows))
+            chosen = arguments.selection(background, "background")
+            rows = matching(table, chosen)
+            keep, blank = keep & ~rows, self._pooled(self._alike(table, rows, chosen))
         elif not isinstance(background, Mapping | None):
             own, blank_path = open_source(background, "background", wanting(self.cells.channels))
             if background is data or _same(path, blank_path):
@@ -81,7 +82,7 @@ class _Reading:
                 )
             blank = self.cells.gated(self.cells.read(own), f"the background {own.name}")
         samples = self._samples(table.take(keep), blank_path)
-        notes = table.notes | self.notes | self.cells.notes | tied(blank, self.cells.channels)
+        notes = table.notes | self.notes | self.cells.notes
         return Data(tuple(samples), blank, tuple(notes.values()))
 
     def _files_column(self, table: Table) -> int | None:
@@ -175,6 +176,14 @@ class _Reading:
 
     def _read(self, path: Path) -> np.ndarray:
         return self.cells.read(self._open(path))
+
+    def _alike(self, table: Table, rows: np.ndarray, chosen: Collection[str]) -> Table:
+        """The background's rows of the same day, say, as those of `where`, if it has such."""
+        own = {table.find(name, any_unit=True) for name in chosen}
+        for name, values in self.where.items():
+            alike = rows & matching(table, {name: values})
+            rows = alike if alike.any() and table.find(name, any_unit=True) not in own else rows
+        return table.take(rows)
 
     def _pooled(self, table: Table) -> np.ndarray:
         """The background, from rows of the data."""

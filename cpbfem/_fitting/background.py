@@ -3,8 +3,10 @@
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import ndtri
 
 _GROUPS = 25
+_FEWEST_VALUES = 20
 _DRAWS = 160  # that stand for a group in one channel
 
 
@@ -34,6 +36,7 @@ class Background(NamedTuple):
         if readings is None:
             nothing = Draws(np.zeros(1), np.ones(1), np.zeros(1, int))
             return cls((nothing,) * d, np.ones(1), np.inf, *np.zeros((3, d)))
+        readings = np.column_stack([_uncensored(values) for values in readings.T])
         groups = [readings]
         for axis in range(d):
             ordered = (group[group[:, axis].argsort(kind="stable")] for group in groups)
@@ -57,6 +60,29 @@ def robust_moments(readings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The means and variances, with the furthest readings pulled in: clumps would swamp them."""
     kept = readings.clip(*np.quantile(readings, [0.002, 0.998], axis=0))
     return kept.mean(axis=0), kept.var(axis=0)
+
+
+def censored_share(values: np.ndarray) -> float:
+    """Of the readings that pile up at the lowest. None do in counts, which have few values."""
+    counts = np.unique(values, return_counts=True)[1]
+    piles_up = len(counts) > _FEWEST_VALUES and counts[0] > 3 * counts[1:4].mean()
+    return counts[0] / len(values) if piles_up else 0.0
+
+
+def _uncensored(values: np.ndarray) -> np.ndarray:
+    """With those at the lower limit spread below it, as the normal law of the next ones has them.
+
+    A signal is added before the detector clips, so at face value they would lift dim cells.
+    """
+    if not (share := censored_share(values)):
+        return values
+    order, count = values.argsort(kind="stable"), round(share * len(values))
+    scores = ndtri((np.arange(len(values)) + 0.5) / len(values)) - ndtri(share)
+    above = slice(count, count + max(count, len(values) // 10))
+    slope = scores[above] @ (values[order[above]] - values.min()) / (scores[above] @ scores[above])
+    spread = values.copy()
+    spread[order[:count]] += slope * scores[:count]
+    return spread
 
 
 def _draws(groups: list[np.ndarray]) -> Draws:

@@ -10,8 +10,8 @@ import numpy as np
 
 from .background import Background
 
-_MOST = {1: 50, 2: 10}  # for each channel. More would add little information.
-_FEWEST_CELLS = 20  # in a bin, for its count to be nearly normal
+_COUNTS = {1: (5, 50), 2: (3, 10)}  # for each channel. More would add little information.
+_USUAL_CELLS, _LEAST_CELLS = 20, 5  # in a bin, for its count to be nearly normal
 # A bin's least width, over the background's interquartile range. Finer bins would see the sampling
 # noise of the background, and a faint signal would seem to be there because it smooths that.
 _FINEST = 0.4
@@ -27,28 +27,32 @@ def between(readings: np.ndarray, cuts: np.ndarray) -> np.ndarray:
 
 
 def quantile_edges(readings: np.ndarray, count: int) -> np.ndarray:
-    """The inner edges of up to `count` bins that hold about as many readings each."""
-    return between(readings, np.quantile(readings, np.arange(1, count) / count, method="lower"))
+    """The inner edges of up to `count` equally full bins, and of a pile at either limit."""
+    low, high = readings.min(), readings.max()
+    inner = readings[(low < readings) & (readings < high)]
+    count = min(count, len(inner) // _LEAST_CELLS)
+    cuts = np.quantile(inner, np.arange(1, count) / count, method="lower") if count else []
+    piles = [end for end in (low, high) if (readings == end).sum() >= _LEAST_CELLS]
+    return between(readings, np.r_[cuts, piles])
 
 
-def equal_bins(readings: np.ndarray, background: Background) -> np.ndarray:
+def equal_bins(readings: np.ndarray, background: Background, floors: np.ndarray) -> np.ndarray:
     """Strips of the first channel, each cut along the second, so that a ridge leaves none empty.
 
-    No edge lies below the background, where the model has no readings.
+    No edge lies below `floors`.
     """
     cells, d = readings.shape
-    count = int(np.clip((cells / _FEWEST_CELLS) ** (1 / d), 2, _MOST[d]))
+    count = int(np.clip((cells / _USUAL_CELLS) ** (1 / d), *_COUNTS[d]))
 
     def cut(part: np.ndarray, axis: int) -> list[list[tuple[float, float]]]:
         if axis == d:
             return [[]]
         values = part[:, axis]
         edges = quantile_edges(values, count)
-        kept = _thinned(edges[edges > background.floors[axis]], _FINEST * background.widths[axis])
-        ends = pairwise([-np.inf, *kept, np.inf])
+        kept = _thinned(edges[edges > floors[axis]], _FINEST * background.widths[axis])
         return [
             [(low, high), *rest]
-            for low, high in ends
+            for low, high in pairwise([-np.inf, *kept, np.inf])
             for rest in cut(part[(low < values) & (values <= high)], axis + 1)
         ]
 
@@ -74,7 +78,9 @@ def along(edges: np.ndarray, axis: int, d: int) -> np.ndarray:
 def corners(readings: np.ndarray, counts: tuple[int, ...]) -> np.ndarray:
     """Bins that reach from below to a lattice of quantiles. They hold the cumulative shares."""
     lines = [
-        quantile_edges(values, count) if count > 1 else [np.inf]
+        between(values, np.quantile(values, np.arange(count + 1) / count))
+        if count > 1
+        else [np.inf]
         for values, count in zip(readings.T, counts, strict=True)
     ]
     high = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, len(counts))

@@ -25,21 +25,41 @@ _REACH = 8  # of the noise, in standard deviations
 class Cumulative:
     """The cubic spline through the cumulative sums of a histogram's first axis.
 
-    It is smooth, so the likelihood has no kinks as the mesh slides past the edges of the bins.
+    It is smooth, so the likelihood has no kinks as the mesh slides past the edges of the bins. It
+    is read as means over intervals, since a peak narrower than those would slip between points.
     """
 
     def __init__(self, edges: np.ndarray) -> None:
-        self.edges, self._knots = edges, np.r_[[edges[0]] * 4, edges[2:-2], [edges[-1]] * 4]
-        self._factors = splu(self.basis(edges).tocsc())
+        self.edges, self._knots = edges, np.r_[[edges[0]] * 5, edges[2:-2], [edges[-1]] * 5]
+        self._areas = (self._knots[5:-1] - self._knots[1:-5])[:, None] / 4  # of its basis
+        self._factors = splu(BSpline.design_matrix(edges, self._knots[1:-1], 3).tocsc())
 
-    def basis(self, points: np.ndarray) -> sparse.csr_array:
-        return BSpline.design_matrix(points.clip(max=self.edges[-1]), self._knots, 3, True)
+    def means(self, points: np.ndarray) -> sparse.csr_array:
+        """Of the coefficients: between each two points, and last the total."""
+        inside = points.clip(max=self.edges[-1])
+        integrals = BSpline.design_matrix(inside, self._knots, 4, extrapolate=True)
+        rows = [integrals[1:] - integrals[:-1], np.diff(points - inside)[:, None]]
+        means = sparse.hstack(rows).multiply(1 / np.diff(points)[:, None])
+        return sparse.vstack([means, np.eye(1, means.shape[1], means.shape[1] - 1)], "csr")
 
     def coefficients(self, mass: np.ndarray) -> np.ndarray:
-        return self._factors.solve(np.insert(mass.cumsum(axis=0), 0, 0, axis=0))
+        """Of its integral, and last the total."""
+        own = self._factors.solve(_summed(mass))
+        return np.vstack([_summed(own * self._areas), own[-1]])
 
     def transposed(self, weights: np.ndarray) -> np.ndarray:
-        return self._factors.solve(weights, "T")[:0:-1].cumsum(axis=0)[::-1]
+        own = self._areas * _summed_back(weights[:-1])
+        own[-1] += weights[-1]
+        return _summed_back(self._factors.solve(own, "T"))
+
+
+def _summed(values: np.ndarray) -> np.ndarray:
+    return np.insert(values.cumsum(axis=0), 0, 0, axis=0)
+
+
+def _summed_back(weights: np.ndarray) -> np.ndarray:
+    """The transpose of `_summed`."""
+    return weights[:0:-1].cumsum(axis=0)[::-1]
 
 
 class Channel(NamedTuple):
@@ -109,8 +129,8 @@ class _Signal:
         reach = int(_REACH * (channel.noise / step + 1)) if channel.noise else 0
         # The discrete Gaussian has the right variance even if it is narrower than a step.
         self._kernel = ive(np.c_[-reach : reach + 1], (channel.noise / step) ** 2)
-        signals = np.exp(levels[0] + step * np.arange(-reach, len(levels) + reach))
-        self._basis = self._cumulative.basis(np.append(signals / channel.gain, np.inf))
+        ends = np.exp(levels[0] + step * (np.arange(-reach, len(levels) + reach + 1) - 0.5))
+        self._basis = self._cumulative.means(ends / channel.gain)
 
     def __call__(self, mass: np.ndarray) -> np.ndarray:
         return self._blurred(self._basis @ self._cumulative.coefficients(mass), "valid")

@@ -22,7 +22,7 @@ from .measured import Measurements, reduced
 from .objective import Objective
 from .parameters import Parameters
 from .search import Search
-from .states import Choice
+from .states import Choice, depth
 from .verdict import verdict
 
 STARTS = 3
@@ -67,6 +67,8 @@ def fit(
     observed = _observed(cell, observe)
     parameters = Parameters(cell, free, list(observed), scale, noise)
     count = whole({"starts": starts}, "starts", 1) or STARTS
+    # This drops the notes on where the values of free parameters came from.
+    cell = cell.set(**{one.name: cell.value(one.name) for one in parameters.of_model})
     job = Job(cell, options, {"study": "fit", "observe": observed, "starts": count})
     _check_settings(job.settings)
     channels = list(observed.values())
@@ -75,7 +77,7 @@ def fit(
         cells = read_data(
             cell, data, channels, background=background, gate=gate, where=where, column=column
         )
-        return reduced(cells, channels)
+        return reduced(cells, channels, depth(cell))
 
     measurements = on_root(job.comm, read)
     axes = [cell.species_index(name) for name in observed]
@@ -161,9 +163,12 @@ def _compute(job: Job, objective: Objective) -> Fit:
     parameters, measured = objective.parameters, objective.measurements.samples
 
     def record(theta: np.ndarray, **known: Any) -> Fit:
+        scale, noise = parameters.readings(theta).tolist()
         return Fit(
             run=job.run,
             parameters=dict(parameters.model(theta).parameters),
+            scale=dict(zip(parameters.observed, scale, strict=True)),
+            noise=dict(zip(parameters.observed, noise, strict=True)),
             observed=job.run.settings["request"]["observe"],
             linear_widths=objective.measurements.linear_widths,
             **known,
@@ -183,7 +188,7 @@ def _compute(job: Job, objective: Objective) -> Fit:
     if job.previous is not None:
         search.resume(job.previous.checkpoint)
     point, intervals = search.run()
-    samples = compared(objective, point)
+    samples = compared(objective, point, intervals.residuals)
     for message in verdict(search, point, intervals, samples):
         job.warn(message)
     highest = sum(xlogy(s.binned.counts, s.binned.counts / s.cells).sum() for s in measured)

@@ -1,19 +1,22 @@
 """Intervals at 95 %, and which parameters the data cannot tell apart.
 
 A narrow interval is Wald's, from the curvature. A wide one is found on the profile likelihood,
-which also tells if it has no end. Both are widened for the background's and the meshes' errors.
+which also tells if it has no end. Both are widened for other errors than the cells' own.
 """
 
+from itertools import product
 from typing import Self
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from .._errors import SolveError
 from .._records import Estimate
-from .condition import EXACT, Linearisation
 from .descent import Report
 from .objective import Objective, Point
 from .profile import Profile
+from .replicates import widening
+from .residuals import residuals_at
 from .spread import spread
 
 Z = 1.959964  # standard errors
@@ -31,40 +34,31 @@ class Intervals:
         report: Report,
     ) -> None:
         self._objective, self._point, self._report = objective, point, report
-        self._spread = spread(point.misfit.curvature)
-        self.sampling = self._spread.errors
-        background = (self._background_rows() @ self._spread.covariance) ** 2
+        self._spread, self.residuals = (
+            spread(point.misfit.curvature),
+            residuals_at(objective, point),
+        )
+        self.sampling, covariance = self._spread.errors, self._spread.covariance
+        self.widening = widening(self.residuals, covariance)
+        pulls = sum(one.background @ one.slopes for samples in self.residuals for one in samples)
+        background = ((pulls @ covariance) ** 2).sum(axis=0)
         self.of_meshes = np.abs(np.zeros(len(point.theta)) if shift is None else shift)
-        self.errors = np.sqrt(self.sampling**2 + background.sum(axis=0) + (self.of_meshes / Z) ** 2)
+        variances = (self.widening * self.sampling) ** 2 + background + (self.of_meshes / Z) ** 2
+        self.errors = np.sqrt(variances)
         self.ends = point.theta[:, None] + Z * np.outer(self.errors, [-1, 1])
-
-    def _background_rows(self) -> np.ndarray:
-        """Their products sum to the covariance that the background sample gives the gradient."""
-        objective, point = self._objective, self._point
-
-        def pulls(index: int) -> np.ndarray:
-            solution, local = objective.solution(point, index), point.locals[index]
-            condition = objective.conditions[index]
-            linear = Linearisation(condition, point.theta, point.stage, solution, local, EXACT)
-            total = np.zeros(1)
-            for misfit in condition.deviances:
-                readout = misfit.readout(linear.channels)
-                _, slopes = misfit.residuals(readout(linear.mass))
-                rows = slopes.T @ slopes @ linear.derivatives(misfit)
-                total = total + readout.by_group(linear.mass) @ rows
-            return total
-
-        return objective.measurements.background.error(np.sum(objective.each(pulls), axis=0))
+        self.unsolved: list[str] = []  # whose profile ended at a failed solve
 
     def profiled(self, may_improve: bool) -> Self:
         """If it `may_improve`, a profile that finds a better optimum raises `Better`."""
-        for index in np.flatnonzero((Z * self.sampling > _NARROW) & (self.sampling < np.inf)):
-            level = Z * self.errors[index] / self.sampling[index]
-            for side, sign in enumerate((-1, 1)):
-                profile = Profile(self._objective, self._point, int(index), sign, self._report)
-                self.ends[index, side] = self._point.theta[index] + sign * profile.end(
-                    level, may_improve
-                )
+        wide = np.flatnonzero((Z * self.sampling > _NARROW) & (self.sampling < np.inf)).tolist()
+        for index, (side, sign) in product(wide, enumerate((-1, 1))):
+            profile = Profile(self._objective, self._point, index, sign, self._report)
+            try:
+                offset = profile.end(Z * self.errors[index] / self.sampling[index], may_improve)
+            except SolveError:  # then nothing is known to rule the rest out
+                offset = np.inf
+                self.unsolved.append(self._objective.parameters.free[index].name)
+            self.ends[index, side] = self._point.theta[index] + sign * offset
         return self
 
     def estimates(self) -> dict[str, Estimate]:

@@ -1,5 +1,6 @@
 """Samples reduced to the counts that a fit needs, so that only one rank holds their cells."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,13 @@ from .._data import Data, Sample
 from .._errors import InputError
 from .._measures import Histogram
 from . import bins
-from .background import Background, robust_moments
+from .axis import Axis
+from .background import Background, censored_share, robust_moments
 
 # Lattices of quantiles at which distances are taken, by number of channels.
 _STEPS: dict[int, list[tuple[int, ...]]] = {1: [(400,)], 2: [(200, 1), (1, 200), (12, 12)]}
 FAINT = 0.05  # of the background's spread, below which a signal is lost in it
-_UNSHOWN = 1e-3  # the share of a sample that may lie beyond either end of the figure's axis
-_SHOWN_BINS = 24, 120
+_FEW_BLANKS, _MUCH_CENSORED = 200, 0.1
 
 
 class Counted(NamedTuple):
@@ -42,49 +43,40 @@ class Measurements(NamedTuple):
     notes: tuple[str, ...]
 
 
-def reduced(data: Data, channels: list[str]) -> Measurements:
-    background = Background.of(data.background, len(channels))
-    ends = np.array(
-        [np.quantile(s.readings, [_UNSHOWN, 1 - _UNSHOWN], axis=0) for s in data.samples]
-    )
-    axes = list(map(_Axis.spanning, ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)))
-    samples = tuple(
-        _measured(sample, _bins(sample, data, background, channels), background, axes)
-        for sample in data.samples
-    )
-    return Measurements(samples, background, tuple(axis.width for axis in axes), data.notes)
+def reduced(data: Data, channels: list[str], depth: float) -> Measurements:
+    """Signals below the share `depth` of a sample's highest are not told apart."""
+    background, samples = Background.of(data.background, len(channels)), []
+    axes = [Axis.spanning([s.readings[:, i] for s in data.samples]) for i in range(len(channels))]
+    for sample in data.samples:
+        highest = np.quantile(sample.readings, 0.99, axis=0) - background.floors
+        floors = background.floors + depth * highest.clip(0)
+        boxes = bins.equal_bins(_cuttable(sample, data, floors, channels), background, floors)
+        samples.append(_measured(sample, boxes, background, floors, axes))
+    notes = *data.notes, *(() if data.background is None else _doubts(data.background, channels))
+    return Measurements(tuple(samples), background, tuple(axis.width for axis in axes), notes)
 
 
-class _Axis(NamedTuple):
-    """Logarithmic, or where there are readings of zero and below, linear within its width."""
-
-    low: float
-    high: float
-    width: float
-
-    @classmethod
-    def spanning(cls, low: float, high: float) -> "_Axis":
-        high = max(high, low + 0.1 * abs(low)) if high or low else 1.0
-        return cls(low, high, 0.0 if low > 0 else float(max(-low / 2, 1e-3 * high)))
-
-    def place(self, values: np.ndarray) -> np.ndarray:
-        return np.arcsinh(values / self.width) if self.width else np.log(values.clip(self.low))
-
-    def edges(self, readings: np.ndarray) -> np.ndarray:
-        low, high = self.place(np.array([self.low, self.high]))
-        spread = np.ptp(np.quantile(self.place(readings), [0.25, 0.75]))
-        step = 2 * spread / len(readings) ** (1 / 3)  # Freedman and Diaconis's
-        count = int(np.clip((high - low) / step if step else 0, *_SHOWN_BINS))
-        places = np.linspace(low, high, count + 1)[1:-1]
-        inner = self.width * np.sinh(places) if self.width else np.exp(places)
-        if len(np.unique(readings)) < len(readings) / 2:  # or a detector's steps would beat
-            within = (readings.min() < inner) & (inner < readings.max())
-            inner = np.union1d(inner[~within], bins.between(readings, inner[within]))
-        return np.r_[self.low, inner[(self.low < inner) & (inner < self.high)], self.high]
+def _doubts(background: np.ndarray, channels: list[str]) -> Iterator[str]:
+    if len(background) < _FEW_BLANKS:
+        yield (
+            f"The background has only {len(background)} cells. They miss its tails, which can bias "
+            f"the fit of dim samples. Measure {_FEW_BLANKS} or more."
+        )
+    for channel, values in zip(channels, background.T, strict=True):
+        if (share := censored_share(values)) > _MUCH_CENSORED:
+            yield (
+                f"In {channel}, {share:.0%} of the background is at the detector's lower limit. It "
+                "is taken to go on below that like a normal law, on which dim samples depend."
+            )
+        elif (share := np.mean(values == values.min())) > 0.5:
+            yield (
+                f"In {channel}, {share:.0%} of the background reads {values.min():g}, and is taken "
+                "at face value. If that is the detector's limit, dim samples are fitted too low."
+            )
 
 
-def _bins(sample: Sample, data: Data, background: Background, channels: list[str]) -> np.ndarray:
-    """For the likelihood. Cells that all lie at a limit get an edge from the other samples."""
+def _cuttable(sample: Sample, data: Data, floors: np.ndarray, channels: list[str]) -> np.ndarray:
+    """Its readings. If all are at a limit, also the nearest of any sample, to give an edge."""
     given = ", ".join(f"{name} = {value:g}" for name, value in sample.parameters.items())
     readings = sample.readings
     remedy = "Observe another channel, or leave that sample out."
@@ -95,14 +87,14 @@ def _bins(sample: Sample, data: Data, background: Background, channels: list[str
             raise InputError(f"{cells} {readings[0, axis]:g} in {channels[axis]}. {remedy}")
         readings = np.vstack([readings, readings[0]])
         readings[-1, axis] += min(gaps[gaps != 0].min(), gaps[gaps != 0].max(), key=abs)
-    for axis in np.flatnonzero(readings.max(axis=0) <= background.floors):
+    for axis in np.flatnonzero(readings.max(axis=0) <= floors):
         least = "zero" if data.background is None else "the lowest of the background"
         raise InputError(f"{cells} no more than {least} in {channels[axis]}. {remedy}")
-    return bins.equal_bins(readings, background)
+    return readings
 
 
 def _measured(
-    sample: Sample, boxes: np.ndarray, background: Background, axes: list[_Axis]
+    sample: Sample, boxes: np.ndarray, background: Background, floors: np.ndarray, axes: list[Axis]
 ) -> Measured:
     readings, d = sample.readings, len(axes)
 
@@ -117,7 +109,8 @@ def _measured(
     finest = boxes[..., 1].min(axis=0) - background.floors
     finest = np.where(finest < np.inf, finest, readings.max(axis=0) - background.floors)
     least = FAINT * np.where(background.variance > 0, np.sqrt(background.variance), finest)
-    steps = [bins.corners(readings, counts) for counts in _STEPS[d]]
+    steps = np.concatenate([*(bins.corners(readings, n) for n in _STEPS[d]), boxes[:1]])
+    unresolved = (background.floors < steps[..., 1]) & (steps[..., 1] <= floors)
     return Measured(
         name=sample.name,
         parameters=sample.parameters,
@@ -126,7 +119,7 @@ def _measured(
         signal=np.maximum(mean - background.mean, least),
         variance=variance,
         binned=counted(boxes),
-        cumulative=counted(np.concatenate([*steps, boxes[:1]])),
+        cumulative=counted(steps[~unresolved.any(axis=1)]),
         shown=tuple(map(shown, range(d))),
         unreadable=float((readings < background.floors).mean(axis=0).max()),
     )

@@ -9,7 +9,7 @@ from .background import Background
 from .detector import Channel, Detector, Readout, Shares
 from .measured import FAINT, Measured
 
-_FLOOR = 1e-4  # the share to which a bin that the model leaves empty is raised, smoothly
+_FLOOR = 5e-3  # of its measured share, to which a bin that the model leaves empty is raised
 _UNIT = np.array([0.1, 0.4])  # of the residuals in the logarithms of a mean and a squared cv
 _LEAST_CV = 0.03
 
@@ -25,17 +25,15 @@ class Deviance:
     """Half its sum of squares is the multinomial log-likelihood's shortfall from the highest."""
 
     def __init__(self, sample: Measured, background: Background) -> None:
-        self._detector, self._counts = (
-            Detector(sample.binned.bins, background),
-            sample.binned.counts,
-        )
-        self._cells = sample.cells
+        self._detector = Detector(sample.binned.bins, background)
+        self._counts, self._cells = sample.binned.counts.clip(1e-12), sample.cells
 
     def readout(self, channels: Sequence[Channel]) -> Shares:
         return self._detector.readout(channels)
 
     def residuals(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        root, counts = np.hypot(values, _FLOOR), self._counts.clip(1e-12)
+        counts = self._counts
+        root = np.hypot(values, _FLOOR * counts.clip(1) / self._cells)
         shares = (values + root) / 2
         log = np.log(self._cells * shares / counts)
         # √(2(eˡ − 1 − l))/l, whose series takes over where that cancels.

@@ -78,6 +78,8 @@ class Parameters:
         names = _names(free)
         given = {"scale": scale, "noise": noise}
         for kind in given.keys() & names - model.parameters.keys():
+            if str(given[kind]) not in ("free", str(_UNCHANGED[kind])):
+                raise InputError(f"{kind} is both free and {given[kind]}. Drop one of the two.")
             given[kind] = "free"
             names.remove(kind)
         self.base, self.observed = model, observed

@@ -46,14 +46,11 @@ class Profile:
         error = spread(self._known[0].misfit.curvature).errors[self._index]
         low, high = 0.0, np.log1p(level * error)  # as if the value acted linearly
         furthest = _OPEN + (high if self._sign > 0 else 0)
-        try:
-            while gap(high) < 0:
-                if high > furthest:
-                    return np.inf
-                low, high = high, high + min(_LONGEST, high * (1.2 / max(1 + gap(high), 0.1) - 1))
-            return brentq(gap, low, high, xtol=0.01)
-        except SolveError:  # then nothing is known to rule the rest out
-            return np.inf
+        while gap(high) < 0:
+            if high > furthest:
+                return np.inf
+            low, high = high, high + min(_LONGEST, high * (1.2 / max(1 + gap(high), 0.1) - 1))
+        return brentq(gap, low, high, xtol=0.01)
 
     def _rise(self, offset: float) -> float:
         near = min(self._known, key=lambda other: abs(other - offset))

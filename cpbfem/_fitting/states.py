@@ -10,6 +10,7 @@ from .._continuation import scan
 from .._discretisation import Solution
 from .._errors import SolveError
 from .._kinetics.roots import steady_roots
+from .._meshing.tolerances import DEEPEST
 from .._model import CellModel
 from .._parallel import on_root
 from .._solvers import Spectrum
@@ -120,3 +121,8 @@ class States:
         if spectrum.neutral or self.meshing.is_unmixed(solution):
             return np.inf
         return float(solution.parts.mu.item() / np.log(2) / abs(spectrum.values[0].real))
+
+
+def depth(model: CellModel) -> float:
+    """The share of the highest contents below which meshes no longer follow rare bursts."""
+    return min(30 * DEEPEST[len(model.species)], 3e-3) if model.definition.bursts else 0

@@ -1,6 +1,7 @@
 """The warnings of a fit."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .._text.fit import labels
 from .descent import gain
 from .intervals import Intervals, Z
 from .objective import Objective, Point
+from .residuals import deviate_together
 from .search import Search
 from .states import Review
 
@@ -27,8 +29,15 @@ def verdict(
 ) -> Iterator[str]:
     objective = search.objective
     yield from _misses(objective.task, samples)
+    yield from _together(intervals, any(sample.missed for sample in samples))
     for names in intervals.confounded():
-        yield _confounded(names, intervals.estimates())
+        if len(names) > 1 or names[0] not in intervals.unsolved:
+            yield _confounded(names, intervals.estimates())
+    if unsolved := list(dict.fromkeys(intervals.unsolved)):
+        yield (
+            f"The interval of {_listed(unsolved)} is left open where solves failed. "
+            "The data may bound it more closely. Fit again with it fixed at other values."
+        )
     yield from _states(objective, search.reviews)
     yield from _optimum(search, point, intervals)
     yield from _meshes(search, intervals)
@@ -65,6 +74,21 @@ def _misses(task: Task, samples: Sequence[Sample]) -> Iterator[str]:
         )
 
 
+def _together(intervals: Intervals, any_missed: bool) -> Iterator[str]:
+    factors = dict(zip(intervals.estimates(), intervals.widening, strict=True))
+    if names := [name for name, factor in factors.items() if factor > 1]:
+        yield (
+            "Replicates differ by more than the sampling of their cells explains. For that, the "
+            f"intervals of {_listed(names)} are widened, up to {max(factors.values()):.2g} times. "
+            "More replicates would narrow them, and more cells would not."
+        )
+    elif not any_missed and deviate_together([*chain.from_iterable(intervals.residuals)]):
+        yield (
+            "The model misses the samples, taken together, by more than chance explains. The "
+            "intervals assume that the model is right, so they are too narrow. See the figure."
+        )
+
+
 def _confounded(names: list[str], estimates: dict[str, Estimate]) -> str:
     if len(names) > 1:
         return (
@@ -74,9 +98,10 @@ def _confounded(names: list[str], estimates: dict[str, Estimate]) -> str:
         )
     low, high = np.sort(np.abs(estimates[names[0]].interval or ()))
     known = "only an upper bound" if high < np.inf else "only a lower bound" if low else "no bound"
+    sign = " It kept the sign of its first guess: if it may have the other, try such a guess."
     return (
         f"{names[0]} is not identifiable: the data give {known} on its size. Fix it, or add "
-        "conditions in which it matters."
+        f"conditions in which it matters.{sign * (not low)}"
     )
 
 

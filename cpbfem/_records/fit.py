@@ -42,5 +42,7 @@ class Fit(Result):
     log_likelihood: float | None = None
     samples: tuple[Sample, ...]
     parameters: dict[str, Any]  # all of the fitted model's
+    scale: dict[str, float]  # of each observed species, fitted or fixed
+    noise: dict[str, float]
     observed: dict[str, str]  # the channel of each species
     linear_widths: tuple[float, ...]  # around zero, of each channel's axis; 0 for a logarithmic one

@@ -35,6 +35,8 @@ class Fit(Result):
     log_likelihood: float | None = None
     samples: tuple[Sample, ...]
     parameters: dict[str, Any]  # all of the fitted model's, in base units
+    scale: dict[str, float]  # of each observed species, fitted or fixed
+    noise: dict[str, float]
     observed: dict[str, str]  # the channel of each species
 
     @property
@@ -52,6 +54,10 @@ class Fit(Result):
             if estimate.identifiable and estimate.interval:
                 remarks[name] += ", 95 % from {:.4g} to {:.4g}".format(*estimate.interval)
         heading = [] if self.complete else ["The fit was not finished."]
+        heading += [
+            f"{channel} reads {x} with scale {self.scale[x]:.6g} and noise {self.noise[x]:.4g}."
+            for x, channel in self.observed.items()
+        ]
         heading += [f"Warning: {text}" for text in self.warnings]
         if (domain := run.settings["domain"]) != "auto":
             heading.append(f"Fitted with --domain {','.join(f'{end:g}' for end in domain)}")

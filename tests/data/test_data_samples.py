@@ -74,8 +74,14 @@ def test_a_gate_acts_on_samples_and_background(tmp_path):
     blank = pandas.DataFrame({"GFP": [1] * 20 + [2], "FSC": [60] * 20 + [0]})
     data = read(path, gate={"fsc": ("50", None)}, background=blank)
     assert (readings(data.samples[0]), data.background.tolist()) == (VALUES, [[1]] * 20)
-    (note,) = data.notes
-    assert "100 % of the background is at its lowest" in note
+
+
+def test_the_background_is_of_the_chosen_day_if_that_has_one():
+    days = {"day": ["mon", "tue", "mon", "tue", "wed"], "strain": ["A", "A", "none", "none", "A"]}
+    table = pandas.DataFrame(days | {"GFP": [5, 6, 1, 2, 7]}).loc[[*range(5)] * 20]
+    for day, values in ("mon", {1}), ("wed", {1, 2}):
+        data = read(table, where={"day": day, "strain": "A"}, background={"strain": "none"})
+        assert set(data.background[:, 0]) == values
 
 
 @pytest.mark.parametrize(

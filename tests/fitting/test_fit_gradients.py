@@ -35,7 +35,7 @@ def objective_for(model, free, observed, doses, **options):
     )
     table = pd.DataFrame(readings, columns=["x", "y"]).assign(u=np.repeat(doses, 600))
     blank = pd.DataFrame(rng.normal(0.1, 0.2, (500, 2)), columns=["x", "y"])
-    measurements = reduced(read_data(cell, table, observed, background=blank), observed)
+    measurements = reduced(read_data(cell, table, observed, background=blank), observed, 0)
     parameters = Parameters(cell, free, observed, "free", "free")
     axes = list(map(cell.species_index, observed))
     return Objective(Job(cell, options, {}), parameters, measurements, axes, {})

@@ -40,7 +40,7 @@ def two_channels():
     blank = rng.multivariate_normal([5, 8], [[9, 8], [8, 9]], count)
     signals = rng.lognormal(np.log([2, 3]), np.hypot(0.5, [0.2, 0.3]), (count, 2))
     readings, background = signals + rng.permutation(blank), Background.of(blank, 2)
-    boxes = bins.equal_bins(readings, background)
+    boxes = bins.equal_bins(readings, background, background.floors)
     channels = [Channel(Cumulative(EDGES), *pair) for pair in ((200, 0.2), (300, 0.3))]
     return Detector(boxes, background).readout(channels), bins.tally(boxes, readings) / count
 
@@ -62,7 +62,7 @@ def test_the_transpose_is_one():
 @given(st.integers(0, 99), st.integers(1, 2), st.integers(20, 3000), st.floats(0.2, 3))
 def test_every_reading_is_in_one_bin_and_no_edge_is_beyond_a_limit(seed, d, cells, limit):
     readings = np.random.default_rng(seed).normal(1, 2, (cells, d)).round(1).clip(-limit, limit)
-    boxes = bins.equal_bins(readings, NONE[d])
+    boxes = bins.equal_bins(readings, NONE[d], np.zeros(d))
     inside = ((boxes[:, None, :, 0] < readings) & (readings <= boxes[:, None, :, 1])).all(axis=2)
     assert (inside.sum(axis=0) == 1).all()
     assert np.array_equal(bins.tally(boxes, readings), inside.sum(axis=1))

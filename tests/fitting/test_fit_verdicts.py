@@ -1,6 +1,7 @@
 """What a fit finds, and what it says of that."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from measurements import DIVIDING, GAMMA, blank, drawn, gamma_table, misses, shape
 from scipy import optimize, stats
@@ -22,7 +23,7 @@ def closed_form(table):
     """The same likelihood of a and b, by the gamma law itself: its maximum, and standard errors."""
     parts = []
     for u, readings in table.groupby("u").FL1:
-        boxes = bins.equal_bins(values := readings.to_numpy()[:, None], Background.of(None, 1))
+        boxes = bins.equal_bins(values := readings.to_numpy()[:, None], Background.of(None, 1), [0])
         parts.append((u, boxes[:, 0], np.histogram(values, [*boxes[:, 0, 0], np.inf])[0]))
 
     def shares(logs):
@@ -69,7 +70,7 @@ def test_a_sample_that_is_all_at_the_limit_is_a_bound():
     fit = cpb.fit(GAMMA, table, "a", FL1, starts=1)
     low, high = fit.estimates["a"].interval
     assert 10 < low < 100 and high == np.inf
-    assert said(fit, "only a lower bound") and not said(fit, "misses")
+    assert not fit.estimates["a"].identifiable and not said(fit, "misses")
 
 
 def test_scale_and_burst_size_are_named_and_the_rest_is_still_found():
@@ -94,6 +95,61 @@ def test_a_missed_sample_is_named():
 def test_readings_that_no_content_gives_are_told_of():
     fit = cpb.fit(GAMMA, gamma_table(5, (0,), background=True), "b", FL1, starts=1)
     assert said(fit, "Give a --background")
+
+
+def test_a_misfit_that_no_small_sample_shows_is_found_in_all_together():
+    table = gamma_table(0, doses=[1e3 + i for i in range(8)], cells=300)
+    table["FL1"] = np.random.default_rng(0).lognormal(4, 0.55, len(table))
+    fit = cpb.fit(GAMMA, table, "a,b", FL1, starts=1, resolution=40, stability=False)
+    assert said(fit, "taken together") and not any(sample.missed for sample in fit.samples)
+
+
+def test_replicates_that_differ_widen_the_intervals(tmp_path):
+    def width(factors):
+        for i, factor in enumerate(factors):
+            gamma_table(i, (30,), scale=factor).to_csv(tmp_path / f"{i}.csv")
+        sheet = pd.DataFrame({"file": [tmp_path / f"{i}.csv" for i in range(4)], "u": 30})
+        fit = cpb.fit(GAMMA, sheet, "b", FL1, starts=1)
+        return np.ptp(np.log(fit.estimates["b"].interval)) / 2, said(fit, "Replicates differ")
+
+    alike, silent = width([1] * 4)
+    assert alike == pytest.approx(1.96 / np.sqrt(8000 * shape(30)), rel=0.05) and not silent
+    differing, warned = width(factors := [0.95, 0.98, 1.02, 1.05])
+    assert (
+        differing == pytest.approx(stats.t.isf(0.025, 3) * stats.sem(factors), rel=0.25) and warned
+    )
+
+
+def test_a_background_at_the_lower_limit_is_censored_too():
+    rng, model = np.random.default_rng(0), GAMMA.set(k0=1, b=5)
+    table = pd.DataFrame({"FL1": (rng.gamma(1, 5, 30_000) + rng.normal(8, 5, 30_000)).clip(1)})
+    background = pd.DataFrame({"FL1": rng.normal(8, 5, 30_000).clip(1)})  # 8 % are at the limit
+    fit = cpb.fit(model, table, "k0,b", FL1, background=background, starts=1)
+    assert not misses(fit, model.parameters, 1.5) and fit.warnings == ()
+
+
+def test_a_small_background_is_told_of():
+    table = gamma_table(0, (30,), background=True)
+    assert said(cpb.fit(GAMMA, table, "b", FL1, background=blank(0, 50), starts=1), "only 50 cells")
+
+
+@pytest.mark.parametrize("guess", [10, 19])
+def test_identical_cells_with_noise_have_the_interval_of_a_lognormal_mean(guess):
+    model = cpb.Model({"x": "a - x"}, {"a": guess}, partition="none", m=0)
+    table = pd.DataFrame({"FL1": 20 * np.exp(0.3 * stats.norm.ppf((np.arange(3000) + 0.5) / 3000))})
+    fit = cpb.fit(model, table, "a", FL1, noise=0.3, starts=1, stability=False)
+    exact = 20 * np.exp(np.array([-1.96, 1.96]) * 0.3 / np.sqrt(3000))
+    assert fit.estimates["a"].interval == pytest.approx(exact, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("k", "cells", "limit"), [(0.08, 5000, 0), (2, 50, 0), (0.05, 50_000, 150)], ids=str
+)
+def test_rare_bursts_few_cells_and_few_within_the_limits(k, cells, limit):
+    readings = stats.gamma(k, scale=100).ppf((np.arange(cells) + 0.5) / cells).clip(limit)
+    fit = cpb.fit(GAMMA, pd.DataFrame({"FL1": readings}), "k0,b", FL1, starts=1, stability=False)
+    assert not misses(fit, {"k0": k, "b": 100}, 0.3)  # exact quantiles have no sampling error
+    assert fit.warnings == ()
 
 
 def test_failed_solves_do_not_end_a_fit(monkeypatch):

@@ -82,6 +82,8 @@ def a_fit():
         log_likelihood=-1e3,
         samples=tuple(Sample(parameters={"u": u}, **known) for u in (0.0, 1e-5)),
         parameters=dict(model.parameters),
+        scale={"x": 1.0},
+        noise={"x": 0.1},
         observed={"x": "FL1"},
         linear_widths=(2.5,),
     )
