@@ -192,8 +192,7 @@ class Linearisation:
     def _adjoint(self, by_mass: np.ndarray, by_gains: np.ndarray) -> np.ndarray:
         solution, observed = self._solution, self.local.observed
         parts = solution.system.parts(right := np.zeros_like(solution.u))
-        parts.g[:] = (
-            observed.binning.transposed(by_mass - (by_mass * self.mass).sum()) / self._total
-        )
+        by_shares = by_mass - (by_mass * self.mass).sum()
+        parts.g[:] = observed.binning.transposed(by_shares) / self._total
         parts.log_mean[observed.axes] = by_gains
         return Solver(Shifted(self._jacobian, transposed=True), EXACT)(right, self.local.adjoint)

@@ -48,7 +48,7 @@ class Descent:
         self.best, self._steps, self._rejected = start, 0, 0
         self._radius, self._is_rough = _FIRST_STEP, start.stage != Stage.LIKELIHOOD
         # Rejected steps pile up where a state ends at a fold. The next stage has none of those.
-        hands_over = start.stage == Stage.MOMENTS and objective.may_fold
+        hands_over = start.stage == Stage.MOMENTS and objective.pins
         self._patience = 2 if hands_over else _MOST_REJECTED
         self._leeway = _STALE_FOR_MOMENTS if self._is_rough else _STALE
 
@@ -88,10 +88,8 @@ class Descent:
             return known[x.tobytes()]
 
         def stop(intermediate_result: Any) -> None:
-            stale = (
-                self._held is None and np.abs(self.best.theta - self._meshed).max() > self._leeway
-            )
-            if stale or self._is_over():
+            moved = np.abs(self.best.theta - self._meshed).max()
+            if self._is_over() or (self._held is None and moved > self._leeway):
                 raise StopIteration
 
         steps = {"initial_trust_radius": self._radius, "max_trust_radius": _LONGEST_STEP}

@@ -34,10 +34,8 @@ class Intervals:
         report: Report,
     ) -> None:
         self._objective, self._point, self._report = objective, point, report
-        self._spread, self.residuals = (
-            spread(point.misfit.curvature),
-            residuals_at(objective, point),
-        )
+        self._spread = spread(point.misfit.curvature)
+        self.residuals = residuals_at(objective, point)
         self.sampling, covariance = self._spread.errors, self._spread.covariance
         self.widening = widening(self.residuals, covariance)
         pulls = sum(one.background @ one.slopes for samples in self.residuals for one in samples)

@@ -94,6 +94,11 @@ class Objective:
         models = (model.set(**one.samples[0].parameters) for one in self.conditions)
         return not all(map(self.states.population.is_linear, models))
 
+    @property
+    def pins(self) -> bool:
+        """Whether a search has a pinned stage. The means in users' terms cannot be pinned."""
+        return self.may_fold and not self.task.model.terms
+
     def solution(self, point: Point, index: int) -> Solution:
         return self._systems.solution(index, point.locals[index].state)
 

@@ -11,9 +11,7 @@ from .measured import Measured
 from .objective import Objective, Point
 
 FALSE_ALARM = 1e-3  # the chance that one kind of test rejects a right model
-_SHARE_ERROR = (
-    0.02  # what the meshes and the detector's levels may add to a bin's share, relatively
-)
+_SHARE_ERROR = 0.02  # of a bin's share: what the meshes and the detector's levels may add
 _SHAPES = 4  # location, spread, skewness and tails
 
 

@@ -129,7 +129,7 @@ class Search:
         """Where the moments lead, unless the user's own guess is likelier."""
         objective = self.objective
         point = Descent(objective, start, record).run()
-        if point.stage == Stage.MOMENTS and objective.may_fold:
+        if point.stage == Stage.MOMENTS and objective.pins:
             with suppress(SolveError):
                 point = Descent(
                     objective, objective.at(point.theta, point, Stage.PINNED), record

@@ -227,6 +227,19 @@ def test_a_population_that_remembers_its_start_is_told_of():
 
 
 @slow
+def test_the_parameter_of_a_term():
+    def death(c):
+        return -c.parameters["dose"] / c.x["x"] * c.g * c.v * c.dx
+
+    model = DIVIDING.set(u=1).with_terms(death, dose=4)
+    table = drawn([cpb.steady(model)], "u", 5000, 0)
+    fit = cpb.fit(model.set(dose=1), table, "dose", {"x": "x"}, starts=1)
+    assert fit.estimates["dose"].value == pytest.approx(4, rel=0.2) and said(fit, "your terms")
+    with pytest.raises(cpb.InputError, match="cannot hold your terms"):
+        _ = fit.model
+
+
+@slow
 def test_intervals_cover_the_truth_of_simulated_cells():
     pools = [cpb.steady(DIVIDING.set(u=u), method="cells", seed=u) for u in (0, 1)]
     guess, missed = DIVIDING.set(a=5, f=0.5), []
