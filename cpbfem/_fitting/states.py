@@ -53,7 +53,7 @@ class States:
         self.meshing = solver.population.meshing
 
     def first(self, model: CellModel, choice: Choice, patient: bool) -> Solution:
-        """From no guess. Only a `patient` search goes on to follow the population in time."""
+        """From no guess. Only a `patient` search examines the state, or follows cells in time."""
         roots = on_root(self.population.comm, lambda: steady_roots(model))
         means = sorted(roots.means[roots.stable], key=choice.rank)
         if len(choice.means) == len(model.species) and (len(roots.means) > 1 or not means):
@@ -61,7 +61,11 @@ class States:
         means += list(roots.means[~roots.stable])
         if patient:
             return self.solver.first(model, means)
-        return self.solver.direct(g for m in means[:2] for g in self.population.guesses(model, m))
+        guesses = (guess for mean in means[:2] for guess in self.population.guesses(model, mean))
+        self.population.check(
+            found := self.solver.direct(guesses, lambda _: True), refinement.ROUGH
+        )
+        return found
 
     def followed(self, guess: Solution, choice: Choice) -> Solution:
         """The state near a guess. Where its branch has ended at a fold, another one."""
