@@ -1,22 +1,26 @@
-"""Fits: how often the intervals cover the truth of simulated cells, and random networks.
+"""Fits to simulated cells: how often the intervals cover the truth, and random networks.
 
 python -m benchmarks.fits FIRST LAST surveys those seeds.
 """
 
 import sys
+import time
 import warnings
 from collections import Counter
+from contextlib import suppress
 from statistics import median
 
 import numpy as np
 import pandas as pd
 
 import cpbfem as cpb
+from cpbfem._errors import Interrupted
 
 from .networks import BURSTY, FAMILIES, network
 from .timing import once
 
 SEEDS = range(9000, 9024)
+PATIENCE = 45  # seconds for cells to settle
 INDUCED = cpb.Model(
     {"x": "-0.2*x"},
     {"u": 0, "k0": 1, "a": 8, "K": 3, "b": 12},
@@ -55,13 +59,18 @@ def coverage(sets=40):
     yield f"of {sets} intervals, these cover the truth: {counts}; {warned} fits have a warning"
 
 
+def simulated(model):
+    end = time.perf_counter() + PATIENCE
+    options = {"method": "cells", "cells": 2**15, "progress": lambda _: time.perf_counter() > end}
+    with suppress(cpb.SolveError, Interrupted):
+        return cpb.steady(model, start=cpb.steady(model, stability=False), **options)
+
+
 def verdict(seed):
     """Of `a`, and of f if there is one, from twice that a and f = 0.35. Odd seeds have bursts."""
     model = network(seed // 2, BURSTY if seed % 2 else FAMILIES, bursty=bool(seed % 2)).model
-    try:
-        state = cpb.steady(model, stability=False)
-    except cpb.SolveError:
-        return "has no data", 0
+    if (state := simulated(model)) is None:
+        return "cells do not settle", 0
     guess = {"a": 2 * model.parameters["a"]} | ({"f": 0.35} if "f" in model.parameters else {})
     table = readings(state, 3000, 0.1, np.random.default_rng(seed))
     try:
