@@ -17,9 +17,8 @@ _MOST_PIXELS = 5000
 
 def plot(fit: Fit, ax: canvas.Panels | None) -> Figure:
     conditions: dict[str, list[Sample]] = {}
-    for sample, label in zip(
-        fit.samples, labels(fit.run, [s.parameters for s in fit.samples]), strict=True
-    ):
+    places = labels(fit.run, [sample.parameters for sample in fit.samples])
+    for sample, label in zip(fit.samples, places, strict=True):
         title = ", ".join(filter(None, [label, sample.start and f"start {sample.start}"]))
         conditions.setdefault(title, []).append(sample)
     d, count = len(fit.observed), len(fit.observed) * len(conditions)

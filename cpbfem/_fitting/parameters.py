@@ -40,7 +40,7 @@ class Free:
 
 
 class Share(Free):
-    """The f of one species, beside another that is shared unevenly."""
+    """The f of one species, beside another that may be shared unevenly."""
 
     def value(self, theta: float) -> float:
         return float(expit(theta))
@@ -78,12 +78,13 @@ class Parameters:
         names = _names(free)
         given = {"scale": scale, "noise": noise}
         for kind in given.keys() & names - model.parameters.keys():
-            if str(given[kind]) not in ("free", str(_UNCHANGED[kind])):
+            if given[kind] not in ("free", _UNCHANGED[kind], str(_UNCHANGED[kind])):
                 raise InputError(f"{kind} is both free and {given[kind]}. Drop one of the two.")
             given[kind] = "free"
             names.remove(kind)
         self.base, self.observed = model, observed
-        self.of_model = [_free(model, name) for name in dict.fromkeys(map(model.resolve, names))]
+        names = list(dict.fromkeys(map(model.resolve, names)))
+        self.of_model = [_free(model, name, names) for name in names]
         self.free = list(self.of_model)
         # [kind, channel]: the value, and the index in θ if it is free.
         self._fixed, self.places = np.ones((2, len(observed))), np.full((2, len(observed)), -1)
@@ -145,12 +146,12 @@ def _names(free: Any) -> list[str]:
     return list(dict.fromkeys(filter(None, (x.strip() for item in items for x in item.split(",")))))
 
 
-def _free(model: CellModel, name: str) -> Free:
+def _free(model: CellModel, name: str, free: Sequence[str]) -> Free:
     value, family = model.value(name), name.partition(".")[0]
     if family == "f":
         others = [x for x in model.species if name not in ("f", f"f.{x}")]
         guess = value if value != 0.5 else 0.5 - _NUDGE  # at ½ the likelihood has no slope
-        if any(model.value(f"f.{x}") != 0.5 for x in others):
+        if any(f"f.{x}" in free or model.value(f"f.{x}") != 0.5 for x in others):
             return Share(name, guess)
         return Unevenness(name, guess, np.sign(guess - 0.5), may_vanish=True)
     unit = model.units.get(name)

@@ -57,14 +57,13 @@ class States:
         roots = on_root(self.population.comm, lambda: steady_roots(model))
         means = sorted(roots.means[roots.stable], key=choice.rank)
         if len(choice.means) == len(model.species) and (len(roots.means) > 1 or not means):
-            means.insert(0, np.array(choice.means))
+            means.insert(0, np.array(choice.means)[np.argsort(choice.axes)])
         means += list(roots.means[~roots.stable])
         if patient:
             return self.solver.first(model, means)
         guesses = (guess for mean in means[:2] for guess in self.population.guesses(model, mean))
-        self.population.check(
-            found := self.solver.direct(guesses, lambda _: True), refinement.ROUGH
-        )
+        found = self.solver.direct(guesses, known=lambda _: True)
+        self.population.check(found, refinement.ROUGH)
         return found
 
     def followed(self, guess: Solution, choice: Choice) -> Solution:

@@ -149,24 +149,21 @@ def _optimum(search: Search, point: Point, intervals: Intervals) -> Iterator[str
             "as it does at a fold or where solves fail. The estimates and intervals may be off. "
             "Try another first guess, or fewer free parameters."
         )
-    best, names = search.best, list(intervals.estimates())
-    others = [end for end in search.ends if end is not best]
+    best, objective = search.best, search.objective
     reach = np.maximum(2 * Z * intervals.errors, 10 * DEFAULT_TOLERANCE)
-    apart = [np.abs(np.subtract(end.theta, best.theta)) > reach for end in others]
-    tied = [end.value < best.value + _RIVAL for end in others]
-    for end in (
-        end for end, far, tie in zip(others, apart, tied, strict=True) if tie and far.any()
-    ):
-        values = search.objective.parameters.values(np.array(end.theta))
-        shown = ", ".join(
-            search.objective.task.show(name, float(f"{values[name]:.3g}")) for name in names
-        )
+    elsewhere = [
+        end
+        for end in search.ends
+        if end.failure or (np.abs(np.subtract(end.theta, best.theta)) > reach).any()
+    ]
+    if rival := next((end for end in elsewhere if end.value < best.value + _RIVAL), None):
+        values = objective.parameters.values(np.array(rival.theta))
+        shown = ", ".join(objective.task.show(k, float(f"{v:.3g}")) for k, v in values.items())
         yield (
             f"Another optimum fits about as well: {shown}. The intervals do not include it. Fix a "
             "parameter, or add conditions that tell the two apart."
         )
-        return
-    if others and all(far.any() or end.failure for far, end in zip(apart, others, strict=True)):
+    elif 0 < len(elsewhere) == len(search.ends) - 1:
         yield (
             f"Only one of the {len(search.ends)} starts led to this optimum, so there may be a "
             "better one. Try more --starts, or another first guess."

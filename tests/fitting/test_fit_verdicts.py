@@ -152,6 +152,24 @@ def test_rare_bursts_few_cells_and_few_within_the_limits(k, cells, limit):
     assert fit.warnings == ()
 
 
+def test_a_second_optimum_is_told_of():
+    bursts = {"x": {"rate": "3 + 4*log(c)^2", "size": 10}}  # as for c, so for 1/c
+    model = cpb.Model({"x": "-x"}, {"c": 1.2}, bursts=bursts, partition="none", m=0)
+    fit = cpb.fit(model, gamma_table(0, (30,))[["FL1"]], "c", FL1, starts=3, stability=False)
+    (warning,) = said(fit, "Another optimum")
+    other = float(warning.split("c = ")[1].split(". ")[0])
+    assert other * fit.estimates["c"].value == pytest.approx(1, abs=0.01)
+
+
+@slow
+def test_fractions_on_either_side_of_a_half_with_channels_in_any_order():
+    bursts = {name: {"rate": 20, "size": size} for name, size in (("x", 1), ("y", 5))}
+    model = cpb.Model({"x": 0, "y": 0}, bursts=bursts, f=[0.3, 0.65], m=0)
+    table = pd.DataFrame(cpb.steady(model, method="cells", cells=20_000).sample(5000, 0))
+    fit = cpb.fit(model.set(f=[0.3, 0.5]), table, "f.x,f.y", {"y": "y", "x": "x"}, starts=1)
+    assert not misses(fit, {"f.x": 0.3, "f.y": 0.65}, 1.5) and fit.warnings == ()
+
+
 def test_failed_solves_do_not_end_a_fit(monkeypatch):
     table, followed, failures = gamma_table(6, (30,)), states.States.followed, []
     expected = cpb.fit(GAMMA, table, "a,b", FL1, starts=1).estimates["b"].value
