@@ -1,6 +1,7 @@
 #!/bin/sh
 # Check, without installing anything, that what the Dockerfile asks of pip exists as wheels for both
-# of the image's architectures. It is Ubuntu 24.04 with Python 3.12.
+# of the image's architectures. It is Ubuntu 24.04 with Python 3.12. FlowIO is pure Python, so its
+# source will do.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -16,7 +17,8 @@ for machine in x86_64 aarch64; do
 import sys, tomllib
 project = tomllib.load(open("pyproject.toml", "rb"))["project"]
 print(*project["dependencies"], *project["optional-dependencies"][sys.argv[1]], sep="\n")
-' "$extra" | .venv/bin/uv pip compile - --quiet --only-binary :all: --python .venv/bin/python \
-        --python-version 3.12 --python-platform "$machine-manylinux_2_39" | grep '^numpy==2' >/dev/null
+' "$extra" | .venv/bin/uv pip compile - --quiet --only-binary :all: --no-binary flowio \
+        --python .venv/bin/python --python-version 3.12 \
+        --python-platform "$machine-manylinux_2_39" | grep '^numpy==2' >/dev/null
     echo "The image's requirements resolve for $machine"
 done
