@@ -81,7 +81,7 @@ def fitting(given: Namespace) -> dict[str, Any]:
         "data": given.data,
         "free": given.free,
         "observe": _pairs(given.observe, "--observe", "x=FL1"),
-        "gate": dict(parameter_range(text, "--gate") for text in _items(given.gate)),
+        "gate": _gates(given.gate),
         "where": _rows(given.where, "--where"),
         "column": _pairs(given.column, "--column", "iptg=IPTG_uM"),
         "background": given.background or None,
@@ -102,6 +102,11 @@ def _items(texts: list[str]) -> list[str]:
 
 def _pairs(texts: list[str], flag: str, example: str) -> dict[str, str]:
     return assignments(_items(texts), flag, example)
+
+
+def _gates(texts: list[str]) -> dict[str, list[str]]:
+    ranges = _pairs(texts, "--gate", "FSC=50:900")
+    return dict(parameter_range("=".join(pair), "--gate") for pair in ranges.items())
 
 
 def _rows(texts: list[str], flag: str) -> dict[str, list[str]]:
