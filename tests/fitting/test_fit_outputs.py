@@ -149,6 +149,11 @@ def test_bad_input_is_named(arguments, message):
         cpb.fit(GAMMA, **usual | arguments)
 
 
+def test_a_second_gate_on_a_channel_is_refused(cpbfem, files):
+    done = cpbfem(f"{FIT} --gate FSC=:900")
+    assert done.returncode == 2 and "--gate gives FSC twice" in done.stderr
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(not DATA.exists(), reason="the measurements are not part of the project")
 def test_the_flowcal_series(cpbfem, tmp_path):
