@@ -22,9 +22,13 @@ def assignments(texts: list[str], flag: str, example: str) -> dict[str, str]:
 
 def parameter_range(text: str, flag: str) -> tuple[str, list[str]]:
     ((name, value),) = assignments([text], flag, "iptg=0:70e-6").items()
+    return name, _ends(name, value, flag)
+
+
+def _ends(name: str, value: str, flag: str) -> list[str]:
     if len(ends := value.split(":")) != 2:
-        raise InputError(f"{flag} {text} has no range. Write it like {name}=0:1.")
-    return name, ends
+        raise InputError(f"{flag} {name}={value} has no range. Write it like {name}=0:1.")
+    return ends
 
 
 def each(text: str) -> list[dict[str, str]]:
@@ -106,7 +110,7 @@ def _pairs(texts: list[str], flag: str, example: str) -> dict[str, str]:
 
 def _gates(texts: list[str]) -> dict[str, list[str]]:
     ranges = _pairs(texts, "--gate", "FSC=50:900")
-    return dict(parameter_range("=".join(pair), "--gate") for pair in ranges.items())
+    return {name: _ends(name, value, "--gate") for name, value in ranges.items()}
 
 
 def _rows(texts: list[str], flag: str) -> dict[str, list[str]]:
