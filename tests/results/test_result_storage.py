@@ -184,7 +184,7 @@ def test_other_files_are_named(path):
         write()
         with pytest.raises(InputError, match="not a cpbfem result"):
             load(path)
-    rewrite_header(RESULTS["state"].save(path, overwrite=True), format_version=1000)
+    rewrite_header(RESULTS["state"].save(path, overwrite=True), format_version=6)
     with pytest.raises(InputError, match=r"newer.*Upgrade"):
         load(path)
     with pytest.raises(InputError, match="not a path"):
