@@ -127,8 +127,10 @@ class Schedule:
             times = np.unique(np.concatenate([[0], *steps]))
             times = times[np.diff(times, prepend=-1) > _ROUNDING * times]
             after = self._values(trigger, (times + np.r_[times[1:], self.stops[-1]]) / 2) == 1
-            at_first = not event.armed and self._values(trigger, np.zeros(1))[0] == 1
-            for time in times[after & ~np.r_[at_first, after[:-1]]]:
+            at_zero = self._values(trigger, np.zeros(1))[0] == 1
+            turns_true = after & ~np.r_[at_zero, after[:-1]]
+            turns_true[0] |= at_zero and event.armed
+            for time in times[turns_true]:
                 if not 0 <= (delay := self._values(event.delay, np.array(time)).item()) < np.inf:
                     raise InputError(
                         f"Event {event.label} has the delay {delay:g}. Give 0 or more."
