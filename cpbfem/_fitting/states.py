@@ -123,7 +123,7 @@ class States:
     def _generations(self, solution: Solution, spectrum: Spectrum) -> float:
         if spectrum.neutral or self.meshing.is_unmixed(solution):
             return np.inf
-        return float(solution.parts.mu.item() / np.log(2) / abs(spectrum.values[0].real))
+        return float(solution.parts.mu.item() / abs(spectrum.values[0].real))
 
 
 def depth(model: CellModel) -> float:
