@@ -29,6 +29,15 @@ class Discretisation(System):
     dofs: int
     domain: np.ndarray  # λ
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether the equation for the density is linear in it, at fixed means."""
+        return True
+
+    def domain_at(self, u: np.ndarray, model: CellModel) -> np.ndarray:
+        """λ of a solution, which differs from `domain` if an axis does not move with its mean."""
+        return self.domain
+
     def parts(self, u: np.ndarray) -> Unknowns:
         (g, scalars), d = split(u, len(u) - len(self.differential)), self.d
         return Unknowns(g, scalars[:d], scalars[d : 2 * d], scalars[2 * d :])
@@ -46,6 +55,10 @@ class Solution(NamedTuple):
     @property
     def mean(self) -> np.ndarray:
         return np.exp(self.parts.log_mean)
+
+    @property
+    def domain(self) -> np.ndarray:
+        return self.system.domain_at(self.u, self.model)
 
     @property
     def rate(self) -> float:

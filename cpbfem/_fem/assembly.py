@@ -33,6 +33,7 @@ class Inputs(NamedTuple):
     a: fem.Function
     gamma: fem.Function
     log_mean: fem.Constant
+    box: fem.Constant  # the largest contents
     nu: fem.Constant
     k: fem.Function
     axis: fem.Constant
@@ -58,15 +59,15 @@ class Assembly:
         self._spaces = {space.element.ufl: space.functions}
         rates = fem.functionspace(mesh, ("Lagrange", degree, (d,)))
         a, gamma = fem.Function(rates), fem.Function(self._at_quadrature_points(()))
-        log_mean, nu, axis = (fem.Constant(mesh, np.zeros(d)) for _ in range(3))
+        log_mean, box, nu, axis = (fem.Constant(mesh, np.zeros(d)) for _ in range(4))
         inherited = fem.Constant(mesh, float(bool(model and not model.definition.dilutes)))
         k = fem.Function(gamma.function_space)
-        self.inputs = Inputs(a, gamma, log_mean, nu, k, axis, inherited)
+        self.inputs = Inputs(a, gamma, log_mean, box, nu, k, axis, inherited)
         self.g, self.mu = fem.Function(space.functions), fem.Constant(mesh, 0.0)
         # [j, i] and [j]: the derivatives of a_i and Γ by ln⟨x_j⟩ at fixed ξ.
         self.a_slopes = fem.Function(fem.functionspace(mesh, ("Lagrange", degree, (d, d))))
         self.gamma_slopes = fem.Function(self._at_quadrature_points((d,)))
-        self.domain = fem.Constant(mesh, np.array(domain, dtype=float))
+        self.box_slopes = fem.Constant(mesh, np.zeros(d))  # of each side by its own ln⟨x_j⟩
         self.parameters = {
             name: fem.Constant(mesh, float(value))
             for name, value in (model.parameters.items() if model and model.terms else ())
@@ -91,7 +92,8 @@ class Assembly:
         self.division_points[lowest] = np.minimum(points.T[lowest], 1 / domain[ratios, None])
         self._per_moment = np.repeat(1 / space.scale, space.element.size)
 
-        self.diffusive = self.has_gradients = False
+        self.diffusive = self.has_gradients = self.has_source = False
+        self.is_linear = True  # in the density, at fixed means
         # Writing and hashing the forms costs more than the rest of a small mesh. So those without
         # users' terms are written once, on a template.
         self._template = _template(d, degree) if model and not model.terms else None
@@ -123,8 +125,8 @@ class Assembly:
         """Testing the terms with 1 and the contents gives their effect on number and contents."""
         s = self._symbols
         mean = ufl.as_vector([ufl.exp(log) for log in self.inputs.log_mean])
-        box = ufl.elem_mult(self.domain, mean)
-        terms, self.has_gradients = user_terms(model, s, mean, box, self.parameters)
+        found = user_terms(model, s, mean, self.inputs.box, self.parameters)
+        terms, self.has_gradients, self.has_source, self.is_linear = found
         tests = [one(s.v), *s.contents]
         self._local += terms
         self._integrals += [s.g * test * s.dx for test in tests]
@@ -245,7 +247,12 @@ class Assembly:
         epsilon, given = ufl.variable(fem.Constant(self.space.mesh, 0.0)), self.inputs
         units = [ufl.unit_vector(j, self.space.d) for j in range(self.space.d)]
         changes = [
-            {given.a: self.a_slopes[j, :], given.gamma: self.gamma_slopes[j], given.log_mean: unit}
+            {
+                given.a: self.a_slopes[j, :],
+                given.gamma: self.gamma_slopes[j],
+                given.log_mean: unit,
+                given.box: self.box_slopes[j] * unit,
+            }
             for j, unit in enumerate(units)
         ] + [{given.nu: unit} for unit in units]
         moved = [{x: x + epsilon * dx for x, dx in change.items()} for change in changes]

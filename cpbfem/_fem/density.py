@@ -1,5 +1,6 @@
 """The density of a solution in either scheme, and what is measured on it."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +20,8 @@ class Density:
         scheme = solution.system
         assert isinstance(scheme, Upwind), "identical cells have no density"
         self.scheme, self.space, self.measures = scheme, scheme.space, scheme.measures
-        self.grid, self.box = scheme.grid, scheme.domain * solution.mean  # the largest contents
+        self.grid = replace(scheme.grid, domain=tuple(solution.domain.tolist()))
+        self.box = solution.domain * solution.mean  # the largest contents
         self._u, self._model = scheme.embed(solution.u), solution.model
         self.g = scheme.parts(self._u).g
 

@@ -6,11 +6,11 @@ scheme is the upwind system seen through the embedding Z: Zᵀ M Z u' = Zᵀ F(Z
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import basix.ufl
 import numpy as np
 from dolfinx import fem
-from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
 from .._model import CellModel
@@ -28,10 +28,8 @@ class Published(Upwind):
     # its left folds by up to 0.8 µM.
     rate_degree = 4
 
-    def __init__(
-        self, space: Space, model: CellModel, domain: ArrayLike, fineness: float = 1
-    ) -> None:
-        super().__init__(space, model, domain, fineness)
+    def __init__(self, space: Space, *arguments: Any) -> None:
+        super().__init__(space, *arguments)
         self.trial, self.test, self.dofs = _embeddings(space)
         self.size, self.weights = self.trial.getLocalSize()[1], None
         self._extend, self._restrict = product(self.trial), product(self.test, transposed=True)

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from math import prod
+from typing import Any, NamedTuple
 
 import ufl
 from dolfinx import fem
 from ufl import avg, dot, grad, jump
 from ufl.algorithms import expand_derivatives, extract_type
 from ufl.algorithms.check_arities import ArityMismatch
+from ufl.algorithms.replace import Replacer
+from ufl.corealg.map_dag import map_expr_dag
 
 from .._errors import InputError
 from .._model import CellModel
-from .weak_form import Symbols, upwind_flux
+from .weak_form import Symbols
 
 _PENALTY = 30  # enough to keep quadratics coercive on all three kinds of cell
 
@@ -21,7 +24,7 @@ _PENALTY = 30  # enough to keep quadratics coercive on all three kinds of cell
 class Context:
     """What a term is written in. Contents, gradients and parameters have the model's units."""
 
-    g: Any  # the number density
+    g: Any  # the number density over the contents, whose integral is 1
     v: Any  # the test function
     dx: ufl.Measure
     x: Mapping[str, Any]  # contents by species
@@ -34,26 +37,36 @@ class Context:
         return ufl.elem_div(grad(expression), self._box)
 
 
-def user_terms(
-    model: CellModel, s: Symbols, mean: Any, box: Any, parameters: Mapping
-) -> tuple[ufl.Form, bool]:
-    """The sum of the model's terms with the fluxes that they imply, and whether any has a gradient.
+class Terms(NamedTuple):
+    """The sum of a model's terms, with the fluxes that they imply."""
 
-    Those that have one hold only where the axes are the contents.
-    """
+    form: ufl.Form
+    has_gradients: bool  # then it holds only where the axes are the contents
+    has_source: bool  # whether it adds cells where there are none
+    is_linear: bool  # in the density, apart from a source
+
+
+def user_terms(model: CellModel, s: Symbols, mean: Any, box: Any, parameters: Mapping) -> Terms:
+    """Terms are written for the density over the contents, and g is that over the unit box."""
     means = {name: mean[i] for i, name in enumerate(model.species)}
 
-    def summed(contents: Any) -> Any:
+    def summed(contents: Any, volume: Any) -> Any:
+        """`volume` is that in contents for each unit of volume on the mesh."""
         x = {name: box[i] * contents[i] for i, name in enumerate(model.species)}
         cells = Context(s.g, s.v, s.dx, x, means, parameters, box)
-        return sum(_integrand(term, cells) for term in model.terms)
+        integrand = sum(_integrand(term, cells) for term in model.terms)
+        return ufl.replace(integrand, {s.g: s.g / volume}) * volume
 
-    if not extract_type(integrand := summed(s.xi), ufl.classes.Grad):
-        volume = ufl.det(grad(s.contents))
-        return ufl.replace(summed(s.contents), {s.g: s.g / volume}) * volume * s.dx, False
-    if s.v not in _differentiated(integrand):
-        return integrand * s.dx, True
-    return integrand * s.dx + _facet_terms(integrand, s), True
+    integrand = summed(s.xi, prod(box))
+    has_gradients = bool(extract_type(integrand, ufl.classes.Grad))
+    if not has_gradients:
+        integrand = summed(s.contents, prod(box) * ufl.det(grad(s.contents)))
+    form = integrand * s.dx
+    if s.v in _differentiated(integrand):
+        form += _facet_terms(integrand, s)
+    has_source = _at(integrand, s.g, ufl.zero(), ufl.zero(len(box))) != ufl.zero()
+    slope = expand_derivatives(ufl.derivative(integrand * s.dx, s.g))
+    return Terms(form, has_gradients, bool(has_source), s.g not in slope.coefficients())
 
 
 def _integrand(term: Callable, cells: Context) -> Any:
@@ -95,27 +108,28 @@ def one(function: Any) -> Any:
     return fem.Constant(function.ufl_function_space().mesh, 1.0)
 
 
-def _split(linear: Any, function: Any, s: Symbols) -> tuple[Any, list]:
-    """Write an expression that is linear in `function` as c·function + Σ_i k_i ∂_i function."""
-    c = ufl.replace(linear, {function: one(function)})
-    return c, [ufl.replace(linear, {function: xi}) - xi * c for xi in s.xi]
+def _at(expression: Any, function: Any, value: Any, gradient: Any) -> Any:
+    """The expression with other things in the place of a function and of its gradient."""
+    replacer = Replacer({grad(function): gradient, function: value})
+    return map_expr_dag(replacer, expand_derivatives(expression))
 
 
 def _facet_terms(integrand: Any, s: Symbols) -> ufl.Form:
     """Upwind the drift, and treat diffusion by the symmetric interior penalty method.
 
-    No flux crosses the boundary. On continuous elements only the consistent part is left, and it
-    vanishes with the jumps.
+    Both are derivatives of the flux, which need not be linear in g. No flux crosses the boundary.
+    On continuous elements all this vanishes with the jumps.
     """
-    flux = expand_derivatives(ufl.as_vector(_split(integrand, s.v, s)[1]))
-    fixed = ufl.replace(flux, {s.g: one(s.g) - one(s.g)})
-    drift, columns = _split(flux - fixed, s.g, s)
-    diffusivity = -ufl.as_matrix([list(column) for column in columns]).T
+    axes = [ufl.unit_vector(i, len(s.xi)) for i in range(len(s.xi))]
+    flux = ufl.as_vector([_at(integrand, s.v, ufl.zero(), axis) for axis in axes])
+    level, slope = ufl.variable(s.g), ufl.variable(grad(s.g))
+    drift = expand_derivatives(ufl.diff(_at(flux, s.g, level, 0 * slope), level))
+    diffusivity = -expand_derivatives(ufl.diff(_at(flux, s.g, s.g, slope), slope))
     inverse_size = ufl.JacobianInverse(s.v.ufl_function_space().mesh) * s.n
     stiffness = abs(dot(s.n, diffusivity * s.n)) * ufl.sqrt(dot(inverse_size, inverse_size))
+    damping = avg(abs(dot(drift, s.n))) / 2 + _PENALTY * avg(stiffness)
     return (
-        -upwind_flux(avg(drift), s) * jump(s.v)
-        - dot(avg(flux - drift * s.g), jump(s.v, s.n))
+        -dot(avg(flux), jump(s.v, s.n))
         + dot(avg(diffusivity.T * grad(s.v)), jump(s.g, s.n))
-        - _PENALTY * avg(stiffness) * jump(s.g) * jump(s.v)
+        - damping * jump(s.g) * jump(s.v)
     ) * s.dS

@@ -3,7 +3,7 @@
 u = (the moments of g, ln⟨x_i⟩, ν_i, μ). The equations for ν and μ are algebraic.
 """
 
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from petsc4py import PETSc
 from .._discretisation import Discretisation, Solution
 from .._model import CellModel
 from .._solvers import Jacobian, split
+from .anchors import Anchor
 from .assembly import Assembly
 from .bursts import Bursts, Jumps
 from .grid import Grid
@@ -20,11 +21,12 @@ from .matrices import Action, Blocks, product
 from .measures import Measures
 from .operator import UpwindOperator
 from .overlap import birth_matrix
+from .ramps import ramp_widths
 from .space import Space
 from .subdomains import Subdomains
 
-# Under the power law the mean cell divides at the rate 1, and a cell this much faster does so at
-# once. Higher rates, far out on a wide domain, change nothing but the condition of the matrices.
+# A cell that divides this much faster than the mean cell changes does so at once. Higher rates, far
+# out on a wide domain or past a sharp threshold, only spoil the condition of the matrices.
 _FASTEST = 1e7
 _HEIRS = 2 - 1e-6  # in the preconditioner, which two would make singular at a steady state
 _FAR = 5  # times the mean: the content from which a cell weighs more in residuals
@@ -38,10 +40,18 @@ class Upwind(Discretisation):
     rate_degree: ClassVar[int] = 2
 
     def __init__(
-        self, space: Space, model: CellModel, domain: ArrayLike, fineness: float = 1
+        self,
+        space: Space,
+        model: CellModel,
+        domain: ArrayLike,
+        fineness: float = 1,
+        anchors: tuple[Anchor, ...] = (),
     ) -> None:
         self.space, self.domain, self._fineness = space, np.asarray(domain, dtype=float), fineness
         self.comm, self.size, self.d = space.comm, space.size, space.d
+        self.anchors, self._anchored = anchors, [anchor.threshold.axis for anchor in anchors]
+        self.moves = ~np.isin(range(self.d), self._anchored)  # which axes follow their means
+        self._anchor_ends = lru_cache(4)(lambda model: [a.end_in(model) for a in anchors])
         self.dofs = space.total_cells * space.element.size
         self.differential = np.repeat([1.0, 0.0], [self.d, self.d + 1])
         self.forms = Assembly(space, model, self.domain, self.rate_degree, self.continuous)
@@ -55,7 +65,17 @@ class Upwind(Discretisation):
 
     def resize(self, domain: np.ndarray) -> None:
         """Let the same mesh cover another domain."""
-        self.domain = self.forms.domain.value = domain
+        self.domain = domain
+
+    def domain_at(self, u: np.ndarray, model: CellModel) -> np.ndarray:
+        domain, mean = self.domain.copy(), np.exp(self.parts(u).log_mean)
+        if self.anchors:
+            domain[self._anchored] = self._anchor_ends(model) / mean[self._anchored]
+        return domain
+
+    @property
+    def is_linear(self) -> bool:
+        return self.forms.is_linear
 
     @property
     def grid(self) -> Grid:
@@ -81,7 +101,8 @@ class Upwind(Discretisation):
         integrals, bursts = self._integrals(u, model)
         for jumps, leaving in bursts:
             field += jumps.change(leaving)
-        return np.append(field, self._scalar_equations(split(u, self.space.size)[1], integrals))
+        scalars, domain = split(u, self.space.size)[1], self.domain_at(u, model)
+        return np.append(field, self._scalar_equations(domain, scalars, integrals))
 
     def _integrals(
         self, u: np.ndarray, model: CellModel
@@ -94,18 +115,21 @@ class Upwind(Discretisation):
         return integrals, bursts
 
     def jumps(self, u: np.ndarray, model: CellModel) -> list[Jumps]:
-        return self.bursts.at(model, *self._box(u))
+        return self.bursts.at(self._for_events(model), *self._box(u, model))
 
     def consistent(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         self.load(self.embed(u), model)
         integrals, given = self._integrals(u, model)[0], self.parts(u)
-        found = self.parts(self._scalar_equations(np.zeros(len(self.differential)), integrals))
+        zeros = np.zeros(len(self.differential))
+        found = self.parts(self._scalar_equations(self.domain_at(u, model), zeros, integrals))
         return np.concatenate([given.g, given.log_mean, found.nu - found.mu, found.mu])
 
-    def _scalar_equations(self, scalars: np.ndarray, integrals: np.ndarray) -> np.ndarray:
+    def _scalar_equations(
+        self, domain: np.ndarray, scalars: np.ndarray, integrals: np.ndarray
+    ) -> np.ndarray:
         """Eq. 2.13, with what users' terms add to number and to contents."""
         (_, _, nu, (mu,)), d = self.parts(scalars), self.d
-        growth, production = integrals[0], self.domain * integrals[1 : d + 1]
+        growth, production = integrals[0], domain * integrals[1 : d + 1]
         if len(integrals) > d + 1:
             # Per cell and per unit of content, so that ∫g relaxes to 1 even if the population
             # shrinks.
@@ -118,7 +142,8 @@ class Upwind(Discretisation):
         """Unless the box is `moving` with the means, those act only through the model's rates."""
         forms, d, (g, scalars) = self.forms, self.d, split(u, self.space.size)
         field = self.field_operator(u, model)
-        self._load_slopes(u, model, moving)
+        domain, moves = self.domain_at(u, model), self.moves & moving
+        self._load_slopes(u, model, moves)
 
         columns = np.vstack([forms.local_slopes(), -g])
         if self.comm.allreduce(forms.gamma_slopes.x.array.any()):
@@ -126,22 +151,24 @@ class Upwind(Discretisation):
 
         integrals, bursts = self._integrals(u, model)
         slopes, rows = forms.integral_slopes.total().reshape(-1, d), forms.integral_rows()
-        mean, box = self._box(u)
-        rates = model.burst_slopes(box * forms.division_points, mean, moving)
+        mean, box = self._box(u, model)
+        rates = self._for_events(model).burst_slopes(box * forms.division_points, mean, moves)
         for i, (jumps, leaving) in enumerate(bursts):
-            by_means, made = self.bursts.slopes(jumps, leaving, rates[:, i], moving)
+            grows = moves[jumps.flight.axis]
+            by_means, made = self.bursts.slopes(jumps, leaving, rates[:, i], grows)
             columns[:d] += by_means
             slopes[1 + jumps.flight.axis] += made
             rows[1 + jumps.flight.axis] += jumps.size * field.bursts[i].leaving(self.bursts.ones)
 
-        corner = _derivative(partial(self._scalar_equations, integrals=integrals), scalars)
-        by_integrals = _derivative(partial(self._scalar_equations, scalars), integrals)
+        equations = partial(self._scalar_equations, domain)
+        corner = _derivative(partial(equations, integrals=integrals), scalars)
+        by_integrals = _derivative(partial(equations, scalars), integrals)
         corner[:, :d] += by_integrals @ slopes
         rows = by_integrals @ rows
-        if not moving:
-            nu = self.parts(np.arange(len(scalars))).nu
-            columns[nu] = 0
-            corner[nu, :d] -= np.diag(self.domain * integrals[1 : d + 1])
+        # On an axis that stands still ν moves no cell, and λ falls as the mean rises.
+        nu = self.parts(np.arange(len(scalars))).nu
+        columns[nu[~moves]] = 0
+        corner[nu, :d] -= np.diag(~moves * domain * integrals[1 : d + 1])
         return Jacobian(self.comm, field, columns, rows, corner, self.differential, self.weights)
 
     def field_operator(self, u: np.ndarray, model: CellModel) -> UpwindOperator:
@@ -170,29 +197,58 @@ class Upwind(Discretisation):
         """The forms, with their coefficients set from embedded unknowns."""
         forms, inputs, (g, log_mean, nu, (mu,)) = self.forms, self.forms.inputs, self.parts(u)
         forms.set_density(g)
-        inputs.log_mean.value, inputs.nu.value, forms.mu.value = log_mean, nu, mu
+        mean, box = self._box(u, model)
+        inputs.log_mean.value, inputs.box.value = log_mean, box[:, 0]
+        inputs.nu.value, forms.mu.value = nu * self.moves, mu
         for name, constant in forms.parameters.items():
             constant.value = model.parameters[name]
-        mean, box = self._box(u)
-        inputs.a.x.array[:] = (model.drifts(box * forms.rate_points, mean) / box).T.ravel()
-        law = (model.parameters["m"], *self.domain) if model.definition.is_power_law else None
+        drifts = self._for_drifts(model).drifts(box * forms.rate_points, mean)
+        inputs.a.x.array[:] = (drifts / box).T.ravel()
+        law = None
+        if model.definition.is_power_law:
+            law = model.parameters["m"], *self.domain_at(u, model)
         if law is None or law != self._power_law:
-            gamma = model.division_rate(box * forms.division_points, mean)
-            inputs.gamma.x.array[:] = np.minimum(gamma, _FASTEST if law else np.inf)
+            gamma = self._for_events(model).division_rate(box * forms.division_points, mean)
+            inputs.gamma.x.array[:] = np.minimum(gamma, _fastest(model, mean))
             self._power_law = law
         return forms
 
-    def _box(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _box(self, u: np.ndarray, model: CellModel) -> tuple[np.ndarray, np.ndarray]:
         mean = np.exp(self.parts(u).log_mean)
-        return mean, (self.domain * mean)[:, None]
+        return mean, (self.domain_at(u, model) * mean)[:, None]
 
-    def _load_slopes(self, u: np.ndarray, model: CellModel, moving: bool) -> None:
-        forms, (mean, box) = self.forms, self._box(u)
-        slopes = model.drift_slopes(box * forms.rate_points, mean, moving) / box
-        slopes[np.diag_indices(self.d)] -= moving * forms.inputs.a.x.array.reshape(-1, self.d).T
+    def _for_drifts(self, model: CellModel) -> CellModel:
+        """The model with ramps for its jumps, at the points where R is evaluated."""
+        return model.ramped(self._ramp_widths[0]) if model.jumps else model
+
+    def _for_events(self, model: CellModel) -> CellModel:
+        """The same at the points where the rates of division and bursts are."""
+        return model.ramped(self._ramp_widths[1]) if model.jumps else model
+
+    @cached_property
+    def _ramp_widths(self) -> list[np.ndarray]:
+        points = self.forms.rate_points, self.forms.division_points
+        return [ramp_widths(self.space, contents) for contents in points]
+
+    def _load_slopes(self, u: np.ndarray, model: CellModel, moves: np.ndarray) -> None:
+        forms, (mean, box) = self.forms, self._box(u, model)
+        forms.box_slopes.value = moves * box[:, 0]
+        slopes = self._for_drifts(model).drift_slopes(box * forms.rate_points, mean, moves) / box
+        a = forms.inputs.a.x.array.reshape(-1, self.d).T
+        slopes[np.diag_indices(self.d)] -= moves[:, None] * a
         forms.a_slopes.x.array[:] = np.moveaxis(slopes, -1, 0).ravel()
-        slopes = model.division_slopes(box * forms.division_points, mean, moving)
-        forms.gamma_slopes.x.array[:] = slopes.T.ravel()
+        slopes = self._for_events(model).division_slopes(box * forms.division_points, mean, moves)
+        capped = forms.inputs.gamma.x.array == _fastest(model, mean)
+        forms.gamma_slopes.x.array[:] = np.where(capped, 0, slopes).T.ravel()
+
+
+def _fastest(model: CellModel, mean: np.ndarray) -> float:
+    """The cap on the division rate. Under the power law the mean cell divides at the rate 1."""
+    if model.definition.is_power_law:
+        return _FASTEST
+    cell = mean[:, None]
+    paces = np.r_[model.division_rate(cell, mean), np.abs(model.rates(cell, mean) / cell)[:, 0]]
+    return _FASTEST * paces.max() or np.inf
 
 
 def _weights(space: Space, domain: np.ndarray) -> np.ndarray | None:

@@ -5,7 +5,7 @@ gradient, dL/dθ = ∂L/∂θ − w·∂F/∂θ. The tangents J t = −∂F/∂�
 and the next guess of u. They need far fewer digits until the intervals are due.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -48,7 +48,7 @@ class Observed:
         self._cumulatives = list(map(Cumulative, self.binning.edges))
 
     def channels(self, solution: Solution, readings: np.ndarray) -> list[Channel]:
-        gains = readings[0] * (solution.system.domain * solution.mean)[self.axes]
+        gains = readings[0] * (solution.domain * solution.mean)[self.axes]
         return list(map(Channel, self._cumulatives, gains, readings[1]))
 
     def shares(self, solution: Solution) -> tuple[np.ndarray, float]:
@@ -104,15 +104,21 @@ class Condition:
         means = zip(self.parameters.observed, self.measured_means(theta), strict=True)
         return pinned(model, dict(means)) if stage == Stage.PINNED else model
 
-    def slopes(self, solution: Solution, theta: np.ndarray, stage: Stage) -> list[np.ndarray]:
-        """∂F/∂θ by central differences, for those first entries of θ that act on the model."""
+    def slopes(
+        self,
+        solution: Solution,
+        theta: np.ndarray,
+        stage: Stage,
+        function: Callable[[Solution], np.ndarray],
+    ) -> list[np.ndarray]:
+        """Central differences at fixed unknowns, by the entries of θ that act on the model."""
 
-        def residual(step: np.ndarray) -> np.ndarray:
-            return solution._replace(model=self.model(theta + step, stage)).residual()
+        def value(step: np.ndarray) -> np.ndarray:
+            return function(solution._replace(model=self.model(theta + step, stage)))
 
         count = len(theta) if stage == Stage.PINNED else len(self.parameters.of_model)
         steps = _STEP * np.eye(count, len(theta))
-        return [(residual(step) - residual(-step)) / (2 * _STEP) for step in steps]
+        return [(value(step) - value(-step)) / (2 * _STEP) for step in steps]
 
 
 class Linearisation:
@@ -128,7 +134,11 @@ class Linearisation:
         tolerance: float,
     ) -> None:
         self._parameters, self._solution = condition.parameters, solution
-        self._jacobian, self._slopes = solution.jacobian(), condition.slopes(solution, theta, stage)
+        self._jacobian = solution.jacobian()
+        self._slopes = condition.slopes(solution, theta, stage, Solution.residual)
+        # An axis that is tied to a threshold stretches as the parameters move that.
+        stretches = condition.slopes(solution, theta, stage, lambda one: np.log(one.domain))
+        self._stretches = np.reshape(stretches, (-1, solution.system.d))
         solve, guesses = Solver(Shifted(self._jacobian), tolerance), iter(local.tangents)
         tangents = [solve(-row, next(guesses, None)) for row in self._slopes]
         self.local = local._replace(tangents=tangents)
@@ -153,6 +163,7 @@ class Linearisation:
         gradient[: len(self._slopes)] += [
             -dot(system.comm, system.size, adjoint, row) for row in self._slopes
         ]
+        gradient[: len(self._slopes)] += self._stretches[:, local.observed.axes] @ by_readings[0]
         return Quadratic(value, gradient, curvature)
 
     def derivatives(self, misfit: Misfit, direct: np.ndarray | None = None) -> np.ndarray:
@@ -160,10 +171,12 @@ class Linearisation:
         direct = self._by_readings(misfit) if direct is None else direct
         columns, readout = self._direct(direct), misfit.readout(self.channels)
         observed, system = self.local.observed, self._solution.system
+        moves = Density(self._solution).scheme.moves
         for j, tangent in enumerate(map(system.parts, self.local.tangents)):
             mass = observed.binning(tangent.g) / self._total
             columns[j] += readout(mass - self.mass * mass.sum())
-            columns[j] += tangent.log_mean[observed.axes] @ direct[0]  # the mesh moves with them
+            stretch = moves * tangent.log_mean + self._stretches[j]  # of the mesh, in logarithms
+            columns[j] += stretch[observed.axes] @ direct[0]
         return columns.T
 
     def _direct(self, by_readings: np.ndarray) -> np.ndarray:
@@ -194,5 +207,5 @@ class Linearisation:
         parts = solution.system.parts(right := np.zeros_like(solution.u))
         by_shares = by_mass - (by_mass * self.mass).sum()
         parts.g[:] = observed.binning.transposed(by_shares) / self._total
-        parts.log_mean[observed.axes] = by_gains
+        parts.log_mean[observed.axes] = by_gains * Density(solution).scheme.moves[observed.axes]
         return Solver(Shifted(self._jacobian, transposed=True), EXACT)(right, self.local.adjoint)

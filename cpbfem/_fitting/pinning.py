@@ -8,10 +8,8 @@ however far away the true model would send a search that is in another of its st
 from collections.abc import Mapping
 from dataclasses import replace
 
-from .._model import CellModel, Expression, apply, number
+from .._model import CellModel, Expression, number
 from .._model.expression import mean_of
-
-_FASTEST = 1e7  # division rate, at which a cell divides at once
 
 
 def pinned(model: CellModel, means: Mapping[str, float]) -> CellModel:
@@ -30,7 +28,7 @@ def pinned(model: CellModel, means: Mapping[str, float]) -> CellModel:
         parts,
         drifts=tuple(map(fixed, parts.drifts)),
         bursts=tuple(burst._replace(rate=fixed(burst.rate)) for burst in parts.bursts),
-        division_rate=apply("min", fixed(parts.division_rate), number(_FASTEST)),
+        division_rate=fixed(parts.division_rate),
         is_power_law=False,
     )
     return replace(model, definition=parts, parameters=parameters)

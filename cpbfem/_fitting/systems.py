@@ -6,6 +6,7 @@ import numpy as np
 
 from .._discretisation import Solution
 from .._fem import Density, Grid, Upwind
+from .._fem.anchors import Anchor
 from .._meshing.meshes import Meshes
 from .._model import CellModel
 
@@ -16,6 +17,7 @@ class Parked(NamedTuple):
     grid: Grid
     u: np.ndarray
     model: CellModel
+    anchors: tuple[Anchor, ...]
 
 
 class Systems:
@@ -25,14 +27,14 @@ class Systems:
         self._meshes, self._held = meshes, dict[int, Upwind]()
 
     def park(self, index: int, solution: Solution) -> Parked:
-        density = Density(solution)
+        scheme = Density(solution).scheme
         if index in self._held or len(self._held) < _MOST_HELD:
-            self._held[index] = density.scheme
-        return Parked(density.grid, solution.u, solution.model)
+            self._held[index] = scheme
+        return Parked(scheme.grid, solution.u, solution.model, scheme.anchors)
 
     def solution(self, index: int, parked: Parked) -> Solution:
         """Collective. A grid always numbers its unknowns alike."""
         system = self._held.get(index)
-        if system is None or system.grid != parked.grid:
-            system = self._meshes.system(parked.grid, parked.model)
+        if system is None or (system.grid, system.anchors) != (parked.grid, parked.anchors):
+            system = self._meshes.anchored(parked.grid, parked.model, parked.anchors)
         return Solution(system, parked.u, parked.model)

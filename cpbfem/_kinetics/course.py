@@ -78,13 +78,15 @@ def _steps(stretch: Stretch, x: np.ndarray, tolerance: float, longest: float) ->
 
 def division_rate(model: CellModel, x: np.ndarray) -> float:
     """The power law is 1 for identical cells, also in the limit of no contents."""
-    return 1.0 if model.definition.is_power_law else float(model.division_rate(x[:, None], x)[0])
+    if model.definition.is_power_law:
+        return 1.0
+    return float(model.ramped().division_rate(x[:, None], x)[0])
 
 
 def _speed(model: CellModel, time: float, x: np.ndarray) -> np.ndarray:
     held = np.maximum(x, 0)  # a step may overshoot zero
     dilution = division_rate(model, held) * model.definition.dilutes
-    speeds = model.rates(held[:, None], held)[:, 0] - dilution * x
+    speeds = model.ramped().rates(held[:, None], held)[:, 0] - dilution * x
     if not np.isfinite(speeds).all():
         name = model.species[np.isfinite(speeds).argmin()]
         raise FaultyRates(f"at t = {time:.4g} the rate of {name} is not a finite number")

@@ -1,19 +1,22 @@
 """Every steady state of the homogeneous population that many starts find."""
 
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from .._model import CellModel
+from .._model.thresholds import NARROWEST
 from .identical import LOG_RANGE, rates, slopes
 
 _STARTS = {1: 60, 2: 150, 3: 300}  # by number of species
 _MOST_LOSSES = 8  # sets of species that are examined for extinction; three species have 7
 _NONE = -2 * LOG_RANGE  # the logarithm of a content that has died out
+_RAMPS = np.geomspace(0.5, NARROWEST, 25)  # the widths through which a ramp becomes a jump
 
 Family = Callable[[np.ndarray], CellModel]  # from the index of a parameter's value, for each column
+Found = tuple[np.ndarray, np.ndarray]  # the logarithms of roots (n, d), and those indices
 
 
 class Roots(NamedTuple):
@@ -75,17 +78,11 @@ def _wide(d: int, count: int) -> np.ndarray:
 def _search(
     family: Family, count: int, dilution: float = 1, lost: list[int] | None = None
 ) -> list[Roots]:
-    """Seek roots over all orders of magnitude, and then around those that were found."""
-    d, lost = len(family(np.zeros(1, int)).species), lost or []
-    logs, index = _wide(d, count).T, _indices(d, count)
-    if d > 3:  # then hardly any random start is near a root in all the species
-        logs = _relaxed(family(index), logs / 3, dilution, lost)
-    logs, index = _newton(family, logs, index, dilution, lost)
-    if len(logs):
-        box = logs.min(axis=0) - 4, logs.max(axis=0) + 4
-        around = np.random.default_rng(1).uniform(*box, (len(_indices(d, count)), d))
-        starts = np.vstack([logs, around]), np.r_[index, _indices(d, count)]
-        logs, index = _newton(family, *starts, dilution, lost)
+    lost = lost or []
+    logs, index = _from_many_starts(family, count, dilution, lost)
+    if family(np.zeros(1, int)).jumps:
+        more, theirs = _on_thresholds(family, count, dilution, lost)
+        logs, index = np.vstack([logs, more]), np.r_[index, theirs]
     with np.errstate(all="ignore"):
         jacobians = slopes(family(index), logs.T, dilution)
         # In contents rather than logarithms, for the species that are not at rest but dying out.
@@ -98,6 +95,36 @@ def _search(
         mine = mine[np.lexsort((-logs[mine, 0], ~stable[mine]))]
         found.append(Roots(np.exp(logs[mine]), stable[mine]))
     return found
+
+
+def _from_many_starts(family: Family, count: int, dilution: float, lost: list[int]) -> Found:
+    """Seek roots over all orders of magnitude, and then around those that were found."""
+    d = len(family(np.zeros(1, int)).species)
+    logs, index = _wide(d, count).T, _indices(d, count)
+    if d > 3:  # then hardly any random start is near a root in all the species
+        logs = _relaxed(family(index), logs / 3, dilution, lost)
+    logs, index = _newton(family, logs, index, dilution, lost)
+    if len(logs) == 0:
+        return logs, index
+    box = logs.min(axis=0) - 4, logs.max(axis=0) + 4
+    around = np.random.default_rng(1).uniform(*box, (len(_indices(d, count)), d))
+    starts = np.vstack([logs, around]), np.r_[index, _indices(d, count)]
+    return _newton(family, *starts, dilution, lost)
+
+
+@np.errstate(all="ignore")
+def _on_thresholds(family: Family, count: int, dilution: float, lost: list[int]) -> Found:
+    """No start hits a narrow ramp. So follow the roots of a wide one as it narrows."""
+
+    def ramped(width: float) -> Family:
+        return lambda index: family(index).ramped(width)
+
+    logs, index = _from_many_starts(ramped(_RAMPS[0]), count, dilution, lost)
+    for wide, narrow in pairwise(_RAMPS):
+        steps, regular = _steps(ramped(wide + 1e-3 * (narrow - wide))(index), logs, dilution, lost)
+        guesses = logs[regular] - 1e3 * steps  # along the tangent
+        logs, index = _newton(ramped(narrow), guesses, index[regular], dilution, lost)
+    return logs, index
 
 
 @np.errstate(all="ignore")
@@ -118,18 +145,13 @@ def _relaxed(model: CellModel, logs: np.ndarray, dilution: float, lost: list[int
 @np.errstate(all="ignore")
 def _newton(
     family: Family, logs: np.ndarray, index: np.ndarray, dilution: float, lost: list[int]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Newton's method from all the starts (n, d) at once. Returns roots and their indices."""
+) -> Found:
+    """Newton's method from all the starts (n, d) at once."""
     found = [(logs[:0], index[:0])]
     logs = logs.copy()
     logs[:, lost] = _NONE
     for _ in range(40):
-        model = family(index)
-        speeds, jacobians = rates(model, logs.T, dilution).T, slopes(model, logs.T, dilution)
-        speeds[:, lost], jacobians[:, lost] = 0, np.eye(logs.shape[1])[lost]
-        regular = np.isfinite(speeds.sum(axis=1)) & (np.abs(np.linalg.det(jacobians)) > 1e-200)
-        regular &= np.isfinite(jacobians).all(axis=(1, 2))
-        steps = np.linalg.solve(jacobians[regular], speeds[regular, :, None])[..., 0]
+        steps, regular = _steps(family(index), logs, dilution, lost)
         logs, index = logs[regular] - steps.clip(-1.5, 1.5), index[regular]
         done = np.abs(steps).max(axis=1) < 1e-8
         found.append((logs[done], index[done]))
@@ -138,3 +160,14 @@ def _newton(
         if len(logs) == 0:
             break
     return np.vstack([roots for roots, _ in found]), np.concatenate([i for _, i in found])
+
+
+def _steps(
+    model: CellModel, logs: np.ndarray, dilution: float, lost: list[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """What Newton's method subtracts from the points (n, d), and which of them have such a step."""
+    speeds, jacobians = rates(model, logs.T, dilution).T, slopes(model, logs.T, dilution)
+    speeds[:, lost], jacobians[:, lost] = 0, np.eye(logs.shape[1])[lost]
+    regular = np.isfinite(speeds.sum(axis=1)) & (np.abs(np.linalg.det(jacobians)) > 1e-200)
+    regular &= np.isfinite(jacobians).all(axis=(1, 2))
+    return np.linalg.solve(jacobians[regular], speeds[regular, :, None])[..., 0], regular

@@ -16,6 +16,7 @@ from .memory import shortage
 from .meshes import Meshes, unknowns
 from .meshing import Guess, Meshing
 from .rivals import Rival, Rivals
+from .sharpness import sharp_places
 
 
 class FittedMeshing(Meshing):
@@ -55,6 +56,9 @@ class FittedMeshing(Meshing):
     def fineness(self, solution: Solution) -> float:
         return Density(solution).grid.fineness
 
+    def has_source(self, solution: Solution) -> bool:
+        return Density(solution).scheme.forms.has_source
+
     def rival(self, solution: Solution) -> Rival | None:
         return self._rivals.of(solution) if self.untruncated else None
 
@@ -88,10 +92,11 @@ class FittedMeshing(Meshing):
             return None
         density, coordinates = Density(solution), CONTENTS
         scheme, grid = density.scheme, density.grid
-        if self.may_follow_ridges(solution.model) and not (rival or scheme.forms.has_gradients):
+        in_contents = rival or scheme.forms.has_gradients or scheme.forms.has_source
+        if self.may_follow_ridges(solution.model) and not in_contents:
             coordinates = ridges.coordinates_for(solution)
         lengths, cramped = coordinates.from_contents(grid.domain), False
-        importance = scheme.measures.importance(density.g, scheme.domain, coordinates)
+        importance = scheme.measures.importance(density.g, solution.domain, coordinates)
         marginals = list(map(Histogram.stretched, importance, lengths))
         if rival:
             marginals = list(map(grids.blend, marginals, rival.marginals, solution.mean))
@@ -105,7 +110,8 @@ class FittedMeshing(Meshing):
         if sketch and intervals and unknowns(intervals**self.d, self.d) > tol.SKETCH:
             intervals = None
         bursts = jumpy_axes(solution.model, solution.mean, deep)
-        shape = grid.fineness, coordinates, self.highest, bursts
+        sharp = sharp_places(solution.model, solution.mean, marginals, coordinates)
+        shape = grid.fineness, coordinates, self.highest, bursts, sharp
         wanted = grids.fitted(marginals, list(lengths), intervals, *shape)
         if intervals and wanted.boxes != grid.boxes:
             return wanted
@@ -143,6 +149,8 @@ class FittedMeshing(Meshing):
             return None
         grid, mean, model = Density(solution).grid, solution.mean, solution.model
         reach = tol.WIDENING * bounds.reach(model, mean) / mean
+        if self.has_source(solution):  # which may put cells anywhere
+            reach[:] = tol.FURTHEST_REACH
         if ratios := list(grid.coordinates.ratios):
             lowest = bounds.floor(model, mean) / mean
             reach[ratios] /= tol.WIDENING * lowest[grid.coordinates.pivot]
@@ -164,6 +172,6 @@ class FittedMeshing(Meshing):
         """This also resets the means of Eq. 2.13, which drift from the density's as it decays."""
         grid, density = self._better_grid(solution, deep=True), Density(solution)
         if grid is None and self.untruncated:
-            drift = np.abs(density.moments.first * solution.system.domain - 1).max()
+            drift = np.abs(density.moments.first * solution.domain - 1).max()
             grid = density.grid if drift > tol.DRIFT else None
         return None if grid is None else self.meshes.move(solution, grid, self.untruncated)

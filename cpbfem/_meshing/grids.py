@@ -11,6 +11,7 @@ from .._fem import Grid
 from .._measures import CONTENTS, Coordinates, Histogram
 from . import tolerances as tol
 from .bursts import Jumpy
+from .sharpness import Sharp
 
 
 def provisional(domain: Sequence[float], most: int | None, fineness: float = 1) -> Grid:
@@ -60,15 +61,17 @@ def fitted(
     coordinates: Coordinates = CONTENTS,
     highest: float = tol.HIGHEST,
     bursts: Sequence[Jumpy] = (Jumpy(),) * 3,
+    sharp: Sequence[Sharp] = (Sharp(),) * 3,
 ) -> Grid:
-    """A grid that is fine where the marginals, in y, are large or narrow."""
+    """A grid that is fine where the marginals, in y, are large or narrow, or rates are sharp."""
     d, lines = len(lengths), []
     widest = _widest_spacings(d, coordinates)
     for axis, (marginal, end) in enumerate(zip(marginals, lengths, strict=True)):
         low = tol.LOW_RATIOS if axis in coordinates.ratios else tol.LOW
         size, least = bursts[axis]
         knee = max(_quantile(marginal, low), least) / 2
-        y, counted = _count_intervals(marginal, end, d, widest[axis], knee, highest, size)
+        t, sizes = _interval_sizes(marginal, end, d, widest[axis], knee, highest, size)
+        y, counted = _count_intervals(t, sizes, knee, sharp[axis])
         count = max(4, round(fineness * (intervals or min(counted[-1], tol.MOST_INTERVALS[d]))))
         lines.append(np.r_[np.interp(np.arange(count) / count, counted / counted[-1], y), end])
     return Grid.of(lines, fineness, coordinates)
@@ -99,7 +102,7 @@ def _quantile(marginal: Histogram, share: float) -> float:
     return float(np.interp(share, _cumulative(marginal), marginal.edges[0]))
 
 
-def _count_intervals(
+def _interval_sizes(
     marginal: Histogram,
     end: float,
     d: int,
@@ -108,7 +111,7 @@ def _count_intervals(
     highest: float,
     burst: float,
 ) -> tuple[np.ndarray, ...]:
-    """Points y from 0 to `end`, and how many intervals should lie below each."""
+    """Points t = asinh(y/knee) from 0 to `end`, and the size of the intervals between them."""
     spacing = tol.SPACING[d] * (tol.SMOOTHER[d] if burst else 1)
     t = np.linspace(0, np.arcsinh(end / knee), 2000)
     y, dt = knee * np.sinh(t), t[1]
@@ -129,4 +132,22 @@ def _count_intervals(
     slope = tol.GRADING * dt * np.arange(len(sizes)) * tol.SPACING[d] / tol.SPACING[2]
     sizes = np.minimum.accumulate(sizes - slope) + slope
     sizes = np.minimum.accumulate((sizes + slope)[::-1])[::-1] - slope
-    return y, np.r_[0, np.cumsum(dt / sizes)]
+    return t, sizes
+
+
+def _count_intervals(
+    t: np.ndarray, sizes: np.ndarray, knee: float, sharp: Sharp
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points y, and how many intervals should lie below each."""
+    if len(sharp.places):
+        places = np.arcsinh(sharp.places / knee)
+        spacings = sharp.spacings * np.tanh(places)  # in t
+        narrow = spacings < 4 * t[1]  # which the points t would miss
+        offsets = np.sinh(np.linspace(-6, 6, 61)) * spacings[narrow, None]
+        finer = np.union1d(t, (places[narrow, None] + offsets).clip(0, t[-1]))
+        middles = (finer[1:] + finer[:-1]) / 2
+        # The finest spacing holds for two intervals on either side, which a ramp lies within.
+        beyond = np.maximum(np.abs(middles[:, None] - places) - 2 * spacings, 0)
+        limits = (spacings + tol.SHARP_GRADING * beyond).min(axis=1)
+        t, sizes = finer, np.minimum(np.interp(middles, (t[1:] + t[:-1]) / 2, sizes), limits)
+    return knee * np.sinh(t), np.r_[0, np.cumsum(np.diff(t) / sizes)]

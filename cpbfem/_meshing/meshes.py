@@ -10,6 +10,7 @@ from petsc4py import PETSc
 from .._discretisation import Solution
 from .._errors import SolveError
 from .._fem import Density, Grid, Space, Upwind, grid_mesh
+from .._fem.anchors import Anchor, anchors
 from .._fem.conversion import convert
 from .._fem.element import element
 from .._fem.mesh_files import read_space
@@ -33,16 +34,23 @@ def unknowns(boxes: int, d: int) -> int:
 class Meshes:
     def __init__(self, comm: MPI.Intracomm, settings: Settings) -> None:
         self.comm, self.settings = comm, settings
-        self._recent: dict[Grid, Upwind] = {}
+        self._recent: dict[tuple, Upwind] = {}
+        # In time a mesh that followed a scheduled threshold would carry the cells with it.
+        self.follows_thresholds = True
 
-    def system(self, grid: Grid, model: CellModel) -> Upwind:
-        """The scheme on a grid, or for a grid without nodes on the mesh file."""
-        system = self._recent.pop(grid, None) or self._build(grid, model)
+    def system(self, grid: Grid, model: CellModel, mean: np.ndarray) -> Upwind:
+        """The scheme on a grid at these means, or for a grid without nodes on the mesh file."""
+        if self.settings.domain:  # which moves with the means by definition
+            return self.anchored(grid, model, ())
+        return self.anchored(grid, model, anchors(grid, model, mean, self.follows_thresholds))
+
+    def anchored(self, grid: Grid, model: CellModel, tied: tuple[Anchor, ...]) -> Upwind:
+        system = self._recent.pop((grid, tied), None) or self._build(grid, model, tied)
         # A branch goes back and forth between its mesh and the one that checks it.
-        self._recent = dict(list(self._recent.items())[-1:]) | {grid: system}
+        self._recent = dict(list(self._recent.items())[-1:]) | {(grid, tied): system}
         return system
 
-    def _build(self, grid: Grid, model: CellModel) -> Upwind:
+    def _build(self, grid: Grid, model: CellModel, tied: tuple[Anchor, ...]) -> Upwind:
         d = len(grid.domain)
         self._release()
         if not grid.nodes:
@@ -54,7 +62,7 @@ class Meshes:
                 grid = grid.rescaled(1.5)
             mesh = grid_mesh(self.comm, grid.nodes, grid.coordinates)
             space = Space(mesh, self.comm, grid.nodes, grid.coordinates)
-        system = SCHEMES[self.settings.scheme](space, model, grid.domain, grid.fineness)
+        system = SCHEMES[self.settings.scheme](space, model, grid.domain, grid.fineness, tied)
         _BUILT.append(system.dofs)
         return system
 
@@ -81,7 +89,7 @@ class Meshes:
         self, field: Field, box: np.ndarray, mean: np.ndarray, grid: Grid, model: CellModel
     ) -> Solution:
         """A stored density, whose unit box reached to the contents `box`, on a grid."""
-        system = self.system(grid, model)
+        system = self.system(grid, model, mean)
         move = transfer if field.coordinates == grid.coordinates else convert
         moments = move(field, box / (system.domain * mean), system.space)
         return system.solution(moments, mean, model)
@@ -99,5 +107,5 @@ def carry_modes(modes: Sequence[np.ndarray], old: Solution, new: Solution) -> li
         return []
     fields, scalars = zip(*(split(a.embed(mode), a.space.size) for mode in modes), strict=True)
     moments = np.stack([a.space.by_cell(field) for field in fields], axis=-1)
-    carried = carry(a.space.frames, a.domain / b.domain, moments, b.space)
+    carried = carry(a.space.frames, old.domain / new.domain, moments, b.space)
     return [b.project(np.append(*pair)) for pair in zip(carried, scalars, strict=True)]

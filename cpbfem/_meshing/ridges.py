@@ -7,6 +7,7 @@ import numpy as np
 from .._discretisation import Solution
 from .._fem import Density
 from .._measures import CONTENTS, Coordinates
+from .._model import CellModel
 from . import tolerances as tol
 
 
@@ -15,8 +16,14 @@ def coordinates_for(solution: Solution) -> Coordinates:
     density = Density(solution)
     current, measured = density.space.coordinates, density.moments
     covariance = measured.covariance / np.outer(measured.first, measured.first)
-    found = best(covariance, current)
+    found = best(covariance, current, _with_jumps(solution.model))
     return current if found != current == CONTENTS and _keeps_diagonal(solution) else found
+
+
+def _with_jumps(model: CellModel) -> frozenset[int]:
+    """The species that have thresholds. As ratios, their axes would cross those obliquely."""
+    names = {name for level in model.definition.thresholds for name in level.symbols()}
+    return frozenset(axis for axis, name in enumerate(model.species) if name in names)
 
 
 def _keeps_diagonal(solution: Solution) -> bool:
@@ -30,8 +37,13 @@ def _keeps_diagonal(solution: Solution) -> bool:
     return bool(np.ptp(rates, axis=0).max() < tol.SYMMETRIC * np.abs(rates).max())
 
 
-def best(covariance: np.ndarray, current: Coordinates = CONTENTS) -> Coordinates:
-    """The coordinates for a covariance of contents over their means. Ratios keep their pivot."""
+def best(
+    covariance: np.ndarray, current: Coordinates = CONTENTS, plain: frozenset[int] = frozenset()
+) -> Coordinates:
+    """The coordinates for a covariance of contents over their means.
+
+    Ratios keep their pivot, and the `plain` species stay contents.
+    """
 
     def volume(coordinates: Coordinates) -> float:
         """The volume of the box that holds the cells."""
@@ -44,7 +56,7 @@ def best(covariance: np.ndarray, current: Coordinates = CONTENTS) -> Coordinates
         Coordinates(pivot, ratios)
         for pivot in ([current.pivot] if current.ratios else axes)
         for count in axes[1:]
-        for ratios in combinations([axis for axis in axes if axis != pivot], count)
+        for ratios in combinations([axis for axis in axes if axis not in {pivot, *plain}], count)
     ]
     if volume(CONTENTS) < volume(current):
         return CONTENTS

@@ -26,6 +26,11 @@ HIGHEST = 25  # a singular density would draw in any number of intervals
 HIGHEST_FROM_ZERO = 2
 RIVAL = 0.02  # the weight of a rival kind of cell, enough to get the fine spacing
 
+# Where rates are sharp
+AT_THRESHOLDS = {1: 2e-4, 2: 2e-3, 3: 1e-2}  # the spacing; a mean's error is about as large or less
+ROUGHNESS = {1: 0.012, 2: 0.08, 3: 0.15}  # of a rate over an element: a third difference, relative
+SHARP_GRADING = 0.5  # how fast the spacing grows with the distance from such a place
+
 # With bursts. Contents are in units of their size, or nearer to the mean if that is less.
 SMOOTHER = {1: 0.6, 2: 1.5, 3: 1.3}  # times the spacing. One species can afford rarer switches.
 BELOW_BURSTS = 0.05  # the content below which only a peak needs a fine spacing

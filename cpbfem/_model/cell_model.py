@@ -14,6 +14,7 @@ from .evaluation import evaluate, tabulate, tabulate_slopes
 from .expression import TIME, Expression, apply, mean_of, number, symbol
 from .fingerprint import fingerprint
 from .names import PlacedError, look_up, place
+from .thresholds import NARROWEST, width_of
 from .units import in_unit
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ class CellModel:
     unsettable: dict[str, str] = field(default_factory=dict)  # why these are no parameters
     events: tuple[Event, ...] = ()
     time: float = 0.0
+    widths: Any = None  # of the ramps that stand for jumps, if `ramped` has made any
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -160,6 +162,21 @@ class CellModel:
     def at(self, time: Any) -> Self:
         return replace(self, time=time)
 
+    @property
+    def jumps(self) -> bool:
+        """Whether a rate jumps as a content or a mean changes."""
+        return self.widths is None and self.definition.ramped is not self.definition
+
+    def ramped(self, widths: Any = NARROWEST) -> Self:
+        """With ramps for jumps. Their relative half-widths may be arrays like the contents."""
+        if not self.jumps:
+            return self
+        return replace(self, definition=self.definition.ramped, widths=widths)
+
+    def threshold_level(self, level: Expression, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        """The values of one of the definition's `thresholds`."""
+        return self._tabulated([level], x, mean)[0]
+
     @np.errstate(all="ignore")
     def evaluate(self, expression: Expression) -> Any:
         """The value of an expression in parameters and time. Any contents in it count as 1."""
@@ -225,26 +242,26 @@ class CellModel:
         """Γ, of shape (n,)."""
         return self._tabulated([self.definition.division_rate], x, mean)[0]
 
-    def rate_slopes(self, x: np.ndarray, mean: np.ndarray, contents: bool = True) -> np.ndarray:
+    def rate_slopes(self, x: np.ndarray, mean: np.ndarray, contents: Any = True) -> np.ndarray:
         """[j, i] = ⟨x_j⟩ ∂R_i/∂⟨x_j⟩, plus with `contents` x_j ∂R_i/∂x_j, of shape (d, d, n)."""
         return self._slopes(self.definition.rates, x, mean, contents)
 
-    def drift_slopes(self, x: np.ndarray, mean: np.ndarray, contents: bool = True) -> np.ndarray:
+    def drift_slopes(self, x: np.ndarray, mean: np.ndarray, contents: Any = True) -> np.ndarray:
         return self._slopes(self.definition.drifts, x, mean, contents)
 
-    def burst_slopes(self, x: np.ndarray, mean: np.ndarray, contents: bool = True) -> np.ndarray:
+    def burst_slopes(self, x: np.ndarray, mean: np.ndarray, contents: Any = True) -> np.ndarray:
         return self._slopes([burst.rate for burst in self.definition.bursts], x, mean, contents)
 
-    def division_slopes(self, x: np.ndarray, mean: np.ndarray, contents: bool = True) -> np.ndarray:
+    def division_slopes(self, x: np.ndarray, mean: np.ndarray, contents: Any = True) -> np.ndarray:
         """The same for Γ, of shape (d, n)."""
-        if self.definition.is_power_law and contents:
+        if self.definition.is_power_law and np.all(contents):
             return np.zeros(np.shape(x))
         return self._slopes([self.definition.division_rate], x, mean, contents)[:, 0]
 
     def _tabulated(self, rates: Sequence[Expression], x: Any, mean: Any) -> np.ndarray:
         return tabulate(rates, self._symbol_values(x, mean), np.shape(x)[1:])
 
-    def _slopes(self, rates: Sequence[Expression], x: Any, mean: Any, contents: bool) -> np.ndarray:
+    def _slopes(self, rates: Sequence[Expression], x: Any, mean: Any, contents: Any) -> np.ndarray:
         return tabulate_slopes(rates, self._symbol_values(x, mean), self.species, contents)
 
     def _symbol_values(self, x: Any, mean: Any) -> dict[str, Any]:
@@ -252,6 +269,8 @@ class CellModel:
         x, mean = np.asarray(x, dtype=float), np.asarray(mean, dtype=float)
         for i, name in enumerate(self.species):
             values[name], values[mean_of(name)] = x[i], mean[i]
+            if self.widths is not None:
+                values[width_of(name)] = self.widths[i] if np.ndim(self.widths) else self.widths
         return values
 
     def _constants(self) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The checked, value-free part of a model: its species, rates, bursts and kind of division."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,6 +11,7 @@ from .division import power_law
 from .expression import TIME, Expression, mean_of, number
 from .names import PlacedError, brief, new_name, place
 from .parser import parse
+from .thresholds import levels, with_ramps
 from .units import quantity
 
 MAX_SPECIES = 50
@@ -80,6 +81,20 @@ class Definition:
     @cached_property
     def uses_time(self) -> bool:
         return any(TIME in expression.symbols() for expression in self.expressions)
+
+    @cached_property
+    def thresholds(self) -> tuple[Expression, ...]:
+        """Expressions in the contents, at whose zeros a rate may jump."""
+        return tuple(dict.fromkeys(levels(self.expressions, self.species)))
+
+    @cached_property
+    def ramped(self) -> "Definition":
+        """With ramps for jumps. It is this very definition if it has none."""
+        ramp = partial(with_ramps, species=self.species)
+        bursts = tuple(burst._replace(rate=ramp(burst.rate)) for burst in self.bursts)
+        drifts, division = tuple(map(ramp, self.drifts)), ramp(self.division_rate)
+        other = replace(self, drifts=drifts, division_rate=division, bursts=bursts)
+        return self if other == self else other
 
     def why_unused(self, name: str) -> str:
         """Why f, m or shape has no part in this division."""

@@ -27,12 +27,17 @@ def tabulate(
 
 @np.errstate(all="ignore")
 def tabulate_slopes(
-    expressions: Sequence[Expression], values: Values, species: Sequence[str], contents: bool = True
+    expressions: Sequence[Expression], values: Values, species: Sequence[str], contents: Any = True
 ) -> np.ndarray:
-    """[j, i] is the response of expression i to scaling species j's mean and its `contents`."""
+    """[j, i] is the response of expression i to scaling species j's mean.
+
+    The contents are scaled too if `contents` is true, which may be given for each species.
+    """
+    scaled = np.broadcast_to(contents, len(species))
     result = np.zeros((len(species), len(expressions), *np.shape(values[species[0]])))
     for j, name in enumerate(species):
-        seeds = {key: values[key] for key in (*[name] * contents, mean_of(name))}
+        keys = [mean_of(name), name] if scaled[j] else [mean_of(name)]
+        seeds = {key: values[key] for key in keys}
         for i, expression in enumerate(expressions):
             if expression.symbols().isdisjoint(seeds):
                 continue
@@ -71,6 +76,10 @@ def _times(a: Any, b: Any) -> Any:
     return product
 
 
+def _finite(slope: Any) -> Any:
+    return np.where(np.isfinite(slope), slope, 0)
+
+
 def _power_by_base(s: Any, v: Any, a: Any, b: Any) -> Any:
     # s/a stays near 1 for tiny contents, where a^(b-1) may overflow.
     result = _times(b * v, s / a)
@@ -99,6 +108,12 @@ _CHAIN_RULES: dict[str, tuple[Callable[..., Any], ...]] = {
     "tanh": (lambda s, v, a: _times(1 - v * v, s),),
     "min": (lambda s, v, a, b: np.where(a <= b, s, 0), lambda s, v, a, b: np.where(a <= b, 0, s)),
     "max": (lambda s, v, a, b: np.where(a >= b, s, 0), lambda s, v, a, b: np.where(a >= b, 0, s)),
+    "ramp": (lambda s, v, z: _times(0.75 * np.maximum(1 - z * z, 0), s),),
+    "blend": (
+        lambda s, v, a, share, b: _finite(share * s),
+        lambda s, v, a, share, b: _finite((a - b) * s),
+        lambda s, v, a, share, b: _finite((1 - share) * s),
+    ),
     "piecewise": (
         lambda s, v, a, test, b: np.where(test, s, 0),
         lambda s, v, a, test, b: 0 * s,

@@ -23,6 +23,18 @@ def _indicator(compare: np.ufunc) -> Callable[..., Any]:
     return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, compare(a, b))
 
 
+def _ramp(z: Any) -> Any:
+    """From 0 at z = −1 to 1 at z = 1, without a kink."""
+    z = np.clip(z, -1, 1)
+    return 0.5 + z * (0.75 - 0.25 * z * z)
+
+
+def _blend(a: Any, share: Any, b: Any) -> Any:
+    """A share of a and the rest of b. Either may be undefined beyond its own side of a ramp."""
+    mixed = share * a + (1 - share) * b
+    return np.where(np.isfinite(mixed) | np.isnan(share), mixed, np.where(share > 0.5, a, b))
+
+
 COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 COMPARISONS |= {"==": np.equal, "!=": np.not_equal}
 STEPS = (*COMPARISONS, "floor", "ceil")  # which are constant in pieces
@@ -38,6 +50,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
     "piecewise": lambda a, test, b: np.where(np.isnan(test), np.nan, np.where(test, a, b)),
+    "ramp": _ramp,
+    "blend": _blend,
     **{name: getattr(np, name) for name in UNARY},
     **{sign: _indicator(compare) for sign, compare in COMPARISONS.items()},
 }

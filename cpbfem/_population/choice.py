@@ -6,7 +6,7 @@ from .homogeneous import Homogeneous
 from .population import Population
 
 
-def population_for(task: Task, for_curves: bool = False) -> Population:
+def population_for(task: Task, for_curves: bool = False, in_time: bool = False) -> Population:
     if task.settings.method == "homogeneous":
         return Homogeneous(task.comm, len(task.model.species))
-    return Heterogeneous(task.comm, task.settings, task.model, for_curves)
+    return Heterogeneous(task.comm, task.settings, task.model, for_curves, in_time)

@@ -17,7 +17,7 @@ def describe(solution: Solution, run: Run, detail: Detail, whole: bool) -> State
     """A `whole` state is steady and untruncated, so that what leaks belongs to it."""
     system, species, density = solution.system, solution.model.species, Density(solution)
     found = (tails.completed if whole else tails.truncated)(solution)
-    domain = system.domain * (solution.mean / found.mean)  # for a restart to find its box
+    domain = solution.domain * (solution.mean / found.mean)  # for a restart to find its box
     restarts = detail in ("restart", "full") and np.isfinite(found.mean).all()
     return State(
         parameters=dict(solution.model.parameters),
@@ -28,7 +28,7 @@ def describe(solution: Solution, run: Run, detail: Detail, whole: bool) -> State
         leak=density.leak(),
         negative_mass=float(density.moments.negative[0]),
         dofs=system.dofs,
-        domain=tuple(np.where(domain > 0, domain, system.domain).tolist()),
+        domain=tuple(np.where(domain > 0, domain, solution.domain).tolist()),
         error=found.error or None,
         cv_error=found.cv_error or None,
         run=run,

@@ -14,6 +14,7 @@ from .._meshing import grids
 from .._meshing.fitting import FittedMeshing
 from .._meshing.memory import shortage
 from .._meshing.meshes import SCHEMES, unknowns
+from .._meshing.sharpness import sharp_places
 from .._model import CellModel
 from .._parallel import together
 from .._records import Run, State
@@ -28,19 +29,25 @@ class Heterogeneous(Population):
     meshing: FittedMeshing
 
     def __init__(
-        self, comm: MPI.Intracomm, settings: Settings, model: CellModel, for_curves: bool = False
+        self,
+        comm: MPI.Intracomm,
+        settings: Settings,
+        model: CellModel,
+        for_curves: bool = False,
+        in_time: bool = False,
     ) -> None:
         self.comm, self.settings, d = comm, settings, len(model.species)
         self.scheme, self.untruncated = SCHEMES[settings.scheme], settings.domain is None
         self.meshing = FittedMeshing(comm, settings, d, for_curves)
         self._meshes = self.meshing.meshes
+        self._meshes.follows_thresholds = not in_time
         if settings.resolution:
             count = unknowns(settings.resolution**d, d)
             if why := shortage(comm, count, model):
                 raise InputError(f"The resolution is too high: {why}. Lower it, or use more nodes.")
 
     def guesses(self, model: CellModel, mean: np.ndarray) -> Iterator[Solution]:
-        system = self._meshes.system(self.meshing.first_grid(model, mean), model)
+        system = self._meshes.system(self.meshing.first_grid(model, mean), model, mean)
 
         def lognormal(xi: np.ndarray) -> np.ndarray:
             return np.prod(np.exp(-2 * np.log(xi.T * system.domain) ** 2) / xi.T, axis=1)
@@ -48,12 +55,18 @@ class Heterogeneous(Population):
         yield from relaxations(system.solution(system.space.project(lognormal, 4), mean, model))
 
     def begin(self, model: CellModel, start: Start, fineness: float = 1) -> Solution:
+        solution = self._placed(model, start, fineness)
+        if self.meshing.has_source(solution):  # whose cells need not arrive where the start's are
+            return self.meshing.widened(solution) or solution
+        return solution
+
+    def _placed(self, model: CellModel, start: Start, fineness: float) -> Solution:
         mean, grid = start.centre, self._grid_for(start, model, fineness)
         if (state := start.state) and state.field and state.domain:
             solution = self._meshes.place(state.field, mean * state.domain, mean, grid, model)
             same = state.domain == grid.domain
             return solution if same else self._meshes.move(solution, grid, recentre=True)
-        system = self._meshes.system(grid, model)
+        system = self._meshes.system(grid, model, mean)
         box = (system.domain * mean)[:, None]
         project = partial(system.space.project, lambda xi: start.density(box * xi))
         moments = together(self.comm, project)
@@ -75,7 +88,9 @@ class Heterogeneous(Population):
         scales = 1 / coordinates.from_contents(start.centre)
         marginals = list(map(Histogram.stretched, marginals, scales))
         lengths = self.settings.domain or [self.meshing.margin * grids.tail(h) for h in marginals]
-        return grids.fitted(marginals, lengths, self.settings.resolution, fineness, coordinates)
+        sharp = sharp_places(model, start.centre, marginals, coordinates)
+        intervals = self.settings.resolution
+        return grids.fitted(marginals, lengths, intervals, fineness, coordinates, sharp=sharp)
 
     def restore(self, model: CellModel, state: State, fineness: float = 1) -> Solution:
         assert state.field is not None and state.domain is not None

@@ -26,7 +26,7 @@ def relaxations(start: Solution) -> Iterator[Solution]:
     with suppress(SolveError):
         yield (guess := _fastest(start))
         for _ in range(8):
-            ratio = Density(guess).moments.first * guess.system.domain
+            ratio = Density(guess).moments.first * guess.domain
             if np.abs(ratio - 1).max() < 0.03:
                 break
             halfway = guess.parts.log_mean + np.log(np.clip(ratio, 0.1, 10)) / 2

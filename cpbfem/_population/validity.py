@@ -34,7 +34,7 @@ def check(solution: Solution, most_negative: float) -> None:
 
 
 def faulty_rates(solution: Solution) -> FaultyRates | None:
-    why = undefined(solution.model, solution.mean, solution.system.domain)
+    why = undefined(solution.model, solution.mean, solution.domain)
     return FaultyRates(why) if why else None
 
 

@@ -30,7 +30,8 @@ def check_fastest(solution: Solution) -> float:
     Its offspring in a generation are far cheaper to find than its growth rate, which only has to
     confirm an alarm.
     """
-    if not (solution.system.has_density and solution.system.keeps_signs):
+    system = solution.system
+    if not (system.has_density and system.keeps_signs and system.is_linear):
         return 0
     jacobian = solution.jacobian().without_scalars()
     effort = Effort(1, 24, 1e-6)

@@ -119,7 +119,7 @@ def _beyond_own(population: Population, solution: Solution) -> tuple[complex, fl
     density, d = Density(solution), solution.system.d
     rows = density.measures.rows()
     rows /= density.space.sum(rows @ solution.parts.g)[:, None]
-    at_rest = population.is_at_rest(solution.model)
+    at_rest = population.is_at_rest(solution.model) | ~density.scheme.moves
     jacobian = _held(linearised(population, solution), rows[: d + 1], at_rest)
     # The mean of z + z²/2, for standardised contents z. Unequal weights see through symmetries.
     relative = np.diag(density.moments.covariance) / density.moments.first**2
@@ -132,7 +132,7 @@ def _beyond_own(population: Population, solution: Solution) -> tuple[complex, fl
     return slowest_observed(jacobian, function, weights, solution.rate)
 
 
-def _held(jacobian: Jacobian, moments: np.ndarray, at_rest: bool) -> Jacobian:
+def _held(jacobian: Jacobian, moments: np.ndarray, at_rest: np.ndarray) -> Jacobian:
     """With the equations for ν and μ replaced by what they restore: the means, and ∫g = 1."""
     d, rows, corner = len(moments) - 1, jacobian.rows.copy(), jacobian.corner.copy()
     rows[d:], corner[d:] = np.roll(moments, -1, axis=0), 0

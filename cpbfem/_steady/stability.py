@@ -58,7 +58,7 @@ def _genuine(
     Those are the mesh's, but for a zero whose mode trades one subpopulation for another. Up to
     `proven` need no proof again, as the curve that led here had them or has folded.
     """
-    if jacobian.field is None or not solution.system.keeps_signs:
+    if jacobian.field is None or not (solution.system.keeps_signs and solution.system.is_linear):
         return spectrum
     values, modes, neutral = spectrum.values, spectrum.modes, NEUTRAL * solution.rate
     count = int((values.real > -neutral).sum())

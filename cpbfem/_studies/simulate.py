@@ -155,7 +155,7 @@ def _trajectory(job: Job, plan: _Plan, history: list[State], complete: bool = Fa
 
 def _checked(job: Job, plan: _Plan) -> Trajectory:
     """The run, compared with a coarser one on a wider domain, and refined for a tolerance."""
-    population, previous, tol = population_for(job), job.previous, job.settings.tol
+    population, previous, tol = population_for(job, in_time=True), job.previous, job.settings.tol
     level = previous.checkpoint["level"] if previous is not None else 0
     best = _Run(job, population, plan, level).finish(previous, saving=True)
     if not population.has_density or job.settings.mesh:
@@ -163,7 +163,7 @@ def _checked(job: Job, plan: _Plan) -> Trajectory:
     other = None
     while True:
         with suppress(SolveError):
-            other = other or _Run(job, population_for(job), plan, level - 1).finish()
+            other = other or _Run(job, population_for(job, in_time=True), plan, level - 1).finish()
         if other is not None:
             best = replace(best, states=tuple(map(_with_error, best.states, other.states)))
         error = max(np.inf if state.error is None else state.error for state in best.states)

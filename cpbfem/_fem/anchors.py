@@ -1,0 +1,34 @@
+"""Axes that are tied to a threshold of the rates, in the place of their species' mean.
+
+The mesh is very fine around a threshold. Moving with the mean, it would slide away from it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kinetics.thresholds import Threshold, thresholds
+from .._model import CellModel
+from .grid import Grid
+
+
+class Anchor(NamedTuple):
+    threshold: Threshold
+    end: float  # the axis's largest content, while the threshold is where it was found
+    follows: bool  # whether the axis moves as parameters move the threshold
+
+    def end_in(self, model: CellModel) -> float:
+        if not self.follows:
+            return self.end
+        return self.end * self.threshold.in_model(model) / self.threshold.content
+
+
+def anchors(grid: Grid, model: CellModel, mean: np.ndarray, follow: bool) -> tuple[Anchor, ...]:
+    """For each axis, the threshold on it that is nearest to the mean, if there is one."""
+    box, nearest = grid.domain * mean, dict[int, Anchor]()
+    for found in sorted(
+        thresholds(model, mean), key=lambda one: abs(np.log(one.content / mean[one.axis]))
+    ):
+        if found.content < box[found.axis] and not found.uses_means(model):
+            nearest.setdefault(found.axis, Anchor(found, float(box[found.axis]), follow))
+    return tuple(nearest.values())
