@@ -14,9 +14,10 @@ from .._records import Curve, State
 from .._solvers import TOLERANCE
 from .._steady import refinement
 from .._steady.invaders import Takeover
+from .._steady.solver import SteadySolver
 from .._task import Task
 from . import tolerances as tol
-from .axis import Axes
+from .axis import Axes, Axis
 from .boundaries import Boundary, Critical, Folds
 from .corrector import correct
 from .equations import SteadyStates
@@ -27,6 +28,7 @@ from .reporting import PointReporter
 from .segments import Segment
 from .spectra import Spectra
 from .stepper import Stepper
+from .sweep import Sweep
 
 _OF_FORMAT_1 = {"crossing": "branch point"}
 
@@ -66,7 +68,10 @@ class PieceFollower:
         shortest = tol.SHORTEST_STEP if population.scheme.keeps_signs else tol.SHORTEST_IF_FRAGILE
         self.spectra = Spectra(population, task.settings.stability and not kind)
         self.reporter = PointReporter(task, self.spectra)
-        self.stepper = Stepper(self.spectra, step, shortest, refine)
+        self.stepper: Stepper | Sweep = Stepper(self.spectra, step, shortest, refine)
+        if not kind and _is_linear(population, model, axes[0]):
+            solver = SteadySolver(population, task.settings.solver, task.report)
+            self.stepper = Sweep(self.spectra, solver, step)
         self.pieces: list[Piece] = []
         self.ends: list[OpenEnd] = []
         self.failures: list[str] = []
@@ -144,7 +149,10 @@ class PieceFollower:
         try:
             for segment in self.stepper.follow(point, end.step, origin):
                 self._record(piece, segment.points)
-                self.ends += map(self._open_end, segment.seeds)
+                if segment.end == "jump":
+                    self._jump(piece.states[-1], *segment.seeds)
+                else:
+                    self.ends += map(self._open_end, segment.seeds)
                 if segment.end or self._runs_away(piece, origin) or self._retraces(piece):
                     self._close(piece, segment)
                     return
@@ -161,6 +169,19 @@ class PieceFollower:
         if segment.end == "loop":
             piece.closed = True
             self.ends = [end for end in self.ends if end.piece != number]
+
+    def _jump(self, last: State, beyond: Point) -> None:
+        """Begin a piece on the far side of a jump, unless one passes there."""
+        value = beyond.position[-1]
+        if any(p.positions[:, -1].min() <= value <= p.positions[:, -1].max() for p in self.pieces):
+            return
+        self.ends.append(end := self._open_end(self.spectra.searched(beyond), tol.SHORTEST_STEP))
+        low, high = sorted([last, end.state], key=lambda state: state.value(self.axes[0].name))
+        self.notes.append(
+            f"From {self.place(low)} to {self.place(high)} the steady state jumps. Two "
+            "subpopulations hardly exchange cells there, and one takes the other's place. Near the "
+            "jump a real culture keeps the shares of its start for long; `simulate` gives those."
+        )
 
     def _drop_repeat(self) -> None:
         """Drop the newest piece if it repeats another, which stepped over a bump at its start."""
@@ -228,6 +249,8 @@ class PieceFollower:
     def _open_end(self, point: Point, *rest: Any) -> OpenEnd:
         population, solution = self.population, point.solution
         state = population.describe(solution, self.task.run, "restart")
+        if population.meshing.is_unmixed(solution):
+            state = replace(state, unmixed=True)
         null = point.equations.null() if isinstance(point.equations, Boundary) else None
         fineness = population.meshing.fineness(solution)
         end = OpenEnd(state, fineness, point.direction.tolist(), null, *rest)
@@ -296,3 +319,7 @@ class PieceFollower:
         self.ends = [OpenEnd(**end) for end in checkpoint["fronts"]]
         self.failures, self.notes = checkpoint["failures"], checkpoint["notes"]
         self.below_zero = checkpoint.get("below_zero", False)
+
+
+def _is_linear(population: Population, model: CellModel, axis: Axis) -> bool:
+    return all(population.is_linear(model.set(**{axis.name: end})) for end in (axis.low, axis.high))

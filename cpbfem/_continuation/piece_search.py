@@ -13,6 +13,7 @@ from .._model import CellModel
 from .._parallel import on_root
 from .._population import Population, Start, population_for
 from .._records import Diagram, State
+from .._records.stretches import count_states
 from .._steady.invaders import Takeover
 from .._steady.solver import SteadySolver
 from .._task import Task
@@ -104,9 +105,24 @@ class PieceSearch:
         except Takeover as error:
             if error.lingers and not (self._lingers or self.follower.of_kind("invasion")):
                 self._lingers = True
-                self.follower.notes.append(_lingering(self.task, error.resident, self.axis))
+                self.follower.notes.append(self._lingering(error.resident))
         except SolveError:
             pass  # most seeds lead nowhere new
+
+    def _lingering(self, resident: Solution) -> str:
+        """Such a state may exist wherever the ODE model has several."""
+        name, value = self.axis.name, resident.model.value(self.axis.name)
+        values = seeds.samples(self.axis)
+        assert self.homogeneous is not None
+        several = np.flatnonzero(count_states(self.homogeneous, values)[True] > 1)
+        span = np.r_[value, values.take(np.r_[several - 1, several + 1], mode="clip")]
+        means = zip(resident.model.species, resident.mean, strict=True)
+        return (
+            f"From {self.task.show(name, span.min())} to {self.task.show(name, span.max())} a "
+            "finite culture may linger in a state that is not shown, since a rare kind of cell "
+            f"takes over once it arises. At {self.task.show(name, value)} that state has "
+            f"{', '.join(f'⟨{species}⟩ = {mean:.3g}' for species, mean in means)}."
+        )
 
     def _is_settled(self, value: float) -> bool:
         """Whether a known state is the only one there, or one of a continuum that is not drawn."""
@@ -174,12 +190,3 @@ class PieceSearch:
         self.follower.resume(previous.checkpoint)
         self.seeds, self.homogeneous = previous.checkpoint["seeds"], previous.homogeneous
         self.unscanned = previous.checkpoint.get("unscanned", list(self.axis.marks))
-
-
-def _lingering(task: Task, resident: Solution, axis: Axis) -> str:
-    means = zip(resident.model.species, resident.mean, strict=True)
-    return (
-        f"At {task.show(axis.name, resident.model.value(axis.name))} a finite culture may linger "
-        f"at {', '.join(f'⟨{name}⟩ = {mean:.3g}' for name, mean in means)}. That state is not "
-        "shown, since a rare kind of cell takes over once it arises."
-    )

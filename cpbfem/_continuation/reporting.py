@@ -1,5 +1,6 @@
 """From the points of a curve to States. Special ones are found again on other meshes."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,17 +13,20 @@ from .._population import Detail
 from .._records import State
 from .._solvers import Spectrum
 from .._steady import refinement
-from .._steady.eigenvalues import carried_spectrum
+from .._steady.eigenvalues import carried_spectrum, is_neutral
 from .._steady.invaders import Takeover
 from .._steady.refinement import Compared, Resolve, refined, target
 from .._steady.relaxation_time import PASSING_TOLERANCE, Decay, decay_on
 from .._steady.reporting import Reporter, once
+from .._steady.solver import SteadySolver
 from .._task import Task
 from .boundaries import Boundary, Critical, Folds
 from .points import Point
 from .relocation import across, crossing, fold_beside, oscillating, pinned, turning
 from .special_points import oscillation
 from .spectra import Spectra
+
+_RARELY = 0.1  # of the division rate: a decay that may be that of rare switches
 
 
 class PointReporter(Reporter):
@@ -49,8 +53,18 @@ class PointReporter(Reporter):
             point = replace(point, spectrum=self._spectrum(point.solution))
         if axis.value(point.q) not in axis.marks:
             return self._passing(point, "coarse"), ""
+        if of_states:
+            return self._exact(point, self._again(point, pinned)), "at"
         resolve = partial(fold_beside if isinstance(point.equations, Folds) else pinned, point)
-        return self._exact(point, resolve) if of_states else self._located(point, resolve, 0), "at"
+        return self._located(point, resolve, 0), "at"
+
+    def _again(self, point: Point, relocate: Callable[[Point, Solution], Solution]) -> Resolve:
+        """How to find a point on another mesh. A linear model has just one state there."""
+        if len(point.equations.axes) == 1 and self.population.is_linear(point.solution.model):
+            return SteadySolver(
+                self.population, self.task.settings.solver, self.task.report
+            ).resolve
+        return partial(relocate, point)
 
     def _exact(self, point: Point, resolve: Resolve) -> State:
         try:
@@ -65,10 +79,9 @@ class PointReporter(Reporter):
     def _passing(self, point: Point, detail: Detail) -> State:
         """The state at an ordinary point. Without --tol, only a diagram's ends get an error."""
         compared, ends = Compared(own := point.solution, None), point.edges
-        resolve = partial(pinned, point, index=ends[0]) if ends else partial(across, point)
+        resolve = self._again(point, partial(pinned, index=ends[0]) if ends else across)
         of_states, spectrum = len(point.equations.axes) == 1, point.spectrum
-        noisy = own.model.definition.bursts and own.system.has_density
-        if of_states and noisy and spectrum and not spectrum.unstable:
+        if of_states and spectrum and _needs_timing(own, spectrum):
             return self._timed(point, spectrum, resolve, detail)
         if self.task.settings.tol or (ends and of_states):
             compared = refined(self.population, own, resolve, self.task.settings.tol or np.inf)
@@ -82,7 +95,7 @@ class PointReporter(Reporter):
         return _with_frequency(self._state(compared, spectrum, detail, decay), point)
 
     def _timed(self, point: Point, spectrum: Spectrum, resolve: Resolve, detail: Detail) -> State:
-        """Switches pass where the mesh is coarse, so the relaxation time is checked on others."""
+        """The state, with its relaxation time checked on other meshes."""
 
         @once
         def decay(best: Solution, other: Solution | None) -> Decay | None:
@@ -122,6 +135,15 @@ class PointReporter(Reporter):
             return replace(state, parameter_error=error, resolved=True)
         has_other_meshes = best.system.has_density and not settings.mesh
         return replace(state, resolved=False) if has_other_meshes else state
+
+
+def _needs_timing(solution: Solution, spectrum: Spectrum) -> bool:
+    """Bursts switch cells where the mesh is coarse, and any mesh damps an endless cycle."""
+    if spectrum.unstable or not solution.system.has_density:
+        return False
+    leading = spectrum.values[0]
+    switches = solution.model.definition.bursts and leading.real > -_RARELY * solution.rate
+    return bool(switches or (leading.imag and is_neutral(solution, leading)))
 
 
 def _with_frequency(state: State, point: Point) -> State:

@@ -30,7 +30,7 @@ _SKETCH = 1 / RATIO  # the fineness of the mesh on which to scan
 
 
 def others(
-    solver: SteadySolver, known: Sequence[Solution], means: np.ndarray
+    solver: SteadySolver, known: Sequence[Solution], means: np.ndarray, scanning: bool = True
 ) -> Iterator[Solution]:
     """Collective. The other steady states: near the homogeneous `means`, and from scans."""
     population, found, scanned = solver.population, list(known), list[Solution]()
@@ -50,7 +50,7 @@ def others(
         gaps = [np.abs(np.log(mean / one.mean)).max() for one in found]
         if min(gaps) >= _NEAR * population.meshing.error:
             yield from new(population.guesses(known[0].model, mean))
-    if not (known and population.has_density) or population.is_linear(known[0].model):
+    if not (scanning and known and population.has_density) or population.is_linear(known[0].model):
         return
     for origin in list(found):
         for sketch in () if among(origin, scanned, 5 * tol.SAME) else _scan(solver, origin, means):

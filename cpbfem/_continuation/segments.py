@@ -15,8 +15,8 @@ class Segment(NamedTuple):
     points: list[Point]  # the special ones passed, then the end of the step
     step: float  # to try next
     last: Point  # from which to go on
-    end: Literal["", "edge", "loop"] = ""
-    seeds: tuple[Point, ...] = ()  # of other pieces: crossing ones, or this one back in range
+    end: Literal["", "edge", "loop", "jump"] = ""
+    seeds: tuple[Point, ...] = ()  # of other pieces: crossing, back in range, or beyond a jump
     leapt: bool = False
 
 

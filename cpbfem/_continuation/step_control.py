@@ -9,9 +9,18 @@ from .points import Point, arc, distance, roots
 
 def next_length(a: Point, b: Point, step: float, error: float) -> float:
     """The step after that from a to b, on a mesh of this error. Raises if that was too long."""
-    if (roughness := _roughness(a, b, error)) > tol.ROUGHEST or _hides_turns(a, b, error):
+    if not is_smooth(a, b, error) or _hides_turns(a, b, error):
         raise SolveError("the curve turns too sharply")
-    return step * float(np.clip(1 / max(roughness, 1e-9), *tol.CHANGE))
+    return scaled_length(a, b, step, error)
+
+
+def is_smooth(a: Point, b: Point, error: float) -> bool:
+    """Whether a cubic follows the curve from a to b."""
+    return _roughness(a, b, error) <= tol.ROUGHEST
+
+
+def scaled_length(a: Point, b: Point, step: float, error: float) -> float:
+    return step * float(np.clip(1 / max(_roughness(a, b, error), 1e-9), *tol.CHANGE))
 
 
 def retry_length(step: float, error: float) -> float:

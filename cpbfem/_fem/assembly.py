@@ -96,7 +96,9 @@ class Assembly:
         self.is_linear = True  # in the density, at fixed means
         # Writing and hashing the forms costs more than the rest of a small mesh. So those without
         # users' terms are written once, on a template.
-        self._template = _template(d, degree) if model and not model.terms else None
+        self._template = None
+        if model and not model.terms:
+            self._template = _template(d, degree, not space.element.is_box)
         if self._template is None:
             self._compiled: dict[object, fem.forms.CompiledForm] = {}
             self._symbols = s = self._make_symbols()
@@ -127,6 +129,7 @@ class Assembly:
         mean = ufl.as_vector([ufl.exp(log) for log in self.inputs.log_mean])
         found = user_terms(model, s, mean, self.inputs.box, self.parameters)
         terms, self.has_gradients, self.has_source, self.is_linear = found
+        self.parameters = {k: v for k, v in self.parameters.items() if v in terms.constants()}
         tests = [one(s.v), *s.contents]
         self._local += terms
         self._integrals += [s.g * test * s.dx for test in tests]
@@ -290,9 +293,9 @@ class Assembly:
 
 
 @cache
-def _template(d: int, degree: int) -> Assembly:
+def _template(d: int, degree: int, triangles: bool) -> Assembly:
     nodes = ((0.0, 1.0),) * d
-    space = Space(grid_mesh(MPI.COMM_SELF, nodes), MPI.COMM_SELF, nodes)
+    space = Space(grid_mesh(MPI.COMM_SELF, nodes, triangles=triangles), MPI.COMM_SELF, nodes)
     return Assembly(space, None, np.ones(d), degree)
 
 

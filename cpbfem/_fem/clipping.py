@@ -42,9 +42,7 @@ def _incidence(boxes: np.ndarray, lines: list[np.ndarray]) -> sparse.csr_array:
 
 
 def clip(frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Cut cells to the reference cell. Returns the cell of each piece, sorted, and its frame."""
-    if frames.shape[2] != 2:
-        return np.arange(len(frames)), frames.clip(0, 1)
+    """Cut triangles to the reference one. Returns the cell of each piece, sorted, and its frame."""
     cell, x, y = np.arange(len(frames)), frames[..., 0], frames[..., 1]
     for a, b, c in (1, 0, 0), (0, 1, 0), (-1, -1, 1):
         height = a * x + b * y + c

@@ -1,21 +1,20 @@
-"""Moving a density onto a mesh in other coordinates, in which its cells are curved."""
+"""Moving a density onto a mesh of other elements, or in coordinates that curve its cells."""
 
 import numpy as np
 
-from .._measures import Cells, Coordinates, Field
+from .._measures import Cells, Coordinates
 from .clipping import boxes, colliding
-from .element import monomials, pull_back, push_forward, scale
+from .element import element_of, pull_back, push_forward, scale
 from .overlap import send
 from .space import Space
 
 
-def convert(field: Field, stretch: np.ndarray, space: Space) -> np.ndarray:
+def convert(own: Cells, old: Coordinates, stretch: np.ndarray, space: Space) -> np.ndarray:
     """Collective. The moments of a stored density whose contents are multiplied by `stretch`.
 
     It is sampled at quadrature points, and then tilted to have its number and contents exactly.
     """
-    old, new = field.coordinates, space.coordinates
-    own = field.share(space.comm.rank, space.comm.size)
+    new, element = space.coordinates, element_of(own)
     reach = _boxes_in(new, stretch * old.to_contents(boxes(own.vertices)))
     near = Cells(*(send(space, reach, part)[1] for part in (own.vertices, own.coefficients)))
 
@@ -23,12 +22,11 @@ def convert(field: Field, stretch: np.ndarray, space: Space) -> np.ndarray:
         points = old.from_contents(new.to_contents(xi.T) / stretch)
         return _values(near, points) * new.volume(xi.T) / old.volume(points) / stretch.prod()
 
-    element = space.element
     contents = stretch * old.to_contents(push_forward(own.vertices, element.points))
-    numbers = own.coefficients @ monomials(element.points).T * element.weights
+    numbers = own.coefficients @ element.monomials(element.points).T * element.weights
     numbers *= scale(own.vertices)[:, None] * (new.from_contents(contents) <= 1).all(axis=2)
     wanted = space.sum(_amounts(numbers, contents).sum(axis=0))
-    return _tilted(space, space.project(density, 6 if space.d == 3 else 10), wanted)
+    return _tilted(space, space.project(density, 6 if space.d == 3 else 15), wanted)
 
 
 def _boxes_in(coordinates: Coordinates, corners: np.ndarray) -> np.ndarray:
@@ -41,10 +39,9 @@ def _boxes_in(coordinates: Coordinates, corners: np.ndarray) -> np.ndarray:
 def _values(cells: Cells, points: np.ndarray) -> np.ndarray:
     cell, point = colliding(boxes(cells.vertices), np.stack([points, points], axis=1))
     local = pull_back(cells.vertices[cell], points[point, None])[:, 0]
-    values = (monomials(local) * cells.coefficients[cell]).sum(axis=1)
-    if points.shape[1] == 2:  # a triangle fills only part of its box
-        values *= (local >= 0).all(axis=1) & (local.sum(axis=1) <= 1)
-    return np.bincount(point, values, len(points))
+    element = element_of(cells)
+    values = (element.monomials(local) * cells.coefficients[cell]).sum(axis=1)
+    return np.bincount(point, values * element.holds(local), len(points))
 
 
 def _amounts(numbers: np.ndarray, contents: np.ndarray) -> np.ndarray:

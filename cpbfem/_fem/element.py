@@ -1,17 +1,19 @@
-"""Quadratic polynomials on the reference interval, triangle and cube.
+"""Quadratic polynomials on the reference interval, square, cube and triangle.
 
 Every cell is the affine image of its reference cell, and is given by a *frame* of shape
 (d + 1, d): the images of the origin and of the unit vectors.
 """
 
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations_with_replacement, product
 
 import basix
 import basix.ufl
 import numpy as np
 
-CELLS = {1: "interval", 2: "triangle", 3: "hexahedron"}
+from .._measures import Cells
+
+BOXES = {1: "interval", 2: "quadrilateral", 3: "hexahedron"}  # by number of species
 
 
 def monomials(points: np.ndarray) -> np.ndarray:
@@ -54,43 +56,77 @@ def pull_back(frames: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 class Element:
-    """An orthonormal basis of total degree two, so that the mass matrix is diagonal.
+    """An orthonormal basis, so that the mass matrix is diagonal.
 
-    On the cube it has 10 functions where the tensor product has 27, at the same order of accuracy.
+    On the square it is quadratic along each axis. With a Gauss rule of three points, transport
+    along one axis then falls apart into lines, each with its own upwind side. So no mode grows
+    where a fast species gathers the cells on a curve, as some do on triangles. On the cube that
+    would take 27 functions, and the 10 of total degree two have the same order of accuracy.
     """
 
-    def __init__(self, d: int) -> None:
-        self.d, self.cell = d, CELLS[d]
-        if d == 3:
+    def __init__(self, cell: str) -> None:
+        self.cell, self.is_box = cell, cell != "triangle"
+        if cell == "hexahedron":
             self.ufl = basix.ufl.element(
-                "DPC", self.cell, 2, dpc_variant=basix.DPCVariant.legendre, discontinuous=True
+                "DPC", cell, 2, dpc_variant=basix.DPCVariant.legendre, discontinuous=True
             )
         else:
-            self.ufl = basix.ufl.element("DG", self.cell, 2, basix.LagrangeVariant.legendre)
+            self.ufl = basix.ufl.element("DG", cell, 2, basix.LagrangeVariant.legendre)
         self.size: int = self.ufl.dim
         self.points, self.weights = self.quadrature(4)  # exact for a product of two
+        self.d: int = self.points.shape[1]
         self.basis = self.ufl.tabulate(0, self.points)[0]
         # (monomial, basis function). Stored densities use monomials, to outlast any library.
-        self.to_monomials = np.linalg.lstsq(monomials(self.points), self.basis)[0]
+        self.to_monomials = np.linalg.lstsq(self.monomials(self.points), self.basis)[0]
 
     def quadrature(self, degree: int) -> tuple[np.ndarray, np.ndarray]:
         return basix.make_quadrature(basix.CellType[self.cell], degree)
 
+    def monomials(self, points: np.ndarray) -> np.ndarray:
+        """Those of total degree two, and on the square also X²Y, XY² and X²Y²."""
+        values = monomials(points)
+        if self.cell != "quadrilateral":
+            return values
+        xy = values[..., [4]]
+        return np.concatenate([values, xy * points, xy**2], axis=-1)
+
     def tabulate(self, points: np.ndarray) -> np.ndarray:
         """The basis at reference points (..., d), along a new last axis."""
-        values = monomials(points)
+        values = self.monomials(points)
         return (values.reshape(-1, self.size) @ self.to_monomials).reshape(values.shape)
+
+    @cached_property
+    def degrees(self) -> np.ndarray:
+        """[axis, function]. On a box, each is a product of the interval's functions of these."""
+        line = element("interval")
+        factors = line.tabulate(self.points.T[..., None])  # (axis, point, degree)
+        candidates = np.array(list(product(range(line.size), repeat=self.d)))
+        products = np.prod([f[:, k] for f, k in zip(factors, candidates.T, strict=True)], axis=0)
+        overlaps = (self.weights * self.basis.T) @ products
+        assert np.allclose(overlaps.max(axis=1), 1), "the basis is of Legendre's polynomials"
+        return candidates[overlaps.argmax(axis=1)].T
+
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        """Which of the points (n, d) lie in the reference cell."""
+        extent = points.max(axis=1) if self.is_box else points.sum(axis=1)
+        return (points.min(axis=1) >= 0) & (extent <= 1)
 
     def subdivide(self, k: int) -> np.ndarray:
         """Frames of the k^d equal parts of the reference cell."""
         unit = np.vstack([np.zeros(self.d), np.eye(self.d)])
         corners = np.array(list(product(range(k), repeat=self.d)), dtype=float)[:, None]
-        if self.d != 2:
+        if self.is_box:
             return (corners + unit) / k
         level = corners.sum(axis=(1, 2))
         return np.vstack([corners[level < k] + unit, corners[level < k - 1] + 1 - unit]) / k
 
 
 @cache
-def element(d: int) -> Element:
-    return Element(d)
+def element(cell: str) -> Element:
+    return Element(cell)
+
+
+def element_of(cells: Cells) -> Element:
+    """That of a stored density, which its number of coefficients tells."""
+    box = element(BOXES[cells.vertices.shape[2]])
+    return box if box.size == cells.coefficients.shape[1] else element("triangle")

@@ -1,7 +1,7 @@
 """The lines of a tensor grid, and the domain that it covers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
@@ -15,6 +15,8 @@ class Grid:
     domain: tuple[float, ...]  # λ: the largest contents
     fineness: float = 1  # intervals, relative to the usual
     coordinates: Coordinates = CONTENTS
+    # Two corners of a box of contents over their means, from which cells are removed, or none.
+    sink: tuple[tuple[float, ...], ...] = ()
 
     @classmethod
     def of(
@@ -36,6 +38,9 @@ class Grid:
     def boxes(self) -> int:
         return prod(len(line) - 1 for line in self.nodes)
 
+    def with_lines(self, lines: Sequence[np.ndarray], fineness: float) -> "Grid":
+        return replace(Grid.of(lines, fineness, self.coordinates), sink=self.sink)
+
     def rescaled(self, factor: float) -> "Grid":
         """The grid with the same grading and `factor` times as many intervals."""
         lines = []
@@ -44,4 +49,4 @@ class Grid:
             at = np.linspace(0, len(line) - 1, count + 1)
             inner = knee * np.sinh(np.interp(at, np.arange(len(line)), np.arcsinh(line / knee)))
             lines.append(np.r_[inner[:-1], line[-1]])
-        return Grid.of(lines, self.fineness * factor, self.coordinates)
+        return self.with_lines(lines, self.fineness * factor)

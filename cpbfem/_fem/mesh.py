@@ -9,25 +9,32 @@ from dolfinx import graph, mesh
 from mpi4py import MPI
 
 from .._measures import CONTENTS, Coordinates
-from .element import CELLS
+from .element import BOXES
 
 # A cell's vertices as offsets on the grid. The triangles' diagonal points away from the origin.
 _CORNERS = {
-    1: [[(0,), (1,)]],
-    2: [[(0, 0), (1, 0), (1, 1)], [(0, 0), (0, 1), (1, 1)]],
-    3: [[(i, j, k) for k in (0, 1) for j in (0, 1) for i in (0, 1)]],
+    "interval": [[(0,), (1,)]],
+    "triangle": [[(0, 0), (1, 0), (1, 1)], [(0, 0), (0, 1), (1, 1)]],
+    "quadrilateral": [[(i, j) for j in (0, 1) for i in (0, 1)]],
+    "hexahedron": [[(i, j, k) for k in (0, 1) for j in (0, 1) for i in (0, 1)]],
 }
 _RADIAL_WEIGHT = 0.1  # below 1, so that sectors are cut across only once they are thin
 
 
 def grid_mesh(
-    comm: MPI.Intracomm, nodes: Sequence[Sequence[float]], coordinates: Coordinates = CONTENTS
+    comm: MPI.Intracomm,
+    nodes: Sequence[Sequence[float]],
+    coordinates: Coordinates = CONTENTS,
+    triangles: bool = False,
 ) -> mesh.Mesh:
-    """Collective. Each rank generates only a slice of the cells and vertices."""
+    """Collective. Each rank generates only a slice of the cells and vertices.
+
+    With `triangles`, each rectangle is cut in two.
+    """
     lines = [np.asarray(line) for line in nodes]
     vertices = tuple(len(line) for line in lines)
     boxes = tuple(n - 1 for n in vertices)
-    corners = np.array(_CORNERS[len(lines)])
+    corners = np.array(_CORNERS["triangle" if triangles and len(lines) == 2 else BOXES[len(lines)]])
 
     at = np.unravel_index(_slice(comm, prod(vertices)), vertices)
     x = np.column_stack([line[i] for line, i in zip(lines, at, strict=True)])
@@ -51,7 +58,8 @@ def create_mesh(
     if comm.size > 1:
         partitioner = mesh.create_cell_partitioner(partition or graph.partitioner(), ghosts, 2)
     d = x.shape[1]
-    geometry = basix.ufl.element("Lagrange", CELLS[d], 1, shape=(d,))
+    cell = "triangle" if topology.shape[1] == 3 else BOXES[d]
+    geometry = basix.ufl.element("Lagrange", cell, 1, shape=(d,))
     return mesh.create_mesh(comm, topology, geometry, x, partitioner)
 
 

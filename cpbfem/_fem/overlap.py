@@ -6,52 +6,65 @@ a restart do it with the old cells.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import batched
 
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
-from .._measures import Field
+from .._measures import Cells
 from .clipping import boxes, clip, colliding, grid_over
-from .element import Element, pull_back, push_forward, scale
+from .element import Element, element, pull_back, push_forward, scale
 from .matrices import Blocks
 from .space import Space, chunks
 
 Daughters = Sequence[tuple[float, Sequence[float]]]  # (how many, fraction of each species)
+_SCALED_CELLS = 10_000  # that a rank treats at once, for several kinds of daughter
 
 
 def birth_matrix(space: Space, daughters: Daughters) -> PETSc.Mat:
     """Collective. Takes the moments of a flux q of mothers to Σ_φ ∫ q(ξ) v(φξ) dξ."""
-    total = None
-    for number, fractions in daughters:
-        part = _scaling_matrix(space, space.coordinates.from_contents(fractions))
-        part.data *= number
+    total, together = None, max(1, _SCALED_CELLS * space.comm.size // space.total_cells)
+    for some in batched(daughters, together):
+        part = _scaling_matrix(space, some)
         total = part if total is None else total + part
     assert total is not None
+    total.sort_indices()
     rows = np.repeat(np.arange(space.cells), np.diff(total.indptr))
     return Blocks(total.data, rows, total.indices, space.cells).matrix(space.comm)
 
 
-def _scaling_matrix(space: Space, fractions: np.ndarray) -> sparse.bsr_array:
-    width = space.element.size
-    frames, mothers = send(space, space.frames * fractions, space.global_cells[: space.cells])
+def _scaling_matrix(space: Space, daughters: Daughters) -> sparse.bsr_array:
+    numbers, fractions = zip(*daughters, strict=True)
+    scaled = space.frames * space.coordinates.from_contents(fractions)[:, None, None]
+    # Each scaled cell is labelled by its kind of daughter and its mother's cell.
+    labels = np.add.outer(
+        space.total_cells * np.arange(len(numbers)), space.global_cells[: space.cells]
+    )
+    frames, labels = send(space, np.concatenate(scaled), labels.ravel())
+    kinds, mothers = np.divmod(labels, space.total_cells)
     targets, sources = colliding(boxes(space.frames), boxes(frames))
-    data, kept, count = np.empty((len(targets), width, width)), np.empty(len(targets), int), 0
+    entries, entry = np.unique(targets * space.total_cells + mothers[sources], return_inverse=True)
+    order = np.argsort(entry, kind="stable")
+    targets, sources, entry = targets[order], sources[order], entry[order]
+
+    width = space.element.size
+    data = np.zeros((len(entries), width, width))
     for pairs, blocks in _blocks(space, targets, frames, sources):
-        data[count : count + len(pairs)], kept[count : count + len(pairs)] = blocks, pairs
-        count += len(pairs)
-    kept = kept[:count]
-    starts = np.searchsorted(targets[kept], np.arange(space.cells + 1))
-    shape = space.size, space.total_cells * width
-    return sparse.bsr_array((data[:count], mothers[sources[kept]], starts), shape)
+        blocks *= np.take(numbers, kinds[sources[pairs]])[:, None, None]
+        met, starts = np.unique(entry[pairs], return_index=True)
+        data[met] += np.add.reduceat(blocks, starts)
+    kept = data.any(axis=(1, 2))  # triangles may miss each other although their boxes meet
+    rows, columns = np.divmod(entries[kept], space.total_cells)
+    starts = np.searchsorted(rows, np.arange(space.cells + 1))
+    return sparse.bsr_array((data[kept], columns, starts), (space.size, space.total_cells * width))
 
 
-def transfer(field: Field, stretch: np.ndarray, space: Space) -> np.ndarray:
+def transfer(cells: Cells, stretch: np.ndarray, space: Space) -> np.ndarray:
     """Collective. The moments of a stored density whose contents are multiplied by `stretch`.
 
-    It has the space's coordinates. What falls outside the unit box is dropped.
+    It has the space's elements and coordinates. What falls outside the unit box is dropped.
     """
-    cells = field.share(space.comm.rank, space.comm.size)
     basis = np.linalg.solve(space.element.to_monomials, cells.coefficients.T).T
     moments = basis * scale(cells.vertices)[:, None]
     return carry(cells.vertices, stretch, moments[..., None], space)[0]
@@ -100,11 +113,25 @@ def _blocks(
     """The pairs that truly meet, and the matrices from a source's moments to a target's."""
     for chunk in chunks(len(targets), len(space.element.weights)):
         relative = pull_back(frames[sources[chunk]], space.frames[targets[chunk]])
+        if space.element.is_box:
+            yield np.arange(chunk.start, chunk.stop), _between_boxes(space.element, relative)
+            continue
         pair, pieces = clip(relative)
         met, starts = np.unique(pair, return_index=True)
         if len(met):
             integrals = _integrate(space.element, pieces, pull_back(relative[pair], pieces))
             yield chunk.start + met, np.add.reduceat(integrals, starts)
+
+
+def _between_boxes(box: Element, relative: np.ndarray) -> np.ndarray:
+    """Both bases are products over the axes, and so are the integrals."""
+    blocks = np.ones((len(relative), box.size, box.size))
+    for axis, degrees in enumerate(box.degrees):
+        target = relative[:, [0, 1 + axis], axis, None]
+        shared = target.clip(0, 1)
+        along = _integrate(element("interval"), shared, pull_back(target, shared))
+        blocks *= along[:, degrees[:, None], degrees]
+    return blocks
 
 
 def _integrate(element: Element, in_source: np.ndarray, in_target: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ from .upwind import Upwind
 
 
 class Published(Upwind):
-    keeps_signs, continuous = False, True
+    keeps_signs, continuous, on_triangles = False, True, True
     substitute = "the upwind scheme"
     # The paper's uniform mesh is coarse where Hill functions are steep. Quadratic rates would move
     # its left folds by up to 0.8 µM.

@@ -30,7 +30,7 @@ class Space:
     ) -> None:
         self.mesh, self.comm, self.nodes, self.coordinates = mesh, comm, nodes, coordinates
         self.d: int = mesh.topology.dim
-        self.element = element(self.d)
+        self.element = element(mesh.topology.cell_name())
         self.functions = fem.functionspace(mesh, self.element.ufl)
 
         width, dofmap = self.element.size, self.functions.dofmap

@@ -5,7 +5,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 from petsc4py import PETSc
 
-from .element import monomials, push_forward
+from .element import push_forward
 from .matrices import Action, Blocks, factorise, product
 from .space import Space
 
@@ -53,7 +53,7 @@ class Subdomains:
         space, element = self.space, self.space.element
         boxes, low, high = self._boxes()
         points = push_forward(space.frames, element.points) - (low + high)[:, None] / 2
-        values = monomials(2 * points / (high - low)[:, None])
+        values = element.monomials(2 * points / (high - low)[:, None])
         data = ((element.weights[:, None] * element.basis).T @ values).repeat(self._fields, axis=0)
         boxes = (boxes[:, None] * self._fields + np.arange(self._fields)).ravel()
         size = space.size * self._fields

@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
 from .._discretisation import Discretisation, Solution
+from .._kinetics.bounds import pace
 from .._model import CellModel
 from .._solvers import Jacobian, split
 from .anchors import Anchor
 from .assembly import Assembly
 from .bursts import Bursts, Jumps
+from .clipping import boxes
 from .grid import Grid
 from .matrices import Action, Blocks, product
 from .measures import Measures
@@ -29,6 +31,9 @@ from .subdomains import Subdomains
 # out on a wide domain or past a sharp threshold, only spoil the condition of the matrices.
 _FASTEST = 1e7
 _HEIRS = 2 - 1e-6  # in the preconditioner, which two would make singular at a steady state
+# By number of species. Random fractions lie this many elements apart, within a bound on their cost.
+_FRACTIONS, _CLOSEST_FRACTIONS = {1: 0.25, 2: 1, 3: 1}, {1: 0.004, 2: 0.06, 3: 0.26}
+_DRAIN = 3  # the rate of a sink, over the pace of the mean cell
 _FAR = 5  # times the mean: the content from which a cell weighs more in residuals
 _FURTHEST = 300  # times that, beyond which the weights would magnify round-off
 
@@ -38,6 +43,7 @@ class Upwind(Discretisation):
 
     continuous: ClassVar[bool] = False  # and zero on the boundary, where cells vanish uncounted
     rate_degree: ClassVar[int] = 2
+    on_triangles: ClassVar[bool] = False  # or on rectangles, where it has a grid of two species
 
     def __init__(
         self,
@@ -46,6 +52,7 @@ class Upwind(Discretisation):
         domain: ArrayLike,
         fineness: float = 1,
         anchors: tuple[Anchor, ...] = (),
+        sink: tuple[tuple[float, ...], ...] = (),
     ) -> None:
         self.space, self.domain, self._fineness = space, np.asarray(domain, dtype=float), fineness
         self.comm, self.size, self.d = space.comm, space.size, space.d
@@ -60,6 +67,7 @@ class Upwind(Discretisation):
         self._division: tuple[np.ndarray, PETSc.Mat] | None = None
         self._power_law: tuple | None = None  # what the loaded Γ depends on, if not on the means
         self.weights = _weights(space, self.domain)
+        self._sink, self._drained = sink, _within(space, self.domain, sink)
         # Two, for a derivative by the fraction f.
         self._birth = lru_cache(2)(partial(birth_matrix, space))
 
@@ -80,7 +88,9 @@ class Upwind(Discretisation):
     @property
     def grid(self) -> Grid:
         domain = tuple(self.domain.tolist())
-        return Grid(self.space.nodes or (), domain, self._fineness, self.space.coordinates)
+        return Grid(
+            self.space.nodes or (), domain, self._fineness, self.space.coordinates, self._sink
+        )
 
     def embed(self, u: np.ndarray) -> np.ndarray:
         """The unknowns with the density as discontinuous quadratics."""
@@ -97,11 +107,13 @@ class Upwind(Discretisation):
 
     def residual(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         forms = self.load(u, model)
-        field = forms.local()[0] + product(self._birth(model.daughters()))(forms.division()[0])
+        field = forms.local()[0] + product(self._birth_in(model))(forms.division()[0])
         integrals, bursts = self._integrals(u, model)
         for jumps, leaving in bursts:
             field += jumps.change(leaving)
-        scalars, domain = split(u, self.space.size)[1], self.domain_at(u, model)
+        (g, scalars), domain = split(u, self.space.size), self.domain_at(u, model)
+        if self._sink:
+            field -= self._losses(u, model).repeat(self.space.element.size) * g
         return np.append(field, self._scalar_equations(domain, scalars, integrals))
 
     def _integrals(
@@ -182,11 +194,26 @@ class Upwind(Discretisation):
         local = forms.local_matrix()
         # Upwinding leaves about half of the blocks between neighbours exactly zero.
         local = local.select(np.einsum("bij,bij->b", local.data, local.data) != 0)
-        birth = self._birth(model.daughters())
+        if self._sink:
+            local = local.less_diagonal(self._losses(u, model), self.space.global_cells)
+        birth = self._birth_in(model)
         bursts = [self.bursts.operator(jumps) for jumps in self.jumps(u, model)]
         parts = local, self._division[1], birth, bursts
         heirs = None if model.definition.dilutes else self._with_heirs(local)
         return UpwindOperator(self.subdomains, *parts, forms.diffusive, heirs)
+
+    def _losses(self, u: np.ndarray, model: CellModel) -> np.ndarray:
+        """The rate at which the sink removes cells from each element. It holds next to none."""
+        return _DRAIN * pace(model, np.exp(self.parts(u).log_mean)) * self._drained
+
+    def _birth_in(self, model: CellModel) -> PETSc.Mat:
+        return self._birth(model.daughters(self._between_fractions))
+
+    @cached_property
+    def _between_fractions(self) -> float:
+        """In ln f. Fractions further apart than elements would turn a narrow peak into a comb."""
+        spacings = [np.median(np.diff(np.log(line[1:]))) for line in self.space.lines]
+        return max(_FRACTIONS[self.d] * min(spacings), _CLOSEST_FRACTIONS[self.d])
 
     def _with_heirs(self, local: Blocks) -> Blocks:
         data, own = local.data.copy(), local.columns == self.space.global_cells[local.rows]
@@ -201,7 +228,7 @@ class Upwind(Discretisation):
         inputs.log_mean.value, inputs.box.value = log_mean, box[:, 0]
         inputs.nu.value, forms.mu.value = nu * self.moves, mu
         for name, constant in forms.parameters.items():
-            constant.value = model.parameters[name]
+            constant.value = model.value(name)
         drifts = self._for_drifts(model).drifts(box * forms.rate_points, mean)
         inputs.a.x.array[:] = (drifts / box).T.ravel()
         law = None
@@ -246,9 +273,7 @@ def _fastest(model: CellModel, mean: np.ndarray) -> float:
     """The cap on the division rate. Under the power law the mean cell divides at the rate 1."""
     if model.definition.is_power_law:
         return _FASTEST
-    cell = mean[:, None]
-    paces = np.r_[model.division_rate(cell, mean), np.abs(model.rates(cell, mean) / cell)[:, 0]]
-    return _FASTEST * paces.max() or np.inf
+    return _FASTEST * pace(model, mean) or np.inf
 
 
 def _weights(space: Space, domain: np.ndarray) -> np.ndarray | None:
@@ -260,6 +285,14 @@ def _weights(space: Space, domain: np.ndarray) -> np.ndarray | None:
     contents = space.coordinates.to_contents(space.frames.mean(axis=1)) * domain
     weights = np.clip(contents.max(axis=1) / _FAR, 1, _FURTHEST) ** 2
     return weights.repeat(space.element.size) if domain.max() > _FAR else None
+
+
+def _within(space: Space, domain: np.ndarray, box: tuple[tuple[float, ...], ...]) -> np.ndarray:
+    """Which elements overlap a box of contents over their means."""
+    if not box:
+        return np.zeros(space.cells, dtype=bool)
+    low, high = np.moveaxis(space.coordinates.to_contents(boxes(space.frames)) * domain, 1, 0)
+    return ((low < box[1]) & (high > box[0])).all(axis=1)
 
 
 def _derivative(function: Action, x: np.ndarray) -> np.ndarray:

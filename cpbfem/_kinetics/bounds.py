@@ -16,6 +16,12 @@ def lattice(low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
     return np.array(np.meshgrid(*lines, indexing="ij")).reshape(len(lines), -1)
 
 
+def pace(model: CellModel, mean: np.ndarray) -> float:
+    """The fastest rate at which the mean cell divides, or changes a content."""
+    cell = mean[:, None]
+    return max(*model.division_rate(cell, mean), *np.abs(model.rates(cell, mean) / cell)[:, 0])
+
+
 def _dilution(model: CellModel, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
     """The rate of dilution: the mean cell's, or near the cell's own if that is far higher."""
     if not model.definition.dilutes:

@@ -45,4 +45,4 @@ def _zeros(model: CellModel, level: Expression, axis: int, mean: np.ndarray) -> 
 
     sampled = values(_SPAN)
     crossed = np.diff(sampled > 0) & np.isfinite(np.diff(sampled))
-    return [float(mean[axis] * zero(i)) for i in np.flatnonzero(crossed)]
+    return [float(mean[axis] * zero(i)) for i in np.flatnonzero(crossed).tolist()]

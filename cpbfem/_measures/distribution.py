@@ -67,7 +67,7 @@ class Distribution:
         if self.cells is not None:
             known = self.cells.shape[1]
             return self.cells[:, np.resize(generator.permutation(known), count)]
-        joint, columns = self._joint, []
+        joint, columns = self._correlated, []
         chosen = generator.choice(joint.mass.size, count, p=joint.mass.ravel())
         for axis, bins in enumerate(np.unravel_index(chosen, joint.mass.shape)):
             own = joint.project(axis)
@@ -116,6 +116,10 @@ class Distribution:
         pivot = self.coordinates.pivot
         merged = len(self.marginals[pivot].mass) / self.joint.mass.shape[pivot]
         return ripples.joint(self.joint, ripples.BLUR[len(self.marginals)] / merged)
+
+    @cached_property
+    def _correlated(self) -> Histogram:
+        return ripples.correlated(self._joint, self.coordinates, self.covariance)
 
 
 def _graded(marginal: Histogram, count: int) -> np.ndarray:

@@ -13,8 +13,9 @@ from .coordinates import CONTENTS, Coordinates
 class Cells:
     """A quadratic polynomial on each of some cells of the unit box."""
 
-    vertices: np.ndarray  # (cells, vertices of a cell, d)
-    coefficients: np.ndarray  # (cells, monomials), in the cell's reference coordinates
+    vertices: np.ndarray  # (cells, d + 1, d): a corner, and its neighbour along each edge
+    # (cells, monomials), in the cell's reference coordinates. Triangles have 6, and rectangles 9.
+    coefficients: np.ndarray
 
     def part(self, start: int, stop: int) -> "Cells":
         return Cells(self.vertices[start:stop], self.coefficients[start:stop])

@@ -5,8 +5,11 @@ positive. The solution still has the right number of cells in each neighbourhood
 element. So that is the scale to which it is smoothed, and only where it rings.
 """
 
+from itertools import combinations
+
 import numpy as np
 
+from .coordinates import Coordinates
 from .histogram import Histogram
 
 # By number of species, in bins of the marginals: 0.42 of an element, which damps its own pattern.
@@ -37,6 +40,38 @@ def joint(raw: Histogram, blur: float) -> Histogram:
     parts = Histogram(raw.edges, negative)
     sums = [marginal(raw.project(i), parts.project(i).mass, blur).mass for i in range(mass.ndim)]
     return Histogram(raw.edges, _fitted(mass, sums))
+
+
+def correlated(joint: Histogram, coordinates: Coordinates, covariance: np.ndarray) -> Histogram:
+    """Tilted to have the contents' true correlations, which smoothing has moved a little.
+
+    The tilt is in the cells' ranks along each pair of axes, and keeps the marginals.
+    """
+    from scipy.optimize import least_squares
+
+    d = joint.mass.ndim
+    if d == 1 or not (np.isfinite(covariance).all() and (np.diag(covariance) > 0).all()):
+        return joint
+    marginals = [joint.project(axis).mass for axis in range(d)]
+    ranks = np.meshgrid(*(np.cumsum(m) - m / 2 - 0.5 for m in marginals), indexing="ij")
+    products = np.stack([a * b for a, b in combinations(ranks, 2)], axis=-1)
+    centres = np.stack(np.meshgrid(*joint.centres, indexing="ij"), axis=-1).reshape(-1, d)
+    contents = coordinates.to_contents(centres).T
+
+    def tilted(tilts: np.ndarray) -> np.ndarray:
+        return _fitted(joint.mass * np.exp(products @ tilts), marginals)
+
+    def misfit(tilts: np.ndarray) -> np.ndarray:
+        own = np.cov(contents, aweights=tilted(tilts).ravel(), bias=True)
+        # The penalty leaves a thin ridge alone, whose correlation no tilt changes.
+        return np.r_[_correlations(own) - _correlations(covariance), 2e-3 * tilts]
+
+    return Histogram(joint.edges, tilted(least_squares(misfit, 0 * products[(0,) * d]).x))
+
+
+def _correlations(covariance: np.ndarray) -> np.ndarray:
+    spreads = np.sqrt(np.diag(covariance)) + 1e-300
+    return (covariance / spreads / spreads[:, None])[np.triu_indices(len(spreads), 1)]
 
 
 def softened(histogram: Histogram) -> Histogram:

@@ -24,20 +24,18 @@ def burst_sizes(model: CellModel, mean: np.ndarray) -> np.ndarray:
 
 
 def ceiling(model: CellModel, mean: np.ndarray) -> np.ndarray:
-    """Over the mean, a content that no bursts reach, or infinity if a wider domain does no harm.
+    """Over the mean, a content that no bursts reach, or infinity for a species without them.
 
-    Beyond it only ripples arrive. Full cells that divide ever faster, and that nothing halves,
-    would multiply those without bound.
+    Beyond it only ripples arrive, from elements that are wider than a burst. They fade too slowly
+    for any domain to hold them, and full cells that divide faster may multiply them.
     """
-    sizes, none = burst_sizes(model, mean), np.full(len(mean), np.inf)
-    if model.definition.dilutes or not sizes.any():
-        return none
-    usual, full = model.division_rate(np.outer(mean, [1, 1e4]), mean)
-    if full < tol.SELECTIVE * usual:
-        return none
+    sizes = burst_sizes(model, mean)
+    if not sizes.any():
+        return np.full(len(mean), np.inf)
+    reach = bounds.reach(model, mean) / mean * (tol.UNDIVIDED if model.definition.dilutes else 1)
     # As for a gamma law, whose tail is a Gaussian's for small bursts and exponential for large.
-    top = (np.sqrt(bounds.reach(model, mean) / mean) + np.sqrt(tol.TAIL_OF_BURSTS * sizes)) ** 2
-    return np.where(sizes > 0, 2 * top, none)
+    top = (np.sqrt(reach) + np.sqrt(tol.TAIL_OF_BURSTS * sizes)) ** 2
+    return np.where(sizes > 0, 2 * top, np.inf)
 
 
 def jumpy_axes(model: CellModel, mean: np.ndarray, deep: bool) -> list[Jumpy]:
@@ -45,7 +43,9 @@ def jumpy_axes(model: CellModel, mean: np.ndarray, deep: bool) -> list[Jumpy]:
     d, sizes = len(mean), burst_sizes(model, mean)
     if not sizes.any():
         return [Jumpy()] * d
-    scales = np.where(sizes > 0, np.minimum(sizes, np.sqrt(sizes)), min(1, *sizes[sizes > 0]))
+    # A species that is made from a bursting one rings on any grid that goes deeper than that one's.
+    scales = np.minimum(sizes, 1 if deep else np.sqrt(sizes))
+    scales[sizes == 0] = scales[sizes > 0].min()
     if model.definition.is_power_law and not deep:  # a root of the content feels every decade
         scales *= np.where([0 < model.value(f"m.{x}") < 1 for x in model.species], tol.FOR_ROOTS, 1)
     is_fed = model.drifts(np.zeros((d, 1)), mean)[:, 0] > 0  # which ends the descent

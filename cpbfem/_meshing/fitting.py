@@ -1,5 +1,7 @@
 """Meshes and domains that follow a density."""
 
+from dataclasses import replace
+
 import numpy as np
 from mpi4py import MPI
 
@@ -63,19 +65,38 @@ class FittedMeshing(Meshing):
         return self._rivals.of(solution) if self.untruncated else None
 
     def is_unmixed(self, solution: Solution) -> bool:
+        return bool(Density(solution).grid.sink)
+
+    def isolated(self, solution: Solution) -> Guess:
         # With bursts rare switches decide the shares; without a partition generations tell nothing.
         parts = solution.model.definition
-        counts = solution.model.is_linear and parts.dilutes and not parts.bursts
-        rival = self.rival(solution) if counts else None
-        return rival is not None and rival.persists
+        rival = self.rival(solution) if parts.dilutes and not parts.bursts else None
+        if not (rival and rival.persists):
+            return None
+        grid, sink = Density(solution).grid, rival.home / solution.mean
+        if grid.sink and np.allclose(sink, grid.sink, rtol=0.5, atol=0):
+            return solution
+        return self.meshes.move(solution, replace(grid, sink=tuple(map(tuple, sink.tolist()))))
+
+    def joined(self, solution: Solution) -> Solution:
+        grid = Density(solution).grid
+        return self.meshes.move(solution, replace(grid, sink=())) if grid.sink else solution
 
     def refitted(
         self, solution: Solution, sketch: bool = False, rival: Rival | None = None
     ) -> Guess:
-        if not self.is_unmixed(solution):  # or their share would be the mesh's to decide
+        if not self.is_unmixed(solution):
             rival = rival or self.rival(solution)
         grid = self._better_grid(solution, sketch, rival)
         return None if grid is None else self.meshes.move(solution, grid)
+
+    def recentred(self, solution: Solution) -> Solution:
+        density = Density(solution)
+        domain = density.moments.mass / density.moments.first
+        if not (domain > 1).all():  # as for a guess that changes sign
+            return solution
+        grid = replace(density.grid, domain=tuple(domain.tolist()))
+        return self.meshes.move(solution, grid, recentre=True)
 
     def deepened(self, solution: Solution) -> Guess:
         grid = self._better_grid(solution, rival=self.rival(solution), deep=True)
@@ -112,7 +133,7 @@ class FittedMeshing(Meshing):
         bursts = jumpy_axes(solution.model, solution.mean, deep)
         sharp = sharp_places(solution.model, solution.mean, marginals, coordinates)
         shape = grid.fineness, coordinates, self.highest, bursts, sharp
-        wanted = grids.fitted(marginals, list(lengths), intervals, *shape)
+        wanted = replace(grids.fitted(marginals, list(lengths), intervals, *shape), sink=grid.sink)
         if intervals and wanted.boxes != grid.boxes:
             return wanted
         return wanted if cramped or not grids.suits(grid, wanted) else None
@@ -139,7 +160,8 @@ class FittedMeshing(Meshing):
             return None
         grid = Density(solution).grid.rescaled(factor)
         count = unknowns(grid.boxes, self.d)
-        most = tol.MOST_UNKNOWNS * self.comm.size * (8 if self.settings.tol else 1)
+        fields = 1 + len(solution.model.definition.bursts) / 2  # the flights of bursts cost too
+        most = tol.MOST_UNKNOWNS / fields * self.comm.size * (8 if self.settings.tol else 1)
         if factor > 1 and (count > most or shortage(self.comm, count, solution.model)):
             return None
         return self.meshes.move(solution, grid)

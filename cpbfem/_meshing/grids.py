@@ -36,7 +36,7 @@ def extended(grid: Grid, lengths: np.ndarray) -> Grid:
     for line, end, spacing in zip(grid.lines, lengths, widest, strict=True):
         count = int(np.ceil(np.log(end / line[-1]) / spacing))
         lines.append(np.r_[0, line[1] / 4, line[1:-1], np.geomspace(line[-1], end, count + 1)])
-    return Grid.of(lines, grid.fineness, grid.coordinates)
+    return grid.with_lines(lines, grid.fineness)
 
 
 def tail(marginal: Histogram, share: float = tol.TAIL) -> float:
@@ -127,6 +127,9 @@ def _interval_sizes(
     wanted = np.where(
         y[1:] < tol.BELOW_BURSTS * burst, np.minimum(density / spacing, wanted), wanted
     )
+    if burst > tol.LARGE_BURSTS:  # whose exponential tail rings on in elements of many bursts
+        in_tail = y[1:] < 1 + tol.TAIL_OF_BURSTS * burst
+        wanted = np.maximum(wanted, in_tail * y[1:] / (tol.BURSTS_IN_ELEMENT * burst))
     sizes = 1 / np.maximum(wanted, 1 / widest)
     # Sizes may change only gradually, which also leaves the density room to move.
     slope = tol.GRADING * dt * np.arange(len(sizes)) * tol.SPACING[d] / tol.SPACING[2]

@@ -12,7 +12,7 @@ from .._errors import SolveError
 from .._fem import Density, Grid, Space, Upwind, grid_mesh
 from .._fem.anchors import Anchor, anchors
 from .._fem.conversion import convert
-from .._fem.element import element
+from .._fem.element import BOXES, element, element_of
 from .._fem.mesh_files import read_space
 from .._fem.overlap import carry, transfer
 from .._fem.published import Published
@@ -28,7 +28,7 @@ _BUILT: list[int] = []  # the unknowns of each system since it last ran, whateve
 
 
 def unknowns(boxes: int, d: int) -> int:
-    return boxes * element(d).size * (2 if d == 2 else 1)
+    return boxes * element(BOXES[d]).size
 
 
 class Meshes:
@@ -51,7 +51,7 @@ class Meshes:
         return system
 
     def _build(self, grid: Grid, model: CellModel, tied: tuple[Anchor, ...]) -> Upwind:
-        d = len(grid.domain)
+        d, scheme = len(grid.domain), SCHEMES[self.settings.scheme]
         self._release()
         if not grid.nodes:
             space = read_space(self.comm, str(self.settings.mesh), d)
@@ -60,9 +60,9 @@ class Meshes:
         else:
             while grid.boxes < 2 * self.comm.size:  # every rank needs cells
                 grid = grid.rescaled(1.5)
-            mesh = grid_mesh(self.comm, grid.nodes, grid.coordinates)
+            mesh = grid_mesh(self.comm, grid.nodes, grid.coordinates, scheme.on_triangles)
             space = Space(mesh, self.comm, grid.nodes, grid.coordinates)
-        system = SCHEMES[self.settings.scheme](space, model, grid.domain, grid.fineness, tied)
+        system = scheme(space, model, grid.domain, grid.fineness, tied, grid.sink)
         _BUILT.append(system.dofs)
         return system
 
@@ -90,8 +90,12 @@ class Meshes:
     ) -> Solution:
         """A stored density, whose unit box reached to the contents `box`, on a grid."""
         system = self.system(grid, model, mean)
-        move = transfer if field.coordinates == grid.coordinates else convert
-        moments = move(field, box / (system.domain * mean), system.space)
+        cells, space = field.share(self.comm.rank, self.comm.size), system.space
+        stretch = box / (system.domain * mean)
+        if field.coordinates == space.coordinates and element_of(cells) is space.element:
+            moments = transfer(cells, stretch, space)
+        else:
+            moments = convert(cells, field.coordinates, stretch, space)
         return system.solution(moments, mean, model)
 
 

@@ -27,8 +27,18 @@ class Meshing:
         """A kind of cell outside a steady state's own range that nearly keeps up, if any."""
 
     def is_unmixed(self, solution: Solution) -> bool:
-        """Whether cells that are not in the population would stay beside it if they were."""
+        """Whether it is one subpopulation, which has been `isolated` from another."""
         return False
+
+    def isolated(self, solution: Solution) -> Guess:
+        """On a mesh with a sink for its rival, if that would stay beside it for good.
+
+        The few cells that a mesh lets across would decide the shares of the two, or their signs.
+        """
+
+    def joined(self, solution: Solution) -> Solution:
+        """On a mesh without a sink."""
+        return solution
 
     def refitted(
         self, solution: Solution, sketch: bool = False, rival: Rival | None = None
@@ -37,6 +47,10 @@ class Meshing:
 
         A `sketch` ignores a high resolution.
         """
+
+    def recentred(self, solution: Solution) -> Solution:
+        """With the means of its density, on a mesh that covers the same contents."""
+        return solution
 
     def deepened(self, solution: Solution) -> Guess:
         """A steady state on a mesh that follows its cells further towards zero."""

@@ -16,8 +16,7 @@ def coordinates_for(solution: Solution) -> Coordinates:
     density = Density(solution)
     current, measured = density.space.coordinates, density.moments
     covariance = measured.covariance / np.outer(measured.first, measured.first)
-    found = best(covariance, current, _with_jumps(solution.model))
-    return current if found != current == CONTENTS and _keeps_diagonal(solution) else found
+    return best(covariance, current, _with_jumps(solution.model), _too_fast(solution))
 
 
 def _with_jumps(model: CellModel) -> frozenset[int]:
@@ -26,23 +25,26 @@ def _with_jumps(model: CellModel) -> frozenset[int]:
     return frozenset(axis for axis, name in enumerate(model.species) if name in names)
 
 
-def _keeps_diagonal(solution: Solution) -> bool:
-    """Whether no cell crosses the ray through the means, as in a symmetric network.
+def _too_fast(solution: Solution) -> frozenset[int]:
+    """The species that relax much faster than cells divide, and than another species.
 
-    That ray is a line of the triangles in contents. Any other mesh would let cells across it.
+    As pivots they would move all the ratios, and elements are stable for fast motion along an axis.
     """
-    if len(mean := solution.mean) != 2:
-        return False
-    rates = solution.model.rates(np.outer(mean, [0.3, 0.7, 1.5]), mean) / mean[:, None]
-    return bool(np.ptp(rates, axis=0).max() < tol.SYMMETRIC * np.abs(rates).max())
+    mean = solution.mean
+    speeds = -solution.model.rate_slopes(mean[:, None], mean)[..., 0].diagonal() / mean
+    slow = max(solution.rate, speeds.min())
+    return frozenset(np.flatnonzero(speeds > tol.FASTEST_PIVOT * slow).tolist())
 
 
 def best(
-    covariance: np.ndarray, current: Coordinates = CONTENTS, plain: frozenset[int] = frozenset()
+    covariance: np.ndarray,
+    current: Coordinates = CONTENTS,
+    plain: frozenset[int] = frozenset(),
+    fast: frozenset[int] = frozenset(),
 ) -> Coordinates:
     """The coordinates for a covariance of contents over their means.
 
-    Ratios keep their pivot, and the `plain` species stay contents.
+    Ratios keep their pivot, the `plain` species stay contents, and the `fast` are no pivots.
     """
 
     def volume(coordinates: Coordinates) -> float:
@@ -55,10 +57,11 @@ def best(
     candidates = [
         Coordinates(pivot, ratios)
         for pivot in ([current.pivot] if current.ratios else axes)
+        if pivot not in fast
         for count in axes[1:]
         for ratios in combinations([axis for axis in axes if axis not in {pivot, *plain}], count)
     ]
-    if volume(CONTENTS) < volume(current):
+    if volume(CONTENTS) < volume(current) or (current.ratios and current.pivot in fast):
         return CONTENTS
     # Ties, as in a symmetric network, must not be left to round-off.
     found = min(candidates, key=lambda c: round(np.log(volume(c)), 3), default=current)

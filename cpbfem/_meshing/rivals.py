@@ -5,6 +5,7 @@ mesh over all the contents that the network can sustain follows the cells outsid
 range for some generations. If they keep up, the working mesh is fitted to them too.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from mpi4py import MPI
 
 from .._discretisation import Solution
 from .._fem import Density, Space, Upwind, grid_mesh
+from .._fem.clipping import boxes
+from .._fem.matrices import Action
 from .._fem.operator import next_generation
 from .._kinetics import bounds
 from .._measures import Histogram
@@ -20,9 +23,11 @@ from .._solvers import split
 # By number of species: the spacing of the grid in ln x, and the most intervals.
 _SPACING = {1: 0.1, 2: 0.4, 3: 0.9}
 _MOST_INTERVALS = {1: 160, 2: 28, 3: 8}
+_ERROR = {1: 0.003, 2: 0.02, 3: 0.02}  # of the offspring on that grid
 _RESIDENTS = np.array([0.03, 0.97])  # the quantiles between which their range lies
 # Cells far out divide at once, and need this many generations to come down or to find a niche.
 _GENERATIONS, _COUNTED = 30, 6
+_AT_ONCE = 1e6  # times the division rate
 _KEEPS_UP = 0.9  # offspring a generation, where the residents have 1
 _LINGERS = 0.7  # the same where bursts lead to them, so that their fading is the slowest mode
 
@@ -32,11 +37,12 @@ class Rival(NamedTuple):
 
     offspring: float  # of its own kind in a generation, where the residents have 1
     marginals: tuple[Histogram, ...]  # in contents
+    home: np.ndarray  # two corners of the box of contents that holds most of it
 
     @property
     def persists(self) -> bool:
-        """Whether it lasts for hundreds of generations."""
-        return self.offspring > 0.997
+        """Whether it neither fades nor takes over, as far as the coarse mesh can tell."""
+        return abs(self.offspring - 1) < _ERROR[len(self.marginals)]
 
 
 class Rivals:
@@ -49,7 +55,10 @@ class Rivals:
         """The rival of a state, if any. It is remembered, as the residents' mesh hardly matters."""
         model, last = solution.model, self._last[0] if self._last else ()
         place = np.r_[solution.mean, model.vector(), model.daughters()[0][1]]
-        if len(last) != len(place) or not np.allclose(place, last, rtol=3e-3, atol=0):
+        within = np.full(len(place), 3e-3)
+        if model.is_linear:  # whose means only tell where the residents are
+            within[: len(solution.mean)] = 0.1
+        if len(last) != len(place) or (np.abs(place - last) > within * np.abs(place)).any():
             self._last = place, self._survey(solution)
         assert self._last is not None
         return self._last[1]
@@ -62,26 +71,37 @@ class Rivals:
         system = self._system(solution, top / np.minimum(bounds.floor(model, mean), mean / 4))
         system.resize(top / mean)
         space, centres = system.space, system.space.frames.mean(axis=1) * top
-        outside = np.repeat(((centres < low) | (centres > high)).any(axis=1), space.element.size)
+        inside = ((centres >= low) & (centres <= high)).all(axis=1)
+        outside = np.repeat(~inside, space.element.size)
 
         u = np.r_[np.zeros(system.size), split(solution.u, own.scheme.size)[1]]
-        offspring = next_generation(system.field_operator(u, model))
+        operator = system.field_operator(u, model)
+        # A cell that passes through the residents' range within its cycle is one of them.
+        local = operator.local.less_diagonal(_AT_ONCE * solution.rate * inside, space.global_cells)
+        apart = next_generation(replace(operator, local=local))
         # Number and contents together, which a division does not double.
         size = space.project(lambda xi: 1 + (top / mean) @ xi, 2)
         size /= space.scale.repeat(space.element.size)
-        g = space.project(lambda xi: 1 / (xi.prod(axis=0) * (1 + (top / mean) @ xi)), 2) * outside
-        totals = []
-        for _ in range(_GENERATIONS):
-            g = offspring(g) * outside
-            totals.append(self.comm.allreduce(size @ g))
-        least = _LINGERS if model.definition.bursts else _KEEPS_UP
-        if not totals[-1] / (totals[-1 - _COUNTED] or np.inf) > least**_COUNTED:
+        sown = space.project(lambda xi: 1 / (xi.prod(axis=0) * (1 + (top / mean) @ xi)), 2)
+
+        g, offspring = self._bred(lambda g: apart(g) * outside, sown * outside, size, _GENERATIONS)
+        if not offspring > (_LINGERS if model.definition.bursts else _KEEPS_UP):
             return None
-        marginals = system.measures.marginals(g / totals[-1])
-        return Rival(
-            float(totals[-1] / totals[-1 - _COUNTED]) ** (1 / _COUNTED),
-            tuple(_body(h, end) for h, end in zip(marginals, top, strict=True)),
-        )
+        if model.is_linear:  # where kinds often grow exactly alike, and share the mesh's error
+            offspring /= self._bred(next_generation(operator), sown * ~outside, size, 12)[1]
+        marginals = zip(system.measures.marginals(g), top, strict=True)
+        return Rival(offspring, tuple(_body(*pair) for pair in marginals), top * _fullest(space, g))
+
+    @np.errstate(all="ignore")
+    def _bred(
+        self, generation: Action, g: np.ndarray, size: np.ndarray, generations: int
+    ) -> tuple[np.ndarray, float]:
+        """The cells after some generations, and their offspring in each of the last few."""
+        totals = []
+        for _ in range(generations):
+            g = generation(g)
+            totals.append(self.comm.allreduce(size @ g))
+        return g / totals[-1], float(np.divide(totals[-1], totals[-1 - _COUNTED]) ** (1 / _COUNTED))
 
     def _system(self, solution: Solution, spans: np.ndarray) -> Upwind:
         """A scheme on a geometric grid. Few sizes are built, as their boxes can be stretched."""
@@ -94,6 +114,13 @@ class Rivals:
             self._systems = dict(list(self._systems.items())[-2:])
             self._systems[key] = Upwind(space, solution.model, np.ones(d))
         return self._systems[key]
+
+
+def _fullest(space: Space, g: np.ndarray) -> np.ndarray:
+    """Collective. The corners of the element that holds the most cells."""
+    cells = space.by_cell(g)[:, 0]
+    own = cells.max(), boxes(space.frames)[cells.argmax()]
+    return max(space.comm.allgather(own), key=lambda pair: pair[0])[1]
 
 
 def _line(count: int, d: int) -> tuple[float, ...]:

@@ -3,7 +3,7 @@
 # Errors
 DEFAULT_TOLERANCE = 2e-3  # on the means, a few times below what experiments can tell
 RATIO = 1.5  # of intervals between meshes that are compared: the error falls at least 3.4-fold
-MOST_UNKNOWNS = 300_000  # for each rank, when refining unasked; eight times as many for --tol
+MOST_UNKNOWNS = 300_000  # for each rank, when refining unasked. Fewer with bursts, more for --tol.
 
 # The spacing of a grid, in the logarithm of the content
 SPACING = {1: 0.04, 2: 0.18, 3: 0.25}  # where cells are plenty; it about meets the tolerance
@@ -33,12 +33,16 @@ SHARP_GRADING = 0.5  # how fast the spacing grows with the distance from such a 
 
 # With bursts. Contents are in units of their size, or nearer to the mean if that is less.
 SMOOTHER = {1: 0.6, 2: 1.5, 3: 1.3}  # times the spacing. One species can afford rarer switches.
+LARGE_BURSTS, BURSTS_IN_ELEMENT = (
+    0.2,
+    4,
+)  # the size over the mean from which an element spans so few
 BELOW_BURSTS = 0.05  # the content below which only a peak needs a fine spacing
 # How far a grid follows cells that wait for a burst towards zero. Their long descent makes
 # eigenvalues ill-conditioned, so only the grids for quantiles go deep.
-SHALLOW, DEEPEST = {1: 0.05, 2: 0.02, 3: 0.02}, {1: 1e-13, 2: 1e-6, 3: 1e-3}
+SHALLOW, DEEPEST = {1: 0.05, 2: 0.02, 3: 0.02}, {1: 1e-13, 2: 1e-3, 3: 1e-3}
 FOR_ROOTS = 0.02  # times SHALLOW, for a species with an exponent m between 0 and 1
-SELECTIVE = 5  # times as fast as the mean cell, from which the fullest cells multiply ripples
+UNDIVIDED = 8  # times what division lets cells sustain: the content of the few that long put it off
 BEYOND_RIPPLES = 1e-3  # a leak that shows cells to pass what was taken for their ceiling
 TAIL_OF_BURSTS = 25  # the content over which their tail falls below any tolerance
 
@@ -68,5 +72,5 @@ RINGING = 1e-3  # of a first solution: tails below it are ripples, which reach t
 # Coordinates
 FEWEST_FOR_RATIOS = {1: 0, 2: 24, 3: 14}  # fewer intervals on a ratio would all go to its tails
 RATIOS_GAIN = 1.6  # in volume, for which a change is worth its cost and is not soon undone
-SYMMETRIC = 1e-4  # the relative difference of rates that the means' errors can explain
+FASTEST_PIVOT = 3  # its rate of relaxation, over that of division or of the slowest species
 THINNEST = 0.01  # a relative spread below which a ridge is a line to any grid

@@ -190,6 +190,11 @@ class CellModel:
         return not (scaled or self.definition.rates_use_means or self.terms)
 
     @property
+    def is_noiseless(self) -> bool:
+        """Whether nothing makes two cells with the same contents differ."""
+        return not (self.definition.dilutes or self.definition.bursts or self.terms)
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """Warnings about the model, for every result of it."""
         return (*self.remarks, *self.value_notes.values())
@@ -293,8 +298,9 @@ class CellModel:
             return Partition()
         return Partition(shape=self.value("shape") if self.definition.law == "beta" else 1.0)
 
-    def daughters(self) -> Daughters:
-        return division.daughters(self.partition, len(self.species))
+    def daughters(self, spacing: float = np.inf) -> Daughters:
+        """A random fraction is stood for by a few, whose logarithms are at most `spacing` apart."""
+        return division.daughters(self.partition, len(self.species), spacing)
 
     # For generating code
 

@@ -15,7 +15,7 @@ from .units import in_unit
 type Value = float | tuple[float, ...]
 type Daughters = tuple[tuple[float, tuple[float, ...]], ...]
 
-BETA_NODES = 12
+_FEWEST_FRACTIONS = 12  # that stand for a random one
 
 _RANGES = {
     "f": (lambda f: 0 < f < 1, "a daughter's share, strictly between 0 and 1, such as 0.5"),
@@ -95,28 +95,34 @@ def _surely_decimal(text: str) -> bool:
 
 
 @lru_cache(maxsize=64)
-def daughters(partition: Partition, count: int) -> Daughters:
+def daughters(partition: Partition, count: int, spacing: float) -> Daughters:
     """(weight, share of each species) for every kind of daughter. The weights sum to 2."""
     if partition.shape is not None:
-        return tuple((2 * w, (share,) * count) for share, w in _beta_rule(partition.shape))
+        rule = _beta_rule(partition.shape, spacing)
+        return tuple((2 * weight, (share,) * count) for share, weight in rule)
     if partition.fractions is None:
         return ((2.0, (1.0,) * count),)
     first, second = partition.fractions, tuple(1 - f for f in partition.fractions)
     return ((2.0, first),) if first == second else ((1.0, first), (1.0, second))
 
 
-def _beta_rule(shape: float) -> list[tuple[float, float]]:
+def _beta_rule(shape: float, spacing: float) -> list[tuple[float, float]]:
     """Gauss-Jacobi nodes and weights for Beta(shape, shape), by Golub and Welsch's method.
 
     SciPy's rule overflows for the large shapes of nearly even division.
     """
-    k = np.arange(1, BETA_NODES)
+    from scipy.linalg import eigh_tridiagonal
+
+    # Around one half, the logarithms of n nodes lie π/√(n (n + 2·shape)) apart.
+    count = np.hypot(shape, np.pi / spacing) - shape
+    k = np.arange(1, max(_FEWEST_FRACTIONS, round(count)))
     half = k - 1 + shape
     squares = k * ((k - 2 + 2 * shape) / (2 * half + 1))
     squares[0] = 1 / (2 * shape + 1)
     squares[1:] /= 2 * half[1:] - 1
-    nodes, vectors = np.linalg.eigh(np.diag(np.sqrt(squares), -1))
+    nodes, vectors = eigh_tridiagonal(np.zeros(len(k) + 1), np.sqrt(squares))
     # Exact symmetry is what makes division conserve content.
     shares = 0.5 + (nodes - nodes[::-1]) / 4
     weights = vectors[0] ** 2 + vectors[0, ::-1] ** 2
-    return list(zip(shares.tolist(), (weights / weights.sum()).tolist(), strict=True))
+    kept = weights > 1e-16
+    return list(zip(shares[kept].tolist(), (weights[kept] / weights.sum()).tolist(), strict=True))

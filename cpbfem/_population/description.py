@@ -40,8 +40,8 @@ def describe(solution: Solution, run: Run, detail: Detail, whole: bool) -> State
 def _distribution(density: Density, found: tails.Estimate, detail: Detail) -> Distribution:
     measures, coordinates, d = density.measures, density.space.coordinates, density.space.d
     marginals = tuple(map(Histogram.stretched, measures.marginals(density.g), density.box))
-    if d == 2 and not coordinates.ratios and _is_on_ray(found.covariance, found.mean):
-        # No bins of the contents are as thin as a line.
+    if d == 2 and _is_on_ray(found.covariance, found.mean):
+        # No bins are as thin as a line.
         ratios = found.mean[1] / found.mean[0] * np.array([0.999, 1.001])
         line = Histogram((*marginals[0].edges, ratios), marginals[0].mass[:, None])
         return Distribution(marginals, line, found.covariance, Coordinates(0, (1,)))

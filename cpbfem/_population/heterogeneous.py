@@ -21,7 +21,7 @@ from .._records import Run, State
 from .._settings import Settings
 from . import description, validity
 from .population import NEGATIVE, Detail, Population
-from .relaxation import relaxations
+from .relaxation import plausible, relaxations
 from .starts import Start
 
 
@@ -49,10 +49,9 @@ class Heterogeneous(Population):
     def guesses(self, model: CellModel, mean: np.ndarray) -> Iterator[Solution]:
         system = self._meshes.system(self.meshing.first_grid(model, mean), model, mean)
 
-        def lognormal(xi: np.ndarray) -> np.ndarray:
-            return np.prod(np.exp(-2 * np.log(xi.T * system.domain) ** 2) / xi.T, axis=1)
-
-        yield from relaxations(system.solution(system.space.project(lognormal, 4), mean, model))
+        moments = system.space.project(partial(plausible, model, mean, system.domain), 4)
+        for guess in relaxations(system.solution(moments, mean, model)):
+            yield self.meshing.recentred(guess) if self.is_linear(model) else guess
 
     def begin(self, model: CellModel, start: Start, fineness: float = 1) -> Solution:
         solution = self._placed(model, start, fineness)
@@ -97,7 +96,11 @@ class Heterogeneous(Population):
         field, mean = state.field, state.means
         grid = Grid(field.nodes or (), state.domain, fineness, field.coordinates)
         solution = self._meshes.place(state.field, mean * state.domain, mean, grid, model)
-        return solution.changed(nu=0) if state.time is None else solution
+        if state.time is not None:
+            return solution
+        solution = solution.changed(nu=0)
+        isolates = state.unmixed and self.is_linear(model)
+        return (self.meshing.isolated(solution) if isolates else None) or solution
 
     def check(self, solution: Solution, negative: float = NEGATIVE) -> None:
         validity.check(solution, negative)

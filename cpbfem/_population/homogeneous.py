@@ -1,6 +1,7 @@
 """A population of identical cells."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
@@ -10,12 +11,20 @@ from .._errors import FaultyRates
 from .._kinetics.course import division_rate
 from .._kinetics.faults import negative_bursts
 from .._kinetics.identical import LOG_RANGE, rates, slopes
+from .._measures import Distribution, Histogram
 from .._meshing.meshing import Meshing
 from .._model import CellModel
 from .._records import Run, State
 from .._solvers import Jacobian
 from .population import Detail, Population
 from .starts import Start
+
+NOISELESS = (
+    'Nothing makes these cells differ: the partition is "none", and there are no bursts. They all '
+    "end with the same contents, so these are the states and bifurcations of the ODE model. For a "
+    "distribution, add bursts or choose another partition."
+)
+_WIDTH = 1e-4  # of a peak that stands for a point, relative
 
 
 class IdenticalCells(Discretisation):
@@ -56,6 +65,20 @@ class Homogeneous(Population):
 
     def describe(self, solution: Solution, run: Run, detail: Detail, steady: bool = False) -> State:
         return identical_state(solution.model, solution.mean, run)
+
+
+class Alike(Homogeneous):
+    """Cells that nothing makes differ. They gather at one point, which no mesh can follow.
+
+    Its states have the distribution that finite elements were asked for: a narrow peak.
+    """
+
+    def describe(self, solution: Solution, run: Run, detail: Detail, steady: bool = False) -> State:
+        edges = [mean * np.array([0, 1 - _WIDTH, 1 + _WIDTH]) for mean in solution.mean]
+        joint = Histogram(tuple(edges), np.pad(np.ones((1,) * len(edges)), (1, 0)))
+        marginals = tuple(map(joint.project, range(len(edges))))
+        peak = Distribution(marginals, joint, np.diag((_WIDTH * solution.mean) ** 2 / 3))
+        return replace(super().describe(solution, run, detail), distribution=peak)
 
 
 def identical_state(model: CellModel, contents: np.ndarray, run: Run) -> State:

@@ -9,10 +9,26 @@ from .._discretisation import Solution
 from .._errors import SolveError
 from .._fem import Density
 from .._fem.operator import next_generation
+from .._kinetics.bounds import pace
+from .._model import CellModel
 from .._solvers import Effort, rightmost
 from .validity import faulty_rates
 
 _LOOSE = Effort(wanted=1, dimension=12, tolerance=1e-3)
+_AT_ONCE = 30  # times the mean cell's pace: a division rate at which no cells remain
+
+
+@np.errstate(all="ignore")
+def plausible(model: CellModel, mean: np.ndarray, domain: np.ndarray, xi: np.ndarray) -> np.ndarray:
+    """A lognormal density, without the cells that a sharp size control would have divided.
+
+    A few of those would decide the growth rate.
+    """
+    y = xi * domain[:, None]
+    lognormal = np.prod(np.exp(-2 * np.log(y) ** 2) / xi, axis=0)
+    division = model.ramped(0.1).division_rate(y * mean[:, None], mean)
+    excess = np.nan_to_num(division / (_AT_ONCE * pace(model, mean)), posinf=1e100)
+    return lognormal / (1 + excess**2)
 
 
 def relaxations(start: Solution) -> Iterator[Solution]:
@@ -24,13 +40,13 @@ def relaxations(start: Solution) -> Iterator[Solution]:
     with suppress(SolveError):
         yield _swept(_swept(start))
     with suppress(SolveError):
-        yield (guess := _fastest(start))
+        yield (guess := fastest(start))
         for _ in range(8):
             ratio = Density(guess).moments.first * guess.domain
             if np.abs(ratio - 1).max() < 0.03:
                 break
             halfway = guess.parts.log_mean + np.log(np.clip(ratio, 0.1, 10)) / 2
-            guess = _fastest(guess.changed(log_mean=halfway))
+            guess = fastest(guess.changed(log_mean=halfway))
         yield guess
 
 
@@ -42,10 +58,10 @@ def _swept(solution: Solution) -> Solution:
     return _normalised(solution.changed(g=g))
 
 
-def _fastest(solution: Solution) -> Solution:
+def fastest(solution: Solution, effort: Effort = _LOOSE) -> Solution:
     """The density that grows fastest at fixed means."""
     jacobian = solution.jacobian().without_scalars()
-    mode = rightmost(jacobian, 2 * solution.rate, _LOOSE, solution.parts.g).modes[0]
+    mode = rightmost(jacobian, 2 * solution.rate, effort, solution.parts.g).modes[0]
     return _normalised(solution.changed(g=mode))
 
 

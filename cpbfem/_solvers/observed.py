@@ -9,7 +9,7 @@ import numpy as np
 from .linear import Shifted, Solver
 from .system import Jacobian, dot
 
-_SHARE = 0.01  # of the function, from which a mode shows in it
+SHARE = 0.01  # of the function, from which a mode shows in it
 _TOLERANCE = 3e-3  # of the decay, on a bound that is far above the error
 _SOLVES = 1e-7  # eigenvalues that coincide, as in a cascade, are off by the root of this
 _MOST_STEPS = 24
@@ -38,7 +38,7 @@ def slowest_observed(
 
         inverses, modes = np.linalg.eig(hessenberg[:n, :n])
         values, duals = shift + 1 / inverses, np.linalg.inv(modes)
-        slowest = np.where(np.abs(duals[:, 0]) > _SHARE, values.real, -np.inf).argmax()
+        slowest = np.where(np.abs(duals[:, 0]) > SHARE, values.real, -np.inf).argmax()
         residual = hessenberg[n, n - 1] * abs(modes[-1, slowest] / inverses[slowest] ** 2)
         if (error := residual * np.linalg.norm(duals[slowest])) < -_TOLERANCE * values[
             slowest

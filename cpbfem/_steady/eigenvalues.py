@@ -12,6 +12,10 @@ _MOST = 32
 NEUTRAL = 1e-3  # of the division rate: real parts below it may have either sign
 
 
+def is_neutral(solution: Solution, value: complex) -> bool:
+    return abs(value.real) < NEUTRAL * solution.rate
+
+
 def thorough(
     solution: Solution, jacobian: Jacobian, tolerance: float = 1e-4, wanted: int = 3
 ) -> Spectrum:
@@ -19,7 +23,7 @@ def thorough(
     rate = solution.rate
     if jacobian.field is not None:  # with two humps, most cells may be slower than the mean cell
         rate = np.clip(solution.parts.mu.item(), rate / 4, rate)
-    shift = max(3 * rate, network_shift(solution))
+    shift = max(3 * rate, network := network_shift(solution))
     effort = Effort(wanted, 30, tolerance)
     while True:
         values = (spectrum := rightmost(jacobian, shift, effort)).values
@@ -27,6 +31,8 @@ def thorough(
             return spectrum
         if values[0].real > 0.7 * shift:
             shift = 3 * values[0].real
+        elif abs(values[0].imag) > max(shift, 3 * network) and values[0].real > -rate:
+            shift = 2 * abs(values[0].imag)  # a cell cycle, whose harmonics may be less damped
         elif values[-1].real > -NEUTRAL * rate and effort.wanted < _MOST:
             effort = effort._replace(wanted=max(effort.wanted, len(values)) + 2)
         else:

@@ -4,6 +4,8 @@ Only the fastest-growing density is a population. Any other changes sign, though
 little to see.
 """
 
+from contextlib import suppress
+
 from .._discretisation import Solution
 from .._errors import NoPopulation, SolveError
 from .._fem import Density
@@ -16,11 +18,14 @@ _SOWN = 1e-2  # the invaders' share in the start from which to follow their take
 
 
 class Takeover(NoPopulation):
-    def __init__(self, resident: Solution, invaded: Solution) -> None:
+    def __init__(self, resident: Solution, invaders: Solution) -> None:
         super().__init__("cells that escape from this state divide faster, and take over")
-        self.resident, self.invaded = resident, invaded
+        self.resident, self.invaders = resident, invaders
         # Where cells escape often, the solution has a negative subpopulation in their place.
-        self.lingers = Density(resident).negative_shares()[0] < _CLEAN
+        negative = Density(resident).negative_shares()[0]
+        self.lingers, share = negative < _CLEAN, _SOWN + 2 * negative
+        mixed = (resident.parts.g + share * invaders.parts.g) / (1 + share)
+        self.invaded = resident.changed(g=mixed)
 
 
 def check_fastest(solution: Solution) -> float:
@@ -36,16 +41,16 @@ def check_fastest(solution: Solution) -> float:
     jacobian = solution.jacobian().without_scalars()
     effort = Effort(1, 24, 1e-6)
     layout = Layout(jacobian.comm, jacobian.size, 0, weights=jacobian.weights)
-    try:
+    advantage = 0.0
+    with suppress(SolveError):  # as when a generation changes little; the growth rate then decides
         advantage = 2 * (dominant(layout, next_generation(jacobian.field), effort).real - 1)
         if advantage < _INVADES / 2:
             return advantage
+    try:
         spectrum = rightmost(jacobian, 2 * solution.rate, effort._replace(tolerance=1e-8))
-    except SolveError:
-        return 0  # a faster-growing one would stand out, and converge first
+    except SolveError as error:
+        raise SolveError(f"it is unknown whether other cells would take over, as {error}") from None
     if spectrum.values[0].real > _INVADES * solution.rate and spectrum.values[0].imag == 0:
         invaders = spectrum.modes[0] / Density(solution).measures.moments(spectrum.modes[0]).mass
-        share = _SOWN + 2 * Density(solution).negative_shares()[0]  # a negative one is made good
-        invaded = (solution.parts.g + share * invaders) / (1 + share)
-        raise Takeover(solution, solution.changed(g=invaded))
+        raise Takeover(solution, solution.changed(g=invaders))
     return advantage

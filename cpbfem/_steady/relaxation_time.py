@@ -1,4 +1,10 @@
-"""How long a stable population remembers a disturbance: one over the decay of its slowest mode."""
+"""How long a stable population remembers a disturbance: one over the decay of its slowest mode.
+
+A mode counts if a disturbance of the population's own cells excites it, so that it shows in the
+means or variances. That leaves out the mesh's modes, and the fading of kinds of cell that the
+population lacks, which one mesh holds and another does not. A rival counts: every mesh holds it.
+So do cell cycles that stay in step, which the distribution shows even where the means do not.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,11 +19,14 @@ from .._meshing.tolerances import RATIO
 from .._population import Population
 from .._records import State
 from .._solvers import Effort, Jacobian, Spectrum, rightmost, slowest_observed
+from .._solvers.observed import SHARE
 from .eigenvalues import NEUTRAL, carried_spectrum
 from .stability import linearised, moves_means
 
 TOLERANCE, PASSING_TOLERANCE = 0.01, 0.05  # between two meshes: if asked for, and along a curve
 _OWN = 0.9  # of μ: a faster mode may be the equations' own, with which ∫g and the means relax
+_IN_STEP = 0.1  # the share of the cells from which a slow oscillation is their cell cycle
+_NO_CELLS = 1e-12  # in an element, below which a mode there is the error of its solver
 _NARROWEST = 0.03  # a cv below which the mesh, more than the model, sets how the variance moves
 # In units of `Solution.rate`, which is usually the division rate:
 _SLOW = 0.03  # the decay below which a search for stability is too rough, and a mesh may be
@@ -35,6 +44,7 @@ class Decay(NamedTuple):
     error: float
     scale: float  # `Solution.rate`
     compared: bool = False  # whether the error includes the mesh's
+    oscillates: bool = False
 
     def against(self, other: "Decay | None") -> "Decay":
         if other is None:
@@ -50,6 +60,11 @@ class Decay(NamedTuple):
         allowed = TOLERANCE if self.rate < _PROMISED * self.scale else 10 * TOLERANCE
         return self.is_slow and not self.error < allowed * self.rate
 
+    @property
+    def cycles(self) -> bool:
+        """Whether the population oscillates for ever, as far as meshes can tell."""
+        return self.oscillates and self.is_bound and self.rate < NEUTRAL * self.scale
+
     def needs_finer_mesh(self, tolerance: float, fineness: float) -> bool:
         """A fast mode gets one refinement. If that does not settle it, it is ill-conditioned."""
         in_reach = abs(self.rate) + self.error > _PROMISED * self.scale
@@ -57,6 +72,8 @@ class Decay(NamedTuple):
         return in_reach and may_refine and self.error > tolerance * self.rate
 
     def added_to(self, state: State) -> State:
+        if self.cycles:
+            return state
         if self.is_bound:
             time = float(1 / (abs(self.rate) + self.error))
             return replace(state, relaxation_time=time, relaxation_is_bound=True)
@@ -64,8 +81,10 @@ class Decay(NamedTuple):
         return replace(state, relaxation_time=float(1 / self.rate), relaxation_error=error)
 
 
-def _is_slow(solution: Solution, spectrum: Spectrum) -> bool:
-    return -_SLOW * solution.rate < spectrum.values[0].real <= 0 and _shows(solution, spectrum)
+def _is_slow(population: Population, solution: Solution, spectrum: Spectrum) -> bool:
+    """Whether the leading mode counts, and decays so slowly that the mesh's error matters."""
+    slow = -_SLOW * solution.rate < spectrum.values[0].real <= 0
+    return slow and _shows(population, solution, spectrum)
 
 
 def decay_on(population: Population, meshes: Sequence[Solution], known: Spectra) -> Decay | None:
@@ -76,7 +95,7 @@ def decay_on(population: Population, meshes: Sequence[Solution], known: Spectra)
     bursts = owner.model.definition.bursts
     if not bursts and (spectrum.neutral or population.meshing.is_unmixed(meshes[0])):
         return Decay(0, _UNMIXED * owner.rate, owner.rate)
-    if sharpen := _is_slow(owner, spectrum) or bool(bursts and meshes[1:]):
+    if sharpen := _is_slow(population, owner, spectrum) or bool(bursts and meshes[1:]):
         known = [(one, carried_spectrum(spectrum, owner, one) or spectrum) for one in meshes]
     best, *others = (_decay(population, *pair, sharpen) for pair in known)
     return best and best.against(others[0] if others else None)
@@ -90,11 +109,16 @@ def _decay(
     if not solution.system.has_density:
         return Decay(-leading.real, 0, scale) if leading.real < 0 else None
     try:
-        if -leading.real > _OWN * solution.parts.mu.item() or not _shows(solution, spectrum):
+        is_fast = -leading.real > _OWN * solution.parts.mu.item()
+        if is_fast or not _shows(population, solution, spectrum):
             if not solution.system.keeps_signs:  # nor number and contents, which would be held
                 return None
             value, error = _beyond_own(population, solution)
-            return Decay(-value.real, error, scale) if value.real < 0 else None
+            return (
+                Decay(-value.real, error, scale, False, bool(value.imag))
+                if value.real < 0
+                else None
+            )
         if sharpen:  # near zero, a relative precision takes a shift as small
             shift = max(2 * abs(leading), NEUTRAL * scale)
             tolerance = 1e-7 if spectrum.neutral else 1e-5
@@ -104,14 +128,47 @@ def _decay(
             leading = found[np.abs(found - leading).argmin()]
     except SolveError:
         return None
-    return Decay(-leading.real, _NOISE * scale, scale)
+    return Decay(-leading.real, _NOISE * scale, scale, oscillates=bool(leading.imag))
 
 
-def _shows(solution: Solution, spectrum: Spectrum) -> bool:
-    """Whether the leading mode is the population's, and not one beside a singular peak."""
-    if not solution.system.has_density:
+def _shows(population: Population, solution: Solution, spectrum: Spectrum) -> bool:
+    """Whether the leading mode is sure to count."""
+    if not solution.system.has_density or spectrum.neutral:
         return True
-    return spectrum.neutral or (not spectrum.hidden and moves_means(solution, spectrum.modes[0]))
+    modes = spectrum.modes[: 2 if spectrum.values[0].imag else 1]
+    if spectrum.hidden:
+        return False
+    is_slow = -spectrum.values[0].real < _SLOW * solution.rate
+    if len(modes) == 2 and is_slow and _share_of_cells(solution, modes) > _IN_STEP:
+        return True
+    if not any(moves_means(solution, mode) for mode in modes):
+        return False
+    return _share_of_means(solution, modes) > SHARE or bool(population.meshing.rival(solution))
+
+
+def _amplitudes(density: Density, modes: Sequence[np.ndarray]) -> np.ndarray:
+    """[element, basis function] of a mode's real and imaginary parts. The first counts cells."""
+    scheme, element = density.scheme, density.space.element
+    parts = [density.space.by_cell(scheme.parts(scheme.embed(mode)).g) for mode in modes]
+    return np.linalg.norm(parts, axis=0) * (element.weights @ element.basis[:, 0])
+
+
+def _share_of_cells(solution: Solution, modes: Sequence[np.ndarray]) -> float:
+    """How far a mode overlaps the steady density. Ripples within elements do not."""
+    density = Density(solution)
+    cells, moved = _amplitudes(density, [solution.u])[:, 0], _amplitudes(density, modes)
+    moved /= density.space.sum(np.linalg.norm(moved, axis=1).sum())
+    return density.space.sum(np.minimum(moved[:, 0], cells).sum()).item()
+
+
+def _share_of_means(solution: Solution, modes: Sequence[np.ndarray]) -> float:
+    """A lower bound on it: the mode's largest correlation with a content over the steady cells."""
+    density = Density(solution)
+    cells, moved = (_amplitudes(density, some)[:, 0] for some in ([solution.u], modes))
+    size = density.space.sum((moved**2 / (cells + _NO_CELLS)).sum()).item()
+    shifts = sum(solution.system.parts(mode).log_mean ** 2 for mode in modes)
+    variances = np.diag(density.moments.covariance) / density.moments.first**2
+    return float(np.sqrt(np.max(shifts / np.maximum(variances, _NARROWEST**2)) / size))
 
 
 def _beyond_own(population: Population, solution: Solution) -> tuple[complex, float]:

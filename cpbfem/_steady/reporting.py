@@ -16,7 +16,7 @@ from .._records import SHAPE_TOLERANCE, Discrepancy, State, unresolved
 from .._solvers import Spectrum
 from .._task import Task
 from . import eigenvalues, relaxation_time
-from .eigenvalues import carried_spectrum
+from .eigenvalues import carried_spectrum, is_neutral
 from .refinement import Alike, Compared, Resolve, refined, target
 from .relaxation_time import Decay, Spectra, decay_on
 from .stability import spectrum_of
@@ -35,8 +35,9 @@ class Reporter:
         examined = once(partial(self._examined, refined=target(self.task.settings) < np.inf))
 
         def timed(a: Solution, b: Solution) -> bool:
-            decay = examined(a, b)[1] if a.model.definition.bursts else None
-            return self._is_timed(a, decay, relaxation_time.TOLERANCE)
+            decay = examined(a, b)[1]
+            matters = a.model.definition.bursts or (decay and decay.is_slow and decay.compared)
+            return not matters or self._is_timed(a, decay, relaxation_time.TOLERANCE)
 
         deep = self._deepened(solution, resolve) if solution.model.definition.bursts else solution
         compared, floor = self._refined(deep, resolve, timed if deep is solution else None)
@@ -46,8 +47,9 @@ class Reporter:
             tolerance = max(target(self.task.settings), relaxation_time.PASSING_TOLERANCE)
             modal = refined(self.population, solution, resolve, tolerance, alike=timed)
         spectrum, decay = examined(modal.best, modal.other)
-        marginal = spectrum and abs(spectrum.values[0].real) < eigenvalues.NEUTRAL * best.rate
-        if spectrum and marginal and best.system.has_density and not spectrum.neutral:
+        marginal = spectrum and is_neutral(best, spectrum.values[0])
+        resolved = decay and decay.compared and not decay.is_bound
+        if spectrum and marginal and best.system.has_density and not (spectrum.neutral or resolved):
             self.task.warn(
                 "An eigenvalue lies on the imaginary axis, as far as can be told. The state is at "
                 "a bifurcation, or is one of a continuum, or the population cycles about it for "
@@ -140,7 +142,9 @@ class Reporter:
             state = replace(state, unmixed=True)
         if spectrum is not None:
             values = (0j,) * (absent and not spectrum.neutral) + tuple(spectrum.values.tolist())
-            return replace(state, stable=spectrum.unstable == 0, eigenvalues=values)
+            if cycles := bool(decay and decay.cycles):
+                values = tuple(complex(0, z.imag) if is_neutral(best, z) else z for z in values)
+            return replace(state, stable=not (spectrum.unstable or cycles), eigenvalues=values)
         if self.stability:
             self.task.warn(
                 "The stability of some states is unknown, as no eigenvalue converged. Try a higher "

@@ -8,18 +8,30 @@ import numpy as np
 
 from .._discretisation import Solution
 from .._errors import FaultyRates, Singular, SolveError, reworded
+from .._fem import Density
 from .._kinetics.bounds import reach
 from .._kinetics.roots import extinctions, steady_means
 from .._model import CellModel
 from .._parallel import on_root
-from .._population import Moment, Population, Start, around, collapse_of, evolve, faulty_rates
-from .._solvers import TOLERANCE, Layout, solve
+from .._population import (
+    Moment,
+    Population,
+    Start,
+    around,
+    collapse_of,
+    evolve,
+    fastest,
+    faulty_rates,
+)
+from .._solvers import TOLERANCE, Effort, Layout, solve
 from .._task import Task
 from . import refinement
 from .invaders import Takeover, check_fastest
 
 Known = Callable[[Solution], bool]
 _PATIENCE = 300  # divisions for which to follow a population in time
+_PERRON = Effort(wanted=1, dimension=24, tolerance=1e-9)
+_UNMIXED = 2e-3  # of the cells, that a subpopulation may lose to another in a generation
 _RUNAWAY = np.log(1e5)
 
 
@@ -31,6 +43,32 @@ class SteadySolver:
         return on_root(self.population.comm, lambda: steady_means(model))
 
     def resolve(self, guess: Solution) -> Solution:
+        """The steady state on the guess's mesh."""
+        if not self.population.is_linear(guess.model):
+            return self._root(guess)
+        if pure := self._pure(guess):
+            return pure
+        guess = self.population.meshing.joined(guess)
+        # Any eigenvector is a root, and Newton's method is lost between two that grow alike.
+        return self._positive_root(guess) or self._perron(guess)
+
+    def _pure(self, guess: Solution) -> Solution | None:
+        """The guess's own subpopulation, if there is another to which it loses next to no cells."""
+        isolated = self.population.meshing.isolated(guess)
+        pure = isolated and self._positive_root(isolated)
+        return pure if pure and Density(pure).moments.mass > 1 - _UNMIXED else None
+
+    def _positive_root(self, guess: Solution) -> Solution | None:
+        with suppress(SolveError):
+            self.population.check(solution := self._root(guess), refinement.ROUGH)
+            return solution
+        return None
+
+    def _perron(self, guess: Solution) -> Solution:
+        """The steady state of a linear model is the density that grows fastest."""
+        return self._root(self.population.meshing.recentred(fastest(guess, _PERRON)))
+
+    def _root(self, guess: Solution) -> Solution:
         system, u, model = guess.changed(nu=0)  # the means stand still
         functions = partial(system.residual, model=model), partial(system.jacobian, model=model)
         u = solve(self.method, Layout.of(system), *functions, u, TOLERANCE * guess.rate)
@@ -46,11 +84,16 @@ class SteadySolver:
             try:
                 solution = self.resolve(guess)
                 return solution if known(solution) else self._validated(solution)
-            except Takeover:
-                raise
+            except Takeover as error:
+                if not self.population.is_linear(guess.model):
+                    raise
+                return self.of_invaders(error)
             except SolveError as error:
                 failure = faulty_rates(guess) or error.with_traceback(None)
         raise failure
+
+    def of_invaders(self, takeover: Takeover) -> Solution:
+        return self._validated(self._perron(takeover.invaders))
 
     def _validated(self, solution: Solution) -> Solution:
         solution = refinement.fitted(self.population, solution, self.resolve, sketch=True)

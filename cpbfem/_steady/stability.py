@@ -72,8 +72,9 @@ def _genuine(
     else:
         held = _uncoupled(solution, jacobian, leading, modes)
     unmixed = bool((held & zero & visible).any())
-    cycles = held & (leading.real < neutral) & ~zero  # cell cycles that stay in step for ever
-    kept = np.r_[leading[~held], [0] * unmixed, 1j * leading[cycles].imag, values[count:]]
+    cycles = leading[held & (leading.real < neutral) & ~zero]  # of cells that stay in step
+    cycles -= np.maximum(cycles.real, 0)
+    kept = np.r_[leading[~held], [0] * unmixed, cycles, values[count:]]
     kept = kept[np.argsort(-kept.real, kind="stable")]
     hidden = len(values) - len(kept)
     if len(kept) == 0:

@@ -18,7 +18,7 @@ from .._measures import Cells, Coordinates, Distribution, Histogram
 from .._records import Curve, Diagram, Estimate, Fit, Map, Run, Sample, State, States, Trajectory
 
 FORMAT = "cpbfem result"
-VERSION = 5
+VERSION = 6
 HEADER = "header.json"
 NUMBERS = "numbers.npy"
 # A file can make nothing but these, so opening one never runs its author's code.

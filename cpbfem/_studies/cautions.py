@@ -1,6 +1,6 @@
 """The warnings that a result's states call for, one of each kind."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise, product
 from typing import Any
 
@@ -13,7 +13,9 @@ from .._kinetics import roots
 from .._meshing import ridges
 from .._meshing.meshes import SCHEMES
 from .._meshing.tolerances import DEFAULT_TOLERANCE
+from .._model import CellModel
 from .._population import TIED, collapse
+from .._population.homogeneous import NOISELESS
 from .._records import (
     SHAPE_TOLERANCE,
     Curve,
@@ -39,7 +41,7 @@ _IN_THE_TAIL = "Use quantiles, which do not depend on the tail."
 
 def cautions(result: Any, settings: Settings) -> Iterator[str]:
     states, asked = _states(result)
-    if not states or settings.method == "homogeneous":
+    if not states or settings.method == "homogeneous" or NOISELESS in result.run.warnings:
         return
     if (collapsed := next(filter(None, map(_collapse, asked)), None)) is not None:
         yield (
@@ -53,15 +55,17 @@ def cautions(result: Any, settings: Settings) -> Iterator[str]:
             yield f"The cvs may be off by {error:.1%}. {remedy}."
         return
     if unmixed := [state for state in states if state.unmixed and "bursts" not in result.run.model]:
+        where = _where(result, _with_neighbours(result, unmixed))
         yield (
-            f"{_where(result, unmixed)} the cells form subpopulations that never mix, or only over "
-            "hundreds of generations. Any mixture of them is steady, and the start decides their "
-            "shares. What is shown is one such mixture; `simulate` gives that of your start."
+            f"{where} the cells form subpopulations that never mix, or only over hundreds of "
+            "generations. Any mixture of them is steady, and the start decides their shares. What "
+            "is shown is one of them, or one mixture; `simulate` gives that of your start."
         )
     for state in result.invasions if isinstance(result, Diagram) else ():
         yield (
-            f"{_where(result, [state])} a rare kind of cell begins to outgrow the others. Beyond "
-            "that invasion point a finite culture may linger in its state until such a cell arises."
+            f"{_where(result, [state])} a rare kind of cell begins to outgrow the others. "
+            f"{_side_invaded(result, state)} that invasion point a finite culture may linger in "
+            "its state until such a cell arises."
         )
     if isinstance(result, Map) and result.invasion_curves:
         yield (
@@ -73,6 +77,8 @@ def cautions(result: Any, settings: Settings) -> Iterator[str]:
     yield from _shape(result, states, asked, settings)
     if "bursts" in result.run.model:
         yield from _bursts(result, states, asked)
+    if settings.scheme == "upwind" and any(s.stable and s.relaxation_time is None for s in asked):
+        yield "The relaxation time did not converge. See how fast a run of `simulate` settles."
     exact = [state for state in states if state.parameter_error is None or settings.tol]
     error = max((state.error or 0 for state in exact), default=0)
     if error > (settings.tol or 2.5 * DEFAULT_TOLERANCE):
@@ -118,7 +124,8 @@ def _shape(
         if error > SHAPE_TOLERANCE:
             remedy = "Use --method cells for them." if refined else _finer(settings)
             remedy = _IN_THE_TAIL if what == "cvs" and HEAVY_TAIL in result.run.warnings else remedy
-            yield f"The {what} may be off by {error:.1%}. {remedy}"
+            size = f"by {error:.1%}" if error < 1 else "by a factor of two or more"
+            yield f"The {what} may be off {size}. {remedy}"
     rough = [state for state in states if state.negative_mass > _NEGATIVE]
     if rough and settings.has_fixed_mesh:
         yield (
@@ -147,8 +154,6 @@ def _bursts(result: Any, states: list[State], asked: list[State]) -> Iterator[st
         if (error := state.relaxation_error or 0)
         > (TOLERANCE if state in asked else PASSING_TOLERANCE)
     ]
-    if any(state.stable and state.relaxation_time is None for state in asked):
-        yield "The relaxation time did not converge. See how fast a run of `simulate` settles."
     if errors:
         yield f"The relaxation time may be off by {max(errors):.1%}. Raise --resolution."
     lowest = (unresolved(state) for state in asked if state.parameter_error is None)
@@ -167,20 +172,38 @@ def _misses_ridge(state: State) -> bool:
     return not spread.coordinates.ratios and bool(ridges.best(relative).ratios)
 
 
-def extinctions(job: Task, axis: Axis | None = None) -> list[str]:
+def extinctions(job: Task, *axes: Axis) -> list[str]:
     """Warnings of stable states that lack a species, which no scale of logarithms can list."""
-    values, texts = samples(axis) if axis else None, []
-    for lost, stable in roots.extinctions(job.model, axis.name if axis else "", values).items():
+    if job.model.terms:  # which may make what the rates do not
+        return []
+    texts = []
+    for lost, stable in _stable_losses(job.model, axes).items():
         state = "The empty state" if len(lost) == len(job.model.species) else "A state with"
-        where = ""
-        if axis and values is not None and not stable.all():
-            ends = (job.show(axis.name, float(f"{x:.2g}")) for x in values[stable][[0, -1]])
-            where = " from about " + " to ".join(ends)
+        if stable.all():
+            where = ""
+        elif len(axes) == 1:
+            ends = (float(f"{x:.2g}") for x in samples(axes[0])[stable][[0, -1]])
+            where = " from about " + " to ".join(job.show(axes[0].name, end) for end in ends)
+        else:
+            where = " in parts of the map"
         texts.append(
             f"{state} {' = '.join(lost)} = 0 is stable too{where}. It is not listed, and a "
             "population that starts near it ends there."
         )
     return texts
+
+
+def _stable_losses(model: CellModel, axes: Sequence[Axis]) -> dict[tuple[str, ...], np.ndarray]:
+    """For each set of species that can be lost, at which samples of the axes that is stable."""
+    if not axes:
+        return roots.extinctions(model)
+    if len(axes) == 1:
+        return roots.extinctions(model, axes[0].name, samples(axes[0]))
+    along, across = axes
+    models = [model.set(**{across.name: across.value(q)}) for q in np.linspace(0, 1, 5)]
+    rows = [_stable_losses(one, [along]) for one in models]
+    never = np.zeros(len(samples(along)), dtype=bool)
+    return {lost: np.array([row.get(lost, never) for row in rows]) for one in rows for lost in one}
 
 
 def _where(result: Any, states: list[State]) -> str:
@@ -190,6 +213,25 @@ def _where(result: Any, states: list[State]) -> str:
     values = [state.value(axis.name) for state in states]
     low, high = axis.format(min(values)), axis.format(max(values))
     return f"At {axis.name} = {low}" if low == high else f"From {axis.name} = {low} to {high}"
+
+
+def _neighbours(diagram: Diagram, states: list[State]) -> list[State]:
+    places = {state.place for state in states}
+    pairs = [pair for curve in diagram.branches for pair in pairwise(curve.points)]
+    return [b for pair in pairs for a, b in (pair, pair[::-1]) if a.place in places]
+
+
+def _with_neighbours(result: Any, states: list[State]) -> list[State]:
+    """What holds at some points of a diagram may hold anywhere up to the next."""
+    return states + _neighbours(result, states) if isinstance(result, Diagram) else states
+
+
+def _side_invaded(diagram: Diagram, invasion: State) -> str:
+    """Away from the arm of the residents, which have less spread than any mixture."""
+    arms = _neighbours(diagram, [invasion])
+    residents = min(arms, key=lambda state: max(state.cv.values()), default=invasion)
+    below = residents.value(diagram.parameter) < invasion.value(diagram.parameter)
+    return "Above" if below else "Below"
 
 
 def _states(result: Any) -> tuple[list[State], list[State]]:

@@ -97,8 +97,8 @@ class Job(Task):
         if self.comm.bcast(time.monotonic() > then + _QUIET_SECONDS):
             self.report(text)
 
-    def warn_of_extinctions(self, axis: Axis | None = None) -> None:
-        for text in on_root(self.comm, lambda: extinctions(self, axis)):
+    def warn_of_extinctions(self, *axes: Axis) -> None:
+        for text in on_root(self.comm, lambda: extinctions(self, *axes)):
             self.warn(text)
 
     def execute(self, compute: Callable[[], Result]) -> Any:

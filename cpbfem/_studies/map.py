@@ -63,5 +63,5 @@ def _compute(job: Job, axes: tuple[Axis, Axis]) -> Map:
     job.reach(search.so_far)
     if not any(diagram.branches for diagram in search.slices):
         raise SolveError(" ".join([*search.folds.notes[:1], "Check the rates and the ranges."]))
-    job.warn_of_extinctions(axes[0])
+    job.warn_of_extinctions(*axes)
     return conclude(job, list(search.followers.values()), search.result())

@@ -1,5 +1,6 @@
 """Steady states at one set of parameters."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 from typing import Any, Unpack
@@ -94,8 +95,9 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check:
     try:
         job.report("solving")
         first = solver.from_start(job, start) if start else solver.first(job.model, means)
-        for solution in chain([first], scan.others(solver, [first], means) if all else ()):
-            state, best = reporter.steady(solution, solver.resolve)
+        others = scan.others(solver, [first], means, scanning=all) if all or not start else ()
+        found = (reporter.steady(one, solver.resolve) for one in chain([first], others))
+        for state, best in found if all else [_stable_if_any(found)]:
             states.append(_with_sensitivity(job, state, best) if sensitivity else state)
             job.reach(lambda: States(states=tuple(states), complete=False, run=job.run))
             if check and state.stable is not False:
@@ -104,6 +106,11 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check:
         raise no_state(job, error) from None
     states.sort(key=lambda state: -state.means[0])
     return States(states=tuple(states), run=job.run)
+
+
+def _stable_if_any(found: Iterator[tuple[State, Solution]]) -> tuple[State, Solution]:
+    first = next(found)
+    return next((pair for pair in chain([first], found) if pair[0].stable is not False), first)
 
 
 def _warn_of_others(job: Job, population: Population, count: int, chosen: bool) -> None:

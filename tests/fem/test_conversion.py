@@ -41,12 +41,14 @@ def test_division_in_ratios_conserves_contents(d, intervals, coordinates):
 
 @pytest.mark.parametrize("back", [False, True])
 @pytest.mark.parametrize(("d", "intervals", "coordinates"), RATIOS)
-def test_a_change_of_coordinates(d, intervals, coordinates, back):
+def test_a_change_of_coordinates(d, intervals, coordinates, back, comm):
     pair = (CONTENTS, coordinates)[:: -1 if back else 1]
     old, new = (space(d, intervals, coordinates=one) for one in pair)
     boxes = [one.to_contents([6] * d) for one in pair]
     moments = lognormal(old, boxes[0])
-    converted = convert(old.field(moments), boxes[0] / boxes[1], new)
+    converted = convert(
+        old.field(moments).share(comm.rank, comm.size), old.coordinates, boxes[0] / boxes[1], new
+    )
     before, after = Measures(old).moments(moments), Measures(new).moments(converted)
     assert after.mass == pytest.approx(1, rel=1e-4)  # but for the corners that one box lacks
     assert after.first * boxes[1] == pytest.approx(before.first * boxes[0], rel=1e-4)

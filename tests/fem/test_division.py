@@ -58,11 +58,11 @@ def test_a_distribution_of_fractions():
 
 
 @pytest.mark.parametrize("d", [1, 2, 3])
-def test_a_quadratic_moves_to_another_mesh_unchanged(d):
+def test_a_quadratic_moves_to_another_mesh_unchanged(d, comm):
     def quadratic(xi):
         return 1 + xi[0] * xi[-1] - 0.3 * xi[0]
 
     old, new, stretch = space(d, 4, grading=3), space(d, 5, grading=1), np.array([2, 1, 1.5][:d])
-    moved = transfer(old.field(old.project(quadratic)), stretch, new)
+    moved = transfer(old.field(old.project(quadratic)).share(comm.rank, comm.size), stretch, new)
     expected = new.project(lambda xi: quadratic(xi / stretch[:, None]) / stretch.prod())
     assert moved == pytest.approx(expected, abs=1e-13)

@@ -49,8 +49,11 @@ def test_the_coarse_solve_is_exact_for_a_quadratic(transposed):
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("transposed", [False, True])
-def test_many_ranks_need_hardly_more_iterations(transposed):
+def test_many_ranks_need_hardly_more_iterations():
     solution = near_steady(cpb.models.toggle(f=0.25, iptg=60e-6), [1.6, 16], 32)
-    one, *many = (iterations(solution, ranks, transposed) for ranks in (1, 8, 64))
+
+    def most(ranks):
+        return max(iterations(solution, ranks, transposed) for transposed in (False, True))
+
+    one, *many = map(most, (1, 8, 64))
     assert max(many) <= 1.3 * one

@@ -1,4 +1,7 @@
-"""Programs and stored results of a released version keep working. 6689ad5 wrote the files here."""
+"""Programs and stored results of a released version keep working.
+
+The files here were written by 6689ad5 in format 1, and by 9ee3dfe in format 5.
+"""
 
 import json
 import shutil
@@ -13,26 +16,28 @@ import cpbfem as cpb
 from cpbfem._settings import Options
 
 FOLDER = Path(__file__).parent
-RELEASED = json.loads((FOLDER / "surface_1.json").read_text())
+RELEASES = [json.loads((FOLDER / f"surface_{version}.json").read_text()) for version in (1, 5)]
+PAIR = cpb.Model({"x": "a - 0.1*x", "y": "30 - 0.3*y"}, {"a": 2}, f=0.4, m=0)
 
 
-def test_released_names_and_arguments_stay():
+@pytest.mark.parametrize("released", RELEASES)
+def test_released_names_and_arguments_stay(released):
     today = surface.python()
-    for name, arguments in RELEASED["python"].items():
+    for name, arguments in released["python"].items():
         ordered = [one for one in arguments if one[1].startswith("POSITIONAL")]
         assert today[name][: len(ordered)] == ordered, name
         assert all(one in today[name] for one in arguments), name
         added = [one for one in today[name] if one not in arguments]
         assert all(default or kind.startswith("VAR") for _, kind, default in added), name
-    assert set(RELEASED["options"]) <= set(Options.__annotations__)
+    assert set(released["options"]) <= set(Options.__annotations__)
 
 
 def test_released_flags_stay():
-    assert set(RELEASED["flags"]) <= set(surface.flags())
+    assert {flag for released in RELEASES for flag in released["flags"]} <= set(surface.flags())
 
 
 def test_released_json_keys_and_columns_stay():
-    assert set(RELEASED["json"]) <= set(surface.json_keys())
+    assert {key for released in RELEASES for key in released["json"]} <= set(surface.json_keys())
 
 
 def test_a_state_opens_and_restarts():
@@ -48,9 +53,9 @@ def test_a_state_opens_and_restarts():
 
 @pytest.fixture
 def resumed(tmp_path):
-    def options(name):
+    def options(name, version=1):
         (tmp_path / name).mkdir()
-        source = FOLDER / f"unfinished_{name}_1.npz"
+        source = FOLDER / f"unfinished_{name}_{version}.npz"
         assert not cpb.load(shutil.copy(source, tmp_path / name / "result.npz")).complete
         return {"out": tmp_path / name, "resume": True}
 
@@ -77,3 +82,16 @@ def test_an_unfinished_diagram_and_map_resume(resumed):
     )
     chart = cpb.map(model, "b", (1.5, 4), "a", (1, 1.5), method="homogeneous", **resumed("map"))
     assert sorted(networks.values(chart.hopf_curves[0].points, "b"))[-1] == pytest.approx(3.25)
+
+
+def test_runs_that_began_on_triangles_resume(resumed):
+    start = {"x": 3, "y": 20}
+    run = cpb.simulate(PAIR, 1, start=start, resolution=12, **resumed("trajectory", 5))
+    limits, rates = np.array([2 / 1.1, 30 / 1.3]), np.array([1.1, 1.3])  # M' = a − (1 + d) M
+    exact = limits + ([*start.values()] - limits) * np.exp(-rates)
+    assert list(run.states[0].mean.values()) == pytest.approx(exact, rel=1e-3)
+
+    (curve,) = cpb.branch(PAIR, "a", (1, 2), resolution=12, **resumed("diagram", 5)).branches
+    assert {1, 2} <= set(networks.values(curve.points))
+    means = [point.mean["x"] for point in curve.points]
+    assert means == pytest.approx(np.divide(networks.values(curve.points), 1.1), rel=1e-4)

@@ -1,0 +1,87 @@
+"""The diagram of a linear model, which has one steady state at each value and so no folds.
+
+The parameter is stepped, and a step is halved where the state changes fast. Where subpopulations
+hardly exchange cells, the one that grows faster replaces the other within too short a range to
+follow. The curve then jumps.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .._discretisation import Solution
+from .._errors import SolveError
+from .._steady import refinement
+from .._steady.eigenvalues import carried_spectrum
+from .._steady.invaders import Takeover, check_fastest
+from .._steady.solver import SteadySolver
+from . import tolerances as tol
+from .points import Point, distance
+from .predictor import is_leaving, point_for
+from .segments import Segment
+from .spectra import Spectra
+from .step_control import is_smooth, scaled_length
+
+
+class Sweep:
+    """Collective throughout. It takes the place of a `Stepper`."""
+
+    def __init__(self, spectra: Spectra, solver: SteadySolver, longest: float) -> None:
+        self.population, self.spectra, self.solver = spectra.population, spectra, solver
+        self.longest, self.error = longest, self.population.meshing.error
+
+    def follow(self, point: Point, step: float, origin: np.ndarray) -> Iterator[Segment]:
+        ahead: list[Point] = []  # solved, with the nearest last
+        while not is_leaving(point):
+            if not ahead:
+                ahead.append(self._at(point, _next_coordinate(point, min(step, self.longest))))
+            far = distance(point, ahead[-1]) > tol.ROUGHEST * self.longest
+            narrow = abs(ahead[-1].q - point.q) < 2 * tol.NARROWEST_STEP
+            if not narrow and (far or not is_smooth(point, ahead[-1], self.error)):
+                ahead.append(self._at(point, (point.q + ahead[-1].q) / 2))
+            elif narrow and distance(point, ahead[-1]) > self.longest:
+                yield Segment([], step, point, "jump", (ahead[-1],))
+                return
+            else:
+                reached = self._with_spectrum(ahead.pop(), point)
+                step = scaled_length(point, reached, max(step, tol.FIRST_STEP), self.error)
+                point, step = reached, min(step, self.longest)
+                yield Segment([point], step, point, "edge" if is_leaving(point) else "")
+
+    def _at(self, near: Point, q: float) -> Point:
+        """The steady state at a coordinate, on a mesh that suits it."""
+        length = (q - near.q) / near.tangent[-1]
+        u = near.u + min(length, self.longest) * near.tangent
+        guess = near.equations.solution(np.r_[u[:-1], q])
+        try:
+            solution = self._continued(guess)
+        except SolveError:  # it lies too far from the guess
+            means = self.solver.homogeneous_means(guess.model)
+            solution = self.solver.first(guess.model, [near.solution.mean, *means])
+        return point_for(near.equations, solution, np.sign(near.slope) * near.equations.along())
+
+    def _continued(self, guess: Solution) -> Solution:
+        resolve = self.solver.resolve
+        solution = refinement.fitted(self.population, resolve(guess), resolve)
+        self.population.check(solution)
+        try:
+            if self.population.meshing.rival(solution):
+                check_fastest(solution)
+        except Takeover as takeover:
+            return self.solver.of_invaders(takeover)
+        return solution
+
+    def _with_spectrum(self, point: Point, previous: Point) -> Point:
+        self.spectra.steps_since_search += 1
+        spectrum = carried_spectrum(previous.spectrum, previous.solution, point.solution)
+        return self.spectra.next(point, replace(previous, spectrum=spectrum))
+
+
+def _next_coordinate(point: Point, length: float) -> float:
+    """A step ahead, or at the range's edge or a value that was asked for if one comes first."""
+    axis, sign = point.equations.axes[0], np.sign(point.slope)
+    width = max(length * abs(point.tangent[-1]), tol.NARROWEST_STEP)
+    stops = np.array([0, 1, *map(axis.coordinate, axis.marks)])
+    stop = min(stops[sign * (stops - point.q) > 1e-12], key=lambda q: abs(q - point.q))
+    return float(stop if abs(stop - point.q) < tol.TO_EDGE * width else point.q + sign * width)
