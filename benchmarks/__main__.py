@@ -7,7 +7,19 @@ import warnings
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-from . import bursts, diagrams, emulation, fits, quantiles, scaling, states, survey, timing
+from . import (
+    bursts,
+    courses,
+    diagrams,
+    emulation,
+    fits,
+    maps,
+    quantiles,
+    scaling,
+    states,
+    survey,
+    timing,
+)
 
 BENCHMARKS = {
     "main": diagrams.main_job,
@@ -28,6 +40,8 @@ BENCHMARKS = {
     "map": diagrams.toggle_map,
     "paper": diagrams.whole_paper,
     "survey": survey.survey,
+    "courses": courses.courses,
+    "maps": maps.maps,
     "quantiles": quantiles.survey,
     "bursts": bursts.survey,
     "coverage": fits.coverage,

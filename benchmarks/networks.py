@@ -20,6 +20,7 @@ class Draw:
 
     def __init__(self, seed):
         self.rng = np.random.default_rng(seed)
+        self.division = {}  # where a family has its own, and its bursts
 
     def between(self, low, high):
         return float(f"{np.exp(self.rng.uniform(np.log(low), np.log(high))):.3g}")
@@ -134,6 +135,75 @@ def toggle_with_reporter(draw):
     return _chain(draw, "hill_repression", "hill_repression", None)
 
 
+def size_control(draw):
+    """Cells grow, and divide at about the size `a`: past a threshold, or by a steep law."""
+    sharpness, power = draw.between(2, 50), draw.rng.integers(4, 40)
+    laws = f"{sharpness}*(x > a)", f"{sharpness}*hill(x, a, {power})", f"(x/a)^{power}"
+    draw.division = {"division_rate": str(draw.rng.choice(laws)), "m": None}
+    return {"x": f"{draw.between(0.3, 3)} + {draw.between(0.01, 0.5)}*x"}
+
+
+def sizer_with_reporter(draw):
+    """The cell's size is s, and x activates its own gene by its concentration."""
+    size, k, decay = draw.between(0.5, 20), draw.threshold(), draw.decay(0.05, 2)
+    law = f"{draw.between(5, 30)}*hill(s, {1.5 * size:.3g}, {draw.rng.integers(4, 12)})"
+    draw.division = {"division_rate": law, "m": None}
+    gene = f"s/{size}*{draw.gene('hill', f'x*{size}/s', k)}"
+    growth = f"{size / 2:.3g} + {draw.between(0.1, 0.5)}*s"
+    return {"x": draw.rate("x", "a", k, gene, decay), "s": growth}
+
+
+def bursting_mrna(draw):
+    mrna, k, decay = draw.between(1, 100), draw.threshold(), draw.decay(3, 15)
+    slow, size = draw.decay(0.01, 0.5), draw.between(0.3 * mrna, 3 * mrna)
+    gene = draw.gene(draw.rng.choice(["hill", "hill_repression"]), "y", k)
+    bursts = {"x": {"rate": f"a*{mrna * (1 + decay) / size:.3g}*{gene}", "size": size}}
+    draw.division = {"bursts": bursts, "m": 0}
+    return {"x": f"-{decay}*x", "y": f"{k * (1 + slow) / mrna:.3g}*x - {slow}*y"}
+
+
+def growth_burden(draw):
+    k = draw.threshold()
+    law = f"1.3/(1 + x/{draw.between(2 * k, 20 * k)})"
+    draw.division = {"division_rate": law, "m": None}
+    return {"x": draw.rate("x", "a", k, draw.gene("hill", "x", k), draw.decay(0.1, 5))}
+
+
+def titration(draw):
+    """An activator x, which an inhibitor y binds for good."""
+    k, decay = draw.threshold(), draw.decay(0.01, 1)
+    bound = f"{draw.between(1, 10) / k:.3g}*x*y"
+    return {
+        "x": f"{draw.rate('x', 'a', k, draw.gene('hill', 'x', k), decay)} - {bound}",
+        "y": f"{draw.rate('y', draw.between(0.1, 0.8), k, 1, draw.decay(0.01, 1))} - {bound}",
+    }
+
+
+def coupling_through_the_mean(draw):
+    """A signal that the cells share activates x, which may have a repressor."""
+    k, own = draw.threshold(), round(draw.rng.uniform(0, 0.7), 2)
+    gene = draw.gene("hill", f"{own}*x + {1 - own:.2f}*mean(x)", k)
+    if draw.rng.random() < 0.5:
+        return {"x": draw.rate("x", "a", k, gene, draw.decay())}
+    repressed = f"{gene}*{draw.control('hill_repression', 'y', k)}"
+    return {
+        "x": draw.rate("x", "2*a", k, repressed, draw.decay(0.1, 5)),
+        "y": draw.rate("y", draw.between(0.5, 3), k, draw.gene("hill", "x", k), draw.decay(0.1, 5)),
+    }
+
+
+def random_partition(draw):
+    laws = {"partition": "uniform"}, {"partition": "beta", "shape": draw.between(2, 100)}
+    draw.division = draw.rng.choice(laws) | {"f": None}
+    return draw.rng.choice([self_activation, toggle, fast_mrna])(draw)
+
+
+def unequal_partition(draw):
+    """Each species has its own share, which may be as uneven as a bud's."""
+    draw.division = {"f": draw.rng.uniform(0.1, 0.9, 2).round(2).tolist()}
+    return draw.rng.choice([toggle, mutual_activation, fast_mrna])(draw)
+
+
 TRIPLES = negative_loop, repressor_ring, positive_loop, toggle_with_reporter
 FAMILIES = (
     self_activation,
@@ -144,6 +214,17 @@ FAMILIES = (
     saturated_decay,
 )
 BURSTY = FAMILIES[:-1]
+ALL = (
+    *FAMILIES,
+    size_control,
+    sizer_with_reporter,
+    bursting_mrna,
+    growth_burden,
+    titration,
+    coupling_through_the_mean,
+    random_partition,
+    unequal_partition,
+)
 
 
 def network(seed, families=FAMILIES, bursty=False):
@@ -156,6 +237,7 @@ def network(seed, families=FAMILIES, bursty=False):
         rates = {name: f"{rate} - {draw.burden}*{name}" for name, rate in rates.items()}
         extras = {"partition": "none", "division_rate": draw.burden}
     extras["bursts"] = draw.bursts if bursty else {}
+    extras = {key: x for key, x in (extras | draw.division).items() if x is not None}
     model = cpb.Model(rates, {"a": middle}, name=f"{family.__name__} {seed}", **extras)
     low = float(f"{middle / 8:.3g}")
     return Network(family.__name__.replace("_", " "), model, (low, FOLD_CHANGE * low))

@@ -14,9 +14,9 @@ import numpy as np
 import cpbfem as cpb
 
 from .networks import FAMILIES, TRIPLES, network
-from .survey import SEEDS, settled
+from .survey import settled
 
-TRIPLE_SEEDS = range(5000, 5010)
+SEEDS, TRIPLE_SEEDS = range(5000, 5060), range(5000, 5010)
 CELLS = 32_768
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 SHAPE_WARNINGS = "may be off", "blurred", "is negative", "is unknown"

@@ -3,6 +3,7 @@
 python -m benchmarks.survey [FIRST LAST] surveys those seeds, and prints a line for each.
 """
 
+import re
 import sys
 import time
 import warnings
@@ -14,15 +15,14 @@ import numpy as np
 import cpbfem as cpb
 from cpbfem._records.stretches import stretches
 
-from .networks import network
+from .networks import ALL, network
 
-SEEDS = range(5000, 5060)
-PATIENCE = 300  # seconds, after which a diagram counts as unfinished
-CELLS, MANY_CELLS = 16_384, 2**20
+SEEDS = range(9000, 9100)
+PROMISED, PATIENCE = 30, 120  # seconds for a diagram, and after which it counts as unfinished
+CELLS, MANY_CELLS = 16_384, 2**18
 PLACES = 0.35, 0.62, 0.85  # of the range's logarithm, at which cells are simulated
 SHIFT = 2e-3  # of the parameter: on a steep stretch, its error explains a difference in the means
-# Warnings that cells may end where the diagram shows no stable state.
-EXCUSES = "linger", "never mix", "stability of some states is unknown"
+_NUMBER = r"(?:a = )?([\d.]+(?:e[+-]?\d+)?)"
 
 
 class Outcome(NamedTuple):
@@ -58,22 +58,44 @@ def extremes(model, ends):
         yield choose(states, key=lambda state: state.mean["x"]).mean
 
 
+def named_range(warning):
+    """The values of `a` that a warning speaks of."""
+    if span := re.match(f"From {_NUMBER} to {_NUMBER}", warning):
+        return float(span[1]), float(span[2])
+    if not (point := re.match(f"At {_NUMBER}", warning)):
+        return np.inf, -np.inf
+    value = float(point[1])
+    return (
+        -np.inf if "Below that" in warning else value,
+        np.inf if "Above that" in warning else value,
+    )
+
+
+def is_excused(diagram, value, missing):
+    """A mixture has no one mean. A state that cells only linger in is not shown."""
+    words = ("never mix", "jumps", "linger", "switch too rarely") if missing else ("never mix",)
+    ranges = [named_range(text) for text in diagram.warnings if any(w in text for w in words)]
+    return any(low <= value <= high for low, high in ranges)
+
+
 def disagreements(diagram, model):
-    """Each is (whether a state of the diagram is wrong rather than missing, a description)."""
+    """Each is (whether a warning excuses it, a description)."""
     starts = list(extremes(model, diagram.range))
     for value in diagram.range[0] * (diagram.range[1] / diagram.range[0]) ** np.array(PLACES):
         here, means = model.set(a=value), stable_means(diagram, value)
         reached = [cells for start in starts if (cells := settled(here, start))]
         for cells in reached:
             if not any(agrees(cells, diagram, mean, value) for mean in means):
-                yield False, f"a = {value:.4g}: cells reach {text(cells.mean.values())}"
+                fault = f"a = {value:.4g}: cells reach {text(cells.mean.values())}"
+                yield is_excused(diagram, value, missing=True), fault
         for mean in means:
             if not any(agrees(cells, diagram, mean, value) for cells in reached):
                 # Few cells can be shaken out of a state that is near its fold.
                 cells = settled(here, nearest(diagram, mean, value), cells=MANY_CELLS)
                 if not (cells and agrees(cells, diagram, mean, value)):
                     ending = text(cells.mean.values()) if cells else "no steady state"
-                    yield True, f"a = {value:.4g}: cells go from {text(mean)} to {ending}"
+                    fault = f"a = {value:.4g}: cells go from {text(mean)} to {ending}"
+                    yield is_excused(diagram, value, missing=False), fault
 
 
 def nearest(diagram, mean, value):
@@ -95,45 +117,62 @@ def text(means):
     return "(" + ", ".join(f"{mean:.4g}" for mean in means) + ")"
 
 
-def outcome(seed):
-    _, model, ends = network(seed)
+def within_patience(study, *arguments, **options):
+    """The seconds that it takes, and its result or else an Outcome that says why there is none."""
     began = time.perf_counter()
     try:
-        diagram = cpb.branch(
-            model, "a", ends, progress=lambda _: time.perf_counter() - began > PATIENCE
+        result = study(
+            *arguments, progress=lambda _: time.perf_counter() - began > PATIENCE, **options
         )
     except (cpb.SolveError, KeyboardInterrupt) as error:
         if not hasattr(error, "partial"):
             raise
         verdict = "stops with a reason" if str(error) else "unfinished"
-        return Outcome(verdict, time.perf_counter() - began, 0, str(error))
-    seconds, points = time.perf_counter() - began, sum(len(c.points) for c in diagram.branches)
-    faults = list(disagreements(diagram, model))
-    told = {word for word in EXCUSES for warning in diagram.warnings if word in warning}
-    excused = all("never mix" in told if wrong else told for wrong, _ in faults)
+        result = Outcome(verdict, time.perf_counter() - began, 0, str(error))
+    return time.perf_counter() - began, result
+
+
+def judged(faults, seconds, points):
+    """From pairs of whether a warning excuses a disagreement, and its description."""
+    faults = list(faults)
+    excused = all(is_told for is_told, _ in faults)
     verdict = "agrees" if not faults else "differs, as it warns" if excused else "silently wrong"
     return Outcome(verdict, seconds, points, "; ".join(fault for _, fault in faults))
 
 
-def survey(seeds=SEEDS):
+def outcome(seed):
+    _, model, ends = network(seed, ALL)
+    seconds, diagram = within_patience(cpb.branch, model, "a", ends)
+    if isinstance(diagram, Outcome):
+        return diagram
+    points = sum(len(curve.points) for curve in diagram.branches)
+    return judged(disagreements(diagram, model), seconds, points)
+
+
+def survey(seeds=SEEDS, outcome=outcome):
     outcomes = []
     for seed in seeds:
         outcomes.append(found := outcome(seed))
         yield (
-            f"{network(seed).model.name}: {found.verdict}, {found.seconds:.0f} s, "
+            f"{network(seed, ALL).model.name}: {found.verdict}, {found.seconds:.0f} s, "
             f"{found.points} points {found.detail}"
         )
-    finished = [found for found in outcomes if found.points]
+    prompt = sum(found.seconds < PROMISED for found in outcomes if found.points)
     yield ", ".join(f"{n} {verdict}" for verdict, n in Counter(o.verdict for o in outcomes).items())
     yield (
-        f"{sum(found.seconds < 60 for found in finished)} of {len(outcomes)} within a minute, "
+        f"{prompt} of {len(outcomes)} within {PROMISED} s, "
         f"median {np.median([found.seconds for found in outcomes]):.0f} s, "
         f"at most {max(found.points for found in outcomes)} points"
     )
 
 
-if __name__ == "__main__":
+def main(seeds, outcome):
     warnings.simplefilter("ignore")
-    bounds = [int(word) for word in sys.argv[1:]]
-    for line in survey(range(bounds[0], bounds[1] + 1) if bounds else SEEDS):
+    if bounds := [int(word) for word in sys.argv[1:]]:
+        seeds = range(bounds[0], bounds[1] + 1)
+    for line in survey(seeds, outcome):
         print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main(SEEDS, outcome)
