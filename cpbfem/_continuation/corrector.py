@@ -11,7 +11,7 @@ from .._solvers import Jacobian, solve
 from . import tolerances as tol
 from .equations import SteadyStates
 from .points import Point, interpolate, turns
-from .predictor import next_edge, point_at, predict, steadied
+from .predictor import next_edge, on_thresholds, point_at, predict, steadied
 
 
 def correct(
@@ -51,11 +51,13 @@ def advance(before: Point | None, a: Point, step: float) -> Point:
     guess, tangent = predict(before, a, step)
     if to_edge:
         guess[index] = edge
-        u = correct(equations, steadied(a, guess), equations.along(index))
+    guess = steadied(a, on_thresholds(a, guess))
+    if to_edge:
+        u = correct(equations, guess, equations.along(index))
     else:
         # A change of the parameter may cost much, as one of f does. So hold it where that is safe.
         normal = equations.along() if abs(a.slope) > tol.STEEP else a.direction
-        u = correct(equations, steadied(a, guess), normal, precision)
+        u = correct(equations, guess, normal, precision)
     if not 0 < a.direction @ (equations.position(u) - a.position) < 2 * step:
         raise SolveError("the corrector left the curve")
     return point_at(equations, u, a.direction, tangent, precision)

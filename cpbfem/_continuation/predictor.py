@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._discretisation import Solution
+from .._kinetics.thresholds import kept_on_thresholds
 from .._solvers import Shifted, Solver, split
 from . import tolerances as tol
 from .equations import SteadyStates
@@ -34,6 +35,16 @@ def predict(before: Point | None, point: Point, step: float) -> tuple[np.ndarray
     if before is None or step > 2 * distance(before, point):
         return point.u + step * point.tangent, point.tangent
     return interpolate(before, point, 1 + step / distance(before, point))
+
+
+def on_thresholds(point: Point, guess: np.ndarray) -> np.ndarray:
+    """The guess, on any threshold of the rates that holds the point's means."""
+    old = point.solution
+    if not old.model.jumps:
+        return guess
+    new = point.equations.solution(guess)
+    log_mean = kept_on_thresholds((old.model, old.parts.log_mean), new.model, new.parts.log_mean)
+    return np.append(new.changed(log_mean=log_mean).u, guess[len(new.u) :])
 
 
 def steadied(point: Point, guess: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._model import CellModel, Expression
 from .._model.expression import mean_of
+from .._model.thresholds import NARROWEST
 
 _SPAN = np.geomspace(1e-6, 1e6, 241)  # of the mean: where thresholds are sought
 
@@ -32,6 +33,31 @@ def thresholds(model: CellModel, mean: np.ndarray) -> Iterator[Threshold]:
         if len(axes) == 1:
             for content in _zeros(model, level, axes[0], mean):
                 yield Threshold(axes[0], level, content)
+
+
+def kept_on_thresholds(
+    old: tuple[CellModel, np.ndarray], model: CellModel, log_mean: np.ndarray
+) -> np.ndarray:
+    """The logarithms of the means, moved to stay on any ramp on which the `old` ones lie.
+
+    A threshold can hold a steady state, and its ramp is too narrow for a prediction to hit.
+    """
+    for level in model.definition.thresholds:
+        value, slopes = _level(level, *old)
+        if abs(place := value / np.abs(slopes).sum()) < NARROWEST:
+            for _ in range(3):
+                value, slopes = _level(level, model, log_mean)
+                miss = value - place * np.abs(slopes).sum()
+                log_mean = log_mean - miss * slopes / (slopes @ slopes)
+    return log_mean
+
+
+def _level(level: Expression, model: CellModel, log_mean: np.ndarray) -> tuple[float, np.ndarray]:
+    """Its value in the mean cell, and its derivatives by the logarithms."""
+    d, step = len(log_mean), 1e-7
+    cells = np.exp(log_mean[:, None] + step * np.eye(d, d + 1, 1))
+    values = model.threshold_level(level, cells, cells)
+    return values[0], (values[1:] - values[0]) / step + 1e-300
 
 
 def _zeros(model: CellModel, level: Expression, axis: int, mean: np.ndarray) -> list[float]:

@@ -76,8 +76,9 @@ class Rivals:
 
         u = np.r_[np.zeros(system.size), split(solution.u, own.scheme.size)[1]]
         operator = system.field_operator(u, model)
-        # A cell that passes through the residents' range within its cycle is one of them.
-        local = operator.local.less_diagonal(_AT_ONCE * solution.rate * inside, space.global_cells)
+        # Under size control the residents' own cycle leads out of their range and back.
+        loss = _AT_ONCE * solution.rate * inside * (not model.definition.is_power_law)
+        local = operator.local.less_diagonal(loss, space.global_cells)
         apart = next_generation(replace(operator, local=local))
         # Number and contents together, which a division does not double.
         size = space.project(lambda xi: 1 + (top / mean) @ xi, 2)

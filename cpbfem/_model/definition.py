@@ -84,7 +84,7 @@ class Definition:
 
     @cached_property
     def thresholds(self) -> tuple[Expression, ...]:
-        """Expressions in the contents, at whose zeros a rate may jump."""
+        """Expressions in the contents and means, at whose zeros a rate may jump."""
         return tuple(dict.fromkeys(levels(self.expressions, self.species)))
 
     @cached_property

@@ -22,9 +22,10 @@ def width_of(species: str) -> str:
 
 
 def levels(expressions: Sequence[Expression], species: Sequence[str]) -> Iterator[Expression]:
-    """For each comparison of contents, the expression that is zero on its threshold."""
+    """For each comparison of contents or means, the expression that is zero on its threshold."""
+    names = {*species, *map(mean_of, species)}
     for part in (part for expression in expressions for part in expression.parts()):
-        if part.op in _SIGNS and part.symbols() & set(species):
+        if part.op in _SIGNS and part.symbols() & names:
             yield _build("-", *part.args)
 
 
