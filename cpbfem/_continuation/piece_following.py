@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +48,15 @@ class OpenEnd:
     backwards: bool = False  # the piece is to be turned round first
 
 
+class _LooseEnd(NamedTuple):
+    """Where a piece broke off."""
+
+    piece: Piece
+    state: State
+    position: np.ndarray
+    failure: str
+
+
 class PieceFollower:
     """Collective throughout.
 
@@ -77,6 +87,7 @@ class PieceFollower:
         self.failures: list[str] = []
         self.notes: list[str] = []
         self.below_zero = False  # whether a curve has ended where the rates make contents negative
+        self._loose_ends: list[_LooseEnd] = []
         self._live: tuple[OpenEnd, Point] | None = None  # saves rebuilding the end just made
 
     def equations(self, solution: Solution) -> SteadyStates:
@@ -176,7 +187,10 @@ class PieceFollower:
         if any(p.positions[:, -1].min() <= value <= p.positions[:, -1].max() for p in self.pieces):
             return
         self.ends.append(end := self._open_end(self.spectra.searched(beyond), tol.SHORTEST_STEP))
-        low, high = sorted([last, end.state], key=lambda state: state.value(self.axes[0].name))
+        self._note_jump(last, end.state)
+
+    def _note_jump(self, *sides: State) -> None:
+        low, high = sorted(sides, key=lambda state: state.value(self.axes[0].name))
         self.notes.append(
             f"From {self.place(low)} to {self.place(high)} the steady state jumps. Two "
             "subpopulations hardly exchange cells there, and one takes the other's place. Near the "
@@ -200,6 +214,30 @@ class PieceFollower:
             self.notes.append(f"The curve ends at {place}, among mixtures that are all steady.")
         elif not (self.kind and isinstance(error, Takeover)):  # it has met an invasion
             self.failures.append(f"The curve ends at {place}: {error}.")
+            if not self.kind:
+                end = _LooseEnd(piece, piece.states[-1], piece.positions[-1], self.failures[-1])
+                self._loose_ends.append(end)
+
+    def bridge_gaps(self) -> None:
+        """A break is no failure if a piece from the other side has come through, or nearly so.
+
+        Two subpopulations grow alike there, and the mesh's error decides their shares.
+        """
+        bridged = []
+        for end in self._loose_ends:
+            others = (piece for piece in self.pieces if piece is not end.piece)
+            if any(piece.passes(end.position, 5 * tol.SAME) for piece in others):
+                bridged.append(end.failure)
+        for a, b in combinations(self._loose_ends, 2):
+            gap = abs(a.position[-1] - b.position[-1]) / tol.RANGE_LENGTH
+            if (
+                a.piece is not b.piece
+                and gap < tol.WIDEST_GAP
+                and (a.state.stable or b.state.stable)
+            ):
+                bridged += [a.failure, b.failure]
+                self._note_jump(a.state, b.state)
+        self.failures = [failure for failure in self.failures if failure not in bridged]
 
     def _runs_away(self, piece: Piece, origin: np.ndarray) -> bool:
         last = piece.states[-1]

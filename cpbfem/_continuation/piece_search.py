@@ -87,6 +87,7 @@ class PieceSearch:
                 self._scan(self.unscanned[0])
             self.unscanned.pop(0)
             yield from self.follower.advance()
+        self.follower.bridge_gaps()
 
     def _try(self, value: float, mean: np.ndarray) -> None:
         """Start a piece from a seed, unless one passes close by. Inner seeds get only one guess."""

@@ -37,6 +37,7 @@ class Stepper:
     def follow(self, point: Point, step: float, origin: np.ndarray) -> Iterator[Segment]:
         """Yield each step from a point on. The curve is closed if it returns to `origin`."""
         before, leaping, failures, trail = None, False, 0, [point.position]
+        invaded: list[np.ndarray] = []  # the positions from which a step has met no population
         while not is_leaving(point):
             step = min(step, self.longest)
             try:
@@ -47,8 +48,11 @@ class Stepper:
             except _TooLong:
                 step = tol.ARM
                 continue
-            except SolveError:
-                if step < self.shortest:
+            except SolveError as error:
+                if isinstance(error, NoPopulation) and step < tol.ARM:
+                    invaded.append(point.position)
+                nearby = sum(np.linalg.norm(point.position - one) < tol.ARM for one in invaded)
+                if step < self.shortest or nearby > tol.MOST_INVADED:
                     raise
                 if (shorter := retry_length(step, self.error)) < tol.SHORT_STEP <= step:
                     before, point = None, polished(point)

@@ -33,6 +33,8 @@ class FittedMeshing(Meshing):
         costly = d > 1 and not settings.tol if for_curves else d > 2
         chosen = settings.resolution or settings.has_fixed_mesh
         self.first_fineness = 1 / tol.RATIO if costly and not chosen else 1
+        if for_curves:
+            self.highest = tol.HIGHEST_ON_CURVES
 
     def fixed_grid(self, fineness: float = 1) -> Grid:
         assert self.settings.domain is not None

@@ -21,6 +21,7 @@ POWER = {1: 1 / 6, 2: 1 / 6, 3: 1 / 4}
 # ratio may be far out on the pivot's axis, where one interval of it spans all their contents.
 LOW, LOW_RATIOS = 2e-3, 1e-7
 HIGHEST = 25  # a singular density would draw in any number of intervals
+HIGHEST_ON_CURVES = 6  # whose means and eigenvalues converge long before a peak looks right
 # A start from zero leaves the undivided cells on one moving point. To follow it more finely than a
 # usual start costs five times the steps, and changes no quantile by 0.3 %.
 HIGHEST_FROM_ZERO = 2
