@@ -69,3 +69,31 @@ def points(diagram):
 
 def warned(result, words):
     return any(words in warning for warning in result.warnings)
+
+
+def fast_selected():
+    """Its cells gather at a point, and the power law makes the empty elements above divide fast."""
+    return cpb.Model({"x": "a*219*(0.0289 + hill(x, 7.47, 4)) - 28.3*x"}, {"a": 2.48}, f=0.27, m=2)
+
+
+def repressed_activator():
+    """Its cells lie on a ridge, whose ratio moves infinitely fast where the pivot vanishes."""
+    promoter = "(0.0395 + hill(x, 0.185, 2))"
+    rates = {"x": f"1.536*a*{promoter}/(1 + y/650) - 3.15*x", "y": f"6868*{promoter} - 1.1*y"}
+    return cpb.Model(rates, {"a": 2.57}, f=0.32, m=(0, 2))
+
+
+def loop_of_three():
+    """A positive loop with one fast species, whose quantiles converge slowly and unevenly."""
+    rates = {
+        "x": "1353*(0.0388 + hill(z, 13.3, 1)) - 0.505*x",
+        "y": "32.042*(0.0241 + hill(x, 511, 2)) - 0.0312*y",
+        "z": "323.328*(0.0066 + hill(y, 8.4, 4)) - 5.33*z",
+    }
+    return cpb.Model(rates, f=0.25, m=(0, 0.3, 0))
+
+
+def fast_fold():
+    """Its mRNA decays 19 times faster than cells divide."""
+    rates = {"x": "a*11.4*(0.0227 + hill(y, 4.21, 4)) - 19*x", "y": "13.2*x - 0.781*y"}
+    return cpb.Model(rates, {"a": 2.26}, f=0.5, m=(1, 0))

@@ -97,12 +97,15 @@ class PieceSearch:
         within = 3e-3 if exact else tol.CLOSE * inside
         if any(piece.passes(position, within) for piece in self.follower.pieces):
             return
-        if self._is_settled(value):
+        lacks_partner = self._lacks_partner(value)
+        if self._is_settled(value) and not lacks_partner:
             return
         self.task.report(f"looking for states at {self.task.show(self.axis.name, value)}")
         guesses = islice(population.guesses(self._at(value), mean), 1 if inside else None)
         try:
-            self._sow(self.solver.direct(guesses, self.follower.knows))
+            solution = self.solver.direct(guesses, self.follower.knows)
+            if population.meshing.is_unmixed(solution) or not lacks_partner:
+                self._sow(solution)
         except Takeover as error:
             if error.lingers and not (self._lingers or self.follower.of_kind("invasion")):
                 self._lingers = True
@@ -128,12 +131,19 @@ class PieceSearch:
     def _is_settled(self, value: float) -> bool:
         """Whether a known state is the only one there, or one of a continuum that is not drawn."""
         linear = self.population.is_linear(self._at(value))
-        return any(
-            (self._value(a) - value) * (self._value(b) - value) <= 0
-            and (linear or (a.unmixed and b.unmixed))
-            for piece in self.follower.pieces
-            for a, b in pairwise(piece.states)
-        )
+        return any(linear or (a.unmixed and b.unmixed) for a, b in self._steps_over(value))
+
+    def _lacks_partner(self, value: float) -> bool:
+        """Whether a linear model has subpopulations there, of which only one has a curve yet."""
+        steps = self._steps_over(value)
+        unmixed = len(steps) == 1 and all(state.unmixed for state in steps[0])
+        return unmixed and self.population.is_linear(self._at(value))
+
+    def _steps_over(self, value: float) -> list[tuple[State, State]]:
+        steps = (step for piece in self.follower.pieces for step in pairwise(piece.states))
+        return [
+            (a, b) for a, b in steps if (self._value(a) - value) * (self._value(b) - value) <= 0
+        ]
 
     def _scan(self, value: float) -> None:
         """Start the pieces that pass a value asked for, although no seed leads to them."""

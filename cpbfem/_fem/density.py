@@ -32,6 +32,10 @@ class Density:
     def forms(self) -> Assembly:
         return self.scheme.load(self._u, self._model)
 
+    def divisions(self) -> float:
+        """∫ Γ g, which is the growth rate unless terms add or remove cells."""
+        return float(self.forms().integrals.total()[0])
+
     def outflows(self) -> np.ndarray:
         """Cells lost for each division: through each upper face, and if they could, each lower."""
         forms = self.forms()

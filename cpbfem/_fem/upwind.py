@@ -143,11 +143,11 @@ class Upwind(Discretisation):
         (_, _, nu, (mu,)), d = self.parts(scalars), self.d
         growth, production = integrals[0], domain * integrals[1 : d + 1]
         if len(integrals) > d + 1:
-            # Per cell and per unit of content, so that ∫g relaxes to 1 even if the population
-            # shrinks.
-            amount, added = integrals[d + 1 :].reshape(2, d + 1)
-            per_unit = added / amount
-            growth, production = growth + per_unit[0], production + per_unit[1:]
+            # Terms may add or take any amount. In this form ∫g and λ_i ∫ξ_i g, which should be 1,
+            # still relax to that at the rate of division.
+            amount, added = integrals[d + 1 :].reshape(2, d + 1) * np.r_[1, domain]
+            production = growth + (production + added[1:] - growth) / amount[1:]
+            growth = growth + added[0] / amount[0]
         return np.concatenate([nu, production - mu - nu, [growth - mu]])
 
     def jacobian(self, u: np.ndarray, model: CellModel, moving: bool = True) -> Jacobian:
@@ -178,9 +178,9 @@ class Upwind(Discretisation):
         corner[:, :d] += by_integrals @ slopes
         rows = by_integrals @ rows
         # On an axis that stands still ν moves no cell, and λ falls as the mean rises.
-        nu = self.parts(np.arange(len(scalars))).nu
-        columns[nu[~moves]] = 0
-        corner[nu, :d] -= np.diag(~moves * domain * integrals[1 : d + 1])
+        columns[self.parts(np.arange(len(scalars))).nu[~moves]] = 0
+        by_domain = partial(self._scalar_equations, scalars=scalars, integrals=integrals)
+        corner[:, :d] -= _derivative(by_domain, domain) * domain * ~moves
         return Jacobian(self.comm, field, columns, rows, corner, self.differential, self.weights)
 
     def field_operator(self, u: np.ndarray, model: CellModel) -> UpwindOperator:

@@ -24,7 +24,7 @@ from .eigenvalues import NEUTRAL, carried_spectrum
 from .stability import linearised, moves_means
 
 TOLERANCE, PASSING_TOLERANCE = 0.01, 0.05  # between two meshes: if asked for, and along a curve
-_OWN = 0.9  # of μ: a faster mode may be the equations' own, with which ∫g and the means relax
+_OWN = 0.9  # of the division rate: a faster mode may be the equations' own, as of ∫g
 _IN_STEP = 0.1  # the share of the cells from which a slow oscillation is their cell cycle
 _NO_CELLS = 1e-12  # in an element, below which a mode there is the error of its solver
 _NARROWEST = 0.03  # a cv below which the mesh, more than the model, sets how the variance moves
@@ -109,7 +109,7 @@ def _decay(
     if not solution.system.has_density:
         return Decay(-leading.real, 0, scale) if leading.real < 0 else None
     try:
-        is_fast = -leading.real > _OWN * solution.parts.mu.item()
+        is_fast = -leading.real > _OWN * Density(solution).divisions()
         if is_fast or not _shows(population, solution, spectrum):
             if not solution.system.keeps_signs:  # nor number and contents, which would be held
                 return None

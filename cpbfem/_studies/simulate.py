@@ -214,8 +214,8 @@ class _Run:
         fineness = RATIO**self.level
         solution = self.population.begin(self.plan.schedule.at(0), self.plan.start, fineness)
         negative = self.population.describe(solution, self.job.run, "numbers").negative_mass
-        if (state := self.plan.start.state) and state.field:  # a pile-up has some on any mesh
-            negative -= 2 * state.negative_mass
+        if (state := self.plan.start.state) and state.field and state.negative_mass > _UNRESOLVED:
+            negative = 0  # its cells pile up, and any mesh rings there
         moved = np.abs(solution.mean / self.plan.start.centre - 1).max()
         if self.level >= 0 and negative > _UNRESOLVED:
             self.job.warn(

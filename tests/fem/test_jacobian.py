@@ -22,6 +22,11 @@ def noise(c):
     return ufl.dot(flux, c.grad(c.v)) * c.dx
 
 
+def crowding(c):
+    source = ufl.exp(-c.x["x"]) * c.v
+    return (source - c.g**2 * c.v - c.g**2 * ufl.dot(c.grad(c.g), c.grad(c.v))) * c.dx
+
+
 def bursty(**division):
     bursts = {"x": {"rate": "9/(1 + y^2)", "size": 0.3}, "y": {"rate": "x*mean(x)", "size": 0.02}}
     return cpb.Model({"x": "-x", "y": "x - y"}, bursts=bursts, **division)
@@ -42,6 +47,12 @@ CASES = {
         False,
     ),
     "terms": (lambda: cpb.models.feedback().with_terms(selection, noise, k=0.3), 12, False),
+    "terms that are not linear": (lambda: cpb.models.feedback().with_terms(crowding), 12, False),
+    "thresholds": (
+        lambda: cpb.Model({"x": "1 + (x < 2)*mean(x)"}, division_rate="1 + 3*(x > 1)", f=0.4),
+        12,
+        False,
+    ),
     "bursts": (lambda: bursty(f=0.4, m=(1, 0.5)), 6, False),
     "bursts, inherited": (lambda: bursty(partition="none", division_rate="y/(1 + x)"), 5, False),
     "bursts and terms": (lambda: bursty(f=0.5, m=1).with_terms(selection, k=0.3), 5, False),

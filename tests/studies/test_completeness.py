@@ -6,7 +6,8 @@ import pytest
 from networks import points, values, warned
 
 import cpbfem as cpb
-from benchmarks import survey
+from benchmarks import courses, survey
+from benchmarks.networks import ALL
 from cpbfem._continuation import seeds
 from cpbfem._continuation.axis import Axis
 
@@ -73,13 +74,23 @@ def test_the_modes_of_the_mesh_at_a_singular_peak_are_no_instability():
     assert not (diagram.hopfs or diagram.branch_points or warned(diagram, "Stability"))
 
 
+@slow
+def test_a_fold_with_a_fast_mrna():
+    diagram = cpb.branch(model := networks.fast_fold(), "a", (0.282, 6.78), at=[2.6])
+    assert len(diagram.folds) == 1 and [state.stable for state in diagram.at] == [True, False, True]
+    for state in diagram.at[::2]:
+        cells = cpb.steady(model.set(a=2.6), start=state, method="cells", cells=32_000)
+        assert cells.mean == pytest.approx(state.mean, rel=0.01)
+
+
 def test_a_growing_mode_of_coarse_cells_far_out_is_no_instability():
-    _, model, ends = survey.network(1014)  # the mode moves the means, unlike those at a peak
-    diagram = cpb.branch(model.set(a=ends[0]), "a", ends, start={"x": 0.1})
+    # The mode moves the means, unlike those at a peak.
+    model = networks.fast_selected().set(a=0.31)
+    diagram = cpb.branch(model, "a", (0.31, 7.44), start={"x": 0.1})
     assert all(point.stable for point in points(diagram)) and not diagram.folds
 
 
-def test_cells_on_a_mesh_line_are_stable():
+def test_cells_on_the_diagonal_are_stable():
     state = cpb.steady(networks.symmetric(a=3))
     assert state.stable and not state.unmixed
     # Collocation of the one species on the line x = y.
@@ -116,6 +127,18 @@ def test_the_empty_state_is_told_where_it_is_stable(method):
     assert warned(states, "The empty state x = 0 is stable too")
 
 
+@pytest.mark.parametrize("own", [0.3, 5])
+def test_a_map_tells_of_the_empty_state_within_its_own_ranges(own):
+    # The empty state is stable for b < 1.
+    model = cpb.Model({"x": "b*x/(1 + x) + a*x^2/(1 + x^2)"}, {"a": 3, "b": own}, f=0.5, m=1)
+    low, across, high = (
+        cpb.map(model, "a", (2, 4), "b", ends, method="homogeneous")
+        for ends in ((0.1, 0.5), (0.5, 1.4), (1.5, 2))
+    )
+    assert warned(low, "is stable too. ") and warned(across, "in parts of the map")
+    assert not warned(high, "stable too")
+
+
 def test_a_state_that_lacks_one_species():
     # Where y = 0, x = 1 and y grows at the rate b − 2.
     model = cpb.Model({"x": "1", "y": "y*(b - x + 4*y/(1 + y^2) - y/4)"}, {"b": 1}, f=0.5, m=0)
@@ -135,8 +158,28 @@ def test_curves_are_drawn_through_their_tangents():
 
 
 @slow
-@pytest.mark.parametrize("seed", range(2000, 2004))
+@pytest.mark.parametrize("seed", range(2002, 2002 + len(ALL), 2))
 def test_random_diagrams_agree_with_simulated_cells(seed):
     outcome = survey.outcome(seed)
     assert outcome.verdict in ("agrees", "differs, as it warns"), outcome.detail
     assert outcome.points < 100
+
+
+@slow
+@pytest.mark.parametrize("seed", range(2001, 2001 + len(ALL), 4))
+def test_random_runs_in_time_agree_with_simulated_cells(seed):
+    outcome = courses.outcome(seed)
+    assert outcome.verdict in ("agrees", "differs, as it warns"), outcome.detail
+
+
+def test_a_warning_excuses_only_the_values_that_it_names():
+    class Warned:
+        warnings = (
+            "From a = 2 to 3.5 the cells form subpopulations that never mix.",
+            "At a = 7 a rare kind of cell begins to outgrow. Above that a culture may linger.",
+        )
+
+    def excused(missing):
+        return [a for a in (1, 3, 5, 8) if survey.is_excused(Warned, a, missing)]
+
+    assert excused(missing=True) == [3, 8] and excused(missing=False) == [3]

@@ -141,6 +141,7 @@ def test_events_become_a_schedule(method):
         ("at time > 0: k = 2", {}, [2, 2, 2]),
         ("at time >= 0: k = 2", {}, [1, 1, 1]),  # SBML takes it to have been true before
         ("at time >= 0, t0 = false: k = 2", {}, [2, 2, 2]),
+        ("at time <= 0, t0 = false: k = 2", {}, [2, 2, 2]),
         ("at sin(2*pi*time) < -0.5: k = k + 1", {}, [2, 3, 4]),
         ("at time > on && time < 2*on: k = 5; at time > 5*on: k = k - 1", {}, [5, 5, 4]),
     ],

@@ -7,7 +7,7 @@ from scipy.linalg import expm
 
 import cpbfem as cpb
 from benchmarks import quantiles
-from benchmarks.networks import TRIPLES, network
+from benchmarks.networks import network
 
 slow, mpi = pytest.mark.slow, pytest.mark.mpi
 F, MADE, LOST = 0.4, np.array([2.0, 30.0]), np.array([0.1, 0.3])
@@ -173,8 +173,7 @@ def test_the_quantiles_of_simulated_cells_resolve_a_spike():
 
 @slow
 def test_no_mode_grows_where_the_pivot_vanishes():
-    _, model, ends = network(3003)
-    diagram = cpb.branch(model, "a", ends)
+    diagram = cpb.branch(networks.repressed_activator(), "a", (0.321, 7.7))
     assert all(point.stable and follows_ridge(point) for point in networks.points(diagram))
 
 
@@ -221,8 +220,16 @@ def test_random_quantiles_agree_with_simulated_cells(seed):
 
 
 @pytest.mark.slow
-def test_quantiles_that_agree_on_two_meshes_by_luck_are_warned_of():
-    # Simulated cells put one of them 2 % away, where the last two meshes differ by under 1 %.
-    state = cpb.steady(network(5006, TRIPLES).model, stability=False)
-    assert state.quantile_error > 0.01
-    assert any("quantiles and fractions may be off" in warning for warning in state.warnings)
+def test_quantiles_that_converge_unevenly_are_right_or_warned_of():
+    state = cpb.steady(model := networks.loop_of_three(), stability=False)
+    verdict, excess = quantiles.outcome(state, model)
+    assert verdict != "silently wrong" and excess < max(0.01, 3 * state.quantile_error)
+
+
+def test_samples_have_the_correlation_of_the_density():
+    """Smoothing the ripples beside its fast species would raise it by half."""
+    promoter = "(0.00604 + hill(x, 0.637, 2))"
+    rates = {"x": f"35.36*{promoter}/(1 + y/5.01) - 6.58*x", "y": f"14.31*{promoter} - 0.0827*y"}
+    state = cpb.steady(cpb.Model(rates, f=0.46, m=(0, 1)))
+    drawn = np.corrcoef(*state.sample(1_000_000, seed=1).values())[0, 1]
+    assert drawn == pytest.approx(state.correlation("x", "y"), abs=0.003)

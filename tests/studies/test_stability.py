@@ -1,14 +1,15 @@
-"""SLEPc's rightmost eigenvalues against LAPACK's, on small meshes."""
+"""Eigenvalues, stability and the relaxation time."""
 
 import numpy as np
 import pytest
 from mpi4py import MPI
+from networks import points, warned
 from systems import dense_eigenvalues
 
 import cpbfem as cpb
 from cpbfem._population.heterogeneous import Heterogeneous
 from cpbfem._settings import Settings
-from cpbfem._steady import eigenvalues
+from cpbfem._steady import eigenvalues, invaders
 from cpbfem._steady.solver import SteadySolver
 
 
@@ -45,7 +46,9 @@ def test_against_dense_eigenvalues(case):
     assert stable in (None, dense[0].real < 0) and dense[0].imag >= frequency
 
     found = eigenvalues.thorough(solution, jacobian)
-    for spectrum in found, eigenvalues.tracked(solution, jacobian, found) or found:
+    tracked = eigenvalues.tracked(solution, jacobian, found)
+    assert (tracked is None) == (frequency > 1)  # Davidson's method must leave fast ones alone
+    for spectrum in filter(None, (found, tracked)):
         assert spectrum.unstable == np.count_nonzero(dense.real > 0)
         assert spectrum.values[0].real == pytest.approx(
             dense[0].real, abs=0.005 * (1 + dense[0].imag)
@@ -59,3 +62,50 @@ def test_rare_flipped_cells_on_a_wide_domain_do_not_fake_an_instability():
     for model in cpb.models.toggle(iptg=38.85e-6), cpb.models.toggle(iptg=165e-6, m=2):
         state = cpb.steady(model, start={"x": 7, "y": 17} if model.parameters["m"] < 1 else None)
         assert state.stable and state.eigenvalues[0].real < -0.02
+
+
+def test_a_weakly_damped_cell_cycle_is_no_pair_of_subpopulations():
+    law = "piecewise(400*exp(-7*(x - 10.25)^2), x < 10.25, 400)"
+    state = cpb.steady(cpb.Model({"x": "1"}, division_rate=law, f=0.47))
+    assert state.stable and not state.unmixed and not state.warnings
+    # From the renewal equation.
+    assert state.mean["x"] == pytest.approx(6.83727, rel=1e-5)
+    assert state.eigenvalues[0] == pytest.approx(-0.01594 + 1.32729j, abs=1e-4)
+    assert state.relaxation_time == pytest.approx(62.7, rel=0.005)
+
+
+def test_a_population_that_cycles_for_ever_is_not_stable():
+    # Sizes that differ by a factor of two keep doing so, and any others never meet them.
+    model = cpb.Model({"x": "a*x"}, {"a": 1}, division_rate="x^2", f=0.5)
+    state = cpb.steady(model)
+    assert state.stable is False and state.relaxation_time is None and warned(state, "for ever")
+    assert state.eigenvalues[0] == pytest.approx(2j * np.pi / np.log(2), abs=1e-3)
+    assert not any(point.stable for point in points(cpb.branch(model, "a", (1, 1.2))))
+
+
+@pytest.mark.mpi
+def test_options_do_not_change_the_relaxation_time():
+    """Only some meshes hold the cells that have flipped, which fade more slowly."""
+    options = {}, {"resolution": 30}, {"domain": 300}
+    first, *others = (cpb.steady(cpb.models.toggle(), **one).relaxation_time for one in options)
+    assert others == pytest.approx([first] * 2, rel=0.01)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_stable_state_is_preferred_whichever_species_comes_first(order):
+    toggle = cpb.models.toggle(iptg=3e-6)
+    rates = dict(list(toggle._cell.describe()["rates"].items())[::order])
+    network = dict(toggle._cell.network_values)
+    state = cpb.steady(cpb.Model(rates, network, f=0.5, m=0.35), domain=5, resolution=24)
+    assert state.stable and state.mean["x"] > 100
+
+
+def test_a_failed_eigensolve_does_not_pass_for_the_lack_of_invaders(monkeypatch):
+    def fail(*_):
+        raise cpb.SolveError("no eigenvalue converged")
+
+    monkeypatch.setattr(invaders, "dominant", fail)
+    assert cpb.steady(cpb.models.feedback()).stable  # the growth rate decides instead
+    monkeypatch.setattr(invaders, "rightmost", fail)
+    with pytest.raises(cpb.SolveError, match="unknown whether other cells would take over"):
+        cpb.steady(cpb.models.feedback())

@@ -79,6 +79,79 @@ def test_a_drift_as_a_term_equals_it_as_a_rate():
     assert halved.quantile("x", levels) == pytest.approx(whole.quantile("x", levels), rel=1e-4)
 
 
+def normal(x, centre, width):
+    return ufl.exp(-(((x - centre) / width) ** 2) / 2) / (width * np.sqrt(2 * np.pi))
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("centre", "options"), [(3, {}), (3, {"domain": 30}), (300, {})])
+def test_immigrants_against_closed_moments(centre, options):
+    # μ = 1 + s, and μ M_1 = 1 + s·centre.
+    def immigrants(c):
+        return 0.5 * normal(c.x["x"], centre, centre / 6) * c.v * c.dx
+
+    state = cpb.steady(cpb.Model({"x": "1"}, f=0.4, m=0).with_terms(immigrants), **options)
+    assert state.growth_rate == pytest.approx(1.5, rel=1e-5)
+    assert state.mean["x"] == pytest.approx((1 + centre / 2) / 1.5, rel=1e-5)
+    assert state.relaxation_time == pytest.approx(1 / 1.5, rel=0.01)
+
+
+@pytest.mark.slow
+def test_immigrants_of_two_species_in_time():
+    # M' = a + s·centre − (1 + s) M.
+    def immigrants(c):
+        return 0.5 * normal(c.x["x"], 3, 0.5) * normal(c.x["y"], 50, 10) * c.v * c.dx
+
+    model = cpb.Model({"x": "1", "y": "20"}, f=0.4, m=0).with_terms(immigrants)
+    (state,) = cpb.simulate(model, 0.5, start={"x": 1, "y": 10}).states
+    limits = np.array([2.5, 45]) / 1.5
+    exact = limits + ([1, 10] - limits) * np.exp(-0.75)
+    assert list(state.mean.values()) == pytest.approx(exact, rel=1e-3)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("options", [{}, {"domain": 30}])
+def test_crowding_in_the_square_of_the_density(options):
+    """Noise and decay alone give a gamma law. The source makes good what crowding takes from it."""
+
+    def crowding(c):
+        gamma = c.x["x"] ** 2 * ufl.exp(-c.x["x"] / 5) / 250
+        return 4 * (gamma**2 - c.g**2) * c.v * c.dx
+
+    bursts = {"x": {"rate": 3, "size": 5}}
+    model = cpb.Model({"x": "-x"}, bursts=bursts, partition="none", m=0).with_terms(crowding)
+    state = cpb.steady(model, **options)
+    assert (state.mean["x"], state.cv["x"]) == pytest.approx((15, 3**-0.5), rel=1e-4)
+    assert state.growth_rate == pytest.approx(1, rel=1e-5) and state.stable
+
+
+def test_a_flux_that_is_not_linear_in_the_density():
+    """Against the drift −(x − 5), the flux −∇g²/2 leaves g = g(5) − (x − 5)²/2, where positive."""
+
+    def pressure(c):
+        return -(c.g + 1e-4) * c.grad(c.g)[0] * c.grad(c.v)[0] * c.dx
+
+    model = cpb.Model({"x": "5 - x"}, partition="none", m=0).with_terms(pressure)
+    (state,) = cpb.simulate(model, 5, start={"x": 5}, spread=0.5).states
+    half_width = 1.5 ** (1 / 3)
+    assert state.cv["x"] * state.mean["x"] == pytest.approx(half_width / np.sqrt(5), rel=2e-3)
+
+
+def test_one_exponent_is_varied_beside_a_term():
+    model = cpb.Model({"x": "1 - x", "y": "2 - y"}, f=0.4, m=0)
+    model = model.with_terms(lambda c: -c.parameters["k"] * c.g * c.v * c.dx, k=0.1)
+    options = {"start": {"x": 0.5, "y": 1}, "resolution": 10, "stability": False}
+    (state,) = cpb.branch(model, "m.x", (0, 1), at=[1], **options).at
+    assert state.growth_rate == pytest.approx(0.9) and state.mean["x"] == pytest.approx(0.5)
+
+
+def test_production_by_a_term_leaves_no_empty_state():
+    model = cpb.Model({"x": "-x"}, f=0.4, m=0).with_terms(lambda c: c.g * c.grad(c.v)[0] * c.dx)
+    state = cpb.steady(model)
+    assert state.mean["x"] == pytest.approx(0.5) and not state.warnings
+    assert state.stable and state.relaxation_time == pytest.approx(0.5, rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("term", "cause"),
     [

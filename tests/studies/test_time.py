@@ -1,5 +1,6 @@
 """Runs in time against closed moments, independent solvers and the steady solver."""
 
+import networks
 import numpy as np
 import pytest
 import reference
@@ -151,3 +152,20 @@ def test_a_knot_and_a_time_that_differ_by_round_off():
     times, knots = np.arange(0, 0.5, 0.1), {"a": [(0.3, 2), (0.3, 3)]}
     run = cpb.simulate(linear(), 0.5, start={"x": 1}, at=times, schedule=knots, resolution=20)
     assert len(run.states) == 6
+
+
+@pytest.mark.slow
+def test_a_random_partition_spreads_a_narrow_peak_smoothly():
+    rates = {"x": "(50 + x^2)/(100 + x^2) - 0.005*x"}
+    model = cpb.Model(rates, division_rate="(x/100)^5", partition="beta", shape=40)
+    (state,) = cpb.simulate(model, 22, start={"x": 50}, spread=0.5).states
+    above = state.fraction_above("x", np.array([28.5, 29, 30.5, 31]))
+    assert -2 * np.diff(above)[::2] == pytest.approx([0.0115, 0.0213], rel=0.04)  # simulated cells
+    assert state.humps() == 3
+
+
+def test_a_steady_state_with_a_pile_up_is_a_resolved_start():
+    state = cpb.steady(model := networks.pileup())
+    assert state.negative_mass > 0.01 and not networks.warned(
+        cpb.simulate(model, 0.01, start=state), "the start"
+    )
