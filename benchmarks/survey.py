@@ -73,7 +73,9 @@ def named_range(warning):
 
 def is_excused(diagram, value, missing):
     """A mixture has no one mean. A state that cells only linger in is not shown."""
-    words = ("never mix", "jumps", "linger", "switch too rarely") if missing else ("never mix",)
+    words = ["never mix", "grow almost alike"]
+    if missing:
+        words += ["jumps", "linger", "switch too rarely"]
     ranges = [named_range(text) for text in diagram.warnings if any(w in text for w in words)]
     return any(low <= value <= high for low, high in ranges)
 

@@ -52,6 +52,12 @@ class Piece:
             if nearest[i] < gaps(positions[j], positions[i]) + within
         )
 
+    def has_stable_states(self, name: str, low: float, high: float) -> bool:
+        """Whether it has any between two values of a parameter."""
+        steps = (step for step in pairwise(self.states) if all(state.stable for state in step))
+        spans = (sorted(state.value(name) for state in step) for step in steps)
+        return any(first <= high and low <= last for first, last in spans)
+
     def curve(self, axes: Axes) -> Curve:
         """The piece as a Curve. Its arcs pass through the states, even those of finer meshes."""
         positions = np.array([_position(state, axes) for state in self.states])

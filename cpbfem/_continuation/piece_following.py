@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._discretisation import Solution
-from .._errors import BelowZero, SolveError
+from .._errors import BelowZero, NoPopulation, SolveError
 from .._model import CellModel
 from .._population import Population
 from .._records import Curve, State
@@ -48,15 +47,6 @@ class OpenEnd:
     backwards: bool = False  # the piece is to be turned round first
 
 
-class _LooseEnd(NamedTuple):
-    """Where a piece broke off."""
-
-    piece: Piece
-    state: State
-    position: np.ndarray
-    failure: str
-
-
 class PieceFollower:
     """Collective throughout.
 
@@ -87,7 +77,7 @@ class PieceFollower:
         self.failures: list[str] = []
         self.notes: list[str] = []
         self.below_zero = False  # whether a curve has ended where the rates make contents negative
-        self._loose_ends: list[_LooseEnd] = []
+        self._invaded_ends: list[tuple[Piece, State, str]] = []  # each with its failure
         self._live: tuple[OpenEnd, Point] | None = None  # saves rebuilding the end just made
 
     def equations(self, solution: Solution) -> SteadyStates:
@@ -187,10 +177,7 @@ class PieceFollower:
         if any(p.positions[:, -1].min() <= value <= p.positions[:, -1].max() for p in self.pieces):
             return
         self.ends.append(end := self._open_end(self.spectra.searched(beyond), tol.SHORTEST_STEP))
-        self._note_jump(last, end.state)
-
-    def _note_jump(self, *sides: State) -> None:
-        low, high = sorted(sides, key=lambda state: state.value(self.axes[0].name))
+        low, high = sorted([last, end.state], key=lambda state: state.value(self.axes[0].name))
         self.notes.append(
             f"From {self.place(low)} to {self.place(high)} the steady state jumps. Two "
             "subpopulations hardly exchange cells there, and one takes the other's place. Near the "
@@ -214,30 +201,25 @@ class PieceFollower:
             self.notes.append(f"The curve ends at {place}, among mixtures that are all steady.")
         elif not (self.kind and isinstance(error, Takeover)):  # it has met an invasion
             self.failures.append(f"The curve ends at {place}: {error}.")
-            if not self.kind:
-                end = _LooseEnd(piece, piece.states[-1], piece.positions[-1], self.failures[-1])
-                self._loose_ends.append(end)
+            if isinstance(error, NoPopulation) and self.population.scheme.keeps_signs:
+                self._invaded_ends.append((piece, piece.states[-1], self.failures[-1]))
 
     def bridge_gaps(self) -> None:
-        """A break is no failure if a piece from the other side has come through, or nearly so.
-
-        Two subpopulations grow alike there, and the mesh's error decides their shares.
-        """
-        bridged = []
-        for end in self._loose_ends:
-            others = (piece for piece in self.pieces if piece is not end.piece)
-            if any(piece.passes(end.position, 5 * tol.SAME) for piece in others):
-                bridged.append(end.failure)
-        for a, b in combinations(self._loose_ends, 2):
-            gap = abs(a.position[-1] - b.position[-1]) / tol.RANGE_LENGTH
-            if (
-                a.piece is not b.piece
-                and gap < tol.WIDEST_GAP
-                and (a.state.stable or b.state.stable)
-            ):
-                bridged += [a.failure, b.failure]
-                self._note_jump(a.state, b.state)
-        self.failures = [failure for failure in self.failures if failure not in bridged]
+        """A break at an invasion is no failure if another piece has stable states there too."""
+        axis = self.axes[0]
+        for piece, last, failure in self._invaded_ends:
+            q = axis.coordinate(last.value(axis.name))
+            low, high = (axis.value(end) for end in np.clip(q + np.r_[-1, 1] * tol.GAP, 0, 1))
+            others = (other for other in self.pieces if other is not piece)
+            if any(other.has_stable_states(axis.name, low, high) for other in others):
+                self.failures.remove(failure)
+                self.notes.append(
+                    f"From {self.task.show(axis.name, low)} to {self.task.show(axis.name, high)} "
+                    "two subpopulations grow almost alike, and the mesh's error decides their "
+                    f"shares. A curve breaks off at {self.place(last)}, so a branch may be "
+                    "missing. Check that range with `simulate`."
+                )
+        self._invaded_ends = []
 
     def _runs_away(self, piece: Piece, origin: np.ndarray) -> bool:
         last = piece.states[-1]

@@ -1,7 +1,5 @@
 """The predictor: tangents, and the guess that they give of the next point."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._discretisation import Solution
@@ -59,12 +57,6 @@ def steadied(point: Point, guess: np.ndarray) -> np.ndarray:
     residuals = (SteadyStates.residual(equations, u) for u in (held, guess))
     old, new = (equations.dot(r, r) for r in residuals)
     return held if old < new else guess
-
-
-def headed(point: Point, chord: np.ndarray) -> Point:
-    """The point with the direction of a chord, and a tangent that leaves the density alone."""
-    scalars = np.linalg.pinv(point.equations.metric) @ chord / np.linalg.norm(chord)
-    return replace(point, tangent=point.equations.layout.padded(scalars))
 
 
 def next_edge(point: Point) -> tuple[float, int, float]:

@@ -23,10 +23,6 @@ def scaled_length(a: Point, b: Point, step: float, error: float) -> float:
     return step * float(np.clip(1 / max(_roughness(a, b, error), 1e-9), *tol.CHANGE))
 
 
-def retry_length(step: float, error: float) -> float:
-    return step * (tol.RETRY_ON_MESH if error and step > tol.ARM else tol.RETRY)
-
-
 def _roughness(a: Point, b: Point, error: float) -> float:
     """About 1 for a step of the right length.
 

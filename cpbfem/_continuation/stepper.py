@@ -1,7 +1,6 @@
 """Following a curve step by step, until it leaves the range or closes."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
 
@@ -14,12 +13,11 @@ from .branch_points import Crossing
 from .corrector import advance, polished
 from .mesh_control import MeshControl
 from .points import Point, distance, stability_change, turns
-from .predictor import headed, is_leaving
+from .predictor import is_leaving
 from .relocation import next_fold
 from .segments import Segment, cut
-from .special_points import is_regular
 from .spectra import Spectra
-from .step_control import next_length, retry_length
+from .step_control import next_length
 
 
 class _TooLong(Exception):
@@ -36,14 +34,12 @@ class Stepper:
 
     def follow(self, point: Point, step: float, origin: np.ndarray) -> Iterator[Segment]:
         """Yield each step from a point on. The curve is closed if it returns to `origin`."""
-        before, leaping, failures, trail = None, False, 0, [point.position]
+        before, leaping, retrying = None, False, False
         invaded: list[np.ndarray] = []  # the positions from which a step has met no population
         while not is_leaving(point):
             step = min(step, self.longest)
             try:
                 segment = self._next_fold(point) if leaping else None
-                if segment is None and failures == 2:
-                    segment = self._straight_on(trail, point, origin)
                 segment = segment or self._step(before, point, step, origin)
             except _TooLong:
                 step = tol.ARM
@@ -54,17 +50,16 @@ class Stepper:
                 nearby = sum(np.linalg.norm(point.position - one) < tol.ARM for one in invaded)
                 if step < self.shortest or nearby > tol.MOST_INVADED:
                     raise
-                if (shorter := retry_length(step, self.error)) < tol.SHORT_STEP <= step:
+                if (shorter := tol.RETRY * step) < tol.SHORT_STEP <= step:
                     before, point = None, polished(point)
-                step, leaping, failures = shorter, not failures, failures + 1
+                step, leaping, retrying = shorter, not retrying, True
                 continue
             yield segment
             if segment.end:
                 return
             smooth = all(passed.kind != "invasion" for passed in segment.points)
             before = point if smooth and point.equations is segment.last.equations else None
-            point, step, leaping, failures = segment.last, segment.step, segment.leapt, 0
-            trail = [*trail[-30:], point.position]
+            point, step, leaping, retrying = segment.last, segment.step, segment.leapt, False
 
     def check(self, point: Point, previous: Point) -> Point:
         """The point with its spectrum. Raises NoPopulation if cells cannot be in that state."""
@@ -125,25 +120,6 @@ class Stepper:
             return None
         end: Literal["", "edge"] = "edge" if is_leaving(landed) else ""
         return Segment([landed], self.longest, landed, end, leapt=True)
-
-    def _straight_on(self, trail: list[np.ndarray], a: Point, origin: np.ndarray) -> Segment | None:
-        """Over a rough stretch, into which shorter steps would only lead.
-
-        Where no eigenvalue is near zero the true curve is smooth, whatever the mesh makes of it.
-        """
-        behind = [p for p in trail if np.linalg.norm(a.position - p) > tol.ARM]
-        if not (behind and is_regular(a)):
-            return None
-        a = headed(a, a.position - behind[-1])
-        for length in np.array([tol.RETRY_ON_MESH, 1, 0.5]) * self.longest:
-            with suppress(SolveError):
-                b = advance(None, a, length)
-                b = headed(b, b.position - a.position)
-                if a.direction @ b.direction > np.cos(1.5 * tol.ANGLE) and not turns(a, b):
-                    b = self.check(b, a)
-                    if is_regular(b) and not stability_change(a, b):
-                        return self._adapted(cut([a, b], length, origin))
-        return None
 
     def _adapted(self, segment: Segment) -> Segment:
         """Move the segment's end to a better mesh, unless that would make a bifurcation."""

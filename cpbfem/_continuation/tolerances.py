@@ -24,9 +24,6 @@ ROUGHEST = 2  # times the right length, beyond which a step is taken again
 CHANGE = 0.5, 1.7  # the least and most by which a step scales the next
 RETRY = 0.4  # of a failed step
 MOST_INVADED = 3  # short steps in one place that may end in no population, before a curve ends
-# On a mesh a long step often fails only for where it lands, as a singular peak then lies awkwardly
-# in its cell. A slightly shorter one does not.
-RETRY_ON_MESH = 0.7
 KINK = 2e-4  # too small to follow even on an exact curve
 WAVELENGTH = 0.05  # of the mesh's error along a curve, over 2π
 WIGGLE = 1 / 40  # of that error: two turns of the parameter within less are not looked for
@@ -44,7 +41,7 @@ SETTLING = 3  # steps for which a finer mesh is kept
 BESIDE = 4e-3  # of the division rate: the eigenvalue at which a map follows crossings
 
 # Telling pieces apart
-WIDEST_GAP = 0.02  # of the range, between two broken ends that are shown as a jump
+GAP = 0.02  # of the range: how near to a break another piece must come for the diagram to be whole
 SAME = 0.01  # within which a start lies on a known piece; several times the mesh's error
 CLOSE = 0.3  # a seed so near to a piece would only lead to it
 MEANS_WEIGHT = 0.015  # at a flat fold the means differ between meshes far more than the parameters

@@ -86,8 +86,11 @@ class Assembly:
         points = push_forward(space.ghosted_frames, space.element.quadrature(self._quadrature)[0])
         points = space.coordinates.to_contents(points.reshape(-1, d))
         self.division_points = np.ascontiguousarray(points.T)
-        # Daughters never leave that interval, so a high Γ would make it grow by itself. It is
-        # nearly empty, and its cells divide as if they held at most the means.
+        # Daughters never leave that interval, so high contents would stay high, and might trap the
+        # cells or multiply them. It is nearly empty, and its cells act as if they held at most the
+        # means.
+        lowest = np.ix_(ratios, self.nodes[pivot] < 0.99 * least)
+        self.rate_points[lowest] = np.minimum(self.rate_points[lowest], 1 / domain[ratios, None])
         lowest = np.ix_(ratios, points[:, pivot] < least)
         self.division_points[lowest] = np.minimum(points.T[lowest], 1 / domain[ratios, None])
         self._per_moment = np.repeat(1 / space.scale, space.element.size)

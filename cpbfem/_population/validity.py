@@ -8,7 +8,6 @@ from .._fem import Density
 from .._kinetics.faults import negative_bursts, undefined
 
 TIED = 1e-6  # the variance across a ridge over that along it, below which it has no width
-_RINGING = 3  # times as much may be negative if it rings, as it does beside a singular peak
 _LEAST_MASS = 0.2  # below which a solver has found the trivial solution g = 0
 
 
@@ -27,9 +26,9 @@ def check(solution: Solution, most_negative: float) -> None:
         fault = negative_bursts(solution.model, density.occupied(), solution.mean)
         if fault := max(solution.system.comm.allgather(fault)):
             raise FaultyRates(f"{fault} in some cells")
-    raw, smoothed = density.negative_shares()
-    if not max(smoothed, raw / _RINGING) < most_negative:
-        message = f"the density changes sign ({raw:.0%} is negative)"
+    # A point mass rings on any mesh, so only groups of elements count.
+    if not (negative := density.negative_shares()[1]) < most_negative:
+        message = f"the density changes sign ({negative:.0%} is negative)"
         raise collapse_of(solution) or NoPopulation(message)
 
 
