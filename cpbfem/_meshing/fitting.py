@@ -145,10 +145,13 @@ class FittedMeshing(Meshing):
     ) -> tuple[np.ndarray, bool]:
         """The lengths that the grid's axes should have, and whether its own are too short."""
         lengths = density.grid.lengths
-        leaks = density.outflows()[0] * (1 + lengths)
+        # Cells count by their contents too. A high ratio is mostly that of a low pivot.
+        contents, ratios = lengths.copy(), list(density.grid.coordinates.ratios)
+        contents[ratios] = np.minimum(lengths[ratios], tol.AT_HIGH_RATIOS)
+        leaks = density.outflows()[0] * (1 + contents)
         tails = np.array([grids.tail(marginal) for marginal in marginals])
         needed = self.margin * tails * np.where(leaks > 100 * tol.LEAK, tol.WIDENING, 1)
-        if density.grid.coordinates.ratios and not contested:  # a ridge's ripples reach any end
+        if ratios and not contested:  # a ridge's ripples reach any end
             needed = np.where(leaks < tol.NO_LEAK, np.minimum(needed, lengths), needed)
         cramped = (leaks > tol.LEAK) & (lengths < tol.WIDEST_DOMAIN)
         cramped |= contested & (tol.RIVAL_MARGIN * tails > lengths)

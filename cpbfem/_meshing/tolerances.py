@@ -65,6 +65,7 @@ RIVAL_MARGIN = 1.3  # the least, beyond a rival's tail, since no leak tells of t
 WIDENING, WIDENING_IN_TIME = 3, 5  # of a domain that leaks, or that is put to the test
 FURTHEST_REACH = 1e4  # of such a test, for rates that sustain any content
 LEAK = 1e-7  # of a steady state, for each division
+AT_HIGH_RATIOS = 10  # times the mean: the content by which a leak through a ratio counts at most
 NO_LEAK = 1e-10  # below which no axis of a grid with ratios grows
 LEAK_IN_TIME = 1e-5  # a time step that leaks more is taken again on a wider domain
 WIDEST_DOMAIN = 1e7  # beyond which a heavy tail is estimated instead
