@@ -95,6 +95,12 @@ class _Printer(C99CodePrinter):
     def _print_Integer(self, node: sp.Integer) -> str:
         return repr(float(node))  # a long integer would overflow in C
 
+    def _print_BooleanTrue(self, _: sp.Basic) -> str:
+        return "1"
+
+    def _print_BooleanFalse(self, _: sp.Basic) -> str:
+        return "0"
+
     def _nested(self, name: str, arguments: Sequence[sp.Expr]) -> str:
         first, *rest = arguments
         code = self._print(first)

@@ -17,6 +17,8 @@ from .kernel import Step
 from .population import Census, Population
 
 _WORK = 2000.0  # Runge-Kutta steps that the average cell may take in half a generation
+_TOLERANCE = 0.1  # of such a step, over the accuracy. The cells' errors add up to about half of it.
+_ON_RAMPS = 1e-3  # the same where cells may rest on a ramp, across which their rate changes wholly
 
 
 @dataclass(frozen=True)
@@ -90,9 +92,10 @@ class Simulation:
         length = end - self.time
         # Work is earned by progress, so a hopelessly stiff run ends early with a message.
         earned = 10 + _WORK * length / min(self._longest(), self.schedule.horizon / 100)
+        on_ramps = model.definition.ramped.drifts != model.definition.drifts
         return Step(
             length=length,
-            tolerance=self.accuracy / 10,  # the cells' errors add up to about half of this
+            tolerance=self.accuracy * (_ON_RAMPS if on_ramps else _TOLERANCE),
             budget=min(self._budget, _WORK) + earned,
             partition=self.schedule.near(self.time + length / 2, end).partition,
             mean=self.census.mean,

@@ -15,6 +15,7 @@ class Grid:
     domain: tuple[float, ...]  # λ: the largest contents
     fineness: float = 1  # intervals, relative to the usual
     coordinates: Coordinates = CONTENTS
+    triangles: bool = False  # whether each rectangle is cut in two
     # Two corners of a box of contents over their means, from which cells are removed, or none.
     sink: tuple[tuple[float, ...], ...] = ()
 
@@ -39,7 +40,8 @@ class Grid:
         return prod(len(line) - 1 for line in self.nodes)
 
     def with_lines(self, lines: Sequence[np.ndarray], fineness: float) -> "Grid":
-        return replace(Grid.of(lines, fineness, self.coordinates), sink=self.sink)
+        grid = Grid.of(lines, fineness, self.coordinates)
+        return replace(self, nodes=grid.nodes, domain=grid.domain, fineness=fineness)
 
     def rescaled(self, factor: float) -> "Grid":
         """The grid with the same grading and `factor` times as many intervals."""

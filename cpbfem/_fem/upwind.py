@@ -43,7 +43,7 @@ class Upwind(Discretisation):
 
     continuous: ClassVar[bool] = False  # and zero on the boundary, where cells vanish uncounted
     rate_degree: ClassVar[int] = 2
-    on_triangles: ClassVar[bool] = False  # or on rectangles, where it has a grid of two species
+    on_triangles: ClassVar[bool] = False  # always, and not only where a grid asks for them
 
     def __init__(
         self,
@@ -87,10 +87,9 @@ class Upwind(Discretisation):
 
     @property
     def grid(self) -> Grid:
-        domain = tuple(self.domain.tolist())
-        return Grid(
-            self.space.nodes or (), domain, self._fineness, self.space.coordinates, self._sink
-        )
+        space, domain = self.space, tuple(self.domain.tolist())
+        shape = self._fineness, space.coordinates, not space.element.is_box
+        return Grid(space.nodes or (), domain, *shape, self._sink)
 
     def embed(self, u: np.ndarray) -> np.ndarray:
         """The unknowns with the density as discontinuous quadratics."""

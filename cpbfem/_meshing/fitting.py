@@ -116,7 +116,8 @@ class FittedMeshing(Meshing):
         density, coordinates = Density(solution), CONTENTS
         scheme, grid = density.scheme, density.grid
         in_contents = rival or scheme.forms.has_gradients or scheme.forms.has_source
-        if self.may_follow_ridges(solution.model) and not in_contents:
+        symmetric = not grid.coordinates.ratios and ridges.keeps_diagonal(solution)
+        if self.may_follow_ridges(solution.model) and not (in_contents or symmetric):
             coordinates = ridges.coordinates_for(solution)
         lengths, cramped = coordinates.from_contents(grid.domain), False
         importance = scheme.measures.importance(density.g, solution.domain, coordinates)
@@ -135,8 +136,9 @@ class FittedMeshing(Meshing):
         bursts = jumpy_axes(solution.model, solution.mean, deep)
         sharp = sharp_places(solution.model, solution.mean, marginals, coordinates)
         shape = grid.fineness, coordinates, self.highest, bursts, sharp
-        wanted = replace(grids.fitted(marginals, list(lengths), intervals, *shape), sink=grid.sink)
-        if intervals and wanted.boxes != grid.boxes:
+        wanted = grids.fitted(marginals, list(lengths), intervals, *shape)
+        wanted = replace(wanted, triangles=symmetric or scheme.on_triangles, sink=grid.sink)
+        if (intervals and wanted.boxes != grid.boxes) or wanted.triangles != grid.triangles:
             return wanted
         return wanted if cramped or not grids.suits(grid, wanted) else None
 

@@ -132,7 +132,7 @@ def _interval_sizes(
         wanted = np.maximum(wanted, in_tail * y[1:] / (tol.BURSTS_IN_ELEMENT * burst))
     sizes = 1 / np.maximum(wanted, 1 / widest)
     # Sizes may change only gradually, which also leaves the density room to move.
-    slope = tol.GRADING * dt * np.arange(len(sizes)) * tol.SPACING[d] / tol.SPACING[2]
+    slope = tol.GRADING * dt * np.arange(len(sizes)) * tol.SPACING[d]
     sizes = np.minimum.accumulate(sizes - slope) + slope
     sizes = np.minimum.accumulate((sizes + slope)[::-1])[::-1] - slope
     return t, sizes

@@ -60,7 +60,8 @@ class Meshes:
         else:
             while grid.boxes < 2 * self.comm.size:  # every rank needs cells
                 grid = grid.rescaled(1.5)
-            mesh = grid_mesh(self.comm, grid.nodes, grid.coordinates, scheme.on_triangles)
+            triangles = grid.triangles or scheme.on_triangles
+            mesh = grid_mesh(self.comm, grid.nodes, grid.coordinates, triangles)
             space = Space(mesh, self.comm, grid.nodes, grid.coordinates)
         system = scheme(space, model, grid.domain, grid.fineness, tied, grid.sink)
         _BUILT.append(system.dofs)
@@ -102,12 +103,12 @@ class Meshes:
 def carry_modes(modes: Sequence[np.ndarray], old: Solution, new: Solution) -> list[np.ndarray]:
     """Collective. Small changes of a solution, such as eigenvectors, onto another one's mesh.
 
-    None follow into other coordinates.
+    None follow into other coordinates or elements.
     """
     if not old.system.has_density:
         return list(modes)
     a, b = Density(old).scheme, Density(new).scheme
-    if a.space.coordinates != b.space.coordinates:
+    if a.space.coordinates != b.space.coordinates or a.space.element is not b.space.element:
         return []
     fields, scalars = zip(*(split(a.embed(mode), a.space.size) for mode in modes), strict=True)
     moments = np.stack([a.space.by_cell(field) for field in fields], axis=-1)

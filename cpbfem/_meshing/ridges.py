@@ -25,6 +25,17 @@ def _with_jumps(model: CellModel) -> frozenset[int]:
     return frozenset(axis for axis, name in enumerate(model.species) if name in names)
 
 
+def keeps_diagonal(solution: Solution) -> bool:
+    """Whether no cell crosses the ray through the means, as in a symmetric network.
+
+    That ray is a line of triangles in contents. Any other mesh would let cells across it.
+    """
+    if len(mean := solution.mean) != 2 or solution.model.definition.bursts:
+        return False
+    rates = solution.model.rates(np.outer(mean, [0.3, 0.7, 1.5]), mean) / mean[:, None]
+    return bool(np.ptp(rates, axis=0).max() < tol.SYMMETRIC * np.abs(rates).max())
+
+
 def _too_fast(solution: Solution) -> frozenset[int]:
     """The species that relax much faster than cells divide, and than another species.
 

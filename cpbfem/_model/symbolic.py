@@ -10,8 +10,27 @@ import sympy
 from .._errors import InputError
 from .definition import Definition
 from .expression import COMPARISONS, Expression, apply, defined, mean_of, number
+from .thresholds import with_fixed_ramps
+
+# The half-width of the ramps for jumps in production. Cells may come to rest on a threshold, and
+# steps that chattered across a true jump would misjudge their rate.
+_RAMPS = 1e-3
+
+
+def _ramp(z: sympy.Expr) -> sympy.Expr:
+    inside = sympy.Max(sympy.Min(z, 1, evaluate=False), -1, evaluate=False)
+    return 0.5 + inside * (0.75 - 0.25 * inside**2)
+
+
+def _blend(a: sympy.Expr, share: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
+    """A side that has no share may have no value."""
+    whole, none = sympy.Ge(share, 1, evaluate=False), sympy.Le(share, 0, evaluate=False)
+    return sympy.Piecewise((a, whole), (b, none), (b + share * (a - b), True), evaluate=False)
+
 
 _OPERATIONS = {
+    "ramp": _ramp,
+    "blend": _blend,
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -45,8 +64,9 @@ def to_sympy(definition: Definition, parameters: tuple[str, ...]) -> Symbolic:
     means = _symbols("mean", [mean_of(name) for name in definition.species])
     constants = _symbols("p", parameters)
     symbols = contents | means | constants
+    drifts = (with_fixed_ramps(rate, definition.species, _RAMPS) for rate in definition.drifts)
     return Symbolic(
-        rates=tuple(_convert(rate, symbols) for rate in definition.drifts),
+        rates=tuple(_convert(rate, symbols) for rate in drifts),
         division_rate=_convert(definition.division_rate, symbols),
         bursts=tuple(
             (axis, _convert(rate, symbols), _convert(size, symbols))

@@ -36,6 +36,11 @@ def with_ramps(expression: Expression, species: Sequence[str]) -> Expression:
     return _ramped(expression, widths)
 
 
+def with_fixed_ramps(expression: Expression, species: Sequence[str], width: float) -> Expression:
+    """With a ramp of one relative half-width for each jump that a content can cross."""
+    return _ramped(expression, dict.fromkeys(species, number(width)))
+
+
 def _ramped(expression: Expression, widths: dict[str, Expression]) -> Expression:
     if not _jumps(expression, widths):
         return expression

@@ -9,6 +9,7 @@ from mpi4py import MPI
 from .._discretisation import Solution
 from .._errors import InputError
 from .._fem import Grid
+from .._fem.element import element_of
 from .._measures import CONTENTS, Histogram
 from .._meshing import grids
 from .._meshing.fitting import FittedMeshing
@@ -94,7 +95,8 @@ class Heterogeneous(Population):
     def restore(self, model: CellModel, state: State, fineness: float = 1) -> Solution:
         assert state.field is not None and state.domain is not None
         field, mean = state.field, state.means
-        grid = Grid(field.nodes or (), state.domain, fineness, field.coordinates)
+        triangles = not element_of(field.share(self.comm.rank, self.comm.size)).is_box
+        grid = Grid(field.nodes or (), state.domain, fineness, field.coordinates, triangles)
         solution = self._meshes.place(state.field, mean * state.domain, mean, grid, model)
         if state.time is not None:
             return solution

@@ -74,7 +74,8 @@ def test_a_reporter_leaves_the_sizes_alone():
     for state in diagram.at[:2]:  # each of the two subpopulations at a = 1.9
         run = cpb.simulate(REPORTER.set(a=1.9), 20, start=state, method="cells", cells=16_000)
         assert state.unmixed and run.states[0].mean == approx(state.mean, rel=0.01)
-    assert diagram.at[0].mean["y"] > 5 * diagram.at[1].mean["y"]
+    low, high = stable_means(diagram, 1.9, "y")
+    assert high > 5 * low
 
 
 @slow
