@@ -11,15 +11,20 @@ from cpbfem._measures.coordinates import CONTENTS
 from cpbfem._solvers.linear import Shifted
 
 
-def space(d, intervals, grading=2.0, comm=MPI.COMM_WORLD, coordinates=CONTENTS):
+def space(d, intervals, grading=2.0, comm=MPI.COMM_WORLD, coordinates=CONTENTS, triangles=False):
     line = tuple(np.sinh(grading * np.linspace(0, 1, intervals + 1)) / np.sinh(grading))
-    return Space(grid_mesh(comm, [line] * d, coordinates), comm, (line,) * d, coordinates)
+    return Space(
+        grid_mesh(comm, [line] * d, coordinates, triangles), comm, (line,) * d, coordinates
+    )
 
 
 def rough_solution(model, intervals, published=False, domain=4, coordinates=CONTENTS):
     """A density with jumps between all cells, and means that are moving."""
     model, d = model._cell, len(model.species)
-    mesh, box = space(d, intervals, coordinates=coordinates), coordinates.to_contents([domain] * d)
+    mesh, box = (
+        space(d, intervals, coordinates=coordinates, triangles=published),
+        coordinates.to_contents([domain] * d),
+    )
     scheme = (Published if published else Upwind)(mesh, model, box)
     system = scheme
 

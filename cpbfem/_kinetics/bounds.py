@@ -22,6 +22,11 @@ def pace(model: CellModel, mean: np.ndarray) -> float:
     return max(*model.division_rate(cell, mean), *np.abs(model.rates(cell, mean) / cell)[:, 0])
 
 
+def relaxation_rates(model: CellModel, mean: np.ndarray) -> np.ndarray:
+    """How fast the mean cell's own rates restore each species, if the others stay."""
+    return -model.rate_slopes(mean[:, None], mean)[..., 0].diagonal() / mean
+
+
 def _dilution(model: CellModel, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
     """The rate of dilution: the mean cell's, or near the cell's own if that is far higher."""
     if not model.definition.dilutes:

@@ -18,6 +18,7 @@ from .memory import shortage
 from .meshes import Meshes, unknowns
 from .meshing import Guess, Meshing
 from .rivals import Rival, Rivals
+from .shapes import keeps_diagonal, wants_triangles
 from .sharpness import sharp_places
 
 
@@ -49,7 +50,8 @@ class FittedMeshing(Meshing):
             return self.fixed_grid()
         reach = 4 * bounds.reach(model, mean) / mean + tol.TAIL_OF_BURSTS * burst_sizes(model, mean)
         domain = self.settings.domain or np.minimum(reach.clip(10, 1e3), ceiling(model, mean))
-        return grids.provisional(list(domain), self.settings.resolution, self.first_fineness)
+        grid = grids.provisional(list(domain), self.settings.resolution, self.first_fineness)
+        return replace(grid, triangles=wants_triangles(model, mean))
 
     def may_follow_ridges(self, model: CellModel) -> bool:
         """Whether ratios may be axes: not with a fixed λ, nor if a cell's ratios can jump."""
@@ -116,7 +118,7 @@ class FittedMeshing(Meshing):
         density, coordinates = Density(solution), CONTENTS
         scheme, grid = density.scheme, density.grid
         in_contents = rival or scheme.forms.has_gradients or scheme.forms.has_source
-        symmetric = not grid.coordinates.ratios and ridges.keeps_diagonal(solution)
+        symmetric = not grid.coordinates.ratios and keeps_diagonal(solution.model, solution.mean)
         if self.may_follow_ridges(solution.model) and not (in_contents or symmetric):
             coordinates = ridges.coordinates_for(solution)
         lengths, cramped = coordinates.from_contents(grid.domain), False
@@ -137,7 +139,8 @@ class FittedMeshing(Meshing):
         sharp = sharp_places(solution.model, solution.mean, marginals, coordinates)
         shape = grid.fineness, coordinates, self.highest, bursts, sharp
         wanted = grids.fitted(marginals, list(lengths), intervals, *shape)
-        wanted = replace(wanted, triangles=symmetric or scheme.on_triangles, sink=grid.sink)
+        triangles = wants_triangles(solution.model, solution.mean, grid.triangles)
+        wanted = replace(wanted, triangles=triangles or scheme.on_triangles, sink=grid.sink)
         if (intervals and wanted.boxes != grid.boxes) or wanted.triangles != grid.triangles:
             return wanted
         return wanted if cramped or not grids.suits(grid, wanted) else None

@@ -28,7 +28,8 @@ _BUILT: list[int] = []  # the unknowns of each system since it last ran, whateve
 
 
 def unknowns(boxes: int, d: int) -> int:
-    return boxes * element(BOXES[d]).size
+    """At most: two triangles have more than their rectangle."""
+    return boxes * (2 * element("triangle").size if d == 2 else element(BOXES[d]).size)
 
 
 class Meshes:

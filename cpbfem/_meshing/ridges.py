@@ -6,6 +6,7 @@ import numpy as np
 
 from .._discretisation import Solution
 from .._fem import Density
+from .._kinetics.bounds import relaxation_rates
 from .._measures import CONTENTS, Coordinates
 from .._model import CellModel
 from . import tolerances as tol
@@ -25,26 +26,14 @@ def _with_jumps(model: CellModel) -> frozenset[int]:
     return frozenset(axis for axis, name in enumerate(model.species) if name in names)
 
 
-def keeps_diagonal(solution: Solution) -> bool:
-    """Whether no cell crosses the ray through the means, as in a symmetric network.
-
-    That ray is a line of triangles in contents. Any other mesh would let cells across it.
-    """
-    if len(mean := solution.mean) != 2 or solution.model.definition.bursts:
-        return False
-    rates = solution.model.rates(np.outer(mean, [0.3, 0.7, 1.5]), mean) / mean[:, None]
-    return bool(np.ptp(rates, axis=0).max() < tol.SYMMETRIC * np.abs(rates).max())
-
-
 def _too_fast(solution: Solution) -> frozenset[int]:
     """The species that relax much faster than cells divide, and than another species.
 
     As pivots they would move all the ratios, and elements are stable for fast motion along an axis.
     """
-    mean = solution.mean
-    speeds = -solution.model.rate_slopes(mean[:, None], mean)[..., 0].diagonal() / mean
+    speeds = relaxation_rates(solution.model, solution.mean)
     slow = max(solution.rate, speeds.min())
-    return frozenset(np.flatnonzero(speeds > tol.FASTEST_PIVOT * slow).tolist())
+    return frozenset(np.flatnonzero(speeds > tol.FAST * slow).tolist())
 
 
 def best(

@@ -108,10 +108,11 @@ class Rivals:
         """A scheme on a geometric grid. Few sizes are built, as their boxes can be stretched."""
         d = len(spans)
         unit = max(2, _MOST_INTERVALS[d] // 7)
-        key = tuple(int(unit * np.ceil((1 + np.log(s) / _SPACING[d]) / unit)) for s in spans)
-        if key not in self._systems:
-            nodes = tuple(_line(count, d) for count in key)
-            space = Space(grid_mesh(self.comm, nodes), self.comm, nodes)
+        counts = [int(unit * np.ceil((1 + np.log(s) / _SPACING[d]) / unit)) for s in spans]
+        triangles = Density(solution).grid.triangles
+        if (key := (*counts, triangles)) not in self._systems:
+            nodes = tuple(_line(count, d) for count in counts)
+            space = Space(grid_mesh(self.comm, nodes, triangles=triangles), self.comm, nodes)
             self._systems = dict(list(self._systems.items())[-2:])
             self._systems[key] = Upwind(space, solution.model, np.ones(d))
         return self._systems[key]

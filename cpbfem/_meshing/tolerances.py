@@ -6,8 +6,8 @@ RATIO = 1.5  # of intervals between meshes that are compared: the error falls at
 MOST_UNKNOWNS = 300_000  # for each rank, when refining unasked. Fewer with bursts, more for --tol.
 
 # The spacing of a grid, in the logarithm of the content
-SPACING = {1: 0.04, 2: 0.16, 3: 0.25}  # where cells are plenty; it about meets the tolerance
-WIDEST_SPACING = {1: 0.15, 2: 0.5, 3: 0.9}  # in the tails
+SPACING = {1: 0.04, 2: 0.18, 3: 0.25}  # where cells are plenty; it about meets the tolerance
+WIDEST_SPACING = {1: 0.15, 2: 0.55, 3: 0.9}  # in the tails
 MOST_INTERVALS = {1: 800, 2: 110, 3: 20}  # which bounds the cost of a first mesh
 GRADING = 1.4  # of the spacing in an e-fold, which also leaves the density room to move
 # Where division moves cells along the pivot's axis alone, a wider interval would keep both
@@ -33,7 +33,7 @@ ROUGHNESS = {1: 0.012, 2: 0.08, 3: 0.15}  # of a rate over an element: a third d
 SHARP_GRADING = 0.5  # how fast the spacing grows with the distance from such a place
 
 # With bursts. Contents are in units of their size, or nearer to the mean if that is less.
-SMOOTHER = {1: 0.6, 2: 1.7, 3: 1.3}  # times the spacing. One species can afford rarer switches.
+SMOOTHER = {1: 0.6, 2: 1.5, 3: 1.3}  # times the spacing. One species can afford rarer switches.
 LARGE_BURSTS, BURSTS_IN_ELEMENT = (
     0.2,
     4,
@@ -71,9 +71,9 @@ LEAK_IN_TIME = 1e-5  # a time step that leaks more is taken again on a wider dom
 WIDEST_DOMAIN = 1e7  # beyond which a heavy tail is estimated instead
 RINGING = 1e-3  # of a first solution: tails below it are ripples, which reach to any ratio
 
-# Coordinates
+# Coordinates and shapes
 FEWEST_FOR_RATIOS = {1: 0, 2: 24, 3: 14}  # fewer intervals on a ratio would all go to its tails
 RATIOS_GAIN = 1.6  # in volume, for which a change is worth its cost and is not soon undone
 SYMMETRIC = 1e-4  # the relative difference of rates that the means' errors can explain
-FASTEST_PIVOT = 3  # its rate of relaxation, over that of division or of the slowest species
+FAST = 3  # times the division rate, from which a species relaxes fast
 THINNEST = 0.01  # a relative spread below which a ridge is a line to any grid

@@ -1,6 +1,7 @@
 """A population whose density is computed by finite elements."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._meshing import grids
 from .._meshing.fitting import FittedMeshing
 from .._meshing.memory import shortage
 from .._meshing.meshes import SCHEMES, unknowns
+from .._meshing.shapes import wants_triangles
 from .._meshing.sharpness import sharp_places
 from .._model import CellModel
 from .._parallel import together
@@ -90,7 +92,8 @@ class Heterogeneous(Population):
         lengths = self.settings.domain or [self.meshing.margin * grids.tail(h) for h in marginals]
         sharp = sharp_places(model, start.centre, marginals, coordinates)
         intervals = self.settings.resolution
-        return grids.fitted(marginals, lengths, intervals, fineness, coordinates, sharp=sharp)
+        grid = grids.fitted(marginals, lengths, intervals, fineness, coordinates, sharp=sharp)
+        return replace(grid, triangles=wants_triangles(model, start.centre))
 
     def restore(self, model: CellModel, state: State, fineness: float = 1) -> Solution:
         assert state.field is not None and state.domain is not None

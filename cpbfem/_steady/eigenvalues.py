@@ -16,13 +16,16 @@ def is_neutral(solution: Solution, value: complex) -> bool:
     return abs(value.real) < NEUTRAL * solution.rate
 
 
+def usual_rate(solution: Solution) -> float:
+    """With two humps, most cells may divide more slowly than the mean cell."""
+    return float(np.clip(solution.parts.mu.item(), solution.rate / 4, solution.rate))
+
+
 def thorough(
     solution: Solution, jacobian: Jacobian, tolerance: float = 1e-4, wanted: int = 3
 ) -> Spectrum:
     """All the unstable eigenvalues and a few more, searched for over a wide band of frequencies."""
-    rate = solution.rate
-    if jacobian.field is not None:  # with two humps, most cells may be slower than the mean cell
-        rate = np.clip(solution.parts.mu.item(), rate / 4, rate)
+    rate = solution.rate if jacobian.field is None else usual_rate(solution)
     shift = max(3 * rate, network := network_shift(solution))
     effort = Effort(wanted, 30, tolerance)
     while True:

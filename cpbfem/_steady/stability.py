@@ -16,7 +16,7 @@ from .._fem import Density
 from .._population import Population
 from .._solvers import Effort, Jacobian, Spectrum, continued, rightmost
 from . import eigenvalues
-from .eigenvalues import NEUTRAL, network_shift
+from .eigenvalues import NEUTRAL, network_shift, usual_rate
 
 _DOUBT = 0.05  # of the division rate; see `Spectrum.doubt`
 _VISIBLE = 0.02  # how far a mode must move the means, for each cell that it moves
@@ -89,7 +89,7 @@ def _uncoupled(
     held, rate = jacobian.without_scalars(), solution.rate
     effort = Effort(len(values) + 1, 30, 1e-5)
     if values.imag.any() or np.abs(values).max() > rate:  # Davidson's sees only slow, real ones
-        shift = max(3 * rate, network_shift(solution), 2 * values[0].real)
+        shift = max(3 * usual_rate(solution), network_shift(solution), 2 * values[0].real)
         others = rightmost(held, shift, effort).values
     else:
         starts = tuple(solution.system.parts(u).g for u in (solution.u, *modes[: len(values)]))

@@ -38,8 +38,9 @@ def test_division_doubles_number_and_conserves_content(d, intervals, f):
     assert_divides(space(d, intervals, grading=5), daughters(d, f=f), f**2 + (1 - f) ** 2)
 
 
-def test_on_a_uniform_mesh_where_scaled_edges_coincide():
-    assert_divides(space(2, 8, grading=1e-9), daughters(2, f=0.5), 0.5)
+@pytest.mark.parametrize("triangles", [False, True])
+def test_on_a_uniform_mesh_where_scaled_edges_coincide(triangles):
+    assert_divides(space(2, 8, grading=1e-9, triangles=triangles), daughters(2, f=0.5), 0.5)
 
 
 def test_on_an_unstructured_mesh(comm):
