@@ -29,7 +29,6 @@ def _blend(a: sympy.Expr, share: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
 
 
 _OPERATIONS = {
-    "ramp": _ramp,
     "blend": _blend,
     "+": operator.add,
     "-": operator.sub,
@@ -92,6 +91,10 @@ def _convert(expression: Expression, symbols: Mapping[str, sympy.Symbol]) -> sym
         return sympy.nan
     if op in COMPARISONS:
         return _convert(Expression("piecewise", (number(1), expression, number(0))), symbols)
+    if op == "piecewise" and expression.args[0].op == "ramp":
+        # Without its branch for a width of zero: SymPy fails to simplify those within conditions.
+        level, spread = (_convert(arg, symbols) for arg in expression.args[0].args[0].args)
+        return _ramp(level / (spread + 1e-300))
     if op == "piecewise":
         a, test, b = expression.args
         pieces = (_convert(a, symbols), _condition(test, symbols)), (_convert(b, symbols), True)

@@ -58,13 +58,14 @@ def order(sizes, errors):
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize(("d", "sizes"), [(1, (20, 40, 80)), (2, (10, 20, 40)), (3, (7, 10, 14))])
-def test_manufactured_solution(d, sizes):
+@pytest.mark.parametrize(("d", "triangles"), [(1, False), (2, False), (2, True), (3, False)])
+def test_manufactured_solution(d, triangles):
+    sizes = {1: (20, 40, 80), 2: (10, 20, 40), 3: (7, 10, 14)}[d]
     rates = {x: f"{a} - {k}*{x}" for x, a, k in zip("xyz"[:d], PRODUCTION, DECAY, strict=False)}
     model, mean = cpb.Model(rates, f=F, m=[1, 0, 0][:d]), (PRODUCTION / (1 + DECAY))[:d]
     errors = []
     for intervals in sizes:
-        mesh = space(d, intervals, grading=1.5)
+        mesh = space(d, intervals, grading=1.5, triangles=triangles)
         moments = solved(model, mesh, DOMAIN, manufactured, mean, mesh.project(right_side, 10))
         errors.append(distance(mesh, moments, manufactured))
     assert order(sizes, errors) == pytest.approx(3, abs=0.3)
