@@ -53,7 +53,9 @@ def verdict(model):
     except cpb.SolveError:
         return "stops with a reason"
     # With a cv of 3 or more, few cells are too noisy to be called steady.
-    if (cells := settled(model, state, CELLS) or settled(model, state, 4 * CELLS)) is None:
+    if (
+        cells := settled(model, state, cells=CELLS) or settled(model, state, cells=4 * CELLS)
+    ) is None:
         return "cells do not settle"
     warned = any("off by" in text or "not resolved" in text for text in state.warnings)
     if (excesses(state, cells) < [0.005, 0.005, 0.01]).all():

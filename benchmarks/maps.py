@@ -11,6 +11,7 @@ from . import survey
 from .networks import ALL, network
 
 SEEDS = range(9300, 9314)
+PATIENCE = 150  # seconds
 RANGES = {"f": (0.2, 0.5), "shape": (2, 50), "m": (0.3, 1.5)}  # of the first that a model has
 PLACE = 0.3  # of that range: on none of the diagrams from which a map starts
 
@@ -31,7 +32,7 @@ def outcome(seed):
     across = next(name for name in RANGES if name in model.parameters)
     value = float(np.interp(PLACE, [0, 1], RANGES[across]))
     seconds, chart = survey.within_patience(
-        cpb.map, model, "a", ends, across, RANGES[across], at=[value]
+        cpb.map, model, "a", ends, across, RANGES[across], at=[value], patience=PATIENCE
     )
     if isinstance(chart, survey.Outcome):
         return chart

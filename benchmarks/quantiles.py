@@ -39,7 +39,7 @@ def excess(state, cells):
 
 
 def outcome(state, model):
-    if (cells := settled(model, state, CELLS)) is None:
+    if (cells := settled(model, state, cells=CELLS)) is None:
         return Outcome("cells do not settle")
     gap = excess(state, cells)
     warned = any(words in warning for words in SHAPE_WARNINGS for warning in state.warnings)

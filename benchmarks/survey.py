@@ -17,9 +17,10 @@ from cpbfem._records.stretches import stretches
 
 from .networks import ALL, network
 
-SEEDS = range(9000, 9100)
-PROMISED, PATIENCE = 30, 120  # seconds for a diagram, and after which it counts as unfinished
-CELLS, MANY_CELLS = 16_384, 2**18
+SEEDS = range(10_000, 10_100)
+PROMISED, PATIENCE = 30, 60  # seconds for a diagram, and after which it counts as unfinished
+CELLS, MANY_CELLS = 8192, 2**17
+SETTLING, FOLLOWED = 5, 60  # seconds for few cells to settle; and the time for which many are run
 PLACES = 0.35, 0.62, 0.85  # of the range's logarithm, at which cells are simulated
 SHIFT = 2e-3  # of the parameter: on a steep stretch, its error explains a difference in the means
 _NUMBER = r"(?:a = )?([\d.]+(?:e[+-]?\d+)?)"
@@ -85,7 +86,7 @@ def disagreements(diagram, model):
     starts = list(extremes(model, diagram.range))
     for value in diagram.range[0] * (diagram.range[1] / diagram.range[0]) ** np.array(PLACES):
         here, means = model.set(a=value), stable_means(diagram, value)
-        reached = [cells for start in starts if (cells := settled(here, start))]
+        reached = [cells for start in starts if (cells := settled(here, start, SETTLING))]
         for cells in reached:
             if not any(agrees(cells, diagram, mean, value) for mean in means):
                 fault = f"a = {value:.4g}: cells reach {text(cells.mean.values())}"
@@ -93,9 +94,10 @@ def disagreements(diagram, model):
         for mean in means:
             if not any(agrees(cells, diagram, mean, value) for cells in reached):
                 # Few cells can be shaken out of a state that is near its fold.
-                cells = settled(here, nearest(diagram, mean, value), cells=MANY_CELLS)
-                if not (cells and agrees(cells, diagram, mean, value)):
-                    ending = text(cells.mean.values()) if cells else "no steady state"
+                options = {"start": nearest(diagram, mean, value), "cells": MANY_CELLS}
+                (cells,) = cpb.simulate(here, FOLLOWED, method="cells", **options).states
+                if not agrees(cells, diagram, mean, value):
+                    ending = text(cells.mean.values())
                     fault = f"a = {value:.4g}: cells go from {text(mean)} to {ending}"
                     yield is_excused(diagram, value, missing=False), fault
 
@@ -108,23 +110,22 @@ def nearest(diagram, mean, value):
     return min(points, key=lambda state: gap(state).sum())
 
 
-def settled(model, start, cells=CELLS):
-    try:
-        return cpb.steady(model, start=start, method="cells", cells=cells)
-    except cpb.SolveError:
-        return None
+def settled(model, start, patience=PATIENCE, cells=CELLS):
+    options = {"start": start, "method": "cells", "cells": cells}
+    state = within_patience(cpb.steady, model, patience=patience, **options)[1]
+    return None if isinstance(state, Outcome) else state
 
 
 def text(means):
     return "(" + ", ".join(f"{mean:.4g}" for mean in means) + ")"
 
 
-def within_patience(study, *arguments, **options):
+def within_patience(study, *arguments, patience=None, **options):
     """The seconds that it takes, and its result or else an Outcome that says why there is none."""
-    began = time.perf_counter()
+    began, patience = time.perf_counter(), patience or PATIENCE
     try:
         result = study(
-            *arguments, progress=lambda _: time.perf_counter() - began > PATIENCE, **options
+            *arguments, progress=lambda _: time.perf_counter() - began > patience, **options
         )
     except (cpb.SolveError, KeyboardInterrupt) as error:
         if not hasattr(error, "partial"):

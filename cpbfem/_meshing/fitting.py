@@ -71,11 +71,11 @@ class FittedMeshing(Meshing):
     def is_unmixed(self, solution: Solution) -> bool:
         return bool(Density(solution).grid.sink)
 
-    def isolated(self, solution: Solution) -> Guess:
+    def isolated(self, solution: Solution, suspected: bool = False) -> Guess:
         # With bursts rare switches decide the shares; without a partition generations tell nothing.
         parts = solution.model.definition
         rival = self.rival(solution) if parts.dilutes and not parts.bursts else None
-        if not (rival and rival.persists):
+        if not (rival and rival.persists(suspected or self.is_unmixed(solution))):
             return None
         grid, sink = Density(solution).grid, rival.home / solution.mean
         if grid.sink and np.allclose(sink, grid.sink, rtol=0.5, atol=0):

@@ -30,10 +30,11 @@ class Meshing:
         """Whether it is one subpopulation, which has been `isolated` from another."""
         return False
 
-    def isolated(self, solution: Solution) -> Guess:
+    def isolated(self, solution: Solution, suspected: bool = False) -> Guess:
         """On a mesh with a sink for its rival, if that would stay beside it for good.
 
         The few cells that a mesh lets across would decide the shares of the two, or their signs.
+        That is `suspected` where a solve has failed.
         """
 
     def joined(self, solution: Solution) -> Solution:

@@ -39,10 +39,12 @@ class Rival(NamedTuple):
     marginals: tuple[Histogram, ...]  # in contents
     home: np.ndarray  # two corners of the box of contents that holds most of it
 
-    @property
-    def persists(self) -> bool:
-        """Whether it neither fades nor takes over, as far as the coarse mesh can tell."""
-        return abs(self.offspring - 1) < _ERROR[len(self.marginals)]
+    def persists(self, suspected: bool) -> bool:
+        """Whether it neither fades nor takes over, as far as the coarse mesh can tell.
+
+        That mesh is sometimes much further off, so less will do where there is other evidence.
+        """
+        return abs(self.offspring - 1) < _ERROR[len(self.marginals)] * (5 if suspected else 1)
 
 
 class Rivals:

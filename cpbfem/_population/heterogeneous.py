@@ -105,7 +105,7 @@ class Heterogeneous(Population):
             return solution
         solution = solution.changed(nu=0)
         isolates = state.unmixed and self.is_linear(model)
-        return (self.meshing.isolated(solution) if isolates else None) or solution
+        return (self.meshing.isolated(solution, suspected=True) if isolates else None) or solution
 
     def check(self, solution: Solution, negative: float = NEGATIVE) -> None:
         validity.check(solution, negative)

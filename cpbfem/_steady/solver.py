@@ -50,11 +50,13 @@ class SteadySolver:
             return pure
         guess = self.population.meshing.joined(guess)
         # Any eigenvector is a root, and Newton's method is lost between two that grow alike.
-        return self._positive_root(guess) or self._perron(guess)
+        return (
+            self._positive_root(guess) or self._pure(guess, suspected=True) or self._perron(guess)
+        )
 
-    def _pure(self, guess: Solution) -> Solution | None:
+    def _pure(self, guess: Solution, suspected: bool = False) -> Solution | None:
         """The guess's own subpopulation, if there is another to which it loses next to no cells."""
-        isolated = self.population.meshing.isolated(guess)
+        isolated = self.population.meshing.isolated(guess, suspected)
         pure = isolated and self._positive_root(isolated)
         return pure if pure and Density(pure).moments.mass > 1 - _UNMIXED else None
 
