@@ -13,7 +13,7 @@ from .._model.symbolic import Symbolic
 
 # Defined in elementary.c.
 _OWN = {name: sp.Function(name) for name in ("power", "whole_power", "logarithm", "times")}
-_RENAMED = {"exp": "exponential", "log": "logarithm"}
+_RENAMED = {"exp": "exponential", "log": "logarithm", "ramp": "ramp", "blend": "blend"}
 
 
 def translate(model: Symbolic) -> tuple[str, list[sp.Expr]]:

@@ -82,3 +82,17 @@ INLINE double symmetric_beta(double a, uint64_t *state) {
   double cosine = cos(6.283185307179586 * uniform(state));
   return 0.5 + copysign(0.5, cosine) / sqrt(1 + 1 / (radius * cosine * cosine));
 }
+
+/* From 0 to 1 as the level passes zero. Without a width it jumps, and is `tie` at zero. */
+INLINE double ramp(double level, double width, double tie) {
+  double z = larger(smaller(level / width, 1), -1);
+  double sharp = choose(level == 0, tie, choose(level > 0, 1, 0));
+  return choose(width > 0, 0.5 + z * (0.75 - 0.25 * z * z), sharp);
+}
+
+/* A side that has no value leaves the other. */
+INLINE double blend(double a, double share, double b) {
+  double mixed = b + share * (a - b), finite = choose(fabs(a) < INFINITY, a, b);
+  mixed = choose(fabs(mixed) < INFINITY, mixed, finite);
+  return choose(share >= 1, a, choose(share <= 0, b, mixed));
+}

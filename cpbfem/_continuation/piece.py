@@ -54,7 +54,7 @@ class Piece:
 
     def has_stable_states(self, name: str, low: float, high: float) -> bool:
         """Whether it has any between two values of a parameter."""
-        steps = (step for step in pairwise(self.states) if all(state.stable for state in step))
+        steps = (step for step in pairwise(self.states) if all(s.stable is not False for s in step))
         spans = (sorted(state.value(name) for state in step) for step in steps)
         return any(first <= high and low <= last for first, last in spans)
 

@@ -77,7 +77,7 @@ class PieceFollower:
         self.failures: list[str] = []
         self.notes: list[str] = []
         self.below_zero = False  # whether a curve has ended where the rates make contents negative
-        self._invaded_ends: list[tuple[Piece, State, str]] = []  # each with its failure
+        self._invaded_ends: list[tuple[int, State, str]] = []  # with their pieces and failures
         self._live: tuple[OpenEnd, Point] | None = None  # saves rebuilding the end just made
 
     def equations(self, solution: Solution) -> SteadyStates:
@@ -202,15 +202,16 @@ class PieceFollower:
         elif not (self.kind and isinstance(error, Takeover)):  # it has met an invasion
             self.failures.append(f"The curve ends at {place}: {error}.")
             if isinstance(error, NoPopulation) and self.population.scheme.keeps_signs:
-                self._invaded_ends.append((piece, piece.states[-1], self.failures[-1]))
+                number = next(i for i, other in enumerate(self.pieces) if other is piece)
+                self._invaded_ends.append((number, piece.states[-1], self.failures[-1]))
 
     def bridge_gaps(self) -> None:
         """A break at an invasion is no failure if another piece has stable states there too."""
         axis = self.axes[0]
-        for piece, last, failure in self._invaded_ends:
+        for number, last, failure in self._invaded_ends:
             q = axis.coordinate(last.value(axis.name))
             low, high = (axis.value(end) for end in np.clip(q + np.r_[-1, 1] * tol.GAP, 0, 1))
-            others = (other for other in self.pieces if other is not piece)
+            others = (piece for i, piece in enumerate(self.pieces) if i != number)
             if any(other.has_stable_states(axis.name, low, high) for other in others):
                 self.failures.remove(failure)
                 self.notes.append(
@@ -327,6 +328,7 @@ class PieceFollower:
             "pieces": [vars(piece) for piece in self.pieces],
             "fronts": [vars(end) for end in self.ends],
             "failures": self.failures,
+            "invaded_ends": self._invaded_ends,
             "notes": self.notes,
             "below_zero": self.below_zero,
         }
@@ -338,6 +340,7 @@ class PieceFollower:
             piece.kinds = [_OF_FORMAT_1.get(kind, kind) for kind in piece.kinds]
         self.ends = [OpenEnd(**end) for end in checkpoint["fronts"]]
         self.failures, self.notes = checkpoint["failures"], checkpoint["notes"]
+        self._invaded_ends = checkpoint.get("invaded_ends", [])
         self.below_zero = checkpoint.get("below_zero", False)
 
 

@@ -37,7 +37,7 @@ class Sweep:
             if not ahead:
                 ahead.append(self._at(point, _next_coordinate(point, min(step, self.longest))))
             far = distance(point, ahead[-1]) > tol.ROUGHEST * self.longest
-            narrow = abs(ahead[-1].q - point.q) < 2 * tol.NARROWEST_STEP
+            narrow = self._is_narrow(point, ahead[-1])
             if not narrow and (far or not is_smooth(point, ahead[-1], self.error)):
                 ahead.append(self._at(point, (point.q + ahead[-1].q) / 2))
             elif narrow and distance(point, ahead[-1]) > self.longest:
@@ -48,6 +48,13 @@ class Sweep:
                 step = scaled_length(point, reached, max(step, tol.FIRST_STEP), self.error)
                 point, step = reached, min(step, self.longest)
                 yield Segment([point], step, point, "edge" if is_leaving(point) else "")
+
+    def _is_narrow(self, a: Point, b: Point) -> bool:
+        """Whether a step is not to be halved. Without a rival, any steep stretch is followed."""
+        if (width := abs(b.q - a.q)) > 2 * tol.NARROWEST_STEP:
+            return False
+        rivals = (self.population.meshing.rival(point.solution) for point in (b, a))
+        return width < tol.SHORTEST_STEP**2 or any(rivals)
 
     def _at(self, near: Point, q: float) -> Point:
         """The steady state at a coordinate, on a mesh that suits it."""

@@ -14,7 +14,7 @@ SHORT_STEP = 0.03  # below it, the errors of a passing point might rival the ste
 SHORTEST_STEP = 1e-6
 SHORTEST_IF_FRAGILE = 3e-3  # for a scheme that does not keep signs, whose curves break off
 ARM = 0.15  # from a branch point to where an arm shows whether it is a population
-NARROWEST_STEP = 1e-3  # of the range, for a linear model. A change within less is a jump.
+NARROWEST_STEP = 1e-3  # of the range, for a linear model, between two of its subpopulations
 TO_EDGE = 1.2  # a step is stretched by up to this factor to end on the range's edge
 
 # Step control

@@ -64,9 +64,15 @@ def user_terms(model: CellModel, s: Symbols, mean: Any, box: Any, parameters: Ma
     form = integrand * s.dx
     if s.v in _differentiated(integrand):
         form += _facet_terms(integrand, s)
-    has_source = _at(integrand, s.g, ufl.zero(), ufl.zero(len(box))) != ufl.zero()
     slope = expand_derivatives(ufl.derivative(integrand * s.dx, s.g))
-    return Terms(form, has_gradients, bool(has_source), s.g not in slope.coefficients())
+    return Terms(form, has_gradients, _has_source(integrand, s), s.g not in slope.coefficients())
+
+
+def _has_source(integrand: Any, s: Symbols) -> bool:
+    try:
+        return bool(_at(integrand, s.g, ufl.zero(), ufl.zero(len(s.xi))) != ufl.zero())
+    except (ValueError, ZeroDivisionError):  # it has no value without cells, as ln(g) has none
+        return True
 
 
 def _integrand(term: Callable, cells: Context) -> Any:

@@ -111,7 +111,7 @@ class Upwind(Discretisation):
         for jumps, leaving in bursts:
             field += jumps.change(leaving)
         (g, scalars), domain = split(u, self.space.size), self.domain_at(u, model)
-        if self._sink:
+        if self._sink and model.is_linear:
             field -= self._losses(u, model).repeat(self.space.element.size) * g
         return np.append(field, self._scalar_equations(domain, scalars, integrals))
 
@@ -193,7 +193,7 @@ class Upwind(Discretisation):
         local = forms.local_matrix()
         # Upwinding leaves about half of the blocks between neighbours exactly zero.
         local = local.select(np.einsum("bij,bij->b", local.data, local.data) != 0)
-        if self._sink:
+        if self._sink and model.is_linear:
             local = local.less_diagonal(self._losses(u, model), self.space.global_cells)
         birth = self._birth_in(model)
         bursts = [self.bursts.operator(jumps) for jumps in self.jumps(u, model)]

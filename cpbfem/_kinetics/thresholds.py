@@ -44,7 +44,8 @@ def kept_on_thresholds(
     """
     for level in model.definition.thresholds:
         value, slopes = _level(level, *old)
-        if abs(place := value / np.abs(slopes).sum()) < NARROWEST:
+        if abs(value) < NARROWEST * np.abs(slopes).sum():
+            place = value / np.abs(slopes).sum()
             for _ in range(3):
                 value, slopes = _level(level, model, log_mean)
                 miss = value - place * np.abs(slopes).sum()
@@ -57,7 +58,9 @@ def _level(level: Expression, model: CellModel, log_mean: np.ndarray) -> tuple[f
     d, step = len(log_mean), 1e-7
     cells = np.exp(log_mean[:, None] + step * np.eye(d, d + 1, 1))
     values = model.threshold_level(level, cells, cells)
-    return values[0], (values[1:] - values[0]) / step + 1e-300
+    # Round-off must not give a slope to a level such as x/mean(x) − 1.
+    changes = values[1:] - values[0]
+    return values[0], np.where(np.abs(changes) > 1e-15, changes / step, 0)
 
 
 def _zeros(model: CellModel, level: Expression, axis: int, mean: np.ndarray) -> list[float]:

@@ -69,13 +69,13 @@ class FittedMeshing(Meshing):
         return self._rivals.of(solution) if self.untruncated else None
 
     def is_unmixed(self, solution: Solution) -> bool:
-        return bool(Density(solution).grid.sink)
+        return bool(Density(solution).grid.sink) and solution.model.is_linear  # or it is idle
 
     def isolated(self, solution: Solution, suspected: bool = False) -> Guess:
         # With bursts rare switches decide the shares; without a partition generations tell nothing.
         parts = solution.model.definition
         rival = self.rival(solution) if parts.dilutes and not parts.bursts else None
-        if not (rival and rival.persists(suspected or self.is_unmixed(solution))):
+        if not (rival and rival.persists(parts, suspected or self.is_unmixed(solution))):
             return None
         grid, sink = Density(solution).grid, rival.home / solution.mean
         if grid.sink and np.allclose(sink, grid.sink, rtol=0.5, atol=0):

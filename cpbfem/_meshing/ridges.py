@@ -61,7 +61,8 @@ def best(
         for count in axes[1:]
         for ratios in combinations([axis for axis in axes if axis not in {pivot, *plain}], count)
     ]
-    if volume(CONTENTS) < volume(current) or (current.ratios and current.pivot in fast):
+    unsuited = current.ratios and (current.pivot in fast or plain & set(current.ratios))
+    if unsuited or volume(CONTENTS) < volume(current):
         return CONTENTS
     # Ties, as in a symmetric network, must not be left to round-off.
     found = min(candidates, key=lambda c: round(np.log(volume(c)), 3), default=current)

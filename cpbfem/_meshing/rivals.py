@@ -6,6 +6,7 @@ range for some generations. If they keep up, the working mesh is fitted to them 
 """
 
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from .._fem.matrices import Action
 from .._fem.operator import next_generation
 from .._kinetics import bounds
 from .._measures import Histogram
+from .._model.definition import Definition
 from .._solvers import split
 
 # By number of species: the spacing of the grid in ln x, and the most intervals.
@@ -39,12 +41,20 @@ class Rival(NamedTuple):
     marginals: tuple[Histogram, ...]  # in contents
     home: np.ndarray  # two corners of the box of contents that holds most of it
 
-    def persists(self, suspected: bool) -> bool:
-        """Whether it neither fades nor takes over, as far as the coarse mesh can tell.
+    @property
+    def error(self) -> float:
+        """Of its offspring, on the coarse mesh."""
+        return _ERROR[len(self.marginals)]
 
-        That mesh is sometimes much further off, so less will do where there is other evidence.
+    def persists(self, model: Definition, suspected: bool) -> bool:
+        """Whether it neither fades nor takes over, as far as that mesh can tell.
+
+        It is `suspected` to if there is other evidence. Kinds that differ in a species on which
+        growth does not depend grow exactly alike, so any advantage is the mesh's.
         """
-        return abs(self.offspring - 1) < _ERROR[len(self.marginals)] * (5 if suspected else 1)
+        least = 1 - self.error * (2.5 if suspected else 1)
+        most = 1 + (5 * self.error if model.has_neutral_species else _ERROR[1])
+        return least < self.offspring < most
 
 
 class Rivals:
@@ -123,8 +133,8 @@ class Rivals:
 def _fullest(space: Space, g: np.ndarray) -> np.ndarray:
     """Collective. The corners of the element that holds the most cells."""
     cells = space.by_cell(g)[:, 0]
-    own = cells.max(), boxes(space.frames)[cells.argmax()]
-    return max(space.comm.allgather(own), key=lambda pair: pair[0])[1]
+    own = [(cells[i], boxes(space.frames)[i]) for i in np.argsort(cells)[-1:]]
+    return max(chain(*space.comm.allgather(own)), key=lambda pair: pair[0])[1]
 
 
 def _line(count: int, d: int) -> tuple[float, ...]:

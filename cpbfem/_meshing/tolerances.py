@@ -34,10 +34,8 @@ SHARP_GRADING = 0.5  # how fast the spacing grows with the distance from such a 
 
 # With bursts. Contents are in units of their size, or nearer to the mean if that is less.
 SMOOTHER = {1: 0.6, 2: 1.5, 3: 1.3}  # times the spacing. One species can afford rarer switches.
-LARGE_BURSTS, BURSTS_IN_ELEMENT = (
-    0.2,
-    4,
-)  # the size over the mean from which an element spans so few
+LARGE_BURSTS = 0.2  # the size over the mean from which their tail needs elements of its own
+BURSTS_IN_ELEMENT = 4  # how many of their sizes such an element spans
 BELOW_BURSTS = 0.05  # the content below which only a peak needs a fine spacing
 # How far a grid follows cells that wait for a burst towards zero. Their long descent makes
 # eigenvalues ill-conditioned, so only the grids for quantiles go deep.

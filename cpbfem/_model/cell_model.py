@@ -191,8 +191,9 @@ class CellModel:
 
     @property
     def is_noiseless(self) -> bool:
-        """Whether nothing makes two cells with the same contents differ."""
-        return not (self.definition.dilutes or self.definition.bursts or self.terms)
+        """Whether every cell follows the same ODE, whatever the others do."""
+        parts = self.definition
+        return not (parts.dilutes or parts.bursts or parts.rates_use_means or self.terms)
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -74,6 +74,17 @@ class Definition:
         means = set(map(mean_of, self.species))
         return any(means & expression.symbols() for expression in expressions)
 
+    @cached_property
+    def has_neutral_species(self) -> bool:
+        """Whether a species has no effect on division, if the power law's exponents are zero."""
+        felt = set() if self.is_power_law else set(self.division_rate.symbols())
+        for _ in self.species:
+            rates = (
+                rate for name, rate in zip(self.species, self.rates, strict=True) if name in felt
+            )
+            felt = felt.union(*(rate.symbols() for rate in rates))
+        return not felt >= set(self.species)
+
     @property
     def expressions(self) -> tuple[Expression, ...]:
         return *self.rates, self.division_rate

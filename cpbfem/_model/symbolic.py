@@ -15,21 +15,12 @@ from .thresholds import with_fixed_ramps
 # The half-width of the ramps for jumps in production. Cells may come to rest on a threshold, and
 # steps that chattered across a true jump would misjudge their rate.
 _RAMPS = 1e-3
-
-
-def _ramp(z: sympy.Expr) -> sympy.Expr:
-    inside = sympy.Max(sympy.Min(z, 1, evaluate=False), -1, evaluate=False)
-    return 0.5 + inside * (0.75 - 0.25 * inside**2)
-
-
-def _blend(a: sympy.Expr, share: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
-    """A side that has no share may have no value."""
-    whole, none = sympy.Ge(share, 1, evaluate=False), sympy.Le(share, 0, evaluate=False)
-    return sympy.Piecewise((a, whole), (b, none), (b + share * (a - b), True), evaluate=False)
+# Defined in elementary.c. Written out, they would make SymPy simplify conditions, and fail.
+RAMP, BLEND = sympy.Function("ramp"), sympy.Function("blend")
 
 
 _OPERATIONS = {
-    "blend": _blend,
+    "blend": BLEND,
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -92,9 +83,9 @@ def _convert(expression: Expression, symbols: Mapping[str, sympy.Symbol]) -> sym
     if op in COMPARISONS:
         return _convert(Expression("piecewise", (number(1), expression, number(0))), symbols)
     if op == "piecewise" and expression.args[0].op == "ramp":
-        # Without its branch for a width of zero: SymPy fails to simplify those within conditions.
-        level, spread = (_convert(arg, symbols) for arg in expression.args[0].args[0].args)
-        return _ramp(level / (spread + 1e-300))
+        ramp, _, sharp = expression.args
+        level, spread = (_convert(arg, symbols) for arg in ramp.args[0].args)
+        return RAMP(level, spread, sympy.Float(int("=" in sharp.op)))
     if op == "piecewise":
         a, test, b = expression.args
         pieces = (_convert(a, symbols), _condition(test, symbols)), (_convert(b, symbols), True)

@@ -9,7 +9,7 @@ from .population import Population
 def population_for(task: Task, for_curves: bool = False, in_time: bool = False) -> Population:
     if task.settings.method == "homogeneous":
         return Homogeneous(task.comm, len(task.model.species))
-    if task.model.is_noiseless and not in_time:
+    if task.model.is_noiseless and task.settings.method == "fem" and not in_time:
         task.warn(NOISELESS)
         return Alike(task.comm, len(task.model.species))
     return Heterogeneous(task.comm, task.settings, task.model, for_curves, in_time)

@@ -20,8 +20,8 @@ from .population import Detail, Population
 from .starts import Start
 
 NOISELESS = (
-    'Nothing makes these cells differ: the partition is "none", and there are no bursts. They all '
-    "end with the same contents, so these are the states and bifurcations of the ODE model. For a "
+    'Nothing makes these cells differ: the partition is "none", and there are no bursts. Each ends '
+    "in a stable state of the ODE model, so that model's states and bifurcations are given. For a "
     "distribution, add bursts or choose another partition."
 )
 _WIDTH = 1e-4  # of a peak that stands for a point, relative

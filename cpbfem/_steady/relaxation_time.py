@@ -93,7 +93,9 @@ def decay_on(population: Population, meshes: Sequence[Solution], known: Spectra)
     if spectrum.unstable:
         return None
     bursts = owner.model.definition.bursts
-    if not bursts and (spectrum.neutral or population.meshing.is_unmixed(meshes[0])):
+    if population.meshing.is_unmixed(meshes[0]) and (rival := population.meshing.rival(meshes[0])):
+        return Decay(0, (max(1 - rival.offspring, 0) + rival.error) * owner.rate, owner.rate)
+    if spectrum.neutral and not bursts:
         return Decay(0, _UNMIXED * owner.rate, owner.rate)
     if sharpen := _is_slow(population, owner, spectrum) or bool(bursts and meshes[1:]):
         known = [(one, carried_spectrum(spectrum, owner, one) or spectrum) for one in meshes]

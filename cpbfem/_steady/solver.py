@@ -56,9 +56,13 @@ class SteadySolver:
 
     def _pure(self, guess: Solution, suspected: bool = False) -> Solution | None:
         """The guess's own subpopulation, if there is another to which it loses next to no cells."""
-        isolated = self.population.meshing.isolated(guess, suspected)
+        meshing = self.population.meshing
+        isolated = meshing.isolated(guess, suspected)
         pure = isolated and self._positive_root(isolated)
-        return pure if pure and Density(pure).moments.mass > 1 - _UNMIXED else None
+        if not (pure and Density(pure).moments.mass > 1 - _UNMIXED):
+            return None
+        # To a poor guess, the steady cells themselves look like another subpopulation.
+        return pure if meshing.isolated(pure) else None
 
     def _positive_root(self, guess: Solution) -> Solution | None:
         with suppress(SolveError):

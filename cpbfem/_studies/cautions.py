@@ -57,7 +57,7 @@ def cautions(result: Any, settings: Settings) -> Iterator[str]:
     if unmixed := [state for state in states if state.unmixed and "bursts" not in result.run.model]:
         where = _where(result, _with_neighbours(result, unmixed))
         yield (
-            f"{where} the cells form subpopulations that never mix, or only over hundreds of "
+            f"{where} the cells form subpopulations that never mix, or only over very many "
             "generations. Any mixture of them is steady, and the start decides their shares. What "
             "is shown is one of them, or one mixture; `simulate` gives that of your start."
         )

@@ -1,6 +1,7 @@
 """Steady states at one set of parameters."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from typing import Any, Unpack
@@ -97,7 +98,7 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check:
         first = solver.from_start(job, start) if start else solver.first(job.model, means)
         others = scan.others(solver, [first], means, scanning=all) if all or not start else ()
         found = (reporter.steady(one, solver.resolve) for one in chain([first], others))
-        for state, best in found if all else [_stable_if_any(found)]:
+        for state, best in found if all else [_stable_if_any(job, found)]:
             states.append(_with_sensitivity(job, state, best) if sensitivity else state)
             job.reach(lambda: States(states=tuple(states), complete=False, run=job.run))
             if check and state.stable is not False:
@@ -108,9 +109,20 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check:
     return States(states=tuple(states), run=job.run)
 
 
-def _stable_if_any(found: Iterator[tuple[State, Solution]]) -> tuple[State, Solution]:
-    first = next(found)
-    return next((pair for pair in chain([first], found) if pair[0].stable is not False), first)
+def _stable_if_any(job: Job, found: Iterator[tuple[State, Solution]]) -> tuple[State, Solution]:
+    """The first stable state, or else the first. Those that are passed over leave no warnings."""
+    warnings = job.run.warnings
+    before, first = warnings.copy(), next(found)
+    if first[0].stable is not False:
+        return first
+    its_own, warnings[:] = warnings.copy(), before
+    with suppress(SolveError):  # the first is an answer still
+        for state, solution in found:
+            if state.stable:
+                return state, solution
+            warnings[:] = before
+    warnings[:] = its_own
+    return first
 
 
 def _warn_of_others(job: Job, population: Population, count: int, chosen: bool) -> None:

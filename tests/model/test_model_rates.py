@@ -87,11 +87,15 @@ def test_undefined_rates_are_nan_without_a_warning():
 def test_sympy_form_agrees(model):
     form = model._cell.symbolic
     expressions = [*form.rates, form.division_rate]
-    function = sympy.lambdify([form.contents, form.means, form.parameters], expressions, "math")
+    # No point lies on a ramp.
+    jumps = {"ramp": lambda level, *_: level > 0, "blend": lambda a, share, b: a if share else b}
+    arguments = [form.contents, form.means, form.parameters]
+    function = sympy.lambdify(arguments, expressions, [jumps, "math"])
     result = [function(x, MEAN[:2], model._cell.vector()) for x in X[:2].T]
     expected = [*model._cell.rates(X[:2], MEAN[:2]), model._cell.division_rate(X[:2], MEAN[:2])]
     assert_allclose(np.transpose(result), expected, atol=1e-12)
-    assert all(sympy.ccode(expression, strict=True) for expression in expressions)
+    own = {name: name for name in jumps}
+    assert all(sympy.ccode(one, strict=True, user_functions=own) for one in expressions)
     assert model.set(f=0.3)._cell.symbolic is form
 
 

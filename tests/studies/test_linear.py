@@ -115,3 +115,17 @@ def test_cells_that_nothing_makes_differ_follow_the_ode_model():
     state = cpb.steady(lac.set(tmg=20))
     assert state.quantile("x", 0.9) == approx(diagram.at[0].mean["x"], rel=1e-3)
     assert all(warned(result, "Nothing makes these cells differ") for result in (diagram, state))
+
+
+def test_a_steep_start_is_no_jump():
+    model = cpb.Model({"x": "0.001 + a - x"}, {"a": 1}, f=0.5, m=0)
+    diagram = cpb.branch(model, "a", (0, 100), stability=False)
+    exact = (0.001 + np.array(values(points(diagram)))) / 2
+    assert [point.mean["x"] for point in points(diagram)] == approx(exact, rel=1e-4)
+    assert len(diagram.branches) == 1 and not diagram.warnings
+
+
+def test_selection_ends_the_isolation_of_a_subpopulation():
+    diagram = cpb.branch(SWITCH.set(a=2.5), "m", (0, 0.2), at=[0.2])
+    assert [state.mean["x"] > 20 for state in diagram.at if state.stable] == [True]
+    assert not any(state.unmixed for state in diagram.at)

@@ -86,3 +86,17 @@ def test_jumps_and_kinks_in_production(rates):
     state = cpb.steady(cpb.Model(rates, f=0.4, m=1), check=True, cells=8000)
     assert state.mean == approx(state.cells.mean, rel=0.005)
     assert state.cv == approx(state.cells.cv, rel=0.01) and not warned(state, "off by")
+
+
+def test_a_threshold_that_moves_with_the_mean():
+    # The model has no scale of its own, so the mean is proportional to a.
+    model = cpb.Model({"x": "a"}, {"a": 1}, division_rate="0.5 + 2*(x > mean(x))", f=0.4)
+    diagram = cpb.branch(model, "a", (1, 2))
+    ratios = [point.mean["x"] / point.parameters["a"] for point in points(diagram)]
+    assert ratios == approx([cpb.steady(model).mean["x"]] * len(ratios), rel=1e-3)
+
+
+def test_simulated_cells_skip_the_side_of_a_jump_that_has_no_value():
+    model = cpb.Model({"x": "1.5 + piecewise(-(x - 1)^0.5, x > 1, 0)"}, f=0.4, m=0)
+    state = cpb.steady(model, check=True, cells=4000)
+    assert state.cells.mean == approx(state.mean, rel=0.01)
