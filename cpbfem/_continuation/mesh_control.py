@@ -43,7 +43,7 @@ class MeshControl:
         return point
 
     def sharpened(self, a: Point, b: Point) -> Point | None:
-        """a on a better mesh, if b has a rival or a bifurcation that the error could have made."""
+        """a on a better mesh, if b leaks, has a rival, or a bifurcation that may be the error's."""
         slope = max(abs(a.slope), abs(b.slope))
         levels = turns(a, b) * sum(slope < flat for flat in tol.REFINED_BELOW)
         if b.spectrum:  # it was checked, and has begun or ceased to oscillate
@@ -52,7 +52,11 @@ class MeshControl:
             self._steps_since_refining = 0
             if finer := self._on(a, self.meshing.rescaled(a.solution, RATIO)):
                 return finer
-        if a.u is self._sharpened or not self.population.is_contested(ahead := b.solution):
+        if a.u is self._sharpened:
+            return None
+        if wider := self._on(a, self.meshing.with_room(a.solution, ahead := b.solution)):
+            return wider
+        if not self.population.is_contested(ahead):
             return None
         return self._on(a, self.meshing.refitted(a.solution, rival=self.meshing.rival(ahead)))
 

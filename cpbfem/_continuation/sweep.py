@@ -12,13 +12,14 @@ import numpy as np
 
 from .._discretisation import Solution
 from .._errors import SolveError
+from .._solvers import TOLERANCE
 from .._steady import refinement
-from .._steady.eigenvalues import carried_spectrum
+from .._steady.eigenvalues import carried_spectrum, is_neutral
 from .._steady.invaders import Takeover, check_fastest
 from .._steady.solver import SteadySolver
 from . import tolerances as tol
 from .points import Point, distance
-from .predictor import is_leaving, point_for
+from .predictor import is_leaving, point_at
 from .segments import Segment
 from .spectra import Spectra
 from .step_control import is_smooth, scaled_length
@@ -61,12 +62,18 @@ class Sweep:
         length = (q - near.q) / near.tangent[-1]
         u = near.u + min(length, self.longest) * near.tangent
         guess = near.equations.solution(np.r_[u[:-1], q])
+        # Where cells switch rarely, a loose residual leaves their shares open.
+        slow = not near.spectrum or is_neutral(near.solution, near.spectrum.values[0])
+        precision = tol.EXACT if slow else tol.PASSING
+        self.solver.tolerance = precision.slack * TOLERANCE
         try:
             solution = self._continued(guess)
         except SolveError:  # it lies too far from the guess
             means = self.solver.homogeneous_means(guess.model)
             solution = self.solver.first(guess.model, [near.solution.mean, *means])
-        return point_for(near.equations, solution, np.sign(near.slope) * near.equations.along())
+        equations = near.equations.on(solution.system)
+        forward = np.sign(near.slope) * equations.along()
+        return point_at(equations, equations.unknowns(solution), forward, precision=precision)
 
     def _continued(self, guess: Solution) -> Solution:
         resolve = self.solver.resolve

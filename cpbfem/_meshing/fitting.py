@@ -25,8 +25,10 @@ from .sharpness import sharp_places
 class FittedMeshing(Meshing):
     """Unless it is fixed, the grid follows the density, whether or not the domain does."""
 
-    def __init__(self, comm: MPI.Intracomm, settings: Settings, d: int, for_curves: bool) -> None:
-        self.comm, self.settings, self.d = comm, settings, d
+    def __init__(
+        self, comm: MPI.Intracomm, settings: Settings, model: CellModel, for_curves: bool
+    ) -> None:
+        self.comm, self.settings, self.d = comm, settings, (d := len(model.species))
         self.meshes, self._rivals = Meshes(comm, settings), Rivals(comm)
         self.untruncated, self.margin = settings.domain is None, tol.MARGIN
         self.error = min(tol.DEFAULT_TOLERANCE, settings.tol or 1)
@@ -36,6 +38,8 @@ class FittedMeshing(Meshing):
         self.first_fineness = 1 / tol.RATIO if costly and not chosen else 1
         if for_curves:
             self.highest = tol.HIGHEST_ON_CURVES
+        if for_curves and self.first_fineness < 1 and model.definition.bursts and d == 2:
+            self.first_fineness = tol.FOR_BURSTY_CURVES
 
     def fixed_grid(self, fineness: float = 1) -> Grid:
         assert self.settings.domain is not None

@@ -66,7 +66,7 @@ class Meshing:
         """The solution on a domain that holds every content that the network can reach."""
 
     def with_room(self, before: Solution, after: Solution) -> Guess:
-        """The start of a time step on a wider domain, if too many cells leak at its end."""
+        """The start of a step on a wider domain, if too many cells leak at its end."""
 
     def followed(self, solution: Solution) -> Guess:
         """The end of a time step on a mesh that suits it better."""

@@ -36,6 +36,7 @@ SHARP_GRADING = 0.5  # how fast the spacing grows with the distance from such a 
 SMOOTHER = {1: 0.6, 2: 1.5, 3: 1.3}  # times the spacing. One species can afford rarer switches.
 LARGE_BURSTS = 0.2  # the size over the mean from which their tail needs elements of its own
 BURSTS_IN_ELEMENT = 4  # how many of their sizes such an element spans
+FOR_BURSTY_CURVES = 0.5  # the fineness for two species, at which their means are right to 0.1 %
 BELOW_BURSTS = 0.05  # the content below which only a peak needs a fine spacing
 # How far a grid follows cells that wait for a burst towards zero. Their long descent makes
 # eigenvalues ill-conditioned, so only the grids for quantiles go deep.

@@ -41,7 +41,7 @@ class Heterogeneous(Population):
     ) -> None:
         self.comm, self.settings, d = comm, settings, len(model.species)
         self.scheme, self.untruncated = SCHEMES[settings.scheme], settings.domain is None
-        self.meshing = FittedMeshing(comm, settings, d, for_curves)
+        self.meshing = FittedMeshing(comm, settings, model, for_curves)
         self._meshes = self.meshing.meshes
         self._meshes.follows_thresholds = not in_time
         if settings.resolution:

@@ -38,6 +38,7 @@ _RUNAWAY = np.log(1e5)
 class SteadySolver:
     def __init__(self, population: Population, method: str, report: Callable[[str], None]) -> None:
         self.population, self.method, self.report = population, method, report
+        self.tolerance = TOLERANCE  # on the residual, over the division rate
 
     def homogeneous_means(self, model: CellModel) -> np.ndarray:
         return on_root(self.population.comm, lambda: steady_means(model))
@@ -77,7 +78,7 @@ class SteadySolver:
     def _root(self, guess: Solution) -> Solution:
         system, u, model = guess.changed(nu=0)  # the means stand still
         functions = partial(system.residual, model=model), partial(system.jacobian, model=model)
-        u = solve(self.method, Layout.of(system), *functions, u, TOLERANCE * guess.rate)
+        u = solve(self.method, Layout.of(system), *functions, u, self.tolerance * guess.rate)
         return guess._replace(u=u)
 
     def direct(self, guesses: Iterable[Solution], known: Known = lambda _: False) -> Solution:
