@@ -35,12 +35,14 @@ def disagreements(run, simulated):
                     yield excess < told(run, quantity), fault
 
 
-def outcome(seed):
+def outcome(seed, patience=survey.PATIENCE):
     """From the ODE model's lowest state at the range's low end, after a step to its middle."""
     _, model, ends = network(seed, ALL)
     start = next(survey.extremes(model, (2 * ends[0], ends[1])))
     options = {"start": start, "at": TIMES}
-    seconds, run = survey.within_patience(cpb.simulate, model, TIMES[-1], **options)
+    seconds, run = survey.within_patience(
+        cpb.simulate, model, TIMES[-1], patience=patience, **options
+    )
     if isinstance(run, survey.Outcome):
         return run
     cells = cpb.simulate(model, TIMES[-1], method="cells", **options)

@@ -120,9 +120,9 @@ def text(means):
     return "(" + ", ".join(f"{mean:.4g}" for mean in means) + ")"
 
 
-def within_patience(study, *arguments, patience=None, **options):
+def within_patience(study, *arguments, patience=PATIENCE, **options):
     """The seconds that it takes, and its result or else an Outcome that says why there is none."""
-    began, patience = time.perf_counter(), patience or PATIENCE
+    began = time.perf_counter()
     try:
         result = study(
             *arguments, progress=lambda _: time.perf_counter() - began > patience, **options
@@ -143,9 +143,9 @@ def judged(faults, seconds, points):
     return Outcome(verdict, seconds, points, "; ".join(fault for _, fault in faults))
 
 
-def outcome(seed):
+def outcome(seed, patience=PATIENCE):
     _, model, ends = network(seed, ALL)
-    seconds, diagram = within_patience(cpb.branch, model, "a", ends)
+    seconds, diagram = within_patience(cpb.branch, model, "a", ends, patience=patience)
     if isinstance(diagram, Outcome):
         return diagram
     points = sum(len(curve.points) for curve in diagram.branches)

@@ -26,6 +26,7 @@ from .relocation import across, crossing, fold_beside, oscillating, pinned, turn
 from .special_points import oscillation
 from .spectra import Spectra
 
+_FINEST = 2  # unasked: beyond it, an error bar would cost more than the rest of the diagram
 _RARELY = 0.1  # of the division rate: a decay that may be that of rare switches
 
 
@@ -122,7 +123,10 @@ class PointReporter(Reporter):
 
         self.task.report("estimating the error")
         tolerance = tolerance or target(settings)
-        compared = refined(self.population, point.solution, resolve, tolerance, difference)
+        finest = np.inf if settings.tol or point.solution.system.d == 1 else _FINEST
+        compared = refined(
+            self.population, point.solution, resolve, tolerance, difference, finest=finest
+        )
         best, other, _ = compared
         # A fold's critical eigenvalue is zero on any mesh, whereas a frequency gains from the best.
         modal = point.solution if point.kind == "turn" else best

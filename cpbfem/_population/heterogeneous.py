@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from .._discretisation import Solution
 from .._errors import InputError
-from .._fem import Grid
+from .._fem import Density, Grid
 from .._fem.element import element_of
 from .._measures import CONTENTS, Histogram
 from .._meshing import grids
@@ -54,7 +54,9 @@ class Heterogeneous(Population):
 
         moments = system.space.project(partial(plausible, model, mean, system.domain), 4)
         for guess in relaxations(system.solution(moments, mean, model)):
-            yield self.meshing.recentred(guess) if self.is_linear(model) else guess
+            # A box that is nearly right is kept, and with it any symmetry of the network.
+            off = np.abs(Density(guess).moments.first * guess.domain - 1).max() > 0.3
+            yield self.meshing.recentred(guess) if off and self.is_linear(model) else guess
 
     def begin(self, model: CellModel, start: Start, fineness: float = 1) -> Solution:
         solution = self._placed(model, start, fineness)

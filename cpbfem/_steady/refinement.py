@@ -72,10 +72,12 @@ def refined(
     tolerance: float,
     difference: Difference = mean_difference,
     alike: Alike = lambda *_: True,
+    finest: float = np.inf,
 ) -> Compared:
     """Refine until two meshes differ by less than the tolerance, or no finer one can be had.
 
     Unless the tolerance is infinite, they must also be `alike`, which is asked of each pair once.
+    A mesh beyond the fineness `finest` is not refined.
     """
 
     def on_other_mesh(factor: float) -> Solution | None:
@@ -98,7 +100,7 @@ def refined(
         error = np.inf if other is None else max(difference(best, other), floor)
         if tolerance == np.inf or (other and alike(best, other) and error <= tolerance):
             return Compared(best, other, floor)
-        if (finer := on_other_mesh(RATIO)) is None:
+        if population.meshing.fineness(best) > finest or (finer := on_other_mesh(RATIO)) is None:
             return Compared(best, other, floor)
         floor = 0 if other is None else difference(best, other) / RATIO**6
         best, other = finer, best
