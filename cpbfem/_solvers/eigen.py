@@ -15,7 +15,9 @@ from .linear import Shifted, Solver
 from .options import configure
 from .system import Action, Jacobian
 
-_RESTARTS = 25
+# Cells that decay towards zero between rare bursts give the operator a wide pseudospectrum, in which
+# Ritz values wander before they settle. So the first eigenvalue may take longer than the others get.
+_RESTARTS, _RESTARTS_FOR_FIRST = 25, 100
 
 
 class Spectrum(NamedTuple):
@@ -55,12 +57,22 @@ def rightmost(
     layout = operator.layout = replace(operator.layout, weights=jacobian.weights)
     with owned(SLEPc.EPS().create(layout.comm)) as eps:
         failures = _shift_and_invert(eps, operator, jacobian.mass, effort.tolerance / 10)
-        _prepare(eps, layout, effort, _RESTARTS, [_start(layout, start)])
+        _prepare(eps, layout, effort, _RESTARTS_FOR_FIRST, [_start(layout, start)])
+        eps.setStoppingTest(_has_enough)
         eps.solve()
         if failures:
             raise failures[0]
         values, modes = _converged(eps, layout, effort.wanted)
     return Spectrum(shift + values, modes)
+
+
+def _has_enough(eps: SLEPc.EPS, restarts: int, most: int, converged: int, wanted: int) -> int:
+    reasons = SLEPc.EPS.ConvergedReason
+    if converged >= wanted:
+        return reasons.CONVERGED_TOL
+    if restarts >= (_RESTARTS if converged else most):
+        return reasons.DIVERGED_ITS
+    return reasons.CONVERGED_ITERATING
 
 
 def continued(jacobian: Jacobian, target: float, effort: Effort, nearby: Spectrum) -> Spectrum:

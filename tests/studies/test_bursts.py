@@ -102,6 +102,12 @@ def test_rare_and_frequent_bursts_give_a_gamma_law(k):
     assert state.stable and not state.warnings
 
 
+@pytest.mark.parametrize("k", [0.07, 0.1])
+def test_eigenvalues_are_found_when_cells_wait_long_for_a_burst(k):
+    state = cpb.steady(concentration(k=k, b=84.2))
+    assert state.stable and state.relaxation_time == approx(1, rel=1e-3)
+
+
 def test_quantiles_beyond_any_mesh_are_warned_of():
     state = cpb.steady(concentration(k=0.05, b=1))
     assert state.quantile("x", 0.5) == approx(stats.gamma(0.05).median(), rel=2e-3)
