@@ -56,14 +56,11 @@ def _joined(
     def diagonal(data: np.ndarray) -> Blocks:
         return Blocks(data, np.arange(len(cells)), cells, len(cells))
 
-    def less(blocks: Blocks, factor: float, own: np.ndarray) -> Blocks:
-        data = factor * blocks.data
-        data[blocks.columns == cells[blocks.rows]] -= own
-        return blocks._replace(data=data)
-
-    parts = {(g, g): less(local, 1, shift * one + sum(burst.rates for burst in bursts))}
+    leaving = shift * one + sum(burst.rates for burst in bursts)
+    parts = {(g, g): local.plus_diagonal(-leaving, cells)}
     for q, ((flight, size, _), rates) in enumerate(bursts):
-        parts[q, q] = less(flight.transport, size, one)
+        transport = flight.transport._replace(data=size * flight.transport.data)
+        parts[q, q] = transport.plus_diagonal(-one, cells)
         parts[q, g], parts[g, q] = diagonal(rates), diagonal(one)
     rows = np.concatenate([part.rows * (g + 1) + i for (i, _), part in parts.items()])
     columns = np.concatenate([part.columns * (g + 1) + j for (_, j), part in parts.items()])

@@ -23,11 +23,15 @@ class Blocks(NamedTuple):
     def select(self, chosen: np.ndarray) -> "Blocks":
         return Blocks(self.data[chosen], self.rows[chosen], self.columns[chosen], self.cells)
 
+    def plus_diagonal(self, blocks: np.ndarray, global_cells: np.ndarray) -> "Blocks":
+        """With a further block on the diagonal for each cell."""
+        data, own = self.data.copy(), self.columns == global_cells[self.rows]
+        data[own] += blocks[self.rows[own]]
+        return self._replace(data=data)
+
     def less_diagonal(self, rates: np.ndarray, global_cells: np.ndarray) -> "Blocks":
         """With a further rate of loss in each cell."""
-        data, own = self.data.copy(), self.columns == global_cells[self.rows]
-        data[own] -= rates[self.rows[own], None, None] * np.eye(data.shape[1])
-        return self._replace(data=data)
+        return self.plus_diagonal(-rates[:, None, None] * np.eye(self.data.shape[1]), global_cells)
 
     def matrix(self, comm: MPI.Intracomm) -> PETSc.Mat:
         """Collective. The columns must be numbered across the ranks of `comm`."""

@@ -215,9 +215,8 @@ class Upwind(Discretisation):
         return max(_FRACTIONS[self.d] * min(spacings), _CLOSEST_FRACTIONS[self.d])
 
     def _with_heirs(self, local: Blocks) -> Blocks:
-        data, own = local.data.copy(), local.columns == self.space.global_cells[local.rows]
-        data[own] += _HEIRS * self.forms.division_matrix().data[local.rows[own]]
-        return local._replace(data=data)
+        heirs = _HEIRS * self.forms.division_matrix().data
+        return local.plus_diagonal(heirs, self.space.global_cells)
 
     def load(self, u: np.ndarray, model: CellModel) -> Assembly:
         """The forms, with their coefficients set from embedded unknowns."""
