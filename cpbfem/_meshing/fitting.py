@@ -116,6 +116,7 @@ class FittedMeshing(Meshing):
         sketch: bool = False,
         rival: Rival | None = None,
         deep: bool = False,
+        in_time: bool = False,
     ) -> Grid | None:
         if self.settings.has_fixed_mesh:
             return None
@@ -124,7 +125,7 @@ class FittedMeshing(Meshing):
         in_contents = rival or scheme.forms.has_gradients or scheme.forms.has_source
         symmetric = not grid.coordinates.ratios and keeps_diagonal(solution.model, solution.mean)
         if self.may_follow_ridges(solution.model) and not (in_contents or symmetric):
-            coordinates = ridges.coordinates_for(solution)
+            coordinates = ridges.coordinates_for(solution, in_time)
         lengths, cramped = coordinates.from_contents(grid.domain), False
         importance = scheme.measures.importance(density.g, solution.domain, coordinates)
         marginals = list(map(Histogram.stretched, importance, lengths))
@@ -206,7 +207,7 @@ class FittedMeshing(Meshing):
 
     def followed(self, solution: Solution) -> Guess:
         """This also resets the means of Eq. 2.13, which drift from the density's as it decays."""
-        grid, density = self._better_grid(solution, deep=True), Density(solution)
+        grid, density = self._better_grid(solution, deep=True, in_time=True), Density(solution)
         if grid is None and self.untruncated:
             drift = np.abs(density.moments.first * solution.domain - 1).max()
             grid = density.grid if drift > tol.DRIFT else None

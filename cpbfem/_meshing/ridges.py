@@ -12,12 +12,17 @@ from .._model import CellModel
 from . import tolerances as tol
 
 
-def coordinates_for(solution: Solution) -> Coordinates:
+def coordinates_for(solution: Solution, in_time: bool = False) -> Coordinates:
     """The best coordinates, by the moments, which are right even if the grid misses the ridge."""
     density = Density(solution)
     current, measured = density.space.coordinates, density.moments
     covariance = measured.covariance / np.outer(measured.first, measured.first)
-    return best(covariance, current, _with_jumps(solution.model), _too_fast(solution))
+    plain, fast = _with_jumps(solution.model), _too_fast(solution)
+    if in_time:
+        # Where the pivot is near zero, the ratio of a fast species rises without bound. A steady
+        # density has no cells there, but the ripples behind a front do arrive.
+        plain |= fast - set(current.ratios)
+    return best(covariance, current, plain, fast)
 
 
 def _with_jumps(model: CellModel) -> frozenset[int]:

@@ -20,7 +20,8 @@ def wants_triangles(model: CellModel, mean: np.ndarray, has_them: bool = False) 
     if model.jumps or parts.law != "fixed" or not parts.is_power_law:
         return False
     # Under the power law the mean cell divides at the rate 1.
-    return bool(relaxation_rates(model, mean).max() < tol.FAST * (tol.RATIO if has_them else 1))
+    fast = tol.FAST_ON_TRIANGLES if has_them else tol.FAST
+    return bool(relaxation_rates(model, mean).max() < fast)
 
 
 def keeps_diagonal(model: CellModel, mean: np.ndarray) -> bool:

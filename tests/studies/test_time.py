@@ -169,3 +169,11 @@ def test_a_steady_state_with_a_pile_up_is_a_resolved_start():
     assert state.negative_mass > 0.01 and not networks.warned(
         cpb.simulate(model, 0.01, start=state), "the start"
     )
+
+
+@slow
+def test_a_fast_mrna_far_from_its_steady_state():
+    rates = {"x": "103.684*(0.081 + hill(y, 0.139, 2)) - 5.44*x", "y": "0.015*x - 0.082*y"}
+    model = cpb.Model(rates, f=0.23, m=(0.3, 0.5))
+    (state,) = cpb.simulate(model, 8, start={"x": 0.1633, "y": 0.002264}).states
+    assert state.mean == pytest.approx({"x": 2.669, "y": 0.03696}, rel=0.01)  # simulated cells
