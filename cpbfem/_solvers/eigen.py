@@ -15,8 +15,8 @@ from .linear import Shifted, Solver
 from .options import configure
 from .system import Action, Jacobian
 
-# Cells that decay towards zero between rare bursts give the operator a wide pseudospectrum, in which
-# Ritz values wander before they settle. So the first eigenvalue may take longer than the others get.
+# Cells that decay towards zero between rare bursts give the operator a wide pseudospectrum, where
+# Ritz values wander before they settle. So the first eigenvalue gets longer than the others.
 _RESTARTS, _RESTARTS_FOR_FIRST = 25, 100
 
 
