@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+import cpbfem as cpb
 from cpbfem._cli.ranks import useful_ranks
 from cpbfem._settings import Settings
 
@@ -99,3 +100,10 @@ def test_a_small_job_is_left_to_one_rank(cpbfem, tmp_path, monkeypatch):
 )
 def test_ranks_are_used_as_far_as_they_help(options, d, for_curves, ranks):
     assert useful_ranks(Settings(**options), d, for_curves) == ranks
+
+
+@pytest.mark.mpi
+def test_groups_can_be_formed_without_end(comm):
+    for _ in range(2100):  # MPICH has 2,048 communicators
+        sizes = cpb.in_groups(lambda _, group: group.size, range(comm.size))
+    assert sizes == [1] * comm.size

@@ -11,6 +11,14 @@ from .._errors import InputError, Interrupted, SolveError
 from .._measures.field import Field, nothing
 
 
+def _free_splits(_: Any, __: int, splits: dict[int, Any]) -> None:
+    for group in splits.values():
+        group.Free()
+
+
+_SPLITS = MPI.Comm.Create_keyval(delete_fn=_free_splits)  # which go when their communicator does
+
+
 def in_groups[A, R](job: Callable[[A, Any], R], items: Iterable[A], comm: Any = None) -> list[R]:
     """`job(item, comm)` for each item, with the ranks split into groups. Collective.
 
@@ -44,7 +52,14 @@ def share_out(comm: Any, count: int) -> tuple[Any, range]:
     """Collective. This rank's group, and which of `count` jobs are that group's."""
     groups = max(1, min(comm.size, count))
     mine = comm.rank * groups // comm.size
-    return comm if groups == 1 else comm.Split(mine), range(mine, count, groups)
+    if groups == 1:
+        return comm, range(count)
+    # MPI has few communicators, and results hold on to theirs. So each split is made only once.
+    if (splits := comm.Get_attr(_SPLITS)) is None:
+        comm.Set_attr(_SPLITS, splits := {})
+    if groups not in splits:
+        splits[groups] = comm.Split(mine)
+    return splits[groups], range(mine, count, groups)
 
 
 def _portable(value: Any) -> bytes:
