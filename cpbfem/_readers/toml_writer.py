@@ -1,7 +1,6 @@
 """Writing the TOML model file."""
 
 import json
-import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -9,6 +8,7 @@ from typing import Any
 
 from .._errors import InputError
 from .._model.division import power_law
+from .._model.names import tidy
 from .._model.units import quantity
 
 
@@ -51,7 +51,14 @@ def _remark(name: str, remarks: Mapping[str, str]) -> str:
 
 def _plain(text: str) -> str:
     """Without what would end a comment or a string, as the reader takes any quotation mark to."""
-    return re.sub('["“”„«»＂＼]', "'", "".join(c if c.isprintable() else " " for c in text))
+
+    def safe(c: str) -> str:
+        read_as = tidy(c)
+        if '"' in read_as or ("\\" in read_as and c != "\\") or c in "“”„«»":
+            return "'"
+        return c if c.isprintable() else " "
+
+    return "".join(map(safe, text))
 
 
 def _text(text: str) -> str:

@@ -116,10 +116,10 @@ def test_a_killed_fit_resumes_on_other_ranks(cpbfem, command, files):
     ids=["toggle", "bursts", "greek"],
 )
 def test_a_written_model_reads_back(model):
-    about = cell_of(model).describe() | {"name": 'a "b” \\ #\n[rates]'}
+    about = cell_of(model).describe() | {"name": 'a "b” \\ \ufe68 #\n[rates]'}
     text = write_toml(about, ["a\n[division] “", "b"], {"m.x": "fitted", "b": "fitted"})
     read = cell_of(cpb.models.load(text)).describe()
-    assert read == about | {"name": "a 'b' \\ # [rates]"}
+    assert read == about | {"name": "a 'b' \\ ' # [rates]"}
 
 
 @pytest.mark.parametrize(
