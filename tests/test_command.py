@@ -7,6 +7,9 @@ import sys
 import pandas
 import pytest
 
+from cpbfem._cli.terminal import Progress
+from cpbfem._task import Status
+
 LOOP = "branch feedback --vary rho=0.05:0.2 --resolution 20"
 STATE_KEYS = {
     "parameters",
@@ -150,3 +153,12 @@ def test_the_papers_densities_and_their_claims(cpbfem, tmp_path):
     done = cpbfem("paper --figure 4 --out p --json", ranks=2, timeout=900)
     (humps,) = json.loads(done.stdout)["claims"]
     assert humps["converged"] == "f = 0.25: 2; f = 0.5: 1"
+
+
+def test_the_bar_pulses_again_when_the_share_is_unknown(monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    progress = Progress(quiet=False)
+    for done, total in (0.5, 1), (None, None):
+        progress(Status("solving").at(done))
+        assert progress._bar.tasks[0].total == total

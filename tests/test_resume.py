@@ -57,7 +57,7 @@ def stop(command, folder, words, number, delay, ranks=1):
 @pytest.mark.slow
 def test_signals_at_random_moments(cpbfem, command, tmp_path, words):
     expected, rng = numbers(cpbfem(f"{words} --json"), words), random.Random(0)
-    for number in signal.SIGTERM, signal.SIGINT:
+    for number in signal.SIGTERM, signal.SIGINT, signal.SIGUSR1:
         status, errors = stop(command, tmp_path, words, number, rng.uniform(0, 0.1))
         assert status == 1 and "--resume" in errors and "Traceback" not in errors
         assert not cpb.load(tmp_path / "o").complete

@@ -9,6 +9,8 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 _LOG_SECONDS = 5  # between lines where there is no terminal
+# Open MPI's launcher kills its ranks soon after the first two, and passes on only the third.
+_STOPPING = signal.SIGINT, signal.SIGTERM, signal.SIGUSR1
 
 
 def first_rank() -> bool:
@@ -32,8 +34,9 @@ class Progress:
     def __call__(self, text: str) -> bool:
         now, done = time.monotonic(), getattr(text, "done", None)
         if self._bar:
-            total = None if done is None else 1  # without one, the bar only pulses
-            self._bar.update(self._bar.task_ids[0], description=text, completed=done, total=total)
+            (task,) = self._bar.tasks
+            task.total = None if done is None else 1  # then it pulses; `update` would ignore None
+            self._bar.update(task.id, description=text, completed=done)
         elif self._shown and now - self._last > _LOG_SECONDS:
             self._last, share = now, "" if done is None else f", {done:.0%}"
             print(f"[{now - self._began:4.0f} s{share}] {text}", file=sys.stderr, flush=True)
@@ -49,7 +52,7 @@ class Progress:
             elif time.monotonic() - self._signalled_at > 0.5:  # launchers pass one on twice
                 os._exit(128 + number)
 
-        before = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
+        before = {number: signal.signal(number, note) for number in _STOPPING}
         try:
             with self._bar or nullcontext():
                 yield
