@@ -56,7 +56,7 @@ class Search:
     ) -> None:
         self.objective, self._reach = objective, reach
         first, settings = objective.parameters.first_guess, objective.task.settings
-        others = qmc.LatinHypercube(len(first), seed=settings.seed).random(starts - 1)
+        others = qmc.LatinHypercube(len(first), rng=settings.seed).random(starts - 1)
         self.ends = [End(list(theta)) for theta in (first, *first + _SCATTER * (2 * others - 1))]
         self.reviews: list[Review | None] = []
         self.shift: np.ndarray | None = None  # of θ between the last two meshes
