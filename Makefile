@@ -1,4 +1,4 @@
-# Every target first builds .venv if it has to. PYTHON=... chooses the interpreter for that.
+# Every target first builds .venv if it has to. PYTHON=... or CONDA_TOOL=... chooses how.
 
 BIN := .venv/bin
 SETUP := sh scripts/setup.sh

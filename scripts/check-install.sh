@@ -3,7 +3,7 @@
 # checkout. It uses the DOLFINx wheel, and so needs Linux on x86-64.
 set -eu
 root=$(cd "$(dirname "$0")/.." && pwd)
-python=$(sh "$root/scripts/find-python.sh")
+python=$(sh "$root/scripts/find-python.sh" 2>/dev/null || echo "$root/.venv/bin/python")
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 trap 'exit 1' INT TERM
@@ -24,7 +24,11 @@ check() (
     export CPBFEM_CACHE="$PWD/cache"
     "$python" -m venv venv
     venv/bin/pip install "$2"
-    venv/bin/cpbfem branch toggle --set f=0.25 --domain 5 --vary iptg=0:70e-6 --out toggle
+    venv/bin/cpbfem branch toggle --set f=0.25 --domain 5 --vary iptg=0:70e-6 --out toggle >printed
+    cat printed
+    # The folds: see docs/accuracy.md.
+    grep -q '28\.1' printed
+    grep -q '38\.2' printed
     has_figure toggle
     for number in 2 4; do
         venv/bin/cpbfem paper --figure $number --out figure$number

@@ -1,4 +1,4 @@
-"""The two halves of setup.sh: `create` .venv, and `install [EXTRA ...]` with its Python."""
+"""The steps of setup.sh: `create` .venv or `adopt` conda's, and `install [EXTRA ...]` into it."""
 
 import hashlib
 import importlib.util
@@ -20,9 +20,9 @@ UNFINISHED = VENV / "unfinished"  # there while .venv cannot be trusted
 VERSION = sysconfig.get_python_version()
 
 GET_DOLFINX = """To get DOLFINx 0.11:
-  conda    conda create -n cpbfem -c conda-forge python=3.12 fenics-dolfinx=0.11 slepc4py c-compiler
-  Spack    spack install py-fenics-dolfinx@0.11+petsc4py+slepc4py ^petsc+mumps
-Activate it, delete .venv and run make again. Or use Docker: see docs/install.md."""
+  conda    install micromamba, mamba or conda, and make uses it
+  Spack    spack install py-fenics-dolfinx@0.11+petsc4py+slepc4py ^petsc+mumps, and activate it
+Then delete .venv and run make again. Or use Docker: see docs/install.md."""
 
 # mpi4py comes first, because it loads the MPI library for the others.
 IMPORTS = """
@@ -54,6 +54,12 @@ def create() -> None:
     if importlib.util.find_spec("dolfinx"):
         borrow_packages()
         link_mpiexec()
+
+
+def adopt() -> None:
+    """Let conda's Python find its compiler without activation, if the system has none."""
+    line = f"import os; os.environ['PATH'] = os.environ.get('PATH', '') + {f':{BIN}'!a}\n"
+    Path(sysconfig.get_path("purelib"), "conda-compiler.pth").write_text(line)
 
 
 def install(extras: list[str]) -> None:
@@ -143,5 +149,7 @@ def require_dolfinx(python: str) -> None:
 if __name__ == "__main__":
     if sys.argv[1] == "create":
         create()
+    elif sys.argv[1] == "adopt":
+        adopt()
     else:
         install(sys.argv[2:])

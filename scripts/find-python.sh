@@ -30,7 +30,7 @@ if [ -z "$found" ]; then
     cat >&2 <<END
 cpbfem needs Python 3.12 or later, and found none${PYTHON:+ at $PYTHON}. To get one:
   Ubuntu 24.04, Debian 13   apt install python3-dev python3-venv
-  conda                     conda create -n cpbfem -c conda-forge python=3.12 fenics-dolfinx=0.11
+  conda                     install micromamba, mamba or conda, and make uses it
   pyenv                     pyenv install 3.12
 Then run make again. PYTHON=/path/to/python names one that is not on the PATH.
 END

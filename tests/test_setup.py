@@ -26,7 +26,7 @@ ENSUREPIP = "import venv; venv.EnvBuilder._setup_pip = lambda *arguments: None"
 def clone(tmp_path):
     clone = tmp_path / "a clone"
     shutil.copytree(ROOT / "scripts", clone / "scripts")
-    for name in ("Makefile", "pyproject.toml"):
+    for name in ("Makefile", "pyproject.toml", "environment.yml"):
         shutil.copy(ROOT / name, clone)
     (tmp_path / "fakes").mkdir()
     (tmp_path / "fakes" / "pip.py").write_text(PIP)
@@ -36,7 +36,8 @@ def clone(tmp_path):
 
 def run(clone, *command, **variables):
     path = os.pathsep.join(filter(None, [str(clone.parent / "fakes"), os.getenv("PYTHONPATH")]))
-    environment = os.environ | {"PYTHON": sys.executable, "PYTHONPATH": path} | variables
+    environment = os.environ | {"PYTHON": sys.executable, "PYTHONPATH": path}
+    environment |= {"CONDA_TOOL": ""} | variables
     return subprocess.run(command, cwd=clone, env=environment, capture_output=True, text=True)
 
 
@@ -74,7 +75,23 @@ def test_another_version_of_dolfinx_is_refused(clone, tmp_path):
     (tmp_path / "fakes" / "dolfinx.py").write_text("__version__ = '0.5.2'")
     result = set_up(clone)
     assert result.returncode == 1
-    assert "DOLFINx 0.5.2" in result.stderr and "conda create" in result.stderr
+    assert "DOLFINx 0.5.2" in result.stderr and "micromamba" in result.stderr
+
+
+def test_a_failed_conda_is_named_with_the_way_round_it(clone, tmp_path):
+    executable(tmp_path / "conda", 'echo "$@" > asked; exit 1')
+    result = set_up(clone, CONDA_TOOL=str(tmp_path / "conda"))
+    assert result.returncode == 1 and "CONDA_TOOL=none" in result.stderr
+    assert (clone / "asked").read_text().endswith("--file environment.yml\n")
+
+
+def test_an_existing_dolfinx_comes_before_conda(clone, tmp_path):
+    clone = clone.rename(tmp_path / "clone")
+    executable(tmp_path / "tools" / "micromamba", "touch asked; exit 1")
+    executable(tmp_path / "tools" / "python3", f'exec "{sys.executable}" "$@"')
+    path = f"{tmp_path / 'tools'}{os.pathsep}{os.environ['PATH']}"
+    result = set_up(clone, PYTHON="", PATH=path, CC="no-such-compiler")
+    assert "C compiler" in result.stderr and not (clone / "asked").exists()
 
 
 @pytest.mark.slow

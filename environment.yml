@@ -1,0 +1,13 @@
+# The official FEniCSx, for conda users, make and the Docker image. pip adds cpbfem itself.
+name: cpbfem
+channels:
+  - conda-forge
+dependencies:
+  - python=3.12
+  - fenics-dolfinx=0.11
+  - petsc=*=real*
+  - slepc4py
+  - mpich
+  - libblas=*=*openblas
+  - c-compiler
+  - pip
