@@ -1,0 +1,24 @@
+"""Fill the cache with the weak forms, by small runs on each kind of element and of each demo."""
+
+import contextlib
+import runpy
+import tempfile
+import warnings
+from pathlib import Path
+
+import cpbfem as cpb
+
+DEMOS = Path(__file__).parents[1] / "demos"
+WITH_TERMS = "antibiotic", "intrinsic_noise"  # whose forms are their own
+QUICK = {"resolution": 6, "stability": False}
+
+warnings.simplefilter("ignore")
+for species in "x", "xy", "xyz":
+    rates = {name: f"1 - {0.2 * (i + 1)}*{name}" for i, name in enumerate(species)}
+    cpb.steady(cpb.Model(rates, f=0.4, m=1), **QUICK)
+    cpb.steady(cpb.Model(rates, bursts={"x": {"rate": 5, "size": 0.1}}, f=0.4, m=1), **QUICK)
+cpb.steady(cpb.models.toggle(), scheme="published", stability=False)
+
+with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    for name in WITH_TERMS:
+        runpy.run_path(str(DEMOS / f"{name}.py"))
