@@ -161,7 +161,7 @@ def _check_together(settings: Settings, given: dict[str, Any], model: CellModel)
     if settings.method == "fem" and len(model.species) > 3:
         raise InputError(
             f"The model has {len(model.species)} species, and finite elements take at most three. "
-            "Use --method cells for distributions, or --method homogeneous for identical cells."
+            "Use --method cells for distributions, or --method homogeneous for the ODE model."
         )
     if settings.scheme == "published" and settings.method == "fem" and len(model.species) == 3:
         raise InputError("The published scheme is for one or two species. Use the upwind scheme.")

@@ -32,7 +32,7 @@ def parse(words: list[str]) -> argparse.Namespace:
 def _parser() -> Parser:
     parser = Parser(
         prog="cpbfem",
-        description="How the contents of a gene network are distributed over a growing population.",
+        description="How the products of a gene network are distributed over a growing population.",
         epilog=_EXAMPLE,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -43,7 +43,7 @@ def _parser() -> Parser:
         ("steady", "a steady state and its stability", _steady),
         ("branch", "a bifurcation diagram: steady states as a parameter varies", _branch),
         ("simulate", "the population in time", _simulate),
-        ("map", "where, over two parameters, the population is bistable", _map),
+        ("map", "a two-parameter bifurcation diagram: where the population is bistable", _map),
         ("fit", "fit a model's steady distributions to measured cells", _fit),
         ("paper", "the figures and claims of Chrysinas et al.", _paper),
         ("plot", "redraw a saved result", _plot),
@@ -56,30 +56,36 @@ def _parser() -> Parser:
 
 def _steady(command: Parser) -> None:
     _model(command)
-    _start(command, "mean contents or a saved result, near which to look")
+    _start(command, "mean amounts or a saved result, near which to look")
     flag = partial(command.add_argument, action="store_true")
     flag("--all", help="every steady state that can be found")
     flag("--sensitivity", help="the means' derivatives by every parameter")
-    flag("--check", help="also simulate cells, and draw them over the result")
+    flag("--check", help="check the result by a Monte Carlo simulation of single cells")
 
 
 def _branch(command: Parser) -> None:
     _model(command)
     _range(command, "--vary", "the parameter and its range")
     _repeatable(command, "--at", "A,B,...", "values at which to give every state")
-    _start(command, "follow only the piece through this state")
+    _start(command, "follow only the branch through this state")
     command.add_argument("--step", help="the longest step, in logarithms of the means (0.35)")
 
 
 def _simulate(command: Parser) -> None:
     _model(command)
-    command.add_argument("--until", required=True, metavar="TIME")
+    command.add_argument("--until", required=True, metavar="TIME", help="when the run ends")
     _repeatable(command, "--at", "A,B,...", "times at which to give the state")
-    _start(command, "the means of a Gaussian, or a saved result (the file's initial contents)")
-    command.add_argument("--spread", metavar="SD", help="the Gaussian's (a fifth of each mean)")
-    knots = "knots joined by straight lines; a repeated time makes a jump"
+    _start(command, "the mean amounts at time 0, or a saved result (an SBML file's own)")
+    spread = "the standard deviation of the amounts at time 0 (a fifth of each mean)"
+    command.add_argument("--spread", metavar="SD", help=spread)
+    knots = "a parameter over time: straight lines between these; a repeated time makes a jump"
     _repeatable(command, "--schedule", "NAME=TIME:VALUE,...", knots)
-    command.add_argument("--integrator", choices=["implicit", "rk4"], default="implicit")
+    command.add_argument(
+        "--integrator",
+        choices=["implicit", "rk4"],
+        default="implicit",
+        help="for the time steps (implicit)",
+    )
 
 
 def _map(command: Parser) -> None:
@@ -101,10 +107,15 @@ def _fit(command: Parser) -> None:
     add(
         "--background",
         metavar="FILE|NAME=VALUE",
-        help="cells without them: a file, or rows of DATA",
+        help="autofluorescence, from cells without the reporter: a file, or rows of DATA",
     )
-    add("--scale", default="1", metavar="1|free", help="the reading of a unit of content")
-    add("--noise", default="0", metavar="0|free", help="the spread of the readings' logarithm")
+    add("--scale", default="1", metavar="1|free", help="the reading of one unit of a species")
+    add(
+        "--noise",
+        default="0",
+        metavar="0|free",
+        help="the detector's noise, as the SD of the logarithm",
+    )
     _repeatable(command, "--gate", "FSC=50:900", "keep the cells within this range")
     _repeatable(command, "--where", "strain=A", "keep the rows with this value")
     _repeatable(command, "--column", "iptg=IPTG_uM", "the column that gives a parameter")
@@ -124,7 +135,9 @@ def _plot(command: Parser) -> None:
     command.add_argument(
         "--measure", action="append", default=[], choices=measures, help=f"{more} this"
     )
-    command.add_argument("--above", metavar="x=45", help=f"{more} the fraction above this content")
+    command.add_argument(
+        "--above", metavar="x=45", help=f"{more} the fraction of cells above this amount"
+    )
 
 
 def _model(command: Parser, fitting: bool = False) -> None:
@@ -133,18 +146,27 @@ def _model(command: Parser, fitting: bool = False) -> None:
     _repeatable(command, "--set", "NAME=VALUE", "any parameter; repeatable")
     add("--each", metavar="NAME=A,B,...", help="one run for each value, on its own group of ranks")
     add = command.add_argument_group("numerics").add_argument
-    add("--domain", metavar="auto|5|5,8", help="λ, the largest content over the mean (auto)")
+    add(
+        "--domain",
+        metavar="auto|5|5,8",
+        help="cut off the cells above λ times the mean (auto: no cut-off)",
+    )
     if not fitting:
-        add("--method", choices=["fem", "homogeneous", "cells"])
-        add("--scheme", choices=["upwind", "published"])
+        methods = "finite elements, the deterministic ODE model, or Monte Carlo simulation (fem)"
+        add("--method", choices=["fem", "homogeneous", "cells"], help=methods)
+        add("--scheme", choices=["upwind", "published"], help="ours, or the paper's (upwind)")
         add("--mesh", metavar="FILE", help="a Gmsh or XDMF mesh of the unit square; paper; graded")
-        add("--cells", metavar="N", help="how many to simulate")
-    add("--solver", choices=["newton", "broyden"])
-    add("--resolution", metavar="N", help="mesh intervals per species")
+        add("--cells", metavar="N", help="how many cells a Monte Carlo simulation follows")
+    add("--solver", choices=["newton", "broyden"], help="for steady states (newton)")
+    add("--resolution", metavar="N", help="mesh intervals per species (chosen for you)")
     what = "estimates" if fitting else "means"
     add("--tol", help=f"refine until the relative error of the {what} is below this")
-    add("--no-stability", dest="stability", action="store_false", help="skip the eigenvalues")
-    add("--seed", metavar="N", help=f"for {'the starts' if fitting else 'simulated cells'} (0)")
+    add("--no-stability", dest="stability", action="store_false", help="do not compute stability")
+    add(
+        "--seed",
+        metavar="N",
+        help=f"for {'the starts' if fitting else 'Monte Carlo simulations'} (0)",
+    )
     add("--petsc", metavar="OPTIONS", help="for PETSc and SLEPc, such as '-snes_monitor'")
 
 

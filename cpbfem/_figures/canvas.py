@@ -143,6 +143,11 @@ def scale_means(ax: Axes, means: Iterable[float], log: bool | None) -> None:
         ax.set_yscale("linear")
 
 
+def spans_decades(ends: Sequence[float]) -> bool:
+    """Whether a parameter's range is drawn on a logarithmic axis."""
+    return 0 < 1000 * min(ends) <= max(ends)
+
+
 def parameter_axis(ax: Axes, side: str, run: Run, name: str, ends: Sequence[float]) -> Quantity:
     """Label an axis and make it span `ends`, in the unit of what is on it already."""
     record = drawn(ax)
@@ -169,7 +174,7 @@ def key(ax: Axes, text: str | None, *, area: bool = False, **style: Any) -> None
 
 
 def homogeneous_label(complete: bool) -> str:
-    return "homogeneous" if complete else "homogeneous (incomplete)"
+    return "ODE model" if complete else "ODE model (incomplete)"
 
 
 def caption(run: Run, *notes: str, showing: int = 0) -> str:

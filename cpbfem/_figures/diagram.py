@@ -11,7 +11,7 @@ from matplotlib.typing import ColorType
 from .._records import Diagram
 from .._records.stretches import Stretch, stretches
 from .._text.quantities import Quantity
-from . import canvas, measures
+from . import canvas, heat_map, measures
 
 LINES: dict[bool | None, tuple[str, str]] = {
     True: ("stable", "-"),
@@ -41,6 +41,8 @@ def plot(
 ) -> Figure:
     run = diagram.run
     measures.check(diagram, measure, threshold)
+    if measure == "distribution":
+        return heat_map.of_diagram(diagram, ax, species, log)
     if measure == "relaxation_time":  # which all species share
         species = run.model["species"][0]
     panels = canvas.species_panels(ax, run, species, diagram.points)
@@ -53,7 +55,7 @@ def plot(
         layers.append((diagram.homogeneous, faint))
         canvas.key(first, canvas.homogeneous_label(diagram.homogeneous.complete), **faint)
     for name, panel in panels.items():
-        if 0 < 1000 * min(diagram.range) <= max(diagram.range):
+        if canvas.spans_decades(diagram.range):
             panel.set_xscale("log")
         axis = canvas.parameter_axis(panel, "x", run, diagram.parameter, diagram.range)
         shown, values = measures.shown(diagram, measure, name, threshold), list[float]()

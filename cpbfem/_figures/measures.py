@@ -10,7 +10,7 @@ from .._measures import checks
 from .._records import Diagram, State
 from .._text.quantities import Quantity, quantity
 
-KINDS = "mean", "cv", "fraction_above", "relaxation_time"
+KINDS = "mean", "cv", "fraction_above", "relaxation_time", "distribution"
 
 
 class Shown(NamedTuple):
@@ -42,7 +42,7 @@ def shown(diagram: Diagram, kind: str, species: str, threshold: float | None) ->
 
     match kind:
         case "cv":
-            return Shown(f"cv of {species}", lambda state: state.cv[species])
+            return Shown(f"coefficient of variation of {species}", lambda state: state.cv[species])
         case "fraction_above":
             return Shown(f"fraction with {species} > {threshold:g} {unit}".strip(), fraction)
         case "relaxation_time":

@@ -68,8 +68,8 @@ def _misses(task: Task, samples: Sequence[Sample]) -> Iterator[str]:
     if missed:
         which = f"{len(missed)} of the {len(samples)} samples" if len(samples) > 1 else "the sample"
         yield (
-            f"The model misses {which} by more than chance explains, with the "
-            f"distance{'s' * (len(missed) > 1)} {_listed(named)}. The intervals "
+            f"The model misses {which} by more than chance explains, with the Kolmogorov–Smirnov "
+            f"statistic{'s' * (len(missed) > 1)} {_listed(named)}. The intervals "
             "assume that the model is right, so they are too narrow. See the figure."
         )
 

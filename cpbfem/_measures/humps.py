@@ -35,7 +35,7 @@ def count_humps(histogram: Histogram, log: bool, dip: float, counted: bool) -> i
 
     certain = count(_CERTAIN)
     if counted and count(_LIKELY) > certain:
-        message = "Sampling noise may hide another hump. Simulate more cells, or use 'fem'."
+        message = "Sampling noise may hide another mode. Simulate more cells, or use 'fem'."
         warnings.warn(message, ResultWarning, stacklevel=3)
     return certain
 

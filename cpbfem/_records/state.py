@@ -10,6 +10,8 @@ import numpy as np
 from .._errors import InputError
 from .._measures import Distribution, Field
 
+LEAK_TOLERANCE, NEGATIVE_TOLERANCE = 1e-3, 1e-2  # above which they are shown, and warned of
+
 
 @dataclass(frozen=True)
 class Run:
@@ -24,6 +26,10 @@ class Run:
     @property
     def method(self) -> str:
         return self.settings["method"]
+
+    @property
+    def has_fixed_mesh(self) -> bool:
+        return bool(self.settings.get("mesh")) or self.settings.get("scheme") == "published"
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"comm": None}  # it means nothing to another process
@@ -97,7 +103,7 @@ class State(Numbers):
             return self.distribution
         if self.run.method == "homogeneous":
             raise InputError(
-                "The cells of a homogeneous population are all alike, so it has no density or "
+                "The cells of the ODE model are all alike, so it has no density or "
                 "correlation. Use the method 'fem' or 'cells'."
             )
         raise InputError("This state kept no distribution. Ask for the state with `at`.")

@@ -39,6 +39,8 @@ def write_outputs(result: Any, folder: str | os.PathLike[str], format: str = "pn
     paths.append(write_figure(result.plot(), folder / f"{kind}.{format}"))
     if isinstance(record := record_of(result), Diagram) and _has_memory(record):
         paths += write_measures(result, {"relaxation_time": {}}, folder, format)
+    if _has_distributions(record):
+        paths += write_measures(result, {"distribution": {}}, folder, format)
     for name, state in _snapshots(record):
         paths.append(write_figure(public(state).plot(), folder / f"{name}.{format}"))
     if isinstance(record, Trajectory):
@@ -61,12 +63,24 @@ def _has_memory(diagram: Diagram) -> bool:
     return "bursts" in diagram.run.model and any(p.relaxation_time for p in diagram.points)
 
 
+def _has_distributions(record: Record) -> bool:
+    """Whether there are enough for a heat map."""
+    if isinstance(record, Trajectory):
+        return len(_spaced(record.timeline(), 2)) == 2
+    if not isinstance(record, Diagram):
+        return False
+    from .._figures.heat_map import stable_states
+
+    return any(stable_states(record))
+
+
 def write_measures(
-    diagram: Any, measures: dict[str, dict[str, Any]], folder: Path, format: str
+    result: Any, measures: dict[str, dict[str, Any]], folder: Path, format: str
 ) -> list[Path]:
     """A figure for each measure, which is drawn with its keywords."""
+    kind = type(result).__name__.lower()
     return [
-        write_figure(diagram.plot(measure=name, **keywords), folder / f"diagram_{name}.{format}")
+        write_figure(result.plot(measure=name, **keywords), folder / f"{kind}_{name}.{format}")
         for name, keywords in measures.items()
     ]
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, overload
 
+from .._errors import InputError
 from .._records import results as records
 from .state import State
 from .view import ResultView, View, record_of
@@ -71,16 +72,21 @@ class Trajectory(Result):
         log: bool | None = None,
         label: str | None = None,
         color: ColorType | None = None,
+        measure: str = "mean",
     ) -> Figure:
-        """Draw the means over time, in one panel."""
-        from .._figures import trajectory
+        """Draw the means over time, or with `measure="distribution"` a heat map of the cells."""
+        from .._figures import heat_map, trajectory
 
+        if measure == "distribution":
+            return heat_map.of_trajectory(record_of(self), ax, species, log)
+        if measure != "mean":
+            raise InputError(f"A run in time has no measure {measure!r}. Use mean or distribution.")
         return trajectory.plot(record_of(self), ax, species, log, label, color)
 
 
 @dataclass(frozen=True)
 class Curve(View):
-    """One connected piece of a diagram or a map."""
+    """One connected branch of a diagram, or curve of a map."""
 
     points: tuple[State, ...]  # in order along it, with its special points
     closed: bool = False
@@ -92,7 +98,7 @@ class Curve(View):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Diagram(Result):
-    """Steady states as one parameter varies."""
+    """A bifurcation diagram: the steady states as one parameter varies."""
 
     parameter: str
     range: tuple[float, float]
@@ -118,7 +124,9 @@ class Diagram(Result):
     ) -> Figure:
         """Draw a measure against the parameter, one panel a species.
 
-        It is "mean", "cv", "fraction_above" a `threshold`, or "relaxation_time" in one panel.
+        It is "mean", "cv", "fraction_above" a `threshold`, "relaxation_time" in one panel, or the
+        "distribution" as a heat map, with a row for each stable state where several coexist.
+
         A single Axes gets the first species unless `species` names another. To compare diagrams,
         pass one figure's `axes` to the next, each with its `label`.
         """
@@ -130,7 +138,7 @@ class Diagram(Result):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Map(Result):
-    """Bifurcations as two parameters vary."""
+    """A two-parameter bifurcation diagram."""
 
     parameter: str
     range: tuple[float, float]

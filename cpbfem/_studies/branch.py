@@ -28,13 +28,13 @@ def branch(
     step: float = LONGEST_STEP,
     **options: Unpack[Options],
 ) -> views.Diagram:
-    """Every piece of the diagram within a range, with its bifurcations and stability. Collective.
+    """The bifurcation diagram within a range: every branch, with its stability. Collective.
 
     Args:
         parameter: Any of the model's, such as "iptg", "f" or "m.x".
         range: Its two ends, as numbers or with units.
         at: Values at which to give every state exactly.
-        start: As for `steady`. Only the piece through that state is followed, and those it meets.
+        start: As for `steady`. Only the branch through that state is followed, and those it meets.
         step: The longest step, in the logarithms of the means. The range counts as 4.
     """
     cell = cell_of(model)

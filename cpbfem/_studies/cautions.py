@@ -17,6 +17,8 @@ from .._model import CellModel
 from .._population import TIED, collapse
 from .._population.homogeneous import NOISELESS
 from .._records import (
+    LEAK_TOLERANCE,
+    NEGATIVE_TOLERANCE,
     SHAPE_TOLERANCE,
     Curve,
     Diagram,
@@ -34,8 +36,6 @@ from .._steady.reporting import HEAVY_TAIL
 from .._task import Task
 from .._text.quantities import quantity
 
-_LEAK = 1e-3
-_NEGATIVE = 1e-2
 _IN_THE_TAIL = "Use quantiles, which do not depend on the tail."
 
 
@@ -126,7 +126,7 @@ def _shape(
             remedy = _IN_THE_TAIL if what == "cvs" and HEAVY_TAIL in result.run.warnings else remedy
             size = f"by {error:.1%}" if error < 1 else "by a factor of two or more"
             yield f"The {what} may be off {size}. {remedy}"
-    rough = [state for state in states if state.negative_mass > _NEGATIVE]
+    rough = [state for state in states if state.negative_mass > NEGATIVE_TOLERANCE]
     if rough and settings.has_fixed_mesh:
         yield (
             f"Up to {max(state.negative_mass for state in rough):.1%} of the density is negative, "
@@ -268,12 +268,13 @@ def _is_brief(result: Any, settings: Settings) -> bool:
         return False
     steps = pairwise(result.history)
     return (
-        sum(b.leak * b.growth_rate * ((b.time or 0) - (a.time or 0)) for a, b in steps) < _LEAK / 10
+        sum(b.leak * b.growth_rate * ((b.time or 0) - (a.time or 0)) for a, b in steps)
+        < LEAK_TOLERANCE / 10
     )
 
 
 def leaks(leak: float, settings: Settings) -> list[str]:
-    return [_leak(leak, settings)] if leak > _LEAK else []
+    return [_leak(leak, settings)] if leak > LEAK_TOLERANCE else []
 
 
 def _leak(leak: float, settings: Settings) -> str:

@@ -136,7 +136,7 @@ def _warn_of_others(job: Job, population: Population, count: int, chosen: bool) 
         )
     elif not (chosen or (bursts and population.is_linear(job.model))):
         job.warn(
-            f"A homogeneous population has {count} steady states here, so there may be others "
+            f"The ODE model has {count} steady states here, so there may be others "
             "than this one. Use --all to look for them, or --start to choose."
         )
 
@@ -199,7 +199,7 @@ def _checked(job: Job, state: State) -> State:
     try:
         cells = _of_cells(job.beside("cells"), read_start(job.model, state), None)
     except (SolveError, InputError) as error:
-        job.warn(f"Simulated cells could not check the state. {error}")
+        job.warn(f"The Monte Carlo simulation could not check the state. {error}")
         return state
     assert cells.standard_error is not None
     for name, mean in state.mean.items():

@@ -48,7 +48,7 @@ def _sample(sample: Sample, columns: list[Quantity]) -> dict[str, str]:
     row |= {"start": sample.start or "", "cells": str(sample.cells)}
     row |= {f"⟨{name}⟩": f"{mean:.4g}" for name, mean in (sample.mean or {}).items()}
     distance = "" if sample.distance is None else f"{sample.distance:.3f}"
-    return row | {"distance": distance, "note": "missed" * bool(sample.missed)}
+    return row | {"KS statistic": distance, "note": "rejected" * bool(sample.missed)}
 
 
 def estimate_rows(fit: Fit) -> list[dict[str, Any]]:

@@ -45,9 +45,9 @@ def answer(run: Run) -> str:
     """Which question a result answers, since the methods and domains give different numbers."""
     method, domain = run.settings.get("method"), run.settings.get("domain")
     if method == "homogeneous":
-        return "homogeneous population"
+        return "ODE model"
     if method == "cells":
-        return "simulated cells, untruncated"
+        return "Monte Carlo simulation, untruncated"
     extent = "untruncated"
     if domain not in ("auto", None):
         widths = list(domain) if isinstance(domain, tuple | list) else [domain]

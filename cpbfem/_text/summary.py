@@ -4,7 +4,20 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from .._records import Curve, Diagram, Fit, Map, Record, Result, Run, State, States, Trajectory
+from .._records import (
+    LEAK_TOLERANCE,
+    NEGATIVE_TOLERANCE,
+    Curve,
+    Diagram,
+    Fit,
+    Map,
+    Record,
+    Result,
+    Run,
+    State,
+    States,
+    Trajectory,
+)
 from . import fit
 from .quantities import Quantity, answer, quantity
 from .tables import Summary, Table
@@ -16,13 +29,13 @@ def summary(record: Record) -> Summary:
     match record:
         case State():
             lines = [_heading("State", record.run), *_fixed_parameters(record.run, [record])]
-            tables = [Table("", [_row(record)]), *_extras([record])]
+            tables = [Table("", _rows([record])), *_extras([record])]
             return Summary(lines, tables, record.run.warnings)
         case States(states=states):
-            tables = [Table("States", [*map(_row, states)]), *_extras(states)]
+            tables = [Table("States", _rows(states)), *_extras(states)]
             return _of_result(record, "Steady states", states, tables)
         case Trajectory(states=states, history=history):
-            tables = [Table("States", [*map(_row, states or history[-1:])])]
+            tables = [Table("States", _rows(states or history[-1:]))]
             return _of_result(record, "Trajectory", [*history, *states], tables)
         case Diagram():
             return _of_diagram(record)
@@ -40,7 +53,7 @@ def _extras(states: Sequence[State]) -> list[Table]:
     for state in states:
         of = f" for {', '.join(f'{k} = {v}' for k, v in _means(state).items())}" * (len(states) > 1)
         if state.cells is not None:
-            tables.append(Table(f"Simulated cells{of}", [_row(state.cells)]))
+            tables.append(Table(f"Monte Carlo simulation{of}", _rows([state.cells])))
         if slopes := state.sensitivity:
             rows = [
                 {"p": name} | {f"d⟨{x}⟩/dp": _number(slopes[x][name], 5) for x in slopes}
@@ -53,17 +66,21 @@ def _extras(states: Sequence[State]) -> list[Table]:
 def _of_diagram(diagram: Diagram) -> Summary:
     axis = quantity(diagram.run, diagram.parameter, diagram.range)
     tables = [
-        Table("Pieces", [_piece(curve, axis) for curve in diagram.branches]),
-        Table("Folds", [_landmark(fold, axis) for fold in diagram.folds]),
+        Table("Branches", [_piece(curve, axis) for curve in diagram.branches]),
+        Table(
+            "Folds (saddle-node bifurcations)", [_landmark(fold, axis) for fold in diagram.folds]
+        ),
     ]
     for kind, states in diagram.special().items():
         if states and kind != "fold":
             tables.append(Table(f"{_TITLES[kind]} points", [_landmark(s, axis) for s in states]))
     if diagram.at:
-        tables.append(Table("At", [_position(state, axis) | _row(state) for state in diagram.at]))
+        pairs = zip(diagram.at, _rows(diagram.at), strict=True)
+        rows = [_position(state, axis) | row for state, row in pairs]
+        tables.insert(0, Table("States at the values asked for", rows))
     if diagram.homogeneous is not None and diagram.homogeneous.folds:
         rows = [_landmark(fold, axis) for fold in diagram.homogeneous.folds]
-        tables.append(Table("Folds of the homogeneous population", rows))
+        tables.append(Table("Folds of the ODE model", rows))
     title = f"Diagram over {_span(axis, diagram.range)}"
     return _of_result(diagram, title, diagram.points, tables, axis.name)
 
@@ -79,7 +96,7 @@ def _of_map(chart: Map) -> Summary:
         if curves and kind != "fold":
             title = f"Curves of {_TITLES[kind] if kind == 'hopf' else _TITLES[kind].lower()} points"
             tables.append(Table(title, [_piece(curve, axis, across) for curve in curves]))
-    for title, states in ("At", chart.at), ("Hopf points at", chart.hopfs_at):
+    for title, states in ("Folds asked for", chart.at), ("Hopf points asked for", chart.hopfs_at):
         if states:
             tables.append(Table(title, [_landmark(state, axis, across) for state in states]))
     points = [point for curve in chart.boundaries() for point in curve.points]
@@ -125,7 +142,7 @@ def _piece(curve: Curve, *axes: Quantity) -> dict[str, str]:
     for axis in axes:
         values = [axis.of(point) for point in curve.points]
         row[axis.label] = f"{min(values):.6g} to {max(values):.6g}" if values else ""
-    return row | {"shape": "closed loop" if curve.closed else ""}
+    return row | {"shape": "isola" if curve.closed else ""}
 
 
 def _position(state: State, *axes: Quantity) -> dict[str, str]:
@@ -150,19 +167,29 @@ def _means(state: State) -> dict[str, str]:
     }
 
 
+def _rows(states: Sequence[State]) -> list[dict[str, str]]:
+    """The answers first. The mesh's own numbers follow only where a warning refers to them."""
+    rows = [_row(state) for state in states]
+    leaks = any(state.leak > LEAK_TOLERANCE for state in states)
+    # A mesh that follows the density is negative only beside a pile-up, which does no harm.
+    rings = any(s.negative_mass > NEGATIVE_TOLERANCE and s.run.has_fixed_mesh for s in states)
+    for row, state in zip(rows, states, strict=True):
+        if leaks:
+            row |= {"mass": _number(state.mass, 5), "leak": _number(state.leak, 2)}
+        if rings:
+            row["negative mass"] = _number(state.negative_mass, 2)
+    return rows
+
+
 def _row(state: State) -> dict[str, str]:
     row = {"time": _number(state.time, 6)} | _means(state)
-    if state.run.settings.get("method") != "homogeneous":
+    if state.run.method != "homogeneous":
         row |= {f"cv {name}": _number(cv, 4) for name, cv in state.cv.items()}
-    row["growth rate"] = _number(state.growth_rate, 5)
-    if state.domain is not None:
-        row["mass"] = _number(state.mass, 5)
-        row["leak"] = _number(state.leak, 2)
-        row["negative mass"] = _number(state.negative_mass, 2)
     stability = {None: "", True: "stable", False: "unstable"}[state.stable]
-    stability = "never mix" if state.unmixed and state.stable is not False else stability
-    row |= {"error": _number(state.error, 2), "stability": stability}
-    return row | {"relaxation time": _relaxation(state)}
+    row["stability"] = "never mix" if state.unmixed and state.stable is not False else stability
+    row["relaxation time"] = _relaxation(state)
+    row["growth rate"] = _number(state.growth_rate, 5)
+    return row | {"error": _number(state.error, 2)}
 
 
 def _relaxation(state: State) -> str:

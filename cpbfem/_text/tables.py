@@ -6,6 +6,11 @@ from html import escape
 
 _MOST_ROWS = 24
 _MOST_COLUMNS = 16  # beyond which a table is turned, so that many species run down the page
+_KEY = {
+    "⟨": "⟨ ⟩: mean over the cells",
+    "cv ": "cv: coefficient of variation",
+    "KS ": "KS: Kolmogorov–Smirnov",
+}
 
 
 @dataclass(frozen=True)
@@ -47,15 +52,23 @@ class Summary:
     tables: list[Table]
     warnings: Sequence[str]
 
+    def key(self) -> list[str]:
+        """A line that spells out the abbreviations of the headings."""
+        headings = [heading for table in self.tables for row in table.rows for heading in row]
+        used = [text for start, text in _KEY.items() if any(h.startswith(start) for h in headings)]
+        return [f"({'; '.join(used)})"] if used else []
+
     def text(self) -> str:
         # A terminal showed each warning when it arose, but a loaded result must not hide them.
         count = len(self.warnings)
         note = [f"{count} warning{'s' * (count > 1)}: see `warnings`."] if count else []
-        return "\n".join([*self.lines, *(table.text() for table in self.tables), *note])
+        tables = [table.text() for table in self.tables]
+        return "\n".join([*self.lines, *tables, *self.key(), *note])
 
     def html(self) -> str:
         lines = "<br>".join(map(escape, self.lines))
         tables = "".join(table.html() for table in self.tables)
+        tables += "".join(f"<p>{escape(line)}</p>" for line in self.key())
         warnings = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.warnings)
         return f"<div><p>{lines}</p>{tables}{warnings}</div>"
 

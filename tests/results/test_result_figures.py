@@ -95,7 +95,7 @@ def test_names_are_never_markup():
 def test_a_state_is_cropped_to_its_cells_and_drawn_under_another():
     other = lognormal_state((1, (4, 14), 0.4), run=make_run(method="cells"))
     figure = ONE.plot(against=other)
-    assert legend(figure)[1] == "simulated cells, untruncated"
+    assert legend(figure)[1] == "Monte Carlo simulation, untruncated"
     assert other.quantile("x", 0.99) < figure.axes[0].get_xlim()[1] < other.quantile("x", 0.999)
     for line, state in zip(curves(figure.axes[0]), (ONE, other), strict=True):
         assert np.array_equal(line.get_data(), state.marginal("x"))

@@ -73,8 +73,8 @@ def test_a_diagram_prints_its_landmarks_in_micromolar():
         ({}, "upwind scheme, λ = 5)"),
         ({"scheme": "published", "domain": [5, 8]}, "published scheme, λ = 5, 8)"),
         ({"domain": "auto"}, "untruncated"),
-        ({"method": "homogeneous"}, "(homogeneous population)"),
-        ({"method": "cells"}, "(simulated cells, untruncated)"),
+        ({"method": "homogeneous"}, "(ODE model)"),
+        ({"method": "cells"}, "(Monte Carlo simulation, untruncated)"),
     ],
 )
 def test_a_result_says_which_answer_it_is(settings, words):
@@ -87,6 +87,15 @@ def test_an_empty_result_prints_as_incomplete(kind):
     assert "Incomplete" in repr(result)
     assert "Incomplete" in result._repr_html_()
     assert len(result.to_pandas()) == 0
+
+
+def test_a_table_shows_the_meshs_own_numbers_only_where_they_matter():
+    def heading(settings, **numbers):
+        return repr(make_state(make_run(**settings), stable=True, **numbers)).splitlines()[2]
+
+    assert heading({}, leak=1e-9, negative_mass=0.3).split()[-3:] == ["stability", "growth", "rate"]
+    assert heading({}, leak=0.02).split()[-2:] == ["mass", "leak"]
+    assert heading({"scheme": "published"}, negative_mass=0.3).endswith("negative mass")
 
 
 def test_html_escapes_names_and_shows_warnings():
