@@ -13,7 +13,7 @@ test test-slow: export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
 test test-slow: export OMPI_MCA_rmaps_base_oversubscribe = 1
 test test-slow: export PRTE_MCA_rmaps_default_mapping_policy = :oversubscribe
 
-.PHONY: setup demo test test-slow lint bench
+.PHONY: setup demo test test-slow lint docs figures bench
 .NOTPARALLEL:
 
 setup:
@@ -38,6 +38,13 @@ lint:
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
+
+docs:
+	@$(SETUP) docs
+	$(BIN)/python scripts/build_site.py
+
+figures: setup
+	$(BIN)/python scripts/examples.py
 
 bench:
 	@$(SETUP) bench

@@ -1,25 +1,42 @@
-"""Selection by an antibiotic: a term for cells that die the sooner, the less enzyme they hold."""
+# %% [markdown]
+# # Which cells survive an antibiotic?
+#
+# This demo builds a new network with a term of its own in the weak form. Cells make a resistance
+# enzyme x, and divide unevenly, so that some hold less of it than others.
 
-import sys
+# %%
+import matplotlib.pyplot as plt
 
 import cpbfem as cpb
 
-resolution = int(sys.argv[1]) if len(sys.argv) > 1 else None
+enzyme = cpb.Model({"x": "a - d*x"}, {"a": 2, "d": 0.1}, f=0.3, m=0, name="resistance")
+
+# %% [markdown]
+# The drug kills a cell at the rate dose/x. That adds $-(\text{dose}/x)\,g$ to the rate of change of
+# the distribution $g$. In the weak form, a term is multiplied by the test function `c.v` and
+# integrated with `c.dx`. Its effects on the growth rate and on the means follow by themselves.
 
 
+# %%
 def death(c):
-    """Adds −(dose/x) g to ∂g/∂t. Its effect on growth and on the means follows by itself."""
     return -c.parameters["dose"] / c.x["x"] * c.g * c.v * c.dx
 
 
-enzyme = cpb.Model({"x": "a - d*x"}, {"a": 2, "d": 0.1}, f=0.3, m=0, name="resistance")
 model = enzyme.with_terms(death, dose=0)
+diagram = cpb.branch(model, "dose", (0, 2.5), at=[0, 1, 2.5])
 
-diagram = cpb.branch(model, "dose", (0, 2.5), at=[0, 1, 2.5], resolution=resolution)
+figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
 for state in diagram.at:
     dose, mean = state.parameters["dose"], state.mean["x"]
-    print(f"dose {dose}: growth rate {state.growth_rate:+.3f}, survivors hold ⟨x⟩ = {mean:.3f}")
+    print(f"dose {dose}: growth rate {state.growth_rate:+.4f}, survivors hold ⟨x⟩ = {mean:.3f}")
+    state.plot(left, label=f"dose {dose}")
 
-figure = diagram.at[0].plot(label="no antibiotic")
-diagram.at[-1].plot(figure.axes[0], label="dose 2.5")
-figure.savefig("antibiotic.png")
+points = diagram.to_pandas().sort_values("dose")
+right.plot(points["dose"], points["growth_rate"])
+right.axhline(0, color="grey", linewidth=0.5)
+right.set(xlabel="dose", ylabel="growth rate")
+figure.savefig("antibiotic.png", dpi=150)
+
+# %% [markdown]
+# Those with much enzyme. No gene is induced, yet selection alone raises the survivors' mean by
+# two thirds. The culture stops growing where the curve on the right crosses zero.

@@ -1,64 +1,115 @@
 """The demos, and the examples in the README and the docs."""
 
 import re
-import runpy
-import shlex
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from pytest import approx
+from reference import FEEDBACK_FOLDS
 
-ROOT = Path(__file__).parents[1]
+import cpbfem as cpb
+from scripts.examples import DEMOS, EXAMPLE, GALLERY, PAGES, figures_of, run_demo, run_page
+
 slow = pytest.mark.slow
-# The resolution of each demo, and whether it is quick enough for `make test`.
-DEMOS = {
-    "antibiotic": (30, True),
-    "feedback_loop": (16, False),
-    "induction_pulse": (14, False),
-    "intrinsic_noise": (24, False),
-    "repressor_ring": (8, False),
-    "toggle_memory": (16, False),
-    "toggle_switch": (18, False),
-}
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PRECISE = re.compile(r"(?<![\d.])(?:0\.0*)?[1-9]\.?\d\.?\d\.?\d+(?:\.\d+)?(?![\de])")
 
 
-def test_every_demo_is_listed():
-    assert {path.stem for path in (ROOT / "demos").glob("*.py")} == set(DEMOS)
+def assert_shows(shown, printed):
+    """Its words are printed, and its numbers of four digits or more, to 2 %."""
+    assert set(re.findall(r"[A-Za-z]{3,}", shown)) == set(re.findall(r"[A-Za-z]{3,}", printed))
+    numbers = [float(text) for text in re.findall(r"\d+(?:\.\d+)?", printed)]
+    for text in PRECISE.findall(shown):
+        assert approx(float(text), rel=0.02) in numbers
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[] if d[1] else slow) for n, d in DEMOS.items()]
-)
-def test_demo(name, tmp_path, monkeypatch, capsys):
+def folds(diagram, name="rho"):
+    return sorted(fold.parameters[name] for fold in diagram.folds)
+
+
+def feedback_loop(diagram, **_):
+    assert folds(diagram) == approx(FEEDBACK_FOLDS[0.5], rel=1e-4)
+
+
+def induction_pulse(ends, model, **_):
+    """Each pulse ends in one of the stable steady states, which are found without time steps."""
+    high, _, low = cpb.steady_states(model)
+    assert [state.mean for state in ends.values()] == [
+        approx(low.mean, rel=0.01),
+        approx(high.mean, rel=0.01),
+    ]
+
+
+def switch_memory(diagrams, **_):
+    assert diagrams[8].at[0].relaxation_time == approx(6.53743, rel=1e-3)  # by collocation
+
+
+def toggle_switch(truncated, whole, **_):
+    assert folds(truncated, "iptg") == approx([28.11e-6, 38.251e-6], abs=0.05e-6)  # see reference
+    assert not whole.folds
+
+
+def repressor_ring(state, **_):
+    assert state.correlation("x", "y") == approx(state.cells.correlation("x", "y"), abs=0.005)
+
+
+def antibiotic(diagram, **_):
+    """Death at the rate k/x closes the first moment: (d + μ) M₁ = a − k."""
+    for state in diagram.at:
+        made = 2 - state.parameters["dose"]
+        assert (0.1 + state.growth_rate) * state.mean["x"] == approx(made, rel=1e-3)
+
+
+def intrinsic_noise(folds, **_):
+    assert folds[0] == approx(FEEDBACK_FOLDS[0.5], rel=1e-4)
+
+
+def uneven_division(shares, ranges, **_):
+    found = dict(zip(shares, ranges, strict=True))
+    for f in 0.3, 0.5:
+        assert found[f] == approx(FEEDBACK_FOLDS[f], rel=1e-4)
+
+
+def speed(demo):
+    return [] if demo.stem == "antibiotic" else [slow]
+
+
+@pytest.mark.parametrize("demo", [pytest.param(d, id=d.stem, marks=speed(d)) for d in DEMOS])
+def test_demo(demo, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", [name, str(DEMOS[name][0])])
-    runpy.run_path(str(ROOT / "demos" / f"{name}.py"))
-    assert capsys.readouterr().out
-    assert min(path.stat().st_size for path in tmp_path.glob("*.png")) > 10_000
+    variables, printed = run_demo(demo)
+    globals()[demo.stem](**variables)
+    assert_shows((GALLERY / f"{demo.stem}.txt").read_text(), printed)
+    assert Path(f"{demo.stem}.png").stat().st_size > 10_000
 
 
-def blocks(page):
-    return re.findall(r"^```(python|toml|console)\n(.*?)^```", page.read_text(), re.M | re.S)
+@slow
+def test_the_demo_for_mpi_prints_once_on_two_ranks(command, tmp_path):
+    (demo,) = (demo for demo in DEMOS if demo.stem == "uneven_division")
+    launch = [*command(ranks=2)[:3], sys.executable, demo]
+    done = subprocess.run(launch, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    assert done.stdout.count("f = 0.50") == 1
+    assert_shows((GALLERY / "uneven_division.txt").read_text(), done.stdout)
 
 
 @slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+    "page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda page: page.name
 )
-def test_examples(page, tmp_path, monkeypatch, cpbfem):
-    """A page's examples run in order in one folder. A TOML block's first line may name its file."""
+def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for language, text in blocks(page):
-        if language == "python":
-            exec(compile(text, page.name, "exec"), namespace)
-        elif language == "toml" and (name := re.match(r"# (\S+\.toml)\n", text)):
-            Path(name[1]).write_text(text)
-        elif language == "console":
-            for line in re.findall(r"^\$ cpbfem (.*)", text.replace("\\\n", " "), re.M):
-                done = cpbfem(*shlex.split(line, comments=True), timeout=900)
-                assert done.returncode == 0, done.stderr
+    for example, printed in run_page(page):
+        if example["shown"] is not None:
+            assert_shows(example["shown"], printed)
+    assert all(any(tmp_path.rglob(figure.name)) for figure in figures_of(page))
+
+
+def test_a_stale_output_is_noticed():
+    assert_shows("mean 0.03699 ± 2e-07", "mean 0.03701 ± 8e-09")
+    for printed in "mean 0.03899", "median 0.03699":
+        with pytest.raises(AssertionError):
+            assert_shows("mean 0.03699", printed)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
