@@ -4,13 +4,16 @@ The files here were written by 6689ad5 in format 1, and by 9ee3dfe in format 5.
 """
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
 import networks
 import numpy as np
+import pandas as pd
 import pytest
 import surface
+from scipy import stats
 
 import cpbfem as cpb
 from cpbfem._settings import Options
@@ -95,3 +98,39 @@ def test_runs_that_began_on_triangles_resume(resumed):
     assert {1, 2} <= set(networks.values(curve.points))
     means = [point.mean["x"] for point in curve.points]
     assert means == pytest.approx(np.divide(networks.values(curve.points), 1.1), rel=1e-4)
+
+
+GAMMA = cpb.Model(
+    {"x": "-x"}, {"k": 3, "b": 2}, bursts={"x": {"rate": "k", "size": "b"}}, partition="none", m=0
+)
+
+
+def assert_is_the_fit(fit):
+    """The data are the quantiles of a gamma law with the shape 4 and the scale 5."""
+    assert [one.value for one in fit.estimates.values()] == pytest.approx([4, 5], rel=2e-3)
+    assert fit.complete and fit.samples[0].cells == 1000 and fit.plot().axes
+    assert cpb.steady(fit.model).mean["x"] == pytest.approx(20, rel=2e-3)
+
+
+def test_a_state_with_bursts_opens_and_restarts():
+    state = cpb.load(FOLDER / "state_with_bursts_5.npz")
+    assert state.quantile("x", 0.5) == pytest.approx(stats.gamma(3, scale=2).median(), rel=1e-3)
+    assert state.relaxation_time == pytest.approx(1, rel=1e-3)
+    (later,) = cpb.simulate(GAMMA.set(k=5), 1, start=state).states
+    assert later.mean["x"] == pytest.approx(10 - 4 / np.e, rel=1e-3)  # M' = k b − M
+
+
+def test_a_fit_opens_and_an_unfinished_one_resumes(resumed):
+    assert_is_the_fit(cpb.load(FOLDER / "fit_5.npz"))
+    readings = stats.gamma(4, scale=5).ppf((np.arange(1000) + 0.5) / 1000).round(3)
+    arguments, said = (GAMMA, pd.DataFrame({"FL1": readings}), ["k", "b"], {"x": "FL1"}), []
+    assert_is_the_fit(cpb.fit(*arguments, starts=2, progress=said.append, **resumed("fit", 5)))
+    assert not any(text.startswith("start 1") for text in said)
+
+
+def test_pickles_open():
+    kept = pickle.loads((FOLDER / "results_5.pickle").read_bytes())
+    assert_is_the_fit(kept["fit"])
+    assert kept["state"].to_dict() == cpb.load(FOLDER / "state_with_bursts_5.npz").to_dict()
+    assert len(kept["diagram"].to_pandas().query("kind == 'fold'")) == 2
+    assert cpb.steady(kept["model"]).mean["x"] == pytest.approx(6, rel=1e-4)
