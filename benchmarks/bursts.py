@@ -11,8 +11,7 @@ from statistics import median
 import numpy as np
 
 import cpbfem as cpb
-from cpbfem._records import unresolved
-from cpbfem._results.view import record_of
+from cpbfem._results import unresolved
 
 from .networks import BURSTY, network
 from .quantiles import CELLS, LEVELS
@@ -33,7 +32,7 @@ def excesses(state, cells):
 
     Quantiles that a warning calls unresolved are left out.
     """
-    lowest = unresolved(record_of(state))
+    lowest = unresolved(state)
     noise, found = 3 * np.sqrt(LEVELS * (1 - LEVELS) / CELLS), []
     for name, mean in cells.mean.items():
         shift = 3 * cells.standard_error[name] / mean

@@ -10,17 +10,17 @@ import numpy as np
 from mpi4py import MPI
 
 import cpbfem as cpb
-from cpbfem._continuation.axis import Axis
-from cpbfem._continuation.corrector import correct
+from cpbfem._continuation.arclength.axis import Axis
+from cpbfem._continuation.arclength.corrector import correct
+from cpbfem._continuation.arclength.predictor import point_at
 from cpbfem._continuation.equations import SteadyStates
-from cpbfem._continuation.predictor import point_at
 from cpbfem._continuation.tolerances import PASSING
 from cpbfem._model.model import cell_of
 from cpbfem._population.heterogeneous import Heterogeneous
+from cpbfem._population.solver import SteadySolver
 from cpbfem._settings import Settings
 from cpbfem._solvers.linear import Shifted
 from cpbfem._solvers.nonlinear import TOLERANCE
-from cpbfem._steady.solver import SteadySolver
 
 from . import timing
 from .timing import command, once, timed, unit

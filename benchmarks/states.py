@@ -7,10 +7,10 @@ from scipy import linalg
 import cpbfem as cpb
 from cpbfem._model.model import cell_of
 from cpbfem._population.heterogeneous import Heterogeneous
+from cpbfem._population.solver import SteadySolver
 from cpbfem._settings import Settings
 from cpbfem._solvers.linear import Shifted, Solver
 from cpbfem._solvers.nonlinear import TOLERANCE
-from cpbfem._steady.solver import SteadySolver
 
 from .timing import command, once, timed, unit
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 import cpbfem as cpb
-from cpbfem._records.stretches import stretches
+from cpbfem._results.stretches import stretches
 
 from .networks import ALL, network
 
@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
 def stable_means(diagram, value):
     """Of each stable state at a value, read off the curves as they are drawn."""
     found = []
-    for stable, rows in stretches(diagram._record):
+    for stable, rows in stretches(diagram):
         for i in np.flatnonzero(np.diff(rows[:, 0] < value)) if stable else ():
             part = (value - rows[i, 0]) / (rows[i + 1, 0] - rows[i, 0])
             found.append(rows[i, 1:] ** (1 - part) * rows[i + 1, 1:] ** part)

@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 import cpbfem as cpb
-from cpbfem._steady import solver
+from cpbfem._population import solver
 
 from .emulation import iterations, near_steady
 

@@ -9,11 +9,11 @@ if _TYPE_CHECKING:
     from cpbfem import models
     from cpbfem._fitting.fit import fit
     from cpbfem._model.model import Model
-    from cpbfem._paper import paper
-    from cpbfem._results.public import Curve, Diagram, Fit, Map, State, States, Trajectory, load
+    from cpbfem._results import Curve, Diagram, Fit, Map, State, States, Trajectory, load
     from cpbfem._studies.branch import branch
     from cpbfem._studies.groups import in_groups
     from cpbfem._studies.map import map
+    from cpbfem._studies.paper import paper
     from cpbfem._studies.simulate import simulate
     from cpbfem._studies.steady import steady, steady_states
 
@@ -26,8 +26,8 @@ __all__ += ["branch", "fit", "in_groups", "map", "paper", "simulate", "steady", 
 _HOMES = {
     "_fitting.fit": ["fit"],
     "_model.model": ["Model"],
-    "_paper": ["paper"],
-    "_results.public": ["Curve", "Diagram", "Fit", "Map", "State", "States", "Trajectory", "load"],
+    "_studies.paper": ["paper"],
+    "_results": ["Curve", "Diagram", "Fit", "Map", "State", "States", "Trajectory", "load"],
     "_studies.branch": ["branch"],
     "_studies.groups": ["in_groups"],
     "_studies.map": ["map"],
@@ -41,7 +41,7 @@ def __getattr__(name: str) -> object:
         return _import_module(".models", __name__)
     for home, names in _HOMES.items():
         if name in names:
-            if home.startswith(("_studies", "_fitting", "_paper")):
+            if home.startswith(("_studies", "_fitting", "_studies.paper")):
                 _import_module("._fenicsx", __name__).start()
             return getattr(_import_module(f".{home}", __name__), name)
     raise AttributeError(f"module 'cpbfem' has no attribute {name!r}")

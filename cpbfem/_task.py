@@ -7,9 +7,9 @@ from typing import Any, Self
 
 from ._errors import Interrupted
 from ._model import CellModel
-from ._records import Run, State
+from ._results import Run, State
+from ._results.quantities import quantity
 from ._settings import Settings
-from ._text.quantities import quantity
 
 
 class Status(str):

@@ -47,6 +47,6 @@ def load(name_or_path: str | os.PathLike[str], /, **values: Any) -> Model:
     """
     if isinstance(name_or_path, str) and name_or_path in _BUILT_IN:
         return _BUILT_IN[name_or_path](**values)
-    from ._readers.files import read_model
+    from ._model.readers.files import read_model
 
     return public_model(read_model(name_or_path, values, _BUILT_IN))

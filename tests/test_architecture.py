@@ -14,49 +14,46 @@ ROOT = Path(cpbfem.__file__).parent
 # In order: each may import those before it.
 LAYERS = [
     "_errors",
+    "_log",
     "_parallel",
     "_cache",
     "_fenicsx",
     "_model",
-    "_readers",
     "models",
     "_settings",
-    "_data",
     "_measures",
-    "_records",
-    "_text",
-    "_storage",
-    "_figures",
     "_results",
+    "_records",
     "_task",
     "_cells",
     "_solvers",
-    "_discretisation",
-    "_kinetics",
     "_fem",
-    "_meshing",
     "_population",
-    "_steady",
     "_continuation",
     "_studies",
     "_fitting",
-    "_paper",
     "_cli",
 ]
+BASE = LAYERS[: LAYERS.index("_model")]
 # What must stay apart, although the order would allow it.
 MAY_NOT_IMPORT = {
-    **dict.fromkeys(["_measures", "_records", "_text", "_storage", "_figures"], ("_model",)),
+    "_measures": ["_model"],
     "_solvers": LAYERS[LAYERS.index("_model") : LAYERS.index("_solvers")],
-    "_fem": LAYERS[LAYERS.index("_records") : LAYERS.index("_solvers")],
+    "_fem": LAYERS[LAYERS.index("_results") : LAYERS.index("_solvers")],
     "_cli": LAYERS[LAYERS.index("_cells") :],
 }
 FENICSX = {"dolfinx", "ufl", "basix", "ffcx"}
 
 
-def imports(path):
-    """Of modules, wherever in the file, and also those that only type checkers see."""
-    package = ".".join(path.relative_to(ROOT.parent).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_text())):
+def imports(path, annotations=True):
+    """Of modules, wherever in the file. With `annotations`, also those for type checkers alone."""
+    package, tree = ".".join(path.relative_to(ROOT.parent).parts[:-1]), ast.parse(path.read_text())
+    if not annotations:
+        guards = [
+            n for n in tree.body if isinstance(n, ast.If) and "TYPE_CH" in ast.unparse(n.test)
+        ]
+        tree.body = [node for node in tree.body if node not in guards]
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -89,7 +86,9 @@ def test_a_layer_imports_only_those_below(layer):
 def test_every_layer_is_listed_and_no_modules_import_in_a_circle():
     assert {module.split(".")[1] for module in GRAPH if "." in module} == {*LAYERS, "__main__"}
     # The package's own file names everything, and others take only its version and lazy names.
-    TopologicalSorter(GRAPH | {"cpbfem": set()}).prepare()
+    # What prints, stores or draws a result names that result's class in its annotations.
+    results = {m: set(imports(path, False)) for m, path in FILES.items() if "._results" in m}
+    TopologicalSorter(GRAPH | results | {"cpbfem": set()}).prepare()
 
 
 def test_no_layer_reaches_for_the_private_members_of_another():

@@ -9,8 +9,8 @@ from petsc4py import PETSc
 
 import cpbfem as cpb
 from cpbfem import _fenicsx
-from cpbfem._storage.archive import Reader
-from cpbfem._storage.files import atomic
+from cpbfem._results.archive import Reader
+from cpbfem._results.files import atomic
 
 CELLS = """
 import cpbfem as cpb

@@ -9,7 +9,7 @@ from typing import Any
 
 from .._errors import DiesOut, InputError, ResultWarning, SolveError
 from .._model import CellModel
-from .._records import Run, State
+from .._results import Run, State
 from .population import Draw, Population
 from .record import Record
 from .settling import Settling

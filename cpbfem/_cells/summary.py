@@ -6,7 +6,7 @@ import numpy as np
 
 from .._measures import Distribution, Histogram
 from .._model import CellModel
-from .._records import Run, State
+from .._results import Run, State
 from .population import Population
 from .record import Record
 

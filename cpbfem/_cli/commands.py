@@ -13,10 +13,9 @@ from .. import _fenicsx
 from .._errors import InputError, SolveError
 from .._model import cell_of
 from .._parallel import on_root
+from .._results.files import result_path
 from .._results.output import write_measures, write_outputs
-from .._results.view import record_of
 from .._settings import Options, settings
-from .._storage.files import result_path
 from . import values
 from .terminal import Progress, first_rank
 
@@ -126,7 +125,7 @@ def rescue(result: Any, arguments: Namespace) -> Path | None:
     try:
         for path, one in results.items():
             # Results that came from another group have no communicator, and one rank saves them.
-            if one is not None and (record_of(one).run.comm is not None or first_rank()):
+            if one is not None and (one.run.comm is not None or first_rank()):
                 one.save(f"{path}{os.sep}")
     except (InputError, SolveError):
         return None

@@ -5,10 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._discretisation import Discretisation
 from .._errors import SolveError
+from .._fem.discretisation import Discretisation
+from .._population import eigenvalues
 from .._solvers import Jacobian, Shifted, Solver, Spectrum, split
-from .._steady import eigenvalues
 from .equations import SteadyStates
 
 

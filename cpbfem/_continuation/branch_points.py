@@ -12,14 +12,14 @@ import numpy as np
 
 from .._errors import NoPopulation, SolveError
 from .._population import Population
+from .._population.invaders import check_fastest
 from .._solvers import Shifted, Solver
-from .._steady.invaders import check_fastest
 from . import tolerances as tol
-from .corrector import correct, step_along
-from .points import Point, distance, interpolate, stability_change, turns
-from .predictor import point_at
-from .segments import outside
-from .special_points import turn
+from .arclength.corrector import correct, step_along
+from .arclength.points import Point, distance, interpolate, stability_change, turns
+from .arclength.predictor import point_at
+from .arclength.segments import outside
+from .arclength.special_points import turn
 from .spectra import Spectra
 
 _BEHIND = -0.3  # of the arc: a point may pass its checks although it is just beyond a crossing

@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._discretisation import Discretisation, Solution
 from .._errors import InputError, SolveError
+from .._fem.discretisation import Discretisation, Solution
 from .._model import CellModel
 from .._solvers import Jacobian, Layout, dot, split
-from .axis import Axes
+from .arclength.axis import Axes
 from .tolerances import RANGE_LENGTH
 
 

@@ -6,15 +6,15 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from .._discretisation import Solution
 from .._errors import SolveError
+from .._fem.discretisation import Solution
 from .._population import population_for
-from .._records import KINDS, Diagram, Map, State
-from .._steady.solver import SteadySolver
+from .._population.solver import SteadySolver
+from .._results import KINDS, Diagram, Map, State
 from .._task import Task
-from .axis import Axis
-from .piece_following import PieceFollower
-from .piece_search import PieceSearch
+from .arclength.axis import Axis
+from .following import PieceFollower
+from .search import PieceSearch
 from .tolerances import LONGEST_STEP
 
 # The diagrams whose special points start the curves, as (the axis varied, where the other is held).

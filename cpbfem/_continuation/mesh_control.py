@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from .._discretisation import Solution
 from .._errors import SolveError
-from .._meshing.tolerances import RATIO
-from .._steady import refinement
+from .._fem.discretisation import Solution
+from .._fem.meshing.tolerances import RATIO
+from .._population import refinement
 from . import tolerances as tol
+from .arclength.points import Point, turns
+from .arclength.predictor import point_for
 from .boundaries import Boundary
-from .points import Point, turns
-from .predictor import point_for
 from .relocation import across, carried
 from .spectra import Spectra
 

@@ -5,16 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._discretisation import Solution
 from .._errors import SolveError
-from .._meshing.meshes import carry_modes
+from .._fem.discretisation import Solution
+from .._fem.meshing.meshes import carry_modes
 from .._population import Population
-from .._steady.eigenvalues import carried_spectrum
-from . import branch_points, special_points
+from .._population.eigenvalues import carried_spectrum
+from . import branch_points
+from .arclength import special_points
+from .arclength.corrector import correct, step_along
+from .arclength.points import Point
+from .arclength.predictor import point_at, point_for
 from .boundaries import Folds
-from .corrector import correct, step_along
-from .points import Point
-from .predictor import point_at, point_for
 from .spectra import Spectra
 from .tolerances import EXACT, KNOWN, RANGE_LENGTH, Precision
 

@@ -7,23 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from .._discretisation import Solution
 from .._errors import SolveError
-from .._population import Detail
-from .._records import State
+from .._fem.discretisation import Solution
+from .._population import Detail, refinement
+from .._population.eigenvalues import carried_spectrum, is_neutral
+from .._population.invaders import Takeover
+from .._population.refinement import Compared, Resolve, refined, target
+from .._population.relaxation_time import PASSING_TOLERANCE, Decay, decay_on
+from .._population.reporting import Reporter, once
+from .._population.solver import SteadySolver
+from .._results import State
 from .._solvers import Spectrum
-from .._steady import refinement
-from .._steady.eigenvalues import carried_spectrum, is_neutral
-from .._steady.invaders import Takeover
-from .._steady.refinement import Compared, Resolve, refined, target
-from .._steady.relaxation_time import PASSING_TOLERANCE, Decay, decay_on
-from .._steady.reporting import Reporter, once
-from .._steady.solver import SteadySolver
 from .._task import Task
+from .arclength.points import Point
+from .arclength.special_points import oscillation
 from .boundaries import Boundary, Critical, Folds
-from .points import Point
 from .relocation import across, crossing, fold_beside, oscillating, pinned, turning
-from .special_points import oscillation
 from .spectra import Spectra
 
 _FINEST = 2  # unasked: beyond it, an error bar would cost more than the rest of the diagram

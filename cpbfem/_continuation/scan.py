@@ -9,18 +9,18 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._discretisation import Solution
 from .._errors import SolveError
-from .._kinetics import bounds
-from .._meshing.tolerances import RATIO
+from .._fem.discretisation import Solution
+from .._fem.meshing.tolerances import RATIO
 from .._model import GAIN
+from .._model.kinetics import bounds
+from .._population import refinement
+from .._population.solver import SteadySolver
 from .._solvers import TOLERANCE
-from .._steady import refinement
-from .._steady.solver import SteadySolver
 from . import tolerances as tol
-from .axis import Axis
+from .arclength.axis import Axis
+from .arclength.predictor import point_for
 from .equations import SteadyStates
-from .predictor import point_for
 from .spectra import Spectra
 from .stepper import Stepper
 

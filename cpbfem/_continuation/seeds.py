@@ -4,10 +4,10 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from .._kinetics import roots
 from .._model import CellModel
-from .._records import Diagram
-from .axis import Axis
+from .._model.kinetics import roots
+from .._results import Diagram
+from .arclength.axis import Axis
 
 Seed = tuple[float, list[float]]  # a parameter value, and means near which to look
 _SAMPLES = 55  # inside the range, so that a piece which spans 2 % of it meets one

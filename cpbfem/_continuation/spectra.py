@@ -4,11 +4,10 @@ from dataclasses import replace
 from functools import partial
 
 from .._errors import SolveError
-from .._population import Population
-from .._steady import eigenvalues
-from .._steady.stability import Search, spectrum_of
+from .._population import Population, eigenvalues
+from .._population.stability import Search, spectrum_of
 from . import tolerances as tol
-from .points import Point, stability_change, turns
+from .arclength.points import Point, stability_change, turns
 
 
 class Spectra:

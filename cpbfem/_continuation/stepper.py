@@ -7,17 +7,18 @@ from typing import Literal
 import numpy as np
 
 from .._errors import NoPopulation, SolveError
-from .._steady.invaders import check_fastest
-from . import branch_points, special_points, tolerances as tol
+from .._population.invaders import check_fastest
+from . import branch_points, tolerances as tol
+from .arclength import special_points
+from .arclength.corrector import advance, polished
+from .arclength.points import Point, distance, stability_change, turns
+from .arclength.predictor import is_leaving
+from .arclength.segments import Segment, cut
+from .arclength.step_control import next_length
 from .branch_points import Crossing
-from .corrector import advance, polished
 from .mesh_control import MeshControl
-from .points import Point, distance, stability_change, turns
-from .predictor import is_leaving
 from .relocation import next_fold
-from .segments import Segment, cut
 from .spectra import Spectra
-from .step_control import next_length
 
 
 class _TooLong(Exception):

@@ -10,19 +10,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._discretisation import Solution
 from .._errors import SolveError
+from .._fem.discretisation import Solution
+from .._population import refinement
+from .._population.eigenvalues import carried_spectrum, is_neutral
+from .._population.invaders import Takeover, check_fastest
+from .._population.solver import SteadySolver
 from .._solvers import TOLERANCE
-from .._steady import refinement
-from .._steady.eigenvalues import carried_spectrum, is_neutral
-from .._steady.invaders import Takeover, check_fastest
-from .._steady.solver import SteadySolver
 from . import tolerances as tol
-from .points import Point, distance
-from .predictor import is_leaving, point_at
-from .segments import Segment
+from .arclength.points import Point, distance
+from .arclength.predictor import is_leaving, point_at
+from .arclength.segments import Segment
+from .arclength.step_control import is_smooth, scaled_length
 from .spectra import Spectra
-from .step_control import is_smooth, scaled_length
 
 
 class Sweep:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kinetics.thresholds import Threshold, thresholds
 from .._model import CellModel
+from .._model.kinetics.thresholds import Threshold, thresholds
 from .grid import Grid
 
 

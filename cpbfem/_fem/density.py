@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._discretisation import Solution
 from .assembly import Assembly
+from .discretisation import Solution
 from .measures import Moments
 from .upwind import Upwind
 

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
-from .._discretisation import Discretisation, Solution
-from .._kinetics.bounds import pace
 from .._model import CellModel
+from .._model.kinetics.bounds import pace
 from .._solvers import Jacobian, split
 from .anchors import Anchor
 from .assembly import Assembly
 from .bursts import Bursts, Jumps
 from .clipping import boxes
+from .discretisation import Discretisation, Solution
 from .grid import Grid
 from .matrices import Action, Blocks, product
 from .measures import Measures

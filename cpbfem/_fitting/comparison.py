@@ -7,7 +7,7 @@ from itertools import chain, starmap
 import numpy as np
 
 from .._measures import Histogram
-from .._records import Sample
+from .._results import Sample
 from . import bins
 from .background import Background
 from .detector import Detector

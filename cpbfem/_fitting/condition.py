@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._discretisation import Solution
 from .._fem import Density
 from .._fem.binning import Binning
+from .._fem.discretisation import Solution
 from .._model import CellModel
 from .._solvers import Shifted, Solver, dot
 from .background import Background

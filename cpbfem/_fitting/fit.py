@@ -8,16 +8,15 @@ from typing import Any, Unpack
 import numpy as np
 from scipy.special import xlogy
 
-from .._data import read_data
 from .._errors import InputError
-from .._kinetics.faults import check_signs
 from .._model import CellModel, Model, brief, cell_of, place
+from .._model.kinetics.faults import check_signs
 from .._parallel import on_root
-from .._records import Estimate, Fit
-from .._results import fit as views
+from .._results import Estimate, Fit
 from .._settings import Options, Settings, positive, whole
 from .._studies.job import Job
 from .comparison import compared, unfitted
+from .data import read_data
 from .measured import Measurements, reduced
 from .objective import Objective
 from .parameters import Parameters
@@ -44,7 +43,7 @@ def fit(
     start: str | Mapping[str, float] | None = None,
     starts: int = STARTS,
     **options: Unpack[Options],
-) -> views.Fit:
+) -> Fit:
     """Fit the steady distributions at all conditions to measured cells. Collective.
 
     A reading is `scale` × content × a lognormal factor of median 1 and log-spread `noise`, plus a

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .._errors import SolveError
-from .._records import Estimate
+from .._results import Estimate
 from .descent import Report
 from .objective import Objective, Point
 from .profile import Profile

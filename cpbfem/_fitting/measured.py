@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data import Data, Sample
 from .._errors import InputError
 from .._measures import Histogram
 from . import bins
 from .axis import Axis
 from .background import Background, censored_share, robust_moments
+from .data import Data, Sample
 
 # Lattices of quantiles at which distances are taken, by number of channels.
 _STEPS: dict[int, list[tuple[int, ...]]] = {1: [(400,)], 2: [(200, 1), (1, 200), (12, 12)]}

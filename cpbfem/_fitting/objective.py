@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._discretisation import Solution
 from .._errors import FaultyRates, InputError, SolveError
-from .._meshing.tolerances import RATIO
+from .._fem.discretisation import Solution
+from .._fem.meshing.tolerances import RATIO
 from .._parallel import listening
 from .._population.heterogeneous import Heterogeneous
-from .._steady.solver import SteadySolver
+from .._population.solver import SteadySolver
+from .._results.fit_tables import labels
 from .._studies.groups import share_out
 from .._task import Task
-from .._text.fit import labels
 from .condition import ROUGH, Condition, Linearisation, Local, Observed, Quadratic, Stage
 from .measured import Measurements
 from .parameters import Parameters

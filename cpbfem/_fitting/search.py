@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from .._discretisation import Solution
 from .._errors import FaultyRates, SolveError
-from .._meshing.tolerances import DEFAULT_TOLERANCE, RATIO
+from .._fem.discretisation import Solution
+from .._fem.meshing.tolerances import DEFAULT_TOLERANCE, RATIO
 from .condition import EXACT, Stage
 from .descent import Descent, Report
 from .intervals import Intervals

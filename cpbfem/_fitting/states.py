@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._continuation import scan
-from .._discretisation import Solution
 from .._errors import SolveError
-from .._kinetics.roots import steady_roots
-from .._meshing.tolerances import DEEPEST
+from .._fem.discretisation import Solution
+from .._fem.meshing.tolerances import DEEPEST
 from .._model import CellModel
+from .._model.kinetics.roots import steady_roots
 from .._parallel import on_root
+from .._population import refinement
+from .._population.solver import SteadySolver
+from .._population.stability import spectrum_of
 from .._solvers import Spectrum
-from .._steady import refinement
-from .._steady.solver import SteadySolver
-from .._steady.stability import spectrum_of
 
 _SAME = 0.05  # in the logarithms of the means, on any two meshes
 

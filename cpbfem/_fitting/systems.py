@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._discretisation import Solution
 from .._fem import Density, Grid, Upwind
 from .._fem.anchors import Anchor
-from .._meshing.meshes import Meshes
+from .._fem.discretisation import Solution
+from .._fem.meshing.meshes import Meshes
 from .._model import CellModel
 
 _MOST_HELD = 16  # conditions on one rank. The systems of any others are built anew for each solve.

@@ -6,11 +6,11 @@ from itertools import chain
 import numpy as np
 
 from .._fem import Density
-from .._meshing.tolerances import DEFAULT_TOLERANCE
-from .._records import Estimate, Sample
+from .._fem.meshing.tolerances import DEFAULT_TOLERANCE
+from .._results import Estimate, Sample
+from .._results.fit_tables import labels
 from .._studies.cautions import leaks
 from .._task import Task
-from .._text.fit import labels
 from .descent import gain
 from .intervals import Intervals, Z
 from .objective import Objective, Point

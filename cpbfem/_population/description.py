@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._discretisation import Solution
 from .._fem import Density
+from .._fem.discretisation import Solution
 from .._measures import Coordinates, Distribution, Histogram
-from .._records import Run, State
+from .._results import Run, State
 from . import tails
 from .population import Detail
 from .validity import TIED

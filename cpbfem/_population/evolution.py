@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._discretisation import Solution
 from .._errors import FaultyRates, SolveError, reworded
+from .._fem.discretisation import Solution
 from .._solvers import ModelAt, Step, implicit, rk4
 from .population import Population
 

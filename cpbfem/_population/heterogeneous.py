@@ -7,24 +7,24 @@ from functools import partial
 import numpy as np
 from mpi4py import MPI
 
-from .._discretisation import Solution
 from .._errors import InputError
 from .._fem import Density, Grid
+from .._fem.discretisation import Solution
 from .._fem.element import element_of
+from .._fem.meshing import grids
+from .._fem.meshing.fitting import FittedMeshing
+from .._fem.meshing.memory import shortage
+from .._fem.meshing.meshes import SCHEMES, unknowns
+from .._fem.meshing.shapes import wants_triangles
+from .._fem.meshing.sharpness import sharp_places
 from .._measures import CONTENTS, Histogram
-from .._meshing import grids
-from .._meshing.fitting import FittedMeshing
-from .._meshing.memory import shortage
-from .._meshing.meshes import SCHEMES, unknowns
-from .._meshing.shapes import wants_triangles
-from .._meshing.sharpness import sharp_places
 from .._model import CellModel
 from .._parallel import together
-from .._records import Run, State
+from .._results import Run, State
 from .._settings import Settings
 from . import description, validity
+from .guesses import plausible, relaxations
 from .population import NEGATIVE, Detail, Population
-from .relaxation import plausible, relaxations
 from .starts import Start
 
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 from mpi4py import MPI
 
-from .._discretisation import Discretisation, Solution
 from .._errors import FaultyRates
-from .._kinetics.course import division_rate
-from .._kinetics.faults import negative_bursts
-from .._kinetics.identical import LOG_RANGE, rates, slopes
+from .._fem.discretisation import Discretisation, Solution
+from .._fem.meshing.interface import Meshing
 from .._measures import Distribution, Histogram
-from .._meshing.meshing import Meshing
 from .._model import CellModel
-from .._records import Run, State
+from .._model.kinetics.course import division_rate
+from .._model.kinetics.faults import negative_bursts
+from .._model.kinetics.identical import LOG_RANGE, rates, slopes
+from .._results import Run, State
 from .._solvers import Jacobian
 from .population import Detail, Population
 from .starts import Start

@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 from mpi4py import MPI
 
-from .._discretisation import Discretisation, Solution
-from .._meshing.meshing import Meshing
+from .._fem.discretisation import Discretisation, Solution
+from .._fem.meshing.interface import Meshing
 from .._model import CellModel
-from .._records import Run, State
+from .._results import Run, State
 from .starts import Start
 
 # What a state holds beside its numbers: nothing, a coarse distribution, the density for a restart,

@@ -10,13 +10,12 @@ import numpy as np
 from scipy import special
 
 from .._errors import InputError
-from .._kinetics.course import NEGLIGIBLE
 from .._measures import Distribution, Histogram
 from .._model import CellModel
-from .._records import Diagram, State, States, Trajectory
-from .._results.view import record_of
+from .._model.kinetics.course import NEGLIGIBLE
+from .._results import Diagram, State, States, Trajectory
+from .._results.loading import load
 from .._settings import number, positive, several
-from .._storage.loading import load_record
 
 Profile = Callable[[np.ndarray], np.ndarray]  # of contents (d, n), up to a factor
 Draw = Callable[[int, np.random.Generator], np.ndarray]
@@ -59,7 +58,7 @@ def read_start(model: CellModel, start: Any, spread: Any = None) -> Start:
 
 def saved_state(model: CellModel, start: Any) -> State:
     """The one state that a result or its file stands for."""
-    result = load_record(start) if isinstance(start, str | os.PathLike) else record_of(start)
+    result = load(start) if isinstance(start, str | os.PathLike) else start
     if isinstance(result, Trajectory):
         if not result.complete:
             raise InputError("The start is an unfinished run. Finish it with --resume first.")

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._discretisation import Solution
 from .._fem import Density
-from .._meshing.tolerances import WIDEST_DOMAIN
+from .._fem.discretisation import Solution
+from .._fem.meshing.tolerances import WIDEST_DOMAIN
 from .._model import CellModel
 
 _HEAVY = 1e-4  # the share of a variance that leaks in a generation, from which the tail counts

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._discretisation import Solution
 from .._errors import BelowZero, Collapse, FaultyRates, NoPopulation, SolveError
 from .._fem import Density
-from .._kinetics.faults import negative_bursts, undefined
+from .._fem.discretisation import Solution
+from .._model.kinetics.faults import negative_bursts, undefined
 
 TIED = 1e-6  # the variance across a ridge over that along it, below which it has no width
 _LEAST_MASS = 0.2  # below which a solver has found the trivial solution g = 0

@@ -6,22 +6,46 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError
+from .._measures import Histogram
 from .._model import Model, public_model
-from .._readers.toml_file import read_toml
-from .._readers.toml_writer import write_toml
-from .._records import Estimate, fit as records
+from .._model.readers.toml_file import read_toml
+from .._model.readers.toml_writer import write_toml
+from . import summary
+from .fit_tables import estimate_rows
+from .record import Data
 from .results import Result
-from .view import View
+from .tables import Summary
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.figure import Figure
 
-    from .._figures.canvas import Panels
+    from .figures.canvas import Panels
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Of one parameter, in its base unit. An unfinished fit has only the value."""
+
+    value: float
+    interval: tuple[float, float] | None = None  # at 95 %; an end may be zero or infinite
+    identifiable: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Sample(records.SampleNumbers, View):
+class Sample(Data):
     """The cells of one file, or of one condition of a table, beside the fitted model."""
+
+    name: str | None = None  # of its file
+    parameters: dict[str, float]  # those that the data give
+    start: str | None = None  # the state that its row chose
+    cells: int
+    distance: float | None = None  # between the measured and the fitted cumulative distributions
+    missed: bool | None = None  # whether the model is further off than chance explains
+    mean: dict[str, float] | None = None  # the contents of the fitted state
+    # The readings by channel. The outer bins hold all that lies beyond them.
+    measured: tuple[Histogram, ...]
+    fitted: tuple[Histogram, ...] | None = None
 
     def __repr__(self) -> str:
         return f"Sample({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
@@ -38,17 +62,18 @@ class Fit(Result):
     scale: dict[str, float]  # of each observed species, fitted or fixed
     noise: dict[str, float]
     observed: dict[str, str]  # the channel of each species
+    linear_widths: tuple[float, ...]  # around zero, of each channel's axis; 0 for a logarithmic one
 
     @property
     def model(self) -> Model:
         """The fitted model, as its file has it."""
-        if self._record.run.model["terms"]:
+        if self.run.model["terms"]:
             raise InputError("A result cannot hold your terms. Use model.set(**fit.parameters).")
         return public_model(read_toml(self.to_toml(), "fit", {}))
 
     def to_toml(self) -> str:
         """The fitted model as the text of a model file."""
-        run, remarks = self._record.run, {}
+        run, remarks = self.run, {}
         for name, estimate in self.estimates.items():
             remarks[name] = "fitted" + ", but not identifiable" * (estimate.identifiable is False)
             if estimate.identifiable and estimate.interval:
@@ -65,6 +90,15 @@ class Fit(Result):
 
     def plot(self, ax: Panels | None = None) -> Figure:
         """Draw the measured and fitted histograms: a panel for each condition and channel."""
-        from .._figures import fit
+        from .figures import fit
 
-        return fit.plot(self._record, ax)  # type: ignore[arg-type]
+        return fit.plot(self, ax)
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A table with one row an estimate, in base units."""
+        import pandas
+
+        return pandas.DataFrame(estimate_rows(self))
+
+    def _summary(self) -> Summary:
+        return summary.of_fit(self)

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError
-from .._records import Diagram, Fit, Record, State, States, Trajectory
-from .._storage.files import as_path, atomic
-from .._text.fit import sample_rows
+from .files import as_path, atomic
+from .fit import Fit
+from .fit_tables import sample_rows
 from .paraview import write_series
-from .public import public
-from .view import record_of
+from .record import Record
+from .results import Diagram, States, Trajectory
+from .state import State
 
 if TYPE_CHECKING:
     import pandas
@@ -37,25 +38,25 @@ def write_outputs(result: Any, folder: str | os.PathLike[str], format: str = "pn
         table = result.homogeneous.to_pandas()
         paths.append(write_table(table, folder / f"{kind}_homogeneous.csv"))
     paths.append(write_figure(result.plot(), folder / f"{kind}.{format}"))
-    if isinstance(record := record_of(result), Diagram) and _has_memory(record):
+    if isinstance(result, Diagram) and _has_memory(result):
         paths += write_measures(result, {"relaxation_time": {}}, folder, format)
-    if _has_distributions(record):
+    if _has_distributions(result):
         paths += write_measures(result, {"distribution": {}}, folder, format)
-    for name, state in _snapshots(record):
-        paths.append(write_figure(public(state).plot(), folder / f"{name}.{format}"))
-    if isinstance(record, Trajectory):
-        paths += _series(record, folder)
-    if isinstance(record, Fit):
+    for name, state in _snapshots(result):
+        paths.append(write_figure(state.plot(), folder / f"{name}.{format}"))
+    if isinstance(result, Trajectory):
+        paths += _series(result, folder)
+    if isinstance(result, Fit):
         paths += _of_fit(result, folder)
     return paths
 
 
-def _of_fit(fit: Any, folder: Path) -> list[Path]:
+def _of_fit(fit: Fit, folder: Path) -> list[Path]:
     import pandas
 
     with atomic(model := folder / "fit.toml", overwrite=True) as stream:
         stream.write(fit.to_toml().encode())
-    samples = pandas.DataFrame(sample_rows(record_of(fit)))
+    samples = pandas.DataFrame(sample_rows(fit))
     return [write_table(samples, folder / "fit_samples.csv"), model]
 
 
@@ -69,7 +70,7 @@ def _has_distributions(record: Record) -> bool:
         return len(_spaced(record.timeline(), 2)) == 2
     if not isinstance(record, Diagram):
         return False
-    from .._figures.heat_map import stable_states
+    from .figures.heat_map import stable_states
 
     return any(stable_states(record))
 
@@ -123,7 +124,7 @@ def _snapshots(result: Record) -> Iterator[tuple[str, State]]:
 
 
 def _series(trajectory: Trajectory, folder: Path) -> list[Path]:
-    from .._figures.corner import animate
+    from .figures.corner import animate
 
     frames = _spaced(trajectory.timeline(), _MOST_FRAMES)
     if not frames:

@@ -10,9 +10,9 @@ from xml.etree import ElementTree
 import numpy as np
 
 from .._measures import Histogram
-from .._records import State
-from .._records.choice import shown
-from .._storage.files import atomic
+from .choice import shown
+from .files import atomic
+from .state import State
 
 if TYPE_CHECKING:
     import meshio

@@ -6,24 +6,40 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, overload
 
+import numpy as np
+
 from .._errors import InputError
-from .._records import results as records
+from . import documents, frames, summary
+from .record import Data, Record
+from .run import Run
 from .state import State
-from .view import ResultView, View, record_of
+from .tables import Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.typing import ColorType
 
-    from .._figures.canvas import Panels
+    from .figures.canvas import Panels
+
+KINDS = "fold", "hopf", "invasion", "branch point"  # of the points at which stability may change
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Result(ResultView):
+class Result(Record):
     """What one command computed."""
 
+    run: Run
     complete: bool = True  # False while running, and after a failure
+    # What a resumed run needs: JSON values, in which records may stand at any depth.
+    checkpoint: dict[str, Any] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that --json prints. Keys that do not apply are left out."""
+        origin = {key: self.run.settings.get(key) for key in ("method", "scheme", "domain")}
+        status = {"complete": self.complete, "warnings": self.warnings}
+        heading = {"model": self.run.model.get("name")} | origin | status
+        return documents.strict(heading) | super().to_dict()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -50,11 +66,17 @@ class States(Result, Sequence[State]):
         log: bool | None = None,
     ) -> Figure:
         """Draw the states' marginals, one panel a species. A lone state draws itself."""
-        from .._figures import densities
+        from .figures import densities
 
         if len(self) == 1 and self.complete:
             return self[0].plot(ax, species=species, log=log)
-        return densities.plot_states(record_of(self), ax, species, log)
+        return densities.plot_states(self, ax, species, log)
+
+    def _rows(self) -> list[frames.Row]:
+        return [({}, state) for state in self.states]
+
+    def _summary(self) -> Summary:
+        return summary.of_states(self)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -75,22 +97,34 @@ class Trajectory(Result):
         measure: str = "mean",
     ) -> Figure:
         """Draw the means over time, or with `measure="distribution"` a heat map of the cells."""
-        from .._figures import heat_map, trajectory
+        from .figures import heat_map, trajectory
 
         if measure == "distribution":
-            return heat_map.of_trajectory(record_of(self), ax, species, log)
+            return heat_map.of_trajectory(self, ax, species, log)
         if measure != "mean":
             raise InputError(f"A run in time has no measure {measure!r}. Use mean or distribution.")
-        return trajectory.plot(record_of(self), ax, species, log, label, color)
+        return trajectory.plot(self, ax, species, log, label, color)
+
+    def timeline(self) -> list[State]:
+        """The history and the states asked for, in order, one for each time."""
+        by_time = {state.time or 0.0: state for state in (*self.history, *self.states)}
+        return [by_time[time] for time in sorted(by_time)]
+
+    def _rows(self) -> list[frames.Row]:
+        return [({"time": state.time}, state) for state in self.timeline()]
+
+    def _summary(self) -> Summary:
+        return summary.of_trajectory(self)
 
 
 @dataclass(frozen=True)
-class Curve(View):
+class Curve(Data):
     """One connected branch of a diagram, or curve of a map."""
 
     points: tuple[State, ...]  # in order along it, with its special points
     closed: bool = False
-    _record: Any = field(default=records.Curve(()), compare=False, kw_only=True)
+    # For drawing: [i, k] holds the varied parameters and the means, on the way from point i on.
+    arcs: np.ndarray | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return f"Curve({len(self.points)} points{', closed' if self.closed else ''})"
@@ -130,10 +164,24 @@ class Diagram(Result):
         A single Axes gets the first species unless `species` names another. To compare diagrams,
         pass one figure's `axes` to the next, each with its `label`.
         """
-        from .._figures import diagram
+        from .figures import diagram
 
         style = log, label, color, homogeneous
-        return diagram.plot(record_of(self), ax, species, *style, measure, threshold)
+        return diagram.plot(self, ax, species, *style, measure, threshold)
+
+    @property
+    def points(self) -> list[State]:
+        return [point for curve in self.branches for point in curve.points]
+
+    def special(self) -> dict[str, tuple[State, ...]]:
+        groups = self.folds, self.hopfs, self.invasions, self.branch_points
+        return dict(zip(KINDS, groups, strict=True))
+
+    def _rows(self) -> list[frames.Row]:
+        return frames.curve_rows("branch", self.branches, self.special(), self.at)
+
+    def _summary(self) -> Summary:
+        return summary.of_diagram(self)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -164,6 +212,19 @@ class Map(Result):
         homogeneous: bool = True,
     ) -> Figure:
         """Draw the curves and shade where the population is bistable."""
-        from .._figures import chart
+        from .figures import chart
 
-        return chart.plot(record_of(self), ax, label, color, homogeneous)
+        return chart.plot(self, ax, label, color, homogeneous)
+
+    def by_kind(self) -> dict[str, tuple[Curve, ...]]:
+        groups = self.curves, self.hopf_curves, self.invasion_curves, self.branch_point_curves
+        return dict(zip(KINDS, groups, strict=True))
+
+    def boundaries(self) -> list[Curve]:
+        return [curve for curves in self.by_kind().values() for curve in curves]
+
+    def _rows(self) -> list[frames.Row]:
+        return frames.map_rows(self)
+
+    def _summary(self) -> Summary:
+        return summary.of_map(self)

@@ -10,27 +10,55 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .._measures import Histogram, checks, count_humps
-from .._records import state as records
-from .view import ResultView, record_of
+from .._measures import Distribution, Field, Histogram, checks, count_humps
+from . import documents, frames, summary
+from .record import Record
+from .run import Run, species_index
+from .tables import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from matplotlib.typing import ColorType
 
-    from .._figures.canvas import Panels
+    from .figures.canvas import Panels
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class State(records.Numbers, ResultView):
+class State(Record):
     """A population at one time or at a steady state."""
 
+    parameters: dict[str, Any]  # floats; f and m may be tuples, one value per species
+    mean: dict[str, float]
+    cv: dict[str, float]
+    growth_rate: float
+    mass: float = 1.0
+    leak: float = 0.0
+    negative_mass: float = 0.0
+    dofs: int = 0
+    domain: tuple[float, ...] | None = None
+    time: float | None = None
+    stable: bool | None = None
+    eigenvalues: tuple[complex, ...] | None = None
+    unmixed: bool | None = None  # True if other mixtures of its subpopulations are steady too
+    relaxation_time: float | None = None  # of a stable steady state's slowest mode
+    relaxation_error: float | None = None  # its estimated relative error
+    relaxation_is_bound: bool | None = None  # True if the true time is longer, and unresolved
+    error: float | None = None  # estimated relative error of the means
+    cv_error: float | None = None  # and of the cvs
+    quantile_error: float | None = None  # and of the quantiles from 5 to 95 %
+    standard_error: dict[str, float] | None = None  # of the means of simulated cells
+    parameter_error: float | None = None  # the error bar of a fold or other special point
+    resolved: bool | None = None  # False for a fold closer to another than their error bars
+    frequency: float | None = None  # a Hopf point's, in radians per unit time
+    sensitivity: dict[str, dict[str, float]] | None = None  # [species][parameter]: d mean / d p
+    run: Run
     cells: State | None = None  # simulated cells, as a check on this state
-    _record: records.State
+    distribution: Distribution | None = None  # None in a homogeneous population
+    field: Field | None = None
 
     def marginal(self, species: str) -> tuple[np.ndarray, np.ndarray]:
         """Contents of one species, unevenly spaced, and the probability density around each."""
-        histogram = self._record.spread().marginal(self._record.axis(species))
+        histogram = self.spread().marginal(self.axis(species))
         return histogram.centres[0], histogram.density()
 
     def density(self, *species: str) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
@@ -38,34 +66,34 @@ class State(records.Numbers, ResultView):
 
         It is of the `species` that are named, at most three; by default of all.
         """
-        axes = [self._record.axis(name) for name in dict.fromkeys(species or self.mean)]
+        axes = [self.axis(name) for name in dict.fromkeys(species or self.mean)]
         joint, order = self._joint(axes), np.argsort(np.argsort(axes))
         return tuple(joint.centres[i] for i in order), joint.density().transpose(order)
 
     def _joint(self, axes: Sequence[int]) -> Histogram:
-        distribution = self._record.spread()
+        distribution = self.spread()
         if len(axes) > 3:
             raise InputError(f"There is no joint density of {len(axes)} species. Name fewer.")
         return distribution.density(*sorted(axes))
 
     def quantile(self, species: str, q: ArrayLike) -> Any:
         """The content that a fraction `q` of the cells stay below. `q` may be an array."""
-        axis, levels = self._record.axis(species), checks.numbers("q", q, 0, 1)
+        axis, levels = self.axis(species), checks.numbers("q", q, 0, 1)
         if self._is_point(species):
             return _plain(np.full_like(levels, self.mean[species]))
-        return _plain(self._record.spread().quantile(axis, levels))
+        return _plain(self.spread().quantile(axis, levels))
 
     def fraction_above(self, species: str, threshold: ArrayLike) -> Any:
         """The fraction of cells that hold more than `threshold`, which may be an array."""
-        axis, contents = self._record.axis(species), checks.numbers("threshold", threshold)
+        axis, contents = self.axis(species), checks.numbers("threshold", threshold)
         if self._is_point(species):
             return _plain(1.0 * (self.mean[species] > contents))
-        return _plain(1 - self._record.spread().cdf(axis, contents))
+        return _plain(1 - self.spread().cdf(axis, contents))
 
     def correlation(self, a: str, b: str) -> float:
         """Pearson's correlation between the contents of two species."""
-        i, j = self._record.axis(a), self._record.axis(b)
-        covariance = self._record.spread().covariance
+        i, j = self.axis(a), self.axis(b)
+        covariance = self.spread().covariance
         for name, axis in ((a, i), (b, j)):
             if not 0 < (variance := covariance[axis, axis] if self.mean[name] else 0) < np.inf:
                 spread = "no finite" if variance else "no"
@@ -82,13 +110,13 @@ class State(records.Numbers, ResultView):
         """
         # With one species the marginal is the joint density, in finer bins.
         joint = species is None and len(self.mean) > 1
-        axis = 0 if species is None else self._record.axis(species)
+        axis = 0 if species is None else self.axis(species)
         dip, log = checks.fraction("dip", dip), checks.flag("log", log)
         if self._homogeneous:
             return 1
         every = range(len(self.mean))
-        histogram = self._joint(every) if joint else self._record.spread().marginal(axis)
-        return count_humps(histogram, log, dip, counted=self._record.run.method == "cells")
+        histogram = self._joint(every) if joint else self.spread().marginal(axis)
+        return count_humps(histogram, log, dip, counted=self.run.method == "cells")
 
     def sample(self, n: int, seed: int | None = None) -> dict[str, np.ndarray]:
         """The contents of `n` cells drawn at random, by species.
@@ -99,7 +127,7 @@ class State(records.Numbers, ResultView):
         generator = np.random.default_rng(None if seed is None else checks.whole("seed", seed))
         if self._homogeneous:
             return {name: np.full(count, mean) for name, mean in self.mean.items()}
-        drawn = zip(self.mean, self._record.spread().sample(count, generator), strict=True)
+        drawn = zip(self.mean, self.spread().sample(count, generator), strict=True)
         return {name: contents * (not self._is_point(name)) for name, contents in drawn}
 
     def plot(
@@ -117,19 +145,65 @@ class State(records.Numbers, ResultView):
         One Axes gets the marginal of one species or the joint density of two; a list of Axes gets
         one marginal each. On a logarithmic axis the density is per decade.
         """
-        from .._figures import densities
+        from .figures import densities
 
         if against is not None and not isinstance(against, State):
             raise InputError(f"against is a {type(against).__name__}. Give one of its states.")
-        other = record_of(against or self.cells)
-        return densities.plot_state(self._record, ax, species, other, log, label, color)
+        other = against or self.cells
+        return densities.plot_state(self, ax, species, other, log, label, color)
 
     def _is_point(self, species: str) -> bool:
         return self._homogeneous or self.mean[species] == 0
 
     @property
     def _homogeneous(self) -> bool:
-        return self._record.run.method == "homogeneous" or not any(self.mean.values())
+        return self.run.method == "homogeneous" or not any(self.mean.values())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that --json prints. Keys that do not apply are left out."""
+        pairs = self.eigenvalues and [(value.real, value.imag) for value in self.eigenvalues]
+        return super().to_dict() | documents.strict({"eigenvalues": pairs})
+
+    # For the package itself
+
+    @property
+    def means(self) -> np.ndarray:
+        return np.array(list(self.mean.values()))
+
+    @property
+    def place(self) -> tuple[str, ...]:
+        """Equal for a special point and its copy among the points of a curve."""
+        values = (*self.parameters.values(), *self.mean.values())
+        return tuple(f"{x:.12g}" if isinstance(x, float) else str(x) for x in values)
+
+    def value(self, name: str) -> float:
+        """The value of a parameter; "m.x" is the entry of m for species x."""
+        family, _, species = (name, "", "") if name in self.parameters else name.partition(".")
+        value = self.parameters[family]
+        if isinstance(value, tuple | list):
+            # Without a species the entries were varied together, so any one stands for all.
+            return value[list(self.mean).index(species) if species else 0]
+        return value
+
+    def axis(self, species: str) -> int:
+        return species_index(list(self.mean), species)
+
+    def spread(self) -> Distribution:
+        """The distribution, or an error that says why there is none."""
+        if self.distribution is not None:
+            return self.distribution
+        if self.run.method == "homogeneous":
+            raise InputError(
+                "The cells of the ODE model are all alike, so it has no density or "
+                "correlation. Use the method 'fem' or 'cells'."
+            )
+        raise InputError("This state kept no distribution. Ask for the state with `at`.")
+
+    def _rows(self) -> list[frames.Row]:
+        return [({}, self)]
+
+    def _summary(self) -> Summary:
+        return summary.of_state(self)
 
 
 def _plain(values: np.ndarray) -> Any:

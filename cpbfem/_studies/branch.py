@@ -3,16 +3,15 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, Unpack
 
-from .._continuation.axis import Axis
-from .._continuation.piece_following import PieceFollower
-from .._continuation.piece_search import PieceSearch
+from .._continuation.arclength.axis import Axis
+from .._continuation.following import PieceFollower
+from .._continuation.search import PieceSearch
 from .._continuation.tolerances import LONGEST_STEP
 from .._errors import InputError, SolveError
-from .._kinetics.faults import check_bursts, check_signs
 from .._model import CellModel, Model, cell_of
+from .._model.kinetics.faults import check_bursts, check_signs
 from .._population import Start, population_for
-from .._records import Diagram
-from .._results import results as views
+from .._results import Diagram
 from .._settings import Options, positive, several
 from .job import Job
 from .steady import no_state
@@ -27,7 +26,7 @@ def branch(
     start: Any = None,
     step: float = LONGEST_STEP,
     **options: Unpack[Options],
-) -> views.Diagram:
+) -> Diagram:
     """The bifurcation diagram within a range: every branch, with its stability. Collective.
 
     Args:

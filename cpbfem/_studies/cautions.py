@@ -6,17 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from .._continuation.axis import Axis
+from .._continuation.arclength.axis import Axis
 from .._continuation.seeds import samples
 from .._errors import or_elements
-from .._kinetics import roots
-from .._meshing import ridges
-from .._meshing.meshes import SCHEMES
-from .._meshing.tolerances import DEFAULT_TOLERANCE
+from .._fem.meshing import ridges
+from .._fem.meshing.meshes import SCHEMES
+from .._fem.meshing.tolerances import DEFAULT_TOLERANCE
 from .._model import CellModel
+from .._model.kinetics import roots
 from .._population import TIED, collapse
 from .._population.homogeneous import NOISELESS
-from .._records import (
+from .._population.refinement import target
+from .._population.relaxation_time import PASSING_TOLERANCE, TOLERANCE
+from .._population.reporting import HEAVY_TAIL
+from .._results import (
     LEAK_TOLERANCE,
     NEGATIVE_TOLERANCE,
     SHAPE_TOLERANCE,
@@ -29,12 +32,9 @@ from .._records import (
     Trajectory,
     unresolved,
 )
+from .._results.quantities import quantity
 from .._settings import Settings
-from .._steady.refinement import target
-from .._steady.relaxation_time import PASSING_TOLERANCE, TOLERANCE
-from .._steady.reporting import HEAVY_TAIL
 from .._task import Task
-from .._text.quantities import quantity
 
 _IN_THE_TAIL = "Use quantiles, which do not depend on the tail."
 

@@ -17,21 +17,20 @@ from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
-from .._continuation.axis import Axis
+from .._continuation.arclength.axis import Axis
 from .._errors import InputError, Interrupted, ResultWarning, SolveError
-from .._kinetics.faults import check_selection, check_steady
-from .._kinetics.traces import approached
 from .._model import CellModel
+from .._model.kinetics.faults import check_selection, check_steady
+from .._model.kinetics.traces import approached
 from .._parallel import THREAD_VARIABLES, listening, on_root, together
 from .._population import Start, around, read_start
-from .._records import Result, Run
+from .._results import Result, Run
+from .._results.files import RESULT_NAME, as_path, explained
+from .._results.loading import read
 from .._results.output import write_outputs
-from .._results.public import public
+from .._results.saving import save
 from .._settings import Options, settings
 from .._solvers import options as petsc
-from .._storage.files import RESULT_NAME, as_path, explained
-from .._storage.loading import load_record
-from .._storage.saving import save
 from .._task import Task
 from .cautions import cautions, extinctions
 
@@ -139,10 +138,9 @@ class Job(Task):
         self.run.warnings[:] = dict.fromkeys([*self.run.warnings, *cautions(result, self.settings)])
         with suppress(SolveError, InputError):  # the first failure is the one to tell
             self._deliver(result)
-        return public(result)
+        return result
 
-    def _deliver(self, record: Result, saved: bool = False) -> Any:
-        result = public(record)
+    def _deliver(self, result: Result, saved: bool = False) -> Any:
         if folder := self._folder:
             try:
                 if not saved:
@@ -176,7 +174,7 @@ class Job(Task):
                 f"{folder} already holds a result. Choose another folder, or give --overwrite to "
                 "replace it or --resume to finish it."
             )
-        previous: Any = together(self.comm, lambda: load_record(folder))
+        previous: Any = together(self.comm, lambda: read(folder))
         for what, old, new in (
             ("model", previous.run.model, self.run.model),
             ("request", previous.run.settings, self.run.settings),
@@ -188,9 +186,7 @@ class Job(Task):
                 )
         # The first save replaces the file, which other nodes could then no longer read.
         return (
-            previous
-            if previous.complete
-            else together(self.comm, lambda: load_record(folder, self.comm))
+            previous if previous.complete else together(self.comm, lambda: read(folder, self.comm))
         )
 
 

@@ -4,13 +4,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Unpack
 
-from .._continuation.axis import Axis
+from .._continuation.arclength.axis import Axis
 from .._continuation.map_search import MapSearch
 from .._errors import InputError, SolveError
-from .._kinetics.faults import check_signs
 from .._model import Model, cell_of
-from .._records import Map
-from .._results import results as views
+from .._model.kinetics.faults import check_signs
+from .._results import Map
 from .._settings import Options
 from .branch import conclude, read_axis, refuse_cells
 from .job import Job
@@ -25,7 +24,7 @@ def map(
     *,
     at: Iterable[float | str] = (),
     **options: Unpack[Options],
-) -> views.Map:
+) -> Map:
     """The curves of bifurcations over two parameters, which bound the bistable region. Collective.
 
     Args:

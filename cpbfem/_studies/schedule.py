@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._kinetics.course import Stretch
 from .._model import TIME, CellModel, Expression, apply, number as constant
 from .._model.expression import STEPS
+from .._model.kinetics.course import Stretch
 from .._settings import number, several
 
 _SAMPLES = 100_001  # times at which to look for jumps and peaks

@@ -10,15 +10,14 @@ from typing import Any, Unpack
 import numpy as np
 
 from .._errors import InputError, SolveError
-from .._kinetics.course import course, division_rate
-from .._kinetics.faults import check_bursts, check_signs, conserved
-from .._kinetics.traces import Traces, traces
-from .._meshing.tolerances import HIGHEST_FROM_ZERO, RATIO
+from .._fem.meshing.tolerances import HIGHEST_FROM_ZERO, RATIO
 from .._model import CellModel, Model, cell_of
+from .._model.kinetics.course import course, division_rate
+from .._model.kinetics.faults import check_bursts, check_signs, conserved
+from .._model.kinetics.traces import Traces, traces
 from .._population import Moment, Population, Start, around, evolve, population_for
 from .._population.homogeneous import identical_state
-from .._records import Discrepancy, State, Trajectory
-from .._results import results as views
+from .._results import Discrepancy, State, Trajectory
 from .._settings import Options, choice, number, positive, several
 from .job import Job
 from .schedule import Schedule
@@ -61,7 +60,7 @@ def simulate(
     schedule: Mapping[str, Iterable[tuple[float, float | str]]] | None = None,
     integrator: str = "implicit",
     **options: Unpack[Options],
-) -> views.Trajectory:
+) -> Trajectory:
     """The population from time 0 to `until`. Collective.
 
     Args:

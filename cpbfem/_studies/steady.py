@@ -9,17 +9,16 @@ from typing import Any, Unpack
 import numpy as np
 
 from .._continuation import scan
-from .._discretisation import Solution
 from .._errors import Collapse, FaultyRates, InputError, SolveError, or_elements
-from .._kinetics.faults import check_signs
+from .._fem.discretisation import Solution
 from .._model import CellModel, Model, cell_of
+from .._model.kinetics.faults import check_signs
 from .._population import Population, Start, around, population_for, read_start, tails
-from .._records import State, States
-from .._results import results as views
+from .._population.reporting import Reporter
+from .._population.sensitivity import sensitivities
+from .._population.solver import SteadySolver
+from .._results import State, States
 from .._settings import Options
-from .._steady.reporting import Reporter
-from .._steady.sensitivity import sensitivities
-from .._steady.solver import SteadySolver
 from .._task import Task
 from .job import Job
 
@@ -34,7 +33,7 @@ def steady(
     sensitivity: bool = False,
     check: bool = False,
     **options: Unpack[Options],
-) -> views.State:
+) -> State:
     """One steady state, with its stability and the estimated error of its means. Collective.
 
     Args:
@@ -56,7 +55,7 @@ def steady_states(
     check: bool = False,
     all: bool = True,
     **options: Unpack[Options],
-) -> views.States:
+) -> States:
     """Every steady state that can be found, the largest first mean first. Collective.
 
     The arguments are those of `steady`; with `all=False` the result holds just that one state.

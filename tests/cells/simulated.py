@@ -4,7 +4,7 @@ import numpy as np
 from mpi4py import MPI
 
 from cpbfem import _cells
-from cpbfem._records.state import Run
+from cpbfem._results import Run
 
 
 def around(*means, cv=0.05):

@@ -1,7 +1,7 @@
 """A model and small tables for the tests of reading data."""
 
 from cpbfem import Model
-from cpbfem._data import read_data
+from cpbfem._fitting.data import read_data
 from cpbfem._model import cell_of
 
 MODEL = cell_of(

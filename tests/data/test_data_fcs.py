@@ -8,7 +8,7 @@ from fcs_files import write_fcs
 from measured import VALUES, parameters, read, readings, write
 
 from cpbfem import InputError
-from cpbfem._data.fcs import read_fcs
+from cpbfem._fitting.data.fcs import read_fcs
 
 REAL = Path(__file__).parents[3] / "shared/data"
 real = pytest.mark.skipif(not REAL.is_dir(), reason="the measurements are not here")

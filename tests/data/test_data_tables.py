@@ -11,7 +11,7 @@ from hypothesis import given, seed, settings, strategies as st
 from measured import VALUES, parameters, read, readings, rows, write
 
 from cpbfem import InputError
-from cpbfem._data import workbooks
+from cpbfem._fitting.data import workbooks
 
 
 @seed(1)

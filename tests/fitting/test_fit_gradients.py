@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import cpbfem as cpb
-from cpbfem._data import read_data
 from cpbfem._fitting import systems
 from cpbfem._fitting.condition import EXACT, Stage
+from cpbfem._fitting.data import read_data
 from cpbfem._fitting.measured import reduced
 from cpbfem._fitting.objective import Objective
 from cpbfem._fitting.parameters import Parameters

@@ -132,5 +132,6 @@ def test_pickles_open():
     kept = pickle.loads((FOLDER / "results_5.pickle").read_bytes())
     assert_is_the_fit(kept["fit"])
     assert kept["state"].to_dict() == cpb.load(FOLDER / "state_with_bursts_5.npz").to_dict()
-    assert len(kept["diagram"].to_pandas().query("kind == 'fold'")) == 2
+    (fold,) = kept["diagram"].to_pandas().query("kind == 'fold'").rho
+    assert fold == kept["diagram"].folds[0].parameters["rho"]
     assert cpb.steady(kept["model"]).mean["x"] == pytest.approx(6, rel=1e-4)

@@ -1,7 +1,6 @@
 """Results made from closed forms, so that the tests of this layer need no solver."""
 
-import dataclasses
-from functools import partial, reduce
+from functools import reduce
 
 import numpy as np
 from scipy.special import ndtr
@@ -9,22 +8,7 @@ from scipy.special import ndtr
 from cpbfem._measures.distribution import Distribution
 from cpbfem._measures.field import Cells, Field
 from cpbfem._measures.histogram import Histogram
-from cpbfem._records import results
-from cpbfem._records.state import Run, State as StateRecord
-from cpbfem._results.public import public
-from cpbfem._results.view import record_of
-
-
-def _view(make, *arguments, **fields):
-    """A record that is made of other records, as users see it."""
-    return public(make(*map(record_of, arguments), **{k: record_of(v) for k, v in fields.items()}))
-
-
-State, replace = partial(_view, StateRecord), partial(_view, dataclasses.replace)
-States, Trajectory, Curve, Diagram, Map = (
-    partial(_view, getattr(results, name))
-    for name in ("States", "Trajectory", "Curve", "Diagram", "Map")
-)
+from cpbfem._results import Curve, Diagram, Map, Run, State, States, Trajectory
 
 
 def make_run(species="xy", comm=None, name="switch", warnings=(), **settings):
@@ -217,9 +201,7 @@ def every_kind():
     )
     return {
         "state": state,
-        "states": States(
-            states=(state, make_state(state._record.run, stable=False)), run=state._record.run
-        ),
+        "states": States(states=(state, make_state(state.run, stable=False)), run=state.run),
         "trajectory": make_trajectory(frames=2, bins=(24, 8)),
         "diagram": make_diagram(homogeneous=make_diagram(uniform, 20e-6, 9e-6, hopfs=())),
         "map": cusp_map(homogeneous=cusp_map(uniform, 0.05, 0.45)),

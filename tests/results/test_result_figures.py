@@ -2,6 +2,7 @@
 
 import csv
 import io
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import matplotlib
@@ -19,7 +20,6 @@ from synthetic_results import (
     make_run,
     make_state,
     make_trajectory,
-    replace,
 )
 
 from cpbfem._errors import InputError
@@ -165,7 +165,7 @@ def test_the_outputs_of_a_trajectory(tmp_path):
 @pytest.mark.parametrize("species", ["x", "xy", "xyz"])
 def test_the_paraview_density_has_unit_mass_and_the_right_means(species, tmp_path):
     state = make_trajectory(species, frames=2, bins=(40, 40)).states[-1]
-    write_series([state._record], tmp_path / "density.pvd")
+    write_series([state], tmp_path / "density.pvd")
     mesh = meshio.read(tmp_path / "density" / "0000.vtu")
     corners = mesh.points[mesh.cells[0].data][..., : len(species)]
     mass = mesh.cell_data["density"][0] * np.ptp(corners, axis=1).prod(axis=1)

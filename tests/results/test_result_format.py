@@ -3,40 +3,33 @@
 Running this module writes the sample of the current format. Never do so for a released one.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from synthetic_results import Curve, every_kind, make_map, make_run, numbered_cells, replace, window
+from synthetic_results import Curve, every_kind, make_map, make_run, numbered_cells, window
 
 from cpbfem import Model, load
 from cpbfem._measures.coordinates import Coordinates
 from cpbfem._measures.histogram import Histogram
 from cpbfem._model import cell_of
-from cpbfem._records import Estimate, Fit, Run, Sample
-from cpbfem._results.public import public
-from cpbfem._results.view import record_of
-from cpbfem._storage.archive import VERSION
+from cpbfem._results import Estimate, Fit, Run, Sample
+from cpbfem._results.archive import VERSION
 
 FOLDER = Path(__file__).parent
-
-
-def viewed(result):
-    return {key: public(value) for key, value in result._record.checkpoint.items()}
 
 
 @pytest.mark.parametrize("version", range(1, VERSION + 1))
 def test_every_format_opens(version):
     states = load(FOLDER / f"format_{version}.npz")
-    state, others = states[0], viewed(states)
+    state, others = states[0], states.checkpoint
     assert states.warnings == ("It leaks.",)
     assert state.mean["x"] == pytest.approx(3 * np.exp(0.08))
     assert state.eigenvalues == (-0.048 + 0.192j, -0.048 - 0.192j)
     assert state.quantile("y", 0.5) == pytest.approx(14, rel=0.01)
-    assert np.array_equal(
-        state._record.field.share(1, 2).coefficients, numbered_cells(2, 5).coefficients
-    )
-    assert others["last"]._record is state._record
+    assert np.array_equal(state.field.share(1, 2).coefficients, numbered_cells(2, 5).coefficients)
+    assert others["last"] is state
     assert others["step"] == float("inf")
     assert others["trajectory"].states[0].time == 6
     fold = others["diagram"].folds[0]
@@ -45,26 +38,22 @@ def test_every_format_opens(version):
 
 
 def test_format_3_holds_ratios_and_cells():
-    kept = viewed(load(FOLDER / "format_3.npz"))
+    kept = load(FOLDER / "format_3.npz").checkpoint
     ridge, cells = kept["ridge"], kept["cells"]
-    assert (
-        ridge._record.field.coordinates
-        == ridge._record.distribution.coordinates
-        == Coordinates(0, (1,))
-    )
+    assert ridge.field.coordinates == ridge.distribution.coordinates == Coordinates(0, (1,))
     drawn = ridge.sample(100)
     assert drawn["y"] / drawn["x"] == pytest.approx(5, abs=0.1)
     assert sorted(cells.sample(3)["y"]) == [4, 5, 6]
 
 
 def test_format_4_holds_cells_without_a_joint_histogram():
-    counted = viewed(load(FOLDER / "format_4.npz"))["counted"]
-    assert counted._record.distribution.joint is None
+    counted = load(FOLDER / "format_4.npz").checkpoint["counted"]
+    assert counted.distribution.joint is None
     assert counted.quantile("y", 0.5) == 5
 
 
 def test_format_5_holds_a_fit():
-    fit = viewed(load(FOLDER / "format_5.npz"))["fit"]
+    fit = load(FOLDER / "format_5.npz").checkpoint["fit"]
     assert fit.estimates["b"].interval == (0, np.inf) and fit.samples[1].distance == 0.14
     assert fit.model.parameters["K"] == 2.3e-5 and len(fit.plot().axes) == 2
 
@@ -94,13 +83,13 @@ def write_sample():
     kinds, run = every_kind(), make_run(warnings=["It leaks."])
     diagram, end = kinds["diagram"], replace(kinds["state"], time=6.0)
     state, ratios = kinds["state"], Coordinates(0, (1,))
-    (x, _), spread = state._record.distribution.marginals, state._record.distribution
+    (x, _), spread = state.distribution.marginals, state.distribution
     joint = Histogram((*x.edges, np.array([4.9, 5.1])), x.mass[:, None])
     checkpoint = {
         "ridge": replace(
             state,
             distribution=replace(spread, joint=joint, coordinates=ratios),
-            field=replace(state._record.field, coordinates=ratios),
+            field=replace(state.field, coordinates=ratios),
         ),
         "cells": replace(state, distribution=replace(spread, cells=np.arange(1, 7).reshape(2, 3))),
         "counted": replace(
@@ -113,9 +102,7 @@ def write_sample():
         "diagram": replace(diagram, branches=(Curve(diagram.folds),), homogeneous=None),
         "map": make_map(run, [[(0.5, 0), (0.5, 1)]], [window(run, 0.5, 0, 0.5)]),
     }
-    sample = replace(
-        kinds["states"], run=run, checkpoint={k: record_of(v) for k, v in checkpoint.items()}
-    )
+    sample = replace(kinds["states"], run=run, checkpoint=checkpoint)
     sample.save(FOLDER / f"format_{VERSION}.npz", overwrite=True)
 
 

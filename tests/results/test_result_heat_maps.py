@@ -1,9 +1,11 @@
 """The distribution along a diagram and over time."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from synthetic_results import Curve, lognormal_state, make_diagram, make_trajectory, replace
+from synthetic_results import Curve, lognormal_state, make_diagram, make_trajectory
 
 from cpbfem._errors import InputError
 from cpbfem._results.output import write_outputs

@@ -1,9 +1,11 @@
 """What experimenters measure, against lognormal mixtures."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import lognorm, norm
-from synthetic_results import counted_state, graded, lognormal_state, make_run, make_state, replace
+from synthetic_results import counted_state, graded, lognormal_state, make_run, make_state
 
 from cpbfem._errors import InputError, ResultWarning
 from cpbfem._measures.histogram import Histogram
@@ -14,7 +16,7 @@ TWO = lognormal_state((0.7, (150, 0.2), 0.4), (0.3, (0.5, 15), 0.4))
 
 
 def with_joint(state, joint):
-    return replace(state, distribution=replace(state._record.distribution, joint=joint))
+    return replace(state, distribution=replace(state.distribution, joint=joint))
 
 
 def test_the_marginal_and_the_joint_density():
@@ -71,7 +73,7 @@ def test_the_number_of_humps_depends_on_the_scale():
 
 
 def test_ripples_are_not_humps():
-    joint = ONE._record.distribution.joint
+    joint = ONE.distribution.joint
     ripple = np.outer(*[np.cos(np.arange(60) * np.pi / 2)] * 2)
     mass = joint.mass * (1 + 0.02 * ripple) + 1e-7 * ripple
     assert with_joint(ONE, Histogram(joint.edges, mass / mass.sum())).humps() == 1

@@ -1,5 +1,7 @@
 """Where a diagram is stable, and where a map is bistable."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from synthetic_results import (
@@ -10,12 +12,11 @@ from synthetic_results import (
     make_run,
     make_slice,
     make_state,
-    replace,
     window,
 )
 
-from cpbfem._records.regions import PIXELS, Region, regions
-from cpbfem._records.stretches import stretches
+from cpbfem._results.regions import PIXELS, Region, regions
+from cpbfem._results.stretches import stretches
 
 RUN = make_run()
 A, B = np.meshgrid(*[np.linspace(0, 1, PIXELS)] * 2)
@@ -23,7 +24,7 @@ LOOP = [(0.5 + 0.3 * np.cos(t), 0.5 + 0.3 * np.sin(t)) for t in np.arange(120) *
 
 
 def assert_region(chart, region, expected):
-    assert np.mean((regions(chart._record) == region) != expected) < 0.003
+    assert np.mean((regions(chart) == region) != expected) < 0.003
 
 
 @pytest.mark.parametrize("flag", [True, False, None])
@@ -31,7 +32,7 @@ def test_stability_changes_exactly_at_folds_and_hopf_points(flag):
     diagram = make_diagram()
     special = (*diagram.folds, *diagram.hopfs)
     points = [replace(p, stable=flag) if p in special else p for p in diagram.branches[0].points]
-    low, middle, high = stretches(replace(diagram, branches=(Curve(tuple(points)),))._record)
+    low, middle, high = stretches(replace(diagram, branches=(Curve(tuple(points)),)))
     assert (low[0], middle[0], high[0]) == (True, False, True)
     assert low[1][-1, 0] == middle[1][0, 0] == pytest.approx(28e-6)
     assert middle[1][-1, 0] == high[1][0, 0] == pytest.approx(35.8125e-6)
@@ -40,7 +41,7 @@ def test_stability_changes_exactly_at_folds_and_hopf_points(flag):
 def test_a_closed_branch_is_drawn_closed():
     diagram = make_diagram()
     ((_, rows),) = stretches(
-        replace(diagram, branches=(Curve(diagram.branches[0].points[:3], True),))._record
+        replace(diagram, branches=(Curve(diagram.branches[0].points[:3], True),))
     )
     assert len(rows) == 4
     assert np.array_equal(rows[0], rows[-1])

@@ -7,6 +7,7 @@ import resource
 import shutil
 import tempfile
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,14 +20,13 @@ from synthetic_results import (
     make_run,
     make_state,
     numbered_cells,
-    replace,
 )
 
 import cpbfem
 from cpbfem import load
 from cpbfem._errors import InputError, SolveError
 from cpbfem._measures.field import Field
-from cpbfem._storage import archive, files, saving
+from cpbfem._results import archive, files, saving
 
 RESULTS = every_kind()
 
@@ -90,12 +90,12 @@ def test_a_result_loads_as_it_was_saved(result, tmp_path):
     assert type(loaded) is type(result)
     assert loaded.to_dict() == result.to_dict()
     assert repr(loaded) == repr(result)
-    assert loaded._record.run == result._record.run
+    assert loaded.run == result.run
 
 
 def test_a_distribution_is_kept_exactly(path):
-    saved = RESULTS["state"]._record.distribution
-    loaded = load(RESULTS["state"].save(path))._record.distribution
+    saved = RESULTS["state"].distribution
+    loaded = load(RESULTS["state"].save(path)).distribution
     assert np.array_equal(loaded.joint.mass, saved.joint.mass)
     assert np.array_equal(loaded.marginals[1].edges[0], saved.marginals[1].edges[0])
     assert np.array_equal(loaded.covariance, saved.covariance)
@@ -113,11 +113,11 @@ def test_numpy_opens_the_file_and_its_header_describes_it(path):
 def test_a_checkpoint_keeps_its_values_and_shares_its_states(path):
     state = RESULTS["state"]
     plain = {"step": float("inf"), "$object": 0, "deep": [(1, None), {"$": True, 3: "β"}], "no": {}}
-    checkpoint = {"plain": plain, "fronts": [{"from": state._record}]}
+    checkpoint = {"plain": plain, "fronts": [{"from": state}]}
     loaded = load(replace(RESULTS["states"], checkpoint=checkpoint).save(path))
-    assert loaded._record.checkpoint["plain"] == plain
-    assert loaded._record.checkpoint["fronts"][0]["from"] is loaded[0]._record
-    assert loaded[0]._record.run is loaded._record.run
+    assert loaded.checkpoint["plain"] == plain
+    assert loaded.checkpoint["fronts"][0]["from"] is loaded[0]
+    assert loaded[0].run is loaded.run
 
 
 def test_an_earlier_result_is_replaced_only_when_asked(path):
@@ -131,11 +131,11 @@ def test_an_earlier_result_is_replaced_only_when_asked(path):
 
 @pytest.mark.parametrize("size", [1, 2, 3, 7, 20])
 def test_a_loaded_field_is_shared_among_any_number_of_ranks(size, path, small_chunks):
-    assert_tiles(load(make_state(field=make_field(13)).save(path))._record.field, 13, size)
+    assert_tiles(load(make_state(field=make_field(13)).save(path)).field, 13, size)
 
 
 def test_a_share_reads_only_its_own_chunks(path, small_chunks, monkeypatch):
-    field = load(make_state(field=make_field(16)).save(path))._record.field
+    field = load(make_state(field=make_field(16)).save(path)).field
     read, array = [], archive.Reader.array
     monkeypatch.setattr(archive.Reader, "array", lambda *a: read.append(a[1]) or array(*a))
     field.share(2, 4)
@@ -146,8 +146,8 @@ def test_a_loaded_field_outlives_its_file(path, small_chunks):
     loaded = load(make_state(field=make_field(13)).save(path))
     make_state(field=make_field(2)).save(path, overwrite=True)
     loaded.save(path, overwrite=True)
-    assert_tiles(loaded._record.field, 13, 2)
-    assert_tiles(load(path)._record.field, 13, 3)
+    assert_tiles(loaded.field, 13, 2)
+    assert_tiles(load(path).field, 13, 3)
 
 
 @pytest.mark.parametrize("fraction", [0, 0.01, 0.5, 0.999])
@@ -167,14 +167,12 @@ def test_no_flipped_bit_gives_another_number(path):
         path.write_bytes(damaged)
         try:
             loaded = load(path)
-            assert_tiles(loaded._record.field, 5, 1)
+            assert_tiles(loaded.field, 5, 1)
         except InputError as error:
             assert "damaged" in str(error)
         else:
             assert loaded.to_dict() == state.to_dict()
-            assert np.array_equal(
-                loaded._record.distribution.joint.mass, state._record.distribution.joint.mass
-            )
+            assert np.array_equal(loaded.distribution.joint.mass, state.distribution.joint.mass)
 
 
 def test_other_files_are_named(path):
@@ -235,8 +233,8 @@ def test_ranks_save_their_shares_and_save_them_again(count, comm, shared_path, s
     comm.barrier()
     States(states=(loaded, fresh), run=run).save(shared_path, overwrite=True)
     for state in (loaded, *load(shared_path)):
-        assert_tiles(state._record.field, count, 3)
-        assert max(state._record.field.share.counts) <= 4
+        assert_tiles(state.field, count, 3)
+        assert max(state.field.share.counts) <= 4
 
 
 @pytest.mark.mpi

@@ -3,19 +3,13 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from synthetic_results import (
-    every_empty_kind,
-    every_kind,
-    make_diagram,
-    make_run,
-    make_state,
-    replace,
-)
+from synthetic_results import every_empty_kind, every_kind, make_diagram, make_run, make_state
 
-from cpbfem._text.quantities import quantity
+from cpbfem._results.quantities import quantity
 
 RESULTS = every_kind()
 
@@ -125,7 +119,7 @@ def test_prefixes(unit, value, text):
 
 def test_one_species_entry_of_a_parameter():
     state = make_state(parameters={"m": (1.0, 0.5)})
-    assert [state._record.value(name) for name in ("m.x", "m.y", "f.y")] == [1.0, 0.5, 0.25]
+    assert [state.value(name) for name in ("m.x", "m.y", "f.y")] == [1.0, 0.5, 0.25]
     assert state.to_pandas()["m.y"][0] == 0.5
 
 

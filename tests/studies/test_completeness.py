@@ -9,7 +9,7 @@ import cpbfem as cpb
 from benchmarks import courses, survey
 from benchmarks.networks import ALL
 from cpbfem._continuation import seeds
-from cpbfem._continuation.axis import Axis
+from cpbfem._continuation.arclength.axis import Axis
 
 slow = pytest.mark.slow
 

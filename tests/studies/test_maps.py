@@ -9,7 +9,7 @@ from reference import micromolar
 import cpbfem as cpb
 from cpbfem._continuation.stepper import Stepper
 from cpbfem._errors import NoPopulation
-from cpbfem._records.regions import PIXELS, Region, regions
+from cpbfem._results.regions import PIXELS, Region, regions
 
 
 def coordinates(curve, *names):
@@ -21,7 +21,7 @@ def bistable(chart, *place):
     column, row = (
         round(np.interp(x, ends, (0, PIXELS - 1))) for x, ends in zip(place, ranges, strict=True)
     )
-    return {Region.BISTABLE: True, Region.OTHER: False}[regions(chart._record)[row, column]]
+    return {Region.BISTABLE: True, Region.OTHER: False}[regions(chart)[row, column]]
 
 
 def test_the_cusp_catastrophe():

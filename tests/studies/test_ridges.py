@@ -34,7 +34,7 @@ def assert_exact(state, mean, covariance, rel):
 
 
 def follows_ridge(state):
-    return bool(state._record.distribution.coordinates.ratios)
+    return bool(state.distribution.coordinates.ratios)
 
 
 @pytest.fixture(scope="module")
@@ -110,7 +110,7 @@ def test_a_run_in_time_resumes_on_its_ridge(shared_path):
     options = {"start": {"x": 2, "y": 20}, "out": shared_path}
     with pytest.raises(KeyboardInterrupt) as stopped:
         cpb.simulate(PAIR, 3, progress=stop, **options)
-    assert stopped.value.partial._record.checkpoint["state"].field.coordinates.ratios
+    assert stopped.value.partial.checkpoint["state"].field.coordinates.ratios
     (state,) = cpb.simulate(PAIR, 3, resume=True, **options).states
     assert_exact(state, *exact(3, (2, 20), 0.2), 1e-3)
 

@@ -7,10 +7,10 @@ from networks import points, warned
 from systems import dense_eigenvalues
 
 import cpbfem as cpb
+from cpbfem._population import eigenvalues, invaders
 from cpbfem._population.heterogeneous import Heterogeneous
+from cpbfem._population.solver import SteadySolver
 from cpbfem._settings import Settings
-from cpbfem._steady import eigenvalues, invaders
-from cpbfem._steady.solver import SteadySolver
 
 
 def quorum_ring():

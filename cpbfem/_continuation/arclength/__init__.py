@@ -1,0 +1,1 @@
+"""Pseudo-arclength continuation. It knows nothing of meshes or cells."""

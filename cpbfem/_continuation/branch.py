@@ -1,0 +1,112 @@
+"""One connected curve as it grows: its states, its shape, and its special points."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .._results import Curve, State
+from .arclength.axis import Axes
+from .arclength.points import hermite
+from .tolerances import RANGE_LENGTH
+
+_DRAWN = np.linspace(0, 1, 9)[1:-1]  # fractions of each arc, between its ends
+_ASTRAY = 0.7  # the cosine between a tangent and its chord, below which the tangent is noise
+
+
+@dataclass
+class Piece:
+    states: list[State] = field(default_factory=list)
+    # "", "at", "fold", "hopf", "invasion", "branch point" or "cusp"
+    kinds: list[str] = field(default_factory=list)
+    track: list[list[float]] = field(default_factory=list)  # each position and direction
+    closed: bool = False
+
+    @property
+    def positions(self) -> np.ndarray:
+        return np.hsplit(np.array(self.track), 2)[0]
+
+    @property
+    def directions(self) -> np.ndarray:
+        return np.hsplit(np.array(self.track), 2)[1]
+
+    def indices(self, kind: str) -> list[int]:
+        return [i for i, its in enumerate(self.kinds) if its == kind]
+
+    def reverse(self) -> None:
+        self.states, self.kinds = self.states[::-1], self.kinds[::-1]
+        self.track = np.hstack([self.positions, -self.directions])[::-1].tolist()
+
+    def passes(self, position: np.ndarray, within: float, weights: Any = 1) -> bool:
+        positions = self.positions
+
+        def gaps(points: np.ndarray, target: np.ndarray = position) -> np.ndarray:
+            return np.linalg.norm(weights * (points - target), axis=-1)
+
+        fractions, nearest = np.vander(np.linspace(0, 1, 200), 4), gaps(positions)
+        return bool(nearest.min() < within) or any(
+            gaps(fractions @ self._arc(positions, i, j)).min() < within
+            for i, j in self._neighbours()
+            if nearest[i] < gaps(positions[j], positions[i]) + within
+        )
+
+    def has_stable_states(self, name: str, low: float, high: float) -> bool:
+        """Whether it has any between two values of a parameter."""
+        steps = (step for step in pairwise(self.states) if all(s.stable is not False for s in step))
+        spans = (sorted(state.value(name) for state in step) for step in steps)
+        return any(first <= high and low <= last for first, last in spans)
+
+    def curve(self, axes: Axes) -> Curve:
+        """The piece as a Curve. Its arcs pass through the states, even those of finer meshes."""
+        positions = np.array([_position(state, axes) for state in self.states])
+        cubics = [self._arc(positions, i, j) for i, j in self._neighbours()]
+        rows = np.vander(_DRAWN, 4) @ np.reshape(cubics, (len(cubics), 4, positions.shape[1]))
+        logs, coordinates = np.split(rows, [-len(axes)], axis=2)
+        coordinates = np.moveaxis(coordinates / RANGE_LENGTH, 2, 0).clip(0, 1)
+        values = np.stack([axis.values(q) for axis, q in zip(axes, coordinates, strict=True)], 2)
+        return Curve(tuple(self.states), self.closed, np.concatenate([values, np.exp(logs)], 2))
+
+    def _neighbours(self) -> Iterator[tuple[int, int]]:
+        return pairwise([*range(len(self.track)), *[0] * self.closed])
+
+    def _arc(self, positions: np.ndarray, i: int, j: int) -> np.ndarray:
+        """The cubic between two points, or a parabola where one has no tangent on this side."""
+        chord = positions[j] - positions[i]
+        length = np.linalg.norm(chord)
+        first, second = (length * np.array(self.track[k][len(chord) :]) for k in (i, j))
+        sound = [
+            self.kinds[k] != "invasion" and tangent @ chord > _ASTRAY * length**2
+            for k, tangent in ((i, first), (j, second))
+        ]
+        if not sound[0]:
+            first = 2 * chord - second if sound[1] else chord
+        return hermite(positions[i], first, positions[j], second if sound[1] else 2 * chord - first)
+
+    def flag_unresolved(self, name: str) -> None:
+        """Neighbouring folds or Hopf points whose error bars overlap may be none at all."""
+        for kind in "fold", "hopf":
+            for pair in pairwise(self.indices(kind)):
+                if self._overlap(*pair, name):
+                    for i in pair:
+                        self.states[i] = replace(self.states[i], resolved=False)
+
+    def merge_cusps(self, name: str) -> None:
+        """Two cusps within each other's error, or that other meshes lack, are a wiggle."""
+        for pair in pairwise(self.indices("cusp")):
+            doubtful = not any(self.states[i].resolved is not False for i in pair)
+            if all(self.kinds[i] for i in pair) and (doubtful or self._overlap(*pair, name)):
+                for i in pair:
+                    self.kinds[i] = ""
+                    self.states[i] = replace(self.states[i], resolved=None, parameter_error=None)
+
+    def _overlap(self, i: int, j: int, name: str) -> bool:
+        a, b = self.states[i], self.states[j]
+        gap = abs(a.value(name) - b.value(name))
+        return gap < (a.parameter_error or 0) + (b.parameter_error or 0)
+
+
+def _position(state: State, axes: Axes) -> np.ndarray:
+    coordinates = [axis.coordinate(state.value(axis.name)) for axis in axes]
+    return np.r_[np.log(state.means), RANGE_LENGTH * np.array(coordinates)]

@@ -1,0 +1,347 @@
+"""Following the open ends of pieces, one step at a time, in a form that can be resumed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._errors import BelowZero, NoPopulation, SolveError
+from .._fem.discretisation import Solution
+from .._model import CellModel
+from .._population import Population, refinement
+from .._population.invaders import Takeover
+from .._population.solver import SteadySolver
+from .._results import Curve, State
+from .._solvers import TOLERANCE
+from .._task import Task
+from . import tolerances as tol
+from .arclength.axis import Axes, Axis
+from .arclength.corrector import correct
+from .arclength.points import Point
+from .arclength.predictor import point_for
+from .arclength.segments import Segment
+from .boundaries import Boundary, Critical, Folds
+from .branch import Piece
+from .equations import SteadyStates
+from .reporting import PointReporter
+from .spectra import Spectra
+from .stepper import Stepper
+from .sweep import Sweep
+
+_OF_FORMAT_1 = {"crossing": "branch point"}
+
+
+@dataclass(frozen=True)
+class OpenEnd:
+    """An open end of a piece, or with no piece the start of a new one."""
+
+    state: State  # with its density in full
+    fineness: float
+    direction: list[float]
+    null: list[float] | None  # what tells a bifurcation's critical mode; see `Boundary.null`
+    step: float = tol.FIRST_STEP
+    piece: int | None = None
+    origin: list[float] | None = None
+    backwards: bool = False  # the piece is to be turned round first
+
+
+class PieceFollower:
+    """Collective throughout.
+
+    With one axis the curves are of steady states. With two they are of a `kind` of bifurcation.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        model: CellModel,
+        population: Population,
+        axes: Axes,
+        step: float,
+        kind: str = "",
+    ) -> None:
+        self.task, self.model, self.population, self.axes = task, model, population, axes
+        self.kind = kind
+        refine = not kind and refinement.target(task.settings) < np.inf
+        shortest = tol.SHORTEST_STEP if population.scheme.keeps_signs else tol.SHORTEST_IF_FRAGILE
+        self.spectra = Spectra(population, task.settings.stability and not kind)
+        self.reporter = PointReporter(task, self.spectra)
+        self.stepper: Stepper | Sweep = Stepper(self.spectra, step, shortest, refine)
+        if not kind and _is_linear(population, model, axes[0]):
+            solver = SteadySolver(population, task.settings.solver, task.report)
+            self.stepper = Sweep(self.spectra, solver, step)
+        self.pieces: list[Piece] = []
+        self.ends: list[OpenEnd] = []
+        self.failures: list[str] = []
+        self.notes: list[str] = []
+        self.below_zero = False  # whether a curve has ended where the rates make contents negative
+        self._invaded_ends: list[tuple[int, State, str]] = []  # with their pieces and failures
+        self._live: tuple[OpenEnd, Point] | None = None  # saves rebuilding the end just made
+
+    def equations(self, solution: Solution) -> SteadyStates:
+        tolerance = TOLERANCE * solution.rate
+        arguments = solution.system, self.model, self.axes
+        if not self.kind:
+            return SteadyStates(*arguments, self.task.settings.solver, tolerance)
+        # Each residual holds a linear solve, which limits it and undoes Broyden's saving.
+        if self.kind == "fold":
+            return Folds(*arguments, "newton", 100 * tolerance)
+        level = 0 if self.kind == "hopf" else -tol.BESIDE * solution.rate
+        return Critical(*arguments, "newton", 100 * tolerance, level=level)
+
+    def knows(self, solution: Solution, closer: float = 1) -> bool:
+        error, rough = self.population.meshing.error, self.kind and self.population.meshing.error
+        within = 2 * tol.SAME if rough else max(tol.SAME / closer, 3 * error)
+        weight = tol.MEANS_WEIGHT if rough else 1
+        weights = np.repeat([weight, 1], [len(self.model.species), len(self.axes)])
+        equations = self.equations(solution)
+        position = equations.position(equations.unknowns(solution))
+        return any(piece.passes(position, within, weights) for piece in self.pieces)
+
+    def ends_at(self, solution: Solution, heading: Any, null: Any = None) -> list[OpenEnd]:
+        """The start of a piece, unless the solution lies on one already.
+
+        `heading` tells how the parameters change along it. A bifurcation needs its `null`.
+        """
+        if self.knows(solution):
+            return []
+        forward = np.r_[np.zeros(len(self.model.species)), heading]
+        return [self._open_end(self._point(solution, forward, null))]
+
+    def advance(self) -> Iterator[None]:
+        """Follow all the open ends. Yields whenever a checkpoint can be taken."""
+        while self.ends:
+            end = self.ends[0]
+            try:
+                point = self._revive(end)
+                if end.piece is None:
+                    self._open(point)
+                    continue
+            except SolveError as error:
+                self.failures.append(f"No curve leads on from {self.place(end.state)}: {error}.")
+                self.ends.pop(0)
+                continue
+            if end.backwards:
+                self.pieces[end.piece].reverse()
+                end = self.ends[0] = replace(end, backwards=False)
+            yield from self._follow(end, point)
+            self._drop_repeat()
+            yield
+
+    def _open(self, point: Point) -> None:
+        if self.knows(point.solution, 10):
+            self.ends.pop(0)
+            return
+        piece = Piece()
+        self._record(piece, [point])
+        place = {"piece": len(self.pieces), "origin": point.position.tolist()}
+        ahead = replace(self.ends[0], **place)  # type: ignore[arg-type]
+        behind = replace(ahead, direction=(-point.direction).tolist(), backwards=True)
+        inwards = [(point.tangent[i] > 0) == (point.u[i] == 0) for i in point.edges]
+        self.pieces.append(piece)
+        self.ends[:1] = [ahead] if inwards and all(inwards) else [ahead, behind]
+        self._live = ahead, point
+
+    def _follow(self, end: OpenEnd, point: Point) -> Iterator[None]:
+        assert end.piece is not None and end.origin is not None
+        piece, origin = self.pieces[end.piece], np.array(end.origin)
+        try:
+            for segment in self.stepper.follow(point, end.step, origin):
+                self._record(piece, segment.points)
+                if segment.end == "jump":
+                    self._jump(piece.states[-1], *segment.seeds)
+                else:
+                    self.ends += map(self._open_end, segment.seeds)
+                if segment.end or self._runs_away(piece, origin) or self._retraces(piece):
+                    self._close(piece, segment)
+                    return
+                point = segment.last
+                self.ends[0] = self._open_end(point, segment.step, end.piece, end.origin)
+                self.task.report(f"{self.place(piece.states[-1])}, {len(piece.states)} points")
+                yield
+        except SolveError as error:
+            self._broken(piece, error)
+        self.ends.pop(0)
+
+    def _close(self, piece: Piece, segment: Segment) -> None:
+        number = self.ends.pop(0).piece
+        if segment.end == "loop":
+            piece.closed = True
+            self.ends = [end for end in self.ends if end.piece != number]
+
+    def _jump(self, last: State, beyond: Point) -> None:
+        """Begin a piece on the far side of a jump, unless one passes there."""
+        value = beyond.position[-1]
+        if any(p.positions[:, -1].min() <= value <= p.positions[:, -1].max() for p in self.pieces):
+            return
+        self.ends.append(end := self._open_end(self.spectra.searched(beyond), tol.SHORTEST_STEP))
+        low, high = sorted([last, end.state], key=lambda state: state.value(self.axes[0].name))
+        self.notes.append(
+            f"From {self.place(low)} to {self.place(high)} the steady state jumps. Two "
+            "subpopulations hardly exchange cells there, and one takes the other's place. Near the "
+            "jump a real culture keeps the shares of its start for long; `simulate` gives those."
+        )
+
+    def _drop_repeat(self) -> None:
+        """Drop the newest piece if it repeats another, which stepped over a bump at its start."""
+        *others, piece = self.pieces
+        plain = set(piece.kinds) <= {"", "at"} and not piece.closed
+        if plain and all(end.piece != len(others) for end in self.ends):
+            tips = piece.positions[[0, -1]]
+            if any(all(other.passes(tip, tol.SAME) for tip in tips) for other in others):
+                self.pieces.pop()
+
+    def _broken(self, piece: Piece, error: SolveError) -> None:
+        """Note that a piece broke off. That is a failure unless nothing lies beyond."""
+        place = self.place(piece.states[-1])
+        self.below_zero |= isinstance(error, BelowZero)
+        if piece.states[-1].unmixed:
+            self.notes.append(f"The curve ends at {place}, among mixtures that are all steady.")
+        elif not (self.kind and isinstance(error, Takeover)):  # it has met an invasion
+            self.failures.append(f"The curve ends at {place}: {error}.")
+            if isinstance(error, NoPopulation) and self.population.scheme.keeps_signs:
+                number = next(i for i, other in enumerate(self.pieces) if other is piece)
+                self._invaded_ends.append((number, piece.states[-1], self.failures[-1]))
+
+    def bridge_gaps(self) -> None:
+        """A break at an invasion is no failure if another piece has stable states there too."""
+        axis = self.axes[0]
+        for number, last, failure in self._invaded_ends:
+            q = axis.coordinate(last.value(axis.name))
+            low, high = (axis.value(end) for end in np.clip(q + np.r_[-1, 1] * tol.GAP, 0, 1))
+            others = (piece for i, piece in enumerate(self.pieces) if i != number)
+            if any(other.has_stable_states(axis.name, low, high) for other in others):
+                self.failures.remove(failure)
+                self.notes.append(
+                    f"From {self.task.show(axis.name, low)} to {self.task.show(axis.name, high)} "
+                    "two subpopulations grow almost alike, and the mesh's error decides their "
+                    f"shares. A curve breaks off at {self.place(last)}, so a branch may be "
+                    "missing. Check that range with `simulate`."
+                )
+        self._invaded_ends = []
+
+    def _runs_away(self, piece: Piece, origin: np.ndarray) -> bool:
+        last = piece.states[-1]
+        if len(piece.states) > tol.MOST_POINTS:
+            raise SolveError(f"it has {tol.MOST_POINTS:,} points and no end")
+        change = (piece.positions[-1] - origin)[: len(last.mean)]
+        i, slope = np.abs(change).argmax(), piece.directions[-1, -1]
+        if abs(change[i]) < tol.RUNAWAY or abs(slope) > tol.FLAT:
+            return False
+        fate = "grow without bound" if change[i] > 0 else "die out"
+        self.notes.append(f"At {self.place(last)} the contents of {list(last.mean)[i]} {fate}.")
+        return True
+
+    def _retraces(self, piece: Piece) -> bool:
+        """Whether it has run onto another piece, and not merely across one."""
+        last = piece.positions[-3:]
+        if np.linalg.norm(last[0] - last[-1]) < 0.1:
+            return False
+        others = (other for other in self.pieces if other is not piece)
+        return any(all(other.passes(position, 1e-3) for position in last) for other in others)
+
+    def _record(self, piece: Piece, points: list[Point]) -> None:
+        # All or none, as the run may be stopped during any of them.
+        reports = [self._known(point, piece) or self.reporter.on_curve(point) for point in points]
+        if not np.isfinite([state.means for state, _ in reports]).all():
+            raise SolveError("the density's tail grows too heavy for a finite mean")
+        for point, (state, kind) in zip(points, reports, strict=True):
+            piece.states.append(state)
+            piece.kinds.append(kind)
+            piece.track.append([*point.position.tolist(), *point.direction.tolist()])
+
+    def _known(self, point: Point, piece: Piece) -> tuple[State, str] | None:
+        """A branch point, or a state asked for, that another piece has passed already."""
+        axis = self.axes[-1]
+        if point.kind == "branch point":
+            kind, within = "branch point", 2 * tol.SAME
+        elif axis.value(point.q) in axis.marks:
+            kind, within = "at", max(self.population.meshing.error, 1e-6)
+        else:
+            return None
+        for state, position, _ in self.passed(kind):
+            twin = kind == "at" and state in piece.states  # on the other side of a fold
+            if not twin and np.linalg.norm(position - point.position) < within:
+                return state, kind
+        return None
+
+    def _open_end(self, point: Point, *rest: Any) -> OpenEnd:
+        population, solution = self.population, point.solution
+        state = population.describe(solution, self.task.run, "restart")
+        if population.meshing.is_unmixed(solution):
+            state = replace(state, unmixed=True)
+        null = point.equations.null() if isinstance(point.equations, Boundary) else None
+        fineness = population.meshing.fineness(solution)
+        end = OpenEnd(state, fineness, point.direction.tolist(), null, *rest)
+        self._live = end, point
+        return end
+
+    def _revive(self, end: OpenEnd) -> Point:
+        if self._live and self._live[0] is end:
+            return self._live[1]
+        model = self.model.set(**end.state.parameters)
+        solution = self.population.restore(model, end.state, end.fineness)
+        return self._point(solution, np.array(end.direction), end.null)
+
+    def _point(self, solution: Solution, forward: np.ndarray, null: Any) -> Point:
+        equations = self.equations(solution)
+        if isinstance(equations, Boundary):
+            equations.align(u := equations.unknowns(solution), np.array(null))
+            solution = equations.solution(correct(equations, u, forward))
+        return self.spectra.searched(point_for(equations, solution, forward))
+
+    @property
+    def needs_narrower_range(self) -> bool:
+        """Whether the range holds impossible rates, or a piece too small for steps to follow."""
+        spans = [np.ptp(piece.positions[:, -1]) for piece in self.pieces]
+        cramped = len(self.axes) == 1 and any(0 < span < 0.01 * tol.RANGE_LENGTH for span in spans)
+        return cramped or self.below_zero
+
+    def place(self, state: State) -> str:
+        return ", ".join(self.task.show(axis.name, state.value(axis.name)) for axis in self.axes)
+
+    # Results and checkpoints
+
+    def curves(self) -> tuple[Curve, ...]:
+        return tuple(piece.curve(self.axes) for piece in self.pieces)
+
+    def of_kind(self, kind: str) -> tuple[State, ...]:
+        return tuple(dict.fromkeys(state for state, _, _ in self.passed(kind)))
+
+    def passed(self, kind: str) -> list[tuple[State, np.ndarray, np.ndarray]]:
+        """The states of a kind, each with its position and direction."""
+        return [
+            (piece.states[i], piece.positions[i], piece.directions[i])
+            for piece in self.pieces
+            for i in piece.indices(kind)
+        ]
+
+    def drop_wiggles(self) -> None:
+        for piece in self.pieces:
+            piece.flag_unresolved(self.axes[0].name)
+            piece.merge_cusps(self.axes[0].name)
+
+    def checkpoint(self) -> dict[str, Any]:
+        return {
+            "pieces": [vars(piece) for piece in self.pieces],
+            "fronts": [vars(end) for end in self.ends],
+            "failures": self.failures,
+            "invaded_ends": self._invaded_ends,
+            "notes": self.notes,
+            "below_zero": self.below_zero,
+        }
+
+    def resume(self, checkpoint: dict[str, Any]) -> None:
+        self.pieces = [Piece(**piece) for piece in checkpoint["pieces"]]
+        for piece in self.pieces:
+            piece.states = [self.task.adopt(state) for state in piece.states]
+            piece.kinds = [_OF_FORMAT_1.get(kind, kind) for kind in piece.kinds]
+        self.ends = [OpenEnd(**end) for end in checkpoint["fronts"]]
+        self.failures, self.notes = checkpoint["failures"], checkpoint["notes"]
+        self._invaded_ends = checkpoint.get("invaded_ends", [])
+        self.below_zero = checkpoint.get("below_zero", False)
+
+
+def _is_linear(population: Population, model: CellModel, axis: Axis) -> bool:
+    return all(population.is_linear(model.set(**{axis.name: end})) for end in (axis.low, axis.high))

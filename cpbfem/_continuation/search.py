@@ -1,0 +1,203 @@
+"""The search for all the pieces of a diagram."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice, pairwise
+
+import numpy as np
+
+from .._errors import SolveError
+from .._fem.discretisation import Solution
+from .._model import CellModel
+from .._parallel import on_root
+from .._population import Population, Start, population_for
+from .._population.invaders import Takeover
+from .._population.solver import SteadySolver
+from .._results import Diagram, State
+from .._results.stretches import count_states
+from .._task import Task
+from . import scan, seeds, tolerances as tol
+from .arclength.axis import Axis
+from .following import PieceFollower
+
+
+class PieceSearch:
+    """Tries one seed after another, and follows each piece that is new. Collective throughout."""
+
+    def __init__(
+        self, task: Task, model: CellModel, population: Population, axis: Axis, step: float
+    ) -> None:
+        self.task, self.model, self.axis = task, model, axis
+        self.population = population
+        self.solver = SteadySolver(population, task.settings.solver, task.report)
+        self.follower = PieceFollower(task, model, population, (axis,), step)
+        self.seeds: list[seeds.Seed] = []
+        self.unscanned: list[float] = []  # values asked for, at which other states are to be sought
+        self.missing: list[SolveError] = []
+        self.homogeneous: Diagram | None = None
+        self._lingers = False  # whether the user has been told so
+
+    @property
+    def done(self) -> float:
+        """A rough share of the work, from the range that pieces span and the seeds left."""
+        spanned = np.zeros(101, dtype=bool)
+        for piece in self.follower.pieces:
+            places = np.round(100 * piece.positions[:, -1] / tol.RANGE_LENGTH).astype(int)
+            spanned[places.min() : places.max() + 1] = True
+        return 0.8 * float(spanned.mean()) + 0.2 / (1 + len(self.seeds) + len(self.unscanned))
+
+    def plan(self) -> None:
+        comm, model, axis = self.task.comm, self.model, self.axis
+        self.unscanned = list(axis.marks) if self.population.scheme.keeps_signs else []
+        if not self.population.has_density:
+            self.seeds = on_root(comm, lambda: seeds.of_roots(model, axis))
+            return
+        self.homogeneous = self._homogeneous()
+        self.seeds = seeds.of_stretches(self.homogeneous)
+        self.seeds += on_root(comm, lambda: seeds.of_near_misses(model, axis))
+
+    def _homogeneous(self) -> Diagram:
+        task = self.task.beside("homogeneous")
+        search = PieceSearch(task, self.model, population_for(task), self.axis, tol.LONGEST_STEP)
+        search.plan()
+        for _ in search.advance(whole=False):
+            pass
+        return replace(search.diagram(), complete=not search.follower.failures)
+
+    def from_start(self, start: Start) -> None:
+        self._sow(self.solver.from_start(self.task, start))
+        if self.population.has_density:
+            self.homogeneous = self._homogeneous()
+
+    def advance(self, whole: bool) -> Iterable[None]:
+        """Yields at checkpoints. With `whole`, an end that no piece reaches is searched."""
+        yield from self.follower.advance()
+        while self.seeds:
+            value, mean = self.seeds[0]
+            self._try(value, np.array(mean))
+            self.seeds.pop(0)
+            yield from self.follower.advance()
+        for value in (self.axis.low, self.axis.high) * whole:
+            if not any(self._value(s) == value for c in self.follower.curves() for s in c.points):
+                self._search(value)
+                yield from self.follower.advance()
+        while self.unscanned:
+            if not self._is_settled(self.unscanned[0]):
+                self._scan(self.unscanned[0])
+            self.unscanned.pop(0)
+            yield from self.follower.advance()
+        self.follower.bridge_gaps()
+
+    def _try(self, value: float, mean: np.ndarray) -> None:
+        """Start a piece from a seed, unless one passes close by. Inner seeds get only one guess."""
+        population = self.population
+        exact, inside = not population.has_density, value not in (self.axis.low, self.axis.high)
+        position = np.r_[np.log(mean), tol.RANGE_LENGTH * self.axis.coordinate(value)]
+        within = 3e-3 if exact else tol.CLOSE * inside
+        if any(piece.passes(position, within) for piece in self.follower.pieces):
+            return
+        lacks_partner = self._lacks_partner(value)
+        if self._is_settled(value) and not lacks_partner:
+            return
+        self.task.report(f"looking for states at {self.task.show(self.axis.name, value)}")
+        guesses = islice(population.guesses(self._at(value), mean), 1 if inside else None)
+        try:
+            solution = self.solver.direct(guesses, self.follower.knows)
+            if population.meshing.is_unmixed(solution) or not lacks_partner:
+                self._sow(solution)
+        except Takeover as error:
+            if error.lingers and not (self._lingers or self.follower.of_kind("invasion")):
+                self._lingers = True
+                self.follower.notes.append(self._lingering(error.resident))
+        except SolveError:
+            pass  # most seeds lead nowhere new
+
+    def _lingering(self, resident: Solution) -> str:
+        """Such a state may exist wherever the ODE model has several."""
+        name, value = self.axis.name, resident.model.value(self.axis.name)
+        values = seeds.samples(self.axis)
+        assert self.homogeneous is not None
+        several = np.flatnonzero(count_states(self.homogeneous, values)[True] > 1)
+        span = np.r_[value, values.take(np.r_[several - 1, several + 1], mode="clip")]
+        means = zip(resident.model.species, resident.mean, strict=True)
+        return (
+            f"From {self.task.show(name, span.min())} to {self.task.show(name, span.max())} a "
+            "finite culture may linger in a state that is not shown, since a rare kind of cell "
+            f"takes over once it arises. At {self.task.show(name, value)} that state has "
+            f"{', '.join(f'⟨{species}⟩ = {mean:.3g}' for species, mean in means)}."
+        )
+
+    def _is_settled(self, value: float) -> bool:
+        """Whether a known state is the only one there, or one of a continuum that is not drawn."""
+        linear = self.population.is_linear(self._at(value))
+        return any(linear or (a.unmixed and b.unmixed) for a, b in self._steps_over(value))
+
+    def _lacks_partner(self, value: float) -> bool:
+        """Whether a linear model has subpopulations there, of which only one has a curve yet."""
+        steps = self._steps_over(value)
+        unmixed = len(steps) == 1 and all(state.unmixed for state in steps[0])
+        return unmixed and self.population.is_linear(self._at(value))
+
+    def _steps_over(self, value: float) -> list[tuple[State, State]]:
+        steps = (step for piece in self.follower.pieces for step in pairwise(piece.states))
+        return [
+            (a, b) for a, b in steps if (self._value(a) - value) * (self._value(b) - value) <= 0
+        ]
+
+    def _scan(self, value: float) -> None:
+        """Start the pieces that pass a value asked for, although no seed leads to them."""
+        model, population = self._at(value), self.population
+        states = [state for state in self.follower.of_kind("at") if self._value(state) == value]
+        known = [population.restore(model, state) for state in states]
+        for solution in scan.others(self.solver, known, self.solver.homogeneous_means(model)):
+            with suppress(SolveError):
+                self._sow(solution)
+
+    def _search(self, value: float) -> None:
+        model = self._at(value)
+        try:
+            self._sow(self.solver.first(model, self.solver.homogeneous_means(model)))
+        except SolveError as error:
+            self.missing.append(error)
+            place = self.task.show(self.axis.name, value)
+            self.follower.notes.append(f"No steady state was found at {place}: {error}.")
+
+    def _sow(self, solution: Solution) -> None:
+        inwards = 1 if solution.model.value(self.axis.name) < self.axis.high else -1
+        self.follower.ends += self.follower.ends_at(solution, [inwards])
+
+    def _at(self, value: float) -> CellModel:
+        return self.model.set(**{self.axis.name: value})
+
+    def _value(self, state: State) -> float:
+        return state.value(self.axis.name)
+
+    def diagram(self) -> Diagram:
+        def ordered(kind: str) -> tuple[State, ...]:
+            states = self.follower.of_kind(kind)
+            return tuple(sorted(states, key=lambda state: (self._value(state), -state.means[0])))
+
+        self.follower.drop_wiggles()
+        return Diagram(
+            parameter=self.axis.name,
+            range=(self.axis.low, self.axis.high),
+            branches=self.follower.curves(),
+            folds=ordered("fold"),
+            hopfs=ordered("hopf"),
+            invasions=ordered("invasion"),
+            branch_points=ordered("branch point"),
+            at=ordered("at"),
+            homogeneous=self.homogeneous,
+            run=self.task.run,
+        )
+
+    def so_far(self) -> Diagram:
+        checkpoint = self.follower.checkpoint() | {"seeds": self.seeds, "unscanned": self.unscanned}
+        return replace(self.diagram(), complete=False, checkpoint=checkpoint)
+
+    def resume(self, previous: Diagram) -> None:
+        assert previous.checkpoint is not None
+        self.follower.resume(previous.checkpoint)
+        self.seeds, self.homogeneous = previous.checkpoint["seeds"], previous.homogeneous
+        self.unscanned = previous.checkpoint.get("unscanned", list(self.axis.marks))

@@ -1,0 +1,214 @@
+"""Meshes and domains that follow a density."""
+
+from dataclasses import replace
+
+import numpy as np
+from mpi4py import MPI
+
+from ..._errors import FaultyRates
+from ..._measures import CONTENTS, Histogram
+from ..._model import CellModel
+from ..._model.kinetics import bounds
+from ..._settings import Settings
+from .. import Density, Grid
+from ..discretisation import Solution
+from . import grids, ridges, tolerances as tol
+from .bursts import burst_sizes, ceiling, jumpy_axes
+from .interface import Guess, Meshing
+from .memory import shortage
+from .meshes import Meshes, unknowns
+from .rivals import Rival, Rivals
+from .shapes import keeps_diagonal, wants_triangles
+from .sharpness import sharp_places
+
+
+class FittedMeshing(Meshing):
+    """Unless it is fixed, the grid follows the density, whether or not the domain does."""
+
+    def __init__(
+        self, comm: MPI.Intracomm, settings: Settings, model: CellModel, for_curves: bool
+    ) -> None:
+        self.comm, self.settings, self.d = comm, settings, (d := len(model.species))
+        self.meshes, self._rivals = Meshes(comm, settings), Rivals(comm)
+        self.untruncated, self.margin = settings.domain is None, tol.MARGIN
+        self.error = min(tol.DEFAULT_TOLERANCE, settings.tol or 1)
+        # Curves, and costly single states, are found on the mesh that checks the usual one.
+        costly = d > 1 and not settings.tol if for_curves else d > 2
+        chosen = settings.resolution or settings.has_fixed_mesh
+        self.first_fineness = 1 / tol.RATIO if costly and not chosen else 1
+        if for_curves:
+            self.highest = tol.HIGHEST_ON_CURVES
+        if for_curves and self.first_fineness < 1 and model.definition.bursts and d == 2:
+            self.first_fineness = tol.FOR_BURSTY_CURVES
+
+    def fixed_grid(self, fineness: float = 1) -> Grid:
+        assert self.settings.domain is not None
+        if self.settings.mesh:
+            return Grid((), self.settings.domain)
+        grid = grids.uniform(self.settings.domain, self.settings.resolution or tol.FIXED_INTERVALS)
+        return grid if fineness == 1 else grid.rescaled(fineness)
+
+    def first_grid(self, model: CellModel, mean: np.ndarray) -> Grid:
+        """The grid for a steady state of which only the means are guessed."""
+        if self.settings.has_fixed_mesh:
+            return self.fixed_grid()
+        reach = 4 * bounds.reach(model, mean) / mean + tol.TAIL_OF_BURSTS * burst_sizes(model, mean)
+        domain = self.settings.domain or np.minimum(reach.clip(10, 1e3), ceiling(model, mean))
+        grid = grids.provisional(list(domain), self.settings.resolution, self.first_fineness)
+        return replace(grid, triangles=wants_triangles(model, mean))
+
+    def may_follow_ridges(self, model: CellModel) -> bool:
+        """Whether ratios may be axes: not with a fixed λ, nor if a cell's ratios can jump."""
+        jump = model.definition.bursts or isinstance(model.parameters.get("f"), tuple)
+        enough = (self.settings.resolution or np.inf) >= tol.FEWEST_FOR_RATIOS[self.d]
+        return enough and self.untruncated and not jump
+
+    def fineness(self, solution: Solution) -> float:
+        return Density(solution).grid.fineness
+
+    def has_source(self, solution: Solution) -> bool:
+        return Density(solution).scheme.forms.has_source
+
+    def rival(self, solution: Solution) -> Rival | None:
+        return self._rivals.of(solution) if self.untruncated else None
+
+    def is_unmixed(self, solution: Solution) -> bool:
+        return bool(Density(solution).grid.sink) and solution.model.is_linear  # or it is idle
+
+    def isolated(self, solution: Solution, suspected: bool = False) -> Guess:
+        # With bursts rare switches decide the shares; without a partition generations tell nothing.
+        parts = solution.model.definition
+        rival = self.rival(solution) if parts.dilutes and not parts.bursts else None
+        if not (rival and rival.persists(parts, suspected or self.is_unmixed(solution))):
+            return None
+        grid, sink = Density(solution).grid, rival.home / solution.mean
+        if grid.sink and np.allclose(sink, grid.sink, rtol=0.5, atol=0):
+            return solution
+        return self.meshes.move(solution, replace(grid, sink=tuple(map(tuple, sink.tolist()))))
+
+    def joined(self, solution: Solution) -> Solution:
+        grid = Density(solution).grid
+        return self.meshes.move(solution, replace(grid, sink=())) if grid.sink else solution
+
+    def refitted(
+        self, solution: Solution, sketch: bool = False, rival: Rival | None = None
+    ) -> Guess:
+        if not self.is_unmixed(solution):
+            rival = rival or self.rival(solution)
+        grid = self._better_grid(solution, sketch, rival)
+        return None if grid is None else self.meshes.move(solution, grid)
+
+    def recentred(self, solution: Solution) -> Solution:
+        density = Density(solution)
+        domain = density.moments.mass / density.moments.first
+        if not (domain > 1).all():  # as for a guess that changes sign
+            return solution
+        grid = replace(density.grid, domain=tuple(domain.tolist()))
+        return self.meshes.move(solution, grid, recentre=True)
+
+    def deepened(self, solution: Solution) -> Guess:
+        grid = self._better_grid(solution, rival=self.rival(solution), deep=True)
+        return None if grid is None else self.meshes.move(solution, grid)
+
+    def _better_grid(
+        self,
+        solution: Solution,
+        sketch: bool = False,
+        rival: Rival | None = None,
+        deep: bool = False,
+        in_time: bool = False,
+    ) -> Grid | None:
+        if self.settings.has_fixed_mesh:
+            return None
+        density, coordinates = Density(solution), CONTENTS
+        scheme, grid = density.scheme, density.grid
+        in_contents = rival or scheme.forms.has_gradients or scheme.forms.has_source
+        symmetric = not grid.coordinates.ratios and keeps_diagonal(solution.model, solution.mean)
+        if self.may_follow_ridges(solution.model) and not (in_contents or symmetric):
+            coordinates = ridges.coordinates_for(solution, in_time)
+        lengths, cramped = coordinates.from_contents(grid.domain), False
+        importance = scheme.measures.importance(density.g, solution.domain, coordinates)
+        marginals = list(map(Histogram.stretched, importance, lengths))
+        if rival:
+            marginals = list(map(grids.blend, marginals, rival.marginals, solution.mean))
+        if coordinates != grid.coordinates:
+            tails = [grids.tail(h, tol.RINGING if sketch else tol.TAIL) for h in marginals]
+            lengths, cramped = np.minimum(self.margin * np.array(tails), tol.WIDEST_DOMAIN), True
+        elif self.untruncated:
+            top = ceiling(solution.model, solution.mean)
+            lengths, cramped = self._room(density, marginals, rival is not None, top)
+        intervals = self.settings.resolution
+        if sketch and intervals and unknowns(intervals**self.d, self.d) > tol.SKETCH:
+            intervals = None
+        bursts = jumpy_axes(solution.model, solution.mean, deep)
+        sharp = sharp_places(solution.model, solution.mean, marginals, coordinates)
+        shape = grid.fineness, coordinates, self.highest, bursts, sharp
+        wanted = grids.fitted(marginals, list(lengths), intervals, *shape)
+        triangles = wants_triangles(solution.model, solution.mean, grid.triangles)
+        wanted = replace(wanted, triangles=triangles or scheme.on_triangles, sink=grid.sink)
+        if (intervals and wanted.boxes != grid.boxes) or wanted.triangles != grid.triangles:
+            return wanted
+        return wanted if cramped or not grids.suits(grid, wanted) else None
+
+    def _room(
+        self, density: Density, marginals: list[Histogram], contested: bool, top: np.ndarray
+    ) -> tuple[np.ndarray, bool]:
+        """The lengths that the grid's axes should have, and whether its own are too short."""
+        lengths = density.grid.lengths
+        # Cells count by their contents too. A high ratio is mostly that of a low pivot.
+        contents, ratios = lengths.copy(), list(density.grid.coordinates.ratios)
+        contents[ratios] = np.minimum(lengths[ratios], tol.AT_HIGH_RATIOS)
+        leaks = density.outflows()[0] * (1 + contents)
+        tails = np.array([grids.tail(marginal) for marginal in marginals])
+        needed = self.margin * tails * np.where(leaks > 100 * tol.LEAK, tol.WIDENING, 1)
+        if ratios and not contested:  # a ridge's ripples reach any end
+            needed = np.where(leaks < tol.NO_LEAK, np.minimum(needed, lengths), needed)
+        cramped = (leaks > tol.LEAK) & (lengths < tol.WIDEST_DOMAIN)
+        cramped |= contested & (tol.RIVAL_MARGIN * tails > lengths)
+        wanted = np.where(leaks > tol.LEAK, np.maximum(needed, 2 * lengths), needed)
+        top = np.where(leaks > tol.BEYOND_RIPPLES, np.inf, top)
+        cramped &= tol.RIVAL_MARGIN * lengths < top
+        return np.minimum(wanted, top.clip(max=tol.WIDEST_DOMAIN)), bool(cramped.any())
+
+    def rescaled(self, solution: Solution, factor: float) -> Guess:
+        if self.settings.mesh:
+            return None
+        grid = Density(solution).grid.rescaled(factor)
+        count = unknowns(grid.boxes, self.d)
+        fields = 1 + len(solution.model.definition.bursts) / 2  # the flights of bursts cost too
+        most = tol.MOST_UNKNOWNS / fields * self.comm.size * (8 if self.settings.tol else 1)
+        if factor > 1 and (count > most or shortage(self.comm, count, solution.model)):
+            return None
+        return self.meshes.move(solution, grid)
+
+    def widened(self, solution: Solution) -> Guess:
+        if not self.untruncated:
+            return None
+        grid, mean, model = Density(solution).grid, solution.mean, solution.model
+        reach = tol.WIDENING * bounds.reach(model, mean) / mean
+        if self.has_source(solution):  # which may put cells anywhere
+            reach[:] = tol.FURTHEST_REACH
+        if ratios := list(grid.coordinates.ratios):
+            lowest = bounds.floor(model, mean) / mean
+            reach[ratios] /= tol.WIDENING * lowest[grid.coordinates.pivot]
+        lengths = np.maximum(tol.WIDENING * grid.lengths, np.minimum(reach, tol.FURTHEST_REACH))
+        lengths = np.minimum(lengths, np.maximum(ceiling(model, mean), 1.5 * grid.lengths))
+        return self.meshes.move(solution, grids.extended(grid, lengths))
+
+    def with_room(self, before: Solution, after: Solution) -> Guess:
+        if not self.untruncated:
+            return None
+        grid, leaks = Density(before).grid, Density(after).outflows()[0]
+        if (leaks * grid.lengths > 0.01)[grid.lengths >= tol.WIDEST_DOMAIN].any():
+            raise FaultyRates("the density spreads without bound: a few cells hold nearly all")
+        factors = np.where(leaks > tol.LEAK_IN_TIME, tol.WIDENING_IN_TIME, 1)
+        wider = grids.extended(grid, factors * grid.lengths)
+        return self.meshes.move(before, wider) if factors.max() > 1 else None
+
+    def followed(self, solution: Solution) -> Guess:
+        """This also resets the means of Eq. 2.13, which drift from the density's as it decays."""
+        grid, density = self._better_grid(solution, deep=True, in_time=True), Density(solution)
+        if grid is None and self.untruncated:
+            drift = np.abs(density.moments.first * solution.domain - 1).max()
+            grid = density.grid if drift > tol.DRIFT else None
+        return None if grid is None else self.meshes.move(solution, grid, self.untruncated)

@@ -1,0 +1,44 @@
+"""Refusing a mesh that cannot fit in memory, before it is built."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from mpi4py import MPI
+
+from ..._model import CellModel
+
+# Peak bytes for each unknown of a steady state with its eigenvalues, by number of species.
+# See docs/performance.md.
+_BYTES = {1: 2500, 2: 3300, 3: 7500}
+_PER_DAUGHTER = {1: 100, 2: 500, 3: 1300}  # beyond the usual two
+_PER_BURST = {1: 700, 2: 1300, 3: 2600}  # for each species that bursts
+_BASE = 200e6  # for each process
+
+
+def shortage(comm: MPI.Intracomm, unknowns: int, model: CellModel) -> str:
+    """Collective. Why so many unknowns do not fit, or an empty string if they do."""
+    ranks_here = comm.allgather(name := MPI.Get_processor_name()).count(name)
+    d, daughters, bursts = len(model.species), len(model.daughters()), len(model.definition.bursts)
+    each = _BYTES[d] + _PER_DAUGHTER[d] * max(0, daughters - 2) / 2 + _PER_BURST[d] * bursts
+    needed = ranks_here * (_BASE + each * unknowns / comm.size)
+    needed, limit = max(comm.allgather((needed, _limit())), key=lambda pair: pair[0] / pair[1])
+    if needed <= limit:
+        return ""
+    need = f"{unknowns:,} unknowns need about {needed / 1e9:,.1f} GB of memory"
+    return f"{need} on a node that has {limit / 1e9:.1f} GB"
+
+
+def _limit() -> float:
+    """The machine's memory, or less where a container or a batch system says so."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    root, groups = Path("/sys/fs/cgroup"), [Path("/")]
+    with suppress(OSError):
+        lines = Path("/proc/self/cgroup").read_text().splitlines()
+        groups += [Path(line.split(":", 2)[2]) for line in lines]
+    folders = {parent.relative_to("/") for group in groups for parent in (group, *group.parents)}
+    for folder in folders:
+        for file in folder / "memory.max", "memory" / folder / "memory.limit_in_bytes":
+            with suppress(OSError, ValueError):
+                limits.append(int((root / file).read_text()))
+    return min(limits)

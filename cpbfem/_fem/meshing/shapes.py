@@ -1,0 +1,35 @@
+"""Whether the grid of two species is of rectangles, or of triangles that halve them.
+
+The triangles' long sides follow the rays along which division moves cells. That makes them the more
+accurate where division rules, but on them modes grow if cells move fast along an axis.
+"""
+
+import numpy as np
+
+from ..._model import CellModel
+from ..._model.kinetics.bounds import relaxation_rates
+from . import tolerances as tol
+
+
+def wants_triangles(model: CellModel, mean: np.ndarray, has_them: bool = False) -> bool:
+    parts = model.definition
+    if len(mean) != 2 or parts.bursts:
+        return False
+    if keeps_diagonal(model, mean):
+        return True
+    if model.jumps or parts.law != "fixed" or not parts.is_power_law:
+        return False
+    # Under the power law the mean cell divides at the rate 1.
+    fast = tol.FAST_ON_TRIANGLES if has_them else tol.FAST
+    return bool(relaxation_rates(model, mean).max() < fast)
+
+
+def keeps_diagonal(model: CellModel, mean: np.ndarray) -> bool:
+    """Whether no cell crosses the ray through the means, as in a symmetric network.
+
+    That ray is a line of triangles in contents. Any other mesh would let cells across it.
+    """
+    if len(mean) != 2:
+        return False
+    rates = model.rates(np.outer(mean, [0.3, 0.7, 1.5]), mean) / mean[:, None]
+    return bool(np.ptp(rates, axis=0).max() < tol.SYMMETRIC * np.abs(rates).max())

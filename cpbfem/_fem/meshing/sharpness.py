@@ -1,0 +1,61 @@
+"""Where rates jump or change steeply, so that a grid must be finer than the density asks for."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._measures import Coordinates, Histogram
+from ..._model import CellModel
+from ..._model.kinetics.thresholds import thresholds
+from . import tolerances as tol
+
+_HALVINGS = 5  # of the usual spacing, at most, for a steep law
+_OCCUPIED = 1e-3, 1 - 1e-4  # the quantiles between which steep laws matter
+_SMOOTH = 0.5  # the width of ramps at which jumps do not pass for steep laws
+
+
+class Sharp(NamedTuple):
+    """Places on one axis, in contents over their mean, and the spacing in ln x that each needs."""
+
+    places: np.ndarray = np.zeros(0)
+    spacings: np.ndarray = np.zeros(0)
+
+
+def sharp_places(
+    model: CellModel, mean: np.ndarray, marginals: Sequence[Histogram], coordinates: Coordinates
+) -> list[Sharp]:
+    d, found = len(mean), []
+    jumps = list(thresholds(model, mean))
+    for axis, marginal in enumerate(marginals):
+        steep = _steep(model.ramped(_SMOOTH), mean, axis, marginal, coordinates)
+        places = [one.content / mean[axis] for one in jumps if one.axis == axis]
+        spacings = np.full(len(places), tol.AT_THRESHOLDS[d])
+        found.append(Sharp(np.r_[steep.places, places], np.r_[steep.spacings, spacings]))
+    return found
+
+
+@np.errstate(all="ignore")
+def _steep(
+    model: CellModel, mean: np.ndarray, axis: int, marginal: Histogram, coordinates: Coordinates
+) -> Sharp:
+    """Halve the spacing wherever quadratics miss the rates along the axis through the mean cell."""
+    d, below = len(mean), np.r_[0, np.cumsum(np.abs(marginal.mass))]
+    low, high = np.interp(_OCCUPIED, below / below[-1], marginal.edges[0])
+    finest = tol.SPACING[d] / 2 ** (_HALVINGS + 1)  # between the nodes of the smallest element
+    y = np.exp(np.arange(np.log(max(low, 1e-3)), np.log(high), finest))
+    points = np.ones((len(y), d))
+    points[:, axis] = y
+    x = (coordinates.to_contents(points) * mean).T
+    values = np.vstack([model.rates(x, mean) / mean[:, None], model.division_rate(x, mean)])
+    pace = np.abs(model.rates(mean[:, None], mean)[:, 0] / mean).min()
+    spacings = np.full(len(y), np.inf)
+    for halvings in range(_HALVINGS):
+        stride = 2 ** (_HALVINGS - halvings)
+        centres = np.arange(3 * stride // 2, len(y) - 3 * stride // 2)
+        nodes = values[:, centres + stride * np.arange(-3, 4, 2)[:, None] // 2]
+        scales = np.abs(nodes).max(axis=1) + np.ptp(nodes, axis=1) + pace
+        rough = np.abs(np.diff(nodes, 3, axis=1)[:, 0]) > tol.ROUGHNESS[d] * scales
+        spacings[centres[rough.any(axis=0)]] = tol.SPACING[d] / 2 ** (halvings + 1)
+    chosen = np.isfinite(spacings)
+    return Sharp(y[chosen], spacings[chosen])

@@ -1,0 +1,53 @@
+"""The range of contents that cells can sustain."""
+
+import numpy as np
+
+from .. import CellModel
+
+_POINTS = {1: 400, 2: 70, 3: 30}  # along each axis, by number of species
+
+
+def lattice(low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
+    """Points (d, n), `count` along each axis. Of many species, as many as three have, at random."""
+    if len(low) > 3:
+        shares = np.random.default_rng(0).random((count**3, len(low)))
+        return (low * (high / low) ** shares).T
+    lines = [np.geomspace(a, b, count) for a, b in zip(low, high, strict=True)]
+    return np.array(np.meshgrid(*lines, indexing="ij")).reshape(len(lines), -1)
+
+
+def pace(model: CellModel, mean: np.ndarray) -> float:
+    """The fastest rate at which the mean cell divides, or changes a content."""
+    cell = mean[:, None]
+    return max(*model.division_rate(cell, mean), *np.abs(model.rates(cell, mean) / cell)[:, 0])
+
+
+def relaxation_rates(model: CellModel, mean: np.ndarray) -> np.ndarray:
+    """How fast the mean cell's own rates restore each species, if the others stay."""
+    return -model.rate_slopes(mean[:, None], mean)[..., 0].diagonal() / mean
+
+
+def _dilution(model: CellModel, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """The rate of dilution: the mean cell's, or near the cell's own if that is far higher."""
+    if not model.definition.dilutes:
+        return 0 * x
+    own = model.division_rate(x, mean)
+    typical = model.division_rate(mean[:, None], mean)
+    return x * (typical if model.definition.is_power_law else np.maximum(typical, own / 10))
+
+
+def reach(model: CellModel, mean: np.ndarray) -> np.ndarray:
+    """The largest content of each species that any cell can sustain against dilution."""
+    high = 1e5 * mean
+    for _ in range(2 * len(mean)):  # a bound on one species tightens those that it activates
+        x = lattice(1e-5 * mean, high, _POINTS[len(mean)])
+        sustained = np.where(model.rates(x, mean) >= _dilution(model, x, mean), x, 0).max(axis=1)
+        high = np.clip(1.5 * sustained, mean, high)
+    return high
+
+
+def floor(model: CellModel, mean: np.ndarray) -> np.ndarray:
+    """The content of each species below which any cell makes it thrice as fast as it dilutes."""
+    x = lattice(1e-5 * mean, reach(model, mean), _POINTS[len(mean)])
+    slow = model.rates(x, mean) <= 3 * _dilution(model, x, mean)
+    return np.where(slow, x, mean[:, None]).min(axis=1)

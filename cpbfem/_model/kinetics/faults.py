@@ -1,0 +1,144 @@
+"""Rates that no population can have."""
+
+import numpy as np
+
+from ..._errors import InputError, SolveError
+from .. import CellModel
+from .bounds import lattice
+
+
+def check_signs(model: CellModel) -> None:
+    """Refuse a network that drives a content below zero whatever the others are."""
+    check_bursts(model)
+    d, x = len(model.species), _anywhere(model)
+    for i, name in enumerate(model.species):
+        empty = np.where(np.arange(d)[:, None] == i, 0, x)
+        rates = model.rates(empty, x)[i]
+        if (rates < 0).any() and not (rates > 0).any() and (rates < 0).mean() > 0.9:
+            raise InputError(
+                f"The rate of {name} is negative at {name} = 0, which drives contents below zero. "
+                f"Check {_suspects(model)}."
+            )
+
+
+def check_bursts(model: CellModel) -> None:
+    """Refuse a rate of bursts that is negative in some cells, whatever the population is like."""
+    bursts, x = model.definition.bursts, _anywhere(model)
+    # A species that bursts reaches any content.
+    unbounded = {model.species[burst.axis] for burst in bursts} | {*model.parameters}
+    for burst, rates in zip(bursts, model.burst_rates(x, x), strict=True):
+        if (rates < 0).any() and (burst.rate.symbols() <= unbounded or not (rates > 0).any()):
+            raise InputError(
+                f"The rate of the bursts of {model.species[burst.axis]}, {burst.rate}, is negative"
+                f"{' for some contents' * (rates > 0).any().item()}. Check {_suspects(model)}, or "
+                "write max(0, ...)."
+            )
+
+
+@np.errstate(all="ignore")
+def check_selection(model: CellModel) -> str:
+    """Refuse a division rate that outgrows the exponential tail of bursts, if nothing dilutes.
+
+    On its way down from x a cell then leaves exp(∫ Γ/|R| dx) offspring that are as full as itself.
+    Returns a warning if it nearly does so.
+    """
+    d, axes = len(model.species), [burst.axis for burst in model.definition.bursts]
+    if model.definition.dilutes or not axes:
+        return ""
+    far, mean, scales = np.isin(range(d), axes), np.ones(d), np.array([1e8, 1e16])
+    for _ in range(d):  # the species that these make in proportion
+        made = model.drifts(np.where(far[:, None], scales, 1), mean)
+        far |= made[:, 1] > 1e6 * np.abs(made[:, 0])
+    x = np.where(far[:, None], scales, 1)
+    offspring = model.division_rate(x, mean) / np.abs(model.drifts(x, mean)[far]).max(axis=0)
+    if offspring[1] > 1.1 * offspring[0]:
+        raise InputError(
+            'With the partition "none", this division rate rises so steeply that the rare cells '
+            "with the largest bursts take over, and contents grow without bound. Make it saturate, "
+            "or keep the sum of the exponents m well below 1."
+        )
+    if not offspring[1] > 0.01 * offspring[0]:
+        return ""
+    return (
+        'With the partition "none" and a division rate that rises about as fast as the contents, '
+        "the fullest cells magnify every error. Stability, eigenvalues and relaxation times may be "
+        "wrong: check them with `simulate`, or make the division rate saturate."
+    )
+
+
+def negative_bursts(model: CellModel, x: np.ndarray, mean: np.ndarray) -> str:
+    """Names a species whose bursts have a negative rate at some of the contents x, if any."""
+    for burst, rates in zip(model.definition.bursts, model.burst_rates(x, mean), strict=True):
+        if (rates < 0).any():
+            return f"the rate of the bursts of {model.species[burst.axis]} is negative"
+    return ""
+
+
+def _anywhere(model: CellModel) -> np.ndarray:
+    return lattice(np.full(len(model.species), 1e-9), np.full(len(model.species), 1e9), 19)
+
+
+def _suspects(model: CellModel) -> str:
+    negative = [name for name, value in model.parameters.items() if np.min(value) < 0]
+    return f"the sign of {' and '.join(negative)}" if negative else "its parameters"
+
+
+def check_steady(*models: CellModel) -> None:
+    """Refuse a network that can have no steady state, at any of these values of its parameters."""
+    if models[0].definition.uses_time:
+        raise InputError(
+            "The rates depend on time, so there is no steady state. Use `simulate`, or put a "
+            "parameter in the place of time."
+        )
+    if total := conserved(*models):
+        raise SolveError(f"There is no steady state. {total}")
+
+
+@np.errstate(all="ignore")
+def conserved(*models: CellModel) -> str:
+    """Explains a sum of contents, with positive weights, that no rate changes. Empty if none."""
+    model, d = models[0], len(models[0].species)
+    if model.terms or model.definition.uses_time or not model.definition.dilutes:
+        return ""
+    rng, count = np.random.default_rng(0), 200 + 10 * d
+    apart = rng.choice([1, 3, 12], count) * rng.uniform(-1, 1, (d, count))
+    x = 10 ** (np.linspace(-12, 12, count) + apart)
+    rates = np.hstack([one.rates(x, x[:, ::-1] if i % 2 else x) for one in models for i in (0, 1)])
+    rates = rates[:, np.isfinite(rates).all(axis=0)]
+    if rates.shape[1] < count:
+        return ""
+    rates /= np.abs(rates).max(axis=0) + 1e-300
+    sizes = np.abs(rates).max(axis=1) + 1e-300
+    if np.linalg.matrix_rank(rates.T / sizes) == d:
+        return ""
+    from scipy.optimize import nnls
+
+    weights = nnls(np.vstack([rates.T / sizes, np.ones(d)]), np.r_[0 * rates[0], 1])[0]
+    weights = np.where(weights > 1e-8, weights / sizes, 0)
+    if (np.abs(weights @ rates) > 1e-9 * weights @ np.abs(rates)).any():
+        return ""
+    weights /= weights[weights > 0].min()
+    parts = {model.species[i]: f"{weights[i]:.3g}*" for i in np.flatnonzero(weights)}
+    terms = [("" if weight == "1*" else weight) + name for name, weight in parts.items()]
+    return (
+        f"The rates conserve {' + '.join(terms)}. Division dilutes a conserved total and nothing "
+        f"restores it, so it dies out. Add a synthesis, or make the total a parameter and write "
+        f"{' - '.join(['total', *terms[1:]])} for {terms[0]}."
+    )
+
+
+def undefined(model: CellModel, mean: np.ndarray, domain: np.ndarray) -> str:
+    """Where a rate has no value, or the division rate is negative. Empty if nowhere."""
+    x = lattice(1e-6 * mean, domain * mean, 25)
+    rates, division = model.rates(x, mean), model.division_rate(x, mean)
+    faults = {
+        f"the rate of {name} is not a finite number": ~np.isfinite(rate)
+        for name, rate in zip(model.species, rates, strict=True)
+    }
+    faults["the division rate is negative or not finite"] = ~((division >= 0) & (division < np.inf))
+    for fault, where in faults.items():
+        if where.any():
+            nearest = np.abs(np.log(x.T[where] / mean)).sum(axis=1).argmin()
+            at = zip(model.species, x.T[where][nearest], strict=True)
+            return f"{fault} at {', '.join(f'{name} = {value:.3g}' for name, value in at)}"
+    return ""

@@ -1,0 +1,173 @@
+"""Every steady state of the homogeneous population that many starts find."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import CellModel
+from ..thresholds import NARROWEST
+from .identical import LOG_RANGE, rates, slopes
+
+_STARTS = {1: 60, 2: 150, 3: 300}  # by number of species
+_MOST_LOSSES = 8  # sets of species that are examined for extinction; three species have 7
+_NONE = -2 * LOG_RANGE  # the logarithm of a content that has died out
+_RAMPS = np.geomspace(0.5, NARROWEST, 25)  # the widths through which a ramp becomes a jump
+
+Family = Callable[[np.ndarray], CellModel]  # from the index of a parameter's value, for each column
+Found = tuple[np.ndarray, np.ndarray]  # the logarithms of roots (n, d), and those indices
+
+
+class Roots(NamedTuple):
+    """Steady states of identical cells: the stable first, then the largest."""
+
+    means: np.ndarray  # (n, d)
+    stable: np.ndarray
+
+
+def steady_roots(model: CellModel) -> Roots:
+    return _search(lambda _: model, 1)[0]
+
+
+def steady_means(model: CellModel) -> np.ndarray:
+    return steady_roots(model).means
+
+
+def along(model: CellModel, name: str, values: np.ndarray, dilution: float = 1) -> list[Roots]:
+    """The roots at each value of a parameter, with the division rate times `dilution`."""
+    return _search(lambda index: model.varying(name, values[index]), len(values), dilution)
+
+
+def extinctions(
+    model: CellModel, name: str = "", values: np.ndarray | None = None
+) -> dict[tuple[str, ...], np.ndarray]:
+    """For each set of species that can be lost together, at which values that state is stable."""
+    count = 1 if values is None else len(values)
+    family: Family = lambda index: model if values is None else model.varying(name, values[index])  # noqa: E731
+    found = {}
+    for lost in sorted(islice(_losses(family, count), _MOST_LOSSES), key=lambda s: (len(s), s)):
+        stable = np.array([roots.stable.any() for roots in _search(family, count, lost=lost)])
+        found[tuple(model.species[i] for i in lost)] = stable
+    return {lost: stable for lost, stable in found.items() if stable.any()}
+
+
+def _losses(family: Family, count: int) -> Iterator[list[int]]:
+    """The sets of species of which none is made once all are gone, the largest first."""
+    d = len(family(np.zeros(1, int)).species)
+    contents, model = np.exp(_wide(d, count)), family(_indices(d, count))
+    pending = [list(range(d))]
+    for lost in pending:
+        x = np.where(np.isin(range(d), lost)[:, None], 0, contents)
+        made = np.nan_to_num(model.rates(x, x)).any(axis=1)
+        if (rest := [i for i in lost if not made[i]]) == lost:
+            yield lost
+        smaller = [rest] if rest != lost else [[i for i in lost if i != j] for j in lost]
+        pending += [some for some in smaller if some and some not in pending]
+
+
+def _indices(d: int, count: int) -> np.ndarray:
+    """The index of the parameter's value for each start. With many values, each needs fewer."""
+    return np.repeat(np.arange(count), _STARTS[min(d, 3)] // (1 if count == 1 else 5))
+
+
+def _wide(d: int, count: int) -> np.ndarray:
+    return LOG_RANGE * np.random.default_rng(0).uniform(-1, 1, (d, len(_indices(d, count)))) ** 3
+
+
+def _search(
+    family: Family, count: int, dilution: float = 1, lost: list[int] | None = None
+) -> list[Roots]:
+    lost = lost or []
+    logs, index = _from_many_starts(family, count, dilution, lost)
+    if family(np.zeros(1, int)).jumps:
+        more, theirs = _on_thresholds(family, count, dilution, lost)
+        logs, index = np.vstack([logs, more]), np.r_[index, theirs]
+    with np.errstate(all="ignore"):
+        jacobians = slopes(family(index), logs.T, dilution)
+        # In contents rather than logarithms, for the species that are not at rest but dying out.
+        jacobians[:, lost, lost] += rates(family(index), logs.T, dilution).T[:, lost]
+    stable = np.linalg.eigvals(np.nan_to_num(jacobians)).real.max(axis=1) < 0
+    found = []
+    for mine in (np.flatnonzero(index == i) for i in range(count)):
+        repeats = np.abs(logs[mine, None] - logs[mine]).max(axis=2, initial=0) < 1e-5
+        mine = mine[~np.tril(repeats, -1).any(axis=1)]
+        mine = mine[np.lexsort((-logs[mine, 0], ~stable[mine]))]
+        found.append(Roots(np.exp(logs[mine]), stable[mine]))
+    return found
+
+
+def _from_many_starts(family: Family, count: int, dilution: float, lost: list[int]) -> Found:
+    """Seek roots over all orders of magnitude, and then around those that were found."""
+    d = len(family(np.zeros(1, int)).species)
+    logs, index = _wide(d, count).T, _indices(d, count)
+    if d > 3:  # then hardly any random start is near a root in all the species
+        logs = _relaxed(family(index), logs / 3, dilution, lost)
+    logs, index = _newton(family, logs, index, dilution, lost)
+    if len(logs) == 0:
+        return logs, index
+    box = logs.min(axis=0) - 4, logs.max(axis=0) + 4
+    around = np.random.default_rng(1).uniform(*box, (len(_indices(d, count)), d))
+    starts = np.vstack([logs, around]), np.r_[index, _indices(d, count)]
+    return _newton(family, *starts, dilution, lost)
+
+
+@np.errstate(all="ignore")
+def _on_thresholds(family: Family, count: int, dilution: float, lost: list[int]) -> Found:
+    """No start hits a narrow ramp. So follow the roots of a wide one as it narrows."""
+
+    def ramped(width: float) -> Family:
+        return lambda index: family(index).ramped(width)
+
+    logs, index = _from_many_starts(ramped(_RAMPS[0]), count, dilution, lost)
+    for wide, narrow in pairwise(_RAMPS):
+        steps, regular = _steps(ramped(wide + 1e-3 * (narrow - wide))(index), logs, dilution, lost)
+        guesses = logs[regular] - 1e3 * steps  # along the tangent
+        logs, index = _newton(ramped(narrow), guesses, index[regular], dilution, lost)
+    return logs, index
+
+
+@np.errstate(all="ignore")
+def _relaxed(model: CellModel, logs: np.ndarray, dilution: float, lost: list[int]) -> np.ndarray:
+    """Pseudo-transient continuation: implicit Euler steps in the contents, ever longer."""
+    one = np.eye(logs.shape[1])
+    for step in np.geomspace(0.1, 1e3, 30):
+        logs[:, lost] = _NONE
+        speeds, jacobians = rates(model, logs.T, dilution).T, slopes(model, logs.T, dilution)
+        division = model.division_rate(x := np.exp(logs.T), x)[:, None, None]
+        matrices = one * (division / step - speeds[:, None]) - jacobians
+        regular = np.isfinite(matrices).all(axis=(1, 2)) & (np.linalg.slogdet(matrices)[0] != 0)
+        growth = np.linalg.solve(matrices[regular], speeds[regular, :, None])[..., 0]
+        logs[regular] += np.log1p(np.maximum(growth, -0.9))
+    return logs
+
+
+@np.errstate(all="ignore")
+def _newton(
+    family: Family, logs: np.ndarray, index: np.ndarray, dilution: float, lost: list[int]
+) -> Found:
+    """Newton's method from all the starts (n, d) at once."""
+    found = [(logs[:0], index[:0])]
+    logs = logs.copy()
+    logs[:, lost] = _NONE
+    for _ in range(40):
+        steps, regular = _steps(family(index), logs, dilution, lost)
+        logs, index = logs[regular] - steps.clip(-1.5, 1.5), index[regular]
+        done = np.abs(steps).max(axis=1) < 1e-8
+        found.append((logs[done], index[done]))
+        going = ~done & (np.abs(np.delete(logs, lost, 1)).max(axis=1, initial=0) < 1.5 * LOG_RANGE)
+        logs, index = logs[going], index[going]
+        if len(logs) == 0:
+            break
+    return np.vstack([roots for roots, _ in found]), np.concatenate([i for _, i in found])
+
+
+def _steps(
+    model: CellModel, logs: np.ndarray, dilution: float, lost: list[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """What Newton's method subtracts from the points (n, d), and which of them have such a step."""
+    speeds, jacobians = rates(model, logs.T, dilution).T, slopes(model, logs.T, dilution)
+    speeds[:, lost], jacobians[:, lost] = 0, np.eye(logs.shape[1])[lost]
+    regular = np.isfinite(speeds.sum(axis=1)) & (np.abs(np.linalg.det(jacobians)) > 1e-200)
+    regular &= np.isfinite(jacobians).all(axis=(1, 2))
+    return np.linalg.solve(jacobians[regular], speeds[regular, :, None])[..., 0], regular

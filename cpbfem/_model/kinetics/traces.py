@@ -1,0 +1,117 @@
+"""A start from zero, for methods that measure contents against their means.
+
+A species that starts at zero gets a trace instead, too little to move identical cells.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._errors import InputError
+from ..._parallel import on_root
+from .. import CellModel, number
+from .course import NEGLIGIBLE, Stretch, course
+
+_SHARES = 1e-4, 1e-5, 1e-6, 1e-8, 1e-12, 1e-20  # of a species' least content at the times asked for
+_BIAS = 2e-4  # that a trace may leave in a mean, a tenth of the usual tolerance
+_INSTANT = 1e-3  # of the time to the first state asked for
+_TOLERANCE = 1e-6
+
+
+class Traces(NamedTuple):
+    contents: np.ndarray  # to start from
+    empty_until: (
+        np.ndarray
+    )  # the time up to which no cell can hold each species; -1 if it starts above zero
+    supply: np.ndarray  # a rate that keeps up the trace of a species that stays zero for a while
+    absent: np.ndarray  # whether it stays zero throughout
+
+    def applied(self, model: CellModel) -> CellModel:
+        for i in np.flatnonzero(self.supply).tolist():
+            model = model.with_rate(
+                i, None if self.absent[i] else number(1), number(self.supply[i])
+            )
+        return model
+
+    def within(self, stretch: Stretch) -> Stretch:
+        begin, end, model_at = stretch
+        return begin, end, lambda time: self.applied(model_at(time))
+
+
+def traces(
+    comm: Any, stretches: Sequence[Stretch], start: np.ndarray, stops: Sequence[float]
+) -> Traces:
+    """Collective. The largest traces that change nothing at the times `stops`, all above zero."""
+    steps = [(0.0, start), *course(comm, stretches, start, _TOLERANCE)]
+    times, path = map(np.array, zip(*steps, strict=True))
+    exact, model = _at(stops, steps), stretches[0][2](0)
+    wakes = np.where(np.logical_and.accumulate(path == 0), times[:, None], 0).max(axis=0)
+    waits = wakes > _INSTANT * stops[0]
+    _check_division(model, wakes > wakes.min() + _INSTANT * stops[0])
+    empty_until, production = on_root(comm, lambda: _emptiness(stretches, start, path.max(axis=0)))
+    # A species that identical cells lack may still be made by the few that cross a threshold.
+    rare = np.where(waits, production * min(stops[0], 1) / 100, 0) + NEGLIGIBLE
+    least = np.where(exact > 1e6 * NEGLIGIBLE, exact, np.inf).min(axis=0)
+    least = np.where(least < np.inf, least, rare)
+    for share in _SHARES:
+        trace = 10 ** np.floor(np.log10(share * least))
+        supply = waits * trace / 10 ** np.ceil(np.log10(max(stops[-1], 1)))
+        found = Traces(
+            np.where(start > 0, start, trace), empty_until, supply, empty_until >= stops[-1]
+        )
+        reached = _at(stops, course(comm, map(found.within, stretches), found.contents, _TOLERANCE))
+        allowed = _BIAS * np.maximum(exact, least) + 1e6 * NEGLIGIBLE
+        if not (moved := (np.abs(reached - exact) > allowed).any(axis=0)).any():
+            return found
+    raise InputError(
+        f"From a start at zero, the least trace of a species decides what becomes of "
+        f"{model.species[moved.argmax()]}. Start above zero, or use --method homogeneous."
+    )
+
+
+def _emptiness(
+    stretches: Sequence[Stretch], start: np.ndarray, usual: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Until when no cell can make each species, whatever else it holds; and its rate from then."""
+    factors = 10 ** (6 * np.random.default_rng(0).uniform(-1, 1, (len(start), 500)) ** 3)
+    contents = np.where(usual > 0, usual, 1)[:, None] * factors
+    empty, production = start == 0, np.zeros(len(start))
+    until = np.where(empty, 0.0, -1.0)
+    for begin, end, model_at in stretches:
+        while empty.any():
+            x = contents * ~empty[:, None]
+            rates = np.hstack(
+                [model_at(t).rates(x, x[:, ::-1]) for t in np.linspace(begin, end, 8)]
+            )
+            if not (made := np.flatnonzero(empty & (rates > 0).any(axis=1))).size:
+                break
+            empty[made], production[made] = False, [np.median(r[r > 0]) for r in rates[made]]
+        until[empty] = end
+    return until, production
+
+
+def _at(stops: Sequence[float], steps: Iterable[tuple[float, np.ndarray]]) -> np.ndarray:
+    by_time = dict(steps)
+    return np.array([by_time[time] for time in stops])
+
+
+def _check_division(model: CellModel, late: np.ndarray) -> None:
+    """How fast cells divide matters only once they hold something."""
+    for name in np.array(model.species)[late] if model.definition.is_power_law else ():
+        if model.value(f"m.{name}"):
+            raise InputError(
+                f"{name} stays at zero for longer than other species, and then the division rate "
+                f"({name}/⟨{name}⟩)^m has no value. Set m.{name}=0, or start above zero."
+            )
+
+
+def approached(comm: Any, model: CellModel, start: np.ndarray) -> np.ndarray:
+    """Collective. Where identical cells get to in a while, as a guess for a steady state."""
+    *_, (_, x) = course(comm, [(0, 20, lambda _: model)], start, _TOLERANCE)
+    if (x <= NEGLIGIBLE).any():
+        raise InputError(
+            f"From this start {model.species[x.argmin()]} stays at zero or dies out, and steady "
+            "states that lack a species are not listed. Start above zero, or use `simulate`."
+        )
+    return x

@@ -1,0 +1,129 @@
+"""An SBML file as a model, under the names that its author reads."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import libsbml
+
+from ..._errors import InputError
+from .. import NAME, TIME, CellModel, Expression, Model, cell_of, symbol, tidy
+from ..definition import Event
+from .sbml_document import read_document
+from .sbml_events import read_events
+from .sbml_network import Network
+from .sbml_units import unit_of
+
+_ASSUMED = {
+    "f": "The file gives no f, so f = 0.5: cells divide evenly. Set f to change that.",
+    "m": "The file gives no m, so m = 0: all cells divide at the rate 1. Set m to change that.",
+}
+
+
+def read_sbml(text: str, name: str) -> CellModel:
+    document = read_document(text)  # owns every libSBML object below
+    try:
+        return _model(Network(document.getModel()), name)
+    except RecursionError:
+        raise InputError("rules or functions nest too deeply, or without end. Simplify.") from None
+
+
+def _model(network: Network, name: str) -> CellModel:
+    events = read_events(network)
+    formulas = [*network.rates.values()]
+    for event in events:
+        formulas += [event.trigger, event.delay, *dict(event.values).values()]
+    symbols = network.switched.union(*(formula.symbols() for formula in formulas))
+    used = [i for i in network.elements if i in symbols and i not in network.species]
+    aliases = _aliases(network.elements)
+    for clash in {"f", "m"} & aliases.keys() - {*network.species}:
+        aliases.setdefault(f"network_{clash}", aliases.pop(clash))
+    names = _names([*network.species, *used], network.elements, aliases)
+    rates = {names[i]: _renamed(rate, names) for i, rate in network.rates.items()}
+    parameters = {names[i]: f"{network.values[i]!r} {unit_of(network.elements[i])}" for i in used}
+    model = cell_of(Model(rates, parameters, f=0.5, m=0, name=name))
+    return replace(
+        model.noting(*_notes(network, names)),
+        value_notes=dict(_ASSUMED),
+        events=tuple(_renamed_event(event, names) for event in events),
+        initial={names[i]: value for i, value in network.initial().items()},
+        aliases={alias: names[i] for alias, i in aliases.items() if i in names},
+        unsettable={a: _why_unsettable(network, i) for a, i in aliases.items() if i not in names},
+    )
+
+
+def _aliases(elements: Mapping[str, Any]) -> dict[str, str]:
+    """Every id, and every name that means one thing only, with the id that it stands for."""
+    pairs = set()
+    for identifier, element in elements.items():
+        if isinstance(element, libsbml.Reaction):
+            continue
+        own = {element.getId(), tidy(element.getName()).strip()} - {""}
+        if reaction := identifier.rpartition(".")[0]:
+            prefixes = {reaction, tidy(elements[reaction].getName()).strip()} - {""}
+            own |= {f"{prefix}.{name}" for prefix in prefixes for name in own}
+        pairs |= {(alias, identifier) for alias in own}
+    counts = Counter(alias for alias, _ in pairs)
+    aliases = {a: i for a, i in sorted(pairs) if counts[a] == 1 and a not in ("f", "m")}
+    return aliases | {identifier: identifier for identifier in elements}
+
+
+def _names(ids: list[str], elements: Mapping[str, Any], aliases: dict[str, str]) -> dict[str, str]:
+    """For each id the name to show: its own if that is a unique word, or else the id."""
+    names = {}
+    for identifier in ids:
+        element = elements[identifier]
+        wishes = [tidy(element.getName()).strip(), element.getId()]
+        clashes = identifier in ("f", "m") and identifier not in aliases
+        wishes = [f"network_{identifier}"] if clashes else wishes
+        fit = [name for name in wishes if NAME.fullmatch(name) and aliases.get(name) == identifier]
+        name = (fit or wishes)[0] if fit or clashes else identifier.replace(".", "_")
+        while aliases.setdefault(name, identifier) != identifier:
+            name += "_"
+        names[identifier] = name
+    return names
+
+
+def _renamed(expression: Expression, names: Mapping[str, str]) -> Expression:
+    if expression.op == "symbol" and expression.name != TIME:
+        return symbol(names[expression.name])
+    return replace(expression, args=tuple(_renamed(arg, names) for arg in expression.args))
+
+
+def _renamed_event(event: Event, names: Mapping[str, str]) -> Event:
+    values = tuple((names[i], _renamed(value, names)) for i, value in event.values)
+    trigger, delay = _renamed(event.trigger, names), _renamed(event.delay, names)
+    return replace(event, trigger=trigger, delay=delay, values=values)
+
+
+def _why_unsettable(network: Network, identifier: str) -> str:
+    formula = network.assignments.get(identifier) or network.initial_assignments.get(identifier)
+    if formula is not None:
+        return f"the file computes it as {libsbml.formulaToL3String(formula)}. Set what that uses."
+    return "no rate depends on it as a parameter. Set another."
+
+
+def _notes(network: Network, names: Mapping[str, str]) -> list[str]:
+    notes = [
+        "Division already dilutes the contents, and its rate sets the unit of time. "
+        "Remove any reaction that stands for dilution by growth, or it counts twice."
+    ]
+    fixed = [i for i in names if i not in network.species]
+    if held := [names[i] for i in fixed if isinstance(network.elements[i], libsbml.Species)]:
+        notes.append(f"No reaction changes {', '.join(held)}: each is an undiluted parameter.")
+    for i in fixed:
+        own = {network.elements[i].getId(), network.elements[i].getName()}
+        for name in sorted({"f", "m"} & own):
+            notes.append(f"The network's {name} is called {names[i]}: {name} is the division's.")
+    parameters = [e for i in fixed if isinstance(e := network.elements[i], libsbml.Parameter)]
+    if len(units := sorted({each.getUnits() for each in parameters} - {"", "dimensionless"})) > 1:
+        notes.append(f"Numbers are used as written: {', '.join(units)} are not converted.")
+    for i in sorted(network.switched & network.initial_assignments.keys()):
+        notes.append(
+            f"An event sets {names[i]}, so its first value is computed only from the file's own "
+            f"values. To change it, set {names[i]} itself."
+        )
+    if network.model.getNumConstraints():
+        notes.append("The file's constraints are not checked.")
+    return notes

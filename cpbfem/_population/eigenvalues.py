@@ -1,0 +1,108 @@
+"""How hard to look for a steady state's rightmost eigenvalues."""
+
+import numpy as np
+
+from .._errors import SolveError
+from .._fem.discretisation import Solution
+from .._fem.meshing.meshes import carry_modes
+from .._model.kinetics.identical import slopes
+from .._solvers import Effort, Jacobian, Shifted, Solver, Spectrum, continued, rightmost
+
+_MOST = 32
+NEUTRAL = 1e-3  # of the division rate: real parts below it may have either sign
+
+
+def is_neutral(solution: Solution, value: complex) -> bool:
+    return abs(value.real) < NEUTRAL * solution.rate
+
+
+def usual_rate(solution: Solution) -> float:
+    """With two humps, most cells may divide more slowly than the mean cell."""
+    return float(np.clip(solution.parts.mu.item(), solution.rate / 4, solution.rate))
+
+
+def thorough(
+    solution: Solution, jacobian: Jacobian, tolerance: float = 1e-4, wanted: int = 3
+) -> Spectrum:
+    """All the unstable eigenvalues and a few more, searched for over a wide band of frequencies."""
+    rate = solution.rate if jacobian.field is None else usual_rate(solution)
+    shift = max(3 * rate, network := network_shift(solution))
+    effort = Effort(wanted, 30, tolerance)
+    while True:
+        values = (spectrum := rightmost(jacobian, shift, effort)).values
+        if jacobian.field is None:
+            return spectrum
+        if values[0].real > 0.7 * shift:
+            shift = 3 * values[0].real
+        elif abs(values[0].imag) > max(shift, 3 * network) and values[0].real > -rate:
+            shift = 2 * abs(values[0].imag)  # a cell cycle, whose harmonics may be less damped
+        elif values[-1].real > -NEUTRAL * rate and effort.wanted < _MOST:
+            effort = effort._replace(wanted=max(effort.wanted, len(values)) + 2)
+        else:
+            return spectrum
+
+
+def tracked(
+    solution: Solution,
+    jacobian: Jacobian,
+    nearby: Spectrum,
+    tolerance: float = 1e-4,
+    wanted: int | None = None,
+    fresh: bool = False,
+) -> Spectrum | None:
+    """The unstable eigenvalues and the next one, from those of a nearby state.
+
+    With `fresh`, slow modes that have emerged since are found too. None if a fast oscillation
+    might be among them.
+    """
+    rate, count = solution.rate, wanted or nearby.unstable + nearby.hidden + nearby.neutral + 1
+    leading = nearby.values[:count]
+    fast = (np.abs(leading.imag) > rate) & (leading.real > -rate / 2)
+    coupled = solution.model.definition.rates_use_means and network_shift(solution) > rate
+    if not nearby.modes or fast.any() or coupled:
+        return None
+    effort = Effort(count, dimension=40, tolerance=tolerance * rate)
+    try:
+        if fresh:
+            nearby = nearby._replace(modes=(*nearby.modes, _response(jacobian)))
+        spectrum = continued(jacobian, max(rate / 2, 2 * nearby.values[0].real), effort, nearby)
+    except SolveError:
+        return None
+    if wanted:
+        return spectrum
+    if spectrum.values[-1].real > -NEUTRAL * rate:
+        more = spectrum._replace(hidden=len(spectrum.values) - spectrum.unstable)
+        grew = count <= len(more.values) < _MOST
+        return tracked(solution, jacobian, more, tolerance) if grew else None
+    if tolerance > 1e-6 and np.abs(spectrum.values.real).min() < 50 * tolerance * rate:
+        return tracked(solution, jacobian, spectrum, 1e-6, len(spectrum.values))  # a close call
+    return spectrum
+
+
+def _response(jacobian: Jacobian) -> np.ndarray:
+    """The response to a push on the means, which is rich in the slowest modes that involve them."""
+    push = jacobian.differential * np.sqrt(np.arange(2, 2 + len(jacobian.differential)))
+    return Solver(Shifted(jacobian), 1e-3)(np.r_[np.zeros(jacobian.size), push])
+
+
+def precise(solution: Solution, jacobian: Jacobian, nearby: Spectrum | None) -> Spectrum:
+    """The eigenvalues as far as the imaginary axis, closely enough to tell where they cross it."""
+    if nearby is not None:
+        wanted = nearby.hidden + max(1, int((nearby.values.real > -0.05 * solution.rate).sum()))
+        if found := tracked(solution, jacobian, nearby, 1e-7, wanted):
+            return found
+    return thorough(solution, jacobian, 1e-7)
+
+
+def network_shift(solution: Solution) -> float:
+    """A shift beyond the growth rates, and near the frequencies, of the mean cell's network."""
+    jacobian = slopes(solution.model, solution.parts.log_mean[:, None])[0]
+    values = np.linalg.eigvals(np.nan_to_num(jacobian))
+    return float(max(values.real.max(), np.abs(values.imag).max() / 2))
+
+
+def carried_spectrum(spectrum: Spectrum | None, old: Solution, new: Solution) -> Spectrum | None:
+    """The spectrum with its modes on another solution's mesh, as a start for `tracked`."""
+    if spectrum is None or not spectrum.modes or old.system is new.system:
+        return spectrum
+    return spectrum._replace(modes=tuple(carry_modes(spectrum.modes, old, new)))

@@ -1,0 +1,199 @@
+"""How long a stable population remembers a disturbance: one over the decay of its slowest mode.
+
+A mode counts if a disturbance of the population's own cells excites it, so that it shows in the
+means or variances. That leaves out the mesh's modes, and the fading of kinds of cell that the
+population lacks, which one mesh holds and another does not. A rival counts: every mesh holds it.
+So do cell cycles that stay in step, which the distribution shows even where the means do not.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import SolveError
+from .._fem import Density
+from .._fem.discretisation import Solution
+from .._fem.meshing.tolerances import RATIO
+from .._results import State
+from .._solvers import Effort, Jacobian, Spectrum, rightmost, slowest_observed
+from .._solvers.observed import SHARE
+from . import Population
+from .eigenvalues import NEUTRAL, carried_spectrum
+from .stability import linearised, moves_means
+
+TOLERANCE, PASSING_TOLERANCE = 0.01, 0.05  # between two meshes: if asked for, and along a curve
+_OWN = 0.9  # of the division rate: a faster mode may be the equations' own, as of ∫g
+_IN_STEP = 0.1  # the share of the cells from which a slow oscillation is their cell cycle
+_NO_CELLS = 1e-12  # in an element, below which a mode there is the error of its solver
+_NARROWEST = 0.03  # a cv below which the mesh, more than the model, sets how the variance moves
+# In units of `Solution.rate`, which is usually the division rate:
+_SLOW = 0.03  # the decay below which a search for stability is too rough, and a mesh may be
+_PROMISED = 1e-4  # down to which meshes are refined for it
+_NOISE = 1e-10  # of the decay, from the tolerances of the solvers
+_UNMIXED = 3e-3  # which subpopulations that never mix are known to stay below
+
+type Spectra = list[tuple[Solution, Spectrum]]
+
+
+class Decay(NamedTuple):
+    """The rate of the slowest mode. Where it is slow and uncertain, only a bound is reported."""
+
+    rate: float
+    error: float
+    scale: float  # `Solution.rate`
+    compared: bool = False  # whether the error includes the mesh's
+    oscillates: bool = False
+
+    def against(self, other: "Decay | None") -> "Decay":
+        if other is None:
+            return self
+        return self._replace(error=self.error + abs(self.rate - other.rate), compared=True)
+
+    @property
+    def is_slow(self) -> bool:
+        return self.rate < _SLOW * self.scale
+
+    @property
+    def is_bound(self) -> bool:
+        allowed = TOLERANCE if self.rate < _PROMISED * self.scale else 10 * TOLERANCE
+        return self.is_slow and not self.error < allowed * self.rate
+
+    @property
+    def cycles(self) -> bool:
+        """Whether the population oscillates for ever, as far as meshes can tell."""
+        return self.oscillates and self.is_bound and self.rate < NEUTRAL * self.scale
+
+    def needs_finer_mesh(self, tolerance: float, fineness: float) -> bool:
+        """A fast mode gets one refinement. If that does not settle it, it is ill-conditioned."""
+        in_reach = abs(self.rate) + self.error > _PROMISED * self.scale
+        may_refine = self.is_slow or fineness < 0.9 * RATIO
+        return in_reach and may_refine and self.error > tolerance * self.rate
+
+    def added_to(self, state: State) -> State:
+        if self.cycles:
+            return state
+        if self.is_bound:
+            time = float(1 / (abs(self.rate) + self.error))
+            return replace(state, relaxation_time=time, relaxation_is_bound=True)
+        error = float(self.error / self.rate) if self.compared else None
+        return replace(state, relaxation_time=float(1 / self.rate), relaxation_error=error)
+
+
+def _is_slow(population: Population, solution: Solution, spectrum: Spectrum) -> bool:
+    """Whether the leading mode counts, and decays so slowly that the mesh's error matters."""
+    slow = -_SLOW * solution.rate < spectrum.values[0].real <= 0
+    return slow and _shows(population, solution, spectrum)
+
+
+def decay_on(population: Population, meshes: Sequence[Solution], known: Spectra) -> Decay | None:
+    """Collective. Of a state on some `meshes`, from the spectra `known`. The best come first."""
+    owner, spectrum = known[0]
+    if spectrum.unstable:
+        return None
+    bursts = owner.model.definition.bursts
+    if population.meshing.is_unmixed(meshes[0]) and (rival := population.meshing.rival(meshes[0])):
+        return Decay(0, (max(1 - rival.offspring, 0) + rival.error) * owner.rate, owner.rate)
+    if spectrum.neutral and not bursts:
+        return Decay(0, _UNMIXED * owner.rate, owner.rate)
+    if sharpen := _is_slow(population, owner, spectrum) or bool(bursts and meshes[1:]):
+        known = [(one, carried_spectrum(spectrum, owner, one) or spectrum) for one in meshes]
+    best, *others = (_decay(population, *pair, sharpen) for pair in known)
+    return best and best.against(others[0] if others else None)
+
+
+def _decay(
+    population: Population, solution: Solution, spectrum: Spectrum, sharpen: bool
+) -> Decay | None:
+    """Unless it is to be sharpened, the spectrum must be the solution's own."""
+    leading, scale = spectrum.values[0], solution.rate
+    if not solution.system.has_density:
+        return Decay(-leading.real, 0, scale) if leading.real < 0 else None
+    try:
+        is_fast = -leading.real > _OWN * Density(solution).divisions()
+        if is_fast or not _shows(population, solution, spectrum):
+            if not solution.system.keeps_signs:  # nor number and contents, which would be held
+                return None
+            value, error = _beyond_own(population, solution)
+            return (
+                Decay(-value.real, error, scale, False, bool(value.imag))
+                if value.real < 0
+                else None
+            )
+        if sharpen:  # near zero, a relative precision takes a shift as small
+            shift = max(2 * abs(leading), NEUTRAL * scale)
+            tolerance = 1e-7 if spectrum.neutral else 1e-5
+            effort = Effort(1 + spectrum.hidden, 30 if leading.imag else 8, tolerance)
+            jacobian = linearised(population, solution)
+            found = rightmost(jacobian, shift, effort, spectrum.modes[0]).values
+            leading = found[np.abs(found - leading).argmin()]
+    except SolveError:
+        return None
+    return Decay(-leading.real, _NOISE * scale, scale, oscillates=bool(leading.imag))
+
+
+def _shows(population: Population, solution: Solution, spectrum: Spectrum) -> bool:
+    """Whether the leading mode is sure to count."""
+    if not solution.system.has_density or spectrum.neutral:
+        return True
+    modes = spectrum.modes[: 2 if spectrum.values[0].imag else 1]
+    if spectrum.hidden:
+        return False
+    is_slow = -spectrum.values[0].real < _SLOW * solution.rate
+    if len(modes) == 2 and is_slow and _share_of_cells(solution, modes) > _IN_STEP:
+        return True
+    if not any(moves_means(solution, mode) for mode in modes):
+        return False
+    return _share_of_means(solution, modes) > SHARE or bool(population.meshing.rival(solution))
+
+
+def _amplitudes(density: Density, modes: Sequence[np.ndarray]) -> np.ndarray:
+    """[element, basis function] of a mode's real and imaginary parts. The first counts cells."""
+    scheme, element = density.scheme, density.space.element
+    parts = [density.space.by_cell(scheme.parts(scheme.embed(mode)).g) for mode in modes]
+    return np.linalg.norm(parts, axis=0) * (element.weights @ element.basis[:, 0])
+
+
+def _share_of_cells(solution: Solution, modes: Sequence[np.ndarray]) -> float:
+    """How far a mode overlaps the steady density. Ripples within elements do not."""
+    density = Density(solution)
+    cells, moved = _amplitudes(density, [solution.u])[:, 0], _amplitudes(density, modes)
+    moved /= density.space.sum(np.linalg.norm(moved, axis=1).sum())
+    return density.space.sum(np.minimum(moved[:, 0], cells).sum()).item()
+
+
+def _share_of_means(solution: Solution, modes: Sequence[np.ndarray]) -> float:
+    """A lower bound on it: the mode's largest correlation with a content over the steady cells."""
+    density = Density(solution)
+    cells, moved = (_amplitudes(density, some)[:, 0] for some in ([solution.u], modes))
+    size = density.space.sum((moved**2 / (cells + _NO_CELLS)).sum()).item()
+    shifts = sum(solution.system.parts(mode).log_mean ** 2 for mode in modes)
+    variances = np.diag(density.moments.covariance) / density.moments.first**2
+    return float(np.sqrt(np.max(shifts / np.maximum(variances, _NARROWEST**2)) / size))
+
+
+def _beyond_own(population: Population, solution: Solution) -> tuple[complex, float]:
+    """The slowest mode that moves a mean or a variance, and leaves the population whole."""
+    density, d = Density(solution), solution.system.d
+    rows = density.measures.rows()
+    rows /= density.space.sum(rows @ solution.parts.g)[:, None]
+    at_rest = population.is_at_rest(solution.model) | ~density.scheme.moves
+    jacobian = _held(linearised(population, solution), rows[: d + 1], at_rest)
+    # The mean of z + z²/2, for standardised contents z. Unequal weights see through symmetries.
+    relative = np.diag(density.moments.covariance) / density.moments.first**2
+    mixture, spread = np.sqrt(np.arange(2, 2 + d)), np.maximum(relative, _NARROWEST**2)
+    squares = (1 + relative[:, None]) * rows[d + 1 :] - 2 * rows[1 : d + 1]
+    squares *= not solution.model.is_linear  # only through the means can they relax the faster
+    function = np.r_[mixture / spread / 2 @ squares, mixture / np.sqrt(spread), np.zeros(d + 1)]
+    cells = np.abs(density.space.by_cell(density.g)[:, 0]).repeat(density.space.element.size)
+    weights = np.r_[cells, jacobian.differential]
+    return slowest_observed(jacobian, function, weights, solution.rate)
+
+
+def _held(jacobian: Jacobian, moments: np.ndarray, at_rest: np.ndarray) -> Jacobian:
+    """With the equations for ν and μ replaced by what they restore: the means, and ∫g = 1."""
+    d, rows, corner = len(moments) - 1, jacobian.rows.copy(), jacobian.corner.copy()
+    rows[d:], corner[d:] = np.roll(moments, -1, axis=0), 0
+    corner[d:-1, :d] = -np.eye(d) * at_rest
+    return replace(jacobian, rows=rows, corner=corner)

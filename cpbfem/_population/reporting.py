@@ -1,0 +1,165 @@
+"""From solutions to the States that a user gets, with their stability and their errors."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._errors import SolveError
+from .._fem.discretisation import Solution
+from .._fem.meshing.tolerances import DEFAULT_TOLERANCE, RATIO
+from .._results import SHAPE_TOLERANCE, Discrepancy, State, unresolved
+from .._solvers import Spectrum
+from .._task import Task
+from . import Detail, Population, eigenvalues, relaxation_time
+from .eigenvalues import carried_spectrum, is_neutral
+from .refinement import Alike, Compared, Resolve, refined, target
+from .relaxation_time import Decay, Spectra, decay_on
+from .stability import spectrum_of
+
+HEAVY_TAIL = "The density has a heavy tail, whose share of the means and cvs is only estimated."
+_DAMPED = 0.5  # of the division rate: the decay from which an eigenvalue's last digits are idle
+
+
+class Reporter:
+    def __init__(self, task: Task, population: Population, stability: bool) -> None:
+        self.task, self.population, self.stability = task, population, stability
+
+    def steady(self, solution: Solution, resolve: Resolve) -> tuple[State, Solution]:
+        """A state at fixed parameters, refined as far as the settings ask."""
+        self.task.report("estimating the error")
+        examined = once(partial(self._examined, refined=target(self.task.settings) < np.inf))
+
+        def timed(a: Solution, b: Solution) -> bool:
+            decay = examined(a, b)[1]
+            matters = a.model.definition.bursts or (decay and decay.is_slow and decay.compared)
+            return not matters or self._is_timed(a, decay, relaxation_time.TOLERANCE)
+
+        deep = self._deepened(solution, resolve) if solution.model.definition.bursts else solution
+        compared, floor = self._refined(deep, resolve, timed if deep is solution else None)
+        best, modal = compared.best, compared
+        self.population.check(best)
+        if deep is not solution:  # on whose mesh eigenvalues are ill-conditioned
+            tolerance = max(target(self.task.settings), relaxation_time.PASSING_TOLERANCE)
+            modal = refined(self.population, solution, resolve, tolerance, alike=timed)
+        spectrum, decay = examined(modal.best, modal.other)
+        marginal = spectrum and is_neutral(best, spectrum.values[0])
+        resolved = decay and decay.compared and not decay.is_bound
+        if spectrum and marginal and best.system.has_density and not (spectrum.neutral or resolved):
+            self.task.warn(
+                "An eigenvalue lies on the imaginary axis, as far as can be told. The state is at "
+                "a bifurcation, or is one of a continuum, or the population cycles about it for "
+                "ever. See what it does with `simulate`."
+            )
+        state = self._state(compared, spectrum, "full", decay, asked=True)
+        error = state.quantile_error and max(state.quantile_error, floor)
+        return replace(state, quantile_error=error), best
+
+    def _is_timed(self, best: Solution, decay: Decay | None, tolerance: float) -> bool:
+        fineness = self.population.meshing.fineness(best)
+        return not (decay and decay.needs_finer_mesh(tolerance, fineness))
+
+    def _refined(
+        self, solution: Solution, resolve: Resolve, also: Alike | None
+    ) -> tuple[Compared, float]:
+        """Refined until its shape settles too; and the least error that its quantiles can have."""
+        # The elements are of third order, so quantiles that agree much sooner do so by luck.
+        tolerance, floors = target(self.task.settings), [0.0, 0.0]
+
+        def alike(a: Solution, b: Solution) -> bool:
+            gaps = Discrepancy.of(self._described(a), self._described(b))
+            floors.append((gaps.quantile or 0) / RATIO**3)
+            return max(gaps.shape, floors[-2]) < SHAPE_TOLERANCE and (not also or also(a, b))
+
+        return refined(self.population, solution, resolve, tolerance, alike=alike), floors[-2]
+
+    def _deepened(self, solution: Solution, resolve: Resolve) -> Solution:
+        """On a mesh that reaches as far towards zero as the lowest quantiles do, if it may."""
+        with suppress(SolveError):  # what is left unresolved is warned of
+            for _ in range(8):
+                short = unresolved(self._described(solution))
+                if not (short and (guess := self.population.meshing.deepened(solution))):
+                    break
+                solution = resolve(guess)
+        return solution
+
+    def _described(self, solution: Solution, detail: Detail = "full") -> State:
+        return self.population.describe(solution, self.task.run, detail, steady=True)
+
+    def _spectrum(self, solution: Solution, nearby: Spectrum | None = None) -> Spectrum | None:
+        if not self.stability:
+            return None
+        search = nearby and partial(eigenvalues.tracked, nearby=nearby)
+        found = search and spectrum_of(self.population, solution, search)
+        return found or spectrum_of(self.population, solution)
+
+    def _examined(
+        self, best: Solution, other: Solution | None, refined: bool
+    ) -> tuple[Spectrum | None, Decay | None]:
+        if not (known := self._spectra(best, other, refined)):
+            return None, None
+        return known[0][1], decay_on(self.population, [best, other] if other else [best], known)
+
+    def _spectra(self, best: Solution, other: Solution | None, refined: bool) -> Spectra:
+        """Search on the coarser mesh, and find only slow modes again on the best."""
+        if not (refined and other and (rough := self._spectrum(other))):
+            return [(best, found)] if (found := self._spectrum(best)) else []
+        if rough.values[0].real < -_DAMPED * best.rate:
+            return [(other, rough)]
+        found = self._spectrum(best, carried_spectrum(rough, other, best))
+        return [(best, found), (other, rough)] if found else []
+
+    def _state(
+        self,
+        compared: Compared,
+        spectrum: Spectrum | None,
+        detail: Detail,
+        decay: Decay | None = None,
+        asked: bool = False,
+    ) -> State:
+        """The State, with errors and stability. If it was `asked` for, quantiles get one too."""
+        best, other, floor = compared
+        state = self._described(best, detail)
+        in_tail = max(state.error or 0, state.cv_error or 0) * (state.leak > 0)  # or it is a ripple
+        if in_tail > DEFAULT_TOLERANCE:
+            self.task.warn(HEAVY_TAIL)
+        elif other is None:  # the domain's error alone would flatter it
+            state = replace(state, error=None, cv_error=None)
+        if other is not None:
+            gaps = Discrepancy.of(state, self._described(other, detail if asked else "numbers"))
+            state = gaps._replace(mean=max(gaps.mean, floor)).added_to(state)
+        state = decay.added_to(state) if decay else state
+        if spectrum and spectrum.neutral and decay and not decay.is_bound:  # they mix, if slowly
+            spectrum = spectrum._replace(
+                values=np.r_[-decay.rate, spectrum.values[1:]], neutral=False
+            )
+        absent = self.population.meshing.is_unmixed(best)
+        if absent or (spectrum and spectrum.neutral):
+            state = replace(state, unmixed=True)
+        if spectrum is not None:
+            values = (0j,) * (absent and not spectrum.neutral) + tuple(spectrum.values.tolist())
+            if cycles := bool(decay and decay.cycles):
+                values = tuple(complex(0, z.imag) if is_neutral(best, z) else z for z in values)
+            return replace(state, stable=not (spectrum.unstable or cycles), eigenvalues=values)
+        if self.stability:
+            self.task.warn(
+                "The stability of some states is unknown, as no eigenvalue converged. Try a higher "
+                "--resolution, or follow the state with `simulate`."
+            )
+        return state
+
+
+def once[T](function: Callable[[Solution, Any], T]) -> Callable[[Solution, Any], T]:
+    """A function of two solutions that remembers its value for the first one's mesh."""
+    known: dict[object, T] = {}
+
+    def remembering(best: Solution, other: Any) -> T:
+        if best.system not in known:
+            known.clear()
+            known[best.system] = function(best, other)
+        return known[best.system]
+
+    return remembering

@@ -1,0 +1,184 @@
+"""A steady state at fixed parameters, from no better a guess than its means."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from .._errors import FaultyRates, Singular, SolveError, reworded
+from .._fem import Density
+from .._fem.discretisation import Solution
+from .._model import CellModel
+from .._model.kinetics.bounds import reach
+from .._model.kinetics.roots import extinctions, steady_means
+from .._parallel import on_root
+from .._solvers import TOLERANCE, Effort, Layout, solve
+from .._task import Task
+from . import (
+    Moment,
+    Population,
+    Start,
+    around,
+    collapse_of,
+    evolve,
+    fastest,
+    faulty_rates,
+    refinement,
+)
+from .invaders import Takeover, check_fastest
+
+Known = Callable[[Solution], bool]
+_PATIENCE = 300  # divisions for which to follow a population in time
+_PERRON = Effort(wanted=1, dimension=24, tolerance=1e-9)
+_UNMIXED = 2e-3  # of the cells, that a subpopulation may lose to another in a generation
+_RUNAWAY = np.log(1e5)
+
+
+class SteadySolver:
+    def __init__(self, population: Population, method: str, report: Callable[[str], None]) -> None:
+        self.population, self.method, self.report = population, method, report
+        self.tolerance = TOLERANCE  # on the residual, over the division rate
+
+    def homogeneous_means(self, model: CellModel) -> np.ndarray:
+        return on_root(self.population.comm, lambda: steady_means(model))
+
+    def resolve(self, guess: Solution) -> Solution:
+        """The steady state on the guess's mesh."""
+        if not self.population.is_linear(guess.model):
+            return self._root(guess)
+        if pure := self._pure(guess):
+            return pure
+        guess = self.population.meshing.joined(guess)
+        # Any eigenvector is a root, and Newton's method is lost between two that grow alike.
+        return (
+            self._positive_root(guess) or self._pure(guess, suspected=True) or self._perron(guess)
+        )
+
+    def _pure(self, guess: Solution, suspected: bool = False) -> Solution | None:
+        """The guess's own subpopulation, if there is another to which it loses next to no cells."""
+        meshing = self.population.meshing
+        isolated = meshing.isolated(guess, suspected)
+        pure = isolated and self._positive_root(isolated)
+        if not (pure and Density(pure).moments.mass > 1 - _UNMIXED):
+            return None
+        # To a poor guess, the steady cells themselves look like another subpopulation.
+        return pure if meshing.isolated(pure) else None
+
+    def _positive_root(self, guess: Solution) -> Solution | None:
+        with suppress(SolveError):
+            self.population.check(solution := self._root(guess), refinement.ROUGH)
+            return solution
+        return None
+
+    def _perron(self, guess: Solution) -> Solution:
+        """The steady state of a linear model is the density that grows fastest."""
+        return self._root(self.population.meshing.recentred(fastest(guess, _PERRON)))
+
+    def _root(self, guess: Solution) -> Solution:
+        system, u, model = guess.changed(nu=0)  # the means stand still
+        functions = partial(system.residual, model=model), partial(system.jacobian, model=model)
+        u = solve(self.method, Layout.of(system), *functions, u, self.tolerance * guess.rate)
+        return guess._replace(u=u)
+
+    def direct(self, guesses: Iterable[Solution], known: Known = lambda _: False) -> Solution:
+        """The steady state that the first good guess leads to, stable or not.
+
+        One that is `known` already is not examined again.
+        """
+        failure = SolveError("no density is nearly steady at these means")
+        for guess in guesses:
+            try:
+                solution = self.resolve(guess)
+                return solution if known(solution) else self._validated(solution)
+            except Takeover as error:
+                if not self.population.is_linear(guess.model):
+                    raise
+                return self.of_invaders(error)
+            except SolveError as error:
+                failure = faulty_rates(guess) or error.with_traceback(None)
+        raise failure
+
+    def of_invaders(self, takeover: Takeover) -> Solution:
+        return self._validated(self._perron(takeover.invaders))
+
+    def _validated(self, solution: Solution) -> Solution:
+        solution = refinement.fitted(self.population, solution, self.resolve, sketch=True)
+        solution = refinement.confirmed(self.population, solution, self.resolve)
+        if not self.population.untruncated:  # or confirming has checked it
+            check_fastest(solution)
+        solution = refinement.fitted(self.population, solution, self.resolve)
+        self.population.check(solution, refinement.ROUGH)
+        return solution
+
+    def near(self, model: CellModel, mean: np.ndarray) -> Solution:
+        return self.direct(self.population.guesses(model, mean))
+
+    def first(self, model: CellModel, means: Iterable[np.ndarray]) -> Solution:
+        """The steady state near the first of these means that has one, or else where time leads."""
+        if not (means := list(means)):
+            means = [np.ones(len(model.species))]
+            self._check_survival(model, means[0], highest=True)
+        failures = []
+        for mean in means:
+            try:
+                return self.near(model, mean)
+            except SolveError as error:
+                failures.append(error)
+        self._check_survival(model, means[0])
+        return self.in_time(self.population.begin(model, around(model, means[0])), failures[0])
+
+    def _check_survival(self, model: CellModel, mean: np.ndarray, highest: bool = False) -> None:
+        """Ask simulated cells: contents that die out spread over more decades than a mesh holds."""
+        comm = self.population.comm
+        if (
+            self.population.has_density
+            and not model.terms
+            and on_root(comm, lambda: extinctions(model))
+        ):
+            from .._cells import dying_species
+
+            start = around(model, reach(model, mean) if highest else mean)
+            if name := dying_species(model, start.draw, comm):
+                raise FaultyRates(f"the contents of {name} die out")
+
+    def from_start(self, task: Task, start: Start) -> Solution:
+        with suppress(SolveError):
+            if start.state is not None:
+                return self.direct([self.population.begin(task.model, start)])
+        solution = self.first(task.model, [start.centre])
+        if np.abs(np.log(solution.mean / start.centre)).max() > np.log(3):
+            task.warn("No steady state was found near the start. This is where the search led.")
+        return solution
+
+    def in_time(self, start: Solution, failure: SolveError) -> Solution:
+        """Follow the population until a solve from there succeeds."""
+        if isinstance(failure, Takeover):
+            start = failure.invaded
+        elif fault := faulty_rates(start):
+            raise fault
+        now = Moment(0, start, 0.01 / start.rate)
+        for end in np.geomspace(4, _PATIENCE, 9) / start.rate:
+            now = self._run(now, end, start)
+            try:
+                return self.direct([now.solution])
+            except Takeover as error:
+                now, failure = now._replace(solution=error.invaded), error
+            except SolveError as error:
+                failure = error
+        if isinstance(failure, Singular):
+            failure = SolveError(
+                "no state is isolated, as when contents grow in proportion to themselves: the "
+                "distribution then cycles or drifts for ever"
+            )
+        message = f"the population has not settled after {_PATIENCE} divisions, and {failure}"
+        raise collapse_of(now.solution) or reworded(failure, message)
+
+    def _run(self, now: Moment, end: float, start: Solution) -> Moment:
+        for now in evolve(self.population, now, end, lambda _: start.model, 1e-2):  # noqa: B020
+            self.report(f"approaching a steady state, t = {now.time:.3g}")
+            change = now.solution.parts.log_mean - start.parts.log_mean
+            if abs(change[i := np.abs(change).argmax()]) > _RUNAWAY:
+                fate = "grow without bound" if change[i] > 0 else "die out"
+                raise FaultyRates(f"the contents of {start.model.species[i]} {fate}")
+        return now

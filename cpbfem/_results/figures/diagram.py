@@ -1,0 +1,131 @@
+"""Bifurcation diagrams."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.typing import ColorType
+
+from ..quantities import Quantity
+from ..stretches import Stretch, stretches
+from . import canvas, heat_map, measures
+
+if TYPE_CHECKING:
+    from ..results import Diagram
+
+LINES: dict[bool | None, tuple[str, str]] = {
+    True: ("stable", "-"),
+    False: ("unstable", "--"),
+    None: ("stability not computed", ":"),
+}
+FOLD: dict[str, Any] = {"marker": "o", "markersize": 4.5, "linestyle": "none"}
+HOPF: dict[str, Any] = {"marker": "D", "markersize": 4.5, "linestyle": "none"}
+_MARKS = {
+    "fold": ("fold", FOLD),
+    "hopf": ("Hopf point", HOPF),
+    "invasion": ("invasion point", FOLD | {"marker": "*", "markersize": 8}),
+    "branch point": ("branch point", FOLD | {"marker": "s"}),
+}
+
+
+def plot(
+    diagram: Diagram,
+    ax: canvas.Panels | None,
+    species: str | Sequence[str] | None,
+    log: bool | None,
+    label: str | None,
+    color: ColorType | None,
+    homogeneous: bool,
+    measure: str = "mean",
+    threshold: float | None = None,
+) -> Figure:
+    run = diagram.run
+    measures.check(diagram, measure, threshold)
+    if measure == "distribution":
+        return heat_map.of_diagram(diagram, ax, species, log)
+    if measure == "relaxation_time":  # which all species share
+        species = run.model["species"][0]
+    panels = canvas.species_panels(ax, run, species, diagram.points)
+    first = next(iter(panels.values()))
+    color = canvas.colour(first, color)
+    canvas.key(first, label, color=color)
+    layers: list[tuple[Diagram, dict[str, Any]]] = [(diagram, {"color": color, "linewidth": 1.6})]
+    if homogeneous and measure == "mean" and diagram.homogeneous is not None:
+        faint: dict[str, Any] = {"color": canvas.GREY, "linewidth": 1.1, "zorder": 1.5}
+        layers.append((diagram.homogeneous, faint))
+        canvas.key(first, canvas.homogeneous_label(diagram.homogeneous.complete), **faint)
+    for name, panel in panels.items():
+        if canvas.spans_decades(diagram.range):
+            panel.set_xscale("log")
+        axis = canvas.parameter_axis(panel, "x", run, diagram.parameter, diagram.range)
+        shown, values = measures.shown(diagram, measure, name, threshold), list[float]()
+        panel.set_ylabel(canvas.literal(shown.label))
+        for layer, style in layers:
+            values += _branches(panel, _lines(layer, measure, name, shown), axis, style)
+        for layer, style in layers:
+            _landmarks(panel, layer, axis, shown, style)
+        if measure == "relaxation_time":
+            _times(panel, diagram, axis, color)
+        canvas.scale_means(panel, values, False if log is None and threshold is not None else log)
+    showing = len(panels) * (measure != "relaxation_time")
+    title = canvas.caption(run, showing=showing) if ax is None else None
+    return canvas.finish(first, title, complete=diagram.complete)
+
+
+def _lines(diagram: Diagram, measure: str, species: str, shown: measures.Shown) -> list[Stretch]:
+    """Rows of the parameter and what is shown. Only the means are known between the points."""
+    if measure == "mean":
+        column = 1 + diagram.run.model["species"].index(species)
+        return [(stable, rows[:, [0, column]]) for stable, rows in stretches(diagram)]
+    if measure == "relaxation_time":  # it rises exponentially
+        lines = stretches(diagram, lambda state: np.log(shown.value(state)))
+        return [(stable, np.c_[rows[:, 0], np.exp(rows[:, 1])]) for stable, rows in lines if stable]
+    return list(stretches(diagram, shown.value))
+
+
+def _branches(
+    ax: Axes, lines: Iterable[Stretch], axis: Quantity, style: dict[str, Any]
+) -> list[float]:
+    """Draw the branches, and return the values drawn."""
+    values = []
+    for stable, rows in lines:
+        meaning, line = LINES[stable]
+        marker = "." if len(rows) == 1 else ""
+        ax.plot(rows[:, 0] / axis.size, rows[:, 1], linestyle=line, marker=marker, **style)
+        canvas.key(ax, meaning, linestyle=line, color=canvas.INK, linewidth=1.2)
+        values += rows[~np.isnan(rows[:, 1]), 1].tolist()
+    return values
+
+
+def _times(ax: Axes, diagram: Diagram, axis: Quantity, color: ColorType) -> None:
+    """Mark the computed points: between them the time has a kink wherever two modes meet."""
+    for bound, shape in (None, "."), (True, "^"):
+        marker: dict[str, Any] = FOLD | {"marker": shape}
+        points = [p for p in diagram.points if p.relaxation_time and p.relaxation_is_bound == bound]
+        times: Any = [point.relaxation_time for point in points]
+        ax.plot([*map(axis.of, points)], times, color=color, **marker)
+        if bound and points:
+            canvas.key(ax, "lower bound", color=canvas.INK, **marker)
+
+
+def _landmarks(
+    ax: Axes, diagram: Diagram, axis: Quantity, shown: measures.Shown, style: dict[str, Any]
+) -> None:
+    above = {"color": style["color"], "zorder": style.get("zorder", 2) + 0.2}
+    for kind, states in diagram.special().items():
+        for state in states:
+            meaning, marker = _MARKS[kind]
+            if state.resolved not in (None, True):
+                meaning, marker = f"unresolved {meaning}", marker | {"markerfacecolor": "white"}
+            x = axis.of(state)
+            if np.isnan(y := shown.value(state)):
+                continue
+            if state.parameter_error:
+                bar = state.parameter_error / axis.size
+                ax.errorbar(x, y, xerr=bar, fmt="none", elinewidth=1.0, **above)
+            ax.plot(x, y, **marker, **above)
+            canvas.key(ax, meaning, color=canvas.INK, **marker)

@@ -1,0 +1,63 @@
+"""Species and parameters by name, and the units in which they are shown."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .run import Run
+
+if TYPE_CHECKING:
+    from .state import State
+
+
+_PREFIXES = ("", "m", "µ", "n", "p", "f")
+# A prefix on a compound unit such as M^2 or 1/s would scale it by another factor.
+_PREFIXABLE = {"M", "mol", "g", "L", "m", "s"}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A named number as it is shown: its value is divided by `size`."""
+
+    name: str
+    unit: str = ""
+    size: float = 1.0
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    def of(self, state: State) -> float:
+        """This parameter's value at a state, in the unit shown."""
+        return state.value(self.name) / self.size
+
+    def format(self, value: float) -> str:
+        return f"{value / self.size:.6g} {self.unit}".rstrip()
+
+
+def quantity(run: Run, name: str, values: Iterable[float] = ()) -> Quantity:
+    """A parameter, species or "time", with the prefix that suits the largest of `values`."""
+    unit = run.model.get("units", {}).get(name) or ""
+    largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
+    if unit not in _PREFIXABLE or largest == 0:
+        return Quantity(name, unit)
+    step = min(max(math.ceil(-math.log10(largest) / 3 - 1e-9), 0), len(_PREFIXES) - 1)
+    return Quantity(name, _PREFIXES[step] + unit, 1000.0**-step)
+
+
+def answer(run: Run) -> str:
+    """Which question a result answers, since the methods and domains give different numbers."""
+    method, domain = run.settings.get("method"), run.settings.get("domain")
+    if method == "homogeneous":
+        return "ODE model"
+    if method == "cells":
+        return "Monte Carlo simulation, untruncated"
+    extent = "untruncated"
+    if domain not in ("auto", None):
+        widths = list(domain) if isinstance(domain, tuple | list) else [domain]
+        shown = widths[:1] if len(set(widths)) == 1 else widths
+        extent = "λ = " + ", ".join(f"{width:g}" for width in shown)
+    return f"finite elements, {run.settings.get('scheme')} scheme, {extent}"

@@ -1,0 +1,62 @@
+"""What all results can do: print, convert and save themselves.
+
+The modules that do those jobs name the result classes only in annotations, so imports run one way.
+"""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import documents, frames, saving
+from .run import Run
+from .tables import Summary
+
+if TYPE_CHECKING:
+    import pandas
+
+
+class Data:
+    def to_dict(self) -> dict[str, Any]:
+        """The document that --json prints. Keys that do not apply are left out."""
+        return documents.document(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """In the pickles of 9ee3dfe, a result is a view that holds its data in `_record`."""
+        vars(self).update(vars(state["_record"]) if "_record" in state else state)
+
+
+class Record(Data):
+    """A state, or the result of a study."""
+
+    run: Run
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to know before relying on this result."""
+        return tuple(self.run.warnings)
+
+    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
+        """Write one file that `load` reads, and return its path. Collective.
+
+        If `path` is a folder, the file is `result.npz` inside it. An earlier file is replaced only
+        with `overwrite`, and only once the new one is whole.
+        """
+        return saving.save(self, path, overwrite)
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A table with one row a state, or a fit's estimate. Parameters are in base units."""
+        return frames.data_frame(self._rows(), self.run)
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _rows(self) -> list[frames.Row]:
+        raise NotImplementedError
+
+    def _summary(self) -> Summary:
+        raise NotImplementedError

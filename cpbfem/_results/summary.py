@@ -1,0 +1,199 @@
+"""What the summary of each kind of result says."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from . import fit_tables as fit
+from .quantities import Quantity, answer, quantity
+from .run import LEAK_TOLERANCE, NEGATIVE_TOLERANCE, Run
+from .tables import Summary, Table
+
+if TYPE_CHECKING:
+    from .fit import Fit
+    from .results import Curve, Diagram, Map, Result, States, Trajectory
+    from .state import State
+
+_TITLES = {"hopf": "Hopf", "invasion": "Invasion", "branch point": "Branch"}
+
+
+def of_state(state: State) -> Summary:
+    lines = [_heading("State", state.run), *_fixed_parameters(state.run, [state])]
+    return Summary(lines, [Table("", _rows([state])), *_extras([state])], state.warnings)
+
+
+def of_states(result: States) -> Summary:
+    tables = [Table("States", _rows(result.states)), *_extras(result.states)]
+    return _of_result(result, "Steady states", result.states, tables)
+
+
+def of_trajectory(run: Trajectory) -> Summary:
+    tables = [Table("States", _rows(run.states or run.history[-1:]))]
+    return _of_result(run, "Trajectory", [*run.history, *run.states], tables)
+
+
+def of_fit(result: Fit) -> Summary:
+    found = _of_result(result, "Fit", [], fit.tables(result))
+    if result.log_likelihood is not None:
+        found.lines.append(f"log-likelihood = {result.log_likelihood:.2f}")
+    return found
+
+
+def _extras(states: Sequence[State]) -> list[Table]:
+    tables = []
+    for state in states:
+        of = f" for {', '.join(f'{k} = {v}' for k, v in _means(state).items())}" * (len(states) > 1)
+        if state.cells is not None:
+            tables.append(Table(f"Monte Carlo simulation{of}", _rows([state.cells])))
+        if slopes := state.sensitivity:
+            rows = [
+                {"p": name} | {f"d⟨{x}⟩/dp": _number(slopes[x][name], 5) for x in slopes}
+                for name in next(iter(slopes.values()))
+            ]
+            tables.append(Table(f"Sensitivity{of}, in base units", rows))
+    return tables
+
+
+def of_diagram(diagram: Diagram) -> Summary:
+    axis = quantity(diagram.run, diagram.parameter, diagram.range)
+    tables = [
+        Table("Branches", [_piece(curve, axis) for curve in diagram.branches]),
+        Table(
+            "Folds (saddle-node bifurcations)", [_landmark(fold, axis) for fold in diagram.folds]
+        ),
+    ]
+    for kind, states in diagram.special().items():
+        if states and kind != "fold":
+            tables.append(Table(f"{_TITLES[kind]} points", [_landmark(s, axis) for s in states]))
+    if diagram.at:
+        pairs = zip(diagram.at, _rows(diagram.at), strict=True)
+        rows = [_position(state, axis) | row for state, row in pairs]
+        tables.insert(0, Table("States at the values asked for", rows))
+    if diagram.homogeneous is not None and diagram.homogeneous.folds:
+        rows = [_landmark(fold, axis) for fold in diagram.homogeneous.folds]
+        tables.append(Table("Folds of the ODE model", rows))
+    title = f"Diagram over {_span(axis, diagram.range)}"
+    return _of_result(diagram, title, diagram.points, tables, axis.name)
+
+
+def of_map(chart: Map) -> Summary:
+    axis = quantity(chart.run, chart.parameter, chart.range)
+    across = quantity(chart.run, chart.across, chart.across_range)
+    tables = [
+        Table("Fold curves", [_piece(curve, axis, across) for curve in chart.curves]),
+        Table("Cusps", [_landmark(cusp, axis, across) for cusp in chart.cusps]),
+    ]
+    for kind, curves in chart.by_kind().items():
+        if curves and kind != "fold":
+            title = f"Curves of {_TITLES[kind] if kind == 'hopf' else _TITLES[kind].lower()} points"
+            tables.append(Table(title, [_piece(curve, axis, across) for curve in curves]))
+    for title, states in ("Folds asked for", chart.at), ("Hopf points asked for", chart.hopfs_at):
+        if states:
+            tables.append(Table(title, [_landmark(state, axis, across) for state in states]))
+    points = [point for curve in chart.boundaries() for point in curve.points]
+    title = f"Map over {_span(axis, chart.range)} and {_span(across, chart.across_range)}"
+    return _of_result(chart, title, points, tables, axis.name, across.name)
+
+
+def _of_result(
+    result: Result, title: str, states: Sequence[State], tables: list[Table], *varied: str
+) -> Summary:
+    lines = [_heading(title, result.run), *_fixed_parameters(result.run, states, varied)]
+    if not result.complete:
+        lines.append("Incomplete: this is only what the run had reached.")
+    return Summary(lines, tables, result.run.warnings)
+
+
+def _heading(title: str, run: Run) -> str:
+    return f"{title}: {run.model.get('name')} ({answer(run)})"
+
+
+def _span(axis: Quantity, ends: tuple[float, float]) -> str:
+    return f"{axis.name} = {ends[0] / axis.size:.6g} to {axis.format(ends[1])}"
+
+
+def _fixed_parameters(run: Run, states: Sequence[State], varied: Sequence[str] = ()) -> list[str]:
+    """A line with the parameters that all the states share, if there are any."""
+    fixed = [
+        f"{name} = {_parameter(run, name, value)}"
+        for name, value in (states[0].parameters.items() if states else ())
+        if name not in varied and all(state.parameters.get(name) == value for state in states)
+    ]
+    return [", ".join(fixed)] if fixed else []
+
+
+def _parameter(run: Run, name: str, value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return "(" + ", ".join(_parameter(run, name, item) for item in value) + ")"
+    return value if isinstance(value, str) else quantity(run, name, [value]).format(value)
+
+
+def _piece(curve: Curve, *axes: Quantity) -> dict[str, str]:
+    row = {"points": str(len(curve.points))}
+    for axis in axes:
+        values = [axis.of(point) for point in curve.points]
+        row[axis.label] = f"{min(values):.6g} to {max(values):.6g}" if values else ""
+    return row | {"shape": "isola" if curve.closed else ""}
+
+
+def _position(state: State, *axes: Quantity) -> dict[str, str]:
+    return {axis.label: f"{axis.of(state):.6g}" for axis in axes}
+
+
+def _landmark(state: State, axis: Quantity, *across: Quantity) -> dict[str, str]:
+    """The row of a fold or other special point."""
+    row = _position(state, axis, *across)
+    if state.parameter_error is not None:
+        row[axis.label] += f" ± {state.parameter_error / axis.size:.2g}"
+    flag = "" if state.resolved is None or state.resolved else "unresolved"
+    return row | _means(state) | {"frequency": _number(state.frequency, 4), "note": flag}
+
+
+def _means(state: State) -> dict[str, str]:
+    errors = state.standard_error or {}
+    return {
+        f"⟨{name}⟩": _number(mean, 5)
+        + (f" ± {errors[name]:.2g}" if name in errors and math.isfinite(mean) else "")
+        for name, mean in state.mean.items()
+    }
+
+
+def _rows(states: Sequence[State]) -> list[dict[str, str]]:
+    """The answers first. The mesh's own numbers follow only where a warning refers to them."""
+    rows = [_row(state) for state in states]
+    leaks = any(state.leak > LEAK_TOLERANCE for state in states)
+    # A mesh that follows the density is negative only beside a pile-up, which does no harm.
+    rings = any(s.negative_mass > NEGATIVE_TOLERANCE and s.run.has_fixed_mesh for s in states)
+    for row, state in zip(rows, states, strict=True):
+        if leaks:
+            row |= {"mass": _number(state.mass, 5), "leak": _number(state.leak, 2)}
+        if rings:
+            row["negative mass"] = _number(state.negative_mass, 2)
+    return rows
+
+
+def _row(state: State) -> dict[str, str]:
+    row = {"time": _number(state.time, 6)} | _means(state)
+    if state.run.method != "homogeneous":
+        row |= {f"cv {name}": _number(cv, 4) for name, cv in state.cv.items()}
+    stability = {None: "", True: "stable", False: "unstable"}[state.stable]
+    row["stability"] = "never mix" if state.unmixed and state.stable is not False else stability
+    row["relaxation time"] = _relaxation(state)
+    row["growth rate"] = _number(state.growth_rate, 5)
+    return row | {"error": _number(state.error, 2)}
+
+
+def _relaxation(state: State) -> str:
+    if state.relaxation_time is None:
+        return ""
+    text, error = _number(state.relaxation_time, 4), state.relaxation_error or 0
+    if state.relaxation_is_bound:
+        return f"over {text}"
+    return text + f" ± {error * state.relaxation_time:.2g}" * (error > 1e-3)
+
+
+def _number(value: float | None, digits: int) -> str:
+    text = "" if value is None else f"{value:.{digits}g}"
+    return {"inf": "infinite", "nan": "unknown"}.get(text, text)

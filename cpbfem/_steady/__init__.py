@@ -1,1 +1,0 @@
-"""One steady state: finding it, its errors and its stability."""

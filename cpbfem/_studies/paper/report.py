@@ -1,0 +1,110 @@
+"""Running the paper's computations and writing its figures and claims."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas
+from mpi4py import MPI
+
+from ..._errors import InputError, Interrupted, ResultWarning, SolveError
+from ..._parallel import on_root
+from ..._results.files import as_path
+from ..._results.output import FORMATS, write_figure, write_table
+from ..._settings import choice, several
+from ..._task import Status
+from ..groups import in_groups
+from . import runs
+from .claims import Results, claims
+from .figures import FIGURES
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    files: tuple[Path, ...]
+    claims: tuple[dict[str, str], ...]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        files = list(map(str, self.files))
+        return {"files": files, "claims": self.claims, "warnings": self.warnings}
+
+    def __repr__(self) -> str:
+        lines = []
+        for row in self.claims:
+            lines += [row["claim"], *(f"  {answer:12} {row[answer]}" for answer in runs.ANSWERS)]
+        return "\n".join([*lines, "Files:", *(f"  {file}" for file in self.files)])
+
+
+def paper(
+    figures: int | Iterable[int] | None = None,
+    *,
+    out: str | os.PathLike[str] = "results/paper",
+    resolution: int | None = None,
+    format: str = "png",
+    overwrite: bool = False,
+    progress: Callable[[str], Any] | None = None,
+    comm: Any = None,
+) -> Report:
+    """The paper's figures with their data, and the claims that those runs can judge. Collective.
+
+    Figures 2 to 8 are the paper's; 9 and 10 show how the window depends on λ and on f. The runs are
+    spread over the ranks and kept in `out`/runs, where a later call finds or finishes them.
+    """
+    numbers, folder = several(figures) or sorted(FIGURES), as_path(out)
+    if unknown := [number for number in numbers if number not in FIGURES]:
+        raise InputError(f"There is no figure {unknown[0]} to compute. Give one from 2 to 10.")
+    choice({"format": format}, "format", FORMATS)
+    comm = comm or MPI.COMM_WORLD
+    keys = sorted({key for number in numbers for key in runs.needs(number)})
+    options = {"resolution": resolution, "overwrite": overwrite, "resume": not overwrite}
+
+    def job(key: runs.Key, group: Any) -> Any:
+        def report(text: str) -> Any:
+            status = Status(f"{(index := keys.index(key)) + 1}/{len(keys)} {key.name}: {text}")
+            return progress and progress(status.at(index / len(keys)))
+
+        try:
+            return runs.compute(key, folder / "runs", progress=report, comm=group, **options)
+        except SolveError as error:
+            raise SolveError(f"The run {key.name} failed. {error}") from None
+
+    failure = None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResultWarning)  # they are gathered in one file
+        try:
+            outcomes = in_groups(job, keys, comm)
+        except SolveError as error:
+            outcomes, failure = error.partial, error
+        except Interrupted:
+            raise Interrupted from None
+    results = {k: result for k, result in zip(keys, outcomes, strict=True) if result is not None}
+    drawable = [number for number in numbers if set(runs.needs(number)) <= set(results)]
+    report = on_root(comm, lambda: _write(results, drawable, folder, format))
+    if failure:
+        raise SolveError(f"{failure} The figures that do not need it are in {folder}.")
+    return report
+
+
+def _write(results: Results, numbers: list[int], folder: Path, format: str) -> Report:
+    files = []
+    for number in numbers:
+        figure, table = FIGURES[number](results)
+        files.append(write_figure(figure, folder / f"figure{number}.{format}"))
+        files.append(write_table(table, folder / f"figure{number}.csv"))
+    if rows := claims(results):
+        files.append(write_table(pandas.DataFrame(rows), folder / "claims.csv"))
+    noted = [
+        {"run": key.name, "warning": text}
+        for key, result in results.items()
+        for part in ([p for pair in result for p in pair] if key.study == "step" else [result])
+        for text in part.warnings
+    ]
+    if not noted:
+        return Report(tuple(files), tuple(rows), ())
+    files.append(write_table(pandas.DataFrame(noted).drop_duplicates(), folder / "warnings.csv"))
+    note = f"Some runs are truncated or under-resolved, as the paper's were. See {files[-1]}."
+    return Report(tuple(files), tuple(rows), (note,))

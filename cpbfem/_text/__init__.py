@@ -1,1 +1,0 @@
-"""Records as text: summaries, JSON and tables."""
