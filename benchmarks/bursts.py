@@ -56,7 +56,9 @@ def verdict(model):
         cells := settled(model, state, cells=CELLS) or settled(model, state, cells=4 * CELLS)
     ) is None:
         return "cells do not settle"
-    warned = any("off by" in text or "not resolved" in text for text in state.warnings)
+    warned = {"mean-error", "shape-error", "relaxation-error", "near-zero"} & set(
+        state.warning_codes
+    )
     if (excesses(state, cells) < [0.005, 0.005, 0.01]).all():
         return "agrees, with a warning" if warned else "agrees"
     return "differs, as it warns" if warned else "silently wrong"

@@ -80,7 +80,7 @@ def verdict(seed):
     except cpb.SolveError:
         return "stops with a reason", 0
     worst = max(overshoot(one, model.parameters[name]) for name, one in fit.estimates.items())
-    doubted = any("several stable" not in text for text in fit.warnings)
+    doubted = bool(set(fit.warning_codes) - {"several-states"})
     if worst <= 1.5:  # about three standard errors
         return ("covers" if worst <= 1 else "nearly covers") + ", with a warning" * doubted, seconds
     return "differs, as it warns" if doubted else "silently wrong", seconds

@@ -19,7 +19,7 @@ from .survey import settled
 SEEDS, TRIPLE_SEEDS = range(5000, 5060), range(5000, 5010)
 CELLS = 32_768
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
-SHAPE_WARNINGS = "may be off", "blurred", "is negative", "is unknown"
+SHAPE_WARNINGS = {"mean-error", "shape-error", "ridge", "negative-density", "unchecked"}
 
 
 class Outcome(NamedTuple):
@@ -42,7 +42,7 @@ def outcome(state, model):
     if (cells := settled(model, state, cells=CELLS)) is None:
         return Outcome("cells do not settle")
     gap = excess(state, cells)
-    warned = any(words in warning for words in SHAPE_WARNINGS for warning in state.warnings)
+    warned = SHAPE_WARNINGS & set(state.warning_codes)
     if gap < 0.01:
         return Outcome("agrees, with a warning" if warned else "agrees", gap)
     return Outcome("differs, as it warns" if warned else "silently wrong", gap)

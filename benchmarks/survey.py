@@ -74,10 +74,11 @@ def named_range(warning):
 
 def is_excused(diagram, value, missing):
     """A mixture has no one mean. A state that cells only linger in is not shown."""
-    words = ["never mix", "grow almost alike"]
+    codes = ["never-mix", "alike"]
     if missing:
-        words += ["jumps", "linger", "switch too rarely"]
-    ranges = [named_range(text) for text in diagram.warnings if any(w in text for w in words)]
+        codes += ["jump", "lingering", "rare-switching"]
+    warnings = zip(diagram.warning_codes, diagram.warnings, strict=True)
+    ranges = [named_range(text) for code, text in warnings if code in codes]
     return any(low <= value <= high for low, high in ranges)
 
 

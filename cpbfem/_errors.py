@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from ._cautions import code_of
+
 
 class InputError(ValueError):
     """The model, a file or an argument is wrong. The command exits with status 2."""
@@ -61,6 +63,11 @@ def or_elements(species: int) -> str:
 
 class ResultWarning(UserWarning):
     """Something to know before relying on a result. It is also kept in the result's `warnings`."""
+
+    @property
+    def code(self) -> str:
+        """Its kind, such as "leak", by which the option `ignore` silences it."""
+        return code_of(self.args[0])
 
 
 class Interrupted(KeyboardInterrupt):

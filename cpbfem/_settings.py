@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, Literal, TypedDict
 
+from ._cautions import CODES
 from ._errors import InputError
 from ._model import CellModel, unknown
 from ._model.units import in_unit
@@ -32,6 +33,7 @@ class Options(TypedDict, total=False):
     format: Literal["png", "pdf", "svg"]
     overwrite: bool
     resume: bool
+    ignore: str | Sequence[str]
     progress: Callable[[str], Any]
     comm: Any
 
@@ -81,6 +83,14 @@ def settings(model: CellModel, options: Options) -> Settings:
     )
     _check_together(result, given, model)
     return result
+
+
+def ignored_codes(given: Any) -> set[str]:
+    """The codes of the warnings that are not to be shown."""
+    for code in several(given):
+        if code not in CODES:
+            raise InputError(unknown(str(code), "warning code", CODES))
+    return set(several(given))
 
 
 def choice(given: dict[str, Any], name: str, known: tuple[str, ...]) -> str:

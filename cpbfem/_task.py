@@ -5,7 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from ._cautions import Caution
 from ._errors import Interrupted
+from ._log import log
 from ._model import CellModel
 from ._results import Run, State
 from ._results.quantities import quantity
@@ -41,13 +43,16 @@ class Task:
 
     def report(self, text: str) -> None:
         """Show progress. All ranks stop here if the callback asks for that on any of them."""
+        if text != self.reported[0]:
+            log.info("%s", text)
         self.reported = text, time.monotonic()
         answer = self.progress and self.progress(Status(text).at(self.done))
         if self.comm.allreduce(answer is True):
             raise Interrupted
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: Caution) -> None:
         if message not in self.run.warnings:
+            log.info("warning [%s]: %s", message.code, message)
             self.run.warnings.append(message)
 
     def show(self, name: str, value: float) -> str:

@@ -13,6 +13,7 @@ import cpbfem
 ROOT = Path(cpbfem.__file__).parent
 # In order: each may import those before it.
 LAYERS = [
+    "_cautions",
     "_errors",
     "_log",
     "_parallel",
@@ -34,7 +35,6 @@ LAYERS = [
     "_fitting",
     "_cli",
 ]
-BASE = LAYERS[: LAYERS.index("_model")]
 # What must stay apart, although the order would allow it.
 MAY_NOT_IMPORT = {
     "_measures": ["_model"],

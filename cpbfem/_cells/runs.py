@@ -1,13 +1,14 @@
 """Steady states and time courses of simulated cells."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from math import sqrt
 from numbers import Integral
 from typing import Any
 
-from .._errors import DiesOut, InputError, ResultWarning, SolveError
+from .._cautions import Caution
+from .._errors import DiesOut, InputError, SolveError
+from .._log import survived
 from .._model import CellModel
 from .._results import Run, State
 from .population import Draw, Population
@@ -72,7 +73,9 @@ def dying_species(model: CellModel, draw: Draw, comm: Any) -> str | None:
         population = Population.drawn(model, draw, comm, _SCOUTS, seed=0)
         Settling(Simulation(population, Schedule(lambda _: model), accuracy=1e-3)).run(None)
     except SolveError as error:
-        return error.args[0] if isinstance(error, DiesOut) else None
+        if isinstance(error, DiesOut):
+            return error.args[0]
+        survived(error, "no species is seen to die out")
     return None
 
 
@@ -95,6 +98,4 @@ def _warn_of_spread(run: Run, time: float) -> None:
         f"By t = {time:.4g} the replicas' means differ by over 10 %, so a few cells decide the "
         "outcome and the average may not be that of a large population. Simulate more cells."
     )
-    run.warnings.append(message)
-    if run.comm.rank == 0:
-        warnings.warn(message, ResultWarning, stacklevel=3)
+    run.warnings.append(Caution("monte-carlo", message))

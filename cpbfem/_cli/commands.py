@@ -11,6 +11,7 @@ import cpbfem
 
 from .. import _fenicsx
 from .._errors import InputError, SolveError
+from .._log import survived
 from .._model import cell_of
 from .._parallel import on_root
 from .._results.files import result_path
@@ -29,7 +30,7 @@ def run(arguments: Namespace) -> Any:
         return _plot(arguments)
     call = _paper(arguments) if arguments.command == "paper" else _study(arguments)
     _fenicsx.start()
-    progress = Progress(arguments.quiet)
+    progress = Progress(arguments.quiet or arguments.verbose)
     with progress.running():
         return call(progress)
 
@@ -127,6 +128,7 @@ def rescue(result: Any, arguments: Namespace) -> Path | None:
             # Results that came from another group have no communicator, and one rank saves them.
             if one is not None and (one.run.comm is not None or first_rank()):
                 one.save(f"{path}{os.sep}")
-    except (InputError, SolveError):
+    except (InputError, SolveError) as error:
+        survived(error, "what was reached is not saved")
         return None
     return folder

@@ -13,8 +13,10 @@ from typing import Any
 
 from .._errors import InputError, ResultWarning, SolveError
 from .._parallel import THREAD_VARIABLES
+from .._settings import ignored_codes
 from .parser import parse
-from .terminal import first_rank
+from .terminal import first_rank, show_log
+from .values import listed
 
 
 def main(words: list[str] | None = None) -> int:
@@ -26,6 +28,9 @@ def main(words: list[str] | None = None) -> int:
     arguments = Namespace()
     try:
         arguments = parse(sys.argv[1:] if words is None else words)
+        arguments.ignored = ignored_codes(listed(arguments.ignore))
+        if getattr(arguments, "verbose", False):
+            show_log()
         from .commands import run
 
         with _kept_warnings() as arguments.warnings, _chatter_to_stderr():
@@ -51,6 +56,12 @@ def _say(text: str) -> None:
         print(f"cpbfem: {text}", file=sys.stderr, flush=True)
 
 
+def _warn(coded: list[tuple[str, str]], arguments: Namespace) -> None:
+    for code, text in dict.fromkeys(coded):
+        if code not in arguments.ignored:
+            _say(f"warning: {text} [{code}]")
+
+
 def _show(result: Any, arguments: Namespace) -> None:
     """Print the result. With --each it is a list, with None for a run that reached nothing."""
     results = [one for one in result if one is not None] if isinstance(result, list) else [result]
@@ -60,8 +71,8 @@ def _show(result: Any, arguments: Namespace) -> None:
     elif first_rank():
         print(*results, sep="\n\n")
     sys.stdout.flush()
-    for message in dict.fromkeys(text for one in results for text in one.warnings):
-        _say(f"warning: {message}")
+    pairs = [pair for one in results for pair in zip(one.warning_codes, one.warnings, strict=True)]
+    _warn(pairs, arguments)
     if written := getattr(arguments, "written", None):
         _say(f"wrote {', '.join(map(str, written))}")
     elif arguments.out and all(getattr(one, "complete", True) for one in results):
@@ -79,8 +90,7 @@ def _failed(error: BaseException, message: str, arguments: Namespace) -> int:
         with suppress(BrokenPipeError):
             _show(partial, arguments)
     elif isinstance(error, SolveError):
-        for note in dict.fromkeys(getattr(arguments, "warnings", ())):
-            _say(f"warning: {note}")
+        _warn(getattr(arguments, "warnings", []), arguments)
     _say(f"error: {message}")
     return 1
 
@@ -106,13 +116,13 @@ def _crashed(error: Exception) -> int:
 
 
 @contextmanager
-def _kept_warnings() -> Iterator[list[str]]:
+def _kept_warnings() -> Iterator[list[tuple[str, str]]]:
     """A run's own warnings, which are printed with its result or its failure."""
-    kept, show = list[str](), warnings.showwarning
+    kept, show = list[tuple[str, str]](), warnings.showwarning
 
     def keep(message: Any, category: type[Warning], *where: Any) -> None:
         if category is ResultWarning:
-            kept.append(str(message))
+            kept.append((message.code, str(message)))
         else:
             show(message, category, *where)
 

@@ -179,6 +179,9 @@ def _output(command: Parser, name: str) -> None:
         add("--overwrite", action="store_true", help="replace an earlier result in the folder")
         add("--resume", action="store_true", help="finish the run that was saved in the folder")
         add("--quiet", action="store_true", help="show no progress")
+        add("--verbose", action="store_true", help="log each step, mesh and survived failure")
+    codes = "do not print the warnings that have these codes"
+    add("--ignore", action="append", default=[], metavar="CODE,...", help=codes)
 
 
 def _range(command: Parser, flag: str, help: str) -> None:

@@ -1,5 +1,6 @@
 """Progress and signals, for a run on any number of ranks."""
 
+import logging
 import os
 import signal
 import sys
@@ -7,6 +8,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
+
+from .._log import log
 
 _LOG_SECONDS = 5  # between lines where there is no terminal
 # Open MPI's launcher kills its ranks soon after the first two, and passes on only the third.
@@ -19,6 +22,15 @@ def first_rank() -> bool:
         return sys.modules["mpi4py.MPI"].COMM_WORLD.rank == 0
     names = "PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK", "PALS_RANKID", "SLURM_PROCID"
     return next((os.environ[name] for name in names if name in os.environ), "0") == "0"
+
+
+def show_log() -> None:
+    """On standard error, from the first rank."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("[%(relativeCreated)7.0f ms] %(message)s"))
+    handler.addFilter(lambda _: first_rank())
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
 
 
 class Progress:

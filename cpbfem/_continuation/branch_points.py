@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import NoPopulation, SolveError
+from .._log import survived
 from .._population import Population
 from .._population.invaders import check_fastest
 from .._solvers import Shifted, Solver
@@ -79,6 +80,7 @@ def leave(
             population.check((arm := _arm(point, heading, length)).solution)
             arms.append((check_fastest(arm.solution), arm, heading is not point.tangent))
         except SolveError as error:
+            survived(error, "this arm is not followed")
             rejected |= isinstance(error, NoPopulation)
     if b is not None and not rejected:
         if turns(a, b) and abs(point.slope) > tol.NEARLY_FLAT:

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .._cautions import Caution, code_of
 from .._errors import BelowZero, NoPopulation, SolveError
 from .._fem.discretisation import Solution
+from .._log import survived
 from .._model import CellModel
 from .._population import Population, refinement
 from .._population.invaders import Takeover
@@ -74,7 +76,7 @@ class PieceFollower:
         self.pieces: list[Piece] = []
         self.ends: list[OpenEnd] = []
         self.failures: list[str] = []
-        self.notes: list[str] = []
+        self.notes: list[Caution] = []
         self.below_zero = False  # whether a curve has ended where the rates make contents negative
         self._invaded_ends: list[tuple[int, State, str]] = []  # with their pieces and failures
         self._live: tuple[OpenEnd, Point] | None = None  # saves rebuilding the end just made
@@ -161,6 +163,7 @@ class PieceFollower:
                 self.task.report(f"{self.place(piece.states[-1])}, {len(piece.states)} points")
                 yield
         except SolveError as error:
+            survived(error, "the branch ends")
             self._broken(piece, error)
         self.ends.pop(0)
 
@@ -178,9 +181,13 @@ class PieceFollower:
         self.ends.append(end := self._open_end(self.spectra.searched(beyond), tol.SHORTEST_STEP))
         low, high = sorted([last, end.state], key=lambda state: state.value(self.axes[0].name))
         self.notes.append(
-            f"From {self.place(low)} to {self.place(high)} the steady state jumps. Two "
-            "subpopulations hardly exchange cells there, and one takes the other's place. Near the "
-            "jump a real culture keeps the shares of its start for long; `simulate` gives those."
+            Caution(
+                "jump",
+                f"From {self.place(low)} to {self.place(high)} the steady state jumps. Two "
+                "subpopulations hardly exchange cells there, and one takes the other's place. "
+                "Near the jump a real culture keeps the shares of its start for long; `simulate` "
+                "gives those.",
+            )
         )
 
     def _drop_repeat(self) -> None:
@@ -197,7 +204,11 @@ class PieceFollower:
         place = self.place(piece.states[-1])
         self.below_zero |= isinstance(error, BelowZero)
         if piece.states[-1].unmixed:
-            self.notes.append(f"The curve ends at {place}, among mixtures that are all steady.")
+            self.notes.append(
+                Caution(
+                    "never-mix", f"The curve ends at {place}, among mixtures that are all steady."
+                )
+            )
         elif not (self.kind and isinstance(error, Takeover)):  # it has met an invasion
             self.failures.append(f"The curve ends at {place}: {error}.")
             if isinstance(error, NoPopulation) and self.population.scheme.keeps_signs:
@@ -214,10 +225,14 @@ class PieceFollower:
             if any(other.has_stable_states(axis.name, low, high) for other in others):
                 self.failures.remove(failure)
                 self.notes.append(
-                    f"From {self.task.show(axis.name, low)} to {self.task.show(axis.name, high)} "
-                    "two subpopulations grow almost alike, and the mesh's error decides their "
-                    f"shares. A curve breaks off at {self.place(last)}, so a branch may be "
-                    "missing. Check that range with `simulate`."
+                    Caution(
+                        "alike",
+                        f"From {self.task.show(axis.name, low)} to "
+                        f"{self.task.show(axis.name, high)} two subpopulations grow almost alike, "
+                        "and the mesh's error decides their shares. A curve breaks off at "
+                        f"{self.place(last)}, so a branch may be missing. Check that range with "
+                        "`simulate`.",
+                    )
                 )
         self._invaded_ends = []
 
@@ -230,7 +245,12 @@ class PieceFollower:
         if abs(change[i]) < tol.RUNAWAY or abs(slope) > tol.FLAT:
             return False
         fate = "grow without bound" if change[i] > 0 else "die out"
-        self.notes.append(f"At {self.place(last)} the contents of {list(last.mean)[i]} {fate}.")
+        self.notes.append(
+            Caution(
+                "broken-branch",
+                f"At {self.place(last)} the contents of {list(last.mean)[i]} {fate}.",
+            )
+        )
         return True
 
     def _retraces(self, piece: Piece) -> bool:
@@ -338,7 +358,8 @@ class PieceFollower:
             piece.states = [self.task.adopt(state) for state in piece.states]
             piece.kinds = [_OF_FORMAT_1.get(kind, kind) for kind in piece.kinds]
         self.ends = [OpenEnd(**end) for end in checkpoint["fronts"]]
-        self.failures, self.notes = checkpoint["failures"], checkpoint["notes"]
+        self.failures = checkpoint["failures"]
+        self.notes = [Caution(code_of(note), note) for note in checkpoint["notes"]]
         self._invaded_ends = checkpoint.get("invaded_ends", [])
         self.below_zero = checkpoint.get("below_zero", False)
 

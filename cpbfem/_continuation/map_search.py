@@ -6,6 +6,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
+from .._cautions import Caution
 from .._errors import SolveError
 from .._fem.discretisation import Solution
 from .._population import population_for
@@ -66,7 +67,8 @@ class MapSearch:
         self._sow(diagram := search.diagram(), search.follower.passed("fold"))
         name = next(axis.name for axis in self.axes if axis.name != search.axis.name)
         where = self.task.show(name, search.model.value(name))
-        self.folds.notes += [f"With {where}: {note}" for note in search.follower.notes]
+        for note in search.follower.notes:
+            self.folds.notes.append(Caution(note.code, f"With {where}: {note}"))
         self.folds.failures += search.follower.failures
         self.folds.below_zero |= search.follower.below_zero
         self.slices.append(replace(diagram, homogeneous=None))
@@ -84,7 +86,9 @@ class MapSearch:
             follower, name = self.followers[kind], kind.replace("hopf", "Hopf point")
             place = follower.place(state)
             if state.resolved is False:
-                self.task.warn(f"The unresolved {name} at {place} is not followed.")
+                self.task.warn(
+                    Caution("unresolved", f"The unresolved {name} at {place} is not followed.")
+                )
                 continue
             try:
                 if solution := self._start(kind, state, diagram):

@@ -1,13 +1,12 @@
 """The mesh along a curve: refitted as the density moves, and finer where a turn is in doubt."""
 
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
-from .._errors import SolveError
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import RATIO
+from .._log import tolerated
 from .._population import refinement
 from . import tolerances as tol
 from .arclength.points import Point, turns
@@ -34,7 +33,7 @@ class MeshControl:
         better = solution = point.solution
         excess, resolve = self._excess(solution), partial(across, point, precision=tol.PASSING)
         flat = len(point.equations.axes) == 1 and abs(point.slope) < tol.NEARLY_FLAT
-        with suppress(SolveError):  # the point has passed its checks, and the next will try again
+        with tolerated("the mesh stays for another step"):
             if excess > 1.1 and self._steps_since_refining > tol.SETTLING and not flat:
                 better = resolve(self.meshing.rescaled(solution, 1 / excess) or solution)
             if (better := refinement.fitted(self.population, better, resolve)) is not solution:
@@ -65,7 +64,7 @@ class MeshControl:
         return self.meshing.fineness(solution) / self.meshing.first_fineness
 
     def _on(self, point: Point, guess: Solution | None) -> Point | None:
-        with suppress(SolveError):
+        with tolerated("the step is not retaken on a better mesh"):
             if guess is not None:
                 moved = point_for(point.equations, across(point, guess), point.direction)
                 self._sharpened = moved.u

@@ -1,13 +1,12 @@
 """Finding a point of a curve again, on another mesh or a little further on."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from .._errors import SolveError
 from .._fem.discretisation import Solution
 from .._fem.meshing.meshes import carry_modes
+from .._log import tolerated
 from .._population import Population
 from .._population.eigenvalues import carried_spectrum
 from . import branch_points
@@ -86,7 +85,7 @@ def next_fold(population: Population, point: Point, length: float) -> Point | No
     stops = [0, 1, *map(axis.coordinate, axis.marks), q + np.sign(ahead) * length / RANGE_LENGTH]
     q = min((stop for stop in stops if (stop - q) * ahead > 0), key=lambda stop: abs(stop - q))
     u = np.r_[point.u[:-2], point.u[-2] + (q - point.q) * sideways / ahead, q]
-    with suppress(SolveError):
+    with tolerated("there is no leap to the next fold"):
         guess = folds.solution(u)
         if population.meshing.is_coarse(guess):
             guess = population.meshing.with_fineness(guess, 1) or guess

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .._cautions import Caution
 from .._errors import SolveError
 from .._fem.discretisation import Solution
+from .._log import survived
 from .._population import Detail, refinement
 from .._population.eigenvalues import carried_spectrum, is_neutral
 from .._population.invaders import Takeover
@@ -47,8 +49,11 @@ class PointReporter(Reporter):
         if point.kind == "missed":
             place = self.task.show(axis.name, axis.value(point.q))
             self.task.warn(
-                f"Stability changes a few steps before {place}, but the exact place was missed, so "
-                "some flags there are wrong. Use a smaller --step."
+                Caution(
+                    "unresolved",
+                    f"Stability changes a few steps before {place}, but the exact place was "
+                    "missed, so some flags there are wrong. Use a smaller --step.",
+                )
             )
             point = replace(point, spectrum=self._spectrum(point.solution))
         if axis.value(point.q) not in axis.marks:
@@ -72,7 +77,8 @@ class PointReporter(Reporter):
             return self.steady(refinement.confirmed(self.population, solution, resolve), resolve)[0]
         except Takeover:
             raise
-        except SolveError:  # as beside a fold; a state with no error is warned of
+        except SolveError as error:  # as beside a fold; a state with no error is warned of
+            survived(error, "the state gets no error estimate")
             spectrum, decay = self._examined(point.solution, None, refined=False)
             return self._state(Compared(point.solution, None), spectrum, "full", decay)
 

@@ -5,13 +5,12 @@ its folds, and every time the gain is 1 again it has met a steady state of the m
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 
 import numpy as np
 
-from .._errors import SolveError
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import RATIO
+from .._log import tolerated
 from .._model import GAIN
 from .._model.kinetics import bounds
 from .._population import refinement
@@ -40,7 +39,7 @@ def others(
         return any(refinement.mean_difference(solution, other) < within for other in solutions)
 
     def new(guesses: Iterator[Solution]) -> Iterator[Solution]:
-        with suppress(SolveError):
+        with tolerated("this guess leads to no state"):
             solution = solver.direct(guesses, lambda solution: among(solution, found))
             if not among(solution, found):
                 found.append(solution)
@@ -63,7 +62,7 @@ def others(
 def _scan(solver: SteadySolver, origin: Solution, means: np.ndarray) -> Iterator[Solution]:
     """The other steady states on the branch through one, on a coarse mesh."""
     population = solver.population
-    with suppress(SolveError):
+    with tolerated("the scan keeps the finer mesh"):
         if sketch := population.meshing.with_fineness(origin, _SKETCH):
             origin = solver.resolve(sketch)
     ends = [bound(origin.model, origin.mean)[0] for bound in (bounds.floor, bounds.reach)]
@@ -72,7 +71,7 @@ def _scan(solver: SteadySolver, origin: Solution, means: np.ndarray) -> Iterator
     equations = SteadyStates(origin.system, model, (_GAIN,), "newton", TOLERANCE * origin.rate)
     stepper = Stepper(Spectra(population, wanted=False), longest=0.6, shortest=5e-3)
     for sign in 1, -1:
-        with suppress(SolveError):  # the branch is an aid, and may end anywhere
+        with tolerated("the scan ends"):
             forward = sign * equations.along()
             start = point_for(equations, origin._replace(model=model), forward)
             for segment in stepper.follow(start, 0.2, start.position):

@@ -1,14 +1,15 @@
 """The search for all the pieces of a diagram."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import replace
 from itertools import islice, pairwise
 
 import numpy as np
 
+from .._cautions import Caution
 from .._errors import SolveError
 from .._fem.discretisation import Solution
+from .._log import survived, tolerated
 from .._model import CellModel
 from .._parallel import on_root
 from .._population import Population, Start, population_for
@@ -107,11 +108,12 @@ class PieceSearch:
             if population.meshing.is_unmixed(solution) or not lacks_partner:
                 self._sow(solution)
         except Takeover as error:
+            survived(error, "this seed leads to no branch")
             if error.lingers and not (self._lingers or self.follower.of_kind("invasion")):
                 self._lingers = True
-                self.follower.notes.append(self._lingering(error.resident))
-        except SolveError:
-            pass  # most seeds lead nowhere new
+                self.follower.notes.append(Caution("lingering", self._lingering(error.resident)))
+        except SolveError as error:
+            survived(error, "this seed leads to no branch")
 
     def _lingering(self, resident: Solution) -> str:
         """Such a state may exist wherever the ODE model has several."""
@@ -151,7 +153,7 @@ class PieceSearch:
         states = [state for state in self.follower.of_kind("at") if self._value(state) == value]
         known = [population.restore(model, state) for state in states]
         for solution in scan.others(self.solver, known, self.solver.homogeneous_means(model)):
-            with suppress(SolveError):
+            with tolerated("no branch starts from this state"):
                 self._sow(solution)
 
     def _search(self, value: float) -> None:
@@ -161,7 +163,9 @@ class PieceSearch:
         except SolveError as error:
             self.missing.append(error)
             place = self.task.show(self.axis.name, value)
-            self.follower.notes.append(f"No steady state was found at {place}: {error}.")
+            self.follower.notes.append(
+                Caution("broken-branch", f"No steady state was found at {place}: {error}.")
+            )
 
     def _sow(self, solution: Solution) -> None:
         inwards = 1 if solution.model.value(self.axis.name) < self.axis.high else -1

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from .._errors import NoPopulation, SolveError
+from .._log import survived
 from .._population.invaders import check_fastest
 from . import branch_points, tolerances as tol
 from .arclength import special_points
@@ -46,6 +47,7 @@ class Stepper:
                 step = tol.ARM
                 continue
             except SolveError as error:
+                survived(error, "the step is shortened")
                 if isinstance(error, NoPopulation) and step < tol.ARM:
                     invaded.append(point.position)
                 nearby = sum(np.linalg.norm(point.position - one) < tol.ARM for one in invaded)

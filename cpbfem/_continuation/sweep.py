@@ -12,6 +12,7 @@ import numpy as np
 
 from .._errors import SolveError
 from .._fem.discretisation import Solution
+from .._log import survived
 from .._population import refinement
 from .._population.eigenvalues import carried_spectrum, is_neutral
 from .._population.invaders import Takeover, check_fastest
@@ -68,7 +69,8 @@ class Sweep:
         self.solver.tolerance = precision.slack * TOLERANCE
         try:
             solution = self._continued(guess)
-        except SolveError:  # it lies too far from the guess
+        except SolveError as error:  # it lies too far from the guess
+            survived(error, "the state is sought anew")
             means = self.solver.homogeneous_means(guess.model)
             solution = self.solver.first(guess.model, [near.solution.mean, *means])
         equations = near.equations.on(solution.system)
@@ -82,8 +84,9 @@ class Sweep:
         try:
             if self.population.meshing.rival(solution):
                 check_fastest(solution)
-        except Takeover as takeover:
-            return self.solver.of_invaders(takeover)
+        except Takeover as error:
+            survived(error, "the invaders are solved for")
+            return self.solver.of_invaders(error)
         return solution
 
     def _with_spectrum(self, point: Point, previous: Point) -> Point:

@@ -27,6 +27,12 @@ class Grid:
         domain = coordinates.to_contents([line[-1] for line in lines])
         return cls(nodes, tuple(domain.tolist()), fineness, coordinates)
 
+    def __str__(self) -> str:
+        intervals = " × ".join(str(len(line) - 1) for line in self.nodes)
+        domain = ", ".join(f"{end:.3g}" for end in self.domain)
+        ratios = ", in ratios" if self.coordinates.ratios else ""
+        return f"{intervals or 'from a file'}, λ = {domain}{ratios}"
+
     @property
     def lengths(self) -> np.ndarray:
         return self.coordinates.from_contents(self.domain)

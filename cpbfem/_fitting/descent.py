@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .._errors import SolveError
+from .._log import survived
 from .condition import Quadratic, Stage
 from .objective import Objective, Point
 
@@ -110,7 +111,8 @@ class Descent:
         self._steps += 1
         try:
             misfit = self._misfit(point := self._objective.at(theta, best, best.stage))
-        except SolveError:
+        except SolveError as error:
+            survived(error, "the step counts as too long")
             misfit = Quadratic(np.inf, np.zeros(len(x)), np.eye(len(x)))
         if misfit.value < self._misfit(best).value:
             length = float(np.linalg.norm(theta - best.theta))

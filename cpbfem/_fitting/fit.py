@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from scipy.special import xlogy
 
+from .._cautions import Caution
 from .._errors import InputError
 from .._model import CellModel, Model, brief, cell_of, place
 from .._model.kinetics.faults import check_signs
@@ -145,7 +146,7 @@ def _check_conditions(job: Job, parameters: Parameters, measurements: Measuremen
     for model in models:
         check_signs(model)
     for note in measurements.notes:
-        job.warn(note)
+        job.warn(Caution("data", note))
     job.read_guess(None, *models)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .._errors import SolveError
+from .._log import survived
 from .._results import Estimate
 from .descent import Report
 from .objective import Objective, Point
@@ -53,7 +54,8 @@ class Intervals:
             profile = Profile(self._objective, self._point, index, sign, self._report)
             try:
                 offset = profile.end(Z * self.errors[index] / self.sampling[index], may_improve)
-            except SolveError:  # then nothing is known to rule the rest out
+            except SolveError as error:  # then nothing is known to rule the rest out
+                survived(error, "the interval is left open")
                 offset = np.inf
                 self.unsolved.append(self._objective.parameters.free[index].name)
             self.ends[index, side] = self._point.theta[index] + sign * offset

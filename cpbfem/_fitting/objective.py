@@ -1,7 +1,7 @@
 """The misfit of all conditions together. Each is solved on its own group of ranks."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from functools import reduce
 from operator import add
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 from .._errors import FaultyRates, InputError, SolveError
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import RATIO
+from .._log import tolerated
 from .._parallel import listening
 from .._population.heterogeneous import Heterogeneous
 from .._population.solver import SteadySolver
@@ -136,7 +137,7 @@ class Objective:
         return self._point(point.theta, point.stage, locals.__getitem__)
 
     def refitted(self, point: Point) -> Point:
-        with suppress(SolveError):  # the comparison of meshes tells what a poor one costs
+        with tolerated("the meshes are not refitted"):
             return self.changed(point, lambda _, solution: self.states.refitted(solution))
         return point
 

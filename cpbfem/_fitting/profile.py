@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._errors import SolveError
+from .._log import survived
 from .descent import Descent, Report, damped
 from .objective import Objective, Point
 from .spread import spread
@@ -56,7 +57,8 @@ class Profile:
         near = min(self._known, key=lambda other: abs(other - offset))
         try:
             start = self._step(self._known[near], self._sign * (offset - near))
-        except SolveError:
+        except SolveError as error:
+            survived(error, "the step along the profile fails")
             if abs(offset - near) < _SHORTEST:
                 raise
             self._rise((near + offset) / 2)

@@ -1,7 +1,6 @@
 """The best optimum from several starts, in the right states and on meshes that are fine enough."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -12,6 +11,7 @@ from scipy.stats import qmc
 from .._errors import FaultyRates, SolveError
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import DEFAULT_TOLERANCE, RATIO
+from .._log import survived, tolerated
 from .condition import EXACT, Stage
 from .descent import Descent, Report
 from .intervals import Intervals
@@ -120,6 +120,7 @@ class Search:
                 record(point := self._approached(point, record, is_first))
             record(point := Descent(self.objective, point, record).run())
         except SolveError as error:
+            survived(error, "this start fails")
             end.failure, end.value = failure(error), np.inf
         else:
             self._kept = (end, point) if end is self.best else self._kept
@@ -130,13 +131,13 @@ class Search:
         objective = self.objective
         point = Descent(objective, start, record).run()
         if point.stage == Stage.MOMENTS and objective.pins:
-            with suppress(SolveError):
+            with tolerated("the pinned stage is skipped"):
                 point = Descent(
                     objective, objective.at(point.theta, point, Stage.PINNED), record
                 ).run()
         point = objective.at(point.theta, point, Stage.LIKELIHOOD)
         if is_first:
-            with suppress(SolveError):
+            with tolerated("the first guess is not compared"):
                 guess = objective.at(start.theta, start, Stage.LIKELIHOOD)
                 return min(point, guess, key=lambda one: one.misfit.value)
         return point
@@ -183,12 +184,12 @@ class Search:
         objective, reviews = self.objective, dict[int, Review]()
 
         def chosen(index: int, solution: Solution) -> Solution:
-            with suppress(SolveError):
+            with tolerated("this condition is not reviewed"):
                 choice = objective.choice(index, point.theta)
                 solution, reviews[index] = objective.states.reviewed(solution, choice)
             return solution
 
-        with suppress(SolveError):
+        with tolerated("the fit stays in its states"):
             point = objective.changed(point, chosen)
         return point, objective.each(reviews.get)
 
@@ -201,7 +202,8 @@ class Search:
             report(point)
             try:
                 finer = objective.with_fineness(point, fineness)
-            except SolveError:
+            except SolveError as error:
+                survived(error, "the meshes are not refined further")
                 break
             finer = Descent(objective, finer, report).run()
             self.shift, point = finer.theta - point.theta, finer

@@ -1,7 +1,6 @@
 """The steady state of one condition: finding it, following it, and choosing among several."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from .._continuation import scan
 from .._errors import SolveError
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import DEEPEST
+from .._log import survived, tolerated
 from .._model import CellModel
 from .._model.kinetics.roots import steady_roots
 from .._parallel import on_root
@@ -68,7 +68,7 @@ class States:
 
     def followed(self, guess: Solution, choice: Choice) -> Solution:
         """The state near a guess. Where its branch has ended at a fold, another one."""
-        with suppress(SolveError):
+        with tolerated("the state is sought anew"):
             return self._solved(guess)
         found = self.first(guess.model, choice, patient=False)
         return self.with_fineness(found, self.meshing.fineness(guess))
@@ -79,7 +79,7 @@ class States:
 
     def refitted(self, solution: Solution) -> Solution:
         """On a mesh that suits it. Dim cells fill bins too, so that goes deep."""
-        with suppress(SolveError):
+        with tolerated("the mesh is not refitted"):
             for _ in range(4):
                 if (guess := self.meshing.deepened(solution)) is None:
                     break
@@ -114,7 +114,8 @@ class States:
         anew = self.population.guesses(model, fitted.mean)
         try:
             first = self.solver.direct(anew if model.definition.bursts else [fitted])
-        except SolveError:  # as when a rare kind of cell would take over
+        except SolveError as error:  # as when a rare kind of cell would take over
+            survived(error, "the states are sought from the ODE model")
             first = self.solver.first(model, means)
         if self.population.is_linear(model):
             return [first]

@@ -5,6 +5,7 @@ from itertools import chain
 
 import numpy as np
 
+from .._cautions import Caution
 from .._fem import Density
 from .._fem.meshing.tolerances import DEFAULT_TOLERANCE
 from .._results import Estimate, Sample
@@ -26,17 +27,20 @@ _RIVAL = 3  # in the log-likelihood, within which another optimum is as good
 
 def verdict(
     search: Search, point: Point, intervals: Intervals, samples: Sequence[Sample]
-) -> Iterator[str]:
+) -> Iterator[Caution]:
     objective = search.objective
     yield from _misses(objective.task, samples)
     yield from _together(intervals, any(sample.missed for sample in samples))
     for names in intervals.confounded():
         if len(names) > 1 or names[0] not in intervals.unsolved:
-            yield _confounded(names, intervals.estimates())
+            yield Caution("not-identifiable", _confounded(names, intervals.estimates()))
     if unsolved := list(dict.fromkeys(intervals.unsolved)):
         yield (
-            f"The interval of {_listed(unsolved)} is left open where solves failed. "
-            "The data may bound it more closely. Fit again with it fixed at other values."
+            Caution(
+                "not-identifiable",
+                f"The interval of {_listed(unsolved)} is left open where solves failed. "
+                "The data may bound it more closely. Fit again with it fixed at other values.",
+            )
         )
     yield from _states(objective, search.reviews)
     yield from _optimum(search, point, intervals)
@@ -47,9 +51,15 @@ def verdict(
         has_background = objective.measurements.background.cells < np.inf
         limit = "the whole background" if has_background else "zero"
         remedy = "Check that it was measured alike" if has_background else "Give a --background"
-        yield f"Up to {share:.0%} of a sample reads below {limit}, which no content can. {remedy}."
+        yield Caution(
+            "data",
+            f"Up to {share:.0%} of a sample reads below {limit}, which no content can. {remedy}.",
+        )
     if objective.task.model.terms:
-        yield "The fitted model's file cannot hold your terms. Add them again with `with_terms`."
+        yield Caution(
+            "model",
+            "The fitted model's file cannot hold your terms. Add them again with `with_terms`.",
+        )
 
 
 def _listed(items: Sequence[str]) -> str:
@@ -58,7 +68,7 @@ def _listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [joint.join(items[:-1]), items[-1]]))
 
 
-def _misses(task: Task, samples: Sequence[Sample]) -> Iterator[str]:
+def _misses(task: Task, samples: Sequence[Sample]) -> Iterator[Caution]:
     places = labels(task.run, [sample.parameters for sample in samples])
     missed = [pair for pair in zip(samples, places, strict=True) if pair[0].missed]
     missed.sort(key=lambda pair: -(pair[0].distance or 0))
@@ -68,24 +78,34 @@ def _misses(task: Task, samples: Sequence[Sample]) -> Iterator[str]:
     if missed:
         which = f"{len(missed)} of the {len(samples)} samples" if len(samples) > 1 else "the sample"
         yield (
-            f"The model misses {which} by more than chance explains, with the Kolmogorov–Smirnov "
-            f"statistic{'s' * (len(missed) > 1)} {_listed(named)}. The intervals "
-            "assume that the model is right, so they are too narrow. See the figure."
+            Caution(
+                "misfit",
+                f"The model misses {which} by more than chance explains, with the "
+                f"Kolmogorov–Smirnov statistic{'s' * (len(missed) > 1)} {_listed(named)}. The "
+                "intervals assume that the model is right, so they are too narrow. See the figure.",
+            )
         )
 
 
-def _together(intervals: Intervals, any_missed: bool) -> Iterator[str]:
+def _together(intervals: Intervals, any_missed: bool) -> Iterator[Caution]:
     factors = dict(zip(intervals.estimates(), intervals.widening, strict=True))
     if names := [name for name, factor in factors.items() if factor > 1]:
         yield (
-            "Replicates differ by more than the sampling of their cells explains. For that, the "
-            f"intervals of {_listed(names)} are widened, up to {max(factors.values()):.2g} times. "
-            "More replicates would narrow them, and more cells would not."
+            Caution(
+                "replicates",
+                "Replicates differ by more than the sampling of their cells explains. For that, "
+                f"the intervals of {_listed(names)} are widened, up to "
+                f"{max(factors.values()):.2g} times. More replicates would narrow them, and more "
+                "cells would not.",
+            )
         )
     elif not any_missed and deviate_together([*chain.from_iterable(intervals.residuals)]):
         yield (
-            "The model misses the samples, taken together, by more than chance explains. The "
-            "intervals assume that the model is right, so they are too narrow. See the figure."
+            Caution(
+                "misfit",
+                "The model misses the samples, taken together, by more than chance explains. The "
+                "intervals assume that the model is right, so they are too narrow. See the figure.",
+            )
         )
 
 
@@ -105,7 +125,7 @@ def _confounded(names: list[str], estimates: dict[str, Estimate]) -> str:
     )
 
 
-def _states(objective: Objective, reviews: Sequence[Review | None]) -> Iterator[str]:
+def _states(objective: Objective, reviews: Sequence[Review | None]) -> Iterator[Caution]:
     def at(test: Callable[[int, Review], bool] | None) -> str:
         """Where the test holds, or without one where the review failed."""
         hits = [i for i, x in enumerate(reviews) if (x and test(i, x) if test else x is None)]
@@ -113,41 +133,63 @@ def _states(objective: Objective, reviews: Sequence[Review | None]) -> Iterator[
         return (f"At {_listed(places)}" if places[0] else "Here") if places else ""
 
     if not reviews and objective.may_fold:
-        yield "With --no-stability the fitted states may be unstable, and there may be others."
+        yield Caution(
+            "unchecked",
+            "With --no-stability the fitted states may be unstable, and there may be others.",
+        )
     if where := at(None):
         yield (
-            f"{where} the fitted state's stability, and whether there are others, could not be "
-            "told. Look at the fitted model with `steady --all`."
+            Caution(
+                "unchecked",
+                f"{where} the fitted state's stability, and whether there are others, could not be "
+                "told. Look at the fitted model with `steady --all`.",
+            )
         )
     if where := at(lambda i, one: one.stable > 1 and not objective.is_chosen(i)):
         yield (
-            f"{where} the fitted model has several stable states. You chose none, so the one that "
-            "reads most like the sample was fitted. Choose with --start, or with a column `start`."
+            Caution(
+                "several-states",
+                f"{where} the fitted model has several stable states. You chose none, so the one "
+                "that reads most like the sample was fitted. Choose with --start, or with a "
+                "column `start`.",
+            )
         )
     if where := at(lambda _, one: not one.stable):
         yield (
-            f"{where} the fitted state is unstable, and no stable one was found, so a culture "
-            "would not stay in it. Do not rely on this fit; see what happens with `simulate`."
+            Caution(
+                "fitted-state",
+                f"{where} the fitted state is unstable, and no stable one was found, so a culture "
+                "would not stay in it. Do not rely on this fit; see what happens with `simulate`.",
+            )
         )
     if where := at(lambda _, one: one.stable > 0 and not one.is_chosen):
         yield (
-            f"{where} the fit keeps returning to a state that is unstable, or is not the one that "
-            "was chosen. Do not rely on it. Check the choice, and the first guess."
+            Caution(
+                "fitted-state",
+                f"{where} the fit keeps returning to a state that is unstable, or is not the one "
+                "that was chosen. Do not rely on it. Check the choice, and the first guess.",
+            )
         )
     if where := at(lambda _, one: one.generations > _LONG):
         yield (
-            f"{where} the fitted population takes over {_LONG} generations to become steady, or "
-            "its subpopulations never mix. Unless the culture grew that long, its history decided "
-            "their shares, and a steady fit of them is wrong."
+            Caution(
+                "fitted-state",
+                f"{where} the fitted population takes over {_LONG} generations to become steady, "
+                "or its subpopulations never mix. Unless the culture grew that long, its history "
+                "decided their shares, and a steady fit of them is wrong.",
+            )
         )
 
 
-def _optimum(search: Search, point: Point, intervals: Intervals) -> Iterator[str]:
+def _optimum(search: Search, point: Point, intervals: Intervals) -> Iterator[Caution]:
     if (left := gain(point.misfit)) > 0.5:
         yield (
-            f"The optimiser stopped where the log-likelihood could still rise by about {left:.2g}, "
-            "as it does at a fold or where solves fail. The estimates and intervals may be off. "
-            "Try another first guess, or fewer free parameters."
+            Caution(
+                "optimum",
+                "The optimiser stopped where the log-likelihood could still rise by about "
+                f"{left:.2g}, as it does at a fold or where solves fail. The estimates and "
+                "intervals may be off. Try another first guess, or fewer free parameters.",
+            )
         )
     best, objective = search.best, search.objective
     reach = np.maximum(2 * Z * intervals.errors, 10 * DEFAULT_TOLERANCE)
@@ -160,27 +202,39 @@ def _optimum(search: Search, point: Point, intervals: Intervals) -> Iterator[str
         values = objective.parameters.values(np.array(rival.theta))
         shown = ", ".join(objective.task.show(k, float(f"{v:.3g}")) for k, v in values.items())
         yield (
-            f"Another optimum fits about as well: {shown}. The intervals do not include it. Fix a "
-            "parameter, or add conditions that tell the two apart."
+            Caution(
+                "optimum",
+                f"Another optimum fits about as well: {shown}. The intervals do not include it. "
+                "Fix a parameter, or add conditions that tell the two apart.",
+            )
         )
     elif 0 < len(elsewhere) == len(search.ends) - 1:
         yield (
-            f"Only one of the {len(search.ends)} starts led to this optimum, so there may be a "
-            "better one. Try more --starts, or another first guess."
+            Caution(
+                "optimum",
+                f"Only one of the {len(search.ends)} starts led to this optimum, so there may be a "
+                "better one. Try more --starts, or another first guess.",
+            )
         )
 
 
-def _meshes(search: Search, intervals: Intervals) -> Iterator[str]:
+def _meshes(search: Search, intervals: Intervals) -> Iterator[Caution]:
     if search.shift is None:
         yield (
-            "The fit could not be repeated on finer meshes, so the intervals lack the meshes' "
-            "error. Compare with a higher --resolution."
+            Caution(
+                "unchecked",
+                "The fit could not be repeated on finer meshes, so the intervals lack the meshes' "
+                "error. Compare with a higher --resolution.",
+            )
         )
     least = search.objective.task.settings.tol or 5 * DEFAULT_TOLERANCE
     moved = intervals.of_meshes > np.maximum(Z * intervals.sampling, least)
     if names := [name for name, far in zip(intervals.estimates(), moved, strict=True) if far]:
         yield (
-            f"The meshes, more than the data, limit {_listed(names)}, which moved by up to "
-            f"{intervals.of_meshes[moved].max():.1%} between the last two. The intervals include "
-            "that. Raise --resolution, or give a --tol."
+            Caution(
+                "mean-error",
+                f"The meshes, more than the data, limit {_listed(names)}, which moved by up to "
+                f"{intervals.of_meshes[moved].max():.1%} between the last two. The intervals "
+                "include that. Raise --resolution, or give a --tol.",
+            )
         )

@@ -1,5 +1,6 @@
 """The kind of population that a task asks for."""
 
+from .._cautions import Caution
 from .._task import Task
 from .heterogeneous import Heterogeneous
 from .homogeneous import NOISELESS, Alike, Homogeneous
@@ -10,6 +11,6 @@ def population_for(task: Task, for_curves: bool = False, in_time: bool = False) 
     if task.settings.method == "homogeneous":
         return Homogeneous(task.comm, len(task.model.species))
     if task.model.is_noiseless and task.settings.method == "fem" and not in_time:
-        task.warn(NOISELESS)
+        task.warn(Caution("noiseless", NOISELESS))
         return Alike(task.comm, len(task.model.species))
     return Heterogeneous(task.comm, task.settings, task.model, for_curves, in_time)

@@ -5,6 +5,7 @@ import numpy as np
 from .._errors import SolveError
 from .._fem.discretisation import Solution
 from .._fem.meshing.meshes import carry_modes
+from .._log import survived
 from .._model.kinetics.identical import slopes
 from .._solvers import Effort, Jacobian, Shifted, Solver, Spectrum, continued, rightmost
 
@@ -66,7 +67,8 @@ def tracked(
         if fresh:
             nearby = nearby._replace(modes=(*nearby.modes, _response(jacobian)))
         spectrum = continued(jacobian, max(rate / 2, 2 * nearby.values[0].real), effort, nearby)
-    except SolveError:
+    except SolveError as error:
+        survived(error, "the eigenvalues are not carried over")
         return None
     if wanted:
         return spectrum

@@ -1,7 +1,6 @@
 """From any density to one that is nearly steady at its means, as a guess for a solver."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from .._errors import SolveError
 from .._fem import Density
 from .._fem.discretisation import Solution
 from .._fem.operator import next_generation
+from .._log import tolerated
 from .._model import CellModel
 from .._model.kinetics.bounds import pace
 from .._solvers import Effort, rightmost
@@ -37,9 +37,9 @@ def relaxations(start: Solution) -> Iterator[Solution]:
     Holding the means finds unstable states too. Letting them go helps from further away.
     """
     start = _normalised(start)
-    with suppress(SolveError):
+    with tolerated("sweeps give no guess"):
         yield _swept(_swept(start))
-    with suppress(SolveError):
+    with tolerated("the fastest-growing density gives no guess"):
         yield (guess := fastest(start))
         for _ in range(8):
             ratio = Density(guess).moments.first * guess.domain

@@ -69,14 +69,20 @@ class Heterogeneous(Population):
         if (state := start.state) and state.field and state.domain:
             solution = self._meshes.place(state.field, mean * state.domain, mean, grid, model)
             same = state.domain == grid.domain
-            return solution if same else self._meshes.move(solution, grid, recentre=True)
+            return (
+                solution
+                if same
+                else self._meshes.move(solution, grid, "to centre the start", recentre=True)
+            )
         system = self._meshes.system(grid, model, mean)
         box = (system.domain * mean)[:, None]
         project = partial(system.space.project, lambda xi: start.density(box * xi))
         moments = together(self.comm, project)
         if not (mass := system.measures.moments(moments).mass) > 0:
             raise InputError("The start is too narrow for the mesh. Widen it, or refine the mesh.")
-        return self._meshes.move(system.solution(moments / mass, mean, model), grid, recentre=True)
+        return self._meshes.move(
+            system.solution(moments / mass, mean, model), grid, "to centre the start", recentre=True
+        )
 
     def _grid_for(self, start: Start, model: CellModel, fineness: float) -> Grid:
         """A grid that is fitted to the start. A saved state keeps its coordinates if it may."""

@@ -4,12 +4,11 @@ Only the fastest-growing density is a population. Any other changes sign, though
 little to see.
 """
 
-from contextlib import suppress
-
 from .._errors import NoPopulation, SolveError
 from .._fem import Density
 from .._fem.discretisation import Solution
 from .._fem.operator import next_generation
+from .._log import tolerated
 from .._solvers import Effort, Layout, dominant, rightmost
 
 _INVADES = 2e-3  # of the division rate: the advantage from which a rival takes over
@@ -42,7 +41,7 @@ def check_fastest(solution: Solution) -> float:
     effort = Effort(1, 24, 1e-6)
     layout = Layout(jacobian.comm, jacobian.size, 0, weights=jacobian.weights)
     advantage = 0.0
-    with suppress(SolveError):  # as when a generation changes little; the growth rate then decides
+    with tolerated("the growth rate must decide on invaders"):
         advantage = 2 * (dominant(layout, next_generation(jacobian.field), effort).real - 1)
         if advantage < _INVADES / 2:
             return advantage

@@ -8,6 +8,7 @@ import numpy as np
 from .._errors import SolveError
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import DEFAULT_TOLERANCE, RATIO
+from .._log import survived
 from .._settings import Settings
 from . import Population, tails
 from .invaders import check_fastest
@@ -85,7 +86,8 @@ def refined(
             return None
         try:
             population.check(other := resolve(guess), ROUGH)
-        except SolveError:
+        except SolveError as error:
+            survived(error, "the state is not found on another mesh")
             return None
         return other
 

@@ -16,6 +16,7 @@ from .._errors import SolveError
 from .._fem import Density
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import RATIO
+from .._log import survived
 from .._results import State
 from .._solvers import Effort, Jacobian, Spectrum, rightmost, slowest_observed
 from .._solvers.observed import SHARE
@@ -128,7 +129,8 @@ def _decay(
             jacobian = linearised(population, solution)
             found = rightmost(jacobian, shift, effort, spectrum.modes[0]).values
             leading = found[np.abs(found - leading).argmin()]
-    except SolveError:
+    except SolveError as error:
+        survived(error, "there is no relaxation time")
         return None
     return Decay(-leading.real, _NOISE * scale, scale, oscillates=bool(leading.imag))
 

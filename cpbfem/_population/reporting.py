@@ -1,16 +1,16 @@
 """From solutions to the States that a user gets, with their stability and their errors."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._errors import SolveError
+from .._cautions import Caution
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import DEFAULT_TOLERANCE, RATIO
+from .._log import tolerated
 from .._results import SHAPE_TOLERANCE, Discrepancy, State, unresolved
 from .._solvers import Spectrum
 from .._task import Task
@@ -20,7 +20,7 @@ from .refinement import Alike, Compared, Resolve, refined, target
 from .relaxation_time import Decay, Spectra, decay_on
 from .stability import spectrum_of
 
-HEAVY_TAIL = "The density has a heavy tail, whose share of the means and cvs is only estimated."
+_HEAVY_TAIL = "The density has a heavy tail, whose share of the means and cvs is only estimated."
 _DAMPED = 0.5  # of the division rate: the decay from which an eigenvalue's last digits are idle
 
 
@@ -50,9 +50,12 @@ class Reporter:
         resolved = decay and decay.compared and not decay.is_bound
         if spectrum and marginal and best.system.has_density and not (spectrum.neutral or resolved):
             self.task.warn(
-                "An eigenvalue lies on the imaginary axis, as far as can be told. The state is at "
-                "a bifurcation, or is one of a continuum, or the population cycles about it for "
-                "ever. See what it does with `simulate`."
+                Caution(
+                    "marginal-stability",
+                    "An eigenvalue lies on the imaginary axis, as far as can be told. The state "
+                    "is at a bifurcation, or is one of a continuum, or the population cycles "
+                    "about it for ever. See what it does with `simulate`.",
+                )
             )
         state = self._state(compared, spectrum, "full", decay, asked=True)
         error = state.quantile_error and max(state.quantile_error, floor)
@@ -78,7 +81,7 @@ class Reporter:
 
     def _deepened(self, solution: Solution, resolve: Resolve) -> Solution:
         """On a mesh that reaches as far towards zero as the lowest quantiles do, if it may."""
-        with suppress(SolveError):  # what is left unresolved is warned of
+        with tolerated("the mesh goes no closer to zero"):
             for _ in range(8):
                 short = unresolved(self._described(solution))
                 if not (short and (guess := self.population.meshing.deepened(solution))):
@@ -125,7 +128,7 @@ class Reporter:
         state = self._described(best, detail)
         in_tail = max(state.error or 0, state.cv_error or 0) * (state.leak > 0)  # or it is a ripple
         if in_tail > DEFAULT_TOLERANCE:
-            self.task.warn(HEAVY_TAIL)
+            self.task.warn(Caution("heavy-tail", _HEAVY_TAIL))
         elif other is None:  # the domain's error alone would flatter it
             state = replace(state, error=None, cv_error=None)
         if other is not None:
@@ -146,8 +149,11 @@ class Reporter:
             return replace(state, stable=not (spectrum.unstable or cycles), eigenvalues=values)
         if self.stability:
             self.task.warn(
-                "The stability of some states is unknown, as no eigenvalue converged. Try a higher "
-                "--resolution, or follow the state with `simulate`."
+                Caution(
+                    "unchecked",
+                    "The stability of some states is unknown, as no eigenvalue converged. Try a "
+                    "higher --resolution, or follow the state with `simulate`.",
+                )
             )
         return state
 

@@ -1,14 +1,15 @@
 """A steady state at fixed parameters, from no better a guess than its means."""
 
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
+from .._cautions import Caution
 from .._errors import FaultyRates, Singular, SolveError, reworded
 from .._fem import Density
 from .._fem.discretisation import Solution
+from .._log import survived, tolerated
 from .._model import CellModel
 from .._model.kinetics.bounds import reach
 from .._model.kinetics.roots import extinctions, steady_means
@@ -66,7 +67,7 @@ class SteadySolver:
         return pure if meshing.isolated(pure) else None
 
     def _positive_root(self, guess: Solution) -> Solution | None:
-        with suppress(SolveError):
+        with tolerated("Newton's method finds no population"):
             self.population.check(solution := self._root(guess), refinement.ROUGH)
             return solution
         return None
@@ -94,8 +95,10 @@ class SteadySolver:
             except Takeover as error:
                 if not self.population.is_linear(guess.model):
                     raise
+                survived(error, "the invaders are solved for")
                 return self.of_invaders(error)
             except SolveError as error:
+                survived(error, "this guess fails")
                 failure = faulty_rates(guess) or error.with_traceback(None)
         raise failure
 
@@ -124,6 +127,7 @@ class SteadySolver:
             try:
                 return self.near(model, mean)
             except SolveError as error:
+                survived(error, "no state is found near these means")
                 failures.append(error)
         self._check_survival(model, means[0])
         return self.in_time(self.population.begin(model, around(model, means[0])), failures[0])
@@ -143,12 +147,17 @@ class SteadySolver:
                 raise FaultyRates(f"the contents of {name} die out")
 
     def from_start(self, task: Task, start: Start) -> Solution:
-        with suppress(SolveError):
+        with tolerated("the saved start is not used"):
             if start.state is not None:
                 return self.direct([self.population.begin(task.model, start)])
         solution = self.first(task.model, [start.centre])
         if np.abs(np.log(solution.mean / start.centre)).max() > np.log(3):
-            task.warn("No steady state was found near the start. This is where the search led.")
+            task.warn(
+                Caution(
+                    "start",
+                    "No steady state was found near the start. This is where the search led.",
+                )
+            )
         return solution
 
     def in_time(self, start: Solution, failure: SolveError) -> Solution:
@@ -163,8 +172,10 @@ class SteadySolver:
             try:
                 return self.direct([now.solution])
             except Takeover as error:
+                survived(error, "the invaders are followed in time")
                 now, failure = now._replace(solution=error.invaded), error
             except SolveError as error:
+                survived(error, "the population is followed further")
                 failure = error
         if isinstance(failure, Singular):
             failure = SolveError(

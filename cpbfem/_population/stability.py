@@ -6,13 +6,13 @@ only if it comes from the coupling to the means.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
 from .._errors import SolveError
 from .._fem import Density
 from .._fem.discretisation import Solution
+from .._log import survived, tolerated
 from .._solvers import Effort, Jacobian, Spectrum, continued, rightmost
 from . import Population, eigenvalues
 from .eigenvalues import NEUTRAL, network_shift, usual_rate
@@ -31,7 +31,7 @@ def spectrum_of(
     proven: int = 0,
 ) -> Spectrum | None:
     """The genuine leading eigenvalues, if the search succeeds."""
-    with suppress(SolveError):
+    with tolerated("this search finds no eigenvalues"):
         jacobian = linearised(population, solution, moving)
         if found := search(solution, jacobian):
             return _genuine(
@@ -103,7 +103,8 @@ def _growing(held: Jacobian, rate: float, effort: Effort, nearby: Spectrum) -> n
     try:
         absolute = effort._replace(tolerance=effort.tolerance * rate)
         return continued(held, rate / 2, absolute, nearby).values
-    except SolveError:
+    except SolveError as error:
+        survived(error, "a thorough search is made at fixed means")
         return rightmost(held, 2 * rate, effort).values
 
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     pass
 
 FORMAT = "cpbfem result"
-VERSION = 6
+VERSION = 7
 HEADER = "header.json"
 NUMBERS = "numbers.npy"
 

@@ -5,6 +5,7 @@ import os
 from dataclasses import fields
 from typing import Any
 
+from .._cautions import Caution
 from .._measures import CONTENTS, Coordinates, Distribution, Field, Histogram
 from .archive import NUMBERS, Reader, StoredCells
 from .files import result_path
@@ -77,6 +78,8 @@ class _Decoder:
                 return dict(self.decode(content))
             case "$complex":
                 return complex(*self.decode(content))
+            case "$warning":
+                return Caution(*content)
             case "$float":
                 return float(content)
         raise ValueError(f"unknown tag {tag}")

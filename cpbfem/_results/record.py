@@ -9,6 +9,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .._cautions import code_of
 from . import documents, frames, saving
 from .run import Run
 from .tables import Summary
@@ -35,7 +36,12 @@ class Record(Data):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What to know before relying on this result."""
-        return tuple(self.run.warnings)
+        return tuple(map(str, self.run.warnings))
+
+    @property
+    def warning_codes(self) -> tuple[str, ...]:
+        """The kind of each of those warnings, such as "leak"."""
+        return tuple(map(code_of, self.run.warnings))
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
         """Write one file that `load` reads, and return its path. Collective.

@@ -38,6 +38,7 @@ class Result(Record):
         """The document that --json prints. Keys that do not apply are left out."""
         origin = {key: self.run.settings.get(key) for key in ("method", "scheme", "domain")}
         status = {"complete": self.complete, "warnings": self.warnings}
+        status["warning_codes"] = self.warning_codes
         heading = {"model": self.run.model.get("name")} | origin | status
         return documents.strict(heading) | super().to_dict()
 

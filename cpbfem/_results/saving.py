@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._cautions import Caution
 from .._measures import Field
 from .._parallel import together
 from .archive import FORMAT, HEADER, VERSION, StoredCells, write_chunk, write_numbers
@@ -42,6 +43,8 @@ class Encoder:
     def encode(self, value: Any) -> Any:
         if isinstance(value, float):
             return value if math.isfinite(value) else {"$float": str(value)}
+        if isinstance(value, Caution):
+            return {"$warning": [value.code, str(value)]}
         if value is None or isinstance(value, str | int):
             return value
         if isinstance(value, dict):

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, Unpack
 
+from .._cautions import Caution
 from .._continuation.arclength.axis import Axis
 from .._continuation.following import PieceFollower
 from .._continuation.search import PieceSearch
@@ -106,7 +107,12 @@ def conclude[R](
     failures = " ".join(failure for follower in followers for failure in follower.failures)
     if failures and not (scheme := followers[0].population.scheme).keeps_signs:
         remedy = f"{scheme.substitute.capitalize()} may go further."
-        job.warn(f"The {job.settings.scheme} scheme breaks down. {failures} {remedy}")
+        job.warn(
+            Caution(
+                "broken-branch",
+                f"The {job.settings.scheme} scheme breaks down. {failures} {remedy}",
+            )
+        )
     elif failures:
         narrow = any(follower.needs_narrower_range for follower in followers)
         remedy = "Narrow the range" if narrow else "Try a higher --resolution"

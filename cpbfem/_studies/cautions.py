@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._cautions import Caution
 from .._continuation.arclength.axis import Axis
 from .._continuation.seeds import samples
 from .._errors import or_elements
@@ -15,10 +16,8 @@ from .._fem.meshing.tolerances import DEFAULT_TOLERANCE
 from .._model import CellModel
 from .._model.kinetics import roots
 from .._population import TIED, collapse
-from .._population.homogeneous import NOISELESS
 from .._population.refinement import target
 from .._population.relaxation_time import PASSING_TOLERANCE, TOLERANCE
-from .._population.reporting import HEAVY_TAIL
 from .._results import (
     LEAK_TOLERANCE,
     NEGATIVE_TOLERANCE,
@@ -39,38 +38,51 @@ from .._task import Task
 _IN_THE_TAIL = "Use quantiles, which do not depend on the tail."
 
 
-def cautions(result: Any, settings: Settings) -> Iterator[str]:
+def cautions(result: Any, settings: Settings) -> Iterator[Caution]:
     states, asked = _states(result)
-    if not states or settings.method == "homogeneous" or NOISELESS in result.run.warnings:
+    if not states or settings.method == "homogeneous" or "noiseless" in result.warning_codes:
         return
     if (collapsed := next(filter(None, map(_collapse, asked)), None)) is not None:
         yield (
-            f"In this model {collapsed}: the contents are tied to each other. Marginals and "
-            "moments hold, but the joint density has no width. Fewer species would serve."
+            Caution(
+                "collapse",
+                f"In this model {collapsed}: the contents are tied to each other. Marginals and "
+                "moments hold, but the joint density has no width. Fewer species would serve.",
+            )
         )
     yield from _tails(result, states)
     if settings.method == "cells":
         if (error := max((state.cv_error or 0 for state in asked), default=0)) > SHAPE_TOLERANCE:
             remedy = f"Simulate more --cells{or_elements(len(states[0].mean))}"
-            yield f"The cvs may be off by {error:.1%}. {remedy}."
+            yield Caution("shape-error", f"The cvs may be off by {error:.1%}. {remedy}.")
         return
     if unmixed := [state for state in states if state.unmixed and "bursts" not in result.run.model]:
         where = _where(result, _with_neighbours(result, unmixed))
         yield (
-            f"{where} the cells form subpopulations that never mix, or only over very many "
-            "generations. Any mixture of them is steady, and the start decides their shares. What "
-            "is shown is one of them, or one mixture; `simulate` gives that of your start."
+            Caution(
+                "never-mix",
+                f"{where} the cells form subpopulations that never mix, or only over very many "
+                "generations. Any mixture of them is steady, and the start decides their shares. "
+                "What is shown is one of them, or one mixture; `simulate` gives that of your "
+                "start.",
+            )
         )
     for state in result.invasions if isinstance(result, Diagram) else ():
         yield (
-            f"{_where(result, [state])} a rare kind of cell begins to outgrow the others. "
-            f"{_side_invaded(result, state)} that invasion point a finite culture may linger in "
-            "its state until such a cell arises."
+            Caution(
+                "lingering",
+                f"{_where(result, [state])} a rare kind of cell begins to outgrow the others. "
+                f"{_side_invaded(result, state)} that invasion point a finite culture may linger "
+                "in its state until such a cell arises.",
+            )
         )
     if isinstance(result, Map) and result.invasion_curves:
         yield (
-            "Along the invasion curves a rare kind of cell begins to outgrow the others. Beyond "
-            "them a finite culture may linger in its state until such a cell arises."
+            Caution(
+                "lingering",
+                "Along the invasion curves a rare kind of cell begins to outgrow the others. "
+                "Beyond them a finite culture may linger in its state until such a cell arises.",
+            )
         )
     if not _is_brief(result, settings):
         yield from leaks(max(state.leak for state in states), settings)
@@ -78,41 +90,58 @@ def cautions(result: Any, settings: Settings) -> Iterator[str]:
     if "bursts" in result.run.model:
         yield from _bursts(result, states, asked)
     if settings.scheme == "upwind" and any(s.stable and s.relaxation_time is None for s in asked):
-        yield "The relaxation time did not converge. See how fast a run of `simulate` settles."
+        yield Caution(
+            "relaxation-error",
+            "The relaxation time did not converge. See how fast a run of `simulate` settles.",
+        )
     exact = [state for state in states if state.parameter_error is None or settings.tol]
     error = max((state.error or 0 for state in exact), default=0)
     if error > (settings.tol or 2.5 * DEFAULT_TOLERANCE):
         limit = " and no finer mesh could be solved on" if settings.tol else ""
-        remedy = _IN_THE_TAIL if HEAVY_TAIL in result.run.warnings else _finer(settings)
-        yield f"The means may be off by {error:.2g} of their value{limit}. {remedy}"
+        remedy = _IN_THE_TAIL if "heavy-tail" in result.warning_codes else _finer(settings)
+        yield Caution(
+            "mean-error", f"The means may be off by {error:.2g} of their value{limit}. {remedy}"
+        )
     if settings.mesh:
-        yield "There is no error estimate on a mesh from a file. Compare with a finer one."
+        yield Caution(
+            "unchecked",
+            "There is no error estimate on a mesh from a file. Compare with a finer one.",
+        )
     elif any(state.error is None for state in asked):
         yield (
-            "The error of some states is unknown, as they could not be found again on another "
-            f"mesh. {_finer(settings)}"
+            Caution(
+                "unchecked",
+                "The error of some states is unknown, as they could not be found again on another "
+                f"mesh. {_finer(settings)}",
+            )
         )
     if any(state.resolved is False for state in states):
         yield (
-            "Some folds or other special points lie closer together than their error, or are "
-            "missing on other meshes. They are marked unresolved, and may be the mesh's making. "
-            f"{_finer(settings)}"
+            Caution(
+                "unresolved",
+                "Some folds or other special points lie closer together than their error, or are "
+                "missing on other meshes. They are marked unresolved, and may be the mesh's "
+                f"making. {_finer(settings)}",
+            )
         )
 
 
-def _tails(result: Any, states: list[State]) -> Iterator[str]:
+def _tails(result: Any, states: list[State]) -> Iterator[Caution]:
     faults = {"is infinite": np.isinf, "has not converged, and is not given": np.isnan}
     for name, moment, (fault, has) in product(states[0].mean, ("mean", "cv"), faults.items()):
         if those := [state for state in states if has(getattr(state, moment)[name])]:
             yield (
-                f"{_where(result, those)} the {moment} of {name} {fault}: a few cells hold very "
-                "much of it. Use quantiles, or make its production saturate."
+                Caution(
+                    "heavy-tail",
+                    f"{_where(result, those)} the {moment} of {name} {fault}: a few cells hold "
+                    "very much of it. Use quantiles, or make its production saturate.",
+                )
             )
 
 
 def _shape(
     result: Any, states: list[State], asked: list[State], settings: Settings
-) -> Iterator[str]:
+) -> Iterator[Caution]:
     """Warnings on shape. Negative values tell little: beside a pile-up, any mesh has them."""
     asked = [state for state in asked if state.parameter_error is None]  # not special points
     errors = {
@@ -123,30 +152,43 @@ def _shape(
     for what, error in errors.items():
         if error > SHAPE_TOLERANCE:
             remedy = "Use --method cells for them." if refined else _finer(settings)
-            remedy = _IN_THE_TAIL if what == "cvs" and HEAVY_TAIL in result.run.warnings else remedy
+            remedy = (
+                _IN_THE_TAIL if what == "cvs" and "heavy-tail" in result.warning_codes else remedy
+            )
             size = f"by {error:.1%}" if error < 1 else "by a factor of two or more"
-            yield f"The {what} may be off {size}. {remedy}"
+            yield Caution("shape-error", f"The {what} may be off {size}. {remedy}")
     rough = [state for state in states if state.negative_mass > NEGATIVE_TOLERANCE]
     if rough and settings.has_fixed_mesh:
         yield (
-            f"Up to {max(state.negative_mass for state in rough):.1%} of the density is negative, "
-            f"so the mesh does not resolve its shape. {_finer(settings)}"
+            Caution(
+                "negative-density",
+                f"Up to {max(state.negative_mass for state in rough):.1%} of the density is "
+                f"negative, so the mesh does not resolve its shape. {_finer(settings)}",
+            )
         )
     elif any(_misses_ridge(state) for state in rough if state in asked):
-        chosen = settings.domain or settings.resolution
-        remedy = "the automatic domain and mesh, or " * bool(chosen) + "--method cells"
+        remedy = "--method cells"
+        if settings.domain or settings.resolution:
+            remedy = f"the automatic domain and mesh, or {remedy}"
         yield (
-            "The cells lie on a ridge that is thinner than the mesh, so the joint density and "
-            f"samples are blurred. Marginals and correlations are not. Use {remedy}."
+            Caution(
+                "ridge",
+                "The cells lie on a ridge that is thinner than the mesh, so the joint density and "
+                f"samples are blurred. Marginals and correlations are not. Use {remedy}.",
+            )
         )
 
 
-def _bursts(result: Any, states: list[State], asked: list[State]) -> Iterator[str]:
+def _bursts(result: Any, states: list[State], asked: list[State]) -> Iterator[Caution]:
     if bounded := [state for state in states if state.relaxation_is_bound]:
         yield (
-            f"{_where(result, bounded)} cells switch too rarely for the mesh to tell how often. "
-            "The relaxation time is only a lower bound, and a real culture keeps the shares of its "
-            "start. Those shown may not be the steady ones; `simulate` gives those of your start."
+            Caution(
+                "rare-switching",
+                f"{_where(result, bounded)} cells switch too rarely for the mesh to tell how "
+                "often. The relaxation time is only a lower bound, and a real culture keeps the "
+                "shares of its start. Those shown may not be the steady ones; `simulate` gives "
+                "those of your start.",
+            )
         )
     errors = [
         error
@@ -155,12 +197,18 @@ def _bursts(result: Any, states: list[State], asked: list[State]) -> Iterator[st
         > (TOLERANCE if state in asked else PASSING_TOLERANCE)
     ]
     if errors:
-        yield f"The relaxation time may be off by {max(errors):.1%}. Raise --resolution."
+        yield Caution(
+            "relaxation-error",
+            f"The relaxation time may be off by {max(errors):.1%}. Raise --resolution.",
+        )
     lowest = (unresolved(state) for state in asked if state.parameter_error is None)
     for name, (least, share) in next(filter(None, lowest), {}).items():
         yield (
-            f"{share:.0%} of the cells hold under {least:.1g} of {name}, and quantiles below that "
-            "are not resolved. Count them as zero."
+            Caution(
+                "near-zero",
+                f"{share:.0%} of the cells hold under {least:.1g} of {name}, and quantiles below "
+                "that are not resolved. Count them as zero.",
+            )
         )
 
 
@@ -172,7 +220,7 @@ def _misses_ridge(state: State) -> bool:
     return not spread.coordinates.ratios and bool(ridges.best(relative).ratios)
 
 
-def extinctions(job: Task, *axes: Axis) -> list[str]:
+def extinctions(job: Task, *axes: Axis) -> list[Caution]:
     """Warnings of stable states that lack a species, which no scale of logarithms can list."""
     if job.model.terms:  # which may make what the rates do not
         return []
@@ -187,8 +235,11 @@ def extinctions(job: Task, *axes: Axis) -> list[str]:
         else:
             where = " in parts of the map"
         texts.append(
-            f"{state} {' = '.join(lost)} = 0 is stable too{where}. It is not listed, and a "
-            "population that starts near it ends there."
+            Caution(
+                "empty-state",
+                f"{state} {' = '.join(lost)} = 0 is stable too{where}. It is not listed, and a "
+                "population that starts near it ends there.",
+            )
         )
     return texts
 
@@ -273,8 +324,8 @@ def _is_brief(result: Any, settings: Settings) -> bool:
     )
 
 
-def leaks(leak: float, settings: Settings) -> list[str]:
-    return [_leak(leak, settings)] if leak > LEAK_TOLERANCE else []
+def leaks(leak: float, settings: Settings) -> list[Caution]:
+    return [Caution("leak", _leak(leak, settings))] if leak > LEAK_TOLERANCE else []
 
 
 def _leak(leak: float, settings: Settings) -> str:

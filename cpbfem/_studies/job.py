@@ -17,8 +17,10 @@ from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
+from .._cautions import Caution, code_of
 from .._continuation.arclength.axis import Axis
 from .._errors import InputError, Interrupted, ResultWarning, SolveError
+from .._log import tolerated
 from .._model import CellModel
 from .._model.kinetics.faults import check_selection, check_steady
 from .._model.kinetics.traces import approached
@@ -29,7 +31,7 @@ from .._results.files import RESULT_NAME, as_path, explained
 from .._results.loading import read
 from .._results.output import write_outputs
 from .._results.saving import save
-from .._settings import Options, settings
+from .._settings import Options, ignored_codes, settings
 from .._solvers import options as petsc
 from .._task import Task
 from .cautions import cautions, extinctions
@@ -50,7 +52,9 @@ class Job(Task):
         stored = chosen.to_dict() | {"request": request}
         if chosen.mesh:  # so that an edited file does not resume the old one's run
             stored["mesh_digest"] = on_root(comm, lambda: _digest(str(chosen.mesh)))
-        run = Run(model.describe(), stored, _versions(), list(model.notes), comm)
+        notes: list[str] = [Caution("model", note) for note in model.notes]
+        run = Run(model.describe(), stored, _versions(), notes, comm)
+        self._ignored = ignored_codes(options.get("ignore"))
         super().__init__(model, chosen, run, options.get("progress"))
         self._folder = None if options.get("out") is None else as_path(options["out"])
         self.previous: Any = None
@@ -77,11 +81,14 @@ class Job(Task):
             self._announce(self.run.warnings)
             raise
         for caution in filter(None, map(check_selection, models if self._untruncated else ())):
-            self.warn(caution)
+            self.warn(Caution("model", caution))
         if switched := sorted({name for event in self.model.events for name, _ in event.values}):
             self.warn(
-                f"The model's events act only in `simulate`. Here {', '.join(switched)} stay as "
-                "they are before any event, unless you set them."
+                Caution(
+                    "model",
+                    f"The model's events act only in `simulate`. Here {', '.join(switched)} stay "
+                    "as they are before any event, unless you set them.",
+                )
             )
         if (begin := self.read_start(start)) is None or begin.contents.all():
             return begin
@@ -106,7 +113,7 @@ class Job(Task):
         if self.previous is not None and self.previous.complete:
             return self._deliver(self.previous, saved=True)
         if self.previous is not None:
-            stale = set(cautions(self.previous, self.settings))
+            stale = set(cautions(self.previous, self.settings))  # which the whole result gets anew
             self.run.warnings.extend(x for x in self.previous.run.warnings if x not in stale)
         with ExitStack() as stack:
             stack.enter_context(petsc.options(self._petsc))
@@ -136,7 +143,7 @@ class Job(Task):
             return None
         result = self._latest()
         self.run.warnings[:] = dict.fromkeys([*self.run.warnings, *cautions(result, self.settings)])
-        with suppress(SolveError, InputError):  # the first failure is the one to tell
+        with tolerated("what was reached is not saved", InputError):  # the first failure is told
             self._deliver(result)
         return result
 
@@ -149,13 +156,14 @@ class Job(Task):
                 on_root(self.comm, lambda: write_outputs(result, folder, format))
             except (SolveError, InputError) as error:
                 raise SolveError(str(error), result) from None
-        self._announce(result.warnings)
+        self._announce(result.run.warnings)
         return result
 
     def _announce(self, messages: Sequence[str]) -> None:
         package = (str(Path(__file__).parents[1]),)
         for message in messages if self.comm.rank == 0 else ():
-            warnings.warn(message, ResultWarning, skip_file_prefixes=package)
+            if code_of(message) not in self._ignored:
+                warnings.warn(message, ResultWarning, skip_file_prefixes=package)
 
     def _claim(self, folder: Path) -> Any:
         """Make sure of the output folder before any work. Returns the result to resume."""

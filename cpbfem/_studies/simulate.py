@@ -1,7 +1,7 @@
 """A population in time."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,8 +9,10 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from .._cautions import Caution
 from .._errors import InputError, SolveError
 from .._fem.meshing.tolerances import HIGHEST_FROM_ZERO, RATIO
+from .._log import survived, tolerated
 from .._model import CellModel, Model, cell_of
 from .._model.kinetics.course import course, division_rate
 from .._model.kinetics.faults import check_bursts, check_signs, conserved
@@ -91,7 +93,7 @@ def simulate(
     begin = job.read_start(cell.initial if start is None else start, spread)
     assert begin is not None
     if total := conserved(*map(knots.at, [0, *knots.breaks])):
-        job.warn(total)
+        job.warn(Caution("model", total))
     plan = _Plan(begin, stops, knots, integrator)
     return job.execute(lambda: _compute(job, plan, from_zero=not several(spread)))
 
@@ -103,7 +105,7 @@ def _compute(job: Job, plan: _Plan, from_zero: bool) -> Trajectory:
         from_zero = True
     else:
         for note in plan.start.notes:
-            job.warn(note)
+            job.warn(Caution("start", note))
     if from_zero and not plan.start.contents.all():
         plan = _with_traces(job, plan)
     if job.settings.method == "cells":
@@ -161,7 +163,7 @@ def _checked(job: Job, plan: _Plan) -> Trajectory:
         return best
     other = None
     while True:
-        with suppress(SolveError):
+        with tolerated("the run gets no error estimate"):
             other = other or _Run(job, population_for(job, in_time=True), plan, level - 1).finish()
         if other is not None:
             best = replace(best, states=tuple(map(_with_error, best.states, other.states)))
@@ -171,7 +173,8 @@ def _checked(job: Job, plan: _Plan) -> Trajectory:
         level, other = level + 1, best
         try:
             best = _Run(job, population, plan, level).finish(saving=True)
-        except SolveError:
+        except SolveError as error:
+            survived(error, "the coarser run is kept")
             return other  # whose error is warned of
 
 
@@ -218,13 +221,20 @@ class _Run:
         moved = np.abs(solution.mean / self.plan.start.centre - 1).max()
         if self.level >= 0 and negative > _UNRESOLVED:
             self.job.warn(
-                f"The mesh does not resolve the start: {negative:.1%} of it comes out negative. "
-                "Widen the start, raise --resolution, or leave the mesh to be chosen."
+                Caution(
+                    "start",
+                    f"The mesh does not resolve the start: {negative:.1%} of it comes out "
+                    "negative. Widen the start, raise --resolution, or leave the mesh to be "
+                    "chosen.",
+                )
             )
         if self.level >= 0 and moved > 5e-3:
             self.job.warn(
-                f"On this mesh and domain the start's means are off by {moved:.1%}. "
-                "Use --domain auto, and leave the mesh to be chosen."
+                Caution(
+                    "start",
+                    f"On this mesh and domain the start's means are off by {moved:.1%}. "
+                    "Use --domain auto, and leave the mesh to be chosen.",
+                )
             )
         self.now = Moment(0.0, solution, 1e-3 / solution.rate)
         self._record()

@@ -1,16 +1,17 @@
 """Steady states at one set of parameters."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from typing import Any, Unpack
 
 import numpy as np
 
+from .._cautions import Caution
 from .._continuation import scan
 from .._errors import Collapse, FaultyRates, InputError, SolveError, or_elements
 from .._fem.discretisation import Solution
+from .._log import tolerated
 from .._model import CellModel, Model, cell_of
 from .._model.kinetics.faults import check_signs
 from .._population import Population, Start, around, population_for, read_start, tails
@@ -82,8 +83,11 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check:
         _warn_of_others(job, solver.population, len(means), chosen=start is not None or all)
     if all and len(means) > _MANY_STATES:
         job.warn(
-            f"There are at least {len(means)} steady states, so many that the search may have "
-            "missed some. Look for others with --start."
+            Caution(
+                "several-states",
+                f"There are at least {len(means)} steady states, so many that the search may have "
+                "missed some. Look for others with --start.",
+            )
         )
     job.warn_of_extinctions()
     if job.settings.method == "cells":
@@ -115,7 +119,7 @@ def _stable_if_any(job: Job, found: Iterator[tuple[State, Solution]]) -> tuple[S
     if first[0].stable is not False:
         return first
     its_own, warnings[:] = warnings.copy(), before
-    with suppress(SolveError):  # the first is an answer still
+    with tolerated("the unstable state is kept"):
         for state, solution in found:
             if state.stable:
                 return state, solution
@@ -129,14 +133,20 @@ def _warn_of_others(job: Job, population: Population, count: int, chosen: bool) 
     bursts = job.model.definition.bursts
     if bursts and job.settings.method == "cells":
         job.warn(
-            "Cells may switch between this network's states more slowly than they are simulated "
-            "for, and then the start decides their shares. Compare another --start"
-            f"{or_elements(len(job.model.species))}."
+            Caution(
+                "rare-switching",
+                "Cells may switch between this network's states more slowly than they are "
+                "simulated for, and then the start decides their shares. Compare another "
+                f"--start{or_elements(len(job.model.species))}.",
+            )
         )
     elif not (chosen or (bursts and population.is_linear(job.model))):
         job.warn(
-            f"The ODE model has {count} steady states here, so there may be others "
-            "than this one. Use --all to look for them, or --start to choose."
+            Caution(
+                "several-states",
+                f"The ODE model has {count} steady states here, so there may be others "
+                "than this one. Use --all to look for them, or --start to choose.",
+            )
         )
 
 
@@ -144,8 +154,11 @@ def _with_sensitivity(job: Job, state: State, solution: Solution) -> State:
     if np.allclose(state.means, solution.mean, rtol=_IN_TAIL, atol=0):
         return replace(state, sensitivity=sensitivities(solution))
     job.warn(
-        "Sensitivities are left out, as a heavy tail holds part of a mean beyond the domain. Take "
-        "differences between two runs."
+        Caution(
+            "heavy-tail",
+            "Sensitivities are left out, as a heavy tail holds part of a mean beyond the domain. "
+            "Take differences between two runs.",
+        )
     )
     return state
 
@@ -198,13 +211,18 @@ def _checked(job: Job, state: State) -> State:
     try:
         cells = _of_cells(job.beside("cells"), read_start(job.model, state), None)
     except (SolveError, InputError) as error:
-        job.warn(f"The Monte Carlo simulation could not check the state. {error}")
+        job.warn(
+            Caution("unchecked", f"The Monte Carlo simulation could not check the state. {error}")
+        )
         return state
     assert cells.standard_error is not None
     for name, mean in state.mean.items():
         if abs(cells.mean[name] - mean) > 0.01 * mean + 3 * cells.standard_error[name]:
             job.warn(
-                f"Simulated cells, which are not truncated, settle at ⟨{name}⟩ = "
-                f"{cells.mean[name]:.4g} and not at {mean:.4g}."
+                Caution(
+                    "monte-carlo",
+                    f"Simulated cells, which are not truncated, settle at ⟨{name}⟩ = "
+                    f"{cells.mean[name]:.4g} and not at {mean:.4g}.",
+                )
             )
     return replace(state, cells=cells)

@@ -11,6 +11,7 @@ import pytest
 from synthetic_results import Curve, every_kind, make_map, make_run, numbered_cells, window
 
 from cpbfem import Model, load
+from cpbfem._cautions import Caution
 from cpbfem._measures.coordinates import Coordinates
 from cpbfem._measures.histogram import Histogram
 from cpbfem._model import cell_of
@@ -25,6 +26,7 @@ def test_every_format_opens(version):
     states = load(FOLDER / f"format_{version}.npz")
     state, others = states[0], states.checkpoint
     assert states.warnings == ("It leaks.",)
+    assert states.warning_codes == ("leak" if version >= 7 else "uncoded",)
     assert state.mean["x"] == pytest.approx(3 * np.exp(0.08))
     assert state.eigenvalues == (-0.048 + 0.192j, -0.048 - 0.192j)
     assert state.quantile("y", 0.5) == pytest.approx(14, rel=0.01)
@@ -80,7 +82,7 @@ def a_fit():
 
 def write_sample():
     """One file with a record of every type."""
-    kinds, run = every_kind(), make_run(warnings=["It leaks."])
+    kinds, run = every_kind(), make_run(warnings=[Caution("leak", "It leaks.")])
     diagram, end = kinds["diagram"], replace(kinds["state"], time=6.0)
     state, ratios = kinds["state"], Coordinates(0, (1,))
     (x, _), spread = state.distribution.marginals, state.distribution

@@ -142,7 +142,5 @@ def test_a_parameter_does_not_hide_a_column_of_the_same_name():
 
 def test_importing_results_imports_no_heavy_library():
     heavy = {"matplotlib", "pandas", "scipy", "meshio", "dolfinx", "petsc4py", "mpi4py"}
-    code = (
-        f"import sys, cpbfem._results.public; sys.exit(str({heavy} & set(sys.modules) or '') or 0)"
-    )
+    code = f"import sys, cpbfem._results; sys.exit(str({heavy} & set(sys.modules) or '') or 0)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,12 +1,12 @@
 """The corrector: from a guess back to the curve, within a plane that crosses it."""
 
-from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
 from ..._errors import SolveError
+from ..._log import tolerated
 from ..._solvers import Jacobian, solve
 from .. import tolerances as tol
 from ..equations import SteadyStates
@@ -77,7 +77,7 @@ def between(a: Point, b: Point, fraction: float) -> Point:
 
 def polished(point: Point) -> Point:
     """A passing point, solved as closely as short steps from it need."""
-    with suppress(SolveError):
+    with tolerated("the point is not polished"):
         if not point.edges:
             u = correct(point.equations, point.u, point.direction)
             exact = point_at(point.equations, u, point.direction, point.tangent)

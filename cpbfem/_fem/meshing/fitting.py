@@ -84,11 +84,14 @@ class FittedMeshing(Meshing):
         grid, sink = Density(solution).grid, rival.home / solution.mean
         if grid.sink and np.allclose(sink, grid.sink, rtol=0.5, atol=0):
             return solution
-        return self.meshes.move(solution, replace(grid, sink=tuple(map(tuple, sink.tolist()))))
+        drained = replace(grid, sink=tuple(map(tuple, sink.tolist())))
+        return self.meshes.move(solution, drained, "to isolate one subpopulation")
 
     def joined(self, solution: Solution) -> Solution:
         grid = Density(solution).grid
-        return self.meshes.move(solution, replace(grid, sink=())) if grid.sink else solution
+        if not grid.sink:
+            return solution
+        return self.meshes.move(solution, replace(grid, sink=()), "to join the subpopulations")
 
     def refitted(
         self, solution: Solution, sketch: bool = False, rival: Rival | None = None
@@ -96,7 +99,7 @@ class FittedMeshing(Meshing):
         if not self.is_unmixed(solution):
             rival = rival or self.rival(solution)
         grid = self._better_grid(solution, sketch, rival)
-        return None if grid is None else self.meshes.move(solution, grid)
+        return None if grid is None else self.meshes.move(solution, grid, "to fit the density")
 
     def recentred(self, solution: Solution) -> Solution:
         density = Density(solution)
@@ -104,11 +107,11 @@ class FittedMeshing(Meshing):
         if not (domain > 1).all():  # as for a guess that changes sign
             return solution
         grid = replace(density.grid, domain=tuple(domain.tolist()))
-        return self.meshes.move(solution, grid, recentre=True)
+        return self.meshes.move(solution, grid, "to centre it on the means", recentre=True)
 
     def deepened(self, solution: Solution) -> Guess:
         grid = self._better_grid(solution, rival=self.rival(solution), deep=True)
-        return None if grid is None else self.meshes.move(solution, grid)
+        return None if grid is None else self.meshes.move(solution, grid, "to reach nearer zero")
 
     def _better_grid(
         self,
@@ -179,7 +182,7 @@ class FittedMeshing(Meshing):
         most = tol.MOST_UNKNOWNS / fields * self.comm.size * (8 if self.settings.tol else 1)
         if factor > 1 and (count > most or shortage(self.comm, count, solution.model)):
             return None
-        return self.meshes.move(solution, grid)
+        return self.meshes.move(solution, grid, f"to {factor:.2g} times the intervals")
 
     def widened(self, solution: Solution) -> Guess:
         if not self.untruncated:
@@ -193,7 +196,7 @@ class FittedMeshing(Meshing):
             reach[ratios] /= tol.WIDENING * lowest[grid.coordinates.pivot]
         lengths = np.maximum(tol.WIDENING * grid.lengths, np.minimum(reach, tol.FURTHEST_REACH))
         lengths = np.minimum(lengths, np.maximum(ceiling(model, mean), 1.5 * grid.lengths))
-        return self.meshes.move(solution, grids.extended(grid, lengths))
+        return self.meshes.move(solution, grids.extended(grid, lengths), "to try a wider domain")
 
     def with_room(self, before: Solution, after: Solution) -> Guess:
         if not self.untruncated:
@@ -203,7 +206,7 @@ class FittedMeshing(Meshing):
             raise FaultyRates("the density spreads without bound: a few cells hold nearly all")
         factors = np.where(leaks > tol.LEAK_IN_TIME, tol.WIDENING_IN_TIME, 1)
         wider = grids.extended(grid, factors * grid.lengths)
-        return self.meshes.move(before, wider) if factors.max() > 1 else None
+        return self.meshes.move(before, wider, "as cells leak") if factors.max() > 1 else None
 
     def followed(self, solution: Solution) -> Guess:
         """This also resets the means of Eq. 2.13, which drift from the density's as it decays."""
@@ -211,4 +214,6 @@ class FittedMeshing(Meshing):
         if grid is None and self.untruncated:
             drift = np.abs(density.moments.first * solution.domain - 1).max()
             grid = density.grid if drift > tol.DRIFT else None
-        return None if grid is None else self.meshes.move(solution, grid, self.untruncated)
+        if grid is None:
+            return None
+        return self.meshes.move(solution, grid, "to follow the density", self.untruncated)

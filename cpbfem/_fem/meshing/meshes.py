@@ -8,6 +8,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from ..._errors import SolveError
+from ..._log import log
 from ..._measures import Field
 from ..._model import CellModel
 from ..._settings import Settings
@@ -66,6 +67,7 @@ class Meshes:
             space = Space(mesh, self.comm, grid.nodes, grid.coordinates)
         system = scheme(space, model, grid.domain, grid.fineness, tied, grid.sink)
         _BUILT.append(system.dofs)
+        log.info("new mesh: %s, %d unknowns", grid, system.dofs)
         return system
 
     def _release(self) -> None:
@@ -75,12 +77,13 @@ class Meshes:
             gc.collect()
             PETSc.garbage_cleanup(self.comm)
 
-    def move(self, solution: Solution, grid: Grid, recentre: bool = False) -> Solution:
-        """The same population on another grid.
+    def move(self, solution: Solution, grid: Grid, why: str, recentre: bool = False) -> Solution:
+        """The same population on another grid. The log is told `why`.
 
         With `recentre` the means become those of the density, and its mass 1, as they are where
         nothing leaks.
         """
+        log.info("changing the mesh %s", why)
         old, mean, mass = Density(solution), solution.mean, 1.0
         if recentre:
             mean, mass = old.box * old.moments.first / old.moments.mass, old.moments.mass

@@ -10,6 +10,7 @@ from typing import Any
 import pandas
 from mpi4py import MPI
 
+from ..._cautions import Caution, code_of
 from ..._errors import InputError, Interrupted, ResultWarning, SolveError
 from ..._parallel import on_root
 from ..._results.files import as_path
@@ -28,9 +29,18 @@ class Report:
     claims: tuple[dict[str, str], ...]
     warnings: tuple[str, ...]
 
+    @property
+    def warning_codes(self) -> tuple[str, ...]:
+        return tuple(map(code_of, self.warnings))
+
     def to_dict(self) -> dict[str, Any]:
         files = list(map(str, self.files))
-        return {"files": files, "claims": self.claims, "warnings": self.warnings}
+        return {
+            "files": files,
+            "claims": self.claims,
+            "warnings": self.warnings,
+            "warning_codes": self.warning_codes,
+        }
 
     def __repr__(self) -> str:
         lines = []
@@ -107,4 +117,4 @@ def _write(results: Results, numbers: list[int], folder: Path, format: str) -> R
         return Report(tuple(files), tuple(rows), ())
     files.append(write_table(pandas.DataFrame(noted).drop_duplicates(), folder / "warnings.csv"))
     note = f"Some runs are truncated or under-resolved, as the paper's were. See {files[-1]}."
-    return Report(tuple(files), tuple(rows), (note,))
+    return Report(tuple(files), tuple(rows), (Caution("leak", note),))
