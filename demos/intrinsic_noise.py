@@ -14,8 +14,9 @@ import cpbfem as cpb
 
 
 def noise(c):
-    flux = -c.grad(c.parameters["epsilon"] * c.x["x"] * c.g)
-    return ufl.dot(flux, c.grad(c.v)) * c.dx
+    epsilon = c.parameters["epsilon"]
+    flux = [-c.grad(epsilon * x * c.g)[i] for i, x in enumerate(c.x.values())]  # for any species
+    return ufl.dot(ufl.as_vector(flux), c.grad(c.v)) * c.dx
 
 
 model = cpb.models.feedback().with_terms(noise, epsilon=0)
