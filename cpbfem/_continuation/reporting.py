@@ -9,6 +9,7 @@ import numpy as np
 
 from .._cautions import Caution
 from .._errors import SolveError
+from .._fem import needs_of
 from .._fem.discretisation import Solution
 from .._log import survived
 from .._population import Detail, refinement
@@ -151,7 +152,7 @@ def _needs_timing(solution: Solution, spectrum: Spectrum) -> bool:
     if spectrum.unstable or not solution.system.has_density:
         return False
     leading = spectrum.values[0]
-    switches = solution.model.definition.bursts and leading.real > -_RARELY * solution.rate
+    switches = needs_of(solution.model).crossings and leading.real > -_RARELY * solution.rate
     return bool(switches or (leading.imag and is_neutral(solution, leading)))
 
 

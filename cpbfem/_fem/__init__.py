@@ -6,5 +6,6 @@ from mpi4py import MPI
 from .density import Density
 from .grid import Grid
 from .mesh import grid_mesh
+from .physics import needs_of
 from .space import Space
 from .upwind import Upwind

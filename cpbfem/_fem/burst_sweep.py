@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .bursts import BurstOperator
+from .flights import BurstOperator
 from .matrices import Action, Blocks, factorise
 from .subdomains import Subdomains
 from .sweep import Sweeps

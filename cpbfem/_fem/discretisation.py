@@ -1,21 +1,16 @@
 """A population as a system of equations: the interface that every scheme implements."""
 
+from abc import abstractmethod
+from types import SimpleNamespace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._model import CellModel
-from .._solvers import Jacobian, System, split
-
-
-class Unknowns(NamedTuple):
-    """Views of the parts of a solution or a mode. Identical cells have only the means."""
-
-    g: np.ndarray  # this rank's part of the density
-    log_mean: np.ndarray  # ln⟨x_i⟩
-    nu: np.ndarray  # d ln⟨x_i⟩/dt
-    mu: np.ndarray  # one entry: the growth rate
+from .._solvers import Jacobian, System
+from .density import Density
+from .unknowns import Unknowns
 
 
 class Discretisation(System):
@@ -28,19 +23,31 @@ class Discretisation(System):
     d: int  # species
     dofs: int
     domain: np.ndarray  # λ
+    is_linear = True  # in the density, at fixed means
 
-    @property
-    def is_linear(self) -> bool:
-        """Whether the equation for the density is linear in it, at fixed means."""
-        return True
+    def declare(self, unknowns: Unknowns) -> None:
+        self.unknowns, self.parts = unknowns, unknowns.parts
+        self.differential, self.scales = unknowns.differential, unknowns.scales
+
+    @abstractmethod
+    def jacobian(self, u: np.ndarray, model: CellModel, moving: bool = True) -> Jacobian:
+        """Unless the box is `moving` with the means, those act only through the model's rates."""
+
+    @abstractmethod
+    def density(self, u: np.ndarray, model: CellModel) -> Density:
+        """Only a scheme that `has_density` is asked for it."""
 
     def domain_at(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         """λ of a solution, which differs from `domain` if an axis does not move with its mean."""
         return self.domain
 
-    def parts(self, u: np.ndarray) -> Unknowns:
-        (g, scalars), d = split(u, len(u) - len(self.differential)), self.d
-        return Unknowns(g, scalars[:d], scalars[d : 2 * d], scalars[2 * d :])
+    def embed(self, u: np.ndarray) -> np.ndarray:
+        """The unknowns with the density as discontinuous quadratics."""
+        return u
+
+    def project(self, u: np.ndarray) -> np.ndarray:
+        """The scheme's own unknowns that are nearest to such."""
+        return u
 
 
 class Solution(NamedTuple):
@@ -49,8 +56,13 @@ class Solution(NamedTuple):
     model: CellModel
 
     @property
-    def parts(self) -> Unknowns:
+    def parts(self) -> SimpleNamespace:
         return self.system.parts(self.u)
+
+    @property
+    def density(self) -> Density:
+        """Collective."""
+        return self.system.density(self.u, self.model)
 
     @property
     def mean(self) -> np.ndarray:
@@ -74,7 +86,7 @@ class Solution(NamedTuple):
         return float(rate) if 0 < rate < np.inf else 1.0
 
     def changed(self, **parts: ArrayLike) -> "Solution":
-        """A copy with other values for some of the `Unknowns`."""
+        """A copy with other values for some of its `parts`."""
         other = self._replace(u=self.u.copy())
         for name, value in parts.items():
             getattr(other.parts, name)[:] = value

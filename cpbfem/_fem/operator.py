@@ -8,7 +8,7 @@ from petsc4py import PETSc
 
 from .._solvers import FieldOperator
 from .burst_sweep import inverse_with_bursts
-from .bursts import BurstOperator
+from .flights import BurstOperator
 from .matrices import Action, Blocks, action, factorise
 from .subdomains import Subdomains
 from .sweep import Sweeps
@@ -18,11 +18,12 @@ from .sweep import Sweeps
 class UpwindOperator:
     subdomains: Subdomains
     local: Blocks
-    division: PETSc.Mat  # from a density to its flux of mothers
-    birth: PETSc.Mat  # from mothers to daughters
-    bursts: list[BurstOperator]
-    diffusive: bool  # whether cells influence their neighbours on all sides
-    heirs: Blocks | None = None  # the local terms with birth, if daughters stay where they are born
+    # The processes fill these in.
+    division: PETSc.Mat = None  # from a density to its flux of mothers
+    birth: PETSc.Mat = None  # from mothers to daughters
+    bursts: list[BurstOperator] = field(default_factory=list)
+    diffusive: bool = False  # whether elements influence their neighbours on all sides
+    heirs: np.ndarray | None = None  # birth as diagonal blocks, if daughters stay where they are
     _inverses: dict[tuple[float, bool], Action] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -33,8 +34,14 @@ class UpwindOperator:
         return x
 
     @cached_property
+    def _with_heirs(self) -> Blocks:
+        if self.heirs is None:
+            return self.local
+        return self.local.plus_diagonal(self.heirs, self.subdomains.space.global_cells)
+
+    @cached_property
     def _sweeps(self) -> Sweeps:
-        return Sweeps(self.heirs or self.local, self.subdomains)
+        return Sweeps(self._with_heirs, self.subdomains)
 
     def product(self, shift: float, transposed: bool) -> Action:
         local, division, birth = self.local_matrix, self.division, self.birth
@@ -64,8 +71,12 @@ class UpwindOperator:
             self._inverses[key] = self._inverse(*key)
         return self._inverses[key]
 
+    def sweep(self) -> Action:
+        barren = self if self.heirs is None else replace(self, heirs=None)
+        return barren.preconditioner(0, False)
+
     def _inverse(self, shift: float, transposed: bool) -> Action:
-        local = self.heirs or self.local
+        local = self._with_heirs
         if self.bursts:
             return inverse_with_bursts(
                 local, self.bursts, self.subdomains, self.diffusive, shift, transposed
@@ -80,7 +91,5 @@ class UpwindOperator:
 def next_generation(operator: FieldOperator | None) -> Action:
     """From a density of cells to that of their daughters, who are followed until they divide."""
     assert operator is not None
-    if isinstance(operator, UpwindOperator) and operator.heirs:
-        operator = replace(operator, heirs=None)
-    sweep, product = operator.preconditioner(0, False), operator.product(0, False)
+    sweep, product = operator.sweep(), operator.product(0, False)
     return lambda g: g - sweep(product(g))

@@ -52,7 +52,7 @@ class Published(Upwind):
         return np.append(self.solve_mass(self._restrict(g)), scalars)
 
     def residual(self, u: np.ndarray, model: CellModel) -> np.ndarray:
-        g, scalars = split(super().residual(self.embed(u), model), self.space.size)
+        g, scalars = split(super().residual(u, model), self.space.size)
         return np.append(self._restrict(g), scalars)
 
     def restricted(self, *factors: PETSc.Mat) -> PETSc.Mat:
@@ -69,11 +69,11 @@ class Published(Upwind):
         return self._births[1]
 
     def jacobian(self, u: np.ndarray, model: CellModel, moving: bool = True) -> Jacobian:
-        full, pull = super().jacobian(self.embed(u), model, moving), product(self.trial, True)
-        assert isinstance(full.field, UpwindOperator)
+        upwind = self.field_operator(u, model)
+        full, pull = self.bordered(upwind, u, model, moving), product(self.trial, True)
         return replace(
             full,
-            field=_Operator(self, full.field),
+            field=_Operator(self, upwind),
             columns=np.array([self._restrict(column) for column in full.columns]),
             rows=np.array([pull(row) for row in full.rows]),
         )
@@ -97,6 +97,9 @@ class _Operator:
         if (key := (shift, transposed)) not in self._solvers:
             self._solvers = {key: factorise(self._shifted(shift), "lu", transposed)}
         return self._solvers[key]
+
+    def sweep(self) -> Action:
+        return self.preconditioner(0, False)
 
     def _shifted(self, shift: float) -> PETSc.Mat:
         if not shift:

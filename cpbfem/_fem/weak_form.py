@@ -19,7 +19,7 @@ Bursts of species i, at the rate k and of the scaled mean size β, add one more 
 
     − ∂w/∂ξ_i,      where      ∂w/∂ξ_i + w/β = k g,
 
-and λ_i β ∫ k g to ν_i. The flux w is of cells in mid-jump. `bursts.py` solves for it.
+and λ_i β ∫ k g to ν_i. The flux w is of cells in mid-jump. `flights.py` solves for it.
 """
 
 from typing import Any, NamedTuple
@@ -44,11 +44,6 @@ class Symbols(NamedTuple):
     dx: ufl.Measure
     dS: ufl.Measure  # facets between cells
     ds: ufl.Measure  # the boundary
-
-
-def local_terms(s: Symbols) -> ufl.Form:
-    """The right side of Eq. 2.11 without birth."""
-    return transport(s) - division(s) - dilution(s)
 
 
 def transport(s: Symbols) -> ufl.Form:
@@ -78,10 +73,25 @@ def in_flight(s: Symbols) -> Symbols:
     return s._replace(a=s.axis, nu=0 * s.nu)
 
 
-def integrals(s: Symbols) -> list[ufl.Form]:
-    """∫ Γ g and ∫ a_i g of Eq. 2.13."""
-    made = dot(grad(s.contents), s.a) + s.inherited * s.gamma * s.contents
-    return [rate * s.g * s.dx for rate in (s.gamma, *made)]
+def divisions(s: Symbols) -> list[ufl.Form]:
+    """∫ Γ g of Eq. 2.13."""
+    return [s.gamma * s.g * s.dx]
+
+
+def made_by_reactions(s: Symbols) -> list[ufl.Form]:
+    """∫ a_i g of Eq. 2.13."""
+    return [rate * s.g * s.dx for rate in dot(grad(s.contents), s.a)]
+
+
+def made_by_inheritance(s: Symbols) -> list[ufl.Form]:
+    """∫ Γ c_i g, where both daughters get the contents whole."""
+    return [s.inherited * s.gamma * content * s.g * s.dx for content in s.contents]
+
+
+def escapes(s: Symbols) -> list[ufl.Form]:
+    """The outflow of 1, of each scaled content c_i, and of each c_i c_j."""
+    powers = 1, *s.contents, *(c * k for c in s.contents for k in s.contents)
+    return [power * outflow(s) * s.ds for power in powers]
 
 
 def along_axes(a: Any, nu: Any, xi: Any, divisors: Any, least: Any) -> tuple[Any, Any, Any]:

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._fem import Density
 from .._fem.binning import Binning
 from .._fem.discretisation import Solution
 from .._model import CellModel
@@ -44,7 +43,7 @@ class Observed:
     """The histogram of the observed contents, for the solutions on one mesh."""
 
     def __init__(self, solution: Solution, axes: Sequence[int]) -> None:
-        self.axes, self.binning = list(axes), Binning(Density(solution), axes)
+        self.axes, self.binning = list(axes), Binning(solution.density, axes)
         self._cumulatives = list(map(Cumulative, self.binning.edges))
 
     def channels(self, solution: Solution, readings: np.ndarray) -> list[Channel]:
@@ -171,7 +170,7 @@ class Linearisation:
         direct = self._by_readings(misfit) if direct is None else direct
         columns, readout = self._direct(direct), misfit.readout(self.channels)
         observed, system = self.local.observed, self._solution.system
-        moves = Density(self._solution).scheme.moves
+        moves = self._solution.density.moves
         for j, tangent in enumerate(map(system.parts, self.local.tangents)):
             mass = observed.binning(tangent.g) / self._total
             columns[j] += readout(mass - self.mass * mass.sum())
@@ -207,5 +206,5 @@ class Linearisation:
         parts = solution.system.parts(right := np.zeros_like(solution.u))
         by_shares = by_mass - (by_mass * self.mass).sum()
         parts.g[:] = observed.binning.transposed(by_shares) / self._total
-        parts.log_mean[observed.axes] = by_gains * Density(solution).scheme.moves[observed.axes]
+        parts.log_mean[observed.axes] = by_gains * solution.density.moves[observed.axes]
         return Solver(Shifted(self._jacobian, transposed=True), EXACT)(right, self.local.adjoint)

@@ -146,7 +146,7 @@ class Objective:
 
     def _local(self, index: int, solution: Solution, old: Local | None = None) -> Local:
         state = self._systems.park(index, solution)
-        if old and old.state.grid == state.grid:
+        if old and old.state.placement.grid == state.placement.grid:
             return old._replace(state=state)
         return Local(state, Observed(solution, self.axes))
 

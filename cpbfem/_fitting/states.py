@@ -7,6 +7,7 @@ import numpy as np
 
 from .._continuation import scan
 from .._errors import SolveError
+from .._fem import needs_of
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import DEEPEST
 from .._log import survived, tolerated
@@ -113,7 +114,7 @@ class States:
         # With bursts the fitted mesh is deep, and on that eigenvalues are ill-conditioned.
         anew = self.population.guesses(model, fitted.mean)
         try:
-            first = self.solver.direct(anew if model.definition.bursts else [fitted])
+            first = self.solver.direct(anew if needs_of(model).depth else [fitted])
         except SolveError as error:  # as when a rare kind of cell would take over
             survived(error, "the states are sought from the ODE model")
             first = self.solver.first(model, means)
@@ -129,4 +130,4 @@ class States:
 
 def depth(model: CellModel) -> float:
     """The share of the highest contents below which meshes no longer follow rare bursts."""
-    return min(30 * DEEPEST[len(model.species)], 3e-3) if model.definition.bursts else 0
+    return min(30 * DEEPEST[len(model.species)], 3e-3) if needs_of(model).depth else 0

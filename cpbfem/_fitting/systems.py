@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._fem import Density, Grid, Upwind
-from .._fem.anchors import Anchor
-from .._fem.discretisation import Solution
+from .._fem.density import Placement
+from .._fem.discretisation import Discretisation, Solution
 from .._fem.meshing.meshes import Meshes
 from .._model import CellModel
 
@@ -14,27 +13,26 @@ _MOST_HELD = 16  # conditions on one rank. The systems of any others are built a
 
 
 class Parked(NamedTuple):
-    grid: Grid
+    placement: Placement
     u: np.ndarray
     model: CellModel
-    anchors: tuple[Anchor, ...]
 
 
 class Systems:
     """The latest system of each condition."""
 
     def __init__(self, meshes: Meshes) -> None:
-        self._meshes, self._held = meshes, dict[int, Upwind]()
+        self._meshes, self._held = meshes, dict[int, tuple[Placement, Discretisation]]()
 
     def park(self, index: int, solution: Solution) -> Parked:
-        scheme = Density(solution).scheme
+        placement = solution.density.placement
         if index in self._held or len(self._held) < _MOST_HELD:
-            self._held[index] = scheme
-        return Parked(scheme.grid, solution.u, solution.model, scheme.anchors)
+            self._held[index] = placement, solution.system
+        return Parked(placement, solution.u, solution.model)
 
     def solution(self, index: int, parked: Parked) -> Solution:
         """Collective. A grid always numbers its unknowns alike."""
-        system = self._held.get(index)
-        if system is None or (system.grid, system.anchors) != (parked.grid, parked.anchors):
-            system = self._meshes.anchored(parked.grid, parked.model, parked.anchors)
-        return Solution(system, parked.u, parked.model)
+        held = self._held.get(index)
+        if held and held[0] == parked.placement:
+            return Solution(held[1], parked.u, parked.model)
+        return Solution(self._meshes.placed(parked.placement, parked.model), parked.u, parked.model)

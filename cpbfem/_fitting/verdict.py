@@ -6,7 +6,6 @@ from itertools import chain
 import numpy as np
 
 from .._cautions import Caution
-from .._fem import Density
 from .._fem.meshing.tolerances import DEFAULT_TOLERANCE
 from .._results import Estimate, Sample
 from .._results.fit_tables import labels
@@ -45,7 +44,7 @@ def verdict(
     yield from _states(objective, search.reviews)
     yield from _optimum(search, point, intervals)
     yield from _meshes(search, intervals)
-    lost = max(objective.each(lambda index: Density(objective.solution(point, index)).leak()))
+    lost = max(objective.each(lambda index: objective.solution(point, index).density.leak()))
     yield from leaks(lost, objective.task.settings)
     if (share := max(one.unreadable for one in objective.measurements.samples)) > _UNREADABLE:
         has_background = objective.measurements.background.cells < np.inf

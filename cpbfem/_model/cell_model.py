@@ -58,6 +58,13 @@ class CellModel:
         model._check_sizes()
         return model
 
+    def equals(self, other: "CellModel") -> bool:
+        """Whether it has the same rates as another model of single values."""
+        if self.definition is not other.definition or self.terms is not other.terms:
+            return False
+        same_time = self.time == other.time or not self.definition.uses_time
+        return same_time and self.parameters == other.parameters
+
     # Names and values
 
     def resolve(self, name: str) -> str:

@@ -15,7 +15,7 @@ _BINS = {"coarse": (128, 48, 16), "full": (4096, 160, 48)}  # per axis, by numbe
 
 def describe(solution: Solution, run: Run, detail: Detail, whole: bool) -> State:
     """A `whole` state is steady and untruncated, so that what leaks belongs to it."""
-    system, species, density = solution.system, solution.model.species, Density(solution)
+    system, species, density = solution.system, solution.model.species, solution.density
     found = (tails.completed if whole else tails.truncated)(solution)
     domain = solution.domain * (solution.mean / found.mean)  # for a restart to find its box
     restarts = detail in ("restart", "full") and np.isfinite(found.mean).all()

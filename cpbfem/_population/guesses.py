@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._errors import SolveError
-from .._fem import Density
 from .._fem.discretisation import Solution
 from .._fem.operator import next_generation
 from .._log import tolerated
@@ -42,7 +41,7 @@ def relaxations(start: Solution) -> Iterator[Solution]:
     with tolerated("the fastest-growing density gives no guess"):
         yield (guess := fastest(start))
         for _ in range(8):
-            ratio = Density(guess).moments.first * guess.domain
+            ratio = guess.density.moments.first * guess.domain
             if np.abs(ratio - 1).max() < 0.03:
                 break
             halfway = guess.parts.log_mean + np.log(np.clip(ratio, 0.1, 10)) / 2
@@ -67,7 +66,7 @@ def fastest(solution: Solution, effort: Effort = _LOOSE) -> Solution:
 
 def _normalised(solution: Solution) -> Solution:
     """The solution scaled to ∫g = 1, with its means at rest."""
-    if not 0 < abs(mass := Density(solution).moments.mass) < np.inf:
+    if not 0 < abs(mass := solution.density.moments.mass) < np.inf:
         raise faulty_rates(solution) or SolveError("no cells stay in the domain")
     system, u, model = solution.changed(g=solution.parts.g / mass)
     return Solution(system, system.consistent(u, model), model).changed(nu=0)

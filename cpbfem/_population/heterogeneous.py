@@ -8,7 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from .._errors import InputError
-from .._fem import Density, Grid
+from .._fem import Grid
 from .._fem.discretisation import Solution
 from .._fem.element import element_of
 from .._fem.meshing import grids
@@ -55,12 +55,12 @@ class Heterogeneous(Population):
         moments = system.space.project(partial(plausible, model, mean, system.domain), 4)
         for guess in relaxations(system.solution(moments, mean, model)):
             # A box that is nearly right is kept, and with it any symmetry of the network.
-            off = np.abs(Density(guess).moments.first * guess.domain - 1).max() > 0.3
+            off = np.abs(guess.density.moments.first * guess.domain - 1).max() > 0.3
             yield self.meshing.recentred(guess) if off and self.is_linear(model) else guess
 
     def begin(self, model: CellModel, start: Start, fineness: float = 1) -> Solution:
         solution = self._placed(model, start, fineness)
-        if self.meshing.has_source(solution):  # whose cells need not arrive where the start's are
+        if solution.density.needs.wide_domain:
             return self.meshing.widened(solution) or solution
         return solution
 

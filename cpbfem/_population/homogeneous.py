@@ -7,8 +7,10 @@ import numpy as np
 from mpi4py import MPI
 
 from .._errors import FaultyRates
+from .._fem import Density
 from .._fem.discretisation import Discretisation, Solution
 from .._fem.meshing.interface import Meshing
+from .._fem.unknowns import Scalar, Unknowns
 from .._measures import Distribution, Histogram
 from .._model import CellModel
 from .._model.kinetics.course import division_rate
@@ -32,14 +34,20 @@ class IdenticalCells(Discretisation):
 
     def __init__(self, comm: MPI.Intracomm, d: int) -> None:
         self.comm, self.d, self.dofs = comm, d, d
-        self.differential = self.domain = np.ones(d)
+        self.domain = np.ones(d)
+        # Their density, ν and μ have no entries.
+        means = Scalar("log_mean", d, differential=True)
+        self.declare(Unknowns(["g"], [means, Scalar("nu", 0), Scalar("mu", 0)]))
 
     def residual(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         return rates(model, u[:, None])[:, 0]
 
-    def jacobian(self, u: np.ndarray, model: CellModel) -> Jacobian:
+    def jacobian(self, u: np.ndarray, model: CellModel, moving: bool = True) -> Jacobian:
         none, corner = np.zeros((self.d, 0)), slopes(model, u[:, None])[0]
         return Jacobian(self.comm, None, none, none, corner, self.differential)
+
+    def density(self, u: np.ndarray, model: CellModel) -> Density:
+        raise NotImplementedError("the ODE model has no density")
 
 
 class Homogeneous(Population):

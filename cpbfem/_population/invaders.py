@@ -5,7 +5,6 @@ little to see.
 """
 
 from .._errors import NoPopulation, SolveError
-from .._fem import Density
 from .._fem.discretisation import Solution
 from .._fem.operator import next_generation
 from .._log import tolerated
@@ -21,7 +20,7 @@ class Takeover(NoPopulation):
         super().__init__("cells that escape from this state divide faster, and take over")
         self.resident, self.invaders = resident, invaders
         # Where cells escape often, the solution has a negative subpopulation in their place.
-        negative = Density(resident).negative_shares()[0]
+        negative = resident.density.negative_shares()[0]
         self.lingers, share = negative < _CLEAN, _SOWN + 2 * negative
         mixed = (resident.parts.g + share * invaders.parts.g) / (1 + share)
         self.invaded = resident.changed(g=mixed)
@@ -50,6 +49,6 @@ def check_fastest(solution: Solution) -> float:
     except SolveError as error:
         raise SolveError(f"it is unknown whether other cells would take over, as {error}") from None
     if spectrum.values[0].real > _INVADES * solution.rate and spectrum.values[0].imag == 0:
-        invaders = spectrum.modes[0] / Density(solution).measures.moments(spectrum.modes[0]).mass
+        invaders = spectrum.modes[0] / solution.density.measures.moments(spectrum.modes[0]).mass
         raise Takeover(solution, solution.changed(g=invaders))
     return advantage

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import SolveError
-from .._fem import Density
+from .._fem import needs_of
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import RATIO
 from .._log import survived
@@ -93,12 +93,12 @@ def decay_on(population: Population, meshes: Sequence[Solution], known: Spectra)
     owner, spectrum = known[0]
     if spectrum.unstable:
         return None
-    bursts = owner.model.definition.bursts
+    crossings = needs_of(owner.model).crossings
     if population.meshing.is_unmixed(meshes[0]) and (rival := population.meshing.rival(meshes[0])):
         return Decay(0, (max(1 - rival.offspring, 0) + rival.error) * owner.rate, owner.rate)
-    if spectrum.neutral and not bursts:
+    if spectrum.neutral and not crossings:
         return Decay(0, _UNMIXED * owner.rate, owner.rate)
-    if sharpen := _is_slow(population, owner, spectrum) or bool(bursts and meshes[1:]):
+    if sharpen := _is_slow(population, owner, spectrum) or bool(crossings and meshes[1:]):
         known = [(one, carried_spectrum(spectrum, owner, one) or spectrum) for one in meshes]
     best, *others = (_decay(population, *pair, sharpen) for pair in known)
     return best and best.against(others[0] if others else None)
@@ -112,7 +112,7 @@ def _decay(
     if not solution.system.has_density:
         return Decay(-leading.real, 0, scale) if leading.real < 0 else None
     try:
-        is_fast = -leading.real > _OWN * Density(solution).divisions()
+        is_fast = -leading.real > _OWN * solution.density.divisions()
         if is_fast or not _shows(population, solution, spectrum):
             if not solution.system.keeps_signs:  # nor number and contents, which would be held
                 return None
@@ -150,25 +150,26 @@ def _shows(population: Population, solution: Solution, spectrum: Spectrum) -> bo
     return _share_of_means(solution, modes) > SHARE or bool(population.meshing.rival(solution))
 
 
-def _amplitudes(density: Density, modes: Sequence[np.ndarray]) -> np.ndarray:
+def _amplitudes(solution: Solution, modes: Sequence[np.ndarray]) -> np.ndarray:
     """[element, basis function] of a mode's real and imaginary parts. The first counts cells."""
-    scheme, element = density.scheme, density.space.element
-    parts = [density.space.by_cell(scheme.parts(scheme.embed(mode)).g) for mode in modes]
+    scheme, space = solution.system, solution.density.space
+    element = space.element
+    parts = [space.by_cell(scheme.parts(scheme.embed(mode)).g) for mode in modes]
     return np.linalg.norm(parts, axis=0) * (element.weights @ element.basis[:, 0])
 
 
 def _share_of_cells(solution: Solution, modes: Sequence[np.ndarray]) -> float:
     """How far a mode overlaps the steady density. Ripples within elements do not."""
-    density = Density(solution)
-    cells, moved = _amplitudes(density, [solution.u])[:, 0], _amplitudes(density, modes)
+    density = solution.density
+    cells, moved = _amplitudes(solution, [solution.u])[:, 0], _amplitudes(solution, modes)
     moved /= density.space.sum(np.linalg.norm(moved, axis=1).sum())
     return density.space.sum(np.minimum(moved[:, 0], cells).sum()).item()
 
 
 def _share_of_means(solution: Solution, modes: Sequence[np.ndarray]) -> float:
     """A lower bound on it: the mode's largest correlation with a content over the steady cells."""
-    density = Density(solution)
-    cells, moved = (_amplitudes(density, some)[:, 0] for some in ([solution.u], modes))
+    density = solution.density
+    cells, moved = (_amplitudes(solution, some)[:, 0] for some in ([solution.u], modes))
     size = density.space.sum((moved**2 / (cells + _NO_CELLS)).sum()).item()
     shifts = sum(solution.system.parts(mode).log_mean ** 2 for mode in modes)
     variances = np.diag(density.moments.covariance) / density.moments.first**2
@@ -177,25 +178,33 @@ def _share_of_means(solution: Solution, modes: Sequence[np.ndarray]) -> float:
 
 def _beyond_own(population: Population, solution: Solution) -> tuple[complex, float]:
     """The slowest mode that moves a mean or a variance, and leaves the population whole."""
-    density, d = Density(solution), solution.system.d
+    density, d = solution.density, solution.system.d
     rows = density.measures.rows()
     rows /= density.space.sum(rows @ solution.parts.g)[:, None]
-    at_rest = population.is_at_rest(solution.model) | ~density.scheme.moves
-    jacobian = _held(linearised(population, solution), rows[: d + 1], at_rest)
+    at_rest = population.is_at_rest(solution.model) | ~density.moves
+    jacobian = _held(solution, linearised(population, solution), rows[: d + 1], at_rest)
     # The mean of z + z²/2, for standardised contents z. Unequal weights see through symmetries.
     relative = np.diag(density.moments.covariance) / density.moments.first**2
     mixture, spread = np.sqrt(np.arange(2, 2 + d)), np.maximum(relative, _NARROWEST**2)
     squares = (1 + relative[:, None]) * rows[d + 1 :] - 2 * rows[1 : d + 1]
     squares *= not solution.model.is_linear  # only through the means can they relax the faster
-    function = np.r_[mixture / spread / 2 @ squares, mixture / np.sqrt(spread), np.zeros(d + 1)]
+    unknowns = solution.system.unknowns
+    function = unknowns.joined(mixture / spread / 2 @ squares, log_mean=mixture / np.sqrt(spread))
     cells = np.abs(density.space.by_cell(density.g)[:, 0]).repeat(density.space.element.size)
     weights = np.r_[cells, jacobian.differential]
     return slowest_observed(jacobian, function, weights, solution.rate)
 
 
-def _held(jacobian: Jacobian, moments: np.ndarray, at_rest: np.ndarray) -> Jacobian:
+def _held(
+    solution: Solution, jacobian: Jacobian, moments: np.ndarray, at_rest: np.ndarray
+) -> Jacobian:
     """With the equations for ν and μ replaced by what they restore: the means, and ∫g = 1."""
-    d, rows, corner = len(moments) - 1, jacobian.rows.copy(), jacobian.corner.copy()
-    rows[d:], corner[d:] = np.roll(moments, -1, axis=0), 0
-    corner[d:-1, :d] = -np.eye(d) * at_rest
+    slots, rows, corner = (
+        solution.system.unknowns.slots,
+        jacobian.rows.copy(),
+        jacobian.corner.copy(),
+    )
+    rows[slots["mu"]], rows[slots["nu"]] = moments[0], moments[1:]
+    corner[slots["mu"]] = corner[slots["nu"]] = 0
+    corner[slots["nu"], slots["log_mean"]] = -np.diag(1.0 * at_rest)
     return replace(jacobian, rows=rows, corner=corner)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._cautions import Caution
+from .._fem import needs_of
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import DEFAULT_TOLERANCE, RATIO
 from .._log import tolerated
@@ -35,10 +36,10 @@ class Reporter:
 
         def timed(a: Solution, b: Solution) -> bool:
             decay = examined(a, b)[1]
-            matters = a.model.definition.bursts or (decay and decay.is_slow and decay.compared)
+            matters = needs_of(a.model).crossings or (decay and decay.is_slow and decay.compared)
             return not matters or self._is_timed(a, decay, relaxation_time.TOLERANCE)
 
-        deep = self._deepened(solution, resolve) if solution.model.definition.bursts else solution
+        deep = self._deepened(solution, resolve) if needs_of(solution.model).depth else solution
         compared, floor = self._refined(deep, resolve, timed if deep is solution else None)
         best, modal = compared.best, compared
         self.population.check(best)

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._cautions import Caution
 from .._errors import FaultyRates, Singular, SolveError, reworded
-from .._fem import Density
 from .._fem.discretisation import Solution
 from .._log import survived, tolerated
 from .._model import CellModel
@@ -61,7 +60,7 @@ class SteadySolver:
         meshing = self.population.meshing
         isolated = meshing.isolated(guess, suspected)
         pure = isolated and self._positive_root(isolated)
-        if not (pure and Density(pure).moments.mass > 1 - _UNMIXED):
+        if not (pure and pure.density.moments.mass > 1 - _UNMIXED):
             return None
         # To a poor guess, the steady cells themselves look like another subpopulation.
         return pure if meshing.isolated(pure) else None

@@ -10,7 +10,6 @@ from collections.abc import Callable
 import numpy as np
 
 from .._errors import SolveError
-from .._fem import Density
 from .._fem.discretisation import Solution
 from .._log import survived, tolerated
 from .._solvers import Effort, Jacobian, Spectrum, continued, rightmost
@@ -45,7 +44,7 @@ def linearised(
 ) -> Jacobian:
     """The Jacobian for eigenvalues. `moving` gives one that is at hand, if the mesh is to move."""
     if population.is_at_rest(solution.model):
-        return Density(solution).scheme.jacobian(solution.u, solution.model, moving=False)
+        return solution.system.jacobian(solution.u, solution.model, moving=False)
     return (moving or solution.jacobian)()
 
 
@@ -110,7 +109,7 @@ def _growing(held: Jacobian, rate: float, effort: Effort, nearby: Spectrum) -> n
 
 def moves_means(solution: Solution, mode: np.ndarray) -> bool:
     """Whether a mode moves the means, unlike one that rings or trades cells across a mesh line."""
-    scheme = Density(solution).scheme
-    space, parts = scheme.space, scheme.parts(scheme.embed(mode))
+    scheme = solution.system
+    space, parts = solution.density.space, scheme.parts(scheme.embed(mode))
     cells = space.sum(np.abs(space.by_cell(parts.g)[:, 0]).sum())
     return bool(np.abs(parts.log_mean).max() > _VISIBLE * cells)

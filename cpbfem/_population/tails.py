@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._fem import Density
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import WIDEST_DOMAIN
 from .._model import CellModel
@@ -59,7 +58,7 @@ class _Flux(NamedTuple):
 
 def truncated(solution: Solution) -> Estimate:
     """The means are those of Eq. 2.13, which differ from the density's own where cells leak."""
-    measured = Density(solution).moments
+    measured = solution.density.moments
     own = measured.first / measured.mass / solution.mean
     return Estimate(solution.mean, measured.covariance / np.outer(own, own))
 
@@ -67,7 +66,7 @@ def truncated(solution: Solution) -> Estimate:
 @np.errstate(all="ignore")
 def completed(solution: Solution) -> Estimate:
     """Collective. The moments of a steady state that is untruncated, with the domain's errors."""
-    density, mean, growth = Density(solution), solution.mean, abs(solution.parts.mu.item()) or 1
+    density, mean, growth = solution.density, solution.mean, abs(solution.parts.mu.item()) or 1
     box, measured, found = density.box, density.moments, truncated(solution)
     number, first, second = np.split(density.escapes(), [1, len(mean) + 1])
     flux = _Flux(number[0], first * box, second.reshape(len(mean), -1) * np.outer(box, box))
@@ -83,7 +82,7 @@ def _is_confined(solution: Solution, flux: _Flux) -> bool:
     mean, x = solution.mean, flux.limit(solution.mean)
     gains = solution.model.rates(x[:, None], mean)[:, 0] / x
     grows = (gains[flux.far(mean)] > 0.01 * abs(solution.parts.mu)).any()
-    return not grows and Density(solution).grid.lengths.max() < WIDEST_DOMAIN / 2
+    return not grows and solution.density.grid.lengths.max() < WIDEST_DOMAIN / 2
 
 
 def _closed(solution: Solution, first: np.ndarray, second: np.ndarray, flux: _Flux) -> Estimate:

@@ -2,30 +2,19 @@
 
 import numpy as np
 
-from .._errors import BelowZero, Collapse, FaultyRates, NoPopulation, SolveError
-from .._fem import Density
+from .._errors import Collapse, FaultyRates, NoPopulation, SolveError
 from .._fem.discretisation import Solution
-from .._model.kinetics.faults import negative_bursts, undefined
+from .._model.kinetics.faults import undefined
 
 TIED = 1e-6  # the variance across a ridge over that along it, below which it has no width
 _LEAST_MASS = 0.2  # below which a solver has found the trivial solution g = 0
 
 
 def check(solution: Solution, most_negative: float) -> None:
-    density = Density(solution)
+    density = solution.density
     if not density.moments.mass > _LEAST_MASS:
         raise SolveError("the density collapses to zero")
-    below, forms = density.outflows()[1], density.scheme.forms
-    # Between its nodes a steep rate may undershoot, so the sign is taken from the nodes alone.
-    nodal = forms.inputs.a.x.array.reshape(-1, density.space.d).T
-    falling = density.space.sum(((nodal < -1e-12) & (forms.nodes < 1e-14)).sum(axis=1)) > 0
-    if (faults := np.flatnonzero(falling & (below > 1e-4))).size:
-        name = solution.model.species[faults[0]]
-        raise BelowZero(f"the rate of {name} drives contents below zero")
-    if solution.model.definition.bursts:
-        fault = negative_bursts(solution.model, density.occupied(), solution.mean)
-        if fault := max(solution.system.comm.allgather(fault)):
-            raise FaultyRates(f"{fault} in some cells")
+    density.check_rates()
     # A point mass rings on any mesh, so only groups of elements count.
     if not (negative := density.negative_shares()[1]) < most_negative:
         message = f"the density changes sign ({negative:.0%} is negative)"
@@ -40,7 +29,7 @@ def faulty_rates(solution: Solution) -> FaultyRates | None:
 def collapse_of(solution: Solution) -> Collapse | None:
     if not solution.system.has_density:
         return None
-    moments = Density(solution).moments
+    moments = solution.density.moments
     return Collapse(why) if (why := collapse(moments.covariance, moments.first)) else None
 
 

@@ -70,7 +70,7 @@ def _absolute_errors(system: System, u: np.ndarray, tolerance: float) -> np.ndar
     """The error allowed in each entry. TS takes a mean square, which would drown the scalars."""
     field, _ = split(u, system.size)
     count, square = system.comm.allreduce(np.array([system.size, field @ field]))
-    scalars = np.where(system.differential, 1, 1e30)
+    scalars = np.where(system.differential, system.scales, 1e30)
     allowed = np.append(np.full(system.size, 10 * np.sqrt(square)), scalars)
     return tolerance * allowed / np.sqrt(count + len(system.differential))
 

@@ -27,6 +27,9 @@ class FieldOperator(Protocol):
     def preconditioner(self, shift: float, transposed: bool) -> Action:
         """An approximate inverse of A − shift·M."""
 
+    def sweep(self) -> Action:
+        """An approximate inverse of the part of A that makes nothing new: all but birth."""
+
 
 @dataclass(frozen=True)
 class Jacobian:
@@ -72,6 +75,7 @@ class System(ABC):
     comm: MPI.Intracomm
     size: int  # of this rank's part of the field
     differential: np.ndarray
+    scales: np.ndarray  # of the scalars: the change in each that counts as one
     weights: np.ndarray | None = None  # how much an error in each entry of the field matters
 
     @abstractmethod

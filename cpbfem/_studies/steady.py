@@ -10,6 +10,7 @@ import numpy as np
 from .._cautions import Caution
 from .._continuation import scan
 from .._errors import Collapse, FaultyRates, InputError, SolveError, or_elements
+from .._fem import needs_of
 from .._fem.discretisation import Solution
 from .._log import tolerated
 from .._model import CellModel, Model, cell_of
@@ -130,8 +131,8 @@ def _stable_if_any(job: Job, found: Iterator[tuple[State, Solution]]) -> tuple[S
 
 def _warn_of_others(job: Job, population: Population, count: int, chosen: bool) -> None:
     """Identical cells have `count` states. Bursts join those into one, unless the means act."""
-    bursts = job.model.definition.bursts
-    if bursts and job.settings.method == "cells":
+    crossings = needs_of(job.model).crossings
+    if crossings and job.settings.method == "cells":
         job.warn(
             Caution(
                 "rare-switching",
@@ -140,7 +141,7 @@ def _warn_of_others(job: Job, population: Population, count: int, chosen: bool) 
                 f"--start{or_elements(len(job.model.species))}.",
             )
         )
-    elif not (chosen or (bursts and population.is_linear(job.model))):
+    elif not (chosen or (crossings and population.is_linear(job.model))):
         job.warn(
             Caution(
                 "several-states",

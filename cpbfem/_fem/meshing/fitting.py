@@ -12,6 +12,7 @@ from ..._model.kinetics import bounds
 from ..._settings import Settings
 from .. import Density, Grid
 from ..discretisation import Solution
+from ..physics import needs_of
 from . import grids, ridges, tolerances as tol
 from .bursts import burst_sizes, ceiling, jumpy_axes
 from .interface import Guess, Meshing
@@ -38,7 +39,7 @@ class FittedMeshing(Meshing):
         self.first_fineness = 1 / tol.RATIO if costly and not chosen else 1
         if for_curves:
             self.highest = tol.HIGHEST_ON_CURVES
-        if for_curves and self.first_fineness < 1 and model.definition.bursts and d == 2:
+        if for_curves and self.first_fineness < 1 and needs_of(model).crossings and d == 2:
             self.first_fineness = tol.FOR_BURSTY_CURVES
 
     def fixed_grid(self, fineness: float = 1) -> Grid:
@@ -59,36 +60,32 @@ class FittedMeshing(Meshing):
 
     def may_follow_ridges(self, model: CellModel) -> bool:
         """Whether ratios may be axes: not with a fixed λ, nor if a cell's ratios can jump."""
-        jump = model.definition.bursts or isinstance(model.parameters.get("f"), tuple)
         enough = (self.settings.resolution or np.inf) >= tol.FEWEST_FOR_RATIOS[self.d]
-        return enough and self.untruncated and not jump
+        return enough and self.untruncated and not needs_of(model).plain_axes
 
     def fineness(self, solution: Solution) -> float:
-        return Density(solution).grid.fineness
-
-    def has_source(self, solution: Solution) -> bool:
-        return Density(solution).scheme.forms.has_source
+        return solution.density.grid.fineness
 
     def rival(self, solution: Solution) -> Rival | None:
         return self._rivals.of(solution) if self.untruncated else None
 
     def is_unmixed(self, solution: Solution) -> bool:
-        return bool(Density(solution).grid.sink) and solution.model.is_linear  # or it is idle
+        return bool(solution.density.grid.sink) and solution.model.is_linear  # or it is idle
 
     def isolated(self, solution: Solution, suspected: bool = False) -> Guess:
         # With bursts rare switches decide the shares; without a partition generations tell nothing.
-        parts = solution.model.definition
-        rival = self.rival(solution) if parts.dilutes and not parts.bursts else None
+        parts, crossings = solution.model.definition, needs_of(solution.model).crossings
+        rival = self.rival(solution) if parts.dilutes and not crossings else None
         if not (rival and rival.persists(parts, suspected or self.is_unmixed(solution))):
             return None
-        grid, sink = Density(solution).grid, rival.home / solution.mean
+        grid, sink = solution.density.grid, rival.home / solution.mean
         if grid.sink and np.allclose(sink, grid.sink, rtol=0.5, atol=0):
             return solution
         drained = replace(grid, sink=tuple(map(tuple, sink.tolist())))
         return self.meshes.move(solution, drained, "to isolate one subpopulation")
 
     def joined(self, solution: Solution) -> Solution:
-        grid = Density(solution).grid
+        grid = solution.density.grid
         if not grid.sink:
             return solution
         return self.meshes.move(solution, replace(grid, sink=()), "to join the subpopulations")
@@ -102,7 +99,7 @@ class FittedMeshing(Meshing):
         return None if grid is None else self.meshes.move(solution, grid, "to fit the density")
 
     def recentred(self, solution: Solution) -> Solution:
-        density = Density(solution)
+        density = solution.density
         domain = density.moments.mass / density.moments.first
         if not (domain > 1).all():  # as for a guess that changes sign
             return solution
@@ -123,14 +120,13 @@ class FittedMeshing(Meshing):
     ) -> Grid | None:
         if self.settings.has_fixed_mesh:
             return None
-        density, coordinates = Density(solution), CONTENTS
-        scheme, grid = density.scheme, density.grid
-        in_contents = rival or scheme.forms.has_gradients or scheme.forms.has_source
+        density, coordinates = solution.density, CONTENTS
+        grid, in_contents = density.grid, rival or density.needs.plain_axes
         symmetric = not grid.coordinates.ratios and keeps_diagonal(solution.model, solution.mean)
         if self.may_follow_ridges(solution.model) and not (in_contents or symmetric):
             coordinates = ridges.coordinates_for(solution, in_time)
         lengths, cramped = coordinates.from_contents(grid.domain), False
-        importance = scheme.measures.importance(density.g, solution.domain, coordinates)
+        importance = density.measures.importance(density.g, solution.domain, coordinates)
         marginals = list(map(Histogram.stretched, importance, lengths))
         if rival:
             marginals = list(map(grids.blend, marginals, rival.marginals, solution.mean))
@@ -148,7 +144,7 @@ class FittedMeshing(Meshing):
         shape = grid.fineness, coordinates, self.highest, bursts, sharp
         wanted = grids.fitted(marginals, list(lengths), intervals, *shape)
         triangles = wants_triangles(solution.model, solution.mean, grid.triangles)
-        wanted = replace(wanted, triangles=triangles or scheme.on_triangles, sink=grid.sink)
+        wanted = replace(wanted, triangles=triangles, sink=grid.sink)
         if (intervals and wanted.boxes != grid.boxes) or wanted.triangles != grid.triangles:
             return wanted
         return wanted if cramped or not grids.suits(grid, wanted) else None
@@ -161,7 +157,7 @@ class FittedMeshing(Meshing):
         # Cells count by their contents too. A high ratio is mostly that of a low pivot.
         contents, ratios = lengths.copy(), list(density.grid.coordinates.ratios)
         contents[ratios] = np.minimum(lengths[ratios], tol.AT_HIGH_RATIOS)
-        leaks = density.outflows()[0] * (1 + contents)
+        leaks = density.outflows() * (1 + contents)
         tails = np.array([grids.tail(marginal) for marginal in marginals])
         needed = self.margin * tails * np.where(leaks > 100 * tol.LEAK, tol.WIDENING, 1)
         if ratios and not contested:  # a ridge's ripples reach any end
@@ -176,9 +172,9 @@ class FittedMeshing(Meshing):
     def rescaled(self, solution: Solution, factor: float) -> Guess:
         if self.settings.mesh:
             return None
-        grid = Density(solution).grid.rescaled(factor)
+        grid = solution.density.grid.rescaled(factor)
         count = unknowns(grid.boxes, self.d)
-        fields = 1 + len(solution.model.definition.bursts) / 2  # the flights of bursts cost too
+        fields = 1 + needs_of(solution.model).fields / 2
         most = tol.MOST_UNKNOWNS / fields * self.comm.size * (8 if self.settings.tol else 1)
         if factor > 1 and (count > most or shortage(self.comm, count, solution.model)):
             return None
@@ -187,9 +183,9 @@ class FittedMeshing(Meshing):
     def widened(self, solution: Solution) -> Guess:
         if not self.untruncated:
             return None
-        grid, mean, model = Density(solution).grid, solution.mean, solution.model
+        grid, mean, model = solution.density.grid, solution.mean, solution.model
         reach = tol.WIDENING * bounds.reach(model, mean) / mean
-        if self.has_source(solution):  # which may put cells anywhere
+        if solution.density.needs.wide_domain:
             reach[:] = tol.FURTHEST_REACH
         if ratios := list(grid.coordinates.ratios):
             lowest = bounds.floor(model, mean) / mean
@@ -201,7 +197,7 @@ class FittedMeshing(Meshing):
     def with_room(self, before: Solution, after: Solution) -> Guess:
         if not self.untruncated:
             return None
-        grid, leaks = Density(before).grid, Density(after).outflows()[0]
+        grid, leaks = before.density.grid, after.density.outflows()
         if (leaks * grid.lengths > 0.01)[grid.lengths >= tol.WIDEST_DOMAIN].any():
             raise FaultyRates("the density spreads without bound: a few cells hold nearly all")
         factors = np.where(leaks > tol.LEAK_IN_TIME, tol.WIDENING_IN_TIME, 1)
@@ -210,7 +206,7 @@ class FittedMeshing(Meshing):
 
     def followed(self, solution: Solution) -> Guess:
         """This also resets the means of Eq. 2.13, which drift from the density's as it decays."""
-        grid, density = self._better_grid(solution, deep=True, in_time=True), Density(solution)
+        grid, density = self._better_grid(solution, deep=True, in_time=True), solution.density
         if grid is None and self.untruncated:
             drift = np.abs(density.moments.first * solution.domain - 1).max()
             grid = density.grid if drift > tol.DRIFT else None

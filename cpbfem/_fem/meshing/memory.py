@@ -7,20 +7,21 @@ from pathlib import Path
 from mpi4py import MPI
 
 from ..._model import CellModel
+from ..physics import needs_of
 
 # Peak bytes for each unknown of a steady state with its eigenvalues, by number of species.
 # See docs/performance.md.
 _BYTES = {1: 2500, 2: 3300, 3: 7500}
 _PER_DAUGHTER = {1: 100, 2: 500, 3: 1300}  # beyond the usual two
-_PER_BURST = {1: 700, 2: 1300, 3: 2600}  # for each species that bursts
+_PER_FIELD = {1: 700, 2: 1300, 3: 2600}  # beside the density, as for each species that bursts
 _BASE = 200e6  # for each process
 
 
 def shortage(comm: MPI.Intracomm, unknowns: int, model: CellModel) -> str:
     """Collective. Why so many unknowns do not fit, or an empty string if they do."""
     ranks_here = comm.allgather(name := MPI.Get_processor_name()).count(name)
-    d, daughters, bursts = len(model.species), len(model.daughters()), len(model.definition.bursts)
-    each = _BYTES[d] + _PER_DAUGHTER[d] * max(0, daughters - 2) / 2 + _PER_BURST[d] * bursts
+    d, daughters, fields = len(model.species), len(model.daughters()), needs_of(model).fields
+    each = _BYTES[d] + _PER_DAUGHTER[d] * max(0, daughters - 2) / 2 + _PER_FIELD[d] * fields
     needed = ranks_here * (_BASE + each * unknowns / comm.size)
     needed, limit = max(comm.allgather((needed, _limit())), key=lambda pair: pair[0] / pair[1])
     if needed <= limit:

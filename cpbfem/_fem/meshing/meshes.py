@@ -13,9 +13,10 @@ from ..._measures import Field
 from ..._model import CellModel
 from ..._settings import Settings
 from ..._solvers import split
-from .. import Density, Grid, Space, Upwind, grid_mesh
+from .. import Grid, Space, Upwind, grid_mesh
 from ..anchors import Anchor, anchors
 from ..conversion import convert
+from ..density import Placement
 from ..discretisation import Solution
 from ..element import BOXES, element, element_of
 from ..mesh_files import read_space
@@ -36,23 +37,23 @@ def unknowns(boxes: int, d: int) -> int:
 class Meshes:
     def __init__(self, comm: MPI.Intracomm, settings: Settings) -> None:
         self.comm, self.settings = comm, settings
-        self._recent: dict[tuple, Upwind] = {}
+        self._recent: dict[Placement, Upwind] = {}
         # In time a mesh that followed a scheduled threshold would carry the cells with it.
         self.follows_thresholds = True
 
     def system(self, grid: Grid, model: CellModel, mean: np.ndarray) -> Upwind:
         """The scheme on a grid at these means, or for a grid without nodes on the mesh file."""
-        if self.settings.domain:  # which moves with the means by definition
-            return self.anchored(grid, model, ())
-        return self.anchored(grid, model, anchors(grid, model, mean, self.follows_thresholds))
+        # A fixed domain moves with the means by definition.
+        tied = () if self.settings.domain else anchors(grid, model, mean, self.follows_thresholds)
+        return self.placed(Placement(grid, tied), model)
 
-    def anchored(self, grid: Grid, model: CellModel, tied: tuple[Anchor, ...]) -> Upwind:
-        system = self._recent.pop((grid, tied), None) or self._build(grid, model, tied)
+    def placed(self, placement: Placement, model: CellModel) -> Upwind:
+        system = self._recent.pop(placement, None) or self._build(*placement, model)
         # A branch goes back and forth between its mesh and the one that checks it.
-        self._recent = dict(list(self._recent.items())[-1:]) | {(grid, tied): system}
+        self._recent = dict(list(self._recent.items())[-1:]) | {placement: system}
         return system
 
-    def _build(self, grid: Grid, model: CellModel, tied: tuple[Anchor, ...]) -> Upwind:
+    def _build(self, grid: Grid, tied: tuple[Anchor, ...], model: CellModel) -> Upwind:
         d, scheme = len(grid.domain), SCHEMES[self.settings.scheme]
         self._release()
         if not grid.nodes:
@@ -84,7 +85,7 @@ class Meshes:
         nothing leaks.
         """
         log.info("changing the mesh %s", why)
-        old, mean, mass = Density(solution), solution.mean, 1.0
+        old, mean, mass = solution.density, solution.mean, 1.0
         if recentre:
             mean, mass = old.box * old.moments.first / old.moments.mass, old.moments.mass
         moved = self.place(old.space.field(old.g / mass), old.box, mean, grid, solution.model)
@@ -111,10 +112,10 @@ def carry_modes(modes: Sequence[np.ndarray], old: Solution, new: Solution) -> li
     """
     if not old.system.has_density:
         return list(modes)
-    a, b = Density(old).scheme, Density(new).scheme
-    if a.space.coordinates != b.space.coordinates or a.space.element is not b.space.element:
+    a, b = old.density.space, new.density.space
+    if a.coordinates != b.coordinates or a.element is not b.element:
         return []
-    fields, scalars = zip(*(split(a.embed(mode), a.space.size) for mode in modes), strict=True)
-    moments = np.stack([a.space.by_cell(field) for field in fields], axis=-1)
-    carried = carry(a.space.frames, old.domain / new.domain, moments, b.space)
-    return [b.project(np.append(*pair)) for pair in zip(carried, scalars, strict=True)]
+    fields, scalars = zip(*(split(old.system.embed(mode), a.size) for mode in modes), strict=True)
+    moments = np.stack([a.by_cell(field) for field in fields], axis=-1)
+    carried = carry(a.frames, old.domain / new.domain, moments, b)
+    return [new.system.project(np.append(*pair)) for pair in zip(carried, scalars, strict=True)]

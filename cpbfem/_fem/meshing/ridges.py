@@ -7,14 +7,13 @@ import numpy as np
 from ..._measures import CONTENTS, Coordinates
 from ..._model import CellModel
 from ..._model.kinetics.bounds import relaxation_rates
-from .. import Density
 from ..discretisation import Solution
 from . import tolerances as tol
 
 
 def coordinates_for(solution: Solution, in_time: bool = False) -> Coordinates:
     """The best coordinates, by the moments, which are right even if the grid misses the ridge."""
-    density = Density(solution)
+    density = solution.density
     current, measured = density.space.coordinates, density.moments
     covariance = measured.covariance / np.outer(measured.first, measured.first)
     plain, fast = _with_jumps(solution.model), _too_fast(solution)

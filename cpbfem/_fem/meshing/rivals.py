@@ -16,11 +16,12 @@ from ..._measures import Histogram
 from ..._model.definition import Definition
 from ..._model.kinetics import bounds
 from ..._solvers import split
-from .. import Density, Space, Upwind, grid_mesh
+from .. import Space, Upwind, grid_mesh
 from ..clipping import boxes
 from ..discretisation import Solution
 from ..matrices import Action
 from ..operator import next_generation
+from ..physics import needs_of
 
 # By number of species: the spacing of the grid in ln x, and the most intervals.
 _SPACING = {1: 0.1, 2: 0.4, 3: 0.9}
@@ -76,7 +77,7 @@ class Rivals:
         return self._last[1]
 
     def _survey(self, solution: Solution) -> Rival | None:
-        model, mean, own = solution.model, solution.mean, Density(solution)
+        model, mean, own = solution.model, solution.mean, solution.density
         low, high = np.transpose([_range(h) for h in own.measures.marginals(own.g)]) * own.box
         # Between divisions a cell outgrows what it can sustain.
         top = np.maximum(3 * bounds.reach(model, mean), 2 * high)
@@ -86,7 +87,7 @@ class Rivals:
         inside = ((centres >= low) & (centres <= high)).all(axis=1)
         outside = np.repeat(~inside, space.element.size)
 
-        u = np.r_[np.zeros(system.size), split(solution.u, own.scheme.size)[1]]
+        u = np.r_[np.zeros(system.size), split(solution.u, solution.system.size)[1]]
         operator = system.field_operator(u, model)
         # Under size control the residents' own cycle leads out of their range and back.
         loss = _AT_ONCE * solution.rate * inside * (not model.definition.is_power_law)
@@ -98,7 +99,7 @@ class Rivals:
         sown = space.project(lambda xi: 1 / (xi.prod(axis=0) * (1 + (top / mean) @ xi)), 2)
 
         g, offspring = self._bred(lambda g: apart(g) * outside, sown * outside, size, _GENERATIONS)
-        if not offspring > (_LINGERS if model.definition.bursts else _KEEPS_UP):
+        if not offspring > (_LINGERS if needs_of(model).crossings else _KEEPS_UP):
             return None
         if model.is_linear:  # where kinds often grow exactly alike, and share the mesh's error
             offspring /= self._bred(next_generation(operator), sown * ~outside, size, 12)[1]
@@ -121,7 +122,7 @@ class Rivals:
         d = len(spans)
         unit = max(2, _MOST_INTERVALS[d] // 7)
         counts = [int(unit * np.ceil((1 + np.log(s) / _SPACING[d]) / unit)) for s in spans]
-        triangles = Density(solution).grid.triangles
+        triangles = solution.density.grid.triangles
         if (key := (*counts, triangles)) not in self._systems:
             nodes = tuple(_line(count, d) for count in counts)
             space = Space(grid_mesh(self.comm, nodes, triangles=triangles), self.comm, nodes)

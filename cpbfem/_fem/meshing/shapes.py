@@ -8,16 +8,17 @@ import numpy as np
 
 from ..._model import CellModel
 from ..._model.kinetics.bounds import relaxation_rates
+from ..physics import needs_of
 from . import tolerances as tol
 
 
 def wants_triangles(model: CellModel, mean: np.ndarray, has_them: bool = False) -> bool:
-    parts = model.definition
-    if len(mean) != 2 or parts.bursts:
+    needs = needs_of(model)
+    if len(mean) != 2 or needs.crossings:
         return False
     if keeps_diagonal(model, mean):
         return True
-    if model.jumps or parts.law != "fixed" or not parts.is_power_law:
+    if needs.rectangles:
         return False
     # Under the power law the mean cell divides at the rate 1.
     fast = tol.FAST_ON_TRIANGLES if has_them else tol.FAST

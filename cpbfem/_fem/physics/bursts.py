@@ -1,0 +1,132 @@
+"""Bursts: cells set off at the rate k, and fly along one axis until they land."""
+
+from typing import Any
+
+import numpy as np
+import ufl
+
+from ..._errors import FaultyRates
+from ..._model import CellModel
+from ..._model.kinetics.faults import negative_bursts
+from .. import weak_form
+from ..assembly import Writer
+from ..border import Partials
+from ..coefficients import Coefficients
+from ..flights import BurstOperator, Flight, Jumps
+from ..form_algebra import by_density, by_element
+from ..frame import Frame
+from ..operator import UpwindOperator
+from ..unknowns import Scalar
+from .process import Needs, OnMesh, Process
+
+_GIBBS = 1e-4  # of the population, which an element may hold by the density's oscillations alone
+
+
+class Bursts(Process):
+    def __init__(self, mesh: OnMesh, model: CellModel) -> None:
+        super().__init__(mesh, model)
+        element = self.space.element
+        self._ones = np.tile(element.weights @ element.basis, self.space.cells)  # ∫ of the basis
+        self._volumes = 1 / mesh.coefficients.per_moment
+        self._flights: list[Flight] = []
+
+    @staticmethod
+    def needs_for(model: CellModel) -> Needs:
+        fields = len(model.definition.bursts)
+        return Needs(plain_axes=True, rectangles=True, depth=True, crossings=True, fields=fields)
+
+    def forms(self, in_rates: list[Scalar]) -> dict[str, Writer]:
+        def flight(c: Coefficients) -> ufl.Form:
+            return by_density(c, weak_form.transport(weak_form.in_flight(c.symbols)))
+
+        def escapes(c: Coefficients) -> ufl.Form:
+            return by_element(c, weak_form.escapes(weak_form.in_flight(c.symbols)))
+
+        return {
+            "leaving": lambda c: weak_form.bursts(c.symbols),
+            "leaving by density": lambda c: by_density(c, weak_form.bursts(c.symbols)),
+            "flight": flight,
+            "escapes in flight": escapes,
+        }
+
+    def add_to_field(self, at: Frame, residual: np.ndarray) -> None:
+        for jumps, leaving in self._at(at):
+            residual += jumps.change(leaving)
+
+    def add_to_integrals(self, at: Frame, integrals: dict[str, np.ndarray]) -> None:
+        for jumps, leaving in self._at(at):
+            integrals["made"][jumps.flight.axis] += jumps.size * self._number(leaving)
+
+    def add_to_operator(self, at: Frame, operator: UpwindOperator) -> None:
+        for jumps, _ in self._at(at):
+            blocks = at.matrix("leaving by density", k=jumps.rates).data
+            operator.bursts.append(BurstOperator(jumps, blocks))
+
+    def add_to_partials(
+        self, at: Frame, partials: Partials, moves: np.ndarray, derivatives: dict[str, Any]
+    ) -> None:
+        model, contents = at.points.for_events(at.model), at.box * at.points.events
+        by_means, means = model.burst_slopes(contents, at.mean, moves), partials.scalars["log_mean"]
+        for i, (jumps, leaving) in enumerate(self._at(at)):
+            axis, row = jumps.flight.axis, partials.integrals["made"].start + jumps.flight.axis
+            changes, made = (
+                partials.field_by_scalars[means],
+                partials.integrals_by_scalars[row, means],
+            )
+            for j, rates in enumerate(np.where(jumps.rates > 0, by_means[:, i], 0)):
+                if self.space.comm.allreduce(rates.any()):
+                    more = at.vector("leaving", k=rates)[0]
+                    changes[j] += jumps.change(more)
+                    made[j] += jumps.size * self._number(more)
+            if moves[axis]:  # in a box that grows, the jumps shrink
+                changes[axis] -= jumps.landed(jumps.change(leaving))
+                made[axis] -= jumps.size * self._number(leaving)
+            per_cell = at.vector("leaving", k=jumps.rates, g=self._ones * self._volumes)[0]
+            partials.integrals_by_field[row] += jumps.size * per_cell / self._volumes
+
+    def escapes(self, at: Frame) -> list[tuple[int, np.ndarray]]:
+        flows = []
+        for jumps, leaving in self._at(at):
+            axis, flux = jumps.flight.axis, jumps.size * jumps.landed(leaving)
+            flows.append((axis, at.total("escapes in flight", g=flux, axis=self._along(axis))))
+        return flows
+
+    def check(self, at: Frame) -> None:
+        space = self.space
+        centres = space.frames[space.by_cell(at.parts.g)[:, 0] > _GIBBS].mean(axis=1)
+        contents = at.box * space.coordinates.to_contents(centres).T
+        if fault := max(space.comm.allgather(negative_bursts(at.model, contents, at.mean))):
+            raise FaultyRates(f"{fault} in some cells")
+
+    def _at(self, at: Frame) -> list[tuple[Jumps, np.ndarray]]:
+        """Each species' jumps, and the cells k g that set off in them."""
+
+        def compute() -> list[tuple[Jumps, np.ndarray]]:
+            model, contents = at.points.for_events(at.model), at.box * at.points.events
+            # Where rates are negative the density must vanish, which `check` sees to.
+            rates = np.maximum(model.burst_rates(contents, at.mean), 0)
+            each = zip(self._flights or self._built(at), model.burst_sizes(), rates, strict=True)
+            return [
+                (Jumps(flight, size / at.box[flight.axis, 0], k), at.vector("leaving", k=k)[0])
+                for flight, size, k in each
+            ]
+
+        return at.once("bursts", compute)
+
+    def _built(self, at: Frame) -> list[Flight]:
+        """The flights, which depend on the mesh alone."""
+        for burst in at.model.definition.bursts:
+            blocks = at.matrix("flight", axis=self._along(burst.axis))
+            # No cell crosses the facets along its way, but for round-off in their normals.
+            sizes = np.abs(blocks.data[:, 0, 0])
+            own = blocks.columns == self.space.global_cells[blocks.rows]
+            blocks = blocks.select(sizes > 1e-12 * sizes[own][blocks.rows])
+            self._flights.append(Flight(burst.axis, blocks, self.subdomains))
+        at.assembly.forget("flight")
+        return self._flights
+
+    def _along(self, axis: int) -> np.ndarray:
+        return np.eye(self.space.d)[axis]
+
+    def _number(self, moments: np.ndarray) -> float:
+        return self.space.sum(self._ones @ moments).item()
