@@ -13,8 +13,8 @@ import cpbfem as cpb
 from cpbfem._continuation.arclength.axis import Axis
 from cpbfem._continuation.arclength.corrector import correct
 from cpbfem._continuation.arclength.predictor import point_at
+from cpbfem._continuation.arclength.tolerances import PASSING
 from cpbfem._continuation.equations import SteadyStates
-from cpbfem._continuation.tolerances import PASSING
 from cpbfem._model.model import cell_of
 from cpbfem._population.heterogeneous import Heterogeneous
 from cpbfem._population.solver import SteadySolver

@@ -91,6 +91,13 @@ def test_every_layer_is_listed_and_no_modules_import_in_a_circle():
     TopologicalSorter(GRAPH | results | {"cpbfem": set()}).prepare()
 
 
+def test_the_algorithm_of_continuation_knows_only_solvers():
+    package = "cpbfem._continuation.arclength"
+    names = {name for module in GRAPH if module.startswith(package) for name in GRAPH[module]}
+    others = {name for name in names if name.startswith("cpbfem") and not name.startswith(package)}
+    assert others == {"cpbfem._errors", "cpbfem._log", "cpbfem._solvers"}
+
+
 def test_no_layer_reaches_for_the_private_members_of_another():
     def private(path):
         for node in ast.walk(ast.parse(path.read_text())):

@@ -46,8 +46,8 @@ class Folds(Boundary):
 
     def _column(self, u: np.ndarray, index: int = -1) -> np.ndarray:
         v, w = self._null_vector(u)[:-1], self._null_vector(u, transposed=True)[:-1]
-        moved, h = self._neighbour(u, index)
-        there = self.solution(moved).jacobian()
+        h = self.axes[index].increment(u[index])
+        there = self.solution(self._shifted(u, index, h)).jacobian()
         change = Shifted(self.linearised(u)).multiply(v) - Shifted(there).multiply(v)
         return np.append(self._by_parameter(u, index), self.dot(w, change) / h)
 
@@ -142,7 +142,7 @@ class Critical(Boundary):
     @property
     def _weight(self) -> float:
         """A field's eigenvalues are computed less closely than its residual."""
-        return 1e-3 if self.system.has_density else 1
+        return 1e-3 if self.is_rough else 1
 
     def _excess(self, u: np.ndarray) -> float:
         return float(self.critical(u).real.mean() - self.level)
@@ -160,7 +160,7 @@ class Critical(Boundary):
 
     def _gradient(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Two orthonormal tangents of the surface, and the slope of the real part along each."""
-        step, reuse = (1e-3, 0.03) if self.system.has_density else (1e-6, 0)
+        step, reuse = (1e-3, 0.03) if self.is_rough else (1e-6, 0)
         known = self._known.get("gradient")
         if known is None or np.linalg.norm(self.position(u - known[0])) > reuse:
             excess = self._excess(u)

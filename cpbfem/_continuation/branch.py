@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from .._population.sameness import ON_ARCS
 from .._results import Curve, State
 from .arclength.axis import Axes
 from .arclength.points import hermite
-from .tolerances import RANGE_LENGTH
+from .arclength.tolerances import RANGE_LENGTH
 
 _DRAWN = np.linspace(0, 1, 9)[1:-1]  # fractions of each arc, between its ends
 _ASTRAY = 0.7  # the cosine between a tangent and its chord, below which the tangent is noise
@@ -40,7 +41,7 @@ class Piece:
         self.track = np.hstack([self.positions, -self.directions])[::-1].tolist()
 
     def passes(self, position: np.ndarray, within: float, weights: Any = 1) -> bool:
-        positions = self.positions
+        positions, within = self.positions, max(within, ON_ARCS)
 
         def gaps(points: np.ndarray, target: np.ndarray = position) -> np.ndarray:
             return np.linalg.norm(weights * (points - target), axis=-1)

@@ -1,36 +1,36 @@
 """Steady states with a parameter as one more unknown, so that the solutions are curves."""
 
-from collections.abc import Callable
 from copy import copy
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from .._errors import InputError, SolveError
+from .._fem import needs_of
 from .._fem.discretisation import Discretisation, Solution
 from .._model import CellModel
-from .._solvers import Jacobian, Layout, dot, split
+from .._model.kinetics.thresholds import kept_on_thresholds
+from .._population.sensitivity import by_parameter
+from .._solvers import Jacobian, Layout, Spectrum, split
 from .arclength.axis import Axes
-from .tolerances import RANGE_LENGTH
+from .arclength.points import Point
+from .arclength.predictor import point_at
+from .arclength.problem import Problem
+from .arclength.tolerances import EXACT, PASSING, Precision
 
 
-class SteadyStates:
-    """F(u, p) = 0. The unknowns are the system's, followed by a coordinate q for each axis.
+class SteadyStates(Problem):
+    """F(u, p) = 0. Its position holds the system's differential scalars, over their scales.
 
-    Arclength is measured in the *position*: the system's differential scalars and the q's. So a
-    step means the same on any mesh and in any units.
+    So a step means the same on any mesh and in any units.
     """
 
     def __init__(
         self, system: Discretisation, model: CellModel, axes: Axes, method: str, tolerance: float
     ) -> None:
-        self.system, self.axes, self._model = system, axes, model
-        self.method, self.tolerance = method, tolerance
-        self.layout = Layout.of(system, len(axes))
-        weights = np.r_[system.differential, np.full(len(axes), RANGE_LENGTH)]
-        self._known: dict[str, tuple[np.ndarray, Any]] = {}
-        self.metric = np.diag(weights)[weights > 0]
-        self.indices = range(-len(axes), 0)  # of the q's, in u and in a position
+        weights = system.differential / system.scales
+        super().__init__(Layout.of(system, len(axes)), weights, axes, method, tolerance)
+        self.system, self._model, self.is_rough = system, model, system.has_density
 
     def on(self, system: Discretisation) -> Self:
         """The same equations for another system, such as one on a finer mesh."""
@@ -43,16 +43,10 @@ class SteadyStates:
         coordinates = [axis.coordinate(solution.model.value(axis.name)) for axis in self.axes]
         return np.append(solution.u, coordinates)
 
-    def position(self, u: np.ndarray) -> np.ndarray:
-        return self.metric @ split(u, self.layout.size)[1]
-
-    def row(self, normal: np.ndarray) -> np.ndarray:
-        """The row whose product with u is that of `normal` with u's position."""
-        return self.layout.padded(normal @ self.metric)
-
-    def along(self, index: int = -1) -> np.ndarray:
-        """The direction in which only one parameter changes."""
-        return np.eye(len(self.metric))[index]
+    def point(self, solution: Solution, forward: np.ndarray) -> Point:
+        """The point of a solution on any mesh, whose tangent is on the side of `forward`."""
+        equations = self.on(solution.system)
+        return point_at(equations, equations.unknowns(solution), forward)
 
     def solution(self, u: np.ndarray) -> Solution:
         state, coordinates = split(u, -len(self.axes))
@@ -63,50 +57,57 @@ class SteadyStates:
             raise SolveError(f"the solver left the parameter's range: {error}") from None
 
     def residual(self, u: np.ndarray) -> np.ndarray:
-        return self._recent("residual", u, 0, lambda: self.solution(u).residual())
+        return self._balance(u)
 
-    def margin(self, u: np.ndarray) -> float:
-        """A number that turns negative where the curve should end. By default it never does."""
-        return 1
+    def _balance(self, u: np.ndarray) -> np.ndarray:
+        """F, without any further condition."""
+        return self._recent("residual", u, 0, lambda: self.solution(u).residual())
 
     def linearised(self, u: np.ndarray, near: float = 0) -> Jacobian:
         """∂F/∂u, at u or as last computed if that was `near` it."""
         return self._recent("state", u, near, lambda: self.solution(u).jacobian())
 
-    def jacobian(
-        self, u: np.ndarray, last_row: np.ndarray, near: float = 0, pinned: bool = False
-    ) -> Jacobian:
-        """The Jacobian, made square by a last row. A `pinned` last parameter needs no column."""
-        square = self._recent("square", u, near, lambda: self._square(u))
-        if pinned:
-            return square.bordered(np.zeros(len(u) - 1), last_row)
-        return square.bordered(self._recent("column", u, near, lambda: self._column(u)), last_row)
+    def passing_precision(self, u: np.ndarray, spectrum: Spectrum | None) -> Precision:
+        # Where cells switch rarely, a loose residual leaves their shares open.
+        rarely = spectrum and spectrum.neutral and needs_of(self._model).crossings
+        return PASSING if self.is_rough and not rarely else EXACT
+
+    def improved(self, u: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        if self._model.jumps:
+            guess = self._on_thresholds(u, guess)
+        return self._steadied(u, guess) if self.is_rough else guess
+
+    def _on_thresholds(self, u: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        """The guess, on any threshold of the rates that holds the means of u."""
+        old, new = self.solution(u), self.solution(guess)
+        held = kept_on_thresholds((old.model, old.parts.log_mean), new.model, new.parts.log_mean)
+        return np.append(new.changed(log_mean=held).u, guess[len(new.u) :])
+
+    def _steadied(self, u: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        """The guess, or if that has the smaller residual, its scalars with the density of u.
+
+        Where a sharp peak moves over the mesh, the means can be extrapolated but not the density.
+        """
+        held = np.append(split(u, self.layout.size)[0], split(guess, self.layout.size)[1])
+        old, new = (self.dot(r, r) for r in map(self._balance, (held, guess)))
+        return held if old < new else guess
 
     def _square(self, u: np.ndarray) -> Jacobian:
-        """The derivative by all the unknowns but the last."""
         return self.linearised(u)
 
     def _column(self, u: np.ndarray) -> np.ndarray:
-        """The derivative by the last."""
         return self._by_parameter(u, -1)
 
-    def _recent[T](self, name: str, u: np.ndarray, near: float, compute: Callable[[], T]) -> T:
-        known = self._known.get(name)
-        if known is None or not self.dot(change := u - known[0], change) <= near**2:
-            del known
-            self._known.pop(name, None)  # before its successor needs the memory
-            self._known[name] = u.copy(), compute()
-        return self._known[name][1]
-
-    def dot(self, a: np.ndarray, b: np.ndarray) -> float:
-        return dot(self.layout.comm, self.layout.size, a, b)
-
     def _by_parameter(self, u: np.ndarray, index: int) -> np.ndarray:
-        """∂F/∂q by a difference, which serves any parameter. Its error does not move a fold."""
-        here, (moved, h) = SteadyStates.residual(self, u), self._neighbour(u, index)
-        return (self.solution(moved).residual() - here) / h
+        """∂F/∂q. The error of a one-sided difference does not move a fold."""
 
-    def _neighbour(self, u: np.ndarray, index: int) -> tuple[np.ndarray, float]:
-        moved, h = u.copy(), self.axes[index].increment(u[index])
-        moved[index] += h
-        return moved, h
+        def model_at(shift: float) -> CellModel:
+            return self.solution(self._shifted(u, index, shift)).model
+
+        step = self.axes[index].increment(u[index])
+        return by_parameter(self.solution(u), model_at, step, here=self._balance(u))
+
+    def _shifted(self, u: np.ndarray, index: int, shift: float) -> np.ndarray:
+        moved = u.copy()
+        moved[index] += shift
+        return moved

@@ -13,6 +13,7 @@ from .._log import survived
 from .._model import CellModel
 from .._population import Population, refinement
 from .._population.invaders import Takeover
+from .._population.sameness import ON_ARCS, Sameness
 from .._population.solver import SteadySolver
 from .._results import Curve, State
 from .._solvers import TOLERANCE
@@ -21,8 +22,8 @@ from . import tolerances as tol
 from .arclength.axis import Axes, Axis
 from .arclength.corrector import correct
 from .arclength.points import Point
-from .arclength.predictor import point_for
 from .arclength.segments import Segment
+from .arclength.tolerances import FIRST_STEP, RANGE_LENGTH, SHORTEST_STEP
 from .boundaries import Boundary, Critical, Folds
 from .branch import Piece
 from .equations import SteadyStates
@@ -42,7 +43,7 @@ class OpenEnd:
     fineness: float
     direction: list[float]
     null: list[float] | None  # what tells a bifurcation's critical mode; see `Boundary.null`
-    step: float = tol.FIRST_STEP
+    step: float = FIRST_STEP
     piece: int | None = None
     origin: list[float] | None = None
     backwards: bool = False  # the piece is to be turned round first
@@ -64,9 +65,9 @@ class PieceFollower:
         kind: str = "",
     ) -> None:
         self.task, self.model, self.population, self.axes = task, model, population, axes
-        self.kind = kind
+        self.kind, self.same = kind, Sameness.of(population.meshing.error)
         refine = not kind and refinement.target(task.settings) < np.inf
-        shortest = tol.SHORTEST_STEP if population.scheme.keeps_signs else tol.SHORTEST_IF_FRAGILE
+        shortest = SHORTEST_STEP if population.scheme.keeps_signs else tol.SHORTEST_IF_FRAGILE
         self.spectra = Spectra(population, task.settings.stability and not kind)
         self.reporter = PointReporter(task, self.spectra)
         self.stepper: Stepper | Sweep = Stepper(self.spectra, step, shortest, refine)
@@ -92,10 +93,10 @@ class PieceFollower:
         level = 0 if self.kind == "hopf" else -tol.BESIDE * solution.rate
         return Critical(*arguments, "newton", 100 * tolerance, level=level)
 
-    def knows(self, solution: Solution, closer: float = 1) -> bool:
-        error, rough = self.population.meshing.error, self.kind and self.population.meshing.error
-        within = 2 * tol.SAME if rough else max(tol.SAME / closer, 3 * error)
-        weight = tol.MEANS_WEIGHT if rough else 1
+    def knows(self, solution: Solution, surely: bool = False) -> bool:
+        within, weight = self.same.sure if surely else self.same.likely, 1.0
+        if self.kind and self.population.has_density:  # both parameters have an error
+            within, weight = 2 * self.same.likely, tol.MEANS_WEIGHT
         weights = np.repeat([weight, 1], [len(self.model.species), len(self.axes)])
         equations = self.equations(solution)
         position = equations.position(equations.unknowns(solution))
@@ -132,7 +133,7 @@ class PieceFollower:
             yield
 
     def _open(self, point: Point) -> None:
-        if self.knows(point.solution, 10):
+        if self.knows(point.solution, surely=True):
             self.ends.pop(0)
             return
         piece = Piece()
@@ -178,7 +179,7 @@ class PieceFollower:
         value = beyond.position[-1]
         if any(p.positions[:, -1].min() <= value <= p.positions[:, -1].max() for p in self.pieces):
             return
-        self.ends.append(end := self._open_end(self.spectra.searched(beyond), tol.SHORTEST_STEP))
+        self.ends.append(end := self._open_end(self.spectra.searched(beyond), SHORTEST_STEP))
         low, high = sorted([last, end.state], key=lambda state: state.value(self.axes[0].name))
         self.notes.append(
             Caution(
@@ -196,7 +197,7 @@ class PieceFollower:
         plain = set(piece.kinds) <= {"", "at"} and not piece.closed
         if plain and all(end.piece != len(others) for end in self.ends):
             tips = piece.positions[[0, -1]]
-            if any(all(other.passes(tip, tol.SAME) for tip in tips) for other in others):
+            if any(all(other.passes(tip, self.same.likely) for tip in tips) for other in others):
                 self.pieces.pop()
 
     def _broken(self, piece: Piece, error: SolveError) -> None:
@@ -259,7 +260,9 @@ class PieceFollower:
         if np.linalg.norm(last[0] - last[-1]) < 0.1:
             return False
         others = (other for other in self.pieces if other is not piece)
-        return any(all(other.passes(position, 1e-3) for position in last) for other in others)
+        return any(
+            all(other.passes(position, self.same.sure) for position in last) for other in others
+        )
 
     def _record(self, piece: Piece, points: list[Point]) -> None:
         # All or none, as the run may be stopped during any of them.
@@ -275,9 +278,9 @@ class PieceFollower:
         """A branch point, or a state asked for, that another piece has passed already."""
         axis = self.axes[-1]
         if point.kind == "branch point":
-            kind, within = "branch point", 2 * tol.SAME
+            kind, within = "branch point", max(2 * self.same.likely, ON_ARCS)
         elif axis.value(point.q) in axis.marks:
-            kind, within = "at", max(self.population.meshing.error, 1e-6)
+            kind, within = "at", self.same.sure
         else:
             return None
         for state, position, _ in self.passed(kind):
@@ -309,13 +312,13 @@ class PieceFollower:
         if isinstance(equations, Boundary):
             equations.align(u := equations.unknowns(solution), np.array(null))
             solution = equations.solution(correct(equations, u, forward))
-        return self.spectra.searched(point_for(equations, solution, forward))
+        return self.spectra.searched(equations.point(solution, forward))
 
     @property
     def needs_narrower_range(self) -> bool:
         """Whether the range holds impossible rates, or a piece too small for steps to follow."""
         spans = [np.ptp(piece.positions[:, -1]) for piece in self.pieces]
-        cramped = len(self.axes) == 1 and any(0 < span < 0.01 * tol.RANGE_LENGTH for span in spans)
+        cramped = len(self.axes) == 1 and any(0 < span < 0.01 * RANGE_LENGTH for span in spans)
         return cramped or self.below_zero
 
     def place(self, state: State) -> str:

@@ -14,9 +14,9 @@ from .._population.solver import SteadySolver
 from .._results import KINDS, Diagram, Map, State
 from .._task import Task
 from .arclength.axis import Axis
+from .arclength.tolerances import LONGEST_STEP
 from .following import PieceFollower
 from .search import PieceSearch
-from .tolerances import LONGEST_STEP
 
 # The diagrams whose special points start the curves, as (the axis varied, where the other is held).
 # A curve that meets none of them is a loop within one half of the map.

@@ -1,5 +1,6 @@
-"""The mesh along a curve: refitted as the density moves, and finer where a turn is in doubt."""
+"""Policies for the mesh along a curve: it follows the density, and is finer where in doubt."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,8 +10,10 @@ from .._fem.meshing.tolerances import RATIO
 from .._log import tolerated
 from .._population import refinement
 from . import tolerances as tol
-from .arclength.points import Point, turns
-from .arclength.predictor import point_for
+from .arclength.points import Point, stability_change, turns
+from .arclength.segments import Segment
+from .arclength.tolerances import PASSING
+from .arclength.tracer import Attempt, Policy
 from .boundaries import Boundary
 from .relocation import across, carried
 from .spectra import Spectra
@@ -31,7 +34,7 @@ class MeshControl:
         if isinstance(point.equations, Boundary):
             point.equations.align(point.u)
         better = solution = point.solution
-        excess, resolve = self._excess(solution), partial(across, point, precision=tol.PASSING)
+        excess, resolve = self._excess(solution), partial(across, point, precision=PASSING)
         flat = len(point.equations.axes) == 1 and abs(point.slope) < tol.NEARLY_FLAT
         with tolerated("the mesh stays for another step"):
             if excess > 1.1 and self._steps_since_refining > tol.SETTLING and not flat:
@@ -44,7 +47,7 @@ class MeshControl:
     def sharpened(self, a: Point, b: Point) -> Point | None:
         """a on a better mesh, if b leaks, has a rival, or a bifurcation that may be the error's."""
         slope = max(abs(a.slope), abs(b.slope))
-        levels = turns(a, b) * sum(slope < flat for flat in tol.REFINED_BELOW)
+        levels = sum(slope < flat for flat in tol.REFINED_BELOW) if turns(a, b) else 0
         if b.spectrum:  # it was checked, and has begun or ceased to oscillate
             levels = 1
         if self._refine and round(np.log(self._excess(a.solution)) / np.log(RATIO)) < levels:
@@ -66,7 +69,54 @@ class MeshControl:
     def _on(self, point: Point, guess: Solution | None) -> Point | None:
         with tolerated("the step is not retaken on a better mesh"):
             if guess is not None:
-                moved = point_for(point.equations, across(point, guess), point.direction)
+                moved = point.equations.point(across(point, guess), point.direction)
                 self._sharpened = moved.u
                 return self.spectra.searched(moved, point)
         return None
+
+
+class Sharpening(Policy):
+    """Begins a step again on a better mesh, if it leaks, meets invaders or makes a flat turn."""
+
+    def __init__(self, meshes: MeshControl) -> None:
+        self._meshes = meshes
+
+    def review(self, attempt: Attempt) -> Segment | None:
+        a = attempt.a
+        if not (finer := self._meshes.sharpened(a, attempt.b)):
+            return None
+        passed = []
+        if turns(a, finer):
+            passed.append(replace(a, kind="turn"))
+        if stability_change(a, finer) == 2:
+            passed.append(replace(finer, kind="missed"))
+        return Segment(passed, attempt.length, finer, settled=True)
+
+
+class Refitting(Policy):
+    """Checks a Hopf point on a finer mesh, and moves each step's end to a mesh that suits it.
+
+    Neither is done where the change of mesh would itself make a bifurcation.
+    """
+
+    def __init__(self, meshes: MeshControl) -> None:
+        self._meshes = meshes
+
+    def review(self, attempt: Attempt) -> Segment | None:
+        if stability_change(attempt.a, attempt.b) != 2:
+            return None
+        finer = self._meshes.sharpened(attempt.a, attempt.b)
+        if finer and _alike(attempt.a, finer):
+            return Segment([], attempt.length, finer, settled=True)
+        return None
+
+    def after(self, segment: Segment) -> Segment:
+        if segment.end or segment.settled:
+            return segment
+        if not _alike(segment.last, adapted := self._meshes.adapted(segment.last)):
+            return segment
+        return segment._replace(points=[*segment.points[:-1], adapted], last=adapted)
+
+
+def _alike(a: Point, b: Point) -> bool:
+    return not turns(a, b) and not stability_change(a, b)

@@ -13,12 +13,10 @@ from .._fem.meshing.tolerances import RATIO
 from .._log import tolerated
 from .._model import GAIN
 from .._model.kinetics import bounds
-from .._population import refinement
+from .._population.sameness import Sameness, is_among
 from .._population.solver import SteadySolver
 from .._solvers import TOLERANCE
-from . import tolerances as tol
 from .arclength.axis import Axis
-from .arclength.predictor import point_for
 from .equations import SteadyStates
 from .spectra import Spectra
 from .stepper import Stepper
@@ -33,15 +31,14 @@ def others(
 ) -> Iterator[Solution]:
     """Collective. The other steady states: near the homogeneous `means`, and from scans."""
     population, found, scanned = solver.population, list(known), list[Solution]()
-
-    def among(solution: Solution, solutions: list[Solution], within: float = tol.SAME) -> bool:
-        within = within if population.has_density else 1e-6
-        return any(refinement.mean_difference(solution, other) < within for other in solutions)
+    same = Sameness.of(population.meshing.error)
 
     def new(guesses: Iterator[Solution]) -> Iterator[Solution]:
         with tolerated("this guess leads to no state"):
-            solution = solver.direct(guesses, lambda solution: among(solution, found))
-            if not among(solution, found):
+            solution = solver.direct(
+                guesses, lambda solution: is_among(solution, found, same.likely)
+            )
+            if not is_among(solution, found, same.likely):
                 found.append(solution)
                 yield solution
 
@@ -52,9 +49,11 @@ def others(
     if not (scanning and known and population.has_density) or population.is_linear(known[0].model):
         return
     for origin in list(found):
-        for sketch in () if among(origin, scanned, 5 * tol.SAME) else _scan(solver, origin, means):
+        if is_among(origin, scanned, same.rough):
+            continue
+        for sketch in _scan(solver, origin, means):
             scanned.append(sketch)
-            if not among(sketch, found):
+            if not is_among(sketch, found, same.likely):
                 finer = population.meshing.with_fineness(sketch, 1)
                 yield from new(iter([finer or sketch]))
 
@@ -73,7 +72,7 @@ def _scan(solver: SteadySolver, origin: Solution, means: np.ndarray) -> Iterator
     for sign in 1, -1:
         with tolerated("the scan ends"):
             forward = sign * equations.along()
-            start = point_for(equations, origin._replace(model=model), forward)
+            start = equations.point(origin._replace(model=model), forward)
             for segment in stepper.follow(start, 0.2, start.position):
                 for point in segment.points:
                     if _GAIN.value(point.q) == 1:

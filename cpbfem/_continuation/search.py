@@ -20,6 +20,7 @@ from .._results.stretches import count_states
 from .._task import Task
 from . import scan, seeds, tolerances as tol
 from .arclength.axis import Axis
+from .arclength.tolerances import LONGEST_STEP, RANGE_LENGTH
 from .following import PieceFollower
 
 
@@ -44,7 +45,7 @@ class PieceSearch:
         """A rough share of the work, from the range that pieces span and the seeds left."""
         spanned = np.zeros(101, dtype=bool)
         for piece in self.follower.pieces:
-            places = np.round(100 * piece.positions[:, -1] / tol.RANGE_LENGTH).astype(int)
+            places = np.round(100 * piece.positions[:, -1] / RANGE_LENGTH).astype(int)
             spanned[places.min() : places.max() + 1] = True
         return 0.8 * float(spanned.mean()) + 0.2 / (1 + len(self.seeds) + len(self.unscanned))
 
@@ -60,7 +61,7 @@ class PieceSearch:
 
     def _homogeneous(self) -> Diagram:
         task = self.task.beside("homogeneous")
-        search = PieceSearch(task, self.model, population_for(task), self.axis, tol.LONGEST_STEP)
+        search = PieceSearch(task, self.model, population_for(task), self.axis, LONGEST_STEP)
         search.plan()
         for _ in search.advance(whole=False):
             pass
@@ -79,7 +80,7 @@ class PieceSearch:
             self._try(value, np.array(mean))
             self.seeds.pop(0)
             yield from self.follower.advance()
-        for value in (self.axis.low, self.axis.high) * whole:
+        for value in (self.axis.low, self.axis.high) if whole else ():
             if not any(self._value(s) == value for c in self.follower.curves() for s in c.points):
                 self._search(value)
                 yield from self.follower.advance()
@@ -93,9 +94,9 @@ class PieceSearch:
     def _try(self, value: float, mean: np.ndarray) -> None:
         """Start a piece from a seed, unless one passes close by. Inner seeds get only one guess."""
         population = self.population
-        exact, inside = not population.has_density, value not in (self.axis.low, self.axis.high)
-        position = np.r_[np.log(mean), tol.RANGE_LENGTH * self.axis.coordinate(value)]
-        within = 3e-3 if exact else tol.CLOSE * inside
+        inside = value not in (self.axis.low, self.axis.high)
+        position = np.r_[np.log(mean), RANGE_LENGTH * self.axis.coordinate(value)]
+        within = tol.CLOSE if inside and population.has_density else self.follower.same.sure
         if any(piece.passes(position, within) for piece in self.follower.pieces):
             return
         lacks_partner = self._lacks_partner(value)

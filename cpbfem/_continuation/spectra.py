@@ -8,6 +8,7 @@ from .._population import Population, eigenvalues
 from .._population.stability import Search, spectrum_of
 from . import tolerances as tol
 from .arclength.points import Point, stability_change, turns
+from .arclength.tolerances import EXACT, PASSING, Precision
 
 
 class Spectra:
@@ -27,29 +28,25 @@ class Spectra:
         expected = turns(previous, point)
         nearby = nearby._replace(modes=nearby.modes[: tol.KEPT_MODES])
         search = partial(eigenvalues.tracked, nearby=nearby, fresh=True)
-        found = self._with(point, tol.PASSING, search, nearby.unstable + expected)
+        found = self._with(point, PASSING, search, nearby.unstable + expected)
         return found if found.spectrum and stability_change(previous, found) == expected else None
 
     def searched(self, point: Point, previous: Point | None = None) -> Point:
         self.steps_since_search = proven = 0
         if previous and previous.spectrum:
             proven = previous.spectrum.unstable + turns(previous, point)
-        return self._with(
-            point, tol.PASSING, partial(eigenvalues.thorough, wanted=proven + 1), proven
-        )
+        return self._with(point, PASSING, partial(eigenvalues.thorough, wanted=proven + 1), proven)
 
     def precise(self, point: Point, nearby: Point) -> Point:
         """Between two points whose stability differs, which has been proven."""
         known = nearby.spectrum
         proven = int((known.values.real > -known.doubt).sum()) if known and not known.hidden else 0
-        found = self._with(point, tol.EXACT, partial(eigenvalues.precise, nearby=known), proven)
+        found = self._with(point, EXACT, partial(eigenvalues.precise, nearby=known), proven)
         if found.spectrum is None:
             raise SolveError("no eigenvalue converged")
         return found
 
-    def _with(
-        self, point: Point, precision: tol.Precision, search: Search, proven: int = 0
-    ) -> Point:
+    def _with(self, point: Point, precision: Precision, search: Search, proven: int = 0) -> Point:
         if not self.wanted:
             return point
         moving = partial(point.equations.linearised, point.u, precision.near)

@@ -23,6 +23,7 @@ from .arclength.points import Point, distance
 from .arclength.predictor import is_leaving, point_at
 from .arclength.segments import Segment
 from .arclength.step_control import is_smooth, scaled_length
+from .arclength.tolerances import EXACT, FIRST_STEP, PASSING, ROUGHEST, SHORTEST_STEP, TO_EDGE
 from .spectra import Spectra
 
 
@@ -38,7 +39,7 @@ class Sweep:
         while not is_leaving(point):
             if not ahead:
                 ahead.append(self._at(point, _next_coordinate(point, min(step, self.longest))))
-            far = distance(point, ahead[-1]) > tol.ROUGHEST * self.longest
+            far = distance(point, ahead[-1]) > ROUGHEST * self.longest
             narrow = self._is_narrow(point, ahead[-1])
             if not narrow and (far or not is_smooth(point, ahead[-1], self.error)):
                 ahead.append(self._at(point, (point.q + ahead[-1].q) / 2))
@@ -47,7 +48,7 @@ class Sweep:
                 return
             else:
                 reached = self._with_spectrum(ahead.pop(), point)
-                step = scaled_length(point, reached, max(step, tol.FIRST_STEP), self.error)
+                step = scaled_length(point, reached, max(step, FIRST_STEP), self.error)
                 point, step = reached, min(step, self.longest)
                 yield Segment([point], step, point, "edge" if is_leaving(point) else "")
 
@@ -56,7 +57,7 @@ class Sweep:
         if (width := abs(b.q - a.q)) > 2 * tol.NARROWEST_STEP:
             return False
         rivals = (self.population.meshing.rival(point.solution) for point in (b, a))
-        return width < tol.SHORTEST_STEP**2 or any(rivals)
+        return width < SHORTEST_STEP**2 or any(rivals)
 
     def _at(self, near: Point, q: float) -> Point:
         """The steady state at a coordinate, on a mesh that suits it."""
@@ -65,20 +66,21 @@ class Sweep:
         guess = near.equations.solution(np.r_[u[:-1], q])
         # Where cells switch rarely, a loose residual leaves their shares open.
         slow = not near.spectrum or is_neutral(near.solution, near.spectrum.values[0])
-        precision = tol.EXACT if slow else tol.PASSING
-        self.solver.tolerance = precision.slack * TOLERANCE
+        precision = EXACT if slow else PASSING
+        usual, tolerance = self.solver, precision.slack * TOLERANCE
+        solver = SteadySolver(self.population, usual.method, usual.report, tolerance)
         try:
-            solution = self._continued(guess)
+            solution = self._continued(solver, guess)
         except SolveError as error:  # it lies too far from the guess
             survived(error, "the state is sought anew")
-            means = self.solver.homogeneous_means(guess.model)
-            solution = self.solver.first(guess.model, [near.solution.mean, *means])
+            means = solver.homogeneous_means(guess.model)
+            solution = solver.first(guess.model, [near.solution.mean, *means])
         equations = near.equations.on(solution.system)
         forward = np.sign(near.slope) * equations.along()
         return point_at(equations, equations.unknowns(solution), forward, precision=precision)
 
-    def _continued(self, guess: Solution) -> Solution:
-        resolve = self.solver.resolve
+    def _continued(self, solver: SteadySolver, guess: Solution) -> Solution:
+        resolve = solver.resolve
         solution = refinement.fitted(self.population, resolve(guess), resolve)
         self.population.check(solution)
         try:
@@ -86,7 +88,7 @@ class Sweep:
                 check_fastest(solution)
         except Takeover as error:
             survived(error, "the invaders are solved for")
-            return self.solver.of_invaders(error)
+            return solver.of_invaders(error)
         return solution
 
     def _with_spectrum(self, point: Point, previous: Point) -> Point:
@@ -101,4 +103,4 @@ def _next_coordinate(point: Point, length: float) -> float:
     width = max(length * abs(point.tangent[-1]), tol.NARROWEST_STEP)
     stops = np.array([0, 1, *map(axis.coordinate, axis.marks)])
     stop = min(stops[sign * (stops - point.q) > 1e-12], key=lambda q: abs(q - point.q))
-    return float(stop if abs(stop - point.q) < tol.TO_EDGE * width else point.q + sign * width)
+    return float(stop if abs(stop - point.q) < TO_EDGE * width else point.q + sign * width)

@@ -15,6 +15,7 @@ import numpy as np
 from .._fem.binning import Binning
 from .._fem.discretisation import Solution
 from .._model import CellModel
+from .._population.sensitivity import by_parameter
 from .._solvers import Shifted, Solver, dot
 from .background import Background
 from .detector import Channel, Cumulative
@@ -110,14 +111,16 @@ class Condition:
         stage: Stage,
         function: Callable[[Solution], np.ndarray],
     ) -> list[np.ndarray]:
-        """Central differences at fixed unknowns, by the entries of θ that act on the model."""
+        """At fixed unknowns, by the entries of θ that act on the model."""
 
-        def value(step: np.ndarray) -> np.ndarray:
-            return function(solution._replace(model=self.model(theta + step, stage)))
+        def by(unit: np.ndarray) -> np.ndarray:
+            def model_at(shift: float) -> CellModel:
+                return self.model(theta + shift * unit, stage)
+
+            return by_parameter(solution, model_at, _STEP, function)
 
         count = len(theta) if stage == Stage.PINNED else len(self.parameters.of_model)
-        steps = _STEP * np.eye(count, len(theta))
-        return [(value(step) - value(-step)) / (2 * _STEP) for step in steps]
+        return list(map(by, np.eye(count, len(theta))))
 
 
 class Linearisation:

@@ -15,11 +15,10 @@ from .._model import CellModel
 from .._model.kinetics.roots import steady_roots
 from .._parallel import on_root
 from .._population import refinement
+from .._population.sameness import Sameness, is_among
 from .._population.solver import SteadySolver
 from .._population.stability import spectrum_of
 from .._solvers import Spectrum
-
-_SAME = 0.05  # in the logarithms of the means, on any two meshes
 
 
 class Choice(NamedTuple):
@@ -103,7 +102,7 @@ class States:
         if not stable:
             return fitted, Review(0, False, 0)
         chosen, spectrum = min(stable, key=lambda pair: choice.rank(pair[0].mean))
-        same = refinement.mean_difference(chosen, fitted) < _SAME
+        same = is_among(chosen, [fitted], Sameness.of(self.meshing.error).rough)
         review = Review(len(stable), same, self._generations(chosen, spectrum))
         if same:
             return fitted, review

@@ -1,11 +1,13 @@
 """The derivatives of a steady state's means by all parameters, from one adjoint solve a mean."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
 from .._errors import InputError
 from .._fem.discretisation import Solution
+from .._model import CellModel
 from .._solvers import Shifted, Solver, dot
 
 
@@ -17,9 +19,9 @@ def sensitivities(solution: Solution) -> dict[str, dict[str, float]]:
     adjoints = [solve(np.eye(1, len(solution.u), place)[0]) for place in places]
     result: dict[str, dict[str, float]] = {name: {} for name in model.species}
     for name in _names(solution):
-        slope = _slope(solution, name)
+        derivative = _by_name(solution, name)
         for species, mean, w in zip(model.species, solution.mean, adjoints, strict=True):
-            result[species][name] = float(-mean * dot(system.comm, system.size, w, slope))
+            result[species][name] = float(-mean * dot(system.comm, system.size, w, derivative))
     return result
 
 
@@ -30,23 +32,37 @@ def _names(solution: Solution) -> list[str]:
     return names
 
 
-def _slope(solution: Solution, name: str) -> np.ndarray:
-    """∂F/∂p by a central difference, or a one-sided one at the end of p's range."""
-    system, model, u = solution.system, solution.model, solution.u
-    value = model.value(name)
-
-    def residuals(step: float) -> dict[float, np.ndarray]:
-        found = {}
-        for p in value - step, value + step:
-            with suppress(InputError):
-                residual = system.residual(u, model.set(**{name: p}))
-                if system.comm.allreduce(not np.isfinite(residual).all()) == 0:
-                    found[p] = residual
-        return found if len(found) == 2 else found | {value: system.residual(u, model)}
-
+def _by_name(solution: Solution, name: str) -> np.ndarray:
+    system, model, value = solution.system, solution.model, solution.model.value(name)
     # A parameter that is zero has no scale, so take the step that changes the residual a little.
     for step in [1e-5 * abs(value)] if value else np.geomspace(1e-20, 1e-3, 18):
-        (a, low), (b, high) = [*residuals(step).items(), (value + step, 0 * u)][:2]
-        if dot(system.comm, system.size, high - low, high - low) > 1e-14:
+        derivative = by_parameter(solution, lambda shift: model.set(**{name: value + shift}), step)
+        if step**2 * dot(system.comm, system.size, derivative, derivative) > 1e-14:
             break
-    return (high - low) / (b - a)
+    return derivative
+
+
+def by_parameter(
+    solution: Solution,
+    model_at: Callable[[float], CellModel],
+    step: float,
+    measure: Callable[[Solution], np.ndarray] = Solution.residual,
+    here: np.ndarray | None = None,
+) -> np.ndarray:
+    """Collective. ∂F/∂p at fixed unknowns, or that of another `measure`. Any parameter will do.
+
+    `model_at` gives the model with p shifted. The difference is central, unless the value `here` is
+    given or p is at the end of its range.
+    """
+    if here is not None:
+        return (measure(solution._replace(model=model_at(step))) - here) / step
+    values = {}
+    for shift in -step, step:
+        with suppress(InputError):  # it lies beyond the parameter's range
+            value = measure(solution._replace(model=model_at(shift)))
+            if not solution.system.comm.allreduce(not np.isfinite(value).all()):
+                values[shift] = value
+    if len(values) < 2:
+        values[0] = measure(solution)
+    low, high = min(values), max(values)
+    return (values[high] - values[low]) / ((high - low) or step)

@@ -36,9 +36,15 @@ _RUNAWAY = np.log(1e5)
 
 
 class SteadySolver:
-    def __init__(self, population: Population, method: str, report: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        population: Population,
+        method: str,
+        report: Callable[[str], None],
+        tolerance: float = TOLERANCE,
+    ) -> None:
         self.population, self.method, self.report = population, method, report
-        self.tolerance = TOLERANCE  # on the residual, over the division rate
+        self.tolerance = tolerance  # on the residual, over the division rate
 
     def homogeneous_means(self, model: CellModel) -> np.ndarray:
         return on_root(self.population.comm, lambda: steady_means(model))

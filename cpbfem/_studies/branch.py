@@ -5,9 +5,9 @@ from typing import Any, Unpack
 
 from .._cautions import Caution
 from .._continuation.arclength.axis import Axis
+from .._continuation.arclength.tolerances import LONGEST_STEP
 from .._continuation.following import PieceFollower
 from .._continuation.search import PieceSearch
-from .._continuation.tolerances import LONGEST_STEP
 from .._errors import InputError, SolveError
 from .._model import CellModel, Model, cell_of
 from .._model.kinetics.faults import check_bursts, check_signs

@@ -8,14 +8,14 @@ import numpy as np
 from ..._errors import SolveError
 from ..._log import tolerated
 from ..._solvers import Jacobian, solve
-from .. import tolerances as tol
-from ..equations import SteadyStates
+from . import tolerances as tol
 from .points import Point, interpolate, turns
-from .predictor import next_edge, on_thresholds, point_at, predict, steadied
+from .predictor import next_edge, point_at, predict
+from .problem import Problem
 
 
 def correct(
-    equations: SteadyStates,
+    equations: Problem,
     guess: np.ndarray,
     normal: np.ndarray,
     precision: tol.Precision = tol.EXACT,
@@ -43,15 +43,14 @@ def correct(
 def advance(before: Point | None, a: Point, step: float) -> Point:
     """One predictor and corrector step, which ends on the edge of the range if that is near."""
     equations, (reach, index, edge) = a.equations, next_edge(a)
-    passing = step >= tol.SHORT_STEP and equations.system.has_density
-    # Where cells switch rarely, a loose residual leaves their shares open.
-    passing &= not (a.spectrum and a.spectrum.neutral and a.solution.model.definition.bursts)
-    precision = tol.PASSING if passing else tol.EXACT
+    precision = tol.EXACT
+    if step >= tol.SHORT_STEP:
+        precision = equations.passing_precision(a.u, a.spectrum)
     step = reach if (to_edge := reach < tol.TO_EDGE * step) else step
     guess, tangent = predict(before, a, step)
     if to_edge:
         guess[index] = edge
-    guess = steadied(a, on_thresholds(a, guess))
+    guess = equations.improved(a.u, guess)
     if to_edge:
         u = correct(equations, guess, equations.along(index))
     else:

@@ -1,18 +1,17 @@
 """Points of a curve, and the cubic arcs between them."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from ..._fem.discretisation import Solution
 from ..._solvers import Spectrum
-from ..equations import SteadyStates
+from .problem import Problem
 
 
 @dataclass(frozen=True)
-class Point:
-    equations: SteadyStates
+class Point[P: Problem]:
+    equations: P
     u: np.ndarray
     tangent: np.ndarray  # du/ds
     # "turn" where the last parameter turns back, "hopf", "branch point", "invasion" where only
@@ -46,7 +45,7 @@ class Point:
         return [i for i in self.equations.indices if self.u[i] in (0, 1)]
 
     @property
-    def solution(self) -> Solution:
+    def solution(self) -> Any:
         return self.equations.solution(self.u)
 
 

@@ -17,7 +17,8 @@ class Segment(NamedTuple):
     last: Point  # from which to go on
     end: Literal["", "edge", "loop", "jump"] = ""
     seeds: tuple[Point, ...] = ()  # of other pieces: crossing, back in range, or beyond a jump
-    leapt: bool = False
+    smooth: bool = True  # whether the predictor may go on along its arc
+    settled: bool = False  # whether its end is to stay just as it is
 
 
 def cut(points: list[Point], step: float, origin: np.ndarray) -> Segment:

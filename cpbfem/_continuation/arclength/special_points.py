@@ -26,7 +26,7 @@ def passed(a: Point, b: Point, with_spectrum: WithSpectrum, coarse: bool) -> lis
         raise SolveError("two bifurcations lie within one step")
     if turned:
         # On a mesh a cusp is found again for its error bar, and so is a fold on a coarse mesh.
-        rough = coarse or (a.equations.system.has_density and len(a.equations.axes) > 1)
+        rough = coarse or (a.equations.is_rough and len(a.equations.axes) > 1)
         return [turn(a, b, 1e-3 if rough else 1e-7)]
     if not change or (change == 1 and (_is_in_doubt(a) or _is_in_doubt(b))):
         return []
@@ -134,7 +134,7 @@ def hopf(a: Point, b: Point, with_spectrum: WithSpectrum) -> Point | None:
 
     if eigenvalue(a).real * eigenvalue(b).real > 0:
         return None
-    tolerance = 1e-4 if a.equations.system.has_density else 1e-7
+    tolerance = 1e-4 if a.equations.is_rough else 1e-7
     found = _locate(
         a, b, lambda p: eigenvalue(p).real, line, tolerance, lambda p: with_spectrum(p, b)
     )
@@ -150,7 +150,7 @@ def end(a: Point, b: Point) -> Point:
     def line(a: Point, b: Point) -> np.ndarray:
         return np.array([margin(b) - margin(a), margin(a)])
 
-    return _locate(a, b, margin, line, 1e-2 if a.equations.system.has_density else 1e-6)
+    return _locate(a, b, margin, line, 1e-2 if a.equations.is_rough else 1e-6)
 
 
 def _locate(
@@ -164,7 +164,7 @@ def _locate(
     """Narrow the bracket around a zero of `test`, which `model` fits with a polynomial."""
     fraction, streak = _root(model(a, b)), 0
     for iteration in range(_ITERATIONS):
-        if iteration > 3 and a.equations.system.has_density:  # the mesh makes `test` rough
+        if iteration > 3 and a.equations.is_rough:  # the mesh makes `test` rough
             tolerance = min(30 * tolerance, 1e-2)
         point = prepare(between(a, b, fraction))
         side = 1 if test(point) * test(a) > 0 else -1

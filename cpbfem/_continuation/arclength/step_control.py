@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._errors import SolveError
-from .. import tolerances as tol
+from . import tolerances as tol
 from .points import Point, arc, distance, roots
 
 

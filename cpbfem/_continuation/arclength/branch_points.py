@@ -1,4 +1,4 @@
-"""Branch points: where two curves of steady states cross, and the arms that lead away.
+"""Branch points: where two curves cross, and the arms that lead away.
 
 There the Jacobian, bordered with the tangent, has a null vector that points across the curve.
 Newton's method is singular at the point itself, so it is located on the arc between two solutions.
@@ -10,18 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import NoPopulation, SolveError
-from .._log import survived
-from .._population import Population
-from .._population.invaders import check_fastest
-from .._solvers import Shifted, Solver
-from . import tolerances as tol
-from .arclength.corrector import correct, step_along
-from .arclength.points import Point, distance, interpolate, stability_change, turns
-from .arclength.predictor import point_at
-from .arclength.segments import outside
-from .arclength.special_points import turn
-from .spectra import Spectra
+from ..._errors import SolveError
+from ..._solvers import Shifted, Solver
+from .corrector import correct, step_along
+from .points import Point, distance, interpolate, stability_change, turns
+from .predictor import point_at
 
 _BEHIND = -0.3  # of the arc: a point may pass its checks although it is just beyond a crossing
 
@@ -65,35 +58,6 @@ def locate(a: Point, b: Point, tolerance: float) -> Crossing | None:
     return Crossing(Point(equations, u, tangent, "branch point"), _unit(a, across))
 
 
-def leave(
-    population: Population, spectra: Spectra, a: Point, crossing: Crossing, b: Point | None
-) -> tuple[list[list[Point]], list[Point]]:
-    """The smooth stretches that lead from a through a crossing, and points on any other arms.
-
-    `b` is the next point straight on, unless that is no population. Where some arm is none, the
-    crossing is an invasion point, and the curve has a corner there.
-    """
-    (point, across), rejected = crossing, b is None
-    length, arms = tol.ARM if population.has_density else tol.ARM / 3, []
-    for heading in across, -across, *[point.tangent] * (b is not None):
-        try:
-            population.check((arm := _arm(point, heading, length)).solution)
-            arms.append((check_fastest(arm.solution), arm, heading is not point.tangent))
-        except SolveError as error:
-            survived(error, "this arm is not followed")
-            rejected |= isinstance(error, NoPopulation)
-    if b is not None and not rejected:
-        if turns(a, b) and abs(point.slope) > tol.NEARLY_FLAT:
-            raise SolveError("a fold and a branch point lie within one step")
-        others = [arm for _, arm, crosses in arms if crosses and not outside(arm)]
-        return [[a, replace(point, spectrum=b.spectrum), b]], others * (not outside(point))
-    if not arms:
-        raise SolveError("no population lies beyond a branch point")
-    arm = spectra.searched(min(arms, key=lambda entry: entry[0])[1])
-    corner, invasion = _leaving(point, arm), replace(point, kind="invasion", spectrum=a.spectrum)
-    return [[a, invasion], [corner, *([turn(corner, arm)] if turns(corner, arm) else []), arm]], []
-
-
 def near(point: Point, span: float, tolerance: float) -> Crossing:
     """The crossing within `span` of a point, which need not be a solution."""
     found = locate(step_along(point, -span), step_along(point, span), tolerance)
@@ -102,7 +66,7 @@ def near(point: Point, span: float, tolerance: float) -> Crossing:
     return found
 
 
-def _arm(point: Point, heading: np.ndarray, length: float) -> Point:
+def arm(point: Point, heading: np.ndarray, length: float) -> Point:
     """The solution at a distance from a crossing, on the arm that leaves along `heading`."""
     equations, normal = point.equations, point.equations.position(heading)
     u = correct(equations, point.u + length * heading, normal)
@@ -111,7 +75,7 @@ def _arm(point: Point, heading: np.ndarray, length: float) -> Point:
     return point_at(equations, u, equations.position(u) - point.position)
 
 
-def _leaving(point: Point, towards: Point) -> Point:
+def leaving(point: Point, towards: Point) -> Point:
     """The crossing with the tangent of the parabola that leads from it to a point on an arm."""
     chord = (towards.u - point.u) / distance(point, towards)
     return replace(point, tangent=_unit(point, 2 * chord - towards.tangent), kind="")
@@ -120,7 +84,7 @@ def _leaving(point: Point, towards: Point) -> Point:
 def _borders(point: Point, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Vectors near the left and right null vectors, by inverse iteration."""
     equations, size = point.equations, point.equations.layout.size
-    comm = equations.system.comm
+    comm = equations.layout.comm
     jacobian = equations.jacobian(point.u, row)
     # Irrational multiples favour no symmetry, and are the same on every rank.
     source = equations.layout.padded([*np.sqrt(np.arange(2, equations.layout.scalars + 1)), 0])
