@@ -58,7 +58,7 @@ def reworded[E: SolveError](error: E, message: str) -> E:
 
 def or_elements(species: int) -> str:
     """The end of a remedy, for a model that finite elements can take."""
-    return ", or use --method fem" * (species <= 3)
+    return ", or use --method fem" if species <= 3 else ""
 
 
 class ResultWarning(UserWarning):

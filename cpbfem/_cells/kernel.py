@@ -32,7 +32,7 @@ class _Outcome(IntEnum):
 
 
 @dataclass(frozen=True)
-class Step:
+class KernelStep:
     """One time step. Arrays have a row for each replica."""
 
     length: float
@@ -114,7 +114,9 @@ class Kernel:
             raise SolveError(self._explain(_Outcome.BAD_RATE, cells[:, sound.argmin()]))
         return means
 
-    def advance(self, step: Step, replica: int, cells: np.ndarray, key: int) -> Advanced | None:
+    def advance(
+        self, step: KernelStep, replica: int, cells: np.ndarray, key: int
+    ) -> Advanced | None:
         """A replica's cells after the step, or None if too many divided to be held."""
         d, n = cells.shape
         room, packed = _ROOM * n + 1000, step.packed(replica)

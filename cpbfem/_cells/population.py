@@ -10,7 +10,7 @@ import numpy as np
 from .._errors import DiesOut, InputError, SolveError
 from .._model import CellModel
 from .._parallel import together
-from .kernel import Kernel, Step, compiled
+from .kernel import Kernel, KernelStep, compiled
 
 type Draw = Callable[[int, np.random.Generator], np.ndarray]
 
@@ -27,7 +27,7 @@ class Census:
 
 
 @dataclass(frozen=True)
-class Population:
+class Replicas:
     """Every method is collective. No number depends on which rank holds which replica."""
 
     comm: Any
@@ -46,7 +46,7 @@ class Population:
         cells: int,
         seed: int,
         later: Sequence[CellModel] = (),
-    ) -> "Population":
+    ) -> "Replicas":
         """The cells can also be run with the `later` values of the parameters."""
         # A replica's bias falls as 1/size and the noise as 1/√cells, so let size grow as √cells.
         replicas = max(16, isqrt(cells) // 32)
@@ -72,7 +72,7 @@ class Population:
         coupling = self._coupling(model, mean, production) if self.kernel.rates_use_means else 0.0
         return Census(mean, covariance, growth, production / mean - growth[:, None], coupling)
 
-    def advanced(self, step: Step) -> "tuple[Population, float] | None":
+    def advanced(self, step: KernelStep) -> "tuple[Replicas, float] | None":
         """The population after a step, and the budget left. None if the step is too long."""
 
         def advance(r: int) -> Any:
@@ -86,7 +86,7 @@ class Population:
         cells = {r: result.cells for r, result in after.items()}
         return replace(self, cells=cells), min(self.comm.allgather(left))
 
-    def enlarged(self, factor: int) -> "Population":
+    def enlarged(self, factor: int) -> "Replicas":
         cells = {r: np.tile(cells, factor) for r, cells in self.cells.items()}
         return replace(self, size=self.size * factor, cells=cells)
 

@@ -11,25 +11,25 @@ _STILL = 1e-6  # a relative change that counts as none, where there is no noise 
 
 
 @dataclass(frozen=True)
-class Record:
+class Censuses:
     """The censuses after successive steps, with the steps' lengths. The same on every rank."""
 
     censuses: tuple[Census, ...] = ()
     durations: tuple[float, ...] = ()
 
-    def __add__(self, later: "Record") -> "Record":
-        return Record(self.censuses + later.censuses, self.durations + later.durations)
+    def __add__(self, later: "Censuses") -> "Censuses":
+        return Censuses(self.censuses + later.censuses, self.durations + later.durations)
 
     @cached_property
     def generations(self) -> float:
         """∫μ dt."""
         return float(np.sum(self._growth * self.durations))
 
-    def last(self, share: float) -> "Record":
+    def last(self, share: float) -> "Censuses":
         """The end of the record, by its share of the time."""
         elapsed = np.cumsum(self.durations)
         first = int(np.searchsorted(elapsed, (1 - share) * elapsed[-1]))
-        return Record(self.censuses[first:], self.durations[first:])
+        return Censuses(self.censuses[first:], self.durations[first:])
 
     # Averages over the replicas and over time
 

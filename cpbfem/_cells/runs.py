@@ -11,10 +11,10 @@ from .._errors import DiesOut, InputError, SolveError
 from .._log import survived
 from .._model import CellModel
 from .._results import Run, State
-from .population import Draw, Population
-from .record import Record
+from .population import Draw, Replicas
+from .record import Censuses
 from .settling import Settling
-from .simulation import Schedule, Simulation
+from .simulation import Simulation, Timeline
 from .summary import state
 
 CELLS = 2**17  # over all replicas
@@ -32,7 +32,7 @@ def steady(
     """
     if tol is not None and not 1e-6 <= tol < 1:
         raise InputError(f"The tolerance is {tol}. For cells, give one from 1e-6 to below 1.")
-    settling = Settling(_begin(Schedule(lambda _: model), draw, run, cells, seed))
+    settling = Settling(_begin(Timeline(lambda _: model), draw, run, cells, seed))
     record = settling.run(tol)
     result = state(model, record, settling.samples, run)
     return result if tol is None else replace(result, error=float(record.error.max()))
@@ -53,13 +53,13 @@ def evolve(
     The parameters of `model_at(t)` may jump at the times `breaks`, where it is never called.
     A state at a break has the parameters from just before it.
     """
-    schedule = Schedule(model_at, frozenset(breaks), horizon=stops[-1])
+    schedule = Timeline(model_at, frozenset(breaks), horizon=stops[-1])
     simulation = _begin(schedule, draw, run, cells, seed)
     warned = False
     for stop in stops:
         while simulation.time < stop:
             simulation.step(stop)
-        record = Record((simulation.census,), (1.0,))
+        record = Censuses((simulation.census,), (1.0,))
         if record.variance.max() > 0.1**2 and not warned:
             warned = True
             _warn_of_spread(run, stop)
@@ -70,8 +70,8 @@ def evolve(
 def dying_species(model: CellModel, draw: Draw, comm: Any) -> str | None:
     """Collective. The first species to die out in a few thousand cells, if one is seen to."""
     try:
-        population = Population.drawn(model, draw, comm, _SCOUTS, seed=0)
-        Settling(Simulation(population, Schedule(lambda _: model), accuracy=1e-3)).run(None)
+        population = Replicas.drawn(model, draw, comm, _SCOUTS, seed=0)
+        Settling(Simulation(population, Timeline(lambda _: model), accuracy=1e-3)).run(None)
     except SolveError as error:
         if isinstance(error, DiesOut):
             return error.args[0]
@@ -79,7 +79,7 @@ def dying_species(model: CellModel, draw: Draw, comm: Any) -> str | None:
     return None
 
 
-def _begin(schedule: Schedule, draw: Draw, run: Run, cells: int, seed: int) -> Simulation:
+def _begin(schedule: Timeline, draw: Draw, run: Run, cells: int, seed: int) -> Simulation:
     model = schedule.first()
     if model.terms:
         raise InputError("Simulated cells allow no extra terms in the weak form. Use --method fem.")
@@ -88,7 +88,7 @@ def _begin(schedule: Schedule, draw: Draw, run: Run, cells: int, seed: int) -> S
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
     later = [schedule.near(t, t + side) for t in schedule.breaks for side in (-1, 1)]
-    population = Population.drawn(model, draw, run.comm, int(cells), int(seed), later)
+    population = Replicas.drawn(model, draw, run.comm, int(cells), int(seed), later)
     # The error of the steps falls with the noise, so that it stays well below it.
     return Simulation(population, schedule, accuracy=min(1e-3, 0.4 / sqrt(cells)))
 

@@ -6,8 +6,8 @@ from math import ceil, sqrt
 import numpy as np
 
 from .._errors import SolveError, or_elements
-from .population import Population, require_bounded
-from .record import Record
+from .population import Replicas, require_bounded
+from .record import Censuses
 from .simulation import Simulation
 
 # In generations, ∫μ dt.
@@ -27,11 +27,11 @@ class Settling:
 
     def __init__(self, simulation: Simulation) -> None:
         self.simulation = simulation
-        self.samples: deque[Population] = deque(maxlen=4)
+        self.samples: deque[Replicas] = deque(maxlen=4)
         self._start = simulation.census.mean
 
-    def run(self, tol: float | None) -> Record:
-        history = Record()
+    def run(self, tol: float | None) -> Censuses:
+        history = Censuses()
         while True:
             history = self._until_steady(history)
             # The test covers the last half. What it missed of a transient has faded by now.
@@ -41,11 +41,11 @@ class Settling:
             history, record = history + more, record + more
             if tol is not None and self._is_biased(record, tol):
                 self._refine(record, tol)
-                history = Record()
+                history = Censuses()
             elif not more.durations or record.is_steady:
                 return record
 
-    def _until_steady(self, history: Record) -> Record:
+    def _until_steady(self, history: Censuses) -> Censuses:
         while True:
             history += self._observe(max(_SHORTEST / 10, history.generations / 10))
             recent = history.last(1 / 2)
@@ -57,9 +57,9 @@ class Settling:
             if history.generations > _LONGEST or len(history.durations) > _MOST_STEPS:
                 raise SolveError(self._why_unsettled(recent))
 
-    def _until_accurate(self, record: Record, tol: float | None) -> Record:
+    def _until_accurate(self, record: Censuses, tol: float | None) -> Censuses:
         """What must be added to the record. It stops short where averaging would not help."""
-        more = Record()
+        more = Censuses()
         if tol is None:
             needed = record.generations * (record.noise.max() / _DEFAULT_NOISE) ** 2
             lacking = min(needed, _DEFAULT_AVERAGE) - record.generations
@@ -70,7 +70,7 @@ class Settling:
             more += self._observe(min(1.2 * needed - both.generations, both.generations))
         return more
 
-    def _observe(self, generations: float) -> Record:
+    def _observe(self, generations: float) -> Censuses:
         simulation, censuses = self.simulation, []
         durations: list[float] = []
         while generations > 0 and len(durations) < _MOST_STEPS / 10:
@@ -79,13 +79,13 @@ class Settling:
             generations -= durations[-1] * census.growth.mean()
             require_bounded(simulation.model, census.mean, 1e-20 * self._start, 1e20 * self._start)
         self.samples.append(simulation.population)
-        return Record(tuple(censuses), tuple(durations))
+        return Censuses(tuple(censuses), tuple(durations))
 
-    def _is_biased(self, record: Record, tol: float) -> bool:
+    def _is_biased(self, record: Censuses, tol: float) -> bool:
         """Whether the replicas are too small or the steps too long, which no averaging cures."""
         return record.variance.max() > 0.7 * tol or self.simulation.accuracy > 2 * tol
 
-    def _refine(self, record: Record, tol: float) -> None:
+    def _refine(self, record: Censuses, tol: float) -> None:
         factor = max(1, ceil(2 * record.variance.max() / tol))
         needed = record.generations * (record.noise.max() / tol) ** 2 / factor
         self._require_affordable(tol, self._cells * factor, needed)
@@ -104,7 +104,7 @@ class Settling:
                 f"generations. Raise it{self._or_elements}."
             )
 
-    def _require_quiet(self, record: Record) -> None:
+    def _require_quiet(self, record: Censuses) -> None:
         if (spread := sqrt(record.variance.max())) > 0.1:
             raise SolveError(
                 f"The means of a replica fluctuate by {spread:.0%}: the population oscillates or "
@@ -112,7 +112,7 @@ class Settling:
                 f"more cells{self._or_elements}."
             )
 
-    def _require_hope(self, recent: Record) -> None:
+    def _require_hope(self, recent: Censuses) -> None:
         if (period := recent.period) is not None:
             method = "fem" if self._or_elements else "homogeneous"
             raise SolveError(
@@ -130,7 +130,7 @@ class Settling:
                 "the contents fix no steady state at all."
             )
 
-    def _why_unsettled(self, recent: Record) -> str:
+    def _why_unsettled(self, recent: Censuses) -> str:
         where = f"Cells have not settled by t = {self.simulation.time:.4g}"
         if not recent.drifts.any():
             return (

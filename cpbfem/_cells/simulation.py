@@ -13,8 +13,8 @@ import numpy as np
 from .._errors import SolveError
 from .._model import CellModel
 from .._parallel import may_stop
-from .kernel import Step
-from .population import Census, Population
+from .kernel import KernelStep
+from .population import Census, Replicas
 
 _WORK = 2000.0  # Runge-Kutta steps that the average cell may take in half a generation
 _TOLERANCE = 0.1  # of such a step, over the accuracy. The cells' errors add up to about half of it.
@@ -22,7 +22,7 @@ _ON_RAMPS = 1e-3  # the same where cells may rest on a ramp, across which their 
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Timeline:
     model_at: Callable[[float], CellModel]
     breaks: Collection[float] = ()
     horizon: float = inf  # when the run ends
@@ -43,7 +43,7 @@ class Schedule:
 class Simulation:
     """A population on its way from time 0. Collective; every rank takes the same decisions."""
 
-    def __init__(self, population: Population, schedule: Schedule, accuracy: float) -> None:
+    def __init__(self, population: Replicas, schedule: Timeline, accuracy: float) -> None:
         """`accuracy` bounds the relative error of the means over one step."""
         self.population = population
         self.schedule = schedule
@@ -88,12 +88,12 @@ class Simulation:
             self.time, self.model, self.population, self.census = end, model, population, after
         return max(shared, individual)
 
-    def _plan(self, end: float, model: CellModel) -> Step:
+    def _plan(self, end: float, model: CellModel) -> KernelStep:
         length = end - self.time
         # Work is earned by progress, so a hopelessly stiff run ends early with a message.
         earned = 10 + _WORK * length / min(self._longest(), self.schedule.horizon / 100)
         on_ramps = model.definition.ramped.drifts != model.definition.drifts
-        return Step(
+        return KernelStep(
             length=length,
             tolerance=self.accuracy * (_ON_RAMPS if on_ramps else _TOLERANCE),
             budget=min(self._budget, _WORK) + earned,

@@ -7,8 +7,8 @@ import numpy as np
 from .._measures import Distribution, Histogram
 from .._model import CellModel
 from .._results import Run, State
-from .population import Population
-from .record import Record
+from .population import Replicas
+from .record import Censuses
 
 _JOINT_BINS = {1: 256, 2: 64, 3: 32}  # along each species; each divides the marginals' 256
 _MARGINAL_BINS = 256
@@ -16,7 +16,7 @@ _KEPT = 2**17  # cells that a state holds for `sample`, at most
 _KEPT_NUMBERS = 2**21  # and their contents, which is 16 MB
 
 
-def state(model: CellModel, record: Record, samples: Sequence[Population], run: Run) -> State:
+def state(model: CellModel, record: Censuses, samples: Sequence[Replicas], run: Run) -> State:
     """Collective. Moments come from the record, and histograms from the samples."""
     mean, covariance = record.mean, record.covariance
 
@@ -35,7 +35,7 @@ def state(model: CellModel, record: Record, samples: Sequence[Population], run: 
     )
 
 
-def _distribution(samples: Sequence[Population], covariance: np.ndarray) -> Distribution:
+def _distribution(samples: Sequence[Replicas], covariance: np.ndarray) -> Distribution:
     """Bins are even in asinh(x/knee): even near zero, logarithmic above the lowest cells."""
     d = len(covariance)
     spans = np.concatenate([sample.gather(lambda _, cells: _span(cells)) for sample in samples])
@@ -63,7 +63,7 @@ def _distribution(samples: Sequence[Population], covariance: np.ndarray) -> Dist
     )
 
 
-def _kept(samples: Sequence[Population], most: int) -> np.ndarray:
+def _kept(samples: Sequence[Replicas], most: int) -> np.ndarray:
     """The cells that a state keeps. They are picked far apart, since neighbours are kin."""
     stride = -(-sum(sample.size * sample.replicas for sample in samples) // most)
     parts = (sample.gather(lambda _, cells: cells[:, ::stride]) for sample in samples)

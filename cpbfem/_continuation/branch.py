@@ -18,7 +18,7 @@ _ASTRAY = 0.7  # the cosine between a tangent and its chord, below which the tan
 
 
 @dataclass
-class Piece:
+class Branch:
     states: list[State] = field(default_factory=list)
     # "", "at", "fold", "hopf", "invasion", "branch point" or "cusp"
     kinds: list[str] = field(default_factory=list)
@@ -60,7 +60,7 @@ class Piece:
         return any(first <= high and low <= last for first, last in spans)
 
     def curve(self, axes: Axes) -> Curve:
-        """The piece as a Curve. Its arcs pass through the states, even those of finer meshes."""
+        """The branch as a Curve. Its arcs pass through the states, even those of finer meshes."""
         positions = np.array([_position(state, axes) for state in self.states])
         cubics = [self._arc(positions, i, j) for i, j in self._neighbours()]
         rows = np.vander(_DRAWN, 4) @ np.reshape(cubics, (len(cubics), 4, positions.shape[1]))
@@ -70,7 +70,8 @@ class Piece:
         return Curve(tuple(self.states), self.closed, np.concatenate([values, np.exp(logs)], 2))
 
     def _neighbours(self) -> Iterator[tuple[int, int]]:
-        return pairwise([*range(len(self.track)), *[0] * self.closed])
+        order = list(range(len(self.track)))
+        return pairwise([*order, 0] if self.closed else order)
 
     def _arc(self, positions: np.ndarray, i: int, j: int) -> np.ndarray:
         """The cubic between two points, or a parabola where one has no tangent on this side."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._errors import NoPopulation, SolveError
 from .._log import log, survived
-from .._population.invaders import check_fastest
+from .._population.takeover import check_fastest
 from . import tolerances as tol
 from .arclength import branch_points
 from .arclength.branch_points import Crossing

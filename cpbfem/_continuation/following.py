@@ -1,4 +1,4 @@
-"""Following the open ends of pieces, one step at a time, in a form that can be resumed."""
+"""Following the open ends of branches, one step at a time, in a form that can be resumed."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,9 +12,9 @@ from .._fem.discretisation import Solution
 from .._log import survived
 from .._model import CellModel
 from .._population import Population, refinement
-from .._population.invaders import Takeover
 from .._population.sameness import ON_ARCS, Sameness
 from .._population.solver import SteadySolver
+from .._population.takeover import Takeover
 from .._results import Curve, State
 from .._solvers import TOLERANCE
 from .._task import Task
@@ -25,31 +25,31 @@ from .arclength.points import Point
 from .arclength.segments import Segment
 from .arclength.tolerances import FIRST_STEP, RANGE_LENGTH, SHORTEST_STEP
 from .boundaries import Boundary, Critical, Folds
-from .branch import Piece
+from .branch import Branch
 from .equations import SteadyStates
 from .reporting import PointReporter
 from .spectra import Spectra
 from .stepper import Stepper
 from .sweep import Sweep
 
-_OF_FORMAT_1 = {"crossing": "branch point"}
+_RENAMED = {"crossing": "branch point", "piece": "branch"}  # since formats 1 and 6
 
 
 @dataclass(frozen=True)
 class OpenEnd:
-    """An open end of a piece, or with no piece the start of a new one."""
+    """An open end of a branch, or with no branch the start of a new one."""
 
     state: State  # with its density in full
     fineness: float
     direction: list[float]
     null: list[float] | None  # what tells a bifurcation's critical mode; see `Boundary.null`
     step: float = FIRST_STEP
-    piece: int | None = None
+    branch: int | None = None
     origin: list[float] | None = None
-    backwards: bool = False  # the piece is to be turned round first
+    backwards: bool = False  # the branch is to be turned round first
 
 
-class PieceFollower:
+class BranchFollower:
     """Collective throughout.
 
     With one axis the curves are of steady states. With two they are of a `kind` of bifurcation.
@@ -74,12 +74,12 @@ class PieceFollower:
         if not kind and _is_linear(population, model, axes[0]):
             solver = SteadySolver(population, task.settings.solver, task.report)
             self.stepper = Sweep(self.spectra, solver, step)
-        self.pieces: list[Piece] = []
+        self.branches: list[Branch] = []
         self.ends: list[OpenEnd] = []
         self.failures: list[str] = []
         self.notes: list[Caution] = []
         self.below_zero = False  # whether a curve has ended where the rates make contents negative
-        self._invaded_ends: list[tuple[int, State, str]] = []  # with their pieces and failures
+        self._invaded_ends: list[tuple[int, State, str]] = []  # with their branches and failures
         self._live: tuple[OpenEnd, Point] | None = None  # saves rebuilding the end just made
 
     def equations(self, solution: Solution) -> SteadyStates:
@@ -100,10 +100,10 @@ class PieceFollower:
         weights = np.repeat([weight, 1], [len(self.model.species), len(self.axes)])
         equations = self.equations(solution)
         position = equations.position(equations.unknowns(solution))
-        return any(piece.passes(position, within, weights) for piece in self.pieces)
+        return any(branch.passes(position, within, weights) for branch in self.branches)
 
     def ends_at(self, solution: Solution, heading: Any, null: Any = None) -> list[OpenEnd]:
-        """The start of a piece, unless the solution lies on one already.
+        """The start of a branch, unless the solution lies on one already.
 
         `heading` tells how the parameters change along it. A bifurcation needs its `null`.
         """
@@ -118,7 +118,7 @@ class PieceFollower:
             end = self.ends[0]
             try:
                 point = self._revive(end)
-                if end.piece is None:
+                if end.branch is None:
                     self._open(point)
                     continue
             except SolveError as error:
@@ -126,7 +126,7 @@ class PieceFollower:
                 self.ends.pop(0)
                 continue
             if end.backwards:
-                self.pieces[end.piece].reverse()
+                self.branches[end.branch].reverse()
                 end = self.ends[0] = replace(end, backwards=False)
             yield from self._follow(end, point)
             self._drop_repeat()
@@ -136,48 +136,50 @@ class PieceFollower:
         if self.knows(point.solution, surely=True):
             self.ends.pop(0)
             return
-        piece = Piece()
-        self._record(piece, [point])
-        place = {"piece": len(self.pieces), "origin": point.position.tolist()}
+        branch = Branch()
+        self._record(branch, [point])
+        place = {"branch": len(self.branches), "origin": point.position.tolist()}
         ahead = replace(self.ends[0], **place)  # type: ignore[arg-type]
         behind = replace(ahead, direction=(-point.direction).tolist(), backwards=True)
         inwards = [(point.tangent[i] > 0) == (point.u[i] == 0) for i in point.edges]
-        self.pieces.append(piece)
+        self.branches.append(branch)
         self.ends[:1] = [ahead] if inwards and all(inwards) else [ahead, behind]
         self._live = ahead, point
 
     def _follow(self, end: OpenEnd, point: Point) -> Iterator[None]:
-        assert end.piece is not None and end.origin is not None
-        piece, origin = self.pieces[end.piece], np.array(end.origin)
+        assert end.branch is not None and end.origin is not None
+        branch, origin = self.branches[end.branch], np.array(end.origin)
         try:
             for segment in self.stepper.follow(point, end.step, origin):
-                self._record(piece, segment.points)
+                self._record(branch, segment.points)
                 if segment.end == "jump":
-                    self._jump(piece.states[-1], *segment.seeds)
+                    self._jump(branch.states[-1], *segment.seeds)
                 else:
                     self.ends += map(self._open_end, segment.seeds)
-                if segment.end or self._runs_away(piece, origin) or self._retraces(piece):
-                    self._close(piece, segment)
+                if segment.end or self._runs_away(branch, origin) or self._retraces(branch):
+                    self._close(branch, segment)
                     return
                 point = segment.last
-                self.ends[0] = self._open_end(point, segment.step, end.piece, end.origin)
-                self.task.report(f"{self.place(piece.states[-1])}, {len(piece.states)} points")
+                self.ends[0] = self._open_end(point, segment.step, end.branch, end.origin)
+                self.task.report(f"{self.place(branch.states[-1])}, {len(branch.states)} points")
                 yield
         except SolveError as error:
             survived(error, "the branch ends")
-            self._broken(piece, error)
+            self._broken(branch, error)
         self.ends.pop(0)
 
-    def _close(self, piece: Piece, segment: Segment) -> None:
-        number = self.ends.pop(0).piece
+    def _close(self, branch: Branch, segment: Segment) -> None:
+        number = self.ends.pop(0).branch
         if segment.end == "loop":
-            piece.closed = True
-            self.ends = [end for end in self.ends if end.piece != number]
+            branch.closed = True
+            self.ends = [end for end in self.ends if end.branch != number]
 
     def _jump(self, last: State, beyond: Point) -> None:
-        """Begin a piece on the far side of a jump, unless one passes there."""
+        """Begin a branch on the far side of a jump, unless one passes there."""
         value = beyond.position[-1]
-        if any(p.positions[:, -1].min() <= value <= p.positions[:, -1].max() for p in self.pieces):
+        if any(
+            p.positions[:, -1].min() <= value <= p.positions[:, -1].max() for p in self.branches
+        ):
             return
         self.ends.append(end := self._open_end(self.spectra.searched(beyond), SHORTEST_STEP))
         low, high = sorted([last, end.state], key=lambda state: state.value(self.axes[0].name))
@@ -192,19 +194,19 @@ class PieceFollower:
         )
 
     def _drop_repeat(self) -> None:
-        """Drop the newest piece if it repeats another, which stepped over a bump at its start."""
-        *others, piece = self.pieces
-        plain = set(piece.kinds) <= {"", "at"} and not piece.closed
-        if plain and all(end.piece != len(others) for end in self.ends):
-            tips = piece.positions[[0, -1]]
+        """Drop the newest branch if it repeats another, which stepped over a bump at its start."""
+        *others, branch = self.branches
+        plain = set(branch.kinds) <= {"", "at"} and not branch.closed
+        if plain and all(end.branch != len(others) for end in self.ends):
+            tips = branch.positions[[0, -1]]
             if any(all(other.passes(tip, self.same.likely) for tip in tips) for other in others):
-                self.pieces.pop()
+                self.branches.pop()
 
-    def _broken(self, piece: Piece, error: SolveError) -> None:
-        """Note that a piece broke off. That is a failure unless nothing lies beyond."""
-        place = self.place(piece.states[-1])
+    def _broken(self, branch: Branch, error: SolveError) -> None:
+        """Note that a branch broke off. That is a failure unless nothing lies beyond."""
+        place = self.place(branch.states[-1])
         self.below_zero |= isinstance(error, BelowZero)
-        if piece.states[-1].unmixed:
+        if branch.states[-1].unmixed:
             self.notes.append(
                 Caution(
                     "never-mix", f"The curve ends at {place}, among mixtures that are all steady."
@@ -213,16 +215,16 @@ class PieceFollower:
         elif not (self.kind and isinstance(error, Takeover)):  # it has met an invasion
             self.failures.append(f"The curve ends at {place}: {error}.")
             if isinstance(error, NoPopulation) and self.population.scheme.keeps_signs:
-                number = next(i for i, other in enumerate(self.pieces) if other is piece)
-                self._invaded_ends.append((number, piece.states[-1], self.failures[-1]))
+                number = next(i for i, other in enumerate(self.branches) if other is branch)
+                self._invaded_ends.append((number, branch.states[-1], self.failures[-1]))
 
     def bridge_gaps(self) -> None:
-        """A break at an invasion is no failure if another piece has stable states there too."""
+        """A break at an invasion is no failure if another branch has stable states there too."""
         axis = self.axes[0]
         for number, last, failure in self._invaded_ends:
             q = axis.coordinate(last.value(axis.name))
             low, high = (axis.value(end) for end in np.clip(q + np.r_[-1, 1] * tol.GAP, 0, 1))
-            others = (piece for i, piece in enumerate(self.pieces) if i != number)
+            others = (branch for i, branch in enumerate(self.branches) if i != number)
             if any(other.has_stable_states(axis.name, low, high) for other in others):
                 self.failures.remove(failure)
                 self.notes.append(
@@ -237,12 +239,12 @@ class PieceFollower:
                 )
         self._invaded_ends = []
 
-    def _runs_away(self, piece: Piece, origin: np.ndarray) -> bool:
-        last = piece.states[-1]
-        if len(piece.states) > tol.MOST_POINTS:
+    def _runs_away(self, branch: Branch, origin: np.ndarray) -> bool:
+        last = branch.states[-1]
+        if len(branch.states) > tol.MOST_POINTS:
             raise SolveError(f"it has {tol.MOST_POINTS:,} points and no end")
-        change = (piece.positions[-1] - origin)[: len(last.mean)]
-        i, slope = np.abs(change).argmax(), piece.directions[-1, -1]
+        change = (branch.positions[-1] - origin)[: len(last.mean)]
+        i, slope = np.abs(change).argmax(), branch.directions[-1, -1]
         if abs(change[i]) < tol.RUNAWAY or abs(slope) > tol.FLAT:
             return False
         fate = "grow without bound" if change[i] > 0 else "die out"
@@ -254,28 +256,28 @@ class PieceFollower:
         )
         return True
 
-    def _retraces(self, piece: Piece) -> bool:
-        """Whether it has run onto another piece, and not merely across one."""
-        last = piece.positions[-3:]
+    def _retraces(self, branch: Branch) -> bool:
+        """Whether it has run onto another branch, and not merely across one."""
+        last = branch.positions[-3:]
         if np.linalg.norm(last[0] - last[-1]) < 0.1:
             return False
-        others = (other for other in self.pieces if other is not piece)
+        others = (other for other in self.branches if other is not branch)
         return any(
             all(other.passes(position, self.same.sure) for position in last) for other in others
         )
 
-    def _record(self, piece: Piece, points: list[Point]) -> None:
+    def _record(self, branch: Branch, points: list[Point]) -> None:
         # All or none, as the run may be stopped during any of them.
-        reports = [self._known(point, piece) or self.reporter.on_curve(point) for point in points]
+        reports = [self._known(point, branch) or self.reporter.on_curve(point) for point in points]
         if not np.isfinite([state.means for state, _ in reports]).all():
             raise SolveError("the density's tail grows too heavy for a finite mean")
         for point, (state, kind) in zip(points, reports, strict=True):
-            piece.states.append(state)
-            piece.kinds.append(kind)
-            piece.track.append([*point.position.tolist(), *point.direction.tolist()])
+            branch.states.append(state)
+            branch.kinds.append(kind)
+            branch.track.append([*point.position.tolist(), *point.direction.tolist()])
 
-    def _known(self, point: Point, piece: Piece) -> tuple[State, str] | None:
-        """A branch point, or a state asked for, that another piece has passed already."""
+    def _known(self, point: Point, branch: Branch) -> tuple[State, str] | None:
+        """A branch point, or a state asked for, that another branch has passed already."""
         axis = self.axes[-1]
         if point.kind == "branch point":
             kind, within = "branch point", max(2 * self.same.likely, ON_ARCS)
@@ -284,7 +286,7 @@ class PieceFollower:
         else:
             return None
         for state, position, _ in self.passed(kind):
-            twin = kind == "at" and state in piece.states  # on the other side of a fold
+            twin = kind == "at" and state in branch.states  # on the other side of a fold
             if not twin and np.linalg.norm(position - point.position) < within:
                 return state, kind
         return None
@@ -316,8 +318,8 @@ class PieceFollower:
 
     @property
     def needs_narrower_range(self) -> bool:
-        """Whether the range holds impossible rates, or a piece too small for steps to follow."""
-        spans = [np.ptp(piece.positions[:, -1]) for piece in self.pieces]
+        """Whether the range holds impossible rates, or a branch too small for steps to follow."""
+        spans = [np.ptp(branch.positions[:, -1]) for branch in self.branches]
         cramped = len(self.axes) == 1 and any(0 < span < 0.01 * RANGE_LENGTH for span in spans)
         return cramped or self.below_zero
 
@@ -327,7 +329,7 @@ class PieceFollower:
     # Results and checkpoints
 
     def curves(self) -> tuple[Curve, ...]:
-        return tuple(piece.curve(self.axes) for piece in self.pieces)
+        return tuple(branch.curve(self.axes) for branch in self.branches)
 
     def of_kind(self, kind: str) -> tuple[State, ...]:
         return tuple(dict.fromkeys(state for state, _, _ in self.passed(kind)))
@@ -335,19 +337,19 @@ class PieceFollower:
     def passed(self, kind: str) -> list[tuple[State, np.ndarray, np.ndarray]]:
         """The states of a kind, each with its position and direction."""
         return [
-            (piece.states[i], piece.positions[i], piece.directions[i])
-            for piece in self.pieces
-            for i in piece.indices(kind)
+            (branch.states[i], branch.positions[i], branch.directions[i])
+            for branch in self.branches
+            for i in branch.indices(kind)
         ]
 
     def drop_wiggles(self) -> None:
-        for piece in self.pieces:
-            piece.flag_unresolved(self.axes[0].name)
-            piece.merge_cusps(self.axes[0].name)
+        for branch in self.branches:
+            branch.flag_unresolved(self.axes[0].name)
+            branch.merge_cusps(self.axes[0].name)
 
     def checkpoint(self) -> dict[str, Any]:
         return {
-            "pieces": [vars(piece) for piece in self.pieces],
+            "pieces": [vars(branch) for branch in self.branches],
             "fronts": [vars(end) for end in self.ends],
             "failures": self.failures,
             "invaded_ends": self._invaded_ends,
@@ -356,11 +358,14 @@ class PieceFollower:
         }
 
     def resume(self, checkpoint: dict[str, Any]) -> None:
-        self.pieces = [Piece(**piece) for piece in checkpoint["pieces"]]
-        for piece in self.pieces:
-            piece.states = [self.task.adopt(state) for state in piece.states]
-            piece.kinds = [_OF_FORMAT_1.get(kind, kind) for kind in piece.kinds]
-        self.ends = [OpenEnd(**end) for end in checkpoint["fronts"]]
+        self.branches = [Branch(**branch) for branch in checkpoint["pieces"]]
+        for branch in self.branches:
+            branch.states = [self.task.adopt(state) for state in branch.states]
+            branch.kinds = [_RENAMED.get(kind, kind) for kind in branch.kinds]
+        self.ends = [
+            OpenEnd(**{_RENAMED.get(key, key): value for key, value in end.items()})
+            for end in checkpoint["fronts"]
+        ]
         self.failures = checkpoint["failures"]
         self.notes = [Caution(code_of(note), note) for note in checkpoint["notes"]]
         self._invaded_ends = checkpoint.get("invaded_ends", [])

@@ -15,8 +15,8 @@ from .._results import KINDS, Diagram, Map, State
 from .._task import Task
 from .arclength.axis import Axis
 from .arclength.tolerances import LONGEST_STEP
-from .following import PieceFollower
-from .search import PieceSearch
+from .following import BranchFollower
+from .search import BranchSearch
 
 # The diagrams whose special points start the curves, as (the axis varied, where the other is held).
 # A curve that meets none of them is a loop within one half of the map.
@@ -30,14 +30,14 @@ class MapSearch:
         self.task, self.axes, self.population = task, axes, population_for(task, for_curves=True)
         unmarked = axes[0], replace(axes[1], marks=())
         self.followers = {
-            kind: PieceFollower(task, task.model, self.population, along, 1.5 * LONGEST_STEP, kind)
+            kind: BranchFollower(task, task.model, self.population, along, 1.5 * LONGEST_STEP, kind)
             for kind, along in zip(KINDS, (axes, axes, unmarked, unmarked), strict=True)
         }
         self.folds = self.followers["fold"]
         self.slices: list[Diagram] = []
         self.homogeneous: Map | None = None
         self._unfinished: Diagram | None = None
-        self._search: PieceSearch | None = None
+        self._search: BranchSearch | None = None
 
     @property
     def done(self) -> float:
@@ -49,7 +49,7 @@ class MapSearch:
         for varied, level in _SLICES[len(self.slices) :]:
             axis, held = replace(self.axes[varied], marks=()), self.axes[1 - varied]
             model = self.task.model.set(**{held.name: held.value(level)})
-            search = PieceSearch(self.task, model, self.population, axis, 2 * LONGEST_STEP)
+            search = BranchSearch(self.task, model, self.population, axis, 2 * LONGEST_STEP)
             self._search = search
             if self._unfinished is None:
                 search.plan()
@@ -63,7 +63,7 @@ class MapSearch:
         for follower in self.followers.values():
             yield from follower.advance()
 
-    def _finish(self, search: PieceSearch) -> None:
+    def _finish(self, search: BranchSearch) -> None:
         self._sow(diagram := search.diagram(), search.follower.passed("fold"))
         name = next(axis.name for axis in self.axes if axis.name != search.axis.name)
         where = self.task.show(name, search.model.value(name))

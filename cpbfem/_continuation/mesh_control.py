@@ -45,7 +45,7 @@ class MeshControl:
         return point
 
     def sharpened(self, a: Point, b: Point) -> Point | None:
-        """a on a better mesh, if b leaks, has a rival, or a bifurcation that may be the error's."""
+        """a on a better mesh, if b leaks, has an invader, or has a doubtful bifurcation."""
         slope = max(abs(a.slope), abs(b.slope))
         levels = sum(slope < flat for flat in tol.REFINED_BELOW) if turns(a, b) else 0
         if b.spectrum:  # it was checked, and has begun or ceased to oscillate
@@ -60,7 +60,7 @@ class MeshControl:
             return wider
         if not self.population.is_contested(ahead):
             return None
-        return self._on(a, self.meshing.refitted(a.solution, rival=self.meshing.rival(ahead)))
+        return self._on(a, self.meshing.refitted(a.solution, invader=self.meshing.invader(ahead)))
 
     def _excess(self, solution: Solution) -> float:
         """Its number of intervals, over that of passing points."""

@@ -14,11 +14,11 @@ from .._fem.discretisation import Solution
 from .._log import survived
 from .._population import Detail, refinement
 from .._population.eigenvalues import carried_spectrum, is_neutral
-from .._population.invaders import Takeover
 from .._population.refinement import Compared, Resolve, refined, target
 from .._population.relaxation_time import PASSING_TOLERANCE, Decay, decay_on
 from .._population.reporting import Reporter, once
 from .._population.solver import SteadySolver
+from .._population.takeover import Takeover
 from .._results import State
 from .._solvers import Spectrum
 from .._task import Task
@@ -38,7 +38,7 @@ class PointReporter(Reporter):
         self.spectra = spectra
 
     def on_curve(self, point: Point) -> tuple[State, str]:
-        """The state, and its kind as in `Piece`."""
+        """The state, and its kind as in `Branch`."""
         of_states, axis = not isinstance(point.equations, Boundary), point.equations.axes[-1]
         if of_states and point.kind in ("turn", "hopf", "branch point", "invasion"):
             finders: dict[str, Any] = {"turn": turning, "hopf": partial(oscillating, self.spectra)}

@@ -1,4 +1,4 @@
-"""The search for all the pieces of a diagram."""
+"""The search for all the branches of a diagram."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -13,19 +13,19 @@ from .._log import survived, tolerated
 from .._model import CellModel
 from .._parallel import on_root
 from .._population import Population, Start, population_for
-from .._population.invaders import Takeover
 from .._population.solver import SteadySolver
+from .._population.takeover import Takeover
 from .._results import Diagram, State
 from .._results.stretches import count_states
 from .._task import Task
 from . import scan, seeds, tolerances as tol
 from .arclength.axis import Axis
 from .arclength.tolerances import LONGEST_STEP, RANGE_LENGTH
-from .following import PieceFollower
+from .following import BranchFollower
 
 
-class PieceSearch:
-    """Tries one seed after another, and follows each piece that is new. Collective throughout."""
+class BranchSearch:
+    """Tries one seed after another, and follows each branch that is new. Collective throughout."""
 
     def __init__(
         self, task: Task, model: CellModel, population: Population, axis: Axis, step: float
@@ -33,7 +33,7 @@ class PieceSearch:
         self.task, self.model, self.axis = task, model, axis
         self.population = population
         self.solver = SteadySolver(population, task.settings.solver, task.report)
-        self.follower = PieceFollower(task, model, population, (axis,), step)
+        self.follower = BranchFollower(task, model, population, (axis,), step)
         self.seeds: list[seeds.Seed] = []
         self.unscanned: list[float] = []  # values asked for, at which other states are to be sought
         self.missing: list[SolveError] = []
@@ -42,10 +42,10 @@ class PieceSearch:
 
     @property
     def done(self) -> float:
-        """A rough share of the work, from the range that pieces span and the seeds left."""
+        """A rough share of the work, from the range that branches span and the seeds left."""
         spanned = np.zeros(101, dtype=bool)
-        for piece in self.follower.pieces:
-            places = np.round(100 * piece.positions[:, -1] / RANGE_LENGTH).astype(int)
+        for branch in self.follower.branches:
+            places = np.round(100 * branch.positions[:, -1] / RANGE_LENGTH).astype(int)
             spanned[places.min() : places.max() + 1] = True
         return 0.8 * float(spanned.mean()) + 0.2 / (1 + len(self.seeds) + len(self.unscanned))
 
@@ -61,7 +61,7 @@ class PieceSearch:
 
     def _homogeneous(self) -> Diagram:
         task = self.task.beside("homogeneous")
-        search = PieceSearch(task, self.model, population_for(task), self.axis, LONGEST_STEP)
+        search = BranchSearch(task, self.model, population_for(task), self.axis, LONGEST_STEP)
         search.plan()
         for _ in search.advance(whole=False):
             pass
@@ -73,7 +73,7 @@ class PieceSearch:
             self.homogeneous = self._homogeneous()
 
     def advance(self, whole: bool) -> Iterable[None]:
-        """Yields at checkpoints. With `whole`, an end that no piece reaches is searched."""
+        """Yields at checkpoints. With `whole`, an end that no branch reaches is searched."""
         yield from self.follower.advance()
         while self.seeds:
             value, mean = self.seeds[0]
@@ -92,12 +92,12 @@ class PieceSearch:
         self.follower.bridge_gaps()
 
     def _try(self, value: float, mean: np.ndarray) -> None:
-        """Start a piece from a seed, unless one passes close by. Inner seeds get only one guess."""
+        """Start a branch from a seed, unless one passes close by. Inner seeds get one guess."""
         population = self.population
         inside = value not in (self.axis.low, self.axis.high)
         position = np.r_[np.log(mean), RANGE_LENGTH * self.axis.coordinate(value)]
         within = tol.CLOSE if inside and population.has_density else self.follower.same.sure
-        if any(piece.passes(position, within) for piece in self.follower.pieces):
+        if any(branch.passes(position, within) for branch in self.follower.branches):
             return
         lacks_partner = self._lacks_partner(value)
         if self._is_settled(value) and not lacks_partner:
@@ -143,13 +143,13 @@ class PieceSearch:
         return unmixed and self.population.is_linear(self._at(value))
 
     def _steps_over(self, value: float) -> list[tuple[State, State]]:
-        steps = (step for piece in self.follower.pieces for step in pairwise(piece.states))
+        steps = (step for branch in self.follower.branches for step in pairwise(branch.states))
         return [
             (a, b) for a, b in steps if (self._value(a) - value) * (self._value(b) - value) <= 0
         ]
 
     def _scan(self, value: float) -> None:
-        """Start the pieces that pass a value asked for, although no seed leads to them."""
+        """Start the branches that pass a value asked for, although no seed leads to them."""
         model, population = self._at(value), self.population
         states = [state for state in self.follower.of_kind("at") if self._value(state) == value]
         known = [population.restore(model, state) for state in states]

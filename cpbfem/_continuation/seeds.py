@@ -1,4 +1,4 @@
-"""Where to look for the pieces of a diagram, going by the homogeneous population."""
+"""Where to look for the branches of a diagram, going by the homogeneous population."""
 
 from itertools import groupby, pairwise
 
@@ -10,7 +10,7 @@ from .._results import Diagram
 from .arclength.axis import Axis
 
 Seed = tuple[float, list[float]]  # a parameter value, and means near which to look
-_SAMPLES = 55  # inside the range, so that a piece which spans 2 % of it meets one
+_SAMPLES = 55  # inside the range, so that a branch which spans 2 % of it meets one
 _OFFSET = 0.382  # of their spacing: round values often have a degenerate state
 # Selection and spread act on a population much as a change of its dilution by these factors would.
 _DILUTIONS = 0.7, 1.4
@@ -32,7 +32,7 @@ def of_roots(model: CellModel, axis: Axis) -> list[Seed]:
 
 
 def of_stretches(diagram: Diagram) -> list[Seed]:
-    """The ends of the homogeneous diagram's pieces, and the middle of each stretch."""
+    """The ends of the homogeneous diagram's branches, and the middle of each stretch."""
     chosen = []
     for curve in diagram.branches:
         special = *diagram.folds, *diagram.branch_points
@@ -41,7 +41,8 @@ def of_stretches(diagram: Diagram) -> list[Seed]:
         if curve.closed and turns:  # it has no ends, and one stretch runs through its first point
             ends = [*turns, turns[0] + len(curve.points)]
         middles = [((a + b) // 2) % len(curve.points) for a, b in pairwise(ends)]
-        chosen += [curve.points[i] for i in (*[0, -1] * (not curve.closed), *middles)]
+        tips = [] if curve.closed else [0, -1]
+        chosen += [curve.points[i] for i in (*tips, *middles)]
     values = {state: state.value(diagram.parameter) for state in chosen}
     ordered = sorted(values, key=lambda s: (values[s] not in diagram.range, not s.stable))
     return [(values[state], list(state.mean.values())) for state in ordered]

@@ -15,8 +15,8 @@ from .._fem.discretisation import Solution
 from .._log import survived
 from .._population import refinement
 from .._population.eigenvalues import carried_spectrum, is_neutral
-from .._population.invaders import Takeover, check_fastest
 from .._population.solver import SteadySolver
+from .._population.takeover import Takeover, check_fastest
 from .._solvers import TOLERANCE
 from . import tolerances as tol
 from .arclength.points import Point, distance
@@ -53,11 +53,11 @@ class Sweep:
                 yield Segment([point], step, point, "edge" if is_leaving(point) else "")
 
     def _is_narrow(self, a: Point, b: Point) -> bool:
-        """Whether a step is not to be halved. Without a rival, any steep stretch is followed."""
+        """Whether a step is not to be halved. Without an invader, any steep stretch is followed."""
         if (width := abs(b.q - a.q)) > 2 * tol.NARROWEST_STEP:
             return False
-        rivals = (self.population.meshing.rival(point.solution) for point in (b, a))
-        return width < SHORTEST_STEP**2 or any(rivals)
+        invaders = (self.population.meshing.invader(point.solution) for point in (b, a))
+        return width < SHORTEST_STEP**2 or any(invaders)
 
     def _at(self, near: Point, q: float) -> Point:
         """The steady state at a coordinate, on a mesh that suits it."""
@@ -84,7 +84,7 @@ class Sweep:
         solution = refinement.fitted(self.population, resolve(guess), resolve)
         self.population.check(solution)
         try:
-            if self.population.meshing.rival(solution):
+            if self.population.meshing.invader(solution):
                 check_fastest(solution)
         except Takeover as error:
             survived(error, "the invaders are solved for")

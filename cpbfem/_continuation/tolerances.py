@@ -20,9 +20,9 @@ KEPT_MODES = 8  # from which the next point's are found
 SETTLING = 3  # steps for which a finer mesh is kept
 BESIDE = 4e-3  # of the division rate: the eigenvalue at which a map follows crossings
 
-# Telling pieces apart
-GAP = 0.02  # of the range: how near to a break another piece must come for the diagram to be whole
-CLOSE = 0.3  # a seed so near to a piece would only lead to it
+# Telling branches apart
+GAP = 0.02  # of the range: how near to a break another branch must come for the diagram to be whole
+CLOSE = 0.3  # a seed so near to a branch would only lead to it
 MEANS_WEIGHT = 0.015  # at a flat fold the means differ between meshes far more than the parameters
 RUNAWAY = 18.4  # a factor of 1e8 in a mean, at which a flat curve is taken to have no end
 MOST_POINTS = 20_000

@@ -21,7 +21,7 @@ class Binning:
         self.edges = [marginals[axis].edges[0] for axis in axes]
         self._shape = [len(edges) - 1 for edges in self.edges]
         integrals, centres, _ = measures.parts
-        # Each entry is a share of one part of a cell, which goes to one bin.
+        # Each entry is a share of one part of an element, which goes to one bin.
         part, place, share = (
             np.arange(len(centres)),
             np.zeros(len(centres), int),
@@ -32,7 +32,9 @@ class Binning:
             part, share = part[entries.row], share[entries.row] * entries.data
             place = place[entries.row] * (len(edges) - 1) + entries.col
         bins = sparse.csr_array((share, (place, part)), (np.prod(self._shape), len(centres)))
-        self._matrix = bins @ sparse.kron(sparse.eye_array(density.space.cells), integrals.T, "csr")
+        self._matrix = bins @ sparse.kron(
+            sparse.eye_array(density.space.element_count), integrals.T, "csr"
+        )
 
     def __call__(self, g: np.ndarray) -> np.ndarray:
         """With a second axis of length 1 if there is one content."""

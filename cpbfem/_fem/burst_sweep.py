@@ -30,7 +30,7 @@ def inverse_with_bursts(
 ) -> Action:
     """Collective. It is exact for one species on one rank."""
     fields, space = len(bursts) + 1, subdomains.space
-    blocks = _joined(local, bursts, space.global_cells[: space.cells], shift)
+    blocks = _joined(local, bursts, space.global_elements[: space.element_count], shift)
     if diffusive:
         solve = factorise(blocks.matrix(space.comm), "lu", transposed)
     else:
@@ -40,29 +40,29 @@ def inverse_with_bursts(
         solve = sweeps.solver(0, transposed)
 
     def inverse(r: np.ndarray) -> np.ndarray:
-        padded = np.zeros((space.cells, fields, space.element.size))
-        padded[:, -1] = space.by_cell(r)
+        padded = np.zeros((space.element_count, fields, space.element.size))
+        padded[:, -1] = space.by_element(r)
         return solve(padded.ravel()).reshape(padded.shape)[:, -1].ravel()
 
     return inverse
 
 
 def _joined(
-    local: Blocks, bursts: Sequence[BurstOperator], cells: np.ndarray, shift: float
+    local: Blocks, bursts: Sequence[BurstOperator], elements: np.ndarray, shift: float
 ) -> Blocks:
-    """One matrix, in which each cell has a block row for each q_i and then for g."""
+    """One matrix, in which each element has a block row for each q_i and then for g."""
     g, one = len(bursts), np.broadcast_to(np.eye(local.data.shape[1]), bursts[0].rates.shape)
 
     def diagonal(data: np.ndarray) -> Blocks:
-        return Blocks(data, np.arange(len(cells)), cells, len(cells))
+        return Blocks(data, np.arange(len(elements)), elements, len(elements))
 
     leaving = shift * one + sum(burst.rates for burst in bursts)
-    parts = {(g, g): local.plus_diagonal(-leaving, cells)}
+    parts = {(g, g): local.plus_diagonal(-leaving, elements)}
     for q, ((flight, size, _), rates) in enumerate(bursts):
         transport = flight.transport._replace(data=size * flight.transport.data)
-        parts[q, q] = transport.plus_diagonal(-one, cells)
+        parts[q, q] = transport.plus_diagonal(-one, elements)
         parts[q, g], parts[g, q] = diagonal(rates), diagonal(one)
     rows = np.concatenate([part.rows * (g + 1) + i for (i, _), part in parts.items()])
     columns = np.concatenate([part.columns * (g + 1) + j for (_, j), part in parts.items()])
     data, order = np.vstack([part.data for part in parts.values()]), np.lexsort((columns, rows))
-    return Blocks(data[order], rows[order], columns[order], len(cells) * (g + 1))
+    return Blocks(data[order], rows[order], columns[order], len(elements) * (g + 1))

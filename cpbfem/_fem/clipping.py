@@ -1,11 +1,11 @@
-"""Which cells meet, and where. Plain geometry on arrays of frames, on one rank."""
+"""Which elements meet, and where. Plain geometry on arrays of frames, on one rank."""
 
 import numpy as np
 from scipy import sparse
 
 
 def boxes(frames: np.ndarray) -> np.ndarray:
-    """Bounding boxes, (cells, 2, d)."""
+    """Bounding boxes, (elements, 2, d)."""
     return np.stack([frames.min(axis=1), frames.max(axis=1)], axis=1)
 
 
@@ -42,16 +42,16 @@ def _incidence(boxes: np.ndarray, lines: list[np.ndarray]) -> sparse.csr_array:
 
 
 def clip(frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Cut triangles to the reference one. Returns the cell of each piece, sorted, and its frame."""
-    cell, x, y = np.arange(len(frames)), frames[..., 0], frames[..., 1]
+    """Cut triangles to the reference one. Returns each piece's element, sorted, and its frame."""
+    number, x, y = np.arange(len(frames)), frames[..., 0], frames[..., 1]
     for a, b, c in (1, 0, 0), (0, 1, 0), (-1, -1, 1):
         height = a * x + b * y + c
         meets = height.max(axis=1) > 0
-        cell, (x, y) = cell[meets], _cut(x[meets], y[meets], height[meets])
+        number, (x, y) = number[meets], _cut(x[meets], y[meets], height[meets])
     dx, dy = x - x[:, :1], y - y[:, :1]
     polygon, k = np.nonzero(dx[:, 1:-1] * dy[:, 2:] - dx[:, 2:] * dy[:, 1:-1])
     fan = polygon[:, None], np.column_stack([0 * k, k + 1, k + 2])
-    return cell[polygon], np.stack([x[fan], y[fan]], axis=-1)
+    return number[polygon], np.stack([x[fan], y[fan]], axis=-1)
 
 
 def _cut(x: np.ndarray, y: np.ndarray, height: np.ndarray) -> list[np.ndarray]:

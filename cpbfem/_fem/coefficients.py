@@ -79,6 +79,6 @@ class Coefficients:
 
     def _at_quadrature_points(self, shape: tuple[int, ...]) -> fem.FunctionSpace:
         element = basix.ufl.quadrature_element(
-            self.space.element.cell, shape, degree=self.quadrature
+            self.space.element.shape, shape, degree=self.quadrature
         )
         return fem.functionspace(self.space.mesh, element)

@@ -1,22 +1,22 @@
-"""Moving a density onto a mesh of other elements, or in coordinates that curve its cells."""
+"""Moving a density onto a mesh of other elements, or in coordinates that curve its elements."""
 
 import numpy as np
 
-from .._measures import Cells, Coordinates
+from .._measures import Coordinates, Elements
 from .clipping import boxes, colliding
 from .element import element_of, pull_back, push_forward, scale
 from .overlap import send
 from .space import Space
 
 
-def convert(own: Cells, old: Coordinates, stretch: np.ndarray, space: Space) -> np.ndarray:
+def convert(own: Elements, old: Coordinates, stretch: np.ndarray, space: Space) -> np.ndarray:
     """Collective. The moments of a stored density whose contents are multiplied by `stretch`.
 
     It is sampled at quadrature points, and then tilted to have its number and contents exactly.
     """
     new, element = space.coordinates, element_of(own)
     reach = _boxes_in(new, stretch * old.to_contents(boxes(own.vertices)))
-    near = Cells(*(send(space, reach, part)[1] for part in (own.vertices, own.coefficients)))
+    near = Elements(*(send(space, reach, part)[1] for part in (own.vertices, own.coefficients)))
 
     def density(xi: np.ndarray) -> np.ndarray:
         points = old.from_contents(new.to_contents(xi.T) / stretch)
@@ -36,25 +36,25 @@ def _boxes_in(coordinates: Coordinates, corners: np.ndarray) -> np.ndarray:
     return corners
 
 
-def _values(cells: Cells, points: np.ndarray) -> np.ndarray:
-    cell, point = colliding(boxes(cells.vertices), np.stack([points, points], axis=1))
-    local = pull_back(cells.vertices[cell], points[point, None])[:, 0]
-    element = element_of(cells)
-    values = (element.monomials(local) * cells.coefficients[cell]).sum(axis=1)
+def _values(elements: Elements, points: np.ndarray) -> np.ndarray:
+    number, point = colliding(boxes(elements.vertices), np.stack([points, points], axis=1))
+    local = pull_back(elements.vertices[number], points[point, None])[:, 0]
+    element = element_of(elements)
+    values = (element.monomials(local) * elements.coefficients[number]).sum(axis=1)
     return np.bincount(point, values * element.holds(local), len(points))
 
 
 def _amounts(numbers: np.ndarray, contents: np.ndarray) -> np.ndarray:
-    """The number and contents in each cell, from those at its quadrature points."""
+    """The number and contents in each element, from those at its quadrature points."""
     return np.column_stack([numbers.sum(axis=1), np.einsum("cq,cqi->ci", numbers, contents)])
 
 
 def _tilted(space: Space, moments: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """The density times a linear function close to 1, so that it has the amounts `wanted`."""
-    element, by_cell = space.element, space.by_cell(moments)
+    element, by_element = space.element, space.by_element(moments)
     contents = space.coordinates.to_contents(push_forward(space.frames, element.points))
-    amounts = _amounts(by_cell @ element.basis.T * element.weights, contents) / wanted
-    centres = np.column_stack([np.ones(space.cells), contents.mean(axis=1)]) / wanted
+    amounts = _amounts(by_element @ element.basis.T * element.weights, contents) / wanted
+    centres = np.column_stack([np.ones(space.element_count), contents.mean(axis=1)]) / wanted
     lacking = 1 - space.sum(amounts.sum(axis=0))
     tilt = np.linalg.lstsq(space.sum(amounts.T @ centres), lacking, rcond=1e-6)[0]
-    return (by_cell * (1 + centres @ tilt)[:, None]).ravel()
+    return (by_element * (1 + centres @ tilt)[:, None]).ravel()

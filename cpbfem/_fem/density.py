@@ -72,7 +72,7 @@ class Density:
     def negative_shares(self) -> tuple[float, float]:
         """The largest negative share of number or content in a marginal: raw, and smoothed.
 
-        A ridge narrower than the cells makes the density ring, and a singular peak its marginals
+        A ridge narrower than the elements makes the density ring, and a singular peak its marginals
         too, yet the moments are sound. A negative subpopulation is what outlasts smoothing.
         """
         shares = []
@@ -81,6 +81,6 @@ class Density:
                 both = amounts, np.convolve(amounts, np.array([1, 4, 6, 4, 1]) / 16)
                 shares.append([np.maximum(-part, 0).sum() / abs(amounts.sum()) for part in both])
         raw, smoothed = np.max(shares, axis=0)
-        if self._continuous:  # its ripples spread, and spoil the moments too
+        if self._continuous:  # its oscillations spread, and spoil the moments too
             raw = smoothed = max(raw, self.moments.negative[0] / self.moments.mass)
         return raw, smoothed

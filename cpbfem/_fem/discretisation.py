@@ -81,7 +81,7 @@ class Solution(NamedTuple):
         division, parts = self.model.division_rate(self.mean[:, None], self.mean), self.parts
         rate = max([*division, *np.abs(parts.nu), *parts.mu])
         if not self.model.definition.dilutes:
-            slopes = self.model.drift_slopes(self.mean[:, None], self.mean)[..., 0].diagonal()
+            slopes = self.model.drift_derivatives(self.mean[:, None], self.mean)[..., 0].diagonal()
             rate = min(rate, max([*np.abs(slopes / self.mean), *np.abs(parts.nu)]) or rate)
         return float(rate) if 0 < rate < np.inf else 1.0
 

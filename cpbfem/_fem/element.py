@@ -1,6 +1,6 @@
 """Quadratic polynomials on the reference interval, square, cube and triangle.
 
-Every cell is the affine image of its reference cell, and is given by a *frame* of shape
+Every element is the affine image of its reference element, and is given by a *frame* of shape
 (d + 1, d): the images of the origin and of the unit vectors.
 """
 
@@ -11,7 +11,7 @@ import basix
 import basix.ufl
 import numpy as np
 
-from .._measures import Cells
+from .._measures import Elements
 
 BOXES = {1: "interval", 2: "quadrilateral", 3: "hexahedron"}  # by number of species
 
@@ -30,7 +30,7 @@ def axes(frames: np.ndarray) -> np.ndarray:
 
 
 def scale(frames: np.ndarray) -> np.ndarray:
-    """The volume of each cell over that of the reference cell."""
+    """The volume of each element over that of the reference element."""
     return np.abs(_determinant(axes(frames)))
 
 
@@ -41,12 +41,12 @@ def _determinant(a: np.ndarray) -> np.ndarray:
 
 
 def push_forward(frames: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Reference points, (q, d) or (cells, q, d), in each cell: (cells, q, d)."""
+    """Reference points, (q, d) or (elements, q, d), in each element: (elements, q, d)."""
     return frames[:, :1] + points @ axes(frames)
 
 
 def pull_back(frames: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The reference coordinates of points (cells, q, d)."""
+    """The reference coordinates of points (elements, q, d)."""
     a, offsets = axes(frames), points - frames[:, :1]
     if a.shape[1] != 2:
         return offsets / np.einsum("cii->ci", a)[:, None]
@@ -64,14 +64,14 @@ class Element:
     would take 27 functions, and the 10 of total degree two have the same order of accuracy.
     """
 
-    def __init__(self, cell: str) -> None:
-        self.cell, self.is_box = cell, cell != "triangle"
-        if cell == "hexahedron":
+    def __init__(self, shape: str) -> None:
+        self.shape, self.is_box = shape, shape != "triangle"
+        if shape == "hexahedron":
             self.ufl = basix.ufl.element(
-                "DPC", cell, 2, dpc_variant=basix.DPCVariant.legendre, discontinuous=True
+                "DPC", shape, 2, dpc_variant=basix.DPCVariant.legendre, discontinuous=True
             )
         else:
-            self.ufl = basix.ufl.element("DG", cell, 2, basix.LagrangeVariant.legendre)
+            self.ufl = basix.ufl.element("DG", shape, 2, basix.LagrangeVariant.legendre)
         self.size: int = self.ufl.dim
         self.points, self.weights = self.quadrature(4)  # exact for a product of two
         self.d: int = self.points.shape[1]
@@ -80,12 +80,12 @@ class Element:
         self.to_monomials = np.linalg.lstsq(self.monomials(self.points), self.basis)[0]
 
     def quadrature(self, degree: int) -> tuple[np.ndarray, np.ndarray]:
-        return basix.make_quadrature(basix.CellType[self.cell], degree)
+        return basix.make_quadrature(basix.CellType[self.shape], degree)
 
     def monomials(self, points: np.ndarray) -> np.ndarray:
         """Those of total degree two, and on the square also X²Y, XY² and X²Y²."""
         values = monomials(points)
-        if self.cell != "quadrilateral":
+        if self.shape != "quadrilateral":
             return values
         xy = values[..., [4]]
         return np.concatenate([values, xy * points, xy**2], axis=-1)
@@ -107,12 +107,12 @@ class Element:
         return candidates[overlaps.argmax(axis=1)].T
 
     def holds(self, points: np.ndarray) -> np.ndarray:
-        """Which of the points (n, d) lie in the reference cell."""
+        """Which of the points (n, d) lie in the reference element."""
         extent = points.max(axis=1) if self.is_box else points.sum(axis=1)
         return (points.min(axis=1) >= 0) & (extent <= 1)
 
     def subdivide(self, k: int) -> np.ndarray:
-        """Frames of the k^d equal parts of the reference cell."""
+        """Frames of the k^d equal parts of the reference element."""
         unit = np.vstack([np.zeros(self.d), np.eye(self.d)])
         corners = np.array(list(product(range(k), repeat=self.d)), dtype=float)[:, None]
         if self.is_box:
@@ -122,11 +122,11 @@ class Element:
 
 
 @cache
-def element(cell: str) -> Element:
-    return Element(cell)
+def element(shape: str) -> Element:
+    return Element(shape)
 
 
-def element_of(cells: Cells) -> Element:
+def element_of(elements: Elements) -> Element:
     """That of a stored density, which its number of coefficients tells."""
-    box = element(BOXES[cells.vertices.shape[2]])
-    return box if box.size == cells.coefficients.shape[1] else element("triangle")
+    box = element(BOXES[elements.vertices.shape[2]])
+    return box if box.size == elements.coefficients.shape[1] else element("triangle")

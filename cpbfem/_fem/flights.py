@@ -48,7 +48,7 @@ class BurstOperator(NamedTuple):
     """The derivative of one species' term by the density."""
 
     jumps: Jumps
-    rates: np.ndarray  # that of k g: a symmetric block for each cell
+    rates: np.ndarray  # that of k g: a symmetric block for each element
 
     def leaving(self, g: np.ndarray) -> np.ndarray:
         return np.einsum("cij,cj->ci", self.rates, g.reshape(len(self.rates), -1)).ravel()

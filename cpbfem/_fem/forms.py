@@ -13,17 +13,17 @@ from .matrices import Blocks
 from .space import Space
 
 BATCH = 1  # the subdomain of every integral
-# DOLFINx first copies the coefficients of all the cells and facets that it is given. For a whole
+# DOLFINx first copies the coefficients of all the elements and facets that it is given. For a whole
 # mesh of three species that takes more memory than the matrices.
-_BATCH_CELLS = 4000
+_BATCH_ELEMENTS = 4000
 
 type Batch = dict[fem.IntegralType, list[tuple[int, np.ndarray]]]
 
 
 def batches(space: Space, continuous: bool) -> list[Batch]:
-    """Collective. This rank's cells and facets, in the same number of parts on every rank.
+    """Collective. This rank's elements and facets, in the same number of parts on every rank.
 
-    Between the cells of a `continuous` density the fluxes cancel, so those facets are left out.
+    Between the elements of a `continuous` density the fluxes cancel, so those facets are left out.
     """
     topology, d, kinds = space.mesh.topology, space.d, fem.IntegralType
     topology.create_connectivity(d - 1, d)
@@ -32,9 +32,9 @@ def batches(space: Space, continuous: bool) -> list[Batch]:
     inner = np.setdiff1d(
         np.arange(0 if continuous else topology.index_map(d - 1).size_local), outer
     )
-    entities = {kinds.cell: np.arange(space.cells), kinds.interior_facet: inner}
+    entities = {kinds.cell: np.arange(space.element_count), kinds.interior_facet: inner}
     entities[kinds.exterior_facet] = outer
-    count = -(-space.total_cells // (_BATCH_CELLS * space.comm.size))
+    count = -(-space.total_elements // (_BATCH_ELEMENTS * space.comm.size))
     return [
         {
             kind: [(BATCH, fem.compute_integration_domains(kind, topology, part.astype(np.int32)))]
@@ -81,7 +81,7 @@ class Matrix:
         width = self._width = space.element.size
         starts = self._matrix.indptr[: space.size + 1 : width] // width  # in runs of one width
         counts = np.diff(starts) // width
-        rows = np.repeat(np.arange(space.cells), counts)
+        rows = np.repeat(np.arange(space.element_count), counts)
         first = starts[rows] + np.arange(len(rows)) - (starts[rows] // width)
         dofs = self._matrix.indices[first * width]
         columns = self._matrix.index_map(1).local_to_global(dofs) // width
@@ -98,7 +98,7 @@ class Matrix:
             self._matrix.scatter_reverse()
         data = self._matrix.data.reshape(-1, self._width).take(self._runs, axis=0)
         data *= self._per_moment
-        return Blocks(data, self._rows, self._columns, self._space.cells)
+        return Blocks(data, self._rows, self._columns, self._space.element_count)
 
 
 def compile_form(form: ufl.Form, comm: MPI.Intracomm) -> fem.forms.CompiledForm:

@@ -13,31 +13,33 @@ Action = Callable[[np.ndarray], np.ndarray]
 
 
 class Blocks(NamedTuple):
-    """A rank's rows of a sparse matrix with a dense block for each pair of coupled cells."""
+    """A rank's rows of a sparse matrix with a dense block for each pair of coupled elements."""
 
     data: np.ndarray  # (blocks, width, width)
     rows: np.ndarray  # sorted
     columns: np.ndarray  # sorted within a row
-    cells: int  # the number of rows
+    height: int  # in blocks
 
     def select(self, chosen: np.ndarray) -> "Blocks":
-        return Blocks(self.data[chosen], self.rows[chosen], self.columns[chosen], self.cells)
+        return Blocks(self.data[chosen], self.rows[chosen], self.columns[chosen], self.height)
 
-    def plus_diagonal(self, blocks: np.ndarray, global_cells: np.ndarray) -> "Blocks":
-        """With a further block on the diagonal for each cell."""
-        data, own = self.data.copy(), self.columns == global_cells[self.rows]
+    def plus_diagonal(self, blocks: np.ndarray, global_elements: np.ndarray) -> "Blocks":
+        """With a further block on the diagonal for each element."""
+        data, own = self.data.copy(), self.columns == global_elements[self.rows]
         data[own] += blocks[self.rows[own]]
         return self._replace(data=data)
 
-    def less_diagonal(self, rates: np.ndarray, global_cells: np.ndarray) -> "Blocks":
-        """With a further rate of loss in each cell."""
-        return self.plus_diagonal(-rates[:, None, None] * np.eye(self.data.shape[1]), global_cells)
+    def less_diagonal(self, rates: np.ndarray, global_elements: np.ndarray) -> "Blocks":
+        """With a further rate of loss in each element."""
+        return self.plus_diagonal(
+            -rates[:, None, None] * np.eye(self.data.shape[1]), global_elements
+        )
 
     def matrix(self, comm: MPI.Intracomm) -> PETSc.Mat:
         """Collective. The columns must be numbered across the ranks of `comm`."""
         width = self.data.shape[1]
-        size = self.cells * width, PETSc.DETERMINE
-        starts = np.searchsorted(self.rows, np.arange(self.cells + 1))
+        size = self.height * width, PETSc.DETERMINE
+        starts = np.searchsorted(self.rows, np.arange(self.height + 1))
         csr = starts.astype(PETSc.IntType), self.columns.astype(PETSc.IntType), self.data
         return PETSc.Mat().createBAIJ((size, size), width, csr=csr, comm=comm)
 

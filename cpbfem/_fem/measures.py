@@ -10,7 +10,7 @@ from .._measures import CONTENTS, Coordinates, Histogram, rebinning
 from .element import monomials, push_forward
 from .space import Space
 
-_PARTS = {1: 4, 2: 4, 3: 3}  # per cell and axis, for histograms
+_PARTS = {1: 4, 2: 4, 3: 3}  # per element and axis, for histograms
 _MOST_PAIRED = 240  # bins along each of two axes whose product or ratio is binned
 
 
@@ -36,7 +36,9 @@ class Measures:
 
     def moments(self, u: np.ndarray) -> Moments:
         space, d = self._space, self._space.d
-        cells = (space.by_cell(u) @ self._weighted).ravel()  # the number at each quadrature point
+        cells = (
+            space.by_element(u) @ self._weighted
+        ).ravel()  # the number at each quadrature point
         powers = space.sum(np.array([cells, np.maximum(-cells, 0)]) @ monomials(self._points))
         matrix = np.zeros((d + 1, d + 1))
         pairs = combinations_with_replacement(range(d + 1), 2)
@@ -48,7 +50,7 @@ class Measures:
         """∫ g, each ∫ c_i g and each ∫ c_i² g, as linear functions of the moments."""
         space = self._space
         values = np.c_[np.ones(len(self._points)), self._points, self._points**2].T
-        return (values.reshape(len(values), space.cells, -1) @ self._weighted.T).reshape(
+        return (values.reshape(len(values), space.element_count, -1) @ self._weighted.T).reshape(
             -1, space.size
         )
 
@@ -66,8 +68,8 @@ class Measures:
     ) -> tuple[Histogram, ...]:
         """Marginals of |g|, in which a cell counts by its contents too.
 
-        Those of ratios are of g itself: the ripples beside a thin ridge cancel in them, and would
-        otherwise draw most intervals away from it.
+        Those of ratios are of g itself: the Gibbs oscillations beside a thin ridge cancel in them,
+        and would otherwise draw most intervals away from it.
         """
         numbers = self._numbers(u) * (1 + self.parts[1] @ domain)
         marginals = list(self._marginals(np.abs(numbers), coordinates))
@@ -106,7 +108,7 @@ class Measures:
 
     @cached_property
     def parts(self) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
-        """The integrals of the basis over equal parts of a cell, their contents, and their bins."""
+        """The integrals of the basis over an element's equal parts, their contents and bins."""
         space, element = self._space, self._space.element
         count = _PARTS[space.d] * (1 if space.nodes else 2)
         points = push_forward(element.subdivide(count), element.points)
@@ -120,7 +122,7 @@ class Measures:
         return integrals.T, space.coordinates.to_contents(centres), bins
 
     def _numbers(self, u: np.ndarray) -> np.ndarray:
-        return (self._space.by_cell(u) @ self.parts[0]).ravel()
+        return (self._space.by_element(u) @ self.parts[0]).ravel()
 
     def _histogram(self, numbers: np.ndarray, axes: list[int], stride: int) -> Histogram:
         space = self._space

@@ -11,7 +11,7 @@ from mpi4py import MPI
 from .._measures import CONTENTS, Coordinates
 from .element import BOXES
 
-# A cell's vertices as offsets on the grid. The triangles' diagonal points away from the origin.
+# An element's vertices as offsets on the grid. The triangles' diagonal points away from the origin.
 _CORNERS = {
     "interval": [[(0,), (1,)]],
     "triangle": [[(0, 0), (1, 0), (1, 1)], [(0, 0), (0, 1), (1, 1)]],
@@ -27,7 +27,7 @@ def grid_mesh(
     coordinates: Coordinates = CONTENTS,
     triangles: bool = False,
 ) -> mesh.Mesh:
-    """Collective. Each rank generates only a slice of the cells and vertices.
+    """Collective. Each rank generates only a slice of the elements and vertices.
 
     With `triangles`, each rectangle is cut in two.
     """
@@ -39,11 +39,11 @@ def grid_mesh(
     at = np.unravel_index(_slice(comm, prod(vertices)), vertices)
     x = np.column_stack([line[i] for line, i in zip(lines, at, strict=True)])
     mine = np.column_stack(np.unravel_index(_slice(comm, prod(boxes)), boxes))
-    cells = (mine[:, None, None] + corners).reshape(-1, *corners.shape[1:])
-    topology = np.ravel_multi_index(tuple(np.moveaxis(cells, -1, 0)), vertices)
+    elements = (mine[:, None, None] + corners).reshape(-1, *corners.shape[1:])
+    topology = np.ravel_multi_index(tuple(np.moveaxis(elements, -1, 0)), vertices)
 
-    def owner(cell: np.ndarray) -> np.ndarray:
-        return sectors(lines, coordinates, cell // len(corners), comm.size)
+    def owner(number: np.ndarray) -> np.ndarray:
+        return sectors(lines, coordinates, number // len(corners), comm.size)
 
     first = (comm.exscan(len(topology)) or 0) + np.arange(len(topology))
     return create_mesh(comm, topology, x, _partitioner(owner, first))
@@ -52,14 +52,14 @@ def grid_mesh(
 def create_mesh(
     comm: MPI.Intracomm, topology: np.ndarray, x: np.ndarray, partition: Callable | None = None
 ) -> mesh.Mesh:
-    """Collective. Ranks pass consecutive slices of the cells and of the vertices."""
+    """Collective. Ranks pass consecutive slices of the elements and of the vertices."""
     ghosts = mesh.GhostMode.shared_facet
     partitioner = None
     if comm.size > 1:
         partitioner = mesh.create_cell_partitioner(partition or graph.partitioner(), ghosts, 2)
     d = x.shape[1]
-    cell = "triangle" if topology.shape[1] == 3 else BOXES[d]
-    geometry = basix.ufl.element("Lagrange", cell, 1, shape=(d,))
+    shape = "triangle" if topology.shape[1] == 3 else BOXES[d]
+    geometry = basix.ufl.element("Lagrange", shape, 1, shape=(d,))
     return mesh.create_mesh(comm, topology, geometry, x, partitioner)
 
 
@@ -100,16 +100,16 @@ def sectors(
     return ranks[len(sample) :]
 
 
-def _partitioner(owner: Callable[[np.ndarray], np.ndarray], cells: np.ndarray) -> Callable:
-    """Send each cell to its owner and, as a ghost, to the owners of its neighbours."""
+def _partitioner(owner: Callable[[np.ndarray], np.ndarray], elements: np.ndarray) -> Callable:
+    """Send each element to its owner and, as a ghost, to the owners of its neighbours."""
 
     def partition(comm: MPI.Intracomm, size: int, dual: graph.AdjacencyList, _: bool) -> object:
-        local = np.arange(len(cells))
-        cell = np.concatenate([local, np.repeat(local, np.diff(dual.offsets))])
-        rank = owner(np.concatenate([cells, dual.array]))
-        kept = np.unique(cell * size + rank, return_index=True)[1]
-        kept = kept[np.lexsort((kept, cell[kept]))]  # the owner comes first
-        offsets = np.searchsorted(cell[kept], np.arange(len(cells) + 1)).astype(np.int32)
+        local = np.arange(len(elements))
+        number = np.concatenate([local, np.repeat(local, np.diff(dual.offsets))])
+        rank = owner(np.concatenate([elements, dual.array]))
+        kept = np.unique(number * size + rank, return_index=True)[1]
+        kept = kept[np.lexsort((kept, number[kept]))]  # the owner comes first
+        offsets = np.searchsorted(number[kept], np.arange(len(elements) + 1)).astype(np.int32)
         return graph.adjacencylist(rank[kept], offsets)._cpp_object
 
     return partition

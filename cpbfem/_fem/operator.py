@@ -37,7 +37,7 @@ class UpwindOperator:
     def _with_heirs(self) -> Blocks:
         if self.heirs is None:
             return self.local
-        return self.local.plus_diagonal(self.heirs, self.subdomains.space.global_cells)
+        return self.local.plus_diagonal(self.heirs, self.subdomains.space.global_elements)
 
     @cached_property
     def _sweeps(self) -> Sweeps:

@@ -118,18 +118,18 @@ def _embeddings(space: Space) -> tuple[PETSc.Mat, PETSc.Mat, int]:
 
     The first are scaled to hold about one cell each, as the upwind scheme's unknowns do.
     """
-    element, lagrange = space.element, basix.ufl.element("Lagrange", space.element.cell, 2)
+    element, lagrange = space.element, basix.ufl.element("Lagrange", space.element.shape, 2)
     functions = fem.functionspace(space.mesh, lagrange)
     nodes, rows = functions.dofmap.index_map, space.functions.dofmap.index_map
     local = element.basis.T @ (element.weights[:, None] * lagrange.tabulate(0, element.points)[0])
 
     sizes = (rows.size_local, rows.size_global), (nodes.size_local, nodes.size_global)
-    columns = nodes.local_to_global(functions.dofmap.list[: space.cells].ravel())
-    columns = np.repeat(columns.reshape(space.cells, -1), element.size, axis=0)
+    columns = nodes.local_to_global(functions.dofmap.list[: space.element_count].ravel())
+    columns = np.repeat(columns.reshape(space.element_count, -1), element.size, axis=0)
     starts = np.arange(space.size + 1) * element.size
     csr = starts.astype(PETSc.IntType), columns.astype(PETSc.IntType).ravel()
     full = PETSc.Mat().createAIJ(sizes, nnz=(element.size, element.size), comm=space.comm)
-    full.setValuesCSR(*csr, np.tile(local.ravel(), space.cells))
+    full.setValuesCSR(*csr, np.tile(local.ravel(), space.element_count))
     full.assemble()
 
     xi = functions.tabulate_dof_coordinates()[: nodes.size_local, : space.d]

@@ -1,6 +1,6 @@
 """Discontinuous quadratics on a mesh.
 
-The unknowns are the moments ∫ g w of the density against each cell's orthonormal basis. They
+The unknowns are the moments ∫ g w of the density against each element's orthonormal basis. They
 are fractions of the population, so norms and tolerances mean the same on any mesh, and the mass
 matrix is the identity.
 """
@@ -13,8 +13,8 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 from mpi4py import MPI
 
-from .._measures import CONTENTS, Cells, Coordinates, Field
-from .._measures.field import HeldCells
+from .._measures import CONTENTS, Coordinates, Elements, Field
+from .._measures.field import HeldElements
 from .element import element, push_forward, scale
 
 Nodes = tuple[tuple[float, ...], ...]
@@ -34,20 +34,22 @@ class Space:
         self.functions = fem.functionspace(mesh, self.element.ufl)
 
         width, dofmap = self.element.size, self.functions.dofmap
-        assert np.array_equal(dofmap.list.ravel(), np.arange(dofmap.list.size)), "dofs follow cells"
+        assert np.array_equal(dofmap.list.ravel(), np.arange(dofmap.list.size)), (
+            "dofs follow elements"
+        )
         self.size: int = dofmap.index_map.size_local
-        self.cells = self.size // width
-        self.total_cells: int = dofmap.index_map.size_global // width
+        self.element_count = self.size // width
+        self.total_elements: int = dofmap.index_map.size_global // width
         starts = np.arange(0, dofmap.list.size, width, dtype=np.int32)
-        self.global_cells = dofmap.index_map.local_to_global(starts) // width  # ghosts too
+        self.global_elements = dofmap.index_map.local_to_global(starts) // width  # ghosts too
 
         vertices = mesh.geometry.dofmaps[0][:, [0, 1, 2, 4][: self.d + 1]]
         self.ghosted_frames = mesh.geometry.x[:, : self.d][vertices]
-        self.frames = self.ghosted_frames[: self.cells]
+        self.frames = self.ghosted_frames[: self.element_count]
         self.scale = scale(self.frames)
 
-    def by_cell(self, moments: np.ndarray) -> np.ndarray:
-        return moments.reshape(self.cells, self.element.size)
+    def by_element(self, moments: np.ndarray) -> np.ndarray:
+        return moments.reshape(self.element_count, self.element.size)
 
     def sum(self, local: np.ndarray) -> np.ndarray:
         """Collective. The sum over ranks."""
@@ -59,29 +61,29 @@ class Space:
         """The moments of a function of points ξ of shape (d, n)."""
         points, weights = self.element.quadrature(degree)
         tests = weights[:, None] * self.element.tabulate(points)
-        moments = np.empty((self.cells, self.element.size))
-        for chunk in chunks(self.cells, len(weights)):
+        moments = np.empty((self.element_count, self.element.size))
+        for chunk in chunks(self.element_count, len(weights)):
             xi = push_forward(self.frames[chunk], points)
             moments[chunk] = density(xi.reshape(-1, self.d).T).reshape(xi.shape[:2]) @ tests
         return (moments * self.scale[:, None]).ravel()
 
     def field(self, moments: np.ndarray) -> Field:
-        coefficients = self.by_cell(moments) / self.scale[:, None] @ self.element.to_monomials.T
-        cells = HeldCells(Cells(self.frames, coefficients), whole=self.comm.size == 1)
-        return Field(cells, self.nodes, self.coordinates)
+        coefficients = self.by_element(moments) / self.scale[:, None] @ self.element.to_monomials.T
+        elements = HeldElements(Elements(self.frames, coefficients), whole=self.comm.size == 1)
+        return Field(elements, self.nodes, self.coordinates)
 
     @cached_property
     def lines(self) -> list[np.ndarray]:
         """Collective. The grid lines, or for a mesh from a file lines that are spaced like it."""
         if self.nodes is not None:
             return [np.array(line) for line in self.nodes]
-        centres = self.frames.mean(axis=1)[:: max(1, self.total_cells // 10_000)]
+        centres = self.frames.mean(axis=1)[:: max(1, self.total_elements // 10_000)]
         sample = np.vstack(self.comm.allgather(centres))
-        levels = np.linspace(0, 1, max(3, round(np.sqrt(self.total_cells / 8))))[1:-1]
+        levels = np.linspace(0, 1, max(3, round(np.sqrt(self.total_elements / 8))))[1:-1]
         return [np.unique(np.r_[0, np.quantile(axis, levels), 1]) for axis in sample.T]
 
 
 def chunks(count: int, points: int) -> list[slice]:
-    """Slices of `count` cells with `points` each, small enough to stay in the processor's cache."""
+    """Slices of `count` elements with `points` each, that fit in the processor's cache."""
     step = max(1, 30_000 // points)
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]

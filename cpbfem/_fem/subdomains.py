@@ -14,22 +14,22 @@ _COARSE_BOXES = 256, 4096  # two for each subdomain, within these bounds: every 
 
 
 class Subdomains:
-    """One for each rank. With `labels` for its cells, a rank stands in for several."""
+    """One for each rank. With `labels` for its elements, a rank stands in for several."""
 
     def __init__(self, space: Space, labels: np.ndarray | None = None, fields: int = 1) -> None:
         self.space, self.comm, self._fields = space, space.comm, fields
-        self.with_fields = cache(partial(Subdomains, space, labels))  # block rows for each cell
-        self._labels = np.zeros(space.cells, dtype=int) if labels is None else labels
+        self.with_fields = cache(partial(Subdomains, space, labels))  # block rows for each element
+        self._labels = np.zeros(space.element_count, dtype=int) if labels is None else labels
         self.count = self.comm.allreduce(len(np.unique(self._labels)))
         # About as many as lie on a cell's path, which with three species may wind round and round.
         crossed = round(np.sqrt(2 * self.count)) * max(1, space.d - 1)
         self.sweeps, self.needs_coarse_space = min(crossed, _MOST_SWEEPS), crossed > _MOST_SWEEPS
 
     def within(self, blocks: Blocks) -> tuple[np.ndarray, np.ndarray]:
-        """Which blocks couple two cells of one subdomain, and all the columns as local numbers."""
-        columns = blocks.columns - self.space.global_cells[0] * self._fields
+        """Which blocks couple elements of one subdomain, and all the columns as local numbers."""
+        columns = blocks.columns - self.space.global_elements[0] * self._fields
         inside, labels = (
-            (columns >= 0) & (columns < blocks.cells),
+            (columns >= 0) & (columns < blocks.height),
             self._labels.repeat(self._fields),
         )
         inside[inside] = labels[blocks.rows[inside]] == labels[columns[inside]]
@@ -69,7 +69,7 @@ class Subdomains:
         return basis, to_moments
 
     def _boxes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each cell, the number of its coarse box and that box's two corners."""
+        """For each element, the number of its coarse box and that box's two corners."""
         space = self.space
         count = round(np.clip(2 * self.count, *_COARSE_BOXES) ** (1 / space.d))
         lines = [

@@ -1,4 +1,4 @@
-"""Solving with the local Jacobian, which is nearly triangular once cells are ordered downwind."""
+"""Solving with the local Jacobian, which is nearly triangular in the downwind order."""
 
 import numpy as np
 from mpi4py import MPI
@@ -13,7 +13,7 @@ _SMALL_CYCLE = 8
 
 
 class Sweeps:
-    """Each subdomain sweeps its cells several times, with what flows in from the others.
+    """Each subdomain sweeps its elements several times, with what flows in from the others.
 
     Unless an `order` is given they go downwind. The factorisation keeps some `levels` of fill.
     """
@@ -30,10 +30,10 @@ class Sweeps:
         inside = np.flatnonzero(within)
         rows, columns = local.rows[inside], columns[inside]
         if order is None:
-            order = downwind_order(rows, columns, np.abs(local.data[inside, 0, 0]), local.cells)
+            order = downwind_order(rows, columns, np.abs(local.data[inside, 0, 0]), local.height)
         self._order, self._place, self._levels = order, np.argsort(order), levels
         rows, columns = self._place[rows], self._place[columns]
-        by_row = np.argsort(rows * local.cells + columns)
+        by_row = np.argsort(rows * local.height + columns)
         self._ordered = inside[by_row], rows[by_row], columns[by_row]
         self._inflow = local.select(~within).matrix(self._comm) if subdomains.count > 1 else None
 
@@ -68,7 +68,7 @@ class Sweeps:
 
         def until_through(r: np.ndarray) -> np.ndarray:
             x = np.zeros_like(r)
-            # Each rank's cells keep their order, so what flows on vanishes exactly in the end.
+            # Each rank's elements keep their order, so what flows on vanishes exactly in the end.
             while self._comm.allreduce((np.abs(r) > 0).any()):
                 x += (more := sweep(r))
                 r = -inflow(more)
@@ -78,7 +78,7 @@ class Sweeps:
 
     def _sweep(self, shift: float, transposed: bool) -> Action:
         (blocks, rows, columns), local = self._ordered, self._local
-        matrix = Blocks(local.data[blocks], rows, columns, local.cells).matrix(MPI.COMM_SELF)
+        matrix = Blocks(local.data[blocks], rows, columns, local.height).matrix(MPI.COMM_SELF)
         if shift:
             matrix.shift(-shift)
         solve, width = factorise(matrix, "ilu", transposed, self._levels), local.data.shape[1]
@@ -92,7 +92,7 @@ class Sweeps:
 
 
 def downwind_order(to: np.ndarray, source: np.ndarray, flux: np.ndarray, count: int) -> np.ndarray:
-    """An order of the cells in which most of the flux runs forwards.
+    """An order of the elements in which most of the flux runs forwards.
 
     Where the flow circles there is no such order, so long cycles lose their weakest links until
     only short ones are left, which an incomplete factorisation resolves.

@@ -17,7 +17,7 @@ from .._errors import InputError
 from .._model import CellModel
 from .weak_form import Symbols
 
-_PENALTY = 30  # enough to keep quadratics coercive on all three kinds of cell
+_PENALTY = 30  # enough to keep quadratics coercive on all three kinds of element
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ def user_terms(model: CellModel, s: Symbols, mean: Any, box: Any, parameters: Ma
     def summed(contents: Any, volume: Any) -> Any:
         """`volume` is that in contents for each unit of volume on the mesh."""
         x = {name: box[i] * contents[i] for i, name in enumerate(model.species)}
-        cells = Context(s.g, s.v, s.dx, x, means, parameters, box)
-        integrand = sum(_integrand(term, cells) for term in model.terms)
+        context = Context(s.g, s.v, s.dx, x, means, parameters, box)
+        integrand = sum(_integrand(term, context) for term in model.terms)
         return ufl.replace(integrand, {s.g: s.g / volume}) * volume
 
     integrand = summed(s.xi, prod(box))
@@ -75,28 +75,28 @@ def _has_source(integrand: Any, s: Symbols) -> bool:
         return True
 
 
-def _integrand(term: Callable, cells: Context) -> Any:
+def _integrand(term: Callable, context: Context) -> Any:
     name = f"The term {getattr(term, '__name__', term)!r}"
     remedy = "Return a UFL form that is linear in the test function, such as -k * c.g * c.v * c.dx."
     try:
-        form = term(cells)
+        form = term(context)
     except KeyError as error:
-        known = ", ".join([*cells.x, *cells.parameters])
+        known = ", ".join([*context.x, *context.parameters])
         raise InputError(f"{name} asks for {error}. The model has {known}.") from error
     except (TypeError, ValueError, AttributeError, IndexError) as error:
         raise InputError(f"{name} failed ({error}). Use UFL's functions, as in ufl.exp.") from error
-    if not isinstance(form, ufl.Form) or form.arguments() != (cells.v,):
+    if not isinstance(form, ufl.Form) or form.arguments() != (context.v,):
         raise InputError(f"{name} is not an integral against c.v. {remedy}")
     if any(integral.integral_type() != "cell" for integral in form.integrals()):
         raise InputError(f"{name} has a facet integral. Use c.dx alone: fluxes are added for you.")
     integrand = sum(integral.integrand() for integral in form.integrals())
     try:
-        ufl.algorithms.compute_form_data(integrand * cells.dx)
+        ufl.algorithms.compute_form_data(integrand * context.dx)
     except ArityMismatch as error:
         raise InputError(f"{name} is not linear in c.v. {remedy}") from error
-    if not set(_differentiated(integrand)) <= {cells.g, cells.v}:
+    if not set(_differentiated(integrand)) <= {context.g, context.v}:
         raise InputError(f"{name} has second derivatives. Integrate them by parts.")
-    if cells.g in _differentiated(ufl.replace(integrand, {cells.v: one(cells.v)})):
+    if context.g in _differentiated(ufl.replace(integrand, {context.v: one(context.v)})):
         raise InputError(
             f"{name} differentiates c.g but not c.v. Integrate it by parts, so that a flux of "
             "cells F stands as dot(F, c.grad(c.v)) * c.dx."

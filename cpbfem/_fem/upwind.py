@@ -47,7 +47,7 @@ class Upwind(Discretisation):
     ) -> None:
         self.space, self.domain = space, np.asarray(domain, dtype=float)
         self.comm, self.size, self.d = space.comm, space.size, space.d
-        self.dofs = space.total_cells * space.element.size
+        self.dofs = space.total_elements * space.element.size
         self.measures, self.weights = Measures(space), _weights(space, self.domain)
         shape = fineness, space.coordinates, not space.element.is_box, sink
         grid = Grid(space.nodes or (), tuple(self.domain.tolist()), *shape)

@@ -42,7 +42,7 @@ class Symbols(NamedTuple):
     contents: Any  # c(ξ), which is ξ itself but for ratios
     n: Any  # the facet normal
     dx: ufl.Measure
-    dS: ufl.Measure  # facets between cells
+    dS: ufl.Measure  # facets between elements
     ds: ufl.Measure  # the boundary
 
 

@@ -12,7 +12,7 @@ _MARGIN = 0.05  # of the axis, beyond that
 _SHOWN_BINS = 24, 120
 
 
-class Axis(NamedTuple):
+class ReadingAxis(NamedTuple):
     """Logarithmic, or where there are readings of zero and below, linear within its width."""
 
     low: float

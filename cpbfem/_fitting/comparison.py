@@ -12,7 +12,7 @@ from . import bins
 from .background import Background
 from .detector import Detector
 from .measured import Measured
-from .objective import Objective, Point
+from .objective import Iterate, Objective
 from .residuals import FALSE_ALARM, Residuals
 
 _DISTANCE_ERROR = 2e-3  # what the meshes and the detector's levels may add
@@ -29,7 +29,7 @@ def unfitted(sample: Measured) -> Sample:
 
 
 def compared(
-    objective: Objective, point: Point, residuals: list[list[Residuals]]
+    objective: Objective, point: Iterate, residuals: list[list[Residuals]]
 ) -> tuple[Sample, ...]:
     """Collective. In the order of the data."""
     measured = [id(sample) for condition in objective.conditions for sample in condition.samples]
@@ -39,7 +39,7 @@ def compared(
 
 
 def _of_condition(
-    objective: Objective, point: Point, residuals: list[list[Residuals]], index: int
+    objective: Objective, point: Iterate, residuals: list[list[Residuals]], index: int
 ) -> list[Sample]:
     condition, observed = objective.conditions[index], point.locals[index].observed
     background, solution = condition.background, objective.solution(point, index)

@@ -20,7 +20,7 @@ from .._solvers import Shifted, Solver, dot
 from .background import Background
 from .detector import Channel, Cumulative
 from .measured import Measured
-from .misfits import Deviance, Misfit, Moments
+from .misfits import Deviance, Misfit, MomentMisfit
 from .parameters import Parameters
 from .pinning import pinned
 from .systems import Parked
@@ -85,7 +85,7 @@ class Condition:
         self, samples: Sequence[Measured], background: Background, parameters: Parameters
     ) -> None:
         self.samples, self.background, self.parameters = samples, background, parameters
-        self._moments = [Moments(sample, background) for sample in samples]
+        self._moments = [MomentMisfit(sample, background) for sample in samples]
 
     @cached_property
     def deviances(self) -> list[Deviance]:
@@ -104,7 +104,7 @@ class Condition:
         means = zip(self.parameters.observed, self.measured_means(theta), strict=True)
         return pinned(model, dict(means)) if stage == Stage.PINNED else model
 
-    def slopes(
+    def by_parameters(
         self,
         solution: Solution,
         theta: np.ndarray,
@@ -137,12 +137,12 @@ class Linearisation:
     ) -> None:
         self._parameters, self._solution = condition.parameters, solution
         self._jacobian = solution.jacobian()
-        self._slopes = condition.slopes(solution, theta, stage, Solution.residual)
+        self._by_theta = condition.by_parameters(solution, theta, stage, Solution.residual)
         # An axis that is tied to a threshold stretches as the parameters move that.
-        stretches = condition.slopes(solution, theta, stage, lambda one: np.log(one.domain))
+        stretches = condition.by_parameters(solution, theta, stage, lambda one: np.log(one.domain))
         self._stretches = np.reshape(stretches, (-1, solution.system.d))
         solve, guesses = Solver(Shifted(self._jacobian), tolerance), iter(local.tangents)
-        tangents = [solve(-row, next(guesses, None)) for row in self._slopes]
+        tangents = [solve(-row, next(guesses, None)) for row in self._by_theta]
         self.local = local._replace(tangents=tangents)
         self.mass, self._total = local.observed.shares(solution)
         self.channels = local.observed.channels(solution, self._parameters.readings(theta))
@@ -162,10 +162,10 @@ class Linearisation:
         adjoint = self._adjoint(by_mass, by_readings[0])
         self.local, system = local._replace(adjoint=adjoint), self._solution.system
         gradient = self._direct(by_readings)
-        gradient[: len(self._slopes)] += [
-            -dot(system.comm, system.size, adjoint, row) for row in self._slopes
+        gradient[: len(self._by_theta)] += [
+            -dot(system.comm, system.size, adjoint, row) for row in self._by_theta
         ]
-        gradient[: len(self._slopes)] += self._stretches[:, local.observed.axes] @ by_readings[0]
+        gradient[: len(self._by_theta)] += self._stretches[:, local.observed.axes] @ by_readings[0]
         return Quadratic(value, gradient, curvature)
 
     def derivatives(self, misfit: Misfit, direct: np.ndarray | None = None) -> np.ndarray:

@@ -13,9 +13,9 @@ from scipy.optimize import minimize
 from .._errors import SolveError
 from .._log import survived
 from .condition import Quadratic, Stage
-from .objective import Objective, Point
+from .objective import Iterate, Objective
 
-Report = Callable[[Point], None]
+Report = Callable[[Iterate], None]
 
 # What a last step may still gain: in the log-likelihood, where ½ is one standard error; and in the
 # misfit of the moments, where ½ is a mean that is off by a tenth. A pinned mean moves far less.
@@ -23,7 +23,7 @@ _TOLERANCES = {Stage.MOMENTS: 0.5, Stage.PINNED: 2e-3, Stage.LIKELIHOOD: 2e-3}
 _DAMPING = 1e-2  # which holds θ still in directions that the data leave open
 _LEASH = 0.5  # tolerances: the weight with which the moments' misfit pulls θ back to where it began
 _FIRST_STEP, _LONGEST_STEP = 1.0, 2.0
-# The change in θ after which the meshes are looked at again. Moments hold on a poor one too.
+# The change in θ after which the meshes are looked at again. MomentMisfit hold on a poor one too.
 _STALE, _STALE_FOR_MOMENTS = 0.4, 2.5
 _MOST_STEPS, _MOST_REJECTED = 100, 12
 
@@ -41,7 +41,7 @@ class Descent:
     """`held` is the index of a parameter that stays as it is, and then so do the meshes."""
 
     def __init__(
-        self, objective: Objective, start: Point, report: Report, held: int | None = None
+        self, objective: Objective, start: Iterate, report: Report, held: int | None = None
     ) -> None:
         self._objective, self._report, self._held = objective, report, held
         self._moving = np.arange(len(start.theta)) != held
@@ -53,7 +53,7 @@ class Descent:
         self._patience = 2 if hands_over else _MOST_REJECTED
         self._leeway = _STALE_FOR_MOMENTS if self._is_rough else _STALE
 
-    def run(self, tolerance: float | None = None) -> Point:
+    def run(self, tolerance: float | None = None) -> Iterate:
         self._tolerance = tolerance or _TOLERANCES[self.best.stage]
         while not self._is_over():
             self._minimise()
@@ -70,7 +70,7 @@ class Descent:
         """By how much the misfit might still fall."""
         return gain(self._misfit(self.best))
 
-    def _misfit(self, point: Point) -> Quadratic:
+    def _misfit(self, point: Iterate) -> Quadratic:
         """Of the parameters that move."""
         misfit, moving = point.misfit, self._moving
         if self._is_rough:

@@ -14,7 +14,7 @@ from .._errors import SolveError
 from .._log import survived
 from .._results import Estimate
 from .descent import Report
-from .objective import Objective, Point
+from .objective import Iterate, Objective
 from .profile import Profile
 from .replicates import widening
 from .residuals import residuals_at
@@ -30,7 +30,7 @@ class Intervals:
     def __init__(
         self,
         objective: Objective,
-        point: Point,
+        point: Iterate,
         shift: np.ndarray | None,
         report: Report,
     ) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 from .._errors import InputError
 from .._measures import Histogram
 from . import bins
-from .axis import Axis
+from .axis import ReadingAxis
 from .background import Background, censored_share, robust_moments
-from .data import Data, Sample
+from .data import Data, RawSample
 
 # Lattices of quantiles at which distances are taken, by number of channels.
 _STEPS: dict[int, list[tuple[int, ...]]] = {1: [(400,)], 2: [(200, 1), (1, 200), (12, 12)]}
@@ -46,7 +46,9 @@ class Measurements(NamedTuple):
 def reduced(data: Data, channels: list[str], depth: float) -> Measurements:
     """Signals below the share `depth` of a sample's highest are not told apart."""
     background, samples = Background.of(data.background, len(channels)), []
-    axes = [Axis.spanning([s.readings[:, i] for s in data.samples]) for i in range(len(channels))]
+    axes = [
+        ReadingAxis.spanning([s.readings[:, i] for s in data.samples]) for i in range(len(channels))
+    ]
     for sample in data.samples:
         highest = np.quantile(sample.readings, 0.99, axis=0) - background.floors
         floors = background.floors + depth * highest.clip(0)
@@ -75,7 +77,7 @@ def _doubts(background: np.ndarray, channels: list[str]) -> Iterator[str]:
             )
 
 
-def _cuttable(sample: Sample, data: Data, floors: np.ndarray, channels: list[str]) -> np.ndarray:
+def _cuttable(sample: RawSample, data: Data, floors: np.ndarray, channels: list[str]) -> np.ndarray:
     """Its readings. If all are at a limit, also the nearest of any sample, to give an edge."""
     given = ", ".join(f"{name} = {value:g}" for name, value in sample.parameters.items())
     readings = sample.readings
@@ -94,7 +96,11 @@ def _cuttable(sample: Sample, data: Data, floors: np.ndarray, channels: list[str
 
 
 def _measured(
-    sample: Sample, boxes: np.ndarray, background: Background, floors: np.ndarray, axes: list[Axis]
+    sample: RawSample,
+    boxes: np.ndarray,
+    background: Background,
+    floors: np.ndarray,
+    axes: list[ReadingAxis],
 ) -> Measured:
     readings, d = sample.readings, len(axes)
 

@@ -44,7 +44,7 @@ class Deviance:
         return np.sqrt(counts) * log * ratio, np.diag(np.sqrt(counts) * by_log / root)
 
 
-class Moments:
+class MomentMisfit:
     """The signal's mean and cv in logarithms, which lead to the data from any distance.
 
     The likelihood is flat where the two distributions do not overlap.

@@ -21,13 +21,13 @@ from .._task import Task
 from .condition import ROUGH, Condition, Linearisation, Local, Observed, Quadratic, Stage
 from .measured import Measurements
 from .parameters import Parameters
-from .states import Choice, States
+from .states import Choice, StateFinder
 from .systems import Systems
 
 SKETCH = 1 / RATIO  # the fineness of the meshes on which optima are sought
 
 
-class Point(NamedTuple):
+class Iterate(NamedTuple):
     theta: np.ndarray
     misfit: Quadratic
     stage: Stage
@@ -58,7 +58,7 @@ class Objective:
         population = Heterogeneous(self._group, task.settings, task.model)
         population.meshing.first_fineness = SKETCH
         self._systems = Systems(population.meshing.meshes)
-        self.states = States(SteadySolver(population, task.settings.solver, lambda _: None))
+        self.states = StateFinder(SteadySolver(population, task.settings.solver, lambda _: None))
 
     def each[T](self, job: Callable[[int], T]) -> list[T]:
         """The job's value for every condition. If one fails, all ranks raise its error."""
@@ -100,10 +100,12 @@ class Objective:
         """Whether a search has a pinned stage. The means in users' terms cannot be pinned."""
         return self.may_fold and not self.task.model.terms
 
-    def solution(self, point: Point, index: int) -> Solution:
+    def solution(self, point: Iterate, index: int) -> Solution:
         return self._systems.solution(index, point.locals[index].state)
 
-    def first(self, theta: np.ndarray, stage: Stage, patient: bool, means: Sequence = ()) -> Point:
+    def first(
+        self, theta: np.ndarray, stage: Stage, patient: bool, means: Sequence = ()
+    ) -> Iterate:
         """With no solutions at hand. `means` tell which states an earlier run was in."""
 
         def solved(index: int) -> Local:
@@ -113,7 +115,7 @@ class Objective:
 
         return self._point(theta, stage, solved)
 
-    def at(self, theta: np.ndarray, near: Point, stage: Stage, digits: float = ROUGH) -> Point:
+    def at(self, theta: np.ndarray, near: Iterate, stage: Stage, digits: float = ROUGH) -> Iterate:
         """On the meshes of a nearby point, so that the misfit is smooth between the two."""
 
         def solved(index: int) -> Local:
@@ -123,7 +125,7 @@ class Objective:
 
         return self._point(theta, stage, solved, digits)
 
-    def changed(self, point: Point, change: Callable[[int, Solution], Solution]) -> Point:
+    def changed(self, point: Iterate, change: Callable[[int, Solution], Solution]) -> Iterate:
         """With each solution on another mesh, or in another state. The same point if none is."""
         locals = dict(point.locals)
 
@@ -136,12 +138,12 @@ class Objective:
             return point
         return self._point(point.theta, point.stage, locals.__getitem__)
 
-    def refitted(self, point: Point) -> Point:
+    def refitted(self, point: Iterate) -> Iterate:
         with tolerated("the meshes are not refitted"):
             return self.changed(point, lambda _, solution: self.states.refitted(solution))
         return point
 
-    def with_fineness(self, point: Point, fineness: float) -> Point:
+    def with_fineness(self, point: Iterate, fineness: float) -> Iterate:
         return self.changed(point, lambda _, one: self.states.with_fineness(one, fineness))
 
     def _local(self, index: int, solution: Solution, old: Local | None = None) -> Local:
@@ -156,7 +158,7 @@ class Objective:
         stage: Stage,
         solved: Callable[[int], Local],
         digits: float = ROUGH,
-    ) -> Point:
+    ) -> Iterate:
         locals: dict[int, Local] = {}
 
         def part(index: int) -> tuple[Quadratic, list[float]]:
@@ -170,4 +172,4 @@ class Objective:
             return misfit, solution.mean.tolist()
 
         misfits, means = zip(*self.each(part), strict=True)
-        return Point(theta, reduce(add, misfits), stage, locals, list(means))
+        return Iterate(theta, reduce(add, misfits), stage, locals, list(means))

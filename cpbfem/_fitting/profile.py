@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from .._errors import SolveError
 from .._log import survived
 from .descent import Descent, Report, damped
-from .objective import Objective, Point
+from .objective import Iterate, Objective
 from .spread import spread
 
 _OPEN = np.log(1000)  # how far it is followed
@@ -21,7 +21,7 @@ _NEAR = 0.05  # to the level, relatively, for the search to end
 class Better(Exception):
     """A profile has led to a higher likelihood than the optimum's."""
 
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: Iterate) -> None:
         self.point = point
 
 
@@ -29,7 +29,7 @@ class Profile:
     """Collective. Of the parameter `index`, on the side `sign` of the optimum."""
 
     def __init__(
-        self, objective: Objective, best: Point, index: int, sign: int, report: Report
+        self, objective: Objective, best: Iterate, index: int, sign: int, report: Report
     ) -> None:
         self._objective, self._index, self._sign, self._report = objective, index, sign, report
         self._known = {0.0: best}
@@ -68,7 +68,7 @@ class Profile:
         self._report(point)
         return point.misfit.value - descent.left - self._known[0].misfit.value
 
-    def _step(self, point: Point, length: float) -> Point:
+    def _step(self, point: Iterate, length: float) -> Iterate:
         """Along the valley. Values that have vanished are raised to where they can act again."""
         curvature, others = point.misfit.curvature, np.arange(len(point.theta)) != self._index
         rest, step = curvature[others][:, others], np.full(len(others), length)

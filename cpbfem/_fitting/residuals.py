@@ -8,7 +8,7 @@ from scipy.special import chdtri, ndtri
 
 from .condition import EXACT, Linearisation
 from .measured import Measured
-from .objective import Objective, Point
+from .objective import Iterate, Objective
 
 FALSE_ALARM = 1e-3  # the chance that one kind of test rejects a right model
 _SHARE_ERROR = 0.02  # of a bin's share: what the meshes and the detector's levels may add
@@ -40,7 +40,7 @@ class Residuals(NamedTuple):
         return shapes
 
 
-def residuals_at(objective: Objective, point: Point) -> list[list[Residuals]]:
+def residuals_at(objective: Objective, point: Iterate) -> list[list[Residuals]]:
     """Collective. By condition and sample."""
 
     def of(index: int) -> Sequence[tuple[np.ndarray, ...]]:

@@ -15,7 +15,7 @@ from .._log import survived, tolerated
 from .condition import EXACT, Stage
 from .descent import Descent, Report
 from .intervals import Intervals
-from .objective import SKETCH, Objective, Point
+from .objective import SKETCH, Iterate, Objective
 from .profile import Better
 from .spread import spread
 from .states import Review
@@ -60,7 +60,7 @@ class Search:
         self.ends = [End(list(theta)) for theta in (first, *first + _SCATTER * (2 * others - 1))]
         self.reviews: list[Review | None] = []
         self.shift: np.ndarray | None = None  # of θ between the last two meshes
-        self._kept: tuple[End, Point] | None = None  # the best, while its solutions are at hand
+        self._kept: tuple[End, Iterate] | None = None  # the best, while its solutions are at hand
 
     def checkpoint(self) -> dict[str, Any]:
         return {"ends": [dict(vars(end)) for end in self.ends]}
@@ -72,7 +72,7 @@ class Search:
     def best(self) -> End:
         return min(self.ends, key=lambda end: end.value)
 
-    def run(self) -> tuple[Point, Intervals]:
+    def run(self) -> tuple[Iterate, Intervals]:
         for end in self.ends:
             if not end.finished:
                 self._descend_from(end)
@@ -83,7 +83,7 @@ class Search:
         except SolveError as error:
             raise SolveError(failure(error)) from None
 
-    def _finish(self) -> tuple[Point, Intervals]:
+    def _finish(self) -> tuple[Iterate, Intervals]:
         point = self._refined(self._in_chosen_states())
         for attempt in range(_MOST_ROUNDS, -1, -1):
             point = self.objective.at(point.theta, point, point.stage, EXACT)
@@ -101,13 +101,13 @@ class Search:
         count, done = len(self.ends), sum(one.finished for one in self.ends)
         self._reach(f"start {self.ends.index(end) + 1} of {count}, {text}", 0.7 * done / count)
 
-    def _record(self, end: End, point: Point) -> None:
+    def _record(self, end: End, point: Iterate) -> None:
         end.theta, end.means, end.stage = [*point.theta], point.means, point.stage
         is_rough = point.stage != Stage.LIKELIHOOD
         end.value = np.inf if is_rough else point.misfit.value
         self._say(end, "matching the means" if is_rough else f"deviance {2 * end.value:.6g}")
 
-    def _placed(self, end: End, patient: bool) -> Point:
+    def _placed(self, end: End, patient: bool) -> Iterate:
         return self.objective.first(np.array(end.theta), Stage(end.stage), patient, end.means)
 
     def _descend_from(self, end: End) -> None:
@@ -126,7 +126,7 @@ class Search:
             self._kept = (end, point) if end is self.best else self._kept
         end.finished = True
 
-    def _approached(self, start: Point, record: Report, is_first: bool) -> Point:
+    def _approached(self, start: Iterate, record: Report, is_first: bool) -> Iterate:
         """Where the moments lead, unless the user's own guess is likelier."""
         objective = self.objective
         point = Descent(objective, start, record).run()
@@ -142,7 +142,7 @@ class Search:
                 return min(point, guess, key=lambda one: one.misfit.value)
         return point
 
-    def _scaled(self, point: Point) -> Point:
+    def _scaled(self, point: Iterate) -> Iterate:
         """With each free scale where the means agree on average. The user gives no guess of it."""
         objective, places = self.objective, self.objective.parameters.places[0]
         if places.max() < 0:
@@ -156,9 +156,9 @@ class Search:
         theta[places[places >= 0]] = np.log(ratios).mean(axis=0)[places >= 0]
         return objective.at(theta, point, point.stage)
 
-    def _in_chosen_states(self) -> Point:
+    def _in_chosen_states(self) -> Iterate:
         """The best end, once its states are stable and those that were asked for."""
-        reviewed: dict[End, tuple[Point, list[Review | None]]] = {}
+        reviewed: dict[End, tuple[Iterate, list[Review | None]]] = {}
         while (end := self.best) not in reviewed:
             if self._kept and self._kept[0] is end:
                 point = self._kept[1]
@@ -168,7 +168,7 @@ class Search:
         point, self.reviews = reviewed[end]
         return point
 
-    def _reviewed(self, point: Point, record: Report) -> tuple[Point, list[Review | None]]:
+    def _reviewed(self, point: Iterate, record: Report) -> tuple[Iterate, list[Review | None]]:
         if not self.objective.task.settings.stability:
             return point, []
         for attempt in range(_MOST_ROUNDS, -1, -1):
@@ -179,7 +179,7 @@ class Search:
             record(point := Descent(self.objective, other, record).run())
         return point, reviews
 
-    def _review(self, point: Point) -> tuple[Point, list[Review | None]]:
+    def _review(self, point: Iterate) -> tuple[Iterate, list[Review | None]]:
         """The point in the chosen states, and what was found. None where that search failed."""
         objective, reviews = self.objective, dict[int, Review]()
 
@@ -193,10 +193,10 @@ class Search:
             point = objective.changed(point, chosen)
         return point, objective.each(reviews.get)
 
-    def _refined(self, point: Point) -> Point:
+    def _refined(self, point: Iterate) -> Iterate:
         """Fit again on finer meshes, until the estimates move by a fraction of their errors."""
         objective, settings = self.objective, self.objective.task.settings
-        most = _MOST_MESHES[len(objective.task.model.species)] + 2 * bool(settings.tol)
+        most = _MOST_MESHES[len(objective.task.model.species)] + (2 if settings.tol else 0)
         for level in range(1, 1 + (1 if settings.resolution and not settings.tol else most)):
             report, fineness = self._says("refining the meshes", 0.8), SKETCH * RATIO**level
             report(point)

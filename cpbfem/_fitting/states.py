@@ -45,7 +45,7 @@ class Review(NamedTuple):
     generations: float  # that the chosen state takes to relax; infinite if it never mixes
 
 
-class States:
+class StateFinder:
     """Collective over the ranks that share a condition."""
 
     def __init__(self, solver: SteadySolver) -> None:

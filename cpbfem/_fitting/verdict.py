@@ -13,7 +13,7 @@ from .._studies.cautions import leaks
 from .._task import Task
 from .descent import gain
 from .intervals import Intervals, Z
-from .objective import Objective, Point
+from .objective import Iterate, Objective
 from .residuals import deviate_together
 from .search import Search
 from .states import Review
@@ -25,7 +25,7 @@ _RIVAL = 3  # in the log-likelihood, within which another optimum is as good
 
 
 def verdict(
-    search: Search, point: Point, intervals: Intervals, samples: Sequence[Sample]
+    search: Search, point: Iterate, intervals: Intervals, samples: Sequence[Sample]
 ) -> Iterator[Caution]:
     objective = search.objective
     yield from _misses(objective.task, samples)
@@ -120,7 +120,7 @@ def _confounded(names: list[str], estimates: dict[str, Estimate]) -> str:
     sign = " It kept the sign of its first guess: if it may have the other, try such a guess."
     return (
         f"{names[0]} is not identifiable: the data give {known} on its size. Fix it, or add "
-        f"conditions in which it matters.{sign * (not low)}"
+        f"conditions in which it matters.{'' if low else sign}"
     )
 
 
@@ -180,7 +180,7 @@ def _states(objective: Objective, reviews: Sequence[Review | None]) -> Iterator[
         )
 
 
-def _optimum(search: Search, point: Point, intervals: Intervals) -> Iterator[Caution]:
+def _optimum(search: Search, point: Iterate, intervals: Intervals) -> Iterator[Caution]:
     if (left := gain(point.misfit)) > 0.5:
         yield (
             Caution(

@@ -2,6 +2,6 @@
 
 from .coordinates import CONTENTS, Coordinates
 from .distribution import Distribution
-from .field import Cells, Field
+from .field import Elements, Field
 from .histogram import Histogram
 from .humps import count_humps

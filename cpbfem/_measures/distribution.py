@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from . import rebinning, ripples
+from . import gibbs, rebinning
 from .coordinates import CONTENTS, Coordinates
 from .histogram import Histogram
 
@@ -16,7 +16,7 @@ _SKETCHED = 4096  # cells that stand for a joint histogram
 
 @dataclass(frozen=True)
 class Distribution:
-    """The same on every rank. `marginal` and `density` give the histograms without ripples."""
+    """The same on every rank. `marginal` and `density` give the histograms without oscillations."""
 
     marginals: tuple[Histogram, ...]  # of the contents, finer than the joint histogram
     joint: Histogram | None  # in the `coordinates`; of over three species there are only `cells`
@@ -57,7 +57,7 @@ class Distribution:
         for axis in set(axes) & set(self.coordinates.ratios):
             edges = _graded(self.marginal(axis), count)
             joint = rebinning.scaled(joint, kept.index(axis), pivot, edges)
-        return ripples.softened(joint.project(*map(kept.index, axes)))
+        return gibbs.softened(joint.project(*map(kept.index, axes)))
 
     def sample(self, count: int, generator: np.random.Generator) -> np.ndarray:
         """Random cells, of shape (d, count).
@@ -107,7 +107,7 @@ class Distribution:
             else:
                 below = np.append(0, np.cumsum(negative.project(axis).mass))
                 own = np.diff(np.interp(marginal.edges[0], joint.edges[axis], below))
-            smoothed.append(ripples.marginal(marginal, own, ripples.BLUR[len(self.marginals)]))
+            smoothed.append(gibbs.marginal(marginal, own, gibbs.BLUR[len(self.marginals)]))
         return tuple(smoothed)
 
     @cached_property
@@ -115,11 +115,11 @@ class Distribution:
         assert self.joint is not None
         pivot = self.coordinates.pivot
         merged = len(self.marginals[pivot].mass) / self.joint.mass.shape[pivot]
-        return ripples.joint(self.joint, ripples.BLUR[len(self.marginals)] / merged)
+        return gibbs.joint(self.joint, gibbs.BLUR[len(self.marginals)] / merged)
 
     @cached_property
     def _correlated(self) -> Histogram:
-        return ripples.correlated(self._joint, self.coordinates, self.covariance)
+        return gibbs.correlated(self._joint, self.coordinates, self.covariance)
 
 
 def _graded(marginal: Histogram, count: int) -> np.ndarray:

@@ -61,7 +61,7 @@ class Histogram:
     def unsigned(self) -> "Histogram":
         """For one axis: the nearest cumulative distribution that never falls, of the same mean.
 
-        Ripples cancel in it, whereas dropping the negative bins would add to the tails.
+        Oscillations cancel in it, whereas dropping the negative bins would add to the tails.
         """
         if self.mass.min() >= 0:
             return self

@@ -12,7 +12,9 @@ from .._cautions import Caution
 from .._errors import ResultWarning
 from .histogram import Histogram
 
-_LEAST_MASS = 0.005  # of a hump; this is what rules out ripples in the tails and in narrow bins
+_LEAST_MASS = (
+    0.005  # of a hump; this is what rules out oscillations in the tails and in narrow bins
+)
 _LEVELS = 400
 _POINTS = 100_000  # to which the bins are refined at most
 _THINNEST = 1.8  # bins: the standard deviation of the thinnest ridge that they resolve

@@ -10,12 +10,12 @@ from .._errors import InputError
 from . import division
 from .definition import Definition, Event
 from .division import Daughters, Partition, Value, per_species
-from .evaluation import evaluate, tabulate, tabulate_slopes
+from .evaluation import evaluate, tabulate, tabulate_derivatives
 from .expression import TIME, Expression, apply, mean_of, number, symbol
 from .fingerprint import fingerprint
 from .names import PlacedError, look_up, place
 from .thresholds import NARROWEST, width_of
-from .units import in_unit
+from .units import in_unit, time_unit
 
 if TYPE_CHECKING:
     from .symbolic import Symbolic
@@ -106,6 +106,11 @@ class CellModel:
         name = self.resolve(name)
         with place(f"parameter {name}"):
             return in_unit(value, self.units.get(name, ""))
+
+    def time_value(self, value: Any, name: str) -> float:
+        """A time as a number. It may carry the unit of time that the parameters have."""
+        with place(name):
+            return in_unit(value, time_unit(self.units.values()))
 
     def _assign(self, name: str, value: Any) -> None:
         """Store a checked value, in a model that nobody else holds yet."""
@@ -255,27 +260,37 @@ class CellModel:
         """Γ, of shape (n,)."""
         return self._tabulated([self.definition.division_rate], x, mean)[0]
 
-    def rate_slopes(self, x: np.ndarray, mean: np.ndarray, contents: Any = True) -> np.ndarray:
+    def rate_derivatives(self, x: np.ndarray, mean: np.ndarray, contents: Any = True) -> np.ndarray:
         """[j, i] = ⟨x_j⟩ ∂R_i/∂⟨x_j⟩, plus with `contents` x_j ∂R_i/∂x_j, of shape (d, d, n)."""
-        return self._slopes(self.definition.rates, x, mean, contents)
+        return self._derivatives(self.definition.rates, x, mean, contents)
 
-    def drift_slopes(self, x: np.ndarray, mean: np.ndarray, contents: Any = True) -> np.ndarray:
-        return self._slopes(self.definition.drifts, x, mean, contents)
+    def drift_derivatives(
+        self, x: np.ndarray, mean: np.ndarray, contents: Any = True
+    ) -> np.ndarray:
+        return self._derivatives(self.definition.drifts, x, mean, contents)
 
-    def burst_slopes(self, x: np.ndarray, mean: np.ndarray, contents: Any = True) -> np.ndarray:
-        return self._slopes([burst.rate for burst in self.definition.bursts], x, mean, contents)
+    def burst_derivatives(
+        self, x: np.ndarray, mean: np.ndarray, contents: Any = True
+    ) -> np.ndarray:
+        return self._derivatives(
+            [burst.rate for burst in self.definition.bursts], x, mean, contents
+        )
 
-    def division_slopes(self, x: np.ndarray, mean: np.ndarray, contents: Any = True) -> np.ndarray:
+    def division_derivatives(
+        self, x: np.ndarray, mean: np.ndarray, contents: Any = True
+    ) -> np.ndarray:
         """The same for Γ, of shape (d, n)."""
         if self.definition.is_power_law and np.all(contents):
             return np.zeros(np.shape(x))
-        return self._slopes([self.definition.division_rate], x, mean, contents)[:, 0]
+        return self._derivatives([self.definition.division_rate], x, mean, contents)[:, 0]
 
     def _tabulated(self, rates: Sequence[Expression], x: Any, mean: Any) -> np.ndarray:
         return tabulate(rates, self._symbol_values(x, mean), np.shape(x)[1:])
 
-    def _slopes(self, rates: Sequence[Expression], x: Any, mean: Any, contents: Any) -> np.ndarray:
-        return tabulate_slopes(rates, self._symbol_values(x, mean), self.species, contents)
+    def _derivatives(
+        self, rates: Sequence[Expression], x: Any, mean: Any, contents: Any
+    ) -> np.ndarray:
+        return tabulate_derivatives(rates, self._symbol_values(x, mean), self.species, contents)
 
     def _symbol_values(self, x: Any, mean: Any) -> dict[str, Any]:
         values: dict[str, Any] = self._constants()

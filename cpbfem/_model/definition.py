@@ -64,13 +64,15 @@ class Definition:
     @cached_property
     def entries(self) -> dict[str, tuple[str, int]]:
         """Names such as "m.x", each with its parameter and the index of its species."""
-        whole = ["f"] * (self.law == "fixed") + ["m"] * self.is_power_law
+        whole = ["f"] if self.law == "fixed" else []
+        if self.is_power_law:
+            whole.append("m")
         return {f"{p}.{name}": (p, i) for p in whole for i, name in enumerate(self.species)}
 
     @cached_property
     def rates_use_means(self) -> bool:
         """Whether a mean stands in a rate, or in a division rate other than the power law."""
-        expressions = [*self.rates, *[self.division_rate] * (not self.is_power_law)]
+        expressions = self.rates if self.is_power_law else self.expressions
         means = set(map(mean_of, self.species))
         return any(means & expression.symbols() for expression in expressions)
 

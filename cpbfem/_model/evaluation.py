@@ -26,7 +26,7 @@ def tabulate(
 
 
 @np.errstate(all="ignore")
-def tabulate_slopes(
+def tabulate_derivatives(
     expressions: Sequence[Expression], values: Values, species: Sequence[str], contents: Any = True
 ) -> np.ndarray:
     """[j, i] is the response of expression i to scaling species j's mean.

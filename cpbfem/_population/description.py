@@ -37,7 +37,7 @@ def describe(solution: Solution, run: Run, detail: Detail, whole: bool) -> State
     )
 
 
-def _distribution(density: Density, found: tails.Estimate, detail: Detail) -> Distribution:
+def _distribution(density: Density, found: tails.WithTail, detail: Detail) -> Distribution:
     measures, coordinates, d = density.measures, density.space.coordinates, density.space.d
     marginals = tuple(map(Histogram.stretched, measures.marginals(density.g), density.box))
     if d == 2 and _is_on_ray(found.covariance, found.mean):

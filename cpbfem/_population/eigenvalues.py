@@ -6,7 +6,7 @@ from .._errors import SolveError
 from .._fem.discretisation import Solution
 from .._fem.meshing.meshes import carry_modes
 from .._log import survived
-from .._model.kinetics.identical import slopes
+from .._model.kinetics.identical import derivatives
 from .._solvers import Effort, Jacobian, Shifted, Solver, Spectrum, continued, rightmost
 
 _MOST = 32
@@ -98,7 +98,7 @@ def precise(solution: Solution, jacobian: Jacobian, nearby: Spectrum | None) -> 
 
 def network_shift(solution: Solution) -> float:
     """A shift beyond the growth rates, and near the frequencies, of the mean cell's network."""
-    jacobian = slopes(solution.model, solution.parts.log_mean[:, None])[0]
+    jacobian = derivatives(solution.model, solution.parts.log_mean[:, None])[0]
     values = np.linalg.eigvals(np.nan_to_num(jacobian))
     return float(max(values.real.max(), np.abs(values.imag).max() / 2))
 

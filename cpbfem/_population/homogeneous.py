@@ -15,7 +15,7 @@ from .._measures import Distribution, Histogram
 from .._model import CellModel
 from .._model.kinetics.course import division_rate
 from .._model.kinetics.faults import negative_bursts
-from .._model.kinetics.identical import LOG_RANGE, rates, slopes
+from .._model.kinetics.identical import LOG_RANGE, derivatives, rates
 from .._results import Run, State
 from .._solvers import Jacobian
 from .population import Detail, Population
@@ -43,7 +43,7 @@ class IdenticalCells(Discretisation):
         return rates(model, u[:, None])[:, 0]
 
     def jacobian(self, u: np.ndarray, model: CellModel, moving: bool = True) -> Jacobian:
-        none, corner = np.zeros((self.d, 0)), slopes(model, u[:, None])[0]
+        none, corner = np.zeros((self.d, 0)), derivatives(model, u[:, None])[0]
         return Jacobian(self.comm, None, none, none, corner, self.differential)
 
     def density(self, u: np.ndarray, model: CellModel) -> Density:

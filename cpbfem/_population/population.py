@@ -39,14 +39,14 @@ class Population(ABC):
     def is_at_rest(self, model: CellModel) -> bool:
         """Whether the mesh stands still for eigenvalues, as its motion is no part of the model.
 
-        A moving one slides sharp peaks over its cells, and carries cells across lines that none
+        A moving one slides sharp peaks over its elements, and carries cells across lines that none
         can cross.
         """
         return self.untruncated and not model.terms
 
     def is_contested(self, solution: Solution) -> bool:
-        """Whether a rival kind of cell might take over."""
-        return not self.is_linear(solution.model) and self.meshing.rival(solution) is not None
+        """Whether an invading kind of cell might take over."""
+        return not self.is_linear(solution.model) and self.meshing.invader(solution) is not None
 
     @abstractmethod
     def guesses(self, model: CellModel, mean: np.ndarray) -> Iterator[Solution]:

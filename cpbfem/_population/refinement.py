@@ -11,7 +11,7 @@ from .._fem.meshing.tolerances import DEFAULT_TOLERANCE, RATIO
 from .._log import survived
 from .._settings import Settings
 from . import Population, tails
-from .invaders import check_fastest
+from .takeover import check_fastest
 
 Resolve = Callable[[Solution], Solution]  # from a guess on another mesh
 Difference = Callable[[Solution, Solution], float]

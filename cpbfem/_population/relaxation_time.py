@@ -2,7 +2,7 @@
 
 A mode counts if a disturbance of the population's own cells excites it, so that it shows in the
 means or variances. That leaves out the mesh's modes, and the fading of kinds of cell that the
-population lacks, which one mesh holds and another does not. A rival counts: every mesh holds it.
+population lacks, which one mesh holds and another does not. An invader counts: every mesh holds it.
 So do cell cycles that stay in step, which the distribution shows even where the means do not.
 """
 
@@ -94,8 +94,10 @@ def decay_on(population: Population, meshes: Sequence[Solution], known: Spectra)
     if spectrum.unstable:
         return None
     crossings = needs_of(owner.model).crossings
-    if population.meshing.is_unmixed(meshes[0]) and (rival := population.meshing.rival(meshes[0])):
-        return Decay(0, (max(1 - rival.offspring, 0) + rival.error) * owner.rate, owner.rate)
+    if population.meshing.is_unmixed(meshes[0]) and (
+        invader := population.meshing.invader(meshes[0])
+    ):
+        return Decay(0, (max(1 - invader.offspring, 0) + invader.error) * owner.rate, owner.rate)
     if spectrum.neutral and not crossings:
         return Decay(0, _UNMIXED * owner.rate, owner.rate)
     if sharpen := _is_slow(population, owner, spectrum) or bool(crossings and meshes[1:]):
@@ -147,19 +149,19 @@ def _shows(population: Population, solution: Solution, spectrum: Spectrum) -> bo
         return True
     if not any(moves_means(solution, mode) for mode in modes):
         return False
-    return _share_of_means(solution, modes) > SHARE or bool(population.meshing.rival(solution))
+    return _share_of_means(solution, modes) > SHARE or bool(population.meshing.invader(solution))
 
 
 def _amplitudes(solution: Solution, modes: Sequence[np.ndarray]) -> np.ndarray:
     """[element, basis function] of a mode's real and imaginary parts. The first counts cells."""
     scheme, space = solution.system, solution.density.space
     element = space.element
-    parts = [space.by_cell(scheme.parts(scheme.embed(mode)).g) for mode in modes]
+    parts = [space.by_element(scheme.parts(scheme.embed(mode)).g) for mode in modes]
     return np.linalg.norm(parts, axis=0) * (element.weights @ element.basis[:, 0])
 
 
 def _share_of_cells(solution: Solution, modes: Sequence[np.ndarray]) -> float:
-    """How far a mode overlaps the steady density. Ripples within elements do not."""
+    """How far a mode overlaps the steady density. Oscillations within elements do not."""
     density = solution.density
     cells, moved = _amplitudes(solution, [solution.u])[:, 0], _amplitudes(solution, modes)
     moved /= density.space.sum(np.linalg.norm(moved, axis=1).sum())
@@ -187,10 +189,11 @@ def _beyond_own(population: Population, solution: Solution) -> tuple[complex, fl
     relative = np.diag(density.moments.covariance) / density.moments.first**2
     mixture, spread = np.sqrt(np.arange(2, 2 + d)), np.maximum(relative, _NARROWEST**2)
     squares = (1 + relative[:, None]) * rows[d + 1 :] - 2 * rows[1 : d + 1]
-    squares *= not solution.model.is_linear  # only through the means can they relax the faster
+    if solution.model.is_linear:  # only through the means can they relax the faster
+        squares[:] = 0
     unknowns = solution.system.unknowns
     function = unknowns.joined(mixture / spread / 2 @ squares, log_mean=mixture / np.sqrt(spread))
-    cells = np.abs(density.space.by_cell(density.g)[:, 0]).repeat(density.space.element.size)
+    cells = np.abs(density.space.by_element(density.g)[:, 0]).repeat(density.space.element.size)
     weights = np.r_[cells, jacobian.differential]
     return slowest_observed(jacobian, function, weights, solution.rate)
 

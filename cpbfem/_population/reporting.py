@@ -127,8 +127,8 @@ class Reporter:
         """The State, with errors and stability. If it was `asked` for, quantiles get one too."""
         best, other, floor = compared
         state = self._described(best, detail)
-        in_tail = max(state.error or 0, state.cv_error or 0) * (state.leak > 0)  # or it is a ripple
-        if in_tail > DEFAULT_TOLERANCE:
+        in_tail = max(state.error or 0, state.cv_error or 0)
+        if in_tail > DEFAULT_TOLERANCE and state.leak > 0:  # a negative leak is the mesh's
             self.task.warn(Caution("heavy-tail", _HEAVY_TAIL))
         elif other is None:  # the domain's error alone would flatter it
             state = replace(state, error=None, cv_error=None)
@@ -144,7 +144,9 @@ class Reporter:
         if absent or (spectrum and spectrum.neutral):
             state = replace(state, unmixed=True)
         if spectrum is not None:
-            values = (0j,) * (absent and not spectrum.neutral) + tuple(spectrum.values.tolist())
+            values = tuple(spectrum.values.tolist())
+            if absent and not spectrum.neutral:  # the mode that would trade it for the other
+                values = (0j, *values)
             if cycles := bool(decay and decay.cycles):
                 values = tuple(complex(0, z.imag) if is_neutral(best, z) else z for z in values)
             return replace(state, stable=not (spectrum.unstable or cycles), eigenvalues=values)

@@ -26,7 +26,7 @@ from . import (
     faulty_rates,
     refinement,
 )
-from .invaders import Takeover, check_fastest
+from .takeover import Takeover, check_fastest
 
 Known = Callable[[Solution], bool]
 _PATIENCE = 300  # divisions for which to follow a population in time

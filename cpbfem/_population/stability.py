@@ -72,7 +72,7 @@ def _genuine(
     unmixed = bool((held & zero & visible).any())
     cycles = leading[held & (leading.real < neutral) & ~zero]  # of cells that stay in step
     cycles -= np.maximum(cycles.real, 0)
-    kept = np.r_[leading[~held], [0] * unmixed, cycles, values[count:]]
+    kept = np.r_[leading[~held], [0] if unmixed else [], cycles, values[count:]]
     kept = kept[np.argsort(-kept.real, kind="stable")]
     hidden = len(values) - len(kept)
     if len(kept) == 0:
@@ -111,5 +111,5 @@ def moves_means(solution: Solution, mode: np.ndarray) -> bool:
     """Whether a mode moves the means, unlike one that rings or trades cells across a mesh line."""
     scheme = solution.system
     space, parts = solution.density.space, scheme.parts(scheme.embed(mode))
-    cells = space.sum(np.abs(space.by_cell(parts.g)[:, 0]).sum())
+    cells = space.sum(np.abs(space.by_element(parts.g)[:, 0]).sum())
     return bool(np.abs(parts.log_mean).max() > _VISIBLE * cells)

@@ -23,7 +23,7 @@ _LIMIT = 1e12  # a factor on such contents, at which rates have their limiting f
 _UNCONVERGED = 0.1  # the relative error from which a moment is not given
 
 
-class Estimate(NamedTuple):
+class WithTail(NamedTuple):
     """The mean and covariance are infinite where they are in the model, and NaN where unknown."""
 
     mean: np.ndarray
@@ -52,19 +52,19 @@ class _Flux(NamedTuple):
 
     @property
     def contents(self) -> np.ndarray:
-        """The contents of the average cell that escapes. Ripples may have either sign."""
+        """The contents of the average cell that escapes. Oscillations may have either sign."""
         return np.abs(self.first) / self.number
 
 
-def truncated(solution: Solution) -> Estimate:
+def truncated(solution: Solution) -> WithTail:
     """The means are those of Eq. 2.13, which differ from the density's own where cells leak."""
     measured = solution.density.moments
     own = measured.first / measured.mass / solution.mean
-    return Estimate(solution.mean, measured.covariance / np.outer(own, own))
+    return WithTail(solution.mean, measured.covariance / np.outer(own, own))
 
 
 @np.errstate(all="ignore")
-def completed(solution: Solution) -> Estimate:
+def completed(solution: Solution) -> WithTail:
     """Collective. The moments of a steady state that is untruncated, with the domain's errors."""
     density, mean, growth = solution.density, solution.mean, abs(solution.parts.mu.item()) or 1
     box, measured, found = density.box, density.moments, truncated(solution)
@@ -73,7 +73,7 @@ def completed(solution: Solution) -> Estimate:
     share = np.abs(np.diag(flux.second)) / growth / (mean * np.maximum(found.cv, 0.01)) ** 2
     if share.max() < _HEAVY or flux.number <= 0 or _is_confined(solution, flux):
         errors = 4 * np.abs(flux.first / growth / mean).max(), 2 * share.max()  # a few leaks' worth
-        return Estimate(mean, found.covariance, *errors)
+        return WithTail(mean, found.covariance, *errors)
     return _closed(solution, box * measured.first, measured.second * np.outer(box, box), flux)
 
 
@@ -85,13 +85,13 @@ def _is_confined(solution: Solution, flux: _Flux) -> bool:
     return not grows and solution.density.grid.lengths.max() < WIDEST_DOMAIN / 2
 
 
-def _closed(solution: Solution, first: np.ndarray, second: np.ndarray, flux: _Flux) -> Estimate:
+def _closed(solution: Solution, first: np.ndarray, second: np.ndarray, flux: _Flux) -> WithTail:
     """The moments with the tail's. Two linearisations of the rates tell their error."""
     mean, escaping, far = solution.mean, flux.contents, flux.far(solution.mean)
 
-    def with_tail(more: np.ndarray, squares: np.ndarray) -> Estimate:
+    def with_tail(more: np.ndarray, squares: np.ndarray) -> WithTail:
         covariance = second + squares - np.outer(first + more, first + more)
-        return Estimate(first + more, np.where(np.isinf(squares), np.inf, covariance))
+        return WithTail(first + more, np.where(np.isinf(squares), np.inf, covariance))
 
     limit = with_tail(*_beyond(solution, flux.limit(mean), far, flux))
     near = with_tail(*_beyond(solution, escaping, far, flux))
@@ -114,7 +114,7 @@ def _beyond(
 ) -> tuple[np.ndarray, np.ndarray]:
     """M₁ and M₂, with the rates linearised at x. Species that are not `far` out have none."""
     model, mean, growth, at = solution.model, solution.mean, solution.parts.mu.item(), x[:, None]
-    slopes = model.rate_slopes(at, mean) - model.rate_slopes(at, mean, contents=False)
+    slopes = model.rate_derivatives(at, mean) - model.rate_derivatives(at, mean, contents=False)
     scale, both = np.outer(mean, mean), np.outer(far, far)
     gains = both * slopes[..., 0].T / x * mean / mean[:, None]  # for x/⟨x⟩
     gains = np.nan_to_num(gains).clip(-_LIMIT, _LIMIT)
@@ -135,11 +135,11 @@ def _sustained(decay: np.ndarray, source: np.ndarray) -> np.ndarray:
     return np.where(grows, np.inf, np.linalg.lstsq(decay, source)[0])
 
 
-def _judged(estimate: Estimate, errors: np.ndarray, cv_errors: np.ndarray) -> Estimate:
+def _judged(estimate: WithTail, errors: np.ndarray, cv_errors: np.ndarray) -> WithTail:
     known = errors < _UNCONVERGED
     spread = cv_errors < _UNCONVERGED
     spread &= known | np.isinf(np.diag(estimate.covariance))
-    return Estimate(
+    return WithTail(
         np.where(known, estimate.mean, np.nan),
         np.where(np.outer(spread, spread), estimate.covariance, np.nan),
         errors.max(where=known, initial=0),
@@ -147,7 +147,7 @@ def _judged(estimate: Estimate, errors: np.ndarray, cv_errors: np.ndarray) -> Es
     )
 
 
-def of_cells(model: CellModel, found: Estimate, growth: float, cells: np.ndarray) -> Estimate:
+def of_cells(model: CellModel, found: WithTail, growth: float, cells: np.ndarray) -> WithTail:
     """Add a tail's errors: if it falls like x^(−α), n cells miss n^(k/α − 1) of moment k."""
     exponents = _exponents(model, found.mean, growth, cells)
     if np.isinf(exponents).all():
@@ -156,7 +156,7 @@ def of_cells(model: CellModel, found: Estimate, growth: float, cells: np.ndarray
     mean = np.where(exponents <= 1, np.inf, found.mean)
     covariance = found.covariance + np.diag(np.where(exponents <= 2, np.inf, 0))
     errors, cv_errors = errors * (exponents > 1), cv_errors / 2 * (exponents > 2)
-    return _judged(Estimate(mean, covariance), errors, cv_errors)
+    return _judged(WithTail(mean, covariance), errors, cv_errors)
 
 
 @np.errstate(all="ignore")

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError
-from .._measures import Cells
+from .._measures import Elements
 
 if TYPE_CHECKING:
     pass
@@ -42,8 +42,8 @@ def write_numbers(archive: zipfile.ZipFile, arrays: Sequence[np.ndarray]) -> Non
             member.write(array.astype("<f8", copy=False).tobytes())
 
 
-def write_chunk(archive: zipfile.ZipFile, field: int, chunk: int, cells: Cells) -> None:
-    arrays = (cells.vertices, cells.coefficients)
+def write_chunk(archive: zipfile.ZipFile, field: int, chunk: int, elements: Elements) -> None:
+    arrays = (elements.vertices, elements.coefficients)
     for name, array in zip(_chunk_names(field, chunk), arrays, strict=True):
         with archive.open(name, "w") as member:
             np.lib.format.write_array(member, array, allow_pickle=False)
@@ -112,24 +112,24 @@ def _foreign(path: Path) -> InputError:
 
 
 @dataclass(frozen=True)
-class StoredCells:
+class StoredElements:
     """The `share` of a Field in a file. It reads only the chunks that the share overlaps."""
 
     reader: Reader
     field: int
-    counts: Sequence[int]  # cells per chunk; there is at least one chunk
+    counts: Sequence[int]  # elements per chunk; there is at least one chunk
 
-    def __call__(self, rank: int, size: int) -> Cells:
+    def __call__(self, rank: int, size: int) -> Elements:
         ends = np.cumsum([0, *self.counts])
         start, stop = ends[-1] * rank // size, ends[-1] * (rank + 1) // size
         overlapped = np.flatnonzero((ends[:-1] < stop) & (ends[1:] > start)).tolist()
         parts = [
             self.chunk(i).part(max(start - ends[i], 0), stop - ends[i]) for i in overlapped
         ] or [self.chunk(0).part(0, 0)]
-        return Cells(
+        return Elements(
             np.concatenate([part.vertices for part in parts]),
             np.concatenate([part.coefficients for part in parts]),
         )
 
-    def chunk(self, index: int) -> Cells:
-        return Cells(*map(self.reader.array, _chunk_names(self.field, index)))
+    def chunk(self, index: int) -> Elements:
+        return Elements(*map(self.reader.array, _chunk_names(self.field, index)))

@@ -12,7 +12,7 @@ from .._model.readers.toml_file import read_toml
 from .._model.readers.toml_writer import write_toml
 from . import summary
 from .fit_tables import estimate_rows
-from .record import Data
+from .record import Documented
 from .results import Result
 from .tables import Summary
 
@@ -33,7 +33,7 @@ class Estimate:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Sample(Data):
+class Sample(Documented):
     """The cells of one file, or of one condition of a table, beside the fitted model."""
 
     name: str | None = None  # of its file
@@ -75,7 +75,9 @@ class Fit(Result):
         """The fitted model as the text of a model file."""
         run, remarks = self.run, {}
         for name, estimate in self.estimates.items():
-            remarks[name] = "fitted" + ", but not identifiable" * (estimate.identifiable is False)
+            remarks[name] = "fitted"
+            if estimate.identifiable is False:
+                remarks[name] += ", but not identifiable"
             if estimate.identifiable and estimate.interval:
                 remarks[name] += ", 95 % from {:.4g} to {:.4g}".format(*estimate.interval)
         heading = [] if self.complete else ["The fit was not finished."]

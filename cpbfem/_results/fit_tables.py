@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from .quantities import Quantity, quantity
 from .run import Run
-from .tables import Table
+from .tables import TextTable
 
 if TYPE_CHECKING:
     from .fit import Estimate, Fit, Sample
@@ -25,12 +25,14 @@ def labels(run: Run, conditions: Sequence[Mapping[str, float]]) -> list[str]:
     return [", ".join(f"{x.name} = {x.format(one[x.name])}" for x in shown) for one in conditions]
 
 
-def tables(fit: Fit) -> list[Table]:
+def tables(fit: Fit) -> list[TextTable]:
     conditions = [sample.parameters for sample in fit.samples]
     columns = [_shown(fit.run, name, conditions) for name in conditions[0]]
     return [
-        Table("Estimates", [_estimate(fit, *item) for item in fit.estimates.items()], whole=True),
-        Table("Samples", [_sample(sample, columns) for sample in fit.samples]),
+        TextTable(
+            "Estimates", [_estimate(fit, *item) for item in fit.estimates.items()], whole=True
+        ),
+        TextTable("Samples", [_sample(sample, columns) for sample in fit.samples]),
     ]
 
 
@@ -43,7 +45,7 @@ def _estimate(fit: Fit, name: str, estimate: Estimate) -> dict[str, str]:
             digits = max(4, 2 + math.ceil(math.log10(abs(low) / (high - low))))
         row["95 % interval"] = f"{low:.{digits}g} to {high:.{digits}g}"
     row = {"parameter": shown.label, "value": f"{estimate.value / shown.size:.{digits}g}"} | row
-    return row | {"note": "not identifiable" * (estimate.identifiable is False)}
+    return row | {"note": "not identifiable" if estimate.identifiable is False else ""}
 
 
 def _sample(sample: Sample, columns: list[Quantity]) -> dict[str, str]:
@@ -53,7 +55,7 @@ def _sample(sample: Sample, columns: list[Quantity]) -> dict[str, str]:
     row |= {"start": sample.start or "", "cells": str(sample.cells)}
     row |= {f"⟨{name}⟩": f"{mean:.4g}" for name, mean in (sample.mean or {}).items()}
     distance = "" if sample.distance is None else f"{sample.distance:.3f}"
-    return row | {"KS statistic": distance, "note": "rejected" * bool(sample.missed)}
+    return row | {"KS statistic": distance, "note": "rejected" if sample.missed else ""}
 
 
 def estimate_rows(fit: Fit) -> list[dict[str, Any]]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from .._cautions import Caution
 from .._measures import CONTENTS, Coordinates, Distribution, Field, Histogram
-from .archive import NUMBERS, Reader, StoredCells
+from .archive import NUMBERS, Reader, StoredElements
 from .files import result_path
 from .fit import Estimate, Fit, Sample
 from .results import Curve, Diagram, Map, Result, States, Trajectory
@@ -48,7 +48,7 @@ class _Decoder:
     def build(self, entry: dict[str, Any]) -> Any:
         if entry["type"] == "Field":
             index = entry["cells"]
-            share = StoredCells(self.reader, index, self.reader.header["chunks"][index])
+            share = StoredElements(self.reader, index, self.reader.header["chunks"][index])
             coordinates = self.decode(entry.get("coordinates")) or CONTENTS
             field = Field(share, self.decode(entry["nodes"]), coordinates)
             return field.held(self.comm) if self.comm else field

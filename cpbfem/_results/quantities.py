@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from .._model.units import time_unit
 from .run import Run
 
 if TYPE_CHECKING:
@@ -39,13 +40,19 @@ class Quantity:
 
 
 def quantity(run: Run, name: str, values: Iterable[float] = ()) -> Quantity:
-    """A parameter, species or "time", with the prefix that suits the largest of `values`."""
+    """A parameter or species, with the prefix that suits the largest of `values`."""
     unit = run.model.get("units", {}).get(name) or ""
     largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
     if unit not in _PREFIXABLE or largest == 0:
         return Quantity(name, unit)
     step = min(max(math.ceil(-math.log10(largest) / 3 - 1e-9), 0), len(_PREFIXES) - 1)
     return Quantity(name, _PREFIXES[step] + unit, 1000.0**-step)
+
+
+def in_time(run: Run, name: str, power: int = 1) -> str:
+    """The label of a time, or with `power` −1 of a rate, in the unit that the parameters have."""
+    unit = time_unit(run.model.get("units", {}).values())
+    return Quantity(name, unit if power > 0 or not unit else f"1/{unit}").label
 
 
 def answer(run: Run) -> str:

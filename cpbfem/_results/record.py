@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import pandas
 
 
-class Data:
+class Documented:
     def to_dict(self) -> dict[str, Any]:
         """The document that --json prints. Keys that do not apply are left out."""
         return documents.document(self)
@@ -28,7 +28,7 @@ class Data:
         vars(self).update(vars(state["_record"]) if "_record" in state else state)
 
 
-class Record(Data):
+class Record(Documented):
     """A state, or the result of a study."""
 
     run: Run

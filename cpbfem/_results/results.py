@@ -10,7 +10,7 @@ import numpy as np
 
 from .._errors import InputError
 from . import documents, frames, summary
-from .record import Data, Record
+from .record import Documented, Record
 from .run import Run
 from .state import State
 from .tables import Summary
@@ -119,7 +119,7 @@ class Trajectory(Result):
 
 
 @dataclass(frozen=True)
-class Curve(Data):
+class Curve(Documented):
     """One connected branch of a diagram, or curve of a map."""
 
     points: tuple[State, ...]  # in order along it, with its special points

@@ -1,4 +1,4 @@
-"""Writing a result. Rank 0 writes, and fetches the other ranks' cells one chunk at a time."""
+"""Writing a result. Rank 0 writes, and fetches the other ranks' elements one chunk at a time."""
 
 from __future__ import annotations
 
@@ -18,14 +18,14 @@ import numpy as np
 from .._cautions import Caution
 from .._measures import Field
 from .._parallel import together
-from .archive import FORMAT, HEADER, VERSION, StoredCells, write_chunk, write_numbers
+from .archive import FORMAT, HEADER, VERSION, StoredElements, write_chunk, write_numbers
 from .documents import strict
 from .files import atomic, result_path
 
 if TYPE_CHECKING:
     from .record import Record
 
-CHUNK = 8192  # cells: at most 3.4 MB
+CHUNK = 8192  # elements: at most 3.4 MB
 _TAG = 2711
 _ALONE: Any = SimpleNamespace(rank=0, size=1, allgather=lambda value: [value])  # needs no MPI
 
@@ -114,16 +114,16 @@ def _write(record: Record, encoder: Encoder, chunks: Iterator, path: Path, overw
     }
     with atomic(path, overwrite=overwrite) as stream, zipfile.ZipFile(stream, "w") as archive:
         write_numbers(archive, encoder.arrays)
-        for index, cells in chunks:
-            write_chunk(archive, index, len(counts := header["chunks"][index]), cells)
-            counts.append(len(cells.vertices))
+        for index, elements in chunks:
+            write_chunk(archive, index, len(counts := header["chunks"][index]), elements)
+            counts.append(len(elements.vertices))
         archive.writestr(HEADER, json.dumps(header, allow_nan=False, separators=(",", ":")))
 
 
 def _chunks(densities: list[Field], comm: Any) -> Iterator[tuple[int, Any]]:
     """Collective. Yields each field's index and chunks on rank 0. An empty first one has shapes."""
     for index, field in enumerate(densities):
-        if isinstance(stored := field.share, StoredCells):  # which rank 0 copies by itself
+        if isinstance(stored := field.share, StoredElements):  # which rank 0 copies by itself
             for i in range(len(stored.counts)):
                 yield index, together(comm, partial(stored.chunk, i) if comm.rank == 0 else list)
             continue

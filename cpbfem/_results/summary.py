@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import fit_tables as fit
-from .quantities import Quantity, answer, quantity
+from .quantities import Quantity, answer, in_time, quantity
 from .run import LEAK_TOLERANCE, NEGATIVE_TOLERANCE, Run
-from .tables import Summary, Table
+from .tables import Summary, TextTable
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -21,16 +21,16 @@ _TITLES = {"hopf": "Hopf", "invasion": "Invasion", "branch point": "Branch"}
 
 def of_state(state: State) -> Summary:
     lines = [_heading("State", state.run), *_fixed_parameters(state.run, [state])]
-    return Summary(lines, [Table("", _rows([state])), *_extras([state])], state.warnings)
+    return Summary(lines, [TextTable("", _rows([state])), *_extras([state])], state.warnings)
 
 
 def of_states(result: States) -> Summary:
-    tables = [Table("States", _rows(result.states)), *_extras(result.states)]
+    tables = [TextTable("States", _rows(result.states)), *_extras(result.states)]
     return _of_result(result, "Steady states", result.states, tables)
 
 
 def of_trajectory(run: Trajectory) -> Summary:
-    tables = [Table("States", _rows(run.states or run.history[-1:]))]
+    tables = [TextTable("States", _rows(run.states or run.history[-1:]))]
     return _of_result(run, "Trajectory", [*run.history, *run.states], tables)
 
 
@@ -41,39 +41,42 @@ def of_fit(result: Fit) -> Summary:
     return found
 
 
-def _extras(states: Sequence[State]) -> list[Table]:
+def _extras(states: Sequence[State]) -> list[TextTable]:
     tables = []
     for state in states:
-        of = f" for {', '.join(f'{k} = {v}' for k, v in _means(state).items())}" * (len(states) > 1)
+        means = ", ".join(f"{name} = {mean}" for name, mean in _means(state).items())
+        of = f" for {means}" if len(states) > 1 else ""
         if state.cells is not None:
-            tables.append(Table(f"Monte Carlo simulation{of}", _rows([state.cells])))
+            tables.append(TextTable(f"Monte Carlo simulation{of}", _rows([state.cells])))
         if slopes := state.sensitivity:
             rows = [
                 {"p": name} | {f"d⟨{x}⟩/dp": _number(slopes[x][name], 5) for x in slopes}
                 for name in next(iter(slopes.values()))
             ]
-            tables.append(Table(f"Sensitivity{of}, in base units", rows))
+            tables.append(TextTable(f"Sensitivity{of}, in base units", rows))
     return tables
 
 
 def of_diagram(diagram: Diagram) -> Summary:
     axis = quantity(diagram.run, diagram.parameter, diagram.range)
     tables = [
-        Table("Branches", [_piece(curve, axis) for curve in diagram.branches]),
-        Table(
+        TextTable("Branches", [_curve_row(curve, axis) for curve in diagram.branches]),
+        TextTable(
             "Folds (saddle-node bifurcations)", [_landmark(fold, axis) for fold in diagram.folds]
         ),
     ]
     for kind, states in diagram.special().items():
         if states and kind != "fold":
-            tables.append(Table(f"{_TITLES[kind]} points", [_landmark(s, axis) for s in states]))
+            tables.append(
+                TextTable(f"{_TITLES[kind]} points", [_landmark(s, axis) for s in states])
+            )
     if diagram.at:
         pairs = zip(diagram.at, _rows(diagram.at), strict=True)
         rows = [_position(state, axis) | row for state, row in pairs]
-        tables.insert(0, Table("States at the values asked for", rows))
+        tables.insert(0, TextTable("States at the values asked for", rows))
     if diagram.homogeneous is not None and diagram.homogeneous.folds:
         rows = [_landmark(fold, axis) for fold in diagram.homogeneous.folds]
-        tables.append(Table("Folds of the ODE model", rows))
+        tables.append(TextTable("Folds of the ODE model", rows))
     title = f"Diagram over {_span(axis, diagram.range)}"
     return _of_result(diagram, title, diagram.points, tables, axis.name)
 
@@ -82,23 +85,23 @@ def of_map(chart: Map) -> Summary:
     axis = quantity(chart.run, chart.parameter, chart.range)
     across = quantity(chart.run, chart.across, chart.across_range)
     tables = [
-        Table("Fold curves", [_piece(curve, axis, across) for curve in chart.curves]),
-        Table("Cusps", [_landmark(cusp, axis, across) for cusp in chart.cusps]),
+        TextTable("Fold curves", [_curve_row(curve, axis, across) for curve in chart.curves]),
+        TextTable("Cusps", [_landmark(cusp, axis, across) for cusp in chart.cusps]),
     ]
     for kind, curves in chart.by_kind().items():
         if curves and kind != "fold":
             title = f"Curves of {_TITLES[kind] if kind == 'hopf' else _TITLES[kind].lower()} points"
-            tables.append(Table(title, [_piece(curve, axis, across) for curve in curves]))
+            tables.append(TextTable(title, [_curve_row(curve, axis, across) for curve in curves]))
     for title, states in ("Folds asked for", chart.at), ("Hopf points asked for", chart.hopfs_at):
         if states:
-            tables.append(Table(title, [_landmark(state, axis, across) for state in states]))
+            tables.append(TextTable(title, [_landmark(state, axis, across) for state in states]))
     points = [point for curve in chart.boundaries() for point in curve.points]
     title = f"Map over {_span(axis, chart.range)} and {_span(across, chart.across_range)}"
     return _of_result(chart, title, points, tables, axis.name, across.name)
 
 
 def _of_result(
-    result: Result, title: str, states: Sequence[State], tables: list[Table], *varied: str
+    result: Result, title: str, states: Sequence[State], tables: list[TextTable], *varied: str
 ) -> Summary:
     lines = [_heading(title, result.run), *_fixed_parameters(result.run, states, varied)]
     if not result.complete:
@@ -130,7 +133,7 @@ def _parameter(run: Run, name: str, value: Any) -> str:
     return value if isinstance(value, str) else quantity(run, name, [value]).format(value)
 
 
-def _piece(curve: Curve, *axes: Quantity) -> dict[str, str]:
+def _curve_row(curve: Curve, *axes: Quantity) -> dict[str, str]:
     row = {"points": str(len(curve.points))}
     for axis in axes:
         values = [axis.of(point) for point in curve.points]
@@ -175,13 +178,13 @@ def _rows(states: Sequence[State]) -> list[dict[str, str]]:
 
 
 def _row(state: State) -> dict[str, str]:
-    row = {"time": _number(state.time, 6)} | _means(state)
+    row = {in_time(state.run, "time"): _number(state.time, 6)} | _means(state)
     if state.run.method != "homogeneous":
         row |= {f"cv {name}": _number(cv, 4) for name, cv in state.cv.items()}
     stability = {None: "", True: "stable", False: "unstable"}[state.stable]
     row["stability"] = "never mix" if state.unmixed and state.stable is not False else stability
-    row["relaxation time"] = _relaxation(state)
-    row["growth rate"] = _number(state.growth_rate, 5)
+    row[in_time(state.run, "relaxation time")] = _relaxation(state)
+    row[in_time(state.run, "growth rate", -1)] = _number(state.growth_rate, 5)
     return row | {"error": _number(state.error, 2)}
 
 
@@ -191,7 +194,7 @@ def _relaxation(state: State) -> str:
     text, error = _number(state.relaxation_time, 4), state.relaxation_error or 0
     if state.relaxation_is_bound:
         return f"over {text}"
-    return text + f" ± {error * state.relaxation_time:.2g}" * (error > 1e-3)
+    return f"{text} ± {error * state.relaxation_time:.2g}" if error > 1e-3 else text
 
 
 def _number(value: float | None, digits: int) -> str:

@@ -14,7 +14,7 @@ _KEY = {
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     title: str
     rows: Sequence[dict[str, str]]
     whole: bool = False  # or else the middle of a long one is left out
@@ -49,7 +49,7 @@ class Table:
 @dataclass(frozen=True)
 class Summary:
     lines: list[str]
-    tables: list[Table]
+    tables: list[TextTable]
     warnings: Sequence[str]
 
     def key(self) -> list[str]:
@@ -61,7 +61,8 @@ class Summary:
     def text(self) -> str:
         # A terminal showed each warning when it arose, but a loaded result must not hide them.
         count = len(self.warnings)
-        note = [f"{count} warning{'s' * (count > 1)}: see `warnings`."] if count else []
+        noun = "warning" if count == 1 else "warnings"
+        note = [f"This result has {count} {noun}. In Python, see its `warnings`."] if count else []
         tables = [table.text() for table in self.tables]
         return "\n".join([*self.lines, *tables, *self.key(), *note])
 

@@ -10,6 +10,7 @@ from petsc4py import PETSc
 from .._errors import Singular, SolveError
 from .._parallel import may_stop
 from .layout import Layout, reason_name
+from .options import configure
 from .system import Action, Jacobian, split
 
 _RESTART = 100
@@ -88,12 +89,13 @@ class Solver(Krylov):
     def __init__(self, operator: Shifted, tolerance: float) -> None:
         super().__init__(operator.layout, PETSc.KSP().create(operator.layout.comm))
         self.use(lambda: operator)
-        # Where a sharp peak is a little out of place, the residual is huge in a few small cells. A
-        # fraction of that norm would leave the means unsolved, so take the preconditioned one.
+        # Where a sharp peak is a little out of place, the residual is huge in a few small elements.
+        # A fraction of that norm would leave the means unsolved, so take the preconditioned one.
         self.ksp.setPCSide(PETSc.PC.Side.LEFT)
         self.ksp.setTolerances(rtol=tolerance, divtol=1e300)  # GMRES recovers from any guess
         self.ksp.setOptionsPrefix("linear_")
-        self.ksp.setFromOptions()
+        # Near a singular operator one pass of Gram–Schmidt loses orthogonality, and GMRES stalls.
+        configure(self.ksp, linear_ksp_gmres_cgs_refinement_type="refine_ifneeded")
         self._b, self._x = self.matrix.createVecs()
 
     def __call__(self, b: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:

@@ -6,8 +6,8 @@ from typing import Any, Unpack
 from .._cautions import Caution
 from .._continuation.arclength.axis import Axis
 from .._continuation.arclength.tolerances import LONGEST_STEP
-from .._continuation.following import PieceFollower
-from .._continuation.search import PieceSearch
+from .._continuation.following import BranchFollower
+from .._continuation.search import BranchSearch
 from .._errors import InputError, SolveError
 from .._model import CellModel, Model, cell_of
 from .._model.kinetics.faults import check_bursts, check_signs
@@ -79,7 +79,7 @@ def refuse_cells(job: Job) -> None:
 
 
 def _compute(job: Job, axis: Axis, start: Start | None, step: float) -> Diagram:
-    search = PieceSearch(job, job.model, population_for(job, for_curves=True), axis, step)
+    search = BranchSearch(job, job.model, population_for(job, for_curves=True), axis, step)
     if job.previous is not None:
         search.resume(job.previous)
     elif start is not None:
@@ -97,12 +97,12 @@ def _compute(job: Job, axis: Axis, start: Start | None, step: float) -> Diagram:
 
 
 def conclude[R](
-    job: Job, followers: Sequence[PieceFollower], result: R, missing: Sequence[SolveError] = ()
+    job: Job, followers: Sequence[BranchFollower], result: R, missing: Sequence[SolveError] = ()
 ) -> R:
     """Fail unless the curves are whole. Those of a scheme that loses signs may break off."""
     for note in (note for follower in followers for note in follower.notes):
         job.warn(note)
-    if missing and not followers[0].pieces:
+    if missing and not followers[0].branches:
         raise no_state(job, missing[0])
     failures = " ".join(failure for follower in followers for failure in follower.failures)
     if failures and not (scheme := followers[0].population.scheme).keeps_signs:

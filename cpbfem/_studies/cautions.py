@@ -293,7 +293,7 @@ def _states(result: Any) -> tuple[list[State], list[State]]:
         case States():
             return list(result.states), list(result.states)
         case Trajectory():
-            return [*result.history, *result.states], list(result.states) * result.complete
+            return [*result.history, *result.states], list(result.states) if result.complete else []
         case Diagram():
             return result.points, [*result.at, *(fold for fold in result.folds if fold.resolved)]
         case Map():

@@ -11,7 +11,7 @@ from .._errors import InputError
 from .._model import TIME, CellModel, Expression, apply, number as constant
 from .._model.expression import STEPS
 from .._model.kinetics.course import Stretch
-from .._settings import number, several
+from .._settings import several
 
 _SAMPLES = 100_001  # times at which to look for jumps and peaks
 _MOST_BREAKS = 10_000
@@ -156,7 +156,9 @@ def _read(model: CellModel, name: str, pairs: Any) -> list[list[float]]:
     knots = [several(pair) for pair in several(pairs)]
     if not knots or any(len(knot) != 2 for knot in knots):
         raise InputError(f"Give the schedule of {name} as a list of (time, value) pairs.")
-    knots = [[number(t, f"schedule of {name}"), model.quantity(name, v)] for t, v in knots]
+    knots = [
+        [model.time_value(t, f"schedule of {name}"), model.quantity(name, v)] for t, v in knots
+    ]
     if (np.diff([time for time, _ in knots]) < 0).any():
         raise InputError(f"The times in the schedule of {name} go backwards. Put them in order.")
     for _, value in knots:

@@ -20,7 +20,7 @@ from .._model.kinetics.traces import Traces, traces
 from .._population import Moment, Population, Start, around, evolve, population_for
 from .._population.homogeneous import identical_state
 from .._results import Discrepancy, State, Trajectory
-from .._settings import Options, choice, number, positive, several
+from .._settings import Options, choice, positive, several
 from .job import Job
 from .schedule import Schedule
 
@@ -75,8 +75,8 @@ def simulate(
         integrator: "implicit" and adaptive, or the paper's "rk4".
     """
     cell = cell_of(model)
-    until = positive(until, "until")
-    stops = sorted({number(time, "at") for time in several(at)} | {until})
+    until = positive(cell.time_value(until, "until"), "until")
+    stops = sorted({cell.time_value(time, "at") for time in several(at)} | {until})
     if not 0 <= stops[0] <= stops[-1] <= until:
         raise InputError(f"The times must lie from 0 to {until:g}. Change them, or run for longer.")
     integrator = choice({"integrator": integrator}, "integrator", ("implicit", "rk4"))

@@ -194,7 +194,7 @@ def _with_tail(model: CellModel, state: State) -> State:
     """Widen the errors of simulated cells, which are too few to hold all of a heavy tail."""
     spread, mean = state.spread(), state.means
     assert spread.cells is not None and state.standard_error and state.cv_error is not None
-    seen = tails.Estimate(mean, spread.covariance)
+    seen = tails.WithTail(mean, spread.covariance)
     if (found := tails.of_cells(model, seen, state.growth_rate, spread.cells)) is seen:
         return state
     errors = np.array(list(state.standard_error.values())) + found.error * found.mean
@@ -209,6 +209,7 @@ def _with_tail(model: CellModel, state: State) -> State:
 
 
 def _checked(job: Job, state: State) -> State:
+    job.report("checking by Monte Carlo simulation")
     try:
         cells = _of_cells(job.beside("cells"), read_start(job.model, state), None)
     except (SolveError, InputError) as error:

@@ -8,8 +8,8 @@ from mpi4py import MPI
 from scipy.integrate import quad, solve_ivp
 from simulated import around, assert_means, evolve, steady, values
 
-from cpbfem._cells.population import Population
-from cpbfem._cells.simulation import Schedule, Simulation
+from cpbfem._cells.population import Replicas
+from cpbfem._cells.simulation import Simulation, Timeline
 from cpbfem._model.model import Model
 
 LINEAR = Model({"x": "a - d*x"}, {"a": 1, "d": 0.5}, f=0.3, m=0)
@@ -119,9 +119,9 @@ def test_a_schedule_that_is_faster_than_the_cells():
 
 def fixed_steps(model_at, count, cells):
     """The mean at t = 1, from contents of 1."""
-    population = Population.drawn(model_at(0)._cell, around(1, cv=0), MPI.COMM_WORLD, cells, seed=0)
+    population = Replicas.drawn(model_at(0)._cell, around(1, cv=0), MPI.COMM_WORLD, cells, seed=0)
     simulation = Simulation(
-        population, Schedule(lambda t: model_at(t)._cell, horizon=1), accuracy=1e-4
+        population, Timeline(lambda t: model_at(t)._cell, horizon=1), accuracy=1e-4
     )
     simulation._errors = lambda *censuses: (0, 0)
     for end in np.linspace(0, 1, count + 1)[1:]:

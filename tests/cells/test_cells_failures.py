@@ -63,11 +63,9 @@ def test_replicas_in_different_states():
 
 def test_a_time_course_warns_of_replicas_in_different_states():
     run = new_run()
-    with pytest.warns(UserWarning, match="replicas' means differ"):
-        list(
-            _cells.evolve(lambda t: feedback(rho=0.11)._cell, either_state, run, [1, 2], cells=4000)
-        )
-    assert len(run.warnings) == 1
+    list(_cells.evolve(lambda t: feedback(rho=0.11)._cell, either_state, run, [1, 2], cells=4000))
+    (warning,) = run.warnings
+    assert "replicas' means differ" in warning
 
 
 @pytest.mark.slow

@@ -35,7 +35,7 @@ def distance(mesh, moments, density):
     """In L², by quadrature."""
     points, weights = mesh.element.quadrature(8)
     xi = mesh.frames[:, :1] + points @ (mesh.frames[:, 1:] - mesh.frames[:, :1])
-    computed = mesh.by_cell(moments) @ mesh.element.tabulate(points).T / mesh.scale[:, None]
+    computed = mesh.by_element(moments) @ mesh.element.tabulate(points).T / mesh.scale[:, None]
     errors = computed - density(xi.reshape(-1, mesh.d).T).reshape(computed.shape)
     return np.sqrt(mesh.comm.allreduce(mesh.scale @ errors**2 @ weights))
 

@@ -14,8 +14,8 @@ pytestmark = pytest.mark.mpi
 
 
 def random_moments(mesh):
-    moments = np.random.default_rng(mesh.comm.rank).random((mesh.cells, mesh.element.size))
-    return moments.ravel() / mesh.total_cells
+    moments = np.random.default_rng(mesh.comm.rank).random((mesh.element_count, mesh.element.size))
+    return moments.ravel() / mesh.total_elements
 
 
 def daughters(d, **division):

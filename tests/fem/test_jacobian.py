@@ -6,6 +6,9 @@ import ufl
 from systems import rough_solution
 
 import cpbfem as cpb
+from cpbfem._fem import upwind
+from cpbfem._fem.physics.process import Integral, Process
+from cpbfem._fem.unknowns import Scalar
 from cpbfem._measures.coordinates import CONTENTS, Coordinates
 from cpbfem._solvers.linear import Shifted
 from cpbfem._solvers.system import dot
@@ -74,7 +77,11 @@ def direction(solution, seed):
 def test_jacobian_and_its_transpose(case, comm):
     build, intervals, published = CASES[case]
     coordinates = RATIOS.get(case, CONTENTS)
-    system, u, model = solution = rough_solution(build(), intervals, published, 4, coordinates)
+    assert_matches_differences(rough_solution(build(), intervals, published, 4, coordinates), comm)
+
+
+def assert_matches_differences(solution, comm):
+    system, u, model = solution
     v, w, h = direction(solution, 1), direction(solution, 2), 1e-7
     jacobian = solution.jacobian()
 
@@ -88,3 +95,40 @@ def test_jacobian_and_its_transpose(case, comm):
 
     forward, back = Shifted(jacobian, 0.7).multiply(v), Shifted(jacobian, 0.7, True).multiply(w)
     assert dot(comm, system.size, w, forward) == pytest.approx(dot(comm, system.size, back, v))
+
+
+class Toxin(Process):
+    """A variable outside the cells, which they secrete in proportion to x and which kills them."""
+
+    key = None
+
+    def __init__(self, mesh, model):
+        super().__init__(mesh, model)
+        self.level = mesh.coefficients.add_constant("toxin")
+
+    def weak_form(self, s):
+        return -self.level * s.contents[0] * s.g * s.v * s.dx
+
+    def integrals(self):
+        return [Integral("secreted", 1, lambda s: [s.contents[0] * s.g * s.dx])]
+
+    def scalars(self):
+        def change(v):
+            return v.domain[:1] * np.exp(v.log_mean[:1]) * v.secreted - v.toxin**2
+
+        return [
+            Scalar("toxin", 1, change, ("secreted",), True, variation=lambda *_: {self.level: 1})
+        ]
+
+    def coefficients(self, at):
+        return {"toxin": at.parts.toxin[0]}
+
+
+def test_a_new_scalar_takes_one_process(monkeypatch, comm):
+    usual = upwind.processes_of
+    monkeypatch.setattr(upwind, "processes_of", lambda model: [*usual(model), Toxin])
+    solution = rough_solution(cpb.models.feedback(), 12).changed(toxin=0.5)
+    assert solution.system.differential.tolist() == [1, 1, 0, 0]
+    mean = (solution.density.box * solution.density.moments.first).item()
+    assert solution.system.parts(solution.residual()).toxin == pytest.approx([mean - 0.25])
+    assert_matches_differences(solution, comm)

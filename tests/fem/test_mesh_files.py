@@ -42,11 +42,11 @@ def test_xdmf_as_meshio_writes_it(comm, shared_path, data_format, lines):
     if comm.rank == 0:
         meshio.Mesh(points, blocks).write(shared_path / "m.xdmf", data_format=data_format)
     comm.barrier()
-    assert read_space(comm, str(shared_path / "m.xdmf"), 2).total_cells == len(cells)
+    assert read_space(comm, str(shared_path / "m.xdmf"), 2).total_elements == len(cells)
 
 
 def test_the_papers_mesh_has_about_its_size(comm):
-    assert read_space(comm, "paper", 2).total_cells == pytest.approx(4088, rel=0.02)
+    assert read_space(comm, "paper", 2).total_elements == pytest.approx(4088, rel=0.02)
 
 
 def cracked(points, cells):

@@ -64,7 +64,7 @@ def test_one_species_with_bursts(stage):
 def test_two_species_on_a_grid_of_ratios():
     objective = objective_for(RIDGE, "a,f,m.x", ["y", "x"], [0], resolution=24)
     point = check_gradient(objective, Stage.LIKELIHOOD)
-    assert all(local.state.grid.coordinates.ratios for local in point.locals.values())
+    assert all(local.state.placement.grid.coordinates.ratios for local in point.locals.values())
 
 
 @pytest.mark.slow

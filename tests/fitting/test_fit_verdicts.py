@@ -171,7 +171,7 @@ def test_fractions_on_either_side_of_a_half_with_channels_in_any_order():
 
 
 def test_failed_solves_do_not_end_a_fit(monkeypatch):
-    table, followed, failures = gamma_table(6, (30,)), states.States.followed, []
+    table, followed, failures = gamma_table(6, (30,)), states.StateFinder.followed, []
     expected = cpb.fit(GAMMA, table, "a,b", FL1, starts=1).estimates["b"].value
 
     def unreliable(self, guess, choice):
@@ -180,7 +180,7 @@ def test_failed_solves_do_not_end_a_fit(monkeypatch):
             raise cpb.SolveError("a solve failed")
         return followed(self, guess, choice)
 
-    monkeypatch.setattr(states.States, "followed", unreliable)
+    monkeypatch.setattr(states.StateFinder, "followed", unreliable)
     fit = cpb.fit(GAMMA.set(a=20, b=0.5), table, "a,b", FL1, starts=2)
     assert fit.estimates["b"].value == pytest.approx(expected, rel=5e-3) and len(failures) >= 2
 

@@ -42,7 +42,7 @@ def test_power_law():
     model = models.toggle(m=(1, 0.5))
     expected = X[0] / 1.3 * np.sqrt(X[1] / 0.8)
     assert_allclose(model._cell.division_rate(X[:2], MEAN[:2]), expected, rtol=1e-14)
-    assert np.array_equal(model._cell.division_slopes(X[:2], MEAN[:2]), np.zeros((2, 40)))
+    assert np.array_equal(model._cell.division_derivatives(X[:2], MEAN[:2]), np.zeros((2, 40)))
     assert np.array_equal(model.set(m=0)._cell.division_rate(0 * X[:2], MEAN[:2]), np.ones(40))
 
 
@@ -61,8 +61,8 @@ def test_own_division_rate_with_m():
 def test_slopes_match_differences(text):
     model, x, mean, h = network(text), X[:2], MEAN[:2], 1e-6
     pairs = (
-        (model._cell.rates, model._cell.rate_slopes),
-        (model._cell.division_rate, model._cell.division_slopes),
+        (model._cell.rates, model._cell.rate_derivatives),
+        (model._cell.division_rate, model._cell.division_derivatives),
     )
     for function, slopes in pairs:
         for j, step in enumerate(h * np.eye(2)):
@@ -76,7 +76,7 @@ def test_slopes_match_differences(text):
 )
 def test_slopes_vanish_with_the_contents(text):
     x = np.array([[1e-300, 1e-100, 0], [1, 1, 1]])
-    assert_allclose(network(text)._cell.rate_slopes(x, MEAN[:2])[:, 0], 0, atol=1e-30)
+    assert_allclose(network(text)._cell.rate_derivatives(x, MEAN[:2])[:, 0], 0, atol=1e-30)
 
 
 def test_undefined_rates_are_nan_without_a_warning():

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from cpbfem._measures.distribution import Distribution
-from cpbfem._measures.field import Cells, Field
+from cpbfem._measures.field import Elements, Field
 from cpbfem._measures.histogram import Histogram
 from cpbfem._results import Curve, Diagram, Map, Run, State, States, Trajectory
 
@@ -96,7 +96,7 @@ def counted_state(cells, bins=(200, 60)):
 def numbered_cells(start, stop):
     """Cells whose every number tells which cell it belongs to."""
     index = np.arange(start, stop, dtype=float)
-    return Cells(index[:, None, None] + np.zeros((3, 2)), index[:, None] + np.arange(6) / 10)
+    return Elements(index[:, None, None] + np.zeros((3, 2)), index[:, None] + np.arange(6) / 10)
 
 
 def make_field(count, comm=None):

@@ -174,6 +174,7 @@ def test_random_runs_in_time_agree_with_simulated_cells(seed):
 
 def test_a_warning_excuses_only_the_values_that_it_names():
     class Warned:
+        warning_codes = ("never-mix", "lingering")
         warnings = (
             "From a = 2 to 3.5 the cells form subpopulations that never mix.",
             "At a = 7 a rare kind of cell begins to outgrow. Above that a culture may linger.",

@@ -7,7 +7,7 @@ from networks import points, warned
 from systems import dense_eigenvalues
 
 import cpbfem as cpb
-from cpbfem._population import eigenvalues, invaders
+from cpbfem._population import eigenvalues, takeover
 from cpbfem._population.heterogeneous import Heterogeneous
 from cpbfem._population.solver import SteadySolver
 from cpbfem._settings import Settings
@@ -104,8 +104,8 @@ def test_a_failed_eigensolve_does_not_pass_for_the_lack_of_invaders(monkeypatch)
     def fail(*_):
         raise cpb.SolveError("no eigenvalue converged")
 
-    monkeypatch.setattr(invaders, "dominant", fail)
+    monkeypatch.setattr(takeover, "dominant", fail)
     assert cpb.steady(cpb.models.feedback()).stable  # the growth rate decides instead
-    monkeypatch.setattr(invaders, "rightmost", fail)
+    monkeypatch.setattr(takeover, "rightmost", fail)
     with pytest.raises(cpb.SolveError, match="unknown whether other cells would take over"):
         cpb.steady(cpb.models.feedback())

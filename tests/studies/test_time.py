@@ -177,3 +177,13 @@ def test_a_fast_mrna_far_from_its_steady_state():
     model = cpb.Model(rates, f=0.23, m=(0.3, 0.5))
     (state,) = cpb.simulate(model, 8, start={"x": 0.1633, "y": 0.002264}).states
     assert state.mean == pytest.approx({"x": 2.669, "y": 0.03696}, rel=0.01)  # simulated cells
+
+
+def test_times_may_carry_the_models_unit_and_are_shown_with_it():
+    model = cpb.Model({"x": "a"}, {"a": 2, "mu": "0.1 /min"}, division_rate="mu", f=0.5)
+    options = {"start": {"x": 1}, "method": "homogeneous"}
+    run = cpb.simulate(model, "10 min", at=["5min"], schedule={"a": [("0 min", 2)]}, **options)
+    assert [state.time for state in run.states] == [5, 10]
+    assert "time (min)" in repr(run) and "growth rate (1/min)" in repr(run)
+    with pytest.raises(cpb.InputError, match="is in h, not min"):
+        cpb.simulate(model, "1 h", **options)

@@ -16,7 +16,7 @@ class Segment(NamedTuple):
     step: float  # to try next
     last: Point  # from which to go on
     end: Literal["", "edge", "loop", "jump"] = ""
-    seeds: tuple[Point, ...] = ()  # of other pieces: crossing, back in range, or beyond a jump
+    seeds: tuple[Point, ...] = ()  # of other branches: crossing, back in range, or beyond a jump
     smooth: bool = True  # whether the predictor may go on along its arc
     settled: bool = False  # whether its end is to stay just as it is
 

@@ -33,8 +33,8 @@ def _roughness(a: Point, b: Point, error: float) -> float:
     angle = np.arccos(np.clip(a.direction @ b.direction, -1, 1))
     middle = (a.direction + b.direction) / np.linalg.norm(a.direction + b.direction)
     offset = np.linalg.norm((b.position - a.position) / length - middle)
-    # A curve has small kinks where f moves daughters across cell edges, or a rate has a min or max.
-    # And an error that comes and goes as the density slides over the cells tilts the tangents.
+    # A curve has small kinks where f moves daughters across mesh lines, or a rate has a min or max.
+    # And an error that comes and goes as the density slides over the mesh tilts the tangents.
     noise = max(error, tol.KINK) / length + error / tol.WAVELENGTH
     angle, offset = (max(0, size - noise) for size in (angle, offset))
     return float(max(angle / tol.ANGLE, np.sqrt(offset / tol.OFFSET)))

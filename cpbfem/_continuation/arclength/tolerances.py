@@ -32,6 +32,6 @@ class Precision(NamedTuple):
 
 EXACT = Precision(1, 1e-7, 1e-8)
 # For a known state on another mesh, where no shorter step can be taken instead. Newton's method
-# wanders until a singular peak has found its cell.
+# wanders until a singular peak has found its element.
 KNOWN = EXACT._replace(patience=2)
 PASSING = Precision(100, 1e-3, 1e-5)  # for points on a mesh that nobody asked for

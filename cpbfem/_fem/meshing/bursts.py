@@ -26,8 +26,8 @@ def burst_sizes(model: CellModel, mean: np.ndarray) -> np.ndarray:
 def ceiling(model: CellModel, mean: np.ndarray) -> np.ndarray:
     """Over the mean, a content that no bursts reach, or infinity for a species without them.
 
-    Beyond it only ripples arrive, from elements that are wider than a burst. They fade too slowly
-    for any domain to hold them, and full cells that divide faster may multiply them.
+    Beyond it only Gibbs oscillations arrive, from elements that are wider than a burst. They fade
+    too slowly for any domain to hold them, and full cells that divide faster may multiply them.
     """
     sizes = burst_sizes(model, mean)
     if not sizes.any():

@@ -16,9 +16,9 @@ from ..physics import needs_of
 from . import grids, ridges, tolerances as tol
 from .bursts import burst_sizes, ceiling, jumpy_axes
 from .interface import Guess, Meshing
+from .invaders import Invader, InvaderSurvey
 from .memory import shortage
 from .meshes import Meshes, unknowns
-from .rivals import Rival, Rivals
 from .shapes import keeps_diagonal, wants_triangles
 from .sharpness import sharp_places
 
@@ -30,7 +30,7 @@ class FittedMeshing(Meshing):
         self, comm: MPI.Intracomm, settings: Settings, model: CellModel, for_curves: bool
     ) -> None:
         self.comm, self.settings, self.d = comm, settings, (d := len(model.species))
-        self.meshes, self._rivals = Meshes(comm, settings), Rivals(comm)
+        self.meshes, self._invaders = Meshes(comm, settings), InvaderSurvey(comm)
         self.untruncated, self.margin = settings.domain is None, tol.MARGIN
         self.error = min(tol.DEFAULT_TOLERANCE, settings.tol or 1)
         # Curves, and costly single states, are found on the mesh that checks the usual one.
@@ -66,8 +66,8 @@ class FittedMeshing(Meshing):
     def fineness(self, solution: Solution) -> float:
         return solution.density.grid.fineness
 
-    def rival(self, solution: Solution) -> Rival | None:
-        return self._rivals.of(solution) if self.untruncated else None
+    def invader(self, solution: Solution) -> Invader | None:
+        return self._invaders.of(solution) if self.untruncated else None
 
     def is_unmixed(self, solution: Solution) -> bool:
         return bool(solution.density.grid.sink) and solution.model.is_linear  # or it is idle
@@ -75,10 +75,10 @@ class FittedMeshing(Meshing):
     def isolated(self, solution: Solution, suspected: bool = False) -> Guess:
         # With bursts rare switches decide the shares; without a partition generations tell nothing.
         parts, crossings = solution.model.definition, needs_of(solution.model).crossings
-        rival = self.rival(solution) if parts.dilutes and not crossings else None
-        if not (rival and rival.persists(parts, suspected or self.is_unmixed(solution))):
+        invader = self.invader(solution) if parts.dilutes and not crossings else None
+        if not (invader and invader.persists(parts, suspected or self.is_unmixed(solution))):
             return None
-        grid, sink = solution.density.grid, rival.home / solution.mean
+        grid, sink = solution.density.grid, invader.home / solution.mean
         if grid.sink and np.allclose(sink, grid.sink, rtol=0.5, atol=0):
             return solution
         drained = replace(grid, sink=tuple(map(tuple, sink.tolist())))
@@ -91,11 +91,11 @@ class FittedMeshing(Meshing):
         return self.meshes.move(solution, replace(grid, sink=()), "to join the subpopulations")
 
     def refitted(
-        self, solution: Solution, sketch: bool = False, rival: Rival | None = None
+        self, solution: Solution, sketch: bool = False, invader: Invader | None = None
     ) -> Guess:
         if not self.is_unmixed(solution):
-            rival = rival or self.rival(solution)
-        grid = self._better_grid(solution, sketch, rival)
+            invader = invader or self.invader(solution)
+        grid = self._better_grid(solution, sketch, invader)
         return None if grid is None else self.meshes.move(solution, grid, "to fit the density")
 
     def recentred(self, solution: Solution) -> Solution:
@@ -107,35 +107,35 @@ class FittedMeshing(Meshing):
         return self.meshes.move(solution, grid, "to centre it on the means", recentre=True)
 
     def deepened(self, solution: Solution) -> Guess:
-        grid = self._better_grid(solution, rival=self.rival(solution), deep=True)
+        grid = self._better_grid(solution, invader=self.invader(solution), deep=True)
         return None if grid is None else self.meshes.move(solution, grid, "to reach nearer zero")
 
     def _better_grid(
         self,
         solution: Solution,
         sketch: bool = False,
-        rival: Rival | None = None,
+        invader: Invader | None = None,
         deep: bool = False,
         in_time: bool = False,
     ) -> Grid | None:
         if self.settings.has_fixed_mesh:
             return None
         density, coordinates = solution.density, CONTENTS
-        grid, in_contents = density.grid, rival or density.needs.plain_axes
+        grid, in_contents = density.grid, invader or density.needs.plain_axes
         symmetric = not grid.coordinates.ratios and keeps_diagonal(solution.model, solution.mean)
         if self.may_follow_ridges(solution.model) and not (in_contents or symmetric):
             coordinates = ridges.coordinates_for(solution, in_time)
         lengths, cramped = coordinates.from_contents(grid.domain), False
         importance = density.measures.importance(density.g, solution.domain, coordinates)
         marginals = list(map(Histogram.stretched, importance, lengths))
-        if rival:
-            marginals = list(map(grids.blend, marginals, rival.marginals, solution.mean))
+        if invader:
+            marginals = list(map(grids.blend, marginals, invader.marginals, solution.mean))
         if coordinates != grid.coordinates:
             tails = [grids.tail(h, tol.RINGING if sketch else tol.TAIL) for h in marginals]
             lengths, cramped = np.minimum(self.margin * np.array(tails), tol.WIDEST_DOMAIN), True
         elif self.untruncated:
             top = ceiling(solution.model, solution.mean)
-            lengths, cramped = self._room(density, marginals, rival is not None, top)
+            lengths, cramped = self._room(density, marginals, invader is not None, top)
         intervals = self.settings.resolution
         if sketch and intervals and unknowns(intervals**self.d, self.d) > tol.SKETCH:
             intervals = None
@@ -160,13 +160,13 @@ class FittedMeshing(Meshing):
         leaks = density.outflows() * (1 + contents)
         tails = np.array([grids.tail(marginal) for marginal in marginals])
         needed = self.margin * tails * np.where(leaks > 100 * tol.LEAK, tol.WIDENING, 1)
-        if ratios and not contested:  # a ridge's ripples reach any end
+        if ratios and not contested:  # a ridge's oscillations reach any end
             needed = np.where(leaks < tol.NO_LEAK, np.minimum(needed, lengths), needed)
         cramped = (leaks > tol.LEAK) & (lengths < tol.WIDEST_DOMAIN)
-        cramped |= contested & (tol.RIVAL_MARGIN * tails > lengths)
+        cramped |= contested & (tol.INVADER_MARGIN * tails > lengths)
         wanted = np.where(leaks > tol.LEAK, np.maximum(needed, 2 * lengths), needed)
-        top = np.where(leaks > tol.BEYOND_RIPPLES, np.inf, top)
-        cramped &= tol.RIVAL_MARGIN * lengths < top
+        top = np.where(leaks > tol.BEYOND_OSCILLATIONS, np.inf, top)
+        cramped &= tol.INVADER_MARGIN * lengths < top
         return np.minimum(wanted, top.clip(max=tol.WIDEST_DOMAIN)), bool(cramped.any())
 
     def rescaled(self, solution: Solution, factor: float) -> Guess:

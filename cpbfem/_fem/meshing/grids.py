@@ -45,12 +45,15 @@ def tail(marginal: Histogram, share: float = tol.TAIL) -> float:
     return float(marginal.edges[0][np.count_nonzero(above > share)])
 
 
-def blend(marginal: Histogram, rival: Histogram, mean: float) -> Histogram:
-    """A marginal in y, mixed with a share of a rival's, which is given in contents."""
-    parts = (marginal.edges[0], marginal.mass), (rival.edges[0] / mean, tol.RIVAL * rival.mass)
+def blend(marginal: Histogram, invader: Histogram, mean: float) -> Histogram:
+    """A marginal in y, mixed with a share of an invader's, which is given in contents."""
+    parts = (
+        (marginal.edges[0], marginal.mass),
+        (invader.edges[0] / mean, tol.INVADER * invader.mass),
+    )
     edges = np.union1d(*(line for line, _ in parts))
     below = sum(np.interp(edges, line, np.r_[0, np.cumsum(mass)]) for line, mass in parts)
-    return Histogram((edges,), np.diff(below) / (1 + tol.RIVAL))
+    return Histogram((edges,), np.diff(below) / (1 + tol.INVADER))
 
 
 def fitted(

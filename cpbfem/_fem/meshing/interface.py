@@ -1,7 +1,7 @@
 """What solvers may ask of a population's mesh."""
 
 from ..discretisation import Solution
-from .rivals import Rival
+from .invaders import Invader
 from .tolerances import HIGHEST
 
 type Guess = Solution | None  # on a new mesh, or None if nothing is to change
@@ -23,7 +23,7 @@ class Meshing:
         """Whether it has fewer intervals than any state that is asked for."""
         return self.fineness(solution) < 0.9
 
-    def rival(self, solution: Solution) -> Rival | None:
+    def invader(self, solution: Solution) -> Invader | None:
         """A kind of cell outside a steady state's own range that nearly keeps up, if any."""
 
     def is_unmixed(self, solution: Solution) -> bool:
@@ -31,7 +31,7 @@ class Meshing:
         return False
 
     def isolated(self, solution: Solution, suspected: bool = False) -> Guess:
-        """On a mesh with a sink for its rival, if that would stay beside it for good.
+        """On a mesh with a sink for its invader, if that would stay beside it for good.
 
         The few cells that a mesh lets across would decide the shares of the two, or their signs.
         That is `suspected` where a solve has failed.
@@ -42,9 +42,9 @@ class Meshing:
         return solution
 
     def refitted(
-        self, solution: Solution, sketch: bool = False, rival: Rival | None = None
+        self, solution: Solution, sketch: bool = False, invader: Invader | None = None
     ) -> Guess:
-        """A steady state on a mesh and domain that suit it better, and its own or a given rival.
+        """A steady state on a mesh and domain that suit it better, and its own or a given invader.
 
         A `sketch` ignores a high resolution.
         """

@@ -61,7 +61,7 @@ class Meshes:
         elif why := shortage(self.comm, unknowns(grid.boxes, d), model):
             raise SolveError(why)
         else:
-            while grid.boxes < 2 * self.comm.size:  # every rank needs cells
+            while grid.boxes < 2 * self.comm.size:  # every rank needs elements
                 grid = grid.rescaled(1.5)
             triangles = grid.triangles or scheme.on_triangles
             mesh = grid_mesh(self.comm, grid.nodes, grid.coordinates, triangles)
@@ -96,12 +96,12 @@ class Meshes:
     ) -> Solution:
         """A stored density, whose unit box reached to the contents `box`, on a grid."""
         system = self.system(grid, model, mean)
-        cells, space = field.share(self.comm.rank, self.comm.size), system.space
+        elements, space = field.share(self.comm.rank, self.comm.size), system.space
         stretch = box / (system.domain * mean)
-        if field.coordinates == space.coordinates and element_of(cells) is space.element:
-            moments = transfer(cells, stretch, space)
+        if field.coordinates == space.coordinates and element_of(elements) is space.element:
+            moments = transfer(elements, stretch, space)
         else:
-            moments = convert(cells, field.coordinates, stretch, space)
+            moments = convert(elements, field.coordinates, stretch, space)
         return system.solution(moments, mean, model)
 
 
@@ -116,6 +116,6 @@ def carry_modes(modes: Sequence[np.ndarray], old: Solution, new: Solution) -> li
     if a.coordinates != b.coordinates or a.element is not b.element:
         return []
     fields, scalars = zip(*(split(old.system.embed(mode), a.size) for mode in modes), strict=True)
-    moments = np.stack([a.by_cell(field) for field in fields], axis=-1)
+    moments = np.stack([a.by_element(field) for field in fields], axis=-1)
     carried = carry(a.frames, old.domain / new.domain, moments, b)
     return [new.system.project(np.append(*pair)) for pair in zip(carried, scalars, strict=True)]

@@ -1,4 +1,4 @@
-"""Choosing the coordinates in which a tensor grid wastes the fewest cells on a density."""
+"""Choosing the coordinates in which a tensor grid wastes the fewest elements on a density."""
 
 from itertools import combinations
 
@@ -19,7 +19,7 @@ def coordinates_for(solution: Solution, in_time: bool = False) -> Coordinates:
     plain, fast = _with_jumps(solution.model), _too_fast(solution)
     if in_time:
         # Where the pivot is near zero, the ratio of a fast species rises without bound. A steady
-        # density has no cells there, but the ripples behind a front do arrive.
+        # density has no cells there, but the Gibbs oscillations behind a front do arrive.
         plain |= fast - set(current.ratios)
     return best(covariance, current, plain, fast)
 

@@ -25,7 +25,7 @@ HIGHEST_ON_CURVES = 6  # whose means and eigenvalues converge long before a peak
 # A start from zero leaves the undivided cells on one moving point. To follow it more finely than a
 # usual start costs five times the steps, and changes no quantile by 0.3 %.
 HIGHEST_FROM_ZERO = 2
-RIVAL = 0.02  # the weight of a rival kind of cell, enough to get the fine spacing
+INVADER = 0.02  # the weight of an invading kind of cell, enough to get the fine spacing
 
 # Where rates are sharp
 AT_THRESHOLDS = {1: 2e-4, 2: 2e-3, 3: 1e-2}  # the spacing; a mean's error is about as large or less
@@ -43,7 +43,7 @@ BELOW_BURSTS = 0.05  # the content below which only a peak needs a fine spacing
 SHALLOW, DEEPEST = {1: 0.05, 2: 0.02, 3: 0.02}, {1: 1e-13, 2: 1e-3, 3: 1e-3}
 FOR_ROOTS = 0.02  # times SHALLOW, for a species with an exponent m between 0 and 1
 UNDIVIDED = 8  # times what division lets cells sustain: the content of the few that long put it off
-BEYOND_RIPPLES = 1e-3  # a leak that shows cells to pass what was taken for their ceiling
+BEYOND_OSCILLATIONS = 1e-3  # a leak that shows cells to pass what was taken for their ceiling
 TAIL_OF_BURSTS = 25  # the content over which their tail falls below any tolerance
 
 # Before the density is known
@@ -60,7 +60,7 @@ DRIFT = 1e-4  # between the means of Eq. 2.13 and the density's own, in time
 # The automatic domain
 TAIL = 1e-8  # the share of the cells and their contents that it may cut off
 MARGIN = 2.5  # beyond that tail, so that it need not move at every step
-RIVAL_MARGIN = 1.3  # the least, beyond a rival's tail, since no leak tells of that
+INVADER_MARGIN = 1.3  # the least, beyond an invader's tail, since no leak tells of that
 WIDENING, WIDENING_IN_TIME = 3, 5  # of a domain that leaks, or that is put to the test
 FURTHEST_REACH = 1e4  # of such a test, for rates that sustain any content
 LEAK = 1e-7  # of a steady state, for each division
@@ -68,7 +68,7 @@ AT_HIGH_RATIOS = 10  # times the mean: the content by which a leak through a rat
 NO_LEAK = 1e-10  # below which no axis of a grid with ratios grows
 LEAK_IN_TIME = 1e-5  # a time step that leaks more is taken again on a wider domain
 WIDEST_DOMAIN = 1e7  # beyond which a heavy tail is estimated instead
-RINGING = 1e-3  # of a first solution: tails below it are ripples, which reach to any ratio
+RINGING = 1e-3  # of a first solution: tails below it are oscillations, which reach to any ratio
 
 # Coordinates and shapes
 FEWEST_FOR_RATIOS = {1: 0, 2: 24, 3: 14}  # fewer intervals on a ratio would all go to its tails

@@ -26,7 +26,9 @@ class Bursts(Process):
     def __init__(self, mesh: OnMesh, model: CellModel) -> None:
         super().__init__(mesh, model)
         element = self.space.element
-        self._ones = np.tile(element.weights @ element.basis, self.space.cells)  # ∫ of the basis
+        self._ones = np.tile(
+            element.weights @ element.basis, self.space.element_count
+        )  # ∫ of the basis
         self._volumes = 1 / mesh.coefficients.per_moment
         self._flights: list[Flight] = []
 
@@ -66,7 +68,10 @@ class Bursts(Process):
         self, at: Frame, partials: Partials, moves: np.ndarray, derivatives: dict[str, Any]
     ) -> None:
         model, contents = at.points.for_events(at.model), at.box * at.points.events
-        by_means, means = model.burst_slopes(contents, at.mean, moves), partials.scalars["log_mean"]
+        by_means, means = (
+            model.burst_derivatives(contents, at.mean, moves),
+            partials.scalars["log_mean"],
+        )
         for i, (jumps, leaving) in enumerate(self._at(at)):
             axis, row = jumps.flight.axis, partials.integrals["made"].start + jumps.flight.axis
             changes, made = (
@@ -81,8 +86,8 @@ class Bursts(Process):
             if moves[axis]:  # in a box that grows, the jumps shrink
                 changes[axis] -= jumps.landed(jumps.change(leaving))
                 made[axis] -= jumps.size * self._number(leaving)
-            per_cell = at.vector("leaving", k=jumps.rates, g=self._ones * self._volumes)[0]
-            partials.integrals_by_field[row] += jumps.size * per_cell / self._volumes
+            per_element = at.vector("leaving", k=jumps.rates, g=self._ones * self._volumes)[0]
+            partials.integrals_by_field[row] += jumps.size * per_element / self._volumes
 
     def escapes(self, at: Frame) -> list[tuple[int, np.ndarray]]:
         flows = []
@@ -93,7 +98,7 @@ class Bursts(Process):
 
     def check(self, at: Frame) -> None:
         space = self.space
-        centres = space.frames[space.by_cell(at.parts.g)[:, 0] > _GIBBS].mean(axis=1)
+        centres = space.frames[space.by_element(at.parts.g)[:, 0] > _GIBBS].mean(axis=1)
         contents = at.box * space.coordinates.to_contents(centres).T
         if fault := max(space.comm.allgather(negative_bursts(at.model, contents, at.mean))):
             raise FaultyRates(f"{fault} in some cells")
@@ -119,7 +124,7 @@ class Bursts(Process):
             blocks = at.matrix("flight", axis=self._along(burst.axis))
             # No cell crosses the facets along its way, but for round-off in their normals.
             sizes = np.abs(blocks.data[:, 0, 0])
-            own = blocks.columns == self.space.global_cells[blocks.rows]
+            own = blocks.columns == self.space.global_elements[blocks.rows]
             blocks = blocks.select(sizes > 1e-12 * sizes[own][blocks.rows])
             self._flights.append(Flight(burst.axis, blocks, self.subdomains))
         at.assembly.forget("flight")

@@ -81,7 +81,7 @@ class Division(Process):
 
     def coefficient_derivatives(self, at: Frame, moves: np.ndarray) -> dict[str, Any]:
         model, contents = at.points.for_events(at.model), at.box * at.points.events
-        derivatives = model.division_slopes(contents, at.mean, moves)
+        derivatives = model.division_derivatives(contents, at.mean, moves)
         capped = at.values["gamma"] == _fastest(at)
         return {"gamma_derivatives": np.where(capped, 0, derivatives).T.ravel()}
 

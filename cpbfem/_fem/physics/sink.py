@@ -27,7 +27,9 @@ class Sink(Process):
 
     def add_to_operator(self, at: Frame, operator: UpwindOperator) -> None:
         if at.model.is_linear:
-            operator.local = operator.local.less_diagonal(self._losses(at), self.space.global_cells)
+            operator.local = operator.local.less_diagonal(
+                self._losses(at), self.space.global_elements
+            )
 
     def _losses(self, at: Frame) -> np.ndarray:
         return _DRAIN * pace(at.model, at.mean) * self._inside

@@ -42,7 +42,7 @@ class Transport(Process):
 
     def coefficient_derivatives(self, at: Frame, moves: np.ndarray) -> dict[str, Any]:
         model, contents = at.points.for_drifts(at.model), at.box * at.points.drifts
-        derivatives = model.drift_slopes(contents, at.mean, moves) / at.box
+        derivatives = model.drift_derivatives(contents, at.mean, moves) / at.box
         derivatives[np.diag_indices(self.space.d)] -= moves[:, None] * _scaled_rates(at)
         return {
             "a_derivatives": np.moveaxis(derivatives, -1, 0).ravel(),

@@ -1,3 +1,3 @@
 """Measurements of single cells, from FCS files, text tables, workbooks and DataFrames."""
 
-from .samples import Data, Sample, read_data
+from .samples import Data, RawSample, read_data

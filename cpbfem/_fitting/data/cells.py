@@ -11,7 +11,7 @@ from .numbers import Numbers
 from .table import Table
 
 
-class Cells:
+class CellReader:
     """Reads one table after another, and keeps what is to be said about them all."""
 
     def __init__(self, channels: Sequence[str], gate: Mapping[str, tuple[float, float]]) -> None:

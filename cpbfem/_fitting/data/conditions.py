@@ -17,7 +17,7 @@ from .titles import as_molar, base_unit, fold, split_unit
 _SUSPECT_FACTOR = 1000
 
 
-class Condition(NamedTuple):
+class RowValues(NamedTuple):
     values: tuple[float, ...]
     start: str
 
@@ -37,10 +37,10 @@ class Conditions:
     def used(self) -> list[int]:
         return [*self.columns.values(), *([] if self.start is None else [self.start])]
 
-    def parameters(self, condition: Condition) -> dict[str, float]:
+    def parameters(self, condition: RowValues) -> dict[str, float]:
         return dict(zip(self.columns, condition.values, strict=True))
 
-    def rows(self, table: Table) -> dict[Condition, np.ndarray]:
+    def rows(self, table: Table) -> dict[RowValues, np.ndarray]:
         """The rows of each condition, sorted by its values."""
         values = [self._values(table, name, column) for name, column in self.columns.items()]
         starts = [""] * len(table) if self.start is None else table.texts(self.start)
@@ -49,7 +49,7 @@ class Conditions:
             groups.setdefault(key, []).append(row)
         if len(groups) > MAX_CONDITIONS:
             raise _too_many(table, max(self.used, key=lambda i: len(set(table.texts(i)))))
-        return {Condition(key[:-1], key[-1]): np.array(groups[key]) for key in sorted(groups)}
+        return {RowValues(key[:-1], key[-1]): np.array(groups[key]) for key in sorted(groups)}
 
     def _values(self, table: Table, name: str, column: int) -> list[float]:
         texts = table.texts(column)

@@ -11,7 +11,7 @@ from ..._errors import InputError
 from ..._model import CellModel, place
 from . import arguments
 from .cautions import listed, pooled
-from .cells import Cells
+from .cells import CellReader
 from .conditions import Conditions
 from .limits import MAX_SAMPLES, MIN_CELLS, check_cells
 from .numbers import is_missing
@@ -22,7 +22,7 @@ from .titles import file_column
 
 
 @dataclass(frozen=True)
-class Sample:
+class RawSample:
     name: str  # the file's name as in the sheet; "" for a group of rows of a per-cell table
     parameters: dict[str, float]  # by canonical names, in base units
     start: str
@@ -31,7 +31,7 @@ class Sample:
 
 @dataclass(frozen=True)
 class Data:
-    samples: tuple[Sample, ...]
+    samples: tuple[RawSample, ...]
     background: np.ndarray | None
     notes: tuple[str, ...]
 
@@ -47,7 +47,7 @@ def read_data(
     column: Mapping[str, str] | None = None,
 ) -> Data:
     """`data` is a path or a DataFrame. So is `background`, unless it selects rows of `data`."""
-    cells = Cells(arguments.channel_names(channels), arguments.gate_ranges(gate))
+    cells = CellReader(arguments.channel_names(channels), arguments.gate_ranges(gate))
     wanted, columns = arguments.selection(where, "where"), arguments.column_names(column)
     return _Reading(model, cells, wanted, columns).read(data, background)
 
@@ -56,7 +56,11 @@ class _Reading:
     """One call of `read_data`."""
 
     def __init__(
-        self, model: CellModel, cells: Cells, where: dict[str, list[str]], column: dict[str, str]
+        self,
+        model: CellModel,
+        cells: CellReader,
+        where: dict[str, list[str]],
+        column: dict[str, str],
     ) -> None:
         self.model, self.cells, self.where, self.column = model, cells, where, column
         self.notes: dict[str, str] = {}
@@ -97,7 +101,7 @@ class _Reading:
             return None
         return table.find(table.titles[found[0]])
 
-    def _samples(self, table: Table, blank_path: Path | None) -> list[Sample]:
+    def _samples(self, table: Table, blank_path: Path | None) -> list[RawSample]:
         if table.keywords:
             if self.column:
                 raise InputError(
@@ -105,7 +109,7 @@ class _Reading:
                     "samples, or set the values in the model."
                 )
             readings = self.cells.gated(self.cells.read(table), table.name)
-            return [Sample(Path(table.name).name, {}, "", readings)]
+            return [RawSample(Path(table.name).name, {}, "", readings)]
         taken = self.cells.columns(table) if self.files is None else [self.files]
         others = [*taken, *file_column(table.titles)]
         conditions = Conditions(self.model, table, self.column, others)
@@ -118,7 +122,7 @@ class _Reading:
         self.notes |= conditions.notes
         return samples
 
-    def _groups(self, table: Table, conditions: Conditions, taken: list[int]) -> list[Sample]:
+    def _groups(self, table: Table, conditions: Conditions, taken: list[int]) -> list[RawSample]:
         values, groups, samples = self.cells.read(table), conditions.rows(table), []
         for condition, rows in groups.items():
             terms = [
@@ -126,14 +130,16 @@ class _Reading:
             ]
             name = f"{table.at(rows[0])}: the sample {', '.join(terms)}" if terms else table.name
             readings = self.cells.gated(values[rows], name)
-            samples.append(Sample("", conditions.parameters(condition), condition.start, readings))
+            samples.append(
+                RawSample("", conditions.parameters(condition), condition.start, readings)
+            )
         chosen = [table.find(name, any_unit=True) for name in self.where]
         self.notes |= pooled(table, list(groups.values()), {*taken, *chosen, *conditions.used})
         return samples
 
     def _listed(
         self, table: Table, files: int, conditions: Conditions, blank_path: Path | None
-    ) -> list[Sample]:
+    ) -> list[RawSample]:
         paths = self._paths(table, files)
         values = [table.texts(column) for column in conditions.columns.values()]
         keep = [
@@ -145,7 +151,7 @@ class _Reading:
         by_row = {row: c for c, rows in conditions.rows(table).items() for row in rows}
         self.notes |= listed(table, paths, bool(conditions.columns))
         return [
-            Sample(
+            RawSample(
                 name,
                 conditions.parameters(by_row[row]),
                 by_row[row].start,

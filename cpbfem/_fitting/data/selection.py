@@ -38,7 +38,8 @@ def _matching(table: Table, column: int, values: list[str]) -> np.ndarray:
         found = {text for text, own in meanings.items() if own & wanted}
         if not found:
             message = unknown(value, "value", [text for text in meanings if text])
-            message += " For several values, repeat the flag." * ("," in value)
+            if "," in value:
+                message += " For several values, repeat the flag."
             raise InputError(f"{table.name}, column {table.titles[column]}: {message}")
         accepted |= found
     return np.array([text in accepted for text in texts], bool)

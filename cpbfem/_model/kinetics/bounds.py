@@ -24,7 +24,7 @@ def pace(model: CellModel, mean: np.ndarray) -> float:
 
 def relaxation_rates(model: CellModel, mean: np.ndarray) -> np.ndarray:
     """How fast the mean cell's own rates restore each species, if the others stay."""
-    return -model.rate_slopes(mean[:, None], mean)[..., 0].diagonal() / mean
+    return -model.rate_derivatives(mean[:, None], mean)[..., 0].diagonal() / mean
 
 
 def _dilution(model: CellModel, x: np.ndarray, mean: np.ndarray) -> np.ndarray:

@@ -29,9 +29,9 @@ def check_bursts(model: CellModel) -> None:
     for burst, rates in zip(bursts, model.burst_rates(x, x), strict=True):
         if (rates < 0).any() and (burst.rate.symbols() <= unbounded or not (rates > 0).any()):
             raise InputError(
-                f"The rate of the bursts of {model.species[burst.axis]}, {burst.rate}, is negative"
-                f"{' for some contents' * (rates > 0).any().item()}. Check {_suspects(model)}, or "
-                "write max(0, ...)."
+                f"The rate of the bursts of {model.species[burst.axis]}, {burst.rate}, is "
+                f"negative{' for some contents' if (rates > 0).any() else ''}. Check "
+                f"{_suspects(model)}, or write max(0, ...)."
             )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import CellModel
 from ..thresholds import NARROWEST
-from .identical import LOG_RANGE, rates, slopes
+from .identical import LOG_RANGE, derivatives, rates
 
 _STARTS = {1: 60, 2: 150, 3: 300}  # by number of species
 _MOST_LOSSES = 8  # sets of species that are examined for extinction; three species have 7
@@ -84,7 +84,7 @@ def _search(
         more, theirs = _on_thresholds(family, count, dilution, lost)
         logs, index = np.vstack([logs, more]), np.r_[index, theirs]
     with np.errstate(all="ignore"):
-        jacobians = slopes(family(index), logs.T, dilution)
+        jacobians = derivatives(family(index), logs.T, dilution)
         # In contents rather than logarithms, for the species that are not at rest but dying out.
         jacobians[:, lost, lost] += rates(family(index), logs.T, dilution).T[:, lost]
     stable = np.linalg.eigvals(np.nan_to_num(jacobians)).real.max(axis=1) < 0
@@ -133,7 +133,7 @@ def _relaxed(model: CellModel, logs: np.ndarray, dilution: float, lost: list[int
     one = np.eye(logs.shape[1])
     for step in np.geomspace(0.1, 1e3, 30):
         logs[:, lost] = _NONE
-        speeds, jacobians = rates(model, logs.T, dilution).T, slopes(model, logs.T, dilution)
+        speeds, jacobians = rates(model, logs.T, dilution).T, derivatives(model, logs.T, dilution)
         division = model.division_rate(x := np.exp(logs.T), x)[:, None, None]
         matrices = one * (division / step - speeds[:, None]) - jacobians
         regular = np.isfinite(matrices).all(axis=(1, 2)) & (np.linalg.slogdet(matrices)[0] != 0)
@@ -166,7 +166,7 @@ def _steps(
     model: CellModel, logs: np.ndarray, dilution: float, lost: list[int]
 ) -> tuple[np.ndarray, np.ndarray]:
     """What Newton's method subtracts from the points (n, d), and which of them have such a step."""
-    speeds, jacobians = rates(model, logs.T, dilution).T, slopes(model, logs.T, dilution)
+    speeds, jacobians = rates(model, logs.T, dilution).T, derivatives(model, logs.T, dilution)
     speeds[:, lost], jacobians[:, lost] = 0, np.eye(logs.shape[1])[lost]
     regular = np.isfinite(speeds.sum(axis=1)) & (np.abs(np.linalg.det(jacobians)) > 1e-200)
     regular &= np.isfinite(jacobians).all(axis=(1, 2))

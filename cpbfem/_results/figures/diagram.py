@@ -71,7 +71,7 @@ def plot(
         if measure == "relaxation_time":
             _times(panel, diagram, axis, color)
         canvas.scale_means(panel, values, False if log is None and threshold is not None else log)
-    showing = len(panels) * (measure != "relaxation_time")
+    showing = 0 if measure == "relaxation_time" else len(panels)
     title = canvas.caption(run, showing=showing) if ax is None else None
     return canvas.finish(first, title, complete=diagram.complete)
 

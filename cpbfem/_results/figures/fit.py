@@ -97,6 +97,8 @@ def _scale(ax: Axes, edges: np.ndarray, width: float) -> None:
 def _note_distance(ax: Axes, samples: list[Sample]) -> None:
     if samples[0].distance is not None:
         missed = any(sample.missed for sample in samples)
-        text = f"KS {max(s.distance or 0 for s in samples):.2g}" + ", rejected" * missed
+        text = f"KS {max(s.distance or 0 for s in samples):.2g}"
+        if missed:
+            text += ", rejected"
         style = {"color": canvas.PALETTE[1] if missed else canvas.INK, "fontsize": "x-small"}
         ax.annotate(text, (0.03, 0.99), xycoords="axes fraction", va="top", **style)  # type: ignore[arg-type]

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..._errors import InputError
-from ..quantities import quantity
+from ..quantities import in_time
 from ..run import Run
 from ..stretches import path
 from . import canvas
@@ -70,7 +70,7 @@ def of_trajectory(
     panels = _panels(ax, 1, len(names))
     for name, panel in zip(names, panels[0], strict=True):
         _draw(panel, run, edges, [*states], window(states, name, log))
-        panel.set_xlabel(canvas.literal(quantity(run, "time").label))
+        panel.set_xlabel(canvas.literal(in_time(run, "time")))
     return _finish(panels, run, len(names), ax is None, trajectory.complete)
 
 

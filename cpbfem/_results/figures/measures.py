@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._measures import checks
-from ..quantities import Quantity, quantity
+from ..quantities import Quantity, in_time, quantity
 
 if TYPE_CHECKING:
     from ..results import Diagram
@@ -51,5 +51,8 @@ def shown(diagram: Diagram, kind: str, species: str, threshold: float | None) ->
         case "fraction_above":
             return Shown(f"fraction with {species} > {threshold:g} {unit}".strip(), fraction)
         case "relaxation_time":
-            return Shown("relaxation time", lambda state: state.relaxation_time or np.nan)
+            return Shown(
+                in_time(diagram.run, "relaxation time"),
+                lambda state: state.relaxation_time or np.nan,
+            )
     return Shown(Quantity(f"⟨{species}⟩", unit).label, lambda state: state.mean[species])

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
-from ..quantities import Quantity, quantity
+from ..quantities import Quantity, in_time, quantity
 from . import canvas
 
 if TYPE_CHECKING:
@@ -39,6 +39,6 @@ def plot(
         canvas.key(panel, entry if label is None else f"{entry}, {label}", **style)
         canvas.scale_means(panel, means, log)
     panel.margins(x=0)
-    panel.set(xlabel=canvas.literal(quantity(run, "time").label), ylabel="mean content")
+    panel.set(xlabel=canvas.literal(in_time(run, "time")), ylabel="mean content")
     title = canvas.caption(run, showing=len(names)) if ax is None else None
     return canvas.finish(panel, title, complete=trajectory.complete)

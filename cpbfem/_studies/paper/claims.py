@@ -43,7 +43,9 @@ def edge(diagram: Diagram, high: bool) -> State | None:
 
 
 def _place(diagram: Diagram, state: State, digits: int) -> str:
-    note = " (Hopf)" if state in diagram.hopfs else " (breaks off)" * (state not in diagram.folds)
+    note = "" if state in diagram.folds else " (breaks off)"
+    if state in diagram.hopfs:
+        note = " (Hopf)"
     return f"{micromolar(state):.{digits}f}{note}"
 
 

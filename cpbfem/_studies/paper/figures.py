@@ -114,7 +114,9 @@ def _stability(results: Results) -> Drawing:
     for (above, below), (state, trajectory) in zip(axes.T, pairs, strict=True):
         trajectory.plot(above, log=True)
         name = f"⟨x⟩ = {state.mean['x']:.4g}"
-        above.set_title(f"from {name}: {'un' * (not state.stable)}stable", fontsize="small")
+        above.set_title(
+            f"from {name}: {'stable' if state.stable else 'unstable'}", fontsize="small"
+        )
         values = np.array(state.eigenvalues or ())
         below.axvline(0, color=GREY, linewidth=0.8)
         below.plot(values.real, values.imag, "o", color=PALETTE[0])

@@ -1,4 +1,4 @@
-"""A density with no negative values or stripes, from one that rings.
+"""A density with no negative values or stripes, from one that rings with Gibbs oscillations.
 
 Where cells pile up on a curve the true density is singular, and no mesh makes a polynomial
 positive. The solution still has the right number of cells in each neighbourhood of about an
@@ -19,7 +19,7 @@ _RINGS = 0.01  # the negative share of a neighbourhood from which it is smoothed
 
 
 def marginal(raw: Histogram, negative: np.ndarray, blur: float) -> Histogram:
-    """A marginal without ripples. `negative` is the joint density's negative part in its bins."""
+    """A smoothed marginal. `negative` is the joint density's negative part in its bins."""
     if not ((negative := np.maximum(negative, -raw.mass)) > 0).any():
         return raw
     ringing = _ringing(raw.mass, negative, blur)

@@ -35,7 +35,7 @@ _KEEPS_UP = 0.9  # offspring a generation, where the residents have 1
 _LINGERS = 0.7  # the same where bursts lead to them, so that their fading is the slowest mode
 
 
-class Rival(NamedTuple):
+class Invader(NamedTuple):
     """A kind of cell that nearly keeps up with the residents, or better."""
 
     offspring: float  # of its own kind in a generation, where the residents have 1
@@ -58,14 +58,14 @@ class Rival(NamedTuple):
         return least < self.offspring < most
 
 
-class Rivals:
+class InvaderSurvey:
     def __init__(self, comm: MPI.Intracomm) -> None:
         self.comm = comm
         self._systems: dict[tuple[int, ...], Upwind] = {}
-        self._last: tuple[np.ndarray, Rival | None] | None = None
+        self._last: tuple[np.ndarray, Invader | None] | None = None
 
-    def of(self, solution: Solution) -> Rival | None:
-        """The rival of a state, if any. It is remembered, as the residents' mesh hardly matters."""
+    def of(self, solution: Solution) -> Invader | None:
+        """A state's invader, if any. It is remembered, as the residents' mesh hardly matters."""
         model, last = solution.model, self._last[0] if self._last else ()
         place = np.r_[solution.mean, model.vector(), model.daughters()[0][1]]
         within = np.full(len(place), 3e-3)
@@ -76,7 +76,7 @@ class Rivals:
         assert self._last is not None
         return self._last[1]
 
-    def _survey(self, solution: Solution) -> Rival | None:
+    def _survey(self, solution: Solution) -> Invader | None:
         model, mean, own = solution.model, solution.mean, solution.density
         low, high = np.transpose([_range(h) for h in own.measures.marginals(own.g)]) * own.box
         # Between divisions a cell outgrows what it can sustain.
@@ -90,8 +90,8 @@ class Rivals:
         u = np.r_[np.zeros(system.size), split(solution.u, solution.system.size)[1]]
         operator = system.field_operator(u, model)
         # Under size control the residents' own cycle leads out of their range and back.
-        loss = _AT_ONCE * solution.rate * inside * (not model.definition.is_power_law)
-        local = operator.local.less_diagonal(loss, space.global_cells)
+        loss = inside * (0 if model.definition.is_power_law else _AT_ONCE * solution.rate)
+        local = operator.local.less_diagonal(loss, space.global_elements)
         apart = next_generation(replace(operator, local=local))
         # Number and contents together, which a division does not double.
         size = space.project(lambda xi: 1 + (top / mean) @ xi, 2)
@@ -104,7 +104,9 @@ class Rivals:
         if model.is_linear:  # where kinds often grow exactly alike, and share the mesh's error
             offspring /= self._bred(next_generation(operator), sown * ~outside, size, 12)[1]
         marginals = zip(system.measures.marginals(g), top, strict=True)
-        return Rival(offspring, tuple(_body(*pair) for pair in marginals), top * _fullest(space, g))
+        return Invader(
+            offspring, tuple(_body(*pair) for pair in marginals), top * _fullest(space, g)
+        )
 
     @np.errstate(all="ignore")
     def _bred(
@@ -133,7 +135,7 @@ class Rivals:
 
 def _fullest(space: Space, g: np.ndarray) -> np.ndarray:
     """Collective. The corners of the element that holds the most cells."""
-    cells = space.by_cell(g)[:, 0]
+    cells = space.by_element(g)[:, 0]
     own = [(cells[i], boxes(space.frames)[i]) for i in np.argsort(cells)[-1:]]
     return max(chain(*space.comm.allgather(own)), key=lambda pair: pair[0])[1]
 
@@ -149,6 +151,6 @@ def _range(marginal: Histogram) -> np.ndarray:
 
 
 def _body(marginal: Histogram, end: float) -> Histogram:
-    """The marginal in contents, without the ripples that a coarse mesh leaves in its tails."""
+    """The marginal in contents, without a coarse mesh's Gibbs oscillations in its tails."""
     mass = np.where(marginal.mass > 1e-3 * marginal.mass.max(), marginal.mass, 0)
     return Histogram((marginal.edges[0] * end,), mass / mass.sum())

@@ -10,7 +10,7 @@ from .._fem.operator import next_generation
 from .._log import tolerated
 from .._solvers import Effort, Layout, dominant, rightmost
 
-_INVADES = 2e-3  # of the division rate: the advantage from which a rival takes over
+_INVADES = 2e-3  # of the division rate: the advantage from which an invader takes over
 _CLEAN = 5e-3  # negative mass that is no subpopulation
 _SOWN = 1e-2  # the invaders' share in the start from which to follow their takeover
 
