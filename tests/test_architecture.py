@@ -18,6 +18,7 @@ LAYERS = [
     "_log",
     "_parallel",
     "_cache",
+    "_c_code",
     "_fenicsx",
     "_model",
     "models",

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from .._c_code import load
 from .._errors import SolveError, or_elements
 from .._model import CellModel, number
 from .._model.division import Partition, power_law
 from .._model.symbolic import Symbolic
-from .build import load
 from .codegen import translate
 
 _ROOM = 8  # for cells within a step, as a multiple of those at its start

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._measures import Coordinates, Elements
-from .clipping import boxes, colliding
+from .collisions import boxes, colliding
 from .element import element_of, pull_back, push_forward, scale
 from .overlap import send
 from .space import Space

@@ -4,7 +4,7 @@ Every element is the affine image of its reference element, and is given by a *f
 (d + 1, d): the images of the origin and of the unit vectors.
 """
 
-from functools import cache, cached_property
+from functools import cache
 from itertools import combinations_with_replacement, product
 
 import basix
@@ -94,17 +94,6 @@ class Element:
         """The basis at reference points (..., d), along a new last axis."""
         values = self.monomials(points)
         return (values.reshape(-1, self.size) @ self.to_monomials).reshape(values.shape)
-
-    @cached_property
-    def degrees(self) -> np.ndarray:
-        """[axis, function]. On a box, each is a product of the interval's functions of these."""
-        line = element("interval")
-        factors = line.tabulate(self.points.T[..., None])  # (axis, point, degree)
-        candidates = np.array(list(product(range(line.size), repeat=self.d)))
-        products = np.prod([f[:, k] for f, k in zip(factors, candidates.T, strict=True)], axis=0)
-        overlaps = (self.weights * self.basis.T) @ products
-        assert np.allclose(overlaps.max(axis=1), 1), "the basis is of Legendre's polynomials"
-        return candidates[overlaps.argmax(axis=1)].T
 
     def holds(self, points: np.ndarray) -> np.ndarray:
         """Which of the points (n, d) lie in the reference element."""

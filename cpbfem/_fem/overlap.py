@@ -5,7 +5,7 @@ Division does it with the mesh itself, scaled by the daughters' fractions. A cha
 a restart do it with the old elements.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import batched
 
 import numpy as np
@@ -13,8 +13,9 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from .._measures import Elements
-from .clipping import boxes, clip, colliding, grid_over
-from .element import Element, element, pull_back, push_forward, scale
+from .collisions import boxes, colliding, grid_over
+from .element import scale
+from .intersections import integrate
 from .matrices import Blocks
 from .space import Space, chunks
 
@@ -47,20 +48,13 @@ def _scaling_matrix(space: Space, daughters: Daughters) -> sparse.bsr_array:
     entries, entry = np.unique(
         targets * space.total_elements + mothers[sources], return_inverse=True
     )
-    order = np.argsort(entry, kind="stable")
-    targets, sources, entry = targets[order], sources[order], entry[order]
-
-    width = space.element.size
-    data = np.zeros((len(entries), width, width))
-    for pairs, blocks in _blocks(space, targets, frames, sources):
-        blocks *= np.take(numbers, kinds[sources[pairs]])[:, None, None]
-        met, starts = np.unique(entry[pairs], return_index=True)
-        data[met] += np.add.reduceat(blocks, starts)
+    pairs = np.column_stack([targets, sources, entry])
+    data = integrate(space.element, space.frames, frames, pairs, np.take(numbers, kinds))
     kept = data.any(axis=(1, 2))  # triangles may miss each other although their boxes meet
     rows, columns = np.divmod(entries[kept], space.total_elements)
     starts = np.searchsorted(rows, np.arange(space.element_count + 1))
     return sparse.bsr_array(
-        (data[kept], columns, starts), (space.size, space.total_elements * width)
+        (data[kept], columns, starts), (space.size, space.total_elements * space.element.size)
     )
 
 
@@ -79,9 +73,12 @@ def carry(frames: np.ndarray, stretch: np.ndarray, moments: np.ndarray, space: S
     frames, moments = send(space, frames * space.coordinates.from_contents(stretch), moments)
     targets, sources = colliding(boxes(space.frames), boxes(frames))
     result = np.zeros((space.element_count, *moments.shape[1:]))
-    for pairs, blocks in _blocks(space, targets, frames, sources):
-        elements, starts = np.unique(targets[pairs], return_index=True)
-        result[elements] += np.add.reduceat(blocks @ moments[sources[pairs]], starts)
+    weights = np.ones(len(frames))
+    for chunk in chunks(len(targets), space.element.size):
+        pairs = np.column_stack([targets[chunk], sources[chunk], range(len(targets[chunk]))])
+        blocks = integrate(space.element, space.frames, frames, pairs, weights)
+        elements, starts = np.unique(targets[chunk], return_index=True)
+        result[elements] += np.add.reduceat(blocks @ moments[sources[chunk]], starts)
     return result.reshape(space.size, -1).T
 
 
@@ -109,38 +106,3 @@ def _cover(elements: np.ndarray, count: int = 256) -> np.ndarray:
     starts = np.unique(group[order], return_index=True)[1]
     low, high = elements[order, 0], elements[order, 1]
     return np.stack([np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)], axis=1)
-
-
-def _blocks(
-    space: Space, targets: np.ndarray, frames: np.ndarray, sources: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The pairs that truly meet, and the matrices from a source's moments to a target's."""
-    for chunk in chunks(len(targets), len(space.element.weights)):
-        relative = pull_back(frames[sources[chunk]], space.frames[targets[chunk]])
-        if space.element.is_box:
-            yield np.arange(chunk.start, chunk.stop), _between_boxes(space.element, relative)
-            continue
-        pair, pieces = clip(relative)
-        met, starts = np.unique(pair, return_index=True)
-        if len(met):
-            integrals = _integrate(space.element, pieces, pull_back(relative[pair], pieces))
-            yield chunk.start + met, np.add.reduceat(integrals, starts)
-
-
-def _between_boxes(box: Element, relative: np.ndarray) -> np.ndarray:
-    """Both bases are products over the axes, and so are the integrals."""
-    blocks = np.ones((len(relative), box.size, box.size))
-    for axis, degrees in enumerate(box.degrees):
-        target = relative[:, [0, 1 + axis], axis, None]
-        shared = target.clip(0, 1)
-        along = _integrate(element("interval"), shared, pull_back(target, shared))
-        blocks *= along[:, degrees[:, None], degrees]
-    return blocks
-
-
-def _integrate(element: Element, in_source: np.ndarray, in_target: np.ndarray) -> np.ndarray:
-    """∫ v_i w_j over pieces, given in the reference coordinates of both their elements."""
-    w = element.tabulate(push_forward(in_source, element.points))
-    v = element.tabulate(push_forward(in_target, element.points))
-    v *= (scale(in_source)[:, None] * element.weights)[..., None]
-    return v.transpose(0, 2, 1) @ w

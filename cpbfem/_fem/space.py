@@ -15,7 +15,9 @@ from mpi4py import MPI
 
 from .._measures import CONTENTS, Coordinates, Elements, Field
 from .._measures.field import HeldElements
+from .._parallel import together
 from .element import element, push_forward, scale
+from .intersections import compiled
 
 Nodes = tuple[tuple[float, ...], ...]
 
@@ -31,6 +33,7 @@ class Space:
         self.mesh, self.comm, self.nodes, self.coordinates = mesh, comm, nodes, coordinates
         self.d: int = mesh.topology.dim
         self.element = element(mesh.topology.cell_name())
+        together(comm, lambda: compiled(self.element))  # which may fail on one rank alone
         self.functions = fem.functionspace(mesh, self.element.ufl)
 
         width, dofmap = self.element.size, self.functions.dofmap

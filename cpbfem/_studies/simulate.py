@@ -10,16 +10,16 @@ from typing import Any, Unpack
 import numpy as np
 
 from .._cautions import Caution
-from .._errors import InputError, SolveError
-from .._fem.meshing.tolerances import HIGHEST_FROM_ZERO, RATIO
-from .._log import survived, tolerated
+from .._errors import FaultyRates, InputError, SolveError, reworded
+from .._fem.meshing.tolerances import DEFAULT_TOLERANCE, HIGHEST_FROM_ZERO, RATIO
+from .._log import log, survived, tolerated
 from .._model import CellModel, Model, cell_of
 from .._model.kinetics.course import course, division_rate
 from .._model.kinetics.faults import check_bursts, check_signs, conserved
 from .._model.kinetics.traces import Traces, traces
-from .._population import Moment, Population, Start, around, evolve, population_for
+from .._population import Moment, Start, around, evolve, population_for
 from .._population.homogeneous import identical_state
-from .._results import Discrepancy, State, Trajectory
+from .._results import SHAPE_TOLERANCE, Discrepancy, State, Trajectory
 from .._settings import Options, choice, positive, several
 from .job import Job
 from .schedule import Schedule
@@ -126,7 +126,7 @@ def _explained(remedy: str) -> Iterator[None]:
     try:
         yield
     except SolveError as error:
-        raise SolveError(f"The run stopped: {error}. {remedy}.") from None
+        raise reworded(error, f"The run stopped: {error}. {remedy}.") from None
 
 
 def _of_identical_cells(job: Job, plan: _Plan) -> Trajectory:
@@ -155,27 +155,61 @@ def _trajectory(job: Job, plan: _Plan, history: list[State], complete: bool = Fa
 
 
 def _checked(job: Job, plan: _Plan) -> Trajectory:
-    """The run, compared with a coarser one on a wider domain, and refined for a tolerance."""
-    population, previous, tol = population_for(job, in_time=True), job.previous, job.settings.tol
-    level = previous.checkpoint["level"] if previous is not None else 0
-    best = _Run(job, population, plan, level).finish(previous, saving=True)
-    if not population.has_density or job.settings.mesh:
+    """The run, compared with a coarser one, and repeated more finely until the two agree."""
+    previous, tol = job.previous, job.settings.tol
+    level = _first_level(job, plan) if previous is None else previous.checkpoint["level"]
+    best = _attempt(job, plan, level, previous)
+    if job.settings.method == "homogeneous" or job.settings.mesh:
+        assert best is not None
         return best
     other = None
     while True:
-        with tolerated("the run gets no error estimate"):
-            other = other or _Run(job, population_for(job, in_time=True), plan, level - 1).finish()
-        if other is not None:
-            best = replace(best, states=tuple(map(_with_error, best.states, other.states)))
-        error = max(np.inf if state.error is None else state.error for state in best.states)
-        if tol is None or error <= tol or level == _MOST_REFINEMENTS:
-            return best
+        if best is not None:
+            with tolerated("the run gets no error estimate"):
+                other = other or _Run(job, plan, level - 1).finish()
+            if other is not None:
+                best = replace(best, states=tuple(map(_with_error, best.states, other.states)))
+            if level == (_MOST_REFINEMENTS if tol else 0) or _is_accurate(best, tol):
+                return best
         level, other = level + 1, best
         try:
-            best = _Run(job, population, plan, level).finish(saving=True)
+            best = _attempt(job, plan, level)
         except SolveError as error:
+            if other is None:
+                raise
             survived(error, "the coarser run is kept")
             return other  # whose error is warned of
+
+
+def _first_level(job: Job, plan: _Plan) -> int:
+    """Runs of several species are costly, and most meet the tolerances on a coarse mesh."""
+    settings = job.settings
+    chosen = settings.resolution or settings.has_fixed_mesh or settings.tol
+    usual = settings.method == "fem" and settings.scheme == "upwind" and plan.integrator != "rk4"
+    return -1 if usual and not chosen and len(job.model.species) > 1 else 0
+
+
+def _attempt(
+    job: Job, plan: _Plan, level: int, previous: Trajectory | None = None
+) -> Trajectory | None:
+    """The run at a level, or None if that is a coarse one and fails."""
+    try:
+        return _Run(job, plan, level).finish(previous, saving=True)
+    except SolveError as error:
+        if level >= 0 or isinstance(error, FaultyRates):
+            raise
+        survived(error, "the run is repeated on a finer mesh")
+        return None
+
+
+def _is_accurate(run: Trajectory, tol: float | None) -> bool:
+    """Unasked, a coarse run is kept only if it meets the tolerances with a margin of two."""
+    error = max(np.inf if state.error is None else state.error for state in run.states)
+    if tol:
+        return error <= tol
+    shape = max(max(state.cv_error or 0, state.quantile_error or 0) for state in run.states)
+    log.debug("errors %.1e %.1e %s", error, shape, [s.quantile_error for s in run.states])
+    return 2 * error <= DEFAULT_TOLERANCE and 2 * shape <= SHAPE_TOLERANCE
 
 
 def _with_error(state: State, other: State) -> State:
@@ -186,14 +220,15 @@ def _with_error(state: State, other: State) -> State:
 class _Run:
     """One pass from the start to the end. Each level has a finer mesh and shorter steps."""
 
-    def __init__(self, job: Job, population: Population, plan: _Plan, level: int) -> None:
+    def __init__(self, job: Job, plan: _Plan, level: int) -> None:
+        population = population_for(job, in_time=True)
         self.job, self.population, self.plan, self.level = job, population, plan, level
         self.states: list[State] = []
         self.history: list[State] = []
         self.tolerance = _TIME_TOLERANCE / RATIO ** (3 * level)
         if not population.has_density:
             self.tolerance = min(1e-7, (job.settings.tol or 1) / 10)
-        elif level < 0:
+        elif level % 2:  # so that runs which are compared differ in their domains too
             population.meshing.margin *= 3
         if plan.traces:
             population.meshing.highest = HIGHEST_FROM_ZERO

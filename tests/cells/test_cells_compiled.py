@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cpbfem._cells import build
+from cpbfem import _c_code as build
 from cpbfem._cells.kernel import compiled
 from cpbfem._errors import SolveError
 from cpbfem._model.model import Model

@@ -17,7 +17,7 @@ from ..._model.definition import Definition
 from ..._model.kinetics import bounds
 from ..._solvers import split
 from .. import Space, Upwind, grid_mesh
-from ..clipping import boxes
+from ..collisions import boxes
 from ..discretisation import Solution
 from ..matrices import Action
 from ..operator import next_generation

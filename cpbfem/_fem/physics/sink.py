@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._model import CellModel
 from ..._model.kinetics.bounds import pace
-from ..clipping import boxes
+from ..collisions import boxes
 from ..frame import Frame
 from ..operator import UpwindOperator
 from .process import OnMesh, Process

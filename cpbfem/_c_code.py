@@ -1,4 +1,4 @@
-"""Compiling C for this CPU, into the cache."""
+"""Compiling C into the cache."""
 
 import ctypes
 import hashlib
@@ -6,8 +6,8 @@ import subprocess
 from functools import cache
 from typing import Any
 
-from .._cache import cache_folder, compiler, compiling, require_compiler
-from .._errors import SolveError
+from ._cache import cache_folder, compiler, compiling, require_compiler
+from ._errors import SolveError
 
 # elementary.c rounds by adding and subtracting, which some compilers reorder unless told not to.
 _EXACT = ("-fno-fast-math", "-fno-associative-math", "-fno-finite-math-only", "-fsigned-zeros")
@@ -18,14 +18,17 @@ _TARGETS = (("-march=native", "-mprefer-vector-width=512"), ("-mcpu=native",), (
 
 
 @cache
-def load(source: str) -> ctypes.CDLL:
-    """The shared library of `source`, compiled unless the cache has it."""
-    require_compiler(headers=False)
-    command, macros = _native_command(*compiler())
+def load(source: str, native: bool = True) -> ctypes.CDLL:
+    """The shared library of `source`, compiled unless the cache has it.
+
+    Unless it is `native`, it runs on any CPU of this kind, and can be shipped in an image.
+    """
+    command, macros = _native_command(*compiler()) if native else ([*compiler(), *_FLAGS], [])
     # The predefined macros name the instruction sets, so unlike CPUs can share the cache.
     key = hashlib.sha256(repr((source, command, macros)).encode()).hexdigest()
-    library = cache_folder() / "cells" / f"{key[:32]}.so"
+    library = cache_folder() / "kernels" / f"{key[:32]}.so"
     if not library.exists():
+        require_compiler(headers=False)
         with compiling(library.parent):
             if not library.exists():
                 unfinished = library.with_suffix(".part")
@@ -43,6 +46,7 @@ def load(source: str) -> ctypes.CDLL:
 
 @cache
 def _native_command(*cc: str) -> tuple[list[str], list[str]]:
+    require_compiler(headers=False)
     for target in _TARGETS:
         probe = _run([*cc, *target, "-dM", "-E", "-x", "c", "-"], "")
         if probe.returncode == 0:

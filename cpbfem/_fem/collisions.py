@@ -1,4 +1,4 @@
-"""Which elements meet, and where. Plain geometry on arrays of frames, on one rank."""
+"""Which elements may meet. Plain geometry on arrays of frames, on one rank."""
 
 import numpy as np
 from scipy import sparse
@@ -39,33 +39,3 @@ def _incidence(boxes: np.ndarray, lines: list[np.ndarray]) -> sparse.csr_array:
         box, flat = np.repeat(box, count), np.repeat(flat, count) * (len(line) + 1) + along
         bins *= len(line) + 1
     return sparse.csr_array((np.ones(len(box), dtype=bool), (box, flat)), (len(boxes), bins))
-
-
-def clip(frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Cut triangles to the reference one. Returns each piece's element, sorted, and its frame."""
-    number, x, y = np.arange(len(frames)), frames[..., 0], frames[..., 1]
-    for a, b, c in (1, 0, 0), (0, 1, 0), (-1, -1, 1):
-        height = a * x + b * y + c
-        meets = height.max(axis=1) > 0
-        number, (x, y) = number[meets], _cut(x[meets], y[meets], height[meets])
-    dx, dy = x - x[:, :1], y - y[:, :1]
-    polygon, k = np.nonzero(dx[:, 1:-1] * dy[:, 2:] - dx[:, 2:] * dy[:, 1:-1])
-    fan = polygon[:, None], np.column_stack([0 * k, k + 1, k + 2])
-    return number[polygon], np.stack([x[fan], y[fan]], axis=-1)
-
-
-def _cut(x: np.ndarray, y: np.ndarray, height: np.ndarray) -> list[np.ndarray]:
-    """Keep the part of convex polygons at height >= 0 (Sutherland and Hodgman).
-
-    Polygons with fewer vertices than the rest repeat their last.
-    """
-    following = np.roll(height, -1, axis=1)
-    crosses = height * following < 0
-    t = height / np.where(crosses, height - following, 1)
-    shape = len(x), 2 * x.shape[1]
-    kept = np.stack([height >= 0, crosses], axis=-1).reshape(shape)
-    count = kept.sum(axis=1, keepdims=True)
-    slots = np.minimum(np.arange(count.max(initial=3)), count - 1)
-    source = np.flatnonzero(kept)[np.cumsum(count)[:, None] - count + slots]
-    candidates = (np.stack([z, z + t * (np.roll(z, -1, axis=1) - z)], axis=-1) for z in (x, y))
-    return [z.ravel()[source] for z in candidates]
