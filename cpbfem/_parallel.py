@@ -1,14 +1,14 @@
 """Keeping ranks in step when only some of them meet an error, or are asked to stop."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 from ._errors import InputError, SolveError
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_LISTENER = ContextVar[Callable[[], None] | None]("listener", default=None)
+_LISTENERS = ContextVar[tuple[Callable[[], object], ...]]("listeners", default=())
 
 
 def on_root[T](comm: Any, task: Callable[[], T]) -> T:
@@ -39,17 +39,26 @@ def together[T](comm: Any, task: Callable[[], T]) -> T:
     raise next(error for error in comm.allgather(failure) if error is not None)
 
 
+def listening(listener: Callable[[], object]) -> AbstractContextManager[None]:
+    """Let `may_stop` call the listener too, however deep in a study a solve is."""
+    return _heard_by((*_LISTENERS.get(), listener))
+
+
+def deaf() -> AbstractContextManager[None]:
+    """For work on only some of the run's ranks, during which it cannot be stopped."""
+    return _heard_by(())
+
+
 @contextmanager
-def listening(listener: Callable[[], None]) -> Iterator[None]:
-    """Let `may_stop` call the listener, however deep in a study a solve is."""
-    token = _LISTENER.set(listener)
+def _heard_by(listeners: tuple[Callable[[], object], ...]) -> Iterator[None]:
+    token = _LISTENERS.set(listeners)
     try:
         yield
     finally:
-        _LISTENER.reset(token)
+        _LISTENERS.reset(token)
 
 
 def may_stop() -> None:
     """Collective over the run's ranks. Raises Interrupted on all of them if one was asked to."""
-    if listener := _LISTENER.get():
+    for listener in _LISTENERS.get():
         listener()

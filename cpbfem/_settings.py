@@ -181,3 +181,19 @@ def _check_together(settings: Settings, given: dict[str, Any], model: CellModel)
         raise InputError("A run resumes from its output folder. Give that with --out.")
     if given.get("resume") and given.get("overwrite"):
         raise InputError("resume keeps the earlier result and overwrite replaces it. Drop one.")
+
+
+# By number of species: the boxes that hold about 10,000 unknowns, below which a rank's messages
+# cost what it saves; and the usual intervals of an automatic mesh, for a state and along a curve.
+_LEAST_SHARE = {1: 3000, 2: 800, 3: 1000}
+_USUAL_INTERVALS = {1: (300, 300), 2: (42, 28), 3: (22, 15)}
+
+
+def useful_ranks(settings: Settings, d: int, for_curves: bool) -> int | None:
+    """How many ranks make a job faster. None for any number, or where that cannot be foreseen."""
+    if settings.method == "homogeneous":
+        return 1
+    if settings.method == "cells" or settings.mesh or (settings.tol and d > 1):
+        return None
+    intervals = settings.resolution or _USUAL_INTERVALS[d][for_curves]
+    return max(1, intervals**d // _LEAST_SHARE[d])

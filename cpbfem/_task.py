@@ -50,6 +50,9 @@ class Task:
         if self.comm.allreduce(answer is True):
             raise Interrupted
 
+    def reach(self, result: Callable[[], Any], done: float | None = None) -> None:
+        """Note the result so far, from which the computation can resume."""
+
     def warn(self, message: Caution) -> None:
         if message not in self.run.warnings:
             log.info("warning [%s]: %s", message.code, message)
@@ -60,4 +63,4 @@ class Task:
 
     def adopt(self, state: State) -> State:
         """A state of the resumed run, as one of this run."""
-        return replace(state, run=self.run)
+        return state if state.run is self.run else replace(state, run=self.run)

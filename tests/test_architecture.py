@@ -27,6 +27,7 @@ LAYERS = [
     "_results",
     "_records",
     "_task",
+    "_crew",
     "_cells",
     "_solvers",
     "_fem",

@@ -7,8 +7,7 @@ import sys
 import pytest
 
 import cpbfem as cpb
-from cpbfem._cli.ranks import useful_ranks
-from cpbfem._settings import Settings
+from cpbfem._settings import Settings, useful_ranks
 
 slow = pytest.mark.slow
 SMALL = "steady toggle --set f=0.25 --set iptg=60uM --domain 5 --resolution 14"

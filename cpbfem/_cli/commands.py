@@ -16,7 +16,7 @@ from .._model import cell_of
 from .._parallel import on_root
 from .._results.files import result_path
 from .._results.output import write_measures, write_outputs
-from .._settings import Options, settings
+from .._settings import Options, settings, useful_ranks
 from . import values
 from .terminal import Progress, first_rank
 
@@ -57,8 +57,10 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
     def call(progress: Progress) -> Any:
         from . import ranks
 
-        useful = ranks.useful_ranks(chosen, len(models[0].species), "vary" in arguments)
+        useful = useful_ranks(chosen, len(models[0].species), "vary" in arguments)
         shares_well = own.get("check") or arguments.command == "fit"  # cells, or conditions
+        if useful == 1 and chosen.method == "fem" and arguments.command != "steady":
+            shares_well = True  # its errands
         with ranks.at_most(useful * len(each) if useful and not shares_well else None) as comm:
             arguments.comm = comm
             if comm is None:

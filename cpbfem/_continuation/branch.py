@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ _DRAWN = np.linspace(0, 1, 9)[1:-1]  # fractions of each arc, between its ends
 _ASTRAY = 0.7  # the cosine between a tangent and its chord, below which the tangent is noise
 
 
-@dataclass
+@dataclass(eq=False)
 class Branch:
     states: list[State] = field(default_factory=list)
     # "", "at", "fold", "hopf", "invasion", "branch point" or "cusp"
@@ -40,6 +40,23 @@ class Branch:
         self.states, self.kinds = self.states[::-1], self.kinds[::-1]
         self.track = np.hstack([self.positions, -self.directions])[::-1].tolist()
 
+    def join(self, other: "Branch") -> None:
+        """Go on along another branch, which ends in the same state as this one."""
+        other.reverse()
+        self.states += other.states[1:]
+        self.kinds += other.kinds[1:]
+        self.track += other.track[1:]
+
+    def trim(self, others: list["Branch"], within: float) -> None:
+        """Cut each end back to where it has run onto other branches, and not merely across them."""
+        for _ in range(0 if self.closed else 2):
+            shared = (any(o.passes(at, within) for o in others) for at in self.positions[::-1])
+            if len(self.states) > (count := len(list(takewhile(bool, shared)))) > 2:
+                for items in self.states, self.kinds, self.track:
+                    del items[1 - count :]
+                self.kinds[-1] = ""  # the other branch has that point
+            self.reverse()
+
     def passes(self, position: np.ndarray, within: float, weights: Any = 1) -> bool:
         positions, within = self.positions, max(within, ON_ARCS)
 
@@ -61,7 +78,7 @@ class Branch:
 
     def curve(self, axes: Axes) -> Curve:
         """The branch as a Curve. Its arcs pass through the states, even those of finer meshes."""
-        positions = np.array([_position(state, axes) for state in self.states])
+        positions = np.array([position_of(state, axes) for state in self.states])
         cubics = [self._arc(positions, i, j) for i, j in self._neighbours()]
         rows = np.vander(_DRAWN, 4) @ np.reshape(cubics, (len(cubics), 4, positions.shape[1]))
         logs, coordinates = np.split(rows, [-len(axes)], axis=2)
@@ -109,6 +126,6 @@ class Branch:
         return gap < (a.parameter_error or 0) + (b.parameter_error or 0)
 
 
-def _position(state: State, axes: Axes) -> np.ndarray:
+def position_of(state: State, axes: Axes) -> np.ndarray:
     coordinates = [axis.coordinate(state.value(axis.name)) for axis in axes]
     return np.r_[np.log(state.means), RANGE_LENGTH * np.array(coordinates)]

@@ -1,8 +1,11 @@
 """Following the open ends of branches, one step at a time, in a form that can be resumed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cache
+from itertools import combinations
+from typing import Any, Self
 
 import numpy as np
 
@@ -35,7 +38,7 @@ from .sweep import Sweep
 _RENAMED = {"crossing": "branch point", "piece": "branch"}  # since formats 1 and 6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class OpenEnd:
     """An open end of a branch, or with no branch the start of a new one."""
 
@@ -94,12 +97,14 @@ class BranchFollower:
         return Critical(*arguments, "newton", 100 * tolerance, level=level)
 
     def knows(self, solution: Solution, surely: bool = False) -> bool:
+        equations = self.equations(solution)
+        return self.passes(equations.position(equations.unknowns(solution)), surely)
+
+    def passes(self, position: np.ndarray, surely: bool = False) -> bool:
         within, weight = self.same.sure if surely else self.same.likely, 1.0
         if self.kind and self.population.has_density:  # both parameters have an error
             within, weight = 2 * self.same.likely, tol.MEANS_WEIGHT
         weights = np.repeat([weight, 1], [len(self.model.species), len(self.axes)])
-        equations = self.equations(solution)
-        position = equations.position(equations.unknowns(solution))
         return any(branch.passes(position, within, weights) for branch in self.branches)
 
     def ends_at(self, solution: Solution, heading: Any, null: Any = None) -> list[OpenEnd]:
@@ -114,7 +119,8 @@ class BranchFollower:
 
     def advance(self) -> Iterator[None]:
         """Follow all the open ends. Yields whenever a checkpoint can be taken."""
-        while self.ends:
+        while not all(map(self._is_paused, self.ends)):
+            self.ends.sort(key=self._is_paused)
             end = self.ends[0]
             try:
                 point = self._revive(end)
@@ -131,6 +137,9 @@ class BranchFollower:
             yield from self._follow(end, point)
             self._drop_repeat()
             yield
+
+    def _is_paused(self, end: OpenEnd) -> bool:
+        return end.state.value(self.axes[0].name) == self.axes[0].pause
 
     def _open(self, point: Point) -> None:
         if self.knows(point.solution, surely=True):
@@ -163,6 +172,8 @@ class BranchFollower:
                 self.ends[0] = self._open_end(point, segment.step, end.branch, end.origin)
                 self.task.report(f"{self.place(branch.states[-1])}, {len(branch.states)} points")
                 yield
+                if self._is_paused(self.ends[0]):
+                    return
         except SolveError as error:
             survived(error, "the branch ends")
             self._broken(branch, error)
@@ -357,19 +368,64 @@ class BranchFollower:
             "below_zero": self.below_zero,
         }
 
-    def resume(self, checkpoint: dict[str, Any]) -> None:
-        self.branches = [Branch(**branch) for branch in checkpoint["pieces"]]
-        for branch in self.branches:
-            branch.states = [self.task.adopt(state) for state in branch.states]
-            branch.kinds = [_RENAMED.get(kind, kind) for kind in branch.kinds]
-        self.ends = [
-            OpenEnd(**{_RENAMED.get(key, key): value for key, value in end.items()})
-            for end in checkpoint["fronts"]
-        ]
-        self.failures = checkpoint["failures"]
-        self.notes = [Caution(code_of(note), note) for note in checkpoint["notes"]]
-        self._invaded_ends = checkpoint.get("invaded_ends", [])
-        self.below_zero = checkpoint.get("below_zero", False)
+    def absorb(self, checkpoint: dict[str, Any]) -> None:
+        """Add what another follower, or an earlier run, has reached."""
+        first, adopt = len(self.branches), cache(self.task.adopt)  # branches may share a state
+        for stored in checkpoint["pieces"]:
+            kinds = [_RENAMED.get(kind, kind) for kind in stored["kinds"]]
+            states = list(map(adopt, stored["states"]))
+            self.branches.append(Branch(states, kinds, list(stored["track"]), stored["closed"]))
+        for stored in checkpoint["fronts"]:
+            end = OpenEnd(**{_RENAMED.get(key, key): value for key, value in stored.items()})
+            self.ends.append(end if end.branch is None else replace(end, branch=first + end.branch))
+        self.failures += checkpoint["failures"]
+        self.notes += [Caution(code_of(note), note) for note in checkpoint["notes"]]
+        for number, state, failure in checkpoint.get("invaded_ends", []):
+            self._invaded_ends.append((first + number, state, failure))
+        self.below_zero |= checkpoint.get("below_zero", False)
+
+    def including(self, checkpoints: Iterable[dict[str, Any] | None]) -> Self:
+        """A copy that also holds what others have reached so far."""
+        other = copy(self)
+        for name in "branches", "ends", "failures", "notes", "_invaded_ends":
+            setattr(other, name, list(getattr(self, name)))
+        for checkpoint in filter(None, checkpoints):
+            other.absorb(checkpoint)
+        return other
+
+    def extend(self, checkpoint: dict[str, Any]) -> None:
+        """Absorb a finished curve, but not where it has run onto one that is known."""
+        known = list(self.branches)
+        self.absorb(checkpoint)
+        if known and len(self.branches) > len(known):
+            self.branches[-1].trim(known, self.same.sure)
+            self._drop_repeat()
+
+    def join(self) -> None:
+        """Join the branches whose open ends meet in one state. Other ends are left to go on."""
+        name = self.axes[0].name
+        tips = {end: self.branches[end.branch] for end in self.ends if end.branch is not None}
+        for end, branch in tips.items():
+            if branch.states[-1].value(name) != end.state.value(name):
+                branch.reverse()
+        joined, emptied = set[OpenEnd](), list[Branch]()
+        for (a, first), (b, second) in combinations(tips.items(), 2):
+            meet = np.linalg.norm(first.positions[-1] - second.positions[-1]) < self.same.likely
+            if meet and a.direction[-1] * b.direction[-1] < 0 and not joined & {a, b}:
+                first.join(second)
+                joined |= {a, b}
+                emptied.append(second)
+        self.ends = [end for end in self.ends if end not in joined]
+        for branch in emptied:
+            self._remove(self.branches.index(branch))
+
+    def _remove(self, number: int) -> None:
+        def renumbered(other: Any) -> Any:
+            return other - 1 if other is not None and other > number else other
+
+        del self.branches[number]
+        self.ends = [replace(end, branch=renumbered(end.branch)) for end in self.ends]
+        self._invaded_ends = [(renumbered(i), s, text) for i, s, text in self._invaded_ends]
 
 
 def _is_linear(population: Population, model: CellModel, axis: Axis) -> bool:

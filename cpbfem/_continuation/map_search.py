@@ -1,20 +1,22 @@
 """The search for all the curves of a map."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
+from functools import partial
 from itertools import chain, pairwise
-
-import numpy as np
+from typing import Any
 
 from .._cautions import Caution
+from .._crew import Crew, Errand, Handlers
 from .._errors import SolveError
-from .._fem.discretisation import Solution
-from .._population import population_for
+from .._population import Population, population_for
 from .._population.solver import SteadySolver
 from .._results import KINDS, Diagram, Map, State
 from .._task import Task
 from .arclength.axis import Axis
 from .arclength.tolerances import LONGEST_STEP
+from .branch import position_of
 from .following import BranchFollower
 from .search import BranchSearch
 
@@ -24,88 +26,68 @@ _SLICES = (0, 0.0), (0, 1.0), (0, 0.5), (1, 0.0), (1, 1.0)
 
 
 class MapSearch:
-    """Draws diagrams across the map, and follows their special points. Collective throughout."""
+    """Draws diagrams across the map, and follows their special points. Collective throughout.
+
+    Each diagram and each curve is an errand. A curve is dropped once another has passed its start.
+    """
 
     def __init__(self, task: Task, axes: tuple[Axis, Axis]) -> None:
-        self.task, self.axes, self.population = task, axes, population_for(task, for_curves=True)
-        unmarked = axes[0], replace(axes[1], marks=())
-        self.followers = {
-            kind: BranchFollower(task, task.model, self.population, along, 1.5 * LONGEST_STEP, kind)
-            for kind, along in zip(KINDS, (axes, axes, unmarked, unmarked), strict=True)
-        }
+        self.task, self.axes = task, axes
+        population = population_for(task, for_curves=True)
+        self.followers = {kind: _follower(task, population, axes, kind) for kind in KINDS}
         self.folds = self.followers["fold"]
         self.slices: list[Diagram] = []
         self.homogeneous: Map | None = None
-        self._unfinished: Diagram | None = None
-        self._search: BranchSearch | None = None
+        self.queue = [Errand("slice", place) for place in _SLICES]
+        if population.has_density:
+            self.queue.append(Errand("homogeneous"))
 
     @property
     def done(self) -> float:
-        """A rough share of the work."""
-        return (len(self.slices) + (self._search.done if self._search else 0)) / (len(_SLICES) + 1)
+        """A rough share of the work, half of which is in the slices."""
+        slices = len(self.slices) + sum(e.done for e in self.queue if e.kind == "slice")
+        curves = sum(len(follower.branches) for follower in self.followers.values())
+        return 0.5 * slices / len(_SLICES) + 0.5 * curves / (curves + len(self.queue) + 1)
 
-    def advance(self) -> Iterator[None]:
-        yield from self._follow()
-        for varied, level in _SLICES[len(self.slices) :]:
-            axis, held = replace(self.axes[varied], marks=()), self.axes[1 - varied]
-            model = self.task.model.set(**{held.name: held.value(level)})
-            search = BranchSearch(self.task, model, self.population, axis, 2 * LONGEST_STEP)
-            self._search = search
-            if self._unfinished is None:
-                search.plan()
-            else:
-                search.resume(self._unfinished)
-            yield from search.advance(whole=True)
-            self._finish(search)
-            yield from self._follow()
+    def advance(self, crew: Crew, on_reach: Callable[[], None]) -> None:
+        for follower in self.followers.values():  # which has open ends only from older formats
+            for _ in follower.advance():
+                on_reach()
+        crew.work(self.queue, self._merge, on_reach)
 
-    def _follow(self) -> Iterator[None]:
-        for follower in self.followers.values():
-            yield from follower.advance()
+    def _merge(self, errand: Errand) -> None:
+        result = errand.reached()
+        if errand.kind == "homogeneous":
+            self.homogeneous = result
+        elif errand.kind == "slice":
+            self.slices.append(result["diagram"])
+            self.folds.absorb(result["remarks"])
+            self._sow(result["diagram"], result["folds"])
+        else:
+            self.followers[errand.arguments[0]].extend(result)
+        self.queue[:] = [errand for errand in self.queue if not self._is_passed(errand)]
 
-    def _finish(self, search: BranchSearch) -> None:
-        self._sow(diagram := search.diagram(), search.follower.passed("fold"))
-        name = next(axis.name for axis in self.axes if axis.name != search.axis.name)
-        where = self.task.show(name, search.model.value(name))
-        for note in search.follower.notes:
-            self.folds.notes.append(Caution(note.code, f"With {where}: {note}"))
-        self.folds.failures += search.follower.failures
-        self.folds.below_zero |= search.follower.below_zero
-        self.slices.append(replace(diagram, homogeneous=None))
-        self._search = self._unfinished = None
+    def _is_passed(self, errand: Errand) -> bool:
+        if errand.kind != "curve":
+            return False
+        kind, state, *_ = errand.arguments
+        return self.followers[kind].passes(position_of(state, self.axes))
 
     def _sow(self, diagram: Diagram, folds: Sequence[tuple] = ()) -> None:
-        """Start a curve at each special point. A fold's null vector is the diagram's direction."""
-        heading = np.array([axis.name != diagram.parameter for axis in self.axes], dtype=float)
-        starts = [("fold", fold, direction[:-1]) for fold, _, direction in folds]
+        """Start a curve at each special point. The folds come with their null vectors."""
+        heading = [float(axis.name != diagram.parameter) for axis in self.axes]
+        starts = [("fold", fold, null) for fold, null in folds]
         for hopf in diagram.hopfs:
             starts.append(("hopf", hopf, [0, hopf.frequency or 0]))
         for kind in KINDS[2:]:
             starts += [(kind, state, [0, 0]) for state in diagram.special()[kind]]
         for kind, state, null in starts:
-            follower, name = self.followers[kind], kind.replace("hopf", "Hopf point")
-            place = follower.place(state)
             if state.resolved is False:
-                self.task.warn(
-                    Caution("unresolved", f"The unresolved {name} at {place} is not followed.")
-                )
-                continue
-            try:
-                if solution := self._start(kind, state, diagram):
-                    follower.ends += follower.ends_at(solution, heading, null)
-            except SolveError as error:
-                follower.failures.append(f"The {name} at {place} cannot be followed: {error}.")
-
-    def _start(self, kind: str, state: State, diagram: Diagram) -> Solution | None:
-        """The solution from which a curve starts. For a crossing, a stable one beside it if any."""
-        if kind in KINDS[:2]:
-            return self.population.restore(self.task.model.set(**state.parameters), state)
-        for curve in diagram.branches:
-            for a, b in chain(pairwise(curve.points), pairwise(curve.points[::-1])):
-                if a is state and b.stable:
-                    solver = SteadySolver(self.population, "newton", self.task.report)
-                    return solver.near(self.task.model.set(**b.parameters), b.means)
-        return None
+                place = self.folds.place(state)
+                text = f"The unresolved {_name(kind)} at {place} is not followed."
+                self.task.warn(Caution("unresolved", text))
+            elif start := state if kind in KINDS[:2] else _stable_beside(state, diagram):
+                self.queue.append(Errand("curve", (kind, start, heading, null)))
 
     def result(self) -> Map:
         first, second = self.axes
@@ -133,19 +115,106 @@ class MapSearch:
         )
 
     def so_far(self) -> Map:
-        unfinished = self._search.so_far() if self._search else self._unfinished
-        checkpoint = self.folds.checkpoint() | {"slices": self.slices, "unfinished": unfinished}
+        checkpoint = self.folds.checkpoint() | {"slices": self.slices}
         checkpoint |= {kind: self.followers[kind].checkpoint() for kind in KINDS[1:]}
-        return replace(self.result(), complete=False, checkpoint=checkpoint)
+        checkpoint["errands"] = [errand.checkpoint() for errand in self.queue]
+        shown = copy(self)
+        shown.followers = dict(self.followers)
+        if self.queue and (first := self.queue[0]).kind == "curve":  # later ones may repeat it
+            kind = first.arguments[0]
+            shown.followers[kind] = self.followers[kind].including([first.reached()])
+            shown.folds = shown.followers["fold"]
+        return replace(shown.result(), complete=False, checkpoint=checkpoint)
 
     def resume(self, previous: Map) -> None:
-        assert previous.checkpoint is not None
-        self.folds.resume(previous.checkpoint)
-        self.slices, self._unfinished = (previous.checkpoint[k] for k in ("slices", "unfinished"))
-        self.homogeneous = previous.homogeneous
-        if "hopf" in previous.checkpoint:
-            for kind in KINDS[1:]:
-                self.followers[kind].resume(previous.checkpoint[kind])
-        else:  # the first format followed only folds
-            for diagram in self.slices:
-                self._sow(diagram)
+        checkpoint = previous.checkpoint
+        assert checkpoint is not None
+        self.slices, self.homogeneous = checkpoint["slices"], previous.homogeneous
+        self.folds.absorb(checkpoint)
+        for kind in KINDS[1:] if "hopf" in checkpoint else ():
+            self.followers[kind].absorb(checkpoint[kind])
+        if "errands" in checkpoint:
+            self.queue = list(map(Errand.restored, checkpoint["errands"]))
+            return
+        # Up to format 6 there was one slice at a time, and format 1 followed only folds.
+        self.queue = [Errand("slice", place) for place in _SLICES[len(self.slices) :]]
+        if self.queue:
+            self.queue[0].reached = lambda: checkpoint["unfinished"]
+        for diagram in self.slices if "hopf" not in checkpoint else ():
+            self._sow(diagram)
+
+
+def errands(axes: tuple[Axis, Axis]) -> Handlers:
+    kinds: Handlers = {"slice": _slice, "curve": _curve, "homogeneous": _homogeneous}
+    return {kind: partial(function, axes) for kind, function in kinds.items()}
+
+
+def _slice(
+    axes: tuple[Axis, Axis], task: Task, reached: Diagram | None, varied: int, level: float
+) -> dict[str, Any]:
+    axis, held = replace(axes[varied], marks=()), axes[1 - varied]
+    model = task.model.set(**{held.name: held.value(level)})
+    population = population_for(task, for_curves=True)
+    search = BranchSearch(task, model, population, axis, 2 * LONGEST_STEP)
+    if reached is None:
+        search.plan()
+    else:
+        search.resume(reached)
+    for _ in search.advance(whole=True):
+        task.reach(search.so_far, search.done)
+    diagram, follower = replace(search.diagram(), homogeneous=None), search.follower
+    where = task.show(held.name, held.value(level))
+    notes = [Caution(note.code, f"With {where}: {note}") for note in follower.notes]
+    remarks = follower.checkpoint() | {"pieces": [], "notes": notes}
+    # A fold's null vector is the diagram's direction.
+    folds = [(fold, direction[:-1].tolist()) for fold, _, direction in follower.passed("fold")]
+    return {"diagram": diagram, "folds": folds, "remarks": remarks}
+
+
+def _curve(
+    axes: tuple[Axis, Axis], task: Task, reached: Any, kind: str, state: State, *direction: list
+) -> dict[str, Any]:
+    follower = _follower(task, population := population_for(task, for_curves=True), axes, kind)
+    model = task.model.set(**state.parameters)
+    if reached is not None:
+        follower.absorb(reached)
+    else:
+        try:
+            if kind in KINDS[:2]:
+                solution = population.restore(model, state)
+            else:
+                solution = SteadySolver(population, "newton", task.report).near(model, state.means)
+            follower.ends = follower.ends_at(solution, *direction)
+        except SolveError as error:
+            place = follower.place(state)
+            follower.failures.append(f"The {_name(kind)} at {place} cannot be followed: {error}.")
+    for _ in follower.advance():
+        task.reach(follower.checkpoint)
+    return follower.checkpoint()
+
+
+def _homogeneous(axes: tuple[Axis, Axis], task: Task, _: None) -> Map:
+    search = MapSearch(beside := task.beside("homogeneous"), axes)
+    search.advance(Crew(beside, errands(axes)), lambda: None)
+    failed = any(follower.failures for follower in search.followers.values())
+    return replace(search.result(), complete=not failed)
+
+
+def _follower(
+    task: Task, population: Population, axes: tuple[Axis, Axis], kind: str
+) -> BranchFollower:
+    along = axes if kind in KINDS[:2] else (axes[0], replace(axes[1], marks=()))
+    return BranchFollower(task, task.model, population, along, 1.5 * LONGEST_STEP, kind)
+
+
+def _stable_beside(state: State, diagram: Diagram) -> State | None:
+    """A curve of crossings starts from there, since the equations are singular at one."""
+    for curve in diagram.branches:
+        for a, b in chain(pairwise(curve.points), pairwise(curve.points[::-1])):
+            if a is state and b.stable:
+                return b
+    return None
+
+
+def _name(kind: str) -> str:
+    return kind.replace("hopf", "Hopf point")

@@ -74,12 +74,7 @@ class BranchSearch:
 
     def advance(self, whole: bool) -> Iterable[None]:
         """Yields at checkpoints. With `whole`, an end that no branch reaches is searched."""
-        yield from self.follower.advance()
-        while self.seeds:
-            value, mean = self.seeds[0]
-            self._try(value, np.array(mean))
-            self.seeds.pop(0)
-            yield from self.follower.advance()
+        yield from self.follow_seeds()
         for value in (self.axis.low, self.axis.high) if whole else ():
             if not any(self._value(s) == value for c in self.follower.curves() for s in c.points):
                 self._search(value)
@@ -90,6 +85,14 @@ class BranchSearch:
             self.unscanned.pop(0)
             yield from self.follower.advance()
         self.follower.bridge_gaps()
+
+    def follow_seeds(self) -> Iterable[None]:
+        yield from self.follower.advance()
+        while self.seeds:
+            value, mean = self.seeds[0]
+            self._try(value, np.array(mean))
+            self.seeds.pop(0)
+            yield from self.follower.advance()
 
     def _try(self, value: float, mean: np.ndarray) -> None:
         """Start a branch from a seed, unless one passes close by. Inner seeds get one guess."""
@@ -203,6 +206,6 @@ class BranchSearch:
 
     def resume(self, previous: Diagram) -> None:
         assert previous.checkpoint is not None
-        self.follower.resume(previous.checkpoint)
+        self.follower.absorb(previous.checkpoint)
         self.seeds, self.homogeneous = previous.checkpoint["seeds"], previous.homogeneous
         self.unscanned = previous.checkpoint.get("unscanned", list(self.axis.marks))

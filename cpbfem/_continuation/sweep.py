@@ -101,6 +101,6 @@ def _next_coordinate(point: Point, length: float) -> float:
     """A step ahead, or at the range's edge or a value that was asked for if one comes first."""
     axis, sign = point.equations.axes[0], np.sign(point.slope)
     width = max(length * abs(point.tangent[-1]), tol.NARROWEST_STEP)
-    stops = np.array([0, 1, *map(axis.coordinate, axis.marks)])
+    stops = np.array([axis.coordinate(value) for value in axis.stops])
     stop = min(stops[sign * (stops - point.q) > 1e-12], key=lambda q: abs(q - point.q))
     return float(stop if abs(stop - point.q) < TO_EDGE * width else point.q + sign * width)

@@ -12,7 +12,7 @@ from .._errors import FaultyRates, InputError, SolveError
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import RATIO
 from .._log import tolerated
-from .._parallel import listening
+from .._parallel import deaf
 from .._population.heterogeneous import Heterogeneous
 from .._population.solver import SteadySolver
 from .._results.fit_tables import labels
@@ -64,8 +64,8 @@ class Objective:
         """The job's value for every condition. If one fails, all ranks raise its error."""
         done: dict[int, T | SolveError] = {}
         # Groups are out of step, so several of them can be stopped only between two calls.
-        deaf = nullcontext() if self._group is self.task.comm else listening(lambda: None)
-        with deaf, np.errstate(all="ignore"):
+        hearing = nullcontext() if self._group is self.task.comm else deaf()
+        with hearing, np.errstate(all="ignore"):
             for index in self._mine:
                 try:
                     done[index] = job(index)

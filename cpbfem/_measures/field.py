@@ -51,6 +51,13 @@ class Field:
             return self
         return replace(self, share=HeldElements(self.share(comm.rank, comm.size), comm.size == 1))
 
+    def gathered(self, comm: Any) -> Self:
+        """Collective. With all its elements on every rank."""
+        shares = comm.allgather(self.share(comm.rank, comm.size))
+        vertices = np.concatenate([share.vertices for share in shares])
+        coefficients = np.concatenate([share.coefficients for share in shares])
+        return replace(self, share=HeldElements(Elements(vertices, coefficients), whole=True))
+
     def __reduce__(self) -> tuple[Any, ...]:
         """One rank's part is of no use to another process, so it is pickled as None."""
         if isinstance(self.share, HeldElements) and not self.share.whole:

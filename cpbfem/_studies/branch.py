@@ -7,6 +7,7 @@ from .._cautions import Caution
 from .._continuation.arclength.axis import Axis
 from .._continuation.arclength.tolerances import LONGEST_STEP
 from .._continuation.following import BranchFollower
+from .._continuation.halves import Halves, errands
 from .._continuation.search import BranchSearch
 from .._errors import InputError, SolveError
 from .._model import CellModel, Model, cell_of
@@ -49,7 +50,7 @@ def branch(
             f"The start is a state at {job.show(axis.name, cell.value(axis.name))}, outside the "
             "range. Set the parameter to a value inside it."
         )
-    return job.execute(lambda: _compute(job, axis, begin, step))
+    return job.execute(lambda: _compute(job, axis, begin, step), errands(axis, step))
 
 
 def read_axis(model: CellModel, parameter: str, range: Any, at: Any = ()) -> Axis:
@@ -80,8 +81,9 @@ def refuse_cells(job: Job) -> None:
 
 def _compute(job: Job, axis: Axis, start: Start | None, step: float) -> Diagram:
     search = BranchSearch(job, job.model, population_for(job, for_curves=True), axis, step)
+    halves = Halves(search)
     if job.previous is not None:
-        search.resume(job.previous)
+        halves.resume(job.previous)
     elif start is not None:
         try:
             search.from_start(start)
@@ -89,6 +91,8 @@ def _compute(job: Job, axis: Axis, start: Start | None, step: float) -> Diagram:
             raise no_state(job, error) from None
     else:
         search.plan()
+        halves.plan()
+    halves.follow(job.crew, lambda: job.reach(halves.so_far, halves.done))
     for _ in search.advance(whole=start is None):
         job.reach(search.so_far, search.done)
     job.reach(search.so_far)

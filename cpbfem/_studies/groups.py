@@ -2,13 +2,17 @@
 
 import io
 import pickle
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain, takewhile
 from typing import Any
 
 from mpi4py import MPI
+from mpi4py.util.sync import Counter
 
 from .._errors import InputError, Interrupted, SolveError
 from .._measures.field import Field, nothing
+from .._parallel import listening
 
 
 def _free_splits(_: Any, __: int, splits: dict[int, Any]) -> None:
@@ -29,13 +33,14 @@ def in_groups[A, R](job: Callable[[A, Any], R], items: Iterable[A], comm: Any = 
     comm, pending = comm or MPI.COMM_WORLD, list(items)
     group, mine = share_out(comm, len(pending))
     done: dict[int, tuple[Any, BaseException | None]] = {}
-    for index in mine:
-        try:
-            done[index] = job(pending[index], group), None
-        except (SolveError, InputError, Interrupted) as error:
-            done[index] = getattr(error, "partial", None), type(error)(*error.args)
-            if isinstance(error, Interrupted):
-                break
+    with _turns(comm, len(pending), mine) as turns:
+        for index in turns:
+            try:
+                done[index] = job(pending[index], group), None
+            except (SolveError, InputError, Interrupted) as error:
+                done[index] = getattr(error, "partial", None), type(error)(*error.args)
+                if isinstance(error, Interrupted):
+                    break
     if group is not comm:
         # These bytes pass only between the ranks of this run.
         parts = comm.allgather(_portable(done) if group.rank == 0 else None)
@@ -46,6 +51,18 @@ def in_groups[A, R](job: Callable[[A, Any], R], items: Iterable[A], comm: Any = 
             failure.partial = results  # type: ignore[attr-defined]
             raise failure
     return results
+
+
+@contextmanager
+def _turns(comm: Any, count: int, mine: range) -> Iterator[Iterable[int]]:
+    """Collective. With more jobs than ranks, a rank takes the next job whenever it falls free."""
+    if not 1 < comm.size < count:
+        yield mine
+        return
+    counter = Counter(comm.size, comm=comm)
+    with listening(comm.Iprobe):  # some networks serve the counter only during a call to MPI
+        yield chain([comm.rank], takewhile(lambda index: index < count, counter))
+    counter.free()
 
 
 def share_out(comm: Any, count: int) -> tuple[Any, range]:

@@ -6,8 +6,8 @@ import platform
 import sys
 import time
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 from .. import __version__
 from .._cautions import Caution, code_of
 from .._continuation.arclength.axis import Axis
+from .._crew import Crew, Handlers, packed, portable_error, unpacked
 from .._errors import InputError, Interrupted, ResultWarning, SolveError
 from .._log import tolerated
 from .._model import CellModel
@@ -31,12 +32,13 @@ from .._results.files import RESULT_NAME, as_path, explained
 from .._results.loading import read
 from .._results.output import write_outputs
 from .._results.saving import save
-from .._settings import Options, ignored_codes, settings
+from .._settings import Options, ignored_codes, settings, useful_ranks
 from .._solvers import options as petsc
 from .._task import Task
 from .cautions import cautions, extinctions
 
 _QUIET_SECONDS = 1.0  # after which a long step repeats its report, so that the run can be stopped
+_SMALL_START = 200_000  # unknowns of a saved start, which any one rank can hold
 _SAVE_SECONDS = 1.0  # between saves, or ten times what the last one took
 
 
@@ -60,6 +62,9 @@ class Job(Task):
         self.previous: Any = None
         self._latest: Callable[[], Any] | None = None
         self._next_save = 0.0
+        useful = useful_ranks(chosen, len(model.species), request.get("study") != "simulate")
+        self._is_small = useful == 1 and chosen.method == "fem"
+        self._is_small &= not comm.bcast(os.environ.get("CPBFEM_ALL_RANKS"))
 
     def read_start(self, start: Any, spread: Any = None) -> Start | None:
         """Read a start into the request, so that no run with another start resumes this one."""
@@ -68,6 +73,9 @@ class Job(Task):
         begin = together(self.comm, lambda: read_start(self.model, start, spread))
         if begin.state and begin.state.field:  # from a file that this run may save over
             field = together(self.comm, partial(begin.state.field.held, self.comm))
+            self._is_small &= (begin.state.dofs or 0) < _SMALL_START
+            if self._is_small:
+                field = field.gathered(self.comm)
             begin = replace(begin, state=replace(begin.state, field=field))
         ends = [marginal.edges[0][-1] for marginal in begin.marginals]
         self.run.settings["request"]["start"] = [f"{x:.9g}" for x in (*begin.centre, *ends)]
@@ -107,19 +115,54 @@ class Job(Task):
         for text in on_root(self.comm, lambda: extinctions(self, *axes)):
             self.warn(text)
 
-    def execute(self, compute: Callable[[], Result]) -> Any:
-        """The result, saved and warned of. On failure, what was reached is saved and attached."""
+    def execute(self, compute: Callable[[], Result], errands: Handlers | None = None) -> Any:
+        """The result, saved and warned of. On failure, what was reached is saved and attached.
+
+        A small job with `errands` is computed by the first rank, and its `crew` are the others.
+        """
+        if errands and self._is_small and self.comm.size > 1:
+            return self._with_crew(compute, errands)
+        self.crew = Crew(self, errands or {})
+        return self._execute(compute)
+
+    def _with_crew(self, compute: Callable[[], Result], errands: Handlers) -> Any:
+        shared, ranks = self.run, self.comm.Dup()
+        self.comm, self.run = MPI.COMM_SELF, replace(shared, comm=MPI.COMM_SELF)
+        self.crew, result, failure = Crew(self, errands, ranks), None, None
+        if ranks.rank == 0:
+            try:
+                result = self._execute(compute)
+            except (Exception, Interrupted) as error:  # which the others must hear of
+                result, failure = getattr(error, "partial", None), error
+            self.crew.dismiss()
+        else:
+            with self._solving():
+                self.crew.serve()
+        outcome = result, failure and portable_error(failure), self.run.warnings
+        result, told, shared.warnings[:] = unpacked(ranks.bcast(packed(outcome, self.run)), shared)
+        ranks.Free()
+        if failure := failure or told:
+            failure.partial = result  # type: ignore[union-attr]
+            raise failure
+        return result
+
+    @contextmanager
+    def _solving(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            stack.enter_context(petsc.options(self._petsc))
+            stack.enter_context(listening(self._repeat_report))
+            if not any(name in os.environ for name in THREAD_VARIABLES):
+                stack.enter_context(threadpool_limits(1, "blas"))  # the ranks have the cores
+            yield
+
+    def _execute(self, compute: Callable[[], Result]) -> Any:
         self.previous = self._claim(self._folder) if self._folder else None
         if self.previous is not None and self.previous.complete:
             return self._deliver(self.previous, saved=True)
         if self.previous is not None:
             stale = set(cautions(self.previous, self.settings))  # which the whole result gets anew
             self.run.warnings.extend(x for x in self.previous.run.warnings if x not in stale)
-        with ExitStack() as stack:
-            stack.enter_context(petsc.options(self._petsc))
-            stack.enter_context(listening(self._repeat_report))
-            if not any(name in os.environ for name in THREAD_VARIABLES):
-                stack.enter_context(threadpool_limits(1, "blas"))  # the ranks have the cores
+        with self._solving():
             try:
                 result = compute()
             except (SolveError, Interrupted) as error:

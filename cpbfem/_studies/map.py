@@ -1,11 +1,10 @@
 """Bistability maps: bifurcations as two parameters vary."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Unpack
 
 from .._continuation.arclength.axis import Axis
-from .._continuation.map_search import MapSearch
+from .._continuation.map_search import MapSearch, errands
 from .._errors import InputError, SolveError
 from .._model import Model, cell_of
 from .._model.kinetics.faults import check_signs
@@ -44,21 +43,14 @@ def map(
     job.read_guess(
         None, *(cell.set(**{a.name: getattr(a, end) for a in axes}) for end in ("low", "high"))
     )
-    return job.execute(lambda: _compute(job, axes))
+    return job.execute(lambda: _compute(job, axes), errands(axes))
 
 
 def _compute(job: Job, axes: tuple[Axis, Axis]) -> Map:
     search = MapSearch(job, axes)
     if job.previous is not None:
         search.resume(job.previous)
-    elif job.settings.method != "homogeneous":
-        beside = MapSearch(job.beside("homogeneous"), axes)
-        for _ in beside.advance():
-            pass
-        failed = any(follower.failures for follower in beside.followers.values())
-        search.homogeneous = replace(beside.result(), complete=not failed)
-    for _ in search.advance():
-        job.reach(search.so_far, search.done)
+    search.advance(job.crew, lambda: job.reach(search.so_far, search.done))
     job.reach(search.so_far)
     if not any(diagram.branches for diagram in search.slices):
         raise SolveError(" ".join([*search.folds.notes[:1], "Check the rates and the ranges."]))

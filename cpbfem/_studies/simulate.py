@@ -10,7 +10,9 @@ from typing import Any, Unpack
 import numpy as np
 
 from .._cautions import Caution
+from .._crew import Errand
 from .._errors import FaultyRates, InputError, SolveError, reworded
+from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import DEFAULT_TOLERANCE, HIGHEST_FROM_ZERO, RATIO
 from .._log import log, survived, tolerated
 from .._model import CellModel, Model, cell_of
@@ -21,6 +23,7 @@ from .._population import Moment, Start, around, evolve, population_for
 from .._population.homogeneous import identical_state
 from .._results import SHAPE_TOLERANCE, Discrepancy, State, Trajectory
 from .._settings import Options, choice, positive, several
+from .._task import Task
 from .job import Job
 from .schedule import Schedule
 
@@ -36,6 +39,7 @@ class _Plan:
     stops: list[float]  # the times asked for, and the end
     schedule: Schedule
     integrator: str
+    from_zero: bool  # whether a species that starts at zero has no spread
     traces: Traces | None = None  # that stand for a start from zero
 
     def truly(self, state: State) -> State:
@@ -94,31 +98,33 @@ def simulate(
     assert begin is not None
     if total := conserved(*map(knots.at, [0, *knots.breaks])):
         job.warn(Caution("model", total))
-    plan = _Plan(begin, stops, knots, integrator)
-    return job.execute(lambda: _compute(job, plan, from_zero=not several(spread)))
+    plan = _Plan(begin, stops, knots, integrator, from_zero=not several(spread))
+    errands = {"run": partial(_attempt, plan), "check": partial(_check, plan)}
+    return job.execute(lambda: _compute(job, plan), errands)
 
 
-def _compute(job: Job, plan: _Plan, from_zero: bool) -> Trajectory:
+def _compute(job: Job, plan: _Plan) -> Trajectory:
     if job.settings.method == "homogeneous":
         if plan.integrator != "rk4":
             return _of_identical_cells(job, plan)
-        from_zero = True
     else:
         for note in plan.start.notes:
             job.warn(Caution("start", note))
-    if from_zero and not plan.start.contents.all():
-        plan = _with_traces(job, plan)
     if job.settings.method == "cells":
-        return _of_cells(job, plan)
+        return _of_cells(job, _with_traces(job, plan))
     return _checked(job, plan)
 
 
-def _with_traces(job: Job, plan: _Plan) -> _Plan:
+def _with_traces(task: Task, plan: _Plan) -> _Plan:
+    """The plan with a trace of any species that starts at zero."""
+    from_zero = plan.from_zero or task.settings.method == "homogeneous"
+    if plan.start.contents.all() or not from_zero:
+        return plan
     schedule, stops = copy(plan.schedule), [time for time in plan.stops if time > 0]
     with _explained("Check the rates"):
-        found = traces(job.comm, schedule.stretches(), plan.start.contents, stops)
+        found = traces(task.comm, schedule.stretches(), plan.start.contents, stops)
     schedule.model = found.applied(schedule.model)
-    return replace(plan, start=around(job.model, found.contents), schedule=schedule, traces=found)
+    return replace(plan, start=around(task.model, found.contents), schedule=schedule, traces=found)
 
 
 @contextmanager
@@ -158,27 +164,42 @@ def _checked(job: Job, plan: _Plan) -> Trajectory:
     """The run, compared with a coarser one, and repeated more finely until the two agree."""
     previous, tol = job.previous, job.settings.tol
     level = _first_level(job, plan) if previous is None else previous.checkpoint["level"]
-    best = _attempt(job, plan, level, previous)
-    if job.settings.method == "homogeneous" or job.settings.mesh:
-        assert best is not None
-        return best
-    other = None
-    while True:
-        if best is not None:
-            with tolerated("the run gets no error estimate"):
-                other = other or _Run(job, plan, level - 1).finish()
-            if other is not None:
-                best = replace(best, states=tuple(map(_with_error, best.states, other.states)))
-            if level == (_MOST_REFINEMENTS if tol else 0) or _is_accurate(best, tol):
-                return best
-        level, other = level + 1, best
+    queue = [Errand("run", (level,), lambda: previous)]
+    is_checked = job.settings.method != "homogeneous" and not job.settings.mesh
+    if is_checked:
+        queue.append(Errand("check", (level - 1,)))
+    best, other = _done(job, queue)
+    if best is None:  # on the coarse mesh
+        level = 0
+        best, other = _done(job, [Errand("run", (0,)), Errand("check", (-1,))])
+    while is_checked:
+        if other is not None:
+            best = replace(best, states=tuple(map(_with_error, best.states, other.states)))
+        if level == (_MOST_REFINEMENTS if tol else 0) or _is_accurate(best, tol):
+            break
         try:
-            best = _attempt(job, plan, level)
+            level, other, best = level + 1, best, _done(job, [Errand("run", (level + 1,))])[0]
         except SolveError as error:
-            if other is None:
-                raise
             survived(error, "the coarser run is kept")
-            return other  # whose error is warned of
+            break  # and its error is warned of
+    return best
+
+
+def _done(job: Job, queue: list[Errand]) -> tuple[Any, Any]:
+    """The results of a run, and of its check if it has one."""
+    run, results = queue[0], {}
+
+    def merge(errand: Errand) -> None:
+        results[errand.kind] = errand.reached()
+        if results["run"] is None:
+            queue.clear()
+
+    def on_reach() -> None:
+        if run.done and not run.finished:
+            job.reach(run.reached, run.done)
+
+    job.crew.work(queue, merge, on_reach)
+    return results["run"], results.get("check")
 
 
 def _first_level(job: Job, plan: _Plan) -> int:
@@ -189,17 +210,21 @@ def _first_level(job: Job, plan: _Plan) -> int:
     return -1 if usual and not chosen and len(job.model.species) > 1 else 0
 
 
-def _attempt(
-    job: Job, plan: _Plan, level: int, previous: Trajectory | None = None
-) -> Trajectory | None:
+def _attempt(plan: _Plan, task: Task, previous: Trajectory | None, level: int) -> Trajectory | None:
     """The run at a level, or None if that is a coarse one and fails."""
     try:
-        return _Run(job, plan, level).finish(previous, saving=True)
+        return _Run(task, plan, level, is_check=False).finish(previous)
     except SolveError as error:
         if level >= 0 or isinstance(error, FaultyRates):
             raise
         survived(error, "the run is repeated on a finer mesh")
         return None
+
+
+def _check(plan: _Plan, task: Task, _: None, level: int) -> Trajectory | None:
+    with tolerated("the run gets no error estimate"):
+        return _Run(task, plan, level, is_check=True).finish()
+    return None
 
 
 def _is_accurate(run: Trajectory, tol: float | None) -> bool:
@@ -208,7 +233,7 @@ def _is_accurate(run: Trajectory, tol: float | None) -> bool:
     if tol:
         return error <= tol
     shape = max(max(state.cv_error or 0, state.quantile_error or 0) for state in run.states)
-    log.debug("errors %.1e %.1e %s", error, shape, [s.quantile_error for s in run.states])
+    log.info("the means' error is %.1e, and the shape's %.1e", error, shape)
     return 2 * error <= DEFAULT_TOLERANCE and 2 * shape <= SHAPE_TOLERANCE
 
 
@@ -220,9 +245,10 @@ def _with_error(state: State, other: State) -> State:
 class _Run:
     """One pass from the start to the end. Each level has a finer mesh and shorter steps."""
 
-    def __init__(self, job: Job, plan: _Plan, level: int) -> None:
-        population = population_for(job, in_time=True)
-        self.job, self.population, self.plan, self.level = job, population, plan, level
+    def __init__(self, job: Task, plan: _Plan, level: int, is_check: bool) -> None:
+        population, plan = population_for(job, in_time=True), _with_traces(job, plan)
+        self.job, self.population, self.plan = job, population, plan
+        self.level, self.is_check = level, is_check
         self.states: list[State] = []
         self.history: list[State] = []
         self.tolerance = _TIME_TOLERANCE / RATIO ** (3 * level)
@@ -233,7 +259,7 @@ class _Run:
         if plan.traces:
             population.meshing.highest = HIGHEST_FROM_ZERO
 
-    def finish(self, previous: Trajectory | None = None, saving: bool = False) -> Trajectory:
+    def finish(self, previous: Trajectory | None = None) -> Trajectory:
         plan, job = self.plan, self.job
         self.now = self._resume(previous) if previous else self._begin()
         tolerance = None if plan.integrator == "rk4" else self.tolerance
@@ -241,39 +267,39 @@ class _Run:
             for _, end, model_at in plan.schedule.stretches(self.now.time):
                 for self.now in evolve(self.population, self.now, end, model_at, tolerance):  # noqa: B020
                     self._record()
-                    if saving:
+                    if not self.is_check:
                         job.reach(self._so_far, self.now.time / plan.stops[-1])
-                    doing = "t" if saving else "estimating the error, t"
+                    doing = "estimating the error, t" if self.is_check else "t"
                     job.report(f"{doing} = {self.now.time:.4g} of {plan.stops[-1]:g}")
         return self._result()
 
     def _begin(self) -> Moment:
         fineness = RATIO**self.level
         solution = self.population.begin(self.plan.schedule.at(0), self.plan.start, fineness)
-        negative = self.population.describe(solution, self.job.run, "numbers").negative_mass
-        if (state := self.plan.start.state) and state.field and state.negative_mass > _UNRESOLVED:
-            negative = 0  # its cells pile up, and any mesh rings there
-        moved = np.abs(solution.mean / self.plan.start.centre - 1).max()
-        if self.level >= 0 and negative > _UNRESOLVED:
-            self.job.warn(
-                Caution(
-                    "start",
-                    f"The mesh does not resolve the start: {negative:.1%} of it comes out "
-                    "negative. Widen the start, raise --resolution, or leave the mesh to be "
-                    "chosen.",
-                )
-            )
-        if self.level >= 0 and moved > 5e-3:
-            self.job.warn(
-                Caution(
-                    "start",
-                    f"On this mesh and domain the start's means are off by {moved:.1%}. "
-                    "Use --domain auto, and leave the mesh to be chosen.",
-                )
-            )
+        for doubt in () if self.is_check else self._doubts(solution):
+            if self.level < 0:
+                raise SolveError("the coarse mesh does not suit the start")
+            self.job.warn(Caution("start", doubt))
         self.now = Moment(0.0, solution, 1e-3 / solution.rate)
         self._record()
         return self.now
+
+    def _doubts(self, start: Solution) -> Iterator[str]:
+        negative = self.population.describe(start, self.job.run, "numbers").negative_mass
+        state, settings = self.plan.start.state, self.job.settings
+        # A computed density keeps its moments on any mesh, and may ring wherever its cells pile up.
+        chosen = settings.resolution or settings.has_fixed_mesh
+        computed = state and state.field and (state.negative_mass > _UNRESOLVED or not chosen)
+        if negative > _UNRESOLVED and not computed:
+            yield (
+                f"The mesh does not resolve the start: {negative:.1%} of it comes out negative. "
+                "Widen the start, raise --resolution, or leave the mesh to be chosen."
+            )
+        if (moved := np.abs(start.mean / self.plan.start.centre - 1).max()) > 5e-3:
+            yield (
+                f"On this mesh and domain the start's means are off by {moved:.1%}. "
+                "Use --domain auto, and leave the mesh to be chosen."
+            )
 
     def _resume(self, previous: Trajectory) -> Moment:
         assert previous.checkpoint is not None

@@ -12,11 +12,17 @@ class Axis:
     low: float
     high: float
     marks: tuple[float, ...] = ()  # values to be met exactly
+    pause: float | None = None  # a value at which a sweep waits for another to meet it
 
     @property
     def logarithmic(self) -> bool:
         """Over decades, a linear coordinate would squeeze all that happens in the lower ones."""
         return self.low > 0 and self.high > 50 * self.low
+
+    @property
+    def stops(self) -> list[float]:
+        """The values on which steps end."""
+        return [self.low, self.high, *self.marks, *([] if self.pause is None else [self.pause])]
 
     def coordinate(self, value: float) -> float:
         if self.logarithmic:
@@ -24,7 +30,7 @@ class Axis:
         return (value - self.low) / (self.high - self.low)
 
     def value(self, q: float) -> float:
-        for exact in (self.low, self.high, *self.marks):
+        for exact in self.stops:
             if abs(q - self.coordinate(exact)) < 1e-13:
                 return exact
         return float(self.values(q))
