@@ -8,6 +8,7 @@ dependencies:
   - petsc=*=real*
   - slepc4py
   - mpich
+  - mpi4py>=4
   - libblas=*=*openblas
   - c-compiler
   - pip

@@ -26,6 +26,7 @@ from . import timing
 from .timing import command, once, timed, unit
 
 MAIN_JOB = "branch toggle --set f=0.25 --domain 5 --vary iptg=0:70e-6"
+MAP_JOB = "map toggle --domain 5 --vary iptg=0:70e-6 --across f=0.2:0.5"
 FOLDS = np.array([28.114, 38.251])  # µM, converged; see docs/accuracy.md
 MODEL, AXIS = cpb.models.toggle(f=0.25, iptg=0), Axis("iptg", 0, 70e-6)
 CELL = cell_of(MODEL)
@@ -116,8 +117,7 @@ def untruncated():
 
 
 def toggle_map():
-    words = "map toggle --domain 5 --vary iptg=0:70e-6 --across f=0.2:0.5"
-    seconds, _ = once(lambda: command(words))
+    seconds, _ = once(lambda: command(MAP_JOB))
     yield f"{seconds / unit():,.0f} products, {seconds:.0f} s"
 
 

@@ -144,7 +144,7 @@ class Crew:
     def _perform(
         self, errand: Errand, on_reach: Callable[[], None], listener: Callable[[], Any]
     ) -> None:
-        task = _OnErrand(self._task, errand, on_reach)
+        task, began = _OnErrand(self._task, errand, on_reach), time.monotonic()
         try:
             with listening(listener):
                 result = self._handlers[errand.kind](task, errand.reached(), *errand.arguments)
@@ -156,6 +156,7 @@ class Crew:
             errand.failure = error  # which is raised in its turn
         else:
             errand.reached, errand.finished, errand.done = lambda: result, True, 1
+            log.info("the errand '%s' took %.1f s", errand.kind, time.monotonic() - began)
 
     # The leader's side
 

@@ -1,5 +1,6 @@
 """Where to look for the branches of a diagram, going by the homogeneous population."""
 
+from functools import lru_cache
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -23,10 +24,14 @@ def samples(axis: Axis) -> np.ndarray:
     return np.unique([axis.low, axis.high, *axis.marks, *axis.values(inside), *even])
 
 
+@lru_cache(1)
+def _roots(model: CellModel, axis: Axis) -> list[roots.Roots]:
+    return roots.along(model, axis.name, samples(axis))
+
+
 def of_roots(model: CellModel, axis: Axis) -> list[Seed]:
     """Seeds for the homogeneous diagram: all its states at each sample, the ends first."""
-    values = samples(axis)
-    found = zip(values.tolist(), roots.along(model, axis.name, values), strict=True)
+    found = zip(samples(axis).tolist(), _roots(model, axis), strict=True)
     seeds = [(value, mean) for value, some in found for mean in some.means.tolist()]
     return sorted(seeds, key=lambda seed: seed[0] not in (axis.low, axis.high))
 
@@ -51,7 +56,7 @@ def of_stretches(diagram: Diagram) -> list[Seed]:
 def of_near_misses(model: CellModel, axis: Axis) -> list[Seed]:
     """Seeds wherever identical cells would be bistable if they grew faster or slower."""
     values, seeds = samples(axis), []
-    counts = [some.stable.sum() for some in roots.along(model, axis.name, values)]
+    counts = [some.stable.sum() for some in _roots(model, axis)]
     for dilution in _DILUTIONS:
         found = roots.along(model, axis.name, values, dilution)
         for several, run in groupby(range(len(values)), lambda i: found[i].stable.sum() > 1):  # noqa: B023

@@ -73,6 +73,8 @@ class Assembly:
         needed = [key for key, x in source.named.items() if x in terminals]
         terminals |= {source[key]: own[key] for key in needed}
         spaces = [self._space_of(v.ufl_element()) for v in form.arguments()]
+        if len(spaces) == 2:
+            spaces = [self.space.in_blocks] * 2
         forms = [
             fem.create_form(compiled, spaces, self.space.mesh, batch, terminals, terminals)
             for batch in self._batches

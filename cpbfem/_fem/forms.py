@@ -70,7 +70,10 @@ class Vector:
 
 
 class Matrix:
-    """A bilinear form, in batches. Calling it gives its owned rows, as they act on the moments."""
+    """A bilinear form, in batches. Calling it gives its owned rows, as they act on the moments.
+
+    Its arguments are those of `Space.in_blocks`.
+    """
 
     def __init__(self, forms: list[fem.Form], space: Space) -> None:
         pattern = fem.create_sparsity_pattern(forms[0])
@@ -78,17 +81,18 @@ class Matrix:
             fem.build_sparsity_pattern(pattern, form)
         pattern.finalize()
         self._forms, self._matrix, self._space = forms, la.matrix_csr(pattern), space
-        width = self._width = space.element.size
-        starts = self._matrix.indptr[: space.size + 1 : width] // width  # in runs of one width
-        counts = np.diff(starts) // width
+        parts = self._parts = space.element.size // self._matrix.block_size[0]
+        # An element has so many rows of the matrix's blocks, and they come in runs of as many.
+        starts = self._matrix.indptr[: space.element_count * parts + 1 : parts] // parts
+        counts = np.diff(starts) // parts
         rows = np.repeat(np.arange(space.element_count), counts)
-        first = starts[rows] + np.arange(len(rows)) - (starts[rows] // width)
-        dofs = self._matrix.indices[first * width]
-        columns = self._matrix.index_map(1).local_to_global(dofs) // width
+        first = starts[rows] + np.arange(len(rows)) - (starts[rows] // parts)
+        local = self._matrix.indices[first * parts]
+        columns = self._matrix.index_map(1).local_to_global(local) // parts
         order = np.lexsort((columns, rows))
         self._rows, self._columns = rows, columns[order]
-        self._per_moment = 1 / scale(space.ghosted_frames)[dofs[order] // width, None, None]
-        self._runs = first[order, None] + counts[rows, None] * np.arange(width)
+        self._per_moment = 1 / scale(space.ghosted_frames)[local[order] // parts, None, None]
+        self._runs = first[order, None] + counts[rows, None] * np.arange(parts)
 
     def __call__(self) -> Blocks:
         self._matrix.data[:] = 0
@@ -96,7 +100,9 @@ class Matrix:
             fem.assemble_matrix(self._matrix, form)
         if self._space.comm.size > 1:
             self._matrix.scatter_reverse()
-        data = self._matrix.data.reshape(-1, self._width).take(self._runs, axis=0)
+        width, runs = self._space.element.size, (-1, self._parts, *self._matrix.block_size)
+        data = self._matrix.data.reshape(runs).take(self._runs, axis=0)
+        data = data.swapaxes(2, 3).reshape(-1, width, width)
         data *= self._per_moment
         return Blocks(data, self._rows, self._columns, self._space.element_count)
 

@@ -11,6 +11,9 @@ from .._errors import InputError, Singular
 
 Action = Callable[[np.ndarray], np.ndarray]
 
+# PETSc unrolls its loops for narrow blocks, which halves a product's time and thirds a solve's.
+_QUICK_WIDTH = {9: 3, 10: 5}
+
 
 class Blocks(NamedTuple):
     """A rank's rows of a sparse matrix with a dense block for each pair of coupled elements."""
@@ -37,11 +40,25 @@ class Blocks(NamedTuple):
 
     def matrix(self, comm: MPI.Intracomm) -> PETSc.Mat:
         """Collective. The columns must be numbered across the ranks of `comm`."""
-        width = self.data.shape[1]
-        size = self.height * width, PETSc.DETERMINE
-        starts = np.searchsorted(self.rows, np.arange(self.height + 1))
-        csr = starts.astype(PETSc.IntType), self.columns.astype(PETSc.IntType), self.data
-        return PETSc.Mat().createBAIJ((size, size), width, csr=csr, comm=comm)
+        width: int = self.data.shape[1]
+        size = (self.height * width, PETSc.DETERMINE)
+        starts = np.searchsorted(self.rows, np.arange(self.height + 1)).astype(PETSc.IntType)
+        if width not in _QUICK_WIDTH:
+            csr = starts, self.columns.astype(PETSc.IntType), self.data
+            return PETSc.Mat().createBAIJ((size, size), width, csr=csr, comm=comm)
+        parts, first = width // _QUICK_WIDTH[width], comm.exscan(self.height) or 0
+        own = (first <= self.columns) & (self.columns < first + self.height)
+        counts = [np.bincount(self.rows[some], minlength=self.height) for some in (own, ~own)]
+        room = tuple((parts * count).repeat(parts).astype(PETSc.IntType) for count in counts)
+        matrix = PETSc.Mat().createBAIJ((size, size), width // parts, nnz=room, comm=comm)
+        rows, columns = (
+            (parts * blocks[:, None] + np.arange(parts)).astype(PETSc.IntType)
+            for blocks in (first + self.rows, self.columns)
+        )
+        if len(rows):
+            matrix.setValuesBlockedRCV(rows, columns, self.data.reshape(len(rows), -1))
+        matrix.assemble()
+        return matrix
 
 
 def action(method: Callable, inputs: PETSc.Vec, outputs: PETSc.Vec) -> Action:

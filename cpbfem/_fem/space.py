@@ -9,7 +9,8 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from dolfinx import fem
+from basix.ufl import quadrature_element
+from dolfinx import cpp, fem
 from dolfinx.mesh import Mesh
 from mpi4py import MPI
 
@@ -20,6 +21,7 @@ from .element import element, push_forward, scale
 from .intersections import compiled
 
 Nodes = tuple[tuple[float, ...], ...]
+_WIDEST_BLOCK = 9  # that DOLFINx assembles
 
 
 class Space:
@@ -50,6 +52,21 @@ class Space:
         self.ghosted_frames = mesh.geometry.x[:, : self.d][vertices]
         self.frames = self.ghosted_frames[: self.element_count]
         self.scale = scale(self.frames)
+
+    @cached_property
+    def in_blocks(self) -> fem.FunctionSpace:
+        """Collective. The same functions, numbered in blocks.
+
+        A matrix is then searched once for each block rather than for each entry.
+        """
+        count = 1 if self.element.size <= _WIDEST_BLOCK else 2
+        points, shape = self.element.points[:count], (self.element.size // count,)
+        weights = np.ones(count)
+        blocks = quadrature_element(self.element.shape, shape, points=points, weights=weights)
+        dofmap = fem.functionspace(self.mesh, blocks).dofmap
+        parts = self.mesh, self.functions.element, dofmap
+        space = cpp.fem.FunctionSpace_float64(*(part._cpp_object for part in parts))
+        return fem.FunctionSpace(self.mesh, self.element.ufl, space)
 
     def by_element(self, moments: np.ndarray) -> np.ndarray:
         return moments.reshape(self.element_count, self.element.size)

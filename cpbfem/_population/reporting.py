@@ -15,7 +15,7 @@ from .._log import tolerated
 from .._results import SHAPE_TOLERANCE, Discrepancy, State, unresolved
 from .._solvers import Spectrum
 from .._task import Task
-from . import Detail, Population, eigenvalues, relaxation_time
+from . import Detail, Population, eigenvalues, relaxation_time, tails
 from .eigenvalues import carried_spectrum, is_neutral
 from .refinement import Alike, Compared, Resolve, refined, target
 from .relaxation_time import Decay, Spectra, decay_on
@@ -129,7 +129,8 @@ class Reporter:
         state = self._described(best, detail)
         in_tail = max(state.error or 0, state.cv_error or 0)
         if in_tail > DEFAULT_TOLERANCE and state.leak > 0:  # a negative leak is the mesh's
-            self.task.warn(Caution("heavy-tail", _HEAVY_TAIL))
+            if tails.completed(best).is_heavy:
+                self.task.warn(Caution("heavy-tail", _HEAVY_TAIL))
         elif other is None:  # the domain's error alone would flatter it
             state = replace(state, error=None, cv_error=None)
         if other is not None:

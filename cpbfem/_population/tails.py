@@ -30,6 +30,7 @@ class WithTail(NamedTuple):
     covariance: np.ndarray
     error: float = 0  # relative, of the means that are given
     cv_error: float = 0
+    is_heavy: bool = False  # rather than cut off a little early
 
     @property
     def cv(self) -> np.ndarray:
@@ -144,6 +145,7 @@ def _judged(estimate: WithTail, errors: np.ndarray, cv_errors: np.ndarray) -> Wi
         np.where(np.outer(spread, spread), estimate.covariance, np.nan),
         errors.max(where=known, initial=0),
         (cv_errors + errors).max(where=spread & known, initial=0),
+        is_heavy=True,
     )
 
 

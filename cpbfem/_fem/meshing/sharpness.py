@@ -52,10 +52,11 @@ def _steep(
     spacings = np.full(len(y), np.inf)
     for halvings in range(_HALVINGS):
         stride = 2 ** (_HALVINGS - halvings)
-        centres = np.arange(3 * stride // 2, len(y) - 3 * stride // 2)
-        nodes = values[:, centres + stride * np.arange(-3, 4, 2)[:, None] // 2]
-        scales = np.abs(nodes).max(axis=1) + np.ptp(nodes, axis=1) + pace
-        rough = np.abs(np.diff(nodes, 3, axis=1)[:, 0]) > tol.ROUGHNESS[d] * scales
-        spacings[centres[rough.any(axis=0)]] = tol.SPACING[d] / 2 ** (halvings + 1)
+        count = max(0, len(y) - 3 * stride)
+        a, b, c, e = nodes = [values[:, k * stride :][:, :count] for k in range(4)]
+        least, most = np.minimum.reduce(nodes), np.maximum.reduce(nodes)
+        scales = np.maximum(most, -least) + (most - least) + pace
+        rough = (np.abs(e - a + 3 * (b - c)) > tol.ROUGHNESS[d] * scales).any(axis=0)
+        spacings[3 * stride // 2 + np.flatnonzero(rough)] = tol.SPACING[d] / 2 ** (halvings + 1)
     chosen = np.isfinite(spacings)
     return Sharp(y[chosen], spacings[chosen])

@@ -70,6 +70,7 @@ def paper(
     choice({"format": format}, "format", FORMATS)
     comm = comm or MPI.COMM_WORLD
     keys = sorted({key for number in numbers for key in runs.needs(number)})
+    keys.sort(key=lambda key: key.study != "map")  # the longest run first, or ranks wait for it
     options = {"resolution": resolution, "overwrite": overwrite, "resume": not overwrite}
 
     def job(key: runs.Key, group: Any) -> Any:

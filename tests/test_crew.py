@@ -1,0 +1,158 @@
+"""Errands are dealt out as ranks fall free, and the result does not depend on who did them."""
+
+import time
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+import cpbfem as cpb
+from cpbfem._cautions import Caution
+from cpbfem._crew import Crew, Errand
+from cpbfem._results import Run
+from cpbfem._settings import Settings
+from cpbfem._task import Task
+
+pytestmark = [pytest.mark.mpi, pytest.mark.filterwarnings("ignore::cpbfem.ResultWarning")]
+CASCADE = cpb.Model({"x": "a - x", "y": "x - 0.5*y"}, {"a": 1}, f=0.5, m=0)
+SWITCH = cpb.Model({"x": "a*(0.05 + hill(mean(x), 1, n)) - x"}, {"a": 4, "n": 3}, f=0.4, m=0)
+COARSE = {"resolution": 10, "stability": False}
+
+
+@pytest.fixture(autouse=True)
+def small_jobs_are_not_split(monkeypatch):
+    monkeypatch.delenv("CPBFEM_ALL_RANKS", raising=False)
+
+
+def count(task, reached, name, steps):
+    """An errand of some short steps, which fails if their number is negative."""
+    for step in range(reached or 0, abs(steps)):
+        time.sleep(0.01)
+        task.reach(lambda step=step: step)
+        task.report(name)
+    task.warn(Caution("model", name))
+    if steps < 0:
+        raise cpb.SolveError(name)
+    return name, MPI.COMM_WORLD.rank
+
+
+def worked(comm, queue, merge):
+    """The leader's warnings, or None on the other ranks."""
+    task = Task(None, Settings(), Run({}, {}, {}, [], MPI.COMM_SELF))
+    crew = Crew(task, {"count": count}, ranks := comm.Dup())
+    try:
+        if comm.rank:
+            return crew.serve()
+        crew.work(queue, merge, lambda: None)
+        return task.run.warnings
+    finally:
+        if comm.rank == 0:
+            crew.dismiss()
+        ranks.Free()
+
+
+def test_results_and_warnings_come_in_the_order_of_the_queue(comm):
+    queue, merged = [Errand("count", pair) for pair in zip("abc", (30, 1, 1), strict=True)], []
+    warnings = worked(comm, queue, lambda errand: merged.append(errand.reached()))
+    if comm.rank == 0:
+        names, ranks = zip(*merged, strict=True)
+        assert list(names) == warnings == ["a", "b", "c"]
+        assert (ranks[1] > 0) == (comm.size > 1)
+
+
+@pytest.mark.parametrize("first", [[], [("quick", 0)]], ids=["of another rank", "of the leader"])
+def test_an_errand_that_is_dropped_is_stopped(comm, first):
+    queue, merged = [Errand("count", pair) for pair in (*first, ("a", 20), ("endless", 10**9))], []
+
+    def merge(errand):
+        merged.append(name := errand.reached()[0])
+        if name == "a":
+            queue[:] = [Errand("count", ("b", 1))]
+
+    if (warnings := worked(comm, queue, merge)) is not None:
+        assert merged[-2:] == warnings[-2:] == ["a", "b"] and "endless" not in warnings
+
+
+def test_a_failure_is_raised_in_its_turn(comm):
+    queue, merged = [Errand("count", pair) for pair in (("a", 20), ("b", -1), ("c", 10**9))], []
+    if comm.rank:
+        assert worked(comm, queue, None) is None
+        return
+    with pytest.raises(cpb.SolveError, match="b"):
+        worked(comm, queue, lambda errand: merged.append(errand.reached()[0]))
+    assert merged == ["a"]
+
+
+def test_groups_take_jobs_as_they_fall_free(comm):
+    def job(seconds, _):
+        time.sleep(seconds)
+        return comm.rank
+
+    ranks = cpb.in_groups(job, [1.0] + [0] * (2 * comm.size))
+    assert len(ranks) == 2 * comm.size + 1 and (0 in ranks[1:]) == (comm.size == 1)
+
+
+def points(curves):
+    rows = [[*s.parameters.values(), *s.mean.values()] for c in curves for s in c.points]
+    return np.array(rows)
+
+
+def stopped_after(reports, word):
+    seen = []
+
+    def progress(text):
+        if word in text and text not in seen:
+            seen.append(text)
+        return len(seen) >= reports
+
+    return progress
+
+
+def test_a_linear_diagram_from_both_ends(comm, shared_path):
+    """With Γ = 1, ⟨x⟩′ = a − 2⟨x⟩ and ⟨y⟩′ = ⟨x⟩ − 1.5⟨y⟩."""
+    arguments, options = (CASCADE, "a", (1, 4)), COARSE | {"at": [1.5, 3.5]}
+    whole = cpb.branch(*arguments, **options)
+    (curve,) = whole.branches
+    values = [state.parameters["a"] for state in curve.points]
+    assert values[0] == 1 and values[-1] == 4 and (np.diff(values) > 0).all()
+    for state in curve.points:
+        a = state.parameters["a"]
+        assert list(state.mean.values()) == pytest.approx([a / 2, a / 3], rel=2e-3)
+    assert [state.parameters["a"] for state in whole.at] == [1.5, 3.5]
+    assert whole.run.comm is comm and whole.homogeneous.run.comm is comm
+
+    options["out"] = shared_path / "run"
+    with pytest.raises(KeyboardInterrupt) as stop:
+        cpb.branch(*arguments, progress=stopped_after(3, "points"), **options)
+    assert stop.value.partial.branches and not stop.value.partial.complete
+    resumed = comm.rank or cpb.branch(*arguments, resume=True, comm=MPI.COMM_SELF, **options)
+    if comm.rank == 0:
+        assert points(resumed.branches) == pytest.approx(points(whole.branches), rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_map_is_the_same_on_any_number_of_ranks(comm, shared_path):
+    arguments, options = (SWITCH, "a", (2, 10), "n", (3, 4)), {"resolution": 30, "at": [3.7]}
+    with pytest.raises(KeyboardInterrupt):
+        cpb.map(*arguments, progress=stopped_after(2, ", n = "), out=shared_path, **options)
+    resumed = cpb.map(*arguments, out=shared_path, resume=True, **options)
+    alone = cpb.map(*arguments, comm=MPI.COMM_SELF, **options)
+    assert len(resumed.curves) == len(alone.curves) == 2 and resumed.warnings == alone.warnings
+    maps = resumed, alone, alone.homogeneous
+    dealt, own, ode = ([fold.parameters["a"] for fold in one.at] for one in maps)
+    assert len(dealt) == 2 and dealt == pytest.approx(own, rel=1e-6)
+    assert dealt == pytest.approx(ode, rel=1e-3)  # as the mean obeys the ODE
+
+
+def test_a_run_in_time_is_checked_beside_it():
+    start = cpb.steady(CASCADE, **COARSE)  # on a mesh that is split
+    (state,) = cpb.simulate(CASCADE.set(a=2), 0.5, start=start, resolution=10).states
+    assert state.mean["x"] == pytest.approx(1 - np.exp(-1) / 2, rel=1e-3)
+    assert 0 < state.error < 0.01
+
+
+def test_bad_input_ends_all_ranks(shared_path):
+    options = {"start": {"x": 1}, "out": shared_path}
+    cpb.simulate(SWITCH, 0.1, **options)
+    with pytest.raises(cpb.InputError, match="already holds a result"):
+        cpb.simulate(SWITCH, 0.1, **options)
