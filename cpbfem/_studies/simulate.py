@@ -13,7 +13,13 @@ from .._cautions import Caution
 from .._crew import Errand
 from .._errors import FaultyRates, InputError, SolveError, reworded
 from .._fem.discretisation import Solution
-from .._fem.meshing.tolerances import DEFAULT_TOLERANCE, HIGHEST_FROM_ZERO, RATIO
+from .._fem.meshing.memory import cost_of_unknown
+from .._fem.meshing.tolerances import (
+    DEFAULT_TOLERANCE,
+    HIGHEST_FROM_ZERO,
+    MOST_UNKNOWNS_IN_TIME,
+    RATIO,
+)
 from .._log import log, survived, tolerated
 from .._model import CellModel, Model, cell_of
 from .._model.kinetics.course import course, division_rate
@@ -177,6 +183,8 @@ def _checked(job: Job, plan: _Plan) -> Trajectory:
             best = replace(best, states=tuple(map(_with_error, best.states, other.states)))
         if level == (_MOST_REFINEMENTS if tol else 0) or _is_accurate(best, tol):
             break
+        if not tol and _is_too_large_to_refine(job.model, best):
+            break
         try:
             level, other, best = level + 1, best, _done(job, [Errand("run", (level + 1,))])[0]
         except SolveError as error:
@@ -235,6 +243,11 @@ def _is_accurate(run: Trajectory, tol: float | None) -> bool:
     shape = max(max(state.cv_error or 0, state.quantile_error or 0) for state in run.states)
     log.info("the means' error is %.1e, and the shape's %.1e", error, shape)
     return 2 * error <= DEFAULT_TOLERANCE and 2 * shape <= SHAPE_TOLERANCE
+
+
+def _is_too_large_to_refine(model: CellModel, run: Trajectory) -> bool:
+    finer = max(state.dofs or 0 for state in run.history) * RATIO ** len(model.species)
+    return finer * cost_of_unknown(model) > MOST_UNKNOWNS_IN_TIME
 
 
 def _with_error(state: State, other: State) -> State:

@@ -17,7 +17,7 @@ from . import grids, ridges, tolerances as tol
 from .bursts import burst_sizes, ceiling, jumpy_axes
 from .interface import Guess, Meshing
 from .invaders import Invader, InvaderSurvey
-from .memory import shortage
+from .memory import cost_of_unknown, shortage
 from .meshes import Meshes, unknowns
 from .shapes import keeps_diagonal, wants_triangles
 from .sharpness import sharp_places
@@ -174,8 +174,8 @@ class FittedMeshing(Meshing):
             return None
         grid = solution.density.grid.rescaled(factor)
         count = unknowns(grid.boxes, self.d)
-        fields = 1 + needs_of(solution.model).fields / 2
-        most = tol.MOST_UNKNOWNS / fields * self.comm.size * (8 if self.settings.tol else 1)
+        most = tol.MOST_UNKNOWNS / cost_of_unknown(solution.model)
+        most *= self.comm.size * (8 if self.settings.tol else 1)
         if factor > 1 and (count > most or shortage(self.comm, count, solution.model)):
             return None
         return self.meshes.move(solution, grid, f"to {factor:.2g} times the intervals")

@@ -43,3 +43,8 @@ def _limit() -> float:
             with suppress(OSError, ValueError):
                 limits.append(int((root / file).read_text()))
     return min(limits)
+
+
+def cost_of_unknown(model: CellModel) -> float:
+    """In time and memory, over that of a model without bursts."""
+    return 1 + needs_of(model).fields / 2

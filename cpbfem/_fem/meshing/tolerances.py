@@ -4,6 +4,7 @@
 DEFAULT_TOLERANCE = 2e-3  # on the means, a few times below what experiments can tell
 RATIO = 1.5  # of intervals between meshes that are compared: the error falls at least 3.4-fold
 MOST_UNKNOWNS = 300_000  # for each rank, when refining unasked. Fewer with bursts, more for --tol.
+MOST_UNKNOWNS_IN_TIME = 100_000  # the same for a run in time, which then takes minutes
 
 # The spacing of a grid, in the logarithm of the content
 SPACING = {1: 0.04, 2: 0.18, 3: 0.25}  # where cells are plenty; it about meets the tolerance
