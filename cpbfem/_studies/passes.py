@@ -9,7 +9,7 @@ import numpy as np
 
 from .._cautions import Caution
 from .._crew import Errand, Handlers
-from .._errors import FaultyRates, SolveError
+from .._errors import SolveError
 from .._fem.discretisation import Solution
 from .._fem.meshing.memory import cost_of_unknown
 from .._fem.meshing.tolerances import (
@@ -92,7 +92,7 @@ def _attempt(plan: Plan, task: Task, previous: Trajectory | None, level: int) ->
     try:
         return _Run(task, plan, level, is_check=False).finish(previous)
     except SolveError as error:
-        if level >= 0 or isinstance(error, FaultyRates):
+        if level >= 0:
             raise
         survived(error, "the run is repeated on a finer mesh")
         return None
