@@ -87,7 +87,8 @@ def renew(path: Path) -> None:
             text = text[: example.start("shown")] + printed + text[example.end("shown") :]
     path.write_text(text)
     for figure in figures_of(path):
-        keep_figure(figure)
+        if figure.parent != GALLERY:  # which the demos draw
+            keep_figure(figure)
 
 
 if __name__ == "__main__":

@@ -187,3 +187,26 @@ def test_times_may_carry_the_models_unit_and_are_shown_with_it():
     assert "time (min)" in repr(run) and "growth rate (1/min)" in repr(run)
     with pytest.raises(cpb.InputError, match="is in h, not min"):
         cpb.simulate(model, "1 h", **options)
+
+
+@slow
+def test_a_steady_state_is_a_start_as_it_is():
+    """A uniform partition piles cells up near zero, where a coarser mesh rings."""
+    y = "170*(0.0981 + hill(x, 16.45, 3))*(0.0981 + hill_repression(x, 65.8, 3)) - 0.692*y"
+    model = cpb.Model({"x": "8.3 - 0.0209*x", "y": y}, partition="uniform", m=0)
+    start = cpb.steady(model, stability=False)
+    run = cpb.simulate(model, 2, start=start, at=[0])
+    assert "start" not in run.warning_codes
+    for state in run.states:
+        assert state.mean == pytest.approx(start.mean, rel=1e-3)
+        assert state.cv == pytest.approx(start.cv, rel=1e-3)
+
+
+@slow
+def test_a_run_that_fails_on_the_coarse_mesh_is_repeated():
+    """Titration: there the Gibbs oscillations pass for cells that spread without bound."""
+    x = "2797.75*(0.0427 + hill(x, 441, 4)) - 0.758*x - 0.00286*x*y"
+    model = cpb.Model({"x": x, "y": "270.89 - 0.168*y - 0.00286*x*y"}, f=0.43, m=0.3)
+    options = {"until": 8, "start": {"x": 6.18922, "y": 228.464}}
+    (state,), (cells,) = (cpb.simulate(model, method=m, **options).states for m in ("fem", "cells"))
+    assert state.mean == pytest.approx(cells.mean, rel=0.01)
