@@ -24,6 +24,7 @@ STATE_KEYS = {
 }
 
 
+@pytest.mark.slow
 def test_a_diagram_with_its_json_and_files(cpbfem, tmp_path):
     done = cpbfem(f"{LOOP} --at 0.1 --json --out o --petsc -snes_monitor")
     assert done.returncode == 0 and "SNES Function norm" in done.stderr

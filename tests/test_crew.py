@@ -9,6 +9,7 @@ from mpi4py import MPI
 import cpbfem as cpb
 from cpbfem._cautions import Caution
 from cpbfem._crew import Crew, Errand
+from cpbfem._parallel import may_stop
 from cpbfem._results import Run
 from cpbfem._settings import Settings
 from cpbfem._task import Task
@@ -84,11 +85,13 @@ def test_a_failure_is_raised_in_its_turn(comm):
 
 
 def test_groups_take_jobs_as_they_fall_free(comm):
-    def job(seconds, _):
-        time.sleep(seconds)
+    def job(solves, _):
+        for _ in range(solves):
+            time.sleep(0.01)
+            may_stop()  # as before every solve
         return comm.rank
 
-    ranks = cpb.in_groups(job, [1.0] + [0] * (2 * comm.size))
+    ranks = cpb.in_groups(job, [100] + [0] * (2 * comm.size))
     assert len(ranks) == 2 * comm.size + 1 and (0 in ranks[1:]) == (comm.size == 1)
 
 

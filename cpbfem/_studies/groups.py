@@ -60,7 +60,7 @@ def _turns(comm: Any, count: int, mine: range) -> Iterator[Iterable[int]]:
         yield mine
         return
     counter = Counter(comm.size, comm=comm)
-    with listening(comm.Iprobe):  # some networks serve the counter only during a call to MPI
+    with listening(comm.Iprobe):  # MPI may serve the counter only while rank 0 calls it
         yield chain([comm.rank], takewhile(lambda index: index < count, counter))
     counter.free()
 

@@ -72,6 +72,7 @@ def test_from_files_to_a_model_that_other_commands_take(cpbfem, files):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_a_stopped_fit_resumes_without_its_finished_starts(shared_path):
     table, seen = gamma_table(0, (30,)), []
 

@@ -290,6 +290,7 @@ def test_selection_in_proportion_to_a_concentration_is_warned_of():
 
 
 @mpi
+@pytest.mark.slow
 def test_the_published_scheme_gives_only_times_that_stand_out():
     model, options = cpb.models.feedback(rho=0.13), {"domain": 5, "start": {"x": 0.6}}
     published, upwind = (cpb.steady(model, scheme=s, **options) for s in ("published", "upwind"))

@@ -37,6 +37,7 @@ def test_a_branch_point_met_from_the_arms_or_asked_for():
     ("power", "states"),
     [pytest.param(2, [2.3, 2], marks=pytest.mark.slow), (3, [2 + 0.3**0.5, 2, 2 - 0.3**0.5])],
 )
+@pytest.mark.slow
 def test_crossings_of_a_population(power, states):
     # With u = ⟨x⟩ − 2, the mean obeys u′ = a·u − u^power, times a positive factor.
     u = "(mean(x) - 2)"

@@ -36,6 +36,7 @@ def stable_means(diagram, value, species):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("start", [0.1, 2])
+@slow
 def test_subpopulations_have_a_curve_each(start):
     diagram = cpb.branch(SWITCH, "a", (start, 4), at=[2.5, 3.9])
     assert len(diagram.branches) == 2 and not diagram.folds and len(points(diagram)) < 80

@@ -87,6 +87,7 @@ def test_a_saved_ridge_restarts(steady, shared_path, options):
 
 
 @mpi
+@pytest.mark.slow
 def test_a_diagram_of_a_ridge_resumes(shared_path):
     arguments, reports = (PAIR, "a", (1, 2)), iter(range(1000))
 

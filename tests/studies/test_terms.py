@@ -48,6 +48,7 @@ def test_a_shrinking_population_is_as_stable_as_a_growing_one():
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_noise_against_closed_moments():
     # ∂²(ε x g)/∂x² adds 2 ε M_1 to M_2'.
     rates = {"x": f"{A} - {D}*x", "y": "1 - 0.1*y"}

@@ -42,6 +42,7 @@ def test_rk4_chooses_a_stable_step():
 
 
 @pytest.mark.mpi
+@slow
 def test_both_integrators_agree_on_the_published_scheme():
     options = {"start": {"x": 2}, "scheme": "published"}
     rk4, implicit = (
