@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 import cpbfem as cpb
 from cpbfem._cautions import Caution
+from cpbfem._continuation import seeds
 from cpbfem._crew import Crew, Errand
 from cpbfem._parallel import may_stop
 from cpbfem._results import Run
@@ -131,6 +132,21 @@ def test_a_linear_diagram_from_both_ends(comm, shared_path):
     resumed = comm.rank or cpb.branch(*arguments, resume=True, comm=MPI.COMM_SELF, **options)
     if comm.rank == 0:
         assert points(resumed.branches) == pytest.approx(points(whole.branches), rel=1e-4)
+
+
+def test_searches_for_other_states_find_the_branches_that_have_no_seed(monkeypatch, shared_path):
+    """With Γ = 1 the mean obeys 2⟨x⟩ = a(0.05 + hill(⟨x⟩, 1, 3))."""
+    monkeypatch.setattr(seeds, "of_stretches", lambda _: [])
+    arguments = SWITCH, "a", (4.4, 5.1)
+    options = {"at": [4.5, 5], "resolution": 30, "stability": False, "out": shared_path}
+    with pytest.raises(KeyboardInterrupt):
+        cpb.branch(*arguments, progress=stopped_after(1, "scanning"), **options)
+    diagram = cpb.branch(*arguments, resume=True, **options)
+    assert len(diagram.branches) == 3
+    for a in 4.5, 5:
+        roots = np.roots([2, -1.05 * a, 0, 2, -0.05 * a])
+        means = [state.mean["x"] for state in diagram.at if state.parameters["a"] == a]
+        assert sorted(means) == pytest.approx(np.sort(roots[roots.real > 0].real), rel=2e-3)
 
 
 @pytest.mark.slow

@@ -16,7 +16,7 @@ from .._population import population_for
 from .._results import Diagram
 from .._task import Task
 from .arclength.axis import Axis
-from .search import BranchSearch
+from .search import ERRANDS, BranchSearch
 from .seeds import Seed
 from .sweep import Sweep
 
@@ -69,7 +69,7 @@ class Halves:
 
 
 def errands(axis: Axis, step: float) -> Handlers:
-    return {"half": partial(_half, axis, step)}
+    return {"half": partial(_half, axis, step), **ERRANDS}
 
 
 def _half(

@@ -7,6 +7,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from .._cautions import Caution
+from .._crew import Crew, Errand, Handlers
 from .._errors import SolveError
 from .._fem.discretisation import Solution
 from .._log import survived, tolerated
@@ -36,6 +37,7 @@ class BranchSearch:
         self.follower = BranchFollower(task, model, population, (axis,), step)
         self.seeds: list[seeds.Seed] = []
         self.unscanned: list[float] = []  # values asked for, at which other states are to be sought
+        self.found: list[tuple[State, float]] = []  # there, each with the fineness of its mesh
         self.missing: list[SolveError] = []
         self.homogeneous: Diagram | None = None
         self._lingers = False  # whether the user has been told so
@@ -72,17 +74,17 @@ class BranchSearch:
         if self.population.has_density:
             self.homogeneous = self._homogeneous()
 
-    def advance(self, whole: bool) -> Iterable[None]:
+    def advance(self, whole: bool, crew: Crew | None = None) -> Iterable[None]:
         """Yields at checkpoints. With `whole`, an end that no branch reaches is searched."""
         yield from self.follow_seeds()
         for value in (self.axis.low, self.axis.high) if whole else ():
             if not any(self._value(s) == value for c in self.follower.curves() for s in c.points):
                 self._search(value)
                 yield from self.follower.advance()
-        while self.unscanned:
-            if not self._is_settled(self.unscanned[0]):
-                self._scan(self.unscanned[0])
-            self.unscanned.pop(0)
+        self._scan(crew or Crew(self.task, ERRANDS))
+        while self.found:
+            self._sow_found(*self.found[0])
+            self.found.pop(0)
             yield from self.follower.advance()
         self.follower.bridge_gaps()
 
@@ -151,14 +153,24 @@ class BranchSearch:
             (a, b) for a, b in steps if (self._value(a) - value) * (self._value(b) - value) <= 0
         ]
 
-    def _scan(self, value: float) -> None:
-        """Start the branches that pass a value asked for, although no seed leads to them."""
-        model, population = self._at(value), self.population
-        states = [state for state in self.follower.of_kind("at") if self._value(state) == value]
-        known = [population.restore(model, state) for state in states]
-        for solution in scan.others(self.solver, known, self.solver.homogeneous_means(model)):
-            with tolerated("no branch starts from this state"):
-                self._sow(solution)
+    def _scan(self, crew: Crew) -> None:
+        """Look at each value asked for, where branches may pass that no seed leads to."""
+        self.unscanned = [value for value in self.unscanned if not self._is_settled(value)]
+        marked, queue = self.follower.of_kind("at"), []
+        for value in self.unscanned:
+            known = [state for state in marked if self._value(state) == value]
+            queue.append(Errand("others", (known,)))
+
+        def merge(errand: Errand) -> None:
+            self.found += errand.reached()
+            self.unscanned.pop(0)
+
+        if queue:
+            crew.work(queue, merge, lambda: self.task.reach(self.so_far, self.done))
+
+    def _sow_found(self, state: State, fineness: float) -> None:
+        with tolerated("no branch starts from this state"):
+            self._sow(self.population.restore(self._at(self._value(state)), state, fineness))
 
     def _search(self, value: float) -> None:
         model = self._at(value)
@@ -201,7 +213,8 @@ class BranchSearch:
         )
 
     def so_far(self) -> Diagram:
-        checkpoint = self.follower.checkpoint() | {"seeds": self.seeds, "unscanned": self.unscanned}
+        left = {"seeds": self.seeds, "unscanned": self.unscanned, "found": self.found}
+        checkpoint = self.follower.checkpoint() | left
         return replace(self.diagram(), complete=False, checkpoint=checkpoint)
 
     def resume(self, previous: Diagram) -> None:
@@ -209,3 +222,20 @@ class BranchSearch:
         self.follower.absorb(previous.checkpoint)
         self.seeds, self.homogeneous = previous.checkpoint["seeds"], previous.homogeneous
         self.unscanned = previous.checkpoint.get("unscanned", list(self.axis.marks))
+        self.found = previous.checkpoint.get("found", [])
+
+
+def _others(task: Task, _: None, known: list[State]) -> list[tuple[State, float]]:
+    """The other steady states at the parameters of those that are known."""
+    if not known:
+        return []
+    model, population = task.model.set(**known[0].parameters), population_for(task, for_curves=True)
+    solver = SteadySolver(population, task.settings.solver, task.report)
+    solutions = [population.restore(model, state) for state in known]
+    return [
+        (population.describe(other, task.run, "restart"), population.meshing.fineness(other))
+        for other in scan.others(solver, solutions, solver.homogeneous_means(model))
+    ]
+
+
+ERRANDS: Handlers = {"others": _others}

@@ -93,7 +93,7 @@ def _compute(job: Job, axis: Axis, start: Start | None, step: float) -> Diagram:
         search.plan()
         halves.plan()
     halves.follow(job.crew, lambda: job.reach(halves.so_far, halves.done))
-    for _ in search.advance(whole=start is None):
+    for _ in search.advance(whole=start is None, crew=job.crew):
         job.reach(search.so_far, search.done)
     job.reach(search.so_far)
     job.warn_of_extinctions(axis)
