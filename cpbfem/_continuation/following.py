@@ -77,6 +77,10 @@ class BranchFollower:
         if not kind and _is_linear(population, model, axes[0]):
             solver = SteadySolver(population, task.settings.solver, task.report)
             self.stepper = Sweep(self.spectra, solver, step)
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget all that has been followed."""
         self.branches: list[Branch] = []
         self.ends: list[OpenEnd] = []
         self.failures: list[str] = []

@@ -40,9 +40,14 @@ class Halves:
 
     def follow(self, crew: Crew, on_reach: Callable[[], None]) -> None:
         def merge(errand: Errand) -> None:
-            self.search.follower.absorb(errand.reached())
+            follower = self.search.follower
+            if errand.reached() is None:  # the search goes through the range in one sweep
+                self.queue.clear()
+                follower.clear()
+                return
+            follower.absorb(errand.reached())
             if not self.queue:
-                self.search.follower.join()
+                follower.join()
 
         if self.queue:
             crew.work(self.queue, merge, on_reach)
@@ -74,12 +79,15 @@ def errands(axis: Axis, step: float) -> Handlers:
 
 def _half(
     axis: Axis, step: float, task: Task, reached: Any, seeds: list[Seed], pause: float, ode: Diagram
-) -> dict[str, Any]:
+) -> dict[str, Any] | None:
+    """None if it begins in one of many steady mixtures, and so need not meet the other half."""
     population = population_for(task, for_curves=True)
     search = BranchSearch(task, task.model, population, replace(axis, pause=pause), step)
     search.seeds, search.homogeneous = list(seeds), ode
     if reached is not None:
         search.follower.absorb(reached)
     for _ in search.follow_seeds():
+        if any(branch.states[0].unmixed for branch in search.follower.branches):
+            return None
         task.reach(search.follower.checkpoint)
     return search.follower.checkpoint()

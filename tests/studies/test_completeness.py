@@ -184,3 +184,13 @@ def test_a_warning_excuses_only_the_values_that_it_names():
         return [a for a in (1, 3, 5, 8) if survey.is_excused(Warned, a, missing)]
 
     assert excused(missing=True) == [3, 8] and excused(missing=False) == [3]
+
+
+def test_a_sweep_does_not_close_in_on_a_small_jump():
+    """Changes of mesh make many where subpopulations hardly mix. Each would cost 30 points."""
+    model = cpb.Model({"x": "1 + 0.05*(a > 2.1) - x"}, {"a": 1}, f=0.5, m=0)
+    (curve,) = cpb.branch(model, "a", (1, 3), stability=False).branches
+    assert len(curve.points) < 30
+    for state in curve.points:
+        exact = (1 + 0.05 * (state.parameters["a"] > 2.1)) / 2
+        assert state.mean["x"] == pytest.approx(exact, rel=1e-4)
