@@ -8,6 +8,7 @@ from reference import linear, toggle
 from scipy.integrate import solve_ivp
 
 import cpbfem as cpb
+from cpbfem._studies import passes
 
 slow = pytest.mark.slow
 
@@ -204,10 +205,27 @@ def test_a_steady_state_is_a_start_as_it_is():
 
 
 @slow
-def test_a_run_that_fails_on_the_coarse_mesh_is_repeated():
-    """Titration: there the Gibbs oscillations pass for cells that spread without bound."""
+def test_oscillations_at_high_ratios_are_not_taken_for_cells_that_spread_without_bound():
+    """Under titration they reach the end of any axis of ratios."""
     x = "2797.75*(0.0427 + hill(x, 441, 4)) - 0.758*x - 0.00286*x*y"
     model = cpb.Model({"x": x, "y": "270.89 - 0.168*y - 0.00286*x*y"}, f=0.43, m=0.3)
     options = {"until": 8, "start": {"x": 6.18922, "y": 228.464}}
     (state,), (cells,) = (cpb.simulate(model, method=m, **options).states for m in ("fem", "cells"))
     assert state.mean == pytest.approx(cells.mean, rel=0.01)
+
+
+def test_a_run_that_fails_on_the_coarse_mesh_is_repeated(monkeypatch):
+    """With Γ = 1, ⟨x⟩′ = 1 − 2⟨x⟩."""
+    finish, levels = passes._Run.finish, []
+
+    def failing(run, *previous):
+        levels.append(run.level)
+        if run.level < 0 and not run.is_check:
+            raise cpb.SolveError("too coarse")
+        return finish(run, *previous)
+
+    monkeypatch.setattr(passes._Run, "finish", failing)
+    model = cpb.Model({"x": "1 - x", "y": "2 - y"}, f=0.5, m=0)
+    (state,) = cpb.simulate(model, 0.1, start={"x": 1, "y": 1}).states
+    assert levels == [-1, 0, -1] and 0 < state.error < 1e-3
+    assert state.mean["x"] == pytest.approx((1 + np.exp(-0.2)) / 2, rel=1e-3)

@@ -153,11 +153,8 @@ class FittedMeshing(Meshing):
         self, density: Density, marginals: list[Histogram], contested: bool, top: np.ndarray
     ) -> tuple[np.ndarray, bool]:
         """The lengths that the grid's axes should have, and whether its own are too short."""
-        lengths = density.grid.lengths
-        # Cells count by their contents too. A high ratio is mostly that of a low pivot.
-        contents, ratios = lengths.copy(), list(density.grid.coordinates.ratios)
-        contents[ratios] = np.minimum(lengths[ratios], tol.AT_HIGH_RATIOS)
-        leaks = density.outflows() * (1 + contents)
+        lengths, ratios = density.grid.lengths, density.grid.coordinates.ratios
+        leaks = density.outflows() * (1 + _contents_at_ends(density.grid))  # which count too
         tails = np.array([grids.tail(marginal) for marginal in marginals])
         needed = self.margin * tails * np.where(leaks > 100 * tol.LEAK, tol.WIDENING, 1)
         if ratios and not contested:  # a ridge's oscillations reach any end
@@ -198,7 +195,7 @@ class FittedMeshing(Meshing):
         if not self.untruncated:
             return None
         grid, leaks = before.density.grid, after.density.outflows()
-        if (leaks * grid.lengths > 0.01)[grid.lengths >= tol.WIDEST_DOMAIN].any():
+        if (leaks * _contents_at_ends(grid) > 0.01)[grid.lengths >= tol.WIDEST_DOMAIN].any():
             raise FaultyRates("the density spreads without bound: a few cells hold nearly all")
         factors = np.where(leaks > tol.LEAK_IN_TIME, tol.WIDENING_IN_TIME, 1)
         wider = grids.extended(grid, factors * grid.lengths)
@@ -213,3 +210,10 @@ class FittedMeshing(Meshing):
         if grid is None:
             return None
         return self.meshes.move(solution, grid, "to follow the density", self.untruncated)
+
+
+def _contents_at_ends(grid: Grid) -> np.ndarray:
+    """Of the cells that leak along each axis. A high ratio is mostly that of a low pivot."""
+    contents, ratios = grid.lengths.copy(), list(grid.coordinates.ratios)
+    contents[ratios] = np.minimum(contents[ratios], tol.AT_HIGH_RATIOS)
+    return contents
