@@ -1,6 +1,7 @@
 """The command as users run it."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -138,6 +139,18 @@ def test_no_fenicsx_is_imported_for(words, tmp_path, request):
     )
     assert done.returncode == (2 if "bad" in words else 0)
     assert done.stdout.endswith("set()\n")
+
+
+def test_blas_starts_no_threads():
+    """They would compete with other ranks for the cores."""
+    program = (
+        "from cpbfem._cli import main; main('steady missing.toml'.split());"
+        "from threadpoolctl import threadpool_info;"
+        "print({pool['num_threads'] for pool in threadpool_info()})"
+    )
+    env = {name: value for name, value in os.environ.items() if "NUM_THREADS" not in name}
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, env=env)
+    assert done.stdout == "{1}\n"
 
 
 @pytest.mark.slow

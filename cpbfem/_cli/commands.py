@@ -1,5 +1,6 @@
 """Each command as a call of the Python function of its name."""
 
+import gc
 import os
 from argparse import Namespace
 from collections.abc import Callable
@@ -42,8 +43,9 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
     models = [cpbfem.models.load(arguments.model, **parameters | one) for one in each]
     chosen = settings(cell_of(models[0]), cast(Options, options))
 
+    name = "steady_states" if arguments.command == "steady" else arguments.command
+
     def study(model: Any, **more: Any) -> Any:
-        name = "steady_states" if arguments.command == "steady" else arguments.command
         return getattr(cpbfem, name)(model, **own, **options | more)
 
     def job(progress: Progress, index: int, comm: Any) -> Any:
@@ -57,6 +59,8 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
     def call(progress: Progress) -> Any:
         from . import ranks
 
+        getattr(cpbfem, name)  # imports it
+        gc.freeze()  # so that freeing old meshes need not search all that was imported
         useful = useful_ranks(chosen, len(models[0].species), "vary" in arguments)
         shares_well = own.get("check") or arguments.command == "fit"  # cells, or conditions
         if useful == 1 and chosen.method == "fem" and arguments.command != "steady":

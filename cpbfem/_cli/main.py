@@ -13,10 +13,8 @@ from typing import Any
 
 from .._errors import InputError, ResultWarning, SolveError
 from .._parallel import THREAD_VARIABLES
-from .._settings import ignored_codes
 from .parser import parse
 from .terminal import first_rank, show_log
-from .values import listed
 
 
 def main(words: list[str] | None = None) -> int:
@@ -28,11 +26,14 @@ def main(words: list[str] | None = None) -> int:
     arguments = Namespace()
     try:
         arguments = parse(sys.argv[1:] if words is None else words)
+        # These load NumPy, which reads the number of its threads just once.
+        from .._settings import ignored_codes
+        from .commands import run
+        from .values import listed
+
         arguments.ignored = ignored_codes(listed(arguments.ignore))
         if getattr(arguments, "verbose", False):
             show_log()
-        from .commands import run
-
         with _kept_warnings() as arguments.warnings, _chatter_to_stderr():
             result = run(arguments)
         if result is not None:
