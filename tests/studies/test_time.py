@@ -205,8 +205,8 @@ def test_a_steady_state_is_a_start_as_it_is():
 
 
 @slow
-def test_oscillations_at_high_ratios_are_not_taken_for_cells_that_spread_without_bound():
-    """Under titration they reach the end of any axis of ratios."""
+def test_titration_in_time():
+    """Its Gibbs oscillations would run to the end of any axis of ratios."""
     x = "2797.75*(0.0427 + hill(x, 441, 4)) - 0.758*x - 0.00286*x*y"
     model = cpb.Model({"x": x, "y": "270.89 - 0.168*y - 0.00286*x*y"}, f=0.43, m=0.3)
     options = {"until": 8, "start": {"x": 6.18922, "y": 228.464}}

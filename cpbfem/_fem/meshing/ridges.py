@@ -1,6 +1,6 @@
 """Choosing the coordinates in which a tensor grid wastes the fewest elements on a density."""
 
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -21,6 +21,7 @@ def coordinates_for(solution: Solution, in_time: bool = False) -> Coordinates:
         # Where the pivot is near zero, the ratio of a fast species rises without bound. A steady
         # density has no cells there, but the Gibbs oscillations behind a front do arrive.
         plain |= fast - set(current.ratios)
+        fast |= _consumed(solution)
     return best(covariance, current, plain, fast)
 
 
@@ -38,6 +39,21 @@ def _too_fast(solution: Solution) -> frozenset[int]:
     speeds = relaxation_rates(solution.model, solution.mean)
     slow = max(solution.rate, speeds.min())
     return frozenset(np.flatnonzero(speeds > tol.FAST * slow).tolist())
+
+
+def _consumed(solution: Solution) -> frozenset[int]:
+    """The species that an excess of another removes fast, as in titration.
+
+    As pivots they would drive high ratios ever higher, so that no axis is long enough.
+    """
+    mean, found = solution.mean, set()
+    for pivot, axis in permutations(range(len(mean)), 2):
+        contents = mean.copy()
+        contents[axis] *= tol.EXCESS
+        changes = solution.model.drifts(contents[:, None], mean)[:, 0] / contents
+        if changes[axis] - changes[pivot] > tol.FAST * solution.rate:
+            found.add(pivot)
+    return frozenset(found)
 
 
 def best(

@@ -77,4 +77,5 @@ RATIOS_GAIN = 1.6  # in volume, for which a change is worth its cost and is not 
 SYMMETRIC = 1e-4  # the relative difference of rates that the means' errors can explain
 FAST = 3  # times the division rate, from which a species relaxes fast
 FAST_ON_TRIANGLES = 4.5  # for a grid that has them, so that a change of shape is not soon undone
+EXCESS = 100  # times its mean: the content at which a species shows where high ratios go
 THINNEST = 0.01  # a relative spread below which a ridge is a line to any grid
