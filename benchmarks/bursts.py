@@ -96,7 +96,7 @@ def slow_switch():
     for start in 8, 84:
         run = {"start": {"x": start}, "spread": start**0.5, "method": "cells"}
         cpb.simulate(SLOW_SWITCH, 0.01, cells=1000, **run)  # compiles
-        seconds, path = once(lambda run=run: cpb.simulate(SLOW_SWITCH, until, cells=count, **run))
+        seconds, path = timed(lambda run=run: cpb.simulate(SLOW_SWITCH, until, cells=count, **run))
         above = path.states[-1].fraction_above("x", 27)
         rates.append((above if start < 27 else 1 - above) / until)
         costs.append(seconds / (count * until))

@@ -76,8 +76,9 @@ def against_the_papers_algorithm():
     seconds, folds = ours()
     for step in 0.2, 0.14, 0.1, 0.07, 0.05, 0.03:  # only the longest that works is charged
         with suppress(cpb.SolveError):
-            theirs, found = once(lambda step=step: fixed_steps(step))
+            found = fixed_steps(step)
             if len(found) == 2 and np.abs(found - folds).max() < 0.05:
+                theirs, _ = timed(lambda step=step: fixed_steps(step))
                 yield f"{theirs / seconds:.1f}×: {seconds:.1f} s against {theirs:.1f} s, ds {step}"
                 return
     yield "no fixed step finds both folds to 0.05 µM"
@@ -112,7 +113,7 @@ def against_pycont():
 
 
 def untruncated():
-    seconds, _ = once(lambda: command("branch toggle --set f=0.25 --vary iptg=0:70e-6"))
+    seconds, _ = timed(lambda: command("branch toggle --set f=0.25 --vary iptg=0:70e-6"))
     yield f"{seconds / unit():,.0f} products, {seconds:.0f} s"
 
 

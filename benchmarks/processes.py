@@ -14,6 +14,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
+from cpbfem._continuation.map_search import _SLICES
 from cpbfem._model.model import cell_of
 
 from . import courses, survey, timing
@@ -114,10 +115,19 @@ def errands():
         verbose = f"{words} --verbose"
         one, two = medians(lambda w=verbose: cost(w), lambda w=verbose: cost(w, ranks=2))
         yield f"{name}: {one.seconds:.1f} s on one rank, {two.seconds:.1f} s on two"
-        lengths = {}
-        for kind, seconds in re.findall(r"the errand '(\w+)' took ([\d.]+) s", one.log):
-            lengths.setdefault(kind, []).append(float(seconds))
-        yield f"its errands took {lengths}"
+    yield _with_ranks_to_spare(one)
+
+
+def _with_ranks_to_spare(a_map):
+    """An estimate. The diagrams all run at once, and then the curves that start from them."""
+    took = re.findall(r"the errand '(\w+)' took ([\d.]+) s", a_map.log)
+    kinds, lengths = [kind for kind, _ in took], [float(seconds) for _, seconds in took]
+    ode = kinds.index("homogeneous")  # whose own errands come just before it
+    diagrams, curves = [*lengths[: len(_SLICES)], lengths[ode]], lengths[ode + 1 :]
+    serial = a_map.seconds - sum(diagrams) - sum(curves)
+    shortest = serial + max(diagrams) + max(curves)
+    parts = f"diagrams of {diagrams} s, curves of {curves} s and {serial:.1f} s besides"
+    return f"{parts}: {a_map.seconds / shortest:.1f}× with a rank for each"
 
 
 def against_checkout(folder, names):

@@ -12,7 +12,7 @@ from cpbfem._settings import Settings
 from cpbfem._solvers.linear import Shifted, Solver
 from cpbfem._solvers.nonlinear import TOLERANCE
 
-from .timing import command, once, timed, unit
+from .timing import command, timed, unit
 
 
 def against_dense_lu():
@@ -33,7 +33,7 @@ def against_dense_lu():
     operator, dense = Shifted(guess.jacobian()), np.empty((len(u), len(u)), order="F")
     for column in range(len(u)):
         dense[:, column] = operator.multiply(np.eye(1, len(u), column)[0])
-    lu, _ = once(lambda: linalg.lu_factor(dense, overwrite_a=True, check_finite=False))
+    lu, _ = timed(lambda: linalg.lu_factor(dense, check_finite=False))
     times = f"{seconds:.2f} s against {steps} × {lu:.1f} s"
     yield f"{steps * lu / seconds:.0f}× at {len(u):,} unknowns: {times}"
 
@@ -48,11 +48,11 @@ def against_cells():
     }.items():
         cpb.simulate(model, 0.01, start=dict.fromkeys(model.species, 1), method="cells")  # compiles
         ours, _ = timed(lambda model=model: cpb.steady(model, tol=1e-3, stability=False))
-        theirs, _ = once(lambda model=model: cpb.steady(model, tol=1e-3, method="cells"))
+        theirs, _ = timed(lambda model=model: cpb.steady(model, tol=1e-3, method="cells"))
         yield f"{theirs / ours:.1f}× for the {name}: {ours:.1f} s against {theirs:.1f} s"
 
 
 def figure_3():
     words = "simulate toggle --set iptg=165uM --set m=2 --start x=5,y=5 --spread 0.25 --until 6"
-    seconds, _ = once(lambda: command(words))
+    seconds, _ = timed(lambda: command(words))
     yield f"{seconds / unit():,.0f} products, {seconds:.0f} s"
