@@ -115,7 +115,8 @@ def errands():
         verbose = f"{words} --verbose"
         one, two = medians(lambda w=verbose: cost(w), lambda w=verbose: cost(w, ranks=2))
         yield f"{name}: {one.seconds:.1f} s on one rank, {two.seconds:.1f} s on two"
-    yield _with_ranks_to_spare(one)
+        if words == MAP_JOB:
+            yield _with_ranks_to_spare(one)
 
 
 def _with_ranks_to_spare(a_map):

@@ -35,7 +35,7 @@ def test_a_branch_point_met_from_the_arms_or_asked_for():
 @pytest.mark.mpi
 @pytest.mark.parametrize(
     ("power", "states"),
-    [pytest.param(2, [2.3, 2], marks=pytest.mark.slow), (3, [2 + 0.3**0.5, 2, 2 - 0.3**0.5])],
+    [(2, [2.3, 2]), (3, [2 + 0.3**0.5, 2, 2 - 0.3**0.5])],
 )
 @pytest.mark.slow
 def test_crossings_of_a_population(power, states):
