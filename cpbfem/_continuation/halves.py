@@ -80,7 +80,10 @@ def errands(axis: Axis, step: float) -> Handlers:
 def _half(
     axis: Axis, step: float, task: Task, reached: Any, seeds: list[Seed], pause: float, ode: Diagram
 ) -> dict[str, Any] | None:
-    """None if it begins in one of many steady mixtures, and so need not meet the other half."""
+    """Follow one half of the range.
+
+    Returns None if it begins in one of many steady mixtures, as the halves might then never meet.
+    """
     population = population_for(task, for_curves=True)
     search = BranchSearch(task, task.model, population, replace(axis, pause=pause), step)
     search.seeds, search.homogeneous = list(seeds), ode

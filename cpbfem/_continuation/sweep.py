@@ -56,7 +56,8 @@ class Sweep:
         """Whether a step is not to be halved. Without an invader, any steep stretch is followed."""
         if (width := abs(b.q - a.q)) > 2 * tol.NARROWEST_STEP:
             return False
-        if distance(a, b) < FIRST_STEP:  # no figure would show more, and the mesh may be the cause
+        # A jump this small would not show in a figure, and may come from a change of mesh.
+        if distance(a, b) < FIRST_STEP:
             return True
         invaders = (self.population.meshing.invader(point.solution) for point in (b, a))
         return width < SHORTEST_STEP**2 or any(invaders)

@@ -154,7 +154,8 @@ class FittedMeshing(Meshing):
     ) -> tuple[np.ndarray, bool]:
         """The lengths that the grid's axes should have, and whether its own are too short."""
         lengths, ratios = density.grid.lengths, density.grid.coordinates.ratios
-        leaks = density.outflows() * (1 + _contents_at_ends(density.grid))  # which count too
+        # A leak loses cells, and their contents too.
+        leaks = density.outflows() * (1 + _contents_at_ends(density.grid))
         tails = np.array([grids.tail(marginal) for marginal in marginals])
         needed = self.margin * tails * np.where(leaks > 100 * tol.LEAK, tol.WIDENING, 1)
         if ratios and not contested:  # a ridge's oscillations reach any end
@@ -213,7 +214,10 @@ class FittedMeshing(Meshing):
 
 
 def _contents_at_ends(grid: Grid) -> np.ndarray:
-    """Of the cells that leak along each axis. A high ratio is mostly that of a low pivot."""
+    """The contents of the cells that leak through the end of each axis.
+
+    Along a ratio they are bounded, since a high ratio mostly comes from a low denominator.
+    """
     contents, ratios = grid.lengths.copy(), list(grid.coordinates.ratios)
     contents[ratios] = np.minimum(contents[ratios], tol.AT_HIGH_RATIOS)
     return contents
