@@ -163,6 +163,16 @@ def test_a_map_is_the_same_on_any_number_of_ranks(comm, shared_path):
     assert dealt == pytest.approx(ode, rel=1e-3)  # as the mean obeys the ODE
 
 
+def test_all_steady_states_are_examined_side_by_side(comm):
+    """With Γ = 1 the mean obeys 2⟨x⟩ = a(0.05 + hill(⟨x⟩, 1, 3))."""
+    model, roots = SWITCH.set(a=5), np.roots([2, -1.05 * 5, 0, 2, -0.05 * 5])
+    dealt, alone = (cpb.steady_states(model, resolution=30, comm=c) for c in (comm, MPI.COMM_SELF))
+    assert [state.stable for state in dealt] == [True, False, True]
+    assert [state.mean for state in dealt] == [state.mean for state in alone]
+    means = [state.mean["x"] for state in dealt[::-1]]
+    assert means == pytest.approx(np.sort(roots[roots.real > 0].real), rel=2e-3)
+
+
 def test_a_run_in_time_is_checked_beside_it():
     start = cpb.steady(CASCADE, **COARSE)  # on a mesh that is split
     (state,) = cpb.simulate(CASCADE.set(a=2), 0.5, start=start, resolution=10).states

@@ -61,9 +61,10 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
 
         getattr(cpbfem, name)  # imports it
         gc.freeze()  # so that freeing old meshes need not search all that was imported
-        useful = useful_ranks(chosen, len(models[0].species), "vary" in arguments)
+        searches = "vary" in arguments or bool(own.get("all"))
+        useful = useful_ranks(chosen, len(models[0].species), searches)
         shares_well = own.get("check") or arguments.command == "fit"  # cells, or conditions
-        if useful == 1 and chosen.method == "fem" and arguments.command != "steady":
+        if useful == 1 and chosen.method == "fem" and (searches or arguments.command != "steady"):
             shares_well = True  # its errands
         with ranks.at_most(useful * len(each) if useful and not shares_well else None) as comm:
             arguments.comm = comm

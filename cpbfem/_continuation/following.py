@@ -307,12 +307,8 @@ class BranchFollower:
         return None
 
     def _open_end(self, point: Point, *rest: Any) -> OpenEnd:
-        population, solution = self.population, point.solution
-        state = population.describe(solution, self.task.run, "restart")
-        if population.meshing.is_unmixed(solution):
-            state = replace(state, unmixed=True)
+        state, fineness = self.population.kept(point.solution, self.task.run)
         null = point.equations.null() if isinstance(point.equations, Boundary) else None
-        fineness = population.meshing.fineness(solution)
         end = OpenEnd(state, fineness, point.direction.tolist(), null, *rest)
         self._live = end, point
         return end

@@ -10,9 +10,9 @@ from .._fem.meshing.tolerances import RATIO
 from .._log import tolerated
 from .._population import refinement
 from . import tolerances as tol
-from .arclength.points import Point, stability_change, turns
+from .arclength.points import Point, distance, stability_change, turns
 from .arclength.segments import Segment
-from .arclength.tolerances import PASSING
+from .arclength.tolerances import PASSING, SHORT_STEP
 from .arclength.tracer import Attempt, Policy
 from .boundaries import Boundary
 from .relocation import across, carried
@@ -48,6 +48,8 @@ class MeshControl:
         """a on a better mesh, if b leaks, has an invader, or has a doubtful bifurcation."""
         slope = max(abs(a.slope), abs(b.slope))
         levels = sum(slope < flat for flat in tol.REFINED_BELOW) if turns(a, b) else 0
+        if turns(a, b) and distance(a, b) < SHORT_STEP:  # as when a few cells outrun the mesh
+            levels = max(levels, 1)
         if b.spectrum:  # it was checked, and has begun or ceased to oscillate
             levels = 1
         if self._refine and round(np.log(self._excess(a.solution)) / np.log(RATIO)) < levels:

@@ -13,9 +13,11 @@ from .._fem.meshing.tolerances import RATIO
 from .._log import tolerated
 from .._model import GAIN
 from .._model.kinetics import bounds
+from .._population import Kept, population_for
 from .._population.sameness import Sameness, is_among
 from .._population.solver import SteadySolver
 from .._solvers import TOLERANCE
+from .._task import Task
 from .arclength.axis import Axis
 from .equations import SteadyStates
 from .spectra import Spectra
@@ -24,6 +26,18 @@ from .stepper import Stepper
 _GAIN = Axis(GAIN, 1 / 20, 20, marks=(1.0,))
 _NEAR = 50  # times the mesh's error: a homogeneous state so near to a known one leads to it
 _SKETCH = 1 / RATIO  # the fineness of the mesh on which to scan
+
+
+def other_states(task: Task, _: None, known: Sequence[Kept], for_curves: bool) -> list[Kept]:
+    """An errand: the other steady states at the parameters of those that are known."""
+    if not known:
+        return []
+    model = task.model.set(**known[0].state.parameters)
+    population = population_for(task, for_curves)
+    solver = SteadySolver(population, task.settings.solver, task.report)
+    solutions = [population.restore(model, *one) for one in known]
+    found = others(solver, solutions, solver.homogeneous_means(model))
+    return [population.kept(other, task.run) for other in found]
 
 
 def others(

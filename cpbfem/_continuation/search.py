@@ -13,7 +13,7 @@ from .._fem.discretisation import Solution
 from .._log import survived, tolerated
 from .._model import CellModel
 from .._parallel import on_root
-from .._population import Population, Start, population_for
+from .._population import Kept, Population, Start, population_for
 from .._population.solver import SteadySolver
 from .._population.takeover import Takeover
 from .._results import Diagram, State
@@ -226,16 +226,9 @@ class BranchSearch:
 
 
 def _others(task: Task, _: None, known: list[State]) -> list[tuple[State, float]]:
-    """The other steady states at the parameters of those that are known."""
-    if not known:
-        return []
-    model, population = task.model.set(**known[0].parameters), population_for(task, for_curves=True)
-    solver = SteadySolver(population, task.settings.solver, task.report)
-    solutions = [population.restore(model, state) for state in known]
-    return [
-        (population.describe(other, task.run, "restart"), population.meshing.fineness(other))
-        for other in scan.others(solver, solutions, solver.homogeneous_means(model))
-    ]
+    """Checkpoints hold plain tuples."""
+    found = scan.other_states(task, None, [Kept(state, 1) for state in known], for_curves=True)
+    return [(state, fineness) for state, fineness in found]
 
 
 ERRANDS: Handlers = {"others": _others}

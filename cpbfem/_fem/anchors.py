@@ -1,4 +1,4 @@
-"""Axes that are tied to a threshold of the rates, in the place of their species' mean.
+"""Axes that stand still, or are tied to a threshold of the rates, in the place of a mean.
 
 The mesh is very fine around a threshold. Moving with the mean, it would slide away from it.
 """
@@ -13,12 +13,12 @@ from .grid import Grid
 
 
 class Anchor(NamedTuple):
-    threshold: Threshold
+    axis: int
     end: float  # the axis's largest content, while the threshold is where it was found
-    follows: bool  # whether the axis moves as parameters move the threshold
+    threshold: Threshold | None = None  # with which the axis moves as parameters change
 
     def end_in(self, model: CellModel) -> float:
-        if not self.follows:
+        if self.threshold is None:
             return self.end
         return self.end * self.threshold.in_model(model) / self.threshold.content
 
@@ -30,5 +30,6 @@ def anchors(grid: Grid, model: CellModel, mean: np.ndarray, follow: bool) -> tup
         thresholds(model, mean), key=lambda one: abs(np.log(one.content / mean[one.axis]))
     ):
         if found.content < box[found.axis] and not found.uses_means(model):
-            nearest.setdefault(found.axis, Anchor(found, float(box[found.axis]), follow))
+            anchor = Anchor(found.axis, float(box[found.axis]), found if follow else None)
+            nearest.setdefault(found.axis, anchor)
     return tuple(nearest.values())

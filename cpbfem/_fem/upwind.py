@@ -52,7 +52,7 @@ class Upwind(Discretisation):
         shape = fineness, space.coordinates, not space.element.is_box, sink
         grid = Grid(space.nodes or (), tuple(self.domain.tolist()), *shape)
         self.placement = Placement(grid, anchors)
-        self._anchored = [anchor.threshold.axis for anchor in anchors]
+        self._anchored = [anchor.axis for anchor in anchors]
         self._moves = ~np.isin(range(self.d), self._anchored)  # which axes follow their means
         self._anchor_ends = lru_cache(4)(lambda model: [a.end_in(model) for a in anchors])
 

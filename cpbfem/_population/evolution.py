@@ -37,7 +37,7 @@ def evolve(
                 if retaken < 4 and (wider := population.meshing.with_room(now.solution, reached)):
                     now, retaken = now._replace(solution=wider), retaken + 1
                     break
-                _check(population, reached, step.time)
+                check_in_time(population, reached, step.time)
                 moved = population.meshing.followed(reached)
                 now, retaken = Moment(step.time, moved or reached, step.size), 0
                 yield now
@@ -45,7 +45,7 @@ def evolve(
                     break
 
 
-def _check(population: Population, solution: Solution, time: float) -> None:
+def check_in_time(population: Population, solution: Solution, time: float) -> None:
     try:
         # The paper's own start is narrower than its mesh, and rings strongly before it spreads.
         population.check(solution, _NEGATIVE if solution.system.keeps_signs else 5 * _NEGATIVE)

@@ -8,7 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from .._errors import InputError
-from .._fem import Grid
+from .._fem import Grid, Upwind
 from .._fem.discretisation import Solution
 from .._fem.element import element_of
 from .._fem.meshing import grids
@@ -75,14 +75,8 @@ class Heterogeneous(Population):
                 else self._meshes.move(solution, grid, "to centre the start", recentre=True)
             )
         system = self._meshes.system(grid, model, mean)
-        box = (system.domain * mean)[:, None]
-        project = partial(system.space.project, lambda xi: start.density(box * xi))
-        moments = together(self.comm, project)
-        if not (mass := system.measures.moments(moments).mass) > 0:
-            raise InputError("The start is too narrow for the mesh. Widen it, or refine the mesh.")
-        return self._meshes.move(
-            system.solution(moments / mass, mean, model), grid, "to centre the start", recentre=True
-        )
+        solution = system.solution(projected(start, system, system.domain * mean), mean, model)
+        return self._meshes.move(solution, grid, "to centre the start", recentre=True)
 
     def _grid_for(self, start: Start, model: CellModel, fineness: float) -> Grid:
         """A grid that is fitted to the start. A saved state keeps its coordinates if it may."""
@@ -120,3 +114,12 @@ class Heterogeneous(Population):
 
     def describe(self, solution: Solution, run: Run, detail: Detail, steady: bool = False) -> State:
         return description.describe(solution, run, detail, steady and self.untruncated)
+
+
+def projected(start: Start, system: Upwind, box: np.ndarray) -> np.ndarray:
+    """Collective. The moments of a start on a mesh whose largest contents are `box`."""
+    project = partial(system.space.project, lambda xi: start.density(box[:, None] * xi))
+    moments = together(system.comm, project)
+    if not (mass := system.measures.moments(moments).mass) > 0:
+        raise InputError("The start is too narrow for the mesh. Widen it, or refine the mesh.")
+    return moments / mass

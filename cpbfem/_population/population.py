@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Literal
+from dataclasses import replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -18,6 +19,13 @@ from .starts import Start
 Detail = Literal["numbers", "coarse", "restart", "full"]
 
 NEGATIVE = 0.05  # the largest negative share of an answer's marginals
+
+
+class Kept(NamedTuple):
+    """A solution as a checkpoint or another rank gets it: the arguments of `restore`."""
+
+    state: State
+    fineness: float
 
 
 class Population(ABC):
@@ -47,6 +55,12 @@ class Population(ABC):
     def is_contested(self, solution: Solution) -> bool:
         """Whether an invading kind of cell might take over."""
         return not self.is_linear(solution.model) and self.meshing.invader(solution) is not None
+
+    def kept(self, solution: Solution, run: Run) -> Kept:
+        state = self.describe(solution, run, "restart")
+        if self.meshing.is_unmixed(solution):
+            state = replace(state, unmixed=True)
+        return Kept(state, self.meshing.fineness(solution))
 
     @abstractmethod
     def guesses(self, model: CellModel, mean: np.ndarray) -> Iterator[Solution]:

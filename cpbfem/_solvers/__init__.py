@@ -8,6 +8,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from .eigen import Effort, Spectrum, continued, dominant, rightmost
+from .exponential import Exponential
 from .layout import Layout
 from .linear import Shifted, Solver
 from .nonlinear import TOLERANCE, solve

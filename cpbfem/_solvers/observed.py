@@ -6,6 +6,7 @@ modes by their share in the start, and would return modes of the mesh that the f
 
 import numpy as np
 
+from .arnoldi import arnoldi
 from .linear import Shifted, Solver
 from .system import Jacobian, dot
 
@@ -28,21 +29,12 @@ def slowest_observed(
         return dot(jacobian.comm, jacobian.size, weights * a, b)
 
     start = solve(function)  # which now meets the algebraic equations
-    basis, hessenberg = [start / np.sqrt(inner(start, start))], np.zeros((_MOST_STEPS + 1,) * 2)
-    for n in range(1, _MOST_STEPS + 1):
-        vector = solve(jacobian.mass(basis[-1]))
-        for i, other in enumerate(basis):
-            hessenberg[i, n - 1] = inner(vector, other)
-            vector = vector - hessenberg[i, n - 1] * other
-        hessenberg[n, n - 1] = np.sqrt(inner(vector, vector))
-
-        inverses, modes = np.linalg.eig(hessenberg[:n, :n])
+    for _, hessenberg in arnoldi(lambda x: solve(jacobian.mass(x)), start, inner, _MOST_STEPS):
+        inverses, modes = np.linalg.eig(hessenberg[:-1])
         values, duals = shift + 1 / inverses, np.linalg.inv(modes)
         slowest = np.where(np.abs(duals[:, 0]) > SHARE, values.real, -np.inf).argmax()
-        residual = hessenberg[n, n - 1] * abs(modes[-1, slowest] / inverses[slowest] ** 2)
-        if (error := residual * np.linalg.norm(duals[slowest])) < -_TOLERANCE * values[
-            slowest
-        ].real:
+        residual = hessenberg[-1, -1] * abs(modes[-1, slowest] / inverses[slowest] ** 2)
+        error = residual * np.linalg.norm(duals[slowest])
+        if error < -_TOLERANCE * values[slowest].real:
             return complex(values[slowest]), 0.0
-        basis.append(vector / hessenberg[n, n - 1])
     return complex(values[slowest]), float(error)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Any, Unpack
 
@@ -9,13 +10,14 @@ import numpy as np
 
 from .._cautions import Caution
 from .._continuation import scan
+from .._crew import Errand, Handlers
 from .._errors import Collapse, FaultyRates, InputError, SolveError, or_elements
 from .._fem import needs_of
 from .._fem.discretisation import Solution
 from .._log import tolerated
 from .._model import CellModel, Model, cell_of
 from .._model.kinetics.faults import check_signs
-from .._population import Population, Start, around, population_for, read_start, tails
+from .._population import Kept, Population, Start, around, population_for, read_start, tails
 from .._population.reporting import Reporter
 from .._population.sensitivity import sensitivities
 from .._population.solver import SteadySolver
@@ -74,7 +76,13 @@ def steady_states(
         )
     if check and cell.terms:
         raise InputError("Simulated cells cannot check a model with terms in the weak form.")
-    return job.execute(lambda: _compute(job, begin, all, sensitivity, check))
+    errands: Handlers = {
+        "state": partial(_examine, sensitivity, check),
+        "others": scan.other_states,
+    }
+    return job.execute(
+        lambda: _compute(job, begin, all, sensitivity, check), errands if all else None
+    )
 
 
 def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check: bool) -> States:
@@ -95,22 +103,51 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check:
         mean = means[0] if len(means) else np.ones(len(job.model.species))
         start = start or around(job.model, mean)
         return States(states=(_of_cells(job, start, job.settings.tol),), run=job.run)
-    states: list[State] = []
-    reporter = Reporter(job, solver.population, job.settings.stability)
     try:
         job.report("solving")
         first = solver.from_start(job, start) if start else solver.first(job.model, means)
-        others = scan.others(solver, [first], means, scanning=all) if all or not start else ()
+        if all:
+            return _all_states(job, solver.population.kept(first, job.run))
+        others = () if start else scan.others(solver, [first], means, scanning=False)
+        reporter = Reporter(job, solver.population, job.settings.stability)
         found = (reporter.steady(one, solver.resolve) for one in chain([first], others))
-        for state, best in found if all else [_stable_if_any(job, found)]:
-            states.append(_with_sensitivity(job, state, best) if sensitivity else state)
-            job.reach(lambda: States(states=tuple(states), complete=False, run=job.run))
-            if check and state.stable is not False:
-                states[-1] = _checked(job, states[-1])
+        state = _with_extras(job, *_stable_if_any(job, found), sensitivity, check)
     except SolveError as error:
         raise no_state(job, error) from None
-    states.sort(key=lambda state: -state.means[0])
-    return States(states=tuple(states), run=job.run)
+    return States(states=(state,), run=job.run)
+
+
+def _all_states(job: Job, first: Kept) -> States:
+    """The search for the others, and each state's errors and stability, are errands."""
+    states: list[State] = []
+    queue = [Errand("state", (first,)), Errand("others", ([first], False))]
+
+    def merge(errand: Errand) -> None:
+        if errand.kind == "others":
+            queue.extend(Errand("state", (other,)) for other in errand.reached())
+        else:
+            states.append(errand.reached())
+            job.reach(partial(States, states=tuple(states), complete=False, run=job.run))
+
+    job.crew.work(queue, merge, lambda: None)
+    return States(states=tuple(sorted(states, key=lambda state: -state.means[0])), run=job.run)
+
+
+def _examine(sensitivity: bool, check: bool, task: Task, _: None, kept: Kept) -> State:
+    population = population_for(task)
+    solver = SteadySolver(population, task.settings.solver, task.report)
+    solution = solver.resolve(population.restore(task.model, *kept))
+    reporter = Reporter(task, population, task.settings.stability)
+    return _with_extras(task, *reporter.steady(solution, solver.resolve), sensitivity, check)
+
+
+def _with_extras(task: Task, state: State, best: Solution, sensitivity: bool, check: bool) -> State:
+    if sensitivity:
+        state = _with_sensitivity(task, state, best)
+    if check and state.stable is not False:
+        task.reach(partial(States, states=(state,), complete=False, run=task.run))
+        return _checked(task, state)
+    return state
 
 
 def _stable_if_any(job: Job, found: Iterator[tuple[State, Solution]]) -> tuple[State, Solution]:
@@ -151,7 +188,7 @@ def _warn_of_others(job: Job, population: Population, count: int, chosen: bool) 
         )
 
 
-def _with_sensitivity(job: Job, state: State, solution: Solution) -> State:
+def _with_sensitivity(job: Task, state: State, solution: Solution) -> State:
     if np.allclose(state.means, solution.mean, rtol=_IN_TAIL, atol=0):
         return replace(state, sensitivity=sensitivities(solution))
     job.warn(
@@ -208,7 +245,7 @@ def _with_tail(model: CellModel, state: State) -> State:
     )
 
 
-def _checked(job: Job, state: State) -> State:
+def _checked(job: Task, state: State) -> State:
     job.report("checking by Monte Carlo simulation")
     try:
         cells = _of_cells(job.beside("cells"), read_start(job.model, state), None)

@@ -194,3 +194,11 @@ def test_a_sweep_does_not_close_in_on_a_small_jump():
     for state in curve.points:
         exact = (1 + 0.05 * (state.parameters["a"] > 2.1)) / 2
         assert state.mean["x"] == pytest.approx(exact, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_steep_stretch_on_a_coarse_mesh_is_no_fold():
+    """A few full cells multiply within a short range. Finer meshes give one branch."""
+    _, model, ends = survey.network(11_005, ALL)
+    diagram = cpb.branch(model, "a", ends)
+    assert len(diagram.branches) == 1 and not diagram.folds and not diagram.warnings

@@ -216,7 +216,7 @@ def test_titration_in_time():
 
 def test_a_run_that_fails_on_the_coarse_mesh_is_repeated(monkeypatch):
     """With Γ = 1, ⟨x⟩′ = 1 − 2⟨x⟩."""
-    finish, levels = passes._Run.finish, []
+    finish, levels = passes.Pass.finish, []
 
     def failing(run, *previous):
         levels.append(run.level)
@@ -224,7 +224,7 @@ def test_a_run_that_fails_on_the_coarse_mesh_is_repeated(monkeypatch):
             raise cpb.SolveError("too coarse")
         return finish(run, *previous)
 
-    monkeypatch.setattr(passes._Run, "finish", failing)
+    monkeypatch.setattr(passes.Pass, "finish", failing)
     model = cpb.Model({"x": "1 - x", "y": "2 - y"}, f=0.5, m=0)
     (state,) = cpb.simulate(model, 0.1, start={"x": 1, "y": 1}).states
     assert levels == [-1, 0, -1] and 0 < state.error < 1e-3

@@ -96,13 +96,16 @@ class Meshes:
     ) -> Solution:
         """A stored density, whose unit box reached to the contents `box`, on a grid."""
         system = self.system(grid, model, mean)
-        elements, space = field.share(self.comm.rank, self.comm.size), system.space
-        stretch = box / (system.domain * mean)
-        if field.coordinates == space.coordinates and element_of(elements) is space.element:
-            moments = transfer(elements, stretch, space)
-        else:
-            moments = convert(elements, field.coordinates, stretch, space)
+        moments = moments_on(system.space, field, box / (system.domain * mean))
         return system.solution(moments, mean, model)
+
+
+def moments_on(space: Space, field: Field, stretch: np.ndarray) -> np.ndarray:
+    """Collective. Those of a stored density whose contents are multiplied by `stretch`."""
+    elements = field.share(space.comm.rank, space.comm.size)
+    if field.coordinates == space.coordinates and element_of(elements) is space.element:
+        return transfer(elements, stretch, space)
+    return convert(elements, field.coordinates, stretch, space)
 
 
 def carry_modes(modes: Sequence[np.ndarray], old: Solution, new: Solution) -> list[np.ndarray]:

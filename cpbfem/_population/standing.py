@@ -1,0 +1,62 @@
+"""A linear model in time, on a mesh that stands still.
+
+While its parameters are constant its matrix is too, so the exponential of that gives all times.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from mpi4py import MPI
+
+from .._errors import SolveError
+from .._fem.density import Placement
+from .._fem.discretisation import Solution
+from .._fem.meshing.meshes import moments_on
+from .._fem.meshing.tolerances import LEAK_IN_TIME
+from .._model import CellModel
+from .._settings import Settings
+from .._solvers import Exponential
+from .evolution import Moment, check_in_time
+from .heterogeneous import Heterogeneous, projected
+from .starts import Start
+
+
+class Standing(Heterogeneous):
+    def __init__(
+        self, comm: MPI.Intracomm, settings: Settings, model: CellModel, placement: Placement
+    ) -> None:
+        super().__init__(comm, settings, model, in_time=True)
+        self._system = self.meshing.meshes.placed(placement, model)
+        self._box = np.array([anchor.end for anchor in placement.anchors])
+
+    def begin(self, model: CellModel, start: Start, fineness: float = 1) -> Solution:
+        if (state := start.state) and state.field and state.domain:
+            stretch = start.centre * state.domain / self._box
+            return self._solution(moments_on(self._system.space, state.field, stretch), model)
+        return self._solution(projected(start, self._system, self._box), model)
+
+    def evolve(
+        self, now: Moment, times: np.ndarray, model: CellModel, tolerance: float, slack: float
+    ) -> Iterator[Moment]:
+        """Collective. The population at the increasing `times`. See `Exponential` for the rest."""
+        first = self._solution(now.solution.parts.g, model)
+        # Any other growth rate would only scale the density. This one keeps it from overflowing.
+        jacobian, watched = first.jacobian().without_scalars(), self._system.measures.rows()
+        densities = Exponential(jacobian, watched, tolerance, slack)(
+            first.parts.g, times - now.time
+        )
+        for time, g in zip(times.tolist(), densities, strict=True):
+            yield Moment(time, self._solution(g, model), 0)
+
+    def confirm(self, now: Moment) -> None:
+        """Raise SolveError unless this mesh holds the population."""
+        check_in_time(self, now.solution, now.time)
+        if now.solution.density.outflows().max() > LEAK_IN_TIME:
+            raise SolveError("cells leak out of the domain")
+
+    def _solution(self, g: np.ndarray, model: CellModel) -> Solution:
+        moments = self._system.measures.moments(g)
+        if not (moments.first / moments.mass > 0).all():
+            raise SolveError("a mean falls below what the mesh resolves")
+        mean = self._box * moments.first / moments.mass
+        return self._system.solution(g / moments.mass, mean, model)
