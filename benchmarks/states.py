@@ -1,5 +1,7 @@
 """Single states, against a dense solver and against simulated cells."""
 
+from dataclasses import replace
+
 import numpy as np
 from mpi4py import MPI
 from scipy import linalg
@@ -24,7 +26,7 @@ def against_dense_lu():
     model = cell_of(cpb.models.toggle(f=0.25, iptg=30e-6))
     population = Heterogeneous(MPI.COMM_SELF, Settings(domain=(5, 5), resolution=29), model)
     equilibria = SteadySolver(population, "newton", print)
-    guess = equilibria.near(model, np.array([105, 0.77]))._replace(model=model.set(iptg=33e-6))
+    guess = replace(equilibria.near(model, np.array([105, 0.77])), model=model.set(iptg=33e-6))
     seconds, _ = timed(lambda: equilibria.resolve(guess))
 
     system, u, steps = guess.system, guess.u, 0

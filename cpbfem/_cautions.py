@@ -11,6 +11,7 @@ Code = Literal[
     "lingering",
     "rare-switching",
     "empty-state",
+    "washout",
     "noiseless",
     "marginal-stability",
     "heavy-tail",

@@ -46,6 +46,14 @@ class DiesOut(FaultyRates):
         )
 
 
+class Unlimited(FaultyRates):
+    """Nothing stops the number of cells from growing."""
+
+
+class WashedOut(FaultyRates):
+    """The number of cells falls for ever."""
+
+
 class Singular(SolveError):
     """A Jacobian cannot be inverted."""
 

@@ -38,8 +38,15 @@ class Task:
     def beside(self, method: str) -> "Task":
         """A silent task for another method, whose result is shown beside this one's."""
         settings = Settings(method, cells=self.settings.cells, seed=self.settings.seed)
-        run = replace(self.run, settings=settings.to_dict(), warnings=[])
+        scales = {"scales": self.model.scales} if self.model.scales else {}
+        run = replace(self.run, settings=settings.to_dict() | scales, warnings=[])
         return Task(self.model, settings, run)
+
+    def aside(self, model: CellModel) -> "Task":
+        """The same task for another model. Its warnings are its own."""
+        task = Task(model, self.settings, replace(self.run, warnings=[]))
+        task.progress = self.report
+        return task
 
     def report(self, text: str) -> None:
         """Show progress. All ranks stop here if the callback asks for that on any of them."""

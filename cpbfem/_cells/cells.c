@@ -1,6 +1,7 @@
 /* One time step of one replica. This follows elementary.c and the model, which defines
-   D (species), C (coefficients), B (species that burst, listed in BURSTING) and rates(x, c, k),
-   where k holds R, Γ, the rates of the bursts and their sizes.
+   D (species), C (coefficients), B (species that burst, listed in BURSTING), KILLS (whether some
+   cells die sooner than others) and rates(x, c, k). There k holds R, Γ, the rates of the bursts,
+   their sizes, such a death rate, and OBSERVED further values that only `evaluate` needs.
 
    Within a step the coefficients, and so the means, are given. Cells are then independent, and
    each takes its own Runge-Kutta steps: a stiff or fast-dividing cell slows no other down. */
@@ -13,7 +14,8 @@
 
 enum { TIME = D, STEP, ROWS }; /* the rows of a pending cell, after its contents */
 enum { FINE, NEGATIVE_CONTENT, BAD_RATE, STALLED, TOO_STIFF, CROWDED, JUMPS };
-enum { SIZES = D + 1 + B, RATES = SIZES + B };
+enum { SIZES = D + 1 + B, DEATH = SIZES + B, RATES = DEATH + 1 + OBSERVED };
+enum { DIVIDES, BURSTS, DIES };
 
 typedef struct {
   double length;         /* of the step */
@@ -26,7 +28,7 @@ typedef struct {
 } Step;
 
 /* Cells that are worked on together. Row D of the rates is for the hazard of a jump, which is a
-   division or a burst: the integral of all their rates. */
+   division, a burst or death: the integral of all their rates. */
 typedef struct {
   double row[ROWS][LANES];
   double k[7][D + 1][LANES];  /* the rates at the stages */
@@ -75,6 +77,7 @@ PASS stage(const Step *restrict step, Batch *restrict b, int lanes, int s) {
     EACH(i, D) x[i] = (x[i] + fabs(x[i])) / 2; /* a stage may overshoot zero */
     rates(x, c, k);
     EACH(j, B) k[D] += larger(k[D + 1 + j], 0);
+    if (KILLS) k[D] += larger(k[DEATH], 0);
     EACH(i, D + 1) b->k[s][i][l] = k[i];
   }
 }
@@ -172,22 +175,23 @@ static void divide(const Step *step, Batch *batch, int l, int64_t stride, double
   pending[STEP * stride] = batch->row[STEP][l];
 }
 
-/* Let a cell that jumps burst, with the chance of each rate where it is. If not, it divides. */
-static int bursts(const Step *step, Batch *batch, int l, uint64_t *random) {
+/* What a cell that jumps does, with the chance of each rate where it is. A burst is carried out. */
+static int jump(const Step *step, Batch *batch, int l, uint64_t *random) {
   double c[C], x[D], k[RATES], total = 0;
   FOR(j, C) c[j] = step->start[j] + batch->row[TIME][l] * step->change[j];
   FOR(i, D) x[i] = batch->row[i][l];
   rates(x, c, k);
   FOR(j, B + 1) total += larger(k[D + j], 0);
-  double drawn = total * uniform(random);
+  double dying = KILLS ? larger(k[DEATH], 0) : 0, drawn = (total + dying) * uniform(random);
   FOR(j, B) if ((drawn -= larger(k[D + 1 + j], 0)) < 0) {
     batch->row[BURSTING[j]][l] -= k[SIZES + j] * logarithm(uniform(random));
-    return 1;
+    return BURSTS;
   }
-  return 0;
+  return drawn < dying ? DIES : DIVIDES;
 }
 
-/* Keep n of m cells, evenly spaced from a random offset, so that each has the same chance. */
+/* Take n of m cells, evenly spaced from a random offset, so that each has the same chance.
+   If more have died than were born, some are taken twice. */
 static void thin(int64_t m, int64_t stride, const double *from, int64_t n, double to[D][n],
                  uint64_t *random) {
   double offset = uniform(random), spacing = (double)m / n;
@@ -218,7 +222,7 @@ int advance(Step *step, uint64_t random, int64_t n, const double before[D][n],
     attempt(step, &batch, lanes, &random);
 
     /* Outcomes are random, so branches on them would be mispredicted: count instead. */
-    int eventful[LANES], events = 0;
+    int eventful[LANES], events = 0, dead[LANES] = {0};
     for (int l = 0; l < lanes; l++) {
       eventful[events] = l;
       events += batch.outcome[l] != FINE;
@@ -229,12 +233,15 @@ int advance(Step *step, uint64_t random, int64_t n, const double before[D][n],
         FOR(i, D) after[i][0] = batch.row[i][l];
         return batch.outcome[l];
       }
-      if (B && bursts(step, &batch, l, &random))
+      int event = B || KILLS ? jump(step, &batch, l, &random) : DIVIDES;
+      dead[l] = event == DIES;
+      if (event != DIVIDES)
         step->budget += 1. / n; /* its step was short for no stiffness */
       else
         divide(step, &batch, l, room, &pending[0][waiting++], &random);
     }
     for (int l = 0; l < lanes; l++) {
+      if (KILLS && dead[l]) continue;
       int arrived = batch.row[TIME][l] >= step->length;
       FOR(i, D) done[i][finished] = batch.row[i][l];
       FOR(i, ROWS) pending[i][waiting] = batch.row[i][l];
@@ -242,6 +249,7 @@ int advance(Step *step, uint64_t random, int64_t n, const double before[D][n],
       waiting += !arrived;
     }
   }
+  if (finished < n / 4) return CROWDED; /* too few are left, and a shorter step is the cure too */
   thin(finished, room, done[0], n, after, &random);
   return FINE;
 }

@@ -19,10 +19,11 @@ _RENAMED = {"exp": "exponential", "log": "logarithm", "ramp": "ramp", "blend": "
 def translate(model: Symbolic) -> tuple[str, list[sp.Expr]]:
     """C source for `rates(x, c, k)`, and the expressions for c.
 
-    It sets k to R, Γ, the rates of the bursts and their sizes.
+    It sets k to R, Γ, the rates of the bursts, their sizes, the death rate and what is observed.
     """
     lowering, contents, bursts = _Lowering(model.contents), model.contents, model.bursts
     rates = *model.rates, model.division_rate, *(b[1] for b in bursts), *(b[2] for b in bursts)
+    rates += model.death_rate, *model.observed
     shared, results = sp.cse([lowering(rate) for rate in rates], sp.numbered_symbols("t"))
     coefficients = list(lowering.coefficients) or [sp.S.Zero]  # C has no empty arrays
     code = _Printer({"user_functions": _RENAMED | {name: name for name in _OWN}}).doprint
@@ -30,6 +31,8 @@ def translate(model: Symbolic) -> tuple[str, list[sp.Expr]]:
         f"#define D {len(contents)}",
         f"#define C {len(coefficients)}",
         f"#define B {len(bursts)}",
+        f"#define KILLS {int(model.death_rate != 0)}",
+        f"#define OBSERVED {len(model.observed)}",
         f"static const int BURSTING[] = {{{''.join(f'{b[0]}, ' for b in bursts)}0}};",
         "INLINE void rates(const double *x, const double *c, double *k) {",
         *(f"  double {name} = {code(value)};" for name, value in shared),

@@ -66,9 +66,10 @@ class Kernel:
         self.species = species
         self._bursting = [axis for axis, _, _ in symbolic.bursts]
         making = *symbolic.rates, *(rate for _, rate, _ in symbolic.bursts)
-        self.rates_use_means = any(rate.has(*symbolic.means) for rate in making)
+        self.rates_use_means = any(rate.has(*symbolic.shared[: len(species)]) for rate in making)
+        self.kills, self._observed = symbolic.death_rate != 0, len(symbolic.observed)
         rates, coefficients = translate(symbolic)
-        self._coefficients = sp.lambdify((symbolic.parameters, symbolic.means), coefficients)
+        self._coefficients = sp.lambdify((symbolic.parameters, symbolic.shared), coefficients)
         self._library = load(_source("elementary.c") + rates + _source("cells.c"))
         if not self._library.is_exact(ctypes.c_double(2.5)):
             raise SolveError(
@@ -80,44 +81,51 @@ class Kernel:
         self._library.advance.argtypes = [pointer, key, count, pointer, pointer, count, pointer]
 
     @np.errstate(all="ignore")
-    def coefficients(self, model: CellModel, means: np.ndarray) -> np.ndarray:
-        """What the compiled code needs of the parameters and of each row of `means`."""
-        values = self._coefficients(model.vector(), means.T)
-        result = np.empty((len(means), len(values)))
+    def coefficients(self, model: CellModel, shared: np.ndarray) -> np.ndarray:
+        """What the compiled code needs of the parameters and of each row of `Symbolic.shared`."""
+        values = self._coefficients(model.vector(), shared.T)
+        result = np.empty((len(shared), len(values)))
         for j, value in enumerate(values):
             result[:, j] = value
         return result
 
     def rates(self, coefficients: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        """R with what bursts make on average, and then Γ, of shape (d + 1, n)."""
+        """R with what bursts make on average, and then Γ, δ and what is averaged, as rows."""
         d, n = cells.shape
-        result = np.empty((d + 1 + 2 * len(self._bursting), n))
+        end = d + 1 + 2 * len(self._bursting)
+        result = np.empty((end + 1 + self._observed, n))
         self._library.evaluate(coefficients.ctypes.data, n, cells.ctypes.data, result.ctypes.data)
-        for axis, rate, size in zip(self._bursting, *np.split(result[d + 1 :], 2), strict=True):
+        for axis, rate, size in zip(self._bursting, *np.split(result[d + 1 : end], 2), strict=True):
             if (rate < 0).any():
                 raise SolveError(
                     f"The rate of the bursts of {self.species[axis]} is negative in a cell with "
                     f"{self._where(cells[:, rate.argmin()])}. Correct it, or write max(0, ...)."
                 )
             result[axis] += rate * size
-        return result[: d + 1]
+        result[d + 1 : d + 1 + self._observed] = result[end + 1 :]
+        return result[: d + 1 + self._observed]
 
     def mean_rates(self, coefficients: np.ndarray, cells: np.ndarray, dilutes: bool) -> np.ndarray:
-        """⟨R⟩ and then ⟨Γ⟩. Unless division `dilutes`, it makes as much as the mother holds."""
-        rates = self.rates(coefficients, cells)
+        """The means of the `rates`, with the contents that death takes counted in those of R.
+
+        Unless division `dilutes`, it makes as much as the mother holds.
+        """
+        rates, d = self.rates(coefficients, cells), len(cells)
         with np.errstate(all="ignore"):
             if not dilutes:
-                rates[:-1] += rates[-1] * cells
+                rates[:d] += rates[d] * cells
+            if rates[d + 1].any():
+                rates[:d] -= rates[d + 1] * cells
             means = rates.mean(axis=1)
-        if not (np.isfinite(means).all() and rates[-1].min() >= 0):
-            sound = np.isfinite(rates).all(axis=0) & (rates[-1] >= 0)
+        if not (np.isfinite(means).all() and rates[d : d + 2].min() >= 0):
+            sound = np.isfinite(rates).all(axis=0) & (rates[d : d + 2] >= 0).all(axis=0)
             raise SolveError(self._explain(_Outcome.BAD_RATE, cells[:, sound.argmin()]))
         return means
 
     def advance(
         self, step: KernelStep, replica: int, cells: np.ndarray, key: int
     ) -> Advanced | None:
-        """A replica's cells after the step, or None if too many divided to be held."""
+        """A replica's cells after the step, or None if too many divided or died."""
         d, n = cells.shape
         room, packed = _ROOM * n + 1000, step.packed(replica)
         after, work = np.empty_like(cells), np.empty((2 * d + 2, room))
@@ -141,8 +149,8 @@ class Kernel:
                 )
             case _Outcome.BAD_RATE:
                 return (
-                    f"A rate is not finite, or the division rate is negative, in a cell with "
-                    f"{where}. Check the divisions, roots and logarithms in the model."
+                    "A rate is not finite, or the division rate is negative, or that of death, "
+                    f"in a cell with {where}. Check the model's divisions, roots and logarithms."
                 )
             case _Outcome.STALLED:
                 return (

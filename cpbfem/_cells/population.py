@@ -10,20 +10,10 @@ import numpy as np
 from .._errors import DiesOut, InputError, SolveError
 from .._model import CellModel
 from .._parallel import together
+from .census import Counter
 from .kernel import Kernel, KernelStep, compiled
 
 type Draw = Callable[[int, np.random.Generator], np.ndarray]
-
-
-@dataclass(frozen=True)
-class Census:
-    """Averages over the cells of each replica, which is the first axis. The same on every rank."""
-
-    mean: np.ndarray
-    covariance: np.ndarray
-    growth: np.ndarray  # μ
-    drift: np.ndarray  # d ln⟨x_i⟩ / dt, by Eq. 2.13
-    coupling: float  # how strongly the means act on the drift through R, per unit time
 
 
 @dataclass(frozen=True)
@@ -63,14 +53,13 @@ class Replicas:
         own = together(self.comm, lambda: [task(*item) for item in self.cells.items()])
         return np.array([result for part in self.comm.allgather(own) for result in part])
 
-    def census(self, model: CellModel) -> Census:
+    def means(self, model: CellModel) -> np.ndarray:
         mean = self.gather(lambda _, cells: cells.mean(axis=1))
         require_bounded(model, mean, 1e-100, 1e100)
-        rates = self._mean_rates(model, mean)
-        production, growth = rates[:, :-1], rates[:, -1]
-        covariance = self.gather(lambda r, cells: _covariance(cells - mean[r, :, None]))
-        coupling = self._coupling(model, mean, production) if self.kernel.rates_use_means else 0.0
-        return Census(mean, covariance, growth, production / mean - growth[:, None], coupling)
+        return mean
+
+    def counter(self, model: CellModel) -> Counter:
+        return Counter(model, self.kernel, self.gather)
 
     def advanced(self, step: KernelStep) -> "tuple[Replicas, float] | None":
         """The population after a step, and the budget left. None if the step is too long."""
@@ -90,16 +79,6 @@ class Replicas:
         cells = {r: np.tile(cells, factor) for r, cells in self.cells.items()}
         return replace(self, size=self.size * factor, cells=cells)
 
-    def _mean_rates(self, model: CellModel, mean: np.ndarray) -> np.ndarray:
-        coefficients, dilutes = self.kernel.coefficients(model, mean), model.definition.dilutes
-        return self.gather(lambda r, cells: self.kernel.mean_rates(coefficients[r], cells, dilutes))
-
-    def _coupling(self, model: CellModel, mean: np.ndarray, production: np.ndarray) -> float:
-        nudge = 1e-3
-        nudged = [mean * (1 + nudge * unit) for unit in np.eye(mean.shape[1])]
-        changes = [self._mean_rates(model, other)[:, :-1] - production for other in nudged]
-        return float(np.median((np.abs(changes) / mean).sum(axis=0), axis=0).max() / nudge)
-
 
 def require_bounded(model: CellModel, mean: np.ndarray, low: Any, high: Any) -> None:
     """Raise SolveError unless every replica's means lie between `low` and `high`."""
@@ -110,11 +89,6 @@ def require_bounded(model: CellModel, mean: np.ndarray, low: Any, high: Any) -> 
             f"{model.species[risen.argmax()]} grows without bound: it is made faster than division "
             "dilutes it. Make its production saturate, or add degradation."
         )
-
-
-def _covariance(deviations: np.ndarray) -> np.ndarray:
-    # Not BLAS, whose sums depend on its number of threads.
-    return np.einsum("in,jn->ij", deviations, deviations) / deviations.shape[1]
 
 
 def _checked(cells: np.ndarray, d: int, n: int) -> np.ndarray:

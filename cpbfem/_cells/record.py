@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .population import Census
+from .census import Census
 
 _STILL = 1e-6  # a relative change that counts as none, where there is no noise to compare with
 
@@ -22,8 +22,8 @@ class Censuses:
 
     @cached_property
     def generations(self) -> float:
-        """∫μ dt."""
-        return float(np.sum(self._growth * self.durations))
+        """∫⟨Γ⟩ dt."""
+        return float(np.sum([c.turnover.mean() for c in self.censuses] * np.array(self.durations)))
 
     def last(self, share: float) -> "Censuses":
         """The end of the record, by its share of the time."""
@@ -38,6 +38,18 @@ class Censuses:
         return self._average(self._means).mean(axis=0)
 
     @property
+    def shared(self) -> np.ndarray:
+        """The levels of the medium and of any number."""
+        series = np.array([census.shared for census in self.censuses])
+        medium, log_number = np.split(self._average(series).mean(axis=0), [len(self.scales)])
+        with np.errstate(over="ignore"):
+            return np.r_[medium, np.exp(log_number)]
+
+    @property
+    def scales(self) -> np.ndarray:
+        return self.censuses[0].scales
+
+    @property
     def growth_rate(self) -> float:
         return float(self._average(self._growth))
 
@@ -48,7 +60,7 @@ class Censuses:
         apart = self._means - self.mean
         return self._average(within + apart[..., None] * apart[..., None, :]).mean(axis=0)
 
-    # Errors of the means, relative to them
+    # Errors of the levels, relative to them
 
     @property
     def noise(self) -> np.ndarray:
@@ -105,6 +117,11 @@ class Censuses:
         return np.sort(self._average(self._means), axis=0)[[0, -1]]
 
     @property
+    def rises(self) -> np.ndarray:
+        """For each level, whether it is higher in the second half."""
+        return self._change(0.5).mean(axis=0) > 0
+
+    @property
     def _swings(self) -> np.ndarray:
         """For each mean, whether the replicas move together more than independent ones would."""
         together = self._average(self._relative.mean(axis=1) ** 2)
@@ -137,8 +154,8 @@ class Censuses:
 
     @cached_property
     def _relative(self) -> np.ndarray:
-        """The means' deviations in logarithms, where growth is a drift and not a few outliers."""
-        logarithms = np.log(self._means)
+        """The levels' deviations in logarithms, where growth is a drift and not a few outliers."""
+        logarithms = np.array([census.coordinates for census in self.censuses])
         return logarithms - self._average(logarithms).mean(axis=0)
 
     @cached_property

@@ -23,16 +23,23 @@ _SCOUTS = 4096
 
 
 def steady(
-    model: CellModel, draw: Draw, run: Run, cells: int, seed: int = 0, tol: float | None = None
+    model: CellModel,
+    draw: Draw,
+    run: Run,
+    cells: int,
+    seed: int = 0,
+    tol: float | None = None,
+    shared: Sequence[float] = (),
 ) -> State:
     """Collective. The state in which cells settle, averaged over time.
 
-    `draw(n, rng)` gives n starting cells, of shape (d, n). With `tol`, the run goes on, with more
-    cells if need be, until the means' relative standard error is below it.
+    `draw(n, rng)` gives n starting cells, of shape (d, n), and `shared` their medium and number.
+    With `tol`, the run goes on, with more cells if need be, until the levels' relative standard
+    error is below it.
     """
     if tol is not None and not 1e-6 <= tol < 1:
         raise InputError(f"The tolerance is {tol}. For cells, give one from 1e-6 to below 1.")
-    settling = Settling(_begin(Timeline(lambda _: model), draw, run, cells, seed))
+    settling = Settling(_begin(Timeline(lambda _: model), draw, shared, run, cells, seed))
     record = settling.run(tol)
     result = state(model, record, settling.samples, run)
     return result if tol is None else replace(result, error=float(record.error.max()))
@@ -47,31 +54,37 @@ def evolve(
     breaks: Sequence[float] = (),
     cells: int = CELLS,
     seed: int = 0,
+    shared: Sequence[float] = (),
+    every_step: bool = False,
 ) -> Iterator[State]:
     """Collective. The states at the increasing times `stops`, from cells drawn at time 0.
 
     The parameters of `model_at(t)` may jump at the times `breaks`, where it is never called.
-    A state at a break has the parameters from just before it.
+    A state at a break has the parameters from just before it. With `every_step`, those between the
+    stops are given too, without their distributions.
     """
     schedule = Timeline(model_at, frozenset(breaks), horizon=stops[-1])
-    simulation = _begin(schedule, draw, run, cells, seed)
+    simulation = _begin(schedule, draw, shared, run, cells, seed)
     warned = False
     for stop in stops:
         while simulation.time < stop:
             simulation.step(stop)
+            if every_step and simulation.time < stop:
+                passing = state(simulation.model, Censuses((simulation.census,), (1.0,)), [], run)
+                yield replace(passing, time=simulation.time)
         record = Censuses((simulation.census,), (1.0,))
-        if record.variance.max() > 0.1**2 and not warned:
+        if record.variance[: len(record.mean)].max() > 0.1**2 and not warned:
             warned = True
             _warn_of_spread(run, stop)
         reached = state(simulation.model, record, [simulation.population], run)
         yield replace(reached, time=float(stop))
 
 
-def dying_species(model: CellModel, draw: Draw, comm: Any) -> str | None:
+def dying_species(model: CellModel, draw: Draw, shared: Any, comm: Any) -> str | None:
     """Collective. The first species to die out in a few thousand cells, if one is seen to."""
     try:
         population = Replicas.drawn(model, draw, comm, _SCOUTS, seed=0)
-        Settling(Simulation(population, Timeline(lambda _: model), accuracy=1e-3)).run(None)
+        Settling(Simulation(population, Timeline(lambda _: model), 1e-3, shared)).run(None)
     except SolveError as error:
         if isinstance(error, DiesOut):
             return error.args[0]
@@ -79,7 +92,9 @@ def dying_species(model: CellModel, draw: Draw, comm: Any) -> str | None:
     return None
 
 
-def _begin(schedule: Timeline, draw: Draw, run: Run, cells: int, seed: int) -> Simulation:
+def _begin(
+    schedule: Timeline, draw: Draw, shared: Sequence[float], run: Run, cells: int, seed: int
+) -> Simulation:
     model = schedule.first()
     if model.terms:
         raise InputError("Simulated cells allow no extra terms in the weak form. Use --method fem.")
@@ -90,7 +105,7 @@ def _begin(schedule: Timeline, draw: Draw, run: Run, cells: int, seed: int) -> S
     later = [schedule.near(t, t + side) for t in schedule.breaks for side in (-1, 1)]
     population = Replicas.drawn(model, draw, run.comm, int(cells), int(seed), later)
     # The error of the steps falls with the noise, so that it stays well below it.
-    return Simulation(population, schedule, accuracy=min(1e-3, 0.4 / sqrt(cells)))
+    return Simulation(population, schedule, min(1e-3, 0.4 / sqrt(cells)), shared)
 
 
 def _warn_of_spread(run: Run, time: float) -> None:

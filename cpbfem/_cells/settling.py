@@ -6,11 +6,12 @@ from math import ceil, sqrt
 import numpy as np
 
 from .._errors import SolveError, or_elements
+from .._model.kinetics.faults import check_number
 from .population import Replicas, require_bounded
 from .record import Censuses
 from .simulation import Simulation
 
-# In generations, ∫μ dt.
+# In generations, ∫⟨Γ⟩ dt.
 _SHORTEST = 40  # before a population may be called steady
 _PATIENCE = 100  # before it may be called oscillating or split
 _LONGEST = 2000
@@ -28,7 +29,7 @@ class Settling:
     def __init__(self, simulation: Simulation) -> None:
         self.simulation = simulation
         self.samples: deque[Replicas] = deque(maxlen=4)
-        self._start = simulation.census.mean
+        self._start, self._first_shared = simulation.census.mean, simulation.census.shared
 
     def run(self, tol: float | None) -> Censuses:
         history = Censuses()
@@ -76,7 +77,9 @@ class Settling:
         while generations > 0 and len(durations) < _MOST_STEPS / 10:
             durations.append(simulation.step())
             censuses.append(census := simulation.census)
-            generations -= durations[-1] * census.growth.mean()
+            generations -= durations[-1] * census.turnover.mean()
+            if simulation.model.definition.counts:
+                check_number(np.median(census.shared[:, -1] - self._first_shared[:, -1]))
             require_bounded(simulation.model, census.mean, 1e-20 * self._start, 1e20 * self._start)
         self.samples.append(simulation.population)
         return Censuses(tuple(censuses), tuple(durations))
@@ -138,9 +141,10 @@ class Settling:
                 f"Move the parameters away from there{self._or_elements}."
             )
         i = int(recent.drifts.argmax())
-        rising = recent.last(1 / 2).mean[i] > recent.mean[i]
+        rising, name = recent.rises[i], self.simulation.model.definition.levels[i]
+        what = f"the mean of {name}" if i < len(self._species) else name
         return (
-            f"{where}: the mean of {self._species[i]} is still {'rising' if rising else 'falling'}"
+            f"{where}: {what} is still {'rising' if rising else 'falling'}"
             f", and may {'grow without bound' if rising else 'die out'}. Check the rates and the "
             "division rate, or start nearer to the steady state."
         )

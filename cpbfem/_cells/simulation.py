@@ -1,10 +1,11 @@
 """Time stepping of the population: how long a step may be, and the means within it.
 
-Each replica's means are extrapolated over a step by Eq. 2.13. That is second order, and it is
-nearly exact at a steady state. The cells choose their own, shorter steps in cells.c.
+Each replica's means are extrapolated over a step by Eq. 2.13, and so are its medium and number.
+That is second order, and it is nearly exact at a steady state. The cells choose their own, shorter
+steps in cells.c.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from math import inf, nextafter, sqrt
 
@@ -12,9 +13,12 @@ import numpy as np
 
 from .._errors import SolveError
 from .._model import CellModel
+from .._model.surroundings import scales_of
 from .._parallel import may_stop
+from .census import Census
+from .forecast import Forecast
 from .kernel import KernelStep
-from .population import Census, Replicas
+from .population import Replicas
 
 _WORK = 2000.0  # Runge-Kutta steps that the average cell may take in half a generation
 _TOLERANCE = 0.1  # of such a step, over the accuracy. The cells' errors add up to about half of it.
@@ -43,23 +47,44 @@ class Timeline:
 class Simulation:
     """A population on its way from time 0. Collective; every rank takes the same decisions."""
 
-    def __init__(self, population: Replicas, schedule: Timeline, accuracy: float) -> None:
-        """`accuracy` bounds the relative error of the means over one step."""
+    def __init__(
+        self,
+        population: Replicas,
+        schedule: Timeline,
+        accuracy: float,
+        shared: Sequence[float] = (),
+    ) -> None:
+        """`accuracy` bounds the relative error of the levels over one step.
+
+        `shared` are the first levels of the medium and the number.
+        """
         self.population = population
         self.schedule = schedule
         self.accuracy = accuracy
         self.time = 0.0
         self.model = schedule.first()
-        self.census = population.census(self.model)
+        first = np.array(shared, dtype=float)
+        first[len(self.model.definition.medium) :] = np.log(
+            first[len(self.model.definition.medium) :]
+        )
+        self._restart(np.tile(first, (population.replicas, 1)))
         self._proposal = inf
         self._budget = _WORK
+
+    @property
+    def census(self) -> Census:
+        return self._forecast.census
+
+    def _restart(self, shared: np.ndarray) -> None:
+        mean = self.population.means(self.model)
+        self._forecast = Forecast(self.population.counter(self.model).census(mean, shared))
 
     def step(self, until: float = inf) -> float:
         """Take one step, no further than `until` or the next break, and return its length."""
         until = self.schedule.end_of_stretch(self.time, until)
         if self.time in self.schedule.breaks:
             self.model = self.schedule.near(self.time, until)
-            self.census = self.population.census(self.model)
+            self._restart(self.census.shared)
         while True:
             may_stop()
             allowed = min(self._proposal, self._longest())
@@ -78,15 +103,35 @@ class Simulation:
         """Move to `end` unless the error is far too large. Returns the error over that allowed."""
         length, before = end - self.time, self.census
         model = self.schedule.near(end, self.time)
-        if (advanced := self.population.advanced(self._plan(end, model))) is None:
+        plan = self._plan(end, model)
+        is_foreseen = np.isfinite(self._forecast.shared(model, length)).all()
+        if not is_foreseen or (advanced := self.population.advanced(plan)) is None:
             return inf
         population, self._budget = advanced
-        after = population.census(model)
+        mean, counter, forecast = population.means(model), population.counter(model), self._forecast
+        foreseen = forecast.shared(model, length)
+        after = counter.census(mean, foreseen)
+        levels, trend = forecast.corrected(model, length, mean, after.speeds)
         shared, individual = self._errors(before, after, length, model)
+        if model.definition.is_culture or model.definition.death_rate:
+            shared = max(shared, self._common(self._relative(levels, foreseen)))
         # To repeat a step because of one replica's luck would bias it.
         if shared <= 4:
-            self.time, self.model, self.population, self.census = end, model, population, after
+            after = counter.with_shared(after, levels)
+            self.time, self.model, self.population = end, model, population
+            self._forecast = forecast.following(after, length, trend)
         return max(shared, individual)
+
+    def _relative(self, shared: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """Their difference: in the medium down to its scale, and in the number's logarithm."""
+        medium, sizes = self.model.definition.medium, np.ones_like(shared)
+        sizes[:, : len(medium)] = np.hypot(shared[:, : len(medium)], scales_of(self.model, medium))
+        return (shared - other) / sizes
+
+    def _common(self, miss: np.ndarray) -> float:
+        """What all replicas miss beyond their noise, over the accuracy."""
+        noise = miss.std(axis=0, ddof=1) / sqrt(len(miss))
+        return np.maximum(np.abs(miss.mean(axis=0)) - 3 * noise, 0).max(initial=0) / self.accuracy
 
     def _plan(self, end: float, model: CellModel) -> KernelStep:
         length = end - self.time
@@ -112,10 +157,8 @@ class Simulation:
         """
         paced = self._paced(self.model) | self._paced(model)
         miss = (after.drift - before.drift) * paced * length / 2
-        noise = miss.std(axis=0, ddof=1) / sqrt(len(miss))
-        shared = np.maximum(np.abs(miss.mean(axis=0)) - 3 * noise, 0).max()
         typical = np.median(np.abs(miss), axis=0).max()
-        return shared / self.accuracy, typical * sqrt(self.population.size) / 0.5
+        return self._common(miss), typical * sqrt(self.population.size) / 0.5
 
     def _paced(self, model: CellModel) -> np.ndarray:
         """The means that the steps must follow. In time, one that no rate uses may rise at will."""
@@ -126,7 +169,8 @@ class Simulation:
         """A fraction of the time in which the population doubles, or its means change."""
         census = self.census
         drift = np.abs(np.median(census.drift, axis=0) * self._paced(self.model)).max()
-        pace = max(np.median(census.growth), drift, 2 * census.coupling)
+        deaths = np.median(census.turnover - census.growth) if self.population.kernel.kills else 0
+        pace = max(np.median(census.turnover), deaths, drift, 2 * census.coupling)
         return float(min(0.5, 16 * sqrt(self.accuracy)) / pace) if pace > 0 else inf
 
     def _smooth_until(self, end: float) -> float:
@@ -149,9 +193,7 @@ class Simulation:
         return float(np.median(relative, axis=0).max())
 
     def _coefficients(self, model: CellModel, ahead: float) -> np.ndarray:
-        # One extreme cell can give its replica a drift that lasts for only an instant.
-        change = np.clip(ahead * self.census.drift, -1, 1)
-        return self.population.kernel.coefficients(model, self.census.mean * np.exp(change))
+        return self.population.kernel.coefficients(model, self._forecast.symbols(model, ahead))
 
     def _why_stuck(self, length: float) -> str:
         if length > 0:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._measures import Distribution, Histogram
 from .._model import CellModel
+from .._model.surroundings import named_surroundings
 from .._results import Run, State
 from .population import Replicas
 from .record import Censuses
@@ -17,8 +18,12 @@ _KEPT_NUMBERS = 2**21  # and their contents, which is 16 MB
 
 
 def state(model: CellModel, record: Censuses, samples: Sequence[Replicas], run: Run) -> State:
-    """Collective. Moments come from the record, and histograms from the samples."""
+    """Collective. Moments come from the record, and histograms from any samples."""
     mean, covariance = record.mean, record.covariance
+
+    parts, levels = model.definition, np.r_[record.mean, record.shared]
+    medium = np.hypot(record.shared[: len(parts.medium)], record.scales)
+    errors = np.r_[mean, medium] * record.error[: len(mean) + len(medium)]
 
     def by_species(values: np.ndarray) -> dict[str, float]:
         return dict(zip(model.species, values.tolist(), strict=True))
@@ -28,10 +33,12 @@ def state(model: CellModel, record: Censuses, samples: Sequence[Replicas], run: 
         mean=by_species(mean),
         cv=by_species(np.sqrt(covariance.diagonal()) / mean),
         growth_rate=record.growth_rate,
-        standard_error=by_species(record.error * mean),
+        **named_surroundings(model, levels),
+        standard_error=dict(zip(parts.levels, errors.tolist(), strict=False)),
+        number_error=float(record.error[-1]) if parts.counts else None,
         cv_error=float(record.cv_error.max()),
         run=run,
-        distribution=_distribution(samples, covariance),
+        distribution=_distribution(samples, covariance) if samples else None,
     )
 
 

@@ -36,10 +36,10 @@ class Folds(Boundary):
 
     def _square(self, u: np.ndarray) -> Jacobian:
         """∂σ = −wᵀ (∂J) v, by differences of Jacobians. Second derivatives commute."""
-        (_, state, model), here = self.solution(u), self.linearised(u)
+        solution, here = self.solution(u), self.linearised(u)
         v, w = self._null_vector(u)[:-1], self._null_vector(u, transposed=True)[:-1]
         h = 1e-5 / np.sqrt(self.dot(v, v))
-        moved = self.system.jacobian(state + h * v, model)
+        moved = self.system.jacobian(solution.u + h * v, solution.model)
         by_state = (Shifted(here, 0, True).multiply(w) - Shifted(moved, 0, True).multiply(w)) / h
         column = self._column(u, -2)
         return here.bordered(column[:-1], np.append(by_state, column[-1]))

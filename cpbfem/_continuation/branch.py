@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._model import CellModel
+from .._model.surroundings import coordinates_of, levels_of
 from .._population.sameness import ON_ARCS
 from .._results import Curve, State
 from .arclength.axis import Axes
@@ -20,7 +22,7 @@ _ASTRAY = 0.7  # the cosine between a tangent and its chord, below which the tan
 @dataclass(eq=False)
 class Branch:
     states: list[State] = field(default_factory=list)
-    # "", "at", "fold", "hopf", "invasion", "branch point" or "cusp"
+    # "", "at", "fold", "hopf", "invasion", "branch point", "washout" or "cusp"
     kinds: list[str] = field(default_factory=list)
     track: list[list[float]] = field(default_factory=list)  # each position and direction
     closed: bool = False
@@ -76,15 +78,16 @@ class Branch:
         spans = (sorted(state.value(name) for state in step) for step in steps)
         return any(first <= high and low <= last for first, last in spans)
 
-    def curve(self, axes: Axes) -> Curve:
+    def curve(self, model: CellModel, axes: Axes) -> Curve:
         """The branch as a Curve. Its arcs pass through the states, even those of finer meshes."""
-        positions = np.array([position_of(state, axes) for state in self.states])
+        positions = np.array([position_of(state, model, axes) for state in self.states])
         cubics = [self._arc(positions, i, j) for i, j in self._neighbours()]
         rows = np.vander(_DRAWN, 4) @ np.reshape(cubics, (len(cubics), 4, positions.shape[1]))
         logs, coordinates = np.split(rows, [-len(axes)], axis=2)
         coordinates = np.moveaxis(coordinates / RANGE_LENGTH, 2, 0).clip(0, 1)
         values = np.stack([axis.values(q) for axis, q in zip(axes, coordinates, strict=True)], 2)
-        return Curve(tuple(self.states), self.closed, np.concatenate([values, np.exp(logs)], 2))
+        levels = levels_of(model, logs.T).T.clip(0)
+        return Curve(tuple(self.states), self.closed, np.concatenate([values, levels], 2))
 
     def _neighbours(self) -> Iterator[tuple[int, int]]:
         order = list(range(len(self.track)))
@@ -95,8 +98,9 @@ class Branch:
         chord = positions[j] - positions[i]
         length = np.linalg.norm(chord)
         first, second = (length * np.array(self.track[k][len(chord) :]) for k in (i, j))
+        is_leap = "washout" in (self.kinds[i], self.kinds[j])
         sound = [
-            self.kinds[k] != "invasion" and tangent @ chord > _ASTRAY * length**2
+            not is_leap and self.kinds[k] != "invasion" and tangent @ chord > _ASTRAY * length**2
             for k, tangent in ((i, first), (j, second))
         ]
         if not sound[0]:
@@ -126,6 +130,6 @@ class Branch:
         return gap < (a.parameter_error or 0) + (b.parameter_error or 0)
 
 
-def position_of(state: State, axes: Axes) -> np.ndarray:
+def position_of(state: State, model: CellModel, axes: Axes) -> np.ndarray:
     coordinates = [axis.coordinate(state.value(axis.name)) for axis in axes]
-    return np.r_[np.log(state.means), RANGE_LENGTH * np.array(coordinates)]
+    return np.r_[coordinates_of(model, state.solved_levels), RANGE_LENGTH * np.array(coordinates)]

@@ -34,6 +34,7 @@ from .reporting import PointReporter
 from .spectra import Spectra
 from .stepper import Stepper
 from .sweep import Sweep
+from .washouts import Washouts
 
 _RENAMED = {"crossing": "branch point", "piece": "branch"}  # since formats 1 and 6
 
@@ -94,6 +95,8 @@ class BranchFollower:
         arguments = solution.system, self.model, self.axes
         if not self.kind:
             return SteadyStates(*arguments, self.task.settings.solver, tolerance)
+        if self.kind == "washout":
+            return Washouts(*arguments, "newton", tolerance)
         # Each residual holds a linear solve, which limits it and undoes Broyden's saving.
         if self.kind == "fold":
             return Folds(*arguments, "newton", 100 * tolerance)
@@ -108,7 +111,7 @@ class BranchFollower:
         within, weight = self.same.sure if surely else self.same.likely, 1.0
         if self.kind and self.population.has_density:  # both parameters have an error
             within, weight = 2 * self.same.likely, tol.MEANS_WEIGHT
-        weights = np.repeat([weight, 1], [len(self.model.species), len(self.axes)])
+        weights = np.repeat([weight, 1], [len(self.model.definition.levels), len(self.axes)])
         return any(branch.passes(position, within, weights) for branch in self.branches)
 
     def ends_at(self, solution: Solution, heading: Any, null: Any = None) -> list[OpenEnd]:
@@ -118,7 +121,7 @@ class BranchFollower:
         """
         if self.knows(solution):
             return []
-        forward = np.r_[np.zeros(len(self.model.species)), heading]
+        forward = np.r_[np.zeros(len(self.model.definition.levels)), heading]
         return [self._open_end(self._point(solution, forward, null))]
 
     def advance(self) -> Iterator[None]:
@@ -258,17 +261,15 @@ class BranchFollower:
         last = branch.states[-1]
         if len(branch.states) > tol.MOST_POINTS:
             raise SolveError(f"it has {tol.MOST_POINTS:,} points and no end")
-        change = (branch.positions[-1] - origin)[: len(last.mean)]
+        change = (branch.positions[-1] - origin)[: -len(self.axes)]
         i, slope = np.abs(change).argmax(), branch.directions[-1, -1]
         if abs(change[i]) < tol.RUNAWAY or abs(slope) > tol.FLAT:
             return False
         fate = "grow without bound" if change[i] > 0 else "die out"
-        self.notes.append(
-            Caution(
-                "broken-branch",
-                f"At {self.place(last)} the contents of {list(last.mean)[i]} {fate}.",
-            )
-        )
+        what = f"the contents of {list(last.levels)[i]} {fate}"
+        if i >= len(last.mean):
+            what = f"the {list(last.levels)[i]} {'has no limit' if change[i] > 0 else 'vanishes'}"
+        self.notes.append(Caution("broken-branch", f"At {self.place(last)} {what}."))
         return True
 
     def _retraces(self, branch: Branch) -> bool:
@@ -340,7 +341,7 @@ class BranchFollower:
     # Results and checkpoints
 
     def curves(self) -> tuple[Curve, ...]:
-        return tuple(branch.curve(self.axes) for branch in self.branches)
+        return tuple(branch.curve(self.model, self.axes) for branch in self.branches)
 
     def of_kind(self, kind: str) -> tuple[State, ...]:
         return tuple(dict.fromkeys(state for state, _, _ in self.passed(kind)))

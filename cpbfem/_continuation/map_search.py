@@ -23,6 +23,7 @@ from .search import BranchSearch
 # The diagrams whose special points start the curves, as (the axis varied, where the other is held).
 # A curve that meets none of them is a loop within one half of the map.
 _SLICES = (0, 0.0), (0, 1.0), (0, 0.5), (1, 0.0), (1, 1.0)
+_CROSSINGS = "invasion", "branch point"
 
 
 class MapSearch:
@@ -71,7 +72,7 @@ class MapSearch:
         if errand.kind != "curve":
             return False
         kind, state, *_ = errand.arguments
-        return self.followers[kind].passes(position_of(state, self.axes))
+        return self.followers[kind].passes(position_of(state, self.task.model, self.axes))
 
     def _sow(self, diagram: Diagram, folds: Sequence[tuple] = ()) -> None:
         """Start a curve at each special point. The folds come with their null vectors."""
@@ -79,14 +80,15 @@ class MapSearch:
         starts = [("fold", fold, null) for fold, null in folds]
         for hopf in diagram.hopfs:
             starts.append(("hopf", hopf, [0, hopf.frequency or 0]))
-        for kind in KINDS[2:]:
+        starts += [("washout", state, []) for state in diagram.washouts]
+        for kind in _CROSSINGS:
             starts += [(kind, state, [0, 0]) for state in diagram.special()[kind]]
         for kind, state, null in starts:
             if state.resolved is False:
                 place = self.folds.place(state)
                 text = f"The unresolved {_name(kind)} at {place} is not followed."
                 self.task.warn(Caution("unresolved", text))
-            elif start := state if kind in KINDS[:2] else _stable_beside(state, diagram):
+            elif start := _stable_beside(state, diagram) if kind in _CROSSINGS else state:
                 self.queue.append(Errand("curve", (kind, start, heading, null)))
 
     def result(self) -> Map:
@@ -109,6 +111,7 @@ class MapSearch:
             hopfs_at=ordered("hopf", "at"),
             invasion_curves=self.followers["invasion"].curves(),
             branch_point_curves=self.followers["branch point"].curves(),
+            washout_curves=self.followers["washout"].curves(),
             slices=tuple(diagram for diagram in self.slices if diagram.parameter == first.name),
             homogeneous=self.homogeneous,
             run=self.task.run,
@@ -131,7 +134,7 @@ class MapSearch:
         assert checkpoint is not None
         self.slices, self.homogeneous = checkpoint["slices"], previous.homogeneous
         self.folds.absorb(checkpoint)
-        for kind in KINDS[1:] if "hopf" in checkpoint else ():
+        for kind in (kind for kind in KINDS[1:] if kind in checkpoint):
             self.followers[kind].absorb(checkpoint[kind])
         if "errands" in checkpoint:
             self.queue = list(map(Errand.restored, checkpoint["errands"]))
@@ -180,10 +183,12 @@ def _curve(
         follower.absorb(reached)
     else:
         try:
-            if kind in KINDS[:2]:
+            if kind not in _CROSSINGS:
                 solution = population.restore(model, state)
             else:
-                solution = SteadySolver(population, "newton", task.report).near(model, state.means)
+                solution = SteadySolver(population, "newton", task.report).near(
+                    model, state.solved_levels
+                )
             follower.ends = follower.ends_at(solution, *direction)
         except SolveError as error:
             place = follower.place(state)

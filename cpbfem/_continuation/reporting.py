@@ -19,6 +19,7 @@ from .._population.relaxation_time import PASSING_TOLERANCE, Decay, decay_on
 from .._population.reporting import Reporter, once
 from .._population.solver import SteadySolver
 from .._population.takeover import Takeover
+from .._population.washout import emptied
 from .._results import State
 from .._solvers import Spectrum
 from .._task import Task
@@ -27,6 +28,7 @@ from .arclength.special_points import oscillation
 from .boundaries import Boundary, Critical, Folds
 from .relocation import across, crossing, fold_beside, oscillating, pinned, turning
 from .spectra import Spectra
+from .washouts import Washouts, number_index
 
 _FINEST = 2  # unasked: beyond it, an error bar would cost more than the rest of the diagram
 _RARELY = 0.1  # of the division rate: a decay that may be that of rare switches
@@ -40,6 +42,12 @@ class PointReporter(Reporter):
     def on_curve(self, point: Point) -> tuple[State, str]:
         """The state, and its kind as in `Branch`."""
         of_states, axis = not isinstance(point.equations, Boundary), point.equations.axes[-1]
+        if point.kind == "washout" and of_states:
+            resolve: Resolve = partial(pinned, point, index=number_index(point))
+            return emptied(self._located(point, resolve, -1)), "washout"
+        if point.kind == "washout" or isinstance(point.equations, Washouts):
+            kind = "washout" if point.kind == "washout" else ""
+            return emptied(self._passing(point, "coarse")), kind
         if of_states and point.kind in ("turn", "hopf", "branch point", "invasion"):
             finders: dict[str, Any] = {"turn": turning, "hopf": partial(oscillating, self.spectra)}
             state = self._located(point, partial(finders.get(point.kind, crossing), point), -1)

@@ -1,10 +1,12 @@
 """A scan over the first mean, for the steady states that no start leads to.
 
 Multiplying the first species' rate by a gain moves its mean. The scan follows that branch through
-its folds, and every time the gain is 1 again it has met a steady state of the model itself.
+its folds, and every time the gain is 1 again it has met a steady state of the model itself. In a
+culture whose number is limited by death, the gain is on the death rate.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from .._fem.meshing.tolerances import RATIO
 from .._log import tolerated
 from .._model import GAIN
 from .._model.kinetics import bounds
+from .._model.surroundings import coordinates_of
 from .._population import Kept, population_for
 from .._population.sameness import Sameness, is_among
 from .._population.solver import SteadySolver
@@ -57,7 +60,8 @@ def others(
                 yield solution
 
     for mean in means if known else ():
-        gaps = [np.abs(np.log(mean / one.mean)).max() for one in found]
+        place = coordinates_of(known[0].model, mean)
+        gaps = [np.abs(place - one.coordinates).max() for one in found]
         if min(gaps) >= _NEAR * population.meshing.error:
             yield from new(population.guesses(known[0].model, mean))
     if not (scanning and known and population.has_density) or population.is_linear(known[0].model):
@@ -86,11 +90,11 @@ def _scan(solver: SteadySolver, origin: Solution, means: np.ndarray) -> Iterator
     for sign in 1, -1:
         with tolerated("the scan ends"):
             forward = sign * equations.along()
-            start = equations.point(origin._replace(model=model), forward)
+            start = equations.point(replace(origin, model=model), forward)
             for segment in stepper.follow(start, 0.2, start.position):
                 for point in segment.points:
                     if _GAIN.value(point.q) == 1:
-                        yield point.solution._replace(model=origin.model)
+                        yield replace(point.solution, model=origin.model)
                 if not logs.min() < (reached := segment.last.position[0]) < logs.max():
                     break
                 solver.report(f"scanning, first mean {np.exp(reached):.4g}")

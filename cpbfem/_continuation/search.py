@@ -12,17 +12,20 @@ from .._errors import SolveError
 from .._fem.discretisation import Solution
 from .._log import survived, tolerated
 from .._model import CellModel
+from .._model.kinetics import scales
+from .._model.surroundings import coordinates_of
 from .._parallel import on_root
 from .._population import Kept, Population, Start, population_for
 from .._population.solver import SteadySolver
 from .._population.takeover import Takeover
-from .._results import Diagram, State
+from .._results import Curve, Diagram, State
 from .._results.stretches import count_states
 from .._task import Task
 from . import scan, seeds, tolerances as tol
 from .arclength.axis import Axis
 from .arclength.tolerances import LONGEST_STEP, RANGE_LENGTH
 from .following import BranchFollower
+from .washed_out import WashedOutStates
 
 
 class BranchSearch:
@@ -40,6 +43,7 @@ class BranchSearch:
         self.found: list[tuple[State, float]] = []  # there, each with the fineness of its mesh
         self.missing: list[SolveError] = []
         self.homogeneous: Diagram | None = None
+        self._washed_out: WashedOutStates | None = None
         self._lingers = False  # whether the user has been told so
 
     @property
@@ -77,8 +81,12 @@ class BranchSearch:
     def advance(self, whole: bool, crew: Crew | None = None) -> Iterable[None]:
         """Yields at checkpoints. With `whole`, an end that no branch reaches is searched."""
         yield from self.follow_seeds()
+        if whole and self.model.definition.counts:
+            self._washed_out = self._without_cells()
+            self.seeds += self._washed_out.seeds(self.follower.of_kind("washout"))
+            yield from self.follow_seeds()
         for value in (self.axis.low, self.axis.high) if whole else ():
-            if not any(self._value(s) == value for c in self.follower.curves() for s in c.points):
+            if not any(self._value(s) == value for c in self._curves() for s in c.points):
                 self._search(value)
                 yield from self.follower.advance()
         self._scan(crew or Crew(self.task, ERRANDS))
@@ -87,6 +95,24 @@ class BranchSearch:
             self.found.pop(0)
             yield from self.follower.advance()
         self.follower.bridge_gaps()
+
+    def _without_cells(self) -> WashedOutStates:
+        ends = map(self._at, (self.axis.high, self.axis.low))
+        task = self.task.aside(model := scales.washed_out(self.task.comm, *ends))
+        population = population_for(task, for_curves=True)
+        search = BranchSearch(task, model, population, self.axis, LONGEST_STEP)
+        search.plan()
+        for _ in search.follow_seeds():
+            pass
+        for failure in search.follower.failures[:1]:
+            text = f"A stable culture without cells may be missing in places. {failure}"
+            self.follower.notes.append(Caution("unchecked", text))
+        return WashedOutStates(self.task, self.model, search.diagram())
+
+    def _curves(self) -> tuple[Curve, ...]:
+        washouts = self.follower.of_kind("washout")
+        without_cells = self._washed_out.curves(washouts) if self._washed_out else ()
+        return *self.follower.curves(), *without_cells
 
     def follow_seeds(self) -> Iterable[None]:
         yield from self.follower.advance()
@@ -100,7 +126,9 @@ class BranchSearch:
         """Start a branch from a seed, unless one passes close by. Inner seeds get one guess."""
         population = self.population
         inside = value not in (self.axis.low, self.axis.high)
-        position = np.r_[np.log(mean), RANGE_LENGTH * self.axis.coordinate(value)]
+        position = np.r_[
+            coordinates_of(self.model, mean), RANGE_LENGTH * self.axis.coordinate(value)
+        ]
         within = tol.CLOSE if inside and population.has_density else self.follower.same.sure
         if any(branch.passes(position, within) for branch in self.follower.branches):
             return
@@ -194,20 +222,21 @@ class BranchSearch:
         return state.value(self.axis.name)
 
     def diagram(self) -> Diagram:
-        def ordered(kind: str) -> tuple[State, ...]:
-            states = self.follower.of_kind(kind)
+        def ordered(kind: str, *more: State) -> tuple[State, ...]:
+            states = *self.follower.of_kind(kind), *more
             return tuple(sorted(states, key=lambda state: (self._value(state), -state.means[0])))
 
         self.follower.drop_wiggles()
         return Diagram(
             parameter=self.axis.name,
             range=(self.axis.low, self.axis.high),
-            branches=self.follower.curves(),
+            branches=self._curves(),
             folds=ordered("fold"),
             hopfs=ordered("hopf"),
             invasions=ordered("invasion"),
             branch_points=ordered("branch point"),
-            at=ordered("at"),
+            washouts=ordered("washout"),
+            at=ordered("at", *(self._washed_out.at if self._washed_out else ())),
             homogeneous=self.homogeneous,
             run=self.task.run,
         )

@@ -10,11 +10,9 @@ from .._model.kinetics import roots
 from .._results import Diagram
 from .arclength.axis import Axis
 
-Seed = tuple[float, list[float]]  # a parameter value, and means near which to look
+Seed = tuple[float, list[float]]  # a parameter value, and levels near which to look
 _SAMPLES = 55  # inside the range, so that a branch which spans 2 % of it meets one
 _OFFSET = 0.382  # of their spacing: round values often have a degenerate state
-# Selection and spread act on a population much as a change of its dilution by these factors would.
-_DILUTIONS = 0.7, 1.4
 
 
 def samples(axis: Axis) -> np.ndarray:
@@ -46,23 +44,31 @@ def of_stretches(diagram: Diagram) -> list[Seed]:
         if curve.closed and turns:  # it has no ends, and one stretch runs through its first point
             ends = [*turns, turns[0] + len(curve.points)]
         middles = [((a + b) // 2) % len(curve.points) for a, b in pairwise(ends)]
-        tips = [] if curve.closed else [0, -1]
+        tips = [] if curve.closed else [i for i in (0, -1) if curve.points[i].number != 0]
         chosen += [curve.points[i] for i in (*tips, *middles)]
     values = {state: state.value(diagram.parameter) for state in chosen}
     ordered = sorted(values, key=lambda s: (values[s] not in diagram.range, not s.stable))
-    return [(values[state], list(state.mean.values())) for state in ordered]
+    return [(values[state], state.solved_levels.tolist()) for state in ordered]
 
 
 def of_near_misses(model: CellModel, axis: Axis) -> list[Seed]:
-    """Seeds wherever identical cells would be bistable if they grew faster or slower."""
+    """Seeds wherever identical cells would be bistable if they grew faster or slower.
+
+    For a culture that washes out, one stable state is as much of a surprise.
+    """
     values, seeds = samples(axis), []
     counts = [some.stable.sum() for some in _roots(model, axis)]
-    for dilution in _DILUTIONS:
+    for dilution in roots.DILUTIONS:
         found = roots.along(model, axis.name, values, dilution)
-        for several, run in groupby(range(len(values)), lambda i: found[i].stable.sum() > 1):  # noqa: B023
-            window = list(run)
-            if several and max(counts[i] for i in window) < 2:
-                ends = [i for i in window if i in (0, len(values) - 1)]
-                i = ends[0] if len(ends) == 1 else window[len(window) // 2]
-                seeds += [(float(values[i]), x) for x in found[i].means[found[i].stable].tolist()]
+        for least in (1, 2) if model.definition.counts else (2,):
+            for window in _windows([some.stable.sum() >= least for some in found]):
+                if max(counts[i] for i in window) < least:
+                    ends = [i for i in window if i in (0, len(values) - 1)]
+                    i = ends[0] if len(ends) == 1 else window[len(window) // 2]
+                    stable = found[i].means[found[i].stable].tolist()
+                    seeds += [(float(values[i]), levels) for levels in stable]
     return seeds
+
+
+def _windows(flags: list[bool]) -> list[list[int]]:
+    return [list(run) for holds, run in groupby(range(len(flags)), flags.__getitem__) if holds]

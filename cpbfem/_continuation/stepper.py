@@ -13,6 +13,7 @@ from .crossings import BranchPoints, Invasions
 from .flat_folds import FlatFolds
 from .mesh_control import MeshControl, Refitting, Sharpening
 from .spectra import Spectra
+from .washouts import Washout
 
 
 class Stepper:
@@ -33,6 +34,8 @@ class Stepper:
         ]
         if isinstance(point.equations, Folds) and point.equations.is_rough:
             policies.insert(0, FlatFolds(self.population, self.longest))
+        if point.solution.model.definition.counts:
+            policies.insert(0, Washout(self.population))
         error = self.population.meshing.error
         tracer = Tracer(self.longest, self.shortest, error, self._special_points, policies)
         return tracer.follow(point, step, origin)

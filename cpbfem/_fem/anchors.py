@@ -29,7 +29,7 @@ def anchors(grid: Grid, model: CellModel, mean: np.ndarray, follow: bool) -> tup
     for found in sorted(
         thresholds(model, mean), key=lambda one: abs(np.log(one.content / mean[one.axis]))
     ):
-        if found.content < box[found.axis] and not found.uses_means(model):
+        if found.content < box[found.axis] and not found.is_shared(model):
             anchor = Anchor(found.axis, float(box[found.axis]), found if follow else None)
             nearest.setdefault(found.axis, anchor)
     return tuple(nearest.values())

@@ -34,8 +34,10 @@ class Balance:
         self._in_rates = [scalar for scalar in scalars if scalar.in_rates]
 
         wanted = {name for scalar in scalars for name in scalar.integrals}
-        self._integrals = [one for p in processes for one in p.integrals() if one.name in wanted]
-        self.integral_slots = Slots({one.name: one.size for one in self._integrals}.items())
+        integrals = [one for p in processes for one in p.integrals() if one.name in wanted]
+        self._integrals = [one for one in integrals if one.write]
+        self.written_slots = Slots({one.name: one.size for one in self._integrals}.items())
+        self.integral_slots = Slots({x.name: x.size for x in self._integrals + integrals}.items())
 
         keys = [process.key for process in processes]
         key = None if None in keys else tuple(filter(None, keys))
@@ -52,6 +54,7 @@ class Balance:
         def integrals(c: Coefficients) -> list[ufl.Form]:
             terms: dict[str, list[list[ufl.Form]]] = {}
             for integral in declared:
+                assert integral.write is not None
                 terms.setdefault(integral.name, []).append(integral.write(c.symbols))
             return [sum(forms) for parts in terms.values() for forms in zip(*parts, strict=True)]
 
@@ -79,7 +82,7 @@ class Balance:
         return np.append(field, self._equations(at))
 
     def consistent(self, at: Frame) -> np.ndarray:
-        """The scalars with their algebraic equations solved, which are linear in them."""
+        """The scalars with their algebraic equations solved, at the integrals as they are."""
         scalars, algebraic = self._scalars(at), self.unknowns.differential == 0
         arguments = scalars, self._integral_values(at), at.domain
         derivatives = equation_derivatives(self.unknowns, self.integral_slots, *arguments)[0]
@@ -118,13 +121,14 @@ class Balance:
             in_rates,
             field_by_scalars=np.zeros((scalars.size, at.space.size)),
             integrals_by_scalars=np.zeros((integrals.size, scalars.size)),
-            integrals_by_field=at.vector("integrals by density")
-            * at.assembly.coefficients.per_moment,
+            integrals_by_field=np.zeros((integrals.size, at.space.size)),
             domain_by_scalars=np.zeros((at.space.d, scalars.size)),
         )
         partials.field_by_scalars[varied] = at.vector("local by scalars", **derivatives)
+        by_field, written = at.vector("integrals by density"), self.written_slots.size
+        partials.integrals_by_field[:written] = by_field * at.assembly.coefficients.per_moment
         by_rates = at.total("integrals by scalars", **derivatives)
-        partials.integrals_by_scalars[:, in_rates] = by_rates.reshape(integrals.size, -1)
+        partials.integrals_by_scalars[:written, in_rates] = by_rates.reshape(written, -1)
         for process in self.processes:
             process.add_to_partials(at, partials, moves, derivatives)
         return partials
@@ -134,7 +138,8 @@ class Balance:
 
     def _integral_values(self, at: Frame) -> np.ndarray:
         def compute() -> np.ndarray:
-            values = np.concatenate(list(at.integrals.values()))
+            values = np.zeros(self.integral_slots.size)
+            values[: self.written_slots.size] = np.concatenate(list(at.integrals.values()))
             for process in self.processes:
                 process.add_to_integrals(at, self.integral_slots.views(values))
             return values

@@ -23,14 +23,17 @@ class Coefficients:
     def __init__(self, space: Space, degree: int) -> None:
         self.space, self.degree, self.quadrature = space, degree, degree + 3
         mesh, d, at_points = space.mesh, space.d, self._at_quadrature_points(())
+        vectors_at_points = self._at_quadrature_points((d,))
         self.named: dict[str, Any] = {
             "g": fem.Function(space.functions),
             "a": fem.Function(fem.functionspace(mesh, ("Lagrange", degree, (d,)))),
             "gamma": fem.Function(at_points),
+            "delta": fem.Function(at_points),
             "k": fem.Function(at_points),
-            # [j, i] and [j]: the derivatives of a_i and Γ by ln⟨x_j⟩ at fixed ξ.
+            # [j, i] and [j]: the derivatives of a_i, Γ and δ by ln⟨x_j⟩ at fixed ξ.
             "a_derivatives": fem.Function(fem.functionspace(mesh, ("Lagrange", degree, (d, d)))),
-            "gamma_derivatives": fem.Function(self._at_quadrature_points((d,))),
+            "gamma_derivatives": fem.Function(vectors_at_points),
+            "delta_derivatives": fem.Function(vectors_at_points),
         }
         # The box holds the largest contents. Each of its sides has a derivative by its own mean.
         for name in "log_mean", "box", "box_derivatives", "nu", "axis":
@@ -67,7 +70,7 @@ class Coefficients:
         axes = self["divisors"], self["least"]
         a, nu, contents = weak_form.along_axes(self["a"], self["nu"], xi, *axes)
         return weak_form.Symbols(
-            **{name: self[name] for name in ("g", "gamma", "k", "axis", "inherited", "mu")},
+            **{x: self[x] for x in ("g", "gamma", "delta", "k", "axis", "inherited", "mu")},
             **{x: ufl.Measure(x, mesh, BATCH, metadata=metadata) for x in ("dx", "dS", "ds")},
             v=ufl.TestFunction(self.space.functions),
             a=a,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._model.kinetics.bounds import pace
 from .anchors import Anchor
 from .balance import Balance
 from .frame import Frame
@@ -56,7 +57,9 @@ class Density:
         flows = outflows(self._at)[0].copy()
         for axis, escapes in self._other_escapes():
             flows[axis] += escapes[0]
-        return flows / (self.divisions() or 1.0)
+        at = self._at  # cells that starve go on changing, and then that sets the clock
+        least = pace(at.model, at.mean) if at.model.definition.medium else 0
+        return flows / (max(self.divisions(), least, key=abs) or 1.0)
 
     def escapes(self) -> np.ndarray:
         """The outflow of 1, of each scaled content c_i, and of each c_i c_j."""

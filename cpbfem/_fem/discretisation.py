@@ -1,13 +1,16 @@
 """A population as a system of equations: the interface that every scheme implements."""
 
 from abc import abstractmethod
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._model import CellModel
+from .._model.kinetics.bounds import renewal
+from .._model.surroundings import levels_of, surrounded
 from .._solvers import Jacobian, System
 from .density import Density
 from .unknowns import Unknowns
@@ -37,6 +40,17 @@ class Discretisation(System):
     def density(self, u: np.ndarray, model: CellModel) -> Density:
         """Only a scheme that `has_density` is asked for it."""
 
+    def coordinates(self, u: np.ndarray) -> np.ndarray:
+        """Those of the levels, in a solution or a mode: its differential scalars."""
+        return u[len(u) - len(self.differential) :][self.differential > 0]
+
+    def surrounded(self, u: np.ndarray, model: CellModel) -> CellModel:
+        """The model with the medium, number and averages of u."""
+        has_averages = self.has_density and model.definition.averages
+        return surrounded(
+            model, self.coordinates(u), self.parts(u).averages if has_averages else None
+        )
+
     def domain_at(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         """λ of a solution, which differs from `domain` if an axis does not move with its mean."""
         return self.domain
@@ -50,10 +64,14 @@ class Discretisation(System):
         return u
 
 
-class Solution(NamedTuple):
+@dataclass(eq=False)
+class Solution:
     system: Discretisation
     u: np.ndarray
-    model: CellModel
+    model: CellModel  # in the surroundings that u gives it
+
+    def __post_init__(self) -> None:
+        self.model = self.system.surrounded(self.u, self.model)
 
     @property
     def parts(self) -> SimpleNamespace:
@@ -69,6 +87,20 @@ class Solution(NamedTuple):
         return np.exp(self.parts.log_mean)
 
     @property
+    def coordinates(self) -> np.ndarray:
+        return self.system.coordinates(self.u)
+
+    @property
+    def levels(self) -> np.ndarray:
+        return levels_of(self.model, self.coordinates)
+
+    @property
+    def turnover(self) -> float:
+        """About how fast cells are born, which is the growth rate unless some die."""
+        deaths = self.model.death_rate(self.mean, self.mean) + renewal(self.model, self.mean)
+        return float(self.parts.mu.sum() + deaths)
+
+    @property
     def domain(self) -> np.ndarray:
         return self.system.domain_at(self.u, self.model)
 
@@ -79,7 +111,7 @@ class Solution(NamedTuple):
         Without a partition division moves no cell, so a slower network sets the pace.
         """
         division, parts = self.model.division_rate(self.mean[:, None], self.mean), self.parts
-        rate = max([*division, *np.abs(parts.nu), *parts.mu])
+        rate = max([*division, *np.abs(parts.nu), self.turnover])
         if not self.model.definition.dilutes:
             slopes = self.model.drift_derivatives(self.mean[:, None], self.mean)[..., 0].diagonal()
             rate = min(rate, max([*np.abs(slopes / self.mean), *np.abs(parts.nu)]) or rate)
@@ -87,10 +119,10 @@ class Solution(NamedTuple):
 
     def changed(self, **parts: ArrayLike) -> "Solution":
         """A copy with other values for some of its `parts`."""
-        other = self._replace(u=self.u.copy())
+        u = self.u.copy()
         for name, value in parts.items():
-            getattr(other.parts, name)[:] = value
-        return other
+            getattr(self.system.parts(u), name)[:] = value
+        return replace(self, u=u)
 
     def residual(self) -> np.ndarray:
         return self.system.residual(self.u, self.model)

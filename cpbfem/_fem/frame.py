@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._model import CellModel
+from .._model.kinetics.faults import negative_events
 from .assembly import Assembly
 from .matrices import Blocks
 from .rate_points import RatePoints
 from .unknowns import Slots
+
+_GIBBS = 1e-4  # of the population, which an element may hold by the density's oscillations alone
 
 
 class Frame:
@@ -60,6 +63,13 @@ class Frame:
     def integrals(self) -> dict[str, np.ndarray]:
         """Those that the processes write as forms, by name."""
         return self._integrals.views(self.total("integrals"))
+
+    def negative_events(self) -> str:
+        """Names a rate of bursts or of death that is negative where there are cells, if any."""
+        space = self.space
+        centres = space.frames[space.by_element(self.parts.g)[:, 0] > _GIBBS].mean(axis=1)
+        contents = self.box * space.coordinates.to_contents(centres).T
+        return max(space.comm.allgather(negative_events(self.model, contents, self.mean)))
 
     def once[T](self, name: str, compute: Callable[[], T]) -> T:
         """What several callers need of this frame. None of them may change it."""

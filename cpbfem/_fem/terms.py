@@ -14,7 +14,8 @@ from ufl.algorithms.replace import Replacer
 from ufl.corealg.map_dag import map_expr_dag
 
 from .._errors import InputError
-from .._model import CellModel
+from .._model import TIME, CellModel
+from .._model.expression import NUMBER
 from .weak_form import Symbols
 
 _PENALTY = 30  # enough to keep quadratics coercive on all three kinds of element
@@ -30,7 +31,17 @@ class Context:
     x: Mapping[str, Any]  # contents by species
     mean: Mapping[str, Any]
     parameters: Mapping[str, Any]
+    medium: Mapping[str, Any]
+    time: Any
+    _number: Any
     _box: Any
+
+    @property
+    def number(self) -> Any:
+        """The number of cells in a unit of volume."""
+        if self._number is None:
+            raise InputError("A term may use the number of cells only if a rate uses total(...).")
+        return self._number
 
     def grad(self, expression: Any) -> Any:
         """The gradient with respect to the contents, in the order of the species."""
@@ -46,14 +57,17 @@ class Terms(NamedTuple):
     is_linear: bool  # in the density, apart from a source
 
 
-def user_terms(model: CellModel, s: Symbols, mean: Any, box: Any, parameters: Mapping) -> Terms:
+def user_terms(model: CellModel, s: Symbols, mean: Any, box: Any, constants: Mapping) -> Terms:
     """Terms are written for the density over the contents, and g is that over the unit box."""
+    parameters = {name: one for name, one in constants.items() if name in model.parameters}
+    medium = {name: constants[name] for name in model.definition.medium}
+    given = parameters, medium, constants[TIME], constants.get(NUMBER)
     means = {name: mean[i] for i, name in enumerate(model.species)}
 
     def summed(contents: Any, volume: Any) -> Any:
         """`volume` is that in contents for each unit of volume on the mesh."""
         x = {name: box[i] * contents[i] for i, name in enumerate(model.species)}
-        context = Context(s.g, s.v, s.dx, x, means, parameters, box)
+        context = Context(s.g, s.v, s.dx, x, means, *given, box)
         integrand = sum(_integrand(term, context) for term in model.terms)
         return ufl.replace(integrand, {s.g: s.g / volume}) * volume
 
@@ -80,8 +94,10 @@ def _integrand(term: Callable, context: Context) -> Any:
     remedy = "Return a UFL form that is linear in the test function, such as -k * c.g * c.v * c.dx."
     try:
         form = term(context)
+    except InputError:
+        raise
     except KeyError as error:
-        known = ", ".join([*context.x, *context.parameters])
+        known = ", ".join([*context.x, *context.parameters, *context.medium])
         raise InputError(f"{name} asks for {error}. The model has {known}.") from error
     except (TypeError, ValueError, AttributeError, IndexError) as error:
         raise InputError(f"{name} failed ({error}). Use UFL's functions, as in ufl.exp.") from error

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._model import CellModel
+from .._model.expression import NUMBER
+from .._model.surroundings import shared_coordinates
 from .._solvers import Jacobian, split
 from .anchors import Anchor
 from .balance import Balance
@@ -25,6 +27,7 @@ from .rate_points import RatePoints
 from .space import Space
 from .subdomains import Subdomains
 
+_STEP = 1e-5  # of central differences, in coordinates
 _FAR = 5  # times the mean: the content from which a cell weighs more in residuals
 _FURTHEST = 300  # times that, beyond which the weights would magnify round-off
 
@@ -78,15 +81,20 @@ class Upwind(Discretisation):
         return domain
 
     def solution(self, moments: np.ndarray, mean: np.ndarray, model: CellModel) -> Solution:
-        """With this density and these means, and the ν and μ that follow from them."""
-        u = self.project(self.unknowns.joined(moments, log_mean=np.log(mean)))
+        """With this density, these means and the model's surroundings, and what follows."""
+        shared = shared_coordinates(model)
+        u = self.project(self.unknowns.joined(moments, log_mean=np.log(mean), **shared))
         return Solution(self, self.consistent(u, model), model)
 
     def residual(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         return self._balance.residual(self._frame(u, model))
 
     def consistent(self, u: np.ndarray, model: CellModel) -> np.ndarray:
-        return np.append(split(u, self.size)[0], self._balance.consistent(self._frame(u, model)))
+        # An average that the cells feel changes the integrals, among them the averages after it.
+        parts = model.definition
+        for _ in range(1 + sum(bool(model.terms) or x in parts.felt for x in parts.averages)):
+            u = np.append(split(u, self.size)[0], self._balance.consistent(self._frame(u, model)))
+        return u
 
     def jacobian(self, u: np.ndarray, model: CellModel, moving: bool = True) -> Jacobian:
         return self.bordered(self.field_operator(u, model), u, model, moving)
@@ -99,7 +107,23 @@ class Upwind(Discretisation):
         self, operator: UpwindOperator, u: np.ndarray, model: CellModel, moving: bool
     ) -> Jacobian:
         jacobian = self._balance.jacobian(self._frame(u, model), operator, self._moves & moving)
+        for index in self._felt(model):
+            columns = split(self._by_shared(u, model, index), self.space.size)
+            jacobian.columns[index], jacobian.corner[:, index] = columns
         return replace(jacobian, weights=self.weights)
+
+    def _by_shared(self, u: np.ndarray, model: CellModel, index: int) -> np.ndarray:
+        """∂F by a scalar that any rate or term may use, so by differences, as for a parameter."""
+        place, ends = self.size + index, []
+        middle, step = u[place], _STEP
+        if index < self.d + len(model.definition.medium):  # of which no cell feels less than zero
+            step *= np.clip(middle, 1e-3, 1)
+            middle = max(middle, step)
+        for value in middle - step, middle + step:
+            moved = u.copy()
+            moved[place] = value
+            ends.append(self._balance.residual(self._new_frame(moved, model)))
+        return (ends[1] - ends[0]) / (2 * step)
 
     def density(self, u: np.ndarray, model: CellModel) -> Density:
         at = self._frame(u, model)
@@ -112,13 +136,28 @@ class Upwind(Discretisation):
         if latest and not self.comm.allreduce(not same):
             return latest[1]
         self._latest = latest = None  # before its successor needs the memory
-        u, balance = u.copy(), self._balance
+        u = u.copy()
+        self._latest = u, (at := self._new_frame(u, model))
+        return at
+
+    def _new_frame(self, u: np.ndarray, model: CellModel) -> Frame:
+        balance, model = self._balance, self.surrounded(u, model)
         place = self.parts(self.embed(u)), self.domain_at(u, model), self._moves
-        at = Frame(balance.assembly, self._points, model, *place, balance.integral_slots)
+        at = Frame(balance.assembly, self._points, model, *place, balance.written_slots)
         for process in balance.processes:
             at.values |= process.coefficients(at)
-        self._latest = u, at
         return at
+
+    def _felt(self, model: CellModel) -> list[int]:
+        """The indices, among the scalars, of the medium, number and averages that act on cells."""
+        parts, found = model.definition, []
+        symbols = {"medium": parts.medium, "averages": parts.averages}
+        symbols["log_number"] = (NUMBER,) if parts.counts and parts.uses_number else ()
+        for scalar, names in symbols.items():
+            for offset, name in enumerate(names):
+                if model.terms or name in parts.felt:
+                    found.append(self.unknowns.slots[scalar].start + offset)
+        return found
 
 
 def _weights(space: Space, domain: np.ndarray) -> np.ndarray | None:

@@ -15,6 +15,8 @@ Birth, the sum over the daughters' fractions φ, couples distant points and so i
 is the matrix of `overlap.py` applied to `division`. Where daughters inherit the contents whole,
 φ = 1, and λ_i ∫ Γ c_i g is added to ν_i.
 
+Death adds − δ g, and takes its share from μ and ν as `means.py` says.
+
 Bursts of species i, at the rate k and of the scaled mean size β, add one more term:
 
     − ∂w/∂ξ_i,      where      ∂w/∂ξ_i + w/β = k g,
@@ -33,6 +35,7 @@ class Symbols(NamedTuple):
     v: Any  # the test function
     a: Any
     gamma: Any
+    delta: Any  # the rate of death
     k: Any  # the rate of one species' bursts
     axis: Any  # and their direction
     inherited: Any  # 1 where daughters inherit the contents whole, and otherwise 0
@@ -61,6 +64,11 @@ def division(s: Symbols) -> ufl.Form:
 def dilution(s: Symbols) -> ufl.Form:
     """μ g: the growth of the population, by which g is normalised."""
     return s.mu * s.g * s.v * s.dx
+
+
+def death(s: Symbols) -> ufl.Form:
+    """δ g: cells that die, or are washed out."""
+    return s.delta * s.g * s.v * s.dx
 
 
 def bursts(s: Symbols) -> ufl.Form:

@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -148,6 +149,7 @@ def _check_conditions(job: Job, parameters: Parameters, measurements: Measuremen
     for note in measurements.notes:
         job.warn(Caution("data", note))
     job.read_guess(None, *models)
+    parameters.base = replace(parameters.base, scales=job.model.scales)
 
 
 def _digest(measurements: Measurements) -> str:

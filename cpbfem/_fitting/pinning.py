@@ -8,8 +8,8 @@ however far away the true model would send a search that is in another of its st
 from collections.abc import Mapping
 from dataclasses import replace
 
-from .._model import CellModel, Expression, number
-from .._model.expression import mean_of
+from .._model import CellModel, number
+from .._model.expression import mean_of, substituted
 
 
 def pinned(model: CellModel, means: Mapping[str, float]) -> CellModel:
@@ -18,17 +18,6 @@ def pinned(model: CellModel, means: Mapping[str, float]) -> CellModel:
     if parts.is_power_law:
         values |= {f"m.{name}": model.value(f"m.{name}") for name in model.species}
         del parameters["m"]
-
-    def fixed(expression: Expression) -> Expression:
-        if expression.op == "symbol" and expression.name in values:
-            return number(values[expression.name])
-        return replace(expression, args=tuple(map(fixed, expression.args)))
-
-    parts = replace(
-        parts,
-        drifts=tuple(map(fixed, parts.drifts)),
-        bursts=tuple(burst._replace(rate=fixed(burst.rate)) for burst in parts.bursts),
-        division_rate=fixed(parts.division_rate),
-        is_power_law=False,
-    )
-    return replace(model, definition=parts, parameters=parameters)
+    numbers = {name: number(value) for name, value in values.items()}
+    parts = parts.mapped(lambda expression: substituted(expression, numbers))
+    return replace(model, definition=replace(parts, is_power_law=False), parameters=parameters)

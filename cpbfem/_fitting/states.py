@@ -18,6 +18,7 @@ from .._population import refinement
 from .._population.sameness import Sameness, is_among
 from .._population.solver import SteadySolver
 from .._population.stability import spectrum_of
+from .._population.starts import completed
 from .._solvers import Spectrum
 
 
@@ -57,7 +58,8 @@ class StateFinder:
         roots = on_root(self.population.comm, lambda: steady_roots(model))
         means = sorted(roots.means[roots.stable], key=choice.rank)
         if len(choice.means) == len(model.species) and (len(roots.means) > 1 or not means):
-            means.insert(0, np.array(choice.means)[np.argsort(choice.axes)])
+            measured = np.array(choice.means)[np.argsort(choice.axes)]
+            means.insert(0, completed(model, measured, roots.means))
         means += list(roots.means[~roots.stable])
         if patient:
             return self.solver.first(model, means)
@@ -111,7 +113,7 @@ class StateFinder:
     def _all(self, fitted: Solution) -> list[Solution]:
         means = self.solver.homogeneous_means(model := fitted.model)
         # With bursts the fitted mesh is deep, and on that eigenvalues are ill-conditioned.
-        anew = self.population.guesses(model, fitted.mean)
+        anew = self.population.guesses(model, fitted.levels)
         try:
             first = self.solver.direct(anew if needs_of(model).depth else [fitted])
         except SolveError as error:  # as when a rare kind of cell would take over
@@ -124,7 +126,7 @@ class StateFinder:
     def _generations(self, solution: Solution, spectrum: Spectrum) -> float:
         if spectrum.neutral or self.meshing.is_unmixed(solution):
             return np.inf
-        return float(solution.parts.mu.item() / abs(spectrum.values[0].real))
+        return float(solution.turnover / abs(spectrum.values[0].real))
 
 
 def depth(model: CellModel) -> float:

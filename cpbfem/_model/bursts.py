@@ -1,11 +1,12 @@
 """Species that are made in bursts."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from .._errors import InputError
-from .expression import TIME, Expression, mean_of
+from .expression import Expression
 from .names import brief, look_up, place
+from .scope import Scope
 
 _EXAMPLE = 'x = { rate = "k", size = "b" }'
 
@@ -18,10 +19,9 @@ class Burst(NamedTuple):
     size: Expression
 
 
-def read_bursts(
-    given: Any, species: tuple[str, ...], expression: Callable[[Any], Expression]
-) -> tuple[Burst, ...]:
+def read_bursts(given: Any, scope: Scope, parameters: Collection[str]) -> tuple[Burst, ...]:
     """In the order of the species."""
+    species = scope.species
     if not isinstance(given, Mapping):
         raise InputError(f"bursts: give a table by species, as in {_EXAMPLE}.")
     bursts: dict[int, Burst] = {}
@@ -31,9 +31,9 @@ def read_bursts(
                 raise InputError("this is defined twice. Keep one.")
             parts = _parts(entry)
             with place("rate"):
-                rate = expression(parts["rate"])
+                rate = scope.read(parts["rate"])
             with place("size"):
-                bursts[axis] = Burst(axis, rate, _constant(expression(parts["size"]), species))
+                bursts[axis] = Burst(axis, rate, _constant(scope.read(parts["size"]), parameters))
     return tuple(bursts[axis] for axis in sorted(bursts))
 
 
@@ -49,8 +49,8 @@ def _parts(entry: Any) -> dict[str, Any]:
     return parts
 
 
-def _constant(size: Expression, species: tuple[str, ...]) -> Expression:
-    if varying := sorted(size.symbols() & {*species, *map(mean_of, species), TIME}):
+def _constant(size: Expression, parameters: Collection[str]) -> Expression:
+    if varying := sorted(size.symbols().difference(parameters)):
         raise InputError(
             f"it depends on {varying[0].removesuffix('()')}, and may depend only on parameters. "
             "Put the regulation in the rate, or change a parameter by a schedule."

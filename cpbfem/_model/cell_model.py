@@ -10,7 +10,7 @@ from .._errors import InputError
 from . import division
 from .definition import Definition, Event
 from .division import Daughters, Partition, Value, per_species
-from .evaluation import evaluate, tabulate, tabulate_derivatives
+from .evaluation import Values, evaluate, tabulate, tabulate_derivatives
 from .expression import TIME, Expression, apply, mean_of, number, symbol
 from .fingerprint import fingerprint
 from .names import PlacedError, look_up, place
@@ -41,6 +41,10 @@ class CellModel:
     unsettable: dict[str, str] = field(default_factory=dict)  # why these are no parameters
     events: tuple[Event, ...] = ()
     time: float = 0.0
+    in_time: bool = False  # whether it is the model of a run in time
+    # The values of the medium, the number and the averages, by symbol. See `surroundings.py`.
+    surroundings: dict[str, Any] = field(default_factory=dict)
+    scales: dict[str, float] = field(default_factory=dict)  # of those; see `kinetics/scales.py`
     widths: Any = None  # of the ramps that stand for jumps, if `ramped` has made any
 
     @property
@@ -62,7 +66,7 @@ class CellModel:
         """Whether it has the same rates as another model of single values."""
         if self.definition is not other.definition or self.terms is not other.terms:
             return False
-        same_time = self.time == other.time or not self.definition.uses_time
+        same_time = self.time == other.time or not (self.definition.uses_time or self.terms)
         return same_time and self.parameters == other.parameters
 
     # Names and values
@@ -83,6 +87,8 @@ class CellModel:
                 raise InputError(f"{name} cannot be set: {self.unsettable[name]}")
             if self.aliases.get(name, name) in self.species:
                 raise InputError(f"{name} is a species, not a parameter. Give it as a start.")
+            if name in self.definition.medium:
+                raise InputError(f"{name} is in the medium, not a parameter. Give it as a start.")
         return look_up(name, "parameter", self.parameters, self.aliases)
 
     def species_index(self, name: str) -> int:
@@ -149,8 +155,14 @@ class CellModel:
         return replace(self, parameters=self.parameters | {whole: tuple(entries)})
 
     def with_gain(self) -> Self:
-        """With the first rate multiplied by a new parameter GAIN, of the value 1."""
-        gain, supply = symbol(GAIN), None
+        """With a rate multiplied by a new parameter GAIN, of the value 1.
+
+        That is the first species' rate, or the death rate where that limits the number of cells.
+        """
+        gain, supply, parts = symbol(GAIN), None, self.definition
+        if parts.counts and parts.death_rate:
+            parts = replace(parts, death_rate=Expression("*", (parts.death_rate, gain)))
+            return replace(self, definition=parts, parameters=self.parameters | {GAIN: 1.0})
         if not self.definition.dilutes:  # then the rate holds the dilution, which is to stay
             dilution = apply("*", symbol(self.species[0]), self.definition.division_rate)
             supply = apply("*", apply("-", gain, number(1)), dilution)
@@ -174,6 +186,14 @@ class CellModel:
     def at(self, time: Any) -> Self:
         return replace(self, time=time)
 
+    def for_run_in_time(self) -> Self:
+        """With the number of cells as an unknown, whether or not a rate depends on it."""
+        return replace(self, definition=replace(self.definition, counts=True), in_time=True)
+
+    def of_identical_cells(self) -> Self:
+        plain = self.definition.of_identical_cells
+        return self if plain is self.definition else replace(self, definition=plain)
+
     @property
     def jumps(self) -> bool:
         """Whether a rate jumps as a content or a mean changes."""
@@ -185,10 +205,6 @@ class CellModel:
             return self
         return replace(self, definition=self.definition.ramped, widths=widths)
 
-    def threshold_level(self, level: Expression, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
-        """The values of one of the definition's `thresholds`."""
-        return self._tabulated([level], x, mean)[0]
-
     @np.errstate(all="ignore")
     def evaluate(self, expression: Expression) -> Any:
         """The value of an expression in parameters and time. Any contents in it count as 1."""
@@ -198,8 +214,9 @@ class CellModel:
     @property
     def is_linear(self) -> bool:
         """Whether no cell's fate depends on the others."""
-        scaled = self.definition.is_power_law and np.any(self.parameters["m"])
-        return not (scaled or self.definition.rates_use_means or self.terms)
+        parts = self.definition
+        scaled = parts.is_power_law and np.any(self.parameters["m"])
+        return not (scaled or parts.rates_use_means or parts.is_culture or self.terms)
 
     @property
     def is_noiseless(self) -> bool:
@@ -227,6 +244,11 @@ class CellModel:
             self.species[axis]: {"rate": str(rate), "size": str(size)}
             for axis, rate, size in parts.bursts
         }
+        optional = {
+            "bursts": bursts,
+            "death": parts.death_rate and {"rate": str(parts.death_rate)},
+            "medium": dict(zip(parts.medium, map(str, parts.medium_rates), strict=True)),
+        }
         return {
             "name": self.name,
             "species": list(self.species),
@@ -237,44 +259,46 @@ class CellModel:
             },
             "units": dict(self.units),
             "terms": [fingerprint(term) for term in self.terms],
-        } | ({"bursts": bursts} if bursts else {})
+        } | {key: table for key, table in optional.items() if table}
 
     # Rates at contents x of shape (d, n), in a population with means of shape (d,)
 
     def rates(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """R with what bursts make on average, of shape (d, n)."""
-        return self._tabulated(self.definition.rates, x, mean)
+        return self.tabulated(self.definition.rates, x, mean)
 
     def drifts(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """R between bursts."""
-        return self._tabulated(self.definition.drifts, x, mean)
+        return self.tabulated(self.definition.drifts, x, mean)
 
     def burst_rates(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """k, with a row for each species that bursts."""
-        return self._tabulated([burst.rate for burst in self.definition.bursts], x, mean)
+        return self.tabulated([burst.rate for burst in self.definition.bursts], x, mean)
 
     def burst_sizes(self) -> np.ndarray:
         return np.array([self.evaluate(burst.size) for burst in self.definition.bursts])
 
     def division_rate(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """Γ, of shape (n,)."""
-        return self._tabulated([self.definition.division_rate], x, mean)[0]
+        return self.tabulated([self.definition.division_rate], x, mean)[0]
+
+    def death_rate(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        """δ, of shape (n,)."""
+        return self.tabulated([self.definition.death_rate or number(0)], x, mean)[0]
 
     def rate_derivatives(self, x: np.ndarray, mean: np.ndarray, contents: Any = True) -> np.ndarray:
         """[j, i] = ⟨x_j⟩ ∂R_i/∂⟨x_j⟩, plus with `contents` x_j ∂R_i/∂x_j, of shape (d, d, n)."""
-        return self._derivatives(self.definition.rates, x, mean, contents)
+        return self.derivatives(self.definition.rates, x, mean, contents)
 
     def drift_derivatives(
         self, x: np.ndarray, mean: np.ndarray, contents: Any = True
     ) -> np.ndarray:
-        return self._derivatives(self.definition.drifts, x, mean, contents)
+        return self.derivatives(self.definition.drifts, x, mean, contents)
 
     def burst_derivatives(
         self, x: np.ndarray, mean: np.ndarray, contents: Any = True
     ) -> np.ndarray:
-        return self._derivatives(
-            [burst.rate for burst in self.definition.bursts], x, mean, contents
-        )
+        return self.derivatives([burst.rate for burst in self.definition.bursts], x, mean, contents)
 
     def division_derivatives(
         self, x: np.ndarray, mean: np.ndarray, contents: Any = True
@@ -282,18 +306,33 @@ class CellModel:
         """The same for Γ, of shape (d, n)."""
         if self.definition.is_power_law and np.all(contents):
             return np.zeros(np.shape(x))
-        return self._derivatives([self.definition.division_rate], x, mean, contents)[:, 0]
+        return self.derivatives([self.definition.division_rate], x, mean, contents)[:, 0]
 
-    def _tabulated(self, rates: Sequence[Expression], x: Any, mean: Any) -> np.ndarray:
+    def tabulated(self, rates: Sequence[Expression], x: Any, mean: Any) -> np.ndarray:
+        """The values of any of its expressions."""
         return tabulate(rates, self._symbol_values(x, mean), np.shape(x)[1:])
 
-    def _derivatives(
+    def derivatives(
         self, rates: Sequence[Expression], x: Any, mean: Any, contents: Any
     ) -> np.ndarray:
-        return tabulate_derivatives(rates, self._symbol_values(x, mean), self.species, contents)
+        """Their responses to scaling each mean, and each species for which `contents` holds."""
+        values, scaled = self._symbol_values(x, mean), np.broadcast_to(contents, len(self.species))
+        motions = [
+            {key: values[key] for key in ([mean_of(name), name] if too else [mean_of(name)])}
+            for name, too in zip(self.species, scaled, strict=True)
+        ]
+        return tabulate_derivatives(rates, values, motions, np.shape(x)[1:])
+
+    def responses(
+        self, rates: Sequence[Expression], x: Any, mean: Any, motions: Sequence[Values]
+    ) -> np.ndarray:
+        """Their derivatives as any symbols move, at the speeds of each motion."""
+        return tabulate_derivatives(rates, self._symbol_values(x, mean), motions, np.shape(x)[1:])
 
     def _symbol_values(self, x: Any, mean: Any) -> dict[str, Any]:
         values: dict[str, Any] = self._constants()
+        if self.definition.is_culture:  # what is not known of the surroundings counts as 1
+            values |= dict.fromkeys(self.definition.shared, 1.0) | self.surroundings
         x, mean = np.asarray(x, dtype=float), np.asarray(mean, dtype=float)
         for i, name in enumerate(self.species):
             values[name], values[mean_of(name)] = x[i], mean[i]

@@ -1,21 +1,12 @@
-"""The checked, value-free part of a model: its species, rates, bursts and kind of division."""
+"""The checked, value-free part of a model: its species, rates, division and medium."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
 
-from .._errors import InputError
-from .bursts import Burst, read_bursts
-from .division import power_law
-from .expression import TIME, Expression, mean_of, number
-from .names import PlacedError, brief, new_name, place
-from .parser import parse
+from .bursts import Burst
+from .expression import NUMBER, TIME, Expression, mean_of, number, substituted
 from .thresholds import levels, with_ramps
-from .units import quantity
-
-MAX_SPECIES = 50
-MAX_PARAMETERS = 1_000
 
 
 @dataclass(frozen=True)
@@ -37,6 +28,12 @@ class Definition:
     is_power_law: bool
     law: str
     bursts: tuple[Burst, ...] = ()
+    death_rate: Expression | None = None
+    medium: tuple[str, ...] = ()
+    medium_rates: tuple[Expression, ...] = ()
+    averages: tuple[str, ...] = ()  # the symbols for means of expressions, the inner ones first
+    averaged: tuple[Expression, ...] = ()  # those expressions
+    counts: bool = False  # whether the number of cells is an unknown
 
     @cached_property
     def rates(self) -> tuple[Expression, ...]:
@@ -50,6 +47,34 @@ class Definition:
     def dilutes(self) -> bool:
         """Whether daughters share their mother's contents. If not, each inherits them whole."""
         return self.law != "none"
+
+    @property
+    def divides(self) -> bool:
+        return self.division_rate != number(0)
+
+    @cached_property
+    def uses_number(self) -> bool:
+        return any(NUMBER in expression.symbols() for expression in self.expressions)
+
+    @property
+    def is_culture(self) -> bool:
+        """Whether the cells share more than the means of their contents."""
+        return bool(self.medium or self.averages) or self.uses_number
+
+    @cached_property
+    def levels(self) -> tuple[str, ...]:
+        """The names of what has a differential equation: the means, the medium and the number."""
+        return *self.species, *self.medium, *(["number"] if self.counts else [])
+
+    @cached_property
+    def shared(self) -> frozenset[str]:
+        """The symbols that have one value in all cells, and are neither parameters nor time."""
+        return frozenset([*map(mean_of, self.species), *self.medium, NUMBER, *self.averages])
+
+    @cached_property
+    def felt(self) -> frozenset[str]:
+        """Those of them that act on single cells."""
+        return self.shared & set().union(*(one.symbols() for one in self.in_cells))
 
     @cached_property
     def division_parameters(self) -> dict[str, int]:
@@ -71,15 +96,17 @@ class Definition:
 
     @cached_property
     def rates_use_means(self) -> bool:
-        """Whether a mean stands in a rate, or in a division rate other than the power law."""
-        expressions = self.rates if self.is_power_law else self.expressions
-        means = set(map(mean_of, self.species))
+        """Whether a mean stands in a cell's rates, other than in the power law."""
+        law = self.division_rate if self.is_power_law else None
+        expressions = [one for one in self.in_cells if one is not law]
+        means = {*map(mean_of, self.species), *self.averages}
         return any(means & expression.symbols() for expression in expressions)
 
     @cached_property
     def has_neutral_species(self) -> bool:
-        """Whether a species has no effect on division, if the power law's exponents are zero."""
+        """Whether a species has no effect on growth, if the power law's exponents are zero."""
         felt = set() if self.is_power_law else set(self.division_rate.symbols())
+        felt |= self.death_rate.symbols() if self.death_rate else set()
         for _ in self.species:
             rates = (
                 rate for name, rate in zip(self.species, self.rates, strict=True) if name in felt
@@ -88,8 +115,13 @@ class Definition:
         return not felt >= set(self.species)
 
     @property
+    def in_cells(self) -> tuple[Expression, ...]:
+        """The expressions that have a value in each cell."""
+        return *self.rates, self.division_rate, *filter(None, [self.death_rate]), *self.averaged
+
+    @property
     def expressions(self) -> tuple[Expression, ...]:
-        return *self.rates, self.division_rate
+        return *self.in_cells, *self.medium_rates
 
     @cached_property
     def uses_time(self) -> bool:
@@ -98,94 +130,41 @@ class Definition:
     @cached_property
     def thresholds(self) -> tuple[Expression, ...]:
         """Expressions in the contents and means, at whose zeros a rate may jump."""
-        return tuple(dict.fromkeys(levels(self.expressions, self.species)))
+        return tuple(dict.fromkeys(levels(self.expressions, {*self.species, *self.shared})))
 
     @cached_property
     def ramped(self) -> "Definition":
         """With ramps for jumps. It is this very definition if it has none."""
-        ramp = partial(with_ramps, species=self.species)
-        bursts = tuple(burst._replace(rate=ramp(burst.rate)) for burst in self.bursts)
-        drifts, division = tuple(map(ramp, self.drifts)), ramp(self.division_rate)
-        other = replace(self, drifts=drifts, division_rate=division, bursts=bursts)
+        return self.mapped(partial(with_ramps, species=self.species, shared=self.shared))
+
+    @cached_property
+    def of_identical_cells(self) -> "Definition":
+        """In which the mean of an expression is that expression."""
+        if not self.averages:
+            return self
+        plain: dict[str, Expression] = {}
+        for name, expression in zip(self.averages, self.averaged, strict=True):
+            plain[name] = substituted(expression, plain)
+        return replace(self.mapped(partial(substituted, others=plain)), averages=(), averaged=())
+
+    def mapped(self, change: Callable[[Expression], Expression]) -> "Definition":
+        """With a change to every rate. It is this very definition if none is changed."""
+        other = replace(
+            self,
+            drifts=tuple(map(change, self.drifts)),
+            division_rate=change(self.division_rate),
+            bursts=tuple(burst._replace(rate=change(burst.rate)) for burst in self.bursts),
+            death_rate=self.death_rate and change(self.death_rate),
+            medium_rates=tuple(map(change, self.medium_rates)),
+            averaged=tuple(map(change, self.averaged)),
+        )
         return self if other == self else other
 
     def why_unused(self, name: str) -> str:
         """Why f, m or shape has no part in this division."""
         if name == "m":
             return "the division rate does not use m. Remove m, or use it in that expression."
+        if not self.divides:
+            return f"these cells do not divide. Remove {name}, or give a division rate."
         law = f"the {self.law} partition" if self.dilutes else 'the partition "none"'
         return f"{law} has no {name}. Remove {name}, or change the partition."
-
-
-def species_names(rates: Any) -> tuple[str, ...]:
-    if not isinstance(rates, Mapping) or not rates:
-        raise PlacedError('none are given. Give a table by species, as in {"x": "1 - x"}.', "rates")
-    check_species_count(list(map(str, rates)))
-    names: list[str] = []
-    for name in rates:
-        names.append(new_name(name, "rate of", names))
-    return tuple(names)
-
-
-def check_species_count(names: list[str]) -> None:
-    if len(names) > MAX_SPECIES:
-        raise InputError(
-            f"{len(names)} species change ({', '.join(names[:6])}, ...), and the limit is "
-            f"{MAX_SPECIES}. Hold some constant, or replace fast ones by their quasi-steady values."
-        )
-
-
-def network_parameters(
-    parameters: Any, taken: Collection[str], law: str
-) -> tuple[dict[str, float], dict[str, str]]:
-    """The values of new parameters in base units, and the units of those that have one."""
-    if not isinstance(parameters, Mapping) or len(parameters) > MAX_PARAMETERS:
-        raise InputError(f'parameters: give a table such as {{"a": 1}}, {MAX_PARAMETERS} at most.')
-    values: dict[str, float] = {}
-    units = {}
-    for given, value in parameters.items():
-        check_not_reserved(given, law)
-        name = new_name(given, "parameter", {*taken, *values})
-        check_not_reserved(name, law)
-        with place(f"parameter {name}"):
-            values[name], units[name] = quantity(value)
-    return values, {name: unit for name, unit in units.items() if unit}
-
-
-def check_not_reserved(name: object, law: str) -> None:
-    if name in ("f", "m") or (name == "shape" and law == "beta"):
-        raise PlacedError(
-            f"the name clashes with {name} of the division law. If it belongs to the network, "
-            "rename it. If not, give it with the division, or with --set.",
-            f"parameter {name}",
-        )
-
-
-def define(
-    rates: Mapping[str, Any], parameters: Collection[str], division_rate: Any, law: str, bursts: Any
-) -> Definition:
-    species = species_names(rates)
-    expressions = []
-    for name, rate in zip(species, rates.values(), strict=True):
-        with place(f"rate of {name}"):
-            expressions.append(_expression(rate, species, parameters))
-    division = power_law(species)
-    if division_rate is not None:
-        with place("division rate"):
-            division = _expression(division_rate, species, [*parameters, "m"])
-            if division.op == "number" and division.value <= 0:
-                raise InputError(f"cells never divide at the rate {division}. Make it positive.")
-    jumps = read_bursts(
-        bursts, species, partial(_expression, species=species, parameters=parameters)
-    )
-    return Definition(species, tuple(expressions), division, division_rate is None, law, jumps)
-
-
-def _expression(given: Any, species: tuple[str, ...], parameters: Collection[str]) -> Expression:
-    if isinstance(given, Expression):
-        return given
-    if isinstance(given, str):
-        return parse(given, species, parameters)
-    if isinstance(given, int | float):
-        return number(quantity(given)[0])
-    raise InputError(f'{brief(given)} is not an expression. Give a string, such as "a - d*x".')

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .expression import OPERATIONS, Expression, mean_of
+from .expression import OPERATIONS, Expression
 
 type Values = Mapping[str, Any]  # by symbol
 
@@ -27,17 +27,14 @@ def tabulate(
 
 @np.errstate(all="ignore")
 def tabulate_derivatives(
-    expressions: Sequence[Expression], values: Values, species: Sequence[str], contents: Any = True
+    expressions: Sequence[Expression],
+    values: Values,
+    motions: Sequence[Values],
+    shape: tuple[int, ...],
 ) -> np.ndarray:
-    """[j, i] is the response of expression i to scaling species j's mean.
-
-    The contents are scaled too if `contents` is true, which may be given for each species.
-    """
-    scaled = np.broadcast_to(contents, len(species))
-    result = np.zeros((len(species), len(expressions), *np.shape(values[species[0]])))
-    for j, name in enumerate(species):
-        keys = [mean_of(name), name] if scaled[j] else [mean_of(name)]
-        seeds = {key: values[key] for key in keys}
+    """[j, i] is the derivative of expression i when symbols move at the speeds of motion j."""
+    result = np.zeros((len(motions), len(expressions), *shape))
+    for j, seeds in enumerate(motions):
         for i, expression in enumerate(expressions):
             if expression.symbols().isdisjoint(seeds):
                 continue

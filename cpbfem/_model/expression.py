@@ -4,8 +4,8 @@ SymPy is kept out of this role: it takes half a second to import, and it evaluat
 in unbounded precision.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,7 @@ from .._errors import InputError
 MAX_DEPTH = 100
 MAX_SIZE = 5_000
 TIME = "time()"  # the symbol of time, which no name can clash with
+NUMBER = "total(1)"  # and that of the number of cells in a unit of volume
 
 
 def _indicator(compare: np.ufunc) -> Callable[..., Any]:
@@ -64,6 +65,7 @@ class Expression:
     """A "number" with its `value`, a "symbol" with its `name`, or one of OPERATIONS on `args`.
 
     An "undefined" one, such as 1/0, has the reason as its `name`. Only a piecewise may hold one.
+    The symbol for the population's mean of an expression keeps that as `averaged`.
     """
 
     op: str
@@ -72,6 +74,7 @@ class Expression:
     name: str = ""
     depth: int = 1
     size: int = 1
+    averaged: "Expression | None" = None
 
     def symbols(self) -> set[str]:
         return set(self._symbols)
@@ -119,6 +122,13 @@ def symbol(name: str) -> Expression:
 def mean_of(species: str) -> str:
     """The name of the symbol for a species' population mean."""
     return f"mean({species})"
+
+
+def substituted(expression: Expression, others: Mapping[str, Expression]) -> Expression:
+    """With other expressions in the place of some symbols."""
+    if expression.op == "symbol":
+        return others.get(expression.name, expression)
+    return replace(expression, args=tuple(substituted(arg, others) for arg in expression.args))
 
 
 def apply(op: str, *args: Expression) -> Expression:

@@ -7,7 +7,7 @@ from types import MappingProxyType
 from typing import Any
 
 from .._errors import InputError
-from . import definition, division
+from . import checking, division
 from .cell_model import CellModel, Term
 from .expression import Expression
 from .fingerprint import qualified_name
@@ -26,11 +26,16 @@ class Model:
         parameters: Numbers, or strings with a unit such as "10 uM".
         f: The share of one daughter: one fraction, or one a species.
         m: The exponents of the division rate Π (x_i/⟨x_i⟩)^m_i: one, or one a species.
-        division_rate: An expression to use instead. A mean is written `mean(x)`.
+        division_rate: An expression to use instead. A mean is written `mean(x)`. With 0, cells
+            do not divide.
         partition: "fixed" (the default), or a random share: "uniform" or "beta". With "none",
             for concentrations, daughters inherit the contents whole and the rates must dilute them.
         shape: Of the symmetric beta distribution.
         bursts: By species, a "rate" at which it jumps by an exponential amount of a mean "size".
+        death_rate: At which cells die, or are washed out.
+        medium: The time derivative of each variable outside the cells. In any expression,
+            `total(x)` sums over the cells in a unit of volume, so `total(1)` is their number.
+        formulas: Names for expressions, which any other may use.
         terms: Functions that add UFL terms to the weak form.
     """
 
@@ -45,19 +50,23 @@ class Model:
         partition: str | None = None,
         shape: float | str | None = None,
         bursts: Mapping[str, Mapping[str, str | float]] | None = None,
+        death_rate: str | float | None = None,
+        medium: Mapping[str, str | float] | None = None,
+        formulas: Mapping[str, str | float] | None = None,
         terms: Iterable[Term] = (),
         name: str = "model",
     ) -> None:
         law = division.partition_law(partition)
-        species = definition.species_names(rates)
+        species = checking.species_names(rates)
         given = {} if parameters is None else parameters
-        values, units = definition.network_parameters(given, species, law)
-        parts = definition.define(
-            rates, values, division_rate, law, {} if bursts is None else bursts
+        values, units = checking.network_parameters(given, species, law)
+        tables = {"bursts": bursts, "medium": medium, "formulas": formulas}
+        parts = checking.define(
+            rates, values, law, division_rate=division_rate, death_rate=death_rate, **tables
         )
         laws = {"f": f, "shape": shape, "m": m}
         for key, value in laws.items():
-            if value is not None and key not in parts.division_parameters:
+            if value is not None and key not in parts.division_parameters and parts.divides:
                 raise PlacedError(parts.why_unused(key), key)
         laws = {key: laws[key] for key in parts.division_parameters}
         cell = CellModel(str(name), parts, values | laws, units, _checked_terms(terms))
@@ -91,8 +100,8 @@ class Model:
 
     def with_terms(self, /, *terms: Term, **new_parameters: float | str) -> "Model":
         """The model with more terms in its weak form, and the parameters that they need."""
-        cell, taken = self._cell, [*self.species, *self.parameters]
-        values, units = definition.network_parameters(new_parameters, taken, cell.definition.law)
+        cell, taken = self._cell, [*self._cell.definition.levels, *self.parameters]
+        values, units = checking.network_parameters(new_parameters, taken, cell.definition.law)
         cell = replace(cell, parameters=cell.parameters | values, units=cell.units | units)
         cell = replace(cell, terms=cell.terms + _checked_terms(terms))
         return public_model(_noting_time(cell), self)
@@ -108,6 +117,10 @@ class Model:
             arguments["partition"] = parts.law
         if parts.bursts:
             arguments["bursts"] = about["bursts"]
+        if parts.death_rate:
+            arguments["death_rate"] = about["death"]["rate"]
+        if parts.medium:
+            arguments["medium"] = about["medium"]
         if self.terms:
             arguments["terms"] = [qualified_name(term) for term in self.terms]
         arguments["name"] = self.name

@@ -47,7 +47,9 @@ def new_name(name: object, kind: str, taken: Collection[str]) -> str:
         if not NAME.fullmatch(clean):
             raise InputError("this is not a name. Use letters, digits and _, a letter first.")
         if clean in taken:
-            raise InputError("the name is already that of a species or parameter. Rename one.")
+            raise InputError(
+                "the name is already that of a species, a parameter or the like. Rename one."
+            )
     return clean
 
 

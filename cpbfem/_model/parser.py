@@ -9,19 +9,20 @@ atom       = number | name | name "(" comparison {"," comparison} ")" | "(" comp
 
 import math
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import partial, reduce
 from typing import NamedTuple, NoReturn
 
 from .._errors import InputError
+from .averages import average
 from .expression import (
     COMPARISONS,
+    NUMBER,
     TIME,
     UNARY,
     Expression,
     apply,
     defined,
-    mean_of,
     number,
     symbol,
 )
@@ -74,20 +75,31 @@ class _Token(NamedTuple):
     start: int
 
 
-def parse(text: str, species: Collection[str], parameters: Collection[str]) -> Expression:
-    """Parse an expression in the given names."""
+def parse(
+    text: str,
+    species: Collection[str],
+    others: Collection[str],
+    formulas: Mapping[str, Expression] | None = None,
+) -> Expression:
+    """Parse an expression in the names of the species, of `others`, and of formulas."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"the expression is longer than {MAX_LENGTH} characters. Shorten it.")
     if not text.strip():
         raise InputError('the expression is empty. Write one, such as "a - d*x".')
-    return defined(_Parser(tidy(text), species, parameters).whole())
+    return defined(_Parser(tidy(text), species, others, formulas or {}).whole())
 
 
 class _Parser:
-    def __init__(self, text: str, species: Collection[str], parameters: Collection[str]) -> None:
+    def __init__(
+        self,
+        text: str,
+        species: Collection[str],
+        others: Collection[str],
+        formulas: Mapping[str, Expression],
+    ) -> None:
         self.text = text
-        self.species = species
-        self.names = dict.fromkeys([*species, *parameters])
+        self.species, self.formulas = species, formulas
+        self.names = dict.fromkeys([*species, *others, *formulas])
         self.tokens = [_Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(text)]
         self.tokens.append(_Token("end", "", len(text)))
         self.position = 0
@@ -160,13 +172,15 @@ class _Parser:
 
     def name(self, token: _Token) -> Expression:
         if token.text in self.names:
-            return symbol(token.text)
+            return self.formulas.get(token.text) or symbol(token.text)
         if token.text in ("pi", "π"):
             return number(math.pi)
         if token.text in ("t", "time"):
             return symbol(TIME)
         if token.text in ("f", "m"):
             self.fail(token, f"{token.text} is kept for the division law. Use another name.")
+        if token.text == "number":
+            self.fail(token, "the number of cells is written total(1).")
         message = unknown(token.text, "name", self.names)
         self.fail(token, f"{message} A new parameter needs a value under parameters.")
 
@@ -174,12 +188,15 @@ class _Parser:
         name = token.text.lower()
         if name == "mean":
             return self.mean()
+        if name == "total":
+            each = self.mean()
+            return symbol(NUMBER) if each == number(1) else apply("*", symbol(NUMBER), each)
         if name == "time" and self.take(")"):
             return symbol(TIME)
         if name not in _FUNCTIONS:
             if token.text in self.names:
                 self.fail(token, f"{token.text} is not a function. Write {token.text}*(...).")
-            self.fail(token, unknown(token.text, "function", [*_FUNCTIONS, "mean"]))
+            self.fail(token, unknown(token.text, "function", [*_FUNCTIONS, "mean", "total"]))
         args = [self.comparison()]
         commas = []
         while self.take(","):
@@ -200,10 +217,9 @@ class _Parser:
         return function.build(*args)
 
     def mean(self) -> Expression:
-        token = self.next
-        if not (self.take(*self.species) and self.take(")")):
-            self.fail(token, f"mean takes one species. Write mean({next(iter(self.species))}).")
-        return symbol(mean_of(token.text))
+        inside = self.comparison()
+        self.close()
+        return average(inside, self.species)
 
     def close(self) -> None:
         if not self.take(")"):

@@ -9,7 +9,7 @@ import sympy
 
 from .._errors import InputError
 from .definition import Definition
-from .expression import COMPARISONS, Expression, apply, defined, mean_of, number
+from .expression import COMPARISONS, NUMBER, Expression, apply, defined, mean_of, number
 from .thresholds import with_fixed_ramps
 
 # The half-width of the ramps for jumps in production. Cells may come to rest on a threshold, and
@@ -43,18 +43,22 @@ class Symbolic:
     rates: tuple[sympy.Expr, ...]  # between bursts
     division_rate: sympy.Expr
     bursts: tuple[tuple[int, sympy.Expr, sympy.Expr], ...]  # the species, the rate and the size
+    death_rate: sympy.Expr  # where it differs between cells, and otherwise zero
+    observed: tuple[sympy.Expr, ...]  # the whole death rate, and then what is averaged
     contents: tuple[sympy.Symbol, ...]
-    means: tuple[sympy.Symbol, ...]
+    shared: tuple[sympy.Symbol, ...]  # the means, the medium, the number and the averages
     parameters: tuple[sympy.Symbol, ...]
 
 
 @lru_cache(maxsize=32)
 def to_sympy(definition: Definition, parameters: tuple[str, ...]) -> Symbolic:
     contents = _symbols("x", definition.species)
-    means = _symbols("mean", [mean_of(name) for name in definition.species])
+    names = *map(mean_of, definition.species), *definition.medium, NUMBER, *definition.averages
+    means = _symbols("mean", names)
     constants = _symbols("p", parameters)
     symbols = contents | means | constants
     drifts = (with_fixed_ramps(rate, definition.species, _RAMPS) for rate in definition.drifts)
+    death = _convert(definition.death_rate or number(0), symbols)
     return Symbolic(
         rates=tuple(_convert(rate, symbols) for rate in drifts),
         division_rate=_convert(definition.division_rate, symbols),
@@ -62,8 +66,10 @@ def to_sympy(definition: Definition, parameters: tuple[str, ...]) -> Symbolic:
             (axis, _convert(rate, symbols), _convert(size, symbols))
             for axis, rate, size in definition.bursts
         ),
+        death_rate=death if death.has(*contents.values()) else sympy.S.Zero,
+        observed=(death, *(_convert(one, symbols) for one in definition.averaged)),
         contents=tuple(contents.values()),
-        means=tuple(means.values()),
+        shared=tuple(means.values()),
         parameters=tuple(constants.values()),
     )
 

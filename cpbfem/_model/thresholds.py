@@ -4,11 +4,10 @@ A jump makes a residual jump as it passes a node of the mesh, and hides its thre
 derivative. So solvers spread it over a ramp, of a width that they choose for each species.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence, Set
 from functools import partial, reduce
 
-from .expression import STEPS, Expression, mean_of, number, symbol
+from .expression import STEPS, Expression, number, substituted, symbol
 
 NARROWEST = 1e-4  # the ramps' relative half-width where no mesh sets it
 
@@ -21,18 +20,17 @@ def width_of(species: str) -> str:
     return f"width({species})"
 
 
-def levels(expressions: Sequence[Expression], species: Sequence[str]) -> Iterator[Expression]:
-    """For each comparison of contents or means, the expression that is zero on its threshold."""
-    names = {*species, *map(mean_of, species)}
+def levels(expressions: Sequence[Expression], names: Set[str]) -> Iterator[Expression]:
+    """For each comparison of these variables, the expression that is zero on its threshold."""
     for part in (part for expression in expressions for part in expression.parts()):
         if part.op in _SIGNS and part.symbols() & names:
             yield _build("-", *part.args)
 
 
-def with_ramps(expression: Expression, species: Sequence[str]) -> Expression:
-    """With a ramp for each jump that a content or a mean can cross."""
+def with_ramps(expression: Expression, species: Sequence[str], shared: Set[str]) -> Expression:
+    """With a ramp for each jump that a content can cross, or what the cells have `shared`."""
     widths = {name: symbol(width_of(name)) for name in species}
-    widths |= {mean_of(name): number(NARROWEST) for name in species}
+    widths |= dict.fromkeys(shared, number(NARROWEST))
     return _ramped(expression, widths)
 
 
@@ -82,15 +80,9 @@ def _spread(level: Expression, widths: dict[str, Expression]) -> Expression:
     changes = []
     for name in sorted(level.symbols() & widths.keys()):
         factor = _build("exp", widths[name])
-        up, down = (_with(level, name, _build(op, symbol(name), factor)) for op in "*/")
+        up, down = (substituted(level, {name: _build(op, symbol(name), factor)}) for op in "*/")
         changes.append(_build("abs", _build("-", up, down)))
     return _build("/", reduce(partial(_build, "+"), changes), number(2))
-
-
-def _with(expression: Expression, name: str, other: Expression) -> Expression:
-    if expression == symbol(name):
-        return other
-    return replace(expression, args=tuple(_with(arg, name, other) for arg in expression.args))
 
 
 def _build(op: str, *args: Expression) -> Expression:

@@ -5,6 +5,7 @@ import numpy as np
 from .._fem import Density
 from .._fem.discretisation import Solution
 from .._measures import Coordinates, Distribution, Histogram
+from .._model.surroundings import named_surroundings
 from .._results import Run, State
 from . import tails
 from .population import Detail
@@ -24,6 +25,7 @@ def describe(solution: Solution, run: Run, detail: Detail, whole: bool) -> State
         mean=dict(zip(species, found.mean.tolist(), strict=True)),
         cv=dict(zip(species, found.cv.tolist(), strict=True)),
         growth_rate=solution.parts.mu.item(),
+        **named_surroundings(solution.model, solution.levels),
         mass=float(density.moments.mass),
         leak=density.leak(),
         negative_mass=float(density.moments.negative[0]),

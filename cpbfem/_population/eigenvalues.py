@@ -19,7 +19,7 @@ def is_neutral(solution: Solution, value: complex) -> bool:
 
 def usual_rate(solution: Solution) -> float:
     """With two humps, most cells may divide more slowly than the mean cell."""
-    return float(np.clip(solution.parts.mu.item(), solution.rate / 4, solution.rate))
+    return float(np.clip(solution.turnover, solution.rate / 4, solution.rate))
 
 
 def thorough(
@@ -59,7 +59,8 @@ def tracked(
     rate, count = solution.rate, wanted or nearby.unstable + nearby.hidden + nearby.neutral + 1
     leading = nearby.values[:count]
     fast = (np.abs(leading.imag) > rate) & (leading.real > -rate / 2)
-    coupled = solution.model.definition.rates_use_means and network_shift(solution) > rate
+    parts = solution.model.definition
+    coupled = (parts.rates_use_means or parts.is_culture) and network_shift(solution) > rate
     if not nearby.modes or fast.any() or coupled:
         return None
     effort = Effort(count, dimension=40, tolerance=tolerance * rate)
@@ -82,7 +83,7 @@ def tracked(
 
 
 def _response(jacobian: Jacobian) -> np.ndarray:
-    """The response to a push on the means, which is rich in the slowest modes that involve them."""
+    """The response to a push on the levels, which is rich in the slowest modes of those."""
     push = jacobian.differential * np.sqrt(np.arange(2, 2 + len(jacobian.differential)))
     return Solver(Shifted(jacobian), 1e-3)(np.r_[np.zeros(jacobian.size), push])
 
@@ -98,7 +99,7 @@ def precise(solution: Solution, jacobian: Jacobian, nearby: Spectrum | None) -> 
 
 def network_shift(solution: Solution) -> float:
     """A shift beyond the growth rates, and near the frequencies, of the mean cell's network."""
-    jacobian = derivatives(solution.model, solution.parts.log_mean[:, None])[0]
+    jacobian = derivatives(solution.model, solution.coordinates[:, None])[0]
     values = np.linalg.eigvals(np.nan_to_num(jacobian))
     return float(max(values.real.max(), np.abs(values.imag).max() / 2))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import FaultyRates, SolveError, reworded
+from .._errors import FaultyRates, SolveError, Unlimited, reworded
 from .._fem.discretisation import Solution
 from .._solvers import ModelAt, Step, implicit, rk4
 from .population import Population
@@ -49,6 +49,8 @@ def check_in_time(population: Population, solution: Solution, time: float) -> No
     try:
         # The paper's own start is narrower than its mesh, and rings strongly before it spreads.
         population.check(solution, _NEGATIVE if solution.system.keeps_signs else 5 * _NEGATIVE)
+        if solution.model.definition.uses_number and solution.coordinates[-1] > 200:
+            raise Unlimited("the culture grows without limit")
         if np.abs(solution.parts.log_mean).max() > 200:
             raise FaultyRates("the contents die out or grow without bound")
     except SolveError as error:

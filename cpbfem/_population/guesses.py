@@ -1,6 +1,7 @@
 """From any density to one that is nearly steady at its means, as a guess for a solver."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -68,5 +69,5 @@ def _normalised(solution: Solution) -> Solution:
     """The solution scaled to ∫g = 1, with its means at rest."""
     if not 0 < abs(mass := solution.density.moments.mass) < np.inf:
         raise faulty_rates(solution) or SolveError("no cells stay in the domain")
-    system, u, model = solution.changed(g=solution.parts.g / mass)
-    return Solution(system, system.consistent(u, model), model).changed(nu=0)
+    u = solution.changed(g=solution.parts.g / mass).u
+    return replace(solution, u=solution.system.consistent(u, solution.model)).changed(nu=0)

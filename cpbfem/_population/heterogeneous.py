@@ -19,6 +19,7 @@ from .._fem.meshing.shapes import wants_triangles
 from .._fem.meshing.sharpness import sharp_places
 from .._measures import CONTENTS, Histogram
 from .._model import CellModel
+from .._model.surroundings import at_levels
 from .._parallel import together
 from .._results import Run, State
 from .._settings import Settings
@@ -49,7 +50,8 @@ class Heterogeneous(Population):
             if why := shortage(comm, count, model):
                 raise InputError(f"The resolution is too high: {why}. Lower it, or use more nodes.")
 
-    def guesses(self, model: CellModel, mean: np.ndarray) -> Iterator[Solution]:
+    def guesses(self, model: CellModel, levels: np.ndarray) -> Iterator[Solution]:
+        model, mean = at_levels(model, levels)
         system = self._meshes.system(self.meshing.first_grid(model, mean), model, mean)
 
         moments = system.space.project(partial(plausible, model, mean, system.domain), 4)
@@ -59,7 +61,7 @@ class Heterogeneous(Population):
             yield self.meshing.recentred(guess) if off and self.is_linear(model) else guess
 
     def begin(self, model: CellModel, start: Start, fineness: float = 1) -> Solution:
-        solution = self._placed(model, start, fineness)
+        solution = self._placed(at_levels(model, start.levels)[0], start, fineness)
         if solution.density.needs.wide_domain:
             return self.meshing.widened(solution) or solution
         return solution
@@ -99,7 +101,7 @@ class Heterogeneous(Population):
 
     def restore(self, model: CellModel, state: State, fineness: float = 1) -> Solution:
         assert state.field is not None and state.domain is not None
-        field, mean = state.field, state.means
+        field, (model, mean) = state.field, at_levels(model, state.solved_levels)
         triangles = not element_of(field.share(self.comm.rank, self.comm.size)).is_box
         grid = Grid(field.nodes or (), state.domain, fineness, field.coordinates, triangles)
         solution = self._meshes.place(state.field, mean * state.domain, mean, grid, model)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from mpi4py import MPI
 
-from .._errors import FaultyRates
+from .._errors import BelowZero, FaultyRates
 from .._fem import Density
 from .._fem.discretisation import Discretisation, Solution
 from .._fem.meshing.interface import Meshing
@@ -14,8 +14,9 @@ from .._fem.unknowns import Scalar, Unknowns
 from .._measures import Distribution, Histogram
 from .._model import CellModel
 from .._model.kinetics.course import division_rate
-from .._model.kinetics.faults import negative_bursts
+from .._model.kinetics.faults import negative_events, negative_medium
 from .._model.kinetics.identical import LOG_RANGE, derivatives, rates
+from .._model.surroundings import at_levels, coordinates_of, named_surroundings
 from .._results import Run, State
 from .._solvers import Jacobian
 from .population import Detail, Population
@@ -32,18 +33,19 @@ _WIDTH = 1e-4  # of a peak that stands for a point, relative
 class IdenticalCells(Discretisation):
     has_density, size = False, 0
 
-    def __init__(self, comm: MPI.Intracomm, d: int) -> None:
-        self.comm, self.d, self.dofs = comm, d, d
-        self.domain = np.ones(d)
+    def __init__(self, comm: MPI.Intracomm, model: CellModel) -> None:
+        d, count = len(model.species), len(model.definition.levels)
+        self.comm, self.d, self.dofs, self.domain = comm, d, count, np.ones(d)
         # Their density, ν and μ have no entries.
         means = Scalar("log_mean", d, differential=True)
-        self.declare(Unknowns(["g"], [means, Scalar("nu", 0), Scalar("mu", 0)]))
+        shared = Scalar("shared", count - d, differential=True)
+        self.declare(Unknowns(["g"], [means, shared, Scalar("nu", 0), Scalar("mu", 0)]))
 
     def residual(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         return rates(model, u[:, None])[:, 0]
 
     def jacobian(self, u: np.ndarray, model: CellModel, moving: bool = True) -> Jacobian:
-        none, corner = np.zeros((self.d, 0)), derivatives(model, u[:, None])[0]
+        none, corner = np.zeros((len(u), 0)), derivatives(model, u[:, None])[0]
         return Jacobian(self.comm, None, none, none, corner, self.differential)
 
     def density(self, u: np.ndarray, model: CellModel) -> Density:
@@ -53,26 +55,28 @@ class IdenticalCells(Discretisation):
 class Homogeneous(Population):
     scheme, untruncated = IdenticalCells, False
 
-    def __init__(self, comm: MPI.Intracomm, d: int) -> None:
-        self.comm, self.meshing, self._system = comm, Meshing(), IdenticalCells(comm, d)
+    def __init__(self, comm: MPI.Intracomm, model: CellModel) -> None:
+        self.comm, self.meshing, self._system = comm, Meshing(), IdenticalCells(comm, model)
 
-    def guesses(self, model: CellModel, mean: np.ndarray) -> Iterator[Solution]:
-        yield Solution(self._system, np.log(mean), model)
+    def guesses(self, model: CellModel, levels: np.ndarray) -> Iterator[Solution]:
+        yield Solution(self._system, coordinates_of(model, levels), model)
 
     def begin(self, model: CellModel, start: Start, fineness: float = 1) -> Solution:
-        return next(self.guesses(model, start.contents))
+        return next(self.guesses(model, start.given_levels))
 
     def restore(self, model: CellModel, state: State, fineness: float = 1) -> Solution:
-        return next(self.guesses(model, state.means))
+        return next(self.guesses(model, state.solved_levels))
 
     def check(self, solution: Solution, negative: float = 0) -> None:
-        if np.abs(solution.u).max() > 3 * LOG_RANGE:
+        if np.abs(solution.parts.log_mean).max() > 3 * LOG_RANGE:
             raise FaultyRates("the contents die out or grow without bound")
-        if fault := negative_bursts(solution.model, solution.mean[:, None], solution.mean):
+        if fault := negative_events(solution.model, solution.mean[:, None], solution.mean):
             raise FaultyRates(fault)
+        if fault := negative_medium(solution.model, solution.coordinates):
+            raise BelowZero(fault)
 
     def describe(self, solution: Solution, run: Run, detail: Detail, steady: bool = False) -> State:
-        return identical_state(solution.model, solution.mean, run)
+        return identical_state(solution.model, solution.levels, run)
 
 
 class Alike(Homogeneous):
@@ -89,12 +93,14 @@ class Alike(Homogeneous):
         return replace(super().describe(solution, run, detail), distribution=peak)
 
 
-def identical_state(model: CellModel, contents: np.ndarray, run: Run) -> State:
+def identical_state(model: CellModel, levels: np.ndarray, run: Run) -> State:
+    model, contents = at_levels(model.of_identical_cells().ramped(), levels)
     return State(
         parameters=dict(model.parameters),
         mean=dict(zip(model.species, contents.tolist(), strict=True)),
         cv=dict.fromkeys(model.species, 0.0),
-        growth_rate=division_rate(model, contents),
+        growth_rate=division_rate(model, contents) - model.death_rate(contents, contents).item(),
         dofs=len(contents),
+        **named_surroundings(model, levels),
         run=run,
     )

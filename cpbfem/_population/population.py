@@ -63,8 +63,8 @@ class Population(ABC):
         return Kept(state, self.meshing.fineness(solution))
 
     @abstractmethod
-    def guesses(self, model: CellModel, mean: np.ndarray) -> Iterator[Solution]:
-        """Guesses of a steady state near these means, the cheapest first."""
+    def guesses(self, model: CellModel, levels: np.ndarray) -> Iterator[Solution]:
+        """Guesses of a steady state near these levels, the cheapest first."""
 
     @abstractmethod
     def begin(self, model: CellModel, start: Start, fineness: float = 1) -> Solution: ...

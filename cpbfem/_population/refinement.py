@@ -33,7 +33,8 @@ def target(settings: Settings) -> float:
 
 
 def mean_difference(a: Solution, b: Solution) -> float:
-    return float(np.abs(a.parts.log_mean - b.parts.log_mean).max())
+    """Relative, in the means and in a culture's other levels."""
+    return float(np.abs(a.coordinates - b.coordinates).max())
 
 
 def fitted(
@@ -61,9 +62,10 @@ def confirmed(population: Population, solution: Solution, resolve: Resolve) -> S
 
 
 def _log_means(solution: Solution) -> np.ndarray:
-    """The means' logarithms, with a heavy tail's share. NaN where infinite or unknown."""
+    """The levels' coordinates, with a heavy tail's share. NaN where infinite or unknown."""
     means = tails.completed(solution).mean
-    return np.log(np.where(np.isfinite(means), means, np.nan))
+    logs = np.log(np.where(np.isfinite(means), means, np.nan))
+    return np.r_[logs, solution.coordinates[len(logs) :]]
 
 
 def refined(

@@ -173,13 +173,15 @@ def _share_of_means(solution: Solution, modes: Sequence[np.ndarray]) -> float:
     density = solution.density
     cells, moved = (_amplitudes(solution, some)[:, 0] for some in ([solution.u], modes))
     size = density.space.sum((moved**2 / (cells + _NO_CELLS)).sum()).item()
-    shifts = sum(solution.system.parts(mode).log_mean ** 2 for mode in modes)
+    shifts = np.sum([solution.system.coordinates(mode) ** 2 for mode in modes], axis=0)
     variances = np.diag(density.moments.covariance) / density.moments.first**2
+    size += shifts[len(variances) :].sum()  # a culture's other levels count as cells do
+    variances = np.r_[variances, np.ones(len(shifts) - len(variances))]
     return float(np.sqrt(np.max(shifts / np.maximum(variances, _NARROWEST**2)) / size))
 
 
 def _beyond_own(population: Population, solution: Solution) -> tuple[complex, float]:
-    """The slowest mode that moves a mean or a variance, and leaves the population whole."""
+    """The slowest mode that moves a level or a variance, and leaves the population whole."""
     density, d = solution.density, solution.system.d
     rows = density.measures.rows()
     rows /= density.space.sum(rows @ solution.parts.g)[:, None]
@@ -191,8 +193,9 @@ def _beyond_own(population: Population, solution: Solution) -> tuple[complex, fl
     squares = (1 + relative[:, None]) * rows[d + 1 :] - 2 * rows[1 : d + 1]
     if solution.model.is_linear:  # only through the means can they relax the faster
         squares[:] = 0
-    unknowns = solution.system.unknowns
-    function = unknowns.joined(mixture / spread / 2 @ squares, log_mean=mixture / np.sqrt(spread))
+    by_scalars = jacobian.differential * np.sqrt(2 + np.arange(len(jacobian.differential)))
+    by_scalars[:d] /= np.sqrt(spread)
+    function = np.r_[mixture / spread / 2 @ squares, by_scalars]
     cells = np.abs(density.space.by_element(density.g)[:, 0]).repeat(density.space.element.size)
     weights = np.r_[cells, jacobian.differential]
     return slowest_observed(jacobian, function, weights, solution.rate)

@@ -1,6 +1,6 @@
 """When two states are the same: when they are closer than their errors can tell apart.
 
-Distances are in the logarithms of the means, and along a diagram also in the parameter.
+Distances are in the coordinates of the levels, and along a diagram also in the parameter.
 """
 
 from typing import NamedTuple

@@ -1,13 +1,15 @@
-"""The derivatives of a steady state's means by all parameters, from one adjoint solve a mean."""
+"""The derivatives of a steady state's levels by all parameters, from an adjoint solve for each."""
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from .._errors import InputError
 from .._fem.discretisation import Solution
 from .._model import CellModel
+from .._model.surroundings import scales_of, split
 from .._solvers import Shifted, Solver, dot
 
 
@@ -15,13 +17,16 @@ def sensitivities(solution: Solution) -> dict[str, dict[str, float]]:
     """Collective. With Jᵀ w = e_i, d ln⟨x_i⟩/dp = −w · ∂F/∂p."""
     system, model = solution.system, solution.model
     solve = Solver(Shifted(solution.jacobian(), transposed=True), 1e-10)
-    places = system.parts(np.arange(len(solution.u))).log_mean
+    places = system.coordinates(np.arange(len(solution.u)))
+    levels, slopes = model.definition.levels, solution.levels  # by their coordinates
+    medium = split(model, slopes)[1]
+    medium[:] = np.hypot(medium, scales_of(model, model.definition.medium))
     adjoints = [solve(np.eye(1, len(solution.u), place)[0]) for place in places]
-    result: dict[str, dict[str, float]] = {name: {} for name in model.species}
+    result: dict[str, dict[str, float]] = {name: {} for name in levels}
     for name in _names(solution):
         derivative = _by_name(solution, name)
-        for species, mean, w in zip(model.species, solution.mean, adjoints, strict=True):
-            result[species][name] = float(-mean * dot(system.comm, system.size, w, derivative))
+        for level, slope, w in zip(levels, slopes, adjoints, strict=True):
+            result[level][name] = float(-slope * dot(system.comm, system.size, w, derivative))
     return result
 
 
@@ -55,11 +60,11 @@ def by_parameter(
     given or p is at the end of its range.
     """
     if here is not None:
-        return (measure(solution._replace(model=model_at(step))) - here) / step
+        return (measure(replace(solution, model=model_at(step))) - here) / step
     values = {}
     for shift in -step, step:
         with suppress(InputError):  # it lies beyond the parameter's range
-            value = measure(solution._replace(model=model_at(shift)))
+            value = measure(replace(solution, model=model_at(shift)))
             if not solution.system.comm.allreduce(not np.isfinite(value).all()):
                 values[shift] = value
     if len(values) < 2:

@@ -1,6 +1,7 @@
 """A steady state at fixed parameters, from no better a guess than its means."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,10 @@ from .._fem.discretisation import Solution
 from .._log import survived, tolerated
 from .._model import CellModel
 from .._model.kinetics.bounds import reach
-from .._model.kinetics.roots import extinctions, steady_means
+from .._model.kinetics.faults import check_number
+from .._model.kinetics.roots import extinctions, near_misses, steady_means
+from .._model.kinetics.scales import crowded
+from .._model.surroundings import at_levels
 from .._parallel import on_root
 from .._solvers import TOLERANCE, Effort, Layout, solve
 from .._task import Task
@@ -26,6 +30,7 @@ from . import (
     faulty_rates,
     refinement,
 )
+from .starts import completed
 from .takeover import Takeover, check_fastest
 
 Known = Callable[[Solution], bool]
@@ -82,10 +87,11 @@ class SteadySolver:
         return self._root(self.population.meshing.recentred(fastest(guess, _PERRON)))
 
     def _root(self, guess: Solution) -> Solution:
-        system, u, model = guess.changed(nu=0)  # the means stand still
+        system, model = guess.system, guess.model
+        u = guess.changed(nu=0).u  # the means stand still
         functions = partial(system.residual, model=model), partial(system.jacobian, model=model)
         u = solve(self.method, Layout.of(system), *functions, u, self.tolerance * guess.rate)
-        return guess._replace(u=u)
+        return Solution(system, u, model)
 
     def direct(self, guesses: Iterable[Solution], known: Known = lambda _: False) -> Solution:
         """The steady state that the first good guess leads to, stable or not.
@@ -123,9 +129,11 @@ class SteadySolver:
         return self.direct(self.population.guesses(model, mean))
 
     def first(self, model: CellModel, means: Iterable[np.ndarray]) -> Solution:
-        """The steady state near the first of these means that has one, or else where time leads."""
-        if not (means := list(means)):
-            means = [np.ones(len(model.species))]
+        """The steady state near the first of these levels that has one, or else where time leads."""
+        if not (means := list(means)) and model.definition.counts:
+            means = list(on_root(self.population.comm, lambda: near_misses(model)))
+        if not means:
+            means = [on_root(self.population.comm, lambda: crowded(model))]
             self._check_survival(model, means[0], highest=True)
         failures = []
         for mean in means:
@@ -147,15 +155,19 @@ class SteadySolver:
         ):
             from .._cells import dying_species
 
-            start = around(model, reach(model, mean) if highest else mean)
-            if name := dying_species(model, start.draw, comm):
+            placed, contents = at_levels(model, mean)
+            start = around(model, reach(placed, contents) if highest else contents)
+            if name := dying_species(model, start.draw, mean[len(contents) :], comm):
                 raise FaultyRates(f"the contents of {name} die out")
 
     def from_start(self, task: Task, start: Start) -> Solution:
+        if np.isnan(start.shared).any():
+            levels = completed(task.model, start.levels, self.homogeneous_means(task.model))
+            start = replace(start, shared=tuple(levels[len(start.centre) :]))
         with tolerated("the saved start is not used"):
             if start.state is not None:
                 return self.direct([self.population.begin(task.model, start)])
-        solution = self.first(task.model, [start.centre])
+        solution = self.first(task.model, [start.levels])
         if np.abs(np.log(solution.mean / start.centre)).max() > np.log(3):
             task.warn(
                 Caution(
@@ -193,6 +205,8 @@ class SteadySolver:
     def _run(self, now: Moment, end: float, start: Solution) -> Moment:
         for now in evolve(self.population, now, end, lambda _: start.model, 1e-2):  # noqa: B020
             self.report(f"approaching a steady state, t = {now.time:.3g}")
+            if start.model.definition.counts:
+                check_number(now.solution.coordinates[-1] - start.coordinates[-1])
             change = now.solution.parts.log_mean - start.parts.log_mean
             if abs(change[i := np.abs(change).argmax()]) > _RUNAWAY:
                 fate = "grow without bound" if change[i] > 0 else "die out"

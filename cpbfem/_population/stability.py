@@ -2,7 +2,7 @@
 
 At fixed means the balance is linear and keeps densities positive. So its fastest-growing mode is
 real and positive, and in a population at rest no other grows. An instability is therefore genuine
-only if it comes from the coupling to the means.
+only if it comes from the coupling to the means, or to a culture's medium and number.
 """
 
 from collections.abc import Callable
@@ -108,8 +108,8 @@ def _growing(held: Jacobian, rate: float, effort: Effort, nearby: Spectrum) -> n
 
 
 def moves_means(solution: Solution, mode: np.ndarray) -> bool:
-    """Whether a mode moves the means, unlike one that rings or trades cells across a mesh line."""
+    """Whether a mode moves a level, unlike one that rings or trades cells across a mesh line."""
     scheme = solution.system
     space, parts = solution.density.space, scheme.parts(scheme.embed(mode))
     cells = space.sum(np.abs(space.by_element(parts.g)[:, 0]).sum())
-    return bool(np.abs(parts.log_mean).max() > _VISIBLE * cells)
+    return bool(np.abs(scheme.coordinates(mode)).max() > _VISIBLE * cells)

@@ -14,6 +14,7 @@ from .._fem.discretisation import Solution
 from .._fem.meshing.meshes import moments_on
 from .._fem.meshing.tolerances import LEAK_IN_TIME
 from .._model import CellModel
+from .._model.surroundings import at_levels, surrounded
 from .._settings import Settings
 from .._solvers import Exponential
 from .evolution import Moment, check_in_time
@@ -30,6 +31,7 @@ class Standing(Heterogeneous):
         self._box = np.array([anchor.end for anchor in placement.anchors])
 
     def begin(self, model: CellModel, start: Start, fineness: float = 1) -> Solution:
+        model = at_levels(model, start.levels)[0]
         if (state := start.state) and state.field and state.domain:
             stretch = start.centre * state.domain / self._box
             return self._solution(moments_on(self._system.space, state.field, stretch), model)
@@ -39,6 +41,7 @@ class Standing(Heterogeneous):
         self, now: Moment, times: np.ndarray, model: CellModel, tolerance: float, slack: float
     ) -> Iterator[Moment]:
         """Collective. The population at the increasing `times`. See `Exponential` for the rest."""
+        model = surrounded(model, now.solution.coordinates)
         first = self._solution(now.solution.parts.g, model)
         # Any other growth rate would only scale the density. This one keeps it from overflowing.
         jacobian, watched = first.jacobian().without_scalars(), self._system.measures.rows()
@@ -46,7 +49,9 @@ class Standing(Heterogeneous):
             first.parts.g, times - now.time
         )
         for time, g in zip(times.tolist(), densities, strict=True):
-            yield Moment(time, self._solution(g, model), 0)
+            solution, mass = self._solution(g, model), self._system.measures.moments(g).mass
+            growth = first.parts.mu * (time - now.time) + np.log(mass)
+            yield Moment(time, solution.changed(log_number=first.parts.log_number + growth), 0)
 
     def confirm(self, now: Moment) -> None:
         """Raise SolveError unless this mesh holds the population."""
@@ -56,7 +61,7 @@ class Standing(Heterogeneous):
 
     def _solution(self, g: np.ndarray, model: CellModel) -> Solution:
         moments = self._system.measures.moments(g)
-        if not (moments.first / moments.mass > 0).all():
+        if not (np.r_[moments.mass, moments.first] > 0).all():
             raise SolveError("a mean falls below what the mesh resolves")
         mean = self._box * moments.first / moments.mass
         return self._system.solution(g / moments.mass, mean, model)

@@ -4,15 +4,20 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from .._errors import InputError
 from .._measures import Distribution, Histogram
-from .._model import CellModel
+from .._model import CellModel, tidy
 from .._model.kinetics.course import NEGLIGIBLE
+from .._model.kinetics.scales import crowded
+from .._model.names import look_up
+from .._model.surroundings import coordinates_of
 from .._results import Diagram, State, States, Trajectory
 from .._results.loading import load
 from .._settings import number, positive, several
@@ -33,6 +38,15 @@ class Start:
     state: State | None = None  # if it holds the density in full
     notes: tuple[str, ...] = ()
     given: np.ndarray | None = None  # the means as they were given, which may be zero
+    shared: tuple[float, ...] = ()  # the levels of the medium and the number; NaN if not given
+
+    @property
+    def levels(self) -> np.ndarray:
+        return np.r_[self.centre, self.shared]
+
+    @property
+    def given_levels(self) -> np.ndarray:
+        return np.r_[self.contents, self.shared]
 
     @property
     def contents(self) -> np.ndarray:
@@ -41,13 +55,40 @@ class Start:
 
 
 def read_start(model: CellModel, start: Any, spread: Any = None) -> Start:
+    given: Mapping[str, Any] = {}
     if isinstance(start, Mapping):
-        return _from_means(model, start, spread)
-    if spread is not None:
+        given = {name: value for name, value in start.items() if _is_shared(model, name)}
+        cells = _from_means(model, {k: v for k, v in start.items() if k not in given}, spread)
+    elif spread is not None:
         raise InputError("A spread belongs to a Gaussian start. Give mean contents, or drop it.")
-    if callable(start):
-        return _from_function(model, start)
-    state = saved_state(model, start)
+    elif callable(start):
+        cells = _from_function(model, start)
+    else:
+        cells = _from_state(model, state := saved_state(model, start))
+        given = (state.medium or {}) | ({} if state.number is None else {"number": state.number})
+    return replace(cells, shared=_shared(model, given))
+
+
+def _is_shared(model: CellModel, name: Any) -> bool:
+    """Whether a name in a start is that of the medium or the number. An unknown one is refused."""
+    medium = model.definition.medium
+    if medium and name not in model.aliases:
+        name = look_up(name, "name in the start", [*model.species, *medium, "number"], {})
+    return name in (*medium, "number") and name not in model.species
+
+
+def _shared(model: CellModel, given: Mapping[str, Any]) -> tuple[float, ...]:
+    given = {tidy(name).strip(): value for name, value in given.items()}
+    values = {name: number(value, f"start of {name}") for name, value in given.items()}
+    if values.get("number") == 0:
+        raise InputError("The start holds no cells. Give mean contents, and a number above 0.")
+    if negative := [name for name, value in values.items() if value < 0]:
+        raise InputError(f"The start has {negative[0]} below zero. Give 0 or more.")
+    names = model.definition.levels[len(model.species) :]
+    return tuple(values.get(name, np.nan) for name in names)
+
+
+def _from_state(model: CellModel, state: State) -> Start:
     if (distribution := state.distribution) is None:
         return _from_means(model, state.mean, None)
     profile, whole = _stepwise(distribution), state if state.field else None
@@ -109,8 +150,30 @@ def _from_means(model: CellModel, centres: Mapping[str, Any], spread: Any) -> St
     return replace(gaussian(model, mu, sigma), given=mu)
 
 
-def around(model: CellModel, mean: np.ndarray) -> Start:
-    return gaussian(model, mean, _SPREAD * mean)
+def around(model: CellModel, levels: np.ndarray) -> Start:
+    mean, shared = np.split(levels, [len(model.species)])
+    return replace(gaussian(model, mean, _SPREAD * mean), shared=tuple(shared.tolist()))
+
+
+def in_time(model: CellModel, start: Start) -> Start:
+    """A run in time needs the whole medium. Its number starts at 1 unless that is given."""
+    medium, number = start.shared[:-1], start.shared[-1]
+    if missing := list(compress(model.definition.medium, np.isnan(medium))):
+        raise InputError(
+            f"The start lacks the medium's {' and '.join(missing)}. Give it beside the mean "
+            f"contents, as in {model.species[0]}=1,{missing[0]}=0."
+        )
+    return replace(start, shared=(*medium, 1.0 if np.isnan(number) else number))
+
+
+def completed(model: CellModel, levels: ArrayLike, known: np.ndarray) -> np.ndarray:
+    """A guess, with the levels that it lacks from the nearest of some steady states."""
+    levels = np.r_[levels, np.full(len(model.definition.levels) - np.size(levels), np.nan)]
+    if not np.isnan(levels).any():
+        return levels
+    others = known if len(known) else [crowded(model)]
+    gaps = [coordinates_of(model, one) - coordinates_of(model, levels) for one in others]
+    return np.where(np.isnan(levels), others[np.nansum(np.square(gaps), axis=1).argmin()], levels)
 
 
 def gaussian(model: CellModel, mu: np.ndarray, sigma: np.ndarray) -> Start:

@@ -6,7 +6,8 @@ constant. The moments of the cells that escape, with all their descendants, then
 
     μ M₁ = F₁ + J M₁,      μ M₂ = F₂ + J M₂ + M₂ Jᵀ − Γ (1 − Σ_φ φ φᵀ) ∘ M₂,
 
-where F is the flux of each through the domain's faces. A moment that these make grow is infinite.
+with δ added to μ if cells die. F is the flux of each through the domain's faces. A moment that
+these make grow is infinite.
 """
 
 from typing import NamedTuple
@@ -67,7 +68,7 @@ def truncated(solution: Solution) -> WithTail:
 @np.errstate(all="ignore")
 def completed(solution: Solution) -> WithTail:
     """Collective. The moments of a steady state that is untruncated, with the domain's errors."""
-    density, mean, growth = solution.density, solution.mean, abs(solution.parts.mu.item()) or 1
+    density, mean, growth = solution.density, solution.mean, abs(solution.turnover) or 1
     box, measured, found = density.box, density.moments, truncated(solution)
     number, first, second = np.split(density.escapes(), [1, len(mean) + 1])
     flux = _Flux(number[0], first * box, second.reshape(len(mean), -1) * np.outer(box, box))
@@ -82,7 +83,7 @@ def _is_confined(solution: Solution, flux: _Flux) -> bool:
     """Whether production saturates, so that the tail ends where the domain can still follow."""
     mean, x = solution.mean, flux.limit(solution.mean)
     gains = solution.model.rates(x[:, None], mean)[:, 0] / x
-    grows = (gains[flux.far(mean)] > 0.01 * abs(solution.parts.mu)).any()
+    grows = (gains[flux.far(mean)] > 0.01 * abs(solution.turnover)).any()
     return not grows and solution.density.grid.lengths.max() < WIDEST_DOMAIN / 2
 
 
@@ -114,7 +115,8 @@ def _beyond(
     solution: Solution, x: np.ndarray, far: np.ndarray, flux: _Flux
 ) -> tuple[np.ndarray, np.ndarray]:
     """M₁ and M₂, with the rates linearised at x. Species that are not `far` out have none."""
-    model, mean, growth, at = solution.model, solution.mean, solution.parts.mu.item(), x[:, None]
+    model, mean, at = solution.model, solution.mean, x[:, None]
+    growth = solution.parts.mu.item() + np.fmin(model.death_rate(x, mean), _LIMIT)
     slopes = model.rate_derivatives(at, mean) - model.rate_derivatives(at, mean, contents=False)
     scale, both = np.outer(mean, mean), np.outer(far, far)
     gains = both * slopes[..., 0].T / x * mean / mean[:, None]  # for x/⟨x⟩
@@ -170,9 +172,10 @@ def _exponents(model: CellModel, mean: np.ndarray, growth: float, cells: np.ndar
         x[i, 1] *= _LIMIT
         rates, division = model.rates(x, mean), model.division_rate(x, mean)[1]
         kept = sum(number * share[i] ** orders for number, share in model.daughters())
-        grows = orders * (rates[i] / x[i]).min() > growth + division * (1 - kept)
+        loss = growth + model.death_rate(x, mean)[1]
+        grows = orders * (rates[i] / x[i]).min() > loss + division * (1 - kept)
         if grows[0]:
-            fed = rates[:, 1] / mean > np.sqrt(_LIMIT) * growth
+            fed = rates[:, 1] / mean > np.sqrt(_LIMIT) * loss
             lowest = orders[grows.argmin() - 1]
             exponents[fed] = np.minimum(exponents[fed], lowest)
     return exponents

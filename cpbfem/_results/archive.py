@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     pass
 
 FORMAT = "cpbfem result"
-VERSION = 7
+VERSION = 8
 HEADER = "header.json"
 NUMBERS = "numbers.npy"
 

@@ -28,7 +28,7 @@ class Discrepancy(NamedTuple):
         if a.distribution and b.distribution:
             marginals = a.distribution.marginals, b.distribution.marginals
             quantile = max(map(_shift, *marginals, np.maximum(*map(least_resolved, (a, b)))))
-        return cls(_gap(a.mean, b.mean), _gap(a.cv, b.cv), quantile)
+        return cls(max(_gap(a.mean, b.mean), _in_surroundings(a, b)), _gap(a.cv, b.cv), quantile)
 
     @property
     def shape(self) -> float:
@@ -62,6 +62,18 @@ def unresolved(state: State) -> dict[str, tuple[float, float]]:
         if least > 0 and (share := float(state.spread().cdf(axis, least))) > _PERCENTS[0] / 100:
             found[name] = float(least), share
     return found
+
+
+def _in_surroundings(a: State, b: State) -> float:
+    """In the medium, down to its scale, and in a steady number. A growing one has its own error."""
+    gaps, scales = [0.0], a.run.settings.get("scales", {})
+    for name, value in (a.medium or {}).items():
+        gaps.append(abs(value - (b.medium or {})[name]) / np.hypot(value, scales[name]))
+    return float(max(*gaps, number_gap(a, b) if a.time is None else 0))
+
+
+def number_gap(a: State, b: State) -> float:
+    return _gap({"number": a.number or 1}, {"number": b.number or 1})
 
 
 def _gap(a: dict[str, float], b: dict[str, float]) -> float:

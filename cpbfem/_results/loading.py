@@ -10,6 +10,7 @@ from .._measures import CONTENTS, Coordinates, Distribution, Field, Histogram
 from .archive import NUMBERS, Reader, StoredElements
 from .files import result_path
 from .fit import Estimate, Fit, Sample
+from .oscillation import Oscillation
 from .results import Curve, Diagram, Map, Result, States, Trajectory
 from .run import Run
 from .state import State
@@ -17,6 +18,7 @@ from .state import State
 # A file can make nothing but these, so opening one never runs its author's code.
 _KINDS = State, States, Trajectory, Diagram, Map, Curve, Run, Distribution, Histogram, Coordinates
 TYPES: dict[str, Any] = {kind.__name__: kind for kind in (*_KINDS, Fit, Estimate, Sample)}
+TYPES["Oscillation"] = Oscillation
 
 
 def load(path: str | os.PathLike[str]) -> State | States | Trajectory | Diagram | Map | Fit:

@@ -49,6 +49,11 @@ def quantity(run: Run, name: str, values: Iterable[float] = ()) -> Quantity:
     return Quantity(name, _PREFIXES[step] + unit, 1000.0**-step)
 
 
+def label(state: State, name: str) -> str:
+    """Of one of its levels."""
+    return f"⟨{name}⟩" if name in state.mean else name
+
+
 def in_time(run: Run, name: str, power: int = 1) -> str:
     """The label of a time, or with `power` −1 of a rate, in the unit that the parameters have."""
     unit = time_unit(run.model.get("units", {}).values())

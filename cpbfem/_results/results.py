@@ -10,6 +10,7 @@ import numpy as np
 
 from .._errors import InputError
 from . import documents, frames, summary
+from .oscillation import Oscillation
 from .record import Documented, Record
 from .run import Run
 from .state import State
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
 
     from .figures.canvas import Panels
 
-KINDS = "fold", "hopf", "invasion", "branch point"  # of the points at which stability may change
+# Of the points at which stability may change
+KINDS = "fold", "hopf", "invasion", "branch point", "washout"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -86,10 +88,11 @@ class Trajectory(Result):
 
     states: tuple[State, ...]  # at the times asked for, and the end
     history: tuple[State, ...]  # at the start and after time steps; most have no distribution
+    oscillation: Oscillation | None = None  # in which it ends
 
     def plot(
         self,
-        ax: Axes | None = None,
+        ax: Panels | None = None,
         *,
         species: str | Sequence[str] | None = None,
         log: bool | None = None,
@@ -97,7 +100,10 @@ class Trajectory(Result):
         color: ColorType | None = None,
         measure: str = "mean",
     ) -> Figure:
-        """Draw the means over time, or with `measure="distribution"` a heat map of the cells."""
+        """Draw the means over time, or with `measure="distribution"` a heat map of the cells.
+
+        A culture's number and medium get panels of their own. `species` may name them too.
+        """
         from .figures import heat_map, trajectory
 
         if measure == "distribution":
@@ -124,7 +130,7 @@ class Curve(Documented):
 
     points: tuple[State, ...]  # in order along it, with its special points
     closed: bool = False
-    # For drawing: [i, k] holds the varied parameters and the means, on the way from point i on.
+    # For drawing: [i, k] holds the varied parameters and the levels, on the way from point i on.
     arcs: np.ndarray | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
@@ -142,6 +148,7 @@ class Diagram(Result):
     hopfs: tuple[State, ...]
     invasions: tuple[State, ...] = ()
     branch_points: tuple[State, ...] = ()
+    washouts: tuple[State, ...] = ()  # where the number of cells reaches zero
     at: tuple[State, ...]
     homogeneous: Diagram | None = None
 
@@ -162,6 +169,7 @@ class Diagram(Result):
         It is "mean", "cv", "fraction_above" a `threshold`, "relaxation_time" in one panel, or the
         "distribution" as a heat map, with a row for each stable state where several coexist.
 
+        A culture's means have its number and its medium beside them, which `species` may name.
         A single Axes gets the first species unless `species` names another. To compare diagrams,
         pass one figure's `axes` to the next, each with its `label`.
         """
@@ -175,7 +183,7 @@ class Diagram(Result):
         return [point for curve in self.branches for point in curve.points]
 
     def special(self) -> dict[str, tuple[State, ...]]:
-        groups = self.folds, self.hopfs, self.invasions, self.branch_points
+        groups = self.folds, self.hopfs, self.invasions, self.branch_points, self.washouts
         return dict(zip(KINDS, groups, strict=True))
 
     def _rows(self) -> list[frames.Row]:
@@ -200,6 +208,7 @@ class Map(Result):
     hopfs_at: tuple[State, ...] = ()
     invasion_curves: tuple[Curve, ...] = ()
     branch_point_curves: tuple[Curve, ...] = ()
+    washout_curves: tuple[Curve, ...] = ()
     # Diagrams along `parameter` at some values of `across`. They tell which regions are bistable.
     slices: tuple[Diagram, ...]
     homogeneous: Map | None = None
@@ -219,7 +228,7 @@ class Map(Result):
 
     def by_kind(self) -> dict[str, tuple[Curve, ...]]:
         groups = self.curves, self.hopf_curves, self.invasion_curves, self.branch_point_curves
-        return dict(zip(KINDS, groups, strict=True))
+        return dict(zip(KINDS, (*groups, self.washout_curves), strict=True))
 
     def boundaries(self) -> list[Curve]:
         return [curve for curves in self.by_kind().values() for curve in curves]

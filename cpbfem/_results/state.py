@@ -30,7 +30,9 @@ class State(Record):
     parameters: dict[str, Any]  # floats; f and m may be tuples, one value per species
     mean: dict[str, float]
     cv: dict[str, float]
-    growth_rate: float
+    growth_rate: float  # net of death and washout
+    medium: dict[str, float] | None = None
+    number: float | None = None  # of cells in a unit of volume
     mass: float = 1.0
     leak: float = 0.0
     negative_mass: float = 0.0
@@ -43,10 +45,11 @@ class State(Record):
     relaxation_time: float | None = None  # of a stable steady state's slowest mode
     relaxation_error: float | None = None  # its estimated relative error
     relaxation_is_bound: bool | None = None  # True if the true time is longer, and unresolved
-    error: float | None = None  # estimated relative error of the means
+    error: float | None = None  # estimated relative error of the means, and of a culture's levels
     cv_error: float | None = None  # and of the cvs
     quantile_error: float | None = None  # and of the quantiles from 5 to 95 %
-    standard_error: dict[str, float] | None = None  # of the means of simulated cells
+    number_error: float | None = None  # and of the number, in time or of simulated cells
+    standard_error: dict[str, float] | None = None  # of the means and medium of simulated cells
     parameter_error: float | None = None  # the error bar of a fold or other special point
     resolved: bool | None = None  # False for a fold closer to another than their error bars
     frequency: float | None = None  # a Hopf point's, in radians per unit time
@@ -55,6 +58,7 @@ class State(Record):
     cells: State | None = None  # simulated cells, as a check on this state
     distribution: Distribution | None = None  # None in a homogeneous population
     field: Field | None = None
+    last_cells: tuple[float, ...] | None = None  # the levels that stand for those of a washout
 
     def marginal(self, species: str) -> tuple[np.ndarray, np.ndarray]:
         """Contents of one species, unevenly spaced, and the probability density around each."""
@@ -171,9 +175,20 @@ class State(Record):
         return np.array(list(self.mean.values()))
 
     @property
+    def levels(self) -> dict[str, float]:
+        """The means, the medium, and the number if it has one."""
+        number = {} if self.number is None or "number" in self.mean else {"number": self.number}
+        return self.mean | (self.medium or {}) | number
+
+    @property
+    def solved_levels(self) -> np.ndarray:
+        number = [] if self.number is None else [self.number]
+        return np.array(self.last_cells or [*self.means, *(self.medium or {}).values(), *number])
+
+    @property
     def place(self) -> tuple[str, ...]:
         """Equal for a special point and its copy among the points of a curve."""
-        values = (*self.parameters.values(), *self.mean.values())
+        values = (*self.parameters.values(), *self.levels.values())
         return tuple(f"{x:.12g}" if isinstance(x, float) else str(x) for x in values)
 
     def value(self, name: str) -> float:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .state import State
 
 
-# A stability (None if unknown), and rows of the parameter's value and the means.
+# A stability (None if unknown), and rows of the parameter's value and the levels.
 Stretch = tuple[bool | None, np.ndarray]
 type Measure = Callable[[State], float]
 
@@ -24,8 +24,8 @@ def path(curve: Curve) -> tuple[State, ...]:
 
 
 def arcs(curve: Curve, *parameters: str) -> list[np.ndarray]:
-    """From each point to the next: rows of the parameters' values and the means."""
-    rows = [[*(p.value(x) for x in parameters), *p.mean.values()] for p in path(curve)]
+    """From each point to the next: rows of the parameters' values and the levels."""
+    rows = [[*(p.value(x) for x in parameters), *p.levels.values()] for p in path(curve)]
     between: Any = [[] for _ in rows] if curve.arcs is None else curve.arcs
     return [np.array([start, *between[i], end]) for i, (start, end) in enumerate(pairwise(rows))]
 
@@ -43,7 +43,8 @@ def measured_arcs(curve: Curve, parameter: str, measure: Measure) -> list[np.nda
 
     rows, values = arcs(curve, parameter), np.array([measure(point) for point in path(curve)])
     scale = np.ptp(np.vstack(rows)[:, 0]) or 1
-    steps = [np.diff(np.c_[4 * arc[:, 0] / scale, np.log(arc[:, 1:])], axis=0) for arc in rows]
+    means = slice(1, 1 + len(curve.points[0].mean))
+    steps = [np.diff(np.c_[4 * arc[:, 0] / scale, np.log(arc[:, means])], axis=0) for arc in rows]
     along = [
         np.r_[0, np.nan_to_num(np.linalg.norm(s, axis=1) + 1e-9, nan=1).cumsum()] for s in steps
     ]
@@ -61,7 +62,7 @@ def stretches(diagram: Diagram, measure: Measure | None = None) -> Iterator[Stre
     boundaries = {state.place for states in diagram.special().values() for state in states}
     for curve in diagram.branches:
         if len(points := path(curve)) == 1:
-            values = [measure(points[0])] if measure else points[0].mean.values()
+            values = [measure(points[0])] if measure else points[0].levels.values()
             yield points[0].stable, np.array([[points[0].value(diagram.parameter), *values]])
         if len(points) < 2:
             continue

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import fit_tables as fit
-from .quantities import Quantity, answer, in_time, quantity
+from .quantities import Quantity, answer, in_time, label, quantity
 from .run import LEAK_TOLERANCE, NEGATIVE_TOLERANCE, Run
 from .tables import Summary, TextTable
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .results import Curve, Diagram, Map, Result, States, Trajectory
     from .state import State
 
-_TITLES = {"hopf": "Hopf", "invasion": "Invasion", "branch point": "Branch"}
+_TITLES = {"hopf": "Hopf", "invasion": "Invasion", "branch point": "Branch", "washout": "Washout"}
 
 
 def of_state(state: State) -> Summary:
@@ -31,6 +31,16 @@ def of_states(result: States) -> Summary:
 
 def of_trajectory(run: Trajectory) -> Summary:
     tables = [TextTable("States", _rows(run.states or run.history[-1:]))]
+    if cycle := run.oscillation:
+        title = f"It ends in an oscillation with the period {cycle.period:.4g}"
+        if abs(cycle.trend) > 0.01:
+            title += f", whose swing still changes by {cycle.trend:+.0%} in a cycle"
+        rows = [
+            {" ": end}
+            | {label(run.states[-1], x): _number(v[i], 4) for x, v in cycle.range.items()}
+            for i, end in enumerate(["lowest", "highest"])
+        ]
+        tables.append(TextTable(title, rows))
     return _of_result(run, "Trajectory", [*run.history, *run.states], tables)
 
 
@@ -50,7 +60,8 @@ def _extras(states: Sequence[State]) -> list[TextTable]:
             tables.append(TextTable(f"Monte Carlo simulation{of}", _rows([state.cells])))
         if slopes := state.sensitivity:
             rows = [
-                {"p": name} | {f"d⟨{x}⟩/dp": _number(slopes[x][name], 5) for x in slopes}
+                {"p": name}
+                | {f"d{label(state, x)}/dp": _number(slopes[x][name], 5) for x in slopes}
                 for name in next(iter(slopes.values()))
             ]
             tables.append(TextTable(f"Sensitivity{of}, in base units", rows))
@@ -157,9 +168,9 @@ def _landmark(state: State, axis: Quantity, *across: Quantity) -> dict[str, str]
 def _means(state: State) -> dict[str, str]:
     errors = state.standard_error or {}
     return {
-        f"⟨{name}⟩": _number(mean, 5)
+        label(state, name): _number(mean, 5)
         + (f" ± {errors[name]:.2g}" if name in errors and math.isfinite(mean) else "")
-        for name, mean in state.mean.items()
+        for name, mean in state.levels.items()
     }
 
 
@@ -184,7 +195,8 @@ def _row(state: State) -> dict[str, str]:
     stability = {None: "", True: "stable", False: "unstable"}[state.stable]
     row["stability"] = "never mix" if state.unmixed and state.stable is not False else stability
     row[in_time(state.run, "relaxation time")] = _relaxation(state)
-    row[in_time(state.run, "growth rate", -1)] = _number(state.growth_rate, 5)
+    is_balanced = state.time is None and state.number and state.run.method != "cells"
+    row[in_time(state.run, "growth rate", -1)] = _number(0 if is_balanced else state.growth_rate, 5)
     return row | {"error": _number(state.error, 2)}
 
 

@@ -32,7 +32,9 @@ class Shifted:
     def _elimination(self) -> tuple[Action, np.ndarray, np.ndarray]:
         """The field's approximate inverse P, P of the columns, and the inverse Schur complement."""
         inverse: Action = self._field.preconditioner(*self._which) if self._field else np.copy
-        solved = np.reshape([inverse(column) for column in self._columns], self._columns.shape)
+        solved = np.zeros_like(self._columns)
+        for i in np.flatnonzero(self._sum(np.abs(self._columns).sum(axis=1))):
+            solved[i] = inverse(self._columns[i])
         try:
             return inverse, solved, np.linalg.inv(self._corner - self._sum(self._rows @ solved.T))
         except np.linalg.LinAlgError:

@@ -18,6 +18,8 @@ from .._settings import Options, positive, several
 from .job import Job
 from .steady import no_state
 
+PLACES = 0, 0.25, 0.5, 0.75, 1  # in a range, at which a model is checked and its scales are taken
+
 
 def branch(
     model: Model,
@@ -44,7 +46,7 @@ def branch(
     job = Job(cell, options, request | {"at": list(axis.marks), "step": step})
     refuse_cells(job)
     check_signs(cell.set(**{axis.name: (axis.low + axis.high) / 2}))
-    begin = job.read_guess(start, *(cell.set(**{axis.name: end}) for end in (axis.low, axis.high)))
+    begin = job.read_guess(start, *(cell.set(**{axis.name: axis.value(q)}) for q in PLACES))
     if begin and not axis.low <= cell.value(axis.name) <= axis.high:
         raise InputError(
             f"The start is a state at {job.show(axis.name, cell.value(axis.name))}, outside the "
@@ -106,7 +108,7 @@ def conclude[R](
     """Fail unless the curves are whole. Those of a scheme that loses signs may break off."""
     for note in (note for follower in followers for note in follower.notes):
         job.warn(note)
-    if missing and not followers[0].branches:
+    if missing and not getattr(result, "branches", ()):
         raise no_state(job, missing[0])
     failures = " ".join(failure for follower in followers for failure in follower.failures)
     if failures and not (scheme := followers[0].population.scheme).keeps_signs:

@@ -18,6 +18,7 @@ from .._model.kinetics import roots
 from .._population import TIED, collapse
 from .._population.refinement import target
 from .._population.relaxation_time import PASSING_TOLERANCE, TOLERANCE
+from .._population.washout import is_washed_out
 from .._results import (
     LEAK_TOLERANCE,
     NEGATIVE_TOLERANCE,
@@ -35,11 +36,18 @@ from .._results.quantities import quantity
 from .._settings import Settings
 from .._task import Task
 
+WASHOUT = "A culture that starts with few cells dies out."
 _IN_THE_TAIL = "Use quantiles, which do not depend on the tail."
 
 
 def cautions(result: Any, settings: Settings) -> Iterator[Caution]:
     states, asked = _states(result)
+    if washed := [state for state in states if is_washed_out(state)]:
+        ends = _with_neighbours(result, washed)
+        text = (
+            f"{_where(result, ends)} the culture can wash out: the state without cells is stable."
+        )
+        yield Caution("washout", f"{text} {WASHOUT}")
     if not states or settings.method == "homogeneous" or "noiseless" in result.warning_codes:
         return
     if (collapsed := next(filter(None, map(_collapse, asked)), None)) is not None:
@@ -102,6 +110,9 @@ def cautions(result: Any, settings: Settings) -> Iterator[Caution]:
         yield Caution(
             "mean-error", f"The means may be off by {error:.2g} of their value{limit}. {remedy}"
         )
+    if error := max((s.number_error or 0 for s in asked if _is_miscounted(result, s)), default=0):
+        text = f"The number of cells may be off by {error:.2g} of its value."
+        yield Caution("mean-error", f"{text} {_finer(settings)}")
     if settings.mesh:
         yield Caution(
             "unchecked",
@@ -124,6 +135,17 @@ def cautions(result: Any, settings: Settings) -> Iterator[Caution]:
                 f"making. {_finer(settings)}",
             )
         )
+
+
+def _is_miscounted(result: Any, state: State) -> bool:
+    return isinstance(result, Trajectory) and number_error(result, state) > 5 * DEFAULT_TOLERANCE
+
+
+def number_error(run: Trajectory, state: State) -> float:
+    """Its error adds up as the number grows, so beyond ten decades it counts for each ten."""
+    if not (state.number_error and state.number and run.history[0].number):
+        return 0
+    return state.number_error / max(1, abs(np.log10(state.number / run.history[0].number)) / 10)
 
 
 def _tails(result: Any, states: list[State]) -> Iterator[Caution]:
@@ -318,10 +340,9 @@ def _is_brief(result: Any, settings: Settings) -> bool:
     if settings.domain or not isinstance(result, Trajectory):
         return False
     steps = pairwise(result.history)
-    return (
-        sum(b.leak * b.growth_rate * ((b.time or 0) - (a.time or 0)) for a, b in steps)
-        < LEAK_TOLERANCE / 10
-    )
+    least = 1 / (result.history[-1].time or 1)  # for the rate of division, where cells also die
+    leaks = (b.leak * max(b.growth_rate, least) * ((b.time or 0) - (a.time or 0)) for a, b in steps)
+    return sum(leaks) < LEAK_TOLERANCE / 10
 
 
 def leaks(leak: float, settings: Settings) -> list[Caution]:

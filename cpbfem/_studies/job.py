@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
@@ -24,9 +25,12 @@ from .._errors import InputError, Interrupted, ResultWarning, SolveError
 from .._log import tolerated
 from .._model import CellModel
 from .._model.kinetics.faults import check_selection, check_steady
+from .._model.kinetics.roots import steady_means
+from .._model.kinetics.scales import of_steady_states
 from .._model.kinetics.traces import approached
 from .._parallel import THREAD_VARIABLES, listening, on_root, together
 from .._population import Start, around, read_start
+from .._population.starts import completed
 from .._results import Result, Run
 from .._results.files import RESULT_NAME, as_path, explained
 from .._results.loading import read
@@ -78,8 +82,15 @@ class Job(Task):
                 field = field.gathered(self.comm)
             begin = replace(begin, state=replace(begin.state, field=field))
         ends = [marginal.edges[0][-1] for marginal in begin.marginals]
-        self.run.settings["request"]["start"] = [f"{x:.9g}" for x in (*begin.centre, *ends)]
+        shared = [x for x in begin.shared if not np.isnan(x)]
+        numbers = *begin.centre, *ends, *shared
+        self.run.settings["request"]["start"] = [f"{x:.9g}" for x in numbers]
         return begin
+
+    def use_scales(self, scales: dict[str, float]) -> None:
+        """Those of a culture's levels. A resumed run must have the same."""
+        self.model = replace(self.model, scales=scales)
+        self.run.settings["scales"] = scales
 
     def read_guess(self, start: Any, *models: CellModel) -> Start | None:
         """The start of a search for steady states, once the models are seen to allow some."""
@@ -88,6 +99,8 @@ class Job(Task):
         except SolveError:
             self._announce(self.run.warnings)
             raise
+        if self.model.definition.is_culture:
+            self.use_scales(on_root(self.comm, lambda: of_steady_states(models)))
         for caution in filter(None, map(check_selection, models if self._untruncated else ())):
             self.warn(Caution("model", caution))
         if switched := sorted({name for event in self.model.events for name, _ in event.values}):
@@ -100,7 +113,9 @@ class Job(Task):
             )
         if (begin := self.read_start(start)) is None or begin.contents.all():
             return begin
-        return around(self.model, approached(self.comm, self.model, begin.contents))
+        levels, model = begin.given_levels, self.model
+        levels = on_root(self.comm, lambda: completed(model, levels, steady_means(model)))
+        return around(model, approached(self.comm, model, levels))
 
     @property
     def has_petsc_options(self) -> bool:

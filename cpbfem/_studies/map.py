@@ -1,6 +1,7 @@
 """Bistability maps: bifurcations as two parameters vary."""
 
 from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import Unpack
 
 from .._continuation.arclength.axis import Axis
@@ -10,7 +11,7 @@ from .._model import Model, cell_of
 from .._model.kinetics.faults import check_signs
 from .._results import Map
 from .._settings import Options
-from .branch import conclude, read_axis, refuse_cells
+from .branch import PLACES, conclude, read_axis, refuse_cells
 from .job import Job
 
 
@@ -40,9 +41,8 @@ def map(
     job = Job(cell, options, request | {"axes": [[a.name, a.low, a.high] for a in axes]})
     refuse_cells(job)
     check_signs(cell.set(**{a.name: (a.low + a.high) / 2 for a in axes}))
-    job.read_guess(
-        None, *(cell.set(**{a.name: getattr(a, end) for a in axes}) for end in ("low", "high"))
-    )
+    values = product(*([axis.value(q) for q in PLACES[::2]] for axis in axes))
+    job.read_guess(None, *(cell.set(**dict(zip(names, pair, strict=True))) for pair in values))
     return job.execute(lambda: _compute(job, axes), errands(axes))
 
 

@@ -19,7 +19,9 @@ from .._fem.meshing.tolerances import (
 from .._log import log, survived, tolerated
 from .._model import CellModel
 from .._results import SHAPE_TOLERANCE, Discrepancy, State, Trajectory
+from .._results.discrepancy import number_gap
 from .._task import Task
+from .cautions import number_error
 from .job import Job
 from .one_pass import Pass, StandingPass, margin_at
 from .plan import Plan
@@ -141,6 +143,8 @@ def _check(plan: Plan, task: Task, _: None, level: int) -> Trajectory | None:
 def _is_accurate(run: Trajectory, tol: float | None) -> bool:
     """Unasked, a coarse run is kept only if it meets the tolerances with a margin of two."""
     error = max(np.inf if state.error is None else state.error for state in run.states)
+    if {"death", "medium"} & run.run.model.keys():  # where the number is what is asked about
+        error = max(error, *(number_error(run, state) for state in run.states))
     if tol:
         return error <= tol
     shape = max(max(state.cv_error or 0, state.quantile_error or 0) for state in run.states)
@@ -159,4 +163,5 @@ def _with_errors(run: Trajectory, other: Trajectory) -> Trajectory:
 
 def _with_error(state: State, other: State) -> State:
     """Add Richardson's estimate: between levels, the errors of space and time fall 3.4-fold."""
-    return Discrepancy.of(state, other).added_to(replace(state, error=None, cv_error=None), 1 / 2)
+    gaps, number = Discrepancy.of(state, other), number_gap(state, other) / 2
+    return gaps.added_to(replace(state, error=None, cv_error=None, number_error=number), 1 / 2)

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._errors import SolveError, reworded
-from .._model.kinetics.course import division_rate
 from .._model.kinetics.traces import Traces, traces
 from .._population import Start, around
+from .._population.homogeneous import identical_state
 from .._results import State
 from .._task import Task
 from .schedule import Schedule
@@ -34,8 +34,8 @@ class Plan:
         empty = np.array(list(state.mean))[self.traces.empty_until >= (state.time or 0)]
         zeros = dict.fromkeys(empty.tolist(), 0.0)
         if len(zeros) == len(state.mean):
-            model = self.schedule.at(state.time or 0)
-            rate = division_rate(model, np.zeros(len(zeros)))
+            levels = np.r_[np.zeros(len(zeros)), state.solved_levels[len(zeros) :]]
+            rate = identical_state(self.schedule.at(state.time or 0), levels, state.run).growth_rate
             state = replace(state, distribution=None, field=None, growth_rate=rate)
         errors = state.standard_error and state.standard_error | zeros
         return replace(state, mean=state.mean | zeros, cv=state.cv | zeros, standard_error=errors)
@@ -48,9 +48,10 @@ def with_traces(task: Task, plan: Plan) -> Plan:
         return plan
     schedule, stops = copy(plan.schedule), [time for time in plan.stops if time > 0]
     with explained("Check the rates"):
-        found = traces(task.comm, schedule.stretches(), plan.start.contents, stops)
+        found = traces(task.comm, schedule.stretches(), plan.start.given_levels, stops)
     schedule.model = found.applied(schedule.model)
-    return replace(plan, start=around(task.model, found.contents), schedule=schedule, traces=found)
+    start = around(task.model, np.r_[found.contents, plan.start.shared])
+    return replace(plan, start=start, schedule=schedule, traces=found)
 
 
 @contextmanager

@@ -10,10 +10,13 @@ import numpy as np
 from .._cautions import Caution
 from .._errors import InputError
 from .._model import CellModel, Model, cell_of
+from .._model.kinetics import scales
 from .._model.kinetics.course import course
 from .._model.kinetics.faults import check_bursts, check_signs, conserved
 from .._population.homogeneous import identical_state
+from .._population.starts import in_time
 from .._results import State, Trajectory
+from .._results.oscillation import with_oscillation
 from .._settings import Options, choice, positive, several
 from .job import Job
 from .passes import checked, errands
@@ -37,13 +40,14 @@ def simulate(
     Args:
         start: The means of a Gaussian by species, a density as a function of one array for each
             species, a state or a saved result. By default, the initial contents of an SBML file.
+            Beside the means go the medium's values, and the `number` of cells if that is not 1.
         spread: The Gaussian's standard deviation, one or one a species. By default a fifth of
             each mean, so none for a species that starts at zero. Identical cells have none.
         at: Times at which to give the state exactly.
         schedule: For each parameter, (time, value) knots joined by straight lines.
         integrator: "implicit" and adaptive, or the paper's "rk4".
     """
-    cell = cell_of(model)
+    cell = cell_of(model).for_run_in_time()
     until = positive(cell.time_value(until, "until"), "until")
     stops = sorted({cell.time_value(time, "at") for time in several(at)} | {until})
     if not 0 <= stops[0] <= stops[-1] <= until:
@@ -61,10 +65,14 @@ def simulate(
         check_bursts(knots.at(time))
     begin = job.read_start(cell.initial if start is None else start, spread)
     assert begin is not None
+    begin = in_time(cell, begin)
+    if cell.definition.is_culture:
+        job.use_scales(scales.of_course(job.comm, knots.stretches(), begin.given_levels))
+        knots.model = job.model
     if total := conserved(*map(knots.at, [0, *knots.breaks])):
         job.warn(Caution("model", total))
     plan = Plan(begin, stops, knots, integrator, from_zero=not several(spread))
-    return job.execute(lambda: _compute(job, plan), errands(plan))
+    return job.execute(lambda: with_oscillation(_compute(job, plan)), errands(plan))
 
 
 def _compute(job: Job, plan: Plan) -> Trajectory:
@@ -84,12 +92,12 @@ def _of_identical_cells(job: Job, plan: Plan) -> Trajectory:
     end, history = plan.stops[-1], list[State]()
     tolerance = min(1e-9, (job.settings.tol or 1) / 100)
 
-    def record(model: CellModel, time: float, contents: np.ndarray) -> None:
-        history.append(replace(identical_state(model, contents, job.run), time=float(time)))
+    def record(model: CellModel, time: float, levels: np.ndarray) -> None:
+        history.append(replace(identical_state(model, levels, job.run), time=float(time)))
         job.reach(partial(_trajectory, job, plan, history), time / end)
         job.report(f"t = {time:.4g} of {end:g}")
 
-    record(plan.schedule.at(0), 0, x := plan.start.contents)
+    record(plan.schedule.at(0), 0, x := plan.start.given_levels)
     with explained("Check the rates"):
         for stretch in plan.schedule.stretches():
             for time, x in course(job.comm, [stretch], x, tolerance, end / 200):  # noqa: B020
@@ -114,8 +122,11 @@ def _of_cells(job: Job, plan: Plan) -> Trajectory:
 
     options: dict[str, Any] = {"breaks": plan.schedule.breaks, "seed": job.settings.seed}
     options["cells"] = job.settings.cells or _cells.CELLS
+    options |= {"shared": plan.start.shared, "every_step": job.model.definition.is_culture}
     for state in _cells.evolve(plan.schedule.at, plan.start.draw, job.run, times, **options):
-        if state.time not in plan.stops:  # it is only a frame of the animation
+        if (
+            state.distribution and state.time not in plan.stops
+        ):  # it is only a frame of the animation
             state = replace(state, distribution=state.spread().sketch())
         history.append(plan.truly(state))
         job.reach(partial(_trajectory, job, plan, history), (state.time or 0) / plan.stops[-1])

@@ -1,6 +1,6 @@
 """Steady states at one set of parameters."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -8,22 +8,37 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from .._cautions import Caution
+from .._cautions import Caution, code_of
 from .._continuation import scan
 from .._crew import Errand, Handlers
-from .._errors import Collapse, FaultyRates, InputError, SolveError, or_elements
+from .._errors import (
+    Collapse,
+    FaultyRates,
+    InputError,
+    SolveError,
+    Unlimited,
+    WashedOut,
+    or_elements,
+)
 from .._fem import needs_of
 from .._fem.discretisation import Solution
 from .._log import tolerated
 from .._model import CellModel, Model, cell_of
+from .._model.kinetics import scales
 from .._model.kinetics.faults import check_signs
+from .._model.surroundings import at_levels
+from .._parallel import on_root
 from .._population import Kept, Population, Start, around, population_for, read_start, tails
 from .._population.reporting import Reporter
 from .._population.sensitivity import sensitivities
 from .._population.solver import SteadySolver
+from .._population.starts import completed
+from .._population.washout import washed_out
 from .._results import State, States
+from .._results.quantities import label
 from .._settings import Options
 from .._task import Task
+from .cautions import WASHOUT
 from .job import Job
 
 _MANY_STATES = 30  # a tenth of the starts from which they are sought
@@ -99,25 +114,71 @@ def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check:
             )
         )
     job.warn_of_extinctions()
-    if job.settings.method == "cells":
-        mean = means[0] if len(means) else np.ones(len(job.model.species))
-        start = start or around(job.model, mean)
-        return States(states=(_of_cells(job, start, job.settings.tol),), run=job.run)
+    examine = partial(_one_state, sensitivity=sensitivity, check=check)
     try:
-        job.report("solving")
-        first = solver.from_start(job, start) if start else solver.first(job.model, means)
         if all:
-            return _all_states(job, solver.population.kept(first, job.run))
-        others = () if start else scan.others(solver, [first], means, scanning=False)
-        reporter = Reporter(job, solver.population, job.settings.stability)
-        found = (reporter.steady(one, solver.resolve) for one in chain([first], others))
-        state = _with_extras(job, *_stable_if_any(job, found), sensitivity, check)
+            states = _all_states(
+                job, solver.population.kept(_first(job, solver, start, means), job.run)
+            )
+        else:
+            states = [examine(job, solver, start, means)]
+    except WashedOut as error:
+        if not (states := _washed_out(job, examine)):
+            raise no_state(job, error) from None
     except SolveError as error:
         raise no_state(job, error) from None
-    return States(states=(state,), run=job.run)
+    else:
+        if job.model.definition.counts and all:
+            states += _washed_out(job, examine)
+        elif job.model.definition.counts and _washed_out(job, _one_state):
+            job.warn(Caution("washout", f"The culture without cells is stable too. {WASHOUT}"))
+    return States(states=tuple(states), run=job.run)
 
 
-def _all_states(job: Job, first: Kept) -> States:
+def _first(job: Task, solver: SteadySolver, start: Start | None, means: np.ndarray) -> Solution:
+    job.report("solving")
+    return solver.from_start(job, start) if start else solver.first(job.model, means)
+
+
+def _one_state(
+    job: Task,
+    solver: SteadySolver,
+    start: Start | None,
+    means: np.ndarray,
+    sensitivity: bool = False,
+    check: bool = False,
+) -> State:
+    if job.settings.method == "cells":
+        levels = on_root(
+            job.comm, lambda: completed(job.model, start.levels if start else [], means)
+        )
+        return _of_cells(job, start or around(job.model, levels), levels, job.settings.tol)
+    first = _first(job, solver, start, means)
+    others = () if start else scan.others(solver, [first], means, scanning=False)
+    reporter = Reporter(job, solver.population, job.settings.stability)
+    found = (reporter.steady(one, solver.resolve) for one in chain([first], others))
+    return _with_extras(job, *_stable_if_any(job, found), sensitivity, check)
+
+
+def _washed_out(job: Task, examine: Callable[..., State]) -> list[State]:
+    """The culture without cells, if a few could not invade it."""
+    task = job.aside(scales.washed_out(job.comm, job.model))
+    solver = SteadySolver(population_for(task), job.settings.solver, task.report)
+    if len(means := solver.homogeneous_means(task.model)) == 0:
+        return []
+    try:
+        state = examine(task, solver, None, means)
+    except SolveError as error:
+        job.warn(Caution("unchecked", f"It is unknown whether the culture can wash out: {error}."))
+        return []
+    if not state.growth_rate < 0:
+        return []
+    for warning in task.run.warnings:
+        job.warn(Caution(code_of(warning), warning))
+    return [washed_out(job.adopt(state), scales.trace(job.model))]
+
+
+def _all_states(job: Job, first: Kept) -> list[State]:
     """The search for the others, and each state's errors and stability, are errands."""
     states: list[State] = []
     queue = [Errand("state", (first,)), Errand("others", ([first], False))]
@@ -130,7 +191,7 @@ def _all_states(job: Job, first: Kept) -> States:
             job.reach(partial(States, states=tuple(states), complete=False, run=job.run))
 
     job.crew.work(queue, merge, lambda: None)
-    return States(states=tuple(sorted(states, key=lambda state: -state.means[0])), run=job.run)
+    return sorted(states, key=lambda state: -state.means[0])
 
 
 def _examine(sensitivity: bool, check: bool, task: Task, _: None, kept: Kept) -> State:
@@ -150,7 +211,7 @@ def _with_extras(task: Task, state: State, best: Solution, sensitivity: bool, ch
     return state
 
 
-def _stable_if_any(job: Job, found: Iterator[tuple[State, Solution]]) -> tuple[State, Solution]:
+def _stable_if_any(job: Task, found: Iterator[tuple[State, Solution]]) -> tuple[State, Solution]:
     """The first stable state, or else the first. Those that are passed over leave no warnings."""
     warnings = job.run.warnings
     before, first = warnings.copy(), next(found)
@@ -203,6 +264,11 @@ def _with_sensitivity(job: Task, state: State, solution: Solution) -> State:
 
 def no_state(job: Job, error: SolveError) -> SolveError:
     """The error to show for a failed search, with the remedy that suits its kind."""
+    if isinstance(error, Unlimited | WashedOut):
+        remedy = "Check the rates of division and death, or see its course with `simulate`."
+        return SolveError(f"There is no steady state: {error}. {remedy}")
+    if job.settings.method == "cells":
+        return error
     if isinstance(error, FaultyRates):
         remedy = "Check the rates and parameters."
         if not job.model.definition.dilutes:
@@ -218,13 +284,14 @@ def no_state(job: Job, error: SolveError) -> SolveError:
     )
 
 
-def _of_cells(job: Task, start: Start, tol: float | None) -> State:
+def _of_cells(job: Task, start: Start, levels: np.ndarray, tol: float | None) -> State:
     from .. import _cells
 
     job.report("simulating cells")
     count, seed = job.settings.cells or _cells.CELLS, job.settings.seed
-    state = _cells.steady(job.model, start.draw, job.run, cells=count, seed=seed, tol=tol)
-    return _with_tail(job.model, state)
+    shared = levels[len(start.centre) :].tolist()
+    state = _cells.steady(job.model, start.draw, job.run, count, seed, tol, shared)
+    return _with_tail(at_levels(job.model, state.solved_levels)[0], state)
 
 
 def _with_tail(model: CellModel, state: State) -> State:
@@ -234,12 +301,13 @@ def _with_tail(model: CellModel, state: State) -> State:
     seen = tails.WithTail(mean, spread.covariance)
     if (found := tails.of_cells(model, seen, state.growth_rate, spread.cells)) is seen:
         return state
-    errors = np.array(list(state.standard_error.values())) + found.error * found.mean
+    errors = np.array([state.standard_error[x] for x in model.species]) + found.error * found.mean
     return replace(
         state,
         mean=dict(zip(model.species, found.mean.tolist(), strict=True)),
         cv=dict(zip(model.species, found.cv.tolist(), strict=True)),
-        standard_error=dict(zip(model.species, errors.tolist(), strict=True)),
+        standard_error=state.standard_error
+        | dict(zip(model.species, errors.tolist(), strict=True)),
         cv_error=state.cv_error + found.cv_error,
         distribution=replace(spread, covariance=found.covariance),
     )
@@ -248,20 +316,23 @@ def _with_tail(model: CellModel, state: State) -> State:
 def _checked(job: Task, state: State) -> State:
     job.report("checking by Monte Carlo simulation")
     try:
-        cells = _of_cells(job.beside("cells"), read_start(job.model, state), None)
+        start = read_start(job.model, state)
+        cells = _of_cells(job.beside("cells"), start, start.levels, None)
     except (SolveError, InputError) as error:
         job.warn(
             Caution("unchecked", f"The Monte Carlo simulation could not check the state. {error}")
         )
         return state
     assert cells.standard_error is not None
-    for name, mean in state.mean.items():
-        if abs(cells.mean[name] - mean) > 0.01 * mean + 3 * cells.standard_error[name]:
+    errors = {"number": (cells.number_error or 0) * (cells.number or 0)} | cells.standard_error
+    for name, level in state.levels.items():
+        size = np.hypot(level, job.model.scales[name] if name in (state.medium or ()) else 0)
+        if abs(cells.levels[name] - level) > 0.01 * size + 3 * errors[name]:
             job.warn(
                 Caution(
                     "monte-carlo",
-                    f"Simulated cells, which are not truncated, settle at ⟨{name}⟩ = "
-                    f"{cells.mean[name]:.4g} and not at {mean:.4g}.",
+                    f"Simulated cells, which are not truncated, settle at {label(state, name)} = "
+                    f"{cells.levels[name]:.4g} and not at {level:.4g}.",
                 )
             )
     return replace(state, cells=cells)

@@ -16,8 +16,8 @@ class Point[P: Problem]:
     tangent: np.ndarray  # du/ds
     # "turn" where the last parameter turns back, "hopf", "branch point", "invasion" where only
     # two of a branch point's four arms are answers, or "missed" where stability is found to have
-    # changed some steps before.
-    kind: Literal["", "turn", "hopf", "branch point", "invasion", "missed"] = ""
+    # changed some steps before. A "washout" ends a curve.
+    kind: Literal["", "turn", "hopf", "branch point", "invasion", "missed", "washout"] = ""
     spectrum: Spectrum | None = None
 
     @property

@@ -67,7 +67,10 @@ class InvaderSurvey:
     def of(self, solution: Solution) -> Invader | None:
         """A state's invader, if any. It is remembered, as the residents' mesh hardly matters."""
         model, last = solution.model, self._last[0] if self._last else ()
-        place = np.r_[solution.mean, model.vector(), model.daughters()[0][1]]
+        shared = (
+            solution.levels[len(solution.mean) :] if model.definition.is_culture else np.zeros(0)
+        )
+        place = np.r_[solution.mean, shared, model.vector(), model.daughters()[0][1]]
         within = np.full(len(place), 3e-3)
         if model.is_linear:  # whose means only tell where the residents are
             within[: len(solution.mean)] = 0.1

@@ -2,19 +2,28 @@
 
 from ..._model import CellModel
 from .bursts import Bursts
+from .culture import Culture
+from .death import Death
 from .division import Division
 from .process import Needs, Process, all_of
 from .transport import Transport
+from .turnover import Turnover
 from .user_terms import UserTerms
 
 
 def processes_of(model: CellModel) -> list[type[Process]]:
-    kinds: list[type[Process]] = [Transport, Division]
-    if model.definition.bursts:
-        kinds.append(Bursts)
-    if model.terms:
-        kinds.append(UserTerms)
-    return kinds
+    parts = model.definition
+    dies = parts.death_rate is not None or not parts.divides  # see `renewal`
+    wanted: dict[type[Process], object] = {
+        Transport: True,
+        Division: True,
+        Bursts: parts.bursts,
+        Death: dies,
+        UserTerms: model.terms,
+        Turnover: dies or model.terms,
+        Culture: parts.is_culture or parts.counts,
+    }
+    return [kind for kind, is_wanted in wanted.items() if is_wanted]
 
 
 def needs_of(model: CellModel) -> Needs:

@@ -7,7 +7,6 @@ import ufl
 
 from ..._errors import FaultyRates
 from ..._model import CellModel
-from ..._model.kinetics.faults import negative_bursts
 from .. import weak_form
 from ..assembly import Writer
 from ..border import Partials
@@ -18,8 +17,6 @@ from ..frame import Frame
 from ..operator import UpwindOperator
 from ..unknowns import Scalar
 from .process import Needs, OnMesh, Process
-
-_GIBBS = 1e-4  # of the population, which an element may hold by the density's oscillations alone
 
 
 class Bursts(Process):
@@ -97,10 +94,7 @@ class Bursts(Process):
         return flows
 
     def check(self, at: Frame) -> None:
-        space = self.space
-        centres = space.frames[space.by_element(at.parts.g)[:, 0] > _GIBBS].mean(axis=1)
-        contents = at.box * space.coordinates.to_contents(centres).T
-        if fault := max(space.comm.allgather(negative_bursts(at.model, contents, at.mean))):
+        if fault := at.negative_events():
             raise FaultyRates(f"{fault} in some cells")
 
     def _at(self, at: Frame) -> list[tuple[Jumps, np.ndarray]]:

@@ -8,7 +8,7 @@ import ufl
 from petsc4py import PETSc
 
 from ..._model import CellModel
-from ..._model.kinetics.bounds import pace
+from ..._model.kinetics.bounds import pace, renewal
 from .. import weak_form
 from ..assembly import Writer
 from ..border import Partials
@@ -69,6 +69,8 @@ class Division(Process):
 
     def _rate(self, at: Frame) -> np.ndarray:
         """The power law is the same function of ξ whatever the means and the network do."""
+        if not at.model.definition.divides:
+            return np.full(at.points.events.shape[1], renewal(at.model, at.mean))
         law = None
         if at.model.definition.is_power_law:
             law = at.model.parameters["m"], *at.domain

@@ -46,7 +46,7 @@ class Integral(NamedTuple):
 
     name: str
     size: int
-    write: Callable[[Symbols], list[ufl.Form]]
+    write: Callable[[Symbols], list[ufl.Form]] | None = None  # or else the process `add`s it
 
 
 class Process:

@@ -1,17 +1,16 @@
 """The terms that a user adds to the weak form."""
 
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import ufl
 
-from ..._model import CellModel
+from ..._errors import InputError
+from ..._model import TIME, CellModel
+from ..._model.expression import NUMBER
 from ..frame import Frame
-from ..means import by_nu
 from ..operator import UpwindOperator
 from ..terms import one, user_terms
-from ..unknowns import Scalar
 from ..weak_form import Symbols
 from .process import Integral, Needs, OnMesh, Process
 
@@ -22,12 +21,13 @@ class UserTerms(Process):
     def __init__(self, mesh: OnMesh, model: CellModel) -> None:
         super().__init__(mesh, model)
         c = mesh.coefficients
-        self._names = [name for name, value in model.parameters.items() if np.isscalar(value)]
-        parameters = {name: c.add_constant(f"parameter {name}") for name in self._names}
+        constants = {name: c.add_constant(f"value of {name}") for name in _values(model)}
         mean = ufl.as_vector([ufl.exp(log) for log in c["log_mean"]])
-        terms = user_terms(model, c.symbols, mean, c["box"], parameters)
+        terms = user_terms(model, c.symbols, mean, c["box"], constants)
         self._form, self.is_linear = terms.form, terms.is_linear
-        self._names = [name for name in self._names if parameters[name] in self._form.constants()]
+        self._names = [name for name, one in constants.items() if one in self._form.constants()]
+        if TIME in self._names and not model.in_time:
+            raise InputError("A term depends on time, so there is no steady state. Use `simulate`.")
         plain_axes = terms.has_gradients or terms.has_source
         self.needs = Needs(plain_axes, wide_domain=terms.has_source)
 
@@ -35,37 +35,23 @@ class UserTerms(Process):
         return self._form
 
     def integrals(self) -> list[Integral]:
-        """Of number and of each content: what the density holds, and what the terms add."""
-
-        def held(s: Symbols) -> list[ufl.Form]:
-            return [s.g * test * s.dx for test in (one(s.v), *s.contents)]
+        """What the terms add to the number, and to each content."""
 
         def added(s: Symbols) -> list[ufl.Form]:
             return [ufl.replace(self._form, {s.v: test}) for test in (one(s.v), *s.contents)]
 
-        return [
-            Integral("held", self.space.d + 1, held),
-            Integral("added", self.space.d + 1, added),
-        ]
-
-    def scalars(self) -> list[Scalar]:
-        """Terms may add or take any amount. In this form of Eq. 2.13, ∫g and λ_i ∫ξ_i g, which
-        should be 1, still relax to that at the rate of division."""
-
-        def nu(v: SimpleNamespace) -> np.ndarray:
-            gained = v.domain * (v.made + v.added[1:]) - v.divisions
-            return v.divisions + gained / (v.domain * v.held[1:]) - v.mu - v.nu
-
-        def mu(v: SimpleNamespace) -> np.ndarray:
-            return v.divisions + v.added[0] / v.held[0] - v.mu
-
-        return [
-            Scalar("nu", self.space.d, nu, ("divisions", "made", "held", "added"), variation=by_nu),
-            Scalar("mu", 1, mu, ("divisions", "held", "added")),
-        ]
+        return [Integral("added", self.space.d + 1, added)]
 
     def coefficients(self, at: Frame) -> dict[str, Any]:
-        return {f"parameter {name}": at.model.value(name) for name in self._names}
+        values = _values(at.model)
+        return {f"value of {name}": values[name] for name in self._names}
 
     def add_to_operator(self, at: Frame, operator: UpwindOperator) -> None:
         operator.diffusive = bool(self._form.integrals_by_type("interior_facet"))
+
+
+def _values(model: CellModel) -> dict[str, Any]:
+    """All the numbers that a term may use, by their symbols."""
+    values = {name: value for name, value in model.parameters.items() if np.isscalar(value)}
+    shared = [*model.definition.medium, *([NUMBER] if model.definition.uses_number else [])]
+    return values | {name: model.surroundings[name] for name in shared} | {TIME: model.time}

@@ -17,9 +17,10 @@ def lattice(low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
 
 
 def pace(model: CellModel, mean: np.ndarray) -> float:
-    """The fastest rate at which the mean cell divides, or changes a content."""
+    """The fastest rate at which the mean cell divides, dies or changes a content."""
     cell = mean[:, None]
-    return max(*model.division_rate(cell, mean), *np.abs(model.rates(cell, mean) / cell)[:, 0])
+    events = *model.division_rate(cell, mean), *model.death_rate(cell, mean)
+    return max(*events, *np.abs(model.rates(cell, mean) / cell)[:, 0])
 
 
 def relaxation_rates(model: CellModel, mean: np.ndarray) -> np.ndarray:
@@ -51,3 +52,14 @@ def floor(model: CellModel, mean: np.ndarray) -> np.ndarray:
     x = lattice(1e-5 * mean, reach(model, mean), _POINTS[len(mean)])
     slow = model.rates(x, mean) <= 3 * _dilution(model, x, mean)
     return np.where(slow, x, mean[:, None]).min(axis=1)
+
+
+def renewal(model: CellModel, mean: np.ndarray) -> float:
+    """For cells that do not divide: a rate at which each is replaced by its own copy.
+
+    That changes nothing, but it gives them the generations by which the solvers reckon.
+    """
+    if model.definition.divides:
+        return 0.0
+    fastest = max(pace(model, mean), *np.abs(relaxation_rates(model, mean)))
+    return float(2 * fastest) if 0 < fastest < np.inf else 1.0

@@ -1,4 +1,7 @@
-"""Identical cells in time. This is in contents and not their logarithms, so they may be zero."""
+"""Identical cells in time. This is in contents and not their logarithms, so they may be zero.
+
+A culture's medium follows the contents in each vector, and then the logarithm of any number.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -6,10 +9,11 @@ from warnings import catch_warnings
 
 import numpy as np
 
-from ..._errors import BelowZero, FaultyRates
+from ..._errors import BelowZero, FaultyRates, Unlimited
 from ..._parallel import from_root
 from .. import CellModel
-from .faults import negative_bursts
+from ..surroundings import at_levels, coordinates_of
+from .faults import below_zero, negative_events
 
 NEGLIGIBLE = 1e-30  # far below one molecule in any unit: a rise from zero is followed from here
 _LEAST, _HUGE = 1e-140, 1e100  # between which any other content is followed
@@ -19,7 +23,7 @@ _PATIENCE = 20_000  # steps, several times what a rise from zero takes
 
 type ModelAt = Callable[[float], CellModel]
 type Stretch = tuple[float, float, ModelAt]  # its ends, and the model within
-type Steps = Iterator[tuple[float, np.ndarray]]  # the time and the contents after each
+type Steps = Iterator[tuple[float, np.ndarray]]  # the time and the levels after each
 
 
 def course(
@@ -29,20 +33,32 @@ def course(
     tolerance: float,
     longest: float = np.inf,
 ) -> Steps:
-    """Collective. Each stretch ends with a step."""
+    """Collective. From the levels x. Each stretch ends with a step."""
 
     def checked(x: np.ndarray) -> Steps:
         for stretch in stretches:
             noted, end, model_at = stretch
-            for count, (time, reached) in enumerate(_steps(stretch, x, tolerance, longest), 1):
+            model = model_at(noted)
+            first = np.r_[x[: _amounts(model)], coordinates_of(model, x)[_amounts(model) :]]
+            for count, (time, reached) in enumerate(_steps(stretch, first, tolerance, longest), 1):
                 _check(model_at(time), time, reached)
-                yield time, (x := np.maximum(reached, 0))
+                yield time, (x := _levels(model, reached))
                 if count % _PATIENCE == 0:
                     if time - noted < 1e-3 * (end - stretch[0]):
                         raise FaultyRates(f"at t = {time:.4g} a rate keeps jumping back and forth")
                     noted = time
 
     return from_root(comm, checked(x))
+
+
+def _amounts(model: CellModel) -> int:
+    return len(model.species) + len(model.definition.medium)
+
+
+@np.errstate(over="ignore")
+def _levels(model: CellModel, x: np.ndarray) -> np.ndarray:
+    """A step may overshoot zero."""
+    return np.r_[np.maximum(x[: _amounts(model)], 0), np.exp(x[_amounts(model) :])]
 
 
 def _steps(stretch: Stretch, x: np.ndarray, tolerance: float, longest: float) -> Steps:
@@ -57,6 +73,7 @@ def _steps(stretch: Stretch, x: np.ndarray, tolerance: float, longest: float) ->
     while begin < end:
         # Time counts from here, or rounding would swallow the first steps of a rise.
         floors, peaks = np.where(x > 0, _LEAST, NEGLIGIBLE), x
+        floors[_amounts(model_at(begin)) :] = tolerance
         solver = LSODA(speed, 0, x, end - begin, max_step=longest, rtol=tolerance, atol=floors)
         while solver.status == "running":
             before = solver.t
@@ -84,22 +101,32 @@ def division_rate(model: CellModel, x: np.ndarray) -> float:
 
 
 def _speed(model: CellModel, time: float, x: np.ndarray) -> np.ndarray:
-    held = np.maximum(x, 0)  # a step may overshoot zero
-    dilution = division_rate(model, held) * model.definition.dilutes
-    speeds = model.ramped().rates(held[:, None], held)[:, 0] - dilution * x
+    model, held = _cells_at(model, x)
+    parts, division = model.definition, division_rate(model, held)
+    speeds = model.tabulated([*parts.rates, *parts.medium_rates], held, held)
+    speeds[: len(held)] -= division * parts.dilutes * x[: len(held)]
+    if parts.counts:
+        speeds = np.append(speeds, division - model.death_rate(held, held))
     if not np.isfinite(speeds).all():
-        name = model.species[np.isfinite(speeds).argmin()]
+        name = parts.levels[np.isfinite(speeds).argmin()]
         raise FaultyRates(f"at t = {time:.4g} the rate of {name} is not a finite number")
     return speeds
 
 
+def _cells_at(model: CellModel, x: np.ndarray) -> tuple[CellModel, np.ndarray]:
+    """The model that identical cells follow, and their contents."""
+    return at_levels(model.of_identical_cells().ramped(), _levels(model, x))
+
+
 def _check(model: CellModel, time: float, x: np.ndarray) -> None:
-    if x.max() > _HUGE:
-        name = model.species[x.argmax()]
+    parts, amounts = model.definition, x[: _amounts(model)]
+    if parts.uses_number and _levels(model, x)[-1] > _HUGE:
+        raise Unlimited(f"by t = {time:.4g} the culture grows without limit")
+    if amounts.max() > _HUGE:
+        name = parts.levels[amounts.argmax()]
         raise FaultyRates(f"at t = {time:.4g} the contents of {name} grow without bound")
-    held = np.maximum(x, 0)
-    if fault := negative_bursts(model, held[:, None], held):
+    model, held = _cells_at(model, x)
+    if fault := negative_events(model, held[:, None], held):
         raise FaultyRates(f"at t = {time:.4g} {fault}")
-    if x.min() < 0 and (falling := (x < 0) & (model.rates(held[:, None], held)[:, 0] < 0)).any():
-        name = model.species[falling.argmax()]
-        raise BelowZero(f"at t = {time:.4g} the rate of {name} drives contents below zero")
+    if amounts.min() < 0 and (fault := below_zero(model, held, amounts < 0)):
+        raise BelowZero(f"at t = {time:.4g} {fault}")

@@ -1,29 +1,44 @@
 """Rates that no population can have."""
 
+from dataclasses import replace
+from itertools import compress
+
 import numpy as np
 
-from ..._errors import InputError, SolveError
+from ..._errors import InputError, SolveError, Unlimited, WashedOut
 from .. import CellModel
+from ..surroundings import split
 from .bounds import lattice
+
+_RUNAWAY = np.log(1e7)  # from a number at which the cells act on each other
+_OVERSHOOT = 1e-3  # of its scale, by which a medium may pass zero within the solvers' tolerances
 
 
 def check_signs(model: CellModel) -> None:
     """Refuse a network that drives a content below zero whatever the others are."""
     check_bursts(model)
-    d, x = len(model.species), _anywhere(model)
+    d, x, parts = len(model.species), _anywhere(model), model.definition
+    model = _in_any_surroundings(model, x.shape[1])
+    at_zero = {}
     for i, name in enumerate(model.species):
-        empty = np.where(np.arange(d)[:, None] == i, 0, x)
-        rates = model.rates(empty, x)[i]
+        at_zero[name] = model.rates(np.where(np.arange(d)[:, None] == i, 0, x), x)[i]
+    for name, rate in zip(parts.medium, parts.medium_rates, strict=True):
+        at_zero[name] = _without(model, name).tabulated([rate], x, x)[0]
+    for name, rates in at_zero.items():
         if (rates < 0).any() and not (rates > 0).any() and (rates < 0).mean() > 0.9:
             raise InputError(
-                f"The rate of {name} is negative at {name} = 0, which drives contents below zero. "
+                f"The rate of {name} is negative at {name} = 0, which drives "
+                f"{'the medium' if name in parts.medium else 'contents'} below zero. "
                 f"Check {_suspects(model)}."
             )
+    if ((deaths := model.death_rate(x, x)) < 0).any() and not (deaths > 0).any():
+        raise InputError(f"The death rate is negative. Check {_suspects(model)}.")
 
 
 def check_bursts(model: CellModel) -> None:
     """Refuse a rate of bursts that is negative in some cells, whatever the population is like."""
     bursts, x = model.definition.bursts, _anywhere(model)
+    model = _in_any_surroundings(model, x.shape[1])
     # A species that bursts reaches any content.
     unbounded = {model.species[burst.axis] for burst in bursts} | {*model.parameters}
     for burst, rates in zip(bursts, model.burst_rates(x, x), strict=True):
@@ -66,12 +81,49 @@ def check_selection(model: CellModel) -> str:
     )
 
 
-def negative_bursts(model: CellModel, x: np.ndarray, mean: np.ndarray) -> str:
-    """Names a species whose bursts have a negative rate at some of the contents x, if any."""
+def negative_events(model: CellModel, x: np.ndarray, mean: np.ndarray) -> str:
+    """Names a rate of bursts or of death that is negative at some of the contents x, if any."""
     for burst, rates in zip(model.definition.bursts, model.burst_rates(x, mean), strict=True):
         if (rates < 0).any():
             return f"the rate of the bursts of {model.species[burst.axis]} is negative"
+    return "the death rate is negative" if (model.death_rate(x, mean) < 0).any() else ""
+
+
+def below_zero(model: CellModel, mean: np.ndarray, negative: np.ndarray) -> str:
+    """Names a content or medium that has turned `negative` because its rate takes it there."""
+    parts = model.definition
+    rates = *parts.rates, *parts.medium_rates
+    for name, rate in compress(zip(parts.levels, rates, strict=False), negative):
+        if _without(model, name).tabulated([rate], mean, mean)[0] < 0:
+            what = "the medium" if name in parts.medium else "contents"
+            return f"the rate of {name} drives {what} below zero"
     return ""
+
+
+def negative_medium(model: CellModel, coordinates: np.ndarray) -> str:
+    """The same for the medium of a solution, whose model this is."""
+    log_mean, medium, _ = split(model, coordinates)
+    negative = np.r_[np.zeros(len(log_mean), bool), medium < -_OVERSHOOT]
+    return below_zero(model, np.exp(log_mean), negative)
+
+
+def check_number(growth: float) -> None:
+    """Of a culture that is followed in time to its steady state, by the change of ln N so far."""
+    if growth > _RUNAWAY:
+        raise Unlimited("the culture grows without limit")
+    if growth < -_RUNAWAY:
+        raise WashedOut("the culture dies out")
+
+
+def _without(model: CellModel, name: str) -> CellModel:
+    return replace(model, surroundings=model.surroundings | {name: 0.0})
+
+
+def _in_any_surroundings(model: CellModel, count: int) -> CellModel:
+    """With so many values of the medium, the number and the averages, over many decades."""
+    names = sorted(model.definition.shared)
+    values = 10 ** (9 * np.random.default_rng(0).uniform(-1, 1, (len(names), count)) ** 3)
+    return replace(model, surroundings=dict(zip(names, values, strict=True)))
 
 
 def _anywhere(model: CellModel) -> np.ndarray:
@@ -90,6 +142,13 @@ def check_steady(*models: CellModel) -> None:
             "The rates depend on time, so there is no steady state. Use `simulate`, or put a "
             "parameter in the place of time."
         )
+    parts = models[0].definition
+    if parts.uses_number and not (parts.death_rate or models[0].terms):
+        fate = "grows without limit, or until it starves" if parts.divides else "keeps its number"
+        raise SolveError(
+            f"There is no steady state that the model decides: without death or washout the "
+            f"culture {fate}. Add a death rate, or use `simulate`."
+        )
     if total := conserved(*models):
         raise SolveError(f"There is no steady state. {total}")
 
@@ -103,6 +162,7 @@ def conserved(*models: CellModel) -> str:
     rng, count = np.random.default_rng(0), 200 + 10 * d
     apart = rng.choice([1, 3, 12], count) * rng.uniform(-1, 1, (d, count))
     x = 10 ** (np.linspace(-12, 12, count) + apart)
+    models = tuple(_in_any_surroundings(one, count) for one in models)
     rates = np.hstack([one.rates(x, x[:, ::-1] if i % 2 else x) for one in models for i in (0, 1)])
     rates = rates[:, np.isfinite(rates).all(axis=0)]
     if rates.shape[1] < count:
@@ -136,6 +196,7 @@ def undefined(model: CellModel, mean: np.ndarray, domain: np.ndarray) -> str:
         for name, rate in zip(model.species, rates, strict=True)
     }
     faults["the division rate is negative or not finite"] = ~((division >= 0) & (division < np.inf))
+    faults["the death rate is not a finite number"] = ~np.isfinite(model.death_rate(x, mean))
     for fault, where in faults.items():
         if where.any():
             nearest = np.abs(np.log(x.T[where] / mean)).sum(axis=1).argmin()

@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import CellModel
+from ..surroundings import coordinates_of, levels_of, split, surrounded, with_number
 from ..thresholds import NARROWEST
 from .identical import LOG_RANGE, derivatives, rates
 
+# Selection and spread act on a population much as these factors on its division rate would.
+DILUTIONS = 0.7, 1.4
 _STARTS = {1: 60, 2: 150, 3: 300}  # by number of species
 _MOST_LOSSES = 8  # sets of species that are examined for extinction; three species have 7
 _NONE = -2 * LOG_RANGE  # the logarithm of a content that has died out
@@ -22,7 +25,7 @@ Found = tuple[np.ndarray, np.ndarray]  # the logarithms of roots (n, d), and tho
 class Roots(NamedTuple):
     """Steady states of identical cells: the stable first, then the largest."""
 
-    means: np.ndarray  # (n, d)
+    means: np.ndarray  # (n, d), and in a culture all the levels
     stable: np.ndarray
 
 
@@ -37,6 +40,16 @@ def steady_means(model: CellModel) -> np.ndarray:
 def along(model: CellModel, name: str, values: np.ndarray, dilution: float = 1) -> list[Roots]:
     """The roots at each value of a parameter, with the division rate times `dilution`."""
     return _search(lambda index: model.varying(name, values[index]), len(values), dilution)
+
+
+def near_misses(model: CellModel) -> np.ndarray:
+    """For a culture that washes out: its levels if the cells divided faster, as they may."""
+    return _search(lambda _: model, 1, DILUTIONS[-1])[0].means
+
+
+def at_numbers(model: CellModel, numbers: np.ndarray) -> list[Roots]:
+    """The roots with the number of cells held at each of these values."""
+    return _search(lambda index: with_number(model, numbers[index]), len(numbers))
 
 
 def extinctions(
@@ -54,8 +67,10 @@ def extinctions(
 
 def _losses(family: Family, count: int) -> Iterator[list[int]]:
     """The sets of species of which none is made once all are gone, the largest first."""
-    d = len(family(np.zeros(1, int)).species)
-    contents, model = np.exp(_wide(d, count)), family(_indices(d, count))
+    d, size = len(family(np.zeros(1, int)).species), _size(family)
+    coordinates = _wide(family, count)
+    contents = np.exp(coordinates[:d])
+    model = surrounded(family(_indices(size, count)).of_identical_cells(), coordinates)
     pending = [list(range(d))]
     for lost in pending:
         x = np.where(np.isin(range(d), lost)[:, None], 0, contents)
@@ -71,8 +86,16 @@ def _indices(d: int, count: int) -> np.ndarray:
     return np.repeat(np.arange(count), _STARTS[min(d, 3)] // (1 if count == 1 else 5))
 
 
-def _wide(d: int, count: int) -> np.ndarray:
-    return LOG_RANGE * np.random.default_rng(0).uniform(-1, 1, (d, len(_indices(d, count)))) ** 3
+def _size(family: Family) -> int:
+    return len(family(np.zeros(1, int)).definition.levels)
+
+
+def _wide(family: Family, count: int) -> np.ndarray:
+    """The coordinates of starts, most of them at levels within a few decades of 1."""
+    shape = _size(family), len(_indices(_size(family), count))
+    logs = LOG_RANGE * np.random.default_rng(0).uniform(-1, 1, shape) ** 3
+    model = family(np.zeros(1, int))
+    return coordinates_of(model, np.exp(logs)) if model.definition.medium else logs
 
 
 def _search(
@@ -88,20 +111,24 @@ def _search(
         # In contents rather than logarithms, for the species that are not at rest but dying out.
         jacobians[:, lost, lost] += rates(family(index), logs.T, dilution).T[:, lost]
     stable = np.linalg.eigvals(np.nan_to_num(jacobians)).real.max(axis=1) < 0
-    found = []
-    for mine in (np.flatnonzero(index == i) for i in range(count)):
+    found, model = [], family(np.zeros(1, int))
+    levels = levels_of(model, logs.T).T
+    possible = (split(model, logs.T)[1] > -1e-5).all(axis=0)  # no medium is negative
+    for mine in (np.flatnonzero(possible & (index == i)) for i in range(count)):
         repeats = np.abs(logs[mine, None] - logs[mine]).max(axis=2, initial=0) < 1e-5
         mine = mine[~np.tril(repeats, -1).any(axis=1)]
         mine = mine[np.lexsort((-logs[mine, 0], ~stable[mine]))]
-        found.append(Roots(np.exp(logs[mine]), stable[mine]))
+        found.append(Roots(levels[mine].clip(0), stable[mine]))
     return found
 
 
 def _from_many_starts(family: Family, count: int, dilution: float, lost: list[int]) -> Found:
     """Seek roots over all orders of magnitude, and then around those that were found."""
-    d = len(family(np.zeros(1, int)).species)
-    logs, index = _wide(d, count).T, _indices(d, count)
-    if d > 3:  # then hardly any random start is near a root in all the species
+    d = _size(family)
+    logs, index = _wide(family, count).T, _indices(d, count)
+    if d > len(family(np.zeros(1, int)).species):  # a medium saturates rates, which misleads Newton
+        logs[::2] = _relaxed(family(index[::2]), logs[::2], dilution, lost)
+    elif d > 3:  # then hardly any random start is near a root in all the species
         logs = _relaxed(family(index), logs / 3, dilution, lost)
     logs, index = _newton(family, logs, index, dilution, lost)
     if len(logs) == 0:
@@ -130,16 +157,27 @@ def _on_thresholds(family: Family, count: int, dilution: float, lost: list[int])
 @np.errstate(all="ignore")
 def _relaxed(model: CellModel, logs: np.ndarray, dilution: float, lost: list[int]) -> np.ndarray:
     """Pseudo-transient continuation: implicit Euler steps in the contents, ever longer."""
-    one = np.eye(logs.shape[1])
+    one, d = np.eye(logs.shape[1]), len(model.species)
     for step in np.geomspace(0.1, 1e3, 30):
         logs[:, lost] = _NONE
         speeds, jacobians = rates(model, logs.T, dilution).T, derivatives(model, logs.T, dilution)
-        division = model.division_rate(x := np.exp(logs.T), x)[:, None, None]
-        matrices = one * (division / step - speeds[:, None]) - jacobians
+        here, x = surrounded(model, logs.T), np.exp(logs.T[:d])
+        turnover = np.maximum(here.division_rate(x, x), here.death_rate(x, x))
+        pace = np.where(turnover > 0, turnover, 1)[:, None, None]
+        matrices = one * (pace / step - (speeds * _curvatures(model, logs))[:, None]) - jacobians
         regular = np.isfinite(matrices).all(axis=(1, 2)) & (np.linalg.slogdet(matrices)[0] != 0)
         growth = np.linalg.solve(matrices[regular], speeds[regular, :, None])[..., 0]
         logs[regular] += np.log1p(np.maximum(growth, -0.9))
     return logs
+
+
+def _curvatures(model: CellModel, logs: np.ndarray) -> np.ndarray:
+    """What turns a derivative in coordinates into one in levels, over the speed.
+
+    The number stays in its logarithm, or a long step would lead to the culture without cells.
+    """
+    means, medium, number = split(model, logs.T)
+    return np.concatenate([np.ones_like(means), np.tanh(medium), 0 * number]).T
 
 
 @np.errstate(all="ignore")
@@ -150,12 +188,13 @@ def _newton(
     found = [(logs[:0], index[:0])]
     logs = logs.copy()
     logs[:, lost] = _NONE
-    for _ in range(40):
+    reach = LOG_RANGE * (2.5 if family(index).definition.medium else 1.5)  # see `UNSCALED`
+    for _ in range(80 if family(index).definition.is_culture else 40):
         steps, regular = _steps(family(index), logs, dilution, lost)
         logs, index = logs[regular] - steps.clip(-1.5, 1.5), index[regular]
         done = np.abs(steps).max(axis=1) < 1e-8
         found.append((logs[done], index[done]))
-        going = ~done & (np.abs(np.delete(logs, lost, 1)).max(axis=1, initial=0) < 1.5 * LOG_RANGE)
+        going = ~done & (np.abs(np.delete(logs, lost, 1)).max(axis=1, initial=0) < reach)
         logs, index = logs[going], index[going]
         if len(logs) == 0:
             break
@@ -167,6 +206,9 @@ def _steps(
 ) -> tuple[np.ndarray, np.ndarray]:
     """What Newton's method subtracts from the points (n, d), and which of them have such a step."""
     speeds, jacobians = rates(model, logs.T, dilution).T, derivatives(model, logs.T, dilution)
+    # In its logarithm, a medium that only decays would have no slope.
+    medium = split(model, range(logs.shape[1]))[1]
+    jacobians[:, medium, medium] += (speeds * _curvatures(model, logs))[:, medium]
     speeds[:, lost], jacobians[:, lost] = 0, np.eye(logs.shape[1])[lost]
     regular = np.isfinite(speeds.sum(axis=1)) & (np.abs(np.linalg.det(jacobians)) > 1e-200)
     regular &= np.isfinite(jacobians).all(axis=(1, 2))

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import CellModel, Expression
-from ..expression import mean_of
 from ..thresholds import NARROWEST
 
 _SPAN = np.geomspace(1e-6, 1e6, 241)  # of the mean: where thresholds are sought
@@ -17,8 +16,9 @@ class Threshold(NamedTuple):
     level: Expression  # which is zero there
     content: float
 
-    def uses_means(self, model: CellModel) -> bool:
-        return bool(self.level.symbols() & set(map(mean_of, model.species)))
+    def is_shared(self, model: CellModel) -> bool:
+        """Whether it moves with the means or the medium."""
+        return bool(self.level.symbols() & model.definition.shared)
 
     def in_model(self, model: CellModel) -> float:
         """Its content at other values of the parameters. It stays if they have none nearby."""
@@ -57,7 +57,7 @@ def _level(level: Expression, model: CellModel, log_mean: np.ndarray) -> tuple[f
     """Its value in the mean cell, and its derivatives by the logarithms."""
     d, step = len(log_mean), 1e-7
     cells = np.exp(log_mean[:, None] + step * np.eye(d, d + 1, 1))
-    values = model.threshold_level(level, cells, cells)
+    values = model.tabulated([level], cells, cells)[0]
     # Round-off must not give a slope to a level such as x/mean(x) − 1.
     changes = values[1:] - values[0]
     return values[0], np.where(np.abs(changes) > 1e-15, changes / step, 0)
@@ -67,7 +67,7 @@ def _zeros(model: CellModel, level: Expression, axis: int, mean: np.ndarray) -> 
     from scipy.optimize import brentq
 
     def values(factors: np.ndarray) -> np.ndarray:
-        return model.threshold_level(level, np.outer(mean, factors), mean)
+        return model.tabulated([level], np.outer(mean, factors), mean)[0]
 
     def zero(i: int) -> float:
         return brentq(lambda s: values(s)[0], _SPAN[i], _SPAN[i + 1], xtol=1e-300, rtol=1e-15)

@@ -11,6 +11,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._parallel import on_root
 from .. import CellModel, number
+from ..surroundings import at_levels
 from .course import NEGLIGIBLE, Stretch, course
 
 _SHARES = 1e-4, 1e-5, 1e-6, 1e-8, 1e-12, 1e-20  # of a species' least content at the times asked for
@@ -40,16 +41,18 @@ class Traces(NamedTuple):
 
 
 def traces(
-    comm: Any, stretches: Sequence[Stretch], start: np.ndarray, stops: Sequence[float]
+    comm: Any, stretches: Sequence[Stretch], levels: np.ndarray, stops: Sequence[float]
 ) -> Traces:
     """Collective. The largest traces that change nothing at the times `stops`, all above zero."""
-    steps = [(0.0, start), *course(comm, stretches, start, _TOLERANCE)]
-    times, path = map(np.array, zip(*steps, strict=True))
-    exact, model = _at(stops, steps), stretches[0][2](0)
+    model = stretches[0][2](0)
+    start, shared = np.split(levels, [d := len(model.species)])
+    steps = [(0.0, levels), *course(comm, stretches, levels, _TOLERANCE)]
+    times, whole = map(np.array, zip(*steps, strict=True))
+    path, exact = whole[:, :d], _at(stops, steps)[:, :d]
     wakes = np.where(np.logical_and.accumulate(path == 0), times[:, None], 0).max(axis=0)
     waits = wakes > _INSTANT * stops[0]
     _check_division(model, wakes > wakes.min() + _INSTANT * stops[0])
-    empty_until, production = on_root(comm, lambda: _emptiness(stretches, start, path.max(axis=0)))
+    empty_until, production = on_root(comm, lambda: _emptiness(stretches, start, whole.max(axis=0)))
     # A species that identical cells lack may still be made by the few that cross a threshold.
     rare = np.where(waits, production * min(stops[0], 1) / 100, 0) + NEGLIGIBLE
     least = np.where(exact > 1e6 * NEGLIGIBLE, exact, np.inf).min(axis=0)
@@ -60,7 +63,8 @@ def traces(
         found = Traces(
             np.where(start > 0, start, trace), empty_until, supply, empty_until >= stops[-1]
         )
-        reached = _at(stops, course(comm, map(found.within, stretches), found.contents, _TOLERANCE))
+        begin = np.r_[found.contents, shared]
+        reached = _at(stops, course(comm, map(found.within, stretches), begin, _TOLERANCE))[:, :d]
         allowed = _BIAS * np.maximum(exact, least) + 1e6 * NEGLIGIBLE
         if not (moved := (np.abs(reached - exact) > allowed).any(axis=0)).any():
             return found
@@ -74,16 +78,16 @@ def _emptiness(
     stretches: Sequence[Stretch], start: np.ndarray, usual: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Until when no cell can make each species, whatever else it holds; and its rate from then."""
-    factors = 10 ** (6 * np.random.default_rng(0).uniform(-1, 1, (len(start), 500)) ** 3)
-    contents = np.where(usual > 0, usual, 1)[:, None] * factors
+    factors = 10 ** (6 * np.random.default_rng(0).uniform(-1, 1, (len(usual), 500)) ** 3)
+    levels = np.where((usual > 0) & (usual < np.inf), usual, 1)[:, None] * factors
+    contents = levels[: len(start)]
     empty, production = start == 0, np.zeros(len(start))
     until = np.where(empty, 0.0, -1.0)
     for begin, end, model_at in stretches:
         while empty.any():
             x = contents * ~empty[:, None]
-            rates = np.hstack(
-                [model_at(t).rates(x, x[:, ::-1]) for t in np.linspace(begin, end, 8)]
-            )
+            models = (at_levels(model_at(t), levels)[0] for t in np.linspace(begin, end, 8))
+            rates = np.hstack([model.rates(x, x[:, ::-1]) for model in models])
             if not (made := np.flatnonzero(empty & (rates > 0).any(axis=1))).size:
                 break
             empty[made], production[made] = False, [np.median(r[r > 0]) for r in rates[made]]
@@ -109,9 +113,9 @@ def _check_division(model: CellModel, late: np.ndarray) -> None:
 def approached(comm: Any, model: CellModel, start: np.ndarray) -> np.ndarray:
     """Collective. Where identical cells get to in a while, as a guess for a steady state."""
     *_, (_, x) = course(comm, [(0, 20, lambda _: model)], start, _TOLERANCE)
-    if (x <= NEGLIGIBLE).any():
+    if ((contents := x[: len(model.species)]) <= NEGLIGIBLE).any():
         raise InputError(
-            f"From this start {model.species[x.argmin()]} stays at zero or dies out, and steady "
+            f"From this start {model.species[contents.argmin()]} stays at zero or dies out, and steady "
             "states that lack a species are not listed. Start above zero, or use `simulate`."
         )
     return x

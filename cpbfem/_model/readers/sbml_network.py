@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._errors import InputError
 from .. import TIME, Expression, apply, defined, number, place, symbol
-from ..definition import check_species_count
+from ..checking import check_species_count
 from ..evaluation import evaluate
 from .sbml_document import label
 from .sbml_math import MathReader

@@ -13,8 +13,9 @@ MAX_CHARACTERS = 100_000
 
 # What the messages of Model call each key, so that its line can be found.
 _DIVISION = {key: key for key in ("f", "m", "partition", "shape")} | {"rate": "division rate"}
-_TABLES = ("parameters", "rates", "bursts", "division")
-_PLACES = {"rates": "rate of", "bursts": "bursts of"}
+_TABLES = ("parameters", "rates", "bursts", "division", "death", "medium", "formulas")
+_PLACES = {"rates": "rate of", "bursts": "bursts of", "medium": "medium", "formulas": "formula"}
+_PLACES["death"] = "death"
 _QUOTES = str.maketrans(dict.fromkeys("“”„«»", '"') | dict.fromkeys("‘’‚", "'"))
 _STATEMENT = re.compile(
     r"""^[ \t]*+(?:
@@ -103,8 +104,10 @@ def _model(document: dict[str, Any], name: str, supplied: Mapping[str, Any]) -> 
         if key in supplied and key not in tables["parameters"]:
             division.setdefault(key, supplied[key])
     division["division_rate"] = division.pop("rate", None)
-    name, bursts = tables.get("name", name), tables["bursts"]
-    model = Model(tables["rates"], tables["parameters"], bursts=bursts, name=name, **division)
+    others = {table: tables[table] for table in ("bursts", "medium", "formulas")}
+    others["death_rate"] = _known_keys(tables["death"], "death key", ["rate"]).get("rate")
+    name = tables.get("name", name)
+    model = Model(tables["rates"], tables["parameters"], name=name, **division, **others)
     return cell_of(model).noting(*_unused(cell_of(model)))
 
 

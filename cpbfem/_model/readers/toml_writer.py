@@ -35,6 +35,8 @@ def write_toml(about: Mapping[str, Any], heading: Sequence[str], remarks: Mappin
             for name, one in about.get("bursts", {}).items()
         ],
         "division": law + parameters([name for name in values if name in own]),
+        "death": [f"rate = {_text(rate)}" for rate in about.get("death", {}).values()],
+        "medium": [f"{_key(x)} = {_text(rate)}" for x, rate in about.get("medium", {}).items()],
     }
     comments = [f"# {line}" for text in heading for line in textwrap.wrap(_plain(text), 98)]
     parts = [[*comments, f"name = {_text(_plain(about['name']))}"]]

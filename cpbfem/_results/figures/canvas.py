@@ -34,6 +34,7 @@ Panels = Axes | Sequence[Axes] | np.ndarray
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GREY = "#999999"
 INK = "#222222"
+_MOST_SHARED = 3  # panels for the number and the medium
 
 
 class ResultFigure(Figure):
@@ -73,13 +74,39 @@ def literal(text: object) -> str:
 
 
 def chosen_species(
-    run: Run, species: str | Sequence[str] | None, states: Sequence[State], most: int = 3
+    run: Run,
+    species: str | Sequence[str] | None,
+    states: Sequence[State],
+    most: int = 3,
+    shared: Sequence[str] = (),
 ) -> list[str]:
+    """`shared` are other levels that may be named. Unasked, the first few follow the species."""
     known = run.model["species"]
     if species is None:
-        return shown(states, most) if states else known[:most]
+        return [*(shown(states, most) if states else known[:most]), *shared[:_MOST_SHARED]]
+    known = [*known, *shared]
     names: Any = species if isinstance(species, list | tuple) and species else [species]
     return list(dict.fromkeys(known[species_index(known, name)] for name in names))
+
+
+def shared_levels(states: Sequence[State]) -> list[str]:
+    """The names of a culture's number and medium."""
+    names = [name for state in states[:1] for name in state.levels if name not in state.mean]
+    return sorted(names, key=lambda name: name != "number")
+
+
+def level_label(run: Run, name: str) -> str:
+    if name in run.model["species"]:
+        return Quantity(f"⟨{name}⟩", quantity(run, name).unit).label
+    return "number of cells" if name == "number" else name
+
+
+def new_panels(count: int, most_in_row: float = np.inf) -> list[Axes]:
+    """In one row, or if they are many in two."""
+    rows = 1 if count <= most_in_row else 2
+    columns = -(-count // rows)
+    figure = ResultFigure(max(5.2, 3.6 * columns), 3.6 if rows == 1 else 6)
+    return [tidy(figure.add_subplot(rows, columns, i + 1)) for i in range(count)]
 
 
 def given_axes(ax: Panels) -> list[Axes]:
@@ -89,7 +116,7 @@ def given_axes(ax: Panels) -> list[Axes]:
     return axes
 
 
-def one_panel(ax: Axes | None) -> Axes:
+def one_panel(ax: Panels | None) -> Axes:
     if ax is None:
         return tidy(ResultFigure(5.2, 3.9).subplots())
     first, *others = given_axes(ax)
@@ -99,15 +126,16 @@ def one_panel(ax: Axes | None) -> Axes:
 
 
 def species_panels(
-    ax: Panels | None, run: Run, species: str | Sequence[str] | None, states: Sequence[State]
+    ax: Panels | None,
+    run: Run,
+    species: str | Sequence[str] | None,
+    states: Sequence[State],
+    shared: Sequence[str] = (),
 ) -> dict[str, Axes]:
     """A panel for each species to be drawn. Fewer Axes than species get the first species."""
-    names = chosen_species(run, species, states, 3 if ax is None else max(3, len(given_axes(ax))))
-    if ax is None:
-        figure = ResultFigure(max(5.2, 3.6 * len(names)), 3.6)
-        axes = [tidy(panel) for panel in figure.subplots(1, len(names), squeeze=False)[0]]
-    else:
-        axes = given_axes(ax)
+    most = 3 if ax is None or shared else max(3, len(given_axes(ax)))
+    names = chosen_species(run, species, states, most, shared)
+    axes = new_panels(len(names), 3 if shared else np.inf) if ax is None else given_axes(ax)
     if len(axes) > len(names) or (species is not None and len(axes) < len(names)):
         raise InputError(f"{len(axes)} Axes do not suit {', '.join(names)}. Give one a species.")
     return dict(zip(names, axes, strict=False))

@@ -22,11 +22,12 @@ if TYPE_CHECKING:
     from ..state import State
 
 _CUSP: dict[str, Any] = {"marker": "^", "markersize": 5.5, "linestyle": "none"}
-_LINES = {
+_LINES: dict[str, tuple[str, Any]] = {
     "fold": ("folds", "-"),
     "hopf": ("Hopf points", "--"),
     "invasion": ("invasions", "-."),
     "branch point": ("branch points", ":"),
+    "washout": ("washouts", (0, (5, 1.5, 1, 1.5, 1, 1.5))),
 }
 _SPECK = 0.002  # of the rectangle: the raster cuts such slivers from the tip of a cusp
 

@@ -29,6 +29,7 @@ _MARKS = {
     "hopf": ("Hopf point", HOPF),
     "invasion": ("invasion point", FOLD | {"marker": "*", "markersize": 8}),
     "branch point": ("branch point", FOLD | {"marker": "s"}),
+    "washout": ("washout", FOLD | {"marker": "X", "markersize": 7, "clip_on": False}),
 }
 
 
@@ -49,7 +50,8 @@ def plot(
         return heat_map.of_diagram(diagram, ax, species, log)
     if measure == "relaxation_time":  # which all species share
         species = run.model["species"][0]
-    panels = canvas.species_panels(ax, run, species, diagram.points)
+    shared = canvas.shared_levels(diagram.points) if measure == "mean" else []
+    panels = canvas.species_panels(ax, run, species, diagram.points, shared)
     first = next(iter(panels.values()))
     color = canvas.colour(first, color)
     canvas.key(first, label, color=color)
@@ -71,16 +73,16 @@ def plot(
         if measure == "relaxation_time":
             _times(panel, diagram, axis, color)
         canvas.scale_means(panel, values, False if log is None and threshold is not None else log)
-    showing = 0 if measure == "relaxation_time" else len(panels)
+    showing = 0 if measure == "relaxation_time" else len(panels.keys() - shared)
     title = canvas.caption(run, showing=showing) if ax is None else None
     return canvas.finish(first, title, complete=diagram.complete)
 
 
 def _lines(diagram: Diagram, measure: str, species: str, shown: measures.Shown) -> list[Stretch]:
-    """Rows of the parameter and what is shown. Only the means are known between the points."""
+    """Rows of the parameter and what is shown. Only the levels are known between the points."""
     if measure == "mean":
-        column = 1 + diagram.run.model["species"].index(species)
-        return [(stable, rows[:, [0, column]]) for stable, rows in stretches(diagram)]
+        columns = [0, *(1 + list(state.levels).index(species) for state in diagram.points[:1])]
+        return [(stable, rows[:, columns]) for stable, rows in stretches(diagram)]
     if measure == "relaxation_time":  # it rises exponentially
         lines = stretches(diagram, lambda state: np.log(shown.value(state)))
         return [(stable, np.c_[rows[:, 0], np.exp(rows[:, 1])]) for stable, rows in lines if stable]

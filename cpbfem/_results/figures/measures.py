@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._measures import checks
-from ..quantities import Quantity, in_time, quantity
+from ..quantities import in_time, quantity
+from .canvas import level_label
 
 if TYPE_CHECKING:
     from ..results import Diagram
@@ -55,4 +56,4 @@ def shown(diagram: Diagram, kind: str, species: str, threshold: float | None) ->
                 in_time(diagram.run, "relaxation time"),
                 lambda state: state.relaxation_time or np.nan,
             )
-    return Shown(Quantity(f"⟨{species}⟩", unit).label, lambda state: state.mean[species])
+    return Shown(level_label(diagram.run, species), lambda state: state.levels[species])

@@ -1,4 +1,4 @@
-"""Means over time."""
+"""Means over time, with a culture's number and medium."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
-from ..quantities import Quantity, in_time, quantity
+from ..quantities import in_time
 from . import canvas
 
 if TYPE_CHECKING:
@@ -21,24 +21,57 @@ _LINES = ("-", "-.", ":")  # for species that share a colour
 
 def plot(
     trajectory: Trajectory,
-    ax: Axes | None,
+    ax: canvas.Panels | None,
     species: str | Sequence[str] | None,
     log: bool | None,
     label: str | None,
     color: ColorType | None,
 ) -> Figure:
     run, states = trajectory.run, trajectory.timeline()
-    most = len(canvas.PALETTE if color is None else _LINES)
-    names, panel = canvas.chosen_species(run, species, states, most), canvas.one_panel(ax)
-    times = [state.time or 0.0 for state in states]
+    most, shared = len(canvas.PALETTE if color is None else _LINES), canvas.shared_levels(states)
+    if species is None and not {"death", "medium"} & run.model.keys():
+        shared = []  # the number then just grows
+    names = canvas.chosen_species(run, species, states, most, shared)
+    # The means share a panel. The number and each variable of the medium have units of their own.
+    means = [name for name in names if name not in shared]
+    groups = [*filter(None, [means]), *([name] for name in names if name in shared)]
+    if ax is None and len(groups) > 1:
+        panels = canvas.new_panels(len(groups), most_in_row=3)
+    elif len(groups) > 1 and (species is not None or not isinstance(ax, Axes)):
+        panels = list(
+            canvas.species_panels(ax, run, [g[0] for g in groups], states, shared).values()
+        )
+    else:
+        panels = [canvas.one_panel(ax)]
+    for panel, group in zip(panels, groups, strict=False):
+        _draw(panel, trajectory, group, log, label, color, keyed=panel is panels[0])
+    title = canvas.caption(run, showing=len(means)) if ax is None else None
+    return canvas.finish(panels[0], title, complete=trajectory.complete)
+
+
+def _draw(
+    panel: Axes,
+    trajectory: Trajectory,
+    names: list[str],
+    log: bool | None,
+    label: str | None,
+    color: ColorType | None,
+    keyed: bool,
+) -> None:
+    run, states = trajectory.run, trajectory.timeline()
+    times, of_means = [state.time or 0.0 for state in states], names[0] in run.model["species"]
     for name, line in zip(names, cycle(_LINES)):
         style = {"color": canvas.colour(panel, color), "linestyle": "-" if color is None else line}
-        means = [state.mean[name] for state in states]
-        panel.plot(times, means, marker="." if len(states) == 1 else "", linewidth=1.6, **style)
-        entry = Quantity(f"⟨{name}⟩", quantity(run, name).unit).label
-        canvas.key(panel, entry if label is None else f"{entry}, {label}", **style)
-        canvas.scale_means(panel, means, log)
+        if not (keyed or color):  # the legend's colours are the species'
+            style["color"] = canvas.INK
+        values = [state.levels[name] for state in states]
+        panel.plot(times, values, marker="." if len(states) == 1 else "", linewidth=1.6, **style)
+        entry = canvas.level_label(run, name)
+        if keyed and of_means:
+            canvas.key(panel, entry if label is None else f"{entry}, {label}", **style)
+        elif keyed:
+            canvas.key(panel, label, **style)
+        canvas.scale_means(panel, values, log)
     panel.margins(x=0)
-    panel.set(xlabel=canvas.literal(in_time(run, "time")), ylabel="mean content")
-    title = canvas.caption(run, showing=len(names)) if ax is None else None
-    return canvas.finish(panel, title, complete=trajectory.complete)
+    panel.set_xlabel(canvas.literal(in_time(run, "time")))
+    panel.set_ylabel("mean content" if of_means else canvas.literal(entry))

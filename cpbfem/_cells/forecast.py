@@ -1,0 +1,69 @@
+"""What the cells share, over one time step: foreseen from its start, and corrected at its end.
+
+A medium may relax much faster than cells change. So a culture's levels follow their linearised
+equations exactly, as in exponential Runge–Kutta methods of the second order.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._model import CellModel
+from .census import Census, symbols_of
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Arrays have a row for each replica. The trends are those of the last step, or zero."""
+
+    census: Census
+    speed_trend: np.ndarray | float = 0.0  # of what the linearised equations leave out
+    average_trend: np.ndarray | float = 0.0
+
+    def symbols(self, model: CellModel, ahead: float) -> np.ndarray:
+        census, change = self.census, self._change(ahead, self.census.speeds, self.speed_trend)
+        # One extreme cell can give its replica a drift that lasts for only an instant.
+        mean = census.mean * np.exp(change[:, : census.mean.shape[1]].clip(-1, 1))
+        averages = census.averages + ahead * self.average_trend
+        return symbols_of(model, mean, self._shared(model, change), averages)
+
+    def shared(self, model: CellModel, ahead: float) -> np.ndarray:
+        return self._shared(model, self._change(ahead, self.census.speeds, self.speed_trend))
+
+    def corrected(
+        self, model: CellModel, length: float, mean: np.ndarray, speeds: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """What is shared after a step whose cells have these means and speeds; and its trend."""
+        census, foreseen = self.census, self.shared(model, length)
+        missed = speeds - census.speeds
+        if census.jacobian is not None:
+            change = np.hstack([np.log(mean / census.mean), foreseen - census.shared])
+            missed -= np.einsum("rij,rj->ri", census.jacobian, change)
+        trend = missed / length
+        return self._shared(model, self._change(length, census.speeds, trend)), trend
+
+    def following(self, after: Census, length: float, trend: np.ndarray) -> "Forecast":
+        """The replicas pool their trends, which would otherwise amplify the noise of each."""
+        if after.jacobian is None:
+            return Forecast(after)
+        averages = (after.averages - self.census.averages) / length
+        return Forecast(after, np.median(trend, axis=0), np.median(averages, axis=0))
+
+    def _shared(self, model: CellModel, change: np.ndarray) -> np.ndarray:
+        shared = self.census.shared + change[:, self.census.mean.shape[1] :]
+        medium = shared[:, : len(model.definition.medium)]
+        np.maximum(medium, 0, out=medium)
+        return shared
+
+    def _change(self, time: float, speeds: np.ndarray, trend: np.ndarray | float) -> np.ndarray:
+        """y(time), if y(0) = 0 and y' = J y + speeds + trend·t."""
+        if (jacobian := self.census.jacobian) is None:
+            return time * speeds + time**2 / 2 * trend
+        from scipy.linalg import expm
+
+        n = speeds.shape[1]
+        matrix = np.zeros((len(speeds), n + 2, n + 2))
+        matrix[:, :n, :n], matrix[:, n, n + 1] = jacobian, 1
+        matrix[:, :n, n], matrix[:, :n, n + 1] = trend, speeds
+        with np.errstate(all="ignore"):
+            return expm(time * matrix)[:, :n, -1]
