@@ -10,6 +10,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 from . import (
     bursts,
     courses,
+    cultures,
     diagrams,
     emulation,
     fits,
@@ -44,6 +45,7 @@ BENCHMARKS = {
     "paper": diagrams.whole_paper,
     "survey": survey.survey,
     "courses": courses.courses,
+    "cultures": cultures.cultures,
     "maps": maps.maps,
     "quantiles": quantiles.survey,
     "bursts": bursts.survey,

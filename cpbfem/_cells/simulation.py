@@ -7,6 +7,7 @@ steps in cells.c.
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import inf, nextafter, sqrt
 
 import numpy as np
@@ -184,16 +185,21 @@ class Simulation:
     @np.errstate(all="ignore")
     def _curvature(self, end: float) -> float:
         length, inside = end - self.time, 0.45  # off centre, which a sine would pass unnoticed
-        first = self._coefficients(self.model, 0)
-        between = self.schedule.near(self.time + inside * length, end)
-        middle = self._coefficients(between, inside * length)
-        last = self._coefficients(self.schedule.near(end, self.time), length)
+        # A medium that is used up falls on exponentially, which counts only down to its scale.
+        coefficients = partial(self._coefficients, more_medium=self.census.scales)
+        first = coefficients(self.model, 0)
+        middle = coefficients(self.schedule.near(self.time + inside * length, end), inside * length)
+        last = coefficients(self.schedule.near(end, self.time), length)
         bend = np.abs(middle - first - inside * (last - first))
         relative = np.nan_to_num(bend / np.abs([first, middle, last]).max(axis=0))
         return float(np.median(relative, axis=0).max())
 
-    def _coefficients(self, model: CellModel, ahead: float) -> np.ndarray:
-        return self.population.kernel.coefficients(model, self._forecast.symbols(model, ahead))
+    def _coefficients(
+        self, model: CellModel, ahead: float, more_medium: np.ndarray | float = 0
+    ) -> np.ndarray:
+        symbols, d = self._forecast.symbols(model, ahead), len(model.species)
+        symbols[:, d : d + len(model.definition.medium)] += more_medium
+        return self.population.kernel.coefficients(model, symbols)
 
     def _why_stuck(self, length: float) -> str:
         if length > 0:

@@ -111,6 +111,8 @@ class BranchFollower:
         within, weight = self.same.sure if surely else self.same.likely, 1.0
         if self.kind and self.population.has_density:  # both parameters have an error
             within, weight = 2 * self.same.likely, tol.MEANS_WEIGHT
+        if self.kind == "washout":  # whose trace of cells is arbitrary
+            weight = 0
         weights = np.repeat([weight, 1], [len(self.model.definition.levels), len(self.axes)])
         return any(branch.passes(position, within, weights) for branch in self.branches)
 

@@ -18,6 +18,7 @@ from .._parallel import on_root
 from .._population import Kept, Population, Start, population_for
 from .._population.solver import SteadySolver
 from .._population.takeover import Takeover
+from .._population.washout import UNLISTED
 from .._results import Curve, Diagram, State
 from .._results.stretches import count_states
 from .._task import Task
@@ -104,9 +105,11 @@ class BranchSearch:
         search.plan()
         for _ in search.follow_seeds():
             pass
-        for failure in search.follower.failures[:1]:
-            text = f"A stable culture without cells may be missing in places. {failure}"
-            self.follower.notes.append(Caution("unchecked", text))
+        ode = (search.homogeneous or search.diagram()).points
+        dying = [self._value(state) for state in ode if state.stable and state.growth_rate < 0]
+        if missed := [value for value in dying if not search._steps_over(value)]:
+            low, high = (self.task.show(self.axis.name, end(missed)) for end in (min, max))
+            self.follower.notes.append(Caution("washout", f"From {low} to {high} {UNLISTED}"))
         return WashedOutStates(self.task, self.model, search.diagram())
 
     def _curves(self) -> tuple[Curve, ...]:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._model import CellModel
 from .._model.kinetics.bounds import renewal
+from .._model.kinetics.identical import growth_rates
 from .._model.surroundings import levels_of, surrounded
 from .._solvers import Jacobian, System
 from .density import Density
@@ -95,10 +96,19 @@ class Solution:
         return levels_of(self.model, self.coordinates)
 
     @property
+    def growth_rate(self) -> float:
+        """Net of death."""
+        if self.system.has_density:
+            return self.parts.mu.item()
+        return growth_rates(self.model, self.u[:, None]).item()
+
+    @property
     def turnover(self) -> float:
         """About how fast cells are born, which is the growth rate unless some die."""
-        deaths = self.model.death_rate(self.mean, self.mean) + renewal(self.model, self.mean)
-        return float(self.parts.mu.sum() + deaths)
+        deaths = (
+            self.model.death_rate(self.mean, self.mean) if self.model.definition.death_rate else 0
+        )
+        return float(self.parts.mu.sum() + deaths + renewal(self.model, self.mean))
 
     @property
     def domain(self) -> np.ndarray:

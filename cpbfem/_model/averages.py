@@ -9,7 +9,7 @@ def average(expression: Expression, species: Collection[str]) -> Expression:
     """Its mean. Each symbol of a mean is an unknown, so what all cells share is taken out."""
 
     def varies(part: Expression) -> bool:
-        return not part.symbols().isdisjoint(species)
+        return part.uses_any(species)
 
     if not varies(expression):
         return expression

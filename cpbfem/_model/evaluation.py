@@ -36,7 +36,7 @@ def tabulate_derivatives(
     result = np.zeros((len(motions), len(expressions), *shape))
     for j, seeds in enumerate(motions):
         for i, expression in enumerate(expressions):
-            if expression.symbols().isdisjoint(seeds):
+            if not expression.uses_any(seeds):
                 continue
             if (slope := differentiate(expression, values, seeds)[1]) is not None:
                 result[j, i] = slope

@@ -4,7 +4,7 @@ SymPy is kept out of this role: it takes half a second to import, and it evaluat
 in unbounded precision.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -78,6 +78,9 @@ class Expression:
 
     def symbols(self) -> set[str]:
         return set(self._symbols)
+
+    def uses_any(self, names: Iterable[str]) -> bool:
+        return not self._symbols.isdisjoint(names)
 
     @cached_property
     def _symbols(self) -> frozenset[str]:

@@ -15,7 +15,7 @@ from .expression import NUMBER
 
 LOG_NUMBER = "ln number"  # kept beside the number, which a long run overflows
 UNSCALED = 1e-12  # until a scale is known: any level that matters is then in its logarithm
-_LEAST = 1e-12  # of its scale: the medium that cells feel in place of none, where slopes are 0/0
+_LEAST = 1e-16  # of its scale: the medium that cells feel in place of none, where slopes are 0/0
 _LOG_LIMITS = -746, 710  # beyond which a number is 0 or infinite
 
 

@@ -24,13 +24,14 @@ def evolve(
     population: Population, now: Moment, end: float, model_at: ModelAt, tolerance: float | None
 ) -> Iterator[Moment]:
     """Collective. Each step up to `end`: adaptive, or with no `tolerance` of classical RK4."""
-    retaken = 0
+    retaken, model = 0, model_at(now.time)
+    may_cycle = model.definition.is_culture and model.equals(model_at(end))
     while now.time < end:
         system, first = now.solution.system, Step(now.time, now.solution.u, now.step)
         if tolerance is None:
             steps = rk4(system, model_at, first, end, 0.02 / now.solution.rate)
         else:
-            steps = implicit(system, model_at, first, end, tolerance)
+            steps = implicit(system, model_at, first, end, tolerance, may_cycle)
         with closing(steps):  # now and on all ranks, not whenever the collector gets to it
             for step in steps:
                 reached = Solution(system, step.u, model_at(step.time))

@@ -185,7 +185,7 @@ class SteadySolver:
             raise fault
         now = Moment(0, start, 0.01 / start.rate)
         for end in np.geomspace(4, _PATIENCE, 9) / start.rate:
-            now = self._run(now, end, start)
+            before, now = now.solution, self._run(now, end, start)
             try:
                 return self.direct([now.solution])
             except Takeover as error:
@@ -194,6 +194,11 @@ class SteadySolver:
             except SolveError as error:
                 survived(error, "the population is followed further")
                 failure = error
+        if start.model.definition.counts:
+            growth = now.solution.coordinates[-1] - before.coordinates[-1]
+            rates = before.growth_rate, now.solution.growth_rate
+            if abs(growth) > 0.1 and np.isclose(*rates, rtol=0.3, atol=0):  # still exponential
+                check_number(growth * np.inf)
         if isinstance(failure, Singular):
             failure = SolveError(
                 "no state is isolated, as when contents grow in proportion to themselves: the "

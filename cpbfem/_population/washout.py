@@ -6,6 +6,11 @@ import numpy as np
 
 from .._results import State
 
+WASHOUT = "A culture that starts with few cells dies out."
+UNLISTED = (
+    "a culture that starts with few cells dies out, going by the ODE model. That state is not "
+    "listed, as its last cells reach no steady distribution."
+)
 _TRACE = 1e-3  # of its scale: a medium below this is what the trace has made
 
 

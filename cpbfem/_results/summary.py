@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .results import Curve, Diagram, Map, Result, States, Trajectory
     from .state import State
 
+_ROUND_OFF = 1e-10  # of a growth rate, where death balances division
 _TITLES = {"hopf": "Hopf", "invasion": "Invasion", "branch point": "Branch", "washout": "Washout"}
 
 
@@ -167,6 +168,8 @@ def _landmark(state: State, axis: Quantity, *across: Quantity) -> dict[str, str]
 
 def _means(state: State) -> dict[str, str]:
     errors = state.standard_error or {}
+    if errors and state.number and state.number_error:
+        errors = {"number": state.number * state.number_error} | errors
     return {
         label(state, name): _number(mean, 5)
         + (f" ± {errors[name]:.2g}" if name in errors and math.isfinite(mean) else "")
@@ -195,8 +198,8 @@ def _row(state: State) -> dict[str, str]:
     stability = {None: "", True: "stable", False: "unstable"}[state.stable]
     row["stability"] = "never mix" if state.unmixed and state.stable is not False else stability
     row[in_time(state.run, "relaxation time")] = _relaxation(state)
-    is_balanced = state.time is None and state.number and state.run.method != "cells"
-    row[in_time(state.run, "growth rate", -1)] = _number(0 if is_balanced else state.growth_rate, 5)
+    growth = state.growth_rate if abs(state.growth_rate) > _ROUND_OFF else 0
+    row[in_time(state.run, "growth rate", -1)] = _number(growth, 5)
     return row | {"error": _number(state.error, 2)}
 
 

@@ -26,9 +26,12 @@ class Step(NamedTuple):
 
 
 def implicit(
-    system: System, model_at: ModelAt, start: Step, end: float, tolerance: float
+    system: System, model_at: ModelAt, start: Step, end: float, tolerance: float, fourth_order: bool
 ) -> Generator[Step]:
-    """Collective. Adaptive steps of an L-stable Rosenbrock method of order three."""
+    """Collective. Adaptive steps of an L-stable Rosenbrock method, by default of order three.
+
+    That of `fourth_order` damps oscillations far less, but holds only while the model is constant.
+    """
     layout = Layout.of(system)
 
     def function(_: Any, t: float, u: PETSc.Vec, rate: PETSc.Vec, result: PETSc.Vec) -> None:
@@ -56,6 +59,7 @@ def implicit(
         ts.setMaxSNESFailures(2**30)  # they count over the whole run, and rejections for each step
         ts.setMaxStepRejections(30)
         options = {"ts_adapt_clip": "0.1,3", "ts_rosw_recompute_jacobian": True}
+        options["ts_rosw_type"] = "rodaspr" if fourth_order else "ra34pw2"
         failed = 0
         for step in _steps(ts, system, model_at, start, end, **options):
             fresh, failed = ts.getSNESFailures() > failed, ts.getSNESFailures()

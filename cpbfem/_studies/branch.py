@@ -1,6 +1,7 @@
 """Bifurcation diagrams: steady states as one parameter varies."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 from .._cautions import Caution
@@ -11,7 +12,7 @@ from .._continuation.halves import Halves, errands
 from .._continuation.search import BranchSearch
 from .._errors import InputError, SolveError
 from .._model import CellModel, Model, cell_of
-from .._model.kinetics.faults import check_bursts, check_signs
+from .._model.kinetics.faults import check_bursts, check_signs, is_immortal
 from .._population import Start, population_for
 from .._results import Diagram
 from .._settings import Options, positive, several
@@ -45,6 +46,7 @@ def branch(
     request = {"study": "branch", "parameter": axis.name, "range": [axis.low, axis.high]}
     job = Job(cell, options, request | {"at": list(axis.marks), "step": step})
     refuse_cells(job)
+    axis = with_deaths(job, axis)
     check_signs(cell.set(**{axis.name: (axis.low + axis.high) / 2}))
     begin = job.read_guess(start, *(cell.set(**{axis.name: axis.value(q)}) for q in PLACES))
     if begin and not axis.low <= cell.value(axis.name) <= axis.high:
@@ -71,6 +73,22 @@ def read_axis(model: CellModel, parameter: str, range: Any, at: Any = ()) -> Axi
             "or widen the range."
         )
     return Axis(name, low, high, tuple(marks))
+
+
+def with_deaths(job: Job, axis: Axis) -> Axis:
+    """Without an end at which no cell dies, such as a chemostat's with no flow."""
+    ends = [job.model.set(**{axis.name: end}) for end in (axis.low, axis.high)]
+    if not is_immortal(ends[0]) or is_immortal(ends[1]):
+        return axis
+    low = min([axis.low + (axis.high - axis.low) / 100, *(x for x in axis.marks if x > axis.low)])
+    job.warn(
+        Caution(
+            "broken-branch",
+            f"At {job.show(axis.name, axis.low)} no cell dies, so the start decides their number. "
+            f"The range begins at {job.show(axis.name, low)} instead.",
+        )
+    )
+    return replace(axis, low=low, marks=tuple(x for x in axis.marks if x >= low))
 
 
 def refuse_cells(job: Job) -> None:

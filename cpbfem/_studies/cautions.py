@@ -18,7 +18,7 @@ from .._model.kinetics import roots
 from .._population import TIED, collapse
 from .._population.refinement import target
 from .._population.relaxation_time import PASSING_TOLERANCE, TOLERANCE
-from .._population.washout import is_washed_out
+from .._population.washout import WASHOUT, is_washed_out
 from .._results import (
     LEAK_TOLERANCE,
     NEGATIVE_TOLERANCE,
@@ -36,7 +36,6 @@ from .._results.quantities import quantity
 from .._settings import Settings
 from .._task import Task
 
-WASHOUT = "A culture that starts with few cells dies out."
 _IN_THE_TAIL = "Use quantiles, which do not depend on the tail."
 
 

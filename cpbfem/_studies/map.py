@@ -11,7 +11,7 @@ from .._model import Model, cell_of
 from .._model.kinetics.faults import check_signs
 from .._results import Map
 from .._settings import Options
-from .branch import PLACES, conclude, read_axis, refuse_cells
+from .branch import PLACES, conclude, read_axis, refuse_cells, with_deaths
 from .job import Job
 
 
@@ -40,6 +40,7 @@ def map(
     request = {"study": "map", "at": list(axes[1].marks)}
     job = Job(cell, options, request | {"axes": [[a.name, a.low, a.high] for a in axes]})
     refuse_cells(job)
+    axes = with_deaths(job, axes[0]), with_deaths(job, axes[1])
     check_signs(cell.set(**{a.name: (a.low + a.high) / 2 for a in axes}))
     values = product(*([axis.value(q) for q in PLACES[::2]] for axis in axes))
     job.read_guess(None, *(cell.set(**dict(zip(names, pair, strict=True))) for pair in values))

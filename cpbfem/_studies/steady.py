@@ -22,23 +22,23 @@ from .._errors import (
 )
 from .._fem import needs_of
 from .._fem.discretisation import Solution
-from .._log import tolerated
+from .._log import survived, tolerated
 from .._model import CellModel, Model, cell_of
 from .._model.kinetics import scales
 from .._model.kinetics.faults import check_signs
 from .._model.surroundings import at_levels
 from .._parallel import on_root
 from .._population import Kept, Population, Start, around, population_for, read_start, tails
+from .._population.homogeneous import identical_state
 from .._population.reporting import Reporter
 from .._population.sensitivity import sensitivities
 from .._population.solver import SteadySolver
 from .._population.starts import completed
-from .._population.washout import washed_out
+from .._population.washout import UNLISTED, WASHOUT, washed_out
 from .._results import State, States
 from .._results.quantities import label
 from .._settings import Options
 from .._task import Task
-from .cautions import WASHOUT
 from .job import Job
 
 _MANY_STATES = 30  # a tenth of the starts from which they are sought
@@ -167,9 +167,13 @@ def _washed_out(job: Task, examine: Callable[..., State]) -> list[State]:
     if len(means := solver.homogeneous_means(task.model)) == 0:
         return []
     try:
+        if job.settings.method != "cells" and solver.near(task.model, means[0]).growth_rate > 0:
+            return []
         state = examine(task, solver, None, means)
     except SolveError as error:
-        job.warn(Caution("unchecked", f"It is unknown whether the culture can wash out: {error}."))
+        survived(error, "only the ODE model tells of washout")
+        if identical_state(task.model, means[0], task.run).growth_rate < 0:
+            job.warn(Caution("washout", f"Here {UNLISTED}"))
         return []
     if not state.growth_rate < 0:
         return []

@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from ..._errors import InputError, SolveError, Unlimited, WashedOut
-from .. import CellModel
+from .. import CellModel, Expression, number
 from ..surroundings import split
 from .bounds import lattice
 
@@ -119,10 +119,10 @@ def _without(model: CellModel, name: str) -> CellModel:
     return replace(model, surroundings=model.surroundings | {name: 0.0})
 
 
-def _in_any_surroundings(model: CellModel, count: int) -> CellModel:
+def _in_any_surroundings(model: CellModel, count: int, decades: float = 9) -> CellModel:
     """With so many values of the medium, the number and the averages, over many decades."""
     names = sorted(model.definition.shared)
-    values = 10 ** (9 * np.random.default_rng(0).uniform(-1, 1, (len(names), count)) ** 3)
+    values = 10 ** (decades * np.random.default_rng(0).uniform(-1, 1, (len(names), count)) ** 3)
     return replace(model, surroundings=dict(zip(names, values, strict=True)))
 
 
@@ -135,6 +135,20 @@ def _suspects(model: CellModel) -> str:
     return f"the sign of {' and '.join(negative)}" if negative else "its parameters"
 
 
+def is_immortal(model: CellModel) -> bool:
+    """Whether a rate depends on the number of cells, but nothing lets that fall."""
+    death = model.definition.death_rate or number(0)
+    return model.definition.uses_number and not (model.terms or _sampled(model, death).any())
+
+
+def _sampled(model: CellModel, rate: Expression) -> np.ndarray:
+    """Its values in all kinds of cell and culture, far beyond any that occur."""
+    x = _anywhere(model)
+    model = _in_any_surroundings(model, 2000, decades=30)
+    x = x[:, np.random.default_rng(1).integers(x.shape[1], size=2000)]
+    return model.tabulated([rate], x, x)[0]
+
+
 def check_steady(*models: CellModel) -> None:
     """Refuse a network that can have no steady state, at any of these values of its parameters."""
     if models[0].definition.uses_time:
@@ -143,7 +157,13 @@ def check_steady(*models: CellModel) -> None:
             "parameter in the place of time."
         )
     parts = models[0].definition
-    if parts.uses_number and not (parts.death_rate or models[0].terms):
+    for name, rate in zip(parts.medium, parts.medium_rates, strict=True):
+        if all((_sampled(model, rate) > 0).all() for model in models):
+            raise SolveError(
+                f"There is no steady state: {name} grows without limit, as nothing removes it. "
+                "Add its decay or washout, or use `simulate`."
+            )
+    if all(map(is_immortal, models)):
         fate = "grows without limit, or until it starves" if parts.divides else "keeps its number"
         raise SolveError(
             f"There is no steady state that the model decides: without death or washout the "

@@ -67,10 +67,10 @@ def extinctions(
 
 def _losses(family: Family, count: int) -> Iterator[list[int]]:
     """The sets of species of which none is made once all are gone, the largest first."""
-    d, size = len(family(np.zeros(1, int)).species), _size(family)
+    d = len(_first(family).species)
     coordinates = _wide(family, count)
     contents = np.exp(coordinates[:d])
-    model = surrounded(family(_indices(size, count)).of_identical_cells(), coordinates)
+    model = surrounded(family(_indices(family, count)).of_identical_cells(), coordinates)
     pending = [list(range(d))]
     for lost in pending:
         x = np.where(np.isin(range(d), lost)[:, None], 0, contents)
@@ -81,20 +81,29 @@ def _losses(family: Family, count: int) -> Iterator[list[int]]:
         pending += [some for some in smaller if some and some not in pending]
 
 
-def _indices(d: int, count: int) -> np.ndarray:
-    """The index of the parameter's value for each start. With many values, each needs fewer."""
-    return np.repeat(np.arange(count), _STARTS[min(d, 3)] // (1 if count == 1 else 5))
+def _indices(family: Family, count: int) -> np.ndarray:
+    """The index of the parameter's value for each start. With many values, each needs fewer.
+
+    So does a large medium, which costs much and has few states of its own.
+    """
+    medium = _first(family).definition.medium
+    fewer = (1 if count == 1 else 5) * max(1, len(medium) // 3)
+    return np.repeat(np.arange(count), _STARTS[min(_size(family), 3)] // fewer)
+
+
+def _first(family: Family) -> CellModel:
+    return family(np.zeros(1, int))
 
 
 def _size(family: Family) -> int:
-    return len(family(np.zeros(1, int)).definition.levels)
+    return len(_first(family).definition.levels)
 
 
 def _wide(family: Family, count: int) -> np.ndarray:
     """The coordinates of starts, most of them at levels within a few decades of 1."""
-    shape = _size(family), len(_indices(_size(family), count))
+    shape = _size(family), len(_indices(family, count))
     logs = LOG_RANGE * np.random.default_rng(0).uniform(-1, 1, shape) ** 3
-    model = family(np.zeros(1, int))
+    model = _first(family)
     return coordinates_of(model, np.exp(logs)) if model.definition.medium else logs
 
 
@@ -103,7 +112,7 @@ def _search(
 ) -> list[Roots]:
     lost = lost or []
     logs, index = _from_many_starts(family, count, dilution, lost)
-    if family(np.zeros(1, int)).jumps:
+    if _first(family).jumps:
         more, theirs = _on_thresholds(family, count, dilution, lost)
         logs, index = np.vstack([logs, more]), np.r_[index, theirs]
     with np.errstate(all="ignore"):
@@ -111,7 +120,7 @@ def _search(
         # In contents rather than logarithms, for the species that are not at rest but dying out.
         jacobians[:, lost, lost] += rates(family(index), logs.T, dilution).T[:, lost]
     stable = np.linalg.eigvals(np.nan_to_num(jacobians)).real.max(axis=1) < 0
-    found, model = [], family(np.zeros(1, int))
+    found, model = [], _first(family)
     levels = levels_of(model, logs.T).T
     possible = (split(model, logs.T)[1] > -1e-5).all(axis=0)  # no medium is negative
     for mine in (np.flatnonzero(possible & (index == i)) for i in range(count)):
@@ -125,8 +134,8 @@ def _search(
 def _from_many_starts(family: Family, count: int, dilution: float, lost: list[int]) -> Found:
     """Seek roots over all orders of magnitude, and then around those that were found."""
     d = _size(family)
-    logs, index = _wide(family, count).T, _indices(d, count)
-    if d > len(family(np.zeros(1, int)).species):  # a medium saturates rates, which misleads Newton
+    logs, index = _wide(family, count).T, _indices(family, count)
+    if d > len(_first(family).species):  # a medium saturates rates, which misleads Newton
         logs[::2] = _relaxed(family(index[::2]), logs[::2], dilution, lost)
     elif d > 3:  # then hardly any random start is near a root in all the species
         logs = _relaxed(family(index), logs / 3, dilution, lost)
@@ -134,8 +143,8 @@ def _from_many_starts(family: Family, count: int, dilution: float, lost: list[in
     if len(logs) == 0:
         return logs, index
     box = logs.min(axis=0) - 4, logs.max(axis=0) + 4
-    around = np.random.default_rng(1).uniform(*box, (len(_indices(d, count)), d))
-    starts = np.vstack([logs, around]), np.r_[index, _indices(d, count)]
+    around = np.random.default_rng(1).uniform(*box, (len(_indices(family, count)), d))
+    starts = np.vstack([logs, around]), np.r_[index, _indices(family, count)]
     return _newton(family, *starts, dilution, lost)
 
 

@@ -20,6 +20,7 @@ from .identical import growth_rates
 
 _DECADES = 10.0 ** np.arange(-12, 25)
 _TRACE = 1e-7  # of the usual number of cells: so few that they change nothing
+_RARE = 1e-4  # of the cells
 _DEEPEST_IN_TIME = 1e-4  # of its peak, down to which the medium is followed in its logarithm
 
 
@@ -56,7 +57,22 @@ def washed_out(comm: object, model: CellModel, *others: CellModel) -> CellModel:
     Its scales suit the `others` too, which differ in their parameters.
     """
     sparse = [with_number(one, trace(model)) for one in (model, *others)]
-    return replace(sparse[0], scales=model.scales | on_root(comm, lambda: of_steady_states(sparse)))
+    scales, rare = on_root(comm, lambda: (of_steady_states(sparse), _rare_bursts(sparse)))
+    parts = sparse[0].definition
+    # What only a crowd induces is then all but absent, and is taken to be made steadily.
+    drifts = tuple(parts.rates[i] if i in rare else drift for i, drift in enumerate(parts.drifts))
+    parts = replace(
+        parts, drifts=drifts, bursts=tuple(b for b in parts.bursts if b.axis not in rare)
+    )
+    return replace(sparse[0], definition=parts, scales=model.scales | scales)
+
+
+def _rare_bursts(models: Sequence[CellModel]) -> set[int]:
+    """The species of which hardly any cell holds a burst."""
+    if not (axes := [burst.axis for burst in models[0].definition.bursts]):
+        return set()
+    shares = [x[axes] / one.burst_sizes() for one in models for x in roots.steady_means(one)]
+    return {axis for axis, *own in zip(axes, *shares, strict=True) if max(own, default=1) < _RARE}
 
 
 def trace(model: CellModel) -> float:

@@ -174,6 +174,9 @@ def scale_means(ax: Axes, means: Iterable[float], log: bool | None) -> None:
         ax.set_yscale("log")
     elif log is not None:
         ax.set_yscale("linear")
+    if values and 0 < max(values) < 1.001 * min(values):  # a constant, whose round-off would show
+        ax.update_datalim([(0, 0.9 * min(values)), (0, 1.1 * max(values))], updatex=False)
+        ax.autoscale_view(scalex=False)
 
 
 def spans_decades(ends: Sequence[float]) -> bool:

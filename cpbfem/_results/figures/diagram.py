@@ -29,7 +29,7 @@ _MARKS = {
     "hopf": ("Hopf point", HOPF),
     "invasion": ("invasion point", FOLD | {"marker": "*", "markersize": 8}),
     "branch point": ("branch point", FOLD | {"marker": "s"}),
-    "washout": ("washout", FOLD | {"marker": "X", "markersize": 7, "clip_on": False}),
+    "washout": ("washout", FOLD | {"marker": "X", "markersize": 7}),
 }
 
 
