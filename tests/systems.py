@@ -1,5 +1,7 @@
 """Discrete systems on simple grids, for tests of the layers below the public functions."""
 
+from dataclasses import replace
+
 import numpy as np
 from mpi4py import MPI
 
@@ -8,6 +10,7 @@ from cpbfem._fem.published import Published
 from cpbfem._fem.space import Space
 from cpbfem._fem.upwind import Upwind
 from cpbfem._measures.coordinates import CONTENTS
+from cpbfem._model.surroundings import at_levels
 from cpbfem._solvers.linear import Shifted
 
 
@@ -21,6 +24,10 @@ def space(d, intervals, grading=2.0, comm=MPI.COMM_WORLD, coordinates=CONTENTS, 
 def rough_solution(model, intervals, published=False, domain=4, coordinates=CONTENTS):
     """A density with jumps between all cells, and means that are moving."""
     model, d = model._cell, len(model.species)
+    parts, mean = model.definition, np.array([1.3, 0.8, 1.1][:d])
+    if around := parts.levels[d:]:
+        model = replace(model, scales=dict.fromkeys((*around, *parts.averages), 0.3))
+        model, _ = at_levels(model, np.r_[mean, np.linspace(0.7, 1.2, len(around))])
     mesh, box = (
         space(d, intervals, coordinates=coordinates, triangles=published),
         coordinates.to_contents([domain] * d),
@@ -33,7 +40,7 @@ def rough_solution(model, intervals, published=False, domain=4, coordinates=CONT
 
     moments = system.space.project(density)
     moments /= system.measures.moments(moments).mass
-    return scheme.solution(moments, np.array([1.3, 0.8, 1.1][:d]), model)
+    return scheme.solution(moments, mean, model)
 
 
 def dense_eigenvalues(jacobian, shift=7.0):

@@ -61,6 +61,17 @@ def antibiotic(diagram, **_):
         assert (0.1 + state.growth_rate) * state.mean["x"] == approx(made, rel=1e-3)
 
 
+def chemostat(diagram, runs, **_):
+    """Haldane's growth rate at the feed, and its steady number at D = 0.5."""
+    assert diagram.washouts[0].parameters["D"] == approx(10 / 23.5, rel=1e-5)
+    few, many = (run.states[0].number for run in runs.values())
+    assert few < 0.1 and many == approx(3 + 2**0.5, rel=1e-3)
+
+
+def quorum_switch(high, low, **_):
+    assert (high.mean["x"], low.mean["x"]) == approx((5.533546, 0.308632), rel=1e-4)  # collocation
+
+
 def intrinsic_noise(folds, **_):
     assert folds[0] == approx(FEEDBACK_FOLDS[0.5], rel=1e-4)
 

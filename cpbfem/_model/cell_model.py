@@ -47,6 +47,10 @@ class CellModel:
     scales: dict[str, float] = field(default_factory=dict)  # of those; see `kinetics/scales.py`
     widths: Any = None  # of the ramps that stand for jumps, if `ramped` has made any
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The pickles of 9ee3dfe have no culture."""
+        vars(self).update({"surroundings": {}, "scales": {}} | state)
+
     @property
     def species(self) -> tuple[str, ...]:
         return self.definition.species

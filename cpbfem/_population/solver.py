@@ -129,7 +129,7 @@ class SteadySolver:
         return self.direct(self.population.guesses(model, mean))
 
     def first(self, model: CellModel, means: Iterable[np.ndarray]) -> Solution:
-        """The steady state near the first of these levels that has one, or else where time leads."""
+        """The steady state near the first of these levels that has one, or where time leads."""
         if not (means := list(means)) and model.definition.counts:
             means = list(on_root(self.population.comm, lambda: near_misses(model)))
         if not means:

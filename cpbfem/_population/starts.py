@@ -65,7 +65,10 @@ def read_start(model: CellModel, start: Any, spread: Any = None) -> Start:
         cells = _from_function(model, start)
     else:
         cells = _from_state(model, state := saved_state(model, start))
-        given = (state.medium or {}) | ({} if state.number is None else {"number": state.number})
+        given = dict(state.medium or {})
+        # One that has overflowed, and on which nothing depends, begins again.
+        if state.number is not None and (0 < state.number < np.inf or model.definition.uses_number):
+            given |= {"number": state.number}
     return replace(cells, shared=_shared(model, given))
 
 

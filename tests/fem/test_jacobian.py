@@ -35,7 +35,28 @@ def bursty(**division):
     return cpb.Model({"x": "-x", "y": "x - y"}, bursts=bursts, **division)
 
 
+def culture(**more):
+    rates = {"x": "S*mean(x*y) - x", "y": "total(hill(x, A, 2)) - y"}
+    medium = {
+        "S": "1 - S*total(y/(S + x))",
+        "A": "total(x) - A",
+        "waste": "S + mean((y - mean(y))^2)",
+    }
+    return cpb.Model(rates, medium=medium, death_rate="A*x + total(1)", **more)
+
+
+def poison(c):
+    return -c.medium["waste"] * c.number * c.x["x"] * c.g * c.v * c.dx
+
+
 CASES = {
+    "culture": (lambda: culture(f=0.4, division_rate="S*x"), 5, False),
+    "culture in ratios": (lambda: culture(f=0.4, m=1), 5, False),
+    "culture with bursts and terms": (
+        lambda: culture(f=0.5, m=1, bursts={"x": {"rate": "A*y", "size": 0.3}}).with_terms(poison),
+        5,
+        False,
+    ),
     "one species": (lambda: cpb.models.feedback(f=0.37), 12, False),
     "two species": (lambda: cpb.models.toggle(f=(0.3, 0.6), m=(1, 0.5)), 6, False),
     "three species": (lambda: cpb.models.ring(), 4, False),
@@ -63,6 +84,7 @@ CASES = {
     "two ratios": (lambda: cpb.models.ring(), 4, False),
 }
 RATIOS = {"one ratio": Coordinates(1, (0,)), "two ratios": Coordinates(1, (0, 2))}
+RATIOS["culture in ratios"] = RATIOS["one ratio"]
 
 
 def direction(solution, seed):
@@ -81,7 +103,7 @@ def test_jacobian_and_its_transpose(case, comm):
 
 
 def assert_matches_differences(solution, comm):
-    system, u, model = solution
+    system, u, model = solution.system, solution.u, solution.model
     v, w, h = direction(solution, 1), direction(solution, 2), 1e-7
     jacobian = solution.jacobian()
 

@@ -65,7 +65,7 @@ def test_meaning(text, expected):
         ("X + 1", "Did you mean 'x'"),
         ("piecewise(1, 1/0 > x, 2)", "divides by zero"),
         ("f*x", "division"),
-        ("mean(a)", "one species"),
+        ("mean(x, y)", "unexpected ','"),
         ("(x + 1", r"Add '\)'"),
         ("1 < x < 2", "chained"),
         ("x/(1 - 1)", "divides by zero"),

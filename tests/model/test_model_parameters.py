@@ -133,7 +133,7 @@ def test_any_value_is_finite_or_refused(name, value):
         ({"f": None}, "f: no value"),
         ({"m": None}, "m: no value"),
         ({"division_rate": "x"}, "does not use m"),
-        ({"division_rate": 0, "m": None}, "never divide"),
+        ({"division_rate": -1, "m": None}, "-1 is negative"),
         ({"partition": "uniform"}, "has no f"),
         ({"partition": "beta", "f": None}, "shape: no value"),
         ({"partition": "unifrom"}, "Did you mean 'uniform'"),

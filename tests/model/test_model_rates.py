@@ -89,7 +89,7 @@ def test_sympy_form_agrees(model):
     expressions = [*form.rates, form.division_rate]
     # No point lies on a ramp.
     jumps = {"ramp": lambda level, *_: level > 0, "blend": lambda a, share, b: a if share else b}
-    arguments = [form.contents, form.means, form.parameters]
+    arguments = [form.contents, form.shared[:2], form.parameters]
     function = sympy.lambdify(arguments, expressions, [jumps, "math"])
     result = [function(x, MEAN[:2], model._cell.vector()) for x in X[:2].T]
     expected = [*model._cell.rates(X[:2], MEAN[:2]), model._cell.division_rate(X[:2], MEAN[:2])]

@@ -17,6 +17,7 @@ from cpbfem._measures.histogram import Histogram
 from cpbfem._model import cell_of
 from cpbfem._results import Estimate, Fit, Run, Sample
 from cpbfem._results.archive import VERSION
+from cpbfem._results.oscillation import Oscillation
 
 FOLDER = Path(__file__).parent
 
@@ -60,6 +61,14 @@ def test_format_5_holds_a_fit():
     assert fit.model.parameters["K"] == 2.3e-5 and len(fit.plot().axes) == 2
 
 
+def test_format_8_holds_a_culture():
+    kept = load(FOLDER / "format_8.npz").checkpoint
+    culture, cycle = kept["culture"], kept["cycling"].oscillation
+    assert (culture.medium, culture.number, culture.number_error) == ({"S": 0.4}, 3e9, 1e-3)
+    assert (cycle.period, cycle.range["number"]) == (6.5, (1, 2))
+    assert load(FOLDER / "format_7.npz")[0].number is None
+
+
 def a_fit():
     model = Model({"x": "b*K/(K + u)"}, {"K": "23 uM", "u": "0 uM", "b": 80}, f=0.5, m=0)
     shown = (Histogram((np.array([-5.0, 5, 50, 500]),), np.array([0.2, 0.5, 0.3])),)
@@ -87,6 +96,7 @@ def write_sample():
     state, ratios = kinds["state"], Coordinates(0, (1,))
     (x, _), spread = state.distribution.marginals, state.distribution
     joint = Histogram((*x.edges, np.array([4.9, 5.1])), x.mass[:, None])
+    cycle = Oscillation(6.5, {"number": (1, 2)}, 0.01)
     checkpoint = {
         "ridge": replace(
             state,
@@ -98,6 +108,8 @@ def write_sample():
             state, distribution=replace(spread, joint=None, cells=np.arange(1, 7).reshape(2, 3))
         ),
         "fit": a_fit(),
+        "culture": replace(state, medium={"S": 0.4}, number=3e9, number_error=1e-3),
+        "cycling": replace(kinds["trajectory"], states=(end,), history=(), oscillation=cycle),
         "last": kinds["state"],
         "step": float("inf"),
         "trajectory": replace(kinds["trajectory"], states=(end,), history=()),

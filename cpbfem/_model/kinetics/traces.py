@@ -115,7 +115,7 @@ def approached(comm: Any, model: CellModel, start: np.ndarray) -> np.ndarray:
     *_, (_, x) = course(comm, [(0, 20, lambda _: model)], start, _TOLERANCE)
     if ((contents := x[: len(model.species)]) <= NEGLIGIBLE).any():
         raise InputError(
-            f"From this start {model.species[contents.argmin()]} stays at zero or dies out, and steady "
-            "states that lack a species are not listed. Start above zero, or use `simulate`."
+            f"From this start {model.species[contents.argmin()]} stays at zero or dies out, and "
+            "steady states that lack a species are not listed. Start above zero, or use `simulate`."
         )
     return x
