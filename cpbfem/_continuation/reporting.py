@@ -28,7 +28,7 @@ from .arclength.special_points import oscillation
 from .boundaries import Boundary, Critical, Folds
 from .relocation import across, crossing, fold_beside, oscillating, pinned, turning
 from .spectra import Spectra
-from .washouts import Washouts, number_index
+from .washouts import Washouts, number_index, remaining
 
 _FINEST = 2  # unasked: beyond it, an error bar would cost more than the rest of the diagram
 _RARELY = 0.1  # of the division rate: a decay that may be that of rare switches
@@ -150,6 +150,8 @@ class PointReporter(Reporter):
         state = replace(state, stable=False if state.eigenvalues else None, unmixed=None)
         if other is not None:
             error = abs(best.model.value(axis.name) - other.model.value(axis.name))
+            if point.kind == "washout":  # which still has a trace of cells to lose
+                error += abs(axis.values(point.q + remaining(point)) - axis.values(point.q))
             return replace(state, parameter_error=error, resolved=True)
         has_other_meshes = best.system.has_density and not settings.mesh
         return replace(state, resolved=False) if has_other_meshes else state

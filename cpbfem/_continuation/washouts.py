@@ -32,7 +32,7 @@ class Washout(Policy):
         self._population = population
 
     def instead(self, point: Point) -> Segment | None:
-        if not _remaining(point) < _NEAR:
+        if not remaining(point) < _NEAR:
             return None
         equations, falling = point.equations, -point.equations.along(number_index(point))
         with tolerated("the curve does not leap to a washout"):
@@ -41,12 +41,12 @@ class Washout(Policy):
             self._population.check(end.solution)
             marks = map(equations.axes[-1].coordinate, equations.axes[-1].marks)
             skips = outside(end) or any((q - point.q) * (q - end.q) < 0 for q in marks)
-            if _remaining(end) < _NEAR / 100 and abs(end.q - point.q) < 10 * _NEAR and not skips:
+            if remaining(end) < _NEAR / 100 and abs(end.q - point.q) < 10 * _NEAR and not skips:
                 return Segment([end], _LEAP, end, "edge")
         return None
 
 
-def _remaining(point: Point) -> float:
+def remaining(point: Point) -> float:
     """How far the parameters move for each e-fold that the number falls."""
     falling = -point.direction[number_index(point)]
     moves = np.abs(point.tangent[-len(point.equations.axes) :]).max()

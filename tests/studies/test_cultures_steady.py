@@ -80,6 +80,8 @@ def test_a_chemostat_folds_and_washes_out(method, tmp_path):
     diagram = cpb.branch(CHEMOSTAT, "D", (0, 0.7), method=method, out=tmp_path)
     assert values(diagram.folds, "D") == approx([uptake(8**0.5)], rel=1e-6)
     assert values(diagram.washouts, "D") == approx([uptake(10)], rel=1e-6)
+    (end,) = diagram.washouts
+    assert method != "fem" or abs(end.parameters["D"] - uptake(10)) < 2 * end.parameter_error
     living, empty = diagram.branches
     assert [living.points[-1].number, *(state.number for state in empty.points)] == approx(
         [0] * (1 + len(empty.points))
