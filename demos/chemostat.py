@@ -20,9 +20,9 @@ model = cpb.Model(
     f=0.4,
     name="chemostat",
 )
-diagram = cpb.branch(model, "D", (0.05, 0.7), ignore="washout")
-print(f"too few cells are washed out from D = {diagram.washouts[0].parameters['D']:.4f}")
-print(f"any culture is washed out from D = {diagram.folds[0].parameters['D']:.4f}")
+diagram = cpb.branch(model, "D", (0.05, 0.7), ignore="washout")  # the warning that we expect
+print(f"a small inoculum is washed out above D = {diagram.washouts[0].parameters['D']:.4f}")
+print(f"any culture is washed out above D = {diagram.folds[0].parameters['D']:.4f}")
 
 # %% [markdown]
 # Between those two rates the outcome depends on the start. At `D` = 0.5 we inoculate the fresh
@@ -30,7 +30,7 @@ print(f"any culture is washed out from D = {diagram.folds[0].parameters['D']:.4f
 
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
-diagram.plot(left, species="number", homogeneous=False)
+diagram.plot(left, species="number", homogeneous=False)  # without the ODE model's curve
 runs = {}
 for number in 0.5, 2:
     runs[number] = cpb.simulate(model, 40, start={"x": 1, "S": 10, "number": number})

@@ -2,7 +2,8 @@
 # # At what density does a quorum switch flip?
 #
 # Cells make an enzyme x, which releases a signal A into the medium. The signal induces x in all the
-# cells. They grow in a chemostat on a substrate S, so its `feed` sets how many there are.
+# cells. They grow in a chemostat on a substrate S, so its `feed` sets how many there are. Making
+# x slows their division a little, and the signal decays at the rate 3 besides being washed out.
 
 # %%
 import matplotlib.pyplot as plt
@@ -20,13 +21,13 @@ model = cpb.Model(
     name="quorum switch",
 )
 diagram = cpb.branch(model, "feed", (2, 8), at=[5])
-off, on = diagram.folds
+off, on = sorted(diagram.folds, key=lambda fold: fold.number)
 print(f"it switches on at {on.number:.4g} cells in a unit of volume, and off at {off.number:.4g}")
 
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
 diagram.plot(left, species="A", homogeneous=False)
-high, low = (state for state in diagram.at if state.stable)
+low, _, high = sorted(diagram.at, key=lambda state: state.mean["x"])
 high.plot(right, log=True, label="on", color="darkorange")
 low.plot(right, log=True, label="off", color="seagreen")
 right.set_title("at feed = 5", fontsize="medium")

@@ -149,8 +149,8 @@ class Kernel:
                 )
             case _Outcome.BAD_RATE:
                 return (
-                    "A rate is not finite, or the division rate is negative, or that of death, "
-                    f"in a cell with {where}. Check the model's divisions, roots and logarithms."
+                    f"In a cell with {where} a rate is not finite, or the death or division rate "
+                    "is negative. Check the model's differences, quotients, roots and logarithms."
                 )
             case _Outcome.STALLED:
                 return (

@@ -11,6 +11,7 @@ from .._errors import BelowZero, NoPopulation, SolveError
 from .._fem.discretisation import Solution
 from .._log import survived
 from .._model import CellModel
+from .._model.kinetics.scales import trace
 from .._population import Population, refinement
 from .._population.sameness import ON_ARCS, Sameness
 from .._population.solver import SteadySolver
@@ -233,6 +234,8 @@ class BranchFollower(Findings):
         i, slope = np.abs(change).argmax(), branch.directions[-1, -1]
         if abs(change[i]) < tol.RUNAWAY or abs(slope) > tol.FLAT:
             return False
+        if last.number and last.number > trace(self.model) and change[-1] < 0:
+            return False  # the cells may yet cease to feel each other, and then wash out
         fate = "grow without bound" if change[i] > 0 else "die out"
         what = f"the contents of {list(last.levels)[i]} {fate}"
         if i >= len(last.mean):

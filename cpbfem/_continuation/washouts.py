@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._log import tolerated
+from .._model.kinetics.scales import trace
 from .._model.surroundings import split
 from .._population import Population
 from .._solvers import Jacobian
@@ -16,7 +17,9 @@ from .arclength.tracer import Policy
 from .boundaries import Boundary
 
 _NEAR = 1e-3  # of the range: the most that is left to go, in proportion to the number
-_LEAP = 12  # in ln N, after which the parameter is where it ends to within 1e-8 of its range
+_LEAP = (
+    12  # in ln N at least, after which the parameter is where it ends to within 1e-8 of its range
+)
 _POWER = 0.1  # of the number, from which a mean is taken to vanish with it
 
 
@@ -59,10 +62,11 @@ def _limit(point: Point) -> np.ndarray:
     u = point.u + point.tangent / -point.direction[number_index(point)]
     log_mean, medium, log_number = split(here.model, here.coordinates)
     powers, shifts, _ = split(here.model, equations.solution(u).coordinates - here.coordinates)
-    secreted = np.sinh(medium) / np.exp(_LEAP)  # which falls as the number does
+    leap = max(_LEAP, log_number[0] - np.log(trace(here.model)))
+    secreted = np.sinh(medium) / np.exp(leap)  # which falls as the number does
     medium = np.arcsinh(np.maximum(np.sinh(medium) + np.cosh(medium) * shifts, secreted))
-    log_mean = log_mean + powers * np.where(np.abs(powers) > _POWER, _LEAP, 1)
-    u[here.system.coordinates(np.arange(len(here.u)))] = np.r_[log_mean, medium, log_number - _LEAP]
+    log_mean = log_mean + powers * np.where(np.abs(powers) > _POWER, leap, 1)
+    u[here.system.coordinates(np.arange(len(here.u)))] = np.r_[log_mean, medium, log_number - leap]
     limit = equations.solution(u)
     return np.r_[limit.system.consistent(limit.u, limit.model), u[len(here.u) :]]
 

@@ -65,7 +65,7 @@ class Frame:
         return self._integrals.views(self.total("integrals"))
 
     def negative_events(self) -> str:
-        """Names a rate of bursts or of death that is negative where there are cells, if any."""
+        """Names a rate of events that is negative where there are cells, if any."""
         space = self.space
         centres = space.frames[space.by_element(self.parts.g)[:, 0] > _GIBBS].mean(axis=1)
         contents = self.box * space.coordinates.to_contents(centres).T

@@ -16,8 +16,9 @@ from .._measures import Distribution, Histogram
 from .._model import CellModel, tidy
 from .._model.kinetics.course import NEGLIGIBLE
 from .._model.kinetics.scales import crowded
-from .._model.names import look_up
+from .._model.names import look_up, place
 from .._model.surroundings import coordinates_of
+from .._model.units import in_unit, quantity
 from .._results import Diagram, State, States, Trajectory
 from .._results.loading import load
 from .._settings import number, positive, several
@@ -82,13 +83,20 @@ def _is_shared(model: CellModel, name: Any) -> bool:
 
 def _shared(model: CellModel, given: Mapping[str, Any]) -> tuple[float, ...]:
     given = {tidy(name).strip(): value for name, value in given.items()}
-    values = {name: number(value, f"start of {name}") for name, value in given.items()}
+    values = {name: _level(model, value, f"start of {name}") for name, value in given.items()}
     if values.get("number") == 0:
         raise InputError("The start holds no cells. Give mean contents, and a number above 0.")
     if negative := [name for name, value in values.items() if value < 0]:
         raise InputError(f"The start has {negative[0]} below zero. Give 0 or more.")
     names = model.definition.levels[len(model.species) :]
     return tuple(values.get(name, np.nan) for name in names)
+
+
+def _level(model: CellModel, value: Any, name: str) -> float:
+    """The medium has no unit of its own, so it takes any that a parameter has."""
+    with place(name):
+        unit = quantity(value)[1]
+        return in_unit(value, unit if unit in model.units.values() else "")
 
 
 def _from_state(model: CellModel, state: State) -> Start:

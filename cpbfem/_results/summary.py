@@ -168,7 +168,7 @@ def _landmark(state: State, axis: Quantity, *across: Quantity) -> dict[str, str]
 
 def _means(state: State) -> dict[str, str]:
     errors = state.standard_error or {}
-    if errors and state.number and state.number_error:
+    if state.number and state.number_error and (errors or state.number_error > 1e-3):
         errors = {"number": state.number * state.number_error} | errors
     return {
         label(state, name): _number(mean, 5)

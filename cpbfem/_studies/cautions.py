@@ -50,13 +50,13 @@ def cautions(result: Any, settings: Settings) -> Iterator[Caution]:
     if not states or settings.method == "homogeneous" or "noiseless" in result.warning_codes:
         return
     if (collapsed := next(filter(None, map(_collapse, asked)), None)) is not None:
-        yield (
-            Caution(
-                "collapse",
-                f"In this model {collapsed}: the contents are tied to each other. Marginals and "
-                "moments hold, but the joint density has no width. Fewer species would serve.",
-            )
+        why = (
+            "the contents are tied to each other. Marginals and moments hold, but the joint "
+            "density has no width. Fewer species would serve."
         )
+        if len(states[0].mean) == 1:
+            why = "all cells come to hold the same amount, as when division stops. The mean holds."
+        yield Caution("collapse", f"In this model {collapsed}: {why}")
     yield from _tails(result, states)
     if settings.method == "cells":
         if (error := max((state.cv_error or 0 for state in asked), default=0)) > SHAPE_TOLERANCE:

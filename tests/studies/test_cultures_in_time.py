@@ -156,3 +156,18 @@ def test_a_medium_that_turns_negative_is_named(method, _):
 def test_bad_starts(start, message):
     with pytest.raises(cpb.InputError, match=message):
         cpb.simulate(CHEMOSTAT, 1, start=start)
+
+
+@pytest.mark.parametrize("method", ["fem", "homogeneous"])
+def test_logistic_division_may_reach_zero_but_not_pass_it(method):
+    model = cpb.Model({"x": "1 - 0.1*x"}, division_rate="1 - total(1)/1e9", f=0.4)
+    run = cpb.simulate(model, 40, start={"x": 1, "number": 1e8}, method=method)
+    assert run.states[0].number == approx(1e9, rel=1e-4)
+    with pytest.raises(cpb.SolveError, match="division rate is negative"):
+        cpb.simulate(model, 1, start={"x": 1, "number": 1.2e9}, method=method)
+
+
+def test_the_medium_starts_in_the_unit_of_a_parameter():
+    model = cpb.Model({"x": "1"}, {"feed": "5 g/L"}, medium={"S": "feed - S"}, f=0.4, m=0)
+    run = cpb.simulate(model, 1, start={"x": 1, "S": "2000 mg/L"}, method="homogeneous")
+    assert run.states[0].medium["S"] == approx(5 - 3 / np.e, rel=1e-5)

@@ -118,6 +118,33 @@ def test_heterogeneity_halves_the_onset_of_oscillations():
 
 
 @slow
+def test_a_washout_that_lies_many_decades_below_the_usual_number():
+    """Four cells in a billion make enough enzyme to grow faster. Without any they grow at 0.1."""
+    model = cpb.Model(
+        {"x": "growth*x"},
+        {"D": 0.2},
+        formulas={"growth": "(0.1 + 0.9*hill(E, 1, 1))*(1 - hill(total(x), 1e9, 1))"},
+        medium={"E": "0.01*total(x) - D*E"},
+        death_rate="D",
+        division_rate="growth*x",
+        f=0.4,
+    )
+    diagram = cpb.branch(model, "D", (0.05, 0.5), at=[0.2])
+    assert values(diagram.washouts, "D") == approx([0.1], rel=1e-5)
+    (empty,) = (state for state in diagram.at if state.number == 0)
+    assert empty.growth_rate == approx(-0.1, rel=1e-4)
+
+
+@pytest.mark.parametrize("few", [10, 1e5])
+def test_the_last_cells_do_not_feel_each_other(few):
+    """An Allee effect: alone, cells do not divide, and so x = 10."""
+    rates = {"division_rate": "0.7*hill(total(1), few, 1)", "death_rate": "0.2 + total(1)/1e9"}
+    model = cpb.Model({"x": "1 - 0.1*x"}, {"few": few}, f=0.4, **rates)
+    empty = cpb.steady_states(model, method="homogeneous")[-1]
+    assert (empty.number, empty.mean["x"], empty.growth_rate) == approx((0, 10, -0.2), rel=1e-4)
+
+
+@slow
 def test_a_washout_at_which_the_contents_vanish_too():
     """Without cells there is no signal and no x, so the growth rate is 1 − d."""
     model = simple("A - x", parameters={"d": 0.1}, medium={"A": "total(1) - A"}, death_rate="d + x")

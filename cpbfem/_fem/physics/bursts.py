@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import ufl
 
-from ..._errors import FaultyRates
 from ..._model import CellModel
 from .. import weak_form
 from ..assembly import Writer
@@ -93,16 +92,12 @@ class Bursts(Process):
             flows.append((axis, at.total("escapes in flight", g=flux, axis=self._along(axis))))
         return flows
 
-    def check(self, at: Frame) -> None:
-        if fault := at.negative_events():
-            raise FaultyRates(f"{fault} in some cells")
-
     def _at(self, at: Frame) -> list[tuple[Jumps, np.ndarray]]:
         """Each species' jumps, and the cells k g that set off in them."""
 
         def compute() -> list[tuple[Jumps, np.ndarray]]:
             model, contents = at.points.for_events(at.model), at.box * at.points.events
-            # Where rates are negative the density must vanish, which `check` sees to.
+            # Where rates are negative the density must vanish, which `Division.check` sees to.
             rates = np.maximum(model.burst_rates(contents, at.mean), 0)
             each = zip(self._flights or self._built(at), model.burst_sizes(), rates, strict=True)
             return [

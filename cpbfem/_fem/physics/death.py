@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import ufl
 
-from ..._errors import FaultyRates
 from ..._model import number
 from ..._model.kinetics.bounds import renewal
 from .. import weak_form
@@ -26,7 +25,7 @@ class Death(Process):
         return [Integral("added", self.space.d + 1, added)]
 
     def coefficients(self, at: Frame) -> dict[str, Any]:
-        """Where rates are negative the density must vanish, which `check` sees to."""
+        """Where rates are negative the density must vanish, which `Division.check` sees to."""
         model, contents = at.points.for_events(at.model), at.box * at.points.events
         deaths = np.maximum(model.death_rate(contents, at.mean), 0)
         return {"delta": deaths + renewal(at.model, at.mean)}
@@ -36,7 +35,3 @@ class Death(Process):
         rate = model.definition.death_rate or number(0)
         derivatives = model.derivatives([rate], contents, at.mean, moves)[:, 0]
         return {"delta_derivatives": np.where(at.values["delta"] > 0, derivatives, 0).T.ravel()}
-
-    def check(self, at: Frame) -> None:
-        if fault := at.negative_events():
-            raise FaultyRates(f"{fault} in some cells")

@@ -7,6 +7,7 @@ import numpy as np
 import ufl
 from petsc4py import PETSc
 
+from ..._errors import FaultyRates
 from ..._model import CellModel
 from ..._model.kinetics.bounds import pace, renewal
 from .. import weak_form
@@ -107,6 +108,14 @@ class Division(Process):
             mothers = at.vector("mothers by scalars", **derivatives)
             born = list(map(product(self._birth(at.model)), mothers))
             partials.field_by_scalars[partials.in_rates] += born
+
+    def check(self, at: Frame) -> None:
+        """For all events, as every model has this process."""
+        parts = at.model.definition
+        if parts.is_power_law and not (parts.bursts or parts.death_rate):
+            return
+        if fault := at.negative_events():
+            raise FaultyRates(f"{fault} in some cells, which max(0, ...) around it would prevent")
 
     def _birth(self, model: CellModel) -> PETSc.Mat:
         return self._births(model.daughters(self._between_fractions))

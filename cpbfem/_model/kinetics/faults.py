@@ -26,10 +26,15 @@ def check_signs(model: CellModel) -> None:
         at_zero[name] = _without(model, name).tabulated([rate], x, x)[0]
     for name, rates in at_zero.items():
         if (rates < 0).any() and not (rates > 0).any() and (rates < 0).mean() > 0.9:
+            what, remedy = "contents", ""
+            if name in parts.medium:
+                what, remedy = (
+                    "the medium",
+                    f", or let its use stop by a factor {name}/(K + {name})",
+                )
             raise InputError(
-                f"The rate of {name} is negative at {name} = 0, which drives "
-                f"{'the medium' if name in parts.medium else 'contents'} below zero. "
-                f"Check {_suspects(model)}."
+                f"The rate of {name} is negative at {name} = 0, which drives {what} below zero. "
+                f"Check {_suspects(model)}{remedy}."
             )
     if ((deaths := model.death_rate(x, x)) < 0).any() and not (deaths > 0).any():
         raise InputError(f"The death rate is negative. Check {_suspects(model)}.")
@@ -82,11 +87,20 @@ def check_selection(model: CellModel) -> str:
 
 
 def negative_events(model: CellModel, x: np.ndarray, mean: np.ndarray) -> str:
-    """Names a rate of bursts or of death that is negative at some of the contents x, if any."""
-    for burst, rates in zip(model.definition.bursts, model.burst_rates(x, mean), strict=True):
-        if (rates < 0).any():
-            return f"the rate of the bursts of {model.species[burst.axis]} is negative"
-    return "the death rate is negative" if (model.death_rate(x, mean) < 0).any() else ""
+    """Names a rate of bursts, death or division that is negative at some of the contents x.
+
+    One that tends to zero, as logistic growth does, may pass it within the solvers' tolerances.
+    """
+    parts = model.definition
+    rates = {f"the rate of the bursts of {model.species[b.axis]}": b.rate for b in parts.bursts}
+    rates["the death rate"] = parts.death_rate or number(0)
+    rates["the division rate"] = parts.division_rate
+    negative = np.ones((len(rates), x.shape[1]), bool)
+    for factor in 1 - _OVERSHOOT, 1 + _OVERSHOOT:
+        shared = {name: factor * value for name, value in model.surroundings.items()}
+        nearby = replace(model, surroundings=shared)
+        negative &= nearby.tabulated([*rates.values()], x, factor * mean) < 0
+    return next((f"{name} is negative" for name in compress(rates, negative.any(axis=1))), "")
 
 
 def below_zero(model: CellModel, mean: np.ndarray, negative: np.ndarray) -> str:

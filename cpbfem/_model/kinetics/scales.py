@@ -5,7 +5,7 @@ They set the coordinates in which solvers work, and so how closely a level near 
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import product, takewhile
 
 import numpy as np
 
@@ -14,12 +14,14 @@ from ..._parallel import on_root
 from .. import CellModel
 from ..surroundings import UNSCALED, at_levels, coordinates_of, split, with_number
 from . import roots
-from .bounds import lattice
+from .bounds import lattice, pace
 from .course import Stretch, course
 from .identical import growth_rates
 
 _DECADES = 10.0 ** np.arange(-12, 25)
-_TRACE = 1e-7  # of the usual number of cells: so few that they change nothing
+_TRACE = "a trace of cells"  # among the scales, as no variable can have this name
+_TRACES = 10.0 ** -np.arange(7, 38, 2)  # of the usual number
+_UNFELT = 1e-5  # the relative change that a trace may make
 _RARE = 1e-4  # of the cells
 _DEEPEST_IN_TIME = 1e-4  # of its peak, down to which the medium is followed in its logarithm
 
@@ -29,6 +31,8 @@ def of_steady_states(models: Sequence[CellModel]) -> dict[str, float]:
     found = found or [(model, crowded(model)) for model in models]
     _, medium, number = split(models[0], np.transpose([levels for _, levels in found]))
     scales = {"number": _rounded(np.median(number))} if number.size else {}
+    if number.size:
+        scales[_TRACE] = min(_unfelt(model, scales["number"] * _TRACES) for model in models)
     for name, values in zip(models[0].definition.medium, medium, strict=True):
         present = values[values > UNSCALED**1.5]
         usual = np.median(present) if present.size else _least_felt(*found[0], name)
@@ -76,7 +80,21 @@ def _rare_bursts(models: Sequence[CellModel]) -> set[int]:
 
 
 def trace(model: CellModel) -> float:
-    return _TRACE * model.scales["number"]
+    """So few cells that they do not act on each other."""
+    return model.scales[_TRACE]
+
+
+def _unfelt(model: CellModel, numbers: np.ndarray) -> float:
+    """Of falling numbers, the first below which growth stays, and each mean stays or is a power."""
+    found = list(takewhile(lambda some: len(some.means), roots.at_numbers(model, numbers)))
+    if len(found) < 2:
+        return float(numbers[0])
+    levels = np.array([[*some.means[0], n] for some, n in zip(found, numbers, strict=False)])
+    growth = growth_rates(model, coordinates_of(model, levels.T))
+    felt = np.abs(growth - growth[-1]) > _UNFELT * pace(*at_levels(model, levels[-1]))
+    bends = np.diff(np.log(levels[:, : len(model.species)]), 2, axis=0)
+    felt[:-2] |= (np.abs(bends) > _UNFELT).any(axis=1)
+    return float(numbers[np.flatnonzero(felt).max(initial=-1) + 1])
 
 
 def crowded(model: CellModel) -> np.ndarray:
