@@ -145,10 +145,13 @@ def test_the_last_cells_do_not_feel_each_other(few):
 
 
 @slow
-def test_a_washout_at_which_the_contents_vanish_too():
+@pytest.mark.parametrize("high", [1.5, 1.7])
+def test_a_washout_at_which_the_contents_vanish_too(high):
     """Without cells there is no signal and no x, so the growth rate is 1 − d."""
     model = simple("A - x", parameters={"d": 0.1}, medium={"A": "total(1) - A"}, death_rate="d + x")
-    assert values(cpb.branch(model, "d", (0.5, 1.5)).washouts, "d") == approx([1], rel=1e-6)
+    diagram = cpb.branch(model, "d", (0.5, high))
+    assert values(diagram.washouts, "d") == approx([1], rel=1e-6)
+    assert diagram.warning_codes == ("washout",)
 
 
 @slow

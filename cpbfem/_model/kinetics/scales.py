@@ -22,6 +22,7 @@ _DECADES = 10.0 ** np.arange(-12, 25)
 _TRACE = "a trace of cells"  # among the scales, as no variable can have this name
 _TRACES = 10.0 ** -np.arange(7, 38, 2)  # of the usual number
 _UNFELT = 1e-5  # the relative change that a trace may make
+_VANISHED = 1e-9  # of a mean that falls with the number, beyond which it is not followed
 _RARE = 1e-4  # of the cells
 _DEEPEST_IN_TIME = 1e-4  # of its peak, down to which the medium is followed in its logarithm
 
@@ -29,6 +30,9 @@ _DEEPEST_IN_TIME = 1e-4  # of its peak, down to which the medium is followed in 
 def of_steady_states(models: Sequence[CellModel]) -> dict[str, float]:
     found = [(model, levels) for model in models for levels in roots.steady_means(model)]
     found = found or [(model, crowded(model)) for model in models]
+    if models[0].definition.counts:  # exactly at a washout, any number that is tiny is a root
+        most = max(levels[-1] for _, levels in found)
+        found = [(model, levels) for model, levels in found if levels[-1] > 1e-10 * most]
     _, medium, number = split(models[0], np.transpose([levels for _, levels in found]))
     scales = {"number": _rounded(np.median(number))} if number.size else {}
     if number.size:
@@ -36,7 +40,8 @@ def of_steady_states(models: Sequence[CellModel]) -> dict[str, float]:
     for name, values in zip(models[0].definition.medium, medium, strict=True):
         present = values[values > UNSCALED**1.5]
         usual = np.median(present) if present.size else _least_felt(*found[0], name)
-        scales[name] = _rounded(usual / 10)
+        # Contents are followed in their logarithms, and so must be what they vanish with.
+        scales[name] = _rounded(usual * (UNSCALED if _is_needed(*found[0], name) else 0.1))
     return scales | _of_averages(found)
 
 
@@ -90,11 +95,13 @@ def _unfelt(model: CellModel, numbers: np.ndarray) -> float:
     if len(found) < 2:
         return float(numbers[0])
     levels = np.array([[*some.means[0], n] for some, n in zip(found, numbers, strict=False)])
+    means = np.log(levels[:, : len(model.species)])
+    levels = levels[kept := (means - means[0]).min(axis=1) > np.log(_VANISHED)]
     growth = growth_rates(model, coordinates_of(model, levels.T))
     felt = np.abs(growth - growth[-1]) > _UNFELT * pace(*at_levels(model, levels[-1]))
-    bends = np.diff(np.log(levels[:, : len(model.species)]), 2, axis=0)
+    bends = np.diff(means[kept], 2, axis=0)
     felt[:-2] |= (np.abs(bends) > _UNFELT).any(axis=1)
-    return float(numbers[np.flatnonzero(felt).max(initial=-1) + 1])
+    return float(levels[np.flatnonzero(felt).max(initial=-1) + 1, -1])
 
 
 def crowded(model: CellModel) -> np.ndarray:
@@ -110,6 +117,16 @@ def crowded(model: CellModel) -> np.ndarray:
     turnover = growth[0] + 2 * sparse.death_rate(mean, mean)
     tells = np.abs(growth - growth[0]) > 0.02 * turnover
     return levels[tells.argmax() if tells.any() else np.abs(np.log(levels[:, -1])).argmin()]
+
+
+@np.errstate(all="ignore")
+def _is_needed(model: CellModel, levels: np.ndarray, name: str) -> bool:
+    """Whether some species is made only while this variable is there."""
+    model, mean = at_levels(model, levels)
+    without = replace(model, surroundings=model.surroundings | {name: 0.0})
+    lacking = mean[:, None] * (1 - np.eye(len(mean)))
+    made, left = (one.rates(lacking, mean).diagonal() for one in (model, without))
+    return bool(((made > 0) & (left == 0)).any())
 
 
 @np.errstate(all="ignore")
