@@ -61,7 +61,7 @@ def of_near_misses(model: CellModel, axis: Axis) -> list[Seed]:
     for dilution in roots.DILUTIONS:
         found = roots.along(model, axis.name, values, dilution)
         for least in (1, 2) if model.definition.counts else (2,):
-            for window in _windows([some.stable.sum() >= least for some in found]):
+            for window in windows([some.stable.sum() >= least for some in found]):
                 if max(counts[i] for i in window) < least:
                     ends = [i for i in window if i in (0, len(values) - 1)]
                     i = ends[0] if len(ends) == 1 else window[len(window) // 2]
@@ -70,5 +70,6 @@ def of_near_misses(model: CellModel, axis: Axis) -> list[Seed]:
     return seeds
 
 
-def _windows(flags: list[bool]) -> list[list[int]]:
+def windows(flags: list[bool]) -> list[list[int]]:
+    """The indices of each run of true flags."""
     return [list(run) for holds, run in groupby(range(len(flags)), flags.__getitem__) if holds]

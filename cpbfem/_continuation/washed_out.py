@@ -1,7 +1,7 @@
 """The stretches of a diagram over which a culture without cells is stable."""
 
 from collections.abc import Sequence
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .._model.kinetics import scales
 from .._population.washout import washed_out
 from .._results import Curve, Diagram, State
 from .._task import Task
-from .seeds import Seed
+from .seeds import Seed, windows
 
 _SPARSE = 0.01  # of the usual number: a guess for a culture that is near its washout
 
@@ -39,15 +39,12 @@ class WashedOutStates:
         """Each ends in the washouts at which it meets a branch with cells."""
         found = []
         for curve in self._curves:
-            for dies, group in groupby(range(len(curve)), lambda i: curve[i].growth_rate < 0):  # noqa: B023
-                if dies:
-                    run = list(group)
-                    first, last = run[0], run[-1]
-                    before = self._between(curve[max(first - 1, 0)], curve[first], washouts)
-                    after = self._between(
-                        curve[last], curve[min(last + 1, len(curve) - 1)], washouts
-                    )
-                    found.append(Curve((*before, *curve[first : last + 1], *after)))
+            for window in windows([state.growth_rate < 0 for state in curve]):
+                first, last = window[0], window[-1]
+                previous, following = curve[max(first - 1, 0)], curve[min(last + 1, len(curve) - 1)]
+                before = self._between(previous, curve[first], washouts)
+                after = self._between(curve[last], following, washouts)
+                found.append(Curve((*before, *curve[first : last + 1], *after)))
         return found
 
     def _between(self, a: State, b: State, washouts: Sequence[State]) -> list[State]:

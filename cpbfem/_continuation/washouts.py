@@ -17,9 +17,7 @@ from .arclength.tracer import Policy
 from .boundaries import Boundary
 
 _NEAR = 1e-3  # of the range: the most that is left to go, in proportion to the number
-_LEAP = (
-    12  # in ln N at least, after which the parameter is where it ends to within 1e-8 of its range
-)
+_LEAP = 12  # in ln N at least, which leaves the parameter 1e-8 of its range from the end
 _POWER = 0.1  # of the number, from which a mean is taken to vanish with it
 
 

@@ -124,9 +124,8 @@ def _of_cells(job: Job, plan: Plan) -> Trajectory:
     options["cells"] = job.settings.cells or _cells.CELLS
     options |= {"shared": plan.start.shared, "every_step": job.model.definition.is_culture}
     for state in _cells.evolve(plan.schedule.at, plan.start.draw, job.run, times, **options):
-        if (
-            state.distribution and state.time not in plan.stops
-        ):  # it is only a frame of the animation
+        is_only_a_frame = state.time not in plan.stops  # of the animation
+        if state.distribution and is_only_a_frame:
             state = replace(state, distribution=state.spread().sketch())
         history.append(plan.truly(state))
         job.reach(partial(_trajectory, job, plan, history), (state.time or 0) / plan.stops[-1])

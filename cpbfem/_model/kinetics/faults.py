@@ -28,10 +28,8 @@ def check_signs(model: CellModel) -> None:
         if (rates < 0).any() and not (rates > 0).any() and (rates < 0).mean() > 0.9:
             what, remedy = "contents", ""
             if name in parts.medium:
-                what, remedy = (
-                    "the medium",
-                    f", or let its use stop by a factor {name}/(K + {name})",
-                )
+                what = "the medium"
+                remedy = f", or let its use stop by a factor {name}/(K + {name})"
             raise InputError(
                 f"The rate of {name} is negative at {name} = 0, which drives {what} below zero. "
                 f"Check {_suspects(model)}{remedy}."

@@ -34,8 +34,9 @@ def of_steady_states(models: Sequence[CellModel]) -> dict[str, float]:
         most = max(levels[-1] for _, levels in found)
         found = [(model, levels) for model, levels in found if levels[-1] > 1e-10 * most]
     _, medium, number = split(models[0], np.transpose([levels for _, levels in found]))
-    scales = {"number": _rounded(np.median(number))} if number.size else {}
+    scales = {}
     if number.size:
+        scales["number"] = _rounded(np.median(number))
         scales[_TRACE] = min(_unfelt(model, scales["number"] * _TRACES) for model in models)
     for name, values in zip(models[0].definition.medium, medium, strict=True):
         present = values[values > UNSCALED**1.5]
