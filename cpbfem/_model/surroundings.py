@@ -90,6 +90,8 @@ def shared_coordinates(model: CellModel) -> dict[str, np.ndarray]:
 def named_surroundings(model: CellModel, levels: np.ndarray) -> dict[str, Any]:
     """The `medium` and `number` of a state."""
     _, medium, number = split(model, levels.clip(0))
+    is_none = medium < 2 * _LEAST * scales_of(model, model.definition.medium)
+    medium = np.where(is_none, 0, medium)
     named = dict(zip(model.definition.medium, medium.tolist(), strict=True))
     return {"medium": named or None, "number": number.item() if number.size else None}
 

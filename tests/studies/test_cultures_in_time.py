@@ -171,3 +171,9 @@ def test_the_medium_starts_in_the_unit_of_a_parameter():
     model = cpb.Model({"x": "1"}, {"feed": "5 g/L"}, medium={"S": "feed - S"}, f=0.4, m=0)
     run = cpb.simulate(model, 1, start={"x": 1, "S": "2000 mg/L"}, method="homogeneous")
     assert run.states[0].medium["S"] == approx(5 - 3 / np.e, rel=1e-5)
+
+
+def test_a_medium_that_starts_at_zero_is_reported_and_drawn_so():
+    run = cpb.simulate(QUORUM, 1, start={"x": 1, "S": 5, "A": 0})
+    assert run.history[0].medium["A"] == 0
+    assert run.plot(species="A").axes[0].get_yscale() == "linear"
