@@ -9,7 +9,7 @@ from typing import Any, Literal, TypedDict
 
 from ._cautions import CODES
 from ._errors import InputError
-from ._model import CellModel, unknown
+from ._model import CellModel, Model, cell_of, unknown
 from ._model.units import in_unit
 
 PAPER_DOMAIN = 5.0
@@ -26,6 +26,7 @@ class Options(TypedDict, total=False):
     mesh: str | os.PathLike[str]
     tol: float
     stability: bool
+    lineage: bool
     cells: int
     seed: int
     petsc: str
@@ -52,6 +53,7 @@ class Settings:
     stability: bool = True
     cells: int | None = None
     seed: int = 0
+    lineage: bool = False
 
     @property
     def has_fixed_mesh(self) -> bool:
@@ -60,6 +62,8 @@ class Settings:
 
     def to_dict(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
+        if not self.lineage:  # as in the unfinished runs of earlier formats
+            del values["lineage"]
         return values | {"domain": list(self.domain) if self.domain else "auto"}
 
 
@@ -69,8 +73,11 @@ def settings(model: CellModel, options: Options) -> Settings:
             raise InputError(unknown(name, "option", Options.__annotations__))
     given: dict[str, Any] = {k: v for k, v in options.items() if v is not None}
     choice(given, "format", ("png", "pdf", "svg"))
+    if not model.species and given.get("method", "fem") == "fem":
+        given["method"] = "homogeneous"  # which is exact for states alone
     result = Settings(
         method=choice(given, "method", ("fem", "homogeneous", "cells")),
+        lineage=bool(given.get("lineage", False)),
         scheme=choice(given, "scheme", ("upwind", "published")),
         solver=choice(given, "solver", ("newton", "broyden")),
         domain=_domain(given, len(model.species)),
@@ -82,7 +89,20 @@ def settings(model: CellModel, options: Options) -> Settings:
         seed=whole(given, "seed", 0) or 0,
     )
     _check_together(result, given, model)
+    _check_cell_cycle(result, model)
     return result
+
+
+def cell_for(model: Model, options: Options) -> CellModel:
+    """What happens in one of the cells that a study is about."""
+    return cell_of(model).along_lineages() if options.get("lineage") else cell_of(model)
+
+
+def why_no_ode_model(model: CellModel, lineage: bool) -> str:
+    """Solvers take guesses from the ODE model in any case, but it may answer no question."""
+    if reset := model.definition.reset:
+        return f"its cells are all alike, and so cannot differ in {reset[0]}, which division resets"
+    return "it has no lineages" if lineage and model.species else ""
 
 
 def ignored_codes(given: Any) -> set[str]:
@@ -149,7 +169,7 @@ def _domain(given: dict[str, Any], d: int) -> tuple[float, ...] | None:
             )
         return None
     values = [number(v, "domain") for v in several(value)]
-    if len(values) not in (1, d):
+    if len(values) not in (1, d) or d == 0:
         raise InputError(f"The domain has {len(values)} values. Give one, or one a species ({d}).")
     if not all(1 < v <= 1e8 for v in values):
         raise InputError(
@@ -181,6 +201,21 @@ def _check_together(settings: Settings, given: dict[str, Any], model: CellModel)
         raise InputError("A run resumes from its output folder. Give that with --out.")
     if given.get("resume") and given.get("overwrite"):
         raise InputError("resume keeps the earlier result and overwrite replaces it. Drop one.")
+
+
+def _check_cell_cycle(settings: Settings, model: CellModel) -> None:
+    parts = model.definition
+    if settings.method == "homogeneous" and (why := why_no_ode_model(model, settings.lineage)):
+        raise InputError(f"The ODE model does not apply: {why}. Use the method 'fem' or 'cells'.")
+    if settings.lineage and parts.uses_number:
+        raise InputError(
+            "Lineages do not multiply, so they have no number for total(...) to count. Make what "
+            "the cells share a parameter, or drop --lineage."
+        )
+    if settings.method == "fem" and settings.has_fixed_mesh and (parts.states or parts.reset):
+        mesh = "A mesh from a file" if settings.mesh else "The published scheme"
+        what = "cell states" if parts.states else "species that division resets"
+        raise InputError(f"{mesh} has no {what}. Use the upwind scheme with its own meshes.")
 
 
 # By number of species: the boxes that hold about 10,000 unknowns, below which a rank's messages

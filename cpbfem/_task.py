@@ -37,7 +37,8 @@ class Task:
 
     def beside(self, method: str) -> "Task":
         """A silent task for another method, whose result is shown beside this one's."""
-        settings = Settings(method, cells=self.settings.cells, seed=self.settings.seed)
+        own = self.settings
+        settings = Settings(method, cells=own.cells, seed=own.seed, lineage=own.lineage)
         scales = {"scales": self.model.scales} if self.model.scales else {}
         run = replace(self.run, settings=settings.to_dict() | scales, warnings=[])
         return Task(self.model, settings, run)

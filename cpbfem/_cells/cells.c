@@ -1,7 +1,9 @@
 /* One time step of one replica. This follows elementary.c and the model, which defines
-   D (species), C (coefficients), B (species that burst, listed in BURSTING), KILLS (whether some
-   cells die sooner than others) and rates(x, c, k). There k holds R, Γ, the rates of the bursts,
-   their sizes, such a death rate, and OBSERVED further values that only `evaluate` needs.
+   D (species, and one more for the index of a state), S (states), C (coefficients), B (species
+   that burst, listed in BURSTING), KILLS (whether some cells die sooner than others) and
+   rates(x, c, k). There k holds R, Γ, the rates of the bursts, those of switching to each state,
+   the bursts' sizes, the chance of each state for one daughter and for the other, such a death
+   rate, and OBSERVED further values that only `evaluate` needs.
 
    Within a step the coefficients, and so the means, are given. Cells are then independent, and
    each takes its own Runge-Kutta steps: a stiff or fast-dividing cell slows no other down. */
@@ -14,21 +16,23 @@
 
 enum { TIME = D, STEP, ROWS }; /* the rows of a pending cell, after its contents */
 enum { FINE, NEGATIVE_CONTENT, BAD_RATE, STALLED, TOO_STIFF, CROWDED, JUMPS };
-enum { SIZES = D + 1 + B, DEATH = SIZES + B, RATES = DEATH + 1 + OBSERVED };
-enum { DIVIDES, BURSTS, DIES };
+enum { SWITCHES = D + 1 + B, SIZES = SWITCHES + S, FATES = SIZES + B, DEATH = FATES + 2 * S };
+enum { RATES = DEATH + 1 + OBSERVED, STATE = D - 1 };
+enum { DIVIDES, CHANGES, DIES };
 
 typedef struct {
   double length;         /* of the step */
   double tolerance;      /* of one Runge-Kutta step */
   double budget;         /* Runge-Kutta steps left for the average cell */
   double shape;          /* of a beta partition; 0 for fixed fractions */
-  double fraction[D], other[D]; /* the daughters' fixed shares */
+  double offspring;      /* 2, or 1 along lineages */
+  double fraction[D], other[D]; /* the daughters' fixed shares, or NaN where one is drawn */
   double negligible[D];  /* a content below which errors count as absolute */
   double start[C], change[C]; /* the coefficients are linear in time */
 } Step;
 
 /* Cells that are worked on together. Row D of the rates is for the hazard of a jump, which is a
-   division, a burst or death: the integral of all their rates. */
+   division, a burst, a switch or death: the integral of all their rates. */
 typedef struct {
   double row[ROWS][LANES];
   double k[7][D + 1][LANES];  /* the rates at the stages */
@@ -76,7 +80,7 @@ PASS stage(const Step *restrict step, Batch *restrict b, int lanes, int s) {
     EACH(i, D) x[i] = b->row[i][l] + h * b->slope[i][l];
     EACH(i, D) x[i] = (x[i] + fabs(x[i])) / 2; /* a stage may overshoot zero */
     rates(x, c, k);
-    EACH(j, B) k[D] += larger(k[D + 1 + j], 0);
+    EACH(j, B + S) k[D] += larger(k[D + 1 + j], 0);
     if (KILLS) k[D] += larger(k[DEATH], 0);
     EACH(i, D + 1) b->k[s][i][l] = k[i];
   }
@@ -162,30 +166,56 @@ static void attempt(const Step *step, Batch *b, int lanes, uint64_t *random) {
   accept_or_reject(step, b, lanes);
 }
 
-/* Leave one daughter in her mother's lane, and write the other to a column of `pending`. */
-static void divide(const Step *step, Batch *batch, int l, int64_t stride, double *pending,
-                   uint64_t *random) {
-  double drawn = step->shape > 0 ? symmetric_beta(step->shape, random) : 0;
-  FOR(i, D) {
-    double f = step->shape > 0 ? drawn : step->fraction[i];
-    pending[i * stride] = (step->shape > 0 ? 1 - f : step->other[i]) * batch->row[i][l];
-    batch->row[i][l] *= f;
-  }
-  pending[TIME * stride] = batch->row[TIME][l];
-  pending[STEP * stride] = batch->row[STEP][l];
-}
-
-/* What a cell that jumps does, with the chance of each rate where it is. A burst is carried out. */
-static int jump(const Step *step, Batch *batch, int l, uint64_t *random) {
-  double c[C], x[D], k[RATES], total = 0;
+static void rates_in_lane(const Step *step, const Batch *batch, int l, double *k) {
+  double c[C], x[D];
   FOR(j, C) c[j] = step->start[j] + batch->row[TIME][l] * step->change[j];
   FOR(i, D) x[i] = batch->row[i][l];
   rates(x, c, k);
-  FOR(j, B + 1) total += larger(k[D + j], 0);
+}
+
+/* The state on which a uniform number falls. Round-off leaves it on the last that has a chance. */
+static int state_at(double drawn, const double *chances) {
+  int state = 0;
+  FOR(j, S) if (chances[j] > 0 && drawn >= 0) state = j, drawn -= chances[j];
+  return state;
+}
+
+/* Leave one daughter in her mother's lane, and write the other to a column of `pending`.
+   Returns whether that one is kept. */
+static int divide(const Step *step, Batch *batch, int l, int64_t stride, double *pending,
+                  uint64_t *random) {
+  double drawn = step->shape > 0 ? symmetric_beta(step->shape, random) : 0, k[RATES];
+  if (S) rates_in_lane(step, batch, l, k);
+  FOR(i, D) {
+    int is_drawn = step->fraction[i] != step->fraction[i];
+    pending[i * stride] = (is_drawn ? 1 - drawn : step->other[i]) * batch->row[i][l];
+    batch->row[i][l] *= is_drawn ? drawn : step->fraction[i];
+  }
+  if (S) {
+    batch->row[STATE][l] = state_at(uniform(random), k + FATES);
+    pending[STATE * stride] = state_at(uniform(random), k + FATES + S);
+  }
+  pending[TIME * stride] = batch->row[TIME][l];
+  pending[STEP * stride] = batch->row[STEP][l];
+  if (step->offspring == 2) return 1;
+  if (uniform(random) < 0.5) FOR(i, D) batch->row[i][l] = pending[i * stride];
+  return 0;
+}
+
+/* What a cell that jumps does, with the chance of each rate where it is. A burst or a switch is
+   carried out. */
+static int jump(const Step *step, Batch *batch, int l, uint64_t *random) {
+  double k[RATES], total = 0;
+  rates_in_lane(step, batch, l, k);
+  FOR(j, 1 + B + S) total += larger(k[D + j], 0);
   double dying = KILLS ? larger(k[DEATH], 0) : 0, drawn = (total + dying) * uniform(random);
   FOR(j, B) if ((drawn -= larger(k[D + 1 + j], 0)) < 0) {
     batch->row[BURSTING[j]][l] -= k[SIZES + j] * logarithm(uniform(random));
-    return BURSTS;
+    return CHANGES;
+  }
+  FOR(j, S) if ((drawn -= larger(k[SWITCHES + j], 0)) < 0) {
+    batch->row[STATE][l] = j;
+    return CHANGES;
   }
   return drawn < dying ? DIES : DIVIDES;
 }
@@ -233,12 +263,12 @@ int advance(Step *step, uint64_t random, int64_t n, const double before[D][n],
         FOR(i, D) after[i][0] = batch.row[i][l];
         return batch.outcome[l];
       }
-      int event = B || KILLS ? jump(step, &batch, l, &random) : DIVIDES;
+      int event = B || S || KILLS ? jump(step, &batch, l, &random) : DIVIDES;
       dead[l] = event == DIES;
       if (event != DIVIDES)
         step->budget += 1. / n; /* its step was short for no stiffness */
       else
-        divide(step, &batch, l, room, &pending[0][waiting++], &random);
+        waiting += divide(step, &batch, l, room, &pending[0][waiting], &random);
     }
     for (int l = 0; l < lanes; l++) {
       if (KILLS && dead[l]) continue;

@@ -11,7 +11,7 @@ from .._model import CellModel
 from .._model.expression import NUMBER
 from .._model.kinetics.bounds import renewal
 from .._model.kinetics.faults import below_zero
-from .._model.surroundings import scales_of
+from .._model.surroundings import FRACTION, scales_of
 from .kernel import Kernel
 
 _NUDGE = 1e-3  # relative, for derivatives
@@ -28,7 +28,8 @@ class Census:
     mean: np.ndarray
     covariance: np.ndarray
     shared: np.ndarray  # the medium, and the logarithm of the number if that is an unknown
-    averages: np.ndarray
+    averages: np.ndarray  # with the fractions
+    fractions: np.ndarray
     growth: np.ndarray  # μ
     turnover: np.ndarray  # the rate of division
     speeds: np.ndarray  # of the logarithms of the means, by Eq. 2.13, and of what is `shared`
@@ -44,7 +45,8 @@ class Census:
     def coordinates(self) -> np.ndarray:
         """Those of the levels."""
         medium, log_number = np.hsplit(self.shared, [len(self.scales)])
-        return np.hstack([np.log(self.mean), np.arcsinh(medium / self.scales), log_number])
+        outside = np.arcsinh(np.hstack([medium / self.scales, self.fractions / FRACTION]))
+        return np.hstack([np.log(self.mean), outside, log_number])
 
 
 class _Rates(NamedTuple):
@@ -65,15 +67,17 @@ class Counter:
 
     def census(self, mean: np.ndarray, shared: np.ndarray) -> Census:
         parts, rates = self.model.definition, self._rates(mean, shared)
-        averages = rates.symbols[:, mean.shape[1] + len(parts.medium) + 1 :]
+        d = mean.shape[1]
+        averages = rates.symbols[:, d + len(parts.medium) + 1 :]
         typical = placed(self.model, np.median(rates.symbols, axis=0))
         used_up = (shared[:, : len(parts.medium)] == 0).any(axis=0)
         self._check(typical, np.median(mean, axis=0), used_up)
         return Census(
             mean=mean,
-            covariance=self.gather(lambda r, cells: _covariance(cells - mean[r, :, None])),
+            covariance=self.gather(lambda r, cells: _covariance(cells[:d] - mean[r, :, None])),
             shared=shared,
             averages=averages,
+            fractions=averages[:, len(parts.averages) :],
             growth=rates.growth,
             turnover=rates.division + renewal(typical, np.median(mean, axis=0)),
             speeds=rates.speeds,
@@ -94,15 +98,15 @@ class Counter:
 
     def _rates(self, mean: np.ndarray, shared: np.ndarray) -> _Rates:
         parts, d = self.model.definition, mean.shape[1]
-        averages = np.ones((len(mean), len(parts.averages)))
-        for _ in range(sum(name in parts.felt for name in parts.averages)):
+        averages = np.ones((len(mean), len(parts.counted)))
+        for _ in range(parts.passes):
             averages = self._averages(symbols_of(self.model, mean, shared, averages))
         coefficients = self.kernel.coefficients(
             self.model, symbols_of(self.model, mean, shared, averages)
         )
-        means = self.gather(lambda r, x: self.kernel.mean_rates(coefficients[r], x, parts.dilutes))
+        means = self.gather(lambda r, x: self.kernel.mean_rates(coefficients[r], x, parts))
         symbols = symbols_of(self.model, mean, shared, means[:, d + 2 :])
-        growth = means[:, d] - means[:, d + 1]
+        growth = (parts.offspring - 1) * means[:, d] - means[:, d + 1]
         medium = placed(self.model, symbols.T).tabulated(parts.medium_rates, mean.T, mean.T)
         if not np.isfinite(medium).all():
             name = parts.medium[np.isfinite(medium).all(axis=1).argmin()]
@@ -163,7 +167,7 @@ def symbols_of(
 def placed(model: CellModel, symbols: np.ndarray) -> CellModel:
     """The model in the surroundings that those values give."""
     parts = model.definition
-    names, values = (*parts.medium, NUMBER, *parts.averages), symbols[len(model.species) :]
+    names, values = (*parts.medium, NUMBER, *parts.counted), symbols[len(model.species) :]
     return replace(model, surroundings=dict(zip(names, values, strict=True)))
 
 

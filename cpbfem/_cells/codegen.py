@@ -14,16 +14,17 @@ from .._model.symbolic import Symbolic
 # Defined in elementary.c.
 _OWN = {name: sp.Function(name) for name in ("power", "whole_power", "logarithm", "times")}
 _RENAMED = {"exp": "exponential", "log": "logarithm", "ramp": "ramp", "blend": "blend"}
+_RENAMED["is_state"] = "is_state"
 
 
 def translate(model: Symbolic) -> tuple[str, list[sp.Expr]]:
     """C source for `rates(x, c, k)`, and the expressions for c.
 
-    It sets k to R, Γ, the rates of the bursts, their sizes, the death rate and what is observed.
+    What it puts in k is listed in cells.c.
     """
     lowering, contents, bursts = _Lowering(model.contents), model.contents, model.bursts
-    rates = *model.rates, model.division_rate, *(b[1] for b in bursts), *(b[2] for b in bursts)
-    rates += model.death_rate, *model.observed
+    rates = *model.rates, model.division_rate, *(b[1] for b in bursts), *model.switches
+    rates += *(b[2] for b in bursts), *model.fates, model.death_rate, *model.observed
     shared, results = sp.cse([lowering(rate) for rate in rates], sp.numbered_symbols("t"))
     coefficients = list(lowering.coefficients) or [sp.S.Zero]  # C has no empty arrays
     code = _Printer({"user_functions": _RENAMED | {name: name for name in _OWN}}).doprint
@@ -31,6 +32,7 @@ def translate(model: Symbolic) -> tuple[str, list[sp.Expr]]:
         f"#define D {len(contents)}",
         f"#define C {len(coefficients)}",
         f"#define B {len(bursts)}",
+        f"#define S {len(model.switches)}",
         f"#define KILLS {int(model.death_rate != 0)}",
         f"#define OBSERVED {len(model.observed)}",
         f"static const int BURSTING[] = {{{''.join(f'{b[0]}, ' for b in bursts)}0}};",

@@ -96,3 +96,5 @@ INLINE double blend(double a, double share, double b) {
   mixed = choose(fabs(mixed) < INFINITY, mixed, finite);
   return choose(share >= 1, a, choose(share <= 0, b, mixed));
 }
+
+INLINE double is_state(double state, double index) { return choose(state == index, 1, 0); }

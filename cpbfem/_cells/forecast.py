@@ -24,8 +24,13 @@ class Forecast:
         census, change = self.census, self._change(ahead, self.census.speeds, self.speed_trend)
         # One extreme cell can give its replica a drift that lasts for only an instant.
         mean = census.mean * np.exp(change[:, : census.mean.shape[1]].clip(-1, 1))
-        averages = census.averages + ahead * self.average_trend
-        return symbols_of(model, mean, self._shared(model, change), averages)
+        return symbols_of(model, mean, self._shared(model, change), self.averages(model, ahead))
+
+    def averages(self, model: CellModel, ahead: float) -> np.ndarray:
+        averages = self.census.averages + ahead * self.average_trend
+        fractions = averages[:, len(model.definition.averages) :]
+        np.clip(fractions, 0, 1, out=fractions)
+        return averages
 
     def shared(self, model: CellModel, ahead: float) -> np.ndarray:
         return self._shared(model, self._change(ahead, self.census.speeds, self.speed_trend))
@@ -44,10 +49,8 @@ class Forecast:
 
     def following(self, after: Census, length: float, trend: np.ndarray) -> "Forecast":
         """The replicas pool their trends, which would otherwise amplify the noise of each."""
-        if after.jacobian is None:
-            return Forecast(after)
-        averages = (after.averages - self.census.averages) / length
-        return Forecast(after, np.median(trend, axis=0), np.median(averages, axis=0))
+        averages = np.median(after.averages - self.census.averages, axis=0) / length
+        return Forecast(after, 0 if after.jacobian is None else np.median(trend, axis=0), averages)
 
     def _shared(self, model: CellModel, change: np.ndarray) -> np.ndarray:
         shared = self.census.shared + change[:, self.census.mean.shape[1] :]

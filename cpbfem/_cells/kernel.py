@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import lru_cache
 from importlib.resources import files
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ import sympy as sp
 from .._c_code import load
 from .._errors import SolveError, or_elements
 from .._model import CellModel, number
-from .._model.division import Partition, power_law
+from .._model.definition import Definition
+from .._model.division import power_law
 from .._model.symbolic import Symbolic
 from .codegen import translate
 
@@ -38,7 +40,7 @@ class KernelStep:
     length: float
     tolerance: float  # of one Runge-Kutta step
     budget: float  # Runge-Kutta steps allowed for the average cell
-    partition: Partition
+    model: CellModel  # which divides the cells
     mean: np.ndarray
     start: np.ndarray  # the coefficients at the step's start
     end: np.ndarray
@@ -47,11 +49,13 @@ class KernelStep:
     def packed(self, replica: int) -> np.ndarray:
         """One replica's step, laid out as the struct Step of cells.c."""
         mean, start, end = self.mean[replica], self.start[replica], self.end[replica]
-        scalars = self.length, self.tolerance, self.budget, self.partition.shape or 0
-        fractions = np.array(self.partition.fractions or np.ones_like(mean))
-        others = 1 - fractions if self.partition.fractions else fractions
+        parts, partition = self.model.definition, self.model.partition
+        scalars = self.length, self.tolerance, self.budget, partition.shape or 0, parts.offspring
+        split = np.array(partition.fractions or np.full_like(mean, np.nan))
+        whole, state = ~np.isin(parts.species, parts.reset), np.ones(1 if parts.states else 0)
+        shares = [np.r_[np.where(parts.is_split, f, whole), state] for f in (split, 1 - split)]
         change = np.where(start == end, 0, (end - start) / self.length)
-        return np.concatenate([scalars, fractions, others, 1e-3 * mean, start, change])
+        return np.concatenate([scalars, *shares, 1e-3 * mean, state, start, change])
 
 
 class Advanced(NamedTuple):
@@ -60,10 +64,15 @@ class Advanced(NamedTuple):
 
 
 class Kernel:
-    """Serves every model with the same expressions. Cells are C-ordered arrays of shape (d, n)."""
+    """Serves every model with the same expressions.
 
-    def __init__(self, symbolic: Symbolic, species: tuple[str, ...]) -> None:
-        self.species = species
+    Cells are C-ordered arrays with a row for each species, and one more for the index of any state.
+    """
+
+    def __init__(
+        self, symbolic: Symbolic, species: tuple[str, ...], states: tuple[str, ...]
+    ) -> None:
+        self.species, self.states = species, states
         self._bursting = [axis for axis, _, _ in symbolic.bursts]
         making = *symbolic.rates, *(rate for _, rate, _ in symbolic.bursts)
         self.rates_use_means = any(rate.has(*symbolic.shared[: len(species)]) for rate in making)
@@ -91,31 +100,40 @@ class Kernel:
 
     def rates(self, coefficients: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """R with what bursts make on average, and then Γ, δ and what is averaged, as rows."""
-        d, n = cells.shape
-        end = d + 1 + 2 * len(self._bursting)
-        result = np.empty((end + 1 + self._observed, n))
+        (rows, n), d = cells.shape, len(self.species)
+        bursts, states = len(self._bursting), len(self.states)
+        ends = np.cumsum([rows, 1, bursts, states, bursts, 2 * states, 1])
+        result = np.empty((ends[-1] + self._observed, n))
         self._library.evaluate(coefficients.ctypes.data, n, cells.ctypes.data, result.ctypes.data)
-        for axis, rate, size in zip(self._bursting, *np.split(result[d + 1 : end], 2), strict=True):
-            if (rate < 0).any():
-                raise SolveError(
-                    f"The rate of the bursts of {self.species[axis]} is negative in a cell with "
-                    f"{self._where(cells[:, rate.argmin()])}. Correct it, or write max(0, ...)."
-                )
-            result[axis] += rate * size
-        result[d + 1 : d + 1 + self._observed] = result[end + 1 :]
+        _, division, bursting, switching, sizes, chances, _, observed = np.split(result, ends)
+        if bursts or states:
+            self._check_events(cells, bursting, switching, chances)
+        result[self._bursting] += bursting * sizes
+        result[d], result[d + 1 : d + 1 + self._observed] = division, observed
         return result[: d + 1 + self._observed]
 
-    def mean_rates(self, coefficients: np.ndarray, cells: np.ndarray, dilutes: bool) -> np.ndarray:
-        """The means of the `rates`, with the contents that death takes counted in those of R.
+    def _check_events(self, cells: np.ndarray, *groups: np.ndarray) -> None:
+        names = [f"rate of the bursts of {self.species[axis]}" for axis in self._bursting]
+        names += [f"rate of switching to {state}" for state in self.states]
+        names += 2 * [f"probability of a daughter in {state}" for state in self.states]
+        for name, rate in zip(names, chain(*groups), strict=True):
+            if (rate < 0).any():
+                where = self._where(cells[:, rate.argmin()])
+                raise SolveError(
+                    f"The {name} is negative in a cell with {where}. Correct it, or write "
+                    "max(0, ...)."
+                )
 
-        Unless division `dilutes`, it makes as much as the mother holds.
-        """
-        rates, d = self.rates(coefficients, cells), len(cells)
+    def mean_rates(
+        self, coefficients: np.ndarray, cells: np.ndarray, parts: Definition
+    ) -> np.ndarray:
+        """The means of the `rates`. Those of R count what death takes, and division adds."""
+        rates, d = self.rates(coefficients, cells), len(self.species)
         with np.errstate(all="ignore"):
-            if not dilutes:
-                rates[:d] += rates[d] * cells
+            if (gains := parts.offspring - 1 - parts.dilution).any():
+                rates[:d] += gains[:, None] * rates[d] * cells[:d]
             if rates[d + 1].any():
-                rates[:d] -= rates[d + 1] * cells
+                rates[:d] -= rates[d + 1] * cells[:d]
             means = rates.mean(axis=1)
         if not (np.isfinite(means).all() and rates[d : d + 2].min() >= 0):
             sound = np.isfinite(rates).all(axis=0) & (rates[d : d + 2] >= 0).all(axis=0)
@@ -137,7 +155,9 @@ class Kernel:
         return Advanced(after, budget=packed[2]) if outcome == _Outcome.FINE else None
 
     def _where(self, cell: np.ndarray) -> str:
-        return ", ".join(f"{name} = {x:.4g}" for name, x in zip(self.species, cell, strict=True))
+        contents = [f"{name} = {x:.4g}" for name, x in zip(self.species, cell, strict=False)]
+        state = [f"the state {self.states[int(cell[-1])]}"] if self.states else []
+        return ", ".join(contents + state)
 
     def _explain(self, outcome: int, cell: np.ndarray) -> str:
         where = self._where(cell)
@@ -171,7 +191,7 @@ def compiled(model: CellModel, *others: CellModel) -> Kernel:
         used = [x for x in model.species if any(one.value(f"m.{x}") for one in (model, *others))]
         rate = power_law(tuple(used)) if used else number(1)
         model = replace(model, definition=replace(model.definition, division_rate=rate))
-    return _kernel(model.symbolic, model.species)
+    return _kernel(model.symbolic, model.species, model.definition.states)
 
 
 _kernel = lru_cache(maxsize=32)(Kernel)

@@ -40,21 +40,30 @@ class Replicas:
         """The cells can also be run with the `later` values of the parameters."""
         # A replica's bias falls as 1/size and the noise as 1/√cells, so let size grow as √cells.
         replicas = max(16, isqrt(cells) // 32)
-        size, d = cells // replicas, len(model.species)
+        size = cells // replicas
         own = np.array_split(range(replicas), comm.size)[comm.rank].tolist()
         random = {r: np.random.default_rng([seed, r]) for r in own}
-        start = together(comm, lambda: {r: _checked(draw(size, random[r]), d, size) for r in own})
+        start = together(
+            comm, lambda: {r: _checked(draw(size, random[r]), model, size) for r in own}
+        )
         return cls(
             comm, together(comm, lambda: compiled(model, *later)), replicas, size, start, random
         )
 
     def gather(self, task: Callable[[int, np.ndarray], Any]) -> np.ndarray:
         """task(replica, cells) for all replicas, stacked in order."""
+        return np.array(self.collect(task))
+
+    def collect(self, task: Callable[[int, np.ndarray], Any]) -> list[Any]:
         own = together(self.comm, lambda: [task(*item) for item in self.cells.items()])
-        return np.array([result for part in self.comm.allgather(own) for result in part])
+        return [result for part in self.comm.allgather(own) for result in part]
+
+    def in_state(self, state: int) -> "Replicas":
+        """The contents of the cells in one state, to be measured."""
+        return replace(self, cells={r: x[:-1, x[-1] == state] for r, x in self.cells.items()})
 
     def means(self, model: CellModel) -> np.ndarray:
-        mean = self.gather(lambda _, cells: cells.mean(axis=1))
+        mean = self.gather(lambda _, cells: cells[: len(model.species)].mean(axis=1))
         require_bounded(model, mean, 1e-100, 1e100)
         return mean
 
@@ -91,11 +100,11 @@ def require_bounded(model: CellModel, mean: np.ndarray, low: Any, high: Any) -> 
         )
 
 
-def _checked(cells: np.ndarray, d: int, n: int) -> np.ndarray:
-    cells = np.array(cells, dtype=float, order="C")
-    if cells.shape != (d, n):
-        raise InputError(f"The starting cells have the shape {cells.shape}. Give {(d, n)}.")
-    if not (np.isfinite(cells).all() and cells.min() >= 0 and cells.any(axis=1).all()):
+def _checked(cells: np.ndarray, model: CellModel, n: int) -> np.ndarray:
+    cells, d = np.array(cells, dtype=float, order="C"), len(model.species)
+    if cells.shape != (shape := (d + bool(model.definition.states), n)):
+        raise InputError(f"The starting cells have the shape {cells.shape}. Give {shape}.")
+    if not (np.isfinite(cells).all() and cells.min() >= 0 and cells[:d].any(axis=1).all()):
         raise InputError(
             "The starting contents must be finite and not negative, with means above zero. "
             "Give another start."

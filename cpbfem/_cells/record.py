@@ -39,11 +39,12 @@ class Censuses:
 
     @property
     def shared(self) -> np.ndarray:
-        """The levels of the medium and of any number."""
+        """The levels of the medium, the fractions and any number."""
         series = np.array([census.shared for census in self.censuses])
         medium, log_number = np.split(self._average(series).mean(axis=0), [len(self.scales)])
+        fractions = self._average(np.array([census.fractions for census in self.censuses]))
         with np.errstate(over="ignore"):
-            return np.r_[medium, np.exp(log_number)]
+            return np.r_[medium, fractions.mean(axis=0), np.exp(log_number)]
 
     @property
     def scales(self) -> np.ndarray:

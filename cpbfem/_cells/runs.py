@@ -33,7 +33,7 @@ def steady(
 ) -> State:
     """Collective. The state in which cells settle, averaged over time.
 
-    `draw(n, rng)` gives n starting cells, of shape (d, n), and `shared` their medium and number.
+    `draw(n, rng)` gives n starting cells, as a `Kernel` has them, and `shared` the other levels.
     With `tol`, the run goes on, with more cells if need be, until the levels' relative standard
     error is below it.
     """
@@ -73,7 +73,7 @@ def evolve(
                 passing = state(simulation.model, Censuses((simulation.census,), (1.0,)), [], run)
                 yield replace(passing, time=simulation.time)
         record = Censuses((simulation.census,), (1.0,))
-        if record.variance[: len(record.mean)].max() > 0.1**2 and not warned:
+        if record.variance[: len(record.mean)].max(initial=0) > 0.1**2 and not warned:
             warned = True
             _warn_of_spread(run, stop)
         reached = state(simulation.model, record, [simulation.population], run)

@@ -123,7 +123,7 @@ class Settling:
                 f"no steady state. Follow them in time with `simulate`; --method {method} also "
                 "finds steady states that are unstable."
             )
-        if recent.is_split and not recent.drifts.any():
+        if self._species and recent.is_split and not recent.drifts.any():
             low, high = recent.extremes
             i = int(np.argmax(high / low))
             raise SolveError(

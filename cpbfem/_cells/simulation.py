@@ -14,7 +14,8 @@ import numpy as np
 
 from .._errors import SolveError
 from .._model import CellModel
-from .._model.surroundings import scales_of
+from .._model.kinetics.bounds import leaving
+from .._model.surroundings import FRACTION, scales_of
 from .._parallel import may_stop
 from .census import Census
 from .forecast import Forecast
@@ -57,17 +58,18 @@ class Simulation:
     ) -> None:
         """`accuracy` bounds the relative error of the levels over one step.
 
-        `shared` are the first levels of the medium and the number.
+        `shared` are the first levels after the means. The cells themselves give the fractions.
         """
         self.population = population
         self.schedule = schedule
         self.accuracy = accuracy
         self.time = 0.0
         self.model = schedule.first()
-        first = np.array(shared, dtype=float)
-        first[len(self.model.definition.medium) :] = np.log(
-            first[len(self.model.definition.medium) :]
+        parts = self.model.definition
+        medium, _, number = np.split(
+            np.array(shared, float), [len(parts.medium), len(parts.outside)]
         )
+        first = np.r_[medium, np.log(number)]
         self._restart(np.tile(first, (population.replicas, 1)))
         self._proposal = inf
         self._budget = _WORK
@@ -114,8 +116,12 @@ class Simulation:
         after = counter.census(mean, foreseen)
         levels, trend = forecast.corrected(model, length, mean, after.speeds)
         shared, individual = self._errors(before, after, length, model)
-        if model.definition.is_culture or model.definition.death_rate:
+        parts = model.definition
+        if parts.is_culture or parts.death_rate or parts.states:
             shared = max(shared, self._common(self._relative(levels, foreseen)))
+        if parts.felt & {*parts.fractions}:
+            missed = after.fractions - forecast.averages(model, length)[:, len(parts.averages) :]
+            shared = max(shared, self._common(missed / np.hypot(after.fractions, FRACTION)))
         # To repeat a step because of one replica's luck would bias it.
         if shared <= 4:
             after = counter.with_shared(after, levels)
@@ -143,7 +149,7 @@ class Simulation:
             length=length,
             tolerance=self.accuracy * (_ON_RAMPS if on_ramps else _TOLERANCE),
             budget=min(self._budget, _WORK) + earned,
-            partition=self.schedule.near(self.time + length / 2, end).partition,
+            model=self.schedule.near(self.time + length / 2, end),
             mean=self.census.mean,
             start=self._coefficients(self.model, 0),
             end=self._coefficients(model, length),
@@ -158,7 +164,7 @@ class Simulation:
         """
         paced = self._paced(self.model) | self._paced(model)
         miss = (after.drift - before.drift) * paced * length / 2
-        typical = np.median(np.abs(miss), axis=0).max()
+        typical = np.median(np.abs(miss), axis=0).max(initial=0)
         return self._common(miss), typical * sqrt(self.population.size) / 0.5
 
     def _paced(self, model: CellModel) -> np.ndarray:
@@ -169,9 +175,12 @@ class Simulation:
     def _longest(self) -> float:
         """A fraction of the time in which the population doubles, or its means change."""
         census = self.census
-        drift = np.abs(np.median(census.drift, axis=0) * self._paced(self.model)).max()
-        deaths = np.median(census.turnover - census.growth) if self.population.kernel.kills else 0
+        drift = np.abs(np.median(census.drift, axis=0) * self._paced(self.model)).max(initial=0)
+        births = (self.model.definition.offspring - 1) * census.turnover
+        deaths = np.median(births - census.growth) if self.population.kernel.kills else 0
         pace = max(np.median(census.turnover), deaths, drift, 2 * census.coupling)
+        if pace == 0:  # in states from which they will switch
+            pace = leaving(self.model, np.median(census.mean, axis=0))
         return float(min(0.5, 16 * sqrt(self.accuracy)) / pace) if pace > 0 else inf
 
     def _smooth_until(self, end: float) -> float:

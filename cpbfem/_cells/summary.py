@@ -1,18 +1,20 @@
 """Simulated cells as a State."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .._measures import Distribution, Histogram
 from .._model import CellModel
-from .._model.surroundings import named_surroundings
-from .._results import Run, State
+from .._model.surroundings import named_surroundings, scales_of
+from .._results import Run, State, Subpopulation
 from .population import Replicas
 from .record import Censuses
 
 _JOINT_BINS = {1: 256, 2: 64, 3: 32}  # along each species; each divides the marginals' 256
 _MARGINAL_BINS = 256
+_FEWEST = 10  # cells of a state, for it to have a distribution
 _KEPT = 2**17  # cells that a state holds for `sample`, at most
 _KEPT_NUMBERS = 2**21  # and their contents, which is 16 MB
 
@@ -22,8 +24,8 @@ def state(model: CellModel, record: Censuses, samples: Sequence[Replicas], run: 
     mean, covariance = record.mean, record.covariance
 
     parts, levels = model.definition, np.r_[record.mean, record.shared]
-    medium = np.hypot(record.shared[: len(parts.medium)], record.scales)
-    errors = np.r_[mean, medium] * record.error[: len(mean) + len(medium)]
+    outside = np.hypot(record.shared[: len(parts.outside)], scales_of(model, parts.outside))
+    errors = np.r_[mean, outside] * record.error[: len(mean) + len(outside)]
 
     def by_species(values: np.ndarray) -> dict[str, float]:
         return dict(zip(model.species, values.tolist(), strict=True))
@@ -36,18 +38,54 @@ def state(model: CellModel, record: Censuses, samples: Sequence[Replicas], run: 
         **named_surroundings(model, levels),
         standard_error=dict(zip(parts.levels, errors.tolist(), strict=False)),
         number_error=float(record.error[-1]) if parts.counts else None,
-        cv_error=float(record.cv_error.max()),
+        cv_error=float(record.cv_error.max(initial=0)),
         run=run,
-        distribution=_distribution(samples, covariance) if samples else None,
+        distribution=_distribution(samples, covariance) if samples and mean.size else None,
+        by_state=dict(_by_state(model, samples))
+        if samples and mean.size and parts.states
+        else None,
     )
 
 
-def _distribution(samples: Sequence[Replicas], covariance: np.ndarray) -> Distribution:
+def _by_state(model: CellModel, samples: Sequence[Replicas]) -> Iterator[tuple[str, Subpopulation]]:
+    """From the samples alone, and so with more noise than all the cells' moments."""
+
+    def by_species(values: np.ndarray) -> dict[str, float]:
+        return dict(zip(model.species, values.tolist(), strict=True))
+
+    for state, name in enumerate(model.definition.states):
+        own = [sample.in_state(state) for sample in samples]
+        sums = sum(sample.gather(lambda _, cells: _sums(cells)) for sample in own)
+        if (counts := sums[:, 0, 0]).sum() < _FEWEST or not sums[:, 0].sum(axis=0).all():
+            continue
+        moments = sums.sum(axis=0) / counts.sum()
+        mean, covariance = (
+            moments[0, 1:],
+            moments[1:, 1:] - np.outer(moments[0, 1:], moments[0, 1:]),
+        )
+        errors = (
+            np.sqrt(((sums[:, 0, 1:] - np.outer(counts, mean)) ** 2).sum(axis=0)) / counts.sum()
+        )
+        cv = np.sqrt(covariance.diagonal().clip(0)) / mean
+        distribution = _distribution(own, covariance, _KEPT // len(model.definition.states))
+        part = Subpopulation(by_species(mean), by_species(cv), distribution)
+        yield name, replace(part, standard_error=by_species(errors), cv_error=counts.sum() ** -0.5)
+
+
+def _sums(cells: np.ndarray) -> np.ndarray:
+    """Of the products of any two among 1 and the contents."""
+    rows = np.vstack([np.ones(cells.shape[1]), cells])
+    return np.einsum("in,jn->ij", rows, rows)
+
+
+def _distribution(
+    samples: Sequence[Replicas], covariance: np.ndarray, most: int = _KEPT
+) -> Distribution:
     """Bins are even in asinh(x/knee): even near zero, logarithmic above the lowest cells."""
     d = len(covariance)
-    spans = np.concatenate([sample.gather(lambda _, cells: _span(cells)) for sample in samples])
-    top = spans[:, 1].max(axis=0) * (1 + 1e-9)
-    knee = np.maximum(np.median(spans[:, 0], axis=0), 1e-9 * top)
+    spans = np.concatenate([sample.gather(lambda _, cells: _span(cells[:d])) for sample in samples])
+    top = np.nanmax(spans[:, 1], axis=0) * (1 + 1e-9)
+    knee = np.maximum(np.nanmedian(spans[:, 0], axis=0), 1e-9 * top)
     width = np.arcsinh(top / knee) / _MARGINAL_BINS
     edges = knee[:, None] * np.sinh(width[:, None] * np.arange(_MARGINAL_BINS + 1))
 
@@ -55,7 +93,7 @@ def _distribution(samples: Sequence[Replicas], covariance: np.ndarray) -> Distri
     shape, merged = (each,) * min(d, 3), _MARGINAL_BINS // each
     marginals, joint = np.zeros((d, _MARGINAL_BINS), int), np.zeros(np.prod(shape), int)
     for cells in (cells for sample in samples for cells in sample.cells.values()):
-        bins = (np.arcsinh(cells / knee[:, None]) / width[:, None]).astype(int)
+        bins = (np.arcsinh(cells[:d] / knee[:, None]) / width[:, None]).astype(int)
         marginals += [np.bincount(row, minlength=_MARGINAL_BINS) for row in bins]
         joint += np.bincount(np.ravel_multi_index(bins[:3] // merged, shape), minlength=joint.size)
     marginals, joint = (samples[0].comm.allreduce(counts) for counts in (marginals, joint))
@@ -66,17 +104,18 @@ def _distribution(samples: Sequence[Replicas], covariance: np.ndarray) -> Distri
         if d <= 3
         else None,
         covariance=covariance,
-        cells=_kept(samples, min(_KEPT, _KEPT_NUMBERS // d)),
+        cells=_kept(samples, -(-total // min(most, _KEPT_NUMBERS // d)))[:d],
     )
 
 
-def _kept(samples: Sequence[Replicas], most: int) -> np.ndarray:
+def _kept(samples: Sequence[Replicas], stride: int) -> np.ndarray:
     """The cells that a state keeps. They are picked far apart, since neighbours are kin."""
-    stride = -(-sum(sample.size * sample.replicas for sample in samples) // most)
-    parts = (sample.gather(lambda _, cells: cells[:, ::stride]) for sample in samples)
+    parts = (sample.collect(lambda _, cells: cells[:, ::stride]) for sample in samples)
     return np.hstack([cells for part in parts for cells in part])
 
 
 def _span(cells: np.ndarray) -> np.ndarray:
     """The first percentile and the maximum of each species."""
+    if cells.size == 0:
+        return np.full((2, len(cells)), np.nan)
     return np.array([np.quantile(cells, 0.01, axis=1), cells.max(axis=1)])

@@ -145,6 +145,8 @@ def _model(command: Parser, fitting: bool = False) -> None:
     add("model", metavar="MODEL", help="toggle, feedback, ring, or a TOML, SBML or Antimony file")
     _repeatable(command, "--set", "NAME=VALUE", "any parameter; repeatable")
     add("--each", metavar="NAME=A,B,...", help="one run for each value, on its own group of ranks")
+    lineage = "follow one daughter of each division, as a mother machine does"
+    add("--lineage", action="store_true", help=lineage)
     add = command.add_argument_group("numerics").add_argument
     add(
         "--domain",

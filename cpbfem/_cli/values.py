@@ -125,7 +125,7 @@ def _rows(texts: list[str], flag: str) -> dict[str, list[str]]:
 def options(arguments: Namespace) -> dict[str, Any]:
     """The flags that are keywords of the same name."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    names = "method scheme solver mesh tol stability petsc out format overwrite resume"
+    names = "method scheme solver mesh tol stability lineage petsc out format overwrite resume"
     values = {name: given[name] for name in names.split() if name in given}
     for name in {"resolution", "cells", "seed"} & set(given):
         values[name] = number(given[name], f"--{name}")

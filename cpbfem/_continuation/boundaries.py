@@ -26,7 +26,7 @@ class Folds(Boundary):
     """F = 0 and σ = 0 over two axes: Griewank and Reddien's minimally augmented system.
 
     σ, from [[J, b], [cᵀ, 0]] (v, σ) = (0, 1), vanishes where J is singular. The borders b and c,
-    near J's left and right null vectors, touch only the differential scalars.
+    near J's left and right null vectors, touch only the levels.
     """
 
     borders: tuple[np.ndarray, np.ndarray]
@@ -69,7 +69,7 @@ class Folds(Boundary):
             scalars = np.r_[null, np.zeros(len(self.system.differential) - len(null))]
             self.borders = scalars, scalars
         nulls = (self._null_vector(u, transposed)[:-1] for transposed in (False, True))
-        v, w = (split(null, self.layout.size)[1] * self.system.differential for null in nulls)
+        v, w = (split(null, self.layout.size)[1] * self.system.unknowns.levels for null in nulls)
         self.borders = w / np.linalg.norm(w), v / np.linalg.norm(v)
         self._known.clear()
 
@@ -79,7 +79,7 @@ class Folds(Boundary):
         return SteadyStates(self.system, model, self.axes[:1], self.method, self.tolerance / 100)
 
     def null(self) -> list[float]:
-        return self.borders[1][self.system.differential > 0].tolist()
+        return self.borders[1][self.system.unknowns.levels].tolist()
 
 
 class Critical(Boundary):

@@ -20,7 +20,7 @@ from .arclength.tolerances import EXACT, PASSING, Precision
 
 
 class SteadyStates(Problem):
-    """F(u, p) = 0. Its position holds the system's differential scalars, over their scales.
+    """F(u, p) = 0. Its position holds the coordinates of the levels, over their scales.
 
     So a step means the same on any mesh and in any units.
     """
@@ -28,7 +28,7 @@ class SteadyStates(Problem):
     def __init__(
         self, system: Discretisation, model: CellModel, axes: Axes, method: str, tolerance: float
     ) -> None:
-        weights = system.differential / system.scales
+        weights = system.unknowns.levels / system.scales
         super().__init__(Layout.of(system, len(axes)), weights, axes, method, tolerance)
         self.system, self._model, self.is_rough = system, model, system.has_density
 

@@ -227,7 +227,9 @@ class BranchSearch:
     def diagram(self) -> Diagram:
         def ordered(kind: str, *more: State) -> tuple[State, ...]:
             states = *self.follower.of_kind(kind), *more
-            return tuple(sorted(states, key=lambda state: (self._value(state), -state.means[0])))
+            return tuple(
+                sorted(states, key=lambda state: (self._value(state), -state.solved_levels[0]))
+            )
 
         self.follower.drop_wiggles()
         return Diagram(

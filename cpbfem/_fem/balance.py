@@ -16,7 +16,7 @@ from .means import means_and_growth
 from .operator import UpwindOperator
 from .physics import Process, all_of
 from .physics.process import OnMesh
-from .unknowns import Slots, Unknowns
+from .unknowns import Scalar, Slots, Unknowns
 
 
 class Balance:
@@ -28,7 +28,7 @@ class Balance:
 
         declared = [*means_and_growth(d), *(one for p in processes for one in p.scalars())]
         by_name = {scalar.name: scalar for scalar in declared}
-        scalars = sorted(by_name.values(), key=lambda scalar: not scalar.differential)
+        scalars = sorted(by_name.values(), key=_place)
         self.unknowns = Unknowns(["g"], scalars)
         self._varied = [scalar for scalar in scalars if scalar.variation]
         self._in_rates = [scalar for scalar in scalars if scalar.in_rates]
@@ -149,3 +149,8 @@ class Balance:
     def _equations(self, at: Frame) -> np.ndarray:
         integrals = self.integral_slots.views(self._integral_values(at))
         return self.unknowns.equations(self._scalars(at), integrals, at.domain)
+
+
+def _place(scalar: Scalar) -> tuple[bool, ...]:
+    """The levels come first, in the order that `surroundings.py` gives them."""
+    return not scalar.is_level, scalar.name == "log_number", scalar.is_fraction

@@ -13,11 +13,7 @@ import numpy as np
 from .flights import BurstOperator
 from .matrices import Action, Blocks, factorise
 from .subdomains import Subdomains
-from .sweep import Sweeps
-
-# Of the incomplete factorisation. With less, fill between the fields is lost, and a solve takes
-# twice to nine times the iterations.
-_LEVELS = 2
+from .sweep import Sweeps, along_axes, fill_levels
 
 
 def inverse_with_bursts(
@@ -35,8 +31,8 @@ def inverse_with_bursts(
         solve = factorise(blocks.matrix(space.comm), "lu", transposed)
     else:
         # Cells come in the direction of every flight, and in each the density comes last.
-        order = np.lexsort(space.frames.mean(axis=1).T)[:, None] * fields + np.arange(fields)
-        sweeps = Sweeps(blocks, subdomains.with_fields(fields), order.ravel(), _LEVELS)
+        order = along_axes(space)[:, None] * fields + np.arange(fields)
+        sweeps = Sweeps(blocks, subdomains.with_fields(fields), order.ravel(), fill_levels(space))
         solve = sweeps.solver(0, transposed)
 
     def inverse(r: np.ndarray) -> np.ndarray:

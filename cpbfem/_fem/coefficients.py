@@ -36,10 +36,10 @@ class Coefficients:
             "delta_derivatives": fem.Function(vectors_at_points),
         }
         # The box holds the largest contents. Each of its sides has a derivative by its own mean.
-        for name in "log_mean", "box", "box_derivatives", "nu", "axis":
+        for name in "log_mean", "box", "box_derivatives", "nu", "axis", "inherited":
             self.named[name] = fem.Constant(mesh, np.zeros(d))
         self.named["divisors"] = fem.Constant(mesh, np.zeros((d, d)))
-        for name in "mu", "inherited", "least":
+        for name in "mu", "least":
             self.named[name] = fem.Constant(mesh, 0.0)
         self.per_moment = np.repeat(1 / space.scale, space.element.size)
         self._held: dict[str, Any] = {}
@@ -49,6 +49,12 @@ class Coefficients:
 
     def add_constant(self, name: str) -> fem.Constant:
         return self.named.setdefault(name, fem.Constant(self.space.mesh, 0.0))
+
+    def indicator(self, state: int) -> fem.Function:
+        """1 on the sheet of a state, and 0 on the others."""
+        function = fem.Function(fem.functionspace(self.space.mesh, ("DG", 0)))
+        function.x.array[:] = self.space.ghosted_states == state
+        return function
 
     def hold(self, name: str, value: Any) -> None:
         """Collective. An array that it holds already is taken not to have changed."""

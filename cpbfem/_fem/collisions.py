@@ -29,6 +29,22 @@ def colliding(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return i[overlap], j[overlap]
 
 
+def colliding_on_sheets(
+    a: np.ndarray, own: np.ndarray, b: np.ndarray, other: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same for boxes that meet only on one sheet. `own` and `other` tell their sheets."""
+    if not (own.any() or other.any()):
+        return colliding(a, b)
+    pairs = [np.zeros((2, 0), dtype=int)]
+    for sheet in np.unique(other):
+        first, second = np.flatnonzero(own == sheet), np.flatnonzero(other == sheet)
+        i, j = colliding(a[first], b[second])
+        pairs.append(np.array([first[i], second[j]]))
+    i, j = np.hstack(pairs)
+    order = np.argsort(i, kind="stable")
+    return i[order], j[order]
+
+
 def _incidence(boxes: np.ndarray, lines: list[np.ndarray]) -> sparse.csr_array:
     """Which bins of a grid each box touches."""
     box, flat, bins = np.arange(len(boxes)), np.zeros(len(boxes), dtype=int), 1

@@ -42,8 +42,8 @@ class Discretisation(System):
         """Only a scheme that `has_density` is asked for it."""
 
     def coordinates(self, u: np.ndarray) -> np.ndarray:
-        """Those of the levels, in a solution or a mode: its differential scalars."""
-        return u[len(u) - len(self.differential) :][self.differential > 0]
+        """Those of the levels, in a solution or a mode."""
+        return u[len(u) - len(self.differential) :][self.unknowns.levels]
 
     def surrounded(self, u: np.ndarray, model: CellModel) -> CellModel:
         """The model with the medium, number and averages of u."""
@@ -108,7 +108,8 @@ class Solution:
         deaths = (
             self.model.death_rate(self.mean, self.mean) if self.model.definition.death_rate else 0
         )
-        return float(self.parts.mu.sum() + deaths + renewal(self.model, self.mean))
+        lost = np.sum(getattr(self.parts, "sisters", 0))  # along lineages
+        return float(self.parts.mu.sum() + lost + deaths + renewal(self.model, self.mean))
 
     @property
     def domain(self) -> np.ndarray:
@@ -122,7 +123,7 @@ class Solution:
         """
         division, parts = self.model.division_rate(self.mean[:, None], self.mean), self.parts
         rate = max([*division, *np.abs(parts.nu), self.turnover])
-        if not self.model.definition.dilutes:
+        if self.model.species and not self.model.definition.dilutes:
             slopes = self.model.drift_derivatives(self.mean[:, None], self.mean)[..., 0].diagonal()
             rate = min(rate, max([*np.abs(slopes / self.mean), *np.abs(parts.nu)]) or rate)
         return float(rate) if 0 < rate < np.inf else 1.0

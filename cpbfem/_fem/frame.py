@@ -67,9 +67,10 @@ class Frame:
     def negative_events(self) -> str:
         """Names a rate of events that is negative where there are cells, if any."""
         space = self.space
-        centres = space.frames[space.by_element(self.parts.g)[:, 0] > _GIBBS].mean(axis=1)
-        contents = self.box * space.coordinates.to_contents(centres).T
-        return max(space.comm.allgather(negative_events(self.model, contents, self.mean)))
+        occupied = space.by_element(self.parts.g)[:, 0] > _GIBBS
+        contents = self.box * space.coordinates.to_contents(space.frames[occupied].mean(axis=1)).T
+        model = self.model.in_states(space.states[occupied])
+        return max(space.comm.allgather(negative_events(model, contents, self.mean)))
 
     def once[T](self, name: str, compute: Callable[[], T]) -> T:
         """What several callers need of this frame. None of them may change it."""

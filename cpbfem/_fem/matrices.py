@@ -32,6 +32,15 @@ class Blocks(NamedTuple):
         data[own] += blocks[self.rows[own]]
         return self._replace(data=data)
 
+    def plus(self, *others: "Blocks") -> "Blocks":
+        data, rows, columns = (
+            np.concatenate([one[i] for one in (self, *others)]) for i in range(3)
+        )
+        order = np.lexsort((columns, rows))
+        rows, columns = rows[order], columns[order]
+        first = np.flatnonzero(np.diff(rows, prepend=-1) | np.diff(columns, prepend=-1))
+        return Blocks(np.add.reduceat(data[order], first), rows[first], columns[first], self.height)
+
     def less_diagonal(self, rates: np.ndarray, global_elements: np.ndarray) -> "Blocks":
         """With a further rate of loss in each element."""
         return self.plus_diagonal(

@@ -11,6 +11,8 @@ from .element import monomials, push_forward
 from .space import Space
 
 _PARTS = {1: 4, 2: 4, 3: 3}  # per element and axis, for histograms
+RAREST = 1e-8  # the fraction down to which a state's own density is resolved
+_NOTICED = 0.05  # the fraction that a rarer state counts as, when a grid is fitted
 _MOST_PAIRED = 240  # bins along each of two axes whose product or ratio is binned
 
 
@@ -54,6 +56,12 @@ class Measures:
             -1, space.size
         )
 
+    def of_states(self, u: np.ndarray) -> np.ndarray:
+        """Those integrals of each state's density, as columns."""
+        space = self._space
+        integrands = self.rows().reshape(-1, space.element_count, space.element.size)
+        return space.by_state(np.einsum("rci,ci->rc", integrands, space.by_element(u)))
+
     def marginals(self, u: np.ndarray) -> tuple[Histogram, ...]:
         """The marginals of the scaled contents, with several bins for each interval of the grid."""
         return self._marginals(self._numbers(u), CONTENTS)
@@ -71,6 +79,10 @@ class Measures:
         Those of ratios are of g itself: the Gibbs oscillations beside a thin ridge cancel in them,
         and would otherwise draw most intervals away from it.
         """
+        if self._space.sheets > 1:
+            shares = self._space.by_state(self._space.cells(u))
+            weights = np.where(shares > RAREST, _NOTICED / shares.clip(RAREST, _NOTICED), 1)
+            u = self._space.weighted(u, weights)
         numbers = self._numbers(u) * (1 + self.parts[1] @ domain)
         marginals = list(self._marginals(np.abs(numbers), coordinates))
         signed = self._marginals(numbers, coordinates) if coordinates.ratios else ()

@@ -26,10 +26,12 @@ def grid_mesh(
     nodes: Sequence[Sequence[float]],
     coordinates: Coordinates = CONTENTS,
     triangles: bool = False,
+    sheets: int = 1,
 ) -> mesh.Mesh:
     """Collective. Each rank generates only a slice of the elements and vertices.
 
-    With `triangles`, each rectangle is cut in two.
+    With `triangles`, each rectangle is cut in two. Several `sheets` are unconnected copies of the
+    grid, one for each state of a cell. The copies of an element are numbered in a row.
     """
     lines = [np.asarray(line) for line in nodes]
     vertices = tuple(len(line) for line in lines)
@@ -38,12 +40,14 @@ def grid_mesh(
 
     at = np.unravel_index(_slice(comm, prod(vertices)), vertices)
     x = np.column_stack([line[i] for line, i in zip(lines, at, strict=True)])
+    x = x.repeat(sheets, axis=0)
     mine = np.column_stack(np.unravel_index(_slice(comm, prod(boxes)), boxes))
     elements = (mine[:, None, None] + corners).reshape(-1, *corners.shape[1:])
     topology = np.ravel_multi_index(tuple(np.moveaxis(elements, -1, 0)), vertices)
+    topology = (sheets * topology[:, None] + np.c_[:sheets]).reshape(-1, corners.shape[1])
 
     def owner(number: np.ndarray) -> np.ndarray:
-        return sectors(lines, coordinates, number // len(corners), comm.size)
+        return sectors(lines, coordinates, number // (sheets * len(corners)), comm.size)
 
     first = (comm.exscan(len(topology)) or 0) + np.arange(len(topology))
     return create_mesh(comm, topology, x, _partitioner(owner, first))

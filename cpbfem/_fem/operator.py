@@ -11,7 +11,7 @@ from .burst_sweep import inverse_with_bursts
 from .flights import BurstOperator
 from .matrices import Action, Blocks, action, factorise
 from .subdomains import Subdomains
-from .sweep import Sweeps
+from .sweep import Sweeps, along_axes, fill_levels
 
 
 @dataclass
@@ -19,8 +19,8 @@ class UpwindOperator:
     subdomains: Subdomains
     local: Blocks
     # The processes fill these in.
-    division: PETSc.Mat = None  # from a density to its flux of mothers
-    birth: PETSc.Mat = None  # from mothers to daughters
+    # Pairs of matrices: from mothers to daughters, and from a density to its flux of mothers.
+    births: list[tuple[PETSc.Mat, PETSc.Mat]] = field(default_factory=list)
     bursts: list[BurstOperator] = field(default_factory=list)
     diffusive: bool = False  # whether elements influence their neighbours on all sides
     heirs: np.ndarray | None = None  # birth as diagonal blocks, if daughters stay where they are
@@ -41,10 +41,13 @@ class UpwindOperator:
 
     @cached_property
     def _sweeps(self) -> Sweeps:
-        return Sweeps(self._with_heirs, self.subdomains)
+        if (space := self.subdomains.space).sheets == 1:
+            return Sweeps(self._with_heirs, self.subdomains)
+        # States that flow opposite ways leave no order that is downwind for all.
+        return Sweeps(self._with_heirs, self.subdomains, along_axes(space), fill_levels(space))
 
     def product(self, shift: float, transposed: bool) -> Action:
-        local, division, birth = self.local_matrix, self.division, self.birth
+        local, births = self.local_matrix, self.births
         between = local.createVecLeft()
 
         def multiply(x: PETSc.Vec, y: PETSc.Vec) -> None:
@@ -52,12 +55,14 @@ class UpwindOperator:
             # leaves in y what was there.
             if transposed:
                 local.multTranspose(x, y)
-                birth.multTranspose(x, between)
-                division.multTransposeAdd(between, y, y)
+                for birth, division in births:
+                    birth.multTranspose(x, between)
+                    division.multTransposeAdd(between, y, y)
             else:
                 local.mult(x, y)
-                division.mult(x, between)
-                birth.multAdd(between, y, y)
+                for birth, division in births:
+                    division.mult(x, between)
+                    birth.multAdd(between, y, y)
             y.axpy(-shift, x)
 
         smooth = action(multiply, *local.createVecs())

@@ -7,23 +7,29 @@ a restart do it with the old elements.
 
 from collections.abc import Sequence
 from itertools import batched
+from typing import NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
 from .._measures import Elements
-from .collisions import boxes, colliding, grid_over
+from .collisions import boxes, colliding, colliding_on_sheets, grid_over
 from .element import scale
 from .intersections import integrate
 from .matrices import Blocks
 from .space import Space, chunks
 
-Daughters = Sequence[tuple[float, Sequence[float]]]  # (how many, fraction of each species)
 _SCALED_CELLS = 10_000  # that a rank treats at once, for several kinds of daughter
 
 
-def birth_matrix(space: Space, daughters: Daughters) -> PETSc.Mat:
+class Daughter(NamedTuple):
+    count: float  # in a division
+    shares: tuple[float, ...]  # of each species
+    states: tuple[int, ...] = (0,)  # in which it is born, by its mother's; −1 where there is none
+
+
+def birth_matrix(space: Space, daughters: Sequence[Daughter]) -> PETSc.Mat:
     """Collective. Takes the moments of a flux q of mothers to Σ_φ ∫ q(ξ) v(φξ) dξ."""
     total, together = None, max(1, _SCALED_CELLS * space.comm.size // space.total_elements)
     for some in batched(daughters, together):
@@ -35,16 +41,16 @@ def birth_matrix(space: Space, daughters: Daughters) -> PETSc.Mat:
     return Blocks(total.data, rows, total.indices, space.element_count).matrix(space.comm)
 
 
-def _scaling_matrix(space: Space, daughters: Daughters) -> sparse.bsr_array:
-    numbers, fractions = zip(*daughters, strict=True)
-    scaled = space.frames * space.coordinates.from_contents(fractions)[:, None, None]
-    # Each scaled element is labelled by its kind of daughter and its mother's element.
-    labels = np.add.outer(
-        space.total_elements * np.arange(len(numbers)), space.global_elements[: space.element_count]
+def _scaling_matrix(space: Space, daughters: Sequence[Daughter]) -> sparse.bsr_array:
+    numbers, fractions, states = zip(*daughters, strict=True)
+    # A scaled element for each kind of daughter and each element of mothers that has such.
+    sheets = np.array(states)[:, space.states]
+    kinds, own = np.nonzero(sheets >= 0)
+    scaled = space.frames[own] * space.coordinates.from_contents(fractions)[kinds, None]
+    frames, kinds, mothers, sheets = send(
+        space, scaled, kinds, space.global_elements[own], sheets[kinds, own]
     )
-    frames, labels = send(space, np.concatenate(scaled), labels.ravel())
-    kinds, mothers = np.divmod(labels, space.total_elements)
-    targets, sources = colliding(boxes(space.frames), boxes(frames))
+    targets, sources = colliding_on_sheets(boxes(space.frames), space.states, boxes(frames), sheets)
     entries, entry = np.unique(
         targets * space.total_elements + mothers[sources], return_inverse=True
     )
@@ -65,13 +71,17 @@ def transfer(elements: Elements, stretch: np.ndarray, space: Space) -> np.ndarra
     """
     basis = np.linalg.solve(space.element.to_monomials, elements.coefficients.T).T
     moments = basis * scale(elements.vertices)[:, None]
-    return carry(elements.vertices, stretch, moments[..., None], space)[0]
+    states = np.zeros(len(moments), int) if elements.states is None else elements.states
+    return carry(elements.vertices, states, stretch, moments[..., None], space)[0]
 
 
-def carry(frames: np.ndarray, stretch: np.ndarray, moments: np.ndarray, space: Space) -> np.ndarray:
+def carry(
+    frames: np.ndarray, states: np.ndarray, stretch: np.ndarray, moments: np.ndarray, space: Space
+) -> np.ndarray:
     """Collective. Several densities, given as (element, basis function, density), onto a space."""
-    frames, moments = send(space, frames * space.coordinates.from_contents(stretch), moments)
-    targets, sources = colliding(boxes(space.frames), boxes(frames))
+    frames = frames * space.coordinates.from_contents(stretch)
+    frames, moments, states = send(space, frames, moments, states)
+    targets, sources = colliding_on_sheets(boxes(space.frames), space.states, boxes(frames), states)
     result = np.zeros((space.element_count, *moments.shape[1:]))
     weights = np.ones(len(frames))
     for chunk in chunks(len(targets), space.element.size):
@@ -82,17 +92,17 @@ def carry(frames: np.ndarray, stretch: np.ndarray, moments: np.ndarray, space: S
     return result.reshape(space.size, -1).T
 
 
-def send(space: Space, frames: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def send(space: Space, frames: np.ndarray, *data: np.ndarray) -> list[np.ndarray]:
     """Collective. Send elements, with their data, only to the ranks whose own they may meet."""
     comm = space.comm
     if comm.size == 1:
-        return frames, data
+        return [frames, *data]
     covers = comm.allgather(_cover(boxes(space.frames)))
     owner = np.repeat(np.arange(comm.size), [len(cover) for cover in covers])
     number, cover = colliding(boxes(frames), np.vstack(covers))
     wanted = [np.unique(number[owner[cover] == rank]) for rank in range(comm.size)]
-    parcels = comm.alltoall([(frames[elements], data[elements]) for elements in wanted])
-    return np.concatenate([f for f, _ in parcels]), np.concatenate([d for _, d in parcels])
+    parcels = comm.alltoall([[part[some] for part in (frames, *data)] for some in wanted])
+    return [np.concatenate(parts) for parts in zip(*parcels, strict=True)]
 
 
 def _cover(elements: np.ndarray, count: int = 256) -> np.ndarray:

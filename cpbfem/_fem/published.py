@@ -63,7 +63,7 @@ class Published(Upwind):
         return self.test.transposeMatMult(matrix)
 
     def births(self, upwind: UpwindOperator) -> PETSc.Mat:
-        factors = upwind.birth, upwind.division
+        (factors,) = upwind.births
         if self._births is None or self._births[0] != factors:
             self._births = factors, self.restricted(*factors)
         return self._births[1]

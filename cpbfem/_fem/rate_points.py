@@ -1,6 +1,8 @@
 """The scaled contents at which rates are evaluated, and how widely their jumps are spread there."""
 
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -38,12 +40,24 @@ class RatePoints:
             lowest = np.ix_(ratios, contents[pivot] < end)
             contents[lowest] = np.minimum(contents[lowest], 1 / domain[ratios, None])
 
+        # The state of the cells at each point.
+        self._states = np.zeros(self.drifts.shape[1], int), space.ghosted_states.repeat(len(rule))
+        self._states[0][coefficients["a"].function_space.dofmap.list] = np.c_[space.ghosted_states]
+        self._indicators: dict[int, Any] = {}
+
     def for_drifts(self, model: CellModel) -> CellModel:
-        """The model with ramps for its jumps, as wide as they must be at those points."""
-        return model.ramped(self._widths[0]) if model.jumps else model
+        """The model at those points: in their states, and with ramps as wide as they must be."""
+        return self._placed(model, 0)
 
     def for_events(self, model: CellModel) -> CellModel:
-        return model.ramped(self._widths[1]) if model.jumps else model
+        return self._placed(model, 1)
+
+    def _placed(self, model: CellModel, kind: int) -> CellModel:
+        if model.definition.states:
+            if kind not in self._indicators:
+                self._indicators[kind] = model.in_states(self._states[kind]).indicators
+            model = replace(model, indicators=self._indicators[kind])
+        return model.ramped(self._widths[kind]) if model.jumps else model
 
     @cached_property
     def _widths(self) -> list[np.ndarray]:

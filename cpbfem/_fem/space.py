@@ -3,6 +3,9 @@
 The unknowns are the moments ∫ g w of the density against each element's orthonormal basis. They
 are fractions of the population, so norms and tolerances mean the same on any mesh, and the mass
 matrix is the identity.
+
+Where cells have discrete states, the mesh has a *sheet* for each: a copy of the grid that holds the
+density of that state. So one vector holds all the densities, and one form serves them all.
 """
 
 from collections.abc import Callable
@@ -16,9 +19,11 @@ from mpi4py import MPI
 
 from .._measures import CONTENTS, Coordinates, Elements, Field
 from .._measures.field import HeldElements
+from .._model import CellModel
 from .._parallel import together
 from .element import element, push_forward, scale
 from .intersections import compiled
+from .mesh import grid_mesh
 
 Nodes = tuple[tuple[float, ...], ...]
 _WIDEST_BLOCK = 9  # that DOLFINx assembles
@@ -31,6 +36,7 @@ class Space:
         comm: MPI.Intracomm,
         nodes: Nodes | None,
         coordinates: Coordinates = CONTENTS,
+        sheets: int = 1,
     ) -> None:
         self.mesh, self.comm, self.nodes, self.coordinates = mesh, comm, nodes, coordinates
         self.d: int = mesh.topology.dim
@@ -52,6 +58,28 @@ class Space:
         self.ghosted_frames = mesh.geometry.x[:, : self.d][vertices]
         self.frames = self.ghosted_frames[: self.element_count]
         self.scale = scale(self.frames)
+
+        self._numbers, self.sheets = np.array(mesh.topology.original_cell_index), sheets
+        self.ghosted_states = self._numbers % sheets  # the sheet of each element
+        self.states = self.ghosted_states[: self.element_count]
+
+    @cached_property
+    def twins(self) -> np.ndarray:
+        """[element, state]: its copy on that state's sheet, which is on the same rank."""
+        order = np.argsort(self._numbers[: self.element_count])
+        return order.reshape(-1, self.sheets)[np.argsort(order) // self.sheets]
+
+    def cells(self, moments: np.ndarray) -> np.ndarray:
+        """The share of the population in each element."""
+        return self.by_element(moments) @ (self.element.weights @ self.element.basis)
+
+    def by_state(self, values: np.ndarray) -> np.ndarray:
+        """Collective. The sums over each sheet of values that have a last axis for the elements."""
+        return self.sum(values @ np.eye(self.sheets)[self.states])
+
+    def weighted(self, moments: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """With a factor for each state."""
+        return (self.by_element(moments) * weights[self.states, None]).ravel()
 
     @cached_property
     def in_blocks(self) -> fem.FunctionSpace:
@@ -89,8 +117,8 @@ class Space:
 
     def field(self, moments: np.ndarray) -> Field:
         coefficients = self.by_element(moments) / self.scale[:, None] @ self.element.to_monomials.T
-        elements = HeldElements(Elements(self.frames, coefficients), whole=self.comm.size == 1)
-        return Field(elements, self.nodes, self.coordinates)
+        own = Elements(self.frames, coefficients, self.states if self.sheets > 1 else None)
+        return Field(HeldElements(own, whole=self.comm.size == 1), self.nodes, self.coordinates)
 
     @cached_property
     def lines(self) -> list[np.ndarray]:
@@ -101,6 +129,15 @@ class Space:
         sample = np.vstack(self.comm.allgather(centres))
         levels = np.linspace(0, 1, max(3, round(np.sqrt(self.total_elements / 8))))[1:-1]
         return [np.unique(np.r_[0, np.quantile(axis, levels), 1]) for axis in sample.T]
+
+
+def grid_space(
+    comm: MPI.Intracomm, nodes: Nodes, model: CellModel, coordinates: Coordinates, triangles: bool
+) -> Space:
+    """Collective. With a sheet for each of the model's states."""
+    sheets = len(model.definition.states) or 1
+    mesh = grid_mesh(comm, nodes, coordinates, triangles, sheets)
+    return Space(mesh, comm, nodes, coordinates, sheets)
 
 
 def chunks(count: int, points: int) -> list[slice]:

@@ -78,6 +78,7 @@ class Subdomains:
         centres = space.frames.mean(axis=1).T
         at = [np.searchsorted(line, x) - 1 for line, x in zip(lines, centres, strict=True)]
         ends = np.stack([line[[i, i + 1]] for line, i in zip(lines, at, strict=True)], axis=-1)
-        boxes = np.ravel_multi_index(at, [count] * space.d)
-        used = space.sum(np.bincount(boxes, minlength=count**space.d)) > 0
+        shape = [count] * space.d + [space.sheets]
+        boxes = np.ravel_multi_index([*at, space.states], shape)
+        used = space.sum(np.bincount(boxes, minlength=np.prod(shape))) > 0
         return (np.cumsum(used) - 1)[boxes], ends[0], ends[1]

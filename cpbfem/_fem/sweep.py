@@ -7,9 +7,13 @@ from scipy.sparse.csgraph import connected_components
 
 from .._parallel import together
 from .matrices import Action, Blocks, factorise, product
+from .space import Space
 from .subdomains import Subdomains
 
 _SMALL_CYCLE = 8
+# Of fill in an incomplete factorisation. With less, that between bursts or states is lost, and a
+# solve takes twice to nine times the iterations.
+_LEVELS = 2
 
 
 class Sweeps:
@@ -89,6 +93,16 @@ class Sweeps:
             return x.reshape(-1, width).take(place, axis=0).ravel()
 
         return sweep
+
+
+def along_axes(space: Space) -> np.ndarray:
+    """An order of the elements, for flows that run both ways. Their copies come side by side."""
+    return np.lexsort([space.states, *space.frames[space.twins[:, 0]].mean(axis=1).T])
+
+
+def fill_levels(space: Space) -> int:
+    """For that order. One species is solved exactly, as its matrix has a narrow band."""
+    return 2 * space.sheets if space.d == 1 else _LEVELS
 
 
 def downwind_order(to: np.ndarray, source: np.ndarray, flux: np.ndarray, count: int) -> np.ndarray:

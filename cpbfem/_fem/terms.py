@@ -15,7 +15,7 @@ from ufl.corealg.map_dag import map_expr_dag
 
 from .._errors import InputError
 from .._model import TIME, CellModel
-from .._model.expression import NUMBER
+from .._model.expression import NUMBER, mean_of
 from .weak_form import Symbols
 
 _PENALTY = 30  # enough to keep quadratics coercive on all three kinds of element
@@ -29,7 +29,8 @@ class Context:
     v: Any  # the test function
     dx: ufl.Measure
     x: Mapping[str, Any]  # contents by species
-    mean: Mapping[str, Any]
+    mean: Mapping[str, Any]  # of each species, and for each state its fraction
+    state: Mapping[str, Any]  # by name: 1 for the cells in that state, and 0 for the others
     parameters: Mapping[str, Any]
     medium: Mapping[str, Any]
     time: Any
@@ -57,17 +58,20 @@ class Terms(NamedTuple):
     is_linear: bool  # in the density, apart from a source
 
 
-def user_terms(model: CellModel, s: Symbols, mean: Any, box: Any, constants: Mapping) -> Terms:
+def user_terms(
+    model: CellModel, s: Symbols, mean: Any, box: Any, constants: Mapping, states: Mapping
+) -> Terms:
     """Terms are written for the density over the contents, and g is that over the unit box."""
     parameters = {name: one for name, one in constants.items() if name in model.parameters}
     medium = {name: constants[name] for name in model.definition.medium}
     given = parameters, medium, constants[TIME], constants.get(NUMBER)
     means = {name: mean[i] for i, name in enumerate(model.species)}
+    means |= {name: constants[mean_of(name)] for name in states}
 
     def summed(contents: Any, volume: Any) -> Any:
         """`volume` is that in contents for each unit of volume on the mesh."""
         x = {name: box[i] * contents[i] for i, name in enumerate(model.species)}
-        context = Context(s.g, s.v, s.dx, x, means, *given, box)
+        context = Context(s.g, s.v, s.dx, x, means, states, *given, box)
         integrand = sum(_integrand(term, context) for term in model.terms)
         return ufl.replace(integrand, {s.g: s.g / volume}) * volume
 
@@ -97,7 +101,7 @@ def _integrand(term: Callable, context: Context) -> Any:
     except InputError:
         raise
     except KeyError as error:
-        known = ", ".join([*context.x, *context.parameters, *context.medium])
+        known = ", ".join([*context.x, *context.state, *context.parameters, *context.medium])
         raise InputError(f"{name} asks for {error}. The model has {known}.") from error
     except (TypeError, ValueError, AttributeError, IndexError) as error:
         raise InputError(f"{name} failed ({error}). Use UFL's functions, as in ufl.exp.") from error

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 
 class Scalar(NamedTuple):
-    """One or a few unknowns that all ranks hold alike. The differential ones are declared first."""
+    """One or a few unknowns that all ranks hold alike."""
 
     name: str
     size: int
@@ -25,6 +25,11 @@ class Scalar(NamedTuple):
     # How the forms' coefficients change with its entry j, as {coefficient: derivative}.
     variation: Callable[[Any, int], dict] | None = None
     in_rates: bool = False  # whether the rates depend on it, and so the integrals do
+    is_fraction: bool = False  # which is algebraic, and yet one of the levels
+
+    @property
+    def is_level(self) -> bool:
+        return self.differential or self.is_fraction
 
 
 class Slots:
@@ -52,6 +57,7 @@ class Unknowns:
         self.slots = Slots((scalar.name, scalar.size) for scalar in scalars)
         sizes = [scalar.size for scalar in scalars]
         self.differential = np.repeat([float(scalar.differential) for scalar in scalars], sizes)
+        self.levels = np.repeat([scalar.is_level for scalar in scalars], sizes)
         self.scales = np.repeat([scalar.scale for scalar in scalars], sizes)
 
     def parts(self, u: np.ndarray) -> SimpleNamespace:

@@ -18,7 +18,7 @@ from .density import Density, Placement
 from .discretisation import Discretisation, Solution
 from .frame import Frame
 from .grid import Grid
-from .measures import Measures
+from .measures import RAREST, Measures
 from .operator import UpwindOperator
 from .physics import processes_of
 from .physics.process import OnMesh
@@ -89,10 +89,17 @@ class Upwind(Discretisation):
     def residual(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         return self._balance.residual(self._frame(u, model))
 
+    def sizes(self, field: np.ndarray) -> np.ndarray | float:
+        """Each state has its own, as a rare one may outlive the others."""
+        if (space := self.space).sheets == 1:
+            return super().sizes(field)
+        squares = space.by_state((space.by_element(field) ** 2).sum(axis=1))
+        return space.weighted(np.ones(space.size), np.sqrt(squares + RAREST**2 * squares.sum()))
+
     def consistent(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         # An average that the cells feel changes the integrals, among them the averages after it.
         parts = model.definition
-        for _ in range(1 + sum(bool(model.terms) or x in parts.felt for x in parts.averages)):
+        for _ in range(1 + (len(parts.counted) if model.terms else parts.passes)):
             u = np.append(split(u, self.size)[0], self._balance.consistent(self._frame(u, model)))
         return u
 
@@ -116,7 +123,7 @@ class Upwind(Discretisation):
         """∂F by a scalar that any rate or term may use, so by differences, as for a parameter."""
         place, ends = self.size + index, []
         middle, step = u[place], _STEP
-        if index < self.d + len(model.definition.medium):  # of which no cell feels less than zero
+        if index < self.d + len(model.definition.outside):  # of which no cell feels less than zero
             step *= np.clip(middle, 1e-3, 1)
             middle = max(middle, step)
         for value in middle - step, middle + step:
@@ -149,9 +156,10 @@ class Upwind(Discretisation):
         return at
 
     def _felt(self, model: CellModel) -> list[int]:
-        """The indices, among the scalars, of the medium, number and averages that act on cells."""
+        """The indices, among the scalars, of what the cells share and feel, but for the means."""
         parts, found = model.definition, []
         symbols = {"medium": parts.medium, "averages": parts.averages}
+        symbols["fractions"] = parts.fractions
         symbols["log_number"] = (NUMBER,) if parts.counts and parts.uses_number else ()
         for scalar, names in symbols.items():
             for offset, name in enumerate(names):

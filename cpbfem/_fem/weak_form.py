@@ -12,8 +12,12 @@ Where the mesh follows a ridge, some axes are ratios ξ_i = c_i/c_p of the scale
 c_i = x_i / (λ_i ⟨x_i⟩). Then a and ν are those of the axes, and division leaves the ratios alone.
 
 Birth, the sum over the daughters' fractions φ, couples distant points and so is no UFL form. It
-is the matrix of `overlap.py` applied to `division`. Where daughters inherit the contents whole,
-φ = 1, and λ_i ∫ Γ c_i g is added to ν_i.
+is the matrix of `overlap.py` applied to `division`. A species that is copied has φ = 1, and
+λ_i ∫ Γ c_i g is added to its ν_i. One that is reset has φ = 0, and the same is taken away.
+
+With discrete states there is a density g_s for each, and switches at the rates k add
+
+    Σ_r (k_rs g_r − k_sr g_s).
 
 Death adds − δ g, and takes its share from μ and ν as `means.py` says.
 
@@ -36,9 +40,9 @@ class Symbols(NamedTuple):
     a: Any
     gamma: Any
     delta: Any  # the rate of death
-    k: Any  # the rate of one species' bursts
-    axis: Any  # and their direction
-    inherited: Any  # 1 where daughters inherit the contents whole, and otherwise 0
+    k: Any  # the rate of one species' bursts, or of some switches
+    axis: Any  # the direction of the bursts
+    inherited: Any  # for each species, what the daughters hold beyond their mother, over that
     mu: Any
     nu: Any
     xi: Any
@@ -76,6 +80,11 @@ def bursts(s: Symbols) -> ufl.Form:
     return s.k * s.g * s.v * s.dx
 
 
+def switching(s: Symbols) -> ufl.Form:
+    """k g: cells that leave their state, and arrive with the same contents in another."""
+    return s.k * s.g * s.v * s.dx
+
+
 def in_flight(s: Symbols) -> Symbols:
     """With these, g stands for the flux w of such cells, and `transport` is −∂w/∂ξ_i."""
     return s._replace(a=s.axis, nu=0 * s.nu)
@@ -92,8 +101,8 @@ def made_by_reactions(s: Symbols) -> list[ufl.Form]:
 
 
 def made_by_inheritance(s: Symbols) -> list[ufl.Form]:
-    """∫ Γ c_i g, where both daughters get the contents whole."""
-    return [s.inherited * s.gamma * content * s.g * s.dx for content in s.contents]
+    """±∫ Γ c_i g, for the species that are copied or reset."""
+    return [gain * s.gamma * s.g * s.dx for gain in ufl.elem_mult(s.inherited, s.contents)]
 
 
 def escapes(s: Symbols) -> list[ufl.Form]:

@@ -1,6 +1,6 @@
 """A finite-element density in full, for restarts. No rank holds more than its share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -17,9 +17,18 @@ class Elements:
     # (elements, monomials), in the element's reference coordinates. Triangles have 6, and
     # rectangles 9.
     coefficients: np.ndarray
+    states: np.ndarray | None = None  # whose density each element holds, if cells have states
+
+    @property
+    def arrays(self) -> list[np.ndarray]:
+        return [self.vertices, self.coefficients, *([] if self.states is None else [self.states])]
 
     def part(self, start: int, stop: int) -> "Elements":
-        return Elements(self.vertices[start:stop], self.coefficients[start:stop])
+        return Elements(*(array[start:stop] for array in self.arrays))
+
+    @staticmethod
+    def joined(parts: Sequence["Elements"]) -> "Elements":
+        return Elements(*map(np.concatenate, zip(*(part.arrays for part in parts), strict=True)))
 
 
 @dataclass(frozen=True)
@@ -54,9 +63,7 @@ class Field:
     def gathered(self, comm: Any) -> Self:
         """Collective. With all its elements on every rank."""
         shares = comm.allgather(self.share(comm.rank, comm.size))
-        vertices = np.concatenate([share.vertices for share in shares])
-        coefficients = np.concatenate([share.coefficients for share in shares])
-        return replace(self, share=HeldElements(Elements(vertices, coefficients), whole=True))
+        return replace(self, share=HeldElements(Elements.joined(shares), whole=True))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """One rank's part is of no use to another process, so it is pickled as None."""

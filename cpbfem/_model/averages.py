@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterable
 from .expression import Expression, apply, mean_of, symbol
 
 
-def average(expression: Expression, species: Collection[str]) -> Expression:
+def average(expression: Expression, in_cells: Collection[str]) -> Expression:
     """Its mean. Each symbol of a mean is an unknown, so what all cells share is taken out."""
 
     def varies(part: Expression) -> bool:
-        return part.uses_any(species)
+        return part.uses_any(in_cells)
 
     if not varies(expression):
         return expression
@@ -18,7 +18,7 @@ def average(expression: Expression, species: Collection[str]) -> Expression:
         return symbol(mean_of(expression.name))
     is_scaled = (op == "*" and not all(map(varies, args))) or (op == "/" and not varies(args[1]))
     if op in ("+", "-", "negate") or is_scaled:
-        return apply(op, *(average(arg, species) for arg in args))
+        return apply(op, *(average(arg, in_cells) for arg in args))
     return Expression("symbol", name=mean_of(str(expression)), averaged=expression)
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from .._errors import InputError
 from . import division
 from .definition import Definition, Event
+from .description import described
 from .division import Daughters, Partition, Value, per_species
-from .evaluation import Values, evaluate, tabulate, tabulate_derivatives
+from .evaluation import Values, evaluate, tabulate, tabulate_derivatives, tabulate_responses
 from .expression import TIME, Expression, apply, mean_of, number, symbol
 from .fingerprint import fingerprint
 from .names import PlacedError, look_up, place
@@ -46,6 +47,7 @@ class CellModel:
     surroundings: dict[str, Any] = field(default_factory=dict)
     scales: dict[str, float] = field(default_factory=dict)  # of those; see `kinetics/scales.py`
     widths: Any = None  # of the ramps that stand for jumps, if `ramped` has made any
+    indicators: dict[str, Any] | None = None  # of the states. Without, their fractions stand in.
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The pickles of 9ee3dfe have no culture."""
@@ -64,6 +66,7 @@ class CellModel:
         for name in sorted(named, key=self.definition.entries.__contains__):
             model._assign(name, named[name])
         model._check_sizes()
+        model._check_chances()
         return model
 
     def equals(self, other: "CellModel") -> bool:
@@ -93,6 +96,8 @@ class CellModel:
                 raise InputError(f"{name} is a species, not a parameter. Give it as a start.")
             if name in self.definition.medium:
                 raise InputError(f"{name} is in the medium, not a parameter. Give it as a start.")
+            if name in self.definition.states:
+                raise InputError(f"{name} is a state, not a parameter. Give it as a start.")
         return look_up(name, "parameter", self.parameters, self.aliases)
 
     def species_index(self, name: str) -> int:
@@ -132,6 +137,7 @@ class CellModel:
                 values[index] = division.division_number(whole, value)
             self.parameters[whole] = tuple(values) if len(values) > 1 else values[0]
         elif name in counts:
+            division.check_constant_share(name, value, self.species + self.definition.states)
             with place(name):
                 self.parameters[name] = division.division_value(name, value, counts[name])
             self.value_notes.pop(name, None)
@@ -148,6 +154,27 @@ class CellModel:
                     "set their rate to zero.",
                     f"bursts of {self.species[axis]}",
                 )
+
+    def _check_chances(self) -> None:
+        parts = self.definition
+        for mother in {fate.mother for fate in parts.fates if fate.chance != number(1)}:
+            cells = np.ones((len(self.species), 1)) * np.geomspace(1e-6, 1e6, 13)
+            chances = [fate.chance for fate in parts.fates if fate.mother == mother]
+            sums = self.in_states(mother).tabulated(chances, cells, cells[:, ::-1]).sum(axis=0)
+            if (wrong := sums[np.abs(sums - 1) > 1e-9]).size:
+                raise PlacedError(
+                    f"the probabilities for the daughters of {parts.states[mother]} add up to "
+                    f'{wrong[len(wrong) // 2]:.9g}, not to 1. Write one as the rest, like "1 - p".',
+                    "daughters",
+                )
+
+    def in_states(self, states: Any) -> Self:
+        """For the cells of one state, or with the index of a state for each column of contents."""
+        names = enumerate(self.definition.states)
+        return replace(self, indicators={name: 1.0 * (states == i) for i, name in names})
+
+    def each_state(self) -> list[Self]:
+        return [self.in_states(i) for i in range(len(self.definition.states))] or [self]
 
     def varying(self, name: str, values: Any) -> Self:
         """The model with a parameter that has a value for each column of contents, for rates."""
@@ -167,7 +194,7 @@ class CellModel:
         if parts.counts and parts.death_rate:
             parts = replace(parts, death_rate=Expression("*", (parts.death_rate, gain)))
             return replace(self, definition=parts, parameters=self.parameters | {GAIN: 1.0})
-        if not self.definition.dilutes:  # then the rate holds the dilution, which is to stay
+        if not self.definition.dilution[0]:  # then the rate holds the dilution, which is to stay
             dilution = apply("*", symbol(self.species[0]), self.definition.division_rate)
             supply = apply("*", apply("-", gain, number(1)), dilution)
         model = self.with_rate(0, gain, supply)
@@ -193,6 +220,9 @@ class CellModel:
     def for_run_in_time(self) -> Self:
         """With the number of cells as an unknown, whether or not a rate depends on it."""
         return replace(self, definition=replace(self.definition, counts=True), in_time=True)
+
+    def along_lineages(self) -> Self:
+        return replace(self, definition=replace(self.definition, lineage=self.definition.divides))
 
     def of_identical_cells(self) -> Self:
         plain = self.definition.of_identical_cells
@@ -226,7 +256,8 @@ class CellModel:
     def is_noiseless(self) -> bool:
         """Whether every cell follows the same ODE, whatever the others do."""
         parts = self.definition
-        return not (parts.dilutes or parts.bursts or parts.rates_use_means or self.terms)
+        is_random = parts.dilutes or parts.bursts or parts.states
+        return not (is_random or parts.rates_use_means or self.terms)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -243,27 +274,10 @@ class CellModel:
 
     def describe(self) -> dict[str, Any]:
         """The model as JSON. Equal descriptions mean the same model."""
-        parts = self.definition
-        bursts = {
-            self.species[axis]: {"rate": str(rate), "size": str(size)}
-            for axis, rate, size in parts.bursts
-        }
-        optional = {
-            "bursts": bursts,
-            "death": parts.death_rate and {"rate": str(parts.death_rate)},
-            "medium": dict(zip(parts.medium, map(str, parts.medium_rates), strict=True)),
-        }
-        return {
-            "name": self.name,
-            "species": list(self.species),
-            "rates": dict(zip(self.species, map(str, parts.drifts), strict=True)),
-            "division": {"rate": str(parts.division_rate), "partition": parts.law},
-            "parameters": {
-                k: list(v) if isinstance(v, tuple) else v for k, v in self.parameters.items()
-            },
-            "units": dict(self.units),
-            "terms": [fingerprint(term) for term in self.terms],
-        } | {key: table for key, table in optional.items() if table}
+        values = {k: list(v) if isinstance(v, tuple) else v for k, v in self.parameters.items()}
+        own = {"parameters": values, "units": dict(self.units)}
+        own_terms = {"terms": [fingerprint(term) for term in self.terms]}
+        return {"name": self.name} | described(self.definition) | own | own_terms
 
     # Rates at contents x of shape (d, n), in a population with means of shape (d,)
 
@@ -331,12 +345,15 @@ class CellModel:
         self, rates: Sequence[Expression], x: Any, mean: Any, motions: Sequence[Values]
     ) -> np.ndarray:
         """Their derivatives as any symbols move, at the speeds of each motion."""
-        return tabulate_derivatives(rates, self._symbol_values(x, mean), motions, np.shape(x)[1:])
+        return tabulate_responses(rates, self._symbol_values(x, mean), motions, np.shape(x)[1:])
 
     def _symbol_values(self, x: Any, mean: Any) -> dict[str, Any]:
         values: dict[str, Any] = self._constants()
         if self.definition.is_culture:  # what is not known of the surroundings counts as 1
             values |= dict.fromkeys(self.definition.shared, 1.0) | self.surroundings
+        if states := self.definition.states:
+            values |= dict.fromkeys(states + self.definition.fractions, 1 / len(states))
+            values |= self.surroundings | (self.indicators or {})
         x, mean = np.asarray(x, dtype=float), np.asarray(mean, dtype=float)
         for i, name in enumerate(self.species):
             values[name], values[mean_of(name)] = x[i], mean[i]
@@ -360,13 +377,14 @@ class CellModel:
     def partition(self) -> Partition:
         if self.definition.law == "fixed":
             return Partition(fractions=per_species(self.parameters["f"], len(self.species)))
-        if not self.definition.dilutes:
+        if self.definition.law == "none":
             return Partition()
         return Partition(shape=self.value("shape") if self.definition.law == "beta" else 1.0)
 
     def daughters(self, spacing: float = np.inf) -> Daughters:
         """A random fraction is stood for by a few, whose logarithms are at most `spacing` apart."""
-        return division.daughters(self.partition, len(self.species), spacing)
+        kinds = division.daughters(self.partition, len(self.species), spacing)
+        return division.with_rules(kinds, self.definition)
 
     # For generating code
 

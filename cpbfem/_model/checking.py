@@ -2,25 +2,27 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._errors import InputError
+from . import states
 from .averages import averages_in
 from .bursts import read_bursts
 from .definition import Definition
 from .division import power_law
 from .expression import Expression, number
-from .names import PlacedError, new_name, place
+from .names import PlacedError, brief, look_up, new_name, place
 from .scope import Scope, scope_of
 from .units import quantity
 
 MAX_SPECIES = MAX_MEDIUM = 50
 MAX_PARAMETERS = 1_000
+_NO_RATES = 'none are given. Give a table by species, as in {"x": "1 - x"}.'
 
 
 def species_names(rates: Any) -> tuple[str, ...]:
-    if not isinstance(rates, Mapping) or not rates:
-        raise PlacedError('none are given. Give a table by species, as in {"x": "1 - x"}.', "rates")
+    if not isinstance(rates, Mapping):
+        raise PlacedError(_NO_RATES, "rates")
     check_species_count(list(map(str, rates)))
     names: list[str] = []
     for name in rates:
@@ -62,40 +64,86 @@ def check_not_reserved(name: object, law: str, kind: str = "parameter") -> None:
         )
 
 
+class Tables(NamedTuple):
+    """The optional parts of a model, as the user gave them."""
+
+    division_rate: Any
+    death_rate: Any
+    bursts: Any
+    medium: Any
+    formulas: Any
+    switches: Any
+    daughters: Any
+    reset: Any
+    copied: Any
+
+
 def define(
-    rates: Mapping[str, Any],
-    parameters: Collection[str],
-    law: str,
-    *,
-    division_rate: Any,
-    death_rate: Any,
-    bursts: Any,
-    medium: Any,
-    formulas: Any,
+    rates: Mapping[str, Any], parameters: Collection[str], law: str, given: Tables
 ) -> Definition:
     species = species_names(rates)
-    medium = _table(medium, "medium", [*species, *parameters], law, MAX_MEDIUM)
-    formulas = _table(formulas, "formula", [*species, *parameters, *medium], law, MAX_PARAMETERS)
-    scope = scope_of(species, [*parameters, *medium], formulas)
+    taken = [*species, *parameters]
+    medium = _table(given.medium, "medium", taken, law, MAX_MEDIUM)
+    formulas = _table(given.formulas, "formula", [*taken, *medium], law, MAX_PARAMETERS)
+    switches = states.table_of_states(given.switches, "switches")
+    daughters = states.table_of_states(given.daughters, "daughters")
+    names = states.state_names(switches, daughters, [*taken, *medium, *formulas])
+    if not (species or names):
+        raise PlacedError(_NO_RATES, "rates")
+    scope = scope_of(Scope(species, (*parameters, *medium), {}, names), formulas)
+
     drifts = []
     for name, rate in zip(species, rates.values(), strict=True):
         with place(f"rate of {name}"):
             drifts.append(scope.read(rate))
     division = power_law(species)
-    if division_rate is not None:
-        division = _event_rate(scope, division_rate, "division rate", "m")
-    death = number(0) if death_rate is None else _event_rate(scope, death_rate, "death rate")
+    if given.division_rate is not None:
+        with place("division rate"):
+            division = scope.read_rate(given.division_rate, "m")
+    with place("death rate"):
+        death = scope.read_rate(0 if given.death_rate is None else given.death_rate)
+    reset, copied = _rules(species, given.reset, given.copied)
     parts = Definition(
         species,
         tuple(drifts),
         division,
-        is_power_law=division_rate is None,
-        law="none" if division == number(0) else law,
-        bursts=read_bursts({} if bursts is None else bursts, scope, parameters),
+        is_power_law=given.division_rate is None and bool(species),
+        law="none" if division == number(0) or not species else law,
+        bursts=read_bursts({} if given.bursts is None else given.bursts, scope, parameters),
         death_rate=None if death == number(0) else death,
         medium=tuple(medium),
         medium_rates=tuple(_medium_rate(scope, *item) for item in medium.items()),
+        states=names,
+        switches=states.read_switches(switches, scope),
+        fates=states.read_fates(daughters, scope),
+        reset=reset,
+        copied=copied,
     )
+    if not parts.divides and (reset or daughters):
+        remedy = "these cells do not divide. Remove it, or give a division rate."
+        raise PlacedError(remedy, "reset" if reset else "daughters")
+    used = set().union(*(expression.symbols() for expression in parts.expressions))
+    states.check_mothers(names, parts.switches, parts.fates, used)
+    return _with_averages(parts)
+
+
+def _rules(species: tuple[str, ...], *lists: Any) -> list[tuple[str, ...]]:
+    """The species that division resets, and those that it copies."""
+    rules: list[tuple[str, ...]] = []
+    for kind, given in zip(("reset", "copied"), lists, strict=True):
+        with place(kind):
+            names = given.split(",") if isinstance(given, str) else given or ()
+            if not isinstance(names, list | tuple | set):
+                raise InputError(f'{brief(given)} is not a list of species. Write ["age"].')
+            chosen = {look_up(name, "species", species, {}) for name in names}
+            if twice := chosen.intersection(*rules) if rules else None:
+                raise InputError(f"{min(twice)} is reset too. Keep it in one of the lists.")
+        rules.append(tuple(name for name in species if name in chosen))
+    return rules
+
+
+def _with_averages(parts: Definition) -> Definition:
+    species, medium = parts.species, parts.medium
     averages = averages_in(parts.expressions)
     parts = replace(parts, averages=tuple(averages), averaged=tuple(averages.values()))
     if "number" in medium or ("number" in species and parts.is_culture):
@@ -118,18 +166,10 @@ def _table(given: Any, kind: str, taken: Collection[str], law: str, most: int) -
     return table
 
 
-def _event_rate(scope: Scope, given: Any, where: str, *more: str) -> Expression:
-    with place(where):
-        rate = scope.read(given, *more)
-        if rate.op == "number" and rate.value < 0:
-            raise InputError(f"{rate} is negative. Make it positive, or 0 for none.")
-    return rate
-
-
 def _medium_rate(scope: Scope, name: str, given: Any) -> Expression:
     with place(f"medium {name}"):
         rate = scope.read(given)
-        if inside := sorted(rate.symbols().intersection(scope.species)):
+        if inside := sorted(rate.symbols().intersection(scope.species + scope.states)):
             raise InputError(
                 f"{inside[0]} differs from cell to cell. Write total({inside[0]}) for its sum over "
                 f"the cells, or mean({inside[0]})."

@@ -4,8 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
+import numpy as np
+
+from . import mixing
 from .bursts import Burst
 from .expression import NUMBER, TIME, Expression, mean_of, number, substituted
+from .states import Fate, Switch
 from .thresholds import levels, with_ramps
 
 
@@ -34,6 +38,13 @@ class Definition:
     averages: tuple[str, ...] = ()  # the symbols for means of expressions, the inner ones first
     averaged: tuple[Expression, ...] = ()  # those expressions
     counts: bool = False  # whether the number of cells is an unknown
+    states: tuple[str, ...] = ()
+    switches: tuple[Switch, ...] = ()
+    fates: tuple[Fate, ...] = ()  # of the mothers whose daughters may not inherit their state
+    reset: tuple[str, ...] = ()  # the species that are zero in both daughters
+    copied: tuple[str, ...] = ()  # and those that both inherit whole
+    lineage: bool = False  # whether only one daughter of each division is kept
+    fraction_rates: tuple[Expression, ...] = ()  # of the states, in the ODE model alone
 
     @cached_property
     def rates(self) -> tuple[Expression, ...]:
@@ -45,8 +56,35 @@ class Definition:
 
     @property
     def dilutes(self) -> bool:
-        """Whether daughters share their mother's contents. If not, each inherits them whole."""
-        return self.law != "none"
+        """Whether daughters get less than their mother. If not, each inherits everything whole."""
+        return bool(self.reset or self.is_split.any())
+
+    @cached_property
+    def is_split(self) -> np.ndarray:
+        """For each species, whether the daughters share it."""
+        return ~np.isin(self.species, self.reset + self.copied) & (self.law != "none")
+
+    @property
+    def offspring(self) -> int:
+        """The daughters of a division that stay in the population."""
+        return 1 if self.lineage else 2
+
+    @cached_property
+    def dilution(self) -> np.ndarray:
+        """For each species, d ln⟨x⟩/dt = R/x − dilution·Γ in identical cells."""
+        inherited = np.where(self.is_split, 0.5, ~np.isin(self.species, self.reset))
+        return self.offspring * (1 - inherited)
+
+    @cached_property
+    def all_fates(self) -> tuple[Fate, ...]:
+        """With those of the mothers whose daughters inherit their state."""
+        others = set(range(len(self.states))) - {fate.mother for fate in self.fates}
+        return *self.fates, *(Fate(i, i, i, number(1)) for i in sorted(others))
+
+    @cached_property
+    def flows(self) -> mixing.Flows:
+        events = self.division_rate, self.death_rate or number(0)
+        return mixing.flows(self.states, self.switches, self.all_fates, *events, self.offspring)
 
     @property
     def divides(self) -> bool:
@@ -63,18 +101,38 @@ class Definition:
 
     @cached_property
     def levels(self) -> tuple[str, ...]:
-        """The names of what has a differential equation: the means, the medium and the number."""
-        return *self.species, *self.medium, *(["number"] if self.counts else [])
+        """The names of the means, the medium, the states' fractions and the number."""
+        return *self.species, *self.outside, *(["number"] if self.counts else [])
+
+    @property
+    def outside(self) -> tuple[str, ...]:
+        """The levels that may be zero: the medium, and the fractions."""
+        return self.medium + self.states
+
+    @property
+    def fractions(self) -> tuple[str, ...]:
+        """The symbols of the states' fractions."""
+        return tuple(map(mean_of, self.states))
+
+    @property
+    def counted(self) -> tuple[str, ...]:
+        """The symbols whose values are sums over the cells: the averages, and the fractions."""
+        return self.averages + self.fractions
 
     @cached_property
     def shared(self) -> frozenset[str]:
         """The symbols that have one value in all cells, and are neither parameters nor time."""
-        return frozenset([*map(mean_of, self.species), *self.medium, NUMBER, *self.averages])
+        return frozenset([*map(mean_of, self.species), *self.medium, NUMBER, *self.counted])
 
     @cached_property
     def felt(self) -> frozenset[str]:
         """Those of them that act on single cells."""
         return self.shared & set().union(*(one.symbols() for one in self.in_cells))
+
+    @cached_property
+    def passes(self) -> int:
+        """How often the cells must be counted before every sum that they feel is known."""
+        return len(self.felt & {*self.averages}) + bool(self.felt & {*self.fractions})
 
     @cached_property
     def division_parameters(self) -> dict[str, int]:
@@ -99,7 +157,7 @@ class Definition:
         """Whether a mean stands in a cell's rates, other than in the power law."""
         law = self.division_rate if self.is_power_law else None
         expressions = [one for one in self.in_cells if one is not law]
-        means = {*map(mean_of, self.species), *self.averages}
+        means = {*map(mean_of, self.species), *self.counted}
         return any(means & expression.symbols() for expression in expressions)
 
     @cached_property
@@ -117,11 +175,13 @@ class Definition:
     @property
     def in_cells(self) -> tuple[Expression, ...]:
         """The expressions that have a value in each cell."""
-        return *self.rates, self.division_rate, *filter(None, [self.death_rate]), *self.averaged
+        events = self.division_rate, *filter(None, [self.death_rate])
+        moves = *(switch.rate for switch in self.switches), *(fate.chance for fate in self.fates)
+        return *self.rates, *events, *moves, *self.averaged
 
     @property
     def expressions(self) -> tuple[Expression, ...]:
-        return *self.in_cells, *self.medium_rates
+        return *self.in_cells, *self.medium_rates, *self.fraction_rates
 
     @cached_property
     def uses_time(self) -> bool:
@@ -139,13 +199,29 @@ class Definition:
 
     @cached_property
     def of_identical_cells(self) -> "Definition":
-        """In which the mean of an expression is that expression."""
-        if not self.averages:
+        """In which cells differ only in their states, over which every rate is averaged."""
+        if self.fraction_rates or not (self.averages or self.states):
             return self
+        if not self.averages:
+            return self._mixed()
         plain: dict[str, Expression] = {}
         for name, expression in zip(self.averages, self.averaged, strict=True):
-            plain[name] = substituted(expression, plain)
-        return replace(self.mapped(partial(substituted, others=plain)), averages=(), averaged=())
+            plain[name] = substituted(mixing.mixed(expression, self.states), plain)
+        parts = self._mixed() if self.states else self
+        return replace(parts.mapped(partial(substituted, others=plain)), averages=(), averaged=())
+
+    def _mixed(self) -> "Definition":
+        other = replace(self, switches=(), fates=()).mapped(
+            partial(mixing.mixed, states=self.states)
+        )
+        births = mixing.product(number(self.offspring - 1), other.division_rate)
+        growth = Expression("-", (births, other.death_rate or number(0)))
+        # Any rate that is above that of death would do.
+        switches = (mixing.in_state(one.rate, self.states, one.source) for one in self.switches)
+        events = other.division_rate, other.death_rate or number(0), *switches
+        restoring = mixing.product(number(2), mixing.total(dict.fromkeys(events)))
+        rates = mixing.fraction_rates(self.states, self.flows, growth, restoring)
+        return replace(other, fraction_rates=rates)
 
     def mapped(self, change: Callable[[Expression], Expression]) -> "Definition":
         """With a change to every rate. It is this very definition if none is changed."""
@@ -157,6 +233,9 @@ class Definition:
             death_rate=self.death_rate and change(self.death_rate),
             medium_rates=tuple(map(change, self.medium_rates)),
             averaged=tuple(map(change, self.averaged)),
+            switches=tuple(one._replace(rate=change(one.rate)) for one in self.switches),
+            fates=tuple(fate._replace(chance=change(fate.chance)) for fate in self.fates),
+            fraction_rates=tuple(map(change, self.fraction_rates)),
         )
         return self if other == self else other
 
@@ -166,5 +245,5 @@ class Definition:
             return "the division rate does not use m. Remove m, or use it in that expression."
         if not self.divides:
             return f"these cells do not divide. Remove {name}, or give a division rate."
-        law = f"the {self.law} partition" if self.dilutes else 'the partition "none"'
+        law = f"the {self.law} partition" if self.law != "none" else 'the partition "none"'
         return f"{law} has no {name}. Remove {name}, or change the partition."

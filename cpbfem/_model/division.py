@@ -1,6 +1,7 @@
 """How fast cells divide, how they share their contents, and the parameters of both."""
 
 import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial, reduce
 from typing import Any
@@ -8,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .expression import Expression, apply, mean_of, symbol
-from .names import brief, look_up, place, tidy
+from .definition import Definition
+from .expression import Expression, apply, mean_of, number, symbol
+from .names import NAME, PlacedError, brief, look_up, place, tidy
 from .units import in_unit
 
 type Value = float | tuple[float, ...]
 type Daughters = tuple[tuple[float, tuple[float, ...]], ...]
 
+_NOTHING = 1e-40  # the share of a species that is reset: so daughters arrive on its face of a mesh
 _FEWEST_FRACTIONS = 12  # that stand for a random one
 
 _RANGES = {
@@ -40,6 +43,11 @@ def partition_law(name: object) -> str:
         return "fixed"
     key = name.lower() if isinstance(name, str) else name
     with place("partition"):
+        if isinstance(key, str) and "binomial" in key:
+            raise InputError(
+                "binomial partitioning of molecules is out of scope, as contents are continuous. "
+                'The nearest is "beta": for about n molecules, give it the shape (n - 1)/2.'
+            )
         return look_up(key, "law", ("fixed", "uniform", "beta", "none"), {})
 
 
@@ -47,11 +55,26 @@ def power_law(species: tuple[str, ...]) -> Expression:
     """Γ = Π (x_i/⟨x_i⟩)^m_i."""
     ratios = {name: apply("/", symbol(name), symbol(mean_of(name))) for name in species}
     factors = [apply("^", ratio, symbol(f"m.{name}")) for name, ratio in ratios.items()]
-    return reduce(partial(apply, "*"), factors)
+    return reduce(partial(apply, "*"), factors) if factors else number(1)
 
 
 def per_species(value: Value, count: int) -> tuple[float, ...]:
     return value if isinstance(value, tuple) else (value,) * count
+
+
+def check_constant_share(name: str, value: Any, in_cells: Collection[str]) -> None:
+    """Of f or shape. `in_cells` are the names of what differs between cells."""
+    words = list(value) if isinstance(value, Mapping) else NAME.findall(tidy(str(value)))
+    if name != "m" and (varying := [word for word in words if word in in_cells]):
+        if isinstance(value, Mapping):
+            remedy = "Give one number, or a list with one for each species."
+        else:
+            remedy = "Give a number. For unequal daughters of two kinds, see `daughters`."
+        raise PlacedError(
+            f"it names {varying[0]}, and a share that depends on the mother is out of scope. "
+            f"{remedy}",
+            name,
+        )
 
 
 def division_number(name: str, value: Any) -> float:
@@ -104,6 +127,15 @@ def daughters(partition: Partition, count: int, spacing: float) -> Daughters:
         return ((2.0, (1.0,) * count),)
     first, second = partition.fractions, tuple(1 - f for f in partition.fractions)
     return ((2.0, first),) if first == second else ((1.0, first), (1.0, second))
+
+
+def with_rules(kinds: Daughters, parts: Definition) -> Daughters:
+    """With the shares of the species that are not split, and only the daughters that are kept."""
+    unsplit = np.where(np.isin(parts.species, parts.reset), _NOTHING, 1)
+    return tuple(
+        (weight * parts.offspring / 2, tuple(np.where(parts.is_split, shares, unsplit).tolist()))
+        for weight, shares in kinds
+    )
 
 
 def _beta_rule(shape: float, spacing: float) -> list[tuple[float, float]]:

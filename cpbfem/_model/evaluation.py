@@ -43,6 +43,21 @@ def tabulate_derivatives(
     return result
 
 
+def tabulate_responses(
+    expressions: Sequence[Expression],
+    values: Values,
+    motions: Sequence[Values],
+    shape: tuple[int, ...],
+) -> np.ndarray:
+    """The same for many motions at few points, where one pass for all of them is quicker."""
+    seeds: dict[str, np.ndarray] = {}
+    for j, motion in enumerate(motions):
+        for name, speed in motion.items():
+            seeds.setdefault(name, np.zeros((len(motions), *shape)))[j] = speed
+    found = tabulate_derivatives(expressions, values, [seeds], (len(motions), *shape))
+    return found[0].swapaxes(0, 1)
+
+
 def evaluate(expression: Expression, values: Values) -> Any:
     if expression.op == "symbol":
         return values[expression.name]

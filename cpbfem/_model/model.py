@@ -1,6 +1,6 @@
 """The model that users make and hold."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from types import MappingProxyType
@@ -23,6 +23,7 @@ class Model:
 
     Args:
         rates: An expression for each species. Leave out dilution by division, and bursts.
+            A model with states needs none.
         parameters: Numbers, or strings with a unit such as "10 uM".
         f: The share of one daughter: one fraction, or one a species.
         m: The exponents of the division rate Π (x_i/⟨x_i⟩)^m_i: one, or one a species.
@@ -35,13 +36,19 @@ class Model:
         death_rate: At which cells die, or are washed out.
         medium: The time derivative of each variable outside the cells. In any expression,
             `total(x)` sums over the cells in a unit of volume, so `total(1)` is their number.
+        switches: The rates between discrete states, by keys such as "off -> on". In any
+            expression, a state's name is 1 for the cells in that state and 0 for the others.
+        daughters: By the mother's state, that of her daughters if it is another: one for both, a
+            pair for the shares f and 1 − f, or a table of probabilities for each daughter.
+        reset: The species that are zero in both daughters, such as an age.
+        copied: The species that both daughters inherit whole, such as a concentration.
         formulas: Names for expressions, which any other may use.
         terms: Functions that add UFL terms to the weak form.
     """
 
     def __init__(
         self,
-        rates: Mapping[str, str | float | Expression],
+        rates: Mapping[str, str | float | Expression] | None = None,
         parameters: Mapping[str, float | str] | None = None,
         f: Any = None,
         m: Any = None,
@@ -53,20 +60,27 @@ class Model:
         death_rate: str | float | None = None,
         medium: Mapping[str, str | float] | None = None,
         formulas: Mapping[str, str | float] | None = None,
+        switches: Mapping[str, str | float] | None = None,
+        daughters: Mapping[str, Any] | None = None,
+        reset: Sequence[str] | None = None,
+        copied: Sequence[str] | None = None,
         terms: Iterable[Term] = (),
         name: str = "model",
     ) -> None:
-        law = division.partition_law(partition)
+        law, rates = division.partition_law(partition), {} if rates is None else rates
         species = checking.species_names(rates)
         given = {} if parameters is None else parameters
         values, units = checking.network_parameters(given, species, law)
-        tables = {"bursts": bursts, "medium": medium, "formulas": formulas}
-        parts = checking.define(
-            rates, values, law, division_rate=division_rate, death_rate=death_rate, **tables
+        tables = checking.Tables(
+            division_rate, death_rate, bursts, medium, formulas, switches, daughters, reset, copied
         )
+        parts = checking.define(rates, values, law, tables)
+        if f is None and law == "fixed" and not parts.is_split.any():
+            parts = replace(parts, law="none")
         laws = {"f": f, "shape": shape, "m": m}
         for key, value in laws.items():
-            if value is not None and key not in parts.division_parameters and parts.divides:
+            is_idle = value is not None and key not in parts.division_parameters
+            if is_idle and parts.divides and species:
                 raise PlacedError(parts.why_unused(key), key)
         laws = {key: laws[key] for key in parts.division_parameters}
         cell = CellModel(str(name), parts, values | laws, units, _checked_terms(terms))
@@ -79,6 +93,11 @@ class Model:
     @property
     def species(self) -> tuple[str, ...]:
         return self._cell.species
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The discrete states of a cell, in the order in which the model first names them."""
+        return self._cell.definition.states
 
     @property
     def parameters(self) -> Mapping[str, division.Value]:
@@ -119,8 +138,9 @@ class Model:
             arguments["bursts"] = about["bursts"]
         if parts.death_rate:
             arguments["death_rate"] = about["death"]["rate"]
-        if parts.medium:
-            arguments["medium"] = about["medium"]
+        arguments |= {key: about[key] for key in ("medium", "switches") if key in about}
+        rules = about["division"]
+        arguments |= {key: rules[key] for key in ("daughters", "reset", "copied") if key in rules}
         if self.terms:
             arguments["terms"] = [qualified_name(term) for term in self.terms]
         arguments["name"] = self.name

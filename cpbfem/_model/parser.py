@@ -80,26 +80,27 @@ def parse(
     species: Collection[str],
     others: Collection[str],
     formulas: Mapping[str, Expression] | None = None,
+    states: Collection[str] = (),
 ) -> Expression:
-    """Parse an expression in the names of the species, of `others`, and of formulas."""
+    """Parse an expression in the names of the species, of `others`, of formulas and states."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"the expression is longer than {MAX_LENGTH} characters. Shorten it.")
     if not text.strip():
         raise InputError('the expression is empty. Write one, such as "a - d*x".')
-    return defined(_Parser(tidy(text), species, others, formulas or {}).whole())
+    return defined(_Parser(tidy(text), [*species, *states], others, formulas or {}).whole())
 
 
 class _Parser:
     def __init__(
         self,
         text: str,
-        species: Collection[str],
+        in_cells: Collection[str],
         others: Collection[str],
         formulas: Mapping[str, Expression],
     ) -> None:
         self.text = text
-        self.species, self.formulas = species, formulas
-        self.names = dict.fromkeys([*species, *others, *formulas])
+        self.in_cells, self.formulas = in_cells, formulas
+        self.names = dict.fromkeys([*in_cells, *others, *formulas])
         self.tokens = [_Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(text)]
         self.tokens.append(_Token("end", "", len(text)))
         self.position = 0
@@ -219,7 +220,7 @@ class _Parser:
     def mean(self) -> Expression:
         inside = self.comparison()
         self.close()
-        return average(inside, self.species)
+        return average(inside, self.in_cells)
 
     def close(self) -> None:
         if not self.take(")"):

@@ -1,6 +1,6 @@
 """The names that a model's expressions may use, among them its formulas."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
@@ -15,21 +15,29 @@ class Scope(NamedTuple):
     species: tuple[str, ...]
     others: tuple[str, ...]  # parameters, and the variables of the medium
     formulas: Mapping[str, Expression]
+    states: tuple[str, ...] = ()
+
+    def read_rate(self, given: Any, *more: str) -> Expression:
+        """The rate or chance of an event."""
+        rate = self.read(given, *more)
+        if rate.op == "number" and rate.value < 0:
+            raise InputError(f"{rate} is negative. Make it positive, or 0 for none.")
+        return rate
 
     def read(self, given: Any, *more: str) -> Expression:
         """An expression as a user gives it, which may use `more` names."""
         if isinstance(given, Expression):
             return given
         if isinstance(given, str):
-            return parse(given, self.species, [*self.others, *more], self.formulas)
+            return parse(given, self.species, [*self.others, *more], self.formulas, self.states)
         if isinstance(given, int | float):
             return number(quantity(given)[0])
         raise InputError(f'{brief(given)} is not an expression. Give a string, such as "a - d*x".')
 
 
-def scope_of(species: tuple[str, ...], others: Collection[str], given: Mapping[str, Any]) -> Scope:
+def scope_of(plain: Scope, given: Mapping[str, Any]) -> Scope:
     """The formulas that are `given` may use each other, in any order."""
-    plain, needs = Scope(species, tuple(others), {}), {}
+    needs = {}
     for name, text in given.items():
         with place(f"formula {name}"):
             needs[name] = _names_in(plain.read(text, *given)) & given.keys()

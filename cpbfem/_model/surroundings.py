@@ -1,8 +1,9 @@
 """What the cells of a culture share: the medium, their number, and averages over them.
 
-The *levels* of a population are its means, its medium and, if that is an unknown, its number.
-Solvers work in *coordinates*, which are their logarithms. The medium and the averages may be zero,
-so theirs is asinh(value/scale), which is linear below the scale. Arrays have a row for each.
+The *levels* of a population are its means, its medium, the fractions of its states and, if that is
+an unknown, its number. Solvers work in *coordinates*, which are their logarithms. The medium, the
+fractions and the averages may be zero, so theirs is asinh(value/scale), which is linear below the
+scale. Arrays have a row for each.
 """
 
 from dataclasses import replace
@@ -15,34 +16,36 @@ from .expression import NUMBER
 
 LOG_NUMBER = "ln number"  # kept beside the number, which a long run overflows
 UNSCALED = 1e-12  # until a scale is known: any level that matters is then in its logarithm
+FRACTION = 0.03  # the scale of fractions. A smaller one would let a rare state rule every norm.
 _LEAST = 1e-16  # of its scale: the medium that cells feel in place of none, where slopes are 0/0
 _LOG_LIMITS = -746, 710  # beyond which a number is 0 or infinite
 
 
 def scales_of(model: CellModel, names: tuple[str, ...], like: Any = ()) -> np.ndarray:
     """Shaped to go with the rows of an array."""
-    scales = [model.scales.get(name, UNSCALED) for name in names]
+    known = model.scales | dict.fromkeys(model.definition.states, FRACTION)
+    scales = [known.get(name, UNSCALED) for name in names]
     return np.reshape(scales, (-1,) + (1,) * (np.ndim(like) - 1))
 
 
 def split(model: CellModel, rows: Any) -> list[np.ndarray]:
-    """Levels or coordinates: those of the means, of the medium, and of the number if any."""
+    """Levels or coordinates: of the means, of the medium and the fractions, and of any number."""
     d, rows = len(model.species), np.asarray(rows)
-    end = d + len(model.definition.medium)
+    end = d + len(model.definition.outside)
     return [rows[:d], rows[d:end], rows[end:]]
 
 
 @np.errstate(divide="ignore")
 def coordinates_of(model: CellModel, levels: Any) -> np.ndarray:
     mean, medium, number = split(model, levels)
-    medium = np.arcsinh(medium / scales_of(model, model.definition.medium, levels))
+    medium = np.arcsinh(medium / scales_of(model, model.definition.outside, levels))
     return np.concatenate([np.log(mean), medium, np.log(number).clip(*_LOG_LIMITS)])
 
 
 @np.errstate(over="ignore")
 def levels_of(model: CellModel, coordinates: Any) -> np.ndarray:
     mean, medium, number = split(model, coordinates)
-    medium = np.sinh(medium) * scales_of(model, model.definition.medium, coordinates)
+    medium = np.sinh(medium) * scales_of(model, model.definition.outside, coordinates)
     return np.concatenate([np.exp(mean), medium, np.exp(number)])
 
 
@@ -53,11 +56,15 @@ def surrounded(model: CellModel, coordinates: Any, averages: Any = None) -> Cell
     Unless the coordinates of the `averages` are given, they are those of the mean cell.
     """
     parts = model.definition
-    if not (parts.is_culture or parts.counts):
+    if not (parts.is_culture or parts.counts or parts.states):
         return model
-    log_mean, medium, log_number = split(model, coordinates)
-    medium = np.maximum(np.sinh(medium), _LEAST) * scales_of(model, parts.medium, coordinates)
+    log_mean, outside, log_number = split(model, coordinates)
+    medium, fractions = np.split(np.sinh(outside), [len(parts.medium)])
+    medium = np.maximum(medium, _LEAST) * scales_of(model, parts.medium, coordinates)
     values = model.surroundings | dict(zip(parts.medium, medium, strict=True))
+    # The ODE model is linear in its weights for the states, so those may pass below zero.
+    values |= dict(zip(parts.states, FRACTION * fractions, strict=True))
+    values |= dict(zip(parts.fractions, (FRACTION * fractions).clip(_LEAST, 2), strict=True))
     if parts.counts:
         values |= {NUMBER: np.exp(log_number[0]), LOG_NUMBER: log_number[0]}
     if averages is not None:
@@ -83,17 +90,23 @@ def shared_coordinates(model: CellModel) -> dict[str, np.ndarray]:
         return np.arcsinh([values[name] for name in names] / scales_of(model, names))
 
     found = {"medium": scaled(parts.medium), "averages": scaled(parts.averages)}
+    found["fractions"] = scaled(parts.states)
     found["log_number"] = np.array([values[LOG_NUMBER]] if parts.counts else [])
     return {name: coordinates for name, coordinates in found.items() if coordinates.size}
 
 
 def named_surroundings(model: CellModel, levels: np.ndarray) -> dict[str, Any]:
-    """The `medium` and `number` of a state."""
-    _, medium, number = split(model, levels.clip(0))
-    is_none = medium < 2 * _LEAST * scales_of(model, model.definition.medium)
-    medium = np.where(is_none, 0, medium)
-    named = dict(zip(model.definition.medium, medium.tolist(), strict=True))
-    return {"medium": named or None, "number": number.item() if number.size else None}
+    """The `medium`, `fractions` and `number` of a state."""
+    parts, (_, outside, number) = model.definition, split(model, levels.clip(0))
+    is_none = outside < 2 * _LEAST * scales_of(model, parts.outside)
+    medium, fractions = np.split(outside, [count := len(parts.medium)])
+    medium = np.where(is_none[:count], 0, medium)
+    fractions = fractions / fractions.sum() if parts.states else fractions
+    return {
+        "medium": dict(zip(parts.medium, medium.tolist(), strict=True)) or None,
+        "fractions": dict(zip(parts.states, fractions.tolist(), strict=True)) or None,
+        "number": number.item() if number.size else None,
+    }
 
 
 def with_number(model: CellModel, number: Any) -> CellModel:

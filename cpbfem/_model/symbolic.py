@@ -9,7 +9,7 @@ import sympy
 
 from .._errors import InputError
 from .definition import Definition
-from .expression import COMPARISONS, NUMBER, Expression, apply, defined, mean_of, number
+from .expression import COMPARISONS, NUMBER, Expression, apply, defined, mean_of, number, symbol
 from .thresholds import with_fixed_ramps
 
 # The half-width of the ramps for jumps in production. Cells may come to rest on a threshold, and
@@ -17,6 +17,7 @@ from .thresholds import with_fixed_ramps
 _RAMPS = 1e-3
 # Defined in elementary.c. Written out, they would make SymPy simplify conditions, and fail.
 RAMP, BLEND = sympy.Function("ramp"), sympy.Function("blend")
+IS_STATE = sympy.Function("is_state")
 
 
 _OPERATIONS = {
@@ -43,20 +44,35 @@ class Symbolic:
     rates: tuple[sympy.Expr, ...]  # between bursts
     division_rate: sympy.Expr
     bursts: tuple[tuple[int, sympy.Expr, sympy.Expr], ...]  # the species, the rate and the size
+    switches: tuple[sympy.Expr, ...]  # the rate at which a cell enters each state
+    fates: tuple[sympy.Expr, ...]  # the chance of each state for one daughter, then for the other
     death_rate: sympy.Expr  # where it differs between cells, and otherwise zero
     observed: tuple[sympy.Expr, ...]  # the whole death rate, and then what is averaged
-    contents: tuple[sympy.Symbol, ...]
-    shared: tuple[sympy.Symbol, ...]  # the means, the medium, the number and the averages
+    contents: tuple[sympy.Symbol, ...]  # and last the index of the cell's state, if it has one
+    shared: tuple[sympy.Symbol, ...]  # the means, the medium, the number, averages and fractions
     parameters: tuple[sympy.Symbol, ...]
 
 
 @lru_cache(maxsize=32)
 def to_sympy(definition: Definition, parameters: tuple[str, ...]) -> Symbolic:
-    contents = _symbols("x", definition.species)
-    names = *map(mean_of, definition.species), *definition.medium, NUMBER, *definition.averages
+    states = definition.states
+    contents = _symbols("x", [*definition.species, *(["state()"] if states else [])])
+    names = *map(mean_of, definition.species), *definition.medium, NUMBER, *definition.counted
     means = _symbols("mean", names)
     constants = _symbols("p", parameters)
     symbols = contents | means | constants
+    symbols |= {name: IS_STATE(contents["state()"], i) for i, name in enumerate(states)}
+
+    def into_each(moves: Sequence[tuple[int, int, Expression]]) -> list[sympy.Expr]:
+        rates = [sympy.S.Zero] * len(states)
+        for source, target, rate in moves:
+            own = Expression("piecewise", (rate, symbol(states[source]), number(0)))
+            rates[target] += _convert(own, symbols)
+        return rates
+
+    first = into_each([(fate.mother, fate.first, fate.chance) for fate in definition.all_fates])
+    second = into_each([(fate.mother, fate.second, fate.chance) for fate in definition.all_fates])
+    averaged = *definition.averaged, *map(symbol, states)
     drifts = (with_fixed_ramps(rate, definition.species, _RAMPS) for rate in definition.drifts)
     death = _convert(definition.death_rate or number(0), symbols)
     return Symbolic(
@@ -66,8 +82,10 @@ def to_sympy(definition: Definition, parameters: tuple[str, ...]) -> Symbolic:
             (axis, _convert(rate, symbols), _convert(size, symbols))
             for axis, rate, size in definition.bursts
         ),
+        switches=tuple(into_each(definition.switches)),
+        fates=(*first, *second),
         death_rate=death if death.has(*contents.values()) else sympy.S.Zero,
-        observed=(death, *(_convert(one, symbols) for one in definition.averaged)),
+        observed=(death, *(_convert(one, symbols) for one in averaged)),
         contents=tuple(contents.values()),
         shared=tuple(means.values()),
         parameters=tuple(constants.values()),

@@ -1,12 +1,15 @@
 """A solution in finite elements as a State."""
 
+from typing import Any
+
 import numpy as np
 
 from .._fem import Density
 from .._fem.discretisation import Solution
+from .._fem.measures import RAREST
 from .._measures import Coordinates, Distribution, Histogram
 from .._model.surroundings import named_surroundings
-from .._results import Run, State
+from .._results import Run, State, Subpopulation
 from . import tails
 from .population import Detail
 from .validity import TIED
@@ -25,7 +28,7 @@ def describe(solution: Solution, run: Run, detail: Detail, whole: bool) -> State
         mean=dict(zip(species, found.mean.tolist(), strict=True)),
         cv=dict(zip(species, found.cv.tolist(), strict=True)),
         growth_rate=solution.parts.mu.item(),
-        **named_surroundings(solution.model, solution.levels),
+        **named_surroundings(solution.model, solution.levels) | _states(solution, found, detail),
         mass=float(density.moments.mass),
         leak=density.leak(),
         negative_mass=float(density.moments.negative[0]),
@@ -34,20 +37,44 @@ def describe(solution: Solution, run: Run, detail: Detail, whole: bool) -> State
         error=found.error or None,
         cv_error=found.cv_error or None,
         run=run,
-        distribution=_distribution(density, found, detail) if detail in _BINS else None,
+        distribution=_distribution(density, density.g, found, detail) if detail in _BINS else None,
         field=density.space.field(density.g) if restarts else None,
     )
 
 
-def _distribution(density: Density, found: tails.WithTail, detail: Detail) -> Distribution:
+def _states(solution: Solution, found: tails.WithTail, detail: Detail) -> dict[str, Any]:
+    """The `fractions` and `by_state` of a State."""
+    if not (names := solution.model.definition.states):
+        return {}
+    density, species, by_state = solution.density, solution.model.species, {}
+    (mass,), first, second = np.split(density.measures.of_states(density.g), [1, len(species) + 1])
+    # As for all the cells, the means are those of Eq. 2.13. Nothing tells who holds a heavy tail.
+    unit = np.nan if found.is_heavy else solution.mean * mass.sum() / first.sum(axis=1)
+    for i in np.flatnonzero((mass > RAREST) & (first > 0).all(axis=0)):
+        mean = unit * first[:, i] / mass[i]
+        cv = np.sqrt(np.maximum(second[:, i] * mass[i] / first[:, i] ** 2 - 1, 0)) + 0 * mean
+        distribution = None
+        if detail == "full":
+            g = density.space.weighted(density.g, np.eye(len(names))[i] / mass[i])
+            covariance = density.measures.moments(g).covariance * np.outer(density.box, density.box)
+            distribution = _distribution(density, g, tails.WithTail(mean, covariance), detail)
+        moments = (dict(zip(species, values.tolist(), strict=True)) for values in (mean, cv))
+        by_state[names[i]] = Subpopulation(next(moments), next(moments), distribution)
+    fractions = mass.clip(0) / mass.clip(0).sum()
+    return {"fractions": dict(zip(names, fractions.tolist(), strict=True)), "by_state": by_state}
+
+
+def _distribution(
+    density: Density, g: np.ndarray, found: tails.WithTail, detail: Detail
+) -> Distribution:
     measures, coordinates, d = density.measures, density.space.coordinates, density.space.d
-    marginals = tuple(map(Histogram.stretched, measures.marginals(density.g), density.box))
+    marginals = tuple(map(Histogram.stretched, measures.marginals(g), density.box))
     if d == 2 and _is_on_ray(found.covariance, found.mean):
         # No bins are as thin as a line.
         ratios = found.mean[1] / found.mean[0] * np.array([0.999, 1.001])
         line = Histogram((*marginals[0].edges, ratios), marginals[0].mass[:, None])
         return Distribution(marginals, line, found.covariance, Coordinates(0, (1,)))
-    joint = measures.joint(density.g, _BINS[detail][d - 1])
+    joint = measures.joint(g, _BINS[detail][d - 1])
     joint = joint.stretched(coordinates.from_contents(density.box))
     return Distribution(marginals, joint, found.covariance, coordinates)
 

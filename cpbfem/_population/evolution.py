@@ -52,7 +52,7 @@ def check_in_time(population: Population, solution: Solution, time: float) -> No
         population.check(solution, _NEGATIVE if solution.system.keeps_signs else 5 * _NEGATIVE)
         if solution.model.definition.uses_number and solution.coordinates[-1] > 200:
             raise Unlimited("the culture grows without limit")
-        if np.abs(solution.parts.log_mean).max() > 200:
+        if np.abs(solution.parts.log_mean).max(initial=0) > 200:
             raise FaultyRates("the contents die out or grow without bound")
     except SolveError as error:
         raise reworded(error, f"at t = {time:.4g} {error}") from None

@@ -55,6 +55,9 @@ class Heterogeneous(Population):
         system = self._meshes.system(self.meshing.first_grid(model, mean), model, mean)
 
         moments = system.space.project(partial(plausible, model, mean, system.domain), 4)
+        if states := model.definition.states:  # with some cells in each, as any may take over
+            fractions = np.array([model.surroundings[name] for name in states])
+            moments = system.space.weighted(moments, fractions.clip(1e-3))
         for guess in relaxations(system.solution(moments, mean, model)):
             # A box that is nearly right is kept, and with it any symmetry of the network.
             off = np.abs(guess.density.moments.first * guess.domain - 1).max() > 0.3
@@ -77,7 +80,9 @@ class Heterogeneous(Population):
                 else self._meshes.move(solution, grid, "to centre the start", recentre=True)
             )
         system = self._meshes.system(grid, model, mean)
-        solution = system.solution(projected(start, system, system.domain * mean), mean, model)
+        solution = system.solution(
+            projected(start, model, system, system.domain * mean), mean, model
+        )
         return self._meshes.move(solution, grid, "to centre the start", recentre=True)
 
     def _grid_for(self, start: Start, model: CellModel, fineness: float) -> Grid:
@@ -118,10 +123,13 @@ class Heterogeneous(Population):
         return description.describe(solution, run, detail, steady and self.untruncated)
 
 
-def projected(start: Start, system: Upwind, box: np.ndarray) -> np.ndarray:
+def projected(start: Start, model: CellModel, system: Upwind, box: np.ndarray) -> np.ndarray:
     """Collective. The moments of a start on a mesh whose largest contents are `box`."""
-    project = partial(system.space.project, lambda xi: start.density(box[:, None] * xi))
-    moments = together(system.comm, project)
-    if not (mass := system.measures.moments(moments).mass) > 0:
-        raise InputError("The start is too narrow for the mesh. Widen it, or refine the mesh.")
-    return moments / mass
+    space, total = system.space, np.zeros(system.space.size)
+    for state, (fraction, cells) in enumerate(start.of_states(model)):
+        project = partial(space.project, lambda xi, own=cells: own.density(box[:, None] * xi))
+        moments = space.weighted(together(system.comm, project), np.eye(space.sheets)[state])
+        if not (mass := system.measures.moments(moments).mass) > 0:
+            raise InputError("The start is too narrow for the mesh. Widen it, or refine the mesh.")
+        total += moments * (fraction / mass)
+    return total

@@ -14,7 +14,7 @@ from .._fem.unknowns import Scalar, Unknowns
 from .._measures import Distribution, Histogram
 from .._model import CellModel
 from .._model.kinetics.course import division_rate
-from .._model.kinetics.faults import negative_events, negative_medium
+from .._model.kinetics.faults import negative_events_in_states, negative_medium
 from .._model.kinetics.identical import LOG_RANGE, derivatives, rates
 from .._model.surroundings import at_levels, coordinates_of, named_surroundings
 from .._results import Run, State
@@ -58,6 +58,9 @@ class Homogeneous(Population):
     def __init__(self, comm: MPI.Intracomm, model: CellModel) -> None:
         self.comm, self.meshing, self._system = comm, Meshing(), IdenticalCells(comm, model)
 
+    def is_contested(self, solution: Solution) -> bool:
+        return bool(solution.model.definition.states)
+
     def guesses(self, model: CellModel, levels: np.ndarray) -> Iterator[Solution]:
         yield Solution(self._system, coordinates_of(model, levels), model)
 
@@ -68,9 +71,9 @@ class Homogeneous(Population):
         return next(self.guesses(model, state.solved_levels))
 
     def check(self, solution: Solution, negative: float = 0) -> None:
-        if np.abs(solution.parts.log_mean).max() > 3 * LOG_RANGE:
+        if np.abs(solution.parts.log_mean).max(initial=0) > 3 * LOG_RANGE:
             raise FaultyRates("the contents die out or grow without bound")
-        if fault := negative_events(solution.model, solution.mean[:, None], solution.mean):
+        if fault := negative_events_in_states(solution.model, solution.mean):
             raise FaultyRates(fault)
         if fault := negative_medium(solution.model, solution.coordinates):
             raise BelowZero(fault)
@@ -95,11 +98,12 @@ class Alike(Homogeneous):
 
 def identical_state(model: CellModel, levels: np.ndarray, run: Run) -> State:
     model, contents = at_levels(model.of_identical_cells().ramped(), levels)
+    births = (model.definition.offspring - 1) * division_rate(model, contents)
     return State(
         parameters=dict(model.parameters),
         mean=dict(zip(model.species, contents.tolist(), strict=True)),
         cv=dict.fromkeys(model.species, 0.0),
-        growth_rate=division_rate(model, contents) - model.death_rate(contents, contents).item(),
+        growth_rate=births - model.death_rate(contents, contents).item(),
         dofs=len(contents),
         **named_surroundings(model, levels),
         run=run,

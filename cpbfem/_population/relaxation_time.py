@@ -193,7 +193,9 @@ def _beyond_own(population: Population, solution: Solution) -> tuple[complex, fl
     squares = (1 + relative[:, None]) * rows[d + 1 :] - 2 * rows[1 : d + 1]
     if solution.model.is_linear:  # only through the means can they relax the faster
         squares[:] = 0
-    by_scalars = jacobian.differential * np.sqrt(2 + np.arange(len(jacobian.differential)))
+    by_scalars = solution.system.unknowns.levels * np.sqrt(
+        2 + np.arange(len(jacobian.differential))
+    )
     by_scalars[:d] /= np.sqrt(spread)
     function = np.r_[mixture / spread / 2 @ squares, by_scalars]
     cells = np.abs(density.space.by_element(density.g)[:, 0]).repeat(density.space.element.size)

@@ -20,7 +20,7 @@ def sensitivities(solution: Solution) -> dict[str, dict[str, float]]:
     places = system.coordinates(np.arange(len(solution.u)))
     levels, slopes = model.definition.levels, solution.levels  # by their coordinates
     medium = split(model, slopes)[1]
-    medium[:] = np.hypot(medium, scales_of(model, model.definition.medium))
+    medium[:] = np.hypot(medium, scales_of(model, model.definition.outside))
     adjoints = [solve(np.eye(1, len(solution.u), place)[0]) for place in places]
     result: dict[str, dict[str, float]] = {name: {} for name in levels}
     for name in _names(solution):

@@ -156,8 +156,9 @@ class SteadySolver:
             from .._cells import dying_species
 
             placed, contents = at_levels(model, mean)
-            start = around(model, reach(placed, contents) if highest else contents)
-            if name := dying_species(model, start.draw, mean[len(contents) :], comm):
+            first = reach(placed, contents) if highest else contents
+            start = around(model, np.r_[first, mean[len(contents) :]])
+            if name := dying_species(model, start.cells(model), start.shared, comm):
                 raise FaultyRates(f"the contents of {name} die out")
 
     def from_start(self, task: Task, start: Start) -> Solution:
@@ -168,7 +169,7 @@ class SteadySolver:
             if start.state is not None:
                 return self.direct([self.population.begin(task.model, start)])
         solution = self.first(task.model, [start.levels])
-        if np.abs(np.log(solution.mean / start.centre)).max() > np.log(3):
+        if np.abs(np.log(solution.mean / start.centre)).max(initial=0) > np.log(3):
             task.warn(
                 Caution(
                     "start",
@@ -213,7 +214,7 @@ class SteadySolver:
             if start.model.definition.counts:
                 check_number(now.solution.coordinates[-1] - start.coordinates[-1])
             change = now.solution.parts.log_mean - start.parts.log_mean
-            if abs(change[i := np.abs(change).argmax()]) > _RUNAWAY:
+            if change.size and abs(change[i := np.abs(change).argmax()]) > _RUNAWAY:
                 fate = "grow without bound" if change[i] > 0 else "die out"
                 raise FaultyRates(f"the contents of {start.model.species[i]} {fate}")
         return now

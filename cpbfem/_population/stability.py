@@ -56,6 +56,8 @@ def _genuine(
     Those are the mesh's, but for a zero whose mode trades one subpopulation for another. Up to
     `proven` need no proof again, as the curve that led here had them or has folded.
     """
+    if jacobian.field is None and solution.model.definition.states:
+        return _without_sum(solution, jacobian, spectrum)
     if jacobian.field is None or not (solution.system.keeps_signs and solution.system.is_linear):
         return spectrum
     values, modes, neutral = spectrum.values, spectrum.modes, NEUTRAL * solution.rate
@@ -78,6 +80,14 @@ def _genuine(
     if len(kept) == 0:
         raise SolveError("only modes of the mesh were found")
     return Spectrum(kept, modes, hidden, _DOUBT * solution.rate, unmixed)
+
+
+def _without_sum(solution: Solution, jacobian: Jacobian, spectrum: Spectrum) -> Spectrum:
+    """Without the eigenvalue at which the ODE model restores the sum of its fractions."""
+    parts = solution.model.definition
+    slopes = np.cosh(solution.coordinates) * np.isin(parts.levels, parts.states)
+    own = slopes @ jacobian.corner @ slopes / (slopes @ slopes)
+    return Spectrum(np.delete(spectrum.values, np.abs(spectrum.values - own).argmin()))
 
 
 def _uncoupled(

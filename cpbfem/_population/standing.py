@@ -35,7 +35,7 @@ class Standing(Heterogeneous):
         if (state := start.state) and state.field and state.domain:
             stretch = start.centre * state.domain / self._box
             return self._solution(moments_on(self._system.space, state.field, stretch), model)
-        return self._solution(projected(start, self._system, self._box), model)
+        return self._solution(projected(start, model, self._system, self._box), model)
 
     def evolve(
         self, now: Moment, times: np.ndarray, model: CellModel, tolerance: float, slack: float

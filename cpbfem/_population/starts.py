@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -39,7 +38,8 @@ class Start:
     state: State | None = None  # if it holds the density in full
     notes: tuple[str, ...] = ()
     given: np.ndarray | None = None  # the means as they were given, which may be zero
-    shared: tuple[float, ...] = ()  # the levels of the medium and the number; NaN if not given
+    shared: tuple[float, ...] = ()  # the medium, fractions and number; NaN if not given
+    by_state: Mapping[str, "Start"] | None = None  # where the states' cells differ
 
     @property
     def levels(self) -> np.ndarray:
@@ -54,6 +54,25 @@ class Start:
         """Those of identical cells."""
         return self.centre if self.given is None else self.given
 
+    def of_states(self, model: CellModel) -> list[tuple[float, "Start"]]:
+        """The fraction of each state, and its cells. A model without states has one such."""
+        levels = dict(zip(model.definition.levels, self.levels.tolist(), strict=False))
+        own = self.by_state or {}
+        return [(levels[x], own.get(x, self)) for x in model.definition.states] or [(1, self)]
+
+    def cells(self, model: CellModel) -> Draw:
+        """Draws contents, and in a last row the index of any state."""
+
+        def draw(n: int, rng: np.random.Generator) -> np.ndarray:
+            fractions, starts = zip(*self.of_states(model), strict=True)
+            ends = np.cumsum(fractions) / sum(fractions)
+            states = np.searchsorted(ends[:-1], (np.arange(n) + rng.random()) / n, "right")
+            counts = np.bincount(states, minlength=len(starts))
+            contents = [one.draw(count, rng) for one, count in zip(starts, counts, strict=True)]
+            return np.vstack([np.hstack(contents), states])
+
+        return draw if model.definition.states else self.draw
+
 
 def read_start(model: CellModel, start: Any, spread: Any = None) -> Start:
     given: Mapping[str, Any] = {}
@@ -66,7 +85,7 @@ def read_start(model: CellModel, start: Any, spread: Any = None) -> Start:
         cells = _from_function(model, start)
     else:
         cells = _from_state(model, state := saved_state(model, start))
-        given = dict(state.medium or {})
+        given = (state.medium or {}) | (state.fractions or {})
         # One that has overflowed, and on which nothing depends, begins again.
         if state.number is not None and (0 < state.number < np.inf or model.definition.uses_number):
             given |= {"number": state.number}
@@ -74,11 +93,11 @@ def read_start(model: CellModel, start: Any, spread: Any = None) -> Start:
 
 
 def _is_shared(model: CellModel, name: Any) -> bool:
-    """Whether a name in a start is that of the medium or the number. An unknown one is refused."""
-    medium = model.definition.medium
-    if medium and name not in model.aliases:
-        name = look_up(name, "name in the start", [*model.species, *medium, "number"], {})
-    return name in (*medium, "number") and name not in model.species
+    """Whether a name in a start is of a level other than a mean. An unknown one is refused."""
+    outside = model.definition.outside
+    if outside and name not in model.aliases:
+        name = look_up(name, "name in the start", [*model.species, *outside, "number"], {})
+    return name in (*outside, "number") and name not in model.species
 
 
 def _shared(model: CellModel, given: Mapping[str, Any]) -> tuple[float, ...]:
@@ -88,8 +107,22 @@ def _shared(model: CellModel, given: Mapping[str, Any]) -> tuple[float, ...]:
         raise InputError("The start holds no cells. Give mean contents, and a number above 0.")
     if negative := [name for name, value in values.items() if value < 0]:
         raise InputError(f"The start has {negative[0]} below zero. Give 0 or more.")
+    if values.keys() & (states := model.definition.states):
+        values |= _fractions(states, values)
     names = model.definition.levels[len(model.species) :]
     return tuple(values.get(name, np.nan) for name in names)
+
+
+def _fractions(states: tuple[str, ...], given: Mapping[str, float]) -> dict[str, float]:
+    """The rest of the cells are in the first state that is not named."""
+    fractions = {name: given.get(name, 0.0) for name in states}
+    total, unnamed = sum(fractions.values()), [name for name in states if name not in given]
+    if total < 1 and unnamed:
+        return fractions | {unnamed[0]: 1 - total}
+    if abs(total - 1) > 1e-3:
+        named = ", ".join(name for name in states if name in given)
+        raise InputError(f"The start's fractions of {named} add up to {total:g}. Make that 1.")
+    return {name: fraction / total for name, fraction in fractions.items()}
 
 
 def _level(model: CellModel, value: Any, name: str) -> float:
@@ -102,10 +135,17 @@ def _level(model: CellModel, value: Any, name: str) -> float:
 def _from_state(model: CellModel, state: State) -> Start:
     if (distribution := state.distribution) is None:
         return _from_means(model, state.mean, None)
-    profile, whole = _stepwise(distribution), state if state.field else None
+    fits = tuple(state.fractions or ()) == model.definition.states
+    profile, whole = _stepwise(distribution), state if state.field and fits else None
     if empty := [name for name, mean in state.mean.items() if mean == 0]:
         raise InputError(f"The saved start holds no {empty[0]}. Give its mean contents instead.")
-    return Start(state.means, distribution.marginals, profile, distribution.sample, whole)
+    by_state = {
+        name: Start(state.means, own.marginals, _stepwise(own), own.sample)
+        for name, part in (state.by_state or {}).items()
+        if (own := part.distribution)
+    }
+    start = Start(state.means, distribution.marginals, profile, distribution.sample, whole)
+    return replace(start, by_state=by_state)
 
 
 def saved_state(model: CellModel, start: Any) -> State:
@@ -122,7 +162,7 @@ def saved_state(model: CellModel, start: Any) -> State:
     else:
         raise InputError(
             f"A {type(result).__name__} is no start. Give mean contents such as "
-            f"{model.species[0]}=1, a function, a state or a saved result."
+            f"{model.definition.levels[0]}=1, a function, a state or a saved result."
         )
     if len(states) != 1:
         raise InputError(
@@ -133,6 +173,11 @@ def saved_state(model: CellModel, start: Any) -> State:
         raise InputError(
             f"The start has the species {', '.join(states[0].mean)}, and the model has "
             f"{', '.join(model.species)}. Start from a result of this network."
+        )
+    if (own := states[0].fractions) and set(own) != set(model.definition.states):
+        raise InputError(
+            f"The start has the states {', '.join(own)}, and the model has "
+            f"{', '.join(model.definition.states) or 'none'}. Start from a result of this model."
         )
     if not np.isfinite(list(states[0].mean.values())).all():
         raise InputError("The start has no finite mean. Give mean contents instead.")
@@ -167,14 +212,19 @@ def around(model: CellModel, levels: np.ndarray) -> Start:
 
 
 def in_time(model: CellModel, start: Start) -> Start:
-    """A run in time needs the whole medium. Its number starts at 1 unless that is given."""
-    medium, number = start.shared[:-1], start.shared[-1]
-    if missing := list(compress(model.definition.medium, np.isnan(medium))):
+    """A run in time needs the whole medium. By default it has one cell, of the first state."""
+    parts = model.definition
+    given = dict(zip(parts.levels[len(model.species) :], start.shared, strict=True))
+    if missing := [name for name in parts.medium if np.isnan(given[name])]:
+        example = "".join(f"{name}=1," for name in model.species[:1]) + f"{missing[0]}=0"
         raise InputError(
             f"The start lacks the medium's {' and '.join(missing)}. Give it beside the mean "
-            f"contents, as in {model.species[0]}=1,{missing[0]}=0."
+            f"contents, as in {example}."
         )
-    return replace(start, shared=(*medium, 1.0 if np.isnan(number) else number))
+    usual = [float(name in ("number", *parts.states[:1])) for name in given]
+    return replace(
+        start, shared=tuple(np.where(np.isnan(start.shared), usual, start.shared).tolist())
+    )
 
 
 def completed(model: CellModel, levels: ArrayLike, known: np.ndarray) -> np.ndarray:

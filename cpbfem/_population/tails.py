@@ -82,7 +82,7 @@ def completed(solution: Solution) -> WithTail:
 def _is_confined(solution: Solution, flux: _Flux) -> bool:
     """Whether production saturates, so that the tail ends where the domain can still follow."""
     mean, x = solution.mean, flux.limit(solution.mean)
-    gains = solution.model.rates(x[:, None], mean)[:, 0] / x
+    gains = np.max([one.rates(x, mean) for one in solution.model.each_state()], axis=0) / x
     grows = (gains[flux.far(mean)] > 0.01 * abs(solution.turnover)).any()
     return not grows and solution.density.grid.lengths.max() < WIDEST_DOMAIN / 2
 
@@ -97,7 +97,9 @@ def _closed(solution: Solution, first: np.ndarray, second: np.ndarray, flux: _Fl
 
     limit = with_tail(*_beyond(solution, flux.limit(mean), far, flux))
     near = with_tail(*_beyond(solution, escaping, far, flux))
-    if solution.model.terms:  # of which the closure knows nothing
+    if (
+        solution.model.terms or solution.model.definition.states
+    ):  # of which the closure knows nothing
         near = with_tail(0 * first, 0 * second)
     errors = _gaps(limit.mean, near.mean)
     # The rates' constant part counts as much as the mean does beside the contents that escape.

@@ -8,6 +8,7 @@ from .._errors import NoPopulation, SolveError
 from .._fem.discretisation import Solution
 from .._fem.operator import next_generation
 from .._log import tolerated
+from .._model.kinetics.identical import are_outgrown
 from .._solvers import Effort, Layout, dominant, rightmost
 
 _INVADES = 2e-3  # of the division rate: the advantage from which an invader takes over
@@ -33,7 +34,10 @@ def check_fastest(solution: Solution) -> float:
     Its offspring in a generation are far cheaper to find than its growth rate, which only has to
     confirm an alarm.
     """
-    system = solution.system
+    system, model = solution.system, solution.model
+    has_fractions_alone = model.definition.states and not system.has_density
+    if has_fractions_alone and are_outgrown(model, solution.coordinates[:, None]).item():
+        raise NoPopulation("another mixture of the states grows faster, and takes over")
     if not (system.has_density and system.keeps_signs and system.is_linear):
         return 0
     jacobian = solution.jacobian().without_scalars()

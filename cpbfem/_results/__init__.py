@@ -1,8 +1,9 @@
 """What studies return, and how it is printed, stored and drawn. It needs no FEniCSx."""
 
-from .discrepancy import SHAPE_TOLERANCE, Discrepancy, unresolved
+from .discrepancy import Discrepancy, unresolved
 from .fit import Estimate, Fit, Sample
 from .loading import load
 from .results import KINDS, Curve, Diagram, Map, Result, States, Trajectory
-from .run import LEAK_TOLERANCE, NEGATIVE_TOLERANCE, Run
+from .run import LEAK_TOLERANCE, NEGATIVE_TOLERANCE, SHAPE_TOLERANCE, Run
 from .state import State
+from .subpopulation import Subpopulation

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     pass
 
 FORMAT = "cpbfem result"
-VERSION = 8
+VERSION = 9
 HEADER = "header.json"
 NUMBERS = "numbers.npy"
 
@@ -43,14 +43,13 @@ def write_numbers(archive: zipfile.ZipFile, arrays: Sequence[np.ndarray]) -> Non
 
 
 def write_chunk(archive: zipfile.ZipFile, field: int, chunk: int, elements: Elements) -> None:
-    arrays = (elements.vertices, elements.coefficients)
-    for name, array in zip(_chunk_names(field, chunk), arrays, strict=True):
+    for name, array in zip(_chunk_names(field, chunk), elements.arrays, strict=False):
         with archive.open(name, "w") as member:
             np.lib.format.write_array(member, array, allow_pickle=False)
 
 
 def _chunk_names(field: int, chunk: int) -> list[str]:
-    return [f"fields/{field}/{chunk}/{part}.npy" for part in ("vertices", "coefficients")]
+    return [f"fields/{field}/{chunk}/{part}.npy" for part in ("vertices", "coefficients", "states")]
 
 
 class Reader:
@@ -126,10 +125,10 @@ class StoredElements:
         parts = [
             self.chunk(i).part(max(start - ends[i], 0), stop - ends[i]) for i in overlapped
         ] or [self.chunk(0).part(0, 0)]
-        return Elements(
-            np.concatenate([part.vertices for part in parts]),
-            np.concatenate([part.coefficients for part in parts]),
-        )
+        return Elements.joined(parts)
 
     def chunk(self, index: int) -> Elements:
-        return Elements(*map(self.reader.array, _chunk_names(self.field, index)))
+        *names, states = _chunk_names(self.field, index)
+        if "states" in self.reader.header["model"]:
+            names.append(states)
+        return Elements(*map(self.reader.array, names))

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._measures import Histogram
 from .state import State
+from .subpopulation import Subpopulation
 
-SHAPE_TOLERANCE = 0.01  # on cvs, quantiles and fractions
+_RAREST = 1e-7  # the fraction of a state down to which its error counts as relative
 _UNRESOLVED_BINS = 8  # of a marginal: the mesh's first two intervals
 _ALMOST_NONE = 0.05  # of the mean
 _PERCENTS = np.arange(5, 100, 5)
@@ -21,21 +22,25 @@ class Discrepancy(NamedTuple):
     mean: float
     cv: float
     quantile: float | None  # unless a state has no distribution
+    by_state: dict[str, "Discrepancy"] | None = None
 
     @classmethod
     def of(cls, a: State, b: State) -> "Discrepancy":
-        quantile = None
-        if a.distribution and b.distribution:
-            marginals = a.distribution.marginals, b.distribution.marginals
-            quantile = max(map(_shift, *marginals, np.maximum(*map(least_resolved, (a, b)))))
-        return cls(max(_gap(a.mean, b.mean), _in_surroundings(a, b)), _gap(a.cv, b.cv), quantile)
+        least = np.maximum(*map(least_resolved, (a, b)))
+        own, others = a.by_state or {}, b.by_state or {}
+        parts = {name: _between(own[name], others[name], least) for name in own if name in others}
+        gaps = _between(a, b, least)
+        return gaps._replace(mean=max(gaps.mean, _in_surroundings(a, b)), by_state=parts)
 
     @property
     def shape(self) -> float:
         return max(self.cv, self.quantile or 0)
 
-    def added_to(self, state: State, share: float = 1) -> State:
+    def added_to[S: (State, Subpopulation)](self, state: S, share: float = 1) -> S:
         """The state with a share of these differences added to its errors."""
+        if isinstance(state, State) and state.by_state and self.by_state:
+            parts = {x: one.added_to(state.by_state[x], share) for x, one in self.by_state.items()}
+            state = replace(state, by_state=state.by_state | parts)
         return replace(
             state,
             error=(state.error or 0) + share * self.mean,
@@ -44,12 +49,19 @@ class Discrepancy(NamedTuple):
         )
 
 
+def _between[S: (State, Subpopulation)](a: S, b: S, least: np.ndarray) -> Discrepancy:
+    quantile = None
+    if a.distribution and b.distribution:
+        quantile = max(map(_shift, a.distribution.marginals, b.distribution.marginals, least))
+    return Discrepancy(_gap(a.mean, b.mean), _gap(a.cv, b.cv), quantile)
+
+
 def least_resolved(state: State) -> np.ndarray:
     """The contents below which quantiles are not compared.
 
     Rare bursts spread cells over any number of decades towards zero, and a mesh must end somewhere.
     """
-    if "bursts" not in state.run.model or state.run.method != "fem" or not state.distribution:
+    if not state.run.has_jumps or state.run.method != "fem" or not state.distribution:
         return 0 * state.means
     ends = [h.edges[0][: _UNRESOLVED_BINS + 1][-1] for h in state.distribution.marginals]
     return np.minimum(ends, _ALMOST_NONE * state.means)
@@ -65,10 +77,12 @@ def unresolved(state: State) -> dict[str, tuple[float, float]]:
 
 
 def _in_surroundings(a: State, b: State) -> float:
-    """In the medium, down to its scale, and in a steady number. A growing one has its own error."""
+    """In the medium down to its scale, the fractions, and a number unless it has its own error."""
     gaps, scales = [0.0], a.run.settings.get("scales", {})
     for name, value in (a.medium or {}).items():
         gaps.append(abs(value - (b.medium or {})[name]) / np.hypot(value, scales[name]))
+    for name, value in (a.fractions or {}).items():
+        gaps.append(abs(value - (b.fractions or {})[name]) / np.hypot(value, _RAREST))
     return float(max(*gaps, number_gap(a, b) if a.time is None else 0))
 
 

@@ -14,11 +14,12 @@ from .oscillation import Oscillation
 from .results import Curve, Diagram, Map, Result, States, Trajectory
 from .run import Run
 from .state import State
+from .subpopulation import Subpopulation
 
 # A file can make nothing but these, so opening one never runs its author's code.
 _KINDS = State, States, Trajectory, Diagram, Map, Curve, Run, Distribution, Histogram, Coordinates
 TYPES: dict[str, Any] = {kind.__name__: kind for kind in (*_KINDS, Fit, Estimate, Sample)}
-TYPES["Oscillation"] = Oscillation
+TYPES |= {"Oscillation": Oscillation, "Subpopulation": Subpopulation}
 
 
 def load(path: str | os.PathLike[str]) -> State | States | Trajectory | Diagram | Map | Fit:

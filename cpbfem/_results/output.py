@@ -44,6 +44,8 @@ def write_outputs(result: Any, folder: str | os.PathLike[str], format: str = "pn
         paths += write_measures(result, {"distribution": {}}, folder, format)
     for name, state in _snapshots(result):
         paths.append(write_figure(state.plot(), folder / f"{name}.{format}"))
+    for name, state in _stacks(result):
+        paths.append(write_figure(state.plot(stack=True), folder / f"{name}_stacked.{format}"))
     if isinstance(result, Trajectory):
         paths += _series(result, folder)
     if isinstance(result, Fit):
@@ -61,7 +63,7 @@ def _of_fit(fit: Fit, folder: Path) -> list[Path]:
 
 
 def _has_memory(diagram: Diagram) -> bool:
-    return "bursts" in diagram.run.model and any(p.relaxation_time for p in diagram.points)
+    return diagram.run.has_jumps and any(p.relaxation_time for p in diagram.points)
 
 
 def _has_distributions(record: Record) -> bool:
@@ -121,6 +123,14 @@ def _snapshots(result: Record) -> Iterator[tuple[str, State]]:
     if isinstance(result, Trajectory):
         for state in _spaced(result.states, _MOST_SNAPSHOTS):
             yield f"snapshot_t{state.time:.10g}", state
+
+
+def _stacks(result: Record) -> list[tuple[str, State]]:
+    """Those whose marginals are also drawn by cell state."""
+    states = list(_snapshots(result))
+    if isinstance(result, States) and len(result.states) == 1:
+        states = [("states", result[0])]
+    return [(name, state) for name, state in states if state.by_state and state.distribution]
 
 
 def _series(trajectory: Trajectory, folder: Path) -> list[Path]:

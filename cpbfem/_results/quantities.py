@@ -51,6 +51,8 @@ def quantity(run: Run, name: str, values: Iterable[float] = ()) -> Quantity:
 
 def label(state: State, name: str) -> str:
     """Of one of its levels."""
+    if name in (state.fractions or ()):
+        return f"fraction {name}"
     return f"⟨{name}⟩" if name in state.mean else name
 
 
@@ -62,6 +64,10 @@ def in_time(run: Run, name: str, power: int = 1) -> str:
 
 def answer(run: Run) -> str:
     """Which question a result answers, since the methods and domains give different numbers."""
+    return _method(run) + (", along lineages" if run.settings.get("lineage") else "")
+
+
+def _method(run: Run) -> str:
     method, domain = run.settings.get("method"), run.settings.get("domain")
     if method == "homogeneous":
         return "ODE model"

@@ -8,6 +8,7 @@ from typing import Any
 from .._errors import InputError
 
 LEAK_TOLERANCE, NEGATIVE_TOLERANCE = 1e-3, 1e-2  # above which they are shown, and warned of
+SHAPE_TOLERANCE = 0.01  # on cvs, quantiles and fractions
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,11 @@ class Run:
     @property
     def has_fixed_mesh(self) -> bool:
         return bool(self.settings.get("mesh")) or self.settings.get("scheme") == "published"
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether its cells burst, or switch between states."""
+        return "bursts" in self.model or "states" in self.model
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"comm": None}  # it means nothing to another process

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError
+from .._cautions import Caution
+from .._errors import InputError, ResultWarning
 from .._measures import Distribution, Field, Histogram, checks, count_humps
+from .._model import unknown
 from . import documents, frames, summary
 from .record import Record
-from .run import Run, species_index
+from .run import SHAPE_TOLERANCE, Run, species_index
+from .subpopulation import Subpopulation
 from .tables import Summary
 
 if TYPE_CHECKING:
@@ -33,6 +37,8 @@ class State(Record):
     growth_rate: float  # net of death and washout
     medium: dict[str, float] | None = None
     number: float | None = None  # of cells in a unit of volume
+    fractions: dict[str, float] | None = None  # of the cells, by their discrete state
+    by_state: dict[str, Subpopulation] | None = None  # of the states that have cells
     mass: float = 1.0
     leak: float = 0.0
     negative_mass: float = 0.0
@@ -59,6 +65,30 @@ class State(Record):
     distribution: Distribution | None = None  # None in a homogeneous population
     field: Field | None = None
     last_cells: tuple[float, ...] | None = None  # the levels that stand for those of a washout
+
+    def given(self, state: str) -> State:
+        """The cells that are in one discrete state, on which all can be measured as on these."""
+        if not isinstance(state, str) or state not in (fractions := self.fractions or {}):
+            known = unknown(str(state), "state", self.fractions or ())
+            raise InputError(known if self.fractions else "These cells have no discrete states.")
+        only = dict.fromkeys(fractions, 0.0) | {state: 1.0}
+        number = self.number and self.number * fractions[state]
+        cells = (
+            self.cells.given(state) if self.cells and state in (self.cells.by_state or ()) else None
+        )
+        alone = replace(self, fractions=only, number=number, cells=cells)
+        alone = replace(alone, by_state=None, field=None, sensitivity=None)
+        if self._homogeneous or self.fractions == only:
+            return alone
+        if (own := (self.by_state or {}).get(state)) is None:
+            raise InputError(f"Next to no cells are in the state {state}. See `fractions`.")
+        if (
+            error := max(own.error or 0, own.cv_error or 0, own.quantile_error or 0)
+        ) > SHAPE_TOLERANCE:
+            remedy = "Simulate more cells" if self.run.method == "cells" else "Raise the resolution"
+            text = f"The cvs or quantiles of the {state} cells may be off by {error:.1%}. {remedy}."
+            warnings.warn(Caution("shape-error", text), ResultWarning, stacklevel=2)
+        return replace(alone, **vars(own))
 
     def marginal(self, species: str) -> tuple[np.ndarray, np.ndarray]:
         """Contents of one species, unevenly spaced, and the probability density around each."""
@@ -143,14 +173,18 @@ class State(Record):
         log: bool | None = None,
         label: str | None = None,
         color: ColorType | None = None,
+        stack: bool = False,
     ) -> Figure:
         """Draw the density with its marginals, and over these the marginals of `against`.
 
         One Axes gets the marginal of one species or the joint density of two; a list of Axes gets
-        one marginal each. On a logarithmic axis the density is per decade.
+        one marginal each. On a logarithmic axis the density is per decade. With `stack`, each
+        marginal is divided among the cells' discrete states.
         """
-        from .figures import densities
+        from .figures import densities, stacks
 
+        if checks.flag("stack", stack) or not self.mean:
+            return stacks.of_state(self, ax, species, log)
         if against is not None and not isinstance(against, State):
             raise InputError(f"against is a {type(against).__name__}. Give one of its states.")
         other = against or self.cells
@@ -176,14 +210,15 @@ class State(Record):
 
     @property
     def levels(self) -> dict[str, float]:
-        """The means, the medium, and the number if it has one."""
+        """The means, the medium, the fractions, and the number if it has one."""
         number = {} if self.number is None or "number" in self.mean else {"number": self.number}
-        return self.mean | (self.medium or {}) | number
+        return self.mean | (self.medium or {}) | (self.fractions or {}) | number
 
     @property
     def solved_levels(self) -> np.ndarray:
         number = [] if self.number is None else [self.number]
-        return np.array(self.last_cells or [*self.means, *(self.medium or {}).values(), *number])
+        outside = (self.medium or {}) | (self.fractions or {})
+        return np.array(self.last_cells or [*self.means, *outside.values(), *number])
 
     @property
     def place(self) -> tuple[str, ...]:
@@ -207,6 +242,8 @@ class State(Record):
         """The distribution, or an error that says why there is none."""
         if self.distribution is not None:
             return self.distribution
+        if not self.mean:
+            raise InputError("These cells have states and no species. See `fractions`.")
         if self.run.method == "homogeneous":
             raise InputError(
                 "The cells of the ODE model are all alike, so it has no density or "

@@ -57,6 +57,9 @@ def _extras(states: Sequence[State]) -> list[TextTable]:
     for state in states:
         means = ", ".join(f"{name} = {mean}" for name, mean in _means(state).items())
         of = f" for {means}" if len(states) > 1 else ""
+        if state.by_state:
+            rows = [_state_row(state, name) for name in state.by_state]
+            tables.append(TextTable(f"By cell state{of}", rows))
         if state.cells is not None:
             tables.append(TextTable(f"Monte Carlo simulation{of}", _rows([state.cells])))
         if slopes := state.sensitivity:
@@ -67,6 +70,13 @@ def _extras(states: Sequence[State]) -> list[TextTable]:
             ]
             tables.append(TextTable(f"Sensitivity{of}, in base units", rows))
     return tables
+
+
+def _state_row(state: State, name: str) -> dict[str, str]:
+    assert state.by_state and state.fractions
+    own, row = state.by_state[name], {"state": name, "fraction": _number(state.fractions[name], 5)}
+    row |= {label(state, species): _number(mean, 5) for species, mean in own.mean.items()}
+    return row | {f"cv {species}": _number(cv, 4) for species, cv in own.cv.items()}
 
 
 def of_diagram(diagram: Diagram) -> Summary:

@@ -19,13 +19,16 @@ class Layout:
     comm: MPI.Intracomm
     size: int
     scalars: int
-    logarithms: int = 0  # how many of the first scalars are differential, and so logarithms
+    logarithms: tuple[int, ...] = ()  # the scalars that are differential, and so logarithms
     weights: np.ndarray | None = None  # of the field's entries, in PETSc's vectors and their norms
 
     @classmethod
     def of(cls, system: System, borders: int = 0) -> "Layout":
-        scalars, logarithms = len(system.differential) + borders, int(system.differential.sum())
-        return cls(system.comm, system.size, scalars, logarithms, system.weights)
+        scalars, logarithms = (
+            len(system.differential) + borders,
+            np.flatnonzero(system.differential),
+        )
+        return cls(system.comm, system.size, scalars, tuple(logarithms), system.weights)
 
     @property
     def owned(self) -> int:

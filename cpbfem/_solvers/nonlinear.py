@@ -77,7 +77,7 @@ def _newton(
 def _limit(layout: Layout, step: PETSc.Vec, most: float) -> bool:
     """Shorten a step that would change a logarithm by more than `most`."""
     _, scalars = split(layout.read(step), layout.size)
-    longest = np.abs(scalars[: layout.logarithms]).max(initial=0)
+    longest = np.abs(scalars[list(layout.logarithms)]).max(initial=0)
     if longest > most:
         step.scale(most / longest)
     return bool(longest > most)

@@ -73,9 +73,9 @@ def implicit(
 def _absolute_errors(system: System, u: np.ndarray, tolerance: float) -> np.ndarray:
     """The error allowed in each entry. TS takes a mean square, which would drown the scalars."""
     field, _ = split(u, system.size)
-    count, square = system.comm.allreduce(np.array([system.size, field @ field]))
+    count = system.comm.allreduce(system.size)
     scalars = np.where(system.differential, system.scales, 1e30)
-    allowed = np.append(np.full(system.size, 10 * np.sqrt(square)), scalars)
+    allowed = np.append(np.full(system.size, 10 * system.sizes(field)), scalars)
     return tolerance * allowed / np.sqrt(count + len(system.differential))
 
 

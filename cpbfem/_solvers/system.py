@@ -1,8 +1,7 @@
 """What the solvers need of a system E u' = F(u).
 
 A vector u holds this rank's part of a distributed field, followed by a few scalars that every
-rank holds alike. The first scalars are logarithms with differential equations; any others are
-algebraic.
+rank holds alike. The scalars are logarithms with differential equations, or else algebraic.
 """
 
 from abc import ABC, abstractmethod
@@ -87,6 +86,10 @@ class System(ABC):
     def consistent(self, u: np.ndarray, model: Any) -> np.ndarray:
         """u with the algebraic equations solved."""
         return u
+
+    def sizes(self, field: np.ndarray) -> np.ndarray | float:
+        """Collective. What the errors of a field's entries are measured against."""
+        return np.sqrt(self.comm.allreduce(field @ field))
 
     def mass(self, field: np.ndarray) -> np.ndarray:
         """The product with the field's mass matrix, which is the identity unless overridden."""

@@ -11,11 +11,11 @@ from .._continuation.following import BranchFollower
 from .._continuation.halves import Halves, errands
 from .._continuation.search import BranchSearch
 from .._errors import InputError, SolveError
-from .._model import CellModel, Model, cell_of
-from .._model.kinetics.faults import check_bursts, check_signs, is_immortal
+from .._model import CellModel, Model
+from .._model.kinetics.faults import check_events, check_signs, is_immortal
 from .._population import Start, population_for
-from .._results import Diagram
-from .._settings import Options, positive, several
+from .._results import Diagram, Map
+from .._settings import Options, cell_for, positive, several, why_no_ode_model
 from .job import Job
 from .steady import no_state
 
@@ -41,7 +41,7 @@ def branch(
         start: As for `steady`. Only the branch through that state is followed, and those it meets.
         step: The longest step, in the logarithms of the means. The range counts as 4.
     """
-    cell = cell_of(model)
+    cell = cell_for(model, options)
     axis, step = read_axis(cell, parameter, range, at), positive(step, "step")
     request = {"study": "branch", "parameter": axis.name, "range": [axis.low, axis.high]}
     job = Job(cell, options, request | {"at": list(axis.marks), "step": step})
@@ -65,7 +65,7 @@ def read_axis(model: CellModel, parameter: str, range: Any, at: Any = ()) -> Axi
     if not high - low > 1e-9 * max(abs(low), abs(high)):
         raise InputError(f"The range of {name}, {low:g} to {high:g}, is empty. Give a wider one.")
     for end in low, high:
-        check_bursts(model.set(**{name: end}))
+        check_events(model.set(**{name: end}))
     marks = sorted({model.quantity(name, value) for value in several(at)})
     if outside := [value for value in marks if not low <= value <= high]:
         raise InputError(
@@ -120,7 +120,7 @@ def _compute(job: Job, axis: Axis, start: Start | None, step: float) -> Diagram:
     return conclude(job, [search.follower], search.diagram(), search.missing)
 
 
-def conclude[R](
+def conclude[R: (Diagram, Map)](
     job: Job, followers: Sequence[BranchFollower], result: R, missing: Sequence[SolveError] = ()
 ) -> R:
     """Fail unless the curves are whole. Those of a scheme that loses signs may break off."""
@@ -141,4 +141,6 @@ def conclude[R](
         narrow = any(follower.needs_narrower_range for follower in followers)
         remedy = "Narrow the range" if narrow else "Try a higher --resolution"
         raise SolveError(f"{failures} {remedy}, or see what happens there with `simulate`.")
+    if why_no_ode_model(job.model, job.settings.lineage):
+        return replace(result, homogeneous=None)
     return result

@@ -63,7 +63,7 @@ def cautions(result: Any, settings: Settings) -> Iterator[Caution]:
             remedy = f"Simulate more --cells{or_elements(len(states[0].mean))}"
             yield Caution("shape-error", f"The cvs may be off by {error:.1%}. {remedy}.")
         return
-    if unmixed := [state for state in states if state.unmixed and "bursts" not in result.run.model]:
+    if unmixed := [state for state in states if state.unmixed and not result.run.has_jumps]:
         where = _where(result, _with_neighbours(result, unmixed))
         yield (
             Caution(
@@ -94,7 +94,7 @@ def cautions(result: Any, settings: Settings) -> Iterator[Caution]:
     if not _is_brief(result, settings):
         yield from leaks(max(state.leak for state in states), settings)
     yield from _shape(result, states, asked, settings)
-    if "bursts" in result.run.model:
+    if result.run.has_jumps:
         yield from _bursts(result, states, asked)
     if settings.scheme == "upwind" and any(s.stable and s.relaxation_time is None for s in asked):
         yield Caution(

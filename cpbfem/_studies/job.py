@@ -24,7 +24,7 @@ from .._crew import Crew, Handlers, packed, portable_error, unpacked
 from .._errors import InputError, Interrupted, ResultWarning, SolveError
 from .._log import tolerated
 from .._model import CellModel
-from .._model.kinetics.faults import check_selection, check_steady
+from .._model.kinetics.faults import apart, check_selection, check_steady
 from .._model.kinetics.roots import steady_means
 from .._model.kinetics.scales import of_steady_states
 from .._model.kinetics.traces import approached
@@ -41,6 +41,10 @@ from .._solvers import options as petsc
 from .._task import Task
 from .cautions import cautions, extinctions
 
+_MEANS_OF_LINEAGES = (
+    "The rates depend on means over the cells, and with --lineage those are the means over the "
+    "lineages, not over a growing culture."
+)
 _QUIET_SECONDS = 1.0  # after which a long step repeats its report, so that the run can be stopped
 _SMALL_START = 200_000  # unknowns of a saved start, which any one rank can hold
 _SAVE_SECONDS = 1.0  # between saves, or ten times what the last one took
@@ -59,6 +63,8 @@ class Job(Task):
         if chosen.mesh:  # so that an edited file does not resume the old one's run
             stored["mesh_digest"] = on_root(comm, lambda: _digest(str(chosen.mesh)))
         notes: list[str] = [Caution("model", note) for note in model.notes]
+        if model.definition.lineage and not model.is_linear and not model.terms:
+            notes.append(Caution("model", _MEANS_OF_LINEAGES))
         run = Run(model.describe(), stored, _versions(), notes, comm)
         self._ignored = ignored_codes(options.get("ignore"))
         super().__init__(model, chosen, run, options.get("progress"))
@@ -92,8 +98,13 @@ class Job(Task):
         self.model = replace(self.model, scales=scales)
         self.run.settings["scales"] = scales
 
+    def explain_states(self, *models: CellModel) -> None:
+        if self.model.definition.states and not self.model.terms and (why := apart(*models)):
+            self.warn(Caution("model", why))
+
     def read_guess(self, start: Any, *models: CellModel) -> Start | None:
         """The start of a search for steady states, once the models are seen to allow some."""
+        self.explain_states(*models)
         try:
             check_steady(*models)
         except SolveError:

@@ -7,10 +7,10 @@ from typing import Unpack
 from .._continuation.arclength.axis import Axis
 from .._continuation.map_search import MapSearch, errands
 from .._errors import InputError, SolveError
-from .._model import Model, cell_of
+from .._model import Model
 from .._model.kinetics.faults import check_signs
 from .._results import Map
-from .._settings import Options
+from .._settings import Options, cell_for
 from .branch import PLACES, conclude, read_axis, refuse_cells, with_deaths
 from .job import Job
 
@@ -32,7 +32,7 @@ def map(
         across, across_range: The vertical axis.
         at: Values of `across` at which to give every fold and Hopf point exactly.
     """
-    cell = cell_of(model)
+    cell = cell_for(model, options)
     axes = read_axis(cell, parameter, range), read_axis(cell, across, across_range, at)
     names = [axis.name for axis in axes]
     if any(a == b or a.partition(".")[0] == b for a, b in (names, names[::-1])):

@@ -8,7 +8,6 @@ import numpy as np
 
 from .._crew import Errand, Handlers
 from .._errors import SolveError
-from .._fem import needs_of
 from .._fem.meshing import standing
 from .._fem.meshing.memory import cost_of_unknown
 from .._fem.meshing.tolerances import (
@@ -47,7 +46,7 @@ def _may_stand_still(job: Job, plan: Plan) -> bool:
 
     Without them a narrow peak travels, and a mesh that follows it is the quicker.
     """
-    if not needs_of(job.model).crossings:
+    if not job.model.definition.bursts:
         return False
     if _first_level(job, plan) == 0 or job.settings.domain or not plan.start.contents.all():
         return False
@@ -153,7 +152,8 @@ def _is_accurate(run: Trajectory, tol: float | None) -> bool:
 
 
 def _is_too_large_to_refine(model: CellModel, run: Trajectory) -> bool:
-    finer = max(state.dofs or 0 for state in run.history) * RATIO ** len(model.species)
+    sheets = len(model.definition.states) or 1
+    finer = max(state.dofs or 0 for state in run.history) / sheets * RATIO ** len(model.species)
     return finer * cost_of_unknown(model) > MOST_UNKNOWNS_IN_TIME
 
 

@@ -36,7 +36,7 @@ class Plan:
         if len(zeros) == len(state.mean):
             levels = np.r_[np.zeros(len(zeros)), state.solved_levels[len(zeros) :]]
             rate = identical_state(self.schedule.at(state.time or 0), levels, state.run).growth_rate
-            state = replace(state, distribution=None, field=None, growth_rate=rate)
+            state = replace(state, distribution=None, field=None, by_state=None, growth_rate=rate)
         errors = state.standard_error and state.standard_error | zeros
         return replace(state, mean=state.mean | zeros, cv=state.cv | zeros, standard_error=errors)
 

@@ -9,15 +9,15 @@ import numpy as np
 
 from .._cautions import Caution
 from .._errors import InputError
-from .._model import CellModel, Model, cell_of
+from .._model import CellModel, Model
 from .._model.kinetics import scales
 from .._model.kinetics.course import course
-from .._model.kinetics.faults import check_bursts, check_signs, conserved
+from .._model.kinetics.faults import check_events, check_signs, conserved
 from .._population.homogeneous import identical_state
 from .._population.starts import in_time
 from .._results import State, Trajectory
 from .._results.oscillation import with_oscillation
-from .._settings import Options, choice, positive, several
+from .._settings import Options, cell_for, choice, positive, several
 from .job import Job
 from .passes import checked, errands
 from .plan import FRAMES, Plan, explained, with_traces
@@ -41,19 +41,20 @@ def simulate(
         start: The means of a Gaussian by species, a density as a function of one array for each
             species, a state or a saved result. By default, the initial contents of an SBML file.
             Beside the means go the medium's values, and the `number` of cells if that is not 1.
+            So do the fractions of any states; by default all cells are in the first.
         spread: The Gaussian's standard deviation, one or one a species. By default a fifth of
             each mean, so none for a species that starts at zero. Identical cells have none.
         at: Times at which to give the state exactly.
         schedule: For each parameter, (time, value) knots joined by straight lines.
         integrator: "implicit" and adaptive, or the paper's "rk4".
     """
-    cell = cell_of(model).for_run_in_time()
+    cell = cell_for(model, options).for_run_in_time()
     until = positive(cell.time_value(until, "until"), "until")
     stops = sorted({cell.time_value(time, "at") for time in several(at)} | {until})
     if not 0 <= stops[0] <= stops[-1] <= until:
         raise InputError(f"The times must lie from 0 to {until:g}. Change them, or run for longer.")
     integrator = choice({"integrator": integrator}, "integrator", ("implicit", "rk4"))
-    if start is None and not cell.initial:
+    if start is None and cell.species and not cell.initial:
         raise InputError("A run in time needs a start. Give mean contents, or a saved result.")
     knots = Schedule(cell, schedule, stops)
     request = {"study": "simulate", "at": stops, "schedule": knots.knots, "integrator": integrator}
@@ -61,14 +62,15 @@ def simulate(
     if job.settings.tol and job.settings.method == "cells":
         raise InputError("In time, the error of simulated cells is set by their number. Give that.")
     check_signs(knots.at(0))
-    for time in knots.breaks if cell.definition.bursts else ():
-        check_bursts(knots.at(time))
+    for time in knots.breaks if cell.definition.bursts or cell.definition.states else ():
+        check_events(knots.at(time))
     begin = job.read_start(cell.initial if start is None else start, spread)
     assert begin is not None
     begin = in_time(cell, begin)
     if cell.definition.is_culture:
         job.use_scales(scales.of_course(job.comm, knots.stretches(), begin.given_levels))
         knots.model = job.model
+    job.explain_states(*map(knots.at, [0, *knots.breaks, until]))
     if total := conserved(*map(knots.at, [0, *knots.breaks])):
         job.warn(Caution("model", total))
     plan = Plan(begin, stops, knots, integrator, from_zero=not several(spread))
@@ -123,10 +125,12 @@ def _of_cells(job: Job, plan: Plan) -> Trajectory:
     options: dict[str, Any] = {"breaks": plan.schedule.breaks, "seed": job.settings.seed}
     options["cells"] = job.settings.cells or _cells.CELLS
     options |= {"shared": plan.start.shared, "every_step": job.model.definition.is_culture}
-    for state in _cells.evolve(plan.schedule.at, plan.start.draw, job.run, times, **options):
+    for state in _cells.evolve(
+        plan.schedule.at, plan.start.cells(job.model), job.run, times, **options
+    ):
         is_only_a_frame = state.time not in plan.stops  # of the animation
         if state.distribution and is_only_a_frame:
-            state = replace(state, distribution=state.spread().sketch())
+            state = replace(state, distribution=state.spread().sketch(), by_state=None)
         history.append(plan.truly(state))
         job.reach(partial(_trajectory, job, plan, history), (state.time or 0) / plan.stops[-1])
         job.report(f"t = {state.time:.4g} of {plan.stops[-1]:g}")

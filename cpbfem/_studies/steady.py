@@ -23,10 +23,10 @@ from .._errors import (
 from .._fem import needs_of
 from .._fem.discretisation import Solution
 from .._log import survived, tolerated
-from .._model import CellModel, Model, cell_of
+from .._model import CellModel, Model
 from .._model.kinetics import scales
 from .._model.kinetics.faults import check_signs
-from .._model.surroundings import at_levels
+from .._model.surroundings import at_levels, scales_of
 from .._parallel import on_root
 from .._population import Kept, Population, Start, around, population_for, read_start, tails
 from .._population.homogeneous import identical_state
@@ -37,7 +37,7 @@ from .._population.starts import completed
 from .._population.washout import UNLISTED, WASHOUT, washed_out
 from .._results import State, States
 from .._results.quantities import label
-from .._settings import Options
+from .._settings import Options, cell_for
 from .._task import Task
 from .job import Job
 
@@ -79,7 +79,7 @@ def steady_states(
 
     The arguments are those of `steady`; with `all=False` the result holds just that one state.
     """
-    cell = cell_of(model)
+    cell = cell_for(model, options)
     request = {"study": "steady", "all": all, "sensitivity": sensitivity, "check": check}
     job = Job(cell, options, request)
     check_signs(cell)
@@ -195,7 +195,7 @@ def _all_states(job: Job, first: Kept) -> list[State]:
             job.reach(partial(States, states=tuple(states), complete=False, run=job.run))
 
     job.crew.work(queue, merge, lambda: None)
-    return sorted(states, key=lambda state: -state.means[0])
+    return sorted(states, key=lambda state: -state.solved_levels[0])
 
 
 def _examine(sensitivity: bool, check: bool, task: Task, _: None, kept: Kept) -> State:
@@ -294,12 +294,15 @@ def _of_cells(job: Task, start: Start, levels: np.ndarray, tol: float | None) ->
     job.report("simulating cells")
     count, seed = job.settings.cells or _cells.CELLS, job.settings.seed
     shared = levels[len(start.centre) :].tolist()
-    state = _cells.steady(job.model, start.draw, job.run, count, seed, tol, shared)
+    start = replace(start, shared=tuple(shared))
+    state = _cells.steady(job.model, start.cells(job.model), job.run, count, seed, tol, shared)
     return _with_tail(at_levels(job.model, state.solved_levels)[0], state)
 
 
 def _with_tail(model: CellModel, state: State) -> State:
     """Widen the errors of simulated cells, which are too few to hold all of a heavy tail."""
+    if not model.species:
+        return state
     spread, mean = state.spread(), state.means
     assert spread.cells is not None and state.standard_error and state.cv_error is not None
     seen = tails.WithTail(mean, spread.covariance)
@@ -329,8 +332,9 @@ def _checked(job: Task, state: State) -> State:
         return state
     assert cells.standard_error is not None
     errors = {"number": (cells.number_error or 0) * (cells.number or 0)} | cells.standard_error
+    outside = job.model.definition.outside
     for name, level in state.levels.items():
-        size = np.hypot(level, job.model.scales[name] if name in (state.medium or ()) else 0)
+        size = np.hypot(level, *scales_of(job.model, (name,))) if name in outside else level
         if abs(cells.levels[name] - level) > 0.01 * size + 3 * errors[name]:
             job.warn(
                 Caution(

@@ -1,4 +1,4 @@
-"""What bursts mean for the lines of a grid."""
+"""What bursts, and states in which nothing is made, mean for the lines of a grid."""
 
 from typing import NamedTuple
 
@@ -41,13 +41,14 @@ def ceiling(model: CellModel, mean: np.ndarray) -> np.ndarray:
 def jumpy_axes(model: CellModel, mean: np.ndarray, deep: bool) -> list[Jumpy]:
     """Only a `deep` grid follows the cells that wait for a burst far towards zero."""
     d, sizes = len(mean), burst_sizes(model, mean)
-    if not sizes.any():
+    if not (sizes.any() or model.definition.states):
         return [Jumpy()] * d
     # A species that is made from a bursting one rings on any grid that goes deeper than that one's.
     scales = np.minimum(sizes, 1 if deep else np.sqrt(sizes))
-    scales[sizes == 0] = scales[sizes > 0].min()
+    scales[sizes == 0] = scales[sizes > 0].min(initial=1)
     if model.definition.is_power_law and not deep:  # a root of the content feels every decade
         scales *= np.where([0 < model.value(f"m.{x}") < 1 for x in model.species], tol.FOR_ROOTS, 1)
-    is_fed = model.drifts(np.zeros((d, 1)), mean)[:, 0] > 0  # which ends the descent
+    at_zero = [one.drifts(np.zeros((d, 1)), mean)[:, 0] for one in model.each_state()]
+    is_fed = np.min(at_zero, axis=0) > 0  # which ends the descent
     least = np.where(is_fed, 0, scales * (tol.DEEPEST if deep else tol.SHALLOW)[d])
     return list(map(Jumpy, sizes, least))

@@ -12,16 +12,17 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from ..._measures import Histogram
+from ..._measures import CONTENTS, Histogram
 from ..._model.definition import Definition
 from ..._model.kinetics import bounds
 from ..._solvers import split
-from .. import Space, Upwind, grid_mesh
+from .. import Space, Upwind
 from ..collisions import boxes
 from ..discretisation import Solution
 from ..matrices import Action
 from ..operator import next_generation
 from ..physics import needs_of
+from ..space import grid_space
 
 # By number of species: the spacing of the grid in ln x, and the most intervals.
 _SPACING = {1: 0.1, 2: 0.4, 3: 0.9}
@@ -130,7 +131,7 @@ class InvaderSurvey:
         triangles = solution.density.grid.triangles
         if (key := (*counts, triangles)) not in self._systems:
             nodes = tuple(_line(count, d) for count in counts)
-            space = Space(grid_mesh(self.comm, nodes, triangles=triangles), self.comm, nodes)
+            space = grid_space(self.comm, nodes, solution.model, CONTENTS, triangles)
             self._systems = dict(list(self._systems.items())[-2:])
             self._systems[key] = Upwind(space, solution.model, np.ones(d))
         return self._systems[key]

@@ -4,6 +4,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 from mpi4py import MPI
 
 from ..._model import CellModel
@@ -18,10 +19,11 @@ _BASE = 200e6  # for each process
 
 
 def shortage(comm: MPI.Intracomm, unknowns: int, model: CellModel) -> str:
-    """Collective. Why so many unknowns do not fit, or an empty string if they do."""
+    """Collective. Why so many unknowns for each state do not fit, or an empty string if they do."""
     ranks_here = comm.allgather(name := MPI.Get_processor_name()).count(name)
     d, daughters, fields = len(model.species), len(model.daughters()), needs_of(model).fields
     each = _BYTES[d] + _PER_DAUGHTER[d] * max(0, daughters - 2) / 2 + _PER_FIELD[d] * fields
+    unknowns *= len(model.definition.states) or 1
     needed = ranks_here * (_BASE + each * unknowns / comm.size)
     needed, limit = max(comm.allgather((needed, _limit())), key=lambda pair: pair[0] / pair[1])
     if needed <= limit:
@@ -46,5 +48,5 @@ def _limit() -> float:
 
 
 def cost_of_unknown(model: CellModel) -> float:
-    """In time and memory, over that of a model without bursts."""
-    return 1 + needs_of(model).fields / 2
+    """In time and memory, over that of a plain model. More states may take longer."""
+    return (1 + needs_of(model).fields / 2) * np.sqrt(len(model.definition.states) or 1)

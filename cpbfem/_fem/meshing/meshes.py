@@ -13,7 +13,7 @@ from ..._measures import Field
 from ..._model import CellModel
 from ..._settings import Settings
 from ..._solvers import split
-from .. import Grid, Space, Upwind, grid_mesh
+from .. import Grid, Space, Upwind
 from ..anchors import Anchor, anchors
 from ..conversion import convert
 from ..density import Placement
@@ -22,6 +22,7 @@ from ..element import BOXES, element, element_of
 from ..mesh_files import read_space
 from ..overlap import carry, transfer
 from ..published import Published
+from ..space import grid_space
 from .memory import shortage
 
 SCHEMES: dict[str, type[Upwind]] = {"upwind": Upwind, "published": Published}
@@ -30,7 +31,7 @@ _BUILT: list[int] = []  # the unknowns of each system since it last ran, whateve
 
 
 def unknowns(boxes: int, d: int) -> int:
-    """At most: two triangles have more than their rectangle."""
+    """At most, for each state of a cell: two triangles have more than their rectangle."""
     return boxes * (2 * element("triangle").size if d == 2 else element(BOXES[d]).size)
 
 
@@ -64,8 +65,7 @@ class Meshes:
             while grid.boxes < 2 * self.comm.size:  # every rank needs elements
                 grid = grid.rescaled(1.5)
             triangles = grid.triangles or scheme.on_triangles
-            mesh = grid_mesh(self.comm, grid.nodes, grid.coordinates, triangles)
-            space = Space(mesh, self.comm, grid.nodes, grid.coordinates)
+            space = grid_space(self.comm, grid.nodes, model, grid.coordinates, triangles)
         system = scheme(space, model, grid.domain, grid.fineness, tied, grid.sink)
         _BUILT.append(system.dofs)
         log.info("new mesh: %s, %d unknowns", grid, system.dofs)
@@ -120,5 +120,5 @@ def carry_modes(modes: Sequence[np.ndarray], old: Solution, new: Solution) -> li
         return []
     fields, scalars = zip(*(split(old.system.embed(mode), a.size) for mode in modes), strict=True)
     moments = np.stack([a.by_element(field) for field in fields], axis=-1)
-    carried = carry(a.frames, old.domain / new.domain, moments, b)
+    carried = carry(a.frames, a.states, old.domain / new.domain, moments, b)
     return [new.system.project(np.append(*pair)) for pair in zip(carried, scalars, strict=True)]

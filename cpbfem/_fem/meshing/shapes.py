@@ -14,7 +14,7 @@ from . import tolerances as tol
 
 def wants_triangles(model: CellModel, mean: np.ndarray, has_them: bool = False) -> bool:
     needs = needs_of(model)
-    if len(mean) != 2 or needs.crossings:
+    if len(mean) != 2 or needs.crossings or model.definition.reset or model.definition.copied:
         return False
     if keeps_diagonal(model, mean):
         return True

@@ -47,7 +47,11 @@ def _steep(
     points = np.ones((len(y), d))
     points[:, axis] = y
     x = (coordinates.to_contents(points) * mean).T
-    values = np.vstack([model.rates(x, mean) / mean[:, None], model.division_rate(x, mean)])
+    switches = [switch.rate for switch in model.definition.switches]
+    rows = [model.tabulated(switches, x, mean)]
+    for one in model.each_state():
+        rows += [one.rates(x, mean) / mean[:, None], one.division_rate(x, mean)]
+    values = np.vstack(rows)
     pace = np.abs(model.rates(mean[:, None], mean)[:, 0] / mean).min()
     spacings = np.full(len(y), np.inf)
     for halvings in range(_HALVINGS):

@@ -5,7 +5,9 @@ from .bursts import Bursts
 from .culture import Culture
 from .death import Death
 from .division import Division
+from .lineage import Lineage
 from .process import Needs, Process, all_of
+from .switching import Switching
 from .transport import Transport
 from .turnover import Turnover
 from .user_terms import UserTerms
@@ -20,7 +22,9 @@ def processes_of(model: CellModel) -> list[type[Process]]:
         Bursts: parts.bursts,
         Death: dies,
         UserTerms: model.terms,
-        Turnover: dies or model.terms,
+        Lineage: parts.lineage,
+        Turnover: dies or model.terms or parts.lineage,
+        Switching: parts.states,
         Culture: parts.is_culture or parts.counts,
     }
     return [kind for kind, is_wanted in wanted.items() if is_wanted]

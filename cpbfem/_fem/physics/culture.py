@@ -53,6 +53,8 @@ class Culture(Process):
     ) -> None:
         if self._medium:
             names = ["log_mean", *(scalar.name for scalar in self.scalars())]
+            if self.space.sheets > 1:
+                names.insert(2, "fractions")
             by_scalars = medium.speed_derivatives(at.model.ramped(), at.mean, at.parts.medium)
             rows = partials.integrals_by_scalars[partials.integrals["speeds"]]
             rows[:, partials.scalars.indices(names)] = by_scalars.T

@@ -8,8 +8,9 @@ import ufl
 from petsc4py import PETSc
 
 from ..._errors import FaultyRates
-from ..._model import CellModel
+from ..._model import CellModel, Expression, number
 from ..._model.kinetics.bounds import pace, renewal
+from ..._model.states import Fate
 from .. import weak_form
 from ..assembly import Writer
 from ..border import Partials
@@ -18,14 +19,15 @@ from ..form_algebra import by_density, by_scalars, side_by_side
 from ..frame import Frame
 from ..matrices import product
 from ..operator import UpwindOperator
-from ..overlap import birth_matrix
+from ..overlap import Daughter, birth_matrix
 from ..unknowns import Scalar
 from .process import Integral, Needs, OnMesh, Process
+from .switching import in_layers, rate_of
 
 # A cell that divides this much faster than the mean cell changes does so at once. Higher rates, far
 # out on a wide domain or past a sharp threshold, only spoil the condition of the matrices.
 _FASTEST = 1e7
-_HEIRS = 2 - 1e-6  # in the preconditioner, which two would make singular at a steady state
+_BARREN = 1e-6  # daughters that the preconditioner lacks, or it would be singular at a steady state
 # By number of species. Random fractions lie this many elements apart, within a bound on their cost.
 _FRACTIONS, _CLOSEST_FRACTIONS = {1: 0.25, 2: 1, 3: 1}, {1: 0.004, 2: 0.06, 3: 0.26}
 
@@ -36,15 +38,17 @@ class Division(Process):
     def __init__(self, mesh: OnMesh, model: CellModel) -> None:
         super().__init__(mesh, model)
         # Two, for a derivative by the fraction f.
-        self._births = lru_cache(2)(partial(birth_matrix, self.space))
+        self._births = lru_cache(2 * len(_broods(model)))(partial(birth_matrix, self.space))
         self._power_law: tuple[tuple, np.ndarray] | None = None  # m and λ, and the Γ of those
-        self._mothers: tuple[np.ndarray, PETSc.Mat] | None = None  # Γ, and its matrix
+        self._mothers: dict[int, tuple[np.ndarray, PETSc.Mat]] = {}  # by brood: Γ, and its matrix
 
     @staticmethod
     def needs_for(model: CellModel) -> Needs:
         """Division keeps the ratios if it splits all species alike. See `shapes` for triangles."""
         parts, splits_unalike = model.definition, isinstance(model.parameters.get("f"), tuple)
-        return Needs(splits_unalike, rectangles=parts.law != "fixed" or not parts.is_power_law)
+        splits_unalike |= bool(parts.reset or parts.copied)
+        is_usual = parts.law == "fixed" and parts.is_power_law and not (parts.reset or parts.copied)
+        return Needs(splits_unalike, rectangles=not is_usual)
 
     def weak_form(self, s: weak_form.Symbols) -> ufl.Form:
         return -weak_form.division(s) - weak_form.dilution(s)
@@ -66,7 +70,8 @@ class Division(Process):
         }
 
     def coefficients(self, at: Frame) -> dict[str, Any]:
-        return {"gamma": self._rate(at), "inherited": float(not at.model.definition.dilutes)}
+        parts = at.model.definition
+        return {"gamma": self._rate(at), "inherited": 1 - 2 * parts.dilution / parts.offspring}
 
     def _rate(self, at: Frame) -> np.ndarray:
         """The power law is the same function of ξ whatever the means and the network do."""
@@ -89,42 +94,80 @@ class Division(Process):
         return {"gamma_derivatives": np.where(capped, 0, derivatives).T.ravel()}
 
     def add_to_field(self, at: Frame, residual: np.ndarray) -> None:
-        residual += product(self._birth(at.model))(at.vector("mothers")[0])
+        for _, birth, gamma in self._at(at):
+            residual += product(birth)(at.vector("mothers", gamma=gamma)[0])
 
     def add_to_operator(self, at: Frame, operator: UpwindOperator) -> None:
-        gamma, comm = at.values["gamma"], self.space.comm
-        same = self._mothers and np.allclose(gamma, self._mothers[0], rtol=1e-13, atol=0)
-        if self._mothers is None or comm.allreduce(not same):
-            self._mothers = gamma, at.matrix("mothers by density").matrix(comm)
-        operator.division, operator.birth = self._mothers[1], self._birth(at.model)
-        if not at.model.definition.dilutes:
-            operator.heirs = _HEIRS * at.matrix("mothers by density").data
+        parts, comm = at.model.definition, self.space.comm
+        for i, (_, birth, gamma) in enumerate(self._at(at)):
+            same = i in self._mothers and np.allclose(gamma, self._mothers[i][0], 1e-13, atol=0)
+            if comm.allreduce(not same):
+                self._mothers[i] = gamma, at.matrix("mothers by density", gamma=gamma).matrix(comm)
+            operator.births.append((birth, self._mothers[i][1]))
+        if not (parts.dilutes or parts.fates):
+            operator.heirs = (parts.offspring - _BARREN) * at.matrix("mothers by density").data
 
     def add_to_partials(
         self, at: Frame, partials: Partials, moves: np.ndarray, derivatives: dict[str, Any]
     ) -> None:
         partials.field_by_scalars[partials.scalars["mu"]] -= at.parts.g
-        if self.space.comm.allreduce(derivatives["gamma_derivatives"].any()):
-            mothers = at.vector("mothers by scalars", **derivatives)
-            born = list(map(product(self._birth(at.model)), mothers))
-            partials.field_by_scalars[partials.in_rates] += born
+        model, contents = at.points.for_events(at.model), at.box * at.points.events
+        for chance, birth, _ in self._at(at):
+            slopes = derivatives["gamma_derivatives"]
+            if chance is not None:
+                values = model.tabulated([chance], contents, at.mean)
+                own = model.derivatives([chance], contents, at.mean, moves)[:, 0]
+                slopes = slopes.reshape(-1, self.space.d).T * values + at.values["gamma"] * own
+                slopes = slopes.T.ravel()
+            if self.space.comm.allreduce(slopes.any()):
+                changed = derivatives | {"gamma_derivatives": slopes}
+                mothers = at.vector("mothers by scalars", **changed)
+                partials.field_by_scalars[partials.in_rates] += list(map(product(birth), mothers))
 
     def check(self, at: Frame) -> None:
         """For all events, as every model has this process."""
         parts = at.model.definition
-        if parts.is_power_law and not (parts.bursts or parts.death_rate):
+        if parts.is_power_law and not (parts.bursts or parts.death_rate or parts.states):
             return
         if fault := at.negative_events():
             raise FaultyRates(f"{fault} in some cells, which max(0, ...) around it would prevent")
 
-    def _birth(self, model: CellModel) -> PETSc.Mat:
-        return self._births(model.daughters(self._between_fractions))
+    def _at(self, at: Frame) -> list[tuple[Expression | None, PETSc.Mat, np.ndarray]]:
+        """For each brood: its chance unless that is 1, its birth matrix, and Γ times the chance."""
+
+        def brood(fates: list[Fate]) -> tuple[Expression | None, PETSc.Mat, np.ndarray]:
+            birth, gamma = self._births(_daughters(at.model, fates, spacing)), at.values["gamma"]
+            if all(fate.chance == number(1) for fate in fates):
+                return None, birth, gamma
+            model, contents = at.points.for_events(at.model), at.box * at.points.events
+            chance = rate_of(fates, model.definition.states)
+            return chance, birth, gamma * model.tabulated([chance], contents, at.mean)[0]
+
+        spacing = self._between_fractions
+        return at.once("broods", lambda: list(map(brood, _broods(at.points.for_events(at.model)))))
 
     @cached_property
     def _between_fractions(self) -> float:
         """In ln f. Fractions further apart than elements would turn a narrow peak into a comb."""
         spacings = [np.median(np.diff(np.log(line[1:]))) for line in self.space.lines]
         return max(_FRACTIONS[self.space.d] * min(spacings), _CLOSEST_FRACTIONS[self.space.d])
+
+
+def _broods(model: CellModel) -> list[list[Fate]]:
+    """The fates of daughters, in groups that share a birth matrix. Most models have one group."""
+    return in_layers(model.definition.all_fates or [Fate(0, 0, 0, number(1))])
+
+
+def _daughters(model: CellModel, fates: list[Fate], spacing: float) -> tuple[Daughter, ...]:
+    first, second = np.full((2, len(model.definition.states) or 1), -1)
+    for fate in fates:
+        first[fate.mother], second[fate.mother] = fate.first, fate.second
+    kinds, sides = model.daughters(spacing), [tuple(first.tolist()), tuple(second.tolist())]
+    if sides[0] == sides[1]:
+        return tuple(Daughter(*kind, sides[0]) for kind in kinds)
+    if model.partition.fractions and len(kinds) == 2:  # the shares f and 1 − f
+        return tuple(Daughter(*kind, side) for kind, side in zip(kinds, sides, strict=True))
+    return tuple(Daughter(count / 2, shares, side) for count, shares in kinds for side in sides)
 
 
 def _fastest(at: Frame) -> float:

@@ -23,7 +23,8 @@ class UserTerms(Process):
         c = mesh.coefficients
         constants = {name: c.add_constant(f"value of {name}") for name in _values(model)}
         mean = ufl.as_vector([ufl.exp(log) for log in c["log_mean"]])
-        terms = user_terms(model, c.symbols, mean, c["box"], constants)
+        states = {name: c.indicator(i) for i, name in enumerate(model.definition.states)}
+        terms = user_terms(model, c.symbols, mean, c["box"], constants, states)
         self._form, self.is_linear = terms.form, terms.is_linear
         self._names = [name for name, one in constants.items() if one in self._form.constants()]
         if TIME in self._names and not model.in_time:
@@ -53,5 +54,6 @@ class UserTerms(Process):
 def _values(model: CellModel) -> dict[str, Any]:
     """All the numbers that a term may use, by their symbols."""
     values = {name: value for name, value in model.parameters.items() if np.isscalar(value)}
-    shared = [*model.definition.medium, *([NUMBER] if model.definition.uses_number else [])]
+    parts = model.definition
+    shared = [*parts.medium, *parts.fractions, *([NUMBER] if parts.uses_number else [])]
     return values | {name: model.surroundings[name] for name in shared} | {TIME: model.time}

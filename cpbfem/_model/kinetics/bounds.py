@@ -9,6 +9,8 @@ _POINTS = {1: 400, 2: 70, 3: 30}  # along each axis, by number of species
 
 def lattice(low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
     """Points (d, n), `count` along each axis. Of many species, as many as three have, at random."""
+    if len(low) == 0:
+        return np.zeros((0, count))
     if len(low) > 3:
         shares = np.random.default_rng(0).random((count**3, len(low)))
         return (low * (high / low) ** shares).T
@@ -28,13 +30,25 @@ def relaxation_rates(model: CellModel, mean: np.ndarray) -> np.ndarray:
     return -model.rate_derivatives(mean[:, None], mean)[..., 0].diagonal() / mean
 
 
+def leaving(model: CellModel, mean: np.ndarray) -> float:
+    """The fastest rate at which a mean cell switches its state."""
+    rates = [switch.rate for switch in model.definition.switches]
+    return float(model.tabulated(rates, mean, mean).max(initial=0))
+
+
 def _dilution(model: CellModel, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
     """The rate of dilution: the mean cell's, or near the cell's own if that is far higher."""
     if not model.definition.dilutes:
         return 0 * x
     own = model.division_rate(x, mean)
     typical = model.division_rate(mean[:, None], mean)
-    return x * (typical if model.definition.is_power_law else np.maximum(typical, own / 10))
+    rate = typical if model.definition.is_power_law else np.maximum(typical, own / 10)
+    return np.minimum(model.definition.dilution, 1)[:, None] * x * rate
+
+
+def _rates(model: CellModel, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """R, with a first axis for the states."""
+    return np.array([one.rates(x, mean) for one in model.each_state()])
 
 
 def reach(model: CellModel, mean: np.ndarray) -> np.ndarray:
@@ -42,7 +56,8 @@ def reach(model: CellModel, mean: np.ndarray) -> np.ndarray:
     high = 1e5 * mean
     for _ in range(2 * len(mean)):  # a bound on one species tightens those that it activates
         x = lattice(1e-5 * mean, high, _POINTS[len(mean)])
-        sustained = np.where(model.rates(x, mean) >= _dilution(model, x, mean), x, 0).max(axis=1)
+        rises = _rates(model, x, mean).max(axis=0) >= _dilution(model, x, mean)
+        sustained = np.where(rises, x, 0).max(axis=1)
         high = np.clip(1.5 * sustained, mean, high)
     return high
 
@@ -50,7 +65,7 @@ def reach(model: CellModel, mean: np.ndarray) -> np.ndarray:
 def floor(model: CellModel, mean: np.ndarray) -> np.ndarray:
     """The content of each species below which any cell makes it thrice as fast as it dilutes."""
     x = lattice(1e-5 * mean, reach(model, mean), _POINTS[len(mean)])
-    slow = model.rates(x, mean) <= 3 * _dilution(model, x, mean)
+    slow = _rates(model, x, mean).min(axis=0) <= 3 * _dilution(model, x, mean)
     return np.where(slow, x, mean[:, None]).min(axis=1)
 
 
@@ -61,5 +76,6 @@ def renewal(model: CellModel, mean: np.ndarray) -> float:
     """
     if model.definition.divides:
         return 0.0
-    fastest = max(pace(model, mean), *np.abs(relaxation_rates(model, mean)))
+    own = np.abs(relaxation_rates(model, mean)) if model.species else [leaving(model, mean)]
+    fastest = max(pace(model, mean), *own)
     return float(2 * fastest) if 0 < fastest < np.inf else 1.0

@@ -1,6 +1,6 @@
 """Identical cells in time. This is in contents and not their logarithms, so they may be zero.
 
-A culture's medium follows the contents in each vector, and then the logarithm of any number.
+In each vector the contents are followed by the medium, the fractions and any number's logarithm.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -13,7 +13,7 @@ from ..._errors import BelowZero, FaultyRates, Unlimited
 from ..._parallel import from_root
 from .. import CellModel
 from ..surroundings import at_levels, coordinates_of
-from .faults import below_zero, negative_events
+from .faults import below_zero, negative_events_in_states
 
 NEGLIGIBLE = 1e-30  # far below one molecule in any unit: a rise from zero is followed from here
 _LEAST, _HUGE = 1e-140, 1e100  # between which any other content is followed
@@ -52,7 +52,7 @@ def course(
 
 
 def _amounts(model: CellModel) -> int:
-    return len(model.species) + len(model.definition.medium)
+    return len(model.species) + len(model.definition.outside)
 
 
 @np.errstate(over="ignore")
@@ -103,10 +103,10 @@ def division_rate(model: CellModel, x: np.ndarray) -> float:
 def _speed(model: CellModel, time: float, x: np.ndarray) -> np.ndarray:
     model, held = _cells_at(model, x)
     parts, division = model.definition, division_rate(model, held)
-    speeds = model.tabulated([*parts.rates, *parts.medium_rates], held, held)
-    speeds[: len(held)] -= division * parts.dilutes * x[: len(held)]
+    speeds = model.tabulated([*parts.rates, *parts.medium_rates, *parts.fraction_rates], held, held)
+    speeds[: len(held)] -= division * parts.dilution * x[: len(held)]
     if parts.counts:
-        speeds = np.append(speeds, division - model.death_rate(held, held))
+        speeds = np.append(speeds, (parts.offspring - 1) * division - model.death_rate(held, held))
     if not np.isfinite(speeds).all():
         name = parts.levels[np.isfinite(speeds).argmin()]
         raise FaultyRates(f"at t = {time:.4g} the rate of {name} is not a finite number")
@@ -125,8 +125,9 @@ def _check(model: CellModel, time: float, x: np.ndarray) -> None:
     if amounts.max() > _HUGE:
         name = parts.levels[amounts.argmax()]
         raise FaultyRates(f"at t = {time:.4g} the contents of {name} grow without bound")
-    model, held = _cells_at(model, x)
-    if fault := negative_events(model, held[:, None], held):
+    placed, held = at_levels(model.ramped(), _levels(model, x))
+    if fault := negative_events_in_states(placed, held):
         raise FaultyRates(f"at t = {time:.4g} {fault}")
+    model = _cells_at(model, x)[0]
     if amounts.min() < 0 and (fault := below_zero(model, held, amounts < 0)):
         raise BelowZero(f"at t = {time:.4g} {fault}")

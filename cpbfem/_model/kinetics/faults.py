@@ -1,12 +1,12 @@
 """Rates that no population can have."""
 
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, permutations, product
 
 import numpy as np
 
 from ..._errors import InputError, SolveError, Unlimited, WashedOut
-from .. import CellModel, Expression, number
+from .. import CellModel, Expression, number, symbol
 from ..surroundings import split
 from .bounds import lattice
 
@@ -16,7 +16,12 @@ _OVERSHOOT = 1e-3  # of its scale, by which a medium may pass zero within the so
 
 def check_signs(model: CellModel) -> None:
     """Refuse a network that drives a content below zero whatever the others are."""
-    check_bursts(model)
+    check_events(model)
+    for one in model.each_state():
+        _check_signs(one)
+
+
+def _check_signs(model: CellModel) -> None:
     d, x, parts = len(model.species), _anywhere(model), model.definition
     model = _in_any_surroundings(model, x.shape[1])
     at_zero = {}
@@ -31,26 +36,68 @@ def check_signs(model: CellModel) -> None:
                 what = "the medium"
                 remedy = f", or let its use stop by a factor {name}/(K + {name})"
             raise InputError(
-                f"The rate of {name} is negative at {name} = 0, which drives {what} below zero. "
-                f"Check {_suspects(model)}{remedy}."
+                f"The rate of {name} is negative at {name} = 0{_in_state(model)}, which drives "
+                f"{what} below zero. Check {_suspects(model)}{remedy}."
             )
     if ((deaths := model.death_rate(x, x)) < 0).any() and not (deaths > 0).any():
-        raise InputError(f"The death rate is negative. Check {_suspects(model)}.")
+        raise InputError(f"The death rate is negative{_in_state(model)}. Check {_suspects(model)}.")
 
 
-def check_bursts(model: CellModel) -> None:
-    """Refuse a rate of bursts that is negative in some cells, whatever the population is like."""
-    bursts, x = model.definition.bursts, _anywhere(model)
+def _in_state(model: CellModel) -> str:
+    own = [name for name, value in (model.indicators or {}).items() if value]
+    return f" in the state {own[0]}" if own else ""
+
+
+def _events(model: CellModel) -> dict[str, Expression]:
+    """The rates of bursts and switches and the daughters' chances, by their names in messages."""
+    parts, names = model.definition, model.definition.states
+    events = {f"the rate of the bursts of {model.species[b.axis]}": b.rate for b in parts.bursts}
+    for source, target, rate in parts.switches:
+        events[f"the rate of {names[source]} -> {names[target]}"] = _only_in(names[source], rate)
+    for mother, state, _, chance in parts.fates:
+        name = f"the probability of {names[state]} after {names[mother]}"
+        events[name] = _only_in(names[mother], chance)
+    return events
+
+
+def _only_in(state: str, rate: Expression) -> Expression:
+    return Expression("piecewise", (rate, symbol(state), number(0)))
+
+
+def check_events(model: CellModel) -> None:
+    """Refuse a rate of bursts or switches that is negative, whatever the population is like."""
+    parts, x = model.definition, _anywhere(model)
     model = _in_any_surroundings(model, x.shape[1])
     # A species that bursts reaches any content.
-    unbounded = {model.species[burst.axis] for burst in bursts} | {*model.parameters}
-    for burst, rates in zip(bursts, model.burst_rates(x, x), strict=True):
-        if (rates < 0).any() and (burst.rate.symbols() <= unbounded or not (rates > 0).any()):
+    unbounded = {model.species[burst.axis] for burst in parts.bursts}
+    unbounded |= {*model.parameters, *parts.states}
+    for name, event in _events(model).items():
+        rates = model.tabulated([event], x, x)[0]
+        if (rates < 0).any() and (event.symbols() <= unbounded or not (rates > 0).any()):
+            written = event if "bursts" in name else event.args[0]
             raise InputError(
-                f"The rate of the bursts of {model.species[burst.axis]}, {burst.rate}, is "
-                f"negative{' for some contents' if (rates > 0).any() else ''}. Check "
-                f"{_suspects(model)}, or write max(0, ...)."
+                f"T{name[1:]}, {written}, is negative"
+                f"{' for some contents' if (rates > 0).any() else ''}. Check {_suspects(model)}, "
+                "or write max(0, ...)."
             )
+
+
+def apart(*models: CellModel) -> str:
+    """Explains two states of which neither leads to the other, at any of these parameters."""
+    parts, count = models[0].definition, len(models[0].definition.states)
+    leads = np.eye(count, dtype=bool)
+    for model, (j, i) in product(models, permutations(range(count), 2)):
+        if not leads[j, i] and (flow := parts.flows[j][i]) != number(0):
+            leads[j, i] = (_sampled(model.at(np.geomspace(1e-3, 1e6, 2000)), flow) > 0).any()
+    leads = np.linalg.matrix_power(leads, count)
+    if (pairs := np.argwhere(~(leads | leads.T))).size == 0:
+        return ""
+    first, second = (parts.states[i] for i in pairs[0])
+    return (
+        f"The states {first} and {second} never reach each other, by switches or by division. "
+        "Unless another state feeds both, the one that grows faster takes over, and if they grow "
+        "alike the start decides their shares. If that is not meant, check their spelling."
+    )
 
 
 @np.errstate(all="ignore")
@@ -85,12 +132,11 @@ def check_selection(model: CellModel) -> str:
 
 
 def negative_events(model: CellModel, x: np.ndarray, mean: np.ndarray) -> str:
-    """Names a rate of bursts, death or division that is negative at some of the contents x.
+    """Names a rate of events that is negative at some of the contents x.
 
     One that tends to zero, as logistic growth does, may pass it within the solvers' tolerances.
     """
-    parts = model.definition
-    rates = {f"the rate of the bursts of {model.species[b.axis]}": b.rate for b in parts.bursts}
+    parts, rates = model.definition, _events(model)
     rates["the death rate"] = parts.death_rate or number(0)
     rates["the division rate"] = parts.division_rate
     negative = np.ones((len(rates), x.shape[1]), bool)
@@ -99,6 +145,11 @@ def negative_events(model: CellModel, x: np.ndarray, mean: np.ndarray) -> str:
         nearby = replace(model, surroundings=shared)
         negative &= nearby.tabulated([*rates.values()], x, factor * mean) < 0
     return next((f"{name} is negative" for name in compress(rates, negative.any(axis=1))), "")
+
+
+def negative_events_in_states(model: CellModel, mean: np.ndarray) -> str:
+    """The same for identical cells, in any state."""
+    return max(negative_events(one, mean[:, None], mean) for one in model.each_state())
 
 
 def below_zero(model: CellModel, mean: np.ndarray, negative: np.ndarray) -> str:
@@ -135,11 +186,18 @@ def _in_any_surroundings(model: CellModel, count: int, decades: float = 9) -> Ce
     """With so many values of the medium, the number and the averages, over many decades."""
     names = sorted(model.definition.shared)
     values = 10 ** (decades * np.random.default_rng(0).uniform(-1, 1, (len(names), count)) ** 3)
-    return replace(model, surroundings=dict(zip(names, values, strict=True)))
+    shared, parts = dict(zip(names, values, strict=True)), model.definition
+    for name in parts.fractions:
+        shared[name] = shared[name] / (1 + shared[name])
+    if parts.states and model.indicators is None:
+        model = model.in_states(np.random.default_rng(2).integers(len(parts.states), size=count))
+    return replace(model, surroundings=shared)
 
 
 def _anywhere(model: CellModel) -> np.ndarray:
-    return lattice(np.full(len(model.species), 1e-9), np.full(len(model.species), 1e9), 19)
+    d = len(model.species)
+    x = lattice(np.full(d, 1e-9), np.full(d, 1e9), 19)
+    return x.repeat(max(1, 10 * len(model.definition.states)), axis=1) if d < 2 else x
 
 
 def _suspects(model: CellModel) -> str:
@@ -189,11 +247,11 @@ def check_steady(*models: CellModel) -> None:
 def conserved(*models: CellModel) -> str:
     """Explains a sum of contents, with positive weights, that no rate changes. Empty if none."""
     model, d = models[0], len(models[0].species)
-    if model.terms or model.definition.uses_time or not model.definition.dilutes:
+    if model.terms or model.definition.uses_time or not model.definition.is_split.all() or d == 0:
         return ""
     rng, count = np.random.default_rng(0), 200 + 10 * d
-    apart = rng.choice([1, 3, 12], count) * rng.uniform(-1, 1, (d, count))
-    x = 10 ** (np.linspace(-12, 12, count) + apart)
+    spreads = rng.choice([1, 3, 12], count) * rng.uniform(-1, 1, (d, count))
+    x = 10 ** (np.linspace(-12, 12, count) + spreads)
     models = tuple(_in_any_surroundings(one, count) for one in models)
     rates = np.hstack([one.rates(x, x[:, ::-1] if i % 2 else x) for one in models for i in (0, 1)])
     rates = rates[:, np.isfinite(rates).all(axis=0)]
@@ -221,6 +279,11 @@ def conserved(*models: CellModel) -> str:
 
 def undefined(model: CellModel, mean: np.ndarray, domain: np.ndarray) -> str:
     """Where a rate has no value, or the division rate is negative. Empty if nowhere."""
+    faults = (_undefined(one, mean, domain) for one in model.each_state() if model.species)
+    return next(filter(None, faults), "")
+
+
+def _undefined(model: CellModel, mean: np.ndarray, domain: np.ndarray) -> str:
     x = lattice(1e-6 * mean, domain * mean, 25)
     rates, division = model.rates(x, mean), model.division_rate(x, mean)
     faults = {
@@ -229,9 +292,13 @@ def undefined(model: CellModel, mean: np.ndarray, domain: np.ndarray) -> str:
     }
     faults["the division rate is negative or not finite"] = ~((division >= 0) & (division < np.inf))
     faults["the death rate is not a finite number"] = ~np.isfinite(model.death_rate(x, mean))
+    for name, event in _events(model).items():
+        values = model.tabulated([event], x, mean)[0]
+        faults[f"{name} is not a finite number"] = ~np.isfinite(values)
     for fault, where in faults.items():
         if where.any():
             nearest = np.abs(np.log(x.T[where] / mean)).sum(axis=1).argmin()
             at = zip(model.species, x.T[where][nearest], strict=True)
-            return f"{fault} at {', '.join(f'{name} = {value:.3g}' for name, value in at)}"
+            contents = ", ".join(f"{name} = {value:.3g}" for name, value in at)
+            return f"{fault} at {contents}{_in_state(model)}"
     return ""

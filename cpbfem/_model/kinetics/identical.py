@@ -1,7 +1,7 @@
 """The equations of identical cells (Eqs. 3.4 and 3.5): d ln x_i/dt = R_i/x_i − Γ.
 
-R holds what bursts make on average. Without a partition, Γ does not dilute. A culture adds the
-equations of its medium, and d ln N/dt = Γ − δ for its number.
+R holds what bursts make on average. Γ does not dilute a species that is copied. A culture adds the
+equations of its medium, and d ln N/dt = Γ − δ for its number. States add those of their fractions.
 A jump in a rate is a narrow ramp, so that cells can rest on a threshold.
 """
 
@@ -19,11 +19,11 @@ def rates(model: CellModel, coordinates: np.ndarray, growth: float = 1) -> np.nd
     """At coordinates of shape (levels, n), with the division rate multiplied by `growth`."""
     model, x, outside = _cells_at(model, coordinates)
     parts, division = model.definition, growth * model.division_rate(x, x)
-    rows = [model.rates(x, x) / x - parts.dilutes * division]
-    if parts.medium:
+    rows = [model.rates(x, x) / x - np.outer(parts.dilution, division)]
+    if parts.outside:
         rows.append(medium.speeds(model, x, outside))
     if parts.counts:
-        rows.append([division - model.death_rate(x, x)])
+        rows.append([(parts.offspring - 1) * division - model.death_rate(x, x)])
     return np.concatenate(rows)
 
 
@@ -37,14 +37,15 @@ def derivatives(model: CellModel, coordinates: np.ndarray, growth: float = 1) ->
         expressions = *parts.rates, parts.division_rate
         others = model.responses(expressions, x, x, motions := medium.motions(model, outside))
         made, division = np.concatenate([made, others[:, :d]]), np.r_[division, others[:, d]]
-    by_column = [made / x - growth * parts.dilutes * division[:, None]]
+    by_column = [made / x - growth * parts.dilution[:, None] * division[:, None]]
     by_column[0][np.diag_indices(d)] -= model.rates(x, x) / x
-    if parts.medium:
+    if parts.outside:
         by_column.append(medium.speed_derivatives(model, x, outside))
     if parts.counts:
         death = [parts.death_rate or number(0)]
         deaths = model.derivatives(death, x, x, True), model.responses(death, x, x, motions)
-        by_column.append(growth * division[:, None] - np.concatenate(deaths))
+        births = growth * (parts.offspring - 1) * division[:, None]
+        by_column.append(births - np.concatenate(deaths))
     return np.concatenate(by_column, axis=1).T
 
 
@@ -52,12 +53,31 @@ def derivatives(model: CellModel, coordinates: np.ndarray, growth: float = 1) ->
 def growth_rates(model: CellModel, coordinates: np.ndarray) -> np.ndarray:
     """Γ − δ."""
     model, x, _ = _cells_at(model, coordinates)
-    return model.division_rate(x, x) - model.death_rate(x, x)
+    return (model.definition.offspring - 1) * model.division_rate(x, x) - model.death_rate(x, x)
+
+
+@np.errstate(all="ignore")
+def fastest_mixtures(model: CellModel, coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The fractions (states, n) that grow fastest if all else stays, and their growth rates."""
+    model, x = surrounded(model.ramped(), coordinates), np.exp(split(model, coordinates)[0])
+    flows = np.array([model.tabulated(row, x, x) for row in model.definition.flows])
+    values, modes = np.linalg.eig(np.nan_to_num(np.moveaxis(flows, -1, 0), posinf=0, neginf=0))
+    columns, fastest = np.arange(len(values)), values.real.argmax(axis=1)
+    fractions = np.abs(modes[columns, :, fastest]).T
+    return fractions / fractions.sum(axis=0), values.real[columns, fastest]
+
+
+def are_outgrown(model: CellModel, coordinates: np.ndarray) -> np.ndarray:
+    """Of steady states: whether another mixture of the states would take over."""
+    plain, x, _ = _cells_at(model, coordinates)
+    events = plain.division_rate(x, x) + plain.death_rate(x, x)
+    advantage = fastest_mixtures(model, coordinates)[1] - growth_rates(model, coordinates)
+    return (advantage > 1e-6 * events) & (events > 0)
 
 
 def _cells_at(
     model: CellModel, coordinates: np.ndarray
 ) -> tuple[CellModel, np.ndarray, np.ndarray]:
-    """The model that they follow, their contents, and the medium's coordinates."""
+    """The model that they follow, their contents, and the coordinates of what is `outside`."""
     logs, outside, _ = split(model, coordinates)
     return surrounded(model.of_identical_cells().ramped(), coordinates), np.exp(logs), outside

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import CellModel
-from ..surroundings import coordinates_of, levels_of, split, surrounded, with_number
+from ..surroundings import FRACTION, coordinates_of, levels_of, split, surrounded, with_number
 from ..thresholds import NARROWEST
-from .identical import LOG_RANGE, derivatives, rates
+from .identical import LOG_RANGE, are_outgrown, derivatives, fastest_mixtures, rates
 
 # Selection and spread act on a population much as these factors on its division rate would.
 DILUTIONS = 0.7, 1.4
@@ -71,7 +71,7 @@ def _losses(family: Family, count: int) -> Iterator[list[int]]:
     coordinates = _wide(family, count)
     contents = np.exp(coordinates[:d])
     model = surrounded(family(_indices(family, count)).of_identical_cells(), coordinates)
-    pending = [list(range(d))]
+    pending = [list(range(d))] if d else []
     for lost in pending:
         x = np.where(np.isin(range(d), lost)[:, None], 0, contents)
         made = np.nan_to_num(model.rates(x, x)).any(axis=1)
@@ -86,9 +86,10 @@ def _indices(family: Family, count: int) -> np.ndarray:
 
     So does a large medium, which costs much and has few states of its own.
     """
-    medium = _first(family).definition.medium
-    fewer = (1 if count == 1 else 5) * max(1, len(medium) // 3)
-    return np.repeat(np.arange(count), _STARTS[min(_size(family), 3)] // fewer)
+    parts = _first(family).definition
+    free = np.clip(_size(family) - len(parts.states), 1, 3)  # the fractions follow from the rest
+    fewer = (1 if count == 1 else 5) * max(1, len(parts.medium) // 3)
+    return np.repeat(np.arange(count), _STARTS[free] // fewer)
 
 
 def _first(family: Family) -> CellModel:
@@ -104,7 +105,24 @@ def _wide(family: Family, count: int) -> np.ndarray:
     shape = _size(family), len(_indices(family, count))
     logs = LOG_RANGE * np.random.default_rng(0).uniform(-1, 1, shape) ** 3
     model = _first(family)
-    return coordinates_of(model, np.exp(logs)) if model.definition.medium else logs
+    if not model.definition.outside:
+        return logs
+    levels = np.exp(logs)
+    if (rows := _fraction_rows(model)).size:
+        levels[rows] = np.random.default_rng(1).dirichlet([0.5] * len(rows), shape[1]).T
+    return coordinates_of(model, levels)
+
+
+def _fraction_rows(model: CellModel) -> np.ndarray:
+    outside = split(model, range(len(model.definition.levels)))[1]
+    return outside[len(model.definition.medium) :]
+
+
+def _balanced(model: CellModel, logs: np.ndarray) -> np.ndarray:
+    """The points (n, d) with the fractions that grow fastest. Newton would find any that stay."""
+    logs = logs.copy()
+    logs[:, _fraction_rows(model)] = np.arcsinh(fastest_mixtures(model, logs.T)[0].T / FRACTION)
+    return logs
 
 
 def _search(
@@ -123,6 +141,8 @@ def _search(
     found, model = [], _first(family)
     levels = levels_of(model, logs.T).T
     possible = (split(model, logs.T)[1] > -1e-5).all(axis=0)  # no medium is negative
+    if model.definition.states:
+        possible &= ~are_outgrown(family(index), logs.T)
     for mine in (np.flatnonzero(possible & (index == i)) for i in range(count)):
         repeats = np.abs(logs[mine, None] - logs[mine]).max(axis=2, initial=0) < 1e-5
         mine = mine[~np.tril(repeats, -1).any(axis=1)]
@@ -135,12 +155,18 @@ def _from_many_starts(family: Family, count: int, dilution: float, lost: list[in
     """Seek roots over all orders of magnitude, and then around those that were found."""
     d = _size(family)
     logs, index = _wide(family, count).T, _indices(family, count)
-    if d > len(_first(family).species):  # a medium saturates rates, which misleads Newton
+    parts = _first(family).definition
+    if parts.medium or parts.counts:  # a medium saturates rates, which misleads Newton
         logs[::2] = _relaxed(family(index[::2]), logs[::2], dilution, lost)
-    elif d > 3:  # then hardly any random start is near a root in all the species
+    elif len(parts.species) > 3:  # then hardly any random start is near a root in all the species
         logs = _relaxed(family(index), logs / 3, dilution, lost)
-    logs, index = _newton(family, logs, index, dilution, lost)
-    if len(logs) == 0:
+    # Strains that coexist in a culture grow alike, so only relaxed starts find their shares.
+    starts = [(logs, index, bool(parts.states))]
+    if parts.states and not _first(family).is_linear:
+        starts.append((logs[::2], index[::2], False))
+    found = [_newton(family, *start[:2], dilution, lost, start[2]) for start in starts]
+    logs, index = (np.concatenate(some) for some in zip(*found, strict=True))
+    if len(logs) == 0 or parts.states:
         return logs, index
     box = logs.min(axis=0) - 4, logs.max(axis=0) + 4
     around = np.random.default_rng(1).uniform(*box, (len(_indices(family, count)), d))
@@ -191,7 +217,12 @@ def _curvatures(model: CellModel, logs: np.ndarray) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def _newton(
-    family: Family, logs: np.ndarray, index: np.ndarray, dilution: float, lost: list[int]
+    family: Family,
+    logs: np.ndarray,
+    index: np.ndarray,
+    dilution: float,
+    lost: list[int],
+    balancing: bool = False,
 ) -> Found:
     """Newton's method from all the starts (n, d) at once."""
     found = [(logs[:0], index[:0])]
@@ -199,6 +230,8 @@ def _newton(
     logs[:, lost] = _NONE
     reach = LOG_RANGE * (2.5 if family(index).definition.medium else 1.5)  # see `UNSCALED`
     for _ in range(80 if family(index).definition.is_culture else 40):
+        if balancing:
+            logs = _balanced(family(index), logs)
         steps, regular = _steps(family(index), logs, dilution, lost)
         logs, index = logs[regular] - steps.clip(-1.5, 1.5), index[regular]
         done = np.abs(steps).max(axis=1) < 1e-8

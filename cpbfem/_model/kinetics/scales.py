@@ -38,7 +38,7 @@ def of_steady_states(models: Sequence[CellModel]) -> dict[str, float]:
     if number.size:
         scales["number"] = _rounded(np.median(number))
         scales[_TRACE] = min(_unfelt(model, scales["number"] * _TRACES) for model in models)
-    for name, values in zip(models[0].definition.medium, medium, strict=True):
+    for name, values in zip(models[0].definition.medium, medium, strict=False):
         present = values[values > UNSCALED**1.5]
         usual = np.median(present) if present.size else _least_felt(*found[0], name)
         # Contents are followed in their logarithms, and so must be what they vanish with.
@@ -55,7 +55,7 @@ def of_course(comm: object, stretches: Sequence[Stretch], start: np.ndarray) -> 
     ends = [reached[end] for _, end, _ in stretches if end in reached] or [start]
     peaks, lows = split(model, np.max([*reached.values()], 0))[1], split(model, np.min(ends, 0))[1]
     scales = {}
-    for name, peak, low in zip(model.definition.medium, peaks, lows, strict=True):
+    for name, peak, low in zip(model.definition.medium, peaks, lows, strict=False):
         peak = peak or _least_felt(model, ends[-1], name)
         scales[name] = _rounded(np.clip(low / 10, _DEEPEST_IN_TIME * peak, peak / 100))
     return scales | _of_averages([(model, levels) for levels in (start, *ends)])
@@ -108,16 +108,21 @@ def _unfelt(model: CellModel, numbers: np.ndarray) -> float:
 def crowded(model: CellModel) -> np.ndarray:
     """Levels for a culture that has no steady ones: where its number begins to tell on growth."""
     if not model.definition.counts:
-        return np.ones(len(model.definition.levels))
+        return _ones(model)
     pairs = zip(roots.at_numbers(model, _DECADES), _DECADES, strict=True)
     levels = np.array([[*some.means[0], number] for some, number in pairs if len(some.means)])
     if len(levels) == 0:
-        return np.ones(len(model.definition.levels))
+        return _ones(model)
     growth = growth_rates(model, coordinates_of(model, levels.T))
     sparse, mean = at_levels(model, levels[0])
     turnover = growth[0] + 2 * sparse.death_rate(mean, mean)
     tells = np.abs(growth - growth[0]) > 0.02 * turnover
     return levels[tells.argmax() if tells.any() else np.abs(np.log(levels[:, -1])).argmin()]
+
+
+def _ones(model: CellModel) -> np.ndarray:
+    parts = model.definition
+    return np.array([1 / len(parts.states) if x in parts.states else 1.0 for x in parts.levels])
 
 
 @np.errstate(all="ignore")

@@ -12,15 +12,16 @@ from ..division import may_be_decimal
 MAX_CHARACTERS = 100_000
 
 # What the messages of Model call each key, so that its line can be found.
-_DIVISION = {key: key for key in ("f", "m", "partition", "shape")} | {"rate": "division rate"}
-_TABLES = ("parameters", "rates", "bursts", "division", "death", "medium", "formulas")
+_DIVISION = {key: key for key in ("f", "m", "partition", "shape", "reset", "copied", "daughters")}
+_DIVISION["rate"] = "division rate"
+_TABLES = ("parameters", "rates", "bursts", "division", "death", "medium", "formulas", "switches")
 _PLACES = {"rates": "rate of", "bursts": "bursts of", "medium": "medium", "formulas": "formula"}
-_PLACES["death"] = "death"
+_PLACES |= {"death": "death", "switches": "switch"}
 _QUOTES = str.maketrans(dict.fromkeys("“”„«»", '"') | dict.fromkeys("‘’‚", "'"))
 _STATEMENT = re.compile(
     r"""^[ \t]*+(?:
         \[(?P<table>[^\]\n]*+)\]
-        | (?P<key>"[^"\n]*+"|'[^'\n]*+'|[\w^-]++)[ \t]*+=[ \t]*+
+        | (?P<key>"[^"\n]*+"|'[^'\n]*+'|\w++[ \t]*+<?(?:-++>|→)[ \t]*+\w++|[\w^-]++)[ \t]*+=[ \t]*+
           (?P<value>"{3}.*?"{3}|'{3}.*?'{3}|(?P<inline>\{[^{}\n]*+\})
             |(?P<bare>[^"'\[{\#\s][^"\#\n]*+))?
     )""",
@@ -28,7 +29,8 @@ _STATEMENT = re.compile(
 )
 # Within braces: a text, or a bare value. That ends at the next key, as functions have commas too.
 _ENTRY = re.compile(
-    r""""[^"]*+"|'[^']*+'|(?P<key>[{,] *+\w++ *+= *+)(?P<bare>(?:(?!, *+\w++ *+=[^=])[^"'}])++)"""
+    r""""[^"]*+"|'[^']*+'|(?P<key>[{,] *+\w++ *+= *+)(?!\[)"""
+    r"""(?P<bare>(?:(?!, *+\w++ *+=[^=])[^"'}])++)"""
 )
 
 
@@ -91,9 +93,9 @@ def _model(document: dict[str, Any], name: str, supplied: Mapping[str, Any]) -> 
     for table in _TABLES:
         if not isinstance(tables.setdefault(table, {}), dict):
             raise PlacedError(f"this must be a table. Start it with the line [{table}].", table)
-    if not tables["rates"]:
-        raise InputError('there are no rates. Add [rates], then a line such as x = "a - d*x".')
     division = _known_keys(tables["division"], "division key", _DIVISION)
+    if not (tables["rates"] or tables["switches"] or division.get("daughters")):
+        raise InputError('there are no rates. Add [rates], then a line such as x = "a - d*x".')
     for key in ("f", "m", "shape"):
         if may_be_decimal(division.get(key)):
             raise PlacedError(
@@ -104,7 +106,7 @@ def _model(document: dict[str, Any], name: str, supplied: Mapping[str, Any]) -> 
         if key in supplied and key not in tables["parameters"]:
             division.setdefault(key, supplied[key])
     division["division_rate"] = division.pop("rate", None)
-    others = {table: tables[table] for table in ("bursts", "medium", "formulas")}
+    others = {table: tables[table] for table in ("bursts", "medium", "formulas", "switches")}
     others["death_rate"] = _known_keys(tables["death"], "death key", ["rate"]).get("rate")
     name = tables.get("name", name)
     model = Model(tables["rates"], tables["parameters"], name=name, **division, **others)

@@ -27,8 +27,11 @@ def write_toml(about: Mapping[str, Any], heading: Sequence[str], remarks: Mappin
     law = [f"partition = {_text(division['partition'])}"]
     if division["rate"] != str(power_law(tuple(about["species"]))):
         law.append(f"rate = {_text(division['rate'])}")
+    rules = [key for key in ("reset", "copied", "daughters") if key in division]
+    law += [f"{key} = {_inline(division[key])}" for key in rules]
     tables = {
         "parameters": parameters([name for name in values if name not in own]),
+        "switches": [f"{_text(x)} = {_text(k)}" for x, k in about.get("switches", {}).items()],
         "rates": [f"{_key(name)} = {_text(rate)}" for name, rate in about["rates"].items()],
         "bursts": [
             f"{_key(name)} = {{ rate = {_text(one['rate'])}, size = {_text(one['size'])} }}"
@@ -65,6 +68,12 @@ def _plain(text: str) -> str:
 
 def _text(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{_key(k)} = {_inline(v)}' for k, v in value.items())} }}"
+    return _text(value) if isinstance(value, str) else f"[{', '.join(map(_text, value))}]"
 
 
 def _key(name: str) -> str:

@@ -90,7 +90,7 @@ def chosen_species(
 
 
 def shared_levels(states: Sequence[State]) -> list[str]:
-    """The names of a culture's number and medium."""
+    """The names of a culture's number and medium, and of the states."""
     names = [name for state in states[:1] for name in state.levels if name not in state.mean]
     return sorted(names, key=lambda name: name != "number")
 
@@ -98,6 +98,8 @@ def shared_levels(states: Sequence[State]) -> list[str]:
 def level_label(run: Run, name: str) -> str:
     if name in run.model["species"]:
         return Quantity(f"⟨{name}⟩", quantity(run, name).unit).label
+    if name in run.model.get("states", ()):
+        return f"fraction {name}"
     return "number of cells" if name == "number" else name
 
 

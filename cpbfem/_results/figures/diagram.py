@@ -49,8 +49,9 @@ def plot(
     if measure == "distribution":
         return heat_map.of_diagram(diagram, ax, species, log)
     if measure == "relaxation_time":  # which all species share
-        species = run.model["species"][0]
-    shared = canvas.shared_levels(diagram.points) if measure == "mean" else []
+        species = [*run.model["species"], *run.model.get("states", ())][0]
+    has_levels = measure == "mean" or not run.model["species"]
+    shared = canvas.shared_levels(diagram.points) if has_levels else []
     panels = canvas.species_panels(ax, run, species, diagram.points, shared)
     first = next(iter(panels.values()))
     color = canvas.colour(first, color)

@@ -1,4 +1,4 @@
-"""Means over time, with a culture's number and medium."""
+"""Means over time, with a culture's number and medium, and the fractions of any states."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
 from ..quantities import in_time
-from . import canvas
+from . import canvas, stacks
 
 if TYPE_CHECKING:
     from ..results import Trajectory
@@ -29,14 +29,17 @@ def plot(
 ) -> Figure:
     run, states = trajectory.run, trajectory.timeline()
     most, shared = len(canvas.PALETTE if color is None else _LINES), canvas.shared_levels(states)
-    if species is None and not {"death", "medium"} & run.model.keys():
-        shared = []  # the number then just grows
+    fractions = run.model.get("states", [])
+    if species is None:
+        is_asked = {"death", "medium"} & run.model.keys()  # or else the number just grows
+        shared = [name for name in shared if is_asked and name not in fractions]
     names = canvas.chosen_species(run, species, states, most, shared)
     # The means share a panel. The number and each variable of the medium have units of their own.
     means = [name for name in names if name not in shared]
     groups = [*filter(None, [means]), *([name] for name in names if name in shared)]
-    if ax is None and len(groups) > 1:
-        panels = canvas.new_panels(len(groups), most_in_row=3)
+    stacked = bool(fractions and species is None and (ax is None or not groups))
+    if ax is None and len(groups) + stacked > 1:
+        panels = canvas.new_panels(len(groups) + stacked, most_in_row=3)
     elif len(groups) > 1 and (species is not None or not isinstance(ax, Axes)):
         panels = list(
             canvas.species_panels(ax, run, [g[0] for g in groups], states, shared).values()
@@ -45,6 +48,8 @@ def plot(
         panels = [canvas.one_panel(ax)]
     for panel, group in zip(panels, groups, strict=False):
         _draw(panel, trajectory, group, log, label, color, keyed=panel is panels[0])
+    if stacked:
+        stacks.over_time(panels[-1], states)
     title = canvas.caption(run, showing=len(means)) if ax is None else None
     return canvas.finish(panels[0], title, complete=trajectory.complete)
 

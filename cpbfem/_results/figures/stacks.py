@@ -1,0 +1,80 @@
+"""Figures that divide the cells among their discrete states."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..._errors import InputError
+from ..quantities import in_time
+from . import canvas
+from .windows import density_label, window
+
+if TYPE_CHECKING:
+    from ..state import State
+
+_BINS = 300
+
+
+def of_state(
+    state: State, ax: canvas.Panels | None, species: str | Sequence[str] | None, log: bool | None
+) -> Figure:
+    """Each marginal as a pile of the states' parts. Without species, the fractions as bars."""
+    if state.fractions is None:
+        raise InputError("These cells have no discrete states to stack. Drop `stack`.")
+    if state.mean:
+        panels = canvas.species_panels(ax, state.run, species, [state])
+        for name, panel in panels.items():
+            _marginal(panel, state, name, log)
+        first = next(iter(panels.values()))
+        _keys(first, list(state.fractions))
+    else:
+        names, first = list(map(canvas.literal, state.fractions)), canvas.one_panel(ax)
+        first.bar(names, list(state.fractions.values()), color=_colours(names))
+        first.set_ylabel("fraction of the cells")
+    when = [] if state.time is None else [f"t = {state.time:.6g}"]
+    return canvas.finish(first, canvas.caption(state.run, *when) if ax is None else None)
+
+
+def _marginal(ax: Axes, state: State, species: str, log: bool | None) -> None:
+    assert state.fractions is not None
+    state.spread()  # which says why there is none
+    shown, axis = window([state], species, log), state.axis(species)
+    edges = (np.geomspace if shown.log else np.linspace)(shown.low, shown.high, _BINS + 1)
+    widths = np.diff(np.log10(edges) if shown.log else edges)
+    layers = np.zeros((len(state.fractions), _BINS))
+    for layer, (name, fraction) in zip(layers, state.fractions.items(), strict=True):
+        if (own := (state.by_state or {}).get(name)) and own.distribution:
+            layer += fraction * np.diff(own.distribution.marginal(axis).cdf(edges)) / widths
+    ax.stackplot((edges[1:] + edges[:-1]) / 2, layers, colors=_colours(layers), linewidth=0)
+    shown.frame(ax, "x", state.run)
+    ax.set_ylabel(density_label(shown))
+
+
+def over_time(ax: Axes, states: Sequence[State]) -> None:
+    """The fractions as bands, with a legend of their own."""
+    names = list(states[0].fractions or ())
+    layers = [[state.levels[name] for state in states] for name in names]
+    times, labels = [state.time or 0 for state in states], list(map(canvas.literal, names))
+    bands = ax.stackplot(times, layers, colors=_colours(names), linewidth=0)
+    ax.margins(0)
+    ax.set(xlabel=canvas.literal(in_time(states[0].run, "time")), ylabel="fraction of the cells")
+    ax.legend(
+        bands, labels, fontsize="small", reverse=True, ncols=1 + len(names) // 7, framealpha=0.85
+    )
+
+
+def _keys(ax: Axes, names: Sequence[str]) -> None:
+    for name, colour in zip(names, _colours(names), strict=True):
+        canvas.key(ax, name, area=True, color=colour)
+
+
+def _colours(states: Sequence[Any] | np.ndarray) -> list[Any]:
+    if len(states) <= len(canvas.PALETTE):
+        return list(canvas.PALETTE[: len(states)])
+    return list(colormaps["viridis"](np.linspace(0, 1, len(states))))
