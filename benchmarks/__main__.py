@@ -9,6 +9,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 from . import (
     bursts,
+    cell_states,
     courses,
     cultures,
     diagrams,
@@ -33,6 +34,7 @@ BENCHMARKS = {
     "errands": processes.errands,
     "slow-switch": bursts.slow_switch,
     "burst-cost": bursts.cost,
+    "state-cost": cell_states.cost,
     "size": scaling.tenfold,
     "ranks": scaling.two_ranks,
     "balance": scaling.balance,
@@ -46,6 +48,7 @@ BENCHMARKS = {
     "survey": survey.survey,
     "courses": courses.courses,
     "cultures": cultures.cultures,
+    "cell-states": cell_states.models,
     "maps": maps.maps,
     "quantiles": quantiles.survey,
     "bursts": bursts.survey,

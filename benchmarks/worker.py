@@ -48,9 +48,9 @@ def balance(model, resolution):
     system = (rough := near_steady(model, [1.6, 16], resolution)).system
     field = rough.jacobian().field
     columns = np.concatenate(
-        [matrix.getValuesCSR()[1] for matrix in (field.birth, field.local_matrix)]
+        [matrix.getValuesCSR()[1] for matrix in (field.births[0][0], field.local_matrix)]
     )
-    ranges = field.birth.getOwnershipRanges()
+    ranges = field.births[0][0].getOwnershipRanges()
     owners = np.searchsorted(ranges, np.unique(columns), side="right") - 1
     foreign = owners[owners != COMM.rank]
     shares = {"cells": system.size, "entries": len(columns), "memory": peak()}

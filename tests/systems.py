@@ -14,22 +14,34 @@ from cpbfem._model.surroundings import at_levels
 from cpbfem._solvers.linear import Shifted
 
 
-def space(d, intervals, grading=2.0, comm=MPI.COMM_WORLD, coordinates=CONTENTS, triangles=False):
+def space(
+    d, intervals, grading=2.0, comm=MPI.COMM_WORLD, coordinates=CONTENTS, triangles=False, sheets=1
+):
     line = tuple(np.sinh(grading * np.linspace(0, 1, intervals + 1)) / np.sinh(grading))
     return Space(
-        grid_mesh(comm, [line] * d, coordinates, triangles), comm, (line,) * d, coordinates
+        grid_mesh(comm, [line] * d, coordinates, triangles, sheets),
+        comm,
+        (line,) * d,
+        coordinates,
+        sheets,
     )
 
 
 def rough_solution(model, intervals, published=False, domain=4, coordinates=CONTENTS):
     """A density with jumps between all cells, and means that are moving."""
-    model, d = model._cell, len(model.species)
+    model, d = getattr(model, "_cell", model), len(model.species)
     parts, mean = model.definition, np.array([1.3, 0.8, 1.1][:d])
     if around := parts.levels[d:]:
         model = replace(model, scales=dict.fromkeys((*around, *parts.averages), 0.3))
         model, _ = at_levels(model, np.r_[mean, np.linspace(0.7, 1.2, len(around))])
     mesh, box = (
-        space(d, intervals, coordinates=coordinates, triangles=published),
+        space(
+            d,
+            intervals,
+            coordinates=coordinates,
+            triangles=published,
+            sheets=len(parts.states) or 1,
+        ),
         coordinates.to_contents([domain] * d),
     )
     scheme = (Published if published else Upwind)(mesh, model, box)

@@ -61,6 +61,18 @@ def antibiotic(diagram, **_):
         assert (0.1 + state.growth_rate) * state.mean["x"] == approx(made, rel=1e-3)
 
 
+def kill_curve(runs, **_):
+    assert runs[4].states[-1].number == approx(0.00516227, rel=1e-3)  # by collocation
+
+
+def size_control(runs, **_):
+    """The total size grows exactly as 2^t, whatever the rule."""
+    for run in runs.values():
+        assert run.states[-1].number * run.states[-1].mean["size"] == approx(1.1 * 2**6, rel=5e-3)
+    timer, sizer, adder = (run.states[-1].cv["size"] for run in runs.values())
+    assert timer > 1.3 * max(sizer, adder)
+
+
 def chemostat(diagram, runs, **_):
     """Haldane's growth rate at the feed, and its steady number at D = 0.5."""
     assert diagram.washouts[0].parameters["D"] == approx(10 / 23.5, rel=1e-5)

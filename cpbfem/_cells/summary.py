@@ -55,7 +55,7 @@ def _by_state(model: CellModel, samples: Sequence[Replicas]) -> Iterator[tuple[s
 
     for state, name in enumerate(model.definition.states):
         own = [sample.in_state(state) for sample in samples]
-        sums = sum(sample.gather(lambda _, cells: _sums(cells)) for sample in own)
+        sums = np.sum([sample.gather(lambda _, cells: _sums(cells)) for sample in own], axis=0)
         if (counts := sums[:, 0, 0]).sum() < _FEWEST or not sums[:, 0].sum(axis=0).all():
             continue
         moments = sums.sum(axis=0) / counts.sum()

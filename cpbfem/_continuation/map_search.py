@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from itertools import chain, pairwise
+from itertools import pairwise
 from typing import Any
 
 from .._cautions import Caution
@@ -214,11 +214,10 @@ def _follower(
 
 def _stable_beside(state: State, diagram: Diagram) -> State | None:
     """A curve of crossings starts from there, since the equations are singular at one."""
-    for curve in diagram.branches:
-        for a, b in chain(pairwise(curve.points), pairwise(curve.points[::-1])):
-            if a is state and b.stable:
-                return b
-    return None
+    ways = (curve.points[::step] for curve in diagram.branches for step in (1, -1))
+    beside = [b for points in ways for a, b in pairwise(points) if a is state and b.stable]
+    # Where a discrete state invades, the side without it is the one that changes slowly.
+    return min(beside, key=lambda b: min((b.fractions or {}).values(), default=0), default=None)
 
 
 def _name(kind: str) -> str:

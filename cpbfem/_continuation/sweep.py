@@ -59,6 +59,8 @@ class Sweep:
         # A jump this small would not show in a figure, and may come from a change of mesh.
         if distance(a, b) < FIRST_STEP:
             return True
+        if a.solution.model.definition.states:  # one may rise from nothing, steeply but smoothly
+            return width < tol.NARROWEST_STEP / 50
         invaders = (self.population.meshing.invader(point.solution) for point in (b, a))
         return width < SHORTEST_STEP**2 or any(invaders)
 

@@ -57,8 +57,9 @@ class Density:
         flows = outflows(self._at)[0].copy()
         for axis, escapes in self._other_escapes():
             flows[axis] += escapes[0]
-        at = self._at  # cells that starve go on changing, and then that sets the clock
-        least = pace(at.model, at.mean) if at.model.definition.medium else 0
+        # Cells that starve, or wait for their time, go on changing. Then that sets the clock.
+        at, parts = self._at, self._at.model.definition
+        least = pace(at.model, at.mean) if parts.outside or parts.reset else 0
         return flows / (max(self.divisions(), least, key=abs) or 1.0)
 
     def escapes(self) -> np.ndarray:

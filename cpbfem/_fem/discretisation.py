@@ -96,6 +96,11 @@ class Solution:
         return levels_of(self.model, self.coordinates)
 
     @property
+    def lacks_a_state(self) -> bool:
+        """Whether a discrete state has no cells, though a few might take over."""
+        return any(self.model.surroundings[name] < 1e-7 for name in self.model.definition.states)
+
+    @property
     def growth_rate(self) -> float:
         """Net of death."""
         if self.system.has_density:

@@ -32,14 +32,12 @@ class Blocks(NamedTuple):
         data[own] += blocks[self.rows[own]]
         return self._replace(data=data)
 
-    def plus(self, *others: "Blocks") -> "Blocks":
-        data, rows, columns = (
-            np.concatenate([one[i] for one in (self, *others)]) for i in range(3)
-        )
-        order = np.lexsort((columns, rows))
-        rows, columns = rows[order], columns[order]
-        first = np.flatnonzero(np.diff(rows, prepend=-1) | np.diff(columns, prepend=-1))
-        return Blocks(np.add.reduceat(data[order], first), rows[first], columns[first], self.height)
+    def joined(self, *others: "Blocks") -> "Blocks":
+        """With further blocks, in any order, at places where it has none."""
+        data, rows, columns, _ = zip(self, *others, strict=True)
+        order = np.lexsort((np.concatenate(columns), np.concatenate(rows)))
+        blocks = (np.concatenate(arrays)[order] for arrays in (data, rows, columns))
+        return Blocks(next(blocks), next(blocks), next(blocks), self.height)
 
     def less_diagonal(self, rates: np.ndarray, global_elements: np.ndarray) -> "Blocks":
         """With a further rate of loss in each element."""

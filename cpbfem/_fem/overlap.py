@@ -24,7 +24,7 @@ _SCALED_CELLS = 10_000  # that a rank treats at once, for several kinds of daugh
 
 
 class Daughter(NamedTuple):
-    count: float  # in a division
+    number: float  # in a division
     shares: tuple[float, ...]  # of each species
     states: tuple[int, ...] = (0,)  # in which it is born, by its mother's; −1 where there is none
 

@@ -18,7 +18,7 @@ from .density import Density, Placement
 from .discretisation import Discretisation, Solution
 from .frame import Frame
 from .grid import Grid
-from .measures import RAREST, Measures
+from .measures import Measures
 from .operator import UpwindOperator
 from .physics import processes_of
 from .physics.process import OnMesh
@@ -28,6 +28,7 @@ from .space import Space
 from .subdomains import Subdomains
 
 _STEP = 1e-5  # of central differences, in coordinates
+_LEAST_IN_TIME = 1e-12  # the fraction down to which time steps follow a state
 _FAR = 5  # times the mean: the content from which a cell weighs more in residuals
 _FURTHEST = 300  # times that, beyond which the weights would magnify round-off
 
@@ -94,7 +95,9 @@ class Upwind(Discretisation):
         if (space := self.space).sheets == 1:
             return super().sizes(field)
         squares = space.by_state((space.by_element(field) ** 2).sum(axis=1))
-        return space.weighted(np.ones(space.size), np.sqrt(squares + RAREST**2 * squares.sum()))
+        return space.weighted(
+            np.ones(space.size), np.sqrt(squares + _LEAST_IN_TIME**2 * squares.sum())
+        )
 
     def consistent(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         # An average that the cells feel changes the integrals, among them the averages after it.

@@ -111,9 +111,9 @@ def read_fates(given: Mapping[Any, Any], scope: Scope) -> tuple[Fate, ...]:
     fates = []
     for mother, rule in given.items():
         for *names, chance in _outcomes(mother, rule):
-            states = (scope.states.index(tidy(name).strip()) for name in (mother, *names))
+            i, j, k = (scope.states.index(tidy(name).strip()) for name in (mother, *names))
             with place("daughters"), place(f"the probability of {names[0]} after {mother}"):
-                fates.append(Fate(*states, scope.read_rate(chance)))  # type: ignore[call-arg]
+                fates.append(Fate(i, j, k, scope.read_rate(chance)))
     return tuple(fates)
 
 

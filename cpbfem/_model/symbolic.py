@@ -73,7 +73,8 @@ def to_sympy(definition: Definition, parameters: tuple[str, ...]) -> Symbolic:
     first = into_each([(fate.mother, fate.first, fate.chance) for fate in definition.all_fates])
     second = into_each([(fate.mother, fate.second, fate.chance) for fate in definition.all_fates])
     averaged = *definition.averaged, *map(symbol, states)
-    drifts = (with_fixed_ramps(rate, definition.species, _RAMPS) for rate in definition.drifts)
+    drifts = [with_fixed_ramps(rate, definition.species, _RAMPS) for rate in definition.drifts]
+    drifts += [number(0)] if states else []
     death = _convert(definition.death_rate or number(0), symbols)
     return Symbolic(
         rates=tuple(_convert(rate, symbols) for rate in drifts),

@@ -25,13 +25,16 @@ def evolve(
 ) -> Iterator[Moment]:
     """Collective. Each step up to `end`: adaptive, or with no `tolerance` of classical RK4."""
     retaken, model = 0, model_at(now.time)
-    may_cycle = model.definition.is_culture and model.equals(model_at(end))
+    # Cycles of a culture, and a rare state that outlives the others, pile up the steps' errors.
+    parts = model.definition
+    piles_up = parts.is_culture or bool(parts.states and parts.death_rate)
+    fourth_order = piles_up and model.equals(model_at(end))
     while now.time < end:
         system, first = now.solution.system, Step(now.time, now.solution.u, now.step)
         if tolerance is None:
             steps = rk4(system, model_at, first, end, 0.02 / now.solution.rate)
         else:
-            steps = implicit(system, model_at, first, end, tolerance, may_cycle)
+            steps = implicit(system, model_at, first, end, tolerance, fourth_order)
         with closing(steps):  # now and on all ranks, not whenever the collector gets to it
             for step in steps:
                 reached = Solution(system, step.u, model_at(step.time))

@@ -126,8 +126,12 @@ class Heterogeneous(Population):
 def projected(start: Start, model: CellModel, system: Upwind, box: np.ndarray) -> np.ndarray:
     """Collective. The moments of a start on a mesh whose largest contents are `box`."""
     space, total = system.space, np.zeros(system.space.size)
+
+    def density(cells: Start, xi: np.ndarray) -> np.ndarray:
+        return cells.density(box[:, None] * xi)
+
     for state, (fraction, cells) in enumerate(start.of_states(model)):
-        project = partial(space.project, lambda xi, own=cells: own.density(box[:, None] * xi))
+        project = partial(space.project, partial(density, cells))
         moments = space.weighted(together(system.comm, project), np.eye(space.sheets)[state])
         if not (mass := system.measures.moments(moments).mass) > 0:
             raise InputError("The start is too narrow for the mesh. Widen it, or refine the mesh.")

@@ -54,7 +54,9 @@ class Population(ABC):
 
     def is_contested(self, solution: Solution) -> bool:
         """Whether an invading kind of cell might take over."""
-        return not self.is_linear(solution.model) and self.meshing.invader(solution) is not None
+        if self.is_linear(solution.model):
+            return False
+        return solution.lacks_a_state or self.meshing.invader(solution) is not None
 
     def kept(self, solution: Solution, run: Run) -> Kept:
         state = self.describe(solution, run, "restart")

@@ -12,6 +12,7 @@ from .._fem import needs_of
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import DEFAULT_TOLERANCE, RATIO
 from .._log import tolerated
+from .._model.kinetics.faults import apart
 from .._results import SHAPE_TOLERANCE, Discrepancy, State, unresolved
 from .._solvers import Spectrum
 from .._task import Task
@@ -22,6 +23,7 @@ from .relaxation_time import Decay, Spectra, decay_on
 from .stability import spectrum_of
 
 _HEAVY_TAIL = "The density has a heavy tail, whose share of the means and cvs is only estimated."
+_TIED = 1e-4  # of the division rate: a difference in growth that a mesh may make
 _DAMPED = 0.5  # of the division rate: the decay from which an eigenvalue's last digits are idle
 
 
@@ -136,6 +138,9 @@ class Reporter:
         if other is not None:
             gaps = Discrepancy.of(state, self._described(other, detail if asked else "numbers"))
             state = gaps._replace(mean=max(gaps.mean, floor)).added_to(state)
+        if spectrum and abs(spectrum.values[0]) < _TIED * best.rate and _are_apart(best):
+            values = np.r_[0, spectrum.values[1:]]
+            spectrum, decay = spectrum._replace(values=values, neutral=True), None
         state = decay.added_to(state) if decay else state
         if spectrum and spectrum.neutral and decay and not decay.is_bound:  # they mix, if slowly
             spectrum = spectrum._replace(
@@ -160,6 +165,12 @@ class Reporter:
                 )
             )
         return state
+
+
+def _are_apart(solution: Solution) -> bool:
+    """Whether two of its states exchange no cells, so that only a mesh would tell them apart."""
+    model = solution.model
+    return bool(model.definition.states and not model.terms and apart(model))
 
 
 def once[T](function: Callable[[Solution, Any], T]) -> Callable[[Solution, Any], T]:

@@ -62,9 +62,11 @@ class SteadySolver:
             return pure
         guess = self.population.meshing.joined(guess)
         # Any eigenvector is a root, and Newton's method is lost between two that grow alike.
-        return (
-            self._positive_root(guess) or self._pure(guess, suspected=True) or self._perron(guess)
-        )
+        root = self._positive_root(guess) or self._pure(guess, suspected=True)
+        if root and root.lacks_a_state:
+            with tolerated("the state without those cells is kept"):
+                return self._perron(root)
+        return root or self._perron(guess)
 
     def _pure(self, guess: Solution, suspected: bool = False) -> Solution | None:
         """The guess's own subpopulation, if there is another to which it loses next to no cells."""

@@ -36,11 +36,14 @@ class Discrepancy(NamedTuple):
     def shape(self) -> float:
         return max(self.cv, self.quantile or 0)
 
-    def added_to[S: (State, Subpopulation)](self, state: S, share: float = 1) -> S:
+    def added_to(self, state: State, share: float = 1) -> State:
         """The state with a share of these differences added to its errors."""
-        if isinstance(state, State) and state.by_state and self.by_state:
-            parts = {x: one.added_to(state.by_state[x], share) for x, one in self.by_state.items()}
+        if state.by_state and self.by_state:
+            parts = {x: one._added(state.by_state[x], share) for x, one in self.by_state.items()}
             state = replace(state, by_state=state.by_state | parts)
+        return self._added(state, share)
+
+    def _added[S: (State, Subpopulation)](self, state: S, share: float) -> S:
         return replace(
             state,
             error=(state.error or 0) + share * self.mean,

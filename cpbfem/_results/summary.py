@@ -65,11 +65,15 @@ def _extras(states: Sequence[State]) -> list[TextTable]:
         if slopes := state.sensitivity:
             rows = [
                 {"p": name}
-                | {f"d{label(state, x)}/dp": _number(slopes[x][name], 5) for x in slopes}
+                | {_by_parameter(label(state, x)): _number(slopes[x][name], 5) for x in slopes}
                 for name in next(iter(slopes.values()))
             ]
             tables.append(TextTable(f"Sensitivity{of}, in base units", rows))
     return tables
+
+
+def _by_parameter(name: str) -> str:
+    return f"d({name})/dp" if " " in name else f"d{name}/dp"
 
 
 def _state_row(state: State, name: str) -> dict[str, str]:

@@ -36,6 +36,7 @@ from .._results.quantities import quantity
 from .._settings import Settings
 from .._task import Task
 
+_FEW_CELLS = 100
 _IN_THE_TAIL = "Use quantiles, which do not depend on the tail."
 
 
@@ -59,6 +60,7 @@ def cautions(result: Any, settings: Settings) -> Iterator[Caution]:
         yield Caution("collapse", f"In this model {collapsed}: {why}")
     yield from _tails(result, states)
     if settings.method == "cells":
+        yield from _few_cells(asked, settings)
         if (error := max((state.cv_error or 0 for state in asked), default=0)) > SHAPE_TOLERANCE:
             remedy = f"Simulate more --cells{or_elements(len(states[0].mean))}"
             yield Caution("shape-error", f"The cvs may be off by {error:.1%}. {remedy}.")
@@ -96,7 +98,9 @@ def cautions(result: Any, settings: Settings) -> Iterator[Caution]:
     yield from _shape(result, states, asked, settings)
     if result.run.has_jumps:
         yield from _bursts(result, states, asked)
-    if settings.scheme == "upwind" and any(s.stable and s.relaxation_time is None for s in asked):
+    if settings.scheme == "upwind" and any(
+        s.stable and not (s.relaxation_time or s.unmixed) for s in asked
+    ):
         yield Caution(
             "relaxation-error",
             "The relaxation time did not converge. See how fast a run of `simulate` settles.",
@@ -133,6 +137,21 @@ def cautions(result: Any, settings: Settings) -> Iterator[Caution]:
                 "missing on other meshes. They are marked unresolved, and may be the mesh's "
                 f"making. {_finer(settings)}",
             )
+        )
+
+
+def _few_cells(states: list[State], settings: Settings) -> Iterator[Caution]:
+    """A rare state may decide what follows, as persisters do."""
+    from .._cells import CELLS
+
+    least, later = _FEW_CELLS / (settings.cells or CELLS), [s for s in states if s.time != 0]
+    rare = [name for s in later for name, share in (s.fractions or {}).items() if share < least]
+    if rare:
+        yield Caution(
+            "monte-carlo",
+            f"Under {_FEW_CELLS} of the simulated cells are in the state {rare[0]}, so its "
+            "fraction, and all that follows from it, is uncertain. Simulate more --cells"
+            f"{or_elements(len(states[0].mean))}.",
         )
 
 

@@ -7,7 +7,7 @@ from systems import space
 from cpbfem._fem.conversion import convert
 from cpbfem._fem.matrices import product
 from cpbfem._fem.measures import Measures
-from cpbfem._fem.overlap import birth_matrix
+from cpbfem._fem.overlap import Daughter, birth_matrix
 from cpbfem._measures.coordinates import CONTENTS, Coordinates
 
 pytestmark = pytest.mark.mpi
@@ -33,7 +33,7 @@ def lognormal(mesh, box):
 def test_division_in_ratios_conserves_contents(d, intervals, coordinates):
     mesh = space(d, intervals, coordinates=coordinates)
     mothers = lognormal(mesh, coordinates.to_contents([5] * d))
-    daughters = product(birth_matrix(mesh, [(1, [0.37] * d), (1, [0.63] * d)]))(mothers)
+    daughters = product(birth_matrix(mesh, [Daughter(1, (f,) * d) for f in (0.37, 0.63)]))(mothers)
     before, after = map(Measures(mesh).moments, (mothers, daughters))
     assert after.mass == pytest.approx(2 * before.mass, rel=1e-12)
     assert after.first == pytest.approx(before.first, rel=1e-12)

@@ -8,7 +8,7 @@ import cpbfem as cpb
 from cpbfem._fem.matrices import product
 from cpbfem._fem.measures import Measures
 from cpbfem._fem.mesh_files import read_space
-from cpbfem._fem.overlap import birth_matrix, transfer
+from cpbfem._fem.overlap import Daughter, birth_matrix, transfer
 
 pytestmark = pytest.mark.mpi
 
@@ -26,7 +26,9 @@ def assert_divides(mesh, law, squares):
     """`squares[i, j]` is the sum over both daughters of the mean of φ_i φ_j."""
     mothers = random_moments(mesh)
     before = Measures(mesh).moments(mothers)
-    after = Measures(mesh).moments(product(birth_matrix(mesh, law))(mothers))
+    after = Measures(mesh).moments(
+        product(birth_matrix(mesh, [Daughter(*kind) for kind in law]))(mothers)
+    )
     assert after.mass == pytest.approx(2 * before.mass, rel=1e-12)
     assert after.first == pytest.approx(before.first, rel=1e-12)
     assert after.second == pytest.approx(squares * before.second, rel=1e-12)

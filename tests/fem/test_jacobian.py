@@ -49,7 +49,17 @@ def poison(c):
     return -c.medium["waste"] * c.number * c.x["x"] * c.g * c.v * c.dx
 
 
+def with_states(**more):
+    switches = {"a -> b": "x*mean(y)", "a -> c": "mean(b)^2", "b -> a": "S", "c -> b": "y > 1"}
+    fates = {"a": ["b", "c"], "b": {"a": "hill(x, mean(y), 2)", "c": "hill(mean(y), x, 2)"}}
+    parts = {"switches": switches, "daughters": fates, "medium": {"S": "mean(a) + mean(b*x) - S"}}
+    parts |= {"division_rate": "x*(1 + a)", "death_rate": "c*y"}
+    return cpb.Model({"x": "1 + a - x*c", "y": "x*b + 1"}, f=0.3, **parts | more)
+
+
 CASES = {
+    "states": (lambda: with_states(bursts={"x": {"rate": "b*y", "size": 0.3}}), 4, False),
+    "lineages": (lambda: with_states(reset=["y"], copied=["x"])._cell.along_lineages(), 4, False),
     "culture": (lambda: culture(f=0.4, division_rate="S*x"), 5, False),
     "culture in ratios": (lambda: culture(f=0.4, m=1), 5, False),
     "culture with bursts and terms": (

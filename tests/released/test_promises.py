@@ -27,10 +27,13 @@ PAIR = cpb.Model({"x": "a - 0.1*x", "y": "30 - 0.3*y"}, {"a": 2}, f=0.4, m=0)
 def test_released_names_and_arguments_stay(released):
     today = surface.python()
     for name, arguments in released["python"].items():
+        # An argument that had to be given may become optional, which breaks no call.
+        required = {argument for argument, _, default in arguments if not default}
+        now = [[x, kind, "" if x in required else default] for x, kind, default in today[name]]
         ordered = [one for one in arguments if one[1].startswith("POSITIONAL")]
-        assert today[name][: len(ordered)] == ordered, name
-        assert all(one in today[name] for one in arguments), name
-        added = [one for one in today[name] if one not in arguments]
+        assert now[: len(ordered)] == ordered, name
+        assert all(one in now for one in arguments), name
+        added = [one for one in now if one not in arguments]
         assert all(default or kind.startswith("VAR") for _, kind, default in added), name
     assert set(released["options"]) <= set(Options.__annotations__)
 

@@ -15,7 +15,7 @@ from cpbfem._cautions import Caution
 from cpbfem._measures.coordinates import Coordinates
 from cpbfem._measures.histogram import Histogram
 from cpbfem._model import cell_of
-from cpbfem._results import Estimate, Fit, Run, Sample
+from cpbfem._results import Estimate, Fit, Run, Sample, Subpopulation
 from cpbfem._results.archive import VERSION
 from cpbfem._results.oscillation import Oscillation
 
@@ -69,6 +69,12 @@ def test_format_8_holds_a_culture():
     assert load(FOLDER / "format_7.npz")[0].number is None
 
 
+def test_format_9_has_cell_states():
+    state = load(FOLDER / "format_9.npz").checkpoint["in states"]
+    assert state.fractions == {"off": 0.25, "on": 0.75} and state.given("on").cv_error == 1e-3
+    assert load(FOLDER / "format_8.npz")[0].fractions is None
+
+
 def a_fit():
     model = Model({"x": "b*K/(K + u)"}, {"K": "23 uM", "u": "0 uM", "b": 80}, f=0.5, m=0)
     shown = (Histogram((np.array([-5.0, 5, 50, 500]),), np.array([0.2, 0.5, 0.3])),)
@@ -109,6 +115,11 @@ def write_sample():
         ),
         "fit": a_fit(),
         "culture": replace(state, medium={"S": 0.4}, number=3e9, number_error=1e-3),
+        "in states": replace(
+            state,
+            fractions={"off": 0.25, "on": 0.75},
+            by_state={"on": Subpopulation(state.mean, state.cv, spread, cv_error=1e-3)},
+        ),
         "cycling": replace(kinds["trajectory"], states=(end,), history=(), oscillation=cycle),
         "last": kinds["state"],
         "step": float("inf"),

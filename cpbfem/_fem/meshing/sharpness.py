@@ -52,6 +52,7 @@ def _steep(
     for one in model.each_state():
         rows += [one.rates(x, mean) / mean[:, None], one.division_rate(x, mean)]
     values = np.vstack(rows)
+    values = values[(values != values[:, :1]).any(axis=1)]
     pace = np.abs(model.rates(mean[:, None], mean)[:, 0] / mean).min()
     spacings = np.full(len(y), np.inf)
     for halvings in range(_HALVINGS):

@@ -69,13 +69,13 @@ class Switching(Process):
 
     def add_to_operator(self, at: Frame, operator: UpwindOperator) -> None:
         own, count = self.space.global_elements, self.space.element_count
-        blocks = []
+        leaving, arriving = np.zeros((count, *operator.local.data.shape[1:])), []
         for _, rates, arrivals in self._layers(at):
             data = at.matrix("switching by density", k=rates).data
             left = np.flatnonzero(arrivals != np.arange(count))
-            blocks.append(Blocks(-data[left], left, own[left], count))
-            blocks.append(Blocks(data[left], arrivals[left], own[left], count))
-        operator.local = operator.local.plus(*blocks)
+            leaving += data
+            arriving.append(Blocks(data[left], arrivals[left], own[left], count))
+        operator.local = operator.local.plus_diagonal(-leaving, own).joined(*arriving)
 
     def add_to_partials(
         self, at: Frame, partials: Partials, moves: np.ndarray, derivatives: dict[str, Any]

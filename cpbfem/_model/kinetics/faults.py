@@ -89,8 +89,8 @@ def apart(*models: CellModel) -> str:
     for model, (j, i) in product(models, permutations(range(count), 2)):
         if not leads[j, i] and (flow := parts.flows[j][i]) != number(0):
             leads[j, i] = (_sampled(model.at(np.geomspace(1e-3, 1e6, 2000)), flow) > 0).any()
-    leads = np.linalg.matrix_power(leads, count)
-    if (pairs := np.argwhere(~(leads | leads.T))).size == 0:
+    reaches = np.linalg.matrix_power(leads, count) > 0
+    if (pairs := np.argwhere(~(reaches | reaches.T))).size == 0:
         return ""
     first, second = (parts.states[i] for i in pairs[0])
     return (

@@ -142,6 +142,7 @@ def _search(
     levels = levels_of(model, logs.T).T
     possible = (split(model, logs.T)[1] > -1e-5).all(axis=0)  # no medium is negative
     if model.definition.states:
+        possible &= np.isclose(levels[:, _fraction_rows(model)].sum(axis=1), 1)
         possible &= ~are_outgrown(family(index), logs.T)
     for mine in (np.flatnonzero(possible & (index == i)) for i in range(count)):
         repeats = np.abs(logs[mine, None] - logs[mine]).max(axis=2, initial=0) < 1e-5
@@ -160,18 +161,26 @@ def _from_many_starts(family: Family, count: int, dilution: float, lost: list[in
         logs[::2] = _relaxed(family(index[::2]), logs[::2], dilution, lost)
     elif len(parts.species) > 3:  # then hardly any random start is near a root in all the species
         logs = _relaxed(family(index), logs / 3, dilution, lost)
-    # Strains that coexist in a culture grow alike, so only relaxed starts find their shares.
-    starts = [(logs, index, bool(parts.states))]
-    if parts.states and not _first(family).is_linear:
-        starts.append((logs[::2], index[::2], False))
-    found = [_newton(family, *start[:2], dilution, lost, start[2]) for start in starts]
-    logs, index = (np.concatenate(some) for some in zip(*found, strict=True))
-    if len(logs) == 0 or parts.states:
+    if parts.states:
+        return _with_fractions(family, logs, index, dilution, lost)
+    logs, index = _newton(family, logs, index, dilution, lost)
+    if len(logs) == 0:
         return logs, index
     box = logs.min(axis=0) - 4, logs.max(axis=0) + 4
     around = np.random.default_rng(1).uniform(*box, (len(_indices(family, count)), d))
     starts = np.vstack([logs, around]), np.r_[index, _indices(family, count)]
     return _newton(family, *starts, dilution, lost)
+
+
+def _with_fractions(
+    family: Family, logs: np.ndarray, index: np.ndarray, dilution: float, lost: list[int]
+) -> Found:
+    found = _newton(family, logs, index, dilution, lost, balancing=True)
+    if _first(family).is_linear:
+        return found
+    # Strains that coexist grow alike, so neither is the fastest and their shares must stay free.
+    more = _newton(family, logs[::2], index[::2], dilution, lost)
+    return np.vstack([found[0], more[0]]), np.r_[found[1], more[1]]
 
 
 @np.errstate(all="ignore")

@@ -97,7 +97,7 @@ def _unfelt(model: CellModel, numbers: np.ndarray) -> float:
         return float(numbers[0])
     levels = np.array([[*some.means[0], n] for some, n in zip(found, numbers, strict=False)])
     means = np.log(levels[:, : len(model.species)])
-    levels = levels[kept := (means - means[0]).min(axis=1) > np.log(_VANISHED)]
+    levels = levels[kept := (means - means[0]).min(axis=1, initial=0) > np.log(_VANISHED)]
     growth = growth_rates(model, coordinates_of(model, levels.T))
     felt = np.abs(growth - growth[-1]) > _UNFELT * pace(*at_levels(model, levels[-1]))
     bends = np.diff(means[kept], 2, axis=0)
