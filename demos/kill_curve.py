@@ -28,8 +28,8 @@ print(f"{before.fractions['dormant']:.2%} of the cells are dormant before the dr
 
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
-before.plot(left, stack=True, log=False)
-left.set(xlim=(0, 20), yscale="log", ylim=(1e-4, 0.4))
+for state in model.states:
+    before.given(state).plot(left, log=False, label=f"{state} cells")
 runs = {dose: cpb.simulate(model.set(drug=dose), 10, start=before) for dose in (2, 4)}
 for dose, run in runs.items():
     run.plot(right, species="number", label=f"drug = {dose}")

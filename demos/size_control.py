@@ -2,8 +2,8 @@
 # # Timer, sizer or adder: which keeps cells the same size?
 #
 # Cells grow in proportion to their size, and split it 45 to 55 %. A *timer* divides at a set age,
-# a *sizer* at a set size, and an *adder* once it has added a set amount since its birth. All
-# three rules are equally sharp here, and make a cell double in about one unit of time.
+# a *sizer* at a set size, and an *adder* once it has added a set amount since its birth. Each
+# rule is a fifth power, and a cell doubles its size in one unit of time.
 
 # %%
 import matplotlib.pyplot as plt
