@@ -115,4 +115,4 @@ def test_real_microscopy():
     data = read(path, ["intensity"], column={"dose": "IPTG_uM"}, **options)
     assert (len(data.samples), data.notes) == (12, ())
     assert parameters(data)[1] == {"dose": 1e-7}
-    assert data.background[0, 0] == 672.2997994688411
+    assert data.backgrounds[""][0, 0] == 672.2997994688411

@@ -33,7 +33,7 @@ def test_a_sheet_keeps_its_order_and_leaves_out_the_background(folder):
         assert [(s.name, s.start) for s in data.samples] == [(r"run\a.FCS", "high"), ("b.csv", "")]
         assert parameters(data) == [{"dose": 5e-6}, {"dose": 0}]
         assert readings(data.samples[0]) == readings(data.samples[1]) == VALUES
-        assert (data.background[:, 0].tolist(), data.notes) == ([*range(20)], ())
+        assert (data.backgrounds[""][:, 0].tolist(), data.notes) == ([*range(20)], ())
 
 
 def test_a_frame_names_files_in_the_working_folder(folder, monkeypatch):
@@ -59,7 +59,7 @@ def test_rows_are_chosen_grouped_and_sorted(strains):
     data = read(strains, where={"Strain": "a"}, background={"strain": "auto"})
     assert parameters(data) == [{"dose": 2e-6}, {"dose": 1e-5}]
     assert [readings(sample) for sample in data.samples] == [VALUES] * 2
-    assert (data.background.shape, data.notes) == ((34, 1), ())
+    assert (data.backgrounds[""].shape, data.notes) == ((34, 1), ())
     (note,) = read(strains, background={"strain": "auto"}).notes
     assert "differ in strain (B, A)" in note
 
@@ -73,7 +73,7 @@ def test_a_gate_acts_on_samples_and_background(tmp_path):
     path = write(tmp_path / "a.csv", "GFP,FSC", *rows("{},50"), *rows("{},49"))
     blank = pandas.DataFrame({"GFP": [1] * 20 + [2], "FSC": [60] * 20 + [0]})
     data = read(path, gate={"fsc": ("50", None)}, background=blank)
-    assert (readings(data.samples[0]), data.background.tolist()) == (VALUES, [[1]] * 20)
+    assert (readings(data.samples[0]), data.backgrounds[""].tolist()) == (VALUES, [[1]] * 20)
 
 
 def test_the_background_is_of_the_chosen_day_if_that_has_one():
@@ -81,7 +81,7 @@ def test_the_background_is_of_the_chosen_day_if_that_has_one():
     table = pandas.DataFrame(days | {"GFP": [5, 6, 1, 2, 7]}).loc[[*range(5)] * 20]
     for day, values in ("mon", {1}), ("wed", {1, 2}):
         data = read(table, where={"day": day, "strain": "A"}, background={"strain": "none"})
-        assert set(data.background[:, 0]) == values
+        assert set(data.backgrounds[""][:, 0]) == values
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Checks of what the caller asks for, before any file is read."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -31,6 +32,21 @@ def column_names(given: Any) -> dict[str, str]:
         if not _is_name(title):
             raise InputError(f"column {name}: {brief(title)} is not a title. Give a column's.")
     return columns
+
+
+def title(given: Any, flag: str) -> str | None:
+    if given is not None and not _is_name(given):
+        raise InputError(f"{flag}: {brief(given)} is not a title. Give a column's.")
+    return given
+
+
+def data_set(given: Any) -> int | None:
+    if given is None:
+        return None
+    text = as_text(as_cell(given))
+    if not re.fullmatch("0*[1-9][0-9]{0,8}", text):
+        raise InputError(f"{brief(given)} is not the number of a data set. The first is 1.")
+    return int(text)
 
 
 def gate_ranges(given: Any) -> dict[str, tuple[float, float]]:

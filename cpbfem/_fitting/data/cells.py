@@ -1,11 +1,13 @@
 """The readings of the cells in tables: observed, gated, counted and checked."""
 
 from collections.abc import Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 
 from ..._errors import InputError
 from . import fcs
+from .channels import channel_columns
 from .limits import MIN_CELLS, check_cells
 from .numbers import Numbers
 from .table import Table
@@ -16,30 +18,37 @@ class CellReader:
 
     def __init__(self, channels: Sequence[str], gate: Mapping[str, tuple[float, float]]) -> None:
         self.channels, self.gate = channels, gate
-        self._count = self._missing = 0
+        self._count = self._missing = self._dark = 0
         self._notes: dict[str, str] = {}
-        self._voltages: dict[str, dict[float, str]] = {channel: {} for channel in channels}
+        self._voltages: dict[str, dict[float, str]] = {}
 
     def columns(self, table: Table) -> list[int]:
-        """The observed columns, then the gated ones."""
-        observed = [table.find(channel) for channel in self.channels]
-        if len(set(observed)) < len(observed):
+        """The columns that are observed, referred to or gated."""
+        observed, gated = self._roles(table)
+        return [*chain(*observed), *gated]
+
+    def _roles(self, table: Table) -> tuple[list[tuple[int, ...]], list[int]]:
+        observed = [channel_columns(table, channel) for channel in self.channels]
+        if len(set(map(frozenset, observed))) < len(observed):
             raise InputError(f"{' and '.join(self.channels)} are one channel. Observe two.")
         gated = [table.find(name) for name in self.gate]
-        for column in set(observed) & set(gated):
+        for column in {columns[0] for columns in observed} & set(gated):
             raise InputError(
                 f"{table.titles[column]} is observed, and a gate on it would cut the distribution "
                 "that is fitted. Gate on another channel, such as the scatter."
             )
-        return observed + gated
+        return observed, gated
 
     def read(self, table: Table) -> np.ndarray:
-        """A row of `columns` for each of the table's, with NaN for what is missing."""
-        columns = self.columns(table)
+        """For each row its readings, their references and what is gated. NaN is missing."""
+        observed, gated = self._roles(table)
         self._count += len(table)
         check_cells(self._count)
-        self._inspect(table, columns[: len(self.channels)])
-        return np.column_stack([Numbers(table, column).readings() for column in columns])
+        self._inspect(table, observed)
+        read = {column: Numbers(table, column).readings() for column in self.columns(table)}
+        signals = [read[columns[0]] for columns in observed]
+        references = [read[c[1]] if len(c) > 1 else np.ones(len(table)) for c in observed]
+        return np.column_stack([*signals, *references, *(read[column] for column in gated)])
 
     def gated(self, values: np.ndarray, name: str) -> np.ndarray:
         """The observed readings of those cells in `values` that are complete and in the gate."""
@@ -50,7 +59,7 @@ class CellReader:
                 f"{name} has too few cells with readings: {len(complete)}, where {MIN_CELLS} are "
                 "needed. Add cells, or leave it out."
             )
-        observed, gated = np.hsplit(complete, [len(self.channels)])
+        observed, gated = np.hsplit(complete, [2 * len(self.channels)])
         low, high = np.reshape(list(self.gate.values()), (-1, 2)).T
         inside = ((low <= gated) & (gated <= high)).all(axis=1)
         if inside.sum() < MIN_CELLS:
@@ -60,14 +69,27 @@ class CellReader:
                 f"{name}: the gate leaves {inside.sum()} of {len(complete)} cells, where "
                 f"{MIN_CELLS} are needed. Widen it: {spans}."
             )
-        return observed[inside]
+        return self._ratios(observed[inside], name)
 
-    def _inspect(self, table: Table, observed: list[int]) -> None:
+    def _ratios(self, observed: np.ndarray, name: str) -> np.ndarray:
+        signals, references = np.hsplit(observed, 2)
+        lit = (references > 0).all(axis=1)
+        self._dark += len(lit) - int(lit.sum())
+        if lit.sum() < MIN_CELLS:
+            raise InputError(
+                f"{name}: the reference of the ratio is above zero in {lit.sum()} cells, where "
+                f"{MIN_CELLS} are needed. Choose a reference that all cells have."
+            )
+        return signals[lit] / references[lit]
+
+    def _inspect(self, table: Table, observed: list[tuple[int, ...]]) -> None:
         self._notes = table.notes | self._notes
-        for channel, column in zip(self.channels, observed, strict=True):
-            if (voltage := fcs.voltage(table, column)) is not None:
-                self._voltages[channel].setdefault(voltage, table.name)
-        for source, target, share in fcs.spillovers(table, observed):
+        for channel, columns in zip(self.channels, observed, strict=True):
+            for column in columns:
+                name = channel if len(columns) == 1 else table.titles[column]
+                if (voltage := fcs.voltage(table, column)) is not None:
+                    self._voltages.setdefault(name, {}).setdefault(voltage, table.name)
+        for source, target, share in fcs.spillovers(table, list(chain(*observed))):
             self._notes.setdefault(
                 "spillover",
                 f"By the spillover matrix of {table.name}, {100 * share:.3g} % of {source} "
@@ -79,8 +101,12 @@ class CellReader:
     def notes(self) -> dict[str, str]:
         notes = dict(self._notes)
         if self._missing:
-            cells = "1 cell is" if self._missing == 1 else f"{self._missing:,} cells are"
-            notes["missing"] = f"{cells} left out for a missing reading."
+            notes["missing"] = f"{_cells_are(self._missing)} left out for a missing reading."
+        if self._dark:
+            notes["reference"] = (
+                f"{_cells_are(self._dark)} left out, as the reference of the ratio is zero or "
+                "negative. A gate on the reference also leaves out the dim ones."
+            )
         for channel, files in self._voltages.items():
             if len(files) > 1:
                 examples = ", ".join(f"{v:g} in {name}" for v, name in list(files.items())[:3])
@@ -89,3 +115,7 @@ class CellReader:
                     "but they are fitted on one scale. Calibrate them, or fit them apart."
                 )
         return notes
+
+
+def _cells_are(count: int) -> str:
+    return "1 cell is" if count == 1 else f"{count:,} cells are"

@@ -1,161 +1,125 @@
-"""The parameter values and the start that each row of a table stands for."""
+"""The condition that each row of a table stands for: values, history, time and background."""
 
-from collections.abc import Collection, Mapping
-from contextlib import suppress
-from typing import NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._errors import InputError
-from ..._model import CellModel, brief, place
-from ..._model.units import quantity
+from ..._model import CellModel
 from .limits import MAX_CONDITIONS, MAX_SAMPLES
-from .numbers import Numbers, is_missing
+from .roles import assigned_columns, check_free
 from .table import Table
-from .titles import as_molar, base_unit, fold, split_unit
+from .times import STEADY, read_times
+from .values import Values
 
-_SUSPECT_FACTOR = 1000
+type Pairs = tuple[tuple[str, float], ...]
 
 
-class RowValues(NamedTuple):
-    values: tuple[float, ...]
+@dataclass(frozen=True)
+class Design:
+    """What the caller says about the experiment."""
+
+    model: CellModel
+    column: Mapping[str, str]
+    time: str | None
+    before: Mapping[str, Any]
+
+
+class Condition(NamedTuple):
+    values: Pairs
+    time: float
+    before: Pairs
     start: str
+    group: str
 
 
 class Conditions:
     """The columns of a table that set the model."""
 
-    def __init__(
-        self, model: CellModel, table: Table, given: Mapping[str, str], taken: Collection[int]
-    ) -> None:
-        self.model, self.notes = model, dict[str, str]()
-        self.columns = _parameter_columns(model, table, given, taken)
-        start = table.find("start") if table.has("start") else None
-        self.start = None if start in (*taken, *self.columns.values()) else start
+    def __init__(self, design: Design, table: Table, taken: Collection[int]) -> None:
+        self._model, self._values = design.model, Values(design.model)
+        self.notes = self._values.notes
+        self._given = self._values.given(design.before)
+        self.time = None if design.time is None else table.find(design.time, any_unit=True)
+        if self.time is not None:
+            check_free(table, self.time, taken, "the time")
+            taken = [*taken, self.time]
+        self.columns, self._before = assigned_columns(design.model, table, design.column, taken)
+        if self._before and self.time is None:
+            title = table.titles[min(self._before.values())]
+            raise needs_time(f"{table.name}: the column {title}")
+        self.start: int | None = None
+        if table.has("start") and table.find("start") not in (*taken, *self.used):
+            self.start = table.find("start")
 
     @property
     def used(self) -> list[int]:
-        return [*self.columns.values(), *([] if self.start is None else [self.start])]
+        columns = [*self.columns.values(), self.time, *self._before.values(), self.start]
+        return [column for column in columns if column is not None]
 
-    def parameters(self, condition: RowValues) -> dict[str, float]:
-        return dict(zip(self.columns, condition.values, strict=True))
+    def rows(self, table: Table, groups: Sequence[str]) -> dict[Condition, np.ndarray]:
+        """The rows of each condition, sorted by its values and then by time."""
+        for column in self.used:
+            if len(set(table.texts(column))) > MAX_SAMPLES:
+                raise self._too_many(table, samples=column == self.time)
+        alike: dict[tuple, list[int]] = {}
+        for row, key in enumerate(zip(*self._read(table), groups, strict=True)):
+            alike.setdefault(key, []).append(row)
+        found: dict[Condition, list[int]] = {}
+        for key, rows in alike.items():
+            found.setdefault(self._condition(*key), []).extend(rows)
+        if len({(one.values, one.before, one.start) for one in found}) > MAX_CONDITIONS:
+            raise self._too_many(table, samples=False)
+        if len(found) > MAX_SAMPLES:
+            raise self._too_many(table, samples=True)
+        return {condition: np.sort(found[condition]) for condition in sorted(found)}
 
-    def rows(self, table: Table) -> dict[RowValues, np.ndarray]:
-        """The rows of each condition, sorted by its values."""
-        values = [self._values(table, name, column) for name, column in self.columns.items()]
-        starts = [""] * len(table) if self.start is None else table.texts(self.start)
-        groups: dict[tuple, list[int]] = {}
-        for row, key in enumerate(zip(*values, starts, strict=True)):
-            groups.setdefault(key, []).append(row)
-        if len(groups) > MAX_CONDITIONS:
-            raise _too_many(table, max(self.used, key=lambda i: len(set(table.texts(i)))))
-        return {RowValues(key[:-1], key[-1]): np.array(groups[key]) for key in sorted(groups)}
+    def _read(self, table: Table) -> list[Sequence[Any]]:
+        """For each row its values, time, values before and start."""
+        count, titles = len(table), {name: table.titles[i] for name, i in self.columns.items()}
+        values = [self._values.column(table, name, i) for name, i in self.columns.items()]
+        before = [
+            self._values.earlier(table, name, i, titles.get(name, ""))
+            for name, i in self._before.items()
+        ]
+        return [
+            list(zip(*values, strict=True)) or [()] * count,
+            [STEADY] * count if self.time is None else read_times(self._model, table, self.time),
+            list(zip(*before, strict=True)) or [()] * count,
+            [""] * count if self.start is None else table.texts(self.start),
+        ]
 
-    def _values(self, table: Table, name: str, column: int) -> list[float]:
-        texts = table.texts(column)
-        cells = dict(zip(texts, table.cells(column).tolist(), strict=True))
-        if len(cells) > MAX_SAMPLES:
-            raise _too_many(table, column)
-        with place(f"{table.name}, column {table.titles[column]}"):
-            unit = self._unit(name, table.titles[column])
-        numbers, values = Numbers(table, column), {}
-        for text, cell in cells.items():
-            try:
-                values[text] = self._value(name, numbers.plain(cell), unit)
-            except InputError as error:
-                raise InputError(f"{table.at(texts.index(text), column)}: {error}") from None
-        return [values[text] for text in texts]
-
-    def _unit(self, name: str, title: str) -> str:
-        """The unit of the bare numbers below a title."""
-        unit, own = split_unit(title)[1], self.model.units.get(name, "")
-        if unit in ("", "-", "1") or fold(title) == fold(name):
-            return ""
-        if own:
-            unit = as_molar(unit) if own == "M" else unit
-            self.model.quantity(name, f"1 {unit}")
-            return unit
-        if (base := base_unit(unit)) and base in self.model.units.values():
-            raise InputError(
-                f"{name} has no unit in the model, but other parameters are kept in {base}. "
-                f'Give {name} a unit there, as in "1 {unit}".'
+    def _condition(
+        self, values: tuple, time: float, earlier: tuple, start: str, group: str
+    ) -> Condition:
+        now = dict(zip(self.columns, values, strict=True))
+        own = {n: v for n, v in zip(self._before, earlier, strict=True) if v is not None}
+        if time == STEADY and own.items() - now.items():
+            self.notes["steady before"] = (
+                "Rows without a time are steady samples, so their values before have no effect. "
+                "Give their time since the change, or choose their state in a column start."
             )
-        self.notes["no unit"] = (
-            f"The column {title} has a unit and the parameter {name} has none, so the numbers are "
-            "taken as they stand. Check that the model is on that scale."
+        before = {} if time == STEADY else self._given | own
+        return Condition(tuple(now.items()), time, tuple(sorted(before.items())), start, group)
+
+    def _too_many(self, table: Table, samples: bool) -> InputError:
+        limit = f"{MAX_SAMPLES} samples" if samples else f"{MAX_CONDITIONS} conditions"
+        counts = {i: len(set(table.texts(i))) for i in self.used if samples or i != self.time}
+        message = f"{table.name}: there are over {limit}, which is the limit."
+        if not counts:
+            return InputError(f"{message} Choose some with --where.")
+        column = max(counts, key=counts.__getitem__)
+        other = "rename the column if it is not meant to set the model"
+        return InputError(
+            f"{message} The column {table.titles[column]} has {counts[column]} values. Choose "
+            f"some with --where, or {'round the times' if column == self.time else other}."
         )
-        return ""
-
-    def _value(self, name: str, text: str, unit: str) -> float:
-        if is_missing(text):
-            raise InputError(
-                f"{name} has no value. Give one, or leave the row out with --where or --background."
-            )
-        value, own = quantity(text)
-        if own or unit:
-            value = self.model.quantity(name, text if own else f"{text} {unit}")
-        else:
-            self._check_scale(name, value)
-        self.model.set(**{name: value})
-        return value + 0.0  # not -0
-
-    def _check_scale(self, name: str, value: float) -> None:
-        unit = self.model.units.get(name)
-        alike = [other for other, own in self.model.units.items() if own and own == unit]
-        largest = max((abs(self.model.value(other)) for other in alike), default=0)
-        if 0 < _SUSPECT_FACTOR * largest < abs(value):
-            self.notes["bare numbers"] = (
-                f"The data give {name} without a unit, so {value:g} means {value:g} {unit}, far "
-                f"above the model's values. Put the unit in the header, as in {name} (unit)."
-            )
 
 
-def _too_many(table: Table, column: int) -> InputError:
+def needs_time(source: str) -> InputError:
     return InputError(
-        f"{table.name}: there are over {MAX_CONDITIONS} conditions, which is the limit. The column "
-        f"{table.titles[column]} has {len(set(table.texts(column)))} values. Choose some with "
-        "--where, or rename the column if it is not meant to set the model."
+        f"{source} gives values before a change, but a primed culture also needs its time since "
+        "the change. Name the column of times with --time COLUMN."
     )
-
-
-def _parameter_columns(
-    model: CellModel, table: Table, given: Mapping[str, str], taken: Collection[int]
-) -> dict[str, int]:
-    chosen = {model.resolve(name): table.find(t, any_unit=True) for name, t in given.items()}
-    if len(chosen) < len(given):
-        raise InputError(f"two of {', '.join(given)} name one parameter. Give it once.")
-    for name, column in chosen.items():
-        if column in taken:
-            raise InputError(
-                f"{table.name}: the column {table.titles[column]} is observed, gated or names "
-                f"files, so it cannot give {name}. Choose another."
-            )
-    for exact in (True, False):
-        found: dict[str, int] = {}
-        for column, title in enumerate(table.titles):
-            if column in (*taken, *chosen.values()):
-                continue
-            with place(table.name):
-                name = _parameter(model, title, exact)
-                if name and name not in chosen and found.setdefault(name, column) != column:
-                    raise InputError(
-                        f"columns {found[name] + 1} and {column + 1} both give {name}. Rename one."
-                    )
-        chosen |= found
-    return dict(sorted(chosen.items(), key=lambda item: item[1]))
-
-
-def _parameter(model: CellModel, title: str, exact: bool) -> str:
-    """The parameter that a title names, or ""."""
-    for text in (title, split_unit(title)[0]):
-        with suppress(InputError):
-            return model.resolve(text)
-        alike = [n for n in (*model.parameters, *model.definition.entries) if fold(n) == fold(text)]
-        if alike and not exact:
-            if len(alike) > 1:
-                raise InputError(
-                    f"the column {brief(title)} could be {' or '.join(alike)}. Spell it as the "
-                    "model does, or choose with --column."
-                )
-            return alike[0]
-    return ""

@@ -23,11 +23,13 @@ _AGAIN = "Export it again as FCS 3.0 or 3.1, or as CSV."
 _NOTED_SPILLOVER = 0.01
 
 
-def read_fcs(name: str, path: Path) -> Table:
+def read_fcs(name: str, path: Path, data_set: int | None = None) -> Table:
     """Only the keywords are read here, and a channel's events when they are asked for."""
     from flowio.exceptions import FlowIOException
 
     with place(name):
+        if (data_set or 1) > 1:
+            raise InputError("only the first data set can be read. Leave out --data-set.")
         try:
             flow = _keywords(path)
             check_cells(flow.event_count)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache, cached_property
 from itertools import islice
@@ -112,6 +112,17 @@ class Numbers:
             if "_" not in text:  # float() would take the label 1_2 for 12
                 return float(text)
         raise InputError(f"{brief(cell)} is not a number. Correct it, or leave it empty.")
+
+
+def parsed[T](table: Table, column: int, parse: Callable[[str], T]) -> list[T]:
+    """A column with few different cells, of which each is parsed once."""
+    texts, numbers, values = table.texts(column), Numbers(table, column), {}
+    for text, cell in dict(zip(texts, table.cells(column).tolist(), strict=True)).items():
+        try:
+            values[text] = parse(numbers.plain(cell))
+        except InputError as error:
+            raise InputError(f"{table.at(texts.index(text), column)}: {error}") from None
+    return [values[text] for text in texts]
 
 
 def _is_numeric(cells: np.ndarray) -> bool:

@@ -1,4 +1,4 @@
-"""Samples and their background, from a sheet of files or a table with one row a cell."""
+"""Samples and their backgrounds, from a sheet of files or a table with one row a cell."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,16 +9,17 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._model import CellModel, place
-from . import arguments
-from .cautions import listed, pooled
+from . import arguments, cautions
+from .backgrounds import Backgrounds
 from .cells import CellReader
-from .conditions import Conditions
-from .limits import MAX_SAMPLES, MIN_CELLS, check_cells
+from .conditions import Condition, Conditions, Design, needs_time
 from .numbers import is_missing
+from .records import Records, is_among
 from .selection import matching
-from .sources import is_fcs, locate, open_source, read_file, wanting
 from .table import Table
-from .titles import file_column
+from .times import STEADY
+
+type Selection = Mapping[str, list[str]]
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,20 @@ class RawSample:
     parameters: dict[str, float]  # by canonical names, in base units
     start: str
     readings: np.ndarray  # (cells, channels), on the linear scale
+    time: float | None  # since the change of conditions; None for a steady sample
+    before: dict[str, float]  # those values until time zero that the user gives
+    group: str  # the key of its background
 
 
 @dataclass(frozen=True)
 class Data:
     samples: tuple[RawSample, ...]
-    background: np.ndarray | None
+    backgrounds: dict[str, np.ndarray]  # by group; a single one has the key ""
     notes: tuple[str, ...]
+
+    @property
+    def background(self) -> np.ndarray | None:
+        return self.backgrounds.get("")
 
 
 def read_data(
@@ -45,160 +53,154 @@ def read_data(
     gate: Mapping[str, Any] | None = None,
     where: Mapping[str, Any] | None = None,
     column: Mapping[str, str] | None = None,
+    time: str | None = None,
+    before: Mapping[str, Any] | None = None,
+    background_by: str | None = None,
+    data_set: int | None = None,
 ) -> Data:
     """`data` is a path or a DataFrame. So is `background`, unless it selects rows of `data`."""
     cells = CellReader(arguments.channel_names(channels), arguments.gate_ranges(gate))
-    wanted, columns = arguments.selection(where, "where"), arguments.column_names(column)
-    return _Reading(model, cells, wanted, columns).read(data, background)
+    wanted, by = (
+        arguments.selection(where, "where"),
+        arguments.title(background_by, "--background-by"),
+    )
+    earlier = arguments.by_name(before, "before", '{"dose": 0}')
+    design = Design(model, arguments.column_names(column), arguments.title(time, "--time"), earlier)
+    if earlier and time is None:
+        raise needs_time("--before")
+    with place("--data-set"):
+        data_set = arguments.data_set(data_set)
+    records = Records.open(data, "data", cells, data_set)
+    if not len(records.table):
+        raise InputError(f"{records.table.name}: there are no rows below the header. Add some.")
+    chosen, blank = _split(records, wanted, background, is_data=background is data)
+    reading = _Reading(chosen, design, blank, by, wanted)
+    samples = reading.samples()
+    backgrounds = reading.backgrounds.read(sample.group for sample in samples)
+    notes = records.table.notes | reading.notes | cells.notes
+    return Data(tuple(samples), backgrounds, tuple(notes.values()))
+
+
+def _split(
+    records: Records, where: Selection, background: Any, is_data: bool
+) -> tuple[Records, Records | None]:
+    """The rows of the samples, and those of the background."""
+    keep, blank = matching(records.table, where), None
+    if isinstance(background, Mapping) and background:
+        chosen = arguments.selection(background, "background")
+        rows = matching(records.table, chosen)
+        keep, blank = keep & ~rows, records.take(_alike(records.table, rows, where, chosen))
+    elif not isinstance(background, Mapping | None):
+        blank = Records.open(background, "background", records.cells, records.data_set)
+        if is_data or is_among(records.path, [blank.path]):
+            raise InputError(
+                "the background is the data itself. Give another file, or choose its rows, as "
+                "in --background rbs=auto."
+            )
+        if not len(blank.table):
+            raise InputError(f"the background {blank.table.name} has no cells. Add some.")
+    return records.take(keep), blank
+
+
+def _alike(table: Table, rows: np.ndarray, where: Selection, chosen: Collection[str]) -> np.ndarray:
+    """The background's rows of the same day, say, as those of `where`, if it has such."""
+    own = {table.find(name, any_unit=True) for name in chosen}
+    for name, values in where.items():
+        alike = rows & matching(table, {name: values})
+        rows = alike if alike.any() and table.find(name, any_unit=True) not in own else rows
+    return rows
 
 
 class _Reading:
-    """One call of `read_data`."""
+    """The chosen rows, on their way to samples."""
 
     def __init__(
         self,
-        model: CellModel,
-        cells: CellReader,
-        where: dict[str, list[str]],
-        column: dict[str, str],
+        records: Records,
+        design: Design,
+        blank: Records | None,
+        by: str | None,
+        where: Selection,
     ) -> None:
-        self.model, self.cells, self.where, self.column = model, cells, where, column
-        self.notes: dict[str, str] = {}
-        self.folder = Path()
-        self.files: int | None = None  # the column, in a sheet
-
-    def read(self, data: Any, background: Any) -> Data:
-        table, path = open_source(data, "data", wanting(self.cells.channels, or_files=True))
-        self.folder, self.files = path.parent if path else Path(), self._files_column(table)
-        if not len(table):
-            raise InputError(f"{table.name}: there are no rows below the header. Add some.")
-        keep, blank, blank_path = matching(table, self.where), None, None
-        if isinstance(background, Mapping) and background:
-            chosen = arguments.selection(background, "background")
-            rows = matching(table, chosen)
-            keep, blank = keep & ~rows, self._pooled(self._alike(table, rows, chosen))
-        elif not isinstance(background, Mapping | None):
-            own, blank_path = open_source(background, "background", wanting(self.cells.channels))
-            if background is data or _same(path, blank_path):
-                raise InputError(
-                    "the background is the data itself. Give another file, or choose its rows, as "
-                    "in --background rbs=auto."
-                )
-            blank = self.cells.gated(self.cells.read(own), f"the background {own.name}")
-        samples = self._samples(table.take(keep), blank_path)
-        notes = table.notes | self.notes | self.cells.notes
-        return Data(tuple(samples), blank, tuple(notes.values()))
-
-    def _files_column(self, table: Table) -> int | None:
-        found = [] if table.keywords else file_column(table.titles)
-        # A column of a few names, each in many rows, tells which image each cell is from.
-        if (
-            not found
-            or any(map(table.has, self.cells.channels))
-            or len(table) >= MIN_CELLS * len(set(table.texts(found[0]))) > 0
-        ):
-            self.cells.columns(table)
-            return None
-        return table.find(table.titles[found[0]])
-
-    def _samples(self, table: Table, blank_path: Path | None) -> list[RawSample]:
+        table, self.records = records.table, records
         if table.keywords:
-            if self.column:
-                raise InputError(
-                    f"{table.name}: an FCS file has no columns of parameters. Use a sheet of "
-                    "samples, or set the values in the model."
-                )
-            readings = self.cells.gated(self.cells.read(table), table.name)
-            return [RawSample(Path(table.name).name, {}, "", readings)]
-        taken = self.cells.columns(table) if self.files is None else [self.files]
-        others = [*taken, *file_column(table.titles)]
-        conditions = Conditions(self.model, table, self.column, others)
-        if self.files is None:
-            samples = self._groups(table, conditions, others)
-        else:
-            samples = self._listed(table, self.files, conditions, blank_path)
+            _check_single_file(table, design, by)
+        # An FCS file's channels are all readings, whatever their names.
+        self.taken = list(range(len(table.titles))) if table.keywords else records.taken
+        self.conditions = Conditions(design, table, self.taken)
+        self.backgrounds = Backgrounds(records, blank, by, self.conditions.used)
+        self.chosen = [table.find(name, any_unit=True) for name in where]
+        self.notes: dict[str, str] = {}
+
+    @property
+    def used(self) -> list[int]:
+        """The columns that tell samples apart."""
+        group = self.backgrounds.column
+        return list(dict.fromkeys([*self.conditions.used, *([] if group is None else [group])]))
+
+    def samples(self) -> list[RawSample]:
+        table = self.records.table
+        if table.keywords:
+            plain = Condition((), STEADY, (), "", "")
+            return [_sample(Path(table.name).name, plain, self.records.pooled(table.name))]
+        samples = self._groups() if self.records.files is None else self._listed()
         if not samples:
             raise InputError(f"{table.name}: all the chosen rows are background. Choose others.")
-        self.notes |= conditions.notes
+        self.notes |= self.conditions.notes
         return samples
 
-    def _groups(self, table: Table, conditions: Conditions, taken: list[int]) -> list[RawSample]:
-        values, groups, samples = self.cells.read(table), conditions.rows(table), []
+    def _groups(self) -> list[RawSample]:
+        table, cells, samples = self.records.table, self.records.cells, []
+        values, groups = cells.read(table), self._rows(table)
         for condition, rows in groups.items():
-            terms = [
-                f"{table.titles[i]}={table.take(rows[:1]).texts(i)[0]}" for i in conditions.used
-            ]
+            terms = [f"{table.titles[i]}={table.take(rows[:1]).texts(i)[0]}" for i in self.used]
             name = f"{table.at(rows[0])}: the sample {', '.join(terms)}" if terms else table.name
-            readings = self.cells.gated(values[rows], name)
-            samples.append(
-                RawSample("", conditions.parameters(condition), condition.start, readings)
-            )
-        chosen = [table.find(name, any_unit=True) for name in self.where]
-        self.notes |= pooled(table, list(groups.values()), {*taken, *chosen, *conditions.used})
+            samples.append(_sample("", condition, cells.gated(values[rows], name)))
         return samples
 
-    def _listed(
-        self, table: Table, files: int, conditions: Conditions, blank_path: Path | None
-    ) -> list[RawSample]:
-        paths = self._paths(table, files)
-        values = [table.texts(column) for column in conditions.columns.values()]
+    def _listed(self) -> list[RawSample]:
+        table, entries = self.records.table, self.records.entries()
+        values = [table.texts(column) for column in self.conditions.columns.values()]
         keep = [
             row
-            for row, path in enumerate(paths)
-            if not (_same(path, blank_path) and all(is_missing(texts[row]) for texts in values))
+            for row, entry in enumerate(entries)
+            if not all(is_missing(texts[row]) for texts in values)
+            or not is_among(entry.path, self.backgrounds.paths)
         ]
-        table, paths = table.take(np.array(keep, int)), [paths[row] for row in keep]
-        by_row = {row: c for c, rows in conditions.rows(table).items() for row in rows}
-        self.notes |= listed(table, paths, bool(conditions.columns))
+        table, entries = table.take(np.array(keep, int)), [entries[row] for row in keep]
+        by_row = {row: condition for condition, rows in self._rows(table).items() for row in rows}
+        differ = bool(values) or self.conditions.time is not None
+        self.notes |= cautions.listed(table, entries, differ)
         return [
-            RawSample(
-                name,
-                conditions.parameters(by_row[row]),
-                by_row[row].start,
-                self.cells.gated(self._read(path), str(path)),
-            )
-            for row, (name, path) in enumerate(zip(table.texts(files), paths, strict=True))
+            _sample(entry.name, by_row[row], self.records.readings(entry))
+            for row, entry in enumerate(entries)
         ]
 
-    def _paths(self, table: Table, files: int) -> list[Path]:
-        """The files of a sheet, checked as far as can be without reading their cells."""
-        if len(table) > MAX_SAMPLES:
-            raise InputError(
-                f"{table.name} lists {len(table)} files, over the limit of {MAX_SAMPLES}. Choose "
-                f"some with --where. If its rows are cells, it needs the column "
-                f"{self.cells.channels[0]}."
-            )
-        paths = []
-        for row, name in enumerate(table.texts(files)):
-            with place(table.at(row)):
-                if not name:
-                    raise InputError("no file is named. Name one, or remove the row.")
-                paths.append(locate(name, self.folder))
-        check_cells(sum(len(self._open(path)) for path in paths if is_fcs(path)))
-        return paths
-
-    def _open(self, path: Path) -> Table:
-        return read_file(path, wanting(self.cells.channels))
-
-    def _read(self, path: Path) -> np.ndarray:
-        return self.cells.read(self._open(path))
-
-    def _alike(self, table: Table, rows: np.ndarray, chosen: Collection[str]) -> Table:
-        """The background's rows of the same day, say, as those of `where`, if it has such."""
-        own = {table.find(name, any_unit=True) for name in chosen}
-        for name, values in self.where.items():
-            alike = rows & matching(table, {name: values})
-            rows = alike if alike.any() and table.find(name, any_unit=True) not in own else rows
-        return table.take(rows)
-
-    def _pooled(self, table: Table) -> np.ndarray:
-        """The background, from rows of the data."""
-        if self.files is None:
-            values = self.cells.read(table)
-        else:
-            values = np.vstack([self._read(path) for path in self._paths(table, self.files)])
-        return self.cells.gated(values, f"the background in {table.name}")
+    def _rows(self, table: Table) -> dict[Condition, np.ndarray]:
+        groups = self.conditions.rows(table, self.backgrounds.groups(table))
+        unused = sorted(set(range(len(table.titles))) - {*self.taken, *self.used})
+        times = [] if self.conditions.time is not None else cautions.time_columns(table, unused)
+        others = [column for column in unused if column not in (*times, *self.chosen)]
+        mixed = cautions.pooled if self.records.files is None else cautions.replicates
+        self.notes |= cautions.timeless(table, times) | mixed(table, list(groups.values()), others)
+        return groups
 
 
-def _same(one: Path | None, other: Path | None) -> bool:
-    return bool(one and other and one.samefile(other))
+def _check_single_file(table: Table, design: Design, by: str | None) -> None:
+    if design.time is not None:
+        raise InputError(
+            f"{table.name}: an FCS file is one sample, and has no column of times for --time. "
+            "List the files in a sheet of samples, with the columns file and time."
+        )
+    if design.column or by is not None:
+        raise InputError(
+            f"{table.name}: an FCS file has no columns of parameters or groups. Use a sheet of "
+            "samples, or set the values in the model."
+        )
+
+
+def _sample(name: str, condition: Condition, readings: np.ndarray) -> RawSample:
+    values, time, before, start, group = condition
+    return RawSample(
+        name, dict(values), start, readings, None if time == STEADY else time, dict(before), group
+    )

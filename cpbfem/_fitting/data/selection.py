@@ -45,6 +45,10 @@ def _matching(table: Table, column: int, values: list[str]) -> np.ndarray:
     return np.array([text in accepted for text in texts], bool)
 
 
+def same_label(one: str, other: str) -> bool:
+    return bool(_meanings(one) & _meanings(other))
+
+
 def _meanings(text: str) -> set[object]:
     with suppress(InputError):
         return {_key(text), quantity(text)}

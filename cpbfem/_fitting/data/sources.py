@@ -13,6 +13,7 @@ from ..._errors import InputError
 from ..._model import brief, place, unknown
 from ..._model.readers.text import FileKind, decode
 from . import fcs, workbooks
+from .channels import meanings
 from .delimited import read_delimited
 from .layout import Wanted, as_titles
 from .limits import MAX_FCS_BYTES, MAX_TABLE_BYTES
@@ -25,9 +26,9 @@ _ANY = FileKind("table", "CSV, Excel or FCS", MAX_FCS_BYTES)
 
 def wanting(channels: Sequence[str], or_files: bool = False) -> Wanted:
     def wanted(titles: Sequence[str]) -> list[int]:
-        found = [matches(channel, titles) for channel in channels]
+        found = [meanings(channel, titles) for channel in channels]
         if all(found):
-            return [columns[0] for columns in found]
+            return [matches(name, titles)[0] for options in found for name in options[0]]
         return file_column(titles) if or_files else []
 
     return wanted
@@ -61,10 +62,10 @@ def is_fcs(path: Path) -> bool:
     return True
 
 
-def read_file(path: Path, wanted: Wanted) -> Table:
+def read_file(path: Path, wanted: Wanted, data_set: int | None = None) -> Table:
     name = str(path)
     if is_fcs(path):
-        return fcs.read_fcs(name, path)
+        return fcs.read_fcs(name, path, data_set)
     with place(name):
         data = _TABLE.read(path)
     if data.startswith(workbooks.SIGNATURES):
@@ -79,12 +80,14 @@ def read_file(path: Path, wanted: Wanted) -> Table:
     return replace(table, notes=table.notes | {"encoding": note}) if guessed else table
 
 
-def open_source(given: Any, role: str, wanted: Wanted) -> tuple[Table, Path | None]:
+def open_source(
+    given: Any, role: str, wanted: Wanted, data_set: int | None
+) -> tuple[Table, Path | None]:
     """A table and its file, from a path or a DataFrame."""
     if isinstance(given, str | os.PathLike):
         with place(role):
             path = locate(os.fsdecode(given), Path())
-        return read_file(path, wanted), path
+        return read_file(path, wanted, data_set), path
     import pandas
 
     if not isinstance(given, pandas.DataFrame):

@@ -45,8 +45,8 @@ class Table:
         line = f"{self.name}, {self.row_word} {self.labels[self.rows[row]]}"
         return line if column is None else f"{line}, {self.titles[column]}"
 
-    def has(self, name: str) -> bool:
-        return bool(matches(name, self.titles, self.aliases))
+    def has(self, name: str, any_unit: bool = False) -> bool:
+        return bool(matches(name, self.titles, self.aliases, any_unit=any_unit))
 
     def find(self, name: str, any_unit: bool = False) -> int:
         kind = "channel" if self.keywords else "column"

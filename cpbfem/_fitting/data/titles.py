@@ -11,11 +11,17 @@ _BRACKETED = re.compile(r"(.*?)\s*[(\[](?:in )?(.*)[)\]]")
 _ARBITRARY = re.compile(r"a\.? ?u\.?|arb\.? ?(u\.?|units?)|rfu|mefl|counts?|adu|px|%|-", re.I)
 _JOINT = re.compile(r" in | ?[/,] ?|[_ ]")
 _MOLAR = re.compile("[munpμ]m", re.I)
+_BEFORE = re.compile(r"^before[-_ ]+|[-_ ,]+before(?![^\W_])| ?[(\[]before[)\]]", re.I)
 
 
 def fold(text: str) -> str:
     """Text without the differences that people disregard."""
     return " ".join(spell_greek(tidy(text)).casefold().split())
+
+
+def words(title: str) -> str:
+    """`time point` for `TimePoint_2`."""
+    return fold(re.sub(r"[\W\d_]+|(?<=[a-z])(?=[A-Z])", " ", title))
 
 
 def base_unit(text: str) -> str:
@@ -51,6 +57,12 @@ def split_unit(title: str) -> tuple[str, str]:
         if is_unit(unit) or joint[0].strip() in ("/", ","):
             return title[: joint.start()], unit
     return title, ""
+
+
+def without_before(title: str) -> str:
+    """`dose (uM)` for `dose before (uM)`, and "" for a title that lacks the word."""
+    stem, count = _BEFORE.subn("", title, count=1)
+    return stem if count else ""
 
 
 def _without_unit(title: str, any_unit: bool) -> str:

@@ -1,0 +1,91 @@
+"""Which columns give parameters, after time zero and before it."""
+
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+from ..._errors import InputError
+from ..._model import CellModel, brief, place
+from .table import Table
+from .titles import fold, matches, split_unit, without_before
+
+
+def assigned_columns(
+    model: CellModel, table: Table, given: Mapping[str, str], taken: Collection[int]
+) -> tuple[dict[str, int], dict[str, int]]:
+    """The columns by parameter: those of the sample's values, and those of the values before."""
+    stems = [_stem(model, title) for title in table.titles]
+    earlier = {stem: title for name, title in given.items() if (stem := _stem(model, name))}
+    later = {name: title for name, title in given.items() if not _stem(model, name)}
+    chosen = _chosen(model, table, earlier, taken)
+    after = _chosen(model, table, later, [*taken, *chosen.values()])
+    taken = [*taken, *chosen.values(), *after.values()]
+    for name, column in after.items():
+        title = split_unit(table.titles[column])[0]
+        for twin in matches(title, stems, any_unit=True)[:1]:
+            if twin not in taken:
+                chosen.setdefault(name, twin)
+    before = _named(model, replace(table, titles=stems), chosen, taken)
+    return _named(model, table, after, [*taken, *before.values()]), before
+
+
+def check_free(table: Table, column: int, taken: Collection[int], role: str) -> None:
+    if column in taken:
+        raise InputError(
+            f"{table.name}: the column {table.titles[column]} is observed, gated or has another "
+            f"use, so it cannot give {role}. Choose another."
+        )
+
+
+def _stem(model: CellModel, title: str) -> str:
+    """`dose` for `dose before`, unless the model has a parameter `dose_before`."""
+    stem = without_before(title)
+    own = stem and _parameter(model, title, exact=False)
+    return "" if "before" in fold(own) else stem
+
+
+def _chosen(
+    model: CellModel, table: Table, given: Mapping[str, str], taken: Collection[int]
+) -> dict[str, int]:
+    chosen = {model.resolve(name): table.find(t, any_unit=True) for name, t in given.items()}
+    if len(chosen) < len(given):
+        raise InputError(f"two of {', '.join(given)} name one parameter. Give it once.")
+    for name, column in chosen.items():
+        check_free(table, column, taken, name)
+    return chosen
+
+
+def _named(
+    model: CellModel, table: Table, given: Mapping[str, int], taken: Collection[int]
+) -> dict[str, int]:
+    """The given columns, and those that are named after other parameters."""
+    chosen = dict(given)
+    for exact in (True, False):
+        found: dict[str, int] = {}
+        for column, title in enumerate(table.titles):
+            if not title or column in (*taken, *chosen.values()):
+                continue
+            with place(table.name):
+                name = _parameter(model, title, exact)
+                if name and name not in chosen and found.setdefault(name, column) != column:
+                    raise InputError(
+                        f"columns {found[name] + 1} and {column + 1} both give {name}. Rename one."
+                    )
+        chosen |= found
+    return dict(sorted(chosen.items(), key=lambda item: item[1]))
+
+
+def _parameter(model: CellModel, title: str, exact: bool) -> str:
+    """The parameter that a title names, or ""."""
+    for text in (title, split_unit(title)[0]):
+        with suppress(InputError):
+            return model.resolve(text)
+        alike = [n for n in (*model.parameters, *model.definition.entries) if fold(n) == fold(text)]
+        if alike and not exact:
+            if len(alike) > 1:
+                raise InputError(
+                    f"the column {brief(title)} could be {' or '.join(alike)}. Spell it as the "
+                    "model does, or choose with --column."
+                )
+            return alike[0]
+    return ""

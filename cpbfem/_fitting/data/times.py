@@ -1,0 +1,93 @@
+"""The times of samples after a change of conditions."""
+
+import math
+import re
+
+from ..._errors import InputError
+from ..._model import CellModel, brief
+from ..._model.units import quantity, time_unit
+from .numbers import is_missing, parsed
+from .table import Table
+from .titles import fold, split_unit, words
+
+STEADY = math.inf
+_STEADY = re.compile(r"steady([-_ ]?state)?|\+?inf(inity)?|∞")
+_UNITS = {
+    "ms": "ms|msec|milliseconds?",
+    "s": "s|secs?|seconds?",
+    "min": "mins?|minutes?",
+    "h": "h|hrs?|hours?|hpi",
+    "day": "d|days?|dpi",
+}
+_LAST_WORD = re.compile(r"(.*?)[ _]*([^\W\d_]*)", re.DOTALL)
+_TIME_LIKE = re.compile(
+    r"\b(time(s|points?)?|hours?|hrs|minutes?|seconds|days|frames?|elapsed|duration|[hd]pi)\b"
+    r"|^(metadata |position )?(t|tp|day|h|hr|mins?)$"
+)
+
+
+def read_times(model: CellModel, table: Table, column: int) -> list[float]:
+    """Times are not converted, so all that name a unit have to name the same one."""
+    title = table.titles[column]
+    units = {_title_unit(title)}
+
+    def time(text: str) -> float:
+        value, unit = _time(text)
+        units.add(unit)
+        return value
+
+    times = parsed(table, column, time)
+    named, own = sorted(units - {""}), time_unit(model.units.values())
+    if len(named) > 1:
+        raise InputError(
+            f"{table.name}, column {title}: the times mix units ({', '.join(named)}), which are "
+            "not converted. Give them all in the model's unit."
+        )
+    if own and named and named != [own]:
+        raise InputError(
+            f"{table.name}, column {title}: the times are in {named[0]}, but the model's unit is "
+            f"{own}, and times are not converted. Give them in {own}."
+        )
+    return times
+
+
+def is_time_like(title: str) -> bool:
+    name, unit = split_unit(title)
+    # Without brackets, `GFP_min` is a minimum and `FSC_H` a height.
+    return bool(_TIME_LIKE.search(words(name)) or (title.endswith((")", "]")) and _unit(unit)))
+
+
+def _time(text: str) -> tuple[float, str]:
+    if is_missing(text) or _STEADY.fullmatch(fold(text)):
+        return STEADY, ""
+    number, unit = _split(text)
+    try:
+        value, other = quantity(number)
+    except InputError:
+        raise _no_time(text) from None
+    if other:
+        raise _no_time(text)
+    if value < 0:
+        raise InputError(
+            f"the time {text} is negative. Count from the change of conditions, and give 0 for "
+            "samples that were taken before it."
+        )
+    return value + 0.0, unit  # not -0
+
+
+def _no_time(text: str) -> InputError:
+    return InputError(f'{brief(text)} is not a time. Give a number such as 30, or "steady".')
+
+
+def _title_unit(title: str) -> str:
+    return _split(title.rstrip(")]"))[1]
+
+
+def _split(text: str) -> tuple[str, str]:
+    """A text without the unit of time at its end, and that unit."""
+    match = _LAST_WORD.fullmatch(text)
+    return (match[1], unit) if match and (unit := _unit(match[2])) else (text, "")
+
+
+def _unit(word: str) -> str:
+    return next((unit for unit, forms in _UNITS.items() if re.fullmatch(forms, word, re.I)), "")
