@@ -24,6 +24,7 @@ typedef struct {
   double length;         /* of the step */
   double tolerance;      /* of one Runge-Kutta step */
   double budget;         /* Runge-Kutta steps left for the average cell */
+  double grown;          /* set to the cells at its end, over those at its start */
   double shape;          /* of a beta partition; 0 for fixed fractions */
   double offspring;      /* 2, or 1 along lineages */
   double fraction[D], other[D]; /* the daughters' fixed shares, or NaN where one is drawn */
@@ -280,6 +281,7 @@ int advance(Step *step, uint64_t random, int64_t n, const double before[D][n],
     }
   }
   if (finished < n / 4) return CROWDED; /* too few are left, and a shorter step is the cure too */
+  step->grown = (double)finished / n;
   thin(finished, room, done[0], n, after, &random);
   return FINE;
 }

@@ -50,7 +50,7 @@ class KernelStep:
         """One replica's step, laid out as the struct Step of cells.c."""
         mean, start, end = self.mean[replica], self.start[replica], self.end[replica]
         parts, partition = self.model.definition, self.model.partition
-        scalars = self.length, self.tolerance, self.budget, partition.shape or 0, parts.offspring
+        scalars = self.length, self.tolerance, self.budget, 1, partition.shape or 0, parts.offspring
         split = np.array(partition.fractions or np.full_like(mean, np.nan))
         whole, state = ~np.isin(parts.species, parts.reset), np.ones(1 if parts.states else 0)
         shares = [np.r_[np.where(parts.is_split, f, whole), state] for f in (split, 1 - split)]
@@ -61,6 +61,7 @@ class KernelStep:
 class Advanced(NamedTuple):
     cells: np.ndarray
     budget: float  # what is left of it
+    grown: float  # the factor by which their number grew before they were thinned
 
 
 class Kernel:
@@ -152,7 +153,7 @@ class Kernel:
         )
         if outcome not in (_Outcome.FINE, _Outcome.CROWDED):
             raise SolveError(self._explain(outcome, after[:, 0]))
-        return Advanced(after, budget=packed[2]) if outcome == _Outcome.FINE else None
+        return Advanced(after, *packed[2:4]) if outcome == _Outcome.FINE else None
 
     def _where(self, cell: np.ndarray) -> str:
         contents = [f"{name} = {x:.4g}" for name, x in zip(self.species, cell, strict=False)]

@@ -70,8 +70,11 @@ class Replicas:
     def counter(self, model: CellModel) -> Counter:
         return Counter(model, self.kernel, self.gather)
 
-    def advanced(self, step: KernelStep) -> "tuple[Replicas, float] | None":
-        """The population after a step, and the budget left. None if the step is too long."""
+    def advanced(self, step: KernelStep) -> "tuple[Replicas, float, np.ndarray] | None":
+        """The population after a step, the budget left, and the factor by which each replica grew.
+
+        None if the step is too long.
+        """
 
         def advance(r: int) -> Any:
             key = self.random[r].bit_generator.random_raw()
@@ -82,7 +85,8 @@ class Replicas:
             return None
         left = min((result.budget for result in after.values()), default=step.budget)
         cells = {r: result.cells for r, result in after.items()}
-        return replace(self, cells=cells), min(self.comm.allgather(left))
+        grown = self.gather(lambda r, _: after[r].grown)
+        return replace(self, cells=cells), min(self.comm.allgather(left)), grown
 
     def enlarged(self, factor: int) -> "Replicas":
         cells = {r: np.tile(cells, factor) for r, cells in self.cells.items()}

@@ -110,7 +110,7 @@ class Simulation:
         is_foreseen = np.isfinite(self._forecast.shared(model, length)).all()
         if not is_foreseen or (advanced := self.population.advanced(plan)) is None:
             return inf
-        population, self._budget = advanced
+        population, self._budget, grown = advanced
         mean, counter, forecast = population.means(model), population.counter(model), self._forecast
         foreseen = forecast.shared(model, length)
         after = counter.census(mean, foreseen)
@@ -119,6 +119,12 @@ class Simulation:
         parts = model.definition
         if parts.is_culture or parts.death_rate or parts.states:
             shared = max(shared, self._common(self._relative(levels, foreseen)))
+        # A wave of divisions may pass between the two ends of a step, and only a count sees it.
+        counted = before.shared[:, -1:] + np.log(grown)[:, None]
+        if parts.counts and parts.is_culture:  # which would feel the count's noise
+            shared = max(shared, self._common(counted - levels[:, -1:]))
+        elif parts.counts:
+            levels = counted
         if parts.felt & {*parts.fractions}:
             missed = after.fractions - forecast.averages(model, length)[:, len(parts.averages) :]
             shared = max(shared, self._common(missed / np.hypot(after.fractions, FRACTION)))

@@ -79,7 +79,7 @@ class Sweep:
         except SolveError as error:  # it lies too far from the guess
             survived(error, "the state is sought anew")
             means = solver.homogeneous_means(guess.model)
-            solution = solver.first(guess.model, [near.solution.mean, *means])
+            solution = solver.first(guess.model, [near.solution.levels, *means])
         equations = near.equations.on(solution.system)
         forward = np.sign(near.slope) * equations.along()
         return point_at(equations, equations.unknowns(solution), forward, precision=precision)

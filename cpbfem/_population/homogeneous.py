@@ -23,7 +23,7 @@ from .population import Detail, Population
 from .starts import Start
 
 NOISELESS = (
-    'Nothing makes these cells differ: the partition is "none", and there are no bursts. Each ends '
+    "Nothing makes these cells differ: division splits nothing, and there are no bursts. Each ends "
     "in a stable state of the ODE model, so that model's states and bifurcations are given. For a "
     "distribution, add bursts or choose another partition."
 )

@@ -43,5 +43,6 @@ class Run:
 
 def species_index(known: Sequence[str], species: str) -> int:
     if not isinstance(species, str) or species not in known:
-        raise InputError(f"There is no species {species!r}. Name one of: {', '.join(known)}.")
+        remedy = f"Name one of: {', '.join(known)}" if known else "The model has only `fractions`"
+        raise InputError(f"There is no species {species!r}. {remedy}.")
     return known.index(species)

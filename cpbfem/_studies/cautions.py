@@ -48,6 +48,8 @@ def cautions(result: Any, settings: Settings) -> Iterator[Caution]:
             f"{_where(result, ends)} the culture can wash out: the state without cells is stable."
         )
         yield Caution("washout", f"{text} {WASHOUT}")
+    if isinstance(result, State | States):
+        yield from _dead_ends(states)
     if not states or settings.method == "homogeneous" or "noiseless" in result.warning_codes:
         return
     if (collapsed := next(filter(None, map(_collapse, asked)), None)) is not None:
@@ -137,6 +139,17 @@ def cautions(result: Any, settings: Settings) -> Iterator[Caution]:
                 "missing on other meshes. They are marked unresolved, and may be the mesh's "
                 f"making. {_finer(settings)}",
             )
+        )
+
+
+def _dead_ends(states: list[State]) -> Iterator[Caution]:
+    """A misspelt state is a new one, which no cell leaves."""
+    held = {name for one in states for name, share in (one.fractions or {}).items() if share > 1e-7}
+    if len(held) == 1 and len(states[0].fractions or {}) > 1:
+        yield Caution(
+            "model",
+            f"All the cells end up in the state {held.pop()}. If they should leave it, check its "
+            "spelling under [switches], and the states of the `daughters`.",
         )
 
 

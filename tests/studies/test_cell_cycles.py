@@ -90,3 +90,16 @@ def test_a_diagram_of_a_timer_has_no_ode_model():
 def test_what_has_no_meaning_is_refused(model, options, why):
     with pytest.raises(cpb.InputError, match=why):
         cpb.steady(model, **options)
+
+
+@slow
+def test_simulated_cells_are_counted_through_waves_of_division():
+    """Each waits for the age 1, and then for 0.02 on average."""
+    timer = cpb.Model({"age": "1"}, division_rate="50*(age > 1)", reset=["age"])
+    run = cpb.simulate(timer, 3.5, {"age": 0}, at=[1.5, 2.5], method="cells", cells=50_000)
+    assert [state.number for state in run.states[-3:]] == approx([2, 4, 8], rel=1e-3)
+
+
+def test_a_concentration_that_nothing_dilutes_has_no_steady_state():
+    with pytest.raises(cpb.SolveError, match="c grows without limit"):
+        cpb.steady(cpb.Model({"c": "1"}, division_rate=1, copied=["c"]))

@@ -204,6 +204,11 @@ def test_a_term_may_use_the_state():
     assert written.growth_rate == approx(built_in.growth_rate, rel=1e-6)
 
 
+def test_a_state_that_no_cell_leaves_is_named():
+    with pytest.warns(cpb.ResultWarning, match="end up in the state of"):
+        cpb.steady(cpb.Model(switches={"off -> on": 1, "on -> of": 2}))
+
+
 @slow
 @pytest.mark.parametrize("parts", [{}, {"rates": {"x": "1 + a"}, "f": 0.4}])
 def test_states_that_never_reach_each_other_are_explained(parts):

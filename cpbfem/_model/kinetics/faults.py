@@ -95,8 +95,8 @@ def apart(*models: CellModel) -> str:
     first, second = (parts.states[i] for i in pairs[0])
     return (
         f"The states {first} and {second} never reach each other, by switches or by division. "
-        "Unless another state feeds both, the one that grows faster takes over, and if they grow "
-        "alike the start decides their shares. If that is not meant, check their spelling."
+        "If they grow alike, only the start decides their shares: steady ones are then arbitrary, "
+        "and `simulate` gives those of your start. If that is not meant, check their spelling."
     )
 
 
@@ -232,6 +232,13 @@ def check_steady(*models: CellModel) -> None:
             raise SolveError(
                 f"There is no steady state: {name} grows without limit, as nothing removes it. "
                 "Add its decay or washout, or use `simulate`."
+            )
+    for name, drift in zip(parts.species, parts.drifts, strict=True):
+        is_kept = not (name in parts.reset or parts.is_split[parts.species.index(name)])
+        if is_kept and all(not one.terms and (_sampled(one, drift) > 0).all() for one in models):
+            raise SolveError(
+                f"There is no steady state: {name} grows without limit, as division does not split "
+                f"it and nothing removes it. Add its dilution or decay, or use `simulate`."
             )
     if all(map(is_immortal, models)):
         fate = "grows without limit, or until it starves" if parts.divides else "keeps its number"
