@@ -60,8 +60,8 @@ def test_values_before_take_the_unit_of_those_after(tmp_path):
 
 
 def test_a_steady_sample_has_no_values_before(tmp_path):
-    data = read(cells(tmp_path, "n,n before,t", "1,2,", "1,3,"), time="t")
-    assert [(s.time, s.before) for s in data.samples] == [(None, {})]
+    data = read(cells(tmp_path, "n,n before,t", "1,2,", "1,3,", "1,2,4"), time="t")
+    assert [(s.time, s.before) for s in data.samples] == [(4, {"n": 2}), (None, {})]
     assert ["no effect" in note for note in data.notes] == [True]
 
 
@@ -137,3 +137,21 @@ def test_counts_of_other_genes_are_no_labels():
     for title, values in labels.items():
         (note,) = read(frame.assign(**{title: values})).notes
         assert f"differ in {title} (" in note
+
+
+def test_times_within_a_listed_file_are_noted_unless_they_are_a_clock(tmp_path):
+    listing = write(tmp_path / "s.csv", "file", "a.csv")
+    cells(tmp_path, "time", "0", "30")
+    assert ["differ in time (0, 30)" in note for note in read(listing).notes] == [True]
+    write(tmp_path / "a.csv", "Time,GFP", *rows("{0},{0}"))
+    assert read(listing).notes == ()
+
+
+def test_values_before_of_no_parameter_are_noted(tmp_path):
+    (note,) = read(cells(tmp_path, "t,IPTG before", "1,5"), time="t").notes
+    assert "IPTG before names no parameter" in note
+
+
+def test_a_column_without_any_time_is_noted(tmp_path):
+    (note,) = read(cells(tmp_path, "t", ""), time="t").notes
+    assert "all samples are steady" in note

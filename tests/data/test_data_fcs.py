@@ -47,8 +47,11 @@ def test_faulty_offsets_are_tolerated(tmp_path, shifts):
     ("fault", "message"),
     [
         ({"TOT": 15}, "damaged"),
-        ({"shifts": (-4, -4, 0, 0)}, "damaged"),
-        ({"P2R": "wide"}, "damaged"),
+        ({"shifts": (-1, -1, 0, 0)}, "damaged.*two places"),
+        ({"DATATYPE": "I", "P2R": "wide"}, "damaged.*P2R is 'wide'"),
+        ({"DATATYPE": "I", "P2E": "log"}, "damaged.*P2E is 'log'"),
+        ({"P2G": "high"}, "damaged.*P2G is 'high'"),
+        ({"DATATYPE": "I", "P1B": 10, "P2B": 10}, "rare form"),
         ({"MODE": "U"}, "histograms"),
         ({"DATATYPE": "A"}, "rare form"),
         ({"BYTEORD": "3,4,1,2"}, "rare form"),

@@ -10,8 +10,9 @@ import numpy as np
 from ..._errors import InputError
 from ..._model import brief
 from .numbers import is_missing
-from .records import Entry, Records
+from .records import Records
 from .selection import same_label
+from .sources import Entry
 from .table import Table
 
 _SUFFIX = re.compile(r".*\.(fcs|lmd|csv|tsv|txt|xlsx?|ods)", re.I)

@@ -2,15 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
+from .limits import MIN_CELLS
 from .numbers import is_missing
-from .records import Entry
+from .sources import Entry
 from .table import Table
 from .times import is_time_like
-from .titles import words
+from .titles import without_before, words
 
 _FEW_LABELS = 24
 _RARE = 5  # cells, which are too few for a label
@@ -54,6 +55,27 @@ def timeless(table: Table, times: Sequence[int]) -> dict[str, str]:
         "one time with --where."
     )
     return {"time": note} if times else {}
+
+
+def courses_within(table: Table, observed: Collection[int]) -> dict[str, str]:
+    """Whether a file in a sheet holds several times, and not a cytometer's clock."""
+    columns = [] if table.keywords else [i for i in range(len(table.titles)) if i not in observed]
+    times = [i for i in time_columns(table, columns) if _most_cells(table, i) >= MIN_CELLS]
+    note = (
+        f"The cells of {table.name} differ in {_examples(table, times)}, but are fitted as one "
+        "sample. Give each time its own file, or join the files in one table and use --time."
+    )
+    return {"times within": note} if times else {}
+
+
+def unassigned(table: Table, unused: Iterable[int]) -> dict[str, str]:
+    """Whether a column seems to give values before a change, but of no known parameter."""
+    titles = [table.titles[i] for i in unused if without_before(table.titles[i])]
+    note = (
+        f"The column {', '.join(titles[:1])} names no parameter, and is ignored. If it gives one "
+        'until time zero, assign it as in --column "dose before=TITLE".'
+    )
+    return {"unassigned": note} if titles else {}
 
 
 def replicates(table: Table, groups: list[np.ndarray], unused: Iterable[int]) -> dict[str, str]:
@@ -100,6 +122,10 @@ def _are_counts(texts: np.ndarray, groups: list[np.ndarray]) -> bool:
         by_chance += len(own) - sum(count**2 for count in Counter(own).values()) / len(own)
     dense = max(map(float, cells)) <= 2 * len(cells)
     return changes > by_chance / 4 and (dense or min(cells.values()) < _RARE)
+
+
+def _most_cells(table: Table, column: int) -> int:
+    return max(Counter(table.texts(column)).values())
 
 
 def _has_digit(text: str) -> bool:

@@ -19,6 +19,7 @@ class CellReader:
     def __init__(self, channels: Sequence[str], gate: Mapping[str, tuple[float, float]]) -> None:
         self.channels, self.gate = channels, gate
         self._count = self._missing = self._dark = 0
+        self.has_read_fcs = False
         self._notes: dict[str, str] = {}
         self._voltages: dict[str, dict[float, str]] = {}
 
@@ -26,6 +27,9 @@ class CellReader:
         """The columns that are observed, referred to or gated."""
         observed, gated = self._roles(table)
         return [*chain(*observed), *gated]
+
+    def observed(self, table: Table) -> list[int]:
+        return [columns[0] for columns in self._roles(table)[0]]
 
     def _roles(self, table: Table) -> tuple[list[tuple[int, ...]], list[int]]:
         observed = [channel_columns(table, channel) for channel in self.channels]
@@ -44,8 +48,8 @@ class CellReader:
         observed, gated = self._roles(table)
         self._count += len(table)
         check_cells(self._count)
-        self._inspect(table, observed)
         read = {column: Numbers(table, column).readings() for column in self.columns(table)}
+        self._inspect(table, observed)
         signals = [read[columns[0]] for columns in observed]
         references = [read[c[1]] if len(c) > 1 else np.ones(len(table)) for c in observed]
         return np.column_stack([*signals, *references, *(read[column] for column in gated)])
@@ -84,18 +88,14 @@ class CellReader:
 
     def _inspect(self, table: Table, observed: list[tuple[int, ...]]) -> None:
         self._notes = table.notes | self._notes
+        self.has_read_fcs |= bool(table.keywords)
         for channel, columns in zip(self.channels, observed, strict=True):
             for column in columns:
                 name = channel if len(columns) == 1 else table.titles[column]
                 if (voltage := fcs.voltage(table, column)) is not None:
                     self._voltages.setdefault(name, {}).setdefault(voltage, table.name)
-        for source, target, share in fcs.spillovers(table, list(chain(*observed))):
-            self._notes.setdefault(
-                "spillover",
-                f"By the spillover matrix of {table.name}, {100 * share:.3g} % of {source} "
-                f"appears in {target}. Compensation is not applied: export compensated data if "
-                f"the cells are bright in {source}.",
-            )
+        for kind, note in fcs.spillover(table, list(chain(*observed))).items():
+            self._notes.setdefault(kind, note)
 
     @property
     def notes(self) -> dict[str, str]:

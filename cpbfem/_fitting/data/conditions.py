@@ -74,6 +74,10 @@ class Conditions:
             raise self._too_many(table, samples=False)
         if len(found) > MAX_SAMPLES:
             raise self._too_many(table, samples=True)
+        if self.time is not None and all(one.time == STEADY for one in found):
+            self.notes["no times"] = (
+                f"The column {table.titles[self.time]} gives no time, so all samples are steady."
+            )
         return {condition: np.sort(found[condition]) for condition in sorted(found)}
 
     def _read(self, table: Table) -> list[Sequence[Any]]:

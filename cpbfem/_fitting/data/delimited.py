@@ -2,12 +2,13 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from ..._errors import InputError
 from .layout import COMMENT, TITLE_BLOCK, Row, Wanted, as_titles, build, count_names, header_index
 from .limits import MAX_TITLE_LINES
+from .row_names import are_quoted, are_row_names
 from .table import Table
 
 # Where several fit as well, the first is taken.
@@ -23,8 +24,26 @@ def read_delimited(name: str, text: str, wanted: Wanted) -> Table:
     start, separator = _header(name, lines, kept, wanted)
     if not kept[start]:
         kept[start] = _uncommented(lines[start])
-    rows = dict(_rows(name, kept[start:], start + 1, separator))
-    return build(name, rows, wanted, separator=separator)
+    rows, notes = dict(_rows(name, kept[start:], start + 1, separator)), {}
+    header, *body = rows.values()
+    written = [kept[number - 1] for number in rows][1:]
+    if _has_row_names(header, written, body, separator):
+        rows[min(rows)] = ("", *header)
+        if not are_quoted(written):
+            notes["row names"] = (
+                f"{name} has one title fewer than columns, so its first column is taken for the "
+                "names of the rows, as R writes them. If it is not, add the missing title."
+            )
+    above = tuple(_fields(kept[start - 1], separator)) if start else ()
+    return build(name, rows, wanted, above, separator=separator, notes=notes)
+
+
+def _has_row_names(header: Row, lines: list[str], rows: Sequence[Row], separator: str) -> bool:
+    return (
+        all(len(row) == len(header) + 1 for row in rows)
+        and any(row[-1].strip() for row in rows)
+        and are_row_names(lines, [row[0] for row in rows], separator)
+    )
 
 
 def _header(name: str, lines: list[str], kept: list[str], wanted: Wanted) -> tuple[int, str]:
@@ -60,7 +79,10 @@ def _uncommented(line: str) -> str:
 
 def _fit(header: list[str], below: list[str], separator: str) -> tuple[int, bool]:
     """How many lines the separator splits like the header, and whether it leaves them whole."""
-    widths = [len(_fields(line, separator)) for line in below]
+    rows = [_fields(line, separator) for line in below]
+    if _has_row_names(header, below, rows, separator):
+        header = ["", *header]
+    widths = [len(row) for row in rows]
     if len(header) == 1:
         return 0, max(widths, default=1) == 1
     return sum(1 + (width == len(header)) for width in widths if width > 1), False

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._model import tidy
-from .numbers import spellings
+from .numbers import is_missing, spellings
 from .table import Table, as_cell, as_text
-from .titles import bare_unit, file_column, split_unit
+from .titles import bare_unit, file_column, fold, split_unit
 
 type Row = Sequence[Any]
 type Wanted = Callable[[Sequence[str]], list[int]]  # where a header has the columns, if it does
@@ -28,27 +28,32 @@ def as_titles(row: Row) -> list[str]:
 
 def header_index(rows: Sequence[Sequence[str]], wanted: Wanted) -> int | None:
     """The first row with the wanted columns, unless it is only a title above a fuller one."""
-    first = next((i for i, row in enumerate(rows) if wanted(row)), None)
+    spelt = [[*row, *_with_objects(rows[i - 1] if i else (), row)] for i, row in enumerate(rows)]
+    first = next((i for i, row in enumerate(spelt) if wanted(row)), None)
     if first is None:
         return None
     near = range(first, min(first + TITLE_BLOCK, len(rows)))
-    return max((i for i in near if wanted(rows[i])), key=lambda i: count_names(rows[i]))
+    return max((i for i in near if wanted(spelt[i])), key=lambda i: count_names(rows[i]))
 
 
 def count_names(row: Sequence[str]) -> int:
     return sum(bool(cell) and not spellings(cell) for cell in row)
 
 
-def build(name: str, rows: dict[int, Row], wanted: Wanted, **details: Any) -> Table:
+def build(name: str, rows: dict[int, Row], wanted: Wanted, above: Row, **details: Any) -> Table:
     """A table from rows by their numbers, of which the first is the header and none is empty."""
     header, *body = rows.values()
-    titles = as_titles(header)
-    repeated = [header]
-    if body and (units := _units(as_titles(body[0]), wanted(titles))):
-        repeated.append(body[0])
-        titles = [_with_unit(title, units.get(i, "")) for i, title in enumerate(titles)]
+    titles, objects = as_titles(header), as_titles(above)
+    aliases = _with_objects(objects, titles)
+    needed = [column % len(titles) for column in wanted([*titles, *aliases])]
+    below, units = _subheaders(body, needed)
+    repeated = [header, *below, *([above] if aliases else [])]
+    titles = [_with_unit(title, units.get(i, "")) for i, title in enumerate(titles)]
+    if aliases:
+        whole_cells = [i for i, title in enumerate(objects) if fold(title) in ("cell", "cells")]
+        details |= {"aliases": aliases, "preferred": whole_cells}
     rows = {number: row for number, row in rows.items() if row not in repeated}
-    if wanted(titles) != file_column(titles) and (summary := _summary(rows)):
+    if needed != file_column(titles) and (summary := _summary(rows)):
         rows = {number: row for number, row in rows.items() if number not in summary}
         note = f"The totals or means at the end of {name} are left out, as they are not cells."
         details["notes"] = details.get("notes", {}) | {"summary": note}
@@ -66,6 +71,23 @@ def build(name: str, rows: dict[int, Row], wanted: Wanted, **details: Any) -> Ta
                 'Give each column a title, and quote cells that hold the separator, as in "2,5".'
             )
     return table
+
+
+def _with_objects(above: Sequence[str], titles: Sequence[str]) -> list[str]:
+    """Titles such as `Nuclei Area`, if the row above names their objects as CellProfiler does."""
+    if len(above) != len(titles) or not len(set(above)) < len(above) == count_names(above):
+        return []
+    return [f"{owner} {title}" for owner, title in zip(above, titles, strict=True)]
+
+
+def _subheaders(body: list[Row], needed: list[int]) -> tuple[list[Row], dict[int, str]]:
+    """The rows down to one of units, and those. TrackMate has two more of titles above it."""
+    for count, row in enumerate(map(as_titles, body[:3]), 1):
+        if units := _units(row, needed):
+            return body[:count], units
+        if count_names(row) < max(len(row), 2) or any(map(is_missing, row)):
+            break
+    return [], {}
 
 
 def _summary(rows: dict[int, Row]) -> list[int]:

@@ -3,28 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from ..._errors import InputError
 from ..._model import place
-from . import arguments
+from . import arguments, cautions
 from .cells import CellReader
 from .channels import meanings
+from .histograms import as_cells
 from .limits import MAX_SAMPLES, MIN_CELLS, check_cells
 from .numbers import is_missing, parsed, spellings
-from .sources import is_fcs, locate, open_source, read_file, wanting
+from .sources import Entry, is_fcs, locate, open_source, read_file, wanting
 from .table import Table
 from .titles import file_column
-
-
-class Entry(NamedTuple):
-    """A file in a sheet."""
-
-    name: str
-    path: Path
-    data_set: int | None
 
 
 @dataclass(frozen=True)
@@ -38,7 +31,10 @@ class Records:
     @classmethod
     def open(cls, given: Any, role: str, cells: CellReader, data_set: int | None) -> Self:
         table, path = open_source(given, role, wanting(cells.channels, or_files=True), data_set)
-        return cls(table, path, cells, data_set, _files_column(table, cells))
+        files = _files_column(table, cells)
+        if files is None:
+            table = as_cells(table, cells.observed(table))
+        return cls(table, path, cells, data_set, files)
 
     def take(self, rows: np.ndarray) -> Self:
         return replace(self, table=self.table.take(rows))
@@ -47,7 +43,8 @@ class Records:
     def taken(self) -> list[int]:
         """The columns that hold the cells, or say where they are."""
         own = self.cells.columns(self.table) if self.files is None else self._data_sets
-        return [*own, *file_column(self.table.titles)]
+        weights = [] if self.table.weights is None else [self.table.weights]
+        return [*own, *weights, *file_column(self.table.titles)]
 
     @property
     def _data_sets(self) -> list[int]:
@@ -85,6 +82,7 @@ class Records:
 
     def readings(self, entry: Entry) -> np.ndarray:
         table = self._open(entry)
+        table.notes.update(cautions.courses_within(table, self.cells.columns(table)))
         return self.cells.gated(self.cells.read(table), table.name)
 
     def pooled(self, name: str) -> np.ndarray:
@@ -93,7 +91,8 @@ class Records:
         return self.cells.gated(np.vstack([self.cells.read(table) for table in tables]), name)
 
     def _open(self, entry: Entry) -> Table:
-        return read_file(entry.path, wanting(self.cells.channels), entry.data_set)
+        table = read_file(entry.path, wanting(self.cells.channels), entry.data_set)
+        return as_cells(table, self.cells.observed(table))
 
 
 def is_among(path: Path | None, others: Sequence[Path | None]) -> bool:

@@ -78,6 +78,8 @@ def read_data(
     samples = reading.samples()
     backgrounds = reading.backgrounds.read(sample.group for sample in samples)
     notes = records.table.notes | reading.notes | cells.notes
+    if data_set and not cells.has_read_fcs:
+        notes["data sets"] = "--data-set chooses within FCS files, and has no effect on tables."
     return Data(tuple(samples), backgrounds, tuple(notes.values()))
 
 
@@ -160,17 +162,19 @@ class _Reading:
 
     def _listed(self) -> list[RawSample]:
         table, entries = self.records.table, self.records.entries()
-        values = [table.texts(column) for column in self.conditions.columns.values()]
+        time = [] if self.conditions.time is None else [self.conditions.time]
+        values = [table.texts(column) for column in self.conditions.columns.values() or time]
+        # A sheet may list its background too, without values.
         keep = [
             row
             for row, entry in enumerate(entries)
             if not all(is_missing(texts[row]) for texts in values)
+            or (entry.data_set or 1) != (self.records.data_set or 1)
             or not is_among(entry.path, self.backgrounds.paths)
         ]
         table, entries = table.take(np.array(keep, int)), [entries[row] for row in keep]
         by_row = {row: condition for condition, rows in self._rows(table).items() for row in rows}
-        differ = bool(values) or self.conditions.time is not None
-        self.notes |= cautions.listed(table, entries, differ)
+        self.notes |= cautions.listed(table, entries, differ=bool(values))
         return [
             _sample(entry.name, by_row[row], self.records.readings(entry))
             for row, entry in enumerate(entries)
@@ -183,6 +187,8 @@ class _Reading:
         others = [column for column in unused if column not in (*times, *self.chosen)]
         mixed = cautions.pooled if self.records.files is None else cautions.replicates
         self.notes |= cautions.timeless(table, times) | mixed(table, list(groups.values()), others)
+        if self.conditions.time is not None:
+            self.notes |= cautions.unassigned(table, others)
         return groups
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,14 @@ from .titles import file_column, fold, matches
 
 _TABLE = FileKind("table", "CSV or Excel", MAX_TABLE_BYTES)
 _ANY = FileKind("table", "CSV, Excel or FCS", MAX_FCS_BYTES)
+
+
+class Entry(NamedTuple):
+    """A file in a sheet."""
+
+    name: str
+    path: Path
+    data_set: int | None
 
 
 def wanting(channels: Sequence[str], or_files: bool = False) -> Wanted:

@@ -1,6 +1,6 @@
 """Columns with titles, from whichever kind of file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -19,9 +19,11 @@ class Table:
     labels: Sequence[Any]  # of all rows, as the user counts them
     row_word: str = "line"
     separator: str = ""
-    notes: dict[str, str] = field(default_factory=dict)  # by kind
+    notes: dict[str, str] = field(default_factory=dict)  # by kind; reading may add some
     keywords: dict[str, str] = field(default_factory=dict)  # only an FCS file has them
     aliases: Sequence[str] = ()
+    preferred: Collection[int] = ()  # the columns that win over others of the same title
+    weights: int | None = None  # in a histogram, the column by which its rows are repeated
     chosen: np.ndarray | None = None
 
     @property
@@ -45,21 +47,33 @@ class Table:
         line = f"{self.name}, {self.row_word} {self.labels[self.rows[row]]}"
         return line if column is None else f"{line}, {self.titles[column]}"
 
+    def matches(self, name: str, any_unit: bool = False) -> list[int]:
+        return matches(name, self.titles, self.aliases, any_unit=any_unit)
+
     def has(self, name: str, any_unit: bool = False) -> bool:
-        return bool(matches(name, self.titles, self.aliases, any_unit=any_unit))
+        return bool(self.matches(name, any_unit))
 
     def find(self, name: str, any_unit: bool = False) -> int:
-        kind = "channel" if self.keywords else "column"
-        found = matches(name, self.titles, self.aliases, any_unit=any_unit)
+        kind, found = "channel" if self.keywords else "column", self.matches(name, any_unit)
         if not found:
             known = dict.fromkeys(title[:60] for title in (*self.titles, *self.aliases) if title)
             raise InputError(f"{self.name}: {unknown(name, kind, known)}")
-        if len(found) > 1:
+        return found[0] if len(found) == 1 else self._one_of(found, name, kind)
+
+    def _one_of(self, found: list[int], name: str, kind: str) -> int:
+        full = {i: brief(self.aliases[i]) for i in found if self.aliases and self.aliases[i]}
+        preferred = [i for i in found if i in self.preferred]
+        if len(preferred) != 1:
+            names = f" ({' or '.join(full.values())})" if len(set(full.values())) > 1 else ""
             raise InputError(
                 f"{self.name}: {kind}s {found[0] + 1} and {found[1] + 1} are both called "
-                f"{brief(name)}. Give the full name of one, or rename the other."
+                f"{brief(name)}. Give the full name of one{names}, or rename the other."
             )
-        return found[0]
+        self.notes[f"object of {name}"] = (
+            f"In {self.name}, {brief(name)} is read as {full.pop(preferred[0])}. For "
+            f"{' or '.join(full.values())}, give that name in full."
+        )
+        return preferred[0]
 
 
 def as_cell(value: Any) -> float | str:

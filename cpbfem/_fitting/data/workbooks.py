@@ -4,9 +4,11 @@ import io
 import re
 import zipfile
 import zlib
+from collections.abc import Iterable
 
 from ..._errors import InputError
 from ..._model import brief, place
+from .formula_errors import error_notes
 from .layout import COMMENT, Row, Wanted, as_titles, build, count_names, header_index
 from .limits import MAX_SHEET_AREA, MAX_TITLE_LINES, MAX_UNPACKED_BYTES
 from .table import Table
@@ -16,29 +18,34 @@ _CORNER = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
 
 
 def read_workbook(name: str, data: bytes, wanted: Wanted) -> Table:
-    """The first sheet that has the wanted columns, or else the first."""
+    """The first sheet that has the wanted columns, or else the first. Hidden ones come last."""
     with place(name):
-        sheets = _sheets(data)
+        sheets, hidden = _sheets(data)
     heads = {
-        sheet: [as_titles(row) for row in list(rows.values())[:MAX_TITLE_LINES]]
-        for sheet, rows in sheets.items()
+        sheet: [as_titles(row) for row in list(sheets[sheet].values())[:MAX_TITLE_LINES]]
+        for sheet in sorted(sheets, key=hidden.__contains__)
     }
     found = {s: i for s, head in heads.items() if (i := header_index(head, wanted)) is not None}
-    sheet = next(iter(found or sheets))
+    sheet = next(iter(found or heads))
     start = found.get(sheet, heads[sheet].index(max(heads[sheet], key=count_names)))
+    numbered, notes = list(sheets[sheet].items()), _choice_notes(name, sheet, found, hidden)
+    name = f"{name}, sheet {brief(sheet)}" if len(sheets) > 1 else name
+    rows, above = dict(numbered[start:]), numbered[start - 1][1] if start else ()
+    notes |= error_notes(name, data, sheet, rows)
+    return build(name, rows, wanted, above, row_word="row", notes=notes)
+
+
+def _choice_notes(name: str, sheet: str, found: Iterable[str], hidden: set[str]) -> dict[str, str]:
+    if sheet in hidden:
+        note = f"Only a hidden sheet of {name}, {brief(sheet)}, has the columns, so that is read."
+        return {"sheets": note}
     note = f"Several sheets of {name} have the columns. Only the first, {brief(sheet)}, is read."
-    return build(
-        f"{name}, sheet {brief(sheet)}" if len(sheets) > 1 else name,
-        dict(list(sheets[sheet].items())[start:]),
-        wanted,
-        row_word="row",
-        notes={"sheets": note} if len(found) > 1 else {},
-    )
+    return {"sheets": note} if len(set(found) - hidden) > 1 else {}
 
 
-def _sheets(data: bytes) -> dict[str, dict[int, Row]]:
-    """Of each sheet that is not empty, the rows by their numbers."""
-    from python_calamine import CalamineError, CalamineWorkbook
+def _sheets(data: bytes) -> tuple[dict[str, dict[int, Row]], set[str]]:
+    """Of each sheet that is not empty the rows by their numbers, and the hidden sheets."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
         _check_size(data)
@@ -54,7 +61,8 @@ def _sheets(data: bytes) -> dict[str, dict[int, Row]]:
         ) from None
     if not any(sheets.values()):
         raise InputError("the workbook is empty. Add a header and rows below it.")
-    return {name: rows for name, rows in sheets.items() if rows}
+    hidden = {one.name for one in book.sheets_metadata if one.visible != SheetVisibleEnum.Visible}
+    return {name: rows for name, rows in sheets.items() if rows}, hidden
 
 
 def _filled(rows: list[list]) -> dict[int, Row]:
