@@ -1,5 +1,7 @@
 """Measurements whose truth is known, for fits."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,13 @@ GAMMA = cpb.Model(
     m=0,
 )
 DIVIDING = cpb.Model({"x": "a*(0.2 + u) - d*x"}, {"u": 0, "a": 10, "d": 0.5}, f=0.3, m=1)
+SWITCH = cpb.Model(
+    {"x": "-0.1*x"},
+    {"u": 0, "a": 12, "K": 22, "b": 4},
+    bursts={"x": {"rate": "0.6 + a*(hill(x, K, 3)*hill(u, 0.02, 1) + u)", "size": "b"}},
+    f=0.45,
+    m=0.1,
+)
 
 
 def shape(u, k0=0.8, a=6, K=3):
@@ -41,6 +50,26 @@ def drawn(states, name, cells, seed):
     parts = [
         pd.DataFrame(state.sample(cells, 1000 * seed + i) | {name: state.parameters[name]})
         for i, state in enumerate(states)
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def after_a_step(model, values, times, cells, seed=0):
+    """Simulated cells at some times after the steady population is given other values."""
+    options = {"method": "cells", "cells": 50_000, "seed": seed}
+    start = cpb.steady(model, **options)
+    run = cpb.simulate(model.set(**values), times[-1], start=start, at=times, **options)
+    states = [state for state in run.states if state.time in times]
+    parts = [pd.DataFrame(one.sample(cells, seed) | {"t": one.time} | values) for one in states]
+    return pd.concat(parts, ignore_index=True)
+
+
+def primed(model, name, befores, values, times, cells):
+    parts = [
+        after_a_step(model.set(**{name: before}), {name: value}, times, cells, seed).assign(
+            **{f"{name} before": before}
+        )
+        for seed, (before, value) in enumerate(product(befores, values))
     ]
     return pd.concat(parts, ignore_index=True)
 

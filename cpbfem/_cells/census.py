@@ -31,6 +31,7 @@ class Census:
     averages: np.ndarray  # with the fractions
     fractions: np.ndarray
     growth: np.ndarray  # μ
+    deaths: np.ndarray  # the mean death rate
     turnover: np.ndarray  # the rate of division
     speeds: np.ndarray  # of the logarithms of the means, by Eq. 2.13, and of what is `shared`
     scales: np.ndarray  # of the medium
@@ -54,6 +55,7 @@ class _Rates(NamedTuple):
     production: np.ndarray
     division: np.ndarray
     growth: np.ndarray
+    deaths: np.ndarray
     speeds: np.ndarray
 
 
@@ -79,6 +81,7 @@ class Counter:
             averages=averages,
             fractions=averages[:, len(parts.averages) :],
             growth=rates.growth,
+            deaths=rates.deaths,
             turnover=rates.division + renewal(typical, np.median(mean, axis=0)),
             speeds=rates.speeds,
             scales=scales_of(self.model, parts.medium),
@@ -91,7 +94,8 @@ class Counter:
         if not self.model.definition.is_culture:
             return replace(census, shared=shared)
         rates = self._rates(census.mean, shared)
-        return replace(census, shared=shared, growth=rates.growth, speeds=rates.speeds)
+        changed = {name: getattr(rates, name) for name in ("growth", "deaths", "speeds")}
+        return replace(census, shared=shared, **changed)
 
     def _speeds(self, mean: np.ndarray, shared: np.ndarray) -> np.ndarray:
         return self._rates(mean, shared).speeds
@@ -113,7 +117,9 @@ class Counter:
             raise SolveError(f"The rate of {name} is not a finite number. Check it.")
         speeds = [means[:, :d] / mean - growth[:, None], medium.T, growth[:, None]]
         speeds = speeds if parts.counts else speeds[:2]
-        return _Rates(symbols, means[:, :d], means[:, d], growth, np.hstack(speeds))
+        return _Rates(
+            symbols, means[:, :d], means[:, d], growth, means[:, d + 1], np.hstack(speeds)
+        )
 
     @np.errstate(all="ignore")
     def _averages(self, symbols: np.ndarray) -> np.ndarray:

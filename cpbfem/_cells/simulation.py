@@ -120,7 +120,9 @@ class Simulation:
         if parts.is_culture or parts.death_rate or parts.states:
             shared = max(shared, self._common(self._relative(levels, foreseen)))
         # A wave of divisions may pass between the two ends of a step, and only a count sees it.
-        counted = before.shared[:, -1:] + np.log(grown)[:, None]
+        # Death that strikes all cells alike is not simulated, and so not in the count.
+        alike = 0 if population.kernel.kills else length * (before.deaths + after.deaths) / 2
+        counted = before.shared[:, -1:] + (np.log(grown) - alike)[:, None]
         if parts.counts and parts.is_culture:  # which would feel the count's noise
             shared = max(shared, self._common(counted - levels[:, -1:]))
         elif parts.counts:

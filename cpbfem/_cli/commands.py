@@ -97,7 +97,7 @@ def _arguments(given: Namespace) -> dict[str, Any]:
     own["parameter"], own["range"] = values.parameter_range(given.vary, "--vary")
     if given.command == "map":
         own["across"], own["across_range"] = values.parameter_range(given.across, "--across")
-    return own | ({"step": given.step} if getattr(given, "step", None) else {})
+    return own | {key: value for key in ("step", "fit") if (value := getattr(given, key, None))}
 
 
 def _plot(arguments: Namespace) -> Any:

@@ -69,6 +69,8 @@ def _branch(command: Parser) -> None:
     _repeatable(command, "--at", "A,B,...", "values at which to give every state")
     _start(command, "follow only the branch through this state")
     command.add_argument("--step", help="the longest step, in logarithms of the means (0.35)")
+    fitted = "the fit that the model comes from, whose errors give each fold an interval"
+    command.add_argument("--fit", metavar="RESULT", help=fitted)
 
 
 def _simulate(command: Parser) -> None:
@@ -102,13 +104,17 @@ def _fit(command: Parser) -> None:
     add = command.add_argument
     add("data", metavar="DATA", help="a table: a sheet with a `file` column, or one row a cell")
     _repeatable(command, "--free", "K,n,b", "the parameters to fit, from the model's values")
-    observed = "the channel or column of one or two species"
+    observed = "the channel or column of one or two species, or a ratio such as x=YFP/RFP"
     add("--observe", action="append", required=True, metavar="x=FL1", help=observed)
+    add("--time", metavar="COLUMN", help="the time of each sample since its values were set")
+    _repeatable(command, "--before", "dose=0", "a value until then (the model's own)")
+    add("--counts", action="store_true", help="the readings count molecules, as in smFISH")
     add(
         "--background",
-        metavar="FILE|NAME=VALUE",
-        help="autofluorescence, from cells without the reporter: a file, or rows of DATA",
+        metavar="FILE|NAME=VALUE|free",
+        help="autofluorescence, from cells without the reporter: a file, rows of DATA, or fitted",
     )
+    add("--background-by", metavar="COLUMN", help="a background for each day or group")
     add("--scale", default="1", metavar="1|free", help="the reading of one unit of a species")
     add(
         "--noise",
@@ -119,6 +125,7 @@ def _fit(command: Parser) -> None:
     _repeatable(command, "--gate", "FSC=50:900", "keep the cells within this range")
     _repeatable(command, "--where", "strain=A", "keep the rows with this value")
     _repeatable(command, "--column", "iptg=IPTG_uM", "the column that gives a parameter")
+    add("--data-set", metavar="N", help="which one to read in FCS files that hold several (1)")
     add("--start", metavar="high|low|x=1,y=2", help="which of several stable states to fit")
     add("--starts", metavar="N", help="from how many guesses to search (3)")
 

@@ -90,6 +90,11 @@ def fitting(given: Namespace) -> dict[str, Any]:
         "column": _pairs(given.column, "--column", "iptg=IPTG_uM"),
         "background": given.background or None,
         "start": given.start,
+        "time": given.time,
+        "before": _pairs(given.before, "--before", "dose=0"),
+        "counts": given.counts,
+        "background_by": given.background_by,
+        "data_set": number(given.data_set, "--data-set") if given.data_set else None,
     }
     if given.background and "=" in given.background and not os.path.exists(given.background):
         own["background"] = _rows([given.background], "--background")

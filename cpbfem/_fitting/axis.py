@@ -10,6 +10,7 @@ from . import bins
 _UNSHOWN = 1e-3  # the share of a sample that may lie beyond either end
 _MARGIN = 0.05  # of the axis, beyond that
 _SHOWN_BINS = 24, 120
+_LINEAR_COUNTS = 5.0
 
 
 class ReadingAxis(NamedTuple):
@@ -18,15 +19,16 @@ class ReadingAxis(NamedTuple):
     low: float
     high: float
     width: float
+    is_count: bool = False
 
     @classmethod
-    def spanning(cls, samples: Sequence[np.ndarray]) -> Self:
-        levels = np.array(
-            [np.quantile(x, [0, _UNSHOWN, 0.25, 0.75, 1 - _UNSHOWN, 1]) for x in samples]
-        )
-        (least, low), (high, most) = levels[:, :2].min(axis=0), levels[:, 4:].max(axis=0)
+    def spanning(cls, samples: Sequence[np.ndarray], is_count: bool = False) -> Self:
+        levels = np.array([np.quantile(x, [0, _UNSHOWN, 1 - _UNSHOWN, 1]) for x in samples])
+        (least, low), (high, most) = levels[:, :2].min(axis=0), levels[:, 2:].max(axis=0)
+        if is_count:
+            return cls(-0.5, max(np.ceil(high), 3) + 0.5, _LINEAR_COUNTS, is_count)
         high = max(high, low + 0.1 * abs(low)) if high or low else 1.0
-        narrowest = np.diff(levels[:, 2:4]).min()
+        narrowest = min(map(_peak_width, samples))
         axis = cls(low, high, 0.0 if low > 0 else float(max(-low / 2, narrowest, 1e-3 * high)))
         ends = axis.place(np.array([low, high]))
         # No margin beyond a detector's limit, where its pile is to be seen.
@@ -41,11 +43,20 @@ class ReadingAxis(NamedTuple):
 
     def edges(self, readings: np.ndarray) -> np.ndarray:
         low, high = self.place(np.array([self.low, self.high]))
-        spread = np.ptp(np.quantile(self.place(readings), [0.25, 0.75]))
+        spread = _peak_width(self.place(readings))
         step = 2 * spread / len(readings) ** (1 / 3)  # Freedman and Diaconis's
         count = int(np.clip((high - low) / step if step else 0, *_SHOWN_BINS))
         inner = self.reading(np.linspace(low, high, count + 1)[1:-1])
-        if len(np.unique(readings)) < len(readings) / 2:  # or a detector's steps would beat
+        if self.is_count:
+            inner = np.unique(np.floor(inner) + 0.5)
+        elif len(np.unique(readings)) < len(readings) / 2:  # or a detector's steps would beat
             within = (readings.min() < inner) & (inner < readings.max())
             inner = np.union1d(inner[~within], bins.between(readings, inner[within]))
         return np.r_[self.low, inner[(self.low < inner) & (inner < self.high)], self.high]
+
+
+def _peak_width(values: np.ndarray) -> float:
+    """About the interquartile range. Of two peaks that would be their distance; this is not."""
+    deciles = np.quantile(values, np.linspace(0.1, 0.9, 9))
+    widths = deciles[2:] - deciles[:-2]
+    return float(2.6 * widths[widths > 0].min()) if widths.any() else 0.0

@@ -1,5 +1,6 @@
 """Autofluorescence: the readings of cells that hold none of the observed species."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -30,13 +31,31 @@ class Background(NamedTuple):
     widths: np.ndarray  # the interquartile ranges
     mean: np.ndarray
     variance: np.ndarray
+    is_count: bool = False  # whether the signal that it joins is a Poisson count
+    is_fitted: bool = False  # then its mean and variance are first guesses, and its draws its floor
 
     @classmethod
-    def of(cls, readings: np.ndarray | None, d: int) -> Self:
+    def guessed(cls, samples: Sequence[np.ndarray], is_count: bool) -> Self:
+        """One that is to be fitted, from the low end of the dimmest samples."""
+        nothing = cls.of(None, samples[0].shape[1])._replace(is_count=is_count, is_fitted=True)
+        if is_count:
+            mean = np.min([readings.mean(axis=0) for readings in samples], axis=0).clip(0.1) / 3
+            return nothing._replace(mean=mean, variance=mean)
+        levels = np.array([np.quantile(x, [0, 0.15, 0.5, 0.99], axis=0) for x in samples])
+        least, low, middle, _ = levels.min(axis=0)
+        spread = np.maximum(middle - low, 1e-3 * (levels.max(axis=(0, 1)) - least)) / 2
+        floors = least - spread
+        channels = tuple(nothing.channels[0]._replace(values=np.array([x])) for x in floors)
+        return nothing._replace(channels=channels, mean=low, variance=spread**2)
+
+    @classmethod
+    def of(cls, readings: np.ndarray | None, d: int, is_count: bool = False) -> Self:
         if readings is None:
             nothing = Draws(np.zeros(1), np.ones(1), np.zeros(1, int))
-            return cls((nothing,) * d, np.ones(1), np.inf, *np.zeros((3, d)))
-        readings = np.column_stack([_uncensored(values) for values in readings.T])
+            zeros = np.zeros(d)
+            return cls((nothing,) * d, np.ones(1), np.inf, zeros, zeros, zeros, is_count)
+        if not is_count:
+            readings = np.column_stack([_uncensored(values) for values in readings.T])
         groups = [readings]
         for axis in range(d):
             ordered = (group[group[:, axis].argsort(kind="stable")] for group in groups)
@@ -45,7 +64,7 @@ class Background(NamedTuple):
         channels = tuple(_draws([group[:, axis] for group in groups]) for axis in range(d))
         shares = np.array(list(map(len, groups))) / len(readings)
         widths = np.ptp(np.quantile(readings, [0.25, 0.75], axis=0), axis=0)
-        return cls(channels, shares, len(readings), widths, *robust_moments(readings))
+        return cls(channels, shares, len(readings), widths, *robust_moments(readings), is_count)
 
     @property
     def floors(self) -> np.ndarray:

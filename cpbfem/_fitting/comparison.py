@@ -1,5 +1,6 @@
 """Each sample beside the fitted model."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, starmap
@@ -14,6 +15,7 @@ from .detector import Detector
 from .measured import Measured
 from .objective import Iterate, Objective
 from .residuals import FALSE_ALARM, Residuals
+from .snapshot import Snapshot
 
 _DISTANCE_ERROR = 2e-3  # what the meshes and the detector's levels may add
 
@@ -23,6 +25,9 @@ def unfitted(sample: Measured) -> Sample:
         name=sample.name or None,
         parameters=sample.parameters,
         start=sample.start or None,
+        time=sample.time,
+        before=sample.before or None,
+        background=sample.group or None,
         cells=sample.cells,
         measured=sample.shown,
     )
@@ -41,31 +46,32 @@ def compared(
 def _of_condition(
     objective: Objective, point: Iterate, residuals: list[list[Residuals]], index: int
 ) -> list[Sample]:
-    condition, observed = objective.conditions[index], point.locals[index].observed
-    background, solution = condition.background, objective.solution(point, index)
     level = FALSE_ALARM / len(objective.measurements.samples) / 2  # for each of two tests
-    channels = observed.channels(solution, objective.parameters.readings(point.theta))
-    mass = observed.shares(solution)[0]
-    mean = dict(zip(solution.model.species, point.means[index], strict=True))
+    compare = partial(_beside, objective.task.model.species, level)
+    samples, snapshots = objective.conditions[index].samples, point.locals[index].snapshots
+    return list(map(compare, samples, snapshots, residuals[index]))
+
+
+def _beside(
+    species: Sequence[str], level: float, sample: Measured, snapshot: Snapshot, own: Residuals
+) -> Sample:
+    background, channels = sample.background, snapshot.channels
 
     def by_group(boxes: np.ndarray) -> np.ndarray:
-        return Detector(boxes, background).readout(channels).by_group(mass)
+        return Detector(boxes, background).readout(channels).by_group(snapshot.mass)
 
     def fitted(axis: int, shown: Histogram) -> Histogram:
         boxes = bins.along(shown.edges[0][1:-1], axis, len(channels))
         return Histogram(shown.edges, background.shares @ by_group(boxes)).unsigned()
 
-    def of(sample: Measured, own: Residuals) -> Sample:
-        distance, longest = _distance(sample, by_group(sample.cumulative.bins), background, level)
-        return replace(
-            unfitted(sample),
-            distance=distance,
-            missed=distance > longest or own.is_deviant(level),  # bins see tails and ridges better
-            mean=mean,
-            fitted=tuple(starmap(fitted, enumerate(sample.shown))),
-        )
-
-    return list(map(of, condition.samples, residuals[index]))
+    distance, longest = _distance(sample, by_group(sample.cumulative.bins), background, level)
+    return replace(
+        unfitted(sample),
+        distance=distance,
+        missed=distance > longest or own.is_deviant(level),  # bins see tails and ridges better
+        mean=dict(zip(species, snapshot.mean.tolist(), strict=True)),
+        fitted=tuple(starmap(fitted, enumerate(sample.shown))),
+    )
 
 
 def _distance(

@@ -26,6 +26,7 @@ _FIRST_STEP, _LONGEST_STEP = 1.0, 2.0
 # The change in θ after which the meshes are looked at again. MomentMisfit hold on a poor one too.
 _STALE, _STALE_FOR_MOMENTS = 0.4, 2.5
 _MOST_STEPS, _MOST_REJECTED = 100, 12
+_STALL = 6  # steps that together must gain as many tolerances
 
 
 def gain(misfit: Quadratic) -> float:
@@ -47,6 +48,7 @@ class Descent:
         self._moving = np.arange(len(start.theta)) != held
         self._origin = self._meshed = start.theta
         self.best, self._steps, self._rejected = start, 0, 0
+        self._gains: list[float] = []
         self._radius, self._is_rough = _FIRST_STEP, start.stage != Stage.LIKELIHOOD
         # Rejected steps pile up where a state ends at a fold. The next stage has none of those.
         hands_over = start.stage == Stage.MOMENTS and objective.pins
@@ -63,7 +65,10 @@ class Descent:
 
     def _is_over(self) -> bool:
         stuck = self._steps >= _MOST_STEPS or self._rejected >= self._patience
-        return stuck or self.left < self._tolerance
+        # Where the model misses the data, smaller gains say nothing about its parameters.
+        least = self._tolerance * (1 if self._is_rough else self._objective.dispersion(self.best))
+        stalled = len(self._gains) >= _STALL and np.mean(self._gains[-_STALL:]) < least
+        return bool(stuck or stalled or self.left < least)
 
     @property
     def left(self) -> float:
@@ -114,7 +119,8 @@ class Descent:
         except SolveError as error:
             survived(error, "the step counts as too long")
             misfit = Quadratic(np.inf, np.zeros(len(x)), np.eye(len(x)))
-        if misfit.value < self._misfit(best).value:
+        self._gains.append(max(self._misfit(best).value - misfit.value, 0))
+        if self._gains[-1] > 0:
             length = float(np.linalg.norm(theta - best.theta))
             self.best, self._radius = point, min(2 * length, 0.99 * _LONGEST_STEP)
         else:

@@ -1,11 +1,13 @@
 """From a histogram of contents to the shares of the readings in bins.
 
-A reading is a signal, which is scale × content × lognormal noise, plus a draw from the background.
+The signal is scale × content × lognormal noise. A reading is that, or a Poisson count with that
+mean, plus a draw from the background.
 Each step acts linearly on the cumulative distribution, so the whole has a transpose for adjoints.
 On levels that are evenly spaced in the logarithm, the scale is a shift and the noise a convolution.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,10 +17,10 @@ from scipy.signal import fftconvolve
 from scipy.sparse.linalg import splu
 from scipy.special import ive
 
-from .background import Background, Draws
+from .background import Background
+from .blur import blur_of
 
 _LEVELS = {1: 1024, 2: 384}  # between which the cumulative distribution is linear to about 1e-4
-_FAINTEST = 1e-3  # of the background's spread: the signal below which all read alike
 _REACH = 8  # of the noise, in standard deviations
 
 
@@ -68,6 +70,8 @@ class Channel(NamedTuple):
     cumulative: Cumulative
     gain: float  # the signal at the coordinate 1
     noise: float
+    offset: float = 0  # the mean of a background that is fitted
+    spread: float = 0  # and its standard deviation
 
 
 class Readout(Protocol):
@@ -82,23 +86,30 @@ class Detector:
     """What the bins and the background fix: each bin's weights on the levels of the signal."""
 
     def __init__(self, bins: np.ndarray, background: Background) -> None:
-        count = _LEVELS[bins.shape[1]]
-        self.shares, self.levels, self.weights = background.shares, [], []
-        for axis, draws in enumerate(background.channels):
-            ends = bins[:, axis]
-            edges, index = np.unique(ends, return_inverse=True)
-            levels, below = _below(edges, draws, count, _FAINTEST * background.widths[axis])
+        count, self.shares = _LEVELS[bins.shape[1]], background.shares
+        self._rows, self._blurs = [], []
+        for axis in range(bins.shape[1]):
+            edges, index = np.unique(ends := bins[:, axis], return_inverse=True)
             rows = index.reshape(ends.shape) + len(edges) * np.c_[: len(self.shares)][..., None]
-            self.levels.append(levels)
-            self.weights.append(below[rows[..., 1].ravel()] - below[rows[..., 0].ravel()])
+            self._rows.append(rows.reshape(-1, 2).T)
+            self._blurs.append(blur_of(edges, background, axis, count))
+        self._weights = lru_cache(4)(self._weights_of)
 
     def readout(self, channels: Sequence[Channel]) -> "Shares":
-        return Shares(self, list(map(_Signal, channels, self.levels)))
+        weights = [self._weights(i, one.offset, one.spread) for i, one in enumerate(channels)]
+        signals = list(map(_Signal, channels, (blur.levels for blur in self._blurs)))
+        return Shares(self.shares, weights, signals)
+
+    def _weights_of(self, axis: int, offset: float, spread: float) -> sparse.csr_array:
+        below, (low, high) = self._blurs[axis].below(offset, spread), self._rows[axis]
+        return below[high] - below[low]
 
 
 class Shares:
-    def __init__(self, detector: Detector, signals: list["_Signal"]) -> None:
-        self._shares, self._weights, self._signals = detector.shares, detector.weights, signals
+    def __init__(
+        self, shares: np.ndarray, weights: list[sparse.csr_array], signals: list["_Signal"]
+    ) -> None:
+        self._shares, self._weights, self._signals = shares, weights, signals
 
     def __call__(self, mass: np.ndarray) -> np.ndarray:
         return self._shares @ self.by_group(mass)
@@ -142,19 +153,3 @@ class _Signal:
         if len(self._kernel) == 1:
             return values
         return np.vstack([fftconvolve(values[:-1], self._kernel, mode, axes=0), values[-1:]])
-
-
-def _below(
-    edges: np.ndarray, draws: Draws, count: int, faintest: float
-) -> tuple[np.ndarray, sparse.csr_array]:
-    """The logarithms of the levels; and by group and edge, their weights in the share below it."""
-    edge, draw = np.nonzero(edges[:, None] > draws.values)
-    logs = np.log(np.maximum(edges[edge] - draws.values[draw], faintest))
-    finite = logs[logs < np.inf] if logs.min() < np.inf else np.zeros(1)
-    levels = np.linspace(finite.min(), max(finite.max(), finite.min() + 1), count)
-    place = np.interp(logs, levels, np.arange(count), right=count)  # the last column is the total
-    lower = np.minimum(place.astype(int), count - 1)
-    rows, upper = draws.groups[draw] * len(edges) + edge, place - lower
-    entries = (np.r_[1 - upper, upper] * np.tile(draws.weights[draw], 2),)
-    shape = (draws.groups[-1] + 1) * len(edges), count + 1
-    return levels, sparse.csr_array((*entries, (np.r_[rows, rows], np.r_[lower, lower + 1])), shape)

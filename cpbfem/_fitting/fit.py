@@ -11,11 +11,11 @@ from scipy.special import xlogy
 
 from .._cautions import Caution
 from .._errors import InputError
-from .._model import CellModel, Model, brief, cell_of, place
+from .._model import CellModel, Model, brief, place
 from .._model.kinetics.faults import check_signs
 from .._parallel import on_root
 from .._results import Estimate, Fit
-from .._settings import Options, Settings, positive, whole
+from .._settings import Options, Settings, cell_for, positive, whole
 from .._studies.job import Job
 from .comparison import compared, unfitted
 from .data import read_data
@@ -44,9 +44,14 @@ def fit(
     column: Mapping[str, str] | None = None,
     start: str | Mapping[str, float] | None = None,
     starts: int = STARTS,
+    time: str | None = None,
+    before: Mapping[str, float | str] | None = None,
+    counts: bool = False,
+    background_by: str | None = None,
+    data_set: int | None = None,
     **options: Unpack[Options],
 ) -> Fit:
-    """Fit the steady distributions at all conditions to measured cells. Collective.
+    """Fit the distributions at all conditions and times to measured cells. Collective.
 
     A reading is `scale` × content × a lognormal factor of median 1 and log-spread `noise`, plus a
     draw from the `background`. The model's values are the first guess.
@@ -54,8 +59,8 @@ def fit(
     Args:
         data: A table or a DataFrame: a sheet with a `file` column, or one row a cell.
         free: The parameters to fit.
-        observe: The channel or column of one or two species, as in {"x": "FL1"}.
-        background: A file of cells that hold none of them, or rows of `data` as for `where`.
+        observe: The channel or column of one or two species, as in {"x": "FL1"}, or a ratio of two.
+        background: A file of cells without them, rows of `data` as for `where`, or "free".
         scale, noise: A number or "free", for all channels or by species.
         gate: The range that cells must be in, by channel: {"FSC": (50, 900)}.
         where: The rows of `data` to use: {"strain": "A"}.
@@ -63,24 +68,32 @@ def fit(
         start: Which of several stable states: "high", "low", or the nearest to some mean contents.
             A column `start` of the data overrides it.
         starts: From how many guesses to search. The `seed` draws all but the first.
+        time: The column with each sample's time since its values were set.
+        before: The values until then, at which the culture was steady: {"dose": 0}.
+        counts: Whether a reading is a Poisson count, whose mean is that product.
+        background_by: A column, such as the day, each of whose values has its own background.
+        data_set: Which one to read, from 1, in FCS files that hold several.
     """
-    cell = cell_of(model)
+    cell = cell_for(model, options)
     observed = _observed(cell, observe)
     parameters = Parameters(cell, free, list(observed), scale, noise)
     count = whole({"starts": starts}, "starts", 1) or STARTS
     # This drops the notes on where the values of free parameters came from.
     cell = cell.set(**{one.name: cell.value(one.name) for one in parameters.of_model})
     job = Job(cell, options, {"study": "fit", "observe": observed, "starts": count})
-    _check_settings(job.settings)
-    channels = list(observed.values())
+    _check_settings(job.settings, in_time=time is not None)
+    channels, is_free = list(observed.values()), _is_free(background, background_by)
+    chosen: dict[str, Any] = {"gate": gate, "where": where, "column": column, "data_set": data_set}
+    chosen |= {"time": time, "before": before, "background_by": background_by}
 
     def read() -> Measurements:
-        cells = read_data(
-            cell, data, channels, background=background, gate=gate, where=where, column=column
-        )
-        return reduced(cells, channels, depth(cell))
+        blank = None if is_free else background
+        cells = read_data(cell, data, channels, background=blank, **chosen)
+        return reduced(cells, channels, depth(cell), bool(counts), is_free)
 
     measurements = on_root(job.comm, read)
+    if is_free:
+        parameters.add_background(measurements.backgrounds[""])
     axes = [cell.species_index(name) for name in observed]
     choices = _choices(cell, axes[0], start, measurements)
     _check_conditions(job, parameters, measurements)
@@ -89,13 +102,15 @@ def fit(
         "scale and noise": parameters.readings(parameters.first_guess).tolist(),
         "start": repr(choices),
         "data": _digest(measurements),
-    }
+    } | ({"counts": True} if counts else {})
     return job.execute(
         lambda: _compute(job, Objective(job, parameters, measurements, axes, choices))
     )
 
 
 def _observed(model: CellModel, observe: Any) -> dict[str, str]:
+    if not model.species:
+        raise InputError("The model has no species to observe. Add a reporter under [rates].")
     example = f"{model.species[0]}=FL1"
     if not isinstance(observe, Mapping) or not 1 <= len(observe) <= 2:
         raise InputError(
@@ -108,7 +123,16 @@ def _observed(model: CellModel, observe: Any) -> dict[str, str]:
     return observed
 
 
-def _check_settings(settings: Settings) -> None:
+def _is_free(background: Any, by: str | None) -> bool:
+    is_free = isinstance(background, str) and background.strip().lower() == "free"
+    if is_free and by is not None:
+        raise InputError("A free background is one for all samples. Drop --background-by.")
+    return is_free
+
+
+def _check_settings(settings: Settings, in_time: bool) -> None:
+    if in_time and settings.domain:
+        raise InputError("A time course is fitted on the whole domain. Drop --domain.")
     if settings.method != "fem" or settings.has_fixed_mesh:
         raise InputError(
             "A fit needs finite elements with the upwind scheme, on meshes that follow the "
@@ -142,8 +166,11 @@ def _choice(model: CellModel, axis: int, given: Any) -> Choice:
 
 def _check_conditions(job: Job, parameters: Parameters, measurements: Measurements) -> None:
     guess = parameters.model(parameters.first_guess)
-    parameters.check_given(list(measurements.samples[0].parameters))
-    models = [guess.set(**sample.parameters) for sample in measurements.samples]
+    samples = {sample.history: sample for sample in measurements.samples}.values()
+    for sample in samples:
+        parameters.check_given([*sample.parameters, *sample.before])
+        check_signs(guess.set(**sample.parameters))
+    models = [guess.set(**sample.steady_values) for sample in samples]
     for model in models:
         check_signs(model)
     for note in measurements.notes:
@@ -154,9 +181,12 @@ def _check_conditions(job: Job, parameters: Parameters, measurements: Measuremen
 
 def _digest(measurements: Measurements) -> str:
     """So that other data do not resume this fit."""
-    digest = hashlib.sha256(b"".join(x.values.tobytes() for x in measurements.background.channels))
+    draws = (x for one in measurements.backgrounds.values() for x in one.channels)
+    digest = hashlib.sha256(b"".join(x.values.tobytes() for x in draws))
     for sample in measurements.samples:
         digest.update(repr((sample.parameters, sample.start)).encode())
+        if sample.time is not None or sample.group:
+            digest.update(repr((sample.time, sample.before, sample.group)).encode())
         digest.update(sample.binned.bins.astype("f4").tobytes() + sample.binned.counts.tobytes())
     return digest.hexdigest()
 
@@ -172,6 +202,7 @@ def _compute(job: Job, objective: Objective) -> Fit:
             scale=dict(zip(parameters.observed, scale, strict=True)),
             noise=dict(zip(parameters.observed, noise, strict=True)),
             observed=job.run.settings["request"]["observe"],
+            counts=measured[0].background.is_count or None,
             linear_widths=objective.measurements.linear_widths,
             **known,
         )
@@ -195,6 +226,5 @@ def _compute(job: Job, objective: Objective) -> Fit:
         job.warn(message)
     highest = sum(xlogy(s.binned.counts, s.binned.counts / s.cells).sum() for s in measured)
     likelihood = float(highest - point.misfit.value)
-    return record(
-        point.theta, estimates=intervals.estimates(), samples=samples, log_likelihood=likelihood
-    )
+    found = {"estimates": intervals.estimates(), "covariance": intervals.covariance()}
+    return record(point.theta, **found, samples=samples, log_likelihood=likelihood)

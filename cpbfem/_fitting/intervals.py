@@ -15,13 +15,14 @@ from .._log import survived
 from .._results import Estimate
 from .descent import Report
 from .objective import Iterate, Objective
-from .profile import Profile
+from .profile import OPEN, Profile
 from .replicates import widening
 from .residuals import residuals_at
 from .spread import spread
 
 Z = 1.959964  # standard errors
 _NARROW = 0.25  # the half-width in θ up to which the likelihood counts as Gaussian
+_UNKNOWN = 100  # the error in θ along a direction in which the likelihood is flat
 
 
 class Intervals:
@@ -45,6 +46,7 @@ class Intervals:
         variances = (self.widening * self.sampling) ** 2 + background + (self.of_meshes / Z) ** 2
         self.errors = np.sqrt(variances)
         self.ends = point.theta[:, None] + Z * np.outer(self.errors, [-1, 1])
+        self.ends[Z * self.errors > OPEN] = -np.inf, np.inf  # unless a profile finds their ends
         self.unsolved: list[str] = []  # whose profile ended at a failed solve
 
     def profiled(self, may_improve: bool) -> Self:
@@ -69,6 +71,20 @@ class Intervals:
             a, b = sorted((one.value(low), one.value(high)))
             estimates[one.name] = Estimate(one.value(theta), (a, b), bool(bounded))
         return estimates
+
+    @np.errstate(invalid="ignore")
+    def covariance(self) -> dict[str, dict[str, float]]:
+        """Of the values, with all that widens their errors. Huge where the data say nothing."""
+        free, theta = self._objective.parameters.free, self._point.theta
+        slopes = [
+            (x.value(t + 1e-6) - x.value(t - 1e-6)) / 2e-6 for x, t in zip(free, theta, strict=True)
+        ]
+        covariance = np.linalg.inv(self._point.misfit.curvature + np.eye(len(theta)) / _UNKNOWN**2)
+        widening = np.nan_to_num(self.errors / self.sampling, nan=1)
+        covariance *= np.outer(widening * slopes, widening * slopes)
+        names = [one.name for one in free]
+        rows = zip(names, covariance.tolist(), strict=True)
+        return {name: dict(zip(names, row, strict=True)) for name, row in rows}
 
     def confounded(self) -> list[list[str]]:
         """The parameters that are not identifiable, in the sets that make up for each other."""

@@ -10,6 +10,7 @@ from .._measures import Histogram
 from . import bins
 from .axis import ReadingAxis
 from .background import Background, censored_share, robust_moments
+from .counts import check_counts
 from .data import Data, RawSample
 
 # Lattices of quantiles at which distances are taken, by number of channels.
@@ -27,6 +28,10 @@ class Measured(NamedTuple):
     name: str
     parameters: dict[str, float]
     start: str
+    time: float | None  # since the change of conditions, unless it is steady
+    before: dict[str, float]  # the values that differ from the model's own until then
+    group: str  # which names its background
+    background: Background
     cells: int
     signal: np.ndarray  # its mean, roughly and above zero
     variance: np.ndarray  # of the readings
@@ -35,27 +40,51 @@ class Measured(NamedTuple):
     shown: tuple[Histogram, ...]  # by channel. Its outer bins hold all that lies beyond them.
     unreadable: float  # the largest share of a channel that is below what the model can read
 
+    @property
+    def steady_values(self) -> dict[str, float]:
+        """Those of the steady state that it is in, or that it has left."""
+        return self.parameters if self.time is None else self.before
+
+    @property
+    def history(self) -> tuple:
+        """What the samples of one condition share."""
+        before = None if self.time is None else tuple(self.before.items())
+        return tuple(self.parameters.items()), self.start, before
+
 
 class Measurements(NamedTuple):
     samples: tuple[Measured, ...]
-    background: Background
+    backgrounds: dict[str, Background]  # by group
     linear_widths: tuple[float, ...]  # around zero, of each channel's axis; 0 for a logarithmic one
     notes: tuple[str, ...]
 
 
-def reduced(data: Data, channels: list[str], depth: float) -> Measurements:
-    """Signals below the share `depth` of a sample's highest are not told apart."""
-    background, samples = Background.of(data.background, len(channels)), []
-    axes = [
-        ReadingAxis.spanning([s.readings[:, i] for s in data.samples]) for i in range(len(channels))
-    ]
+def reduced(
+    data: Data, channels: list[str], depth: float, counts: bool = False, free: bool = False
+) -> Measurements:
+    """Signals below the share `depth` of a sample's highest are not told apart.
+
+    The readings may be `counts`, and their background `free`.
+    """
+    d, cells = len(channels), [sample.readings for sample in data.samples]
+    notes = [*data.notes, *check_counts(data, channels, counts)]
+    backgrounds = {key: Background.of(x, d, counts) for key, x in data.backgrounds.items()}
+    if not backgrounds:
+        backgrounds[""] = (
+            Background.guessed(cells, counts) if free else Background.of(None, d, counts)
+        )
+    axes = [ReadingAxis.spanning([x[:, i] for x in cells], counts) for i in range(d)]
+    samples = []
     for sample in data.samples:
+        background = backgrounds[sample.group]
         highest = np.quantile(sample.readings, 0.99, axis=0) - background.floors
         floors = background.floors + depth * highest.clip(0)
         boxes = bins.equal_bins(_cuttable(sample, data, floors, channels), background, floors)
         samples.append(_measured(sample, boxes, background, floors, axes))
-    notes = *data.notes, *(() if data.background is None else _doubts(data.background, channels))
-    return Measurements(tuple(samples), background, tuple(axis.width for axis in axes), notes)
+    for blank in data.backgrounds.values():
+        notes += _doubts(blank, [] if counts else channels)
+    widths = tuple(axis.width for axis in axes)
+    return Measurements(tuple(samples), backgrounds, widths, tuple(dict.fromkeys(notes)))
 
 
 def _doubts(background: np.ndarray, channels: list[str]) -> Iterator[str]:
@@ -64,7 +93,7 @@ def _doubts(background: np.ndarray, channels: list[str]) -> Iterator[str]:
             f"The background has only {len(background)} cells. They miss its tails, which can bias "
             f"the fit of dim samples. Measure {_FEW_BLANKS} or more."
         )
-    for channel, values in zip(channels, background.T, strict=True):
+    for channel, values in zip(channels, background.T, strict=False):
         if (share := censored_share(values)) > _MUCH_CENSORED:
             yield (
                 f"In {channel}, {share:.0%} of the background is at the detector's lower limit. It "
@@ -90,7 +119,7 @@ def _cuttable(sample: RawSample, data: Data, floors: np.ndarray, channels: list[
         readings = np.vstack([readings, readings[0]])
         readings[-1, axis] += min(gaps[gaps != 0].min(), gaps[gaps != 0].max(), key=abs)
     for axis in np.flatnonzero(readings.max(axis=0) <= floors):
-        least = "zero" if data.background is None else "the lowest of the background"
+        least = "the lowest of the background" if data.backgrounds else "zero"
         raise InputError(f"{cells} no more than {least} in {channels[axis]}. {remedy}")
     return readings
 
@@ -121,6 +150,10 @@ def _measured(
         name=sample.name,
         parameters=sample.parameters,
         start=sample.start,
+        time=sample.time,
+        before=sample.before,
+        group=sample.group,
+        background=background,
         cells=len(readings),
         signal=np.maximum(mean - background.mean, least),
         variance=variance,

@@ -5,7 +5,6 @@ from typing import Protocol
 
 import numpy as np
 
-from .background import Background
 from .detector import Channel, Detector, Readout, Shares
 from .measured import FAINT, Measured
 
@@ -15,6 +14,8 @@ _LEAST_CV = 0.03
 
 
 class Misfit(Protocol):
+    size: int  # of what is read out
+
     def readout(self, channels: Sequence[Channel]) -> Readout: ...
 
     def residuals(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -24,8 +25,9 @@ class Misfit(Protocol):
 class Deviance:
     """Half its sum of squares is the multinomial log-likelihood's shortfall from the highest."""
 
-    def __init__(self, sample: Measured, background: Background) -> None:
-        self._detector = Detector(sample.binned.bins, background)
+    def __init__(self, sample: Measured) -> None:
+        self._detector = Detector(sample.binned.bins, sample.background)
+        self.size = len(sample.binned.bins)
         self._counts, self._cells = sample.binned.counts.clip(1e-12), sample.cells
 
     def readout(self, channels: Sequence[Channel]) -> Shares:
@@ -50,12 +52,13 @@ class MomentMisfit:
     The likelihood is flat where the two distributions do not overlap.
     """
 
-    def __init__(self, sample: Measured, background: Background) -> None:
-        mean = sample.signal
-        variance = np.maximum(sample.variance - background.variance, (_LEAST_CV * mean) ** 2)
+    def __init__(self, sample: Measured) -> None:
+        mean, self.size = sample.signal, 2 * len(sample.signal)
+        added = sample.background.variance + sample.background.is_count * mean
+        variance = np.maximum(sample.variance - added, (_LEAST_CV * mean) ** 2)
         self._wanted = np.log([mean, variance / mean**2 + _LEAST_CV**2]).T
         seen = np.array([mean**2, variance]).T
-        self._weights = seen / (seen + FAINT * background.variance[:, None]) / _UNIT
+        self._weights = seen / (seen + FAINT * added[:, None]) / _UNIT
 
     def readout(self, channels: Sequence[Channel]) -> "_Powers":
         return _Powers(channels)
@@ -76,7 +79,7 @@ class _Powers:
 
     def __init__(self, channels: Sequence[Channel]) -> None:
         self._rows = []
-        for cumulative, gain, noise in channels:
+        for cumulative, gain, noise, *_ in channels:
             signals = gain * (cumulative.edges[1:] + cumulative.edges[:-1]) / 2
             self._rows.append(np.array([signals**k * np.exp((k * noise) ** 2 / 2) for k in (1, 2)]))
 

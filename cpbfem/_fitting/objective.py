@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from .._errors import FaultyRates, InputError, SolveError
 from .._fem.discretisation import Solution
@@ -14,17 +15,22 @@ from .._fem.meshing.tolerances import RATIO
 from .._log import tolerated
 from .._parallel import deaf
 from .._population.heterogeneous import Heterogeneous
+from .._population.response import Route, begun, planned
 from .._population.solver import SteadySolver
-from .._results.fit_tables import labels
+from .._results.fit_tables import histories
 from .._studies.groups import share_out
 from .._task import Task
-from .condition import ROUGH, Condition, Linearisation, Local, Observed, Quadratic, Stage
+from .condition import Condition, Course, Local, Quadratic, Stage
+from .linearisation import EXACT, ROUGH, Linearisation
 from .measured import Measurements
 from .parameters import Parameters
+from .snapshot import Observed
 from .states import Choice, StateFinder
 from .systems import Systems
 
 SKETCH = 1 / RATIO  # the fineness of the meshes on which optima are sought
+_PLAIN = 0.03  # the deviance for each cell when bins are off by about a sixth of their shares
+_REROUTED = 0.5  # the change in θ beyond which the cells may leave a mesh that stands still
 
 
 class Iterate(NamedTuple):
@@ -32,7 +38,7 @@ class Iterate(NamedTuple):
     misfit: Quadratic
     stage: Stage
     locals: Mapping[int, Local]  # of this rank's conditions
-    means: list[list[float]]  # of every condition
+    means: list[list[float]]  # of every condition's steady state
 
 
 class Objective:
@@ -49,11 +55,10 @@ class Objective:
         self.task, self.parameters, self.axes, self._choices = task, parameters, axes, choices
         self.measurements, alike = measurements, dict[tuple, list]()
         for sample in measurements.samples:
-            alike.setdefault((*sample.parameters.items(), sample.start), []).append(sample)
-        self.conditions = [
-            Condition(s, measurements.background, parameters) for s in alike.values()
-        ]
-        self.labels = labels(task.run, [one.samples[0].parameters for one in self.conditions])
+            alike.setdefault(sample.history, []).append(sample)
+        self.conditions = [Condition(samples, parameters) for samples in alike.values()]
+        self._freedom = max(1, sum(len(one.binned.bins) - 1 for one in measurements.samples))
+        self.labels = histories(task.run, [one.samples[0] for one in self.conditions])
         self._group, self._mine = share_out(task.comm, len(self.conditions))
         population = Heterogeneous(self._group, task.settings, task.model)
         population.meshing.first_fineness = SKETCH
@@ -92,13 +97,29 @@ class Objective:
     @property
     def may_fold(self) -> bool:
         model = self.parameters.model(self.parameters.first_guess)
-        models = (model.set(**one.samples[0].parameters) for one in self.conditions)
+        models = (model.set(**one.samples[0].steady_values) for one in self.conditions)
         return not all(map(self.states.population.is_linear, models))
 
     @property
     def pins(self) -> bool:
-        """Whether a search has a pinned stage. The means in users' terms cannot be pinned."""
-        return self.may_fold and not self.task.model.terms
+        """Whether a search has a pinned stage. Means in time or in users' terms cannot be."""
+        is_steady = all(condition.is_steady for condition in self.conditions)
+        return is_steady and self.may_fold and not self.task.model.terms
+
+    def dispersion(self, point: Iterate) -> float:
+        """The deviance over what chance alone would give, and at least 1."""
+        return max(1, 2 * point.misfit.value / self._freedom)
+
+    def rejects(self, point: Iterate) -> bool:
+        """Whether the model is off so plainly that exact intervals would mean nothing."""
+        cells = sum(sample.cells for sample in self.measurements.samples)
+        return bool(2 * point.misfit.value > chdtri(self._freedom, 1e-9) + _PLAIN * cells)
+
+    def is_likelier(self, point: Iterate, index: int, solution: Solution) -> bool:
+        """Whether a condition's samples would be so in another state. Collective over its ranks."""
+        other = self._local(index, point.theta, solution, point.locals[index])
+        misfit, _ = self.linearised(index, point.theta, point.stage, other)
+        return self._group.bcast(misfit.value < point.locals[index].misfit)
 
     def solution(self, point: Iterate, index: int) -> Solution:
         return self._systems.solution(index, point.locals[index].state)
@@ -111,7 +132,7 @@ class Objective:
         def solved(index: int) -> Local:
             choice = Choice.near(means[index]) if means else self.choice(index, theta)
             found = self.states.first(self.conditions[index].model(theta, stage), choice, patient)
-            return self._local(index, self.states.refitted(found))
+            return self._local(index, theta, self.states.refitted(found))
 
         return self._point(theta, stage, solved)
 
@@ -121,18 +142,29 @@ class Objective:
         def solved(index: int) -> Local:
             old, model = near.locals[index], self.conditions[index].model(theta, stage)
             guess = self._systems.solution(index, old.predicted(model, theta - near.theta))
-            return self._local(index, self.states.followed(guess, self.choice(index, theta)), old)
+            found = self.states.followed(guess, self.choice(index, theta))
+            is_far = old.course is not None and np.abs(theta - old.course.theta).max() > _REROUTED
+            return self._local(index, theta, found, old, reroute=is_far)
 
         return self._point(theta, stage, solved, digits)
 
-    def changed(self, point: Iterate, change: Callable[[int, Solution], Solution]) -> Iterate:
+    def exact(self, point: Iterate) -> Iterate:
+        """With exact tangents, as time courses always have them."""
+        if not any(condition.is_steady for condition in self.conditions):
+            return point
+        return self.at(point.theta, point, point.stage, EXACT)
+
+    def changed(
+        self, point: Iterate, change: Callable[[int, Solution], Solution], reroute: bool = True
+    ) -> Iterate:
         """With each solution on another mesh, or in another state. The same point if none is."""
         locals = dict(point.locals)
 
         def differs(index: int) -> bool:
             new = change(index, old := self.solution(point, index))
-            locals[index] = self._local(index, new, locals[index])
-            return new is not old
+            before = locals[index]
+            locals[index] = self._local(index, point.theta, new, before, reroute or new is not old)
+            return new is not old or _route(locals[index]) is not _route(before)
 
         if not any(self.each(differs)):
             return point
@@ -146,11 +178,54 @@ class Objective:
     def with_fineness(self, point: Iterate, fineness: float) -> Iterate:
         return self.changed(point, lambda _, one: self.states.with_fineness(one, fineness))
 
-    def _local(self, index: int, solution: Solution, old: Local | None = None) -> Local:
+    def _local(
+        self,
+        index: int,
+        theta: np.ndarray,
+        solution: Solution,
+        old: Local | None = None,
+        reroute: bool = True,
+    ) -> Local:
         state = self._systems.park(index, solution)
-        if old and old.state.placement.grid == state.placement.grid:
-            return old._replace(state=state)
-        return Local(state, Observed(solution, self.axes))
+        kept = old if old and old.state.placement.grid == state.placement.grid else None
+        if self.conditions[index].is_steady:
+            observed, course = (
+                kept.observed if kept else Observed(solution.density, self.axes),
+                None,
+            )
+        elif old and not reroute:
+            observed, course = old.observed, old.course
+        else:
+            observed, course = self._routed(index, theta, solution, old)
+        local = Local(state, observed, course)
+        return local._replace(tangents=kept.tangents, adjoint=kept.adjoint) if kept else local
+
+    def _routed(
+        self, index: int, theta: np.ndarray, start: Solution, old: Local | None
+    ) -> tuple[Observed, Course]:
+        condition, systems = self.conditions[index], partial(self._systems.standing, index)
+        model, before = condition.changed_model(theta), old and _route(old)
+        intervals = self.task.settings.resolution
+        route = planned(systems, start, model, condition.times[-1], before, intervals)
+        if old and before and before.placement == route.placement:
+            return old.observed, Course(route, theta)
+        first = begun(systems(route.placement, model), start, model)
+        return Observed(first.density, self.axes), Course(route, theta)
+
+    def linearised(
+        self, index: int, theta: np.ndarray, stage: Stage, local: Local, digits: float = ROUGH
+    ) -> tuple[Quadratic, Local]:
+        """One condition's misfit. Collective over its ranks."""
+        condition, solution = self.conditions[index], self._systems.solution(index, local.state)
+        linear = Linearisation(condition, theta, stage, solution)
+        if route := _route(local):
+            system = self._systems.standing(index, route.placement, solution.model)
+            misfit, local = linear.in_time(local, system)
+        else:
+            misfit, local = linear.steady(local, digits)
+        if not self._group.bcast(all(np.isfinite(x).all() for x in misfit)):
+            raise SolveError("the misfit is not finite")
+        return misfit, local._replace(misfit=misfit.value)
 
     def _point(
         self,
@@ -162,14 +237,12 @@ class Objective:
         locals: dict[int, Local] = {}
 
         def part(index: int) -> tuple[Quadratic, list[float]]:
-            condition, local = self.conditions[index], solved(index)
-            solution = self._systems.solution(index, local.state)
-            linear = Linearisation(condition, theta, stage, solution, local, digits)
-            misfit = linear.quadratic(condition.misfits(stage))
-            if not self._group.bcast(all(np.isfinite(x).all() for x in misfit)):
-                raise SolveError("the misfit is not finite")
-            locals[index] = linear.local
-            return misfit, solution.mean.tolist()
+            misfit, locals[index] = self.linearised(index, theta, stage, solved(index), digits)
+            return misfit, locals[index].state.mean.tolist()
 
         misfits, means = zip(*self.each(part), strict=True)
         return Iterate(theta, reduce(add, misfits), stage, locals, list(means))
+
+
+def _route(local: Local) -> Route | None:
+    return local.course.route if local.course else None

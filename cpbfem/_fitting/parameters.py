@@ -15,6 +15,7 @@ from scipy.special import expit, logit
 from .._errors import InputError
 from .._model import CellModel
 from .._settings import number, positive, several
+from .background import Background
 
 MOST_FREE = 30
 _MOST_NOISE = 3  # a factor of 20
@@ -69,8 +70,18 @@ class Unevenness(Free):
         return float(np.log(logit(value) ** 2))
 
 
+class Offset(Free):
+    """A value of either sign, which is linear within the size that `sign` holds."""
+
+    def value(self, theta: float) -> float:
+        return float(self.sign * np.sinh(theta))
+
+    def coordinate(self, value: float) -> float:
+        return float(np.arcsinh(value / self.sign))
+
+
 class Parameters:
-    """The model's free parameters, then those of the readings."""
+    """The model's free parameters, then the scales and noises, then those of the background."""
 
     def __init__(
         self, model: CellModel, free: Any, observed: Sequence[str], scale: Any, noise: Any
@@ -91,14 +102,13 @@ class Parameters:
         for row, (kind, values) in enumerate(given.items()):
             for axis, value in enumerate(_by_channel(model, kind, values, observed)):
                 if value is None:
-                    name = f"{kind}.{observed[axis]}" if len(observed) > 1 else kind
-                    name = f"reading_{name}" if name in model.parameters else name
-                    self.places[row, axis] = len(self.free)
+                    name, self.places[row, axis] = self._name(kind, axis), len(self.free)
                     self.free.append(
                         Noise(name, _FIRST_NOISE, may_vanish=True) if row else Free(name, 1)
                     )
                 else:
                     self._fixed[row, axis] = value
+        self._first_of_background = len(self.free)
         if not 0 < len(self.free) <= MOST_FREE:
             raise InputError(
                 f"{len(self.free)} parameters are free. Name from 1 to {MOST_FREE} with --free."
@@ -106,6 +116,20 @@ class Parameters:
         for a, b in combinations(self.of_model, 2):
             if _overlap(a.name, b.name):
                 raise InputError(f"Both {a.name} and {b.name} are free. Drop one of the two.")
+
+    def _name(self, kind: str, axis: int) -> str:
+        name = f"{kind}.{self.observed[axis]}" if len(self.observed) > 1 else kind
+        return f"reading_{name}" if name in self.base.parameters else name
+
+    def add_background(self, guess: Background) -> None:
+        """Its mean in each channel, and unless it is counted, its standard deviation."""
+        means, spreads = guess.mean.tolist(), np.sqrt(guess.variance).tolist()
+        for axis, (mean, spread) in enumerate(zip(means, spreads, strict=True)):
+            name = self._name("background", axis)
+            counted = Free(name, mean, may_vanish=True)
+            self.free.append(counted if guess.is_count else Offset(name, mean, spread))
+        for axis, spread in enumerate([] if guess.is_count else spreads):
+            self.free.append(Free(self._name("background_sd", axis), spread, may_vanish=True))
 
     @property
     def first_guess(self) -> np.ndarray:
@@ -116,8 +140,8 @@ class Parameters:
         for name, one in product(names, self.of_model):
             if _overlap(name, one.name):
                 raise InputError(
-                    f"{one.name} is free, and a column of the data gives {name}. Drop one of the "
-                    "two, or rename the column."
+                    f"{one.name} is free, and a column of the data gives {name}, or --before does. "
+                    "Drop one of the two, or rename the column."
                 )
 
     def values(self, theta: np.ndarray) -> dict[str, float]:
@@ -132,6 +156,11 @@ class Parameters:
         values = np.where(self.places < 0, self._fixed, free[self.places])
         _check_noise(values[1].max())
         return values
+
+    def backgrounds(self, theta: np.ndarray) -> np.ndarray:
+        """In each channel, the mean of a fitted background, and its spread. Or else zeros."""
+        fitted = list(self.values(theta).values())[self._first_of_background :]
+        return np.pad(fitted, (0, self.places.size - len(fitted))).reshape(self.places.shape)
 
 
 def _overlap(a: str, b: str) -> bool:

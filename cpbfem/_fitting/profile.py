@@ -11,7 +11,7 @@ from .descent import Descent, Report, damped
 from .objective import Iterate, Objective
 from .spread import spread
 
-_OPEN = np.log(1000)  # how far it is followed
+OPEN = np.log(1000)  # how far it is followed
 _LONGEST = 1.5  # step in θ, after the first
 _SHORTEST = 0.05  # to which a step is cut if it cannot be solved
 _VANISHED = 10  # an error in θ so large that the value itself must be next to zero
@@ -46,7 +46,7 @@ class Profile:
 
         error = spread(self._known[0].misfit.curvature).errors[self._index]
         low, high = 0.0, np.log1p(level * error)  # as if the value acted linearly
-        furthest = _OPEN + (high if self._sign > 0 else 0)
+        furthest = OPEN + (high if self._sign > 0 else 0)
         while gap(high) < 0:
             if high > furthest:
                 return np.inf

@@ -1,6 +1,7 @@
 """Whether replicates pull the estimates further apart than their cells' sampling explains."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 from scipy.special import chdtri, ndtri, stdtrit
@@ -12,7 +13,9 @@ _FALSE_ALARM = 0.01
 
 def widening(conditions: Sequence[Sequence[Residuals]], covariance: np.ndarray) -> np.ndarray:
     """The factor on each sampling error: 1, or by the replicates' scatter and Student's law."""
-    parts = [_scatter(samples, covariance) for samples in conditions if len(samples) > 1]
+    by_time = (groupby(samples, lambda one: one.sample.time) for samples in conditions)
+    replicates = [list(alike) for groups in by_time for _, alike in groups]
+    parts = [_scatter(samples, covariance) for samples in replicates if len(samples) > 1]
     if not parts:
         return np.ones(len(covariance))
     seen, expected, squares = np.sum(parts, axis=0).clip(1e-100)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, ndtri
 
-from .condition import EXACT, Linearisation
 from .measured import Measured
+from .misfits import Deviance
 from .objective import Iterate, Objective
+from .snapshot import Snapshot
 
 FALSE_ALARM = 1e-3  # the chance that one kind of test rejects a right model
 _SHARE_ERROR = 0.02  # of a bin's share: what the meshes and the detector's levels may add
@@ -21,7 +22,7 @@ class Residuals(NamedTuple):
     sample: Measured
     values: np.ndarray
     slopes: np.ndarray  # [bin, j]: by θ_j
-    background: np.ndarray  # [group, bin]: rows of the error that the background sample adds
+    background: np.ndarray  # [group, bin]: rows of the error that the background samples add
 
     def is_deviant(self, level: float) -> bool:
         return _exceeds(self.values, self.background, self.sample.cells, level)
@@ -41,18 +42,21 @@ class Residuals(NamedTuple):
 
 
 def residuals_at(objective: Objective, point: Iterate) -> list[list[Residuals]]:
-    """Collective. By condition and sample."""
+    """Collective. By condition and sample. `point` has exact tangents."""
+    backgrounds = objective.measurements.backgrounds
+
+    def of_sample(sample: Measured, misfit: Deviance, snapshot: Snapshot) -> tuple[np.ndarray, ...]:
+        readout = misfit.readout(snapshot.channels)
+        shares = readout.by_group(snapshot.mass)
+        values, slopes = misfit.residuals(sample.background.shares @ shares)
+        errors = {key: np.zeros((len(x.shares), len(values))) for key, x in backgrounds.items()}
+        errors[sample.group] = sample.background.error(shares @ slopes)
+        by_theta = slopes @ snapshot.derivatives(readout, snapshot.direct(misfit))
+        return values, by_theta, np.vstack(list(errors.values()))
 
     def of(index: int) -> Sequence[tuple[np.ndarray, ...]]:
-        condition, solution = objective.conditions[index], objective.solution(point, index)
-        local, found = point.locals[index], []
-        linear = Linearisation(condition, point.theta, point.stage, solution, local, EXACT)
-        for misfit in condition.deviances:
-            shares = misfit.readout(linear.channels).by_group(linear.mass)
-            values, slopes = misfit.residuals(condition.background.shares @ shares)
-            error = condition.background.error(shares @ slopes)
-            found.append((values, slopes @ linear.derivatives(misfit), error))
-        return found
+        condition, snapshots = objective.conditions[index], point.locals[index].snapshots
+        return list(map(of_sample, condition.samples, condition.deviances, snapshots))
 
     return [
         [Residuals(sample, *arrays) for sample, arrays in zip(one.samples, found, strict=True)]

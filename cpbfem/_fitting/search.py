@@ -1,7 +1,7 @@
 """The best optimum from several starts, in the right states and on meshes that are fine enough."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,7 @@ from .._errors import FaultyRates, SolveError
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import DEFAULT_TOLERANCE, RATIO
 from .._log import survived, tolerated
-from .condition import EXACT, Stage
+from .condition import Stage
 from .descent import Descent, Report
 from .intervals import Intervals
 from .objective import SKETCH, Iterate, Objective
@@ -23,6 +23,8 @@ from .states import Review
 _SCATTER = np.log(5)  # of the other starts around the first guess
 _MOST_ROUNDS = 3  # of changing states, and of going on from what a profile has found
 _MOST_MESHES = {1: 3, 2: 2, 3: 1}  # after the sketch, by number of species; with --tol two more
+_NEAR = 0.1  # in θ and in the logarithms of the means: two searches that have met
+_LEAST_GAIN = 0.5  # in the log-likelihood, for which another round is worth its cost
 _NEGLIGIBLE = 0.3  # of a standard error
 
 
@@ -36,6 +38,10 @@ class End:
     stage: int = Stage.MOMENTS
     finished: bool = False
     failure: str = ""
+
+    def is_near(self, other: "End") -> bool:
+        gaps = np.subtract(self.theta, other.theta), np.log(np.divide(self.means, other.means))
+        return max(np.abs(gap).max() for gap in gaps) < _NEAR
 
 
 def failure(error: SolveError) -> str:
@@ -60,6 +66,7 @@ class Search:
         self.ends = [End(list(theta)) for theta in (first, *first + _SCATTER * (2 * others - 1))]
         self.reviews: list[Review | None] = []
         self.shift: np.ndarray | None = None  # of θ between the last two meshes
+        self._passed: list[tuple[End, End]] = []  # each start, and where its last stage began
         self._kept: tuple[End, Iterate] | None = None  # the best, while its solutions are at hand
 
     def checkpoint(self) -> dict[str, Any]:
@@ -84,10 +91,15 @@ class Search:
             raise SolveError(failure(error)) from None
 
     def _finish(self) -> tuple[Iterate, Intervals]:
-        point = self._refined(self._in_chosen_states())
+        point, says = self._in_chosen_states(), self._says("intervals", 0.9)
+        # Any further descent would leave the chosen states again.
+        is_settled = all(one.is_chosen or not one.stable for one in filter(None, self.reviews))
+        point = self._refined(point) if is_settled else point
         for attempt in range(_MOST_ROUNDS, -1, -1):
-            point = self.objective.at(point.theta, point, point.stage, EXACT)
-            intervals = Intervals(self.objective, point, self.shift, self._says("intervals", 0.9))
+            point = self.objective.exact(point)
+            intervals = Intervals(self.objective, point, self.shift, says)
+            if self.objective.rejects(point) or not is_settled:
+                return point, intervals
             try:
                 return point, intervals.profiled(may_improve=attempt > 0)
             except Better as better:
@@ -118,6 +130,9 @@ class Search:
             record(point := point if end.means else self._scaled(point))
             if point.stage != Stage.LIKELIHOOD:
                 record(point := self._approached(point, record, is_first))
+            if earlier := self._met(end):
+                vars(end).update(vars(earlier))
+                return
             record(point := Descent(self.objective, point, record).run())
         except SolveError as error:
             survived(error, "this start fails")
@@ -125,6 +140,12 @@ class Search:
         else:
             self._kept = (end, point) if end is self.best else self._kept
         end.finished = True
+
+    def _met(self, end: End) -> End | None:
+        """An earlier start that has passed this place, and so would take the same way from here."""
+        earlier = next((one for one, place in self._passed if place.is_near(end)), None)
+        self._passed.append((end, replace(end)))
+        return earlier
 
     def _approached(self, start: Iterate, record: Report, is_first: bool) -> Iterate:
         """Where the moments lead, unless the user's own guess is likelier."""
@@ -147,11 +168,14 @@ class Search:
         objective, places = self.objective, self.objective.parameters.places[0]
         if places.max() < 0:
             return point
-        ratios = [
-            sample.signal / np.array(means)[list(objective.axes)]
-            for condition, means in zip(objective.conditions, point.means, strict=True)
-            for sample in condition.samples
-        ]
+
+        def of(index: int) -> list[np.ndarray]:
+            pairs = zip(
+                objective.conditions[index].samples, point.locals[index].snapshots, strict=True
+            )
+            return [sample.signal / seen.mean[list(objective.axes)] for sample, seen in pairs]
+
+        ratios = np.vstack(objective.each(of))
         theta = point.theta.copy()
         theta[places[places >= 0]] = np.log(ratios).mean(axis=0)[places >= 0]
         return objective.at(theta, point, point.stage)
@@ -164,33 +188,47 @@ class Search:
                 point = self._kept[1]
             else:
                 point = self._placed(end, patient=True)
-            reviewed[end] = self._reviewed(point, partial(self._record, end))
+            alike = [one for one in self.ends if one.value < np.inf and one.is_near(end)]
+            reviewed[end] = found = self._reviewed(point)
+            for one in alike if found[0] is not point else ():
+                self._record(one, found[0])
+                reviewed[one] = found
         point, self.reviews = reviewed[end]
         return point
 
-    def _reviewed(self, point: Iterate, record: Report) -> tuple[Iterate, list[Review | None]]:
+    def _reviewed(self, point: Iterate) -> tuple[Iterate, list[Review | None]]:
+        """The best point that rounds of descents reach in the chosen states, and its reviews."""
         if not self.objective.task.settings.stability:
             return point, []
-        for attempt in range(_MOST_ROUNDS, -1, -1):
-            self._reach("looking for other states", 0.7)
-            other, reviews = self._review(point)
-            if other is point or not attempt:
+        best, reviews = self._review(point)
+        for _ in range(0 if best is point else _MOST_ROUNDS):
+            point = Descent(self.objective, best, self._says("fitting in other states", 0.7)).run()
+            other, its_reviews = self._review(point)
+            if other is point:
+                return point, its_reviews
+            gain = best.misfit.value - other.misfit.value
+            if gain > 0:
+                best, reviews = other, its_reviews
+            if gain < _LEAST_GAIN * self.objective.dispersion(best):
                 break
-            record(point := Descent(self.objective, other, record).run())
-        return point, reviews
+        return best, reviews
 
     def _review(self, point: Iterate) -> tuple[Iterate, list[Review | None]]:
         """The point in the chosen states, and what was found. None where that search failed."""
         objective, reviews = self.objective, dict[int, Review]()
+        self._reach("looking for other states", 0.7)
 
         def chosen(index: int, solution: Solution) -> Solution:
+            def is_wanted(other: Solution) -> bool:
+                return objective.is_chosen(index) or objective.is_likelier(point, index, other)
+
             with tolerated("this condition is not reviewed"):
                 choice = objective.choice(index, point.theta)
-                solution, reviews[index] = objective.states.reviewed(solution, choice)
+                solution, reviews[index] = objective.states.reviewed(solution, choice, is_wanted)
             return solution
 
         with tolerated("the fit stays in its states"):
-            point = objective.changed(point, chosen)
+            point = objective.changed(point, chosen, reroute=False)
         return point, objective.each(reviews.get)
 
     def _refined(self, point: Iterate) -> Iterate:
@@ -210,5 +248,7 @@ class Search:
             errors = _NEGLIGIBLE * spread(point.misfit.curvature).errors
             enough = settings.tol or np.maximum(errors, DEFAULT_TOLERANCE)
             if ((np.abs(self.shift) < enough) | (errors > _NEGLIGIBLE)).all():
+                break
+            if objective.rejects(point) and not settings.tol:
                 break
         return point

@@ -1,6 +1,6 @@
 """The steady state of one condition: finding it, following it, and choosing among several."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -95,8 +95,13 @@ class StateFinder:
             raise SolveError("no finer mesh fits")
         return self._solved(guess)
 
-    def reviewed(self, fitted: Solution, choice: Choice) -> tuple[Solution, Review]:
-        """The stable state that the choice means, which need not be the one that was followed."""
+    def reviewed(
+        self, fitted: Solution, choice: Choice, is_wanted: Callable[[Solution], bool]
+    ) -> tuple[Solution, Review]:
+        """The stable state that the choice means, which need not be the one that was followed.
+
+        It takes the place of a fitted state that is stable too only if it `is_wanted`.
+        """
         found = [(one, spectrum_of(self.population, one)) for one in self._all(fitted)]
         if any(spectrum is None for _, spectrum in found):
             raise SolveError("no eigenvalue converged")
@@ -104,11 +109,13 @@ class StateFinder:
         if not stable:
             return fitted, Review(0, False, 0)
         chosen, spectrum = min(stable, key=lambda pair: choice.rank(pair[0].mean))
-        same = is_among(chosen, [fitted], Sameness.of(self.meshing.error).rough)
-        review = Review(len(stable), same, self._generations(chosen, spectrum))
-        if same:
-            return fitted, review
-        return self.refitted(self.with_fineness(chosen, self.meshing.fineness(fitted))), review
+        sameness = Sameness.of(self.meshing.error).rough
+        own = next((pair for pair in stable if is_among(pair[0], [fitted], sameness)), None)
+        if own is None or own[0] is not chosen:
+            other = self.refitted(self.with_fineness(chosen, self.meshing.fineness(fitted)))
+            if own is None or is_wanted(other):
+                return other, Review(len(stable), False, self._generations(chosen, spectrum))
+        return fitted, Review(len(stable), True, self._generations(*own))
 
     def _all(self, fitted: Solution) -> list[Solution]:
         means = self.solver.homogeneous_means(model := fitted.model)

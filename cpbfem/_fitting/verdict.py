@@ -1,6 +1,7 @@
 """The warnings of a fit."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -22,14 +23,22 @@ _NAMED = 4  # samples or conditions in one warning
 _LONG = 50  # generations, which few cultures spend in one condition
 _UNREADABLE = 0.01
 _RIVAL = 3  # in the log-likelihood, within which another optimum is as good
+_TOO_NARROW = (
+    "The intervals assume that the model is right, so they are too narrow. See the figure."
+)
+_PLAINLY = (
+    "It is plainly rejected, so the fit stops at its best point. The intervals are rough and too "
+    "narrow. See the figure for where the model fails."
+)
 
 
 def verdict(
     search: Search, point: Iterate, intervals: Intervals, samples: Sequence[Sample]
 ) -> Iterator[Caution]:
     objective = search.objective
-    yield from _misses(objective.task, samples)
-    yield from _together(intervals, any(sample.missed for sample in samples))
+    meaning = _PLAINLY if objective.rejects(point) else _TOO_NARROW
+    yield from _misses(objective.task, samples, meaning)
+    yield from _together(intervals, any(sample.missed for sample in samples), meaning)
     for names in intervals.confounded():
         if len(names) > 1 or names[0] not in intervals.unsolved:
             yield Caution("not-identifiable", _confounded(names, intervals.estimates()))
@@ -44,10 +53,9 @@ def verdict(
     yield from _states(objective, search.reviews)
     yield from _optimum(search, point, intervals)
     yield from _meshes(search, intervals)
-    lost = max(objective.each(lambda index: objective.solution(point, index).density.leak()))
-    yield from leaks(lost, objective.task.settings)
+    yield from leaks(max(objective.each(partial(_leak, objective, point))), objective.task.settings)
     if (share := max(one.unreadable for one in objective.measurements.samples)) > _UNREADABLE:
-        has_background = objective.measurements.background.cells < np.inf
+        has_background = objective.measurements.samples[0].background.cells < np.inf
         limit = "the whole background" if has_background else "zero"
         remedy = "Check that it was measured alike" if has_background else "Give a --background"
         yield Caution(
@@ -61,14 +69,19 @@ def verdict(
         )
 
 
+def _leak(objective: Objective, point: Iterate, index: int) -> float:
+    course = point.locals[index].course
+    return max(objective.solution(point, index).density.leak(), course.route.leak if course else 0)
+
+
 def _listed(items: Sequence[str]) -> str:
     items = [*items[:_NAMED], f"{len(items) - _NAMED} more"] if len(items) > _NAMED + 1 else items
     joint = "; " if any("," in item for item in items) else ", "
     return " and ".join(filter(None, [joint.join(items[:-1]), items[-1]]))
 
 
-def _misses(task: Task, samples: Sequence[Sample]) -> Iterator[Caution]:
-    places = labels(task.run, [sample.parameters for sample in samples])
+def _misses(task: Task, samples: Sequence[Sample], meaning: str) -> Iterator[Caution]:
+    places = labels(task.run, samples)
     missed = [pair for pair in zip(samples, places, strict=True) if pair[0].missed]
     missed.sort(key=lambda pair: -(pair[0].distance or 0))
     named = [
@@ -80,13 +93,13 @@ def _misses(task: Task, samples: Sequence[Sample]) -> Iterator[Caution]:
             Caution(
                 "misfit",
                 f"The model misses {which} by more than chance explains, with the "
-                f"Kolmogorov–Smirnov statistic{'s' * (len(missed) > 1)} {_listed(named)}. The "
-                "intervals assume that the model is right, so they are too narrow. See the figure.",
+                f"Kolmogorov–Smirnov statistic{'s' * (len(missed) > 1)} {_listed(named)}. "
+                + meaning,
             )
         )
 
 
-def _together(intervals: Intervals, any_missed: bool) -> Iterator[Caution]:
+def _together(intervals: Intervals, any_missed: bool, meaning: str) -> Iterator[Caution]:
     factors = dict(zip(intervals.estimates(), intervals.widening, strict=True))
     if names := [name for name, factor in factors.items() if factor > 1]:
         yield (
@@ -102,8 +115,8 @@ def _together(intervals: Intervals, any_missed: bool) -> Iterator[Caution]:
         yield (
             Caution(
                 "misfit",
-                "The model misses the samples, taken together, by more than chance explains. The "
-                "intervals assume that the model is right, so they are too narrow. See the figure.",
+                "The model misses the samples, taken together, by more than chance explains. "
+                + meaning,
             )
         )
 
@@ -153,6 +166,14 @@ def _states(objective: Objective, reviews: Sequence[Review | None]) -> Iterator[
                 "column `start`.",
             )
         )
+    chosen = [one for index, one in enumerate(reviews) if objective.is_chosen(index)]
+    if chosen and all(one and one.stable == 1 for one in chosen):
+        yield Caution(
+            "start",
+            "The fitted model has only one steady state wherever a start is chosen, so the choice "
+            "has no effect. If the cultures remember how they were primed, fit them in time, with "
+            "--time and --before.",
+        )
     if where := at(lambda _, one: not one.stable):
         yield (
             Caution(
@@ -166,7 +187,8 @@ def _states(objective: Objective, reviews: Sequence[Review | None]) -> Iterator[
             Caution(
                 "fitted-state",
                 f"{where} the fit keeps returning to a state that is unstable, or is not the one "
-                "that was chosen. Do not rely on it. Check the choice, and the first guess.",
+                "that was chosen. It stops at its best point in the chosen states, which is no "
+                "optimum. Do not rely on it. Check the choice, and the first guess.",
             )
         )
     if where := at(lambda _, one: one.generations > _LONG):
@@ -181,7 +203,7 @@ def _states(objective: Objective, reviews: Sequence[Review | None]) -> Iterator[
 
 
 def _optimum(search: Search, point: Iterate, intervals: Intervals) -> Iterator[Caution]:
-    if (left := gain(point.misfit)) > 0.5:
+    if (left := gain(point.misfit)) > 0.5 * search.objective.dispersion(point):
         yield (
             Caution(
                 "optimum",
@@ -191,7 +213,9 @@ def _optimum(search: Search, point: Iterate, intervals: Intervals) -> Iterator[C
             )
         )
     best, objective = search.best, search.objective
-    reach = np.maximum(2 * Z * intervals.errors, 10 * DEFAULT_TOLERANCE)
+    reach = np.maximum(
+        2 * Z * intervals.errors * np.sqrt(objective.dispersion(point)), 10 * DEFAULT_TOLERANCE
+    )
     elsewhere = [
         end
         for end in search.ends

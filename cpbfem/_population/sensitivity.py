@@ -24,7 +24,7 @@ def sensitivities(solution: Solution) -> dict[str, dict[str, float]]:
     adjoints = [solve(np.eye(1, len(solution.u), place)[0]) for place in places]
     result: dict[str, dict[str, float]] = {name: {} for name in levels}
     for name in _names(solution):
-        derivative = _by_name(solution, name)
+        derivative = by_name(solution, name)
         for level, slope, w in zip(levels, slopes, adjoints, strict=True):
             result[level][name] = float(-slope * dot(system.comm, system.size, w, derivative))
     return result
@@ -37,7 +37,8 @@ def _names(solution: Solution) -> list[str]:
     return names
 
 
-def _by_name(solution: Solution, name: str) -> np.ndarray:
+def by_name(solution: Solution, name: str) -> np.ndarray:
+    """Collective. ∂F/∂p for the parameter of this name."""
     system, model, value = solution.system, solution.model, solution.model.value(name)
     # A parameter that is zero has no scale, so take the step that changes the residual a little.
     for step in [1e-5 * abs(value)] if value else np.geomspace(1e-20, 1e-3, 18):

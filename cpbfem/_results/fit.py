@@ -39,10 +39,13 @@ class Sample(Documented):
     name: str | None = None  # of its file
     parameters: dict[str, float]  # those that the data give
     start: str | None = None  # the state that its row chose
+    time: float | None = None  # since its values were set, unless it is steady
+    before: dict[str, float] | None = None  # the values until then that are not the model's own
+    background: str | None = None  # the group whose background it has
     cells: int
     distance: float | None = None  # between the measured and the fitted cumulative distributions
     missed: bool | None = None  # whether the model is further off than chance explains
-    mean: dict[str, float] | None = None  # the contents of the fitted state
+    mean: dict[str, float] | None = None  # the contents of the fitted population
     # The readings by channel. The outer bins hold all that lies beyond them.
     measured: tuple[Histogram, ...]
     fitted: tuple[Histogram, ...] | None = None
@@ -56,12 +59,14 @@ class Fit(Result):
     """A model fitted to measured distributions."""
 
     estimates: dict[str, Estimate]
+    covariance: dict[str, dict[str, float]] | None = None  # of the estimates
     log_likelihood: float | None = None
     samples: tuple[Sample, ...]
     parameters: dict[str, Any]  # all of the fitted model's, in base units
     scale: dict[str, float]  # of each observed species, fitted or fixed
     noise: dict[str, float]
     observed: dict[str, str]  # the channel of each species
+    counts: bool | None = None  # True if the readings are Poisson counts
     linear_widths: tuple[float, ...]  # around zero, of each channel's axis; 0 for a logarithmic one
 
     @property

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from .quantities import Quantity, quantity
 from .run import Run
@@ -14,26 +14,66 @@ if TYPE_CHECKING:
     from .fit import Estimate, Fit, Sample
 
 
+class Taken(Protocol):
+    """When and where a sample was taken."""
+
+    @property
+    def parameters(self) -> Mapping[str, float]: ...
+
+    @property
+    def before(self) -> Mapping[str, float] | None: ...
+
+    @property
+    def time(self) -> float | None: ...
+
+
 def _shown(run: Run, name: str, conditions: Sequence[Mapping[str, float]]) -> Quantity:
     """In the unit that suits the middle of a series, which may span many decades."""
-    values = sorted({abs(one[name]) for one in conditions} - {0})
+    values = sorted({abs(one.get(name, 0)) for one in conditions} - {0})
     return quantity(run, name, values[(len(values) - 1) // 2 :][:1])
 
 
-def labels(run: Run, conditions: Sequence[Mapping[str, float]]) -> list[str]:
-    shown = [_shown(run, name, conditions) for name in conditions[0]]
-    return [", ".join(f"{x.name} = {x.format(one[x.name])}" for x in shown) for one in conditions]
+def _columns(run: Run, conditions: Sequence[Mapping[str, float]]) -> list[Quantity]:
+    names = dict.fromkeys(name for one in conditions for name in one)
+    return [_shown(run, name, conditions) for name in names]
+
+
+def _primings(run: Run, samples: Sequence[Taken]) -> list[Quantity]:
+    """Those values before time zero that tell the time courses apart."""
+    befores = [one.before or {} for one in samples if one.time is not None]
+    return [x for x in _columns(run, befores) if len({one.get(x.name) for one in befores}) > 1]
+
+
+def histories(run: Run, samples: Sequence[Taken]) -> list[str]:
+    """Each sample's values, and any that it had before."""
+    columns, primings = _columns(run, [one.parameters for one in samples]), _primings(run, samples)
+
+    def of(sample: Taken) -> str:
+        before = sample.before or {}
+        now = [f"{x.name} = {x.format(sample.parameters[x.name])}" for x in columns]
+        then = [
+            f"{x.name} before = {x.format(before[x.name])}" for x in primings if x.name in before
+        ]
+        return ", ".join(now + then)
+
+    return list(map(of, samples))
+
+
+def labels(run: Run, samples: Sequence[Taken]) -> list[str]:
+    """The same, with the time."""
+    times = ("" if sample.time is None else f"t = {sample.time:g}" for sample in samples)
+    return [", ".join(filter(None, x)) for x in zip(histories(run, samples), times, strict=True)]
 
 
 def tables(fit: Fit) -> list[TextTable]:
-    conditions = [sample.parameters for sample in fit.samples]
-    columns = [_shown(fit.run, name, conditions) for name in conditions[0]]
-    return [
-        TextTable(
-            "Estimates", [_estimate(fit, *item) for item in fit.estimates.items()], whole=True
-        ),
-        TextTable("Samples", [_sample(sample, columns) for sample in fit.samples]),
-    ]
+    columns = _columns(fit.run, [sample.parameters for sample in fit.samples])
+    primings, in_time = (
+        _primings(fit.run, fit.samples),
+        any(x.time is not None for x in fit.samples),
+    )
+    estimates = [_estimate(fit, *item) for item in fit.estimates.items()]
+    samples = [_sample(sample, columns, primings, in_time) for sample in fit.samples]
+    return [TextTable("Estimates", estimates, whole=True), TextTable("Samples", samples)]
 
 
 def _estimate(fit: Fit, name: str, estimate: Estimate) -> dict[str, str]:
@@ -48,10 +88,17 @@ def _estimate(fit: Fit, name: str, estimate: Estimate) -> dict[str, str]:
     return row | {"note": "not identifiable" if estimate.identifiable is False else ""}
 
 
-def _sample(sample: Sample, columns: list[Quantity]) -> dict[str, str]:
+def _sample(
+    sample: Sample, columns: list[Quantity], primings: list[Quantity], in_time: bool
+) -> dict[str, str]:
     row = {"file": sample.name or ""}
     # The space keeps a parameter apart from another column of its name.
     row |= {f" {x.label}": f"{sample.parameters[x.name] / x.size:.6g}" for x in columns}
+    for x in primings:
+        value = (sample.before or {}).get(x.name)
+        row[f"{x.label} before"] = "" if value is None else f"{value / x.size:.6g}"
+    row["time"] = f"{sample.time:g}" if sample.time is not None else "steady" if in_time else ""
+    row["background"] = sample.background or ""
     row |= {"start": sample.start or "", "cells": str(sample.cells)}
     row |= {f"⟨{name}⟩": f"{mean:.4g}" for name, mean in (sample.mean or {}).items()}
     distance = "" if sample.distance is None else f"{sample.distance:.3f}"
@@ -70,13 +117,19 @@ def estimate_rows(fit: Fit) -> list[dict[str, Any]]:
 def sample_rows(fit: Fit) -> list[dict[str, Any]]:
     rows = []
     for sample in fit.samples:
-        own = {key: getattr(sample, key) for key in ("start", "cells", "distance", "missed")}
+        own = {f"{name} before": value for name, value in (sample.before or {}).items()}
+        keys = "time", "background", "start", "cells", "distance", "missed"
+        own |= {key: getattr(sample, key) for key in keys}
         own |= {f"mean_{name}": mean for name, mean in (sample.mean or {}).items()}
         given = {
-            f"parameter_{name}" if name in (*own, "file") else name: value
+            f"parameter_{name}" if _is_taken(name, own) else name: value
             for name, value in sample.parameters.items()
         }
         rows.append(
             {k: v for k, v in ({"file": sample.name} | given | own).items() if v is not None}
         )
     return rows
+
+
+def _is_taken(name: str, own: Mapping[str, Any]) -> bool:
+    return own[name] is not None if name in ("time", "background") else name in (*own, "file")

@@ -52,6 +52,8 @@ def _columns(lead: dict[str, Any], state: State) -> dict[str, Any]:
         values["cells"] = {key: cells[key] for key in ("mean", "standard_error")}
     if eigenvalues := values.pop("eigenvalues", None):
         values["eigenvalue"] = dict(zip(("real", "imag"), eigenvalues[0], strict=True))
+    if interval := values.pop("fit_interval", None):
+        values["fit"] = dict(zip(("low", "high"), interval, strict=True))
     species = list(state.mean)
     measured = _flatten(values, species, "_")
     taken = {"branch", "curve", "kind", *measured, *keys(state)}

@@ -57,6 +57,7 @@ class State(Record):
     number_error: float | None = None  # and of the number, in time or of simulated cells
     standard_error: dict[str, float] | None = None  # of the means and medium of simulated cells
     parameter_error: float | None = None  # the error bar of a fold or other special point
+    fit_interval: tuple[float, float] | None = None  # of a fold's place, at 95 %, by a fit's errors
     resolved: bool | None = None  # False for a fold closer to another than their error bars
     frequency: float | None = None  # a Hopf point's, in radians per unit time
     sensitivity: dict[str, dict[str, float]] | None = None  # [species][parameter]: d mean / d p

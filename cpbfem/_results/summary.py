@@ -176,6 +176,8 @@ def _landmark(state: State, axis: Quantity, *across: Quantity) -> dict[str, str]
     row = _position(state, axis, *across)
     if state.parameter_error is not None:
         row[axis.label] += f" ± {state.parameter_error / axis.size:.2g}"
+    if state.fit_interval:
+        row["95 % by the fit"] = " to ".join(f"{x / axis.size:.4g}" for x in state.fit_interval)
     flag = "" if state.resolved is None or state.resolved else "unresolved"
     return row | _means(state) | {"frequency": _number(state.frequency, 4), "note": flag}
 

@@ -13,10 +13,12 @@ from .._continuation.search import BranchSearch
 from .._errors import InputError, SolveError
 from .._model import CellModel, Model
 from .._model.kinetics.faults import check_events, check_signs, is_immortal
+from .._parallel import together
 from .._population import Start, population_for
 from .._results import Diagram, Map
 from .._settings import Options, cell_for, positive, several, why_no_ode_model
 from .job import Job
+from .prediction import Covariance, covariance_for, doubts_about, read_fit, with_intervals
 from .steady import no_state
 
 PLACES = 0, 0.25, 0.5, 0.75, 1  # in a range, at which a model is checked and its scales are taken
@@ -30,6 +32,7 @@ def branch(
     at: Iterable[float | str] = (),
     start: Any = None,
     step: float = LONGEST_STEP,
+    fit: Any = None,
     **options: Unpack[Options],
 ) -> Diagram:
     """The bifurcation diagram within a range: every branch, with its stability. Collective.
@@ -40,12 +43,14 @@ def branch(
         at: Values at which to give every state exactly.
         start: As for `steady`. Only the branch through that state is followed, and those it meets.
         step: The longest step, in the logarithms of the means. The range counts as 4.
+        fit: The fit that the model comes from, or its folder. Each fold gets a `fit_interval`.
     """
     cell = cell_for(model, options)
     axis, step = read_axis(cell, parameter, range, at), positive(step, "step")
     request = {"study": "branch", "parameter": axis.name, "range": [axis.low, axis.high]}
     job = Job(cell, options, request | {"at": list(axis.marks), "step": step})
     refuse_cells(job)
+    covariance = None if fit is None else _read_covariance(job, fit, axis.name)
     axis = with_deaths(job, axis)
     check_signs(cell.set(**{axis.name: (axis.low + axis.high) / 2}))
     begin = job.read_guess(start, *(cell.set(**{axis.name: axis.value(q)}) for q in PLACES))
@@ -54,7 +59,20 @@ def branch(
             f"The start is a state at {job.show(axis.name, cell.value(axis.name))}, outside the "
             "range. Set the parameter to a value inside it."
         )
-    return job.execute(lambda: _compute(job, axis, begin, step), errands(axis, step))
+
+    def compute() -> Diagram:
+        diagram = _compute(job, axis, begin, step)
+        return diagram if covariance is None else with_intervals(job, diagram, covariance)
+
+    return job.execute(compute, errands(axis, step))
+
+
+def _read_covariance(job: Job, given: Any, varied: str) -> Covariance:
+    fit = together(job.comm, lambda: read_fit(given))
+    covariance = job.run.settings["request"]["fit"] = covariance_for(job.model, fit, varied)
+    for caution in doubts_about(fit):
+        job.warn(caution)
+    return covariance
 
 
 def read_axis(model: CellModel, parameter: str, range: Any, at: Any = ()) -> Axis:

@@ -1,4 +1,4 @@
-"""The adjoint gradient against central differences of the misfit itself."""
+"""Gradients, by adjoints and by tangents, against central differences of the misfit itself."""
 
 import numpy as np
 import pandas as pd
@@ -6,8 +6,9 @@ import pytest
 
 import cpbfem as cpb
 from cpbfem._fitting import systems
-from cpbfem._fitting.condition import EXACT, Stage
+from cpbfem._fitting.condition import Stage
 from cpbfem._fitting.data import read_data
+from cpbfem._fitting.linearisation import EXACT
 from cpbfem._fitting.measured import reduced
 from cpbfem._fitting.objective import Objective
 from cpbfem._fitting.parameters import Parameters
@@ -28,20 +29,30 @@ RIDGE = cpb.Model(
 )
 
 
-def objective_for(model, free, observed, doses, **options):
+def objective_for(model, free, observed, doses, times=None, readout="blank", **options):
     rng, cell = np.random.default_rng(0), cell_of(model)
     readings = rng.gamma(4, 0.6, (600 * len(doses), 1)) * rng.lognormal(
         0, 0.2, (600 * len(doses), 2)
     )
     table = pd.DataFrame(readings, columns=["x", "y"]).assign(u=np.repeat(doses, 600))
     blank = pd.DataFrame(rng.normal(0.1, 0.2, (500, 2)), columns=["x", "y"])
-    measurements = reduced(read_data(cell, table, observed, background=blank), observed, 0)
-    parameters = Parameters(cell, free, observed, "free", "free")
+    given = {"background": blank} if readout == "blank" else {}
+    if times:
+        table["t"], given["time"] = np.resize(times, len(table)), "t"
+    if readout == "counts":
+        table[["x", "y"]] = rng.poisson(readings)
+    data = read_data(cell, table, observed, **given)
+    measurements = reduced(data, observed, 0, readout == "counts", readout != "blank")
+    job = Job(cell, options, {})
+    job.read_guess(None, cell)
+    parameters = Parameters(job.model, free, observed, "free", "free")
+    if readout != "blank":
+        parameters.add_background(measurements.backgrounds[""])
     axes = list(map(cell.species_index, observed))
-    return Objective(Job(cell, options, {}), parameters, measurements, axes, {})
+    return Objective(job, parameters, measurements, axes, {})
 
 
-def check_gradient(objective, stage):
+def check_gradient(objective, stage, error=1e-5):
     theta = objective.parameters.first_guess
     point = objective.first(theta, stage, patient=True)
     slopes = [
@@ -51,7 +62,7 @@ def check_gradient(objective, stage):
         for e in np.eye(len(theta))
     ]
     scale = np.abs(point.misfit.gradient).max()
-    assert point.misfit.gradient == pytest.approx(np.divide(slopes, 2e-4), abs=1e-5 * scale)
+    assert point.misfit.gradient == pytest.approx(np.divide(slopes, 2e-4), abs=error * scale)
     assert np.abs(point.misfit.gradient).min() > 1e-4 * scale
     return point
 
@@ -65,6 +76,52 @@ def test_two_species_on_a_grid_of_ratios():
     objective = objective_for(RIDGE, "a,f,m.x", ["y", "x"], [0], resolution=24)
     point = check_gradient(objective, Stage.LIKELIHOOD)
     assert all(local.state.placement.grid.coordinates.ratios for local in point.locals.values())
+
+
+@pytest.mark.parametrize("readout", ["free", "counts"])
+def test_a_fitted_background(readout):
+    objective = objective_for(ONE, "k", ["x"], [1], readout=readout, resolution=20)
+    check_gradient(objective, Stage.LIKELIHOOD)
+
+
+LINEAR = cpb.Model(
+    {"x": "-d*x"},
+    {"d": 0.4, "k": 2, "b": 1, "u": 0},
+    bursts={"x": {"rate": "k*(1 + u)", "size": "b"}},
+    f=0.35,
+    m=0,
+)
+PROMOTER = cpb.Model(
+    {"x": "1 + a*on - x"},
+    {"a": 6, "k": 0.5, "u": 0},
+    switches={"off -> on": "k*(1 + 3*u)", "on -> off": "1 + mean(on)"},
+    f=0.4,
+    m=0,
+)
+CULTURE = cpb.Model(
+    {"x": "a"},
+    {"a": 2, "D": 0.3, "u": 0},
+    medium={"S": "D*(4 + 4*u - S) - total(x)*S/(1 + S)"},
+    division_rate="0.3*x*S/(1 + S)",
+    death_rate="D",
+    f=0.4,
+)
+IN_TIME = {
+    "linear": (LINEAR, "d,k,b,f", ["x"]),
+    "bursts": (ONE, "d,b,f,m", ["x"]),
+    "states": (PROMOTER, "a,k", ["x"]),
+    "culture": (CULTURE, "a,D", ["x"]),
+    "ratios": (RIDGE, "a,d", ["y", "x"]),
+}
+
+
+@pytest.mark.parametrize(
+    "name", [x if x == "linear" else pytest.param(x, marks=pytest.mark.slow) for x in IN_TIME]
+)
+def test_a_time_course_beside_a_steady_sample(name):
+    objective = objective_for(*IN_TIME[name], [1], [0, 0.5, 2, np.inf], resolution=24)
+    assert [len(condition.samples) for condition in objective.conditions] == [3, 1]
+    check_gradient(objective, Stage.LIKELIHOOD, 1e-4)
 
 
 @pytest.mark.slow

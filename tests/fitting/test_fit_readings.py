@@ -35,6 +35,25 @@ def test_a_normal_background_under_an_exponential_signal():
     assert shares.cumsum()[:-1] == pytest.approx(stats.exponnorm(2, -5, 10).cdf(edges), abs=1e-4)
 
 
+def test_a_fitted_background_is_that_normal_law():
+    edges, mass = np.linspace(-30, 100, 27), np.diff(stats.expon(scale=0.01).cdf(EDGES))
+    guess = Background.guessed([np.linspace(-40, 100, 50)[:, None]], is_count=False)
+    readout = Detector(bins.along(edges, 0, 1), guess).readout(
+        [Channel(Cumulative(EDGES), 2000, 0, -5, 10)]
+    )
+    exact = stats.exponnorm(2, -5, 10).cdf(edges)
+    assert readout(mass[:, None]).cumsum() == pytest.approx([*exact, 1], abs=1e-4)
+
+
+@pytest.mark.parametrize("scale", [0.05, 3, 500])
+def test_counts_of_a_gamma_law_are_negative_binomial(scale):
+    exact, mass = stats.nbinom(2, 1 / (1 + scale)), np.diff(stats.gamma(2, 0, 0.02).cdf(EDGES))
+    edges = np.unique(exact.ppf(np.linspace(0.01, 0.999, 30))) + 0.5
+    detector = Detector(bins.along(edges, 0, 1), Background.of(None, 1, is_count=True))
+    shares = detector.readout([Channel(Cumulative(EDGES), scale / 0.02, 0)])(mass[:, None])
+    assert shares.cumsum() == pytest.approx([*exact.cdf(edges), 1], abs=5e-5)
+
+
 def two_channels():
     rng, count = np.random.default_rng(0), 400_000
     blank = rng.multivariate_normal([5, 8], [[9, 8], [8, 9]], count)

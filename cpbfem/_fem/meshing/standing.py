@@ -1,6 +1,7 @@
 """Grids that stand still, and so must hold a density along the whole of its way."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,7 +30,12 @@ def everywhere(models: Sequence[CellModel], start: Marginals, fineness: float) -
 
 
 def along(
-    model: CellModel, way: Sequence[Marginals], mean: np.ndarray, fineness: float, margin: float
+    model: CellModel,
+    way: Sequence[Marginals],
+    mean: np.ndarray,
+    fineness: float,
+    margin: float,
+    intervals: int | None = None,
 ) -> Placement:
     """Fine wherever the marginals are large at some time. `mean` sets the scale of contents."""
     envelopes = [_envelope(marginals) for marginals in zip(*way, strict=True)]
@@ -38,8 +44,17 @@ def along(
     bursts = jumpy_axes(model, mean, deep=True)
     sharp = sharp_places(model, mean, envelopes, CONTENTS)
     return _standing(
-        grids.fitted(envelopes, lengths, None, fineness, bursts=bursts, sharp=sharp), mean
+        grids.fitted(envelopes, lengths, intervals, fineness, bursts=bursts, sharp=sharp), mean
     )
+
+
+def suits(placement: Placement, wanted: Placement) -> bool:
+    """As for grids, whose units differ here."""
+    grid, other = (
+        replace(one.grid, domain=tuple(anchor.end for anchor in one.anchors))
+        for one in (placement, wanted)
+    )
+    return bool(np.isclose(grid.fineness, other.fineness)) and grids.suits(grid, other)
 
 
 def _envelope(marginals: Sequence[Histogram]) -> Histogram:

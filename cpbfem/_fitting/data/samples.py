@@ -39,10 +39,6 @@ class Data:
     backgrounds: dict[str, np.ndarray]  # by group; a single one has the key ""
     notes: tuple[str, ...]
 
-    @property
-    def background(self) -> np.ndarray | None:
-        return self.backgrounds.get("")
-
 
 def read_data(
     model: CellModel,

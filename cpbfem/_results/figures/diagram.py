@@ -130,5 +130,9 @@ def _landmarks(
             if state.parameter_error:
                 bar = state.parameter_error / axis.size
                 ax.errorbar(x, y, xerr=bar, fmt="none", elinewidth=1.0, **above)
+            if state.fit_interval:
+                band = {"color": style["color"], "alpha": 0.15, "linewidth": 0}
+                ax.axvspan(*np.clip(state.fit_interval, *diagram.range) / axis.size, **band)
+                canvas.key(ax, "95 % interval of a fold", area=True, **band)
             ax.plot(x, y, **marker, **above)
             canvas.key(ax, meaning, color=canvas.INK, **marker)

@@ -1,0 +1,164 @@
+"""A steady population after a change of its conditions, as a smooth function of parameters.
+
+The mesh stands still, and the time steps are fixed. Both are chosen beforehand, as a `Route`.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._fem import Upwind
+from .._fem.density import Placement
+from .._fem.discretisation import Solution
+from .._fem.meshing import standing, tolerances as tol
+from .._fem.meshing.meshes import moments_on
+from .._measures import Histogram
+from .._model import CellModel
+from .._model.surroundings import surrounded
+from .._solvers import (
+    NUDGE,
+    Jacobian,
+    Multistep,
+    System,
+    adaptive,
+    exponential_with_tangents,
+    on_steps,
+    split,
+)
+from .standing import box_of, standing_solution
+
+type Systems = Callable[[Placement, CellModel], Upwind]
+
+_STEP_TOLERANCE = 1e-3  # of the cells, by which a step may correct its extrapolation
+_SMOOTH, _SKETCHED = 1e-7, 1e-4  # tolerances of the exponential
+_FRAMES = np.r_[np.geomspace(0.004, 0.06, 4), np.linspace(0.1, 1, 10)]  # at which a way is seen
+_MOST_SURVEYS = 4
+_LEAK = 10 * tol.LEAK_IN_TIME
+
+
+class Route(NamedTuple):
+    placement: Placement
+    steps: np.ndarray  # the times; none for a model whose exponential is taken
+    leak: float  # the largest on the way
+
+
+def planned(
+    systems: Systems,
+    start: Solution,
+    model: CellModel,
+    end: float,
+    old: Route | None = None,
+    intervals: int | None = None,
+) -> Route:
+    """Collective. As fine as the start's mesh, and the `old` route if that still suits."""
+    fineness, first = start.density.grid.fineness, _marginals(start)
+    models = [start.model, surrounded(model, start.coordinates)]
+    placement = old.placement if old else standing.everywhere(models, first, tol.RATIO**-2)
+    for _ in range(_MOST_SURVEYS):
+        steps, way, means, leak = [], [first], [start.mean], 0.0
+        for time, now in _way(begun(systems(placement, model), start, model), end, fineness):
+            steps.append(time)
+            way.append(_marginals(now))
+            means.append(now.mean)
+            leak = max(leak, now.density.leak())
+        route = Route(placement, np.array([] if model.is_linear else steps), leak)
+        margin = tol.MARGIN * (tol.WIDENING_IN_TIME if leak > _LEAK else 1)
+        shape = np.min(means, axis=0), fineness, margin, intervals
+        placement = standing.along(now.model, way, *shape)
+        if leak <= _LEAK and standing.suits(route.placement, placement):
+            break
+    return old if old and _serves(old, route) else route
+
+
+def _serves(old: Route, new: Route) -> bool:
+    """Whether it has the same mesh, and steps that are neither too long nor wasteful."""
+    if old.placement != new.placement or len(old.steps) > tol.MOST_WASTE * len(new.steps):
+        return False
+    counted = np.interp(np.r_[0, old.steps], np.r_[0, new.steps], range(len(new.steps) + 1))
+    return bool(np.diff(counted).max(initial=0) < tol.COARSEST)
+
+
+def response(
+    system: Upwind,
+    route: Route,
+    starts: Sequence[Solution],
+    models: Sequence[CellModel],
+    times: np.ndarray,
+) -> Iterator[np.ndarray]:
+    """Collective. At each of the increasing times, the density and then its tangents, as rows.
+
+    After the first, each of the `starts` and `models` has one parameter raised by `NUDGE`.
+    """
+    firsts = [begun(system, *pair) for pair in zip(starts, models, strict=True)]
+    first = np.array([firsts[0].u, *((one.u - firsts[0].u) / NUDGE for one in firsts[1:])])
+    if not models[0].is_linear:
+        run = Multistep(_OwnMeans(system), models, first)
+        yield from (rows[:, : system.size] for rows in on_steps(run, route.steps, times))
+        return
+    if times[0] == 0:
+        yield first[:, : system.size]
+    if times[-1] > 0:
+        jacobians = [system.jacobian(firsts[0].u, one.model) for one in firsts]
+        later = times[times > 0]
+        yield from exponential_with_tangents(jacobians, first[:, : system.size], later, _SMOOTH)
+
+
+def begun(system: Upwind, start: Solution, model: CellModel) -> Solution:
+    """Collective. The start on the mesh that stands still, in the changed model."""
+    old = start.density
+    g = moments_on(system.space, old.space.field(old.g), old.box / box_of(system))
+    return standing_solution(system, g, surrounded(model, start.coordinates))
+
+
+def _way(first: Solution, end: float, fineness: float) -> Iterator[tuple[float, Solution]]:
+    system, model = first.system, first.model
+    assert isinstance(system, Upwind)
+    if end == 0:
+        yield 0, first
+    elif model.is_linear:
+        start, times = first.parts.g[None], end * _FRAMES
+        densities = exponential_with_tangents([first.jacobian()], start, times, _SKETCHED)
+        for time, (g,) in zip(times, densities, strict=True):
+            yield time, standing_solution(system, g, model)
+    else:
+        run = Multistep(own := _OwnMeans(system), [model], first.u[None])
+        for time, u in adaptive(run, end, own.size_of, _STEP_TOLERANCE / fineness**4):
+            yield time, Solution(system, u, model)
+
+
+def _marginals(solution: Solution) -> list[Histogram]:
+    density = solution.density
+    return list(map(Histogram.stretched, density.measures.marginals(density.g), density.box))
+
+
+class _OwnMeans(System):
+    """The balance with the density's own means, from which those of Eq. 2.13 would drift."""
+
+    def __init__(self, system: Upwind) -> None:
+        self._system, self.comm, self.size = system, system.comm, system.size
+        self._means = system.unknowns.slots["log_mean"]
+        self._rows = system.measures.rows()[: system.d + 1]
+        self._rows[1:] *= box_of(system)[:, None]
+        self.differential = system.differential.copy()
+        self.differential[self._means] = 0
+
+    def residual(self, u: np.ndarray, model: CellModel) -> np.ndarray:
+        residual, (g, scalars) = self._system.residual(u, model), split(u, self.size)
+        totals = self.comm.allreduce(self._rows @ g)
+        residual[self.size :][self._means] = np.log(totals[1:] / totals[0]) - scalars[self._means]
+        return residual
+
+    def jacobian(self, u: np.ndarray, model: CellModel) -> Jacobian:
+        jacobian = self._system.jacobian(u, model)
+        slopes = self._rows / self.comm.allreduce(self._rows @ u[: self.size])[:, None]
+        jacobian.rows[self._means] = slopes[1:] - slopes[0]
+        jacobian.corner[self._means] = -np.eye(len(self.differential))[self._means]
+        return replace(jacobian, differential=self.differential)
+
+    def size_of(self, change: np.ndarray) -> float:
+        """The share of the cells that it moves, or its largest change in a level."""
+        space = self._system.space
+        moved = space.sum(np.abs(space.cells(change[: self.size])).sum())
+        return float(max(moved, np.abs(self._system.coordinates(change)).max()))
