@@ -15,6 +15,7 @@ from . import (
     diagrams,
     emulation,
     fits,
+    fits_in_time,
     maps,
     processes,
     quantiles,
@@ -53,6 +54,7 @@ BENCHMARKS = {
     "quantiles": quantiles.survey,
     "bursts": bursts.survey,
     "coverage": fits.coverage,
+    "coverage-in-time": fits_in_time.coverage,
     "fits": fits.survey,
 }
 

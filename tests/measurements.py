@@ -18,8 +18,8 @@ GAMMA = cpb.Model(
 DIVIDING = cpb.Model({"x": "a*(0.2 + u) - d*x"}, {"u": 0, "a": 10, "d": 0.5}, f=0.3, m=1)
 SWITCH = cpb.Model(
     {"x": "-0.1*x"},
-    {"u": 0, "a": 12, "K": 22, "b": 4},
-    bursts={"x": {"rate": "0.6 + a*(hill(x, K, 3)*hill(u, 0.02, 1) + u)", "size": "b"}},
+    {"u": 0, "a": 30, "K": 18, "b": 1.5},
+    bursts={"x": {"rate": "1.5 + a*(hill(x, K, 3)*hill(u, 0.005, 1) + u)", "size": "b"}},
     f=0.45,
     m=0.1,
 )

@@ -17,7 +17,7 @@ from .._model import CellModel
 from .._population.response import response
 from .._population.sensitivity import by_parameter
 from .._population.standing import box_of
-from .._solvers import NUDGE, Shifted, Solver, dot
+from .._solvers import Shifted, Solver, dot
 from .condition import Condition, Local, Quadratic, Stage
 from .misfits import Misfit
 from .snapshot import Contents, Snapshot
@@ -66,14 +66,15 @@ class Linearisation:
     def in_time(self, local: Local, system: Upwind) -> tuple[Quadratic, Local]:
         """`system` is on the mesh of the condition's route."""
         condition, start, tangents = self._condition, self._solution, self._tangents(local, EXACT)
+        local = local._replace(tangents=tangents)
         assert local.course is not None
-        thetas = [self._theta, *(self._theta + NUDGE * self._units)]
-        starts = [start] + [
-            Solution(start.system, start.u + NUDGE * tangent, condition.model(theta, self._stage))
-            for tangent, theta in zip(tangents, thetas[1:], strict=True)
-        ]
-        models = list(map(condition.changed_model, thetas))
-        run = response(system, local.course.route, starts, models, condition.times)
+
+        def history(change: np.ndarray) -> tuple[Solution, CellModel]:
+            theta = self._theta + change
+            parked = local.predicted(condition.model(theta, self._stage), change)
+            return Solution(start.system, parked.u, parked.model), condition.changed_model(theta)
+
+        run = response(system, local.course.route, history, self._units, condition.times)
         box, still, by_time = box_of(system), np.zeros((len(tangents), system.d)), {}
         for time, rows in zip(condition.times, run, strict=True):
             moments = system.measures.moments(rows[0])
@@ -83,7 +84,7 @@ class Linearisation:
         sums, snapshots = _Sums(len(self._theta)), [by_time[x.time] for x in condition.samples]
         for snapshot, misfit in zip(snapshots, condition.misfits(self._stage), strict=True):
             sums.add(snapshot, misfit, with_adjoint=False)
-        return sums.misfit, local._replace(tangents=tangents, snapshots=snapshots)
+        return sums.misfit, local._replace(snapshots=snapshots)
 
     def _by_parameters(self, function: Callable[[Solution], np.ndarray]) -> list[np.ndarray]:
         """At fixed unknowns."""

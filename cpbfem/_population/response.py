@@ -3,7 +3,7 @@
 The mesh stands still, and the time steps are fixed. Both are chosen beforehand, as a `Route`.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -30,10 +30,13 @@ from .._solvers import (
 from .standing import box_of, standing_solution
 
 type Systems = Callable[[Placement, CellModel], Upwind]
+# From a small change in the parameters: the steady state, and the model from time zero on.
+type History = Callable[[np.ndarray], tuple[Solution, CellModel]]
 
 _STEP_TOLERANCE = 1e-3  # of the cells, by which a step may correct its extrapolation
 _SMOOTH, _SKETCHED = 1e-7, 1e-4  # tolerances of the exponential
 _FRAMES = np.r_[np.geomspace(0.004, 0.06, 4), np.linspace(0.1, 1, 10)]  # at which a way is seen
+_SHIFT = 3e-3  # of central differences. A start on curved axes is sampled, and moves in tiny jumps.
 _MOST_SURVEYS = 4
 _LEAK = 10 * tol.LEAK_IN_TIME
 
@@ -81,18 +84,17 @@ def _serves(old: Route, new: Route) -> bool:
 
 
 def response(
-    system: Upwind,
-    route: Route,
-    starts: Sequence[Solution],
-    models: Sequence[CellModel],
-    times: np.ndarray,
+    system: Upwind, route: Route, history: History, units: np.ndarray, times: np.ndarray
 ) -> Iterator[np.ndarray]:
-    """Collective. At each of the increasing times, the density and then its tangents, as rows.
+    """Collective. At each of the increasing times: the density, and its tangents along `units`."""
 
-    After the first, each of the `starts` and `models` has one parameter raised by `NUDGE`.
-    """
-    firsts = [begun(system, *pair) for pair in zip(starts, models, strict=True)]
-    first = np.array([firsts[0].u, *((one.u - firsts[0].u) / NUDGE for one in firsts[1:])])
+    def first_at(change: np.ndarray) -> np.ndarray:
+        return begun(system, *history(change)).u
+
+    changes = [np.zeros(units.shape[1]), *(NUDGE * units)]
+    slopes = [(first_at(_SHIFT * x) - first_at(-_SHIFT * x)) / (2 * _SHIFT) for x in units]
+    first = np.array([first_at(changes[0]), *slopes])
+    models = [history(change)[1] for change in changes]
     if not models[0].is_linear:
         run = Multistep(_OwnMeans(system), models, first)
         yield from (rows[:, : system.size] for rows in on_steps(run, route.steps, times))
@@ -100,7 +102,7 @@ def response(
     if times[0] == 0:
         yield first[:, : system.size]
     if times[-1] > 0:
-        jacobians = [system.jacobian(firsts[0].u, one.model) for one in firsts]
+        jacobians = [system.jacobian(first[0], model) for model in models]
         later = times[times > 0]
         yield from exponential_with_tangents(jacobians, first[:, : system.size], later, _SMOOTH)
 

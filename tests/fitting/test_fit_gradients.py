@@ -52,17 +52,17 @@ def objective_for(model, free, observed, doses, times=None, readout="blank", **o
     return Objective(job, parameters, measurements, axes, {})
 
 
-def check_gradient(objective, stage, error=1e-5):
+def check_gradient(objective, stage, error=1e-5, step=1e-4):
     theta = objective.parameters.first_guess
     point = objective.first(theta, stage, patient=True)
     slopes = [
         np.subtract(
-            *(objective.at(theta + h * e, point, stage).misfit.value for h in (1e-4, -1e-4))
+            *(objective.at(theta + h * e, point, stage).misfit.value for h in (step, -step))
         )
         for e in np.eye(len(theta))
     ]
     scale = np.abs(point.misfit.gradient).max()
-    assert point.misfit.gradient == pytest.approx(np.divide(slopes, 2e-4), abs=error * scale)
+    assert point.misfit.gradient == pytest.approx(np.divide(slopes, 2 * step), abs=error * scale)
     assert np.abs(point.misfit.gradient).min() > 1e-4 * scale
     return point
 
@@ -111,7 +111,6 @@ IN_TIME = {
     "bursts": (ONE, "d,b,f,m", ["x"]),
     "states": (PROMOTER, "a,k", ["x"]),
     "culture": (CULTURE, "a,D", ["x"]),
-    "ratios": (RIDGE, "a,d", ["y", "x"]),
 }
 
 
@@ -122,6 +121,14 @@ def test_a_time_course_beside_a_steady_sample(name):
     objective = objective_for(*IN_TIME[name], [1], [0, 0.5, 2, np.inf], resolution=24)
     assert [len(condition.samples) for condition in objective.conditions] == [3, 1]
     check_gradient(objective, Stage.LIKELIHOOD, 1e-4)
+
+
+@pytest.mark.slow
+def test_a_time_course_from_a_grid_of_ratios():
+    """Its start is sampled at points, so the misfit itself is smooth only to that error."""
+    objective = objective_for(RIDGE, "a,d", ["y", "x"], [1], [0.5, 2], resolution=24)
+    point = check_gradient(objective, Stage.LIKELIHOOD, 1e-3, step=3e-3)
+    assert all(local.state.placement.grid.coordinates.ratios for local in point.locals.values())
 
 
 @pytest.mark.slow

@@ -59,10 +59,10 @@ def test_the_values_before_come_from_a_column_or_else_the_option():
 @slow
 @mpi
 def test_a_switch_that_was_primed_high_and_low_gives_back_its_parameters():
-    table = primed(SWITCH, "u", (0, 1), [0.1], [2, 8], 2000)
+    table = primed(SWITCH, "u", (0, 1), [0.05], [2, 8], 2000)
     high, low = (table.x[(table.t == 8) & (table["u before"] == u)].mean() for u in (1, 0))
     assert high > 3 * low  # it remembers
-    fit = cpb.fit(SWITCH.set(a=6, K=60, b=6), table, "a,K,b", X, time="t", starts=1)
+    fit = cpb.fit(SWITCH.set(a=15, K=30, b=3), table, "a,K,b", X, time="t", starts=1)
     assert not misses(fit, SWITCH.parameters, 1.5) and fit.warnings == ()
     assert all(np.ptp(one.interval) < 0.15 * one.value for one in fit.estimates.values())
 
@@ -75,7 +75,7 @@ PROMOTER = cpb.Model(
     m=0.5,
 )
 CHEMOSTAT = cpb.Model(
-    {"x": "a*S/(1 + S)"},
+    {"x": "a"},
     {"a": 2, "k": 0.3, "u": 0},
     medium={"S": "0.3*(4 + 20*u - S) - total(x)*S/(1 + S)"},
     division_rate="k*x*S/(1 + S)",
