@@ -16,12 +16,20 @@ GAMMA = cpb.Model(
     m=0,
 )
 DIVIDING = cpb.Model({"x": "a*(0.2 + u) - d*x"}, {"u": 0, "a": 10, "d": 0.5}, f=0.3, m=1)
+# Cells switch by themselves, and seldom near u = 1.
 SWITCH = cpb.Model(
-    {"x": "-0.1*x"},
-    {"u": 0, "a": 30, "K": 18, "b": 1.5},
-    bursts={"x": {"rate": "1.5 + a*(hill(x, K, 3)*hill(u, 0.005, 1) + u)", "size": "b"}},
-    f=0.45,
-    m=0.1,
+    {"x": "-x"},
+    {"u": 1, "a": 50, "K": 20, "b": 1},
+    bursts={"x": {"rate": "u*(3 + a*hill(x, K, 4))", "size": "b"}},
+    partition="none",
+    m=0,
+)
+# The whole population is bistable near rho = 0.1.
+FEEDBACK = cpb.Model(
+    {"x": "(basal*c*rho + x^2)/(c*rho + x^2) - 0.05*x"},
+    {"rho": 0.1, "basal": 0.03, "c": 1},
+    f=0.5,
+    m=2,
 )
 
 
@@ -57,10 +65,9 @@ def drawn(states, name, cells, seed):
 def after_a_step(model, values, times, cells, seed=0):
     """Simulated cells at some times after the steady population is given other values."""
     options = {"method": "cells", "cells": 50_000, "seed": seed}
-    start = cpb.steady(model, **options)
+    start = cpb.simulate(model, 15, start=cpb.steady(model, stability=False), **options).states[-1]
     run = cpb.simulate(model.set(**values), times[-1], start=start, at=times, **options)
-    states = [state for state in run.states if state.time in times]
-    parts = [pd.DataFrame(one.sample(cells, seed) | {"t": one.time} | values) for one in states]
+    parts = [pd.DataFrame(one.sample(cells, seed) | {"t": one.time} | values) for one in run.states]
     return pd.concat(parts, ignore_index=True)
 
 

@@ -19,11 +19,11 @@ from .._model import CellModel
 from .._model.surroundings import surrounded
 from .._solvers import (
     NUDGE,
+    Constant,
     Jacobian,
     Multistep,
     System,
     adaptive,
-    exponential_with_tangents,
     on_steps,
     split,
 )
@@ -34,8 +34,6 @@ type Systems = Callable[[Placement, CellModel], Upwind]
 type History = Callable[[np.ndarray], tuple[Solution, CellModel]]
 
 _STEP_TOLERANCE = 1e-3  # of the cells, by which a step may correct its extrapolation
-_SMOOTH, _SKETCHED = 1e-7, 1e-4  # tolerances of the exponential
-_FRAMES = np.r_[np.geomspace(0.004, 0.06, 4), np.linspace(0.1, 1, 10)]  # at which a way is seen
 _SHIFT = 3e-3  # of central differences. A start on curved axes is sampled, and moves in tiny jumps.
 _MOST_SURVEYS = 4
 _LEAK = 10 * tol.LEAK_IN_TIME
@@ -43,7 +41,7 @@ _LEAK = 10 * tol.LEAK_IN_TIME
 
 class Route(NamedTuple):
     placement: Placement
-    steps: np.ndarray  # the times; none for a model whose exponential is taken
+    steps: np.ndarray  # the times at which they end
     leak: float  # the largest on the way
 
 
@@ -60,13 +58,14 @@ def planned(
     models = [start.model, surrounded(model, start.coordinates)]
     placement = old.placement if old else standing.everywhere(models, first, tol.RATIO**-2)
     for _ in range(_MOST_SURVEYS):
-        steps, way, means, leak = [], [first], [start.mean], 0.0
-        for time, now in _way(begun(systems(placement, model), start, model), end, fineness):
+        steps, way, means, leak = [], [first], [], 0.0
+        system = systems(placement, model)
+        for time, now in _way(system, begun(system, start, model), end, fineness):
             steps.append(time)
             way.append(_marginals(now))
             means.append(now.mean)
             leak = max(leak, now.density.leak())
-        route = Route(placement, np.array([] if model.is_linear else steps), leak)
+        route = Route(placement, np.array(steps[1:]), leak)
         margin = tol.MARGIN * (tol.WIDENING_IN_TIME if leak > _LEAK else 1)
         shape = np.min(means, axis=0), fineness, margin, intervals
         placement = standing.along(now.model, way, *shape)
@@ -95,16 +94,8 @@ def response(
     slopes = [(first_at(_SHIFT * x) - first_at(-_SHIFT * x)) / (2 * _SHIFT) for x in units]
     first = np.array([first_at(changes[0]), *slopes])
     models = [history(change)[1] for change in changes]
-    if not models[0].is_linear:
-        run = Multistep(_OwnMeans(system), models, first)
-        yield from (rows[:, : system.size] for rows in on_steps(run, route.steps, times))
-        return
-    if times[0] == 0:
-        yield first[:, : system.size]
-    if times[-1] > 0:
-        jacobians = [system.jacobian(first[0], model) for model in models]
-        later = times[times > 0]
-        yield from exponential_with_tangents(jacobians, first[:, : system.size], later, _SMOOTH)
+    run = _run(system, models, first)
+    return (rows[:, : system.size] for rows in on_steps(run, route.steps, times))
 
 
 def begun(system: Upwind, start: Solution, model: CellModel) -> Solution:
@@ -114,20 +105,33 @@ def begun(system: Upwind, start: Solution, model: CellModel) -> Solution:
     return standing_solution(system, g, surrounded(model, start.coordinates))
 
 
-def _way(first: Solution, end: float, fineness: float) -> Iterator[tuple[float, Solution]]:
-    system, model = first.system, first.model
-    assert isinstance(system, Upwind)
-    if end == 0:
-        yield 0, first
-    elif model.is_linear:
-        start, times = first.parts.g[None], end * _FRAMES
-        densities = exponential_with_tangents([first.jacobian()], start, times, _SKETCHED)
-        for time, (g,) in zip(times, densities, strict=True):
-            yield time, standing_solution(system, g, model)
-    else:
-        run = Multistep(own := _OwnMeans(system), [model], first.u[None])
-        for time, u in adaptive(run, end, own.size_of, _STEP_TOLERANCE / fineness**4):
-            yield time, Solution(system, u, model)
+def _run(system: Upwind, models: list[CellModel], first: np.ndarray) -> Multistep:
+    if not models[0].is_linear:
+        return Multistep(_OwnMeans(system), models, first)
+    # Any other growth rate than the first would only scale the density.
+    jacobians = [system.jacobian(first[0], model).without_scalars() for model in models]
+    return Multistep(Constant(jacobians[0]), jacobians, first[:, : system.size])
+
+
+def _way(
+    system: Upwind, first: Solution, end: float, fineness: float
+) -> Iterator[tuple[float, Solution]]:
+    """The population after each step, of a length that suits the fineness."""
+    space, model = system.space, first.model
+
+    def error_of(u: np.ndarray, change: np.ndarray) -> float:
+        """The share of the cells that it moves, or the largest change in a level."""
+        moved, cells = (space.sum(np.abs(space.cells(x[: system.size])).sum()) for x in (change, u))
+        levels = [] if model.is_linear else system.coordinates(change)
+        return max([moved / cells, *np.abs(levels)])
+
+    yield 0, first
+    run = _run(system, [model], first.u[None])
+    for time, u in adaptive(run, end, error_of, _STEP_TOLERANCE / fineness**4):
+        yield (
+            time,
+            standing_solution(system, u, model) if model.is_linear else Solution(system, u, model),
+        )
 
 
 def _marginals(solution: Solution) -> list[Histogram]:
@@ -158,9 +162,3 @@ class _OwnMeans(System):
         jacobian.rows[self._means] = slopes[1:] - slopes[0]
         jacobian.corner[self._means] = -np.eye(len(self.differential))[self._means]
         return replace(jacobian, differential=self.differential)
-
-    def size_of(self, change: np.ndarray) -> float:
-        """The share of the cells that it moves, or its largest change in a level."""
-        space = self._system.space
-        moved = space.sum(np.abs(space.cells(change[: self.size])).sum())
-        return float(max(moved, np.abs(self._system.coordinates(change)).max()))

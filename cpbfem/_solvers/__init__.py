@@ -11,12 +11,11 @@ from .eigen import Effort, Spectrum, continued, dominant, rightmost
 from .exponential import Exponential
 from .layout import Layout
 from .linear import Shifted, Solver
-from .multistep import NUDGE, Multistep, adaptive, on_steps
+from .multistep import NUDGE, Constant, Multistep, adaptive, on_steps
 from .nonlinear import TOLERANCE, solve
 from .observed import slowest_observed
 from .stepping import ModelAt, Step, implicit, rk4
 from .system import FieldOperator, Jacobian, System, dot, split
-from .tangents import exponential_with_tangents
 
 # PETSc answers a closed pipe or SIGTERM by aborting the process. Give them back to Python.
 PETSc.Sys.popSignalHandler()

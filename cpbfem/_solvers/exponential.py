@@ -21,7 +21,6 @@ _MOST_SOLVES = 45  # for one window
 _BETWEEN_TESTS = 3  # solves, whose effect on the result is taken for its error
 _SHIFT = 12  # over the window's length
 _SPAN = 8  # of the times within a window. The earliest are the last to converge.
-_SHORTEST = 1e-2  # window, over the whole time
 _SHAPE_ON_THE_WAY = 100  # times the tolerance: before a window's end, g is only drawn
 
 
@@ -36,22 +35,17 @@ class Exponential:
 
     def __call__(self, g: np.ndarray, times: np.ndarray) -> Iterator[np.ndarray]:
         """The solution at increasing times above zero, from g at time zero."""
-        length, shortest, unasked = _SPAN * times[0], _SHORTEST * times[-1], 0
+        length = _SPAN * times[0]
         while len(times):
             count = max(1, int(np.searchsorted(times, length, "right")))
             if found := self._window(g, times[:count]):
                 basis, coefficients = found
-                for row in coefficients[unasked:]:
-                    yield row @ basis
-                g, unasked = coefficients[-1] @ basis, max(0, unasked - count)
+                for row in coefficients:
+                    yield (g := row @ basis)
                 length, times = _SPAN * times[count - 1], times[count:] - times[count - 1]
             elif count > 1:
                 log.info("the window of time is shortened")
                 length = times[count - 1] / 3
-            elif times[0] > shortest:
-                log.info("the way to the next time is cut in three")
-                length, unasked = times[0] / 3, unasked + 2
-                times = np.r_[length, 2 * length, times]
             else:
                 raise SolveError("the exponential of the matrix does not converge")
 

@@ -12,13 +12,31 @@ import numpy as np
 from .._errors import SolveError
 from .._log import survived
 from .linear import Shifted, Solver
-from .system import System
+from .system import Action, Jacobian, System
+
+type ErrorOf = Callable[[np.ndarray, np.ndarray], float]  # a solution, and a change in it
 
 NUDGE = 1e-6  # in θ, of forward differences
 _ORDER = 3
 _MOST_GROWTH = 1.6  # from step to step, beyond which the formula is unstable
 _LINEAR_TOLERANCE = 1e-4  # of solves, which only correct an extrapolation
 _MOST_STEPS = 2000
+
+
+class Constant(System):
+    """g' = A g. Each of its models is a Jacobian without scalars, which holds an A."""
+
+    def __init__(self, jacobian: Jacobian) -> None:
+        self.comm, self.size = jacobian.comm, jacobian.size
+        self._products: dict[int, Action] = {}
+
+    def residual(self, u: np.ndarray, model: Jacobian) -> np.ndarray:
+        if id(model) not in self._products:
+            self._products[id(model)] = Shifted(model).multiply
+        return self._products[id(model)](u)
+
+    def jacobian(self, u: np.ndarray, model: Jacobian) -> Jacobian:
+        return model
 
 
 class Multistep:
@@ -86,15 +104,17 @@ def on_steps(run: Multistep, steps: np.ndarray, times: np.ndarray) -> Iterator[n
 
 
 def adaptive(
-    run: Multistep, end: float, error_of: Callable[[np.ndarray], float], tolerance: float
+    run: Multistep, end: float, error_of: ErrorOf, tolerance: float
 ) -> Iterator[tuple[float, np.ndarray]]:
     """Each time and u, with steps that keep `error_of` a correction below the tolerance."""
     length = 1e-3 * end
     for _ in range(_MOST_STEPS):
+        if run.times[-1] == end:
+            return
         time, order = min(run.times[-1] + length, end), min(len(run.times), _ORDER + 1)
         try:
             value = run.step(time)
-            error = error_of(value[0] - run.at(time)[0])
+            error = error_of(value[0], value[0] - run.at(time)[0])
         except SolveError as failure:
             survived(failure, "the time step is shortened")
             error = np.inf
@@ -105,8 +125,6 @@ def adaptive(
         if error < 2 * tolerance:
             run.accept(time, value)
             yield time, value[0]
-            if time == end:
-                return
         elif length < 1e-12 * end:
             break
     raise SolveError(f"the time steps stall at t = {run.times[-1]:.6g}")

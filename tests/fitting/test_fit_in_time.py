@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from measurements import SWITCH, after_a_step, misses, primed, shape
+from measurements import FEEDBACK, SWITCH, after_a_step, misses, primed, shape
 from pytest import approx
 
 import cpbfem as cpb
@@ -58,12 +58,20 @@ def test_the_values_before_come_from_a_column_or_else_the_option():
 
 @slow
 @mpi
-def test_a_switch_that_was_primed_high_and_low_gives_back_its_parameters():
-    table = primed(SWITCH, "u", (0, 1), [0.05], [2, 8], 2000)
-    high, low = (table.x[(table.t == 8) & (table["u before"] == u)].mean() for u in (1, 0))
+@pytest.mark.parametrize(
+    ("model", "name", "befores", "guess"),
+    [
+        (SWITCH, "u", (3, 0.3), {"a": 30, "K": 30, "b": 2}),
+        (FEEDBACK, "rho", (0.04, 0.3), {"basal": 0.01, "c": 2}),
+    ],
+    ids=["bursts", "means"],
+)
+def test_a_switch_primed_high_and_low_gives_back_its_parameters(model, name, befores, guess):
+    table = primed(model, name, befores, [model.parameters[name]], [2, 8], 2000)
+    high, low = (table.x[(table.t == 8) & (table[f"{name} before"] == x)].mean() for x in befores)
     assert high > 3 * low  # it remembers
-    fit = cpb.fit(SWITCH.set(a=15, K=30, b=3), table, "a,K,b", X, time="t", starts=1)
-    assert not misses(fit, SWITCH.parameters, 1.5) and fit.warnings == ()
+    fit = cpb.fit(model.set(**guess), table, guess, X, time="t", starts=1)
+    assert not misses(fit, model.parameters, 1.5) and fit.warnings == ()
     assert all(np.ptp(one.interval) < 0.15 * one.value for one in fit.estimates.values())
 
 

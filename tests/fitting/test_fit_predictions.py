@@ -4,21 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from measurements import drawn
+from measurements import FEEDBACK, drawn
 from pytest import approx
 
 import cpbfem as cpb
 
 pytestmark = [pytest.mark.slow, pytest.mark.mpi]
-RATES = {"x": "(basal*c*rho + x^2)/(c*rho + x^2) - 0.05*x"}
-MODEL = cpb.Model(RATES, {"rho": 0.1, "basal": 0.03, "c": 1}, f=0.5, m=2)
 RANGE = 0.04, 0.25
 
 
 @pytest.fixture(scope="module")
 def fit():
-    found = [cpb.steady(MODEL.set(rho=r), start={"x": x}) for r, x in ((0.06, 0.7), (0.2, 0.03))]
-    return cpb.fit(MODEL, drawn(found, "rho", 1000, 0), "basal,c", {"x": "x"}, starts=1)
+    found = [cpb.steady(FEEDBACK.set(rho=r), start={"x": x}) for r, x in ((0.06, 0.7), (0.2, 0.03))]
+    return cpb.fit(FEEDBACK, drawn(found, "rho", 1000, 0), "basal,c", {"x": "x"}, starts=1)
 
 
 @pytest.mark.parametrize("method", ["fem", "homogeneous"])

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from measurements import DIVIDING, GAMMA, blank, drawn, gamma_table, misses, shape
+from measurements import DIVIDING, FEEDBACK, GAMMA, blank, drawn, gamma_table, misses, shape
 from scipy import optimize, stats
 
 import cpbfem as cpb
@@ -217,9 +217,7 @@ def test_a_guess_that_is_too_small_to_act_is_left_behind():
 @slow
 def test_several_stable_states():
     """At the first guess the sample at rho = 0.1 has no high state."""
-    rates = {"x": "(basal*c*rho + x^2)/(c*rho + x^2) - 0.05*x"}
-    model = cpb.Model(rates, {"rho": 0.1, "basal": 0.03, "c": 1}, f=0.5, m=2)
-    rhos, means = (0.06, 0.1, 0.12), (0.7, 0.6, 0.03)
+    model, rhos, means = FEEDBACK, (0.06, 0.1, 0.12), (0.7, 0.6, 0.03)
     found = [cpb.steady(model.set(rho=r), start={"x": x}) for r, x in zip(rhos, means, strict=True)]
     table = drawn(found, "rho", 2000, 0)
 
