@@ -26,7 +26,8 @@ _FIRST_STEP, _LONGEST_STEP = 1.0, 2.0
 # The change in θ after which the meshes are looked at again. MomentMisfit hold on a poor one too.
 _STALE, _STALE_FOR_MOMENTS = 0.4, 2.5
 _MOST_STEPS, _MOST_REJECTED = 100, 12
-_STALL = 6  # steps that together must gain as many tolerances
+_STALL = 5  # steps over which the gains are judged
+_FAR_GAIN = 5e-3  # of the misfit, that a step must gain far from the data
 
 
 def gain(misfit: Quadratic) -> float:
@@ -66,8 +67,10 @@ class Descent:
     def _is_over(self) -> bool:
         stuck = self._steps >= _MOST_STEPS or self._rejected >= self._patience
         # Where the model misses the data, smaller gains say nothing about its parameters.
-        least = self._tolerance * (1 if self._is_rough else self._objective.dispersion(self.best))
-        stalled = len(self._gains) >= _STALL and np.mean(self._gains[-_STALL:]) < least
+        least = self._tolerance * self._objective.dispersion(self.best)
+        is_far = self._is_rough or self._objective.rejects(self.best)
+        worthwhile = _FAR_GAIN * self.best.misfit.value if is_far else least
+        stalled = len(self._gains) >= _STALL and np.mean(self._gains[-_STALL:]) < worthwhile
         return bool(stuck or stalled or self.left < least)
 
     @property

@@ -95,6 +95,10 @@ class Objective:
         return self._choices.get(condition.samples[0].start, nearest)
 
     @property
+    def is_steady(self) -> bool:
+        return all(condition.is_steady for condition in self.conditions)
+
+    @property
     def may_fold(self) -> bool:
         model = self.parameters.model(self.parameters.first_guess)
         models = (model.set(**one.samples[0].steady_values) for one in self.conditions)
@@ -103,12 +107,13 @@ class Objective:
     @property
     def pins(self) -> bool:
         """Whether a search has a pinned stage. Means in time or in users' terms cannot be."""
-        is_steady = all(condition.is_steady for condition in self.conditions)
-        return is_steady and self.may_fold and not self.task.model.terms
+        return self.is_steady and self.may_fold and not self.task.model.terms
 
     def dispersion(self, point: Iterate) -> float:
-        """The deviance over what chance alone would give, and at least 1."""
-        return max(1, 2 * point.misfit.value / self._freedom)
+        """The misfit over what chance alone would give, and at least 1."""
+        moments = 2 * len(self.axes) * len(self.measurements.samples)
+        freedom = self._freedom if point.stage == Stage.LIKELIHOOD else moments
+        return max(1, 2 * point.misfit.value / freedom)
 
     def rejects(self, point: Iterate) -> bool:
         """Whether the model is off so plainly that exact intervals would mean nothing."""

@@ -24,6 +24,7 @@ _SCATTER = np.log(5)  # of the other starts around the first guess
 _MOST_ROUNDS = 3  # of changing states, and of going on from what a profile has found
 _MOST_MESHES = {1: 3, 2: 2, 3: 1}  # after the sketch, by number of species; with --tol two more
 _NEAR = 0.1  # in θ and in the logarithms of the means: two searches that have met
+_HOPELESS = 20  # the dispersion of the moments when the means are off by about half
 _LEAST_GAIN = 0.5  # in the log-likelihood, for which another round is worth its cost
 _NEGLIGIBLE = 0.3  # of a standard error
 
@@ -67,6 +68,7 @@ class Search:
         self.reviews: list[Review | None] = []
         self.shift: np.ndarray | None = None  # of θ between the last two meshes
         self._passed: list[tuple[End, End]] = []  # each start, and where its last stage began
+        self._nearest = np.inf  # the least dispersion of the moments that any start has reached
         self._kept: tuple[End, Iterate] | None = None  # the best, while its solutions are at hand
 
     def checkpoint(self) -> dict[str, Any]:
@@ -129,7 +131,11 @@ class Search:
             point = self._placed(end, patient=is_first)
             record(point := point if end.means else self._scaled(point))
             if point.stage != Stage.LIKELIHOOD:
-                record(point := self._approached(point, record, is_first))
+                near = self._approached(point, record)
+                if self._is_hopeless(near):
+                    end.finished = True
+                    return
+                record(point := self._likelier(near, point if is_first else None))
             if earlier := self._met(end):
                 vars(end).update(vars(earlier))
                 return
@@ -147,19 +153,28 @@ class Search:
         self._passed.append((end, replace(end)))
         return earlier
 
-    def _approached(self, start: Iterate, record: Report, is_first: bool) -> Iterate:
-        """Where the moments lead, unless the user's own guess is likelier."""
+    def _approached(self, start: Iterate, record: Report) -> Iterate:
+        """Where the moments lead."""
         objective = self.objective
         point = Descent(objective, start, record).run()
         if point.stage == Stage.MOMENTS and objective.pins:
             with tolerated("the pinned stage is skipped"):
-                point = Descent(
-                    objective, objective.at(point.theta, point, Stage.PINNED), record
-                ).run()
-        point = objective.at(point.theta, point, Stage.LIKELIHOOD)
-        if is_first:
+                pinned = objective.at(point.theta, point, Stage.PINNED)
+                point = Descent(objective, pinned, record).run()
+        return point
+
+    def _is_hopeless(self, near: Iterate) -> bool:
+        """Whether a start is far from the measured moments, and no nearer than an earlier one."""
+        earlier, dispersion = self._nearest, self.objective.dispersion(near)
+        self._nearest = min(earlier, dispersion)
+        return self.best.value < np.inf and dispersion > max(_HOPELESS, 0.9 * earlier)
+
+    def _likelier(self, near: Iterate, guess: Iterate | None) -> Iterate:
+        """Where the last stage begins: at the user's own guess, if that is the likelier."""
+        point = self.objective.at(near.theta, near, Stage.LIKELIHOOD)
+        if guess:
             with tolerated("the first guess is not compared"):
-                guess = objective.at(start.theta, start, Stage.LIKELIHOOD)
+                guess = self.objective.at(guess.theta, guess, Stage.LIKELIHOOD)
                 return min(point, guess, key=lambda one: one.misfit.value)
         return point
 

@@ -1,7 +1,8 @@
 """The steady state of one condition: finding it, following it, and choosing among several."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,6 +53,15 @@ class StateFinder:
     def __init__(self, solver: SteadySolver) -> None:
         self.solver, self.population = solver, solver.population
         self.meshing = solver.population.meshing
+        self._latest: dict[Hashable, tuple[CellModel, np.ndarray, Any]] = {}
+
+    def _once[T](self, kind: Hashable, model: CellModel, given: Any, compute: Callable[[], T]) -> T:
+        """Successive conditions often share a state: their start, or the only stable one."""
+        latest = self._latest.get(kind)
+        same = latest and latest[0].equals(model) and np.array_equal(latest[1], given)
+        if self.population.comm.allreduce(not same):
+            self._latest[kind] = model, np.array(given), compute()
+        return self._latest[kind][2]
 
     def first(self, model: CellModel, choice: Choice, patient: bool) -> Solution:
         """From no guess. Only a `patient` search examines the state, or follows cells in time."""
@@ -61,6 +71,11 @@ class StateFinder:
             measured = np.array(choice.means)[np.argsort(choice.axes)]
             means.insert(0, completed(model, measured, roots.means))
         means += list(roots.means[~roots.stable])
+        return self._once(
+            ("first", patient), model, means, lambda: self._near(model, means, patient)
+        )
+
+    def _near(self, model: CellModel, means: list[np.ndarray], patient: bool) -> Solution:
         if patient:
             return self.solver.first(model, means)
         guesses = (guess for mean in means[:2] for guess in self.population.guesses(model, mean))
@@ -70,10 +85,17 @@ class StateFinder:
 
     def followed(self, guess: Solution, choice: Choice) -> Solution:
         """The state near a guess. Where its branch has ended at a fold, another one."""
-        with tolerated("the state is sought anew"):
-            return self._solved(guess)
+        if found := self._once(
+            "followed", guess.model, guess.u, lambda: self._solved_if_near(guess)
+        ):
+            return found
         found = self.first(guess.model, choice, patient=False)
         return self.with_fineness(found, self.meshing.fineness(guess))
+
+    def _solved_if_near(self, guess: Solution) -> Solution | None:
+        with tolerated("the state is sought anew"):
+            return self._solved(guess)
+        return None
 
     def _solved(self, guess: Solution) -> Solution:
         self.population.check(solution := self.solver.resolve(guess), refinement.ROUGH)
@@ -81,12 +103,17 @@ class StateFinder:
 
     def refitted(self, solution: Solution) -> Solution:
         """On a mesh that suits it. Dim cells fill bins too, so that goes deep."""
+        deeper = partial(self._deeper, solution)
+        return self._once("refitted", solution.model, solution.u, deeper) or solution
+
+    def _deeper(self, solution: Solution) -> Solution | None:
+        found = None
         with tolerated("the mesh is not refitted"):
             for _ in range(4):
-                if (guess := self.meshing.deepened(solution)) is None:
+                if (guess := self.meshing.deepened(found or solution)) is None:
                     break
-                solution = self._solved(guess)
-        return solution
+                found = self._solved(guess)
+        return found
 
     def with_fineness(self, solution: Solution, fineness: float) -> Solution:
         if np.isclose(fineness, self.meshing.fineness(solution)):
@@ -102,7 +129,11 @@ class StateFinder:
 
         It takes the place of a fitted state that is stable too only if it `is_wanted`.
         """
-        found = [(one, spectrum_of(self.population, one)) for one in self._all(fitted)]
+
+        def spectra() -> list[tuple[Solution, Spectrum | None]]:
+            return [(one, spectrum_of(self.population, one)) for one in self._all(fitted)]
+
+        found = self._once("reviewed", fitted.model, fitted.u, spectra)
         if any(spectrum is None for _, spectrum in found):
             raise SolveError("no eigenvalue converged")
         stable = [(one, spectrum) for one, spectrum in found if spectrum and not spectrum.unstable]

@@ -168,11 +168,11 @@ def _states(objective: Objective, reviews: Sequence[Review | None]) -> Iterator[
         )
     chosen = [one for index, one in enumerate(reviews) if objective.is_chosen(index)]
     if chosen and all(one and one.stable == 1 for one in chosen):
+        priming = " If the cultures remember how they were primed, fit them with --time."
         yield Caution(
             "start",
             "The fitted model has only one steady state wherever a start is chosen, so the choice "
-            "has no effect. If the cultures remember how they were primed, fit them in time, with "
-            "--time and --before.",
+            f"has no effect.{priming if objective.is_steady else ''}",
         )
     if where := at(lambda _, one: not one.stable):
         yield (
