@@ -97,7 +97,8 @@ class Descent:
             return known[x.tobytes()]
 
         def stop(intermediate_result: Any) -> None:
-            moved = np.abs(self.best.theta - self._meshed).max()
+            acting = len(self._objective.parameters.of_model)
+            moved = np.abs(self.best.theta - self._meshed)[:acting].max(initial=0)
             if self._is_over() or (self._held is None and moved > self._leeway):
                 raise StopIteration
 

@@ -7,13 +7,13 @@ On levels that are evenly spaced in the logarithm, the scale is a shift and the 
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import NamedTuple, Protocol
+from functools import cached_property, lru_cache
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from scipy.interpolate import BSpline
-from scipy.signal import fftconvolve
 from scipy.sparse.linalg import splu
 from scipy.special import ive
 
@@ -138,18 +138,28 @@ class _Signal:
     def __init__(self, channel: Channel, levels: np.ndarray) -> None:
         step, self._cumulative = levels[1] - levels[0], channel.cumulative
         reach = int(_REACH * (channel.noise / step + 1)) if channel.noise else 0
-        # The discrete Gaussian has the right variance even if it is narrower than a step.
-        self._kernel = ive(np.c_[-reach : reach + 1], (channel.noise / step) ** 2)
         ends = np.exp(levels[0] + step * (np.arange(-reach, len(levels) + reach + 1) - 0.5))
         self._basis = self._cumulative.means(ends / channel.gain)
+        # The discrete Gaussian has the right variance even if it is narrower than a step.
+        self._kernel = ive(np.arange(-reach, reach + 1), (channel.noise / step) ** 2)
 
     def __call__(self, mass: np.ndarray) -> np.ndarray:
-        return self._blurred(self._basis @ self._cumulative.coefficients(mass), "valid")
+        coefficients = self._cumulative.coefficients(mass)
+        if mass.shape[1] > 1:
+            return self._blurred_basis @ coefficients
+        return self._blurred(self._basis @ coefficients, "valid")
 
     def transposed(self, weights: np.ndarray) -> np.ndarray:
+        if weights.shape[1] > 1:
+            return self._cumulative.transposed(self._blurred_basis.T @ weights)
         return self._cumulative.transposed(self._basis.T @ self._blurred(weights, "full"))
 
-    def _blurred(self, values: np.ndarray, mode: str) -> np.ndarray:
-        if len(self._kernel) == 1:
-            return values
-        return np.vstack([fftconvolve(values[:-1], self._kernel, mode, axes=0), values[-1:]])
+    def _blurred(self, column: np.ndarray, mode: Literal["valid", "full"]) -> np.ndarray:
+        return np.r_[np.convolve(column[:-1, 0], self._kernel, mode), column[-1]][:, None]
+
+    @cached_property
+    def _blurred_basis(self) -> np.ndarray:
+        """For two channels, whose histograms have far more columns than this sparse matrix."""
+        count = self._basis.shape[0] - len(self._kernel)
+        windows = sliding_window_view(np.pad(self._kernel, count - 1), count)[:, ::-1]
+        return np.vstack([(self._basis[:-1].T @ windows).T, self._basis[-1:].toarray()])

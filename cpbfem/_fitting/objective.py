@@ -148,7 +148,8 @@ class Objective:
             old, model = near.locals[index], self.conditions[index].model(theta, stage)
             guess = self._systems.solution(index, old.predicted(model, theta - near.theta))
             found = self.states.followed(guess, self.choice(index, theta))
-            is_far = old.course is not None and np.abs(theta - old.course.theta).max() > _REROUTED
+            moved = (theta - old.course.theta)[: len(self.parameters.of_model)] if old.course else 0
+            is_far = bool(np.any(np.abs(moved) > _REROUTED))
             return self._local(index, theta, found, old, reroute=is_far)
 
         return self._point(theta, stage, solved, digits)
