@@ -10,7 +10,7 @@ from . import bins
 _UNSHOWN = 1e-3  # the share of a sample that may lie beyond either end
 _MARGIN = 0.05  # of the axis, beyond that
 _SHOWN_BINS = 24, 120
-_LINEAR_COUNTS = 5.0
+_LINEAR_COUNTS = 2.0  # the width of an axis of counts
 
 
 class ReadingAxis(NamedTuple):

@@ -122,8 +122,8 @@ def _way(
     def error_of(u: np.ndarray, change: np.ndarray) -> float:
         """The share of the cells that it moves, or the largest change in a level."""
         moved, cells = (space.sum(np.abs(space.cells(x[: system.size])).sum()) for x in (change, u))
-        levels = [] if model.is_linear else system.coordinates(change)
-        return max([moved / cells, *np.abs(levels)])
+        levels = 0 if model.is_linear else np.abs(system.coordinates(change)).max()
+        return max(moved / cells, levels)
 
     yield 0, first
     run = _run(system, [model], first.u[None])

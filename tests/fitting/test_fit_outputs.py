@@ -11,6 +11,7 @@ from measurements import GAMMA, blank, gamma_table
 from test_resume import stop
 
 import cpbfem as cpb
+from cpbfem._fitting.axis import ReadingAxis
 from cpbfem._model import cell_of
 from cpbfem._model.readers.toml_writer import write_toml
 
@@ -169,3 +170,12 @@ def test_the_flowcal_series(cpbfem, tmp_path):
     assert distances == pytest.approx([0.11, 0.14], abs=0.006)
     (warning,) = fit["warnings"]
     assert "15.3 µM" in warning and "8.16 µM" in warning and "too narrow" in warning
+
+
+def test_both_modes_of_a_bimodal_sample_are_shown():
+    """The low one is a thousand times narrower, and straddles zero."""
+    rng = np.random.default_rng(0)
+    readings = np.r_[rng.normal(5, 5, 1500), rng.normal(20_000, 5000, 1500)]
+    edges = ReadingAxis.spanning([readings]).edges(readings)
+    counts = np.histogram(readings, edges)[0]
+    assert (counts[edges[1:] < 100] > 50).sum() >= 5 and (counts[edges[1:] > 100] > 50).sum() >= 5

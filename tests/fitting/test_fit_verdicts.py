@@ -9,6 +9,7 @@ from scipy import optimize, stats
 import cpbfem as cpb
 from cpbfem._fitting import bins, states
 from cpbfem._fitting.background import Background
+from cpbfem._fitting.profile import Profile
 
 TRUTH = dict(GAMMA.parameters)
 FL1 = {"x": "FL1"}
@@ -90,6 +91,32 @@ def test_a_missed_sample_is_named():
     assert [sample.missed for sample in fit.samples] == [False, True]
     (warning,) = fit.warnings
     assert "at u = 3" in warning and "too narrow" in warning
+
+
+def test_a_plainly_rejected_model_gets_no_profiles_but_is_drawn(monkeypatch):
+    monkeypatch.delattr(Profile, "end")
+    table = gamma_table(4, doses=(3,), cells=200)
+    table.loc[:100, "FL1"] *= 30
+    fit = cpb.fit(GAMMA, table, "a,b", FL1, starts=1)
+    assert said(fit, "plainly rejected") and fit.complete
+    low, high = fit.estimates["a"].interval
+    assert high > 2 * low  # which would call for a profile
+    assert any(len(line.get_xdata()) > 20 for line in fit.plot().axes[0].lines)
+
+
+def test_a_start_that_chooses_nothing_is_told_of():
+    fit = cpb.fit(GAMMA, gamma_table(0, (30,)), "b", FL1, start="high", starts=1)
+    assert fit.warning_codes == ("start",)
+
+
+@slow
+def test_a_fit_ends_in_the_chosen_state_although_another_is_likelier():
+    """High cells are called low. Only beyond a fold would the model read like them."""
+    table = drawn([cpb.steady(FEEDBACK, start={"x": 0.6})], "rho", 1000, 0)
+    fit = cpb.fit(FEEDBACK, table, "basal", {"x": "x"}, start="low")
+    states = cpb.steady_states(fit.model.set(rho=0.1))
+    lowest = min(state.mean["x"] for state in states if state.stable)
+    assert fit.samples[0].mean["x"] == pytest.approx(lowest, rel=0.01)
 
 
 def test_readings_that_no_content_gives_are_told_of():
