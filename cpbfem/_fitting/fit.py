@@ -18,7 +18,7 @@ from .._results import Estimate, Fit
 from .._settings import Options, Settings, cell_for, positive, whole
 from .._studies.job import Job
 from .comparison import compared, unfitted
-from .data import read_data
+from .data import Data, RawSample, read_data
 from .measured import Measurements, reduced
 from .objective import Objective
 from .parameters import Parameters
@@ -28,6 +28,10 @@ from .verdict import verdict
 
 STARTS = 3
 _SIDES = {"high": 1, "low": -1}
+_UNCHANGED = (
+    "No value changes at time zero, so the model stays as it was. Give the values until then with "
+    "--before, and those from then on in a column of the data."
+)
 
 
 def fit(
@@ -89,7 +93,7 @@ def fit(
     def read() -> Measurements:
         blank = None if is_free else background
         cells = read_data(cell, data, channels, background=blank, **chosen)
-        return reduced(cells, channels, depth(cell), bool(counts), is_free)
+        return reduced(_with_own_values(cells, cell), channels, depth(cell), bool(counts), is_free)
 
     measurements = on_root(job.comm, read)
     if is_free:
@@ -121,6 +125,20 @@ def _observed(model: CellModel, observe: Any) -> dict[str, str]:
     if len(set(observed.values())) < len(observe):
         raise InputError("A species or a channel is observed twice. Give each species its own.")
     return observed
+
+
+def _with_own_values(data: Data, model: CellModel) -> Data:
+    """Those of the model, where no others are given for the time before the change."""
+
+    def completed(sample: RawSample) -> RawSample:
+        own = {name: model.value(name) for name in sample.parameters if sample.time is not None}
+        return replace(sample, before=own | sample.before)
+
+    samples = tuple(map(completed, data.samples))
+    histories = [(one.before, one.parameters) for one in samples if one.time]
+    if histories and all(model.set(**a).equals(model.set(**b)) for a, b in histories):
+        data = replace(data, notes=(*data.notes, _UNCHANGED))
+    return replace(data, samples=samples)
 
 
 def _is_free(background: Any, by: str | None) -> bool:

@@ -29,7 +29,7 @@ class Measured(NamedTuple):
     parameters: dict[str, float]
     start: str
     time: float | None  # since the change of conditions, unless it is steady
-    before: dict[str, float]  # the values that differ from the model's own until then
+    before: dict[str, float]  # the values until then
     group: str  # which names its background
     background: Background
     cells: int

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from .._errors import FaultyRates, InputError, SolveError
+from .._errors import FaultyRates, InputError, SolveError, reworded
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import RATIO
 from .._log import tolerated
@@ -136,7 +136,12 @@ class Objective:
 
         def solved(index: int) -> Local:
             choice = Choice.near(means[index]) if means else self.choice(index, theta)
-            found = self.states.first(self.conditions[index].model(theta, stage), choice, patient)
+            condition = self.conditions[index]
+            try:
+                found = self.states.first(condition.model(theta, stage), choice, patient)
+            except SolveError as error:
+                when = "" if condition.is_steady else "in the steady state before time zero, "
+                raise reworded(error, f"{when}{error}") from None
             return self._local(index, theta, self.states.refitted(found))
 
         return self._point(theta, stage, solved)

@@ -49,8 +49,8 @@ def failure(error: SolveError) -> str:
     remedy = "Check the model there with `steady`, and set values that are a better first guess."
     if isinstance(error, FaultyRates):
         remedy = (
-            "Check the rates. If nothing is made there, add basal production, or take that sample "
-            "as the --background."
+            "Check the rates. If nothing is made there, add basal production, or take a sample of "
+            "those cells as the --background."
         )
     return f"The fit failed: {error}. {remedy}"
 
@@ -131,10 +131,12 @@ class Search:
             point = self._placed(end, patient=is_first)
             record(point := point if end.means else self._scaled(point))
             if point.stage != Stage.LIKELIHOOD:
-                near = self._approached(point, record)
+                near = Descent(self.objective, point, record).run()
                 if self._is_hopeless(near):
                     end.finished = True
                     return
+                near = self._pinned(near, record)
+                self._nearest = min(self._nearest, self.objective.dispersion(near))
                 record(point := self._likelier(near, point if is_first else None))
             if earlier := self._met(end):
                 vars(end).update(vars(earlier))
@@ -153,10 +155,9 @@ class Search:
         self._passed.append((end, replace(end)))
         return earlier
 
-    def _approached(self, start: Iterate, record: Report) -> Iterate:
-        """Where the moments lead."""
+    def _pinned(self, point: Iterate, record: Report) -> Iterate:
+        """Where the moments lead if no fold is in the way."""
         objective = self.objective
-        point = Descent(objective, start, record).run()
         if point.stage == Stage.MOMENTS and objective.pins:
             with tolerated("the pinned stage is skipped"):
                 pinned = objective.at(point.theta, point, Stage.PINNED)
@@ -164,10 +165,9 @@ class Search:
         return point
 
     def _is_hopeless(self, near: Iterate) -> bool:
-        """Whether a start is far from the measured moments, and no nearer than an earlier one."""
-        earlier, dispersion = self._nearest, self.objective.dispersion(near)
-        self._nearest = min(earlier, dispersion)
-        return self.best.value < np.inf and dispersion > max(_HOPELESS, 0.9 * earlier)
+        """Whether all earlier starts stayed far from the measured moments, and this one too."""
+        is_no_nearer = self.objective.dispersion(near) > 0.9 * self._nearest
+        return self.best.value < np.inf and self._nearest > _HOPELESS and is_no_nearer
 
     def _likelier(self, near: Iterate, guess: Iterate | None) -> Iterate:
         """Where the last stage begins: at the user's own guess, if that is the likelier."""
@@ -232,6 +232,8 @@ class Search:
         """The point in the chosen states, and what was found. None where that search failed."""
         objective, reviews = self.objective, dict[int, Review]()
         self._reach("looking for other states", 0.7)
+        # A scan of several species can take minutes, and the ODE model leads to most states.
+        scans = len(objective.task.model.species) == 1 or not objective.rejects(point)
 
         def chosen(index: int, solution: Solution) -> Solution:
             def is_wanted(other: Solution) -> bool:
@@ -239,7 +241,9 @@ class Search:
 
             with tolerated("this condition is not reviewed"):
                 choice = objective.choice(index, point.theta)
-                solution, reviews[index] = objective.states.reviewed(solution, choice, is_wanted)
+                solution, reviews[index] = objective.states.reviewed(
+                    solution, choice, is_wanted, scans
+                )
             return solution
 
         with tolerated("the fit stays in its states"):

@@ -123,17 +123,22 @@ class StateFinder:
         return self._solved(guess)
 
     def reviewed(
-        self, fitted: Solution, choice: Choice, is_wanted: Callable[[Solution], bool]
+        self,
+        fitted: Solution,
+        choice: Choice,
+        is_wanted: Callable[[Solution], bool],
+        scanning: bool,
     ) -> tuple[Solution, Review]:
         """The stable state that the choice means, which need not be the one that was followed.
 
         It takes the place of a fitted state that is stable too only if it `is_wanted`.
+        Without `scanning`, states are sought only near those of the ODE model.
         """
 
         def spectra() -> list[tuple[Solution, Spectrum | None]]:
-            return [(one, spectrum_of(self.population, one)) for one in self._all(fitted)]
+            return [(one, spectrum_of(self.population, one)) for one in self._all(fitted, scanning)]
 
-        found = self._once("reviewed", fitted.model, fitted.u, spectra)
+        found = self._once(("reviewed", scanning), fitted.model, fitted.u, spectra)
         if any(spectrum is None for _, spectrum in found):
             raise SolveError("no eigenvalue converged")
         stable = [(one, spectrum) for one, spectrum in found if spectrum and not spectrum.unstable]
@@ -148,7 +153,7 @@ class StateFinder:
                 return other, Review(len(stable), False, self._generations(chosen, spectrum))
         return fitted, Review(len(stable), True, self._generations(*own))
 
-    def _all(self, fitted: Solution) -> list[Solution]:
+    def _all(self, fitted: Solution, scanning: bool) -> list[Solution]:
         means = self.solver.homogeneous_means(model := fitted.model)
         # With bursts the fitted mesh is deep, and on that eigenvalues are ill-conditioned.
         anew = self.population.guesses(model, fitted.levels)
@@ -159,7 +164,7 @@ class StateFinder:
             first = self.solver.first(model, means)
         if self.population.is_linear(model):
             return [first]
-        return [first, *scan.others(self.solver, [first], means)]
+        return [first, *scan.others(self.solver, [first], means, scanning)]
 
     def _generations(self, solution: Solution, spectrum: Spectrum) -> float:
         if spectrum.neutral or self.meshing.is_unmixed(solution):

@@ -40,7 +40,7 @@ class Sample(Documented):
     parameters: dict[str, float]  # those that the data give
     start: str | None = None  # the state that its row chose
     time: float | None = None  # since its values were set, unless it is steady
-    before: dict[str, float] | None = None  # the values until then that are not the model's own
+    before: dict[str, float] | None = None  # the values until then
     background: str | None = None  # the group whose background it has
     cells: int
     distance: float | None = None  # between the measured and the fitted cumulative distributions
@@ -89,6 +89,11 @@ class Fit(Result):
         heading += [
             f"{channel} reads {x} with scale {self.scale[x]:.6g} and noise {self.noise[x]:.4g}."
             for x, channel in self.observed.items()
+        ]
+        heading += [
+            f"The readout's {name} is {one.value:.6g}."
+            for name, one in self.estimates.items()
+            if name.startswith("background") and name not in self.parameters
         ]
         heading += [f"Warning: {text}" for text in self.warnings]
         if (domain := run.settings["domain"]) != "auto":

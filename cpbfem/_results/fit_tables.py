@@ -67,10 +67,8 @@ def labels(run: Run, samples: Sequence[Taken]) -> list[str]:
 
 def tables(fit: Fit) -> list[TextTable]:
     columns = _columns(fit.run, [sample.parameters for sample in fit.samples])
-    primings, in_time = (
-        _primings(fit.run, fit.samples),
-        any(x.time is not None for x in fit.samples),
-    )
+    primings = _columns(fit.run, [sample.before or {} for sample in fit.samples])
+    in_time = any(sample.time is not None for sample in fit.samples)
     estimates = [_estimate(fit, *item) for item in fit.estimates.items()]
     samples = [_sample(sample, columns, primings, in_time) for sample in fit.samples]
     return [TextTable("Estimates", estimates, whole=True), TextTable("Samples", samples)]

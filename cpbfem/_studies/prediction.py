@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,9 @@ _LINEAR = 0.5  # the relative half-width up to which the first order holds
 
 
 def read_fit(given: Any) -> Fit:
-    fit = load(given) if isinstance(given, str | os.PathLike) else given
+    fit = given
+    if isinstance(given, str | os.PathLike):
+        fit = load(Path(given).parent if Path(given).name == "fit.toml" else given)
     if not isinstance(fit, Fit):
         raise InputError(f"{brief(given)} is not a fit. Give the result of `fit`, or its folder.")
     return fit

@@ -101,6 +101,21 @@ def test_simulated_cells_give_back_their_parameters(model):
     assert not misses(fit, model.parameters, 1.5) and fit.warnings == ()
 
 
+@slow
+def test_a_forgotten_value_before_is_told_of():
+    table = stepped(0, 1, 300, np.random.default_rng(0), before=30).assign(**{"u befor": 30})
+    fit = cpb.fit(DECAYING, table, "b", X, time="t", starts=1)
+    assert "u befor names no parameter" in fit.warnings[0]
+    assert "No value changes at time zero" in fit.warnings[1]
+    assert fit.samples[0].before == {"u": 0} and "u before" in str(fit)
+
+
+def test_a_start_without_contents_is_named():
+    table = stepped(3, 1, 300, np.random.default_rng(0))
+    with pytest.raises(cpb.SolveError, match="before time zero, the contents of x die out"):
+        cpb.fit(DECAYING.set(k0=0), table, "b", X, time="t", starts=1)
+
+
 def test_a_fixed_domain_is_refused():
     with pytest.raises(cpb.InputError, match="Drop --domain"):
         cpb.fit(DECAYING, pd.DataFrame(), "a", X, time="t", domain=5)

@@ -68,9 +68,16 @@ def courses_within(table: Table, observed: Collection[int]) -> dict[str, str]:
     return {"times within": note} if times else {}
 
 
-def unassigned(table: Table, unused: Iterable[int]) -> dict[str, str]:
-    """Whether a column seems to give values before a change, but of no known parameter."""
-    titles = [table.titles[i] for i in unused if without_before(table.titles[i])]
+def unassigned(table: Table, unused: Iterable[int], parameters: Collection[str]) -> dict[str, str]:
+    """Whether a column seems to give values before a change, as `predose` would."""
+    names = [words(name) for name in parameters]
+
+    def is_suspect(title: str) -> bool:
+        text = words(title)
+        has_name = any(name in (text if len(name) > 2 else text.split()) for name in names)
+        return bool(has_name or without_before(title))
+
+    titles = [table.titles[i] for i in unused if is_suspect(table.titles[i])]
     note = (
         f"The column {', '.join(titles[:1])} names no parameter, and is ignored. If it gives one "
         'until time zero, assign it as in --column "dose before=TITLE".'

@@ -184,7 +184,7 @@ class _Reading:
         mixed = cautions.pooled if self.records.files is None else cautions.replicates
         self.notes |= cautions.timeless(table, times) | mixed(table, list(groups.values()), others)
         if self.conditions.time is not None:
-            self.notes |= cautions.unassigned(table, others)
+            self.notes |= cautions.unassigned(table, others, self.conditions.columns)
         return groups
 
 
