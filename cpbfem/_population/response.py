@@ -34,6 +34,7 @@ type Systems = Callable[[Placement, CellModel], Upwind]
 type History = Callable[[np.ndarray], tuple[Solution, CellModel]]
 
 _STEP_TOLERANCE = 1e-3  # of the cells, by which a step may correct its extrapolation
+_FAINT = 3e-3  # of the mean: below this content a cell counts less, or its descent would set steps
 _SHIFT = 3e-3  # of central differences. A start on curved axes is sampled, and moves in tiny jumps.
 _MOST_SURVEYS = 4
 _LEAK = 10 * tol.LEAK_IN_TIME
@@ -118,12 +119,15 @@ def _way(
 ) -> Iterator[tuple[float, Solution]]:
     """The population after each step, of a length that suits the fineness."""
     space, model = system.space, first.model
+    centres = space.frames.mean(axis=1)
 
     def error_of(u: np.ndarray, change: np.ndarray) -> float:
         """The share of the cells that it moves, or the largest change in a level."""
-        moved, cells = (space.sum(np.abs(space.cells(x[: system.size])).sum()) for x in (change, u))
+        moments = system.measures.moments(u[: system.size])
+        felt = (centres / np.abs(_FAINT * moments.first / moments.mass)).max(axis=1).clip(0, 1)
+        moved = space.sum(felt @ np.abs(space.cells(change[: system.size])))
         levels = 0 if model.is_linear else np.abs(system.coordinates(change)).max()
-        return max(moved / cells, levels)
+        return max(moved / abs(moments.mass), levels)
 
     yield 0, first
     run = _run(system, [model], first.u[None])
