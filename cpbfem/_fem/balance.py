@@ -94,7 +94,9 @@ class Balance:
         """The derivative of the field's equations by the density."""
         local = at.matrix("local by density")
         # Upwinding leaves about half of the blocks between neighbours exactly zero.
-        local = local.select(np.einsum("bij,bij->b", local.data, local.data) != 0)
+        # An element's own block stays, as other processes add to it.
+        own = local.columns == at.space.global_elements[local.rows]
+        local = local.select(own | (np.einsum("bij,bij->b", local.data, local.data) != 0))
         operator = UpwindOperator(self._subdomains, local)
         for process in self.processes:
             process.add_to_operator(at, operator)
