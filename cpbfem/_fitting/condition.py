@@ -42,7 +42,7 @@ class Local(NamedTuple):
     tangents: Sequence[np.ndarray] = ()  # du/dθ, for those first entries that act on the model
     adjoint: np.ndarray | None = None
     snapshots: Sequence[Snapshot] = ()  # for each sample
-    misfit: float = np.inf
+    misfit: Quadratic | None = None
 
     def predicted(self, model: CellModel, step: np.ndarray) -> Parked:
         change = sum(t * x for t, x in zip(self.tangents, step, strict=False))

@@ -124,7 +124,8 @@ class Objective:
         """Whether a condition's samples would be so in another state. Collective over its ranks."""
         other = self._local(index, point.theta, solution, point.locals[index])
         misfit, _ = self.linearised(index, point.theta, point.stage, other)
-        return self._group.bcast(misfit.value < point.locals[index].misfit)
+        own, _ = self.linearised(index, point.theta, point.stage, point.locals[index])
+        return self._group.bcast(misfit.value < own.value)
 
     def solution(self, point: Iterate, index: int) -> Solution:
         return self._systems.solution(index, point.locals[index].state)
@@ -174,8 +175,10 @@ class Objective:
         def differs(index: int) -> bool:
             new = change(index, old := self.solution(point, index))
             before = locals[index]
-            locals[index] = self._local(index, point.theta, new, before, reroute or new is not old)
-            return new is not old or _route(locals[index]) is not _route(before)
+            after = self._local(index, point.theta, new, before, reroute or new is not old)
+            is_other = new is not old or _route(after) is not _route(before)
+            locals[index] = after if is_other else before._replace(course=after.course)
+            return is_other
 
         if not any(self.each(differs)):
             return point
@@ -226,7 +229,9 @@ class Objective:
     def linearised(
         self, index: int, theta: np.ndarray, stage: Stage, local: Local, digits: float = ROUGH
     ) -> tuple[Quadratic, Local]:
-        """One condition's misfit. Collective over its ranks."""
+        """One condition's misfit, unless `local` has it. Collective over its ranks."""
+        if local.misfit is not None:
+            return local.misfit, local
         condition, solution = self.conditions[index], self._systems.solution(index, local.state)
         linear = Linearisation(condition, theta, stage, solution)
         if route := _route(local):
@@ -236,7 +241,7 @@ class Objective:
             misfit, local = linear.steady(local, digits)
         if not self._group.bcast(all(np.isfinite(x).all() for x in misfit)):
             raise SolveError("the misfit is not finite")
-        return misfit, local._replace(misfit=misfit.value)
+        return misfit, local._replace(misfit=misfit)
 
     def _point(
         self,

@@ -23,7 +23,7 @@ from .states import Review
 _SCATTER = np.log(5)  # of the other starts around the first guess
 _MOST_ROUNDS = 3  # of changing states, and of going on from what a profile has found
 _MOST_MESHES = {1: 3, 2: 2, 3: 1}  # after the sketch, by number of species; with --tol two more
-_NEAR = 0.1  # in θ and in the logarithms of the means: two searches that have met
+_NEAR = 0.25  # in θ and in the logarithms of the means: two searches that have met
 _HOPELESS = 20  # the dispersion of the moments when the means are off by about half
 _LEAST_GAIN = 0.5  # in the log-likelihood, for which another round is worth its cost
 _NEGLIGIBLE = 0.3  # of a standard error

@@ -36,6 +36,7 @@ type History = Callable[[np.ndarray], tuple[Solution, CellModel]]
 _STEP_TOLERANCE = 1e-3  # of the cells, by which a step may correct its extrapolation
 _FAINT = 3e-3  # of the mean: below this content a cell counts less, or its descent would set steps
 _SHIFT = 3e-3  # of central differences. A start on curved axes is sampled, and moves in tiny jumps.
+_SEEN = 3  # steps, in which a density moves by less than its width
 _MOST_SURVEYS = 4
 _LEAK = 10 * tol.LEAK_IN_TIME
 
@@ -59,14 +60,14 @@ def planned(
     models = [start.model, surrounded(model, start.coordinates)]
     placement = old.placement if old else standing.everywhere(models, first, tol.RATIO**-2)
     for _ in range(_MOST_SURVEYS):
-        steps, way, means, leak = [], [first], [], 0.0
         system = systems(placement, model)
-        for time, now in _way(system, begun(system, start, model), end, fineness):
-            steps.append(time)
+        run = _run(system, now := begun(system, start, model), [], [])
+        way, means, leak = [first], [], 0.0
+        for now in _way(system, run, now, end, fineness):  # noqa: B020
             way.append(_marginals(now))
             means.append(now.mean)
             leak = max(leak, now.density.leak())
-        route = Route(placement, np.array(steps[1:]), leak)
+        route = Route(placement, np.array(run.times[1:]), leak)
         margin = tol.MARGIN * (tol.WIDENING_IN_TIME if leak > _LEAK else 1)
         shape = np.min(means, axis=0), fineness, margin, intervals
         placement = standing.along(now.model, way, *shape)
@@ -89,35 +90,44 @@ def response(
     """Collective. At each of the increasing times: the density, and its tangents along `units`."""
 
     def first_at(change: np.ndarray) -> np.ndarray:
-        return begun(system, *history(change)).u
+        start, model = history(change)
+        return _moved(system, start) if model.is_linear else begun(system, start, model).u
 
-    changes = [np.zeros(units.shape[1]), *(NUDGE * units)]
     slopes = [(first_at(_SHIFT * x) - first_at(-_SHIFT * x)) / (2 * _SHIFT) for x in units]
-    first = np.array([first_at(changes[0]), *slopes])
-    models = [history(change)[1] for change in changes]
-    run = _run(system, models, first)
+    first = begun(system, *history(np.zeros(units.shape[1])))
+    run = _run(system, first, [history(NUDGE * unit)[1] for unit in units], slopes)
     return (rows[:, : system.size] for rows in on_steps(run, route.steps, times))
 
 
 def begun(system: Upwind, start: Solution, model: CellModel) -> Solution:
     """Collective. The start on the mesh that stands still, in the changed model."""
-    old = start.density
-    g = moments_on(system.space, old.space.field(old.g), old.box / box_of(system))
-    return standing_solution(system, g, surrounded(model, start.coordinates))
+    return standing_solution(system, _moved(system, start), surrounded(model, start.coordinates))
 
 
-def _run(system: Upwind, models: list[CellModel], first: np.ndarray) -> Multistep:
-    if not models[0].is_linear:
-        return Multistep(_OwnMeans(system), models, first)
+def _moved(system: Upwind, start: Solution) -> np.ndarray:
+    """Its density, with a mass of 1."""
+    old = start.system
+    assert isinstance(old, Upwind)
+    stretch = start.domain * start.mean / box_of(system)
+    g = moments_on(system.space, old.space.field(start.parts.g), stretch)
+    return g / system.space.sum(system.space.cells(g).sum())
+
+
+def _run(
+    system: Upwind, first: Solution, nudged: list[CellModel], tangents: list[np.ndarray]
+) -> Multistep:
+    models = [first.model, *nudged]
+    if not first.model.is_linear:
+        return Multistep(_OwnMeans(system), models, np.array([first.u, *tangents]))
     # Any other growth rate than the first would only scale the density.
-    jacobians = [system.jacobian(first[0], model).without_scalars() for model in models]
-    return Multistep(Constant(jacobians[0]), jacobians, first[:, : system.size])
+    jacobians = [system.jacobian(first.u, model).without_scalars() for model in models]
+    return Multistep(Constant(jacobians[0]), jacobians, np.array([first.parts.g, *tangents]))
 
 
 def _way(
-    system: Upwind, first: Solution, end: float, fineness: float
-) -> Iterator[tuple[float, Solution]]:
-    """The population after each step, of a length that suits the fineness."""
+    system: Upwind, run: Multistep, first: Solution, end: float, fineness: float
+) -> Iterator[Solution]:
+    """The population now and then, as `run` takes steps that suit the fineness."""
     space, model = system.space, first.model
     centres = space.frames.mean(axis=1)
 
@@ -129,13 +139,14 @@ def _way(
         levels = 0 if model.is_linear else np.abs(system.coordinates(change)).max()
         return max(moved / abs(moments.mass), levels)
 
-    yield 0, first
-    run = _run(system, [model], first.u[None])
+    yield first
     for time, u in adaptive(run, end, error_of, _STEP_TOLERANCE / fineness**4):
-        yield (
-            time,
-            standing_solution(system, u, model) if model.is_linear else Solution(system, u, model),
-        )
+        if len(run.times) % _SEEN == 0 or time == end:
+            yield (
+                standing_solution(system, u, model)
+                if model.is_linear
+                else Solution(system, u, model)
+            )
 
 
 def _marginals(solution: Solution) -> list[Histogram]:
