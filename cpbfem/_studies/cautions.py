@@ -1,20 +1,16 @@
 """The warnings that a result's states call for, one of each kind."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 
 from .._cautions import Caution
-from .._continuation.arclength.axis import Axis
-from .._continuation.seeds import samples
 from .._errors import or_elements
 from .._fem.meshing import ridges
 from .._fem.meshing.meshes import SCHEMES
 from .._fem.meshing.tolerances import DEFAULT_TOLERANCE
-from .._model import CellModel
-from .._model.kinetics import roots
 from .._population import TIED, collapse
 from .._population.refinement import target
 from .._population.relaxation_time import PASSING_TOLERANCE, TOLERANCE
@@ -34,7 +30,6 @@ from .._results import (
 )
 from .._results.quantities import quantity
 from .._settings import Settings
-from .._task import Task
 
 _FEW_CELLS = 100
 _IN_THE_TAIL = "Use quantiles, which do not depend on the tail."
@@ -271,43 +266,6 @@ def _misses_ridge(state: State) -> bool:
     spread = state.spread()
     relative = spread.covariance / np.outer(mean, mean)
     return not spread.coordinates.ratios and bool(ridges.best(relative).ratios)
-
-
-def extinctions(job: Task, *axes: Axis) -> list[Caution]:
-    """Warnings of stable states that lack a species, which no scale of logarithms can list."""
-    if job.model.terms:  # which may make what the rates do not
-        return []
-    texts = []
-    for lost, stable in _stable_losses(job.model, axes).items():
-        state = "The empty state" if len(lost) == len(job.model.species) else "A state with"
-        if stable.all():
-            where = ""
-        elif len(axes) == 1:
-            ends = (float(f"{x:.2g}") for x in samples(axes[0])[stable][[0, -1]])
-            where = " from about " + " to ".join(job.show(axes[0].name, end) for end in ends)
-        else:
-            where = " in parts of the map"
-        texts.append(
-            Caution(
-                "empty-state",
-                f"{state} {' = '.join(lost)} = 0 is stable too{where}. It is not listed, and a "
-                "population that starts near it ends there.",
-            )
-        )
-    return texts
-
-
-def _stable_losses(model: CellModel, axes: Sequence[Axis]) -> dict[tuple[str, ...], np.ndarray]:
-    """For each set of species that can be lost, at which samples of the axes that is stable."""
-    if not axes:
-        return roots.extinctions(model)
-    if len(axes) == 1:
-        return roots.extinctions(model, axes[0].name, samples(axes[0]))
-    along, across = axes
-    models = [model.set(**{across.name: across.value(q)}) for q in np.linspace(0, 1, 5)]
-    rows = [_stable_losses(one, [along]) for one in models]
-    never = np.zeros(len(samples(along)), dtype=bool)
-    return {lost: np.array([row.get(lost, never) for row in rows]) for one in rows for lost in one}
 
 
 def _where(result: Any, states: list[State]) -> str:

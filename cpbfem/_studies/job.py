@@ -39,7 +39,8 @@ from .._results.saving import save
 from .._settings import Options, ignored_codes, settings, useful_ranks
 from .._solvers import options as petsc
 from .._task import Task
-from .cautions import cautions, extinctions
+from .cautions import cautions
+from .extinctions import extinctions
 
 _MEANS_OF_LINEAGES = (
     "The rates depend on means over the cells, and with --lineage those are the means over the "
