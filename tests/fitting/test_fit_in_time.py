@@ -27,6 +27,7 @@ def stepped(u, time, cells, rng, before=0):
     return pd.DataFrame({"u": u, "t": time, "x": x + np.bincount(owner, left, cells)})
 
 
+@slow
 @mpi
 def test_counts_in_time_and_at_a_steady_state(tmp_path):
     rng = np.random.default_rng(0)

@@ -54,6 +54,7 @@ def test_a_species_that_only_makes_itself_stays_at_zero(method):
     assert_mean(state, "X", made(lambda _: 3, 5))
 
 
+@pytest.mark.slow
 def test_a_species_that_a_threshold_switches_on():
     text = GENE + "k = 3; -> Y; piecewise(2, X > 1, 0); Y -> ; Y; Y = 0"
     state = simulated(text, 2, "homogeneous").states[0]
