@@ -171,7 +171,7 @@ def _states(objective: Objective, reviews: Sequence[Review | None]) -> Iterator[
         priming = " If the cultures remember how they were primed, fit them with --time."
         yield Caution(
             "start",
-            "The fitted model has only one steady state wherever a start is chosen, so the choice "
+            "Wherever a start is chosen, only one stable state was found. So the choice "
             f"has no effect.{priming if objective.is_steady else ''}",
         )
     if where := at(lambda _, one: not one.stable):
