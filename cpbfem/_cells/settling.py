@@ -6,7 +6,7 @@ from math import ceil, sqrt
 import numpy as np
 
 from .._errors import SolveError, or_elements
-from .._model.kinetics.faults import check_number
+from .._model.kinetics.existence import check_number
 from .population import Replicas, require_bounded
 from .record import Censuses
 from .simulation import Simulation

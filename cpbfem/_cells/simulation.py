@@ -119,23 +119,30 @@ class Simulation:
         parts = model.definition
         if parts.is_culture or parts.death_rate or parts.states:
             shared = max(shared, self._common(self._relative(levels, foreseen)))
-        # A wave of divisions may pass between the two ends of a step, and only a count sees it.
-        # Death that strikes all cells alike is not simulated, and so not in the count.
-        alike = 0 if population.kernel.kills else length * (before.deaths + after.deaths) / 2
-        counted = before.shared[:, -1:] + (np.log(grown) - alike)[:, None]
-        if parts.counts and parts.is_culture:  # which would feel the count's noise
-            shared = max(shared, self._common(counted - levels[:, -1:]))
-        elif parts.counts:
-            levels = counted
         if parts.felt & {*parts.fractions}:
-            missed = after.fractions - forecast.averages(model, length)[:, len(parts.averages) :]
-            shared = max(shared, self._common(missed / np.hypot(after.fractions, FRACTION)))
+            shared = max(shared, self._unforeseen(after.fractions, model, length))
+        if parts.counts and parts.is_culture:  # which would feel the count's noise
+            shared = max(shared, self._common(self._counted(after, grown, length) - levels[:, -1:]))
+        elif parts.counts:
+            levels = self._counted(after, grown, length)
         # To repeat a step because of one replica's luck would bias it.
         if shared <= 4:
             after = counter.with_shared(after, levels)
             self.time, self.model, self.population = end, model, population
             self._forecast = forecast.following(after, length, trend)
         return max(shared, individual)
+
+    def _counted(self, after: Census, grown: np.ndarray, length: float) -> np.ndarray:
+        """The number's logarithm. Only a count sees a wave of divisions within a step."""
+        growth = np.log(grown)
+        if not self.population.kernel.kills:  # death that strikes all alike is not simulated
+            growth -= length * (self.census.deaths + after.deaths) / 2
+        return self.census.shared[:, -1:] + growth[:, None]
+
+    def _unforeseen(self, fractions: np.ndarray, model: CellModel, length: float) -> float:
+        """The error in the fractions that the cells have felt."""
+        foreseen = self._forecast.averages(model, length)[:, len(model.definition.averages) :]
+        return self._common((fractions - foreseen) / np.hypot(fractions, FRACTION))
 
     def _relative(self, shared: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Their difference: in the medium down to its scale, and in the number's logarithm."""

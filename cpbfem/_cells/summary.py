@@ -1,7 +1,6 @@
 """Simulated cells as a State."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -26,50 +25,46 @@ def state(model: CellModel, record: Censuses, samples: Sequence[Replicas], run: 
     parts, levels = model.definition, np.r_[record.mean, record.shared]
     outside = np.hypot(record.shared[: len(parts.outside)], scales_of(model, parts.outside))
     errors = np.r_[mean, outside] * record.error[: len(mean) + len(outside)]
-
-    def by_species(values: np.ndarray) -> dict[str, float]:
-        return dict(zip(model.species, values.tolist(), strict=True))
-
+    has_contents = bool(samples and model.species)
     return State(
         parameters=dict(model.parameters),
-        mean=by_species(mean),
-        cv=by_species(np.sqrt(covariance.diagonal()) / mean),
+        mean=model.by_species(mean),
+        cv=model.by_species(np.sqrt(covariance.diagonal()) / mean),
         growth_rate=record.growth_rate,
         **named_surroundings(model, levels),
         standard_error=dict(zip(parts.levels, errors.tolist(), strict=False)),
         number_error=float(record.error[-1]) if parts.counts else None,
         cv_error=float(record.cv_error.max(initial=0)),
         run=run,
-        distribution=_distribution(samples, covariance) if samples and mean.size else None,
-        by_state=dict(_by_state(model, samples))
-        if samples and mean.size and parts.states
-        else None,
+        distribution=_distribution(samples, covariance) if has_contents else None,
+        by_state=_by_state(model, samples) if has_contents and parts.states else None,
     )
 
 
-def _by_state(model: CellModel, samples: Sequence[Replicas]) -> Iterator[tuple[str, Subpopulation]]:
-    """From the samples alone, and so with more noise than all the cells' moments."""
-
-    def by_species(values: np.ndarray) -> dict[str, float]:
-        return dict(zip(model.species, values.tolist(), strict=True))
-
+def _by_state(model: CellModel, samples: Sequence[Replicas]) -> dict[str, Subpopulation]:
+    found = {}
     for state, name in enumerate(model.definition.states):
-        own = [sample.in_state(state) for sample in samples]
-        sums = np.sum([sample.gather(lambda _, cells: _sums(cells)) for sample in own], axis=0)
-        if (counts := sums[:, 0, 0]).sum() < _FEWEST or not sums[:, 0].sum(axis=0).all():
-            continue
-        moments = sums.sum(axis=0) / counts.sum()
-        mean, covariance = (
-            moments[0, 1:],
-            moments[1:, 1:] - np.outer(moments[0, 1:], moments[0, 1:]),
-        )
-        errors = (
-            np.sqrt(((sums[:, 0, 1:] - np.outer(counts, mean)) ** 2).sum(axis=0)) / counts.sum()
-        )
-        cv = np.sqrt(covariance.diagonal().clip(0)) / mean
-        distribution = _distribution(own, covariance, _KEPT // len(model.definition.states))
-        part = Subpopulation(by_species(mean), by_species(cv), distribution)
-        yield name, replace(part, standard_error=by_species(errors), cv_error=counts.sum() ** -0.5)
+        if own := _subpopulation(model, [sample.in_state(state) for sample in samples]):
+            found[name] = own
+    return found
+
+
+def _subpopulation(model: CellModel, samples: Sequence[Replicas]) -> Subpopulation | None:
+    """From the samples alone, and so with more noise than all the cells' moments."""
+    sums = np.sum([sample.gather(lambda _, cells: _sums(cells)) for sample in samples], axis=0)
+    counts, totals = sums[:, 0, 0], sums[:, 0, 1:]  # by replica
+    if (count := counts.sum()) < _FEWEST or not totals.sum(axis=0).all():
+        return None
+    mean = totals.sum(axis=0) / count
+    covariance = sums[:, 1:, 1:].sum(axis=0) / count - np.outer(mean, mean)
+    errors = np.linalg.norm(totals - np.outer(counts, mean), axis=0) / count
+    return Subpopulation(
+        mean=model.by_species(mean),
+        cv=model.by_species(np.sqrt(covariance.diagonal().clip(0)) / mean),
+        distribution=_distribution(samples, covariance, _KEPT // len(model.definition.states)),
+        standard_error=model.by_species(errors),
+        cv_error=count**-0.5,
+    )
 
 
 def _sums(cells: np.ndarray) -> np.ndarray:

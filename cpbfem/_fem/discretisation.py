@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._model import CellModel
 from .._model.kinetics.bounds import renewal
 from .._model.kinetics.identical import growth_rates
-from .._model.surroundings import levels_of, surrounded
+from .._model.surroundings import ABSENT, levels_of, surrounded
 from .._solvers import Jacobian, System
 from .density import Density
 from .unknowns import Unknowns
@@ -98,7 +98,7 @@ class Solution:
     @property
     def lacks_a_state(self) -> bool:
         """Whether a discrete state has no cells, though a few might take over."""
-        return any(self.model.surroundings[name] < 1e-7 for name in self.model.definition.states)
+        return any(self.model.surroundings[name] < ABSENT for name in self.model.definition.states)
 
     @property
     def growth_rate(self) -> float:

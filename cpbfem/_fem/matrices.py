@@ -34,10 +34,10 @@ class Blocks(NamedTuple):
 
     def joined(self, *others: "Blocks") -> "Blocks":
         """With further blocks, in any order, at places where it has none."""
-        data, rows, columns, _ = zip(self, *others, strict=True)
-        order = np.lexsort((np.concatenate(columns), np.concatenate(rows)))
-        blocks = (np.concatenate(arrays)[order] for arrays in (data, rows, columns))
-        return Blocks(next(blocks), next(blocks), next(blocks), self.height)
+        *arrays, _ = zip(self, *others, strict=True)
+        data, rows, columns = map(np.concatenate, arrays)
+        order = np.lexsort((columns, rows))
+        return Blocks(data[order], rows[order], columns[order], self.height)
 
     def less_diagonal(self, rates: np.ndarray, global_elements: np.ndarray) -> "Blocks":
         """With a further rate of loss in each element."""

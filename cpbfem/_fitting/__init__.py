@@ -1,1 +1,1 @@
-"""Fitting steady distributions to measured ones."""
+"""Fitting distributions, steady or in time, to measured ones."""

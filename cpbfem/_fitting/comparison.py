@@ -1,6 +1,5 @@
 """Each sample beside the fitted model."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, starmap
@@ -8,6 +7,7 @@ from itertools import chain, starmap
 import numpy as np
 
 from .._measures import Histogram
+from .._model import CellModel
 from .._results import Sample
 from . import bins
 from .background import Background
@@ -47,13 +47,13 @@ def _of_condition(
     objective: Objective, point: Iterate, residuals: list[list[Residuals]], index: int
 ) -> list[Sample]:
     level = FALSE_ALARM / len(objective.measurements.samples) / 2  # for each of two tests
-    compare = partial(_beside, objective.task.model.species, level)
+    compare = partial(_beside, objective.task.model, level)
     samples, snapshots = objective.conditions[index].samples, point.locals[index].snapshots
     return list(map(compare, samples, snapshots, residuals[index]))
 
 
 def _beside(
-    species: Sequence[str], level: float, sample: Measured, snapshot: Snapshot, own: Residuals
+    model: CellModel, level: float, sample: Measured, snapshot: Snapshot, own: Residuals
 ) -> Sample:
     background, channels = sample.background, snapshot.channels
 
@@ -69,7 +69,7 @@ def _beside(
         unfitted(sample),
         distance=distance,
         missed=distance > longest or own.is_deviant(level),  # bins see tails and ridges better
-        mean=dict(zip(species, snapshot.mean.tolist(), strict=True)),
+        mean=model.by_species(snapshot.mean),
         fitted=tuple(starmap(fitted, enumerate(sample.shown))),
     )
 

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from .._errors import SolveError
 from .._log import survived
 from .._results import Estimate
+from .._results.fit import Z
 from .descent import Report
 from .objective import Iterate, Objective
 from .profile import OPEN, Profile
@@ -20,7 +21,6 @@ from .replicates import widening
 from .residuals import residuals_at
 from .spread import spread
 
-Z = 1.959964  # standard errors
 _NARROW = 0.25  # the half-width in θ up to which the likelihood counts as Gaussian
 _UNKNOWN = 100  # the error in θ along a direction in which the likelihood is flat
 
@@ -76,9 +76,7 @@ class Intervals:
     def covariance(self) -> dict[str, dict[str, float]]:
         """Of the values, with all that widens their errors. Huge where the data say nothing."""
         free, theta = self._objective.parameters.free, self._point.theta
-        slopes = [
-            (x.value(t + 1e-6) - x.value(t - 1e-6)) / 2e-6 for x, t in zip(free, theta, strict=True)
-        ]
+        slopes = [one.slope(x) for one, x in zip(free, theta, strict=True)]
         covariance = np.linalg.inv(self._point.misfit.curvature + np.eye(len(theta)) / _UNKNOWN**2)
         widening = np.nan_to_num(self.errors / self.sampling, nan=1)
         covariance *= np.outer(widening * slopes, widening * slopes)

@@ -70,9 +70,8 @@ def reduced(
     notes = [*data.notes, *check_counts(data, channels, counts)]
     backgrounds = {key: Background.of(x, d, counts) for key, x in data.backgrounds.items()}
     if not backgrounds:
-        backgrounds[""] = (
-            Background.guessed(cells, counts) if free else Background.of(None, d, counts)
-        )
+        nothing = Background.of(None, d, counts)
+        backgrounds[""] = Background.guessed(cells, counts) if free else nothing
     axes = [ReadingAxis.spanning([x[:, i] for x in cells], counts) for i in range(d)]
     samples = []
     for sample in data.samples:

@@ -203,10 +203,8 @@ class Objective:
         state = self._systems.park(index, solution)
         kept = old if old and old.state.placement.grid == state.placement.grid else None
         if self.conditions[index].is_steady:
-            observed, course = (
-                kept.observed if kept else Observed(solution.density, self.axes),
-                None,
-            )
+            observed = kept.observed if kept else Observed(solution.density, self.axes)
+            course = None
         elif old and not reroute:
             observed, course = old.observed, old.course
         else:

@@ -39,6 +39,9 @@ class Free:
     def coordinate(self, value: float) -> float:
         return float(np.log(abs(value)))
 
+    def slope(self, theta: float) -> float:
+        return (self.value(theta + 1e-6) - self.value(theta - 1e-6)) / 2e-6
+
 
 class Share(Free):
     """The f of one species, beside another that may be shared unevenly."""
@@ -70,14 +73,17 @@ class Unevenness(Free):
         return float(np.log(logit(value) ** 2))
 
 
+@dataclass(frozen=True)
 class Offset(Free):
-    """A value of either sign, which is linear within the size that `sign` holds."""
+    """A value of either sign, which is linear within its width."""
+
+    width: float = 1
 
     def value(self, theta: float) -> float:
-        return float(self.sign * np.sinh(theta))
+        return float(self.width * np.sinh(theta))
 
     def coordinate(self, value: float) -> float:
-        return float(np.arcsinh(value / self.sign))
+        return float(np.arcsinh(value / self.width))
 
 
 class Parameters:
@@ -127,7 +133,7 @@ class Parameters:
         for axis, (mean, spread) in enumerate(zip(means, spreads, strict=True)):
             name = self._name("background", axis)
             counted = Free(name, mean, may_vanish=True)
-            self.free.append(counted if guess.is_count else Offset(name, mean, spread))
+            self.free.append(counted if guess.is_count else Offset(name, mean, width=spread))
         for axis, spread in enumerate([] if guess.is_count else spreads):
             self.free.append(Free(self._name("background_sd", axis), spread, may_vanish=True))
 

@@ -185,9 +185,8 @@ class Search:
             return point
 
         def of(index: int) -> list[np.ndarray]:
-            pairs = zip(
-                objective.conditions[index].samples, point.locals[index].snapshots, strict=True
-            )
+            samples, snapshots = objective.conditions[index].samples, point.locals[index].snapshots
+            pairs = zip(samples, snapshots, strict=True)
             return [sample.signal / seen.mean[list(objective.axes)] for sample, seen in pairs]
 
         ratios = np.vstack(objective.each(of))

@@ -9,11 +9,12 @@ import numpy as np
 from .._cautions import Caution
 from .._fem.meshing.tolerances import DEFAULT_TOLERANCE
 from .._results import Estimate, Sample
+from .._results.fit import Z
 from .._results.fit_tables import labels
 from .._studies.cautions import leaks
 from .._task import Task
 from .descent import gain
-from .intervals import Intervals, Z
+from .intervals import Intervals
 from .objective import Iterate, Objective
 from .residuals import deviate_together
 from .search import Search
@@ -43,12 +44,10 @@ def verdict(
         if len(names) > 1 or names[0] not in intervals.unsolved:
             yield Caution("not-identifiable", _confounded(names, intervals.estimates()))
     if unsolved := list(dict.fromkeys(intervals.unsolved)):
-        yield (
-            Caution(
-                "not-identifiable",
-                f"The interval of {_listed(unsolved)} is left open where solves failed. "
-                "The data may bound it more closely. Fit again with it fixed at other values.",
-            )
+        yield Caution(
+            "not-identifiable",
+            f"The interval of {_listed(unsolved)} is left open where solves failed. "
+            "The data may bound it more closely. Fit again with it fixed at other values.",
         )
     yield from _states(objective, search.reviews)
     yield from _optimum(search, point, intervals)
@@ -89,35 +88,28 @@ def _misses(task: Task, samples: Sequence[Sample], meaning: str) -> Iterator[Cau
     ]
     if missed:
         which = f"{len(missed)} of the {len(samples)} samples" if len(samples) > 1 else "the sample"
-        yield (
-            Caution(
-                "misfit",
-                f"The model misses {which} by more than chance explains, with the "
-                f"Kolmogorov–Smirnov statistic{'s' * (len(missed) > 1)} {_listed(named)}. "
-                + meaning,
-            )
+        yield Caution(
+            "misfit",
+            f"The model misses {which} by more than chance explains, with the "
+            f"Kolmogorov–Smirnov statistic{'s' * (len(missed) > 1)} {_listed(named)}. " + meaning,
         )
 
 
 def _together(intervals: Intervals, any_missed: bool, meaning: str) -> Iterator[Caution]:
     factors = dict(zip(intervals.estimates(), intervals.widening, strict=True))
     if names := [name for name, factor in factors.items() if factor > 1]:
-        yield (
-            Caution(
-                "replicates",
-                "Replicates differ by more than the sampling of their cells explains. For that, "
-                f"the intervals of {_listed(names)} are widened, up to "
-                f"{max(factors.values()):.2g} times. More replicates would narrow them, and more "
-                "cells would not.",
-            )
+        yield Caution(
+            "replicates",
+            "Replicates differ by more than the sampling of their cells explains. For that, "
+            f"the intervals of {_listed(names)} are widened, up to "
+            f"{max(factors.values()):.2g} times. More replicates would narrow them, and more "
+            "cells would not.",
         )
     elif not any_missed and deviate_together([*chain.from_iterable(intervals.residuals)]):
-        yield (
-            Caution(
-                "misfit",
-                "The model misses the samples, taken together, by more than chance explains. "
-                + meaning,
-            )
+        yield Caution(
+            "misfit",
+            "The model misses the samples, taken together, by more than chance explains. "
+            + meaning,
         )
 
 
@@ -150,21 +142,17 @@ def _states(objective: Objective, reviews: Sequence[Review | None]) -> Iterator[
             "With --no-stability the fitted states may be unstable, and there may be others.",
         )
     if where := at(None):
-        yield (
-            Caution(
-                "unchecked",
-                f"{where} the fitted state's stability, and whether there are others, could not be "
-                "told. Look at the fitted model with `steady --all`.",
-            )
+        yield Caution(
+            "unchecked",
+            f"{where} the fitted state's stability, and whether there are others, could not be "
+            "told. Look at the fitted model with `steady --all`.",
         )
     if where := at(lambda i, one: one.stable > 1 and not objective.is_chosen(i)):
-        yield (
-            Caution(
-                "several-states",
-                f"{where} the fitted model has several stable states. You chose none, so the one "
-                "that reads most like the sample was fitted. Choose with --start, or with a "
-                "column `start`.",
-            )
+        yield Caution(
+            "several-states",
+            f"{where} the fitted model has several stable states. You chose none, so the one "
+            "that reads most like the sample was fitted. Choose with --start, or with a "
+            "column `start`.",
         )
     chosen = [one for index, one in enumerate(reviews) if objective.is_chosen(index)]
     if chosen and all(one and one.stable == 1 for one in chosen):
@@ -175,42 +163,34 @@ def _states(objective: Objective, reviews: Sequence[Review | None]) -> Iterator[
             f"has no effect.{priming if objective.is_steady else ''}",
         )
     if where := at(lambda _, one: not one.stable):
-        yield (
-            Caution(
-                "fitted-state",
-                f"{where} the fitted state is unstable, and no stable one was found, so a culture "
-                "would not stay in it. Do not rely on this fit; see what happens with `simulate`.",
-            )
+        yield Caution(
+            "fitted-state",
+            f"{where} the fitted state is unstable, and no stable one was found, so a culture "
+            "would not stay in it. Do not rely on this fit; see what happens with `simulate`.",
         )
     if where := at(lambda _, one: one.stable > 0 and not one.is_chosen):
-        yield (
-            Caution(
-                "fitted-state",
-                f"{where} the fit keeps returning to a state that is unstable, or is not the one "
-                "that was chosen. It stops at its best point in the chosen states, which is no "
-                "optimum. Do not rely on it. Check the choice, and the first guess.",
-            )
+        yield Caution(
+            "fitted-state",
+            f"{where} the fit keeps returning to a state that is unstable, or is not the one "
+            "that was chosen. It stops at its best point in the chosen states, which is no "
+            "optimum. Do not rely on it. Check the choice, and the first guess.",
         )
     if where := at(lambda _, one: one.generations > _LONG):
-        yield (
-            Caution(
-                "fitted-state",
-                f"{where} the fitted population takes over {_LONG} generations to become steady, "
-                "or its subpopulations never mix. Unless the culture grew that long, its history "
-                "decided their shares, and a steady fit of them is wrong.",
-            )
+        yield Caution(
+            "fitted-state",
+            f"{where} the fitted population takes over {_LONG} generations to become steady, "
+            "or its subpopulations never mix. Unless the culture grew that long, its history "
+            "decided their shares, and a steady fit of them is wrong.",
         )
 
 
 def _optimum(search: Search, point: Iterate, intervals: Intervals) -> Iterator[Caution]:
     if (left := gain(point.misfit)) > 0.5 * search.objective.dispersion(point):
-        yield (
-            Caution(
-                "optimum",
-                "The optimiser stopped where the log-likelihood could still rise by about "
-                f"{left:.2g}, as it does at a fold or where solves fail. The estimates and "
-                "intervals may be off. Try another first guess, or fewer free parameters.",
-            )
+        yield Caution(
+            "optimum",
+            "The optimiser stopped where the log-likelihood could still rise by about "
+            f"{left:.2g}, as it does at a fold or where solves fail. The estimates and "
+            "intervals may be off. Try another first guess, or fewer free parameters.",
         )
     best, objective = search.best, search.objective
     reach = np.maximum(
@@ -224,40 +204,32 @@ def _optimum(search: Search, point: Iterate, intervals: Intervals) -> Iterator[C
     if rival := next((end for end in elsewhere if end.value < best.value + _RIVAL), None):
         values = objective.parameters.values(np.array(rival.theta))
         shown = ", ".join(objective.task.show(k, float(f"{v:.3g}")) for k, v in values.items())
-        yield (
-            Caution(
-                "optimum",
-                f"Another optimum fits about as well: {shown}. The intervals do not include it. "
-                "Fix a parameter, or add conditions that tell the two apart.",
-            )
+        yield Caution(
+            "optimum",
+            f"Another optimum fits about as well: {shown}. The intervals do not include it. "
+            "Fix a parameter, or add conditions that tell the two apart.",
         )
     elif 0 < len(elsewhere) == len(search.ends) - 1:
-        yield (
-            Caution(
-                "optimum",
-                f"Only one of the {len(search.ends)} starts led to this optimum, so there may be a "
-                "better one. Try more --starts, or another first guess.",
-            )
+        yield Caution(
+            "optimum",
+            f"Only one of the {len(search.ends)} starts led to this optimum, so there may be a "
+            "better one. Try more --starts, or another first guess.",
         )
 
 
 def _meshes(search: Search, intervals: Intervals) -> Iterator[Caution]:
     if search.shift is None:
-        yield (
-            Caution(
-                "unchecked",
-                "The fit could not be repeated on finer meshes, so the intervals lack the meshes' "
-                "error. Compare with a higher --resolution.",
-            )
+        yield Caution(
+            "unchecked",
+            "The fit could not be repeated on finer meshes, so the intervals lack the meshes' "
+            "error. Compare with a higher --resolution.",
         )
     least = search.objective.task.settings.tol or 5 * DEFAULT_TOLERANCE
     moved = intervals.of_meshes > np.maximum(Z * intervals.sampling, least)
     if names := [name for name, far in zip(intervals.estimates(), moved, strict=True) if far]:
-        yield (
-            Caution(
-                "mean-error",
-                f"The meshes, more than the data, limit {_listed(names)}, which moved by up to "
-                f"{intervals.of_meshes[moved].max():.1%} between the last two. The intervals "
-                "include that. Raise --resolution, or give a --tol.",
-            )
+        yield Caution(
+            "mean-error",
+            f"The meshes, more than the data, limit {_listed(names)}, which moved by up to "
+            f"{intervals.of_meshes[moved].max():.1%} between the last two. The intervals "
+            "include that. Raise --resolution, or give a --tol.",
         )

@@ -100,6 +100,9 @@ class CellModel:
                 raise InputError(f"{name} is a state, not a parameter. Give it as a start.")
         return look_up(name, "parameter", self.parameters, self.aliases)
 
+    def by_species(self, values: np.ndarray) -> dict[str, float]:
+        return dict(zip(self.species, values.tolist(), strict=True))
+
     def species_index(self, name: str) -> int:
         return self.species.index(look_up(name, "species", self.species, self.aliases))
 

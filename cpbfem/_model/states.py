@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .._errors import InputError
-from .expression import Expression, number
+from .expression import Expression, number, symbol
 from .names import NAME, PlacedError, brief, new_name, place, tidy, unknown
 from .scope import Scope
 
@@ -28,6 +28,11 @@ class Fate(NamedTuple):
     first: int  # the state of the daughter with the share f
     second: int
     chance: Expression
+
+
+def only_in(state: str, rate: Expression, elsewhere: Expression | None = None) -> Expression:
+    """The rate for the cells in one state. It need have no value for others, which get zero."""
+    return Expression("piecewise", (rate, symbol(state), elsewhere or number(0)))
 
 
 def state_names(switches: Any, daughters: Any, taken: Collection[str]) -> tuple[str, ...]:

@@ -17,6 +17,7 @@ from .expression import NUMBER
 LOG_NUMBER = "ln number"  # kept beside the number, which a long run overflows
 UNSCALED = 1e-12  # until a scale is known: any level that matters is then in its logarithm
 FRACTION = 0.03  # the scale of fractions. A smaller one would let a rare state rule every norm.
+ABSENT = 1e-7  # the fraction below which a state counts as having no cells
 _LEAST = 1e-16  # of its scale: the medium that cells feel in place of none, where slopes are 0/0
 _LOG_LIMITS = -746, 710  # beyond which a number is 0 or infinite
 

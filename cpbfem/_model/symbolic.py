@@ -10,6 +10,7 @@ import sympy
 from .._errors import InputError
 from .definition import Definition
 from .expression import COMPARISONS, NUMBER, Expression, apply, defined, mean_of, number, symbol
+from .states import only_in
 from .thresholds import with_fixed_ramps
 
 # The half-width of the ramps for jumps in production. Cells may come to rest on a threshold, and
@@ -66,8 +67,7 @@ def to_sympy(definition: Definition, parameters: tuple[str, ...]) -> Symbolic:
     def into_each(moves: Sequence[tuple[int, int, Expression]]) -> list[sympy.Expr]:
         rates = [sympy.S.Zero] * len(states)
         for source, target, rate in moves:
-            own = Expression("piecewise", (rate, symbol(states[source]), number(0)))
-            rates[target] += _convert(own, symbols)
+            rates[target] += _convert(only_in(states[source], rate), symbols)
         return rates
 
     first = into_each([(fate.mother, fate.first, fate.chance) for fate in definition.all_fates])

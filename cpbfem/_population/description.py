@@ -19,16 +19,16 @@ _BINS = {"coarse": (128, 48, 16), "full": (4096, 160, 48)}  # per axis, by numbe
 
 def describe(solution: Solution, run: Run, detail: Detail, whole: bool) -> State:
     """A `whole` state is steady and untruncated, so that what leaks belongs to it."""
-    system, species, density = solution.system, solution.model.species, solution.density
+    system, model, density = solution.system, solution.model, solution.density
     found = (tails.completed if whole else tails.truncated)(solution)
     domain = solution.domain * (solution.mean / found.mean)  # for a restart to find its box
     restarts = detail in ("restart", "full") and np.isfinite(found.mean).all()
     return State(
-        parameters=dict(solution.model.parameters),
-        mean=dict(zip(species, found.mean.tolist(), strict=True)),
-        cv=dict(zip(species, found.cv.tolist(), strict=True)),
+        parameters=dict(model.parameters),
+        mean=model.by_species(found.mean),
+        cv=model.by_species(found.cv),
         growth_rate=solution.parts.mu.item(),
-        **named_surroundings(solution.model, solution.levels) | _states(solution, found, detail),
+        **named_surroundings(model, solution.levels) | _states(solution, found, detail),
         mass=float(density.moments.mass),
         leak=density.leak(),
         negative_mass=float(density.moments.negative[0]),
@@ -46,20 +46,22 @@ def _states(solution: Solution, found: tails.WithTail, detail: Detail) -> dict[s
     """The `fractions` and `by_state` of a State."""
     if not (names := solution.model.definition.states):
         return {}
-    density, species, by_state = solution.density, solution.model.species, {}
-    (mass,), first, second = np.split(density.measures.of_states(density.g), [1, len(species) + 1])
+    density, model, by_state = solution.density, solution.model, {}
+    integrals = density.measures.of_states(density.g)
+    (mass,), first, second = np.split(integrals, [1, len(model.species) + 1])
     # As for all the cells, the means are those of Eq. 2.13. Nothing tells who holds a heavy tail.
     unit = np.nan if found.is_heavy else solution.mean * mass.sum() / first.sum(axis=1)
     for i in np.flatnonzero((mass > RAREST) & (first > 0).all(axis=0)):
         mean = unit * first[:, i] / mass[i]
-        cv = np.sqrt(np.maximum(second[:, i] * mass[i] / first[:, i] ** 2 - 1, 0)) + 0 * mean
+        squares = second[:, i] * mass[i] / first[:, i] ** 2 - 1
+        cv = np.where(found.is_heavy, np.nan, np.sqrt(squares.clip(0)))
         distribution = None
         if detail == "full":
             g = density.space.weighted(density.g, np.eye(len(names))[i] / mass[i])
             covariance = density.measures.moments(g).covariance * np.outer(density.box, density.box)
             distribution = _distribution(density, g, tails.WithTail(mean, covariance), detail)
-        moments = (dict(zip(species, values.tolist(), strict=True)) for values in (mean, cv))
-        by_state[names[i]] = Subpopulation(next(moments), next(moments), distribution)
+        own = Subpopulation(model.by_species(mean), model.by_species(cv), distribution)
+        by_state[names[i]] = own
     fractions = mass.clip(0) / mass.clip(0).sum()
     return {"fractions": dict(zip(names, fractions.tolist(), strict=True)), "by_state": by_state}
 

@@ -80,9 +80,8 @@ class Heterogeneous(Population):
                 else self._meshes.move(solution, grid, "to centre the start", recentre=True)
             )
         system = self._meshes.system(grid, model, mean)
-        solution = system.solution(
-            projected(start, model, system, system.domain * mean), mean, model
-        )
+        moments = projected(start, model, system, system.domain * mean)
+        solution = system.solution(moments, mean, model)
         return self._meshes.move(solution, grid, "to centre the start", recentre=True)
 
     def _grid_for(self, start: Start, model: CellModel, fineness: float) -> Grid:

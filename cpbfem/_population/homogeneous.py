@@ -101,7 +101,7 @@ def identical_state(model: CellModel, levels: np.ndarray, run: Run) -> State:
     births = (model.definition.offspring - 1) * division_rate(model, contents)
     return State(
         parameters=dict(model.parameters),
-        mean=dict(zip(model.species, contents.tolist(), strict=True)),
+        mean=model.by_species(contents),
         cv=dict.fromkeys(model.species, 0.0),
         growth_rate=births - model.death_rate(contents, contents).item(),
         dofs=len(contents),

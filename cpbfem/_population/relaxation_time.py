@@ -193,9 +193,8 @@ def _beyond_own(population: Population, solution: Solution) -> tuple[complex, fl
     squares = (1 + relative[:, None]) * rows[d + 1 :] - 2 * rows[1 : d + 1]
     if solution.model.is_linear:  # only through the means can they relax the faster
         squares[:] = 0
-    by_scalars = solution.system.unknowns.levels * np.sqrt(
-        2 + np.arange(len(jacobian.differential))
-    )
+    levels = solution.system.unknowns.levels
+    by_scalars = levels * np.sqrt(2 + np.arange(len(levels)))
     by_scalars[:d] /= np.sqrt(spread)
     function = np.r_[mixture / spread / 2 @ squares, by_scalars]
     cells = np.abs(density.space.by_element(density.g)[:, 0]).repeat(density.space.element.size)
@@ -207,11 +206,8 @@ def _held(
     solution: Solution, jacobian: Jacobian, moments: np.ndarray, at_rest: np.ndarray
 ) -> Jacobian:
     """With the equations for ν and μ replaced by what they restore: the means, and ∫g = 1."""
-    slots, rows, corner = (
-        solution.system.unknowns.slots,
-        jacobian.rows.copy(),
-        jacobian.corner.copy(),
-    )
+    slots = solution.system.unknowns.slots
+    rows, corner = jacobian.rows.copy(), jacobian.corner.copy()
     rows[slots["mu"]], rows[slots["nu"]] = moments[0], moments[1:]
     corner[slots["mu"]] = corner[slots["nu"]] = 0
     corner[slots["nu"], slots["log_mean"]] = -np.diag(1.0 * at_rest)

@@ -12,7 +12,7 @@ from .._fem import needs_of
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import DEFAULT_TOLERANCE, RATIO
 from .._log import tolerated
-from .._model.kinetics.faults import apart
+from .._model.kinetics.existence import apart
 from .._results import SHAPE_TOLERANCE, Discrepancy, State, unresolved
 from .._solvers import Spectrum
 from .._task import Task

@@ -61,9 +61,10 @@ def planned(
     placement = old.placement if old else standing.everywhere(models, first, tol.RATIO**-2)
     for _ in range(_MOST_SURVEYS):
         system = systems(placement, model)
-        run = _run(system, now := begun(system, start, model), [], [])
+        beginning = begun(system, start, model)
+        run = _run(system, beginning, [], [])
         way, means, leak = [first], [], 0.0
-        for now in _way(system, run, now, end, fineness):  # noqa: B020
+        for now in _way(system, run, beginning, end, fineness):
             way.append(_marginals(now))
             means.append(now.mean)
             leak = max(leak, now.density.leak())
@@ -139,14 +140,11 @@ def _way(
         levels = 0 if model.is_linear else np.abs(system.coordinates(change)).max()
         return max(moved / abs(moments.mass), levels)
 
+    solution_of = standing_solution if model.is_linear else Solution
     yield first
     for time, u in adaptive(run, end, error_of, _STEP_TOLERANCE / fineness**4):
         if len(run.times) % _SEEN == 0 or time == end:
-            yield (
-                standing_solution(system, u, model)
-                if model.is_linear
-                else Solution(system, u, model)
-            )
+            yield solution_of(system, u, model)
 
 
 def _marginals(solution: Solution) -> list[Histogram]:

@@ -12,7 +12,7 @@ from .._fem.discretisation import Solution
 from .._log import survived, tolerated
 from .._model import CellModel
 from .._model.kinetics.bounds import reach
-from .._model.kinetics.faults import check_number
+from .._model.kinetics.existence import check_number
 from .._model.kinetics.roots import extinctions, near_misses, steady_means
 from .._model.kinetics.scales import crowded
 from .._model.surroundings import at_levels

@@ -35,12 +35,10 @@ class Standing(Heterogeneous):
         model = at_levels(model, start.levels)[0]
         if (state := start.state) and state.field and state.domain:
             stretch = start.centre * state.domain / self._box
-            return standing_solution(
-                self._system, moments_on(self._system.space, state.field, stretch), model
-            )
-        return standing_solution(
-            self._system, projected(start, model, self._system, self._box), model
-        )
+            g = moments_on(self._system.space, state.field, stretch)
+        else:
+            g = projected(start, model, self._system, self._box)
+        return standing_solution(self._system, g, model)
 
     def evolve(
         self, now: Moment, times: np.ndarray, model: CellModel, tolerance: float, slack: float
@@ -54,10 +52,8 @@ class Standing(Heterogeneous):
             first.parts.g, times - now.time
         )
         for time, g in zip(times.tolist(), densities, strict=True):
-            solution, mass = (
-                standing_solution(self._system, g, model),
-                self._system.measures.moments(g).mass,
-            )
+            solution = standing_solution(self._system, g, model)
+            mass = self._system.measures.moments(g).mass
             growth = first.parts.mu * (time - now.time) + np.log(mass)
             yield Moment(time, solution.changed(log_number=first.parts.log_number + growth), 0)
 

@@ -222,9 +222,8 @@ def in_time(model: CellModel, start: Start) -> Start:
             f"contents, as in {example}."
         )
     usual = [float(name in ("number", *parts.states[:1])) for name in given]
-    return replace(
-        start, shared=tuple(np.where(np.isnan(start.shared), usual, start.shared).tolist())
-    )
+    shared = np.where(np.isnan(start.shared), usual, start.shared)
+    return replace(start, shared=tuple(shared.tolist()))
 
 
 def completed(model: CellModel, levels: ArrayLike, known: np.ndarray) -> np.ndarray:

@@ -97,9 +97,8 @@ def _closed(solution: Solution, first: np.ndarray, second: np.ndarray, flux: _Fl
 
     limit = with_tail(*_beyond(solution, flux.limit(mean), far, flux))
     near = with_tail(*_beyond(solution, escaping, far, flux))
-    if (
-        solution.model.terms or solution.model.definition.states
-    ):  # of which the closure knows nothing
+    # The closure knows nothing of these.
+    if solution.model.terms or solution.model.definition.states:
         near = with_tail(0 * first, 0 * second)
     errors = _gaps(limit.mean, near.mean)
     # The rates' constant part counts as much as the mean does beside the contents that escape.

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._measures import Histogram
+from .._model.surroundings import ABSENT
 from .state import State
 from .subpopulation import Subpopulation
 
-_RAREST = 1e-7  # the fraction of a state down to which its error counts as relative
 _UNRESOLVED_BINS = 8  # of a marginal: the mesh's first two intervals
 _ALMOST_NONE = 0.05  # of the mean
 _PERCENTS = np.arange(5, 100, 5)
@@ -85,7 +85,7 @@ def _in_surroundings(a: State, b: State) -> float:
     for name, value in (a.medium or {}).items():
         gaps.append(abs(value - (b.medium or {})[name]) / np.hypot(value, scales[name]))
     for name, value in (a.fractions or {}).items():
-        gaps.append(abs(value - (b.fractions or {})[name]) / np.hypot(value, _RAREST))
+        gaps.append(abs(value - (b.fractions or {})[name]) / np.hypot(value, ABSENT))
     return float(max(*gaps, number_gap(a, b) if a.time is None else 0))
 
 

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
     from .figures.canvas import Panels
 
+Z = 1.959964  # standard errors on either side of an interval at 95 %
+
 
 @dataclass(frozen=True)
 class Estimate:

@@ -119,15 +119,13 @@ def sample_rows(fit: Fit) -> list[dict[str, Any]]:
         keys = "time", "background", "start", "cells", "distance", "missed"
         own |= {key: getattr(sample, key) for key in keys}
         own |= {f"mean_{name}": mean for name, mean in (sample.mean or {}).items()}
+        # Earlier releases had neither of these columns, and gave a parameter of that name plainly.
+        taken = {"file", *own} - {key for key in ("time", "background") if own[key] is None}
         given = {
-            f"parameter_{name}" if _is_taken(name, own) else name: value
+            f"parameter_{name}" if name in taken else name: value
             for name, value in sample.parameters.items()
         }
         rows.append(
             {k: v for k, v in ({"file": sample.name} | given | own).items() if v is not None}
         )
     return rows
-
-
-def _is_taken(name: str, own: Mapping[str, Any]) -> bool:
-    return own[name] is not None if name in ("time", "background") else name in (*own, "file")

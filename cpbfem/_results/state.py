@@ -74,18 +74,17 @@ class State(Record):
             raise InputError(known if self.fractions else "These cells have no discrete states.")
         only = dict.fromkeys(fractions, 0.0) | {state: 1.0}
         number = self.number and self.number * fractions[state]
-        cells = (
-            self.cells.given(state) if self.cells and state in (self.cells.by_state or ()) else None
-        )
+        cells = None
+        if self.cells and state in (self.cells.by_state or ()):
+            cells = self.cells.given(state)
         alone = replace(self, fractions=only, number=number, cells=cells)
         alone = replace(alone, by_state=None, field=None, sensitivity=None)
         if self._homogeneous or self.fractions == only:
             return alone
         if (own := (self.by_state or {}).get(state)) is None:
             raise InputError(f"Next to no cells are in the state {state}. See `fractions`.")
-        if (
-            error := max(own.error or 0, own.cv_error or 0, own.quantile_error or 0)
-        ) > SHAPE_TOLERANCE:
+        error = max(own.error or 0, own.cv_error or 0, own.quantile_error or 0)
+        if error > SHAPE_TOLERANCE:
             remedy = "Simulate more cells" if self.run.method == "cells" else "Raise the resolution"
             text = f"The cvs or quantiles of the {state} cells may be off by {error:.1%}. {remedy}."
             warnings.warn(Caution("shape-error", text), ResultWarning, stacklevel=2)

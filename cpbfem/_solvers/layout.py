@@ -24,11 +24,9 @@ class Layout:
 
     @classmethod
     def of(cls, system: System, borders: int = 0) -> "Layout":
-        scalars, logarithms = (
-            len(system.differential) + borders,
-            np.flatnonzero(system.differential),
-        )
-        return cls(system.comm, system.size, scalars, tuple(logarithms), system.weights)
+        scalars = len(system.differential) + borders
+        logarithms = tuple(np.flatnonzero(system.differential))
+        return cls(system.comm, system.size, scalars, logarithms, system.weights)
 
     @property
     def owned(self) -> int:

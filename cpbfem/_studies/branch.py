@@ -12,7 +12,8 @@ from .._continuation.halves import Halves, errands
 from .._continuation.search import BranchSearch
 from .._errors import InputError, SolveError
 from .._model import CellModel, Model
-from .._model.kinetics.faults import check_events, check_signs, is_immortal
+from .._model.kinetics.existence import is_immortal
+from .._model.kinetics.faults import check_events, check_signs
 from .._parallel import together
 from .._population import Start, population_for
 from .._results import Diagram, Map

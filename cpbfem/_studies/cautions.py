@@ -11,6 +11,7 @@ from .._errors import or_elements
 from .._fem.meshing import ridges
 from .._fem.meshing.meshes import SCHEMES
 from .._fem.meshing.tolerances import DEFAULT_TOLERANCE
+from .._model.surroundings import ABSENT
 from .._population import TIED, collapse
 from .._population.refinement import target
 from .._population.relaxation_time import PASSING_TOLERANCE, TOLERANCE
@@ -64,40 +65,33 @@ def cautions(result: Any, settings: Settings) -> Iterator[Caution]:
         return
     if unmixed := [state for state in states if state.unmixed and not result.run.has_jumps]:
         where = _where(result, _with_neighbours(result, unmixed))
-        yield (
-            Caution(
-                "never-mix",
-                f"{where} the cells form subpopulations that never mix, or only over very many "
-                "generations. Any mixture of them is steady, and the start decides their shares. "
-                "What is shown is one of them, or one mixture; `simulate` gives that of your "
-                "start.",
-            )
+        yield Caution(
+            "never-mix",
+            f"{where} the cells form subpopulations that never mix, or only over very many "
+            "generations. Any mixture of them is steady, and the start decides their shares. "
+            "What is shown is one of them, or one mixture; `simulate` gives that of your "
+            "start.",
         )
     for state in result.invasions if isinstance(result, Diagram) else ():
-        yield (
-            Caution(
-                "lingering",
-                f"{_where(result, [state])} a rare kind of cell begins to outgrow the others. "
-                f"{_side_invaded(result, state)} that invasion point a finite culture may linger "
-                "in its state until such a cell arises.",
-            )
+        yield Caution(
+            "lingering",
+            f"{_where(result, [state])} a rare kind of cell begins to outgrow the others. "
+            f"{_side_invaded(result, state)} that invasion point a finite culture may linger "
+            "in its state until such a cell arises.",
         )
     if isinstance(result, Map) and result.invasion_curves:
-        yield (
-            Caution(
-                "lingering",
-                "Along the invasion curves a rare kind of cell begins to outgrow the others. "
-                "Beyond them a finite culture may linger in its state until such a cell arises.",
-            )
+        yield Caution(
+            "lingering",
+            "Along the invasion curves a rare kind of cell begins to outgrow the others. "
+            "Beyond them a finite culture may linger in its state until such a cell arises.",
         )
     if not _is_brief(result, settings):
         yield from leaks(max(state.leak for state in states), settings)
     yield from _shape(result, states, asked, settings)
     if result.run.has_jumps:
         yield from _bursts(result, states, asked)
-    if settings.scheme == "upwind" and any(
-        s.stable and not (s.relaxation_time or s.unmixed) for s in asked
-    ):
+    untimed = (state.stable and not (state.relaxation_time or state.unmixed) for state in asked)
+    if settings.scheme == "upwind" and any(untimed):
         yield Caution(
             "relaxation-error",
             "The relaxation time did not converge. See how fast a run of `simulate` settles.",
@@ -119,27 +113,24 @@ def cautions(result: Any, settings: Settings) -> Iterator[Caution]:
             "There is no error estimate on a mesh from a file. Compare with a finer one.",
         )
     elif any(state.error is None for state in asked):
-        yield (
-            Caution(
-                "unchecked",
-                "The error of some states is unknown, as they could not be found again on another "
-                f"mesh. {_finer(settings)}",
-            )
+        yield Caution(
+            "unchecked",
+            "The error of some states is unknown, as they could not be found again on another "
+            f"mesh. {_finer(settings)}",
         )
     if any(state.resolved is False for state in states):
-        yield (
-            Caution(
-                "unresolved",
-                "Some folds or other special points lie closer together than their error, or are "
-                "missing on other meshes. They are marked unresolved, and may be the mesh's "
-                f"making. {_finer(settings)}",
-            )
+        yield Caution(
+            "unresolved",
+            "Some folds or other special points lie closer together than their error, or are "
+            "missing on other meshes. They are marked unresolved, and may be the mesh's "
+            f"making. {_finer(settings)}",
         )
 
 
 def _dead_ends(states: list[State]) -> Iterator[Caution]:
     """A misspelt state is a new one, which no cell leaves."""
-    held = {name for one in states for name, share in (one.fractions or {}).items() if share > 1e-7}
+    fractions = (item for state in states for item in (state.fractions or {}).items())
+    held = {name for name, fraction in fractions if fraction > ABSENT}
     if len(held) == 1 and len(states[0].fractions or {}) > 1:
         yield Caution(
             "model",
@@ -178,12 +169,10 @@ def _tails(result: Any, states: list[State]) -> Iterator[Caution]:
     faults = {"is infinite": np.isinf, "has not converged, and is not given": np.isnan}
     for name, moment, (fault, has) in product(states[0].mean, ("mean", "cv"), faults.items()):
         if those := [state for state in states if has(getattr(state, moment)[name])]:
-            yield (
-                Caution(
-                    "heavy-tail",
-                    f"{_where(result, those)} the {moment} of {name} {fault}: a few cells hold "
-                    "very much of it. Use quantiles, or make its production saturate.",
-                )
+            yield Caution(
+                "heavy-tail",
+                f"{_where(result, those)} the {moment} of {name} {fault}: a few cells hold "
+                "very much of it. Use quantiles, or make its production saturate.",
             )
 
 
@@ -207,36 +196,30 @@ def _shape(
             yield Caution("shape-error", f"The {what} may be off {size}. {remedy}")
     rough = [state for state in states if state.negative_mass > NEGATIVE_TOLERANCE]
     if rough and settings.has_fixed_mesh:
-        yield (
-            Caution(
-                "negative-density",
-                f"Up to {max(state.negative_mass for state in rough):.1%} of the density is "
-                f"negative, so the mesh does not resolve its shape. {_finer(settings)}",
-            )
+        yield Caution(
+            "negative-density",
+            f"Up to {max(state.negative_mass for state in rough):.1%} of the density is "
+            f"negative, so the mesh does not resolve its shape. {_finer(settings)}",
         )
     elif any(_misses_ridge(state) for state in rough if state in asked):
         remedy = "--method cells"
         if settings.domain or settings.resolution:
             remedy = f"the automatic domain and mesh, or {remedy}"
-        yield (
-            Caution(
-                "ridge",
-                "The cells lie on a ridge that is thinner than the mesh, so the joint density and "
-                f"samples are blurred. Marginals and correlations are not. Use {remedy}.",
-            )
+        yield Caution(
+            "ridge",
+            "The cells lie on a ridge that is thinner than the mesh, so the joint density and "
+            f"samples are blurred. Marginals and correlations are not. Use {remedy}.",
         )
 
 
 def _bursts(result: Any, states: list[State], asked: list[State]) -> Iterator[Caution]:
     if bounded := [state for state in states if state.relaxation_is_bound]:
-        yield (
-            Caution(
-                "rare-switching",
-                f"{_where(result, bounded)} cells switch too rarely for the mesh to tell how "
-                "often. The relaxation time is only a lower bound, and a real culture keeps the "
-                "shares of its start. Those shown may not be the steady ones; `simulate` gives "
-                "those of your start.",
-            )
+        yield Caution(
+            "rare-switching",
+            f"{_where(result, bounded)} cells switch too rarely for the mesh to tell how "
+            "often. The relaxation time is only a lower bound, and a real culture keeps the "
+            "shares of its start. Those shown may not be the steady ones; `simulate` gives "
+            "those of your start.",
         )
     errors = [
         error
@@ -251,12 +234,10 @@ def _bursts(result: Any, states: list[State], asked: list[State]) -> Iterator[Ca
         )
     lowest = (unresolved(state) for state in asked if state.parameter_error is None)
     for name, (least, share) in next(filter(None, lowest), {}).items():
-        yield (
-            Caution(
-                "near-zero",
-                f"{share:.0%} of the cells hold under {least:.1g} of {name}, and quantiles below "
-                "that are not resolved. Count them as zero.",
-            )
+        yield Caution(
+            "near-zero",
+            f"{share:.0%} of the cells hold under {least:.1g} of {name}, and quantiles below "
+            "that are not resolved. Count them as zero.",
         )
 
 

@@ -24,7 +24,7 @@ from .._crew import Crew, Handlers, packed, portable_error, unpacked
 from .._errors import InputError, Interrupted, ResultWarning, SolveError
 from .._log import tolerated
 from .._model import CellModel
-from .._model.kinetics.faults import apart, check_selection, check_steady
+from .._model.kinetics.existence import apart, check_selection, check_steady
 from .._model.kinetics.roots import steady_means
 from .._model.kinetics.scales import of_steady_states
 from .._model.kinetics.traces import approached

@@ -17,13 +17,13 @@ from .._model.surroundings import coordinates_of
 from .._population import population_for
 from .._population.sensitivity import by_name
 from .._results import Diagram, Fit, State
+from .._results.fit import Z
 from .._results.loading import load
 from .._solvers import Shifted, Solver, dot
 from .._task import Task
 
 type Covariance = dict[str, dict[str, float]]
 
-_Z = 1.959964  # standard errors, for 95 %
 _SAME = 1e-3  # the relative difference between a value and its estimate, as it was printed
 _LINEAR = 0.5  # the relative half-width up to which the first order holds
 
@@ -76,7 +76,7 @@ def with_intervals(task: Task, diagram: Diagram, covariance: Covariance) -> Diag
             task.warn(Caution("unchecked", text))
             folds.append(fold)
             continue
-        half = _Z * np.sqrt(slopes @ matrix @ slopes)
+        half = Z * np.sqrt(slopes @ matrix @ slopes)
         if half > _LINEAR * (abs(value) if diagram.range[0] >= 0 else np.ptp(diagram.range)):
             text = f"The fit hardly determines the fold at {task.show(name, value)}, which may not "
             remedy = "even exist. Its interval is rough. Measure conditions near it."

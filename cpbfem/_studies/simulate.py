@@ -12,7 +12,8 @@ from .._errors import InputError
 from .._model import CellModel, Model
 from .._model.kinetics import scales
 from .._model.kinetics.course import course
-from .._model.kinetics.faults import check_events, check_signs, conserved
+from .._model.kinetics.existence import conserved
+from .._model.kinetics.faults import check_events, check_signs
 from .._population.homogeneous import identical_state
 from .._population.starts import in_time
 from .._results import State, Trajectory
@@ -125,9 +126,8 @@ def _of_cells(job: Job, plan: Plan) -> Trajectory:
     options: dict[str, Any] = {"breaks": plan.schedule.breaks, "seed": job.settings.seed}
     options["cells"] = job.settings.cells or _cells.CELLS
     options |= {"shared": plan.start.shared, "every_step": job.model.definition.is_culture}
-    for state in _cells.evolve(
-        plan.schedule.at, plan.start.cells(job.model), job.run, times, **options
-    ):
+    draw = plan.start.cells(job.model)
+    for state in _cells.evolve(plan.schedule.at, draw, job.run, times, **options):
         is_only_a_frame = state.time not in plan.stops  # of the animation
         if state.distribution and is_only_a_frame:
             state = replace(state, distribution=state.spread().sketch(), by_state=None)

@@ -311,10 +311,9 @@ def _with_tail(model: CellModel, state: State) -> State:
     errors = np.array([state.standard_error[x] for x in model.species]) + found.error * found.mean
     return replace(
         state,
-        mean=dict(zip(model.species, found.mean.tolist(), strict=True)),
-        cv=dict(zip(model.species, found.cv.tolist(), strict=True)),
-        standard_error=state.standard_error
-        | dict(zip(model.species, errors.tolist(), strict=True)),
+        mean=model.by_species(found.mean),
+        cv=model.by_species(found.cv),
+        standard_error=state.standard_error | model.by_species(errors),
         cv_error=state.cv_error + found.cv_error,
         distribution=replace(spread, covariance=found.covariance),
     )

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._model import CellModel, Expression, number, symbol
-from ..._model.states import Fate, Switch
+from ..._model import CellModel, Expression, number
+from ..._model.states import Fate, Switch, only_in
 from ..._model.surroundings import FRACTION
 from .. import weak_form
 from ..assembly import Writer
@@ -34,7 +34,7 @@ def rate_of(layer: Sequence[Switch | Fate], states: Sequence[str]) -> Expression
     """One expression for the rates, or chances, of a group. It is zero in the other states."""
     rate = number(0)
     for move in layer:
-        rate = Expression("piecewise", (move[-1], symbol(states[move[0]]), rate))
+        rate = only_in(states[move[0]], move[-1], elsewhere=rate)
     return rate
 
 

@@ -56,10 +56,8 @@ def read_data(
 ) -> Data:
     """`data` is a path or a DataFrame. So is `background`, unless it selects rows of `data`."""
     cells = CellReader(arguments.channel_names(channels), arguments.gate_ranges(gate))
-    wanted, by = (
-        arguments.selection(where, "where"),
-        arguments.title(background_by, "--background-by"),
-    )
+    wanted = arguments.selection(where, "where")
+    by = arguments.title(background_by, "--background-by")
     earlier = arguments.by_name(before, "before", '{"dose": 0}')
     design = Design(model, arguments.column_names(column), arguments.title(time, "--time"), earlier)
     if earlier and time is None:
