@@ -3,8 +3,6 @@
 python -m benchmarks.bursts FIRST LAST surveys those seeds.
 """
 
-import sys
-import warnings
 from collections import Counter
 from statistics import median
 
@@ -15,7 +13,7 @@ from cpbfem._results import unresolved
 
 from .networks import BURSTY, network
 from .quantiles import CELLS, LEVELS
-from .survey import settled
+from .survey import settled, show
 from .timing import once, timed
 
 SEEDS = range(7020, 7041)
@@ -107,6 +105,4 @@ def slow_switch():
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    for line in survey(range(int(sys.argv[1]), int(sys.argv[2]) + 1)):
-        print(line, flush=True)
+    show(survey, SEEDS)

@@ -3,9 +3,7 @@
 python -m benchmarks.cell_states [FIRST LAST] surveys those seeds, and prints a line for each.
 """
 
-import sys
 import tempfile
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -129,15 +127,8 @@ def drawn(seed):
 
 
 def differences(state, cells, where=""):
-    """To 1 % in means, fractions and quantiles and 2 % in cvs, and three standard errors."""
-    errors = cells.standard_error
-    for name in errors:
-        found, level = state.levels[name], cells.levels[name]
-        if not abs(found - level) <= 0.01 * level + 3 * errors[name]:
-            yield False, f"{name} is {found:.4g} for {level:.4g}{where}"
-    for name, cv in cells.cv.items():
-        if not abs(state.cv[name] / cv - 1) < 0.02 + 3 * cells.cv_error:
-            yield False, f"the cv of {name} is {state.cv[name]:.4g} for {cv:.4g}{where}"
+    """Of all the steady cells, also to 1 % in the quantiles."""
+    yield from survey.differences(state, cells, where)
     if not where and (excess := quantiles.excess(state, cells)) > 0.01:
         is_told = {"shape-error", "near-zero"} & set(state.warning_codes)
         yield bool(is_told), f"a quantile is off by {excess:.1%}"
@@ -198,7 +189,4 @@ def cost():
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    first, last = map(int, sys.argv[1:] or (SEEDS[0], SEEDS[-1]))
-    for line in models(range(first, last + 1)):
-        print(line, flush=True)
+    survey.show(models, SEEDS)

@@ -3,9 +3,6 @@
 python -m benchmarks.cultures [FIRST LAST] surveys those seeds, and prints a line for each.
 """
 
-import sys
-import warnings
-
 import numpy as np
 
 import cpbfem as cpb
@@ -109,20 +106,6 @@ def culture(seed):
     return cpb.Model(rates, {"D": dilution}, name=f"{family.__name__} {seed}", **draw.parts)
 
 
-def differences(state, cells):
-    """To 1 % in the levels and 2 % in the cvs, and three standard errors."""
-    errors = cells.standard_error | {"number": (cells.number_error or 0) * cells.number}
-    for name, level in cells.levels.items():
-        if not abs(state.levels[name] - level) <= 0.01 * level + 3 * errors[name]:
-            yield False, f"{name} is {state.levels[name]:.4g} for {level:.4g} at t = {state.time}"
-    for name, cv in cells.cv.items():
-        if not abs(state.cv[name] / cv - 1) < 0.02 + 3 * cells.cv_error:
-            yield (
-                False,
-                f"the cv of {name} is {state.cv[name]:.4g} for {cv:.4g} at t = {state.time}",
-            )
-
-
 def outcome(seed):
     """A steady state; and a run from its cells, diluted thirtyfold into more or less medium."""
     model = culture(seed)
@@ -131,15 +114,15 @@ def outcome(seed):
         return state
     faults = []
     if state.stable:
-        faults += differences(state, cpb.steady(model, start=state.levels, method="cells"))
+        faults += survey.differences(state, cpb.steady(model, start=state.levels, method="cells"))
     start = {name: 2 * level for name, level in state.levels.items()}
     options = {"start": start | {"number": state.number / 30}, "at": TIMES}
     more, run = survey.within_patience(cpb.simulate, model, TIMES[-1], **options)
     if isinstance(run, survey.Outcome):
         return run
     cells = cpb.simulate(model, TIMES[-1], method="cells", **options)
-    for pair in zip(run.states, cells.states, strict=True):
-        faults += differences(*pair)
+    for own, simulated in zip(run.states, cells.states, strict=True):
+        faults += survey.differences(own, simulated, f" at t = {own.time}")
     found = survey.judged(faults, seconds + more, len(run.history))
     codes = np.unique([*state.warning_codes, *run.warning_codes]).tolist()
     return found._replace(detail=f"{found.detail} {'' if state.stable else 'unstable'} {codes}")
@@ -152,7 +135,4 @@ def cultures(seeds=SEEDS):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    first, last = map(int, sys.argv[1:] or (SEEDS[0], SEEDS[-1]))
-    for line in cultures(range(first, last + 1)):
-        print(line, flush=True)
+    survey.show(cultures, SEEDS)

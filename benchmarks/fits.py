@@ -3,9 +3,7 @@
 python -m benchmarks.fits FIRST LAST surveys those seeds.
 """
 
-import sys
 import time
-import warnings
 from collections import Counter
 from contextlib import suppress
 from statistics import median
@@ -17,6 +15,7 @@ import cpbfem as cpb
 from cpbfem._errors import Interrupted
 
 from .networks import BURSTY, FAMILIES, network
+from .survey import show
 from .timing import once
 
 SEEDS = range(9000, 9024)
@@ -97,6 +96,4 @@ def survey(seeds=SEEDS):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    for line in survey(range(int(sys.argv[1]), int(sys.argv[2]) + 1)):
-        print(line, flush=True)
+    show(survey, SEEDS)

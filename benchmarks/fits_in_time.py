@@ -3,8 +3,6 @@
 python -m benchmarks.fits_in_time FIRST LAST surveys those seeds.
 """
 
-import sys
-import warnings
 from collections import Counter
 from statistics import median
 
@@ -14,8 +12,10 @@ import pandas as pd
 import cpbfem as cpb
 
 from .fits import overshoot
+from .survey import show
 from .timing import once
 
+SEEDS = range(40)
 TIMES = [0, 0.4, 1.2, 4]
 FREE = "a", "k", "d"
 FAMILIES = {
@@ -62,7 +62,7 @@ def fitted(seed):
     return once(lambda: cpb.fit(guess, table, FREE, {"x": "x"}, **history, **readout))
 
 
-def coverage(seeds=range(40)):
+def coverage(seeds=SEEDS):
     covered, warned, times = Counter(), 0, []
     for seed in seeds:
         (model, _, family), (seconds, fit) = drawn(seed), fitted(seed)
@@ -77,6 +77,4 @@ def coverage(seeds=range(40)):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    for line in coverage(range(int(sys.argv[1]), int(sys.argv[2]) + 1)):
-        print(line, flush=True)
+    show(coverage, SEEDS)

@@ -8,6 +8,7 @@ import sys
 import time
 import warnings
 from collections import Counter
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -136,6 +137,20 @@ def within_patience(study, *arguments, patience=PATIENCE, **options):
     return time.perf_counter() - began, result
 
 
+def differences(state, cells, where=""):
+    """To 1 % in the levels and 2 % in the cvs, and three standard errors of the simulated cells."""
+    errors = cells.standard_error
+    if cells.number:
+        errors = errors | {"number": (cells.number_error or 0) * cells.number}
+    for name, error in errors.items():
+        found, level = state.levels[name], cells.levels[name]
+        if not abs(found - level) <= 0.01 * level + 3 * error:
+            yield False, f"{name} is {found:.4g} for {level:.4g}{where}"
+    for name, cv in cells.cv.items():
+        if not abs(state.cv[name] / cv - 1) < 0.02 + 3 * cells.cv_error:
+            yield False, f"the cv of {name} is {state.cv[name]:.4g} for {cv:.4g}{where}"
+
+
 def judged(faults, seconds, points):
     """From pairs of whether a warning excuses a disagreement, and its description."""
     faults = list(faults)
@@ -170,12 +185,17 @@ def survey(seeds=SEEDS, outcome=outcome):
     )
 
 
-def main(seeds, outcome):
+def show(lines_for, seeds):
+    """Print a survey of the seeds from FIRST to LAST on the command line, or else of these."""
     warnings.simplefilter("ignore")
     if bounds := [int(word) for word in sys.argv[1:]]:
         seeds = range(bounds[0], bounds[1] + 1)
-    for line in survey(seeds, outcome):
+    for line in lines_for(seeds):
         print(line, flush=True)
+
+
+def main(seeds, outcome):
+    show(partial(survey, outcome=outcome), seeds)
 
 
 if __name__ == "__main__":

@@ -36,6 +36,10 @@ class BelowZero(FaultyRates):
     """A rate drives contents below zero."""
 
 
+class Extinct(FaultyRates):
+    """The only steady state lacks a species, and so has no mean to scale its contents by."""
+
+
 class DiesOut(FaultyRates):
     """The mean content of a species falls for ever. The argument is its name."""
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._measures import Distribution, Histogram
 from .._model import CellModel
+from .._model.kinetics.course import NEGLIGIBLE
 from .._model.surroundings import named_surroundings, scales_of
 from .._results import Run, State, Subpopulation
 from .population import Replicas
@@ -53,14 +54,15 @@ def _subpopulation(model: CellModel, samples: Sequence[Replicas]) -> Subpopulati
     """From the samples alone, and so with more noise than all the cells' moments."""
     sums = np.sum([sample.gather(lambda _, cells: _sums(cells)) for sample in samples], axis=0)
     counts, totals = sums[:, 0, 0], sums[:, 0, 1:]  # by replica
-    if (count := counts.sum()) < _FEWEST or not totals.sum(axis=0).all():
+    if (count := counts.sum()) < _FEWEST:
         return None
     mean = totals.sum(axis=0) / count
     covariance = sums[:, 1:, 1:].sum(axis=0) / count - np.outer(mean, mean)
     errors = np.linalg.norm(totals - np.outer(counts, mean), axis=0) / count
+    deviations = np.sqrt(covariance.diagonal().clip(0))
     return Subpopulation(
         mean=model.by_species(mean),
-        cv=model.by_species(np.sqrt(covariance.diagonal().clip(0)) / mean),
+        cv=model.by_species(deviations / np.where(mean > 0, mean, 1)),
         distribution=_distribution(samples, covariance, _KEPT // len(model.definition.states)),
         standard_error=model.by_species(errors),
         cv_error=count**-0.5,
@@ -79,7 +81,7 @@ def _distribution(
     """Bins are even in asinh(x/knee): even near zero, logarithmic above the lowest cells."""
     d = len(covariance)
     spans = np.concatenate([sample.gather(lambda _, cells: _span(cells[:d])) for sample in samples])
-    top = np.nanmax(spans[:, 1], axis=0) * (1 + 1e-9)
+    top = np.nanmax(spans[:, 1], axis=0).clip(NEGLIGIBLE) * (1 + 1e-9)
     knee = np.maximum(np.nanmedian(spans[:, 0], axis=0), 1e-9 * top)
     width = np.arcsinh(top / knee) / _MARGINAL_BINS
     edges = knee[:, None] * np.sinh(width[:, None] * np.arange(_MARGINAL_BINS + 1))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._cautions import Caution
-from .._errors import BelowZero, NoPopulation, SolveError
+from .._errors import BelowZero, Extinct, NoPopulation, SolveError
 from .._fem.discretisation import Solution
 from .._log import survived
 from .._model import CellModel
@@ -199,6 +199,8 @@ class BranchFollower(Findings):
                     "never-mix", f"The curve ends at {place}, among mixtures that are all steady."
                 )
             )
+        elif isinstance(error, Extinct):
+            self.notes.append(Caution("broken-branch", f"Beyond {place} {error}."))
         elif not (self.kind and isinstance(error, Takeover)):  # it has met an invasion
             self.failures.append(f"The curve ends at {place}: {error}.")
             if isinstance(error, NoPopulation) and self.population.scheme.keeps_signs:

@@ -42,6 +42,7 @@ def describe(solution: Solution, run: Run, detail: Detail, whole: bool) -> State
     )
 
 
+@np.errstate(divide="ignore", invalid="ignore")
 def _states(solution: Solution, found: tails.WithTail, detail: Detail) -> dict[str, Any]:
     """The `fractions` and `by_state` of a State."""
     if not (names := solution.model.definition.states):
@@ -51,10 +52,12 @@ def _states(solution: Solution, found: tails.WithTail, detail: Detail) -> dict[s
     (mass,), first, second = np.split(integrals, [1, len(model.species) + 1])
     # As for all the cells, the means are those of Eq. 2.13. Nothing tells who holds a heavy tail.
     unit = np.nan if found.is_heavy else solution.mean * mass.sum() / first.sum(axis=1)
-    for i in np.flatnonzero((mass > RAREST) & (first > 0).all(axis=0)):
+    for i in np.flatnonzero(mass > RAREST):
         mean = unit * first[:, i] / mass[i]
         squares = second[:, i] * mass[i] / first[:, i] ** 2 - 1
         cv = np.where(found.is_heavy, np.nan, np.sqrt(squares.clip(0)))
+        lacking = mean < RAREST * solution.mean  # as a clock that has not begun to run
+        mean[lacking] = cv[lacking] = 0
         distribution = None
         if detail == "full":
             g = density.space.weighted(density.g, np.eye(len(names))[i] / mass[i])

@@ -17,6 +17,7 @@ from .._fem import needs_of
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import RATIO
 from .._log import survived
+from .._model.kinetics.existence import in_step
 from .._results import State
 from .._solvers import Effort, Jacobian, Spectrum, rightmost, slowest_observed
 from .._solvers.observed import SHARE
@@ -93,6 +94,8 @@ def decay_on(population: Population, meshes: Sequence[Solution], known: Spectra)
     owner, spectrum = known[0]
     if spectrum.unstable:
         return None
+    if owner.system.has_density and in_step(owner.model):  # which any mesh damps a little
+        return Decay(0, 0, owner.rate, oscillates=True)
     crossings = needs_of(owner.model).crossings
     if population.meshing.is_unmixed(meshes[0]) and (
         invader := population.meshing.invader(meshes[0])

@@ -12,7 +12,7 @@ from .._fem import needs_of
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import DEFAULT_TOLERANCE, RATIO
 from .._log import tolerated
-from .._model.kinetics.existence import apart
+from .._model.kinetics.existence import apart, in_step
 from .._results import SHAPE_TOLERANCE, Discrepancy, State, unresolved
 from .._solvers import Spectrum
 from .._task import Task
@@ -49,7 +49,7 @@ class Reporter:
             tolerance = max(target(self.task.settings), relaxation_time.PASSING_TOLERANCE)
             modal = refined(self.population, solution, resolve, tolerance, alike=timed)
         spectrum, decay = examined(modal.best, modal.other)
-        marginal = spectrum and is_neutral(best, spectrum.values[0])
+        marginal = spectrum and is_neutral(best, spectrum.values[0]) and not in_step(best.model)
         resolved = decay and decay.compared and not decay.is_bound
         if spectrum and marginal and best.system.has_density and not (spectrum.neutral or resolved):
             self.task.warn(

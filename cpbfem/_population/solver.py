@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._cautions import Caution
-from .._errors import FaultyRates, Singular, SolveError, reworded
+from .._errors import Extinct, FaultyRates, Singular, SolveError, reworded
 from .._fem.discretisation import Solution
 from .._log import survived, tolerated
 from .._model import CellModel
@@ -161,7 +161,7 @@ class SteadySolver:
             first = reach(placed, contents) if highest else contents
             start = around(model, np.r_[first, mean[len(contents) :]])
             if name := dying_species(model, start.cells(model), start.shared, comm):
-                raise FaultyRates(f"the contents of {name} die out")
+                raise Extinct(f"the contents of {name} die out")
 
     def from_start(self, task: Task, start: Start) -> Solution:
         if np.isnan(start.shared).any():

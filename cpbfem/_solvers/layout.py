@@ -25,7 +25,7 @@ class Layout:
     @classmethod
     def of(cls, system: System, borders: int = 0) -> "Layout":
         scalars = len(system.differential) + borders
-        logarithms = tuple(np.flatnonzero(system.differential))
+        logarithms = tuple(np.flatnonzero(system.differential).tolist())
         return cls(system.comm, system.size, scalars, logarithms, system.weights)
 
     @property

@@ -24,7 +24,7 @@ from .._crew import Crew, Handlers, packed, portable_error, unpacked
 from .._errors import InputError, Interrupted, ResultWarning, SolveError
 from .._log import tolerated
 from .._model import CellModel
-from .._model.kinetics.existence import apart, check_selection, check_steady
+from .._model.kinetics.existence import apart, check_selection, check_steady, in_step
 from .._model.kinetics.roots import steady_means
 from .._model.kinetics.scales import of_steady_states
 from .._model.kinetics.traces import approached
@@ -106,6 +106,8 @@ class Job(Task):
     def read_guess(self, start: Any, *models: CellModel) -> Start | None:
         """The start of a search for steady states, once the models are seen to allow some."""
         self.explain_states(*models)
+        if self.settings.method != "homogeneous" and all(whys := list(map(in_step, models))):
+            self.warn(Caution("marginal-stability", whys[0]))
         try:
             check_steady(*models)
         except SolveError:

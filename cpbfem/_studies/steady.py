@@ -13,6 +13,7 @@ from .._continuation import scan
 from .._crew import Errand, Handlers
 from .._errors import (
     Collapse,
+    Extinct,
     FaultyRates,
     InputError,
     SolveError,
@@ -275,7 +276,9 @@ def no_state(job: Job, error: SolveError) -> SolveError:
         return error
     if isinstance(error, FaultyRates):
         remedy = "Check the rates and parameters."
-        if not job.model.definition.dilutes:
+        if isinstance(error, Extinct) and job.model.definition.states:
+            remedy = "The states that make it may be lost. For their fractions alone, drop [rates]."
+        elif not job.model.definition.dilutes:
             remedy += ' With the partition "none", only the rates dilute.'
         return SolveError(f"There is no steady state: {error}. {remedy}")
     if isinstance(error, Collapse):

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from cell_states import ADDER, AGE
 from pytest import approx
-from scipy import special
+from scipy import optimize, special, stats
 
 import cpbfem as cpb
+from cpbfem._model import cell_of
+from cpbfem._model.kinetics.existence import in_step
 
 slow, mpi = pytest.mark.slow, pytest.mark.mpi
 METHODS = [("fem", 1e-4), ("cells", 3e-3)]
@@ -30,6 +32,50 @@ def test_the_adder(method, rel):
     state = cpb.steady(ADDER, method=method)
     found = state.growth_rate, state.mean["size"], state.cv["size"]
     assert found == approx((1, 1.2189, 0.3239), abs=3e-4 + rel)
+
+
+@pytest.mark.parametrize("switches", [None, {"a -> b": 1}])
+def test_exact_halves_of_an_exponential_size_stay_in_step(switches):
+    rates = {"size": "size", "added": "size"}
+    model = cpb.Model(rates, f=0.5, division_rate="added^3", reset=["added"], switches=switches)
+    assert "size grows in proportion to itself" in in_step(cell_of(model))
+    assert not in_step(cell_of(model.set(f=0.49)))
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {"rates": {"x": "1 + x"}},
+        {"rates": {"x": "(1 + b)*x"}, "switches": {"a -> b": 1}},
+        {"rates": {"x": "x"}, "bursts": {"x": {"rate": 1, "size": 1}}},
+    ],
+)
+def test_any_other_growth_mixes_the_cycles(parts):
+    assert not in_step(cell_of(cpb.Model(**parts, f=0.5, division_rate="x^2")))
+
+
+@slow
+def test_an_adder_that_halves_exactly_is_not_called_stable():
+    state = cpb.steady(ADDER.set(f=0.5))
+    assert state.stable is False and state.relaxation_time is None
+    assert state.warning_codes == ("marginal-stability",)
+
+
+@slow
+@mpi
+@pytest.mark.parametrize(("method", "rel"), METHODS)
+def test_a_clock_that_runs_in_one_stage(method, rel):
+    """Smith and Martin's cycle. Euler and Lotka's equation gives μ, and A holds 2μ/(1 + μ)."""
+    parts = {"switches": {"A -> B": 1}, "daughters": {"B": "A"}, "reset": ["clock"]}
+    state = cpb.steady(
+        cpb.Model({"clock": "B"}, division_rate="B*4*clock^3", **parts), method=method
+    )
+    waiting = stats.weibull_min(4)
+    mu = optimize.brentq(lambda mu: 2 * waiting.expect(lambda t: np.exp(-mu * t)) - 1 - mu, 0, 1)
+    assert (state.growth_rate, state.fractions["A"]) == approx((mu, 2 * mu / (1 + mu)), rel=rel)
+    assert state.given("A").mean == state.given("A").cv == {"clock": 0}
+    (ax,) = state.plot(stack=True).axes
+    assert "hold none (A)" in ax.get_title("left") and ax.get_xscale() == "linear"
 
 
 @mpi

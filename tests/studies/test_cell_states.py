@@ -152,6 +152,26 @@ def test_a_plasmid_persists_above_a_dose(parts):
 
 
 @slow
+@mpi
+def test_a_protein_dies_out_with_its_plasmid():
+    model = plasmid({"x": "5*bearing - 0.2*x"}, f=0.4)
+    diagram = cpb.branch(model, "drug", (0, 0.3))
+    (curve,) = diagram.branches
+    assert min(point.parameters["drug"] for point in curve.points) == approx(0.19, abs=2e-3)
+    assert any(text.startswith("Beyond drug = 0.19") for text in diagram.warnings)
+    with pytest.raises(cpb.SolveError, match=r"x die out\. The states that make it may be lost"):
+        cpb.steady(model.set(drug=0.1))
+
+
+def test_a_stable_loss_of_the_only_state_that_makes_a_protein_is_told():
+    """Bearers pass the plasmid on only where they are common."""
+    switches = {"free -> bearing": "4*mean(bearing)^2", "bearing -> free": 0.5}
+    model = cpb.Model({"x": "5*bearing"}, switches=switches, f=0.4, m=0)
+    assert "empty-state" in cpb.steady(model, method="homogeneous").warning_codes
+    assert not cpb.steady(telegraph(), method="homogeneous").warnings
+
+
+@slow
 def test_a_map_of_where_a_plasmid_persists():
     (curve,) = cpb.map(plasmid(), "drug", (0, 1), "p", (0.01, 0.2)).invasion_curves
     for point in curve.points:

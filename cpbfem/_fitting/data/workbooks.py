@@ -50,10 +50,10 @@ def _sheets(data: bytes) -> tuple[dict[str, dict[int, Row]], set[str]]:
     try:
         _check_size(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = {
-            name: _filled(book.get_sheet_by_name(name).to_python(skip_empty_area=False))
-            for name in book.sheet_names
-        }
+        sheets = {}
+        for name in book.sheet_names:
+            sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+            sheets[name] = _filled(sheet.to_python(skip_empty_area=False))
     except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, OSError):
         raise InputError(
             "this is an archive, or a workbook that is damaged or has a password. Unpack it, or "

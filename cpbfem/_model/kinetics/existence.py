@@ -1,13 +1,15 @@
-"""Why a model has no steady state, or none that it decides by itself."""
+"""Why a model has no steady state, or none that a culture would reach from any start."""
 
-from itertools import permutations, product
+from dataclasses import replace
+from itertools import compress, permutations, product
 
 import numpy as np
 
 from ..._errors import InputError, SolveError, Unlimited, WashedOut
 from .. import CellModel, number
-from .sampling import in_any_surroundings, sampled
+from .sampling import anywhere, in_any_surroundings, sampled
 
+_ANY_LEVEL = 0.737  # of all that cells share, at which no rate vanishes by accident
 _RUNAWAY = np.log(1e7)  # from a number at which the cells act on each other
 
 
@@ -137,3 +139,27 @@ def check_number(growth: float) -> None:
         raise Unlimited("the culture grows without limit")
     if growth < -_RUNAWAY:
         raise WashedOut("the culture dies out")
+
+
+@np.errstate(all="ignore")
+def in_step(model: CellModel) -> str:
+    """Explains a species that grows in proportion to itself and is halved exactly. Empty if none.
+
+    The fractional parts of its log₂ in any two cells then keep their difference for ever.
+    """
+    parts = model.definition
+    if model.terms or not (shares := model.partition.fractions):
+        return ""
+    halved = parts.is_split & np.equal(shares, 0.5)
+    halved[[burst.axis for burst in parts.bursts]] = False
+    x, mean = anywhere(model), np.full(len(halved), _ANY_LEVEL)
+    placed = replace(model, surroundings=dict.fromkeys(parts.shared, _ANY_LEVEL))
+    growth_rates = np.hstack([one.drifts(x, mean) / x for one in placed.each_state()])
+    for name, growth in compress(zip(model.species, growth_rates, strict=True), halved):
+        if growth[0] > 0 and np.allclose(growth, growth[0], rtol=1e-9, atol=0):
+            return (
+                f"As {name} grows in proportion to itself and is halved exactly, cells that divide "
+                "in step do so for ever, and a culture cycles about its steady state. Real cells "
+                'divide less evenly: move f away from 0.5, or choose the partition "beta".'
+            )
+    return ""

@@ -7,7 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import CellModel
-from ..surroundings import FRACTION, coordinates_of, levels_of, split, surrounded, with_number
+from ..surroundings import (
+    ABSENT,
+    FRACTION,
+    coordinates_of,
+    levels_of,
+    split,
+    surrounded,
+    with_number,
+)
 from ..thresholds import NARROWEST
 from .identical import LOG_RANGE, are_outgrown, derivatives, fastest_mixtures, rates
 
@@ -66,19 +74,27 @@ def extinctions(
 
 
 def _losses(family: Family, count: int) -> Iterator[list[int]]:
-    """The sets of species of which none is made once all are gone, the largest first."""
+    """The sets of species of which none is made once all are gone, the largest first.
+
+    It is enough that cells do not make them in some state, as the other states may be lost too.
+    """
     d = len(_first(family).species)
-    coordinates = _wide(family, count)
-    contents = np.exp(coordinates[:d])
-    model = surrounded(family(_indices(family, count)).of_identical_cells(), coordinates)
+    model, coordinates = family(_indices(family, count)), _wide(family, count)
     pending = [list(range(d))] if d else []
     for lost in pending:
-        x = np.where(np.isin(range(d), lost)[:, None], 0, contents)
-        made = np.nan_to_num(model.rates(x, x)).any(axis=1)
+        made = _are_made(model, coordinates, lost).any(axis=2).all(axis=0)
         if (rest := [i for i in lost if not made[i]]) == lost:
             yield lost
         smaller = [rest] if rest != lost else [[i for i in lost if i != j] for j in lost]
         pending += [some for some in smaller if some and some not in pending]
+
+
+def _are_made(model: CellModel, coordinates: np.ndarray, lost: list[int]) -> np.ndarray:
+    """[state, species, point]: whether it has a rate, in cells that lack the `lost` species."""
+    x = np.exp(split(model, coordinates)[0])
+    x[lost] = 0
+    placed = surrounded(model.of_identical_cells(), coordinates)
+    return np.array([np.nan_to_num(one.rates(x, x)) != 0 for one in placed.each_state()])
 
 
 def _indices(family: Family, count: int) -> np.ndarray:
@@ -142,8 +158,11 @@ def _search(
     levels = levels_of(model, logs.T).T
     possible = (split(model, logs.T)[1] > -1e-5).all(axis=0)  # no medium is negative
     if model.definition.states:
-        possible &= np.isclose(levels[:, _fraction_rows(model)].sum(axis=1), 1)
-        possible &= ~are_outgrown(family(index), logs.T)
+        fractions = levels[:, _fraction_rows(model)].T
+        possible &= np.isclose(fractions.sum(axis=0), 1) & ~are_outgrown(family(index), logs.T)
+        if lost:
+            makers = _are_made(family(index), logs.T, lost)[:, lost].any(axis=1)
+            possible &= ~(makers & (fractions > ABSENT)).any(axis=0)
     for mine in (np.flatnonzero(possible & (index == i)) for i in range(count)):
         repeats = np.abs(logs[mine, None] - logs[mine]).max(axis=2, initial=0) < 1e-5
         mine = mine[~np.tril(repeats, -1).any(axis=1)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -44,12 +45,19 @@ def of_state(
 def _marginal(ax: Axes, state: State, species: str, log: bool | None) -> None:
     assert state.fractions is not None
     state.spread()  # which says why there is none
-    shown, axis = window([state], species, log), state.axis(species)
+    parts = {name: own for name, own in (state.by_state or {}).items() if own.distribution}
+    spanning = [state]
+    if empty := [name for name, own in parts.items() if own.mean[species] == 0]:
+        parts = {name: own for name, own in parts.items() if name not in empty}
+        spanning = [replace(state, distribution=own.distribution) for own in parts.values()]
+        note = f"{sum(state.fractions[name] for name in empty):.0%} hold none ({', '.join(empty)})"
+        ax.set_title(canvas.literal(note), loc="left", fontsize="small")
+    shown, axis = window(spanning, species, log), state.axis(species)
     edges = (np.geomspace if shown.log else np.linspace)(shown.low, shown.high, _BINS + 1)
     widths = np.diff(np.log10(edges) if shown.log else edges)
     layers = np.zeros((len(state.fractions), _BINS))
     for layer, (name, fraction) in zip(layers, state.fractions.items(), strict=True):
-        if (own := (state.by_state or {}).get(name)) and own.distribution:
+        if (own := parts.get(name)) and own.distribution:
             layer += fraction * np.diff(own.distribution.marginal(axis).cdf(edges)) / widths
     ax.stackplot((edges[1:] + edges[:-1]) / 2, layers, colors=_colours(layers), linewidth=0)
     shown.frame(ax, "x", state.run)
