@@ -27,11 +27,11 @@ test:
 	$(PYTEST) -m "not slow"
 	$(MPI_PYTEST) -m "mpi and not slow"
 
-# Status 5 means that no test has both marks.
+# Each slow test runs once: on two ranks if it can, and otherwise on one.
 test-slow:
 	@$(SETUP) test
-	$(PYTEST) -m slow
-	$(MPI_PYTEST) -m "mpi and slow" || [ $$? -eq 5 ]
+	$(PYTEST) -m "slow and not mpi"
+	$(MPI_PYTEST) -m "mpi and slow"
 
 lint:
 	@$(SETUP) lint

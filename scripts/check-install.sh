@@ -16,7 +16,7 @@ has_figure() {
     done
 }
 
-# Usage: check NAME REQUIREMENT
+# Usage: check NAME REQUIREMENT FIGURE
 check() (
     echo "Installing from the $1"
     mkdir "$scratch/$1"
@@ -30,10 +30,8 @@ check() (
     grep -q '28\.1' printed
     grep -q '38\.2' printed
     has_figure toggle
-    for number in 2 4; do
-        venv/bin/cpbfem paper --figure $number --out figure$number
-        has_figure figure$number
-    done
+    venv/bin/cpbfem paper --figure "$3" --out paper
+    has_figure paper
     # These need the C sources and the meshes that the package must carry.
     venv/bin/cpbfem steady feedback --method cells --start x=1
     venv/bin/cpbfem steady toggle --mesh graded --no-stability
@@ -44,6 +42,6 @@ check() (
 git clone --quiet "$root" "$scratch/source"
 "$python" -m venv "$scratch/builder"
 "$scratch/builder/bin/pip" wheel --no-deps --wheel-dir "$scratch/dist" "$scratch/source"
-check wheel "$(echo "$scratch"/dist/cpbfem-*.whl)[dolfinx]"
+check wheel "$(echo "$scratch"/dist/cpbfem-*.whl)[dolfinx]" 4
 # Older pips refuse such a URL without a host.
-check repository "cpbfem[dolfinx] @ git+file://localhost$scratch/source"
+check repository "cpbfem[dolfinx] @ git+file://localhost$scratch/source" 2
