@@ -70,4 +70,4 @@ warnings.simplefilter("ignore")
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 for name in arguments.names or BENCHMARKS:
     for line in BENCHMARKS[name]():
-        print(f"{name:16}{line}", flush=True)
+        print(f"{name:18}{line}", flush=True)
