@@ -277,7 +277,7 @@ def no_state(job: Job, error: SolveError) -> SolveError:
     if isinstance(error, FaultyRates):
         remedy = "Check the rates and parameters."
         if isinstance(error, Extinct) and job.model.definition.states:
-            remedy = "The states that make it may be lost. For their fractions alone, drop [rates]."
+            remedy = "The states that make it may be lost. For their fractions, drop that species."
         elif not job.model.definition.dilutes:
             remedy += ' With the partition "none", only the rates dilute.'
         return SolveError(f"There is no steady state: {error}. {remedy}")
