@@ -3,6 +3,7 @@
 BIN := .venv/bin
 SETUP := sh scripts/setup.sh
 PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
+FOUNDATIONS := tests/cells tests/fem tests/results
 MPI_SECONDS ?= 1200
 # A test that fails on one rank can leave the other waiting.
 MPI_PYTEST := $(BIN)/python scripts/time_limit.py $(MPI_SECONDS) \
@@ -25,13 +26,13 @@ demo: setup
 test:
 	@$(SETUP) test
 	$(PYTEST) -m "not slow"
-	$(MPI_PYTEST) -m "mpi and not slow"
+	$(MPI_PYTEST) -m "mpi and not slow" $(FOUNDATIONS)
 
 # Each slow test runs once: on two ranks if it can, and otherwise on one.
 test-slow:
 	@$(SETUP) test
 	$(PYTEST) -m "slow and not mpi"
-	$(MPI_PYTEST) -m "mpi and slow"
+	$(MPI_PYTEST) -m mpi
 
 lint:
 	@$(SETUP) lint

@@ -111,6 +111,7 @@ def test_a_forgotten_value_before_is_told_of():
     assert fit.samples[0].before == {"u": 0} and "u before" in str(fit)
 
 
+@slow
 def test_a_start_without_contents_is_named():
     table = stepped(3, 1, 300, np.random.default_rng(0))
     with pytest.raises(cpb.SolveError, match="before time zero, the contents of x die out"):

@@ -124,6 +124,7 @@ def test_readings_that_no_content_gives_are_told_of():
     assert said(fit, "Give a --background")
 
 
+@slow
 def test_a_misfit_that_no_small_sample_shows_is_found_in_all_together():
     table = gamma_table(0, doses=[1e3 + i for i in range(8)], cells=300)
     table["FL1"] = np.random.default_rng(0).lognormal(4, 0.55, len(table))
@@ -197,6 +198,7 @@ def test_fractions_on_either_side_of_a_half_with_channels_in_any_order():
     assert not misses(fit, {"f.x": 0.3, "f.y": 0.65}, 1.5) and fit.warnings == ()
 
 
+@slow
 def test_failed_solves_do_not_end_a_fit(monkeypatch):
     table, followed, failures = gamma_table(6, (30,)), states.StateFinder.followed, []
     expected = cpb.fit(GAMMA, table, "a,b", FL1, starts=1).estimates["b"].value

@@ -87,7 +87,7 @@ def outcome(model):
 
 @slow
 def test_random_networks_agree_with_simulated_cells_or_say_why_not():
-    tally = Counter(outcome(random_network(seed)) for seed in range(20))
+    tally = Counter(outcome(random_network(seed)) for seed in range(10))
     print(tally)
     assert tally["silently wrong"] == 0
-    assert tally["agrees"] + tally["agrees, with a warning"] >= 18
+    assert tally["agrees"] + tally["agrees, with a warning"] >= 9

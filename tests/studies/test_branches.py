@@ -106,6 +106,7 @@ def test_in_m_from_its_lower_limit():
     assert growth == pytest.approx([1, 1, 1 + diagram.at[2].cv["x"] ** 2], rel=1e-5)
 
 
+@slow
 def test_a_hopf_point_far_from_the_real_axis():
     # A ring of repressors that act through the means: ⟨x⟩ obeys three ordinary equations, which
     # lose stability where n·x^n/(1 + x^n) = 2, at the frequency √3 (1 + d).
@@ -148,11 +149,8 @@ def after_a_fold():
     return progress
 
 
-@pytest.mark.parametrize(
-    ("values", "fold"),
-    [pytest.param(*c, marks=[slow] * (c[1] != 27.34)) for c in PUBLISHED],
-    ids=str,
-)
+@slow
+@pytest.mark.parametrize(("values", "fold"), PUBLISHED, ids=str)
 def test_the_published_left_folds(values, fold):
     model, ends = cpb.models.toggle(iptg=60e-6, **values), (1e-6 * (fold - 0.6), 60e-6)
     with pytest.raises(KeyboardInterrupt) as stopped:  # once the branch has turned

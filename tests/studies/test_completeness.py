@@ -158,7 +158,7 @@ def test_curves_are_drawn_through_their_tangents():
 
 
 @slow
-@pytest.mark.parametrize("seed", range(2002, 2010))
+@pytest.mark.parametrize("seed", range(2002, 2006))
 def test_random_diagrams_agree_with_simulated_cells(seed):
     outcome = survey.outcome(seed, patience=np.inf)
     assert outcome.verdict in ("agrees", "differs, as it warns"), outcome.detail

@@ -126,6 +126,7 @@ def test_a_steep_start_is_no_jump():
     assert len(diagram.branches) == 1 and not diagram.warnings
 
 
+@slow
 def test_selection_ends_the_isolation_of_a_subpopulation():
     diagram = cpb.branch(SWITCH.set(a=2.5), "m", (0, 0.2), at=[0.2])
     assert [state.mean["x"] > 20 for state in diagram.at if state.stable] == [True]

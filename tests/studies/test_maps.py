@@ -62,15 +62,6 @@ def test_the_feedback_loop():
     assert len(chart.curves) == 2
 
 
-@pytest.mark.slow
-def test_the_toggle_loses_one_fold_between_f_of_a_quarter_and_three_tenths():
-    chart = cpb.map(
-        cpb.models.toggle(), "iptg", (26e-6, 40e-6), "f", (0.25, 0.3), at=[0.25, 0.3], domain=5
-    )
-    expected = reference.FOLDS[0.25] + reference.FOLDS[0.3]
-    assert micromolar(chart.at) == pytest.approx(expected, abs=0.05)
-
-
 def test_the_repressilators_hopf_curve():
     rates = {x: f"a/(1 + {y}^n)" for x, y in zip("xyz", "zxy", strict=True)}
     model = cpb.Model(rates, {"a": 6, "n": 3}, f=0.5, m=0)
@@ -130,7 +121,8 @@ def test_invasions_bound_the_bistable_region():
 
 @pytest.mark.slow
 def test_the_papers_map():
-    chart = cpb.map(cpb.models.toggle(), "iptg", (0, 70e-6), "f", (0.2, 0.5), domain=5)
+    ranges = "iptg", (0, 70e-6), "f", (0.2, 0.5)
+    chart = cpb.map(cpb.models.toggle(), *ranges, at=[0.25, 0.3], domain=5)
 
     def at(curve, fractions):
         iptg, f = coordinates(curve, "iptg", "f")
@@ -141,6 +133,8 @@ def test_the_papers_map():
     assert coordinates(left, "f").max() == pytest.approx(0.264, abs=0.001)
     assert at(chart.hopf_curves[0], 0.5) == pytest.approx(reference.HOPF, abs=0.02)
     assert not chart.cusps
+    on_main_branch = [fold for fold in micromolar(chart.at) if fold > 26]
+    assert on_main_branch == pytest.approx(reference.FOLDS[0.25] + reference.FOLDS[0.3], abs=0.05)
     places = (20, 0.4), (33, 0.25), (3, 0.4), (20, 0.22), (45, 0.4)
     assert [bistable(chart, 1e-6 * iptg, f) for iptg, f in places] == [True] * 2 + [False] * 3
 

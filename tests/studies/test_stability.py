@@ -74,6 +74,7 @@ def test_a_weakly_damped_cell_cycle_is_no_pair_of_subpopulations():
     assert state.relaxation_time == pytest.approx(62.7, rel=0.005)
 
 
+@pytest.mark.slow
 def test_a_population_that_cycles_for_ever_is_not_stable():
     # Sizes that differ by a factor of two keep doing so, and any others never meet them.
     model = cpb.Model({"x": "a*x"}, {"a": 1}, division_rate="x^2", f=0.5)

@@ -70,6 +70,7 @@ def test_noise_in_time():
     assert second_moment(run.states[0]) == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_drift_as_a_term_equals_it_as_a_rate():
     def drift(c):
         return (A - D * c.x["x"]) / 2 * c.g * c.grad(c.v)[0] * c.dx
@@ -126,6 +127,7 @@ def test_crowding_in_the_square_of_the_density(options):
     assert state.growth_rate == pytest.approx(1, rel=1e-5) and state.stable
 
 
+@pytest.mark.slow
 def test_a_flux_that_is_not_linear_in_the_density():
     """Against the drift −(x − 5), the flux −∇g²/2 leaves g = g(5) − (x − 5)²/2, where positive."""
 
@@ -138,6 +140,7 @@ def test_a_flux_that_is_not_linear_in_the_density():
     assert state.cv["x"] * state.mean["x"] == pytest.approx(half_width / np.sqrt(5), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_one_exponent_is_varied_beside_a_term():
     model = cpb.Model({"x": "1 - x", "y": "2 - y"}, f=0.4, m=0)
     model = model.with_terms(lambda c: -c.parameters["k"] * c.g * c.v * c.dx, k=0.1)
@@ -146,6 +149,7 @@ def test_one_exponent_is_varied_beside_a_term():
     assert state.growth_rate == pytest.approx(0.9) and state.mean["x"] == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 def test_production_by_a_term_leaves_no_empty_state():
     model = cpb.Model({"x": "-x"}, f=0.4, m=0).with_terms(lambda c: c.g * c.grad(c.v)[0] * c.dx)
     state = cpb.steady(model)

@@ -64,6 +64,7 @@ def test_a_very_steep_law():
     assert (state.mean["x"], state.growth_rate) == approx((6.72514, 0.148696), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_threshold_on_the_mean_holds_the_mean():
     model = cpb.Model({"x": "0.2 + a*(mean(x) < 2)"}, {"a": 3}, f=0.4, m=1)
     diagram = cpb.branch(model, "a", (1, 3))

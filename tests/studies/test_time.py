@@ -77,6 +77,7 @@ def test_from_any_function(method):
     )
 
 
+@slow
 def test_means_stay_true_while_contents_decay():
     run = cpb.simulate(cpb.Model({"x": "-2*x"}, f=0.4, m=0), 6, start={"x": 1})
     assert run.states[0].mean["x"] == pytest.approx(np.exp(-18), rel=0.005)
