@@ -49,9 +49,12 @@ class Reporter:
             tolerance = max(target(self.task.settings), relaxation_time.PASSING_TOLERANCE)
             modal = refined(self.population, solution, resolve, tolerance, alike=timed)
         spectrum, decay = examined(modal.best, modal.other)
-        marginal = spectrum and is_neutral(best, spectrum.values[0]) and not in_step(best.model)
+        marginal = spectrum and is_neutral(best, spectrum.values[0])
         resolved = decay and decay.compared and not decay.is_bound
-        if spectrum and marginal and best.system.has_density and not (spectrum.neutral or resolved):
+        has_density = best.system.has_density
+        if has_density and (why := in_step(best.model)):
+            self.task.warn(Caution("marginal-stability", why))
+        elif spectrum and marginal and has_density and not (spectrum.neutral or resolved):
             self.task.warn(
                 Caution(
                     "marginal-stability",

@@ -62,6 +62,14 @@ def test_an_adder_that_halves_exactly_is_not_called_stable():
 
 
 @slow
+def test_exact_halves_are_told_of_at_one_value_of_a_diagram():
+    model = cpb.Model({"x": "x"}, division_rate="x^2", f=0.45)
+    diagram = cpb.branch(model, "f", (0.45, 0.5), at=[0.5])
+    assert diagram.at[0].stable is False
+    assert any("halved exactly" in text for text in diagram.warnings)
+
+
+@slow
 @mpi
 @pytest.mark.parametrize(("method", "rel"), METHODS)
 def test_a_clock_that_runs_in_one_stage(method, rel):

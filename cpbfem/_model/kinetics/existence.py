@@ -152,6 +152,8 @@ def in_step(model: CellModel) -> str:
         return ""
     halved = parts.is_split & np.equal(shares, 0.5)
     halved[[burst.axis for burst in parts.bursts]] = False
+    if not halved.any():
+        return ""
     x, mean = anywhere(model), np.full(len(halved), _ANY_LEVEL)
     placed = replace(model, surroundings=dict.fromkeys(parts.shared, _ANY_LEVEL))
     growth_rates = np.hstack([one.drifts(x, mean) / x for one in placed.each_state()])
