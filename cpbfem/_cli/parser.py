@@ -107,7 +107,7 @@ def _fit(command: Parser) -> None:
     observed = "the channel or column of one or two species, or a ratio such as x=YFP/RFP"
     add("--observe", action="append", required=True, metavar="x=FL1", help=observed)
     add("--time", metavar="COLUMN", help="the time of each sample since its values were set")
-    _repeatable(command, "--before", "dose=0", "a value until then (the model's own)")
+    _repeatable(command, "--before", "dose=0", "a value until then, or `same` for a lasting one")
     add("--counts", action="store_true", help="the readings count molecules, as in smFISH")
     add(
         "--background",
@@ -125,7 +125,9 @@ def _fit(command: Parser) -> None:
     _repeatable(command, "--gate", "FSC=50:900", "keep the cells within this range")
     _repeatable(command, "--where", "strain=A", "keep the rows with this value")
     _repeatable(command, "--column", "iptg=IPTG_uM", "the column that gives a parameter")
-    add("--data-set", metavar="N", help="which one to read in FCS files that hold several (1)")
+    add("--data-set", metavar="N", help="which one to read in FCS files that hold several")
+    spillover = "undo the spillover that FCS files record (unless they show that it is undone)"
+    add("--compensation", choices=["on", "off"], help=spillover)
     add("--start", metavar="high|low|x=1,y=2", help="which of several stable states to fit")
     add("--starts", metavar="N", help="from how many guesses to search (3)")
 

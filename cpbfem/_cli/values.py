@@ -94,6 +94,7 @@ def fitting(given: Namespace) -> dict[str, Any]:
         "before": _pairs(given.before, "--before", "dose=0"),
         "counts": given.counts,
         "background_by": given.background_by,
+        "compensation": given.compensation,
         "data_set": number(given.data_set, "--data-set") if given.data_set else None,
     }
     if given.background and "=" in given.background and not os.path.exists(given.background):

@@ -53,6 +53,7 @@ def fit(
     counts: bool = False,
     background_by: str | None = None,
     data_set: int | None = None,
+    compensation: str | bool | None = None,
     **options: Unpack[Options],
 ) -> Fit:
     """Fit the distributions at all conditions and times to measured cells. Collective.
@@ -77,6 +78,7 @@ def fit(
         counts: Whether a reading is a Poisson count, whose mean is that product.
         background_by: A column, such as the day, each of whose values has its own background.
         data_set: Which one to read, from 1, in FCS files that hold several.
+        compensation: "on" or "off", where FCS files do not show whether their spillover is undone.
     """
     cell = cell_for(model, options)
     observed = _observed(cell, observe)
@@ -89,6 +91,7 @@ def fit(
     channels, is_free = list(observed.values()), _is_free(background, background_by)
     chosen: dict[str, Any] = {"gate": gate, "where": where, "column": column, "data_set": data_set}
     chosen |= {"time": time, "before": before, "background_by": background_by}
+    chosen["compensation"] = compensation
 
     def read() -> Measurements:
         blank = None if is_free else background

@@ -70,6 +70,7 @@ class Job(Task):
         self._ignored = ignored_codes(options.get("ignore"))
         super().__init__(model, chosen, run, options.get("progress"))
         self._folder = None if options.get("out") is None else as_path(options["out"])
+        self.inputs: list[Path] = []  # the files that the run reads, and may not write over
         self.previous: Any = None
         self._latest: Callable[[], Any] | None = None
         self._next_save = 0.0

@@ -141,7 +141,7 @@ def test_the_manuals_files_load(load):
         assert not load(content)._cell.notes
 
 
-def test_an_encoding_that_cannot_be_read_is_named(tmp_path):
-    (tmp_path / "a.toml").write_text('name = "表現"\n[rates]\nx = "1 - x"', encoding="cp932")
-    with pytest.raises(InputError, match=r"not UTF-8.*Shift-JIS.*Save it as UTF-8"):
-        models.load(tmp_path / "a.toml", f=0.5, m=0)
+@pytest.mark.parametrize("code", ["cp932", "gbk", "cp1251", "mac-roman"])
+def test_comments_in_other_code_pages_do_no_harm(load, code):
+    remark = {"cp1251": "связывание", "mac-roman": "Größe"}.get(code, "表達")
+    assert load(CLEAN.replace("binding", remark).encode(code)).parameters["K"] == 1e-5

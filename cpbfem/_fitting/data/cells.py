@@ -16,8 +16,13 @@ from .table import Table
 class CellReader:
     """Reads one table after another, and keeps what is to be said about them all."""
 
-    def __init__(self, channels: Sequence[str], gate: Mapping[str, tuple[float, float]]) -> None:
-        self.channels, self.gate = channels, gate
+    def __init__(
+        self,
+        channels: Sequence[str],
+        gate: Mapping[str, tuple[float, float]],
+        compensation: str | bool | None,
+    ) -> None:
+        self.channels, self.gate, self.compensation = channels, gate, compensation
         self._count = self._missing = self._dark = 0
         self.has_read_fcs = False
         self._notes: dict[str, str] = {}

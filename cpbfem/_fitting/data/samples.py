@@ -53,9 +53,10 @@ def read_data(
     before: Mapping[str, Any] | None = None,
     background_by: str | None = None,
     data_set: int | None = None,
+    compensation: str | bool | None = None,
 ) -> Data:
     """`data` is a path or a DataFrame. So is `background`, unless it selects rows of `data`."""
-    cells = CellReader(arguments.channel_names(channels), arguments.gate_ranges(gate))
+    cells = CellReader(arguments.channel_names(channels), arguments.gate_ranges(gate), compensation)
     wanted = arguments.selection(where, "where")
     by = arguments.title(background_by, "--background-by")
     earlier = arguments.by_name(before, "before", '{"dose": 0}')

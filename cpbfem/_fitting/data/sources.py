@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._model import brief, place, unknown
-from ..._model.readers.text import FileKind, decode
+from ..._model.readers.text import FileKind
 from . import fcs, workbooks
 from .channels import meanings
 from .delimited import read_delimited
@@ -81,11 +80,8 @@ def read_file(path: Path, wanted: Wanted, data_set: int | None = None) -> Table:
     with place(name):
         if path.suffix.lower() == ".fcs" and not data[:1000].strip(b"\0"):
             raise InputError("the FCS file is empty or damaged. Copy or export it again.")
-        text, guessed = decode(data)
-        text = _TABLE.clean(text).replace("\ufeff", "")  # files that are joined keep their marks
-    table = read_delimited(name, text, wanted)
-    note = f"{name} is not UTF-8, and is read as Windows-1252. Check any Greek names."
-    return replace(table, notes=table.notes | {"encoding": note}) if guessed else table
+        text = _TABLE.decode(data).replace("\ufeff", "")  # files that are joined keep their marks
+    return read_delimited(name, text, wanted)
 
 
 def open_source(

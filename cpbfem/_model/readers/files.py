@@ -8,13 +8,11 @@ from typing import Any
 
 from ..._errors import InputError
 from .. import CellModel, brief, place, unknown
-from .text import FileKind, decode
+from .text import FileKind
 
 _FILE = FileKind("model", "TOML, SBML or Antimony", max_bytes=2_000_000)
 _TOML_TABLE = re.compile(r"^[^\S\n]*\[[^\]\n]{1,40}\]", re.MULTILINE)
 _IN_TEXT = re.compile(r"\S\s*\n\s*\S|\A\s*<|[-=]>|→|;|'\s*=")  # and hardly in a file's name
-# In these, the second byte of a character can look like a backslash or a bracket.
-_ASIAN = {"cp932": "Shift-JIS (cp932)", "gbk": "GBK", "cp950": "Big5", "cp949": "Korean cp949"}
 _FORMATS = {".toml": "toml", ".xml": "sbml", ".sbml": "sbml", ".ant": "antimony"}
 
 
@@ -26,30 +24,8 @@ def read_model(given: Any, values: Mapping[str, Any], built_in: Collection[str])
             return _parse(_FILE.clean(given), Path("model"), values).set(**values)
     path = _existing(given, built_in)
     with place(str(path)):
-        data = _FILE.read(path)
-        text, guessed = decode(data)
-        text = _FILE.clean(text)
-        model = _parse_guessed(text, data, path, values) if guessed else _parse(text, path, values)
+        model = _parse(_FILE.decode(_FILE.read(path)), path, values)
     return model.set(**values)
-
-
-def _parse_guessed(text: str, data: bytes, path: Path, values: Mapping[str, Any]) -> CellModel:
-    try:
-        model = _parse(text, path, values)
-    except InputError as error:
-        fitting = [name for codec, name in _ASIAN.items() if _decodes(data, codec)]
-        guess = f" (it may be {' or '.join(fitting)})" if fitting else ""
-        raise InputError(
-            f"the file's encoding is not UTF-8{guess}. Save it as UTF-8. Read as Windows-1252, it "
-            f"fails at {error}"
-        ) from None
-    return model.noting(
-        "The file is not UTF-8, and is read as Windows-1252. Check any Greek names."
-    )
-
-
-def _decodes(data: bytes, codec: str) -> bool:
-    return "\ufffd" not in data.decode(codec, errors="replace")
 
 
 def _parse(text: str, path: Path, values: Mapping[str, Any]) -> CellModel:

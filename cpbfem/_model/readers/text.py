@@ -1,16 +1,13 @@
 """Reading a file of limited size, and decoding its text."""
 
-import codecs
+import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..._errors import InputError
+from bs4 import UnicodeDammit
 
-# UTF-32's marks begin with UTF-16's, so they come first.
-_MARKS = dict.fromkeys([codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE], "utf-32")
-_MARKS |= dict.fromkeys([codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE], "utf-16")
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]+)""")
+from ..._errors import InputError
 
 
 @dataclass(frozen=True)
@@ -39,6 +36,11 @@ class FileKind:
             limit = self.max_bytes // 10**6
             raise InputError(f"the file is over the limit of {limit} MB. Shorten it.")
 
+    def decode(self, data: bytes) -> str:
+        """As Unicode, or else Windows-1252. Statistical detectors misread short UTF-8 files."""
+        encodings = [json.detect_encoding(data), "cp1252"]
+        return self.clean(UnicodeDammit(data, encodings).unicode_markup or "")
+
     def clean(self, text: str) -> str:
         """The text with \\n for line ends."""
         text = re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
@@ -49,24 +51,3 @@ class FileKind:
         if not text.strip():
             raise InputError(f"the file is empty. Write a {self.noun} in {self.formats}.")
         return text
-
-
-def decode(data: bytes) -> tuple[str, bool]:
-    """The text, and whether Windows-1252 had to be guessed."""
-    try:
-        return data.decode(_encoding(data)), False
-    except (UnicodeError, LookupError):
-        return data.decode("cp1252", errors="replace"), True
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    if data.count(0) > len(data) / 4:
-        return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    declared = _DECLARED.match(data)
-    # Editors re-encode a file without correcting a declared UTF-8 or UTF-16.
-    if declared and not declared[1].lower().startswith(b"utf"):
-        return declared[1].decode()
-    return "utf-8"
