@@ -1,5 +1,6 @@
 """What cpbfem raises and warns. Each message names a cause and a remedy."""
 
+from pathlib import Path
 from typing import Any
 
 from ._cautions import code_of
@@ -12,8 +13,10 @@ class InputError(ValueError):
 class SolveError(RuntimeError):
     """The computation failed. The command exits with status 1.
 
-    `partial` is the result as far as it was reached, or None.
+    `partial` is the result as far as it was reached, or None. `saved` is the file that holds it.
     """
+
+    saved: Path | None = None
 
     def __init__(self, message: str, partial: Any = None) -> None:
         super().__init__(message)
@@ -86,3 +89,4 @@ class Interrupted(KeyboardInterrupt):
     """A signal that all ranks have agreed to stop for, so that they can still save together."""
 
     partial: Any = None
+    saved: Path | None = None

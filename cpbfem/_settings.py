@@ -3,16 +3,18 @@
 import math
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any, Literal, TypedDict
 
 from ._cautions import CODES
 from ._errors import InputError
+from ._files import result_path
 from ._model import CellModel, Model, cell_of, unknown
 from ._model.units import in_unit
 
 PAPER_DOMAIN = 5.0
+_MOST_CELLS = 10**8
 
 
 class Options(TypedDict, total=False):
@@ -62,8 +64,6 @@ class Settings:
 
     def to_dict(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        if not self.lineage:  # as in the unfinished runs of earlier formats
-            del values["lineage"]
         return values | {"domain": list(self.domain) if self.domain else "auto"}
 
 
@@ -85,7 +85,7 @@ def settings(model: CellModel, options: Options) -> Settings:
         mesh=os.fspath(given["mesh"]) if "mesh" in given else None,
         tol=_tolerance(given),
         stability=bool(given.get("stability", True)),
-        cells=whole(given, "cells", 1),
+        cells=_cells(given),
         seed=whole(given, "seed", 0) or 0,
     )
     _check_together(result, given, model)
@@ -95,7 +95,11 @@ def settings(model: CellModel, options: Options) -> Settings:
 
 def cell_for(model: Model, options: Options) -> CellModel:
     """What happens in one of the cells that a study is about."""
-    return cell_of(model).along_lineages() if options.get("lineage") else cell_of(model)
+    cell = cell_of(model)
+    if options.get("resume") and options.get("out") and result_path(options["out"]).is_file():
+        cell = replace(cell, resumes=True)
+    cell.check_growth()
+    return cell.along_lineages() if options.get("lineage") else cell
 
 
 def why_no_ode_model(model: CellModel, lineage: bool) -> str:
@@ -148,6 +152,12 @@ def whole(given: dict[str, Any], name: str, least: int) -> int | None:
     if not (isinstance(value, Real) and least <= float(value) < math.inf and value % 1 == 0):
         raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
     return int(float(value))
+
+
+def _cells(given: dict[str, Any]) -> int | None:
+    if (cells := whole(given, "cells", 1)) and cells > _MOST_CELLS:
+        raise InputError(f"{cells:,} cells are over the limit of {_MOST_CELLS:,}. Give fewer.")
+    return cells
 
 
 def _tolerance(given: dict[str, Any]) -> float | None:

@@ -2,6 +2,7 @@
 
 from docutils import nodes
 from latex2mathml.converter import convert
+from pygments.lexers import TextLexer
 
 import cpbfem
 
@@ -30,4 +31,5 @@ def typeset(translator, node):
 
 
 def setup(app):
+    app.add_lexer("antimony", TextLexer)
     app.add_html_math_renderer("mathml", (typeset, None), (typeset, None))

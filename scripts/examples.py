@@ -1,6 +1,6 @@
 """Run the manual's examples and the demos. As a script, it renews their outputs and figures.
 
-A page's examples run in order in one folder. A TOML block's first line may name its file. A `text`
+A page's examples run in order in one folder. A model's first line may name its file. A `text`
 block after an example holds what that prints, and figures/PAGE/NAME.png is the NAME.png it draws.
 """
 
@@ -24,7 +24,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 DEMOS = sorted((ROOT / "demos").glob("*.py"))
 GALLERY = ROOT / "docs/figures/gallery"
 EXAMPLE = re.compile(
-    r"^```(?P<language>python|toml|console)\n(?P<code>.*?)^```\n(?:\n```text\n(?P<shown>.*?)^```)?",
+    r"^```(?P<language>python|toml|antimony|console)\n(?P<code>.*?)^```\n(?:\n```text\n(?P<shown>.*?)^```)?",
     re.M | re.S,
 )
 
@@ -40,16 +40,19 @@ def run_page(page: Path) -> Iterator[tuple[re.Match[str], str]]:
             elif example["language"] == "console":
                 for line in re.findall(r"^\$ cpbfem (.*)", code.replace("\\\n", " "), re.M):
                     run_command(shlex.split(line, comments=True))
-            elif name := re.match(r"# (\S+\.toml)\n", code):
+            elif name := re.match(r"# (\S+\.(?:toml|ant))\n", code):
                 Path(name[1]).write_text(code)
         yield example, printed.getvalue()
 
 
 def run_command(words: list[str]) -> None:
+    words, target = (words[:-2], words[-1]) if ">" in words else (words, None)
     command = [sys.executable, "-m", "cpbfem", *words]
     done = subprocess.run(command, capture_output=True, text=True, timeout=900)
     if done.returncode:
         raise RuntimeError(done.stderr)
+    if target:
+        Path(target).write_text(done.stdout)
     print(done.stdout, end="")
     for warning in re.findall(r"^cpbfem: warning: .*", done.stderr, re.M):
         print(textwrap.fill(warning, 96))

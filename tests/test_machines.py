@@ -9,8 +9,8 @@ from petsc4py import PETSc
 
 import cpbfem as cpb
 from cpbfem import _fenicsx
+from cpbfem._files import atomic
 from cpbfem._results.archive import Reader
-from cpbfem._results.files import atomic
 
 CELLS = """
 import cpbfem as cpb
@@ -77,7 +77,7 @@ def test_a_resumed_run_reads_nothing_from_the_file_that_it_replaces(shared_path,
         assert os.fstat(reader._zip.fp.fileno()).st_nlink, "a stale file handle"
         return read(reader, name)
 
-    monkeypatch.setattr("cpbfem._studies.job.write_outputs", lambda *_: None)
+    monkeypatch.setattr("cpbfem._results.delivery.Destination.draw", lambda *_: None)
     with pytest.raises(KeyboardInterrupt):
         run(progress=lambda text: float(text.split()[2]) > 0.05)
     monkeypatch.setattr(Reader, "array", array)

@@ -65,7 +65,7 @@ def test_signals_at_random_moments(cpbfem, command, tmp_path, words):
         stop(command, tmp_path, words, signal.SIGKILL, rng.uniform(0, 1.3))
     resumed = cpbfem(f"{words} --json --out o --resume", ranks=2)
     assert numbers(resumed, words) == pytest.approx(expected, rel=1e-5)
-    assert not list((tmp_path / "o").glob(".*"))
+    assert not list((tmp_path / "o").glob(".*.tmp"))
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ import sympy as sp
 
 from .._c_code import load
 from .._errors import SolveError, or_elements
-from .._model import CellModel, number
+from .._model import CellModel
 from .._model.definition import Definition
 from .._model.division import power_law
 from .._model.symbolic import Symbolic
@@ -190,7 +190,7 @@ def compiled(model: CellModel, *others: CellModel) -> Kernel:
     """Of many species, the power law leaves out those whose exponent is 0 in all these models."""
     if len(model.species) > 3 and model.definition.is_power_law:
         used = [x for x in model.species if any(one.value(f"m.{x}") for one in (model, *others))]
-        rate = power_law(tuple(used)) if used else number(1)
+        rate = power_law(tuple(used), model.definition.is_timed)
         model = replace(model, definition=replace(model.definition, division_rate=rate))
     return _kernel(model.symbolic, model.species, model.definition.states)
 

@@ -12,11 +12,12 @@ import cpbfem
 
 from .. import _fenicsx
 from .._errors import InputError, SolveError
+from .._files import RESULT_NAME, as_path, result_path
 from .._log import survived
-from .._model import cell_of
+from .._model import cell_of, public_model
+from .._model.readers.files import read_model
 from .._parallel import on_root
-from .._results.files import result_path
-from .._results.output import write_measures, write_outputs
+from .._results.delivery import UNFINISHED, redraw
 from .._settings import Options, settings, useful_ranks
 from . import values
 from .terminal import Progress, first_rank
@@ -40,8 +41,10 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
     options, own = values.options(arguments), _arguments(arguments)
     parameters = values.assignments(arguments.set, "--set", "f=0.25")
     each = values.each(arguments.each) if arguments.each else [{}]
-    models = [cpbfem.models.load(arguments.model, **parameters | one) for one in each]
+    models = [_model(arguments, parameters | one) for one in each]
     chosen = settings(cell_of(models[0]), cast(Options, options))
+    for model in () if arguments.resume else models:  # a stored run may settle what they lack
+        cell_of(model).check_growth()
 
     name = "steady_states" if arguments.command == "steady" else arguments.command
 
@@ -54,6 +57,8 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
             return study(models[index], progress=progress, comm=comm, **folder)
         except (SolveError, InputError) as error:
             message = f"With {values.label(each[index])}: {error}"
+            if arguments.out and (reached := getattr(error, "partial", None)) is not None:
+                message += f" {where_saved(getattr(error, 'saved', None), reached)}"
             raise SolveError(message, getattr(error, "partial", None)) from None
 
     def call(progress: Progress) -> Any:
@@ -75,6 +80,17 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
             return cpbfem.in_groups(partial(job, progress), range(len(each)), comm)
 
     return call
+
+
+def _model(arguments: Namespace, parameters: dict[str, str]) -> Any:
+    return public_model(read_model(arguments.model, parameters, arguments.dilution))
+
+
+def convert(arguments: Namespace) -> str:
+    model = _model(arguments, values.assignments(arguments.set, "--set", "doubling_time=30"))
+    if unstated := cell_of(model).unstated:
+        raise InputError(unstated)
+    return model.to_toml()
 
 
 def _paper(arguments: Namespace) -> Callable[[Progress], Any]:
@@ -106,23 +122,29 @@ def _plot(arguments: Namespace) -> Any:
     if measures and not isinstance(result, cpbfem.Diagram):
         raise InputError("--measure and --above are for a diagram. Give a result of `branch`.")
     if first_rank():
-        folder = Path(arguments.out or result_path(arguments.result).parent)
-        format = arguments.format or "png"
-        written = write_outputs(result, folder, format)
-        written += write_measures(result, measures, folder, format)
-        arguments.written = list(dict.fromkeys(written))
+        source = result_path(arguments.result)
+        folder = as_path(arguments.out or source.parent)
+        written = redraw(result, source, folder, arguments.format or "png", measures)
+        arguments.written = [path for path in written if path.parent == folder]
     return result
 
 
+def where_saved(path: Path | None, result: Any) -> str:
+    if path is None:
+        return "What was reached could not be saved."
+    if path.name == UNFINISHED:
+        return f"What was reached is saved in {path}, and the earlier result is kept."
+    what = "The result" if getattr(result, "complete", False) else "What was reached"
+    return f"{what} is saved in {path.parent if path.name == RESULT_NAME else path}."
+
+
 def rescue(result: Any, arguments: Namespace) -> Path | None:
-    """Collective. Where what was reached is saved, which is a new folder if none was given."""
+    """Collective. Save what was reached in a new folder."""
 
     def unused() -> Path:
         names = (Path(f"cpbfem-unfinished-{n}") for n in range(1, 10**6))
         return next(name for name in names if not os.path.lexists(name))
 
-    if arguments.out and (isinstance(result, list) or result_path(arguments.out).is_file()):
-        return Path(arguments.out)
     from mpi4py import MPI
 
     folder = on_root(getattr(arguments, "comm", MPI.COMM_WORLD), unused)

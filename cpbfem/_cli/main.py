@@ -28,10 +28,15 @@ def main(words: list[str] | None = None) -> int:
         arguments = parse(sys.argv[1:] if words is None else words)
         # These load NumPy, which reads the number of its threads just once.
         from .._settings import ignored_codes
-        from .commands import run
+        from .commands import convert, run
         from .values import listed
 
         arguments.ignored = ignored_codes(listed(arguments.ignore))
+        if arguments.command == "convert":
+            with _kept_warnings() as kept:
+                _print_file(convert(arguments))
+            _warn(kept, arguments)
+            return 0
         if getattr(arguments, "verbose", False):
             show_log()
         with _kept_warnings() as arguments.warnings, _chatter_to_stderr():
@@ -55,6 +60,13 @@ def main(words: list[str] | None = None) -> int:
 def _say(text: str) -> None:
     if first_rank():
         print(f"cpbfem: {text}", file=sys.stderr, flush=True)
+
+
+def _print_file(text: str) -> None:
+    """In UTF-8 whatever the terminal's encoding, as it will be redirected."""
+    if first_rank():
+        sys.stdout.buffer.write(text.encode())
+        sys.stdout.flush()
 
 
 def _warn(coded: list[tuple[str, str]], arguments: Namespace) -> None:
@@ -82,18 +94,30 @@ def _show(result: Any, arguments: Namespace) -> None:
 
 def _failed(error: BaseException, message: str, arguments: Namespace) -> int:
     if (partial := getattr(error, "partial", None)) is not None:
-        from .commands import rescue
-
-        if folder := rescue(partial, arguments):
-            message += f" The run is saved in {folder} as far as it could be."
-            if not isinstance(error, SolveError) and (arguments.out or not arguments.each):
-                message += f" To go on, repeat the command with --out {folder} --resume."
+        message += _saving(error, partial, arguments)
         with suppress(BrokenPipeError):
             _show(partial, arguments)
     elif isinstance(error, SolveError):
         _warn(getattr(arguments, "warnings", []), arguments)
     _say(f"error: {message}")
     return 1
+
+
+def _saving(error: BaseException, partial: Any, arguments: Namespace) -> str:
+    """Collective. Says where what was reached is, once it is saved if the run could not do so."""
+    from .commands import rescue, where_saved
+
+    if arguments.out and arguments.each:  # whose runs have saved themselves, and said so
+        text, folder = "", arguments.out
+    else:
+        saved = getattr(error, "saved", None)
+        rescued = None if saved else rescue(partial, arguments)
+        text = f" {where_saved(saved or rescued, partial)}"
+        folder = arguments.out if saved else None if arguments.each else rescued
+    if folder is None or isinstance(error, SolveError):
+        return text
+    instead = " in the place of --overwrite" if arguments.overwrite else ""
+    return f"{text} To go on, repeat the command with --out {folder} --resume{instead}."
 
 
 def _crashed(error: Exception) -> int:

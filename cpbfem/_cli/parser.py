@@ -44,8 +44,9 @@ def _parser() -> Parser:
         ("branch", "a bifurcation diagram: steady states as a parameter varies", _branch),
         ("simulate", "the population in time", _simulate),
         ("map", "a two-parameter bifurcation diagram: where the population is bistable", _map),
-        ("fit", "fit a model's steady distributions to measured cells", _fit),
+        ("fit", "fit a model's distributions to measured cells", _fit),
         ("paper", "the figures and claims of Chrysinas et al.", _paper),
+        ("convert", "print a model as a TOML file, to which you can add", _network),
         ("plot", "redraw a saved result", _plot),
     ):
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
@@ -149,10 +150,17 @@ def _plot(command: Parser) -> None:
     )
 
 
-def _model(command: Parser, fitting: bool = False) -> None:
+def _network(command: Parser) -> None:
     add = command.add_argument
     add("model", metavar="MODEL", help="toggle, feedback, ring, or a TOML, SBML or Antimony file")
     _repeatable(command, "--set", "NAME=VALUE", "any parameter; repeatable")
+    dilution = "whether the rates of an SBML or Antimony file count dilution by growth"
+    add("--dilution", choices=["included", "absent"], help=dilution)
+
+
+def _model(command: Parser, fitting: bool = False) -> None:
+    _network(command)
+    add = command.add_argument
     add("--each", metavar="NAME=A,B,...", help="one run for each value, on its own group of ranks")
     lineage = "follow one daughter of each division, as a mother machine does"
     add("--lineage", action="store_true", help=lineage)
@@ -183,10 +191,11 @@ def _model(command: Parser, fitting: bool = False) -> None:
 
 def _output(command: Parser, name: str) -> None:
     add = command.add_argument_group("output").add_argument
-    add("--out", metavar="DIR", help="the folder for the result file, tables and figures")
-    add("--format", choices=["png", "pdf", "svg"], help="of the figures")
-    add("--json", action="store_true", help="print one JSON document instead of a table")
-    if name != "plot":
+    if name != "convert":
+        add("--out", metavar="DIR", help="the folder for the result file, tables and figures")
+        add("--format", choices=["png", "pdf", "svg"], help="of the figures")
+        add("--json", action="store_true", help="print one JSON document instead of a table")
+    if name not in ("convert", "plot"):
         add("--overwrite", action="store_true", help="replace an earlier result in the folder")
         add("--resume", action="store_true", help="finish the run that was saved in the folder")
         add("--quiet", action="store_true", help="show no progress")

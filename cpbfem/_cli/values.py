@@ -6,6 +6,8 @@ from argparse import Namespace
 from typing import Any
 
 from .._errors import InputError
+from .._model import place
+from .._model.units import with_common_unit
 from .._settings import number
 
 
@@ -33,7 +35,9 @@ def _ends(name: str, value: str, flag: str) -> list[str]:
 
 def each(text: str) -> list[dict[str, str]]:
     ((name, values),) = assignments([text], "--each", "f=0.25,0.4,0.5").items()
-    return [{name: value} for value in dict.fromkeys(values.split(","))]
+    with place(f"--each {name}"):
+        entries = with_common_unit(values.split(","))
+    return [{name: value} for value in dict.fromkeys(entries)]
 
 
 def label(values: dict[str, str]) -> str:

@@ -18,8 +18,6 @@ from .arclength.axis import Axes
 from .arclength.tolerances import FIRST_STEP
 from .branch import Branch
 
-_RENAMED = {"crossing": "branch point", "piece": "branch"}  # since formats 1 and 6
-
 
 @dataclass(frozen=True, eq=False)
 class OpenEnd:
@@ -82,17 +80,16 @@ class Findings:
         """Add what another follower, or an earlier run, has reached."""
         first, adopt = len(self.branches), cache(self.task.adopt)  # branches may share a state
         for stored in checkpoint["pieces"]:
-            kinds = [_RENAMED.get(kind, kind) for kind in stored["kinds"]]
-            states = list(map(adopt, stored["states"]))
+            states, kinds = list(map(adopt, stored["states"])), list(stored["kinds"])
             self.branches.append(Branch(states, kinds, list(stored["track"]), stored["closed"]))
         for stored in checkpoint["fronts"]:
-            end = OpenEnd(**{_RENAMED.get(key, key): value for key, value in stored.items()})
+            end = OpenEnd(**stored)
             self.ends.append(end if end.branch is None else replace(end, branch=first + end.branch))
         self.failures += checkpoint["failures"]
         self.notes += [Caution(code_of(note), note) for note in checkpoint["notes"]]
-        for number, state, failure in checkpoint.get("invaded_ends", []):
+        for number, state, failure in checkpoint["invaded_ends"]:
             self._invaded_ends.append((first + number, state, failure))
-        self.below_zero |= checkpoint.get("below_zero", False)
+        self.below_zero |= checkpoint["below_zero"]
 
     def including(self, checkpoints: Iterable[dict[str, Any] | None]) -> Self:
         """A copy that also holds what others have reached so far."""

@@ -51,7 +51,7 @@ class MapSearch:
         return 0.5 * slices / len(_SLICES) + 0.5 * curves / (curves + len(self.queue) + 1)
 
     def advance(self, crew: Crew, on_reach: Callable[[], None]) -> None:
-        for follower in self.followers.values():  # which has open ends only from older formats
+        for follower in self.followers.values():  # whose open ends a checkpoint may hold
             for _ in follower.advance():
                 on_reach()
         crew.work(self.queue, self._merge, on_reach)
@@ -74,7 +74,7 @@ class MapSearch:
         kind, state, *_ = errand.arguments
         return self.followers[kind].passes(position_of(state, self.task.model, self.axes))
 
-    def _sow(self, diagram: Diagram, folds: Sequence[tuple] = ()) -> None:
+    def _sow(self, diagram: Diagram, folds: Sequence[tuple]) -> None:
         """Start a curve at each special point. The folds come with their null vectors."""
         heading = [float(axis.name != diagram.parameter) for axis in self.axes]
         starts = [("fold", fold, null) for fold, null in folds]
@@ -136,15 +136,7 @@ class MapSearch:
         self.folds.absorb(checkpoint)
         for kind in (kind for kind in KINDS[1:] if kind in checkpoint):
             self.followers[kind].absorb(checkpoint[kind])
-        if "errands" in checkpoint:
-            self.queue = list(map(Errand.restored, checkpoint["errands"]))
-            return
-        # Up to format 6 there was one slice at a time, and format 1 followed only folds.
-        self.queue = [Errand("slice", place) for place in _SLICES[len(self.slices) :]]
-        if self.queue:
-            self.queue[0].reached = lambda: checkpoint["unfinished"]
-        for diagram in self.slices if "hopf" not in checkpoint else ():
-            self._sow(diagram)
+        self.queue = list(map(Errand.restored, checkpoint["errands"]))
 
 
 def errands(axes: tuple[Axis, Axis]) -> Handlers:

@@ -255,8 +255,7 @@ class BranchSearch:
         assert previous.checkpoint is not None
         self.follower.absorb(previous.checkpoint)
         self.seeds, self.homogeneous = previous.checkpoint["seeds"], previous.homogeneous
-        self.unscanned = previous.checkpoint.get("unscanned", list(self.axis.marks))
-        self.found = previous.checkpoint.get("found", [])
+        self.unscanned, self.found = previous.checkpoint["unscanned"], previous.checkpoint["found"]
 
 
 def _others(task: Task, _: None, known: list[State]) -> list[tuple[State, float]]:

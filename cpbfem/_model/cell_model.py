@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from .._errors import InputError
 from . import division
-from .definition import Definition, Event
+from .definition import Event
 from .description import described
-from .division import Daughters, Partition, Value, per_species
+from .division import DOUBLING_TIME, Daughters, Partition, Value, per_species
 from .evaluation import Values, evaluate, tabulate, tabulate_derivatives, tabulate_responses
 from .expression import TIME, Expression, apply, mean_of, number, symbol
 from .fingerprint import fingerprint
-from .names import PlacedError, look_up, place
+from .names import PlacedError
+from .parameters import Parameterised
 from .thresholds import NARROWEST, width_of
-from .units import in_unit, time_unit
 
 if TYPE_CHECKING:
     from .symbolic import Symbolic
@@ -26,20 +26,14 @@ type Term = Callable[..., Any]
 GAIN = "<gain>"  # a name that no model can have
 
 
-@dataclass(frozen=True, eq=False)
-class CellModel:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CellModel(Parameterised):
     """What happens in one cell. Users hold it inside a `Model`."""
 
-    name: str
-    definition: Definition
-    parameters: dict[str, Value]  # in base units, with f and m
-    units: dict[str, str]
     terms: tuple[Term, ...] = ()
     remarks: tuple[str, ...] = ()
-    value_notes: dict[str, str] = field(default_factory=dict)  # each holds until its key is set
-    initial: dict[str, float] = field(default_factory=dict)  # contents, if a file gives them
-    aliases: dict[str, str] = field(default_factory=dict)  # other names of species and parameters
-    unsettable: dict[str, str] = field(default_factory=dict)  # why these are no parameters
+    initial: dict[str, float] = field(default_factory=dict)  # the default start of a run in time
+    source: Path | None = None  # the file that it was read from
     events: tuple[Event, ...] = ()
     time: float = 0.0
     in_time: bool = False  # whether it is the model of a run in time
@@ -49,22 +43,8 @@ class CellModel:
     widths: Any = None  # of the ramps that stand for jumps, if `ramped` has made any
     indicators: dict[str, Any] | None = None  # of the states. Without, their fractions stand in.
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """The pickles of 9ee3dfe have no culture."""
-        vars(self).update({"surroundings": {}, "scales": {}} | state)
-
-    @property
-    def species(self) -> tuple[str, ...]:
-        return self.definition.species
-
     def set(self, /, **values: Any) -> Self:
-        named = {self.resolve(name): value for name, value in values.items()}
-        if len(named) < len(values):
-            raise InputError(f"two of {', '.join(values)} name one parameter. Give it once.")
-        model = replace(self, parameters=dict(self.parameters), value_notes=dict(self.value_notes))
-        # One species' entry refines the whole, whichever is written first.
-        for name in sorted(named, key=self.definition.entries.__contains__):
-            model._assign(name, named[name])
+        model = super().set(**values)
         model._check_sizes()
         model._check_chances()
         return model
@@ -75,79 +55,6 @@ class CellModel:
             return False
         same_time = self.time == other.time or not (self.definition.uses_time or self.terms)
         return same_time and self.parameters == other.parameters
-
-    # Names and values
-
-    def resolve(self, name: str) -> str:
-        """The canonical name of a parameter, or of one species' entry such as "m.x"."""
-        entries = self.definition.entries
-        if isinstance(name, str):
-            if name in self.parameters or name in entries:
-                return name
-            whole, dot, species = name.partition(".")
-            if whole in ("f", "m", "shape") and whole not in self.parameters:
-                raise InputError(f"{name}: {self.definition.why_unused(whole)}")
-            if dot and any(whole == parameter for parameter, _ in entries.values()):
-                with place(name):
-                    return f"{whole}.{self.species[self.species_index(species)]}"
-            if name in self.unsettable:
-                raise InputError(f"{name} cannot be set: {self.unsettable[name]}")
-            if self.aliases.get(name, name) in self.species:
-                raise InputError(f"{name} is a species, not a parameter. Give it as a start.")
-            if name in self.definition.medium:
-                raise InputError(f"{name} is in the medium, not a parameter. Give it as a start.")
-            if name in self.definition.states:
-                raise InputError(f"{name} is a state, not a parameter. Give it as a start.")
-        return look_up(name, "parameter", self.parameters, self.aliases)
-
-    def by_species(self, values: np.ndarray) -> dict[str, float]:
-        return dict(zip(self.species, values.tolist(), strict=True))
-
-    def species_index(self, name: str) -> int:
-        return self.species.index(look_up(name, "species", self.species, self.aliases))
-
-    def value(self, name: str) -> float:
-        name = self.resolve(name)
-        if name in self.definition.entries:
-            whole, index = self.definition.entries[name]
-            return per_species(self.parameters[whole], len(self.species))[index]
-        values = per_species(self.parameters[name], 1)
-        if min(values) != max(values):
-            raise InputError(
-                f"{name} differs between species, {values}, so it is not one number. "
-                f"Name one entry, such as {name}.{self.species[0]}."
-            )
-        return values[0]
-
-    def quantity(self, name: str, value: float | str) -> float:
-        """`value` as a number in the unit of a parameter. Its range is not checked."""
-        name = self.resolve(name)
-        with place(f"parameter {name}"):
-            return in_unit(value, self.units.get(name, ""))
-
-    def time_value(self, value: Any, name: str) -> float:
-        """A time as a number. It may carry the unit of time that the parameters have."""
-        with place(name):
-            return in_unit(value, time_unit(self.units.values()))
-
-    def _assign(self, name: str, value: Any) -> None:
-        """Store a checked value, in a model that nobody else holds yet."""
-        counts = self.definition.division_parameters
-        if name in self.definition.entries:
-            whole, index = self.definition.entries[name]
-            values = list(per_species(self.parameters[whole], counts[whole]))
-            with place(name):
-                values[index] = division.division_number(whole, value)
-            self.parameters[whole] = tuple(values) if len(values) > 1 else values[0]
-        elif name in counts:
-            division.check_constant_share(name, value, self.species + self.definition.states)
-            with place(name):
-                self.parameters[name] = division.division_value(name, value, counts[name])
-            self.value_notes.pop(name, None)
-            if division.may_be_decimal(value):
-                self.value_notes[name] = f"{name}={value} is read as two values, one a species."
-        else:
-            self.parameters[name] = self.quantity(name, value)
 
     def _check_sizes(self) -> None:
         for (axis, _, size), value in zip(self.definition.bursts, self.burst_sizes(), strict=True):
@@ -279,6 +186,7 @@ class CellModel:
         """The model as JSON. Equal descriptions mean the same model."""
         values = {k: list(v) if isinstance(v, tuple) else v for k, v in self.parameters.items()}
         own = {"parameters": values, "units": dict(self.units)}
+        own |= {"written_units": dict(self.written_units)} if self.written_units else {}
         own_terms = {"terms": [fingerprint(term) for term in self.terms]}
         return {"name": self.name} | described(self.definition) | own | own_terms
 
@@ -302,6 +210,10 @@ class CellModel:
     def division_rate(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """Γ, of shape (n,)."""
         return self.tabulated([self.definition.division_rate], x, mean)[0]
+
+    def mean_division_rate(self) -> Any:
+        """Γ of a cell with the mean contents, under the power law."""
+        return np.log(2) / self.parameters[DOUBLING_TIME] if self.definition.is_timed else 1.0
 
     def death_rate(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """δ, of shape (n,)."""

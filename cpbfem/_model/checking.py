@@ -9,9 +9,10 @@ from . import states
 from .averages import averages_in
 from .bursts import read_bursts
 from .definition import Definition
-from .division import power_law
+from .division import DOUBLING_TIME, power_law
 from .expression import Expression, number
 from .names import PlacedError, brief, look_up, new_name, place
+from .parameters import prefixed_units
 from .scope import Scope, scope_of
 from .units import quantity
 
@@ -40,19 +41,20 @@ def check_species_count(names: list[str]) -> None:
 
 def network_parameters(
     parameters: Any, taken: Collection[str], law: str
-) -> tuple[dict[str, float], dict[str, str]]:
-    """The values of new parameters in base units, and the units of those that have one."""
+) -> tuple[dict[str, float], dict[str, str], dict[str, str]]:
+    """The values of new parameters in base units, those units, and the prefixed ones as written."""
     if not isinstance(parameters, Mapping) or len(parameters) > MAX_PARAMETERS:
         raise InputError(f'parameters: give a table such as {{"a": 1}}, {MAX_PARAMETERS} at most.')
     values: dict[str, float] = {}
-    units = {}
+    units, written = {}, dict[str, str]()
     for given, value in parameters.items():
         check_not_reserved(given, law)
         name = new_name(given, "parameter", {*taken, *values})
         check_not_reserved(name, law)
         with place(f"parameter {name}"):
             values[name], units[name] = quantity(value)
-    return values, {name: unit for name, unit in units.items() if unit}
+        written |= prefixed_units({name: value})
+    return values, {name: unit for name, unit in units.items() if unit}, written
 
 
 def check_not_reserved(name: object, law: str, kind: str = "parameter") -> None:
@@ -68,6 +70,7 @@ class Tables(NamedTuple):
     """The optional parts of a model, as the user gave them."""
 
     division_rate: Any
+    doubling_time: Any
     death_rate: Any
     bursts: Any
     medium: Any
@@ -82,6 +85,8 @@ def define(
     rates: Mapping[str, Any], parameters: Collection[str], law: str, given: Tables
 ) -> Definition:
     species = species_names(rates)
+    if is_timed := given.doubling_time is not None:
+        parameters = [*parameters, new_name(DOUBLING_TIME, "division", [*species, *parameters])]
     taken = [*species, *parameters]
     medium = _table(given.medium, "medium", taken, law, MAX_MEDIUM)
     formulas = _table(given.formulas, "formula", [*taken, *medium], law, MAX_PARAMETERS)
@@ -96,7 +101,7 @@ def define(
     for name, rate in zip(species, rates.values(), strict=True):
         with place(f"rate of {name}"):
             drifts.append(scope.read(rate))
-    division = power_law(species)
+    division = power_law(species, is_timed)
     if given.division_rate is not None:
         with place("division rate"):
             division = scope.read_rate(given.division_rate, "m")
@@ -109,6 +114,8 @@ def define(
         division,
         is_power_law=given.division_rate is None and bool(species),
         law="none" if division == number(0) or not species else law,
+        has_own_rate=given.division_rate is not None,
+        is_timed=is_timed,
         bursts=read_bursts({} if given.bursts is None else given.bursts, scope, parameters),
         death_rate=None if death == number(0) else death,
         medium=tuple(medium),
@@ -123,8 +130,26 @@ def define(
         remedy = "these cells do not divide. Remove it, or give a division rate."
         raise PlacedError(remedy, "reset" if reset else "daughters")
     used = set().union(*(expression.symbols() for expression in parts.expressions))
+    if DOUBLING_TIME in parameters and DOUBLING_TIME not in used:
+        if is_timed:
+            raise PlacedError(parts.why_unused(DOUBLING_TIME), DOUBLING_TIME)
+        if not parts.has_own_rate:
+            remedy = "as a parameter of the network it has no effect. Give it with the division."
+            raise PlacedError(remedy, f"parameter {DOUBLING_TIME}")
     states.check_mothers(names, parts.switches, parts.fates, used)
     return _with_averages(parts)
+
+
+def initial_levels(given: Any, parts: Definition) -> dict[str, float]:
+    """The default start of a run in time."""
+    if not isinstance(given, Mapping):
+        raise InputError('initial: give a table such as {"x": 1}.')
+    levels = {}
+    for name, value in given.items():
+        with place(f"initial {name}"):
+            name = look_up(name, "name", dict.fromkeys([*parts.levels, "number"]), {})
+            levels[name] = quantity(value)[0]
+    return levels
 
 
 def _rules(species: tuple[str, ...], *lists: Any) -> list[tuple[str, ...]]:

@@ -31,6 +31,8 @@ class Definition:
     division_rate: Expression
     is_power_law: bool
     law: str
+    has_own_rate: bool = True  # whether the user wrote the division rate
+    is_timed: bool = False  # whether division has the parameter doubling_time
     bursts: tuple[Burst, ...] = ()
     death_rate: Expression | None = None
     medium: tuple[str, ...] = ()
@@ -240,9 +242,9 @@ class Definition:
         return self if other == self else other
 
     def why_unused(self, name: str) -> str:
-        """Why f, m or shape has no part in this division."""
-        if name == "m":
-            return "the division rate does not use m. Remove m, or use it in that expression."
+        """Why f, m, shape or doubling_time has no part in this division."""
+        if name in ("m", "doubling_time"):
+            return f"the division rate does not use {name}. Remove it, or use it there."
         if not self.divides:
             return f"these cells do not divide. Remove {name}, or give a division rate."
         law = f"the {self.law} partition" if self.law != "none" else 'the partition "none"'

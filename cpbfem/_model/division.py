@@ -17,6 +17,9 @@ from .units import in_unit
 type Value = float | tuple[float, ...]
 type Daughters = tuple[tuple[float, tuple[float, ...]], ...]
 
+DOUBLING_TIME = "doubling_time"
+MEAN_RATE = apply("/", number(np.log(2)), symbol(DOUBLING_TIME))  # of the mean cell's division
+
 _NOTHING = 1e-40  # the share of a species that is reset: so daughters arrive on its face of a mesh
 _FEWEST_FRACTIONS = 12  # that stand for a random one
 
@@ -51,10 +54,11 @@ def partition_law(name: object) -> str:
         return look_up(key, "law", ("fixed", "uniform", "beta", "none"), {})
 
 
-def power_law(species: tuple[str, ...]) -> Expression:
-    """Γ = Π (x_i/⟨x_i⟩)^m_i."""
+def power_law(species: tuple[str, ...], is_timed: bool) -> Expression:
+    """Γ = Π (x_i/⟨x_i⟩)^m_i, times ln 2/doubling_time if there is such a time."""
     ratios = {name: apply("/", symbol(name), symbol(mean_of(name))) for name in species}
     factors = [apply("^", ratio, symbol(f"m.{name}")) for name, ratio in ratios.items()]
+    factors = [MEAN_RATE, *factors] if is_timed else factors
     return reduce(partial(apply, "*"), factors) if factors else number(1)
 
 

@@ -12,7 +12,8 @@ from .cell_model import CellModel, Term
 from .expression import Expression
 from .fingerprint import qualified_name
 from .names import PlacedError, brief
-from .units import time_unit
+from .toml_writer import write_toml
+from .units import as_text, time_unit
 
 
 class Model:
@@ -27,6 +28,8 @@ class Model:
         parameters: Numbers, or strings with a unit such as "10 uM".
         f: The share of one daughter: one fraction, or one a species.
         m: The exponents of the division rate Π (x_i/⟨x_i⟩)^m_i: one, or one a species.
+        doubling_time: Multiplies that rate by ln 2/doubling_time. A model needs it if its values
+            name a unit of time. Any expression may use it.
         division_rate: An expression to use instead. A mean is written `mean(x)`. With 0, cells
             do not divide.
         partition: "fixed" (the default), or a random share: "uniform" or "beta". With "none",
@@ -43,6 +46,7 @@ class Model:
         reset: The species that are zero in both daughters, such as an age.
         copied: The species that both daughters inherit whole, such as a concentration.
         formulas: Names for expressions, which any other may use.
+        initial: The start of `simulate`, if that is given none.
         terms: Functions that add UFL terms to the weak form.
     """
 
@@ -53,6 +57,7 @@ class Model:
         f: Any = None,
         m: Any = None,
         *,
+        doubling_time: float | str | None = None,
         division_rate: str | float | None = None,
         partition: str | None = None,
         shape: float | str | None = None,
@@ -64,16 +69,16 @@ class Model:
         daughters: Mapping[str, Any] | None = None,
         reset: Sequence[str] | None = None,
         copied: Sequence[str] | None = None,
+        initial: Mapping[str, float | str] | None = None,
         terms: Iterable[Term] = (),
         name: str = "model",
     ) -> None:
         law, rates = division.partition_law(partition), {} if rates is None else rates
         species = checking.species_names(rates)
         given = {} if parameters is None else parameters
-        values, units = checking.network_parameters(given, species, law)
-        tables = checking.Tables(
-            division_rate, death_rate, bursts, medium, formulas, switches, daughters, reset, copied
-        )
+        values, units, written = checking.network_parameters(given, species, law)
+        events = division_rate, doubling_time, death_rate, bursts
+        tables = checking.Tables(*events, medium, formulas, switches, daughters, reset, copied)
         parts = checking.define(rates, values, law, tables)
         if f is None and law == "fixed" and not parts.is_split.any():
             parts = replace(parts, law="none")
@@ -83,8 +88,17 @@ class Model:
             if is_idle and parts.divides and species:
                 raise PlacedError(parts.why_unused(key), key)
         laws = {key: laws[key] for key in parts.division_parameters}
-        cell = CellModel(str(name), parts, values | laws, units, _checked_terms(terms))
-        self._cell = _noting_time(cell.set(**laws))
+        laws |= {division.DOUBLING_TIME: doubling_time} if parts.is_timed else {}
+        time_unit(units.values())  # which refuses a mixture
+        self._cell = CellModel(
+            name=str(name),
+            definition=parts,
+            parameters=values | laws,
+            units=units,
+            written_units=written,
+            terms=_checked_terms(terms),
+            initial=checking.initial_levels({} if initial is None else initial, parts),
+        ).given(**laws)
 
     @property
     def name(self) -> str:
@@ -101,7 +115,7 @@ class Model:
 
     @property
     def parameters(self) -> Mapping[str, division.Value]:
-        """Values in base units, with f and m. A tuple holds one value a species."""
+        """Values in base units, with those of division. A tuple holds one value a species."""
         return MappingProxyType(self._cell.parameters)
 
     @property
@@ -115,22 +129,42 @@ class Model:
 
     def set(self, /, **values: Any) -> "Model":
         """The model with other values: `set(iptg="10 uM", m=[1, 0.5])`, `set(**{"m.x": 1})`."""
-        return public_model(self._cell.set(**values), self)
+        return public_model(self._cell.given(**values), self)
 
     def with_terms(self, /, *terms: Term, **new_parameters: float | str) -> "Model":
         """The model with more terms in its weak form, and the parameters that they need."""
         cell, taken = self._cell, [*self._cell.definition.levels, *self.parameters]
-        values, units = checking.network_parameters(new_parameters, taken, cell.definition.law)
+        law = cell.definition.law
+        values, units, written = checking.network_parameters(new_parameters, taken, law)
         cell = replace(cell, parameters=cell.parameters | values, units=cell.units | units)
-        cell = replace(cell, terms=cell.terms + _checked_terms(terms))
-        return public_model(_noting_time(cell), self)
+        time_unit(cell.units.values())  # which refuses a mixture
+        cell = replace(cell, written_units=cell.written_units | written)
+        return public_model(replace(cell, terms=cell.terms + _checked_terms(terms)), self)
+
+    def to_toml(self) -> str:
+        """The text of a TOML file with this model, whatever it was read from."""
+        cell = self._cell
+        if cell.terms:
+            raise InputError("A model file cannot hold your terms. Convert the model without them.")
+        if cell.events:
+            raise InputError(
+                f"A TOML file cannot hold the event {cell.events[0].label}. Remove the events from "
+                "the file, and give them to `simulate` with --schedule."
+            )
+        return write_toml(cell.describe() | {"initial": cell.initial}, cell.notes, {})
 
     def __repr__(self) -> str:
-        about, parts, units = self._cell.describe(), self._cell.definition, self.units
-        values = {k: f"{v!r} {units[k]}" if k in units else v for k, v in self._cell.network_values}
+        about, parts = self._cell.describe(), self._cell.definition
+        units = self._cell.units | self._cell.written_units
+        values = {
+            name: as_text(self._cell.value(name), units[name]) if name in units else value
+            for name, value in self._cell.network_values
+        }
         arguments = {"rates": about["rates"], "parameters": values}
         arguments |= {key: self.parameters[key] for key in parts.division_parameters}
-        if not parts.is_power_law:
+        if parts.is_timed:
+            arguments[division.DOUBLING_TIME] = values.pop(division.DOUBLING_TIME)
+        if parts.has_own_rate:
             arguments["division_rate"] = about["division"]["rate"]
         if parts.law != "fixed":
             arguments["partition"] = parts.law
@@ -141,6 +175,8 @@ class Model:
         arguments |= {key: about[key] for key in ("medium", "switches") if key in about}
         rules = about["division"]
         arguments |= {key: rules[key] for key in ("daughters", "reset", "copied") if key in rules}
+        if self._cell.initial:
+            arguments["initial"] = self._cell.initial
         if self.terms:
             arguments["terms"] = [qualified_name(term) for term in self.terms]
         arguments["name"] = self.name
@@ -158,15 +194,6 @@ def public_model(cell: CellModel, like: Model | None = None) -> Model:
     model = copy(like) if like else Model.__new__(Model)
     model._cell = cell
     return model
-
-
-def _noting_time(cell: CellModel) -> CellModel:
-    if not ((unit := time_unit(cell.units.values())) and cell.definition.is_power_law):
-        return cell
-    return cell.noting(
-        f"Time is in {unit}, so a cell with the mean contents divides at the rate 1/{unit}. "
-        "If yours do not, rescale the rates or give a division rate."
-    )
 
 
 def _checked_terms(terms: Any) -> tuple[Term, ...]:

@@ -7,7 +7,8 @@ converted: the division rate sets the clock, so rescaling the network's rates wo
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
@@ -18,7 +19,16 @@ from .names import brief, tidy
 
 _PREFIXES = {"": 0, "k": 3, "d": -1, "m": -3, "u": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
 _SCALED = {"M": {"mol": 1, "L": -1}, "mol": {"mol": 1}, "g": {"g": 1}, "L": {"L": 1}, "l": {"L": 1}}
-_TIMES = {"s": "s", "sec": "s", "min": "min", "h": "h", "hr": "h", "hour": "h", "day": "day"}
+_TIMES = {
+    word: unit
+    for unit, words in {
+        "s": "s sec second seconds",
+        "min": "min mins minute minutes",
+        "h": "h hr hrs hour hours",
+        "day": "day days",
+    }.items()
+    for word in words.split()
+}
 _COUNTS = {"molecule": "molecules", "molecules": "molecules", "cell": "cell", "au": "au"}
 _UNITS = {
     prefix + name: (decades, powers)
@@ -53,6 +63,52 @@ def in_unit(value: Any, unit: str) -> float:
     if given and given != unit:
         raise InputError(f"{brief(value)} is in {given}, not {unit}. Give it in {unit}.")
     return result
+
+
+def written_unit(value: Any) -> str:
+    """The unit of a valid value as it is written, such as "uM", or "" for a bare number."""
+    match = _QUANTITY.fullmatch(tidy(value).strip()) if isinstance(value, str) else None
+    return match[3].replace("μ", "u") if match else ""
+
+
+def has_prefix(unit: str) -> bool:
+    return _unit(unit)[0] != 0
+
+
+def as_text(value: float, unit: str) -> str:
+    """The text in a `unit` such as "uM" that `quantity` reads as exactly this value."""
+    number = Decimal(repr(float(value))).scaleb(-_unit(unit)[0]).normalize()
+    return f"{number:{'f' if -5 < number.adjusted() < 9 else 'e'}} {unit}"
+
+
+def with_common_unit(values: Sequence[Any]) -> list[Any]:
+    """The entries of a range or list, where a unit that one of them has applies to all."""
+    numbers = [quantity(value)[0] for value in values]
+    written = list(map(written_unit, values))
+    units = list({_unit(unit): unit for unit in written if unit}.values())
+    if not units:
+        return list(values)
+    entries = list(zip(values, numbers, written, strict=True))
+    if len(units) > 1 and (bare := [x for _, x, unit in entries if x and not unit]):
+        raise InputError(f"{bare[0]:g} could be in {' or '.join(units)}. Give it its unit.")
+    return [value if unit else _joined(value, units[0]) for value, _, unit in entries]
+
+
+def _joined(number: Any, unit: str) -> str:
+    return f"{number}{' ' * unit[0].isdigit()}{unit}"  # 2uM, but 2 1/min
+
+
+def check_bare_number(number: float, usual: float, unit: str) -> None:
+    """Refuse a number that is nearer to the `usual` value in a prefixed unit than in its base."""
+    decades, base = _unit(unit)
+    if number == 0:
+        return
+    gap = math.log10(abs(number)) - (math.log10(abs(usual)) if usual else decades)
+    if abs(gap + decades) < abs(gap):
+        raise InputError(
+            f"{number:g} has no unit, so it would mean {number:g} {base}, where the model has "
+            f"{as_text(usual, unit)}. Write it with its unit, as in {number:g} {unit}."
+        )
 
 
 def time_unit(units: Iterable[str]) -> str:

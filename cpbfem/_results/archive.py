@@ -11,18 +11,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
 from .._measures import Elements
 
-if TYPE_CHECKING:
-    pass
-
 FORMAT = "cpbfem result"
-VERSION = 9
+VERSION = 10
 HEADER = "header.json"
 NUMBERS = "numbers.npy"
 
@@ -31,6 +28,10 @@ _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, struct.error, EOFError, OSError),
     *(ValueError, LookupError, TypeError, AttributeError, RuntimeError),
 )
+
+
+class Foreign(InputError):
+    """A file that cpbfem did not write."""
 
 
 def write_numbers(archive: zipfile.ZipFile, arrays: Sequence[np.ndarray]) -> None:
@@ -106,8 +107,8 @@ def _check_signature(path: Path) -> None:
         raise _foreign(path)
 
 
-def _foreign(path: Path) -> InputError:
-    return InputError(f"{path} is not a cpbfem result. Give a file made by `save` or by --out.")
+def _foreign(path: Path) -> Foreign:
+    return Foreign(f"{path} is not a cpbfem result. Give a file made by `save` or by --out.")
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from .._errors import InputError
 from .._measures import Histogram
 from .._model import Model, public_model
 from .._model.readers.toml_file import read_toml
-from .._model.readers.toml_writer import write_toml
+from .._model.toml_writer import write_toml
 from . import summary
 from .fit_tables import estimate_rows
 from .record import Documented

@@ -119,8 +119,7 @@ def sample_rows(fit: Fit) -> list[dict[str, Any]]:
         keys = "time", "background", "start", "cells", "distance", "missed"
         own |= {key: getattr(sample, key) for key in keys}
         own |= {f"mean_{name}": mean for name, mean in (sample.mean or {}).items()}
-        # Earlier releases had neither of these columns, and gave a parameter of that name plainly.
-        taken = {"file", *own} - {key for key in ("time", "background") if own[key] is None}
+        taken = {"file", *own}
         given = {
             f"parameter_{name}" if name in taken else name: value
             for name, value in sample.parameters.items()

@@ -2,14 +2,14 @@
 
 import math
 import os
-from dataclasses import fields
 from typing import Any
 
 from .._cautions import Caution
+from .._files import result_path
 from .._measures import CONTENTS, Coordinates, Distribution, Field, Histogram
 from .archive import NUMBERS, Reader, StoredElements
-from .files import result_path
 from .fit import Estimate, Fit, Sample
+from .migrations import migrated, resumable
 from .oscillation import Oscillation
 from .results import Curve, Diagram, Map, Result, States, Trajectory
 from .run import Run
@@ -27,7 +27,7 @@ def load(path: str | os.PathLike[str]) -> State | States | Trajectory | Diagram 
     return read(path)
 
 
-def read(path: str | os.PathLike[str], comm: Any = None) -> Any:
+def read(path: str | os.PathLike[str], comm: Any = None, for_resuming: bool = False) -> Any:
     """Densities are read when they are needed, or with `comm` this rank's shares at once."""
     reader = Reader(result_path(path))
     with reader.checked():
@@ -37,7 +37,7 @@ def read(path: str | os.PathLike[str], comm: Any = None) -> Any:
         result = decoder.objects[-1]
         if not isinstance(result, State | Result):
             raise ValueError("it holds no result")
-    return result
+    return resumable(result, reader.header["format_version"]) if for_resuming else result
 
 
 class _Decoder:
@@ -55,8 +55,9 @@ class _Decoder:
             coordinates = self.decode(entry.get("coordinates")) or CONTENTS
             field = Field(share, self.decode(entry["nodes"]), coordinates)
             return field.held(self.comm) if self.comm else field
-        kind = TYPES[entry["type"]]
-        return kind(**{f.name: self.decode(entry[f.name]) for f in fields(kind) if f.name in entry})
+        kind, version = entry.pop("type"), self.reader.header["format_version"]
+        # A field that the class lacks is an error, so that nothing stored is dropped unseen.
+        return TYPES[kind](**migrated(kind, self.decode(entry), version))
 
     def decode(self, value: Any) -> Any:
         if isinstance(value, list):

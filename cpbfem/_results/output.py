@@ -1,19 +1,17 @@
-"""The tables and figures of an output folder."""
+"""The tables and figures of a result, by the names of their files."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterator, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
-from .._errors import InputError
-from .files import as_path, atomic
 from .fit import Fit
 from .fit_tables import sample_rows
-from .paraview import write_series
+from .folder import Output
+from .paraview import series
 from .record import Record
 from .results import Diagram, States, Trajectory
 from .state import State
@@ -22,44 +20,71 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
+type Measures = dict[str, dict[str, Any]]  # the keywords of `plot` for each measure
 
 FORMATS = ("png", "pdf", "svg")
+# For each kind of result, patterns for all that it can have beside its table and its figure.
+_MORE_FIGURES = {
+    "state": [],
+    "states": ["states_stacked", "state_[0-9]", "state_[0-9][0-9]", "state_[0-9]*_stacked"],
+    "diagram": ["diagram_relaxation_time", "diagram_distribution"],
+    "trajectory": ["trajectory_distribution", "snapshot_t[0-9]*"],
+    "map": [],
+    "fit": [],
+}
+_ON_REQUEST = "diagram_cv", "diagram_fraction_above"
+_MORE_FILES = {
+    "diagram": ["diagram_homogeneous.csv"],
+    "map": ["map_homogeneous.csv"],
+    "trajectory": ["density.pvd", "density.gif", "density/[0-9][0-9][0-9][0-9]*.vtu"],
+    "fit": ["fit_samples.csv", "fit.toml"],
+}
+KINDS = tuple(_MORE_FIGURES)
 _MOST_SNAPSHOTS = 12
 _MOST_FRAMES = 40
 
 
-def write_outputs(result: Any, folder: str | os.PathLike[str], format: str = "png") -> list[Path]:
-    """Write a result's table and figures, replacing earlier ones. Not collective."""
-    if format not in FORMATS:
-        raise InputError(f"There is no figure format {format!r}. Use {', '.join(FORMATS)}.")
-    folder, kind = as_path(folder), type(result).__name__.lower()
-    paths = [write_table(result.to_pandas(), folder / f"{kind}.csv")]
+def patterns(kind: str, formats: Iterable[str], on_request: bool = False) -> list[str]:
+    """The names that a result's files may have, as far as is known before it is computed."""
+    figures = [
+        kind,
+        *_MORE_FIGURES[kind],
+        *(_ON_REQUEST if on_request and kind == "diagram" else ()),
+    ]
+    drawn = [f"{name}.{format}" for format in formats for name in figures]
+    return [f"{kind}.csv", *_MORE_FILES.get(kind, []), *drawn]
+
+
+def outputs(result: Any, format: str, measures: Measures | None = None) -> Iterator[Output]:
+    """Nothing is drawn until it is written."""
+    kind = type(result).__name__.lower()
+    yield table(f"{kind}.csv", result.to_pandas())
     if getattr(result, "homogeneous", None):
-        table = result.homogeneous.to_pandas()
-        paths.append(write_table(table, folder / f"{kind}_homogeneous.csv"))
-    paths.append(write_figure(result.plot(), folder / f"{kind}.{format}"))
-    if isinstance(result, Diagram) and _has_memory(result):
-        paths += write_measures(result, {"relaxation_time": {}}, folder, format)
-    if _has_distributions(result):
-        paths += write_measures(result, {"distribution": {}}, folder, format)
+        yield table(f"{kind}_homogeneous.csv", result.homogeneous.to_pandas())
+    yield figure(kind, format, result.plot)
+    for name, keywords in (_usual_measures(result) | (measures or {})).items():
+        yield figure(f"{kind}_{name}", format, partial(result.plot, measure=name, **keywords))
     for name, state in _snapshots(result):
-        paths.append(write_figure(state.plot(), folder / f"{name}.{format}"))
+        yield figure(name, format, state.plot)
     for name, state in _stacks(result):
-        paths.append(write_figure(state.plot(stack=True), folder / f"{name}_stacked.{format}"))
+        yield figure(f"{name}_stacked", format, partial(state.plot, stack=True))
     if isinstance(result, Trajectory):
-        paths += _series(result, folder)
+        yield from _series(result)
     if isinstance(result, Fit):
-        paths += _of_fit(result, folder)
-    return paths
+        yield from _of_fit(result)
 
 
-def _of_fit(fit: Fit, folder: Path) -> list[Path]:
+def _of_fit(fit: Fit) -> Iterator[Output]:
     import pandas
 
-    with atomic(model := folder / "fit.toml", overwrite=True) as stream:
-        stream.write(fit.to_toml().encode())
-    samples = pandas.DataFrame(sample_rows(fit))
-    return [write_table(samples, folder / "fit_samples.csv"), model]
+    yield table("fit_samples.csv", pandas.DataFrame(sample_rows(fit)))
+    yield "fit.toml", lambda stream: stream.write(fit.to_toml().encode())
+
+
+def _usual_measures(record: Record) -> Measures:
+    has_memory = isinstance(record, Diagram) and _has_memory(record)
+    wanted = {"relaxation_time": has_memory, "distribution": _has_distributions(record)}
+    return {name: {} for name, is_wanted in wanted.items() if is_wanted}
 
 
 def _has_memory(diagram: Diagram) -> bool:
@@ -77,26 +102,14 @@ def _has_distributions(record: Record) -> bool:
     return any(stable_states(record))
 
 
-def write_measures(
-    result: Any, measures: dict[str, dict[str, Any]], folder: Path, format: str
-) -> list[Path]:
-    """A figure for each measure, which is drawn with its keywords."""
-    kind = type(result).__name__.lower()
-    return [
-        write_figure(result.plot(measure=name, **keywords), folder / f"{kind}_{name}.{format}")
-        for name, keywords in measures.items()
-    ]
-
-
-def write_table(frame: pandas.DataFrame, path: Path) -> Path:
+def table(name: str, frame: pandas.DataFrame) -> Output:
     frame = frame.rename(columns=_inert)
-    for name in frame.select_dtypes(exclude=["number", "bool"]):
-        frame[name] = frame[name].map(_inert)
+    for column in frame.select_dtypes(exclude=["number", "bool"]):
+        frame[column] = frame[column].map(_inert)
     text = frame.to_csv(index=False, lineterminator="\n")
-    with atomic(path, overwrite=True) as stream:
-        # Spreadsheets read names such as β rightly only after a byte-order mark.
-        stream.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))
-    return path
+    # Spreadsheets read names such as β rightly only after a byte-order mark.
+    content = text.encode("ascii" if text.isascii() else "utf-8-sig")
+    return name, lambda stream: stream.write(content)
 
 
 def _inert(cell: Any) -> Any:
@@ -105,13 +118,15 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if risky else cell
 
 
-def write_figure(figure: Figure, path: Path) -> Path:
-    from matplotlib import rc_context
+def figure(name: str, format: str, draw: Callable[[], Figure]) -> Output:
+    def write(stream: BinaryIO) -> None:
+        from matplotlib import rc_context
 
-    # Many journals refuse the Type 3 fonts that Matplotlib embeds by default.
-    with atomic(path, overwrite=True) as stream, rc_context({"pdf.fonttype": 42}):
-        figure.savefig(stream, format=path.suffix[1:])
-    return path
+        # Many journals refuse the Type 3 fonts that Matplotlib embeds by default.
+        with rc_context({"pdf.fonttype": 42}):
+            draw().savefig(stream, format=format)
+
+    return f"{name}.{format}", write
 
 
 def _snapshots(result: Record) -> Iterator[tuple[str, State]]:
@@ -133,21 +148,16 @@ def _stacks(result: Record) -> list[tuple[str, State]]:
     return [(name, state) for name, state in states if state.by_state and state.distribution]
 
 
-def _series(trajectory: Trajectory, folder: Path) -> list[Path]:
+def _series(trajectory: Trajectory) -> Iterator[Output]:
     from .figures.corner import animate
 
-    frames = _spaced(trajectory.timeline(), _MOST_FRAMES)
-    if not frames:
-        return []
+    if not (frames := _spaced(trajectory.timeline(), _MOST_FRAMES)):
+        return
     asked = [state for state in trajectory.states if state.distribution is not None]
     by_time = {state.time or 0.0: state for state in (*frames, *asked)}
-    paths = [folder / "density.pvd"]
-    write_series([by_time[time] for time in sorted(by_time)], paths[0])
+    yield from series([by_time[time] for time in sorted(by_time)], "density")
     if len(frames) > 1:
-        paths.append(folder / "density.gif")
-        with atomic(paths[1], overwrite=True) as stream:
-            animate(frames, stream)
-    return paths
+        yield "density.gif", partial(animate, frames)
 
 
 def _spaced(states: Sequence[State], most: int) -> list[State]:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, BinaryIO
 from xml.etree import ElementTree
 
 import numpy as np
 
 from .._measures import Histogram
 from .choice import shown
-from .files import atomic
+from .folder import Output
 from .state import State
 
 if TYPE_CHECKING:
@@ -29,20 +29,22 @@ _CELLS: dict[int, tuple[str, Sequence[tuple[int, ...]]]] = {
 _TAIL = 1e-6
 
 
-def write_series(states: Sequence[State], index: Path) -> None:
-    """Write the .pvd file `index`, and a .vtu file a state in the folder of the same name."""
-    folder, axes = index.with_suffix(""), [states[0].axis(name) for name in shown(states)]
+def series(states: Sequence[State], name: str) -> Iterator[Output]:
+    """A .vtu file a state in the folder of this name, and the .pvd file that lists them."""
+    axes = [states[0].axis(species) for species in shown(states)]
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
+
+    def write(state: State, stream: BinaryIO) -> None:
+        _mesh(state.spread().density(*axes)).write(stream.name, file_format="vtu")
+
     for number, state in enumerate(states):
-        name = f"{number:04d}.vtu"
-        with atomic(folder / name, overwrite=True) as stream:
-            _mesh(state.spread().density(*axes)).write(stream.name, file_format="vtu")
-        time = repr(float(state.time or 0))
-        ElementTree.SubElement(collection, "DataSet", timestep=time, file=f"{folder.name}/{name}")
+        file, time = f"{name}/{number:04d}.vtu", repr(float(state.time or 0))
+        ElementTree.SubElement(collection, "DataSet", timestep=time, file=file)
+        yield file, partial(write, state)
     ElementTree.indent(root)
-    with atomic(index, overwrite=True) as stream:
-        ElementTree.ElementTree(root).write(stream, encoding="utf-8", xml_declaration=True)
+    index = ElementTree.ElementTree(root)
+    yield f"{name}.pvd", partial(index.write, encoding="utf-8", xml_declaration=True)
 
 
 def _mesh(histogram: Histogram) -> meshio.Mesh:

@@ -23,10 +23,6 @@ class Documented:
         """The document that --json prints. Keys that do not apply are left out."""
         return documents.document(self)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """In the pickles of 9ee3dfe, a result is a view that holds its data in `_record`."""
-        vars(self).update(vars(state["_record"]) if "_record" in state else state)
-
 
 class Record(Documented):
     """A state, or the result of a study."""

@@ -16,11 +16,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._cautions import Caution
+from .._files import atomic, result_path
 from .._measures import Field
 from .._parallel import together
 from .archive import FORMAT, HEADER, VERSION, StoredElements, write_chunk, write_numbers
 from .documents import strict
-from .files import atomic, result_path
 
 if TYPE_CHECKING:
     from .record import Record

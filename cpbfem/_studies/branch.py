@@ -70,6 +70,7 @@ def branch(
 
 def _read_covariance(job: Job, given: Any, varied: str) -> Covariance:
     fit = together(job.comm, lambda: read_fit(given))
+    job.note_input(given)
     covariance = job.run.settings["request"]["fit"] = covariance_for(job.model, fit, varied)
     for caution in doubts_about(fit):
         job.warn(caution)
@@ -80,12 +81,12 @@ def read_axis(model: CellModel, parameter: str, range: Any, at: Any = ()) -> Axi
     name = model.resolve(parameter)
     if len(ends := several(range)) != 2:
         raise InputError(f"The range of {name} is {range!r}. Give its two ends.")
-    low, high = sorted(model.quantity(name, end) for end in ends)
+    low, high = sorted(model.quantities(name, ends))
     if not high - low > 1e-9 * max(abs(low), abs(high)):
         raise InputError(f"The range of {name}, {low:g} to {high:g}, is empty. Give a wider one.")
     for end in low, high:
         check_events(model.set(**{name: end}))
-    marks = sorted({model.quantity(name, value) for value in several(at)})
+    marks = sorted(set(model.quantities(name, several(at))))
     if outside := [value for value in marks if not low <= value <= high]:
         raise InputError(
             f"{name} = {outside[0]:g} lies outside the range, {low:g} to {high:g}. Check its unit, "

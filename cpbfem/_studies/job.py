@@ -22,6 +22,7 @@ from .._cautions import Caution, code_of
 from .._continuation.arclength.axis import Axis
 from .._crew import Crew, Handlers, packed, portable_error, unpacked
 from .._errors import InputError, Interrupted, ResultWarning, SolveError
+from .._files import as_path, result_path
 from .._log import tolerated
 from .._model import CellModel
 from .._model.kinetics.existence import apart, check_selection, check_steady, in_step
@@ -32,14 +33,11 @@ from .._parallel import THREAD_VARIABLES, listening, on_root, together
 from .._population import Start, around, read_start
 from .._population.starts import completed
 from .._results import Result, Run
-from .._results.files import RESULT_NAME, as_path, explained
-from .._results.loading import read
-from .._results.output import write_outputs
-from .._results.saving import save
 from .._settings import Options, ignored_codes, settings, useful_ranks
 from .._solvers import options as petsc
 from .._task import Task
 from .cautions import cautions
+from .checkpoints import Checkpoints
 from .extinctions import extinctions
 
 _MEANS_OF_LINEAGES = (
@@ -48,7 +46,6 @@ _MEANS_OF_LINEAGES = (
 )
 _QUIET_SECONDS = 1.0  # after which a long step repeats its report, so that the run can be stopped
 _SMALL_START = 200_000  # unknowns of a saved start, which any one rank can hold
-_SAVE_SECONDS = 1.0  # between saves, or ten times what the last one took
 
 
 class Job(Task):
@@ -69,11 +66,11 @@ class Job(Task):
         run = Run(model.describe(), stored, _versions(), notes, comm)
         self._ignored = ignored_codes(options.get("ignore"))
         super().__init__(model, chosen, run, options.get("progress"))
-        self._folder = None if options.get("out") is None else as_path(options["out"])
-        self.inputs: list[Path] = []  # the files that the run reads, and may not write over
+        # The files that the run reads, and may not write over
+        self.inputs = [Path(name) for name in (model.source, chosen.mesh) if name]
         self.previous: Any = None
         self._latest: Callable[[], Any] | None = None
-        self._next_save = 0.0
+        self._checkpoints: Checkpoints | None = None
         useful = useful_ranks(chosen, len(model.species), request.get("study") != "simulate")
         self._is_small = useful == 1 and chosen.method == "fem"
         self._is_small &= not comm.bcast(os.environ.get("CPBFEM_ALL_RANKS"))
@@ -83,7 +80,8 @@ class Job(Task):
         if start is None:
             return None
         begin = together(self.comm, lambda: read_start(self.model, start, spread))
-        if begin.state and begin.state.field:  # from a file that this run may save over
+        self.note_input(start)
+        if begin.state and begin.state.field:  # from a file that another run may save over
             field = together(self.comm, partial(begin.state.field.held, self.comm))
             self._is_small &= (begin.state.dofs or 0) < _SMALL_START
             if self._is_small:
@@ -94,6 +92,11 @@ class Job(Task):
         numbers = *begin.centre, *ends, *shared
         self.run.settings["request"]["start"] = [f"{x:.9g}" for x in numbers]
         return begin
+
+    def note_input(self, result: Any) -> None:
+        """A result that the run reads, if it is given by its path."""
+        if isinstance(result, str | os.PathLike):
+            self.inputs.append(result_path(result))
 
     def use_scales(self, scales: dict[str, float]) -> None:
         """Those of a culture's levels. A resumed run must have the same."""
@@ -170,9 +173,10 @@ class Job(Task):
                 self.crew.serve()
         outcome = result, failure and portable_error(failure), self.run.warnings
         result, told, shared.warnings[:] = unpacked(ranks.bcast(packed(outcome, self.run)), shared)
+        saved = ranks.bcast(getattr(failure, "saved", None))
         ranks.Free()
         if failure := failure or told:
-            failure.partial = result  # type: ignore[union-attr]
+            failure.partial, failure.saved = result, saved  # type: ignore[union-attr]
             raise failure
         return result
 
@@ -186,9 +190,15 @@ class Job(Task):
             yield
 
     def _execute(self, compute: Callable[[], Result]) -> Any:
-        self.previous = self._claim(self._folder) if self._folder else None
+        if self._options.get("out") is None:
+            return self._compute(compute)
+        self._checkpoints = Checkpoints(as_path(self._options["out"]), self.run, self._options)
+        with self._checkpoints.claimed(self.inputs) as self.previous:
+            return self._compute(compute)
+
+    def _compute(self, compute: Callable[[], Result]) -> Any:
         if self.previous is not None and self.previous.complete:
-            return self._deliver(self.previous, saved=True)
+            return self._deliver(self.previous)
         if self.previous is not None:
             stale = set(cautions(self.previous, self.settings))  # which the whole result gets anew
             self.run.warnings.extend(x for x in self.previous.run.warnings if x not in stale)
@@ -196,39 +206,37 @@ class Job(Task):
             try:
                 result = compute()
             except (SolveError, Interrupted) as error:
-                error.partial = self._salvage()
-                if error.partial is None:
-                    self._announce(self.run.warnings)
+                self._salvage(error)
                 raise
-        self.run.warnings[:] = dict.fromkeys([*self.run.warnings, *cautions(result, self.settings)])
-        return self._deliver(result)
+        return self._deliver(self._with_warnings(result))
 
     def reach(self, result: Callable[[], Result], done: float | None = None) -> None:
         """Note the result so far, from which the run can resume, and save it now and then."""
         self._latest, self.done = result, done
-        if self._folder and self.comm.bcast(time.monotonic() >= self._next_save):
-            began = time.monotonic()
-            save(result(), self._folder / RESULT_NAME, overwrite=True)
-            self._next_save = time.monotonic() + max(_SAVE_SECONDS, 10 * (time.monotonic() - began))
+        if self._checkpoints:
+            self._checkpoints.save_if_due(result)
 
-    def _salvage(self) -> Any:
-        if self._latest is None:
-            return None
-        result = self._latest()
+    def _with_warnings(self, result: Result) -> Result:
         self.run.warnings[:] = dict.fromkeys([*self.run.warnings, *cautions(result, self.settings)])
-        with tolerated("what was reached is not saved", InputError):  # the first failure is told
-            self._deliver(result)
         return result
 
-    def _deliver(self, result: Result, saved: bool = False) -> Any:
-        if folder := self._folder:
+    def _salvage(self, error: SolveError | Interrupted) -> None:
+        """Attach what was reached to the error, and save it."""
+        error.partial = None if self._latest is None else self._with_warnings(self._latest())
+        if error.partial is not None and self._checkpoints:
+            with tolerated("what was reached is not written", InputError):  # the first one is told
+                self._checkpoints.deliver(error.partial, is_final=False)
+            error.saved = self._checkpoints.delivered
+        self._announce(self.run.warnings)
+
+    def _deliver(self, result: Result) -> Any:
+        if self._checkpoints:
             try:
-                if not saved:
-                    result.save(folder / RESULT_NAME, overwrite=True)
-                format = self._options.get("format") or "png"
-                on_root(self.comm, lambda: write_outputs(result, folder, format))
+                self._checkpoints.deliver(result, is_final=True)
             except (SolveError, InputError) as error:
-                raise SolveError(str(error), result) from None
+                failure = SolveError(str(error), result)
+                failure.saved = self._checkpoints.delivered
+                raise failure from None
         self._announce(result.run.warnings)
         return result
 
@@ -237,49 +245,6 @@ class Job(Task):
         for message in messages if self.comm.rank == 0 else ():
             if code_of(message) not in self._ignored:
                 warnings.warn(message, ResultWarning, skip_file_prefixes=package)
-
-    def _claim(self, folder: Path) -> Any:
-        """Make sure of the output folder before any work. Returns the result to resume."""
-
-        def taken() -> bool:
-            with explained(folder):
-                folder.mkdir(parents=True, exist_ok=True)
-            if not os.access(folder, os.W_OK):
-                raise InputError(f"Cannot write to {folder}. Choose another output folder.")
-            return (folder / RESULT_NAME).exists()
-
-        if not on_root(self.comm, taken) or self._options.get("overwrite"):
-            return None
-        if not self._options.get("resume"):
-            raise InputError(
-                f"{folder} already holds a result. Choose another folder, or give --overwrite to "
-                "replace it or --resume to finish it."
-            )
-        previous: Any = together(self.comm, lambda: read(folder))
-        for what, old, new in (
-            ("model", previous.run.model, self.run.model),
-            ("request", previous.run.settings, self.run.settings),
-        ):
-            if differences := _differences(old, new):
-                raise InputError(
-                    f"The result in {folder} is for another {what} (it differs in "
-                    f"{', '.join(differences)}). Repeat the first command, or choose a new folder."
-                )
-        # The first save replaces the file, which other nodes could then no longer read.
-        return (
-            previous if previous.complete else together(self.comm, lambda: read(folder, self.comm))
-        )
-
-
-def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
-    names = []
-    for key in {**old, **new}:
-        a, b = old.get(key), new.get(key)
-        if isinstance(a, dict) and isinstance(b, dict) and key in ("parameters", "request"):
-            names += _differences(a, b)
-        elif a != b and key != "name":
-            names.append(key)
-    return names
 
 
 def _digest(name: str) -> str | None:

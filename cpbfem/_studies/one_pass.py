@@ -1,6 +1,6 @@
 """One pass of a run in time by finite elements, from the start to the end."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -28,19 +28,6 @@ _SLACK, _SLACK_OF_SKETCH = 3, 100  # times the tolerance, for the history's mean
 def margin_at(level: int) -> float:
     """Of the domain beyond the density. Passes that are compared differ in their domains too."""
     return MARGIN * (3 if level % 2 else 1)
-
-
-def _counted(history: list[State]) -> Callable[[State], State]:
-    """Gives a state its number from the growth rates, if it is of a format before 8."""
-    times, rates = np.transpose([(state.time or 0, state.growth_rate) for state in history])
-    logs = np.r_[0, np.cumsum(np.diff(times) * (rates[1:] + rates[:-1]) / 2)]
-
-    def counted(state: State) -> State:
-        if state.number is not None:
-            return state
-        return replace(state, number=float(np.exp(np.interp(state.time or 0, times, logs))))
-
-    return counted
 
 
 class Pass:
@@ -110,11 +97,10 @@ class Pass:
     def _resume(self, previous: Trajectory) -> Moment:
         assert previous.checkpoint is not None
         state, step, fineness = (previous.checkpoint[key] for key in ("state", "step", "fineness"))
-        counted = _counted([*previous.history, state])
-        self.states = [self.job.adopt(counted(one)) for one in previous.states]
-        self.history = [self.job.adopt(counted(one)) for one in previous.history]
+        self.states = list(map(self.job.adopt, previous.states))
+        self.history = list(map(self.job.adopt, previous.history))
         model = self.plan.schedule.at(state.time).set(**state.parameters)
-        solution = self.population.restore(model, counted(state), fineness)
+        solution = self.population.restore(model, state, fineness)
         return Moment(state.time, solution, step)
 
     def _record(self) -> None:

@@ -156,9 +156,9 @@ def _read(model: CellModel, name: str, pairs: Any) -> list[list[float]]:
     knots = [several(pair) for pair in several(pairs)]
     if not knots or any(len(knot) != 2 for knot in knots):
         raise InputError(f"Give the schedule of {name} as a list of (time, value) pairs.")
-    knots = [
-        [model.time_value(t, f"schedule of {name}"), model.quantity(name, v)] for t, v in knots
-    ]
+    values = model.quantities(name, [value for _, value in knots])
+    times = [model.time_value(time, f"schedule of {name}") for time, _ in knots]
+    knots = [list(knot) for knot in zip(times, values, strict=True)]
     if (np.diff([time for time, _ in knots]) < 0).any():
         raise InputError(f"The times in the schedule of {name} go backwards. Put them in order.")
     for _, value in knots:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cpbfem as cpb
-from cpbfem._model.readers.toml_writer import write_toml
+from cpbfem._model.toml_writer import write_toml
 
 TEXT = """
 [parameters]

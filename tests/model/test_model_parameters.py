@@ -148,7 +148,6 @@ def test_bad_models(change, message):
 def test_readings_that_could_surprise_are_noted():
     assert "two values" in models.toggle(m="1,5")._cell.notes[0]
     assert not models.toggle(m="1,5").set(m=1.5)._cell.notes
-    assert "1/min" in Model({"x": "a"}, {"a": "1 nM/min"}, 0.5, 1)._cell.notes[0]
 
 
 def test_description_tells_models_apart():

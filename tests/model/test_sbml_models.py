@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 
 import antimony
@@ -33,6 +34,7 @@ NETWORKS = {
         X = 1; Y = 1""",
     "stoichiometry": "J: E + X -> E + n Y; E*X\n-> X; 1\nn = 2*k; k = 1.5; E = 2; X = 1; Y = 1",
 }
+imported = partial(models.load, dilution="absent", doubling_time=1)
 
 
 def sbml(text):
@@ -58,7 +60,7 @@ def biomodel(number):
 def load(tmp_path):
     def write_and_load(text, name="circuit.xml"):
         (tmp_path / name).write_text(text, encoding="utf-8")
-        return models.load(tmp_path / name)
+        return imported(tmp_path / name)
 
     return write_and_load
 
@@ -117,14 +119,14 @@ def test_conversion_factor_and_local_parameter(load):
 
 
 def test_wilhelm_switch():
-    model = models.load(biomodel(233))
+    model = imported(biomodel(233))
     assert_matches_roadrunner(model, biomodel(233).read_text(encoding="utf-8"), "XY")
     steady = np.array([[0, 2, 6], [0, 0.5, 4.5]])
     assert_allclose(model._cell.rates(steady, np.ones(2)), 0, atol=1e-13)
 
 
 def test_gardner_toggle():
-    model = models.load(biomodel(507), IPTG="20 uM")
+    model = imported(biomodel(507), IPTG="20 uM")
     text = biomodel(507).read_text(encoding="utf-8")
     assert_matches_roadrunner(model, text, ["species_1", "species_2"], **{"[species_3]": 2e-5})
     assert (model.species, model._cell.initial) == (("U", "V"), {"U": 0, "V": 0})
@@ -143,10 +145,10 @@ def test_gardner_toggle():
 
 def test_the_assumed_division_is_noted_until_it_is_set(load):
     model = load(sbml(SIMPLE))
-    assert model.parameters == {"a": 1, "d": 2, "f": 0.5, "m": 0}
-    for words in ("already dilutes", "f = 0.5", "m = 0"):
+    assert model.parameters == {"a": 1, "d": 2, "f": 0.5, "m": 0, "doubling_time": 1}
+    for words in ("f = 0.5", "m = 0"):
         assert any(words in note for note in model._cell.notes)
-    assert len(model.set(f=0.5, m=1)._cell.notes) == 1
+    assert not model.set(f=0.5, m=1)._cell.notes
 
 
 @pytest.mark.parametrize(
@@ -184,24 +186,24 @@ def test_refused_by_name(load, text, message):
         load(sbml(text))
 
 
-@pytest.mark.parametrize("name", ["f", "m"])
-def test_a_networks_own_f_or_m_is_renamed(name):
-    model = models.load(f"-> X; {name}*X; {name} = 7; X = 1", **{name: 0.25})
+@pytest.mark.parametrize("name", ["f", "m", "doubling_time"])
+def test_a_networks_name_that_division_needs_is_renamed(name):
+    model = imported(f"-> X; {name}*X; {name} = 7; X = 1", **{name: 0.25})
     assert (model.parameters[f"network_{name}"], model.parameters[name]) == (7, 0.25)
     assert model.set(**{f"network_{name}": 2})._cell.rates([[3.0]], [1]) == 6
 
 
 def test_text_reads_like_its_file(load):
     for text in SIMPLE, sbml(SIMPLE):
-        assert models.load(text, a=4).parameters == load(sbml(SIMPLE)).set(a=4).parameters
+        assert imported(text, a=4).parameters == load(sbml(SIMPLE)).set(a=4).parameters
     with pytest.raises(InputError, match="the model's text: line 1"):
-        models.load("-> X; a +")
+        imported("-> X; a +")
     with pytest.raises(InputError, match="no such file"):
-        models.load("a=1/circuit.ant")
+        imported("a=1/circuit.ant")
 
 
 def test_implies():
-    model = models.load("X' = implies(X > 1, X > 2); X = 1")
+    model = imported("X' = implies(X > 1, X > 2); X = 1")
     assert model._cell.rates([[0.5, 1.5, 2.5]], [1]).tolist() == [[1, 0, 1]]
 
 
@@ -209,7 +211,7 @@ def test_a_dead_branch_may_divide_by_zero():
     text = (
         "function g(x, k) piecewise(x/k + 1, k > 0, x) end\nX' = g(X, 0) + piecewise(1/0, X < 0, 2)"
     )
-    assert models.load(text + "; X = 1")._cell.rates([[3.0]], [1]) == 5
+    assert imported(text + "; X = 1")._cell.rates([[3.0]], [1]) == 5
 
 
 def test_fast_reactions_are_refused(load):
@@ -251,7 +253,7 @@ def test_functions_that_double_at_each_level_are_refused(load):
 
 def test_antimony_as_people_write_it(load):
     model = load("# nuclear import, à la carte\r\n→ X; α − γ*X²\r\nα = 3; γ = 1/4", "circuit.txt")
-    assert model.parameters == {"alpha": 3, "gamma": 0.25, "f": 0.5, "m": 0}
+    assert model.parameters == {"alpha": 3, "gamma": 0.25, "f": 0.5, "m": 0, "doubling_time": 1}
     assert model.set(α=5)._cell.rates([[2.0]], [1]) == 4
 
 

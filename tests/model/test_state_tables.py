@@ -4,7 +4,7 @@ import pytest
 
 import cpbfem as cpb
 from cpbfem._model.model import cell_of
-from cpbfem._model.readers.toml_writer import write_toml
+from cpbfem._model.toml_writer import write_toml
 
 FILE = """
 [parameters]

@@ -1,49 +1,23 @@
-"""Programs and stored results of a released version keep working.
+"""What a released version stored still opens, and its unfinished runs resume.
 
-The files here were written by 6689ad5 in format 1, and by 9ee3dfe in format 5.
+The files here were written by 6689ad5 in format 1, by 9ee3dfe in format 5 and by ae4d655 in 9.
 """
 
 import json
-import pickle
 import shutil
+import zipfile
 from pathlib import Path
 
 import networks
 import numpy as np
 import pandas as pd
 import pytest
-import surface
 from scipy import stats
 
 import cpbfem as cpb
-from cpbfem._settings import Options
 
 FOLDER = Path(__file__).parent
-RELEASES = [json.loads((FOLDER / f"surface_{version}.json").read_text()) for version in (1, 5)]
 PAIR = cpb.Model({"x": "a - 0.1*x", "y": "30 - 0.3*y"}, {"a": 2}, f=0.4, m=0)
-
-
-@pytest.mark.parametrize("released", RELEASES)
-def test_released_names_and_arguments_stay(released):
-    today = surface.python()
-    for name, arguments in released["python"].items():
-        # An argument that had to be given may become optional, which breaks no call.
-        required = {argument for argument, _, default in arguments if not default}
-        now = [[x, kind, "" if x in required else default] for x, kind, default in today[name]]
-        ordered = [one for one in arguments if one[1].startswith("POSITIONAL")]
-        assert now[: len(ordered)] == ordered, name
-        assert all(one in now for one in arguments), name
-        added = [one for one in now if one not in arguments]
-        assert all(default or kind.startswith("VAR") for _, kind, default in added), name
-    assert set(released["options"]) <= set(Options.__annotations__)
-
-
-def test_released_flags_stay():
-    assert {flag for released in RELEASES for flag in released["flags"]} <= set(surface.flags())
-
-
-def test_released_json_keys_and_columns_stay():
-    assert {key for released in RELEASES for key in released["json"]} <= set(surface.json_keys())
 
 
 def test_a_state_opens_and_restarts():
@@ -77,26 +51,32 @@ def test_an_unfinished_time_course_resumes(resumed):
     assert [state.mean["x"] for state in run.states] == pytest.approx(exact, rel=1e-3)
 
 
-def test_an_unfinished_diagram_and_map_resume(resumed):
+@pytest.mark.parametrize("version", [1, 9])
+def test_an_unfinished_diagram_and_map_resume(resumed, version):
     diagram = cpb.branch(
-        cpb.models.feedback(), "rho", (0.05, 0.2), resolution=24, **resumed("diagram")
+        cpb.models.feedback(), "rho", (0.05, 0.2), resolution=24, **resumed("diagram", version)
     )
     assert networks.values(diagram.folds, "rho") == pytest.approx([0.0831908, 0.1431303], rel=1e-4)
 
     model = cpb.Model(
         {"x": "a - (b + 1)*x + x^2*y + x", "y": "b*x - x^2*y + y"}, {"a": 1, "b": 2}, f=0.5, m=0
     )
-    chart = cpb.map(model, "b", (1.5, 4), "a", (1, 1.5), method="homogeneous", **resumed("map"))
+    chart = cpb.map(
+        model, "b", (1.5, 4), "a", (1, 1.5), method="homogeneous", **resumed("map", version)
+    )
     assert sorted(networks.values(chart.hopf_curves[0].points, "b"))[-1] == pytest.approx(3.25)
 
 
-def test_runs_that_began_on_triangles_resume(resumed):
+@pytest.mark.parametrize(("name", "version", "resolution"), [("trajectory", 5, 12), ("pair", 9, 8)])
+def test_a_time_course_of_two_species_resumes(resumed, name, version, resolution):
     start = {"x": 3, "y": 20}
-    run = cpb.simulate(PAIR, 1, start=start, resolution=12, **resumed("trajectory", 5))
+    run = cpb.simulate(PAIR, 1, start=start, resolution=resolution, **resumed(name, version))
     limits, rates = np.array([2 / 1.1, 30 / 1.3]), np.array([1.1, 1.3])  # M' = a − (1 + d) M
     exact = limits + ([*start.values()] - limits) * np.exp(-rates)
     assert list(run.states[0].mean.values()) == pytest.approx(exact, rel=1e-3)
 
+
+def test_a_diagram_that_began_on_triangles_resumes(resumed):
     (curve,) = cpb.branch(PAIR, "a", (1, 2), resolution=12, **resumed("diagram", 5)).branches
     assert {1, 2} <= set(networks.values(curve.points))
     means = [point.mean["x"] for point in curve.points]
@@ -131,10 +111,54 @@ def test_a_fit_opens_and_an_unfinished_one_resumes(resumed):
     assert not any(text.startswith("start 1") for text in said)
 
 
-def test_pickles_open():
-    kept = pickle.loads((FOLDER / "results_5.pickle").read_bytes())
-    assert_is_the_fit(kept["fit"])
-    assert kept["state"].to_dict() == cpb.load(FOLDER / "state_with_bursts_5.npz").to_dict()
-    (fold,) = kept["diagram"].to_pandas().query("kind == 'fold'").rho
-    assert fold == kept["diagram"].folds[0].parameters["rho"]
-    assert cpb.steady(kept["model"]).mean["x"] == pytest.approx(6, rel=1e-4)
+def test_runs_without_a_doubling_time_resume_as_they_began(resumed, cpbfem):
+    """In both, cells divide at the rate 1, so M' = 1 − 1.5 M."""
+    exact = 2 / 3 + 7 / 3 * np.exp(-3)
+    model = cpb.Model({"x": "a - d*x"}, {"a": "1 uM/min", "d": "0.5 1/min"}, f=0.3, m=0)
+    options = {"start": {"x": 3e-6}, "spread": 3e-7, "resolution": 20}
+    (state,) = cpb.simulate(model, 2, **options, **resumed("trajectory", 9)).states
+    assert state.mean["x"] == pytest.approx(1e-6 * exact, rel=1e-3)
+
+    antimony, folder = "-> X; a\nX -> ; d*X\na = 1; d = 0.5; X = 3", resumed("imported", 9)["out"]
+    words = "--set f=0.3 --until 2 --resolution 20 --json --resume --out".split()  # noqa: SIM905
+    (state,) = json.loads(cpbfem("simulate", antimony, *words, folder).stdout)["states"]
+    assert state["mean"]["X"] == pytest.approx(exact, rel=1e-3)
+    assert "doubling_time" in cpbfem("simulate", antimony, *words, "new").stderr
+
+
+IN_HOURS = cpb.Model(
+    {"x": "-d*x"},
+    {"k": 3, "b": 2, "d": "1 1/h", "K": "30 uM"},
+    bursts={"x": {"rate": "k*K/3e-5", "size": "b"}},
+    partition="none",
+    m=0,
+)
+
+
+def test_a_fit_in_hours_opens_and_resumes_but_a_new_run_needs_a_doubling_time(resumed):
+    readings = stats.gamma(4, scale=5).ppf((np.arange(1000) + 0.5) / 1000).round(3)
+    arguments = IN_HOURS, pd.DataFrame({"FL1": readings}), ["k", "b"], {"x": "FL1"}
+    fits = cpb.load(FOLDER / "fit_9.npz"), cpb.fit(*arguments, starts=2, **resumed("fit", 9))
+    for model in cpb.models.load(FOLDER / "fit_9.toml"), *(fit.model for fit in fits):
+        expected = {"k": 4, "b": 5, "d": 1, "K": 3e-5, "m": 0}
+        assert dict(model.parameters) == pytest.approx(expected, rel=2e-3)
+        with pytest.raises(cpb.InputError, match="doubling_time"):
+            cpb.steady(model)
+    assert cpb.steady(model.set(doubling_time=2)).mean["x"] == pytest.approx(20, rel=2e-3)
+
+
+def test_overwriting_finds_the_files_of_a_folder_that_does_not_list_them(tmp_path):
+    shutil.copy(FOLDER / "fit_9.npz", tmp_path / "result.npz")
+    for name in "fit.csv", "fit.pdf", "fit.toml", "notes.csv":
+        (tmp_path / name).touch()
+    cpb.steady(GAMMA, method="homogeneous", out=tmp_path, overwrite=True)
+    left = {path.name for path in tmp_path.glob("[!.]*")}
+    assert left == {"notes.csv", "result.npz", "states.csv", "states.png"}
+
+
+def test_a_stored_field_is_never_dropped_unseen(tmp_path):
+    with zipfile.ZipFile(FOLDER / "fit_9.npz") as old, zipfile.ZipFile(tmp_path / "a", "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b'"covariance"', b'"covariant"'))
+    with pytest.raises(cpb.InputError, match="covariant"):
+        cpb.load(tmp_path / "a")

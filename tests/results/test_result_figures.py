@@ -9,6 +9,7 @@ import matplotlib
 import meshio
 import numpy as np
 import pytest
+from drawing import write_outputs
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 from PIL import Image
@@ -23,8 +24,8 @@ from synthetic_results import (
 )
 
 from cpbfem._errors import InputError
-from cpbfem._results.output import write_outputs
-from cpbfem._results.paraview import write_series
+from cpbfem._results.folder import Folder
+from cpbfem._results.paraview import series
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -130,7 +131,6 @@ def test_a_homogeneous_state_is_a_line_at_its_mean():
         (lambda: ONE.plot(Figure().subplots(), against=ONE), "too few"),
         (lambda: RESULTS["diagram"].plot(Figure().subplots(3)), "one a species"),
         (lambda: RESULTS["map"].plot(color="nice"), "Matplotlib colour"),
-        (lambda: write_outputs(ONE, "out", "jpg"), "png, pdf, svg"),
     ],
 )
 def test_bad_arguments_are_named(draw, words):
@@ -148,7 +148,7 @@ def test_the_table_has_exact_numbers_and_no_formulas(tmp_path):
 
 def test_the_outputs_of_a_diagram_include_the_homogeneous_table(tmp_path):
     paths = write_outputs(RESULTS["diagram"], tmp_path)
-    assert sorted(paths) == sorted(tmp_path.iterdir())
+    assert sorted(paths) == sorted(tmp_path.glob("[!.]*"))
     assert [p.name for p in paths] == ["diagram.csv", "diagram_homogeneous.csv", "diagram.png"]
 
 
@@ -165,7 +165,8 @@ def test_the_outputs_of_a_trajectory(tmp_path):
 @pytest.mark.parametrize("species", ["x", "xy", "xyz"])
 def test_the_paraview_density_has_unit_mass_and_the_right_means(species, tmp_path):
     state = make_trajectory(species, frames=2, bins=(40, 40)).states[-1]
-    write_series([state], tmp_path / "density.pvd")
+    with (folder := Folder(tmp_path)).locked(lambda: None):
+        folder.write(series([state], "density"))
     mesh = meshio.read(tmp_path / "density" / "0000.vtu")
     corners = mesh.points[mesh.cells[0].data][..., : len(species)]
     mass = mesh.cell_data["density"][0] * np.ptp(corners, axis=1).prod(axis=1)

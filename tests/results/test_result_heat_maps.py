@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from drawing import write_outputs
 from matplotlib.figure import Figure
 from synthetic_results import Curve, lognormal_state, make_diagram, make_trajectory
 
 from cpbfem._errors import InputError
-from cpbfem._results.output import write_outputs
 
 
 def with_distributions(diagram):

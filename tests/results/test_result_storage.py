@@ -23,10 +23,10 @@ from synthetic_results import (
 )
 
 import cpbfem
-from cpbfem import load
+from cpbfem import _files as files, load
 from cpbfem._errors import InputError, SolveError
 from cpbfem._measures.field import Field
-from cpbfem._results import archive, files, saving
+from cpbfem._results import archive, saving
 
 RESULTS = every_kind()
 
@@ -105,7 +105,7 @@ def test_numpy_opens_the_file_and_its_header_describes_it(path):
     with np.load(RESULTS["state"].save(path), allow_pickle=False) as file:
         header = json.loads(file["header.json"])
         assert all(file[name].dtype == float for name in file if name != "header.json")
-    assert header["format_version"] == 9
+    assert header["format_version"] == 10
     assert header["model"]["name"] == "switch"
     assert {"settings", "versions", "warnings"} <= set(header)
 
@@ -182,7 +182,7 @@ def test_other_files_are_named(path):
         write()
         with pytest.raises(InputError, match="not a cpbfem result"):
             load(path)
-    rewrite_header(RESULTS["state"].save(path, overwrite=True), format_version=10)
+    rewrite_header(RESULTS["state"].save(path, overwrite=True), format_version=archive.VERSION + 1)
     with pytest.raises(InputError, match=r"newer.*Upgrade"):
         load(path)
     with pytest.raises(InputError, match="not a path"):

@@ -3,9 +3,9 @@
 import antimony
 import numpy as np
 import pytest
+from drawing import write_outputs
 
 import cpbfem as cpb
-from cpbfem._results.output import write_outputs
 
 MADE, GAIN, DECAY, F = 10, 3, 2, 0.4
 REPRESSILATOR = (

@@ -39,7 +39,7 @@ class Division(Process):
         super().__init__(mesh, model)
         # Two, for a derivative by the fraction f.
         self._births = lru_cache(2 * len(_broods(model)))(partial(birth_matrix, self.space))
-        self._power_law: tuple[tuple, np.ndarray] | None = None  # m and λ, and the Γ of those
+        self._power_law: tuple[tuple, np.ndarray] | None = None  # the law and λ, and the Γ of those
         self._mothers: dict[int, tuple[np.ndarray, PETSc.Mat]] = {}  # by brood: Γ, and its matrix
 
     @staticmethod
@@ -79,7 +79,7 @@ class Division(Process):
             return np.full(at.points.events.shape[1], renewal(at.model, at.mean))
         law = None
         if at.model.definition.is_power_law:
-            law = at.model.parameters["m"], *at.domain
+            law = at.model.parameters["m"], at.model.mean_division_rate(), *at.domain
             if self._power_law and self._power_law[0] == law:
                 return self._power_law[1]
         model, contents = at.points.for_events(at.model), at.box * at.points.events
@@ -171,7 +171,7 @@ def _daughters(model: CellModel, fates: list[Fate], spacing: float) -> tuple[Dau
 
 
 def _fastest(at: Frame) -> float:
-    """The cap on the division rate. Under the power law the mean cell divides at the rate 1."""
+    """The cap on the division rate."""
     if at.model.definition.is_power_law:
-        return _FASTEST
+        return _FASTEST * at.model.mean_division_rate()
     return _FASTEST * pace(at.model, at.mean) or np.inf

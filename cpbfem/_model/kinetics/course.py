@@ -94,9 +94,9 @@ def _steps(stretch: Stretch, x: np.ndarray, tolerance: float, longest: float) ->
 
 
 def division_rate(model: CellModel, x: np.ndarray) -> float:
-    """The power law is 1 for identical cells, also in the limit of no contents."""
+    """The power law is the same for all identical cells, also in the limit of no contents."""
     if model.definition.is_power_law:
-        return 1.0
+        return float(model.mean_division_rate())
     return float(model.ramped().division_rate(x[:, None], x)[0])
 
 

@@ -1,4 +1,4 @@
-"""Which quantities of an SBML file are molar.
+"""Which quantities of an SBML file are molar, and its unit of time.
 
 Other units are left off. The file's numbers are never rescaled, so they are not in base units.
 """
@@ -9,6 +9,8 @@ from typing import Any
 import libsbml
 
 type Factors = list[tuple[str, float, float]]  # kind, exponent, scale
+
+_TIMES = {1.0: "s", 60.0: "min", 3600.0: "h", 86400.0: "day"}  # by their seconds
 
 
 def unit_of(element: Any) -> str:
@@ -22,6 +24,14 @@ def unit_of(element: Any) -> str:
     if kinds != [("litre", -1), ("mole", 1)]:
         return ""
     return "M" if math.isclose(factors[0][2], factors[1][2]) else ""
+
+
+def time_unit_of(model: Any) -> str:
+    """The one that the file states, or "". Level 2's default of seconds is seldom meant."""
+    factors = _factors(model, "time" if model.getLevel() == 2 else model.getTimeUnits(), 1)
+    if [factor[:2] for factor in factors] != [("second", 1)]:
+        return ""
+    return _TIMES.get(factors[0][2], "")
 
 
 def _species_factors(species: Any) -> Factors:

@@ -12,11 +12,13 @@ from ..division import may_be_decimal
 MAX_CHARACTERS = 100_000
 
 # What the messages of Model call each key, so that its line can be found.
-_DIVISION = {key: key for key in ("f", "m", "partition", "shape", "reset", "copied", "daughters")}
+_NUMBERS = "f", "m", "shape", "doubling_time"
+_DIVISION = {key: key for key in (*_NUMBERS, "partition", "reset", "copied", "daughters")}
 _DIVISION["rate"] = "division rate"
-_TABLES = ("parameters", "rates", "bursts", "division", "death", "medium", "formulas", "switches")
+_KEYWORDS = "bursts", "medium", "formulas", "switches", "initial"  # which Model takes whole
+_TABLES = "parameters", "rates", "division", "death", *_KEYWORDS
 _PLACES = {"rates": "rate of", "bursts": "bursts of", "medium": "medium", "formulas": "formula"}
-_PLACES |= {"death": "death", "switches": "switch"}
+_PLACES |= {"death": "death", "switches": "switch", "initial": "initial"}
 _QUOTES = str.maketrans(dict.fromkeys("“”„«»", '"') | dict.fromkeys("‘’‚", "'"))
 _STATEMENT = re.compile(
     r"""^[ \t]*+(?:
@@ -96,7 +98,7 @@ def _model(document: dict[str, Any], name: str, supplied: Mapping[str, Any]) -> 
     division = _known_keys(tables["division"], "division key", _DIVISION)
     if not (tables["rates"] or tables["switches"] or division.get("daughters")):
         raise InputError('there are no rates. Add [rates], then a line such as x = "a - d*x".')
-    for key in ("f", "m", "shape"):
+    for key in _NUMBERS:
         if may_be_decimal(division.get(key)):
             raise PlacedError(
                 f"{division[key]} has a decimal comma. Write a point, as in 0.5, "
@@ -106,7 +108,7 @@ def _model(document: dict[str, Any], name: str, supplied: Mapping[str, Any]) -> 
         if key in supplied and key not in tables["parameters"]:
             division.setdefault(key, supplied[key])
     division["division_rate"] = division.pop("rate", None)
-    others = {table: tables[table] for table in ("bursts", "medium", "formulas", "switches")}
+    others = {table: tables[table] for table in _KEYWORDS}
     others["death_rate"] = _known_keys(tables["death"], "death key", ["rate"]).get("rate")
     name = tables.get("name", name)
     model = Model(tables["rates"], tables["parameters"], name=name, **division, **others)

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,15 +13,18 @@ from mpi4py import MPI
 
 from ..._cautions import Caution, code_of
 from ..._errors import InputError, Interrupted, ResultWarning, SolveError
+from ..._files import RESULT_NAME, as_path
 from ..._parallel import on_root
-from ..._results.files import as_path
-from ..._results.output import FORMATS, write_figure, write_table
+from ..._results.folder import Folder
+from ..._results.output import FORMATS, figure, table
 from ..._settings import choice, several
 from ..._task import Status
 from ..groups import in_groups
 from . import runs
 from .claims import Results, claims
 from .figures import FIGURES
+
+_RUNS = "runs"
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,7 +72,39 @@ def paper(
     if unknown := [number for number in numbers if number not in FIGURES]:
         raise InputError(f"There is no figure {unknown[0]} to compute. Give one from 2 to 10.")
     choice({"format": format}, "format", FORMATS)
-    comm = comm or MPI.COMM_WORLD
+    comm, place = comm or MPI.COMM_WORLD, Folder(folder, _RUNS)
+    with ExitStack() as stack:
+        on_root(comm, lambda: _claim(place, numbers, format, stack))
+        results, failure = _compute(numbers, folder, resolution, overwrite, progress, comm)
+        drawable = [number for number in numbers if set(runs.needs(number)) <= set(results)]
+        report = on_root(comm, lambda: _write(results, drawable, place, format, overwrite))
+    if failure:
+        raise SolveError(f"{failure} The figures that do not need it are in {folder}.")
+    return report
+
+
+def _names(numbers: Iterable[int], formats: Iterable[str]) -> list[str]:
+    drawn = [f"figure{number}.{suffix}" for suffix in ("csv", *formats) for number in numbers]
+    return [*drawn, "claims.csv", "warnings.csv"]
+
+
+def _claim(folder: Folder, numbers: list[int], format: str, stack: ExitStack) -> None:
+    def check() -> None:
+        if not folder.is_listed and folder.existing([f"{_RUNS}/*/{RESULT_NAME}"]):
+            folder.adopt(_names(FIGURES, FORMATS))
+        folder.check_free(_names(numbers, [format]))
+
+    stack.enter_context(folder.locked(check))
+
+
+def _compute(
+    numbers: list[int],
+    folder: Path,
+    resolution: int | None,
+    overwrite: bool,
+    progress: Callable[[str], Any] | None,
+    comm: Any,
+) -> tuple[Results, SolveError | None]:
     keys = sorted({key for number in numbers for key in runs.needs(number)})
     keys.sort(key=lambda key: key.study != "map")  # the longest run first, or ranks wait for it
     options = {"resolution": resolution, "overwrite": overwrite, "resume": not overwrite}
@@ -79,7 +115,7 @@ def paper(
             return progress and progress(status.at(index / len(keys)))
 
         try:
-            return runs.compute(key, folder / "runs", progress=report, comm=group, **options)
+            return runs.compute(key, folder / _RUNS, progress=report, comm=group, **options)
         except SolveError as error:
             raise SolveError(f"The run {key.name} failed. {error}") from None
 
@@ -93,21 +129,21 @@ def paper(
         except Interrupted:
             raise Interrupted from None
     results = {k: result for k, result in zip(keys, outcomes, strict=True) if result is not None}
-    drawable = [number for number in numbers if set(runs.needs(number)) <= set(results)]
-    report = on_root(comm, lambda: _write(results, drawable, folder, format))
-    if failure:
-        raise SolveError(f"{failure} The figures that do not need it are in {folder}.")
-    return report
+    return results, failure
 
 
-def _write(results: Results, numbers: list[int], folder: Path, format: str) -> Report:
+def _write(
+    results: Results, numbers: list[int], folder: Folder, format: str, overwrite: bool
+) -> Report:
+    if overwrite:
+        folder.remove(_names(numbers, FORMATS))
     files = []
     for number in numbers:
-        figure, table = FIGURES[number](results)
-        files.append(write_figure(figure, folder / f"figure{number}.{format}"))
-        files.append(write_table(table, folder / f"figure{number}.csv"))
+        drawing, frame = FIGURES[number](results)
+        name = f"figure{number}"
+        files += folder.write([figure(name, format, lambda: drawing), table(f"{name}.csv", frame)])  # noqa: B023
     if rows := claims(results):
-        files.append(write_table(pandas.DataFrame(rows), folder / "claims.csv"))
+        files += folder.write([table("claims.csv", pandas.DataFrame(rows))])
     noted = [
         {"run": key.name, "warning": text}
         for key, result in results.items()
@@ -116,6 +152,6 @@ def _write(results: Results, numbers: list[int], folder: Path, format: str) -> R
     ]
     if not noted:
         return Report(tuple(files), tuple(rows), ())
-    files.append(write_table(pandas.DataFrame(noted).drop_duplicates(), folder / "warnings.csv"))
+    files += folder.write([table("warnings.csv", pandas.DataFrame(noted).drop_duplicates())])
     note = f"Some runs are truncated or under-resolved, as the paper's were. See {files[-1]}."
     return Report(tuple(files), tuple(rows), (Caution("leak", note),))

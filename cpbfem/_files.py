@@ -1,17 +1,18 @@
 """Writing a file so that it is either whole or absent, whatever interrupts the writing."""
 
 import errno
+import fcntl
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
-from .._errors import InputError, SolveError
+from ._errors import InputError, SolveError
 
 RESULT_NAME = "result.npz"  # inside an output folder
 
-_OUTPUTS = RESULT_NAME, ".csv", ".png", ".pdf", ".svg", ".gif", ".pvd", ".vtu", ".toml"
+_OUTPUTS = ".npz", ".csv", ".png", ".pdf", ".svg", ".gif", ".pvd", ".vtu", ".toml"
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 
 
@@ -65,8 +66,8 @@ def _draft(target: Path) -> Iterator[BinaryIO]:
     try:
         while True:
             with open(draft, "xb") as stream:
-                with suppress(ImportError, OSError):
-                    _lock(stream, wait=True)
+                with suppress(OSError):
+                    fcntl.flock(stream, fcntl.LOCK_EX)
                 if draft.exists():  # or it was cleared away before the lock
                     yield stream
                     return
@@ -97,12 +98,15 @@ def _remove_abandoned(target: Path) -> None:
     for draft in target.parent.glob(f".*.{'[0-9a-f]' * 12}.tmp"):
         name = draft.name[1:].rsplit(".", 2)[0]
         if name == target.name or name.endswith(_OUTPUTS):
-            with suppress(ImportError, OSError), open(draft, "r+b") as stream:
-                _lock(stream, wait=False)
+            with suppress(OSError), open(draft, "r+b") as stream:
+                fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 draft.unlink()
 
 
-def _lock(stream: BinaryIO, wait: bool) -> None:
-    import fcntl  # absent on Windows
-
-    fcntl.flock(stream, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+def try_lock(stream: IO) -> bool:
+    """False if another process holds the file. Some clusters' file systems have no locks at all."""
+    try:
+        fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return not isinstance(error, BlockingIOError)
+    return True

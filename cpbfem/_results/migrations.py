@@ -1,0 +1,90 @@
+"""Bringing what earlier formats stored up to today's. No other module knows of them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .results import Diagram, Map, Trajectory
+from .state import State
+
+LISTS_ITS_FILES = 10  # the first format whose output folders say which files are the result's
+
+_RENAMED = {"crossing": "branch point", "piece": "branch"}  # since formats 1 and 6
+_SLICES_OF_MAPS = (0, 0.0), (0, 1.0), (0, 0.5), (1, 0.0), (1, 1.0)  # in turn, up to format 6
+
+
+def migrated(kind: str, fields: dict[str, Any], version: int) -> dict[str, Any]:
+    """The fields of one stored object. Those that it holds are migrated already."""
+    if version < 10 and kind == "Run":
+        return fields | {"settings": {"lineage": False} | fields["settings"]}
+    return fields
+
+
+def resumable(result: Any, version: int) -> Any:
+    """An unfinished result with today's checkpoint."""
+    if isinstance(result, Trajectory) and result.checkpoint and version < 8:
+        return _with_numbers(result, result.checkpoint)
+    if isinstance(result, Diagram) and result.checkpoint:
+        return _diagram(result)
+    if isinstance(result, Map) and result.checkpoint:
+        return replace(result, checkpoint=_map(result.checkpoint))
+    return result
+
+
+def _with_numbers(run: Trajectory, checkpoint: dict[str, Any]) -> Trajectory:
+    """The number of cells at each time, from the growth rates."""
+    timeline = *run.history, checkpoint["state"]
+    times, rates = np.transpose([(state.time or 0, state.growth_rate) for state in timeline])
+    logs = np.r_[0, np.cumsum(np.diff(times) * (rates[1:] + rates[:-1]) / 2)]
+
+    def counted(state: State) -> State:
+        return replace(state, number=float(np.exp(np.interp(state.time or 0, times, logs))))
+
+    return replace(
+        run,
+        states=tuple(map(counted, run.states)),
+        history=tuple(map(counted, run.history)),
+        checkpoint=checkpoint | {"state": counted(checkpoint["state"])},
+    )
+
+
+def _diagram(diagram: Diagram) -> Diagram:
+    marks = diagram.run.settings["request"]["at"]
+    added = {"unscanned": list(marks), "found": []}
+    return replace(diagram, checkpoint=added | _curves(diagram.checkpoint or {}))
+
+
+def _map(checkpoint: dict[str, Any]) -> dict[str, Any]:
+    checkpoint = _curves(checkpoint)
+    if "errands" in checkpoint:
+        return checkpoint
+    # Format 1 followed only folds, so its slices are drawn again for their other points.
+    slices, unfinished = checkpoint["slices"], checkpoint["unfinished"]
+    if "hopf" not in checkpoint:
+        slices, unfinished = [], None
+    errands = [
+        {"kind": "slice", "arguments": place, "reached": None}
+        for place in _SLICES_OF_MAPS[len(slices) :]
+    ]
+    if errands and unfinished:
+        errands[0]["reached"] = _curves(unfinished)
+    return checkpoint | {"slices": slices, "errands": errands}
+
+
+def _curves(stored: Any) -> Any:
+    """With today's keys in the curves that have been followed, at any depth."""
+    if isinstance(stored, Diagram) and stored.checkpoint:
+        return _diagram(stored)
+    if isinstance(stored, list):
+        return list(map(_curves, stored))
+    if not isinstance(stored, Mapping):
+        return stored
+    result = {key: _curves(value) for key, value in stored.items()}
+    if "pieces" not in result:
+        return result
+    for piece in result["pieces"]:
+        piece["kinds"] = [_RENAMED.get(kind, kind) for kind in piece["kinds"]]
+    fronts = [{_RENAMED.get(k, k): value for k, value in end.items()} for end in result["fronts"]]
+    return {"invaded_ends": [], "below_zero": False} | result | {"fronts": fronts}
