@@ -10,7 +10,7 @@ import numpy as np
 
 import cpbfem as cpb
 from cpbfem._model.model import cell_of
-from cpbfem._model.readers.toml_writer import write_toml
+from cpbfem._model.toml_writer import write_toml
 
 from . import processes, quantiles, survey
 from .networks import Draw

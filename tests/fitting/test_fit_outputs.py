@@ -13,7 +13,7 @@ from test_resume import stop
 import cpbfem as cpb
 from cpbfem._fitting.axis import ReadingAxis
 from cpbfem._model import cell_of
-from cpbfem._model.readers.toml_writer import write_toml
+from cpbfem._model.toml_writer import write_toml
 
 DATA = Path(__file__).parents[3] / "shared/data"
 MODEL = """
