@@ -1,6 +1,13 @@
 """Small networks, each with a feature that once defeated the diagrams."""
 
+from math import log
+
 import cpbfem as cpb
+
+
+def imported(text, **values):
+    """Antimony, for cells that divide at the rate 1."""
+    return cpb.models.load(text, dilution="absent", doubling_time=log(2), **values)
 
 
 def invasion():

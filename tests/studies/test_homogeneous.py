@@ -78,7 +78,7 @@ def test_a_rate_with_a_corner():
 
 def test_a_range_over_decades():
     model = cpb.models.toggle(beta=2.2)
-    result = cpb.branch(model, "iptg", (1e-9, 1), method="homogeneous")
+    result = cpb.branch(model, "iptg", ("1 nM", "1 M"), method="homogeneous")
     assert reference.micromolar(result.folds) == pytest.approx([8.79626, 38.91725], abs=1e-4)
 
 

@@ -4,6 +4,7 @@ import antimony
 import numpy as np
 import pytest
 from drawing import write_outputs
+from networks import imported
 
 import cpbfem as cpb
 
@@ -87,7 +88,7 @@ def test_a_repressilator_matches_roadrunner():
     runner = pytest.importorskip("roadrunner").RoadRunner(antimony.getSBMLString())
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-13
     runner.simulate(0, 20, 200)
-    state = cpb.simulate(cpb.models.load(REPRESSILATOR), 20, method="homogeneous").states[0]
+    state = cpb.simulate(imported(REPRESSILATOR), 20, method="homogeneous").states[0]
     assert state.mean == pytest.approx({name: runner[name] for name in state.mean}, rel=1e-5)
 
 
@@ -102,14 +103,14 @@ def hopf(n):
 
 
 def test_a_repressilators_hopf_point():
-    diagram = cpb.branch(cpb.models.load(REPRESSILATOR), "a", (1, 30), method="homogeneous")
+    diagram = cpb.branch(imported(REPRESSILATOR), "a", (1, 30), method="homogeneous")
     assert [state.parameters["a"] for state in diagram.hopfs] == pytest.approx([hopf(2.5)], 1e-5)
     assert len(diagram.plot().axes) == 3
 
 
 @pytest.mark.slow
 def test_a_repressilators_hopf_curve():
-    model = cpb.models.load(REPRESSILATOR)
+    model = imported(REPRESSILATOR)
     chart = cpb.map(model, "a", (1, 30), "n", (2, 4), at=[3], method="homogeneous")
     assert [state.parameters["a"] for state in chart.hopfs_at] == pytest.approx([hopf(3)], 1e-4)
 

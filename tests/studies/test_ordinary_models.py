@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from networks import imported
 from scipy.integrate import quad
 
 import cpbfem as cpb
@@ -15,7 +16,7 @@ GENE = "-> X; k; X -> ; X; X = 0; "
 
 def simulated(text, until, method, **options):
     options |= {"cells": 16_384} if method == "cells" else {}
-    return cpb.simulate(cpb.models.load(text), until, method=method, **options)
+    return cpb.simulate(imported(text), until, method=method, **options)
 
 
 def assert_mean(state, name, exact):
@@ -148,7 +149,7 @@ def test_events_become_a_schedule(method):
     ],
 )
 def test_when_events_fire(events, values, expected):
-    model = cpb.models.load(f"{GENE} k = 1; on = 0.5; {events}", **values)
+    model = imported(f"{GENE} k = 1; on = 0.5; {events}", **values)
     run = cpb.simulate(model, 3, at=[1, 2], method="homogeneous")
     assert [state.parameters["k"] for state in run.states] == expected
 
@@ -156,16 +157,16 @@ def test_when_events_fire(events, values, expected):
 @pytest.mark.slow
 def test_empty_cells_may_wait_for_an_event_whatever_their_division():
     options = {"method": "cells", "cells": 8192}
-    late = cpb.models.load(GENE + "k = 0; at time >= 2: k = 3", m=1)
+    late = imported(GENE + "k = 0; at time >= 2: k = 3", m=1)
     before, after = cpb.simulate(late, 3, at=[1], **options).states
-    at_once = cpb.simulate(cpb.models.load(GENE + "k = 3", m=1), 1, **options).states[0]
+    at_once = cpb.simulate(imported(GENE + "k = 3", m=1), 1, **options).states[0]
     assert (before.mean["X"], before.growth_rate) == (0, 1)
     assert_mean(after, "X", made(lambda _: 3, 1))  # with m = 1 the mean of Γ is 1
     assert after.cv["X"] == pytest.approx(at_once.cv["X"], rel=0.05)
 
 
 def test_events_see_the_users_schedule():
-    model = cpb.models.load(GENE + "k = 1; j = 1; at time > 1: j = 5; at time > 2: k = 2*j")
+    model = imported(GENE + "k = 1; j = 1; at time > 1: j = 5; at time > 2: k = 2*j")
     run = cpb.simulate(model, 3, schedule={"j": [(0, 4)]}, method="homogeneous")
     assert run.states[0].parameters["k"] == 8
 
@@ -177,7 +178,7 @@ def test_events_that_only_rounding_parts_are_simultaneous():
 
 
 def test_a_steady_state_says_that_it_ignores_events():
-    state = cpb.steady(cpb.models.load(GENE + "k = 1; at time > 1: k = 3"), method="homogeneous")
+    state = cpb.steady(imported(GENE + "k = 1; at time > 1: k = 3"), method="homogeneous")
     assert state.mean["X"] == pytest.approx(0.5)
     assert any("events act only in `simulate`" in warning for warning in state.warnings)
 
@@ -208,14 +209,14 @@ def test_a_synthesis_or_a_conserved_difference_is_no_obstacle(rates):
 @pytest.mark.mpi
 def test_contents_that_die_out_are_called_that():
     """Wilhelm's switch (BMC Syst Biol 3:90), which dilution leaves without its high state."""
-    model = cpb.models.load("X' = 16*Y - X^2 - X*Y - 1.5*X; Y' = X^2 - 8*Y; X = 1; Y = 1")
+    model = imported("X' = 16*Y - X^2 - X*Y - 1.5*X; Y' = X^2 - 8*Y; X = 1; Y = 1")
     with pytest.raises(cpb.SolveError, match="die out"):
         cpb.steady(model, progress=lambda text: "approaching" in text)
 
 
 def test_a_failed_command_shows_the_models_warnings(cpbfem, tmp_path):
     (tmp_path / "cycle.ant").write_text("A -> B; A; B -> A; B; A = 1; B = 0")
-    done = cpbfem("steady cycle.ant")
+    done = cpbfem("steady cycle.ant --set doubling_time=30 --dilution absent")
     assert done.returncode == 1
     assert "warning: The file gives no f" in done.stderr
     assert "conserve A + B" in done.stderr
