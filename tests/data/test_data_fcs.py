@@ -47,7 +47,10 @@ def test_faulty_offsets_are_tolerated(tmp_path, shifts):
     ("fault", "message"),
     [
         ({"TOT": 15}, "damaged"),
-        ({"shifts": (-1, -1, 0, 0)}, "damaged.*two places"),
+        ({"shifts": (-1, -1, 0, 0), "P1R": None, "P2R": None}, "damaged.*two places"),
+        ({"shifts": (-16,) * 4}, "damaged.*blanks or keywords"),
+        ({"shifts": (-1980,) * 4}, "damaged.*blanks or keywords"),
+        ({"DATATYPE": "I", "P2R": "1,024"}, "damaged.*P2R is '1,024'"),
         ({"DATATYPE": "I", "P2R": "wide"}, "damaged.*P2R is 'wide'"),
         ({"DATATYPE": "I", "P2E": "log"}, "damaged.*P2E is 'log'"),
         ({"P2G": "high"}, "damaged.*P2G is 'high'"),
@@ -80,13 +83,37 @@ def test_a_channel_is_found_by_its_stain_and_cannot_be_gated_by_its_name(tmp_pat
         read(path, gate={"fl1": (0, 1)})
 
 
-def test_what_may_mislead_is_noted_once(tmp_path):
-    words = {"NEXTDATA": 9000, "SPILLOVER": "2,FSC,GFP,1,0.12,0.3,1"}
-    write_fcs(tmp_path / "a.fcs", EVENTS, P2V=500, **words)
-    write_fcs(tmp_path / "b.fcs", EVENTS, P2V=650, **words)
-    notes = read(write(tmp_path / "s.csv", "file,n", "a.fcs,1", "b.fcs,2")).notes
-    for note, part in zip(notes, ["several data sets", "12 % of FSC", "650 in"], strict=True):
-        assert part in note
+def test_a_lost_data_set_is_noted_once(tmp_path):
+    for name in "ab":
+        write_fcs(tmp_path / name, EVENTS, NEXTDATA=9000)
+    (note,) = read(write(tmp_path / "s.csv", "file,n", "a,1", "b,2")).notes
+    assert "announces several data sets" in note
+
+
+@pytest.mark.parametrize(
+    ("channel", "keyword"), [("GFP", "$P2V"), ("GFP/FSC", "$P1V"), ("GFP", "BD$WORD14")]
+)
+def test_files_must_have_one_voltage_where_they_are_observed(tmp_path, channel, keyword):
+    events = {"FSC": range(1, 21), "GFP": VALUES, "RFP": VALUES}
+    for name, voltage, other in ("a", 500, 1), ("b", "500,0", 2), ("c", 650, 1):
+        write_fcs(tmp_path / name, events, P3V=other, more=f"{keyword}/{voltage}/")
+    assert not read(write(tmp_path / "s.csv", "file,n", "a,1", "b,2"), [channel]).notes
+    message = r"voltage 500 in .*a and 650 in .*c, .*Fit the files of each voltage apart"
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "s.csv", [channel], background=tmp_path / "c")
+    with pytest.raises(InputError, match=message):
+        read(write(tmp_path / "s.csv", "file,n", "a,1", "c,2"), [channel])
+
+
+def test_cellquest_counts_detectors_and_not_channels(tmp_path):
+    known = "FSC-H", "SSC-H", "FL1-H", "FL2-H", "FL3-H", "FL2-A", "FL4-H"
+    listed = "".join(f"BD$P{n}N/{name}/" for n, name in enumerate(known, 1))
+    for name, voltage in ("a", 500), ("b", 600):
+        more = f"{listed}BD$WORD14/{voltage}/BD$WORD15/400/BD$WORD18/{voltage}/"
+        write_fcs(tmp_path / name, dict.fromkeys(["FSC-H", "FL1-H", "FL4-H"], VALUES), more=more)
+    assert read(tmp_path / "a", ["FL1-H"], background=tmp_path / "b").samples
+    with pytest.raises(InputError, match="voltage 500"):
+        read(tmp_path / "a", ["FL4-H"], background=tmp_path / "b")
 
 
 @real
@@ -109,6 +136,13 @@ def test_other_instruments_agree_with_flowio(name):
     table = read_fcs(name, REAL / "fcs-formats" / name)
     columns = [table.cells(i) for i in range(flow.channel_count)]
     assert np.array_equal(np.transpose(columns), flow.as_array())
+
+
+@real
+def test_a_real_analogue_file_needs_no_choice_of_compensation():
+    path = REAL / "fcs-formats/data1.fcs"
+    data = read(path, ["FL1-H", "FL4-H"])
+    assert readings(data.samples[0]) == read_fcs("", path).cells(2).tolist() and not data.notes
 
 
 @real

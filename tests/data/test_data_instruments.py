@@ -30,6 +30,9 @@ def patched(path, at, new):
         ({"more": "CytekP02G/2/", "P2G": 4}, STEPS / 4),
         ({"P2E": None, "more": "$P2S//$P2E/4,1/"}, LOGARITHMIC),
         ({"P2E": None, "more": "$DATE/1/2/operator/Kim/ $p2e/4.0, 1.0/"}, LOGARITHMIC),
+        ({"P2G": "2,5", "P2R": "1024,0"}, STEPS / 2.5),
+        ({"P2G": "2,000"}, STEPS / 2),
+        ({"P2E": "4,0,0,1"}, LOGARITHMIC / 10),
         ({"P2E": None, "P2G": ""}, STEPS),
         ({"P1B": 10, "P2B": 10}, STEPS),
         ({"P1R": "NA", "P1E": "?", "P1G": "NA", "P1N": None}, STEPS),
@@ -40,15 +43,26 @@ def patched(path, at, new):
     ],
 )
 def test_integers(tmp_path, words, expected):
-    data = read(write_fcs(tmp_path / "a", INTEGERS, kind="I", bits=[16, 16], P2R=1024, **words))
+    words = {"P2R": 1024} | words
+    data = read(write_fcs(tmp_path / "a", INTEGERS, kind="I", bits=[16, 16], **words))
     assert (readings(data.samples[0]), data.notes) == (pytest.approx(expected), ())
 
 
-@pytest.mark.parametrize(("version", "notes"), [("3.1", 0), ("3.0", 1)])
-def test_floats_are_linear(tmp_path, version, notes):
-    data = read(write_fcs(tmp_path / "a", FLOATS, version=version, P2E="4,1", P2R="NA"))
-    assert readings(data.samples[0]) == VALUES
-    assert ["read as linear" in note for note in data.notes] == [True] * notes
+@pytest.mark.parametrize(
+    ("version", "values", "steps"),
+    [("3.1", STEPS, 1024), ("3.0", VALUES, "NA"), ("3.0", 9 * STEPS, 1024), ("3.0", STEPS, 2**18)],
+)
+def test_floats_that_are_called_logarithmic_show_that_they_are_linear(
+    tmp_path, version, values, steps
+):
+    data = read(write_fcs(tmp_path / "a", {"GFP": values}, version=version, P1E="4,1", P1R=steps))
+    assert (readings(data.samples[0]), data.notes) == (list(values), ())
+
+
+@pytest.mark.parametrize(("version", "values"), [("3.0", STEPS), ("3.1", STEPS / 256)])
+def test_floats_that_may_be_steps_or_decades_are_refused(tmp_path, version, values):
+    with pytest.raises(InputError, match=r"calls GFP logarithmic.*linear channel"):
+        read(write_fcs(tmp_path / "a", {"GFP": values}, version=version, P1E="4,1", P1R=1024))
 
 
 @pytest.mark.parametrize(
@@ -70,8 +84,10 @@ def test_delimiters(text, expected):
 def test_supplemental_keywords(tmp_path):
     path = write_fcs(tmp_path / "a", FLOATS, BEGINSTEXT=1500, ENDSTEXT=1507)
     assert readings(read(patched(path, 1500, b"/$P2G/2/")).samples[0]) == [v / 2 for v in VALUES]
-    (note,) = read(write_fcs(path, FLOATS, BEGINSTEXT=9000, ENDSTEXT=9100)).notes
-    assert "supplemental" in note
+    write_fcs(path, FLOATS, BEGINSTEXT=9000, ENDSTEXT=9100)
+    with pytest.raises(InputError, match=r"lacks the supplemental.*--compensation off"):
+        read(path)
+    assert readings(read(path, compensation="off").samples[0]) == VALUES
 
 
 def test_offsets_in_the_header_may_be_blank(tmp_path):
@@ -84,13 +100,20 @@ def test_offsets_in_the_header_may_be_blank(tmp_path):
 )
 def test_the_content_decides_between_two_offsets(tmp_path, shifts):
     data = read(patched(write_fcs(tmp_path / "a", FLOATS, shifts=shifts), 2208, b"0" * 8))
-    assert readings(data.samples[0]) == VALUES
-    assert ["read from 2048" in note for note in data.notes] == [True]
+    assert (readings(data.samples[0]), data.notes) == (VALUES, ())
 
 
-def test_events_that_begin_with_blanks_are_noted(tmp_path):
-    (note,) = read(write_fcs(tmp_path / "a", FLOATS, shifts=(-16,) * 4)).notes
-    assert "blanks or keywords" in note
+@pytest.mark.parametrize("shifts", [(0, 0, 8, 8), (8, 8, 0, 0)])
+@pytest.mark.parametrize(
+    ("vendor", "adjoins"), [(b"Summit 4", True), (b"Summit 4", False), (b"\1" * 8, True)]
+)
+def test_a_cyan_file_has_its_events_after_text_and_in_range(tmp_path, shifts, vendor, adjoins):
+    words = {"kind": "I", "bits": [16, 16], "P1R": 1024, "P2R": 1024, "version": "3.0"}
+    path = patched(write_fcs(tmp_path / "a", INTEGERS, shifts=shifts, **words), 2128, vendor)
+    if adjoins:
+        patched(path, 18, b"    2047")
+    data = read(path)
+    assert (readings(data.samples[0]), data.notes) == (STEPS.tolist(), ())
 
 
 @pytest.fixture(params=[0, 2128], ids=["joined", "chained"])
@@ -105,9 +128,8 @@ def plate(tmp_path, request):
 
 
 def test_a_data_set_is_chosen(plate):
-    data = read(plate)
-    assert readings(data.samples[0])[0] == 1
-    assert ["first of the 3" in note and "--data-set" in note for note in data.notes] == [True]
+    with pytest.raises(InputError, match=r"holds 3 data sets. Choose .*--data-set"):
+        read(plate)
     data = read(plate, data_set=3)
     assert (readings(data.samples[0])[0], data.notes) == (3, ())
     for wrong, message in (4, "holds 3"), (0, "The first is 1"), (1.5, "not the number"):
@@ -127,28 +149,22 @@ def test_a_data_set_that_is_cut_short_does_not_run_into_the_next(plate):
     plate.write_bytes(content[:2100] + content[2128:])
     assert readings(read(plate, data_set=2).samples[0])[0] == 2
     with pytest.raises(InputError, match="cut short"):
-        read(plate)
+        read(plate, data_set=1)
 
 
-@pytest.mark.parametrize(
-    ("more", "part"),
-    [
-        ("SPILL/2,RFP,GFP,1,0.12,0,1/", "12 % of RFP appears in GFP"),
-        ("$SPILLOVER/2,3,2,1,0.12,0,1/", "12 % of RFP appears in GFP"),
-        ("$SPILLOVER/2,GFP,RFP,1,0.12,0,1/", ""),
-        ("$SPILLOVER/2,a,b,1,0.12,0,1/", "cannot be matched"),
-        ("$SPILLOVER/0/", ""),
-        ("$COMP/3,1,0,0,0,1,0,0,0.12,1/", "12 % between RFP and GFP"),
-        ("$COMP/2,0,-12,0,0/", "12 % between GFP and RFP"),
-        ("$COMP/2,1,0,0,1/", ""),
-        ("$DFC3TO2/12/$DFC2TO3/0.0/", "12 % between RFP and GFP"),
-        ("$DFC2TO1/12/", "12 % between RFP and GFP"),
-        ("$DFC3TO2/0.5/", ""),
-    ],
-)
-def test_spillover_is_noted(tmp_path, more, part):
-    data = read(write_fcs(tmp_path / "a", FLOATS | {"RFP": VALUES}, more=more))
-    assert [part in note for note in data.notes] == [True] * bool(part)
+def test_two_data_sets_need_a_choice_unless_their_events_are_the_same(tmp_path):
+    path, (scatter, one, other) = tmp_path / "a", np.random.default_rng(1).random((3, 200))
+
+    def joined(second, version="3.1"):
+        first = {"Time": range(200), "FSC": scatter, "GFP": one}
+        content = write_fcs(path, first, version=version).read_bytes()
+        path.write_bytes(content + write_fcs(path, first | second).read_bytes())
+        return path
+
+    assert readings(read(joined({"GFP": 2 * one})).samples[0]) == pytest.approx(one)
+    for arguments in [{"GFP": other}], [{"GFP": other, "FSC": other}, "2.0"]:
+        with pytest.raises(InputError, match="holds 2 data sets"):
+            read(joined(*arguments))
 
 
 @seed(1)

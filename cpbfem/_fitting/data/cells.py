@@ -1,6 +1,7 @@
 """The readings of the cells in tables: observed, gated, counted and checked."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import chain
 
 import numpy as np
@@ -12,6 +13,8 @@ from .limits import MIN_CELLS, check_cells
 from .numbers import Numbers
 from .table import Table
 
+_MOST_OFF_SCALE = 0.01  # the share of a sample that may be left out unasked
+
 
 class CellReader:
     """Reads one table after another, and keeps what is to be said about them all."""
@@ -22,11 +25,15 @@ class CellReader:
         gate: Mapping[str, tuple[float, float]],
         compensation: str | bool | None,
     ) -> None:
-        self.channels, self.gate, self.compensation = channels, gate, compensation
-        self._count = self._missing = self._dark = 0
+        self.channels, self.gate = channels, gate
+        self._compensation, self._voltages = fcs.Compensation(compensation), fcs.Voltages()
+        self._count = self._missing = self._dark = self._off_scale = 0
         self.has_read_fcs = False
         self._notes: dict[str, str] = {}
-        self._voltages: dict[str, dict[float, str]] = {}
+
+    def begin_backgrounds(self) -> None:
+        """The tables from here on are backgrounds, which are compensated as the samples were."""
+        self._compensation.is_background = True
 
     def columns(self, table: Table) -> list[int]:
         """The columns that are observed, referred to or gated."""
@@ -49,15 +56,24 @@ class CellReader:
         return observed, gated
 
     def read(self, table: Table) -> np.ndarray:
-        """For each row its readings, their references and what is gated. NaN is missing."""
+        """For each row its readings, their references, their codes of censoring and what is gated.
+
+        NaN is missing.
+        """
         observed, gated = self._roles(table)
         self._count += len(table)
         check_cells(self._count)
-        read = {column: Numbers(table, column).readings() for column in self.columns(table)}
-        self._inspect(table, observed)
-        signals = [read[columns[0]] for columns in observed]
-        references = [read[c[1]] if len(c) > 1 else np.ones(len(table)) for c in observed]
-        return np.column_stack([*signals, *references, *(read[column] for column in gated)])
+        self._check_voltages(table, observed)
+        raw = cache(lambda column: Numbers(table, column).readings())
+        values, codes = {}, {}
+        for column in self.columns(table):
+            values[column], codes[column] = self._compensation.readings(table, column, raw)
+        self._notes = table.notes | self._notes
+        self.has_read_fcs |= bool(table.keywords)
+        signals = [values[columns[0]] for columns in observed]
+        references = [values[c[1]] if len(c) > 1 else np.ones(len(table)) for c in observed]
+        bounds = [_code([codes[column] for column in columns]) for columns in observed]
+        return np.column_stack([*signals, *references, *bounds, *(values[c] for c in gated)])
 
     def gated(self, values: np.ndarray, name: str) -> np.ndarray:
         """The observed readings of those cells in `values` that are complete and in the gate."""
@@ -68,7 +84,7 @@ class CellReader:
                 f"{name} has too few cells with readings: {len(complete)}, where {MIN_CELLS} are "
                 "needed. Add cells, or leave it out."
             )
-        observed, gated = np.hsplit(complete, [2 * len(self.channels)])
+        observed, gated = np.hsplit(complete, [3 * len(self.channels)])
         low, high = np.reshape(list(self.gate.values()), (-1, 2)).T
         inside = ((low <= gated) & (gated <= high)).all(axis=1)
         if inside.sum() < MIN_CELLS:
@@ -78,7 +94,20 @@ class CellReader:
                 f"{name}: the gate leaves {inside.sum()} of {len(complete)} cells, where "
                 f"{MIN_CELLS} are needed. Widen it: {spans}."
             )
-        return self._ratios(observed[inside], name)
+        return self._ratios(self._on_scale(observed[inside], name), name)
+
+    def _on_scale(self, observed: np.ndarray, name: str) -> np.ndarray:
+        """The signals and references of the cells that can be compensated."""
+        unknown = (np.hsplit(observed, 3)[2] == fcs.UNKNOWN).any(axis=1)
+        if unknown.mean() > _MOST_OFF_SCALE:
+            raise InputError(
+                f"{name}: in {unknown.mean():.1%} of the cells, a dye that is needed to compensate "
+                f"{' and '.join(self.channels)} is above its detector's range. Leave those cells "
+                "out with a --gate on that dye, or measure again at a lower voltage."
+            )
+        self._off_scale += int(unknown.sum())
+        signals, references, codes = np.hsplit(observed[~unknown], 3)
+        return np.column_stack([*map(fcs.censored, signals.T, codes.T), references])
 
     def _ratios(self, observed: np.ndarray, name: str) -> np.ndarray:
         signals, references = np.hsplit(observed, 2)
@@ -91,20 +120,17 @@ class CellReader:
             )
         return signals[lit] / references[lit]
 
-    def _inspect(self, table: Table, observed: list[tuple[int, ...]]) -> None:
-        self._notes = table.notes | self._notes
-        self.has_read_fcs |= bool(table.keywords)
+    def _check_voltages(self, table: Table, observed: list[tuple[int, ...]]) -> None:
         for channel, columns in zip(self.channels, observed, strict=True):
             for column in columns:
                 name = channel if len(columns) == 1 else table.titles[column]
-                if (voltage := fcs.voltage(table, column)) is not None:
-                    self._voltages.setdefault(name, {}).setdefault(voltage, table.name)
-        for kind, note in fcs.spillover(table, list(chain(*observed))).items():
-            self._notes.setdefault(kind, note)
+                self._voltages.check(table, column, name)
 
     @property
     def notes(self) -> dict[str, str]:
-        notes = dict(self._notes)
+        notes = self._notes | self._compensation.notes
+        if self._compensation.choice and not self.has_read_fcs:
+            notes["compensation"] = "--compensation is for FCS files, and has no effect on tables."
         if self._missing:
             notes["missing"] = f"{_cells_are(self._missing)} left out for a missing reading."
         if self._dark:
@@ -112,14 +138,17 @@ class CellReader:
                 f"{_cells_are(self._dark)} left out, as the reference of the ratio is zero or "
                 "negative. A gate on the reference also leaves out the dim ones."
             )
-        for channel, files in self._voltages.items():
-            if len(files) > 1:
-                examples = ", ".join(f"{v:g} in {name}" for v, name in list(files.items())[:3])
-                notes["voltages"] = (
-                    f"The detector voltage of {channel} differs between the files ({examples}), "
-                    "but they are fitted on one scale. Calibrate them, or fit them apart."
-                )
+        if self._off_scale:
+            notes["off scale"] = (
+                f"{_cells_are(self._off_scale)} left out, as a dye that is needed to compensate "
+                "them is above its detector's range."
+            )
         return notes
+
+
+def _code(codes: list[np.ndarray]) -> np.ndarray:
+    """Of a channel, or of a ratio, which has no common limit at which to pile up."""
+    return codes[0] if len(codes) == 1 else fcs.UNKNOWN * (np.max(codes, axis=0) > 0)
 
 
 def _cells_are(count: int) -> str:

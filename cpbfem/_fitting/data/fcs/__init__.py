@@ -1,5 +1,7 @@
 """FCS files of the versions 2.0 to 3.2, with the faults that instruments are known to write."""
 
+from .censoring import UNKNOWN, censored
+from .compensation import Compensation
 from .reader import read_fcs
 from .segments import SIGNATURE
-from .settings import spillover, voltage
+from .voltages import Voltages

@@ -7,17 +7,23 @@ from ...._errors import InputError
 from ...._model import brief
 
 AGAIN = "Export it again as FCS 3.0 or 3.1, or as CSV."
-CHECK = "Check the median against the instrument's software."
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
 _NAME = re.compile(r"\$P\d+[NS]")
 
 
 class Keywords(dict[str, str]):
-    """In upper case, with their $. Those that have no value are left out."""
+    """In upper case, with their $. Those that have no value are left out.
+
+    In lower case are facts about the data set: its "version", that its "supplement" is missing,
+    and which "copy" of Beckman's it is.
+    """
 
     def number(self, key: str, default: float | None = None) -> float:
         if key not in self and default is not None:
             return default
-        if (value := as_number(self.get(key, ""))) is None or value < 0:
+        text = self.get(key, "")
+        is_ambiguous = default is None and _THOUSANDS.fullmatch(text)  # no gain is in thousands
+        if (value := as_number(text)) is None or value < 0 or is_ambiguous:
             raise self.unsound(key)
         return value
 
@@ -35,6 +41,8 @@ def damaged(cause: str) -> InputError:
 
 
 def as_number(text: str) -> float | None:
+    """Some instruments write the decimal comma of their computer's language."""
+    text = text.replace(",", ".")
     if not re.fullmatch(r"\s*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?\s*", text):
         return None
     return value if math.isfinite(value := float(text)) else None

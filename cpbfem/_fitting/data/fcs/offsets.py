@@ -1,8 +1,9 @@
 """Where the events are. HEADER and TEXT may disagree, and their ends be a little off."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
-from .keywords import CHECK, Keywords, damaged
+from .keywords import Keywords, damaged
 from .segments import DataSet
 
 _TELLING_BYTES = 4  # fewer bytes of padding may well be part of a reading
@@ -15,22 +16,24 @@ class Place(NamedTuple):
     slack: int  # the bytes by which the segment's stated end is off
 
 
-def locate(data_set: DataSet, keywords: Keywords, count: int | None, width: int) -> Place | None:
+type Check = Callable[[Place], bool]
+
+
+def locate(
+    data_set: DataSet, keywords: Keywords, count: int | None, width: int, is_in_range: Check
+) -> Place | None:
     """The place that has room for `count` events of `width` bytes, and for no more."""
     spans = data_set.data_spans(keywords)
     fitting = filter(None, (_fitted(*span, count, width) for span in spans))
     places = sorted(place for place in fitting if place.stop <= len(data_set.content))
     if not places:
         return None
-    chosen = places[0] if places[0][:2] == places[-1][:2] else _likelier(data_set, *places)
+    is_one = places[0][:2] == places[-1][:2]
+    chosen = places[0] if is_one else _likelier(data_set, places[0], places[1], is_in_range)
     opening = bytes(data_set.content[chosen.start : chosen.start + 2 * _TELLING_BYTES])
-    if not opening.strip(b" ") or _is_text(data_set, chosen.start, chosen.stop):
-        data_set.notes["offsets"] = f"has blanks or keywords where its events should be. {CHECK}"
-    elif len(starts := sorted({start for start, _ in spans})) > 1:
-        data_set.notes["offsets"] = (
-            f"gives two places for its events, the bytes {starts[0]} and {starts[1]}. They are "
-            f"read from {chosen.start}, which suits its content better. {CHECK}"
-        )
+    is_legible = opening.isascii() and opening.decode().isprintable()
+    if not opening.strip(b" ") or (is_legible and _is_text(data_set, chosen.start, chosen.stop)):
+        raise damaged("it has blanks or keywords where its events should be")
     return chosen
 
 
@@ -43,11 +46,20 @@ def _fitted(start: int, end: int, count: int | None, width: int) -> Place | None
     return Place(start, start + count * width, abs(slack)) if fits else None
 
 
-def _likelier(data_set: DataSet, first: Place, second: Place) -> Place:
-    """That whose own bytes are no padding or keywords, or else the one of the exact size."""
+def _likelier(data_set: DataSet, first: Place, second: Place, is_in_range: Check) -> Place:
+    """By the weightiest sign in which they differ. Each has some bytes that the other lacks."""
+    _, text_end = data_set.text_span
     faults = [
-        (_is_foreign(data_set, first.start, second.start), first.slack),
-        (_is_foreign(data_set, first.stop, second.stop), second.slack),
+        (
+            _is_foreign(data_set, *own_bytes),
+            not is_in_range(place),
+            place.start - text_end not in (0, 1),
+            place.slack,
+        )
+        for place, own_bytes in [
+            (first, (first.start, second.start)),
+            (second, (first.stop, second.stop)),
+        ]
     ]
     if faults[0] == faults[1]:
         raise damaged("it gives two places for its events, and nothing shows which is right")

@@ -2,11 +2,11 @@
 
 import mmap
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from .keywords import CHECK, Keywords, as_number, damaged, parse_keywords
+from .keywords import Keywords, as_number, damaged, parse_keywords
 
 SIGNATURE = re.compile(rb"FCS\d\.\d {4}")
 _HEADER = re.compile(SIGNATURE.pattern + rb"[ \d]{16}")
@@ -15,7 +15,6 @@ _HEADER = re.compile(SIGNATURE.pattern + rb"[ \d]{16}")
 @dataclass(frozen=True)
 class DataSet:
     content: memoryview  # from its HEADER to the next one
-    notes: dict[str, str] = field(default_factory=dict)  # by kind, to follow the file's name
 
     @property
     def version(self) -> float:
@@ -37,15 +36,12 @@ class DataSet:
             raise damaged("its keywords are not where the header says")
         delimiter = bytes(self.content[start : start + 1])
         primary = parse_keywords(bytes(self.content[start : end + 1]), delimiter)
+        primary["version"] = str(self.version)
         start, end = _text_span(primary, "STEXT")
         if not 0 < start < end:
             return primary
         if end > len(self.content):
-            self.notes["supplement"] = (
-                "lacks the supplemental keywords that it announces, which may have held gains or "
-                f"spillover. {CHECK}"
-            )
-            return primary
+            return Keywords(primary, supplement="missing")
         return Keywords(parse_keywords(bytes(self.content[start : end + 1]), delimiter) | primary)
 
 
