@@ -8,6 +8,8 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import cpbfem as cpb
+from cpbfem._model import cell_of
+from cpbfem._model.kinetics.thresholds import thresholds
 
 SIZER = cpb.Model({"x": "1"}, {"K": 10}, division_rate="10*(x > K)", f=0.4)
 
@@ -34,6 +36,18 @@ def test_a_sensitivity_to_a_threshold_that_cells_pass_freely():
     # From the renewal equation of the sizes at birth, on 2,000 of them, at K = 0.9 and 1.1.
     model = cpb.Model({"x": "1"}, {"K": 1}, division_rate="0.2 + 3*(x > K)", f=0.4)
     assert cpb.steady(model, sensitivity=True).sensitivity["x"]["K"] == approx(0.654, abs=1e-3)
+
+
+@pytest.mark.parametrize("level", ["(x - 1.3)^3", "(1.3 - x)^9", "max(x - 1.3, 0)", "1/(x - 1.3)"])
+def test_a_threshold_is_found_however_its_level_changes_sign(level):
+    model = cell_of(cpb.Model({"x": f"1 + 0.5*({level} > 0)"}, f=0.4, m=1))
+    assert [one.content for one in thresholds(model, np.ones(1))] == approx([1.3], rel=1e-14)
+
+
+def test_a_flat_level_gives_the_state_of_a_plain_one():
+    models = (cpb.Model({"x": f"1 + 0.5*((x - 1.3)^{n} > 0)"}, f=0.4, m=1) for n in (1, 3))
+    plain, flat = (cpb.steady(model, stability=False) for model in models)
+    assert abs(flat.mean["x"] / plain.mean["x"] - 1) < flat.error < 0.002
 
 
 def test_a_diagram_over_a_threshold():

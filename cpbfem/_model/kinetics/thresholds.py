@@ -9,6 +9,7 @@ from .. import CellModel, Expression
 from ..thresholds import NARROWEST
 
 _SPAN = np.geomspace(1e-6, 1e6, 241)  # of the mean: where thresholds are sought
+_PARTS, _ROUNDS = 64, 8  # which narrow a step of that span to round-off
 
 
 class Threshold(NamedTuple):
@@ -64,14 +65,18 @@ def _level(level: Expression, model: CellModel, log_mean: np.ndarray) -> tuple[f
 
 
 def _zeros(model: CellModel, level: Expression, axis: int, mean: np.ndarray) -> list[float]:
-    from scipy.optimize import brentq
+    """Where the level changes sign. Only signs are used, since it may be flat there, or jump."""
 
     def values(factors: np.ndarray) -> np.ndarray:
         return model.tabulated([level], np.outer(mean, factors), mean)[0]
 
-    def zero(i: int) -> float:
-        return brentq(lambda s: values(s)[0], _SPAN[i], _SPAN[i + 1], xtol=1e-300, rtol=1e-15)
+    def zero(low: float, high: float) -> float:
+        for _ in range(_ROUNDS):
+            factors = np.linspace(low, high, _PARTS + 1)
+            first = np.diff(values(factors) > 0).argmax()
+            low, high = factors[first : first + 2]
+        return (low + high) / 2
 
     sampled = values(_SPAN)
-    crossed = np.diff(sampled > 0) & np.isfinite(np.diff(sampled))
-    return [float(mean[axis] * zero(i)) for i in np.flatnonzero(crossed).tolist()]
+    crossed = np.flatnonzero(np.diff(sampled > 0) & np.isfinite(np.diff(sampled)))
+    return [float(mean[axis] * zero(_SPAN[i], _SPAN[i + 1])) for i in crossed]
