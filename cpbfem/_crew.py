@@ -7,8 +7,11 @@ the same on any number of ranks.
 
 import io
 import pickle
+import signal
+import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -225,7 +228,7 @@ class Crew:
 
         try:
             self._perform(errand, on_reach, listener)
-        except (Exception, Interrupted) as error:  # the leader raises it, or would wait for ever
+        except (Exception, KeyboardInterrupt) as error:  # or the leader would wait for ever
             log.info("the errand '%s' ends", errand.kind, exc_info=True)
             errand.failure = error
         tell()
@@ -240,10 +243,38 @@ class Crew:
         return rank, unpacked(data, self._task.run)
 
 
+@contextmanager
+def deferring_ctrl_c() -> Iterator[None]:
+    """Let Ctrl-C stop a rank between solves. Elsewhere it could break off an exchange of messages.
+
+    A program that handles the signal itself keeps its handler.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    pressed = threading.Event()
+
+    def stop() -> None:
+        if pressed.is_set():
+            pressed.clear()
+            raise Interrupted
+
+    signal.signal(signal.SIGINT, lambda *_: pressed.set())
+    try:
+        with listening(stop):
+            yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    stop()
+
+
 def portable_error(error: BaseException) -> BaseException:
     """For another rank: without the solutions and frames that it may hold."""
     if isinstance(error, Interrupted):
         return type(error)()
+    if isinstance(error, KeyboardInterrupt):
+        return Interrupted()
     for kind in SolveError, InputError:
         if isinstance(error, kind):
             return kind(str(error))

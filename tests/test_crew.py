@@ -1,5 +1,6 @@
 """Errands are dealt out as ranks fall free, and the result does not depend on who did them."""
 
+import signal
 import time
 
 import numpy as np
@@ -9,7 +10,7 @@ from mpi4py import MPI
 import cpbfem as cpb
 from cpbfem._cautions import Caution
 from cpbfem._continuation import seeds
-from cpbfem._crew import Crew, Errand
+from cpbfem._crew import Crew, Errand, deferring_ctrl_c
 from cpbfem._parallel import may_stop
 from cpbfem._results import Run
 from cpbfem._settings import Settings
@@ -33,6 +34,8 @@ def count(task, reached, name, steps):
         task.reach(lambda step=step: step)
         task.report(name)
     task.warn(Caution("model", name))
+    if name == "Ctrl-C":
+        raise KeyboardInterrupt
     if steps < 0:
         raise cpb.SolveError(name)
     return name, MPI.COMM_WORLD.rank
@@ -83,6 +86,27 @@ def test_a_failure_is_raised_in_its_turn(comm):
     with pytest.raises(cpb.SolveError, match="b"):
         worked(comm, queue, lambda errand: merged.append(errand.reached()[0]))
     assert merged == ["a"]
+
+
+def test_an_errand_that_ctrl_c_breaks_off_does_not_keep_the_leader_waiting(comm):
+    queue = [Errand("count", pair) for pair in (("a", 20), ("Ctrl-C", 1))]
+    if comm.rank:
+        assert worked(comm, queue, None) is None
+        return
+    with pytest.raises(KeyboardInterrupt):
+        worked(comm, queue, lambda _: None)
+
+
+@pytest.mark.parametrize("solves", [0, 1])
+def test_ctrl_c_waits_for_the_next_solve_or_the_end(solves):
+    reached = []
+    with pytest.raises(KeyboardInterrupt), deferring_ctrl_c():
+        signal.raise_signal(signal.SIGINT)
+        reached.append("signal")
+        for _ in range(solves):
+            may_stop()
+            reached.append("solve")
+    assert reached == ["signal"] and signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 def test_groups_take_jobs_as_they_fall_free(comm):
