@@ -8,15 +8,18 @@ COPY environment.yml /opt/cpbfem/
 RUN micromamba create --quiet --yes --prefix /opt/env --file /opt/cpbfem/environment.yml \
         jupyterlab jupytext \
     && micromamba clean --quiet --yes --all --force-pkgs-dirs >/dev/null
-ENV PATH=/opt/env/bin:$PATH CPBFEM_CACHE=/opt/cache LANG=C.UTF-8
+# Apptainer binds the host's home, whose ~/.local would come before the image's packages.
+ENV PATH=/opt/env/bin:$PATH PYTHONNOUSERSITE=1 LANG=C.UTF-8
 
 COPY . /opt/cpbfem
-# Any user may add to the cache, which holds the compiled weak forms from the start.
-RUN mkdir -m 1777 /out && mkdir -m 777 /opt/cache \
+# Only root may write the precompiled weak forms. Each user's cache starts as a copy of them.
+RUN mkdir -m 1777 /out \
     && python -m pip install --quiet --no-cache-dir --root-user-action ignore \
         --editable "/opt/cpbfem[test]" \
+    && export CPBFEM_CACHE=/opt/env/share/cpbfem/precompiled \
     && python /opt/cpbfem/docker/compile_forms.py \
-    && chmod -R a+rX /opt/cpbfem && chmod -R a+rwX /opt/cache
+    && rm -f "$CPBFEM_CACHE"/*/lock "$CPBFEM_CACHE"/forms/*.o \
+    && chmod -R a+rX,go-w /opt/cpbfem /opt/env/share/cpbfem
 
 WORKDIR /out
 EXPOSE 8888

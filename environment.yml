@@ -12,3 +12,5 @@ dependencies:
   - libblas=*=*openblas
   - c-compiler
   - pip
+variables:
+  PYTHONNOUSERSITE: "1"  # packages in ~/.local would come before these

@@ -32,7 +32,6 @@ def load(source: str, native: bool = True) -> ctypes.CDLL:
         with compiling(library.parent):
             if not library.exists():
                 unfinished = library.with_suffix(".part")
-                unfinished.unlink(missing_ok=True)  # which may be another user's
                 _compile([*command, "-o", str(unfinished), "-x", "c", "-", "-lm"], source)
                 unfinished.replace(library)
     try:

@@ -3,7 +3,7 @@
 import os
 import shlex
 import shutil
-import stat
+import sys
 import sysconfig
 import tempfile
 from collections.abc import Iterator
@@ -11,20 +11,26 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock
+from platformdirs import user_cache_path
 
 from ._errors import InputError, SolveError
 
+# Code that comes with an installation, such as the image. Who may write here may change Python too.
+PRECOMPILED = Path(sys.prefix, "share", "cpbfem", "precompiled")
+
 
 def cache_folder() -> Path:
-    """A writable folder: $CPBFEM_CACHE, else the user's cache, else a private temporary one."""
+    """This user's alone: in $CPBFEM_CACHE, else the user's cache, else the temporary folder."""
     if chosen := os.environ.get("CPBFEM_CACHE"):
         folder = Path(chosen).expanduser().absolute()
         if not _writable(folder):
             raise InputError(f"Cannot write to {folder}. Set CPBFEM_CACHE to another folder.")
-        return folder
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "cpbfem")
-    # The path stays relative for a user without a home, as under `docker run --user`.
-    return folder if folder.is_absolute() and _writable(folder) else _private_folder()
+        return _private(folder)
+    # A user may have no home, as under `docker run --user`.
+    with suppress(RuntimeError):
+        if (folder := user_cache_path("cpbfem")).is_absolute() and _writable(folder):
+            return _private(folder)
+    return _private_within(Path(tempfile.gettempdir()))
 
 
 @contextmanager
@@ -38,28 +44,29 @@ def compiling(folder: Path) -> Iterator[None]:
         for source in folder.glob("libffcx_*.c"):
             if not source.with_suffix(".c.cached").exists():
                 source.unlink()
+        _copy_precompiled(folder)
         yield
 
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """Whoever may write to the cache may write to its folders and take their locks.
-
-    A sticky folder such as /tmp is open to all, and no sign of a wish to share.
-    """
     try:
-        mode = stat.S_IMODE(folder.parent.stat().st_mode)
-        with suppress(FileExistsError):
-            folder.mkdir()
-            if not mode & stat.S_ISVTX:
-                folder.chmod(mode)
-        with FileLock(folder / "lock", mode=folder.stat().st_mode & 0o666):
+        folder.mkdir(mode=0o700, exist_ok=True)
+        with FileLock(folder / "lock"):
             yield
     except PermissionError as error:
         raise InputError(
-            f"Cannot write to {error.filename or folder}. Ask its owner to share it, or set "
-            "CPBFEM_CACHE to a folder of your own."
+            f"Cannot write to {error.filename or folder}. Delete it, or set CPBFEM_CACHE to a "
+            "folder of your own."
         ) from None
+
+
+def _copy_precompiled(folder: Path) -> None:
+    """FFCx knows only one folder. Its marks of finished work are copied last."""
+    shipped = (PRECOMPILED / folder.name).glob("*.*")
+    for source in sorted(shipped, key=lambda path: path.suffix == ".cached"):
+        if not (folder / source.name).exists():
+            shutil.copyfile(source, folder / "copy.part").replace(folder / source.name)
 
 
 def compiler() -> list[str]:
@@ -85,18 +92,24 @@ def require_compiler(*, headers: bool = True) -> None:
 
 def _writable(folder: Path) -> bool:
     with suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     return folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)
 
 
-def _private_folder() -> Path:
-    folder = Path(tempfile.gettempdir(), f"cpbfem-{os.getuid()}")
-    folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.lstat()
-    # Code is loaded from here, so nobody else may have been able to put it there.
-    if folder.is_symlink() or status.st_uid != os.getuid() or status.st_mode & 0o022:
+def _private(folder: Path) -> Path:
+    """Code is loaded from the cache, so nobody else may have been able to put it there."""
+    return folder if _is_private(folder.stat()) else _private_within(folder)
+
+
+def _private_within(shared: Path) -> Path:
+    folder = shared / f"cpbfem-{os.getuid()}"
+    if not (_writable(folder) and _is_private(folder.lstat())):
         raise InputError(
-            f"Other users can write to {folder}, so compiled code cannot be kept there. "
+            f"Other users own {folder} or can write to it, so compiled code cannot be kept there. "
             "Set CPBFEM_CACHE to a folder of your own."
         )
     return folder
+
+
+def _is_private(status: os.stat_result) -> bool:
+    return status.st_uid == os.getuid() and not status.st_mode & 0o022

@@ -16,6 +16,7 @@ def start() -> None:
     try:
         from mpi4py import MPI  # noqa: F401  # isort: skip
         import dolfinx
+        import mpi4py
         import slepc4py.SLEPc  # noqa: F401  # starts PETSc, which idle ranks too must do
         from petsc4py import PETSc
     except (ImportError, RuntimeError) as error:
@@ -24,6 +25,11 @@ def start() -> None:
         ) from None
     if not dolfinx.__version__.startswith("0.11."):
         raise Missing(f"This is DOLFINx {dolfinx.__version__}, and cpbfem needs 0.11. {_GET}")
+    if int(mpi4py.__version__.partition(".")[0]) < 4:
+        raise Missing(
+            f"This is mpi4py {mpi4py.__version__}, and cpbfem needs 4 or later. Upgrade it where "
+            "DOLFINx came from: conda install 'mpi4py>=4', or ^py-mpi4py@4: in Spack."
+        )
     if (scalar := PETSc.ScalarType.__name__) != "float64":
         raise Missing(
             f"This DOLFINx computes in {scalar}, and cpbfem needs real numbers in double "

@@ -12,6 +12,10 @@ nameless=54321:54321
 if docker info >/dev/null 2>&1; then
     docker build --tag cpbfem-check .
     run() { docker run --rm --user $nameless --volume "$scratch/out:/out" cpbfem-check "$@"; }
+    bare() {
+        docker run --rm --user $nameless --read-only --tmpfs /tmp:exec --entrypoint env \
+            cpbfem-check "$@"
+    }
 else
     for program in buildah debootstrap micromamba python3; do
         command -v $program >/dev/null || {
@@ -45,6 +49,7 @@ print(shlex.join(config["Entrypoint"] + (sys.argv[1:] or config["Cmd"])))' "$@"
         eval "set -- $(words "$@")"
         tool run --user $nameless --volume "$scratch/out:/out" "$container" -- "$@"
     }
+    bare() { tool run --user $nameless "$container" -- env "$@"; }
 fi
 
 echo "The default command"
@@ -54,11 +59,19 @@ grep -q '28\.1' "$scratch/printed"
 grep -q '38\.2' "$scratch/printed"
 [ -s "$scratch/out/toggle/diagram.png" ]
 
-echo "A demo, and the default command again, which must compile nothing"
+echo "A demo and a command, which must compile nothing"
+run env CC=false sh -c 'python3 /opt/cpbfem/demos/antibiotic.py &&
+    cpbfem steady toggle --domain 5 --quiet'
+
+echo "Without the entry point or a home, as under Apptainer"
+bare HOME=/nonexistent CC=false cpbfem steady toggle --domain 5 --quiet
+
+echo "No user may change the image's code, and packages in a user's home are not seen"
 # shellcheck disable=SC2016
-run sh -c 'before=$(find /opt/cache | sort)
-    python3 /opt/cpbfem/demos/antibiotic.py && cpbfem steady toggle --domain 5 --quiet &&
-    [ "$before" = "$(find /opt/cache | sort)" ]'
+run sh -c '! find /opt/env /opt/cpbfem ! -type l -writable | grep . &&
+    packages=$HOME/.local/lib/python3.12/site-packages && mkdir -p "$packages" &&
+    echo "raise SystemExit(1)" >"$packages/numpy.py" &&
+    python3 -c "import numpy" && ! PYTHONNOUSERSITE= python3 -c "import numpy"'
 
 echo "Two ranks"
 run env CPBFEM_ALL_RANKS=1 mpiexec -n 2 cpbfem steady toggle

@@ -27,7 +27,9 @@ Then delete .venv and run make again. Or use Docker: see docs/install.md."""
 # mpi4py comes first, because it loads the MPI library for the others.
 IMPORTS = """
 from mpi4py import MPI
-import sys, dolfinx, slepc4py.SLEPc
+import sys, dolfinx, mpi4py, slepc4py.SLEPc
+if int(mpi4py.__version__.partition(".")[0]) < 4:
+    sys.exit(f"This is mpi4py {mpi4py.__version__}, and cpbfem needs 4 or later.")
 if not dolfinx.__version__.startswith("0.11."):
     sys.exit(f"This is DOLFINx {dolfinx.__version__}.")
 if dolfinx.default_scalar_type.__name__ != "float64":
@@ -57,7 +59,10 @@ def create() -> None:
 
 
 def adopt() -> None:
-    """Let conda's Python find its compiler without activation, if the system has none."""
+    """Make conda's Python work without activation, and keep it from the packages in ~/.local."""
+    # Python takes this file for that of a venv, which has no user site.
+    (VENV / "pyvenv.cfg").write_text("include-system-site-packages = false\n")
+    # Its compiler serves if the system has none.
     line = f"import os; os.environ['PATH'] = os.environ.get('PATH', '') + {f':{BIN}'!a}\n"
     Path(sysconfig.get_path("purelib"), "conda-compiler.pth").write_text(line)
 
@@ -87,7 +92,7 @@ def install(extras: list[str]) -> None:
 
 def borrow_packages() -> None:
     """--system-site-packages would miss the packages of a Python that is itself in a venv."""
-    own = site.getsitepackages() + [site.getusersitepackages()] * bool(site.ENABLE_USER_SITE)
+    own = site.getsitepackages() + [site.getusersitepackages()] * needs_user_site()
     extra = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
     folders = [os.path.abspath(folder) for folder in (*extra, *own) if os.path.isdir(folder)]
     packages = sysconfig.get_path("purelib", "venv", {"base": str(VENV)})
@@ -96,6 +101,15 @@ def borrow_packages() -> None:
     if any((libraries := Path(sys.prefix, "lib")).glob("libmpi.*")):
         lines.append(f"import os; os.environ.setdefault('MPI4PY_LIBMPI', {str(libraries)!a})\n")
     Path(packages, "existing-dolfinx.pth").write_text("".join(lines))
+
+
+def needs_user_site() -> bool:
+    """Whether this Python's DOLFINx fails without the packages in ~/.local."""
+    if not site.ENABLE_USER_SITE:
+        return False
+    return (
+        subprocess.run([sys.executable, "-s", "-c", IMPORTS], capture_output=True).returncode != 0
+    )
 
 
 def link_mpiexec() -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from filelock import FileLock, Timeout
 
+from cpbfem import _cache
 from cpbfem._cache import cache_folder, compiling, require_compiler
 from cpbfem._errors import InputError, SolveError
 
@@ -72,18 +73,41 @@ def test_a_compile_excludes_others_until_it_is_killed(tmp_path):
         assert [path.name for path in tmp_path.glob("*.c")] == ["libffcx_forms_done.c"]
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="only root can be a second user")
-def test_a_second_user_can_share_the_cache():
-    with tempfile.TemporaryDirectory() as cache:
-        os.chmod(cache, 0o777)
-        with compiling(folder := Path(cache, "forms")):
-            (folder / "libffcx_forms_unfinished.c").touch()
-        os.seteuid(65534)
-        try:
-            with compiling(folder):
-                assert not list(folder.glob("*.c"))
-        finally:
-            os.seteuid(0)
+@pytest.mark.parametrize("mode", [0o775, 0o777, 0o1777])
+def test_in_a_shared_folder_each_user_has_a_cache_of_their_own(tmp_path, monkeypatch, mode):
+    tmp_path.chmod(mode)
+    monkeypatch.setenv("CPBFEM_CACHE", str(tmp_path))
+    assert cache_folder() == tmp_path / f"cpbfem-{os.getuid()}"
+    assert cache_folder().stat().st_mode & 0o777 == 0o700
+
+
+def test_another_users_folder_is_not_trusted(tmp_path, monkeypatch):
+    monkeypatch.setenv("CPBFEM_CACHE", str(tmp_path))
+    monkeypatch.setattr(os, "getuid", lambda: 54321)  # who owns nothing here
+    with pytest.raises(InputError, match="Other users own"):
+        cache_folder()
+
+
+def test_a_user_without_a_name_or_home_has_a_cache(homeless, monkeypatch):
+    monkeypatch.delenv("HOME")
+    monkeypatch.setattr("pwd.getpwuid", {}.__getitem__)
+    assert cache_folder() == homeless
+
+
+def test_precompiled_forms_need_no_compiler(tmp_path, monkeypatch):
+    import ufl
+    from basix.ufl import element
+    from mpi4py import MPI
+
+    from cpbfem._fem.forms import compile_form
+
+    form = 2 * ufl.dx(ufl.Mesh(element("Lagrange", "interval", 1, shape=(1,))))
+    monkeypatch.setenv("CPBFEM_CACHE", str(tmp_path / "image"))
+    compile_form(form, MPI.COMM_SELF)
+    monkeypatch.setattr(_cache, "PRECOMPILED", tmp_path / "image")
+    monkeypatch.setenv("CPBFEM_CACHE", str(tmp_path / "user"))
+    monkeypatch.setenv("CC", "false")
+    assert Path(compile_form(form, MPI.COMM_SELF).module.__file__).is_relative_to(tmp_path / "user")
 
 
 @pytest.mark.mpi

@@ -46,6 +46,12 @@ def test_another_dolfinx_is_named(monkeypatch):
         _fenicsx.start()
 
 
+def test_an_old_mpi4py_is_named(monkeypatch):
+    monkeypatch.setattr("mpi4py.__version__", "3.1.6")
+    with pytest.raises(cpb.SolveError, match=r"mpi4py 3\.1\.6, and cpbfem needs 4"):
+        _ = cpb.steady
+
+
 @pytest.mark.slow
 @pytest.mark.mpi
 def test_mumps_is_asked_for_only_on_several_ranks(comm, monkeypatch):

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 import meshio
@@ -92,6 +93,27 @@ def test_an_existing_dolfinx_comes_before_conda(clone, tmp_path):
     path = f"{tmp_path / 'tools'}{os.pathsep}{os.environ['PATH']}"
     result = set_up(clone, PYTHON="", PATH=path, CC="no-such-compiler")
     assert "C compiler" in result.stderr and not (clone / "asked").exists()
+
+
+def test_an_old_mpi4py_is_refused(clone, tmp_path):
+    (tmp_path / "fakes" / "sitecustomize.py").write_text(
+        "import mpi4py; mpi4py.__version__ = '3.1'"
+    )
+    result = set_up(clone)
+    assert result.returncode == 1 and "mpi4py 3.1, and cpbfem needs 4" in result.stderr
+
+
+@pytest.mark.slow
+def test_a_venv_that_borrows_dolfinx_leaves_the_users_packages_out(clone, tmp_path):
+    packages = Path(sysconfig.get_path("purelib", "posix_user", {"userbase": tmp_path / "local"}))
+    packages.mkdir(parents=True)
+    (packages / "stray.py").touch()
+    # As in a Python that sees them, which the one that runs the tests need not be.
+    seen = f"{ENSUREPIP}; import site; site.ENABLE_USER_SITE = True"
+    (tmp_path / "fakes" / "sitecustomize.py").write_text(seen)
+    home = {"PYTHONUSERBASE": str(tmp_path / "local")}
+    assert set_up(clone, **home).returncode == 0
+    assert "No module" in run(clone, ".venv/bin/python", "-c", "import stray", **home).stderr
 
 
 @pytest.mark.slow
