@@ -60,11 +60,14 @@ grep -q '38\.2' "$scratch/printed"
 [ -s "$scratch/out/toggle/diagram.png" ]
 
 echo "A demo and a command, which must compile nothing"
-run env CC=false sh -c 'python3 /opt/cpbfem/demos/antibiotic.py &&
-    cpbfem steady toggle --domain 5 --quiet'
+# shellcheck disable=SC2016
+run sh -c 'python3 /opt/cpbfem/demos/antibiotic.py && cpbfem steady toggle --domain 5 --quiet &&
+    diff -r --exclude lock /opt/env/share/cpbfem/precompiled "$HOME/.cache/cpbfem"'
 
-echo "Without the entry point or a home, as under Apptainer"
-bare HOME=/nonexistent CC=false cpbfem steady toggle --domain 5 --quiet
+echo "The same without the entry point or a home, as under Apptainer"
+bare HOME=/nonexistent sh -c 'cpbfem steady toggle --domain 5 --quiet &&
+    diff -r --exclude lock /opt/env/share/cpbfem/precompiled /tmp/cpbfem-54321 &&
+    du -sh /tmp/cpbfem-54321'
 
 echo "No user may change the image's code, and packages in a user's home are not seen"
 # shellcheck disable=SC2016
