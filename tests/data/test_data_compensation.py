@@ -207,13 +207,21 @@ def test_a_background_takes_the_matrix_of_the_samples(file, own):
     assert blank[:, 0] == near(GREEN)
 
 
-@pytest.mark.parametrize("limits", [(None, 700), (250, None), (250, 700)])
+@pytest.mark.parametrize("limits", [(None, 350), (100, None), (100, 350)])
 def test_readings_at_a_detectors_limit_pile_up_where_they_are_still_true(file, limits):
-    values = first(file(events=RAW | {"GFP": RAW["GFP"].clip(*limits)}))
+    events = CLEAN | {"GFP": (GREEN + 0.01 * RED).clip(*limits)}
+    values = first(file("$SPILLOVER/2,GFP,RFP,1,0,0.01,1/", events))
     low, high = values.min(), values.max()
-    # Each is the truth, or else tells on which side of an end that lies. Two may stray at each end.
-    assert (~np.isclose(values, GREEN.clip(low, high), rtol=1e-3)).sum() <= 4
-    assert [(values == end).sum() > 5 for end in (low, high)] == [x is not None for x in limits]
+    # Each is the truth, or else tells on which side of an end that lies. Ten may stray at each end.
+    assert (~np.isclose(values, GREEN.clip(low, high), rtol=1e-3)).sum() <= 20
+    assert [(values == end).sum() > 20 for end in (low, high)] == [x is not None for x in limits]
+
+
+def test_readings_that_spillover_has_driven_to_the_limit_need_a_gate(file):
+    path = file(events=RAW | {"GFP": RAW["GFP"].clip(None, 600)})
+    with pytest.raises(InputError, match=r"at a limit of the observed detector.*--gate"):
+        read(path)
+    assert len(first(path, gate={"RFP": (None, 1500)})) > 900
 
 
 def test_cells_whose_other_dye_is_off_scale_cannot_be_compensated(file):

@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 
 from ..._errors import InputError
+from ..._model import place
 from . import fcs
 from .channels import channel_columns
 from .limits import MIN_CELLS, check_cells
@@ -107,7 +108,8 @@ class CellReader:
             )
         self._off_scale += int(unknown.sum())
         signals, references, codes = np.hsplit(observed[~unknown], 3)
-        return np.column_stack([*map(fcs.censored, signals.T, codes.T), references])
+        with place(name):
+            return np.column_stack([*map(fcs.censored, signals.T, codes.T), references])
 
     def _ratios(self, observed: np.ndarray, name: str) -> np.ndarray:
         signals, references = np.hsplit(observed, 2)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from ...._errors import InputError
 from .events import ceiling
 from .keywords import Keywords
 
@@ -15,7 +16,7 @@ AT_MOST, AT_LEAST, UNKNOWN = -1, 1, 2  # codes of what a value says about the tr
 
 _PILE = 5  # the fewest cells
 _FELT = 0.05  # of the median reading: the least spillover of a source that is off its scale
-_STRAYS = 1e-3  # the share of cells that may stay at face value, lest one of them cut all others
+_STRAYS = 5e-3  # the share of cells that may stay at face value, lest one of them cut all others
 
 
 def bounds(
@@ -50,4 +51,12 @@ def censored(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """Clipped to the range within which all are exact, so that the bounds pile up at its ends."""
     strays = int(_STRAYS * len(values))
     tops, bottoms = np.sort(values[codes == AT_LEAST]), np.sort(values[codes == AT_MOST])[::-1]
-    return values.clip(max(bottoms[strays:], default=-np.inf), min(tops[strays:], default=np.inf))
+    low, high = max(bottoms[strays:], default=-np.inf), min(tops[strays:], default=np.inf)
+    clipped, is_exact = values.clip(low, high), codes == 0
+    if (clipped != values)[is_exact].sum() > is_exact.sum() / 2:
+        raise InputError(
+            f"{1 - is_exact.mean():.1%} of the cells are at a limit of the observed detector, with "
+            "so much spillover that their own signal could be almost any. Narrow the range of "
+            "the other dyes with a --gate, or measure again at another voltage."
+        )
+    return clipped
