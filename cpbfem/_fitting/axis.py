@@ -41,7 +41,8 @@ class ReadingAxis(NamedTuple):
     def reading(self, places: np.ndarray) -> np.ndarray:
         return self.width * np.sinh(places) if self.width else np.exp(places)
 
-    def edges(self, readings: np.ndarray) -> np.ndarray:
+    def edges(self, readings: np.ndarray, ends: np.ndarray | None = None) -> np.ndarray:
+        """`ends` are those of the bins in which the readings were given."""
         low, high = self.place(np.array([self.low, self.high]))
         spread = _peak_width(self.place(readings))
         step = 2 * spread / len(readings) ** (1 / 3)  # Freedman and Diaconis's
@@ -49,6 +50,9 @@ class ReadingAxis(NamedTuple):
         inner = self.reading(np.linspace(low, high, count + 1)[1:-1])
         if self.is_count:
             inner = np.unique(np.floor(inner) + 0.5)
+        elif ends is not None and len(ends):
+            outside = (inner < ends[0]) | (ends[-1] < inner)
+            inner = np.union1d(inner[outside], bins.nearest(ends, inner[~outside]))
         elif len(np.unique(readings)) < len(readings) / 2:  # or a detector's steps would beat
             within = (readings.min() < inner) & (inner < readings.max())
             inner = np.union1d(inner[~within], bins.between(readings, inner[within]))

@@ -4,6 +4,7 @@ The outer bins are open, and every edge lies between two readings. So a reading 
 limit counts as one that is at least so far out, which is what censoring asks for.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -24,6 +25,21 @@ def between(readings: np.ndarray, cuts: np.ndarray) -> np.ndarray:
         return np.zeros(0)
     above = np.searchsorted(values, cuts, "right").clip(1, len(values) - 1)
     return np.unique((values[above - 1] + values[above]) / 2)
+
+
+def nearest(ends: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """For each finite edge, the nearest of the sorted `ends`."""
+    found = ends[np.searchsorted((ends[1:] + ends[:-1]) / 2, edges)]
+    return np.where(np.isfinite(edges), found, edges)
+
+
+def snapped(bins: np.ndarray, ends: Sequence[np.ndarray]) -> np.ndarray:
+    """With their edges on a histogram's own, whose cells all read the middles of its bins."""
+    bins = bins.copy()
+    for axis, own in enumerate(ends):
+        if len(own):
+            bins[:, axis] = nearest(own, bins[:, axis])
+    return bins
 
 
 def quantile_edges(readings: np.ndarray, count: int) -> np.ndarray:

@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
@@ -17,8 +18,8 @@ from .._parallel import on_root
 from .._results import Estimate, Fit
 from .._settings import Options, Settings, cell_for, positive, whole
 from .._studies.job import Job
-from .comparison import compared, unfitted
-from .data import Data, RawSample, read_data
+from .comparison import unfitted
+from .data import Data, read_data
 from .measured import Measurements, reduced
 from .objective import Objective
 from .parameters import Parameters
@@ -28,10 +29,6 @@ from .verdict import verdict
 
 STARTS = 3
 _SIDES = {"high": 1, "low": -1}
-_UNCHANGED = (
-    "No value changes at time zero, so the model stays as it was. Give the values until then with "
-    "--before, and those from then on in a column of the data."
-)
 
 
 def fit(
@@ -70,11 +67,13 @@ def fit(
         gate: The range that cells must be in, by channel: {"FSC": (50, 900)}.
         where: The rows of `data` to use: {"strain": "A"}.
         column: The column of a parameter, if it has another name: {"iptg": "IPTG_uM"}.
+            The key "replicate" names the column of replicates.
         start: Which of several stable states: "high", "low", or the nearest to some mean contents.
             A column `start` of the data overrides it.
         starts: From how many guesses to search. The `seed` draws all but the first.
         time: The column with each sample's time since its values were set.
-        before: The values until then, at which the culture was steady: {"dose": 0}.
+        before: The values until then, at which the culture was steady: {"dose": 0}. Each
+            parameter with a column needs one, which is "same" if it does not change.
         counts: Whether a reading is a Poisson count, whose mean is that product.
         background_by: A column, such as the day, each of whose values has its own background.
         data_set: Which one to read, from 1, in FCS files that hold several.
@@ -91,14 +90,23 @@ def fit(
     channels, is_free = list(observed.values()), _is_free(background, background_by)
     chosen: dict[str, Any] = {"gate": gate, "where": where, "column": column, "data_set": data_set}
     chosen |= {"time": time, "before": before, "background_by": background_by}
-    chosen["compensation"] = compensation
+    chosen |= {"compensation": compensation, "counts": bool(counts)}
 
-    def read() -> Measurements:
+    def reduce(cells: Data) -> Measurements:
+        return reduced(cells, channels, depth(cell), bool(counts), is_free)
+
+    def read() -> tuple[Measurements, str, tuple[Path, ...]]:
         blank = None if is_free else background
         cells = read_data(cell, data, channels, background=blank, **chosen)
-        return reduced(_with_own_values(cells, cell), channels, depth(cell), bool(counts), is_free)
+        measurements, pooled = reduce(cells), cells.pooled()
+        return (
+            measurements,
+            _digest(measurements if pooled is cells else reduce(pooled)),
+            cells.files,
+        )
 
-    measurements = on_root(job.comm, read)
+    measurements, digest, files = on_root(job.comm, read)
+    job.inputs += files
     if is_free:
         parameters.add_background(measurements.backgrounds[""])
     axes = [cell.species_index(name) for name in observed]
@@ -108,7 +116,7 @@ def fit(
         "free": [one.name for one in parameters.free],
         "scale and noise": parameters.readings(parameters.first_guess).tolist(),
         "start": repr(choices),
-        "data": _digest(measurements),
+        "data": digest,
     } | ({"counts": True} if counts else {})
     return job.execute(
         lambda: _compute(job, Objective(job, parameters, measurements, axes, choices))
@@ -128,20 +136,6 @@ def _observed(model: CellModel, observe: Any) -> dict[str, str]:
     if len(set(observed.values())) < len(observe):
         raise InputError("A species or a channel is observed twice. Give each species its own.")
     return observed
-
-
-def _with_own_values(data: Data, model: CellModel) -> Data:
-    """Those of the model, where no others are given for the time before the change."""
-
-    def completed(sample: RawSample) -> RawSample:
-        own = {name: model.value(name) for name in sample.parameters if sample.time is not None}
-        return replace(sample, before=own | sample.before)
-
-    samples = tuple(map(completed, data.samples))
-    histories = [(one.before, one.parameters) for one in samples if one.time]
-    if histories and all(model.set(**a).equals(model.set(**b)) for a, b in histories):
-        data = replace(data, notes=(*data.notes, _UNCHANGED))
-    return replace(data, samples=samples)
 
 
 def _is_free(background: Any, by: str | None) -> bool:
@@ -201,7 +195,7 @@ def _check_conditions(job: Job, parameters: Parameters, measurements: Measuremen
 
 
 def _digest(measurements: Measurements) -> str:
-    """So that other data do not resume this fit."""
+    """So that other cells do not resume this fit, however their replicates are labelled."""
     draws = (x for one in measurements.backgrounds.values() for x in one.channels)
     digest = hashlib.sha256(b"".join(x.values.tobytes() for x in draws))
     for sample in measurements.samples:
@@ -242,10 +236,9 @@ def _compute(job: Job, objective: Objective) -> Fit:
     if job.previous is not None:
         search.resume(job.previous.checkpoint)
     point, intervals = search.run()
-    samples = compared(objective, point, intervals.residuals)
-    for message in verdict(search, point, intervals, samples):
+    for message in verdict(search, point, intervals):
         job.warn(message)
     highest = sum(xlogy(s.binned.counts, s.binned.counts / s.cells).sum() for s in measured)
     likelihood = float(highest - point.misfit.value)
     found = {"estimates": intervals.estimates(), "covariance": intervals.covariance()}
-    return record(point.theta, **found, samples=samples, log_likelihood=likelihood)
+    return record(point.theta, **found, samples=intervals.samples, log_likelihood=likelihood)

@@ -4,7 +4,7 @@ A narrow interval is Wald's, from the curvature. A wide one is found on the prof
 which also tells if it has no end. Both are widened for other errors than the cells' own.
 """
 
-from itertools import product
+from itertools import chain, product
 from typing import Self
 
 import numpy as np
@@ -14,11 +14,12 @@ from .._errors import SolveError
 from .._log import survived
 from .._results import Estimate
 from .._results.fit import Z
+from .comparison import compared
 from .descent import Report
 from .objective import Iterate, Objective
 from .profile import OPEN, Profile
 from .replicates import widening
-from .residuals import residuals_at
+from .residuals import deviate_together, residuals_at
 from .spread import spread
 
 _NARROW = 0.25  # the half-width in θ up to which the likelihood counts as Gaussian
@@ -39,11 +40,18 @@ class Intervals:
         self._spread = spread(point.misfit.curvature)
         self.residuals = residuals_at(objective, point)
         self.sampling, covariance = self._spread.errors, self._spread.covariance
-        self.widening = widening(self.residuals, covariance)
+        self.samples = compared(objective, point, self.residuals)
+        self.by_replicates = widening(self.residuals, covariance)
+        self.is_misfit = any(sample.missed for sample in self.samples) or deviate_together(
+            [*chain.from_iterable(self.residuals)]
+        )
+        # As in quasi-likelihood. Replicates that differ raise the deviance too, so the two overlap.
+        self.by_misfit = np.sqrt(objective.dispersion(point)) if self.is_misfit else 1.0
+        factors = np.maximum(self.by_replicates, self.by_misfit)
         pulls = sum(one.background @ one.slopes for samples in self.residuals for one in samples)
         background = ((pulls @ covariance) ** 2).sum(axis=0)
         self.of_meshes = np.abs(np.zeros(len(point.theta)) if shift is None else shift)
-        variances = (self.widening * self.sampling) ** 2 + background + (self.of_meshes / Z) ** 2
+        variances = (factors * self.sampling) ** 2 + background + (self.of_meshes / Z) ** 2
         self.errors = np.sqrt(variances)
         self.ends = point.theta[:, None] + Z * np.outer(self.errors, [-1, 1])
         self.ends[Z * self.errors > OPEN] = -np.inf, np.inf  # unless a profile finds their ends

@@ -31,6 +31,7 @@ class Measured(NamedTuple):
     time: float | None  # since the change of conditions, unless it is steady
     before: dict[str, float]  # the values until then
     group: str  # which names its background
+    replicate: str  # a label that the samples of one day or culture share
     background: Background
     cells: int
     signal: np.ndarray  # its mean, roughly and above zero
@@ -133,10 +134,10 @@ def _measured(
     readings, d = sample.readings, len(axes)
 
     def counted(boxes: np.ndarray) -> Counted:
-        return Counted(boxes, bins.tally(boxes, readings))
+        return Counted(bins.snapped(boxes, sample.ends), bins.tally(boxes, readings))
 
     def shown(axis: int) -> Histogram:
-        edges = axes[axis].edges(readings[:, axis])
+        edges = axes[axis].edges(readings[:, axis], *sample.ends[axis : axis + 1])
         return Histogram((edges,), counted(bins.along(edges[1:-1], axis, d)).counts / len(readings))
 
     mean, variance = robust_moments(readings)
@@ -152,6 +153,7 @@ def _measured(
         time=sample.time,
         before=sample.before,
         group=sample.group,
+        replicate=sample.replicate,
         background=background,
         cells=len(readings),
         signal=np.maximum(mean - background.mean, least),

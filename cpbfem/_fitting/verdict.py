@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import chain
 
 import numpy as np
 
@@ -16,7 +15,6 @@ from .._task import Task
 from .descent import gain
 from .intervals import Intervals
 from .objective import Iterate, Objective
-from .residuals import deviate_together
 from .search import Search
 from .states import Review
 
@@ -24,22 +22,13 @@ _NAMED = 4  # samples or conditions in one warning
 _LONG = 50  # generations, which few cultures spend in one condition
 _UNREADABLE = 0.01
 _RIVAL = 3  # in the log-likelihood, within which another optimum is as good
-_TOO_NARROW = (
-    "The intervals assume that the model is right, so they are too narrow. See the figure."
-)
-_PLAINLY = (
-    "It is plainly rejected, so the fit stops at its best point. The intervals are rough and too "
-    "narrow. See the figure for where the model fails."
-)
 
 
-def verdict(
-    search: Search, point: Iterate, intervals: Intervals, samples: Sequence[Sample]
-) -> Iterator[Caution]:
+def verdict(search: Search, point: Iterate, intervals: Intervals) -> Iterator[Caution]:
     objective = search.objective
-    meaning = _PLAINLY if objective.rejects(point) else _TOO_NARROW
-    yield from _misses(objective.task, samples, meaning)
-    yield from _together(intervals, any(sample.missed for sample in samples), meaning)
+    meaning = _meaning(intervals.by_misfit, objective.rejects(point))
+    yield from _misses(objective.task, intervals.samples, meaning)
+    yield from _together(intervals, meaning)
     for names in intervals.confounded():
         if len(names) > 1 or names[0] not in intervals.unsolved:
             yield Caution("not-identifiable", _confounded(names, intervals.estimates()))
@@ -79,6 +68,15 @@ def _listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [joint.join(items[:-1]), items[-1]]))
 
 
+def _meaning(factor: float, is_plain: bool) -> str:
+    plainly = "It is plainly rejected, so the fit stops at its best point, with rough intervals. "
+    widened = f"For the misfit, the intervals are widened {factor:.2g} times. "
+    return (
+        f"{plainly * is_plain}{widened * bool(factor > 1.05)}The estimates are this model's best, "
+        "and another model may give others. See the figure for where it fails."
+    )
+
+
 def _misses(task: Task, samples: Sequence[Sample], meaning: str) -> Iterator[Caution]:
     places = labels(task.run, samples)
     missed = [pair for pair in zip(samples, places, strict=True) if pair[0].missed]
@@ -95,9 +93,9 @@ def _misses(task: Task, samples: Sequence[Sample], meaning: str) -> Iterator[Cau
         )
 
 
-def _together(intervals: Intervals, any_missed: bool, meaning: str) -> Iterator[Caution]:
-    factors = dict(zip(intervals.estimates(), intervals.widening, strict=True))
-    if names := [name for name, factor in factors.items() if factor > 1]:
+def _together(intervals: Intervals, meaning: str) -> Iterator[Caution]:
+    factors = dict(zip(intervals.estimates(), intervals.by_replicates, strict=True))
+    if names := [name for name, factor in factors.items() if factor > intervals.by_misfit]:
         yield Caution(
             "replicates",
             "Replicates differ by more than the sampling of their cells explains. For that, "
@@ -105,7 +103,7 @@ def _together(intervals: Intervals, any_missed: bool, meaning: str) -> Iterator[
             f"{max(factors.values()):.2g} times. More replicates would narrow them, and more "
             "cells would not.",
         )
-    elif not any_missed and deviate_together([*chain.from_iterable(intervals.residuals)]):
+    elif intervals.is_misfit and not any(sample.missed for sample in intervals.samples):
         yield Caution(
             "misfit",
             "The model misses the samples, taken together, by more than chance explains. "

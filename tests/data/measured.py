@@ -10,6 +10,7 @@ MODEL = cell_of(
         {"dose": "10 uM", "K": "20 uM", "k": 0.1, "n": 2, "beta": 5},
         f=0.5,
         m=1,
+        doubling_time=1,
     )
 )
 VALUES = [100.5 * i - 250.25 for i in range(20)]

@@ -1,16 +1,13 @@
-"""Tables as other programs write them: CellProfiler, TrackMate, R, histograms and workbooks."""
+"""Tables as other programs write them: CellProfiler, TrackMate, R and workbooks."""
 
+import re
 import zipfile
 
-import numpy as np
 import openpyxl
-import pandas
 import pytest
 from measured import VALUES, parameters, read, readings, rows, write
 
 from cpbfem import InputError
-
-COUNTS = [1, 0, 7, 12, 9, 4, 0, 2]
 
 
 def workbook(path, hidden=(), **sheets):
@@ -31,16 +28,15 @@ def test_cellprofiler_names_objects_above_the_header(tmp_path, is_workbook):
     path = write(tmp_path / "a", *lines)
     if is_workbook:
         workbook(path, cells=[line.split(",") for line in lines])
-    data = read(path)
+    data = read(path, ["Cells GFP"])
     assert (parameters(data), readings(data.samples[0])) == ([{"n": 2}], VALUES)
-    assert ["read as 'Cells GFP'. For 'Nuclei GFP'" in note for note in data.notes] == [True]
     data = read(path, ["Nuclei_GFP"], gate={"Cells area": (5, 10)})
     assert (readings(data.samples[0]), data.notes) == ([5] * 20, ())
 
 
-def test_other_objects_have_to_be_named(tmp_path):
-    path = write(tmp_path / "a", "Spots,Spots,Nuclei", "area,GFP,GFP", *rows("1,2,{}"))
-    with pytest.raises(InputError, match="'Spots GFP' or 'Nuclei GFP'"):
+def test_one_of_several_objects_has_to_be_named(tmp_path):
+    path = write(tmp_path / "a", "Cells,Cells,Nuclei", "area,GFP,GFP", *rows("1,2,{}"))
+    with pytest.raises(InputError, match="'Cells GFP' or 'Nuclei GFP'"):
         read(path)
 
 
@@ -51,91 +47,105 @@ def test_trackmate_has_three_headers_and_units(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("header", "row", "notes"),
-    [
-        ('"FSC" "GFP"', '"{}" 3 {}', 0),
-        ('"GFP"', '"{}" {}', 0),
-        ('"FSC","GFP"', '"cell {}",3,{}', 0),
-        ("GFP", "{} {}", 1),
-        ("FSC\tGFP", "ACGT-{}\t3\t{}", 1),
-    ],
+    ("header", "row"),
+    [('"FSC" "GFP"', '"{}" 3 {}'), ('"GFP"', '"{}" {}'), ('"FSC","GFP"', '"cell {}",3,{}')],
 )
-def test_r_has_no_title_above_its_row_names(tmp_path, header, row, notes):
+def test_r_has_no_title_above_its_row_names(tmp_path, header, row):
     values = [*range(400, 440, 2)]
     data = read(write(tmp_path / "a", header, *(row.format(*pair) for pair in enumerate(values))))
-    assert readings(data.samples[0]) == values
-    assert ["names of the rows" in note for note in data.notes] == [True] * notes
+    assert (readings(data.samples[0]), data.notes) == (values, ())
 
 
-def test_a_decimal_comma_makes_no_row_names(tmp_path):
-    with pytest.raises(InputError, match="3 fields"):
-        read(write(tmp_path / "a", "GFP,n", *(f"{i},5,1" for i in range(30))))
+@pytest.mark.parametrize(("header", "row"), [("GFP,n", "{},5,1"), ("id\tGFP", "ACGT-{}\t3\t5")])
+def test_without_quotes_any_column_could_lack_its_title(tmp_path, header, row):
+    with pytest.raises(InputError, match=r"3 fields.*Give each column a title"):
+        read(write(tmp_path / "a", header, *map(row.format, range(30))))
 
 
-@pytest.mark.parametrize("bins", [np.arange(8) * 30 + 15, np.geomspace(1, 1000, 8).round(2)])
-@pytest.mark.parametrize("title", ["count", "# of cells", "Frequency", "n"])
-def test_a_histogram_is_read_as_its_cells(bins, title):
-    table = pandas.DataFrame({"k": np.repeat([1, 2], 8), "GFP": [*bins] * 2, title: COUNTS * 2})
-    data = read(table)
-    assert parameters(data) == [{"k": 1}, {"k": 2}]
-    assert readings(data.samples[1]) == np.repeat(bins, COUNTS).tolist()
-    assert ["read as a histogram" in note for note in data.notes] == [True]
-
-
-def test_a_sheet_may_list_histograms(tmp_path):
-    write(tmp_path / "a", "GFP,count", *(f"{i},{2 ** (7 - i)}" for i in range(8)))
-    assert len(read(write(tmp_path / "s", "file", "a")).samples[0].readings) == 255
-
-
-def test_shares_are_no_numbers_of_cells():
-    with pytest.raises(InputError, match="whole numbers of cells"):
-        read(pandas.DataFrame({"GFP": range(8), "frequency": np.divide(COUNTS, 35)}))
-
-
-@pytest.mark.parametrize(("bins", "title"), [(np.arange(24), "A1"), (np.arange(24) ** 2, "count")])
-def test_what_may_be_a_histogram_is_noted(bins, title):
-    data = read(pandas.DataFrame({"GFP": bins, title: COUNTS * 3}))
-    assert len(data.samples[0].readings) == 24
-    assert ["looks like a histogram" in note for note in data.notes] == [True]
-
-
-def test_cells_may_have_a_column_of_counts():
-    random = np.random.default_rng(0)
-    counts = random.poisson(3, 300)
-    for values in random.gamma(2, 50, 300), counts[::-1], np.sort(counts):
-        table = pandas.DataFrame({"id": range(300), "GFP": values, "count": counts})
-        data = read(table, gate={"id": (0, 300)})
-        assert (readings(data.samples[0]), data.notes) == (values.tolist(), ())
-
-
-def test_a_hidden_sheet_is_the_last_resort(tmp_path):
+def test_one_visible_sheet_is_read(tmp_path):
     old, new = [["GFP"], *[[1]] * 20], [["GFP"], *[[2]] * 20]
     data = read(workbook(tmp_path / "a", ["old"], old=old, new=new))
     assert (readings(data.samples[0])[0], data.notes) == (2, ())
-    (note,) = read(workbook(tmp_path / "a", ["old"], old=old, new=[["About"]])).notes
-    assert "hidden sheet" in note
+    with pytest.raises(InputError, match="only the hidden sheet 'old'"):
+        read(workbook(tmp_path / "a", ["old"], old=old, new=[["About"]]))
+    with pytest.raises(InputError, match="'old' and 'new' both have the columns"):
+        read(workbook(tmp_path / "a", old=old, new=new))
 
 
-def test_errors_in_a_workbook_are_noted(tmp_path):
+def test_readings_that_are_errors_are_left_out(tmp_path):
     cells = [["GFP"], ["#DIV/0!"], *([value] for value in VALUES), ["#VALUE!"]]
     data = read(workbook(tmp_path / "a", means=[["#REF!", 1]], cells=cells))
     assert readings(data.samples[0]) == VALUES
-    assert ["2 cells with an error such as #DIV/0!, first in A2" in n for n in data.notes] == [True]
+    assert data.notes == ("2 cells are left out for a missing reading.",)
 
 
-def test_errors_in_an_open_document_are_noted(tmp_path):
-    cells = [
-        'office:value-type="string" office:string-value="GFP"',
-        'office:value-type="string" office:string-value="" calcext:value-type="error"',
-        *rows('office:value-type="float" office:value="{}"'),
-    ]
-    body = "".join(
-        f"<table:table-row><table:table-cell {cell}/></table:table-row>" for cell in cells
-    )
-    with zipfile.ZipFile(path := tmp_path / "a.ods", "w") as archive:
+def course(first=("A", 2, 1), other=(None, None, None)):
+    """Of forty cells, only the first has its strain, value before and time."""
+    lines = [[*(other if i else first), value] for i, value in enumerate(VALUES * 2)]
+    return [["strain", "n before", "t", "GFP"], *lines]
+
+
+def test_merged_cells_are_filled(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", cells=[["GFP"], *course()])
+    book = openpyxl.load_workbook(path)
+    for block in "A1:D1", "A3:A42", "B3:B42", "C3:C42":
+        book.active.merge_cells(block)
+    book.save(path)
+    (sample,) = read(path, time="t", where={"strain": "A"}).samples
+    assert (sample.time, sample.before, readings(sample)) == (1, {"n": 2}, VALUES * 2)
+
+
+@pytest.mark.parametrize("column", range(3))
+@pytest.mark.parametrize(
+    ("entry", "cause"),
+    [(None, "the cell is empty"), ("#REF!", "is no value"), ("=A2", "formula has no stored value")],
+)
+def test_other_gaps_are_refused(tmp_path, column, entry, cause):
+    other = ["A", 2, 1]
+    other[column] = entry
+    path = workbook(tmp_path / "a.xlsx", cells=course(other=other))
+    with pytest.raises(InputError, match=f"row 3, {course()[0][column]}: .*{cause}"):
+        read(path, time="t", where={"strain": "A"}, before={"n": 0})
+
+
+def test_a_zero_that_stands_in_for_a_formulas_value_is_no_time(tmp_path):
+    """XlsxWriter stores that, and asks for a calculation on loading."""
+    path = workbook(tmp_path / "a.xlsx", cells=course(other=["A", 2, "=C2"]))
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(other := tmp_path / "b.xlsx", "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(b"<v ?/>|<v></v>", b"<v>0</v>", old.read(name)))
+    with pytest.raises(InputError, match="row 3, t: the formula has no stored value"):
+        read(other, time="t")
+
+
+def open_document(path, *lines):
+    body = "".join(f"<table:table-row>{''.join(line)}</table:table-row>" for line in lines)
+    with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         archive.writestr("META-INF/manifest.xml", "<manifest/>")
         archive.writestr("content.xml", f'<table:table table:name="a">{body}</table:table>')
-    data = read(path)
+    return path
+
+
+def cell(value, more="", shown=None):
+    kind = 'string"' if isinstance(value, str) else f'float" office:value="{value}"'
+    text = f"<text:p>{shown or value}</text:p>"
+    return f'<table:table-cell office:value-type="{kind} {more}>{text}</table:table-cell>'
+
+
+def test_errors_in_an_open_document_are_left_out(tmp_path):
+    by_excel = cell(0, 'table:formula="of:=1/0"', "#DIV/0!")
+    by_calc = cell("", 'office:string-value="" calcext:value-type="error"', "Err:502")
+    lines = [[cell("GFP")], [by_excel], *([cell(value)] for value in VALUES), [by_calc]]
+    data = read(open_document(tmp_path / "a.ods", *lines))
     assert readings(data.samples[0]) == VALUES
-    assert ["1 cell with an error" in note for note in data.notes] == [True]
+    assert data.notes == ("2 cells are left out for a missing reading.",)
+
+
+def test_merged_cells_in_an_open_document_are_filled(tmp_path):
+    block = cell(3, 'table:number-rows-spanned="20" table:number-columns-spanned="2"')
+    covered = '<table:covered-table-cell table:number-columns-repeated="2"/>'
+    first = [block, "<table:covered-table-cell/>", cell(VALUES[0])]
+    lines = [map(cell, ["n", "k", "GFP"]), first, *([covered, cell(x)] for x in VALUES[1:])]
+    data = read(open_document(tmp_path / "a.ods", *lines))
+    assert (parameters(data), readings(data.samples[0])) == ([{"n": 3, "k": 3}], VALUES)

@@ -98,15 +98,15 @@ def test_the_files_of_a_sheet_are_split_by_day(folder):
 
 
 def test_a_sheet_names_each_background(folder):
-    sheet = write(folder / "s.csv", "file,n,background", "a.fcs,1,x.fcs", "b.fcs,1,", "x.fcs,,")
-    data = read(sheet, background=folder / "y.fcs")
-    assert [sample.group for sample in data.samples] == ["x.fcs", ""]
-    assert (levels(data), data.notes) == ({"x.fcs": {2}, "": {3}}, ())
-    with pytest.raises(InputError, match=r"line 3, background: .*--background"):
-        read(sheet)
+    lines = ["file,n,background", "a.fcs,1,x.fcs", "b.fcs,1,y.fcs", "x.fcs,,"]
+    data = read(write(folder / "s.csv", *lines))
+    assert (levels(data), data.notes) == ({"x.fcs": {2}, "y.fcs": {3}}, ())
+    assert {path.name for path in data.files} == {"s.csv", "a.fcs", "b.fcs", "x.fcs", "y.fcs"}
+    lines[2] = "b.fcs,1,"
+    with pytest.raises(InputError, match="line 3, background: the cell is empty"):
+        read(write(folder / "s.csv", *lines), background=folder / "y.fcs")
 
 
 def test_a_genetic_background_is_a_label(folder):
-    data = read(write(folder / "s.csv", "file,n,background", "a.fcs,1,K12", "b.fcs,1,BL21"))
-    assert data.backgrounds == {}
-    assert ["background (K12, BL21)" in note for note in data.notes] == [True]
+    with pytest.raises(InputError, match=r"differ with background \(K12, BL21\)"):
+        read(write(folder / "s.csv", "file,n,background", "a.fcs,1,K12", "b.fcs,1,BL21"))

@@ -7,6 +7,16 @@ from measured import VALUES, parameters, read, readings, rows, write
 
 from cpbfem import InputError
 
+UNIT_IN_TITLE = (
+    "uM dose",
+    "(µM) dose",
+    "uM_dose",
+    "uM of dose",
+    "dose..uM.",
+    "dose-uM",
+    "umol/L dose",
+)
+
 
 @pytest.fixture
 def strains(tmp_path):
@@ -66,7 +76,7 @@ def test_rows_are_chosen_grouped_and_sorted(strains):
 
 @pytest.mark.parametrize("value", [2, "2.0", "2000 nM", [2.0]])
 def test_numbers_are_chosen_as_numbers(strains, value):
-    assert parameters(read(strains, where={"dose": value})) == [{"dose": 2e-6}]
+    assert parameters(read(strains, where={"dose": value, "strain": "A"})) == [{"dose": 2e-6}]
 
 
 def test_a_gate_acts_on_samples_and_background(tmp_path):
@@ -89,10 +99,11 @@ def test_the_background_is_of_the_chosen_day_if_that_has_one():
     [
         ("K_uM,k", "3,4", {"K": 3e-6, "k": 4}, ""),
         ("N,n", "3,4", {"n": 4}, ""),
-        ("β,M.x,f", "3,2,0.4", {"beta": 3, "m.x": 2, "f": 0.4}, ""),
+        ("N", "3", {}, "does not set the parameter n"),
+        ("β,m.x,f", "3,2,0.4", {"beta": 3, "m.x": 2, "f": 0.4}, ""),
+        ("BETA,Dose (uM)", "3,2", {"beta": 3, "dose": 2e-6}, ""),
+        *((title, "2", {"dose": 2e-6}, "") for title in UNIT_IN_TITLE),
         ("dose", "0.001", {"dose": 0.001}, ""),
-        ("dose", "50", {"dose": 50}, "50 means 50 M"),
-        ("k (ng/mL)", "50", {"k": 50}, "taken as they stand"),
     ],
 )
 def test_columns_give_parameters(tmp_path, titles, cells, expected, note):
@@ -104,9 +115,11 @@ def test_columns_give_parameters(tmp_path, titles, cells, expected, note):
 @pytest.mark.parametrize(
     ("title", "message"),
     [
+        ("dose", "would mean 3 M"),
         ("dose (drops)", "not a known unit"),
         ("dose / min", "is in min, not M"),
         ("k (uM)", "other parameters are kept in M"),
+        ("k (ng/mL)", r'ng/mL cannot be converted.*--column "k=k \(ng/mL\)"'),
         ("f", "line 2, f: .*out of range"),
     ],
 )
@@ -118,6 +131,30 @@ def test_unfit_values_are_refused(tmp_path, title, message):
 def test_a_column_can_be_assigned_and_a_reading_is_no_parameter(tmp_path):
     path = write(tmp_path / "a.csv", "IPTG_uM,dose,n", *rows("3,high,{}"))
     assert parameters(read(path, ["n"], column={"dose": "iptg"})) == [{"dose": 3e-6}]
+
+
+def test_one_unit_in_a_column_applies_to_all_its_entries(tmp_path):
+    data = read(write(tmp_path / "a.csv", "dose,GFP", *rows("5,{}"), *rows("70 uM,{}")))
+    assert parameters(data) == [{"dose": 5e-6}, {"dose": 7e-5}]
+
+
+def test_an_assigned_column_is_on_the_scale_of_a_parameter_without_a_unit(tmp_path):
+    data = read(write(tmp_path / "a.csv", "aTc (ng/mL),GFP", *rows("50,{}")), column={"k": "aTc"})
+    assert parameters(data) == [{"k": 50}]
+    assert data.notes == ("The model's k is taken to be in ng/mL, like aTc (ng/mL).",)
+
+
+def test_a_gap_is_refused_where_it_could_hide_a_chosen_row(tmp_path):
+    path = write(tmp_path / "a.csv", "strain,GFP", *rows("A,{}"), *rows("B,{}"), *rows(",{}"))
+    assert readings(read(path, where={"strain": "A"}).samples[0]) == VALUES
+    for options in {"where": {"strain": "B"}}, {"background": {"strain": "B"}}:
+        with pytest.raises(InputError, match="line 42, strain: the cell is empty"):
+            read(path, **options)
+
+
+def test_a_file_is_listed_once(folder):
+    with pytest.raises(InputError, match=r"line 3: b.csv is listed twice"):
+        read(write(folder / "s.csv", "file,n", "b.csv,1", "b.csv,2"))
 
 
 @pytest.mark.parametrize(

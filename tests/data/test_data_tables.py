@@ -57,6 +57,7 @@ def test_dialects_round_trip(
         ["dose (uM) GFP", *(row.replace("-", "−") for row in rows("5 {}"))],
         ["note,dose_uM,GFP", *rows('"two\nlines",5,{}')],
         ["label,dose_uM,GFP", *rows("max,5,{}"), "Mean,5,3", "SD,0,1"],
+        ["label,dose_uM,GFP", *rows("A,5,{}")[:9], "Subtotal:,45,3", *rows("A,5,{}")[9:]],
     ],
 )
 def test_layouts(tmp_path, lines):
@@ -89,10 +90,10 @@ def test_the_decimal_mark_follows_the_evidence(tmp_path, row, last, value):
         (["image;GFP", "2.5x.tif;1.234"], "line 2, GFP: '1.234' could be"),
         (["n,GFP", "", "1,2,5"], "line 3: there are 3 fields"),
         (["n,GFP", "1,2", "1,high"], "line 3, GFP: 'high' is not a number"),
-        (["GFP", "1", "#DIV/0!"], "line 3, GFP: '#DIV/0!' is not a number"),
+        (["n,GFP", "#DIV/0!,1"], "line 2, n: '#DIV/0!' is no value"),
         (["GFP", "1.5", "1_2"], "line 3, GFP: '1_2' is not a number"),
         (["n,GFP", "1,inf"], "line 2, GFP: the reading is infinite"),
-        (["n,GFP", "1,2", ",2"], "line 3, n: n has no value"),
+        (["n,GFP", "1,2", ",2"], "line 3, n: the cell is empty"),
         (["GFP,note", '1,"a', "2,b"], "line 2: a quote"),
         (["n GFP area", "1 2 3", "1 3"], "line 3: a field is missing"),
         (["GFP,GFP", "1,2"], "columns 1 and 2 are both called 'GFP'"),
@@ -154,9 +155,31 @@ def test_large_files_are_refused_unread(tmp_path, monkeypatch):
         read(path)
 
 
+@pytest.mark.parametrize(
+    "other",
+    [
+        pandas.to_timedelta([30] * 20, "min"),
+        pandas.to_datetime(["2024-03-14"] * 20, utc=True),
+        pandas.PeriodIndex(["2024-03"] * 20, freq="M"),
+        pandas.Categorical(["early"] * 20),
+        np.array([1800] * 20, "timedelta64[s]"),
+        [[1, 2]] * 20,
+        [1j] * 20,
+        [True] * 20,
+    ],
+)
+def test_a_data_frame_may_hold_other_things_than_numbers(other):
+    frame = pandas.DataFrame({"GFP": VALUES, "other": other})
+    assert readings(read(frame).samples[0]) == VALUES
+    for options in {"time": "other"}, {"column": {"n": "other"}}, {"channels": ["other"]}:
+        with pytest.raises(InputError, match="row 0, other: "):
+            read(frame, **options)
+
+
 def test_a_data_frame():
     frame = pandas.DataFrame({"GFP": [*VALUES, None], "dose_uM": np.float32(2.33), "start": None})
-    for given_frame in (frame, frame.convert_dtypes(), frame.set_index("dose_uM")):
+    others = frame.convert_dtypes(), frame.astype("category"), frame.set_index("dose_uM")
+    for given_frame in (frame, *others):
         (sample,) = read(given_frame).samples
         assert (sample.parameters, sample.start) == ({"dose": 2.33e-6}, "")
         assert readings(sample) == VALUES

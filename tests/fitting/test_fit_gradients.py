@@ -39,6 +39,7 @@ def objective_for(model, free, observed, doses, times=None, readout="blank", **o
     given = {"background": blank} if readout == "blank" else {}
     if times:
         table["t"], given["time"] = np.resize(times, len(table)), "t"
+        given["before"] = {"u": 0}
     if readout == "counts":
         table[["x", "y"]] = rng.poisson(readings)
     data = read_data(cell, table, observed, **given)

@@ -32,9 +32,9 @@ def stepped(u, time, cells, rng, before=0):
 def test_counts_in_time_and_at_a_steady_state(tmp_path):
     rng = np.random.default_rng(0)
     parts = [stepped(30, time, 2000, rng) for time in (0, 1, 3)]
-    table = pd.concat([*parts, stepped(3, 40, 2000, rng).assign(t=np.nan)])
+    table = pd.concat([*parts, stepped(3, 40, 2000, rng).assign(t=np.inf)])
     table["x"] = rng.poisson(0.3 * table.x)
-    options = {"time": "t", "counts": True, "scale": 0.3, "starts": 1}
+    options = {"time": "t", "before": {"u": 0}, "counts": True, "scale": 0.3, "starts": 1}
     fit = cpb.fit(DECAYING.set(a=1, d=1), table, "a,b,d", X, **options, out=tmp_path)
     assert not misses(fit, DECAYING.parameters, 1.5) and fit.warnings == ()
     assert all(np.ptp(one.interval) < 0.2 * one.value for one in fit.estimates.values())
@@ -46,13 +46,11 @@ def test_counts_in_time_and_at_a_steady_state(tmp_path):
 
 
 @slow
-def test_the_values_before_come_from_a_column_or_else_the_option():
+def test_the_values_before_may_come_from_a_column():
     rng = np.random.default_rng(1)
-    falling = stepped(0, 1, 3000, rng, before=30)
+    falling = stepped(0, 1, 3000, rng, before=30).assign(**{"u before": 30})
     other = stepped(0, 1, 3000, rng, before=3).assign(**{"u before": 3})
-    fit = cpb.fit(
-        DECAYING.set(d=1), pd.concat([falling, other]), "d", X, time="t", before={"u": 30}, starts=1
-    )
+    fit = cpb.fit(DECAYING.set(d=1), pd.concat([falling, other]), "d", X, time="t", starts=1)
     assert sorted(sample.before["u"] for sample in fit.samples) == [3, 30]
     assert not misses(fit, DECAYING.parameters, 1.5) and fit.warnings == ()
 
@@ -98,24 +96,24 @@ CHEMOSTAT = cpb.Model(
 def test_simulated_cells_give_back_their_parameters(model):
     table = after_a_step(model, {"u": 1}, [0.5, 2, 6], 2000)
     guess = model.set(a=1.5 * model.parameters["a"], k=0.2)
-    fit = cpb.fit(guess, table, "a,k", X, time="t", starts=1)
+    fit = cpb.fit(guess, table, "a,k", X, time="t", before={"u": 0}, starts=1)
     assert not misses(fit, model.parameters, 1.5) and fit.warnings == ()
 
 
 @slow
-def test_a_forgotten_value_before_is_told_of():
-    table = stepped(0, 1, 300, np.random.default_rng(0), before=30).assign(**{"u befor": 30})
-    fit = cpb.fit(DECAYING, table, "b", X, time="t", starts=1)
-    assert "u befor names no parameter" in fit.warnings[0]
-    assert "No value changes at time zero" in fit.warnings[1]
-    assert fit.samples[0].before == {"u": 0} and "u before" in str(fit)
+def test_a_lasting_property_is_the_same_before_time_zero():
+    table = stepped(30, 0.5, 4000, np.random.default_rng(0)).assign(k0=0.4)
+    before = {"u": 0, "k0": "same"}
+    fit = cpb.fit(DECAYING.set(k0=2), table, "a", X, time="t", before=before, starts=1)
+    assert not misses(fit, {"a": 3}, 1.5) and fit.warnings == ()
+    assert fit.samples[0].before == {"u": 0, "k0": 0.4} and "u before" in str(fit)
 
 
 @slow
 def test_a_start_without_contents_is_named():
     table = stepped(3, 1, 300, np.random.default_rng(0))
     with pytest.raises(cpb.SolveError, match="before time zero, the contents of x die out"):
-        cpb.fit(DECAYING.set(k0=0), table, "b", X, time="t", starts=1)
+        cpb.fit(DECAYING.set(k0=0), table, "b", X, time="t", before={"u": 0}, starts=1)
 
 
 def test_a_fixed_domain_is_refused():

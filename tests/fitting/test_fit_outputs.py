@@ -72,6 +72,15 @@ def test_from_files_to_a_model_that_other_commands_take(cpbfem, files):
     assert (files / "again/fit.svg").stat().st_size > 10_000
 
 
+def test_a_file_that_the_sheet_lists_is_not_written_over(files):
+    cpb.fit(GAMMA, gamma_table(0, (30,)), "b", {"x": "FL1"}, starts=1, out=files / "o")
+    cells = (files / "3.csv").replace(files / "o/fit.csv").read_text()
+    sheet = pd.DataFrame({"file": [files / "o/fit.csv"]})
+    with pytest.raises(cpb.InputError, match=r"fit\.csv"):
+        cpb.fit(GAMMA, sheet, "b", {"x": "FL1"}, out=files / "o", overwrite=True)
+    assert (files / "o/fit.csv").read_text() == cells
+
+
 @pytest.mark.mpi
 @pytest.mark.slow
 def test_a_stopped_fit_resumes_without_its_finished_starts(shared_path):
@@ -169,7 +178,7 @@ def test_the_flowcal_series(cpbfem, tmp_path):
     distances = [sample["distance"] for sample in fit["samples"][3:5]]
     assert distances == pytest.approx([0.11, 0.14], abs=0.006)
     (warning,) = fit["warnings"]
-    assert "15.3 µM" in warning and "8.16 µM" in warning and "too narrow" in warning
+    assert "15.3 µM" in warning and "8.16 µM" in warning and "are widened" in warning
 
 
 def test_both_modes_of_a_bimodal_sample_are_shown():

@@ -90,7 +90,7 @@ def test_a_missed_sample_is_named():
     fit = cpb.fit(GAMMA, table, "a", FL1, starts=1)
     assert [sample.missed for sample in fit.samples] == [False, True]
     (warning,) = fit.warnings
-    assert "at u = 3" in warning and "too narrow" in warning
+    assert "at u = 3" in warning and "are widened" in warning
 
 
 def test_a_plainly_rejected_model_gets_no_profiles_but_is_drawn(monkeypatch):
@@ -146,6 +146,47 @@ def test_replicates_that_differ_widen_the_intervals(tmp_path):
     assert (
         differing == pytest.approx(stats.t.isf(0.025, 3) * stats.sem(factors), rel=0.25) and warned
     )
+
+
+def test_a_misfit_widens_the_intervals_by_the_excess_of_the_deviance():
+    readings = np.random.default_rng(0).lognormal(4, 0.39, 10_000)
+    fit = cpb.fit(GAMMA, pd.DataFrame({"u": 30, "FL1": readings}), "b", FL1, starts=1)
+    boxes = bins.equal_bins(readings[:, None], Background.of(None, 1), [0])[:, 0]
+    counts, b = np.histogram(readings, [*boxes[:, 0], np.inf])[0], fit.estimates["b"]
+    expected = 10_000 * np.diff(stats.gamma.cdf(boxes, shape(30), scale=b.value))[:, 0]
+    excess = 2 * counts @ np.log(counts / expected) / (len(counts) - 1)
+    half = 1.96 * np.sqrt(excess / (10_000 * shape(30)))
+    assert excess > 4 and np.ptp(np.log(b.interval)) / 2 == pytest.approx(half, rel=0.05)
+
+
+def test_a_day_that_is_brighter_at_all_doses_counts_once():
+    factors = [0.9, 0.97, 1.03, 1.1]
+    days = [gamma_table(i, (10, 30, 100), scale=x).assign(day=i) for i, x in enumerate(factors)]
+    fit = cpb.fit(GAMMA, pd.concat(days), "b", FL1, starts=1, stability=False)
+    half = np.ptp(np.log(fit.estimates["b"].interval)) / 2
+    assert half == pytest.approx(stats.t.isf(0.025, 3) * stats.sem(factors), rel=0.15)
+    assert [sample.name for sample in fit.samples[:2]] == ["day 0", "day 1"]
+
+
+def test_a_histogram_with_wide_and_uneven_bins_gives_its_law():
+    ends = np.array([0, 60, 100, 220, 300, 700, np.inf])
+    counts = (20_000 * np.diff(stats.gamma.cdf(ends, 4, scale=50))).round()
+    table = pd.DataFrame({"FL1": pd.IntervalIndex.from_breaks(ends), "count": counts})
+    fit = cpb.fit(GAMMA, table, "k0,b", FL1, starts=1, stability=False)
+    assert [one.value for one in fit.estimates.values()] == pytest.approx([4, 50], rel=5e-3)
+    assert fit.samples[0].distance < 2e-3 and fit.warning_codes == ("data",)
+
+
+@slow
+def test_the_doubling_time_is_fitted_or_given_by_a_column():
+    bursts = {"x": {"rate": "k", "size": 10}}
+    model = cpb.Model({"x": 0}, {"k": 0.1}, bursts=bursts, f=0.5, m=0, doubling_time=20)
+    pools = [cpb.steady(model.set(doubling_time=t), method="cells") for t in (30, 60)]
+    table, options = drawn(pools, "doubling_time", 2000, 0), {"starts": 1, "stability": False}
+    fit = cpb.fit(model, table[["x"]][:2000], "doubling_time", {"x": "x"}, **options)
+    assert not misses(fit, {"doubling_time": 30}, 1.5) and fit.warnings == ()
+    fit = cpb.fit(model.set(k=0.3), table, "k", {"x": "x"}, **options)
+    assert not misses(fit, {"k": 0.1}, 1.5) and fit.warnings == ()
 
 
 def test_a_background_at_the_lower_limit_is_censored_too():

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._model import brief
-from .numbers import is_missing
+from .numbers import gap_error, is_gap, is_missing
 from .records import Records
 from .selection import same_label
 from .sources import Entry
@@ -34,7 +34,7 @@ class Backgrounds:
                     "it too. Leave out the flag or the column."
                 )
             names = enumerate(data.table.texts(self.column))
-            self._named = {n: data.entry(row, n) for row, n in names if not is_missing(n)}
+            self._named = {n: data.entry(row, n) for row, n in names if not _is_open(n)}
         elif by is not None:
             if blank is None:
                 raise InputError(
@@ -54,25 +54,25 @@ class Backgrounds:
         if self.column is None:
             return [""] * len(table)
         texts = table.texts(self.column)
-        empty = {text for text in set(texts) if is_missing(text)}
-        if empty and (self._by is not None or self._blank is None):
-            remedy = "Fill it in" if self._by else "Name a file, or give one with --background"
-            raise InputError(
-                f"{table.at(min(map(texts.index, empty)), self.column)}: the cell is empty, so "
-                f"the row has no background. {remedy}."
-            )
-        return ["" if text in empty else text for text in texts]
+        for text in filter(_is_open, dict.fromkeys(texts)):
+            error = gap_error(text, "Fill it in, or the row has no background")
+            raise InputError(f"{table.at(texts.index(text), self.column)}: {error}")
+        return texts
 
     def read(self, groups: Iterable[str]) -> dict[str, np.ndarray]:
         found = {}
         for group in dict.fromkeys(groups):
             if group in self._named:
-                found[group] = self._data.readings(self._named[group])
+                found[group] = self._data.background(self._named[group])
             elif self._blank is not None:
                 name = f"the background in {self._blank.table.name}"
                 own = _part(self._blank, self._by, group) if self._by else self._blank
                 found[group] = own.pooled(f"{name} for {self._by}={group}" if self._by else name)
         return found
+
+
+def _is_open(text: str) -> bool:
+    return is_gap(text) or is_missing(text)
 
 
 def _part(blank: Records, by: str, group: str) -> Records:

@@ -1,6 +1,6 @@
 """The condition that each row of a table stands for: values, history, time and background."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,10 +9,10 @@ import numpy as np
 from ..._errors import InputError
 from ..._model import CellModel
 from .limits import MAX_CONDITIONS, MAX_SAMPLES
-from .roles import assigned_columns, check_free
+from .roles import assigned_columns, check_free, near_misses
 from .table import Table
 from .times import STEADY, read_times
-from .values import Values
+from .values import SAME, Before, Values
 
 type Pairs = tuple[tuple[str, float], ...]
 
@@ -39,20 +39,27 @@ class Conditions:
     """The columns of a table that set the model."""
 
     def __init__(self, design: Design, table: Table, taken: Collection[int]) -> None:
-        self._model, self._values = design.model, Values(design.model)
+        self._model, self._values = design.model, Values(design.model, design.column)
         self.notes = self._values.notes
         self._given = self._values.given(design.before)
         self.time = None if design.time is None else table.find(design.time, any_unit=True)
         if self.time is not None:
             check_free(table, self.time, taken, "the time")
             taken = [*taken, self.time]
-        self.columns, self._before = assigned_columns(design.model, table, design.column, taken)
+        given, self.replicate = dict(design.column), None
+        if "replicate" in given and "replicate" not in design.model.parameters:
+            self.replicate = table.find(given.pop("replicate"), any_unit=True)
+            check_free(table, self.replicate, taken, "the replicate")
+            taken = [*taken, self.replicate]
+        self.columns, self._before = assigned_columns(design.model, table, given, taken)
         if self._before and self.time is None:
             title = table.titles[min(self._before.values())]
             raise needs_time(f"{table.name}: the column {title}")
         self.start: int | None = None
         if table.has("start") and table.find("start") not in (*taken, *self.used):
             self.start = table.find("start")
+        if note := near_misses(design.model, table, [*taken, *self.used], self.columns):
+            self.notes["case"] = note
 
     @property
     def used(self) -> list[int]:
@@ -74,24 +81,24 @@ class Conditions:
             raise self._too_many(table, samples=False)
         if len(found) > MAX_SAMPLES:
             raise self._too_many(table, samples=True)
-        if self.time is not None and all(one.time == STEADY for one in found):
-            self.notes["no times"] = (
-                f"The column {table.titles[self.time]} gives no time, so all samples are steady."
-            )
+        self._check_change(found)
         return {condition: np.sort(found[condition]) for condition in sorted(found)}
 
     def _read(self, table: Table) -> list[Sequence[Any]]:
         """For each row its values, time, values before and start."""
         count, titles = len(table), {name: table.titles[i] for name, i in self.columns.items()}
         values = [self._values.column(table, name, i) for name, i in self.columns.items()]
-        before = [
-            self._values.earlier(table, name, i, titles.get(name, ""))
+        times = [STEADY] * count if self.time is None else read_times(self._model, table, self.time)
+        timed = table.take(np.flatnonzero(np.isfinite(times)))
+        columns = [
+            self._values.earlier(timed, name, i, titles.get(name, ""))
             for name, i in self._before.items()
         ]
+        before = zip(*columns, strict=True)
         return [
             list(zip(*values, strict=True)) or [()] * count,
-            [STEADY] * count if self.time is None else read_times(self._model, table, self.time),
-            list(zip(*before, strict=True)) or [()] * count,
+            times,
+            [() if time == STEADY else next(before, ()) for time in times],
             [""] * count if self.start is None else table.texts(self.start),
         ]
 
@@ -99,14 +106,35 @@ class Conditions:
         self, values: tuple, time: float, earlier: tuple, start: str, group: str
     ) -> Condition:
         now = dict(zip(self.columns, values, strict=True))
-        own = {n: v for n, v in zip(self._before, earlier, strict=True) if v is not None}
-        if time == STEADY and own.items() - now.items():
-            self.notes["steady before"] = (
-                "Rows without a time are steady samples, so their values before have no effect. "
-                "Give their time since the change, or choose their state in a column start."
+        before = () if time == STEADY else self._until_zero(now, earlier)
+        return Condition(tuple(now.items()), time, before, start, group)
+
+    def _until_zero(self, now: dict[str, float], earlier: tuple[Before, ...]) -> Pairs:
+        given = self._given | dict(zip(self._before, earlier, strict=True))
+        if self._model.resumes:  # a stored run may have taken the model's own values
+            given = {name: self._model.value(name) for name in now} | given
+        for name in now:
+            if name not in given:
+                raise InputError(
+                    f"The data give {name} from time zero on, but not before. Give that value, as "
+                    f'in --before {name}=0 or in a column "{name} before". If it never changes, '
+                    f"like a property of a strain, give --before {name}=same."
+                )
+        changed = {name: value for name, value in sorted(given.items()) if value is not SAME}
+        return tuple((now | changed).items())
+
+    def _check_change(self, conditions: Iterable[Condition]) -> None:
+        model, later = self._model, [one for one in conditions if 0 < one.time < STEADY]
+        if later and not (self._given or self._before or model.resumes):
+            raise InputError(
+                "Nothing changes at time zero. Give the values until then with --before, and "
+                "those from then on in a column of the data or with --set."
             )
-        before = {} if time == STEADY else self._given | own
-        return Condition(tuple(now.items()), time, tuple(sorted(before.items())), start, group)
+        pairs = {(one.before, one.values) for one in later}
+        if pairs and all(model.set(**dict(a)).equals(model.set(**dict(b))) for a, b in pairs):
+            self.notes["unchanged"] = (
+                "The values are the same before and after time zero, so the model stays steady."
+            )
 
     def _too_many(self, table: Table, samples: bool) -> InputError:
         limit = f"{MAX_SAMPLES} samples" if samples else f"{MAX_CONDITIONS} conditions"

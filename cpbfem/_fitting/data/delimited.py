@@ -1,95 +1,66 @@
-"""Tables in text files, with whichever separator."""
+"""Tables in text files.
+
+The separator is the one that gives a header with the wanted columns, and rows that suit it.
+Sniffers do not know those columns, and split a column of decimal commas in two.
+"""
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 from ..._errors import InputError
-from .layout import COMMENT, TITLE_BLOCK, Row, Wanted, as_titles, build, count_names, header_index
+from .layout import COMMENT, Row, Wanted, as_titles, build, header_index
 from .limits import MAX_TITLE_LINES
-from .row_names import are_quoted, are_row_names
 from .table import Table
 
-# Where several fit as well, the first is taken.
+# Where several suit as well, the first is taken.
 _SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
 # Spaces do not separate within quotes, or a title from its unit.
 _GAPS = {gap: re.compile(rf'("[^"]*")|{gap}+(?![ (\[])') for gap in ("  ", " ")}
-_PROBED_LINES = 20
+_PROBED_ROWS = 20
 
 
 def read_delimited(name: str, text: str, wanted: Wanted) -> Table:
-    lines = text.split("\n")
-    kept = ["" if COMMENT.match(line) else line for line in lines]
-    start, separator = _header(name, lines, kept, wanted)
-    if not kept[start]:
-        kept[start] = _uncommented(lines[start])
-    rows, notes = dict(_rows(name, kept[start:], start + 1, separator)), {}
-    header, *body = rows.values()
-    written = [kept[number - 1] for number in rows][1:]
-    if _has_row_names(header, written, body, separator):
-        rows[min(rows)] = ("", *header)
-        if not are_quoted(written):
-            notes["row names"] = (
-                f"{name} has one title fewer than columns, so its first column is taken for the "
-                "names of the rows, as R writes them. If it is not, add the missing title."
-            )
-    above = tuple(_fields(kept[start - 1], separator)) if start else ()
-    return build(name, rows, wanted, above, separator=separator, notes=notes)
-
-
-def _has_row_names(header: Row, lines: list[str], rows: Sequence[Row], separator: str) -> bool:
-    return (
-        all(len(row) == len(header) + 1 for row in rows)
-        and any(row[-1].strip() for row in rows)
-        and are_row_names(lines, [row[0] for row in rows], separator)
-    )
-
-
-def _header(name: str, lines: list[str], kept: list[str], wanted: Wanted) -> tuple[int, str]:
-    """The header's index and separator. If none has the wanted columns, the likeliest."""
-    filled = [i for i, line in enumerate(kept[: 2 * MAX_TITLE_LINES]) if line.strip()]
-    if not filled:
+    lines = _uncommented(text.split("\n"))
+    head = dict(islice(filter(lambda pair: pair[1].strip(), enumerate(lines)), MAX_TITLE_LINES))
+    if not head:
         raise InputError(f"{name}: there are only comments. Add a header and rows below it.")
-
-    def split(index: int, line: str) -> tuple[int, str, list[str]]:
-        below = [kept[i] for i in filled if i > index][:_PROBED_LINES]
-        options = {s: as_titles(_fields(line, s)) for s in _SEPARATORS}
-        best = max(options, key=lambda s: (bool(wanted(options[s])), _fit(options[s], below, s)))
-        return index, best, options[best]
-
-    splits: list[tuple[int, str, list[str]]] = []
-    for i in filled[:MAX_TITLE_LINES]:
-        splits.append(split(i, kept[i]))
-        if len(splits) >= TITLE_BLOCK and wanted(splits[-TITLE_BLOCK][2]):
-            break
-    found = header_index([titles for _, _, titles in splits], wanted)
-    if found is not None:
-        return splits[found][:2]
-    # NumPy writes the header as a comment.
-    comments = [split(i, _uncommented(lines[i])) for i in range(filled[0]) if lines[i].strip()]
-    if comments and wanted(comments[-1][2]):
-        return comments[-1][:2]
-    return max(splits, key=lambda s: (s[1] != " ", count_names(s[2])))[:2]
+    splits = {s: _split(list(head.values()), s) for s in _SEPARATORS}
+    separator = max(splits, key=lambda s: _suitability(splits[s], wanted))
+    start = header_index(splits[separator], wanted)
+    rows = dict(_rows(name, lines, list(head)[start], separator))
+    rows[min(rows)] = splits[separator][start]
+    above = splits[separator][start - 1] if start else ()
+    return build(name, rows, wanted, above, separator=separator)
 
 
-def _uncommented(line: str) -> str:
-    return line.lstrip("# ")
+def _uncommented(lines: list[str]) -> list[str]:
+    """With comments blanked, except for NumPy's header: a comment above a first row of numbers."""
+    kept = ["" if COMMENT.match(line) else line for line in lines]
+    first = next((i for i, line in enumerate(kept) if line.strip()), 0)
+    if first and re.match(r"\s*[-+.]?\d[-+.\de]*([\s,;|]|$)", kept[first]):
+        kept[first - 1] = lines[first - 1].lstrip("# ")
+    return kept
 
 
-def _fit(header: list[str], below: list[str], separator: str) -> tuple[int, bool]:
-    """How many lines the separator splits like the header, and whether it leaves them whole."""
-    rows = [_fields(line, separator) for line in below]
-    if _has_row_names(header, below, rows, separator):
-        header = ["", *header]
-    widths = [len(row) for row in rows]
-    if len(header) == 1:
-        return 0, max(widths, default=1) == 1
-    return sum(1 + (width == len(header)) for width in widths if width > 1), False
+def _split(lines: list[str], separator: str) -> list[Row]:
+    """Each line by itself, as a title may have a stray quote."""
+    rows = [next(_reader([line[: csv.field_size_limit()]], separator)) for line in lines]
+    # R quotes a name before each row, and writes no title above those.
+    is_short = {len(row) for row in rows[1:]} == {len(rows[0]) + 1}
+    if is_short and all(line.startswith('"') for line in lines):
+        names = {row[0] for row in rows[1:] if row[-1].strip()}
+        rows[0] = ["", *rows[0]] if len(names) == len(rows) - 1 else rows[0]
+    return rows
 
 
-def _fields(line: str, separator: str) -> list[str]:
-    return next(_reader([line[: csv.field_size_limit()]], separator), [])
+def _suitability(rows: list[Row], wanted: Wanted) -> tuple[bool, int]:
+    header, *below = rows[header_index(rows, wanted) :][:_PROBED_ROWS]
+    # A row counts if it is split at all, and once more if it is as wide as the header.
+    agreement = sum(1 + (len(row) == len(header)) for row in (header, *below) if len(row) > 1)
+    return bool(wanted(as_titles(header))), agreement if len(header) > 1 else 0
 
 
 def _reader(lines: Iterable[str], separator: str) -> Any:
@@ -99,15 +70,16 @@ def _reader(lines: Iterable[str], separator: str) -> Any:
     return csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
 
 
-def _rows(name: str, lines: list[str], first: int, separator: str) -> Iterator[tuple[int, Row]]:
+def _rows(name: str, lines: list[str], start: int, separator: str) -> Iterator[tuple[int, Row]]:
     """The rows that are not empty, with their line numbers."""
-    reader, number, width = _reader(lines, separator), first, 0
+    reader, number, width = _reader(lines[start:], separator), start + 1, 0
     unclosed = 'a quote (") is not closed. Close it or remove it.'
     try:
         for row in reader:
-            width, following = width or len(row), first + reader.line_num
-            if following > number + 1 and _swallows_rows(row, separator, width):
-                raise InputError(unclosed)
+            width, following = width or len(row), start + 1 + reader.line_num
+            later = "".join(row).split("\n")[1:] if following > number + 1 else ()
+            if any(line.count(reader.dialect.delimiter) >= width - 1 for line in later):
+                raise InputError(unclosed)  # it has swallowed a row
             if "".join(row).strip():
                 if len(row) < width and separator in _GAPS:
                     raise InputError(
@@ -118,10 +90,3 @@ def _rows(name: str, lines: list[str], first: int, separator: str) -> Iterator[t
     except (csv.Error, InputError) as error:
         cause = unclosed if isinstance(error, csv.Error) else error
         raise InputError(f"{name}, line {number}: {cause}") from None
-
-
-def _swallows_rows(row: list[str], separator: str, width: int) -> bool:
-    """Whether a cell of several lines holds what looks like a row."""
-    mark = "\t" if separator in _GAPS else separator
-    later = (line for cell in row for line in cell.split("\n")[1:])
-    return any(line.count(mark) >= width - 1 for line in later)

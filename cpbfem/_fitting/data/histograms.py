@@ -8,8 +8,10 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._log import tolerated
+from .bin_ends import are_even, bins_of, end_columns, has_ranges
+from .channels import channel_columns
 from .limits import check_cells
-from .numbers import Numbers
+from .numbers import Numbers, gap_error, is_gap
 from .table import Table
 from .titles import words
 
@@ -19,39 +21,74 @@ _WEIGHT = re.compile(
 )
 _PROBED_ROWS = 1000
 _FEW_BINS = 5
-_MOST = 0.7  # of the steps, as empty bins may be left out and each sample begins anew
 
 
-def as_cells(table: Table, observed: Sequence[int]) -> Table:
+def as_cells(table: Table, channels: Sequence[str], gated: Sequence[str], counted: bool) -> Table:
     """The table with a row for each cell.
 
-    A column of counts is not enough to make a histogram: its readings also rise in even steps.
+    A column of counts is not enough to make a histogram: the readings are also ranges, or rise in
+    even steps. Readings that are `counted` molecules are exact.
     """
-    if table.keywords or len(table) < _FEW_BINS:
+    if table.keywords or len(table) < 2:
         return table
     head = table.take(np.arange(min(len(table), _PROBED_ROWS)))
-    readings = [_numbers(head, column) for column in observed]
-    others = [column for column in range(len(table.titles)) if column not in observed]
-    named = [column for column in others if _is_weight(head, column)]
-    if any(map(_are_bins, readings)):
-        if len(named) == 1:
-            return _repeated(table, named[0])
-        doubtful = named or [column for column in others if _are_uneven(_numbers(head, column))]
+    counts = [column for column in range(len(table.titles)) if _is_weight(head, column)]
+    pairs = [end_columns(head, channel) if counts else () for channel in channels]
+    own = [pair or channel_columns(table, name) for name, pair in zip(channels, pairs, strict=True)]
+    taken = {column for columns in own for column in columns} | set(map(table.find, gated))
+    counts = [column for column in counts if column not in taken]
+    readings = [_numbers(head, columns[0]) for columns in own]
+    has_ends = any(pairs) or any(has_ranges(head, columns[0]) for columns in own)
+    if has_ends or any(map(_are_bins, readings)):
+        if len(counts) == 1 and len(own[0]) == len(pairs[0] or [0]):
+            if counted and has_ends:
+                raise InputError(
+                    f"{table.name} has bins, but --counts needs each count by itself. Give one row "
+                    "for each number of molecules, or for each cell."
+                )
+            binned = table if counted else _with_bins(table, channels, pairs, counts[0])
+            return _repeated(binned, counts[0])
+        others = (column for column in range(len(table.titles)) if column not in taken)
+        doubtful = counts or [column for column in others if _are_heights(_numbers(head, column))]
     else:
-        doubtful = [column for column in named if _is_tally(_numbers(head, column), readings)]
-    return _doubted(table, doubtful[0]) if doubtful else table
+        doubtful = [column for column in counts if _is_tally(_numbers(head, column), readings)]
+    if doubtful:
+        raise InputError(
+            f"{table.name} looks like a histogram with the heights {table.titles[doubtful[0]]}. If "
+            "it is one, give each bin as a range such as 10-20, and keep one column of heights, "
+            "named count. If each row is a cell, remove that column."
+        )
+    return table
 
 
-def _doubted(table: Table, column: int) -> Table:
-    note = (
-        f"Each row of {table.name} is read as one cell, but it looks like a histogram with the "
-        f"heights {table.titles[column]}. If it is one, give it even bins and one column named "
-        "count, or export the cells."
-    )
-    return replace(table, notes=table.notes | {"histogram": note})
+def _with_bins(
+    table: Table, channels: Sequence[str], pairs: Sequence[tuple[int, ...]], weights: int
+) -> Table:
+    """With each channel's column holding the middles of its bins."""
+    titles, middles, bins = list(table.titles), {}, {}
+    counts = _counts(table, weights)
+    for channel, pair in zip(channels, pairs, strict=True):
+        columns = pair or channel_columns(table, channel)[:1]
+        column = table.find(channel) if table.has(channel) else columns[0]
+        titles[column] = titles[column] if table.has(channel) else channel
+        middles[column], bins[column] = (
+            np.zeros(len(table.labels)),
+            np.zeros((len(table.labels), 2)),
+        )
+        middles[column][table.rows], bins[column][table.rows] = bins_of(table, columns, counts)
+
+    def whole(column: int) -> np.ndarray:
+        return middles[column] if column in middles else table.whole(column)
+
+    used = [column for pair in pairs for column in pair]
+    return replace(table, titles=titles, whole=whole, bins=bins, of_histogram=used)
 
 
-def _repeated(table: Table, column: int) -> Table:
+def _counts(table: Table, column: int) -> np.ndarray:
+    for row, text in enumerate(table.texts(column)):
+        if is_gap(text):
+            error = gap_error(text, "Give the number of cells, or 0")
+            raise InputError(f"{table.at(row, column)}: {error}")
     counts, title = np.nan_to_num(Numbers(table, column).readings()), table.titles[column]
     is_share = re.search("%|percent|relative|density|probability|fraction", title, re.I)
     if is_share or (counts % 1).any() or (counts < 0).any():
@@ -60,13 +97,15 @@ def _repeated(table: Table, column: int) -> Table:
             "those in a column named count, or export one row for each cell."
         )
     check_cells(int(counts.clip(max=1e15).sum()))
-    note = (
-        f"{table.name} is read as a histogram, with the number of cells in {title}. All cells of "
-        "a bin get its reading, which should be its middle. Wide bins bias the fit, so export "
-        "single cells if you can."
-    )
-    cells = table.take(np.repeat(np.arange(len(table)), counts.astype(int)))
-    return replace(cells, notes=table.notes | {"histogram": note}, weights=column)
+    return counts.astype(int)
+
+
+def _repeated(table: Table, column: int) -> Table:
+    title = table.titles[column]
+    note = f"{table.name} is read as a histogram, with the number of cells in {title}."
+    cells = table.take(np.repeat(np.arange(len(table)), _counts(table, column)))
+    used = [*table.of_histogram, column]
+    return replace(cells, notes=table.notes | {"histogram": note}, of_histogram=used)
 
 
 def _numbers(table: Table, column: int) -> np.ndarray:
@@ -90,21 +129,17 @@ def _varies(values: np.ndarray) -> bool:
     return len(filled) > 2 and bool(np.mean(filled[1:] != filled[:-1]) > 0.25)
 
 
-def _are_uneven(values: np.ndarray) -> bool:
-    """Whether they could be heights, unlike a running number."""
-    return _varies(values) and values.min() >= 0 and not _are_bins(values)
+def _are_heights(values: np.ndarray) -> bool:
+    """Whether they could be, unlike a running number or labels that take turns."""
+    is_label = len(set(values)) < _FEW_BINS
+    return _varies(values) and values.min() >= 0 and not (is_label or _are_bins(values))
 
 
 def _are_bins(values: np.ndarray) -> bool:
-    """Whether most steps are equal, on a linear or a logarithmic scale."""
-    scales = values, np.log(values[values > 0])
-    return any(_even_steps(one) >= _MOST * (max(len(values), _FEW_BINS) - 1) for one in scales)
-
-
-def _even_steps(values: np.ndarray) -> int:
-    steps = np.diff(values)
-    usual = np.median(steps) if len(steps) else 0
-    return int(np.count_nonzero(abs(steps - usual) < 0.1 * abs(usual)))
+    """Whether they rise in even steps, also where each comes once for every sample."""
+    levels, repeats = np.unique(values, return_counts=True)
+    is_grid = len(set(repeats[:-1])) == 1 and repeats[0] > 1
+    return len(levels) >= _FEW_BINS and any(map(are_even, [values, levels][: 1 + is_grid]))
 
 
 def _is_tally(counts: np.ndarray, readings: list[np.ndarray]) -> bool:

@@ -1,10 +1,9 @@
 """Numbers as tables spell them: with decimal commas, thousands separators and gaps."""
 
-import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -13,7 +12,9 @@ from ..._errors import InputError
 from ..._model import brief, tidy
 from .table import Table, as_text
 
-_MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "<na>", "null", "none", "-"}
+ERROR = re.compile(r"#N/A|#NV|#[A-Z/0_]+[!?]|Err:\d+")  # as a spreadsheet shows it
+UNCOMPUTED = "=formula"  # stands for one that has no stored value
+_GAPS = {"", "na", "n/a", "n.a.", "nan", "<na>", "null"}
 _NUMBER = re.compile(r"([-+]?[.,]?\d(?:[\d.,'’]| (?=\d{3}))*)(.*)", re.DOTALL)
 _EXPONENT = re.compile(r"[eE][-+]?\d")
 _FORMS = {
@@ -24,8 +25,24 @@ _TO_POINT = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", 
 _SAMPLED_ROWS = 1000
 
 
+def is_gap(text: str) -> bool:
+    """Whether the entry says nothing."""
+    return tidy(text).lower() in _GAPS or text == UNCOMPUTED or bool(ERROR.fullmatch(text))
+
+
 def is_missing(text: str) -> bool:
-    return tidy(text).lower() in _MISSING
+    """Whether the entry is left open on purpose. An error is not."""
+    return tidy(text).lower() in _GAPS | {"none", "-"}
+
+
+def gap_error(text: str, remedy: str = "Fill it in") -> InputError:
+    if text == UNCOMPUTED:
+        return InputError(
+            "the formula has no stored value. Open the workbook in a spreadsheet program, let it "
+            "calculate, and save it."
+        )
+    cause = f"{brief(text)} is no value" if text else "the cell is empty"
+    return InputError(f"{cause}. {remedy}.")
 
 
 def spellings(text: str) -> dict[str, str]:
@@ -94,28 +111,13 @@ class Numbers:
         with suppress(TypeError, ValueError):
             text = "\n".join(cells)
             if {sign for sign in ".,_" if sign in text} <= set(islice(_evidence(cells), 1)):
-                points = ["nan" if c.lower() in _MISSING else c.replace(",", ".") for c in cells]
+                points = ["nan" if c.lower() in _GAPS else c.replace(",", ".") for c in cells]
                 return np.array(points, float)
-        convert, values = cache(self._float), []
-        try:
-            for cell in cells:
-                values.append(convert(cell) if isinstance(cell, str) else cell)
-        except InputError as error:
-            raise InputError(f"{self.table.at(len(values), self.column)}: {error}") from None
-        return np.array(values, float)
-
-    def _float(self, cell: str) -> float:
-        if is_missing(cell):
-            return math.nan
-        text = self.plain(cell)
-        with suppress(ValueError):
-            if "_" not in text:  # float() would take the label 1_2 for 12
-                return float(text)
-        raise InputError(f"{brief(cell)} is not a number. Correct it, or leave it empty.")
+        return np.array(parsed(self.table, self.column, _reading), float)
 
 
 def parsed[T](table: Table, column: int, parse: Callable[[str], T]) -> list[T]:
-    """A column with few different cells, of which each is parsed once."""
+    """A column, of which each different cell is parsed once."""
     texts, numbers, values = table.texts(column), Numbers(table, column), {}
     for text, cell in dict(zip(texts, table.cells(column).tolist(), strict=True)).items():
         try:
@@ -123,6 +125,17 @@ def parsed[T](table: Table, column: int, parse: Callable[[str], T]) -> list[T]:
         except InputError as error:
             raise InputError(f"{table.at(texts.index(text), column)}: {error}") from None
     return [values[text] for text in texts]
+
+
+def _reading(text: str) -> float:
+    with suppress(ValueError):
+        if "_" not in text:  # float() would take the label 1_2 for 12
+            return float(text)
+    if text == UNCOMPUTED:
+        raise gap_error(text)
+    if is_gap(text) or is_missing(text):
+        return np.nan
+    raise InputError(f"{brief(text)} is not a number. Correct it, or leave it empty.")
 
 
 def _is_numeric(cells: np.ndarray) -> bool:

@@ -1,23 +1,31 @@
 """The cells that the rows of a table stand for: the rows themselves, or the files they name."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..._errors import InputError
 from ..._model import place
-from . import arguments, cautions
+from . import arguments, labels
 from .cells import CellReader
-from .channels import meanings
+from .channels import channel_columns, meanings
 from .histograms import as_cells
 from .limits import MAX_SAMPLES, MIN_CELLS, check_cells
-from .numbers import is_missing, parsed, spellings
+from .numbers import gap_error, is_gap, is_missing, parsed, spellings
 from .sources import Entry, is_fcs, locate, open_source, read_file, wanting
 from .table import Table
 from .titles import file_column
+
+_COARSE = 0.25
+_WITHIN = "Give each value its own file, or remove the column if the cells are one population."
+
+
+class Cells(NamedTuple):
+    readings: np.ndarray
+    ends: tuple[np.ndarray, ...]  # of a histogram's bins, for each channel
 
 
 @dataclass(frozen=True)
@@ -27,14 +35,19 @@ class Records:
     cells: CellReader
     data_set: int | None
     files: int | None  # the column, in a sheet
+    counted: bool  # whether the readings count molecules
+    read: list[Path]  # the files so far
 
     @classmethod
-    def open(cls, given: Any, role: str, cells: CellReader, data_set: int | None) -> Self:
+    def open(
+        cls, given: Any, role: str, cells: CellReader, data_set: int | None, counted: bool
+    ) -> Self:
         table, path = open_source(given, role, wanting(cells.channels, or_files=True), data_set)
         files = _files_column(table, cells)
         if files is None:
-            table = as_cells(table, cells.observed(table))
-        return cls(table, path, cells, data_set, files)
+            table = as_cells(table, cells.channels, list(cells.gate), counted)
+            cells.columns(table)  # which refuses a table that lacks them
+        return cls(table, path, cells, data_set, files, counted, [path] if path else [])
 
     def take(self, rows: np.ndarray) -> Self:
         return replace(self, table=self.table.take(rows))
@@ -43,8 +56,7 @@ class Records:
     def taken(self) -> list[int]:
         """The columns that hold the cells, or say where they are."""
         own = self.cells.columns(self.table) if self.files is None else self._data_sets
-        weights = [] if self.table.weights is None else [self.table.weights]
-        return [*own, *weights, *file_column(self.table.titles)]
+        return [*own, *self.table.of_histogram, *([] if self.files is None else [self.files])]
 
     @property
     def _data_sets(self) -> list[int]:
@@ -53,7 +65,7 @@ class Records:
             return []
         column = self.table.find("data set")
         texts = self.table.texts(column)
-        return [column] if all(is_missing(t) or spellings(t) for t in texts) else []
+        return [column] if all(is_gap(t) or is_missing(t) or spellings(t) for t in texts) else []
 
     def entries(self) -> list[Entry]:
         """The files of a sheet, checked as far as can be without reading their cells."""
@@ -72,27 +84,64 @@ class Records:
 
     def entry(self, row: int, name: str) -> Entry:
         with place(self.table.at(row)):
-            if not name:
-                raise InputError("no file is named. Name one, or remove the row.")
+            if is_gap(name):
+                raise gap_error(name, "Name a file, or remove the row")
             return Entry(name, locate(name, self.folder), self.data_set)
 
     @property
     def folder(self) -> Path:
         return self.path.parent if self.path else Path()
 
-    def readings(self, entry: Entry) -> np.ndarray:
+    def sample(self, entry: Entry) -> Cells:
+        """The cells of a listed file, which have to be of one kind."""
         table = self._open(entry)
-        table.notes.update(cautions.courses_within(table, self.cells.columns(table)))
-        return self.cells.gated(self.cells.read(table), table.name)
+        values = self.cells.read(table)
+        cells = self.gated(table, values, table.name)
+        if not table.keywords:
+            unused = set(range(len(table.titles))) - set(self.cells.columns(table))
+            known = [i for i in sorted(unused) if labels.is_known_kind(table.titles[i])]
+            rows = np.flatnonzero(self.usable(values))
+            pools = labels.Pools(table, [np.arange(len(table))], cells.readings, rows)
+            pools.check(labels.may_be_kinds(table, known, of_cells=True), _WITHIN)
+        return cells
+
+    def background(self, entry: Entry) -> np.ndarray:
+        return self._background([self._open(entry)], str(entry.path))
 
     def pooled(self, name: str) -> np.ndarray:
         """The readings of all rows together."""
         tables = [self.table] if self.files is None else map(self._open, self.entries())
-        return self.cells.gated(np.vstack([self.cells.read(table) for table in tables]), name)
+        return self._background(tables, name)
+
+    def gated(self, table: Table, values: np.ndarray, name: str) -> Cells:
+        """`values` are what the reader gives for the table's rows."""
+        columns = [channel_columns(table, channel)[0] for channel in self.cells.channels]
+        ends = [np.unique(table.bins[i][np.unique(table.rows)]) for i in columns if table.bins]
+        return Cells(self.cells.gated(values, name), tuple(x[np.isfinite(x)] for x in ends))
+
+    def usable(self, values: np.ndarray) -> np.ndarray:
+        """The rows that `gated` keeps."""
+        d, first_gated = len(self.cells.channels), values.shape[1] - len(self.cells.gate)
+        references, gated = values[:, d : 2 * d], values[:, first_gated:]
+        low, high = np.reshape(list(self.cells.gate.values()), (-1, 2)).T
+        passes = np.c_[~np.isnan(values), references > 0, low <= gated, gated <= high]
+        return passes.all(axis=1)
+
+    def _background(self, tables: Iterable[Table], name: str) -> np.ndarray:
+        parts = []
+        for table in tables:
+            if table.bins and len(table) and np.bincount(table.rows).max() > _COARSE * len(table):
+                raise InputError(
+                    f"{table.name}: one bin holds over {_COARSE:.0%} of the background, which "
+                    "hides its shape. Use finer bins, or export the cells."
+                )
+            parts.append(self.cells.read(table))
+        return self.cells.gated(np.vstack(parts), name)
 
     def _open(self, entry: Entry) -> Table:
+        self.read.append(entry.path)
         table = read_file(entry.path, wanting(self.cells.channels), entry.data_set)
-        return as_cells(table, self.cells.observed(table))
+        return as_cells(table, self.cells.channels, list(self.cells.gate), self.counted)
 
 
 def is_among(path: Path | None, others: Sequence[Path | None]) -> bool:
@@ -120,6 +169,5 @@ def _files_column(table: Table, cells: CellReader) -> int | None:
             and not table.has("data set")
         )
     ):
-        cells.columns(table)
         return None
     return table.find(table.titles[found[0]])

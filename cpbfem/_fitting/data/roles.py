@@ -6,8 +6,11 @@ from dataclasses import replace
 
 from ..._errors import InputError
 from ..._model import CellModel, brief, place
+from ..._model.division import DOUBLING_TIME
 from .table import Table
-from .titles import fold, matches, split_unit, without_before
+from .titles import fold, loose, matches, split_unit, without_before
+
+_WORD = 3  # letters, below which a name is a symbol whose case matters, as in N and n or Kd and kd
 
 
 def assigned_columns(
@@ -35,6 +38,24 @@ def check_free(table: Table, column: int, taken: Collection[int], role: str) -> 
             f"{table.name}: the column {table.titles[column]} is observed, gated or has another "
             f"use, so it cannot give {role}. Choose another."
         )
+
+
+def near_misses(
+    model: CellModel, table: Table, used: Collection[int], given: Collection[str]
+) -> str:
+    """A note on a column that differs from a parameter only in its case, and so is not read."""
+    for column, title in enumerate(table.titles):
+        alike = [name for name in _but_for_case(model, split_unit(title)[0]) if name not in given]
+        if alike and column not in used:
+            return (
+                f"The column {title} does not set the parameter {alike[0]}, as case matters in "
+                f'short names. If it should, give --column "{alike[0]}={title}".'
+            )
+    return ""
+
+
+def _but_for_case(model: CellModel, text: str) -> list[str]:
+    return [n for n in (*model.parameters, *model.definition.entries) if loose(n) == loose(text)]
 
 
 def _stem(model: CellModel, title: str) -> str:
@@ -80,8 +101,10 @@ def _parameter(model: CellModel, title: str, exact: bool) -> str:
     for text in (title, split_unit(title)[0]):
         with suppress(InputError):
             return model.resolve(text)
-        alike = [n for n in (*model.parameters, *model.definition.entries) if fold(n) == fold(text)]
-        if alike and not exact:
+        if loose(text) == loose(DOUBLING_TIME) and not model.definition.has_own_rate:
+            return model.resolve(DOUBLING_TIME)  # which asks for one, if the model has none
+        alike = _but_for_case(model, text)
+        if alike and not exact and sum(map(str.isalpha, text)) >= _WORD:
             if len(alike) > 1:
                 raise InputError(
                     f"the column {brief(title)} could be {' or '.join(alike)}. Spell it as the "

@@ -8,7 +8,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._model import tidy, unknown
 from ..._model.units import quantity
-from .numbers import Numbers
+from .numbers import ERROR, UNCOMPUTED, Numbers, gap_error, is_gap
 from .table import Table, as_text
 from .titles import split_unit
 
@@ -22,6 +22,28 @@ def matching(table: Table, wanted: Mapping[str, list[str]]) -> np.ndarray:
         terms = " and ".join(f"{name}={','.join(values)}" for name, values in wanted.items())
         raise InputError(f"{table.name}: no row has {terms} together. Ask for less.")
     return keep
+
+
+def check_gaps(table: Table, wanted: Mapping[str, list[str]], among: np.ndarray) -> None:
+    """Refuse a row that a gap keeps from being chosen: an error, or one below a wanted value.
+
+    Such a gap often means "as above". Only the rows `among` are checked.
+    """
+    doubtful, is_open = {}, among.copy()
+    for name, values in wanted.items():
+        column = table.find(name, any_unit=True)
+        found, texts = _matching(table, column, values), np.array(table.texts(column), object)
+        gaps = [text for text in set(texts) if is_gap(text)]
+        errors = [text for text in gaps if text == UNCOMPUTED or ERROR.fullmatch(text)]
+        gap = np.isin(texts, gaps) & ~found
+        above = np.maximum.accumulate(np.where(gap, 0, np.arange(len(table))))
+        doubtful[column] = gap & (found[above] | np.isin(texts, errors))
+        is_open &= found | doubtful[column]
+    for column, rows in doubtful.items():
+        for row in np.flatnonzero(rows & is_open)[:1]:
+            remedy = "Fill it in, as it decides whether the row is chosen"
+            error = gap_error(table.texts(column)[row], remedy)
+            raise InputError(f"{table.at(row, column)}: {error}")
 
 
 def _matching(table: Table, column: int, values: list[str]) -> np.ndarray:

@@ -12,6 +12,7 @@ from ..._errors import InputError
 from ..._model import brief, place, unknown
 from ..._model.readers.text import FileKind
 from . import fcs, workbooks
+from .bin_ends import named_as_ends
 from .channels import meanings
 from .delimited import read_delimited
 from .layout import Wanted, as_titles
@@ -36,7 +37,8 @@ def wanting(channels: Sequence[str], or_files: bool = False) -> Wanted:
         found = [meanings(channel, titles) for channel in channels]
         if all(found):
             return [matches(name, titles)[0] for options in found for name in options[0]]
-        return file_column(titles) if or_files else []
+        ends = [column for channel in channels for column in named_as_ends(titles, channel)]
+        return (file_column(titles) if or_files else []) or ends
 
     return wanted
 
@@ -109,6 +111,8 @@ def _from_frame(frame: Any, name: str) -> Table:
         series = frame.iloc[:, column]
         if series.dtype.kind in "iu" or series.dtype == float:
             return series.to_numpy(float, na_value=np.nan)
+        if series.dtype.kind == "m":  # NumPy would spell it in a unit that the user did not choose
+            series = series.astype(object)
         cells = zip(series.to_numpy(), series.isna(), strict=True)
         return np.array(["" if missing else as_cell(cell) for cell, missing in cells], object)
 

@@ -22,8 +22,8 @@ class Table:
     notes: dict[str, str] = field(default_factory=dict)  # by kind; reading may add some
     keywords: dict[str, str] = field(default_factory=dict)  # only an FCS file has them
     aliases: Sequence[str] = ()
-    preferred: Collection[int] = ()  # the columns that win over others of the same title
-    weights: int | None = None  # in a histogram, the column by which its rows are repeated
+    of_histogram: Collection[int] = ()  # the columns with its heights and the ends of its bins
+    bins: dict[int, np.ndarray] = field(default_factory=dict)  # by column, the ends in each row
     chosen: np.ndarray | None = None
 
     @property
@@ -58,27 +58,22 @@ class Table:
         if not found:
             known = dict.fromkeys(title[:60] for title in (*self.titles, *self.aliases) if title)
             raise InputError(f"{self.name}: {unknown(name, kind, known)}")
-        return found[0] if len(found) == 1 else self._one_of(found, name, kind)
-
-    def _one_of(self, found: list[int], name: str, kind: str) -> int:
-        full = {i: brief(self.aliases[i]) for i in found if self.aliases and self.aliases[i]}
-        preferred = [i for i in found if i in self.preferred]
-        if len(preferred) != 1:
-            names = f" ({' or '.join(full.values())})" if len(set(full.values())) > 1 else ""
+        if len(found) > 1:
+            full = dict.fromkeys(
+                brief(self.aliases[i]) for i in found if self.aliases and self.aliases[i]
+            )
+            names = f" ({' or '.join(full)})" if len(full) > 1 else ""
             raise InputError(
                 f"{self.name}: {kind}s {found[0] + 1} and {found[1] + 1} are both called "
                 f"{brief(name)}. Give the full name of one{names}, or rename the other."
             )
-        self.notes[f"object of {name}"] = (
-            f"In {self.name}, {brief(name)} is read as {full.pop(preferred[0])}. For "
-            f"{' or '.join(full.values())}, give that name in full."
-        )
-        return preferred[0]
+        return found[0]
 
 
 def as_cell(value: Any) -> float | str:
     """What a workbook or DataFrame holds, as a float or as stripped text."""
-    if isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool):
+    is_number = isinstance(value, int | float | np.integer | np.floating)
+    if is_number and not isinstance(value, bool | np.timedelta64):
         # Through its text, a single-precision 2.33 stays 2.33.
         return float(str(value))
     return "" if value is None else str(value).strip()

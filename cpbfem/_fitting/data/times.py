@@ -2,11 +2,12 @@
 
 import math
 import re
+from itertools import pairwise
 
 from ..._errors import InputError
 from ..._model import CellModel, brief
-from ..._model.units import quantity, time_unit
-from .numbers import is_missing, parsed
+from ..._model.units import quantity
+from .numbers import gap_error, is_gap, parsed
 from .table import Table
 from .titles import fold, split_unit, words
 
@@ -22,7 +23,7 @@ _UNITS = {
 _LAST_WORD = re.compile(r"(.*?)[ _]*([^\W\d_]*)", re.DOTALL)
 _TIME_LIKE = re.compile(
     r"\b(time(s|points?)?|hours?|hrs|minutes?|seconds|days|frames?|elapsed|duration|[hd]pi)\b"
-    r"|^(metadata |position )?(t|tp|day|h|hr|mins?)$"
+    r"|^(metadata |position )?(t|tp|h|hr|mins?)$"
 )
 
 
@@ -37,7 +38,7 @@ def read_times(model: CellModel, table: Table, column: int) -> list[float]:
         return value
 
     times = parsed(table, column, time)
-    named, own = sorted(units - {""}), time_unit(model.units.values())
+    named, own = sorted(units - {""}), model.time_unit
     if len(named) > 1:
         raise InputError(
             f"{table.name}, column {title}: the times mix units ({', '.join(named)}), which are "
@@ -48,6 +49,8 @@ def read_times(model: CellModel, table: Table, column: int) -> list[float]:
             f"{table.name}, column {title}: the times are in {named[0]}, but the model's unit is "
             f"{own}, and times are not converted. Give them in {own}."
         )
+    if named:
+        model.require_doubling_time(f"The column {title} gives times in {named[0]}")
     return times
 
 
@@ -58,7 +61,9 @@ def is_time_like(title: str) -> bool:
 
 
 def _time(text: str) -> tuple[float, str]:
-    if is_missing(text) or _STEADY.fullmatch(fold(text)):
+    if is_gap(text):
+        raise gap_error(text, 'Give the time in every row, or "steady" for a steady sample')
+    if _STEADY.fullmatch(fold(text)):
         return STEADY, ""
     number, unit = _split(text)
     try:
@@ -80,7 +85,11 @@ def _no_time(text: str) -> InputError:
 
 
 def _title_unit(title: str) -> str:
-    return _split(title.rstrip(")]"))[1]
+    """That of `time (min)`, `hours after induction` or `time in h after induction`."""
+    parts = words(title).split()
+    inner = (word for before, word in pairwise(parts) if len(word) > 1 or before == "in")
+    places = [split_unit(title)[1], *parts[-1:], *parts[:1], *inner]
+    return next(filter(None, map(_unit, places)), "")
 
 
 def _split(text: str) -> tuple[str, str]:

@@ -11,6 +11,9 @@ _BRACKETED = re.compile(r"(.*?)\s*[(\[](?:in )?(.*)[)\]]")
 _ARBITRARY = re.compile(r"a\.? ?u\.?|arb\.? ?(u\.?|units?)|rfu|mefl|counts?|adu|px|%|-", re.I)
 _JOINT = re.compile(r" in | ?[/,] ?|[_ ]")
 _MOLAR = re.compile("[munpμ]m", re.I)
+_CONCENTRATION = re.compile(
+    r"(?<![a-zμ])([munpμf]M|[munpμ](mol|g) ?(/|[_. ]per[_. ]|[_.]) ?[muμ]?[lL])(?![A-Za-z])"
+)
 _BEFORE = re.compile(r"^before[-_ ]+|[-_ ,]+before(?![^\W_])| ?[(\[]before[)\]]", re.I)
 
 
@@ -48,15 +51,21 @@ def bare_unit(cell: str) -> str | None:
 
 
 def split_unit(title: str) -> tuple[str, str]:
-    """The name and unit in `dose (uM)`, `dose / uM`, `dose, uM` or `dose_uM`."""
+    """The name and unit in `dose (uM)`, `dose / uM`, `dose, uM`, `dose_uM` or `uM dose`."""
     title = re.sub(r"^\[(.+?)\]", r"\1", title)  # [IPTG] is a concentration, not a unit
     if match := _BRACKETED.fullmatch(title):
         return match[1], match[2].strip()
-    for joint in _JOINT.finditer(title):
-        unit = re.sub("_(per_)?", "/", title[joint.end() :])
-        if is_unit(unit) or joint[0].strip() in ("/", ","):
+    joints = list(_JOINT.finditer(title))
+    for joint in joints:
+        if is_unit(unit := re.sub("_(per_)?", "/", title[joint.end() :])):
             return title[: joint.start()], unit
-    return title, ""
+    inner = _CONCENTRATION.search(title)
+    if inner and not title[inner.end() :].startswith("/"):  # which goes on, as in nM/min
+        sides = title[: inner.start()], re.sub("^ of ", "", title[inner.end() :])
+        name = " ".join(side.strip(" _.,-/()[]") for side in sides).strip()
+        return name, re.sub(r"[_. /]+(per[_. ])?", "/", inner[0])
+    marks = (joint for joint in joints if joint[0].strip() in ("/", ","))
+    return next(((title[: mark.start()], title[mark.end() :]) for mark in marks), (title, ""))
 
 
 def without_before(title: str) -> str:
@@ -71,14 +80,14 @@ def _without_unit(title: str, any_unit: bool) -> str:
     return name if any_unit or title.endswith((")", "]")) or _ARBITRARY.fullmatch(unit) else title
 
 
-def _loose(text: str) -> str:
+def loose(text: str) -> str:
     return re.sub("[-_ ]", "", fold(text))
 
 
 def matches(name: str, *spellings: Sequence[str], any_unit: bool = False) -> list[int]:
     """The positions of the titles that are closest to meaning `name`."""
     name = tidy(name).strip()
-    keys: list[Callable[[str], str]] = [str, _loose]
+    keys: list[Callable[[str], str]] = [str, loose]
     stems = ([_without_unit(title, any_unit) for title in titles] for titles in spellings)
     for titles in (*spellings, *stems):
         for key in keys:

@@ -1,46 +1,56 @@
-"""Tables in Excel and OpenDocument workbooks."""
+"""Tables in Excel and OpenDocument workbooks, with merged cells filled and errors as text."""
 
 import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterable
+from typing import Any
+from xml.parsers.expat import ExpatError
 
 from ..._errors import InputError
 from ..._model import brief, place
-from .formula_errors import error_notes
-from .layout import COMMENT, Row, Wanted, as_titles, build, count_names, header_index
+from .layout import COMMENT, Row, Wanted, aliases, as_titles, build, header_index
 from .limits import MAX_SHEET_AREA, MAX_TITLE_LINES, MAX_UNPACKED_BYTES
+from .numbers import UNCOMPUTED
+from .opendocument import Fill, fills_in
 from .table import Table
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CORNER = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
+_FORMULA = rb'<c (r="\w+")[^<>]*><f\b[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v>%b</v>)?</c>'
 
 
 def read_workbook(name: str, data: bytes, wanted: Wanted) -> Table:
-    """The first sheet that has the wanted columns, or else the first. Hidden ones come last."""
+    """The one visible sheet that has the wanted columns. If none has, the first."""
     with place(name):
         sheets, hidden = _sheets(data)
-    heads = {
-        sheet: [as_titles(row) for row in list(sheets[sheet].values())[:MAX_TITLE_LINES]]
-        for sheet in sorted(sheets, key=hidden.__contains__)
-    }
-    found = {s: i for s, head in heads.items() if (i := header_index(head, wanted)) is not None}
-    sheet = next(iter(found or heads))
-    start = found.get(sheet, heads[sheet].index(max(heads[sheet], key=count_names)))
-    numbered, notes = list(sheets[sheet].items()), _choice_notes(name, sheet, found, hidden)
+    tables, found = {}, []
+    for sheet, rows in sheets.items():
+        head = [(), *list(rows.values())[:MAX_TITLE_LINES]]
+        start = header_index(head[1:], wanted)
+        above, header = head[start : start + 2]
+        tables[sheet] = dict(list(rows.items())[start:]), above
+        found += [sheet] if wanted([*as_titles(header), *aliases(above, header)]) else []
+    with place(name):
+        sheet = _only(found, hidden) if found else min(sheets, key=hidden.__contains__)
+    rows, above = tables[sheet]
     name = f"{name}, sheet {brief(sheet)}" if len(sheets) > 1 else name
-    rows, above = dict(numbered[start:]), numbered[start - 1][1] if start else ()
-    notes |= error_notes(name, data, sheet, rows)
-    return build(name, rows, wanted, above, row_word="row", notes=notes)
+    return build(name, rows, wanted, above, row_word="row")
 
 
-def _choice_notes(name: str, sheet: str, found: Iterable[str], hidden: set[str]) -> dict[str, str]:
-    if sheet in hidden:
-        note = f"Only a hidden sheet of {name}, {brief(sheet)}, has the columns, so that is read."
-        return {"sheets": note}
-    note = f"Several sheets of {name} have the columns. Only the first, {brief(sheet)}, is read."
-    return {"sheets": note} if len(set(found) - hidden) > 1 else {}
+def _only(found: list[str], hidden: set[str]) -> str:
+    visible = [sheet for sheet in found if sheet not in hidden]
+    if not visible:
+        raise InputError(
+            f"only the hidden sheet {brief(found[0])} has the columns. Unhide it, or check the "
+            "titles in the visible ones."
+        )
+    if len(visible) > 1:
+        raise InputError(
+            f"the sheets {brief(visible[0])} and {brief(visible[1])} both have the columns. Join "
+            "them in one, or hide all but the one to read."
+        )
+    return visible[0]
 
 
 def _sheets(data: bytes) -> tuple[dict[str, dict[int, Row]], set[str]]:
@@ -48,13 +58,16 @@ def _sheets(data: bytes) -> tuple[dict[str, dict[int, Row]], set[str]]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
-        _check_size(data)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        parts = _unpacked(data) if data.startswith(SIGNATURES[0]) else {}
+        fills = fills_in(parts["content.xml"]) if "content.xml" in parts else None
+        book = CalamineWorkbook.from_filelike(_repacked(parts) if parts else io.BytesIO(data))
         sheets = {}
         for name in book.sheet_names:
-            sheet = book.get_sheet_by_name(name, load_merged_cells=False)
-            sheets[name] = _filled(sheet.to_python(skip_empty_area=False))
-    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, OSError):
+            sheet = book.get_sheet_by_name(name, load_merged_cells=fills is None)
+            own = [Fill(*ends) for ends in sheet.merged_cell_ranges] if fills is None else []
+            rows = sheet.to_python(skip_empty_area=False, preserve_errors=True)
+            sheets[name] = _filled(rows, fills[name] if fills else own)
+    except (CalamineError, zipfile.BadZipFile, zlib.error, ExpatError, RuntimeError, OSError):
         raise InputError(
             "this is an archive, or a workbook that is damaged or has a password. Unpack it, or "
             "save it again as .xlsx or CSV."
@@ -65,34 +78,43 @@ def _sheets(data: bytes) -> tuple[dict[str, dict[int, Row]], set[str]]:
     return {name: rows for name, rows in sheets.items() if rows}, hidden
 
 
-def _filled(rows: list[list]) -> dict[int, Row]:
-    """A # by itself is the title of a column of numbers."""
-    return {
-        number: row
-        for number, row in enumerate(rows, 1)
-        if any(str(cell).strip() for cell in row) and not COMMENT.match(str(row[0]).rstrip("# "))
-    }
+def _filled(grid: list[list[Any]], fills: list[Fill]) -> dict[int, Row]:
+    """The rows that are neither empty nor comments. A # by itself is the title of a column."""
+    grid = [[getattr(cell, "value", cell) for cell in row] for row in grid]  # that of an error
+    kept = {i for i, row in enumerate(grid) if any(str(cell).strip() for cell in row)}
+    for (top, left), (bottom, right), text in fills:
+        rows = grid[top : bottom + 1]
+        for row in rows:
+            row[left : right + 1] = [text or rows[0][left] for _ in row[left : right + 1]]
+    return {i + 1: grid[i] for i in sorted(kept) if not COMMENT.match(str(grid[i][0]).rstrip("# "))}
 
 
-def _check_size(data: bytes) -> None:
-    if not data.startswith(SIGNATURES[0]):
-        return
+def _unpacked(data: bytes) -> dict[str, bytes]:
     archive = zipfile.ZipFile(io.BytesIO(data))
     if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
         raise InputError(
             f"unpacked, the workbook is over the limit of {MAX_UNPACKED_BYTES // 10**6} MB. "
             "Save the columns that are needed as CSV."
         )
+    parts = {name: archive.read(name) for name in archive.namelist()}
     # Calamine allocates a sheet's whole rectangle, and ends the process if it cannot.
-    for name in archive.namelist():
-        with archive.open(name) as part:
-            corner = _CORNER.search(part.read(4096))
-        if corner and _column_number(corner[1]) * int(corner[2]) > MAX_SHEET_AREA:
+    for corner in filter(None, (_CORNER.search(part[:4096]) for part in parts.values())):
+        column = sum((letter - ord("@")) * 26**i for i, letter in enumerate(corner[1][::-1]))
+        if column * int(corner[2]) > MAX_SHEET_AREA:
             raise InputError(
                 f"a sheet reaches to the cell {b''.join(corner.groups()).decode()}, which is too "
                 "far. Delete the unused rows and columns, or save the table as CSV."
             )
+    return parts
 
 
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("@")) * 26**i for i, letter in enumerate(reversed(letters)))
+def _repacked(parts: dict[str, bytes]) -> io.BytesIO:
+    """With formulas marked that no spreadsheet has computed. Calamine takes them for empty."""
+    # A program that cannot compute may store 0, and ask for a calculation on loading.
+    stored = b"0?" if b'fullCalcOnLoad="1"' in parts.get("xl/workbook.xml", b"") else b""
+    marked = rb'<c \1 t="str"><v>%b</v></c>' % UNCOMPUTED.encode()
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, re.sub(_FORMULA % stored, marked, part))
+    file.seek(0)
+    return file

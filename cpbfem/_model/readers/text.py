@@ -39,7 +39,8 @@ class FileKind:
     def decode(self, data: bytes) -> str:
         """As Unicode, or else Windows-1252. Statistical detectors misread short UTF-8 files."""
         encodings = [json.detect_encoding(data), "cp1252"]
-        return self.clean(UnicodeDammit(data, encodings).unicode_markup or "")
+        # It would log a failure for an empty file.
+        return self.clean(UnicodeDammit(data or b" ", encodings).unicode_markup or "")
 
     def clean(self, text: str) -> str:
         """The text with \\n for line ends."""
