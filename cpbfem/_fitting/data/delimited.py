@@ -11,7 +11,7 @@ from itertools import islice
 from typing import Any
 
 from ..._errors import InputError
-from .layout import COMMENT, Row, Wanted, as_titles, build, header_index
+from .layout import COMMENT, Row, Wanted, build, header_index
 from .limits import MAX_TITLE_LINES
 from .table import Table
 
@@ -29,7 +29,7 @@ def read_delimited(name: str, text: str, wanted: Wanted) -> Table:
         raise InputError(f"{name}: there are only comments. Add a header and rows below it.")
     splits = {s: _split(list(head.values()), s) for s in _SEPARATORS}
     separator = max(splits, key=lambda s: _suitability(splits[s], wanted))
-    start = header_index(splits[separator], wanted)
+    start, _ = header_index(splits[separator], wanted)
     rows = dict(_rows(name, lines, list(head)[start], separator))
     rows[min(rows)] = splits[separator][start]
     above = splits[separator][start - 1] if start else ()
@@ -57,10 +57,11 @@ def _split(lines: list[str], separator: str) -> list[Row]:
 
 
 def _suitability(rows: list[Row], wanted: Wanted) -> tuple[bool, int]:
-    header, *below = rows[header_index(rows, wanted) :][:_PROBED_ROWS]
+    start, has_columns = header_index(rows, wanted)
+    header, *below = rows[start : start + _PROBED_ROWS]
     # A row counts if it is split at all, and once more if it is as wide as the header.
     agreement = sum(1 + (len(row) == len(header)) for row in (header, *below) if len(row) > 1)
-    return bool(wanted(as_titles(header))), agreement if len(header) > 1 else 0
+    return has_columns, agreement if len(header) > 1 else 0
 
 
 def _reader(lines: Iterable[str], separator: str) -> Any:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy.special import chdtri
@@ -47,6 +48,7 @@ class Pools:
         self, table: Table, groups: Sequence[np.ndarray], readings: np.ndarray, rows: np.ndarray
     ) -> None:
         self._table, self._readings, self._rows = table, readings, rows
+        self._codes = cache(lambda column: _factorised(table.texts(column))[1])
         self._group = np.zeros(len(table), int)
         for index, own in enumerate(groups):
             self._group[own] = index
@@ -77,9 +79,6 @@ class Pools:
         labels = " and in ".join(_examples(self._table, column) for column in mixed[:4])
         note = f"Cells that differ in {labels} read alike, and are fitted together."
         return {"pooled": note} if mixed else {}
-
-    def _codes(self, column: int) -> np.ndarray:
-        return _factorised(self._table.texts(column))[1]
 
     def _is_mixed(self, column: int) -> bool:
         pairs = self._group * len(self._table) + self._codes(column)
@@ -197,7 +196,7 @@ def _repeats(table: Table, column: int) -> bool:
 
 def _as_written(table: Table) -> Table:
     """A histogram's bins, and not its cells."""
-    return replace(table, chosen=np.unique(table.rows))
+    return replace(table, chosen=np.unique(table.rows)) if table.of_histogram else table
 
 
 def _factorised(texts: Iterable[str]) -> tuple[list[str], np.ndarray]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._model import tidy
-from .limits import MIN_CELLS
+from .limits import MAX_TITLE_LINES, MIN_CELLS
 from .numbers import is_missing, spellings
 from .table import Table, as_cell, as_text
 from .titles import bare_unit, file_column, split_unit
@@ -20,8 +20,10 @@ type Wanted = Callable[[Sequence[str]], list[int]]  # where a header has the col
 # Neither a spreadsheet's #DIV/0! nor the label #3 begins a comment.
 COMMENT = re.compile(r'\s*"?#(?!N/A|[A-Z/0]+[!?]|\d+ *(["\t,;|]|$))')
 _SUMMARY = re.compile(
-    r"(sub|grand )?total|sum|mean|average|avg|median|sd|std|stdev|sem|min|max|count", re.I
+    r"((sub|grand )?total|sum|mean|average|avg|median|sd|std|stdev|sem|min|max|count):?", re.I
 )
+_DECIMAL = re.compile(r"-?\d*[.,]\d+")
+_LONGEST_TITLE = 200
 _TITLE_BLOCK = 10  # rows in which a fuller header may follow a title
 
 
@@ -29,22 +31,25 @@ def as_titles(row: Row) -> list[str]:
     return [" ".join(tidy(as_text(as_cell(cell))).split()) for cell in row]
 
 
-def header_index(rows: Sequence[Row], wanted: Wanted) -> int:
-    """The first row with the wanted columns, unless it is only a title above a fuller one.
+def header_index(rows: Sequence[Row], wanted: Wanted) -> tuple[int, bool]:
+    """Where the header is, and whether it has the wanted columns.
 
-    If no row has them, the fullest.
+    It is the first row with them, unless that is only a title above a fuller one. If no row has
+    them, it is the fullest.
     """
 
     def has_them(i: int) -> bool:
-        return bool(wanted([*as_titles(rows[i]), *aliases(rows[i - 1] if i else (), rows[i])]))
+        return bool(
+            wanted([*_possible_titles(rows[i]), *_aliases(rows[i - 1] if i else (), rows[i])])
+        )
 
-    every = range(len(rows))
+    every = range(min(len(rows), MAX_TITLE_LINES))
     first = next(filter(has_them, every), None)
     near = every if first is None else filter(has_them, every[first : first + _TITLE_BLOCK])
-    return max(near, key=lambda i: len(set(_names(rows[i]))))
+    return max(near, key=lambda i: len(set(_names(rows[i])))), first is not None
 
 
-def aliases(above: Row, header: Row) -> list[str]:
+def _aliases(above: Row, header: Row) -> list[str]:
     """Titles such as `Nuclei Area`, if the row above names their objects as CellProfiler does."""
     if len(above) != len(header) or not len(set(above)) < len(above) == len(_names(above)):
         return []
@@ -54,7 +59,7 @@ def aliases(above: Row, header: Row) -> list[str]:
 def build(name: str, rows: dict[int, Row], wanted: Wanted, above: Row, **details: Any) -> Table:
     """A table from rows by their numbers, of which the first is the header and none is empty."""
     header, *body = rows.values()
-    titles, others = as_titles(header), aliases(above, header)
+    titles, others = as_titles(header), _aliases(above, header)
     needed = [column % len(titles) for column in wanted([*titles, *others])]
     below, units = _subheaders(body, needed)
     repeated = [tuple(row) for row in (header, *below, above)]
@@ -78,7 +83,13 @@ def build(name: str, rows: dict[int, Row], wanted: Wanted, above: Row, **details
 
 
 def _names(row: Row) -> list[str]:
-    return [cell for cell in as_titles(row) if cell and not spellings(cell)]
+    return [cell for cell in _possible_titles(row) if not spellings(cell)]
+
+
+def _possible_titles(row: Row) -> list[str]:
+    """With the wrong separator, a whole line is one cell."""
+    texts = (text for text in map(str, row) if len(text) < _LONGEST_TITLE)
+    return as_titles([text for text in texts if text.strip() and not _DECIMAL.fullmatch(text)])
 
 
 def _subheaders(body: list[Row], needed: list[int]) -> tuple[list[Row], dict[int, str]]:
@@ -107,7 +118,8 @@ def _without_summaries(table: Table, files: list[int] | None) -> Table:
     is_summary = np.zeros(len(table), bool)
     for column in files or range(len(table.titles)):
         cells = table.whole(column)
-        for label in (c for c in set(cells) if _SUMMARY.fullmatch(str(c).rstrip(":"))):
+        texts = {cell for cell in cells if type(cell) is str and cell[:1].isalpha()}
+        for label in filter(_SUMMARY.fullmatch, texts):
             found = cells == label
             is_rare = found.sum() <= max(1, len(table) / MIN_CELLS)
             is_summary |= found & (is_rare and not (found[1:] & found[:-1]).any())

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 from ..._errors import InputError
 from ..._model import spell_greek, tidy
@@ -14,6 +15,7 @@ _MOLAR = re.compile("[munpμ]m", re.I)
 _CONCENTRATION = re.compile(
     r"(?<![a-zμ])([munpμf]M|[munpμ](mol|g) ?(/|[_. ]per[_. ]|[_.]) ?[muμ]?[lL])(?![A-Za-z])"
 )
+_MOST_WORDS = 30
 _BEFORE = re.compile(r"^before[-_ ]+|[-_ ,]+before(?![^\W_])| ?[(\[]before[)\]]", re.I)
 
 
@@ -50,12 +52,13 @@ def bare_unit(cell: str) -> str | None:
     return match[2] if match and not match[1] else cell if is_unit(cell) else None
 
 
+@lru_cache(maxsize=4096)
 def split_unit(title: str) -> tuple[str, str]:
     """The name and unit in `dose (uM)`, `dose / uM`, `dose, uM`, `dose_uM` or `uM dose`."""
     title = re.sub(r"^\[(.+?)\]", r"\1", title)  # [IPTG] is a concentration, not a unit
     if match := _BRACKETED.fullmatch(title):
         return match[1], match[2].strip()
-    joints = list(_JOINT.finditer(title))
+    joints = list(_JOINT.finditer(title))[:_MOST_WORDS]
     for joint in joints:
         if is_unit(unit := re.sub("_(per_)?", "/", title[joint.end() :])):
             return title[: joint.start()], unit

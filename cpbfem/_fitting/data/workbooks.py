@@ -9,8 +9,8 @@ from xml.parsers.expat import ExpatError
 
 from ..._errors import InputError
 from ..._model import brief, place
-from .layout import COMMENT, Row, Wanted, aliases, as_titles, build, header_index
-from .limits import MAX_SHEET_AREA, MAX_TITLE_LINES, MAX_UNPACKED_BYTES
+from .layout import COMMENT, Row, Wanted, build, header_index
+from .limits import MAX_SHEET_AREA, MAX_UNPACKED_BYTES
 from .numbers import UNCOMPUTED
 from .opendocument import Fill, fills_in
 from .table import Table
@@ -24,18 +24,13 @@ def read_workbook(name: str, data: bytes, wanted: Wanted) -> Table:
     """The one visible sheet that has the wanted columns. If none has, the first."""
     with place(name):
         sheets, hidden = _sheets(data)
-    tables, found = {}, []
-    for sheet, rows in sheets.items():
-        head = [(), *list(rows.values())[:MAX_TITLE_LINES]]
-        start = header_index(head[1:], wanted)
-        above, header = head[start : start + 2]
-        tables[sheet] = dict(list(rows.items())[start:]), above
-        found += [sheet] if wanted([*as_titles(header), *aliases(above, header)]) else []
-    with place(name):
+        headers = {sheet: header_index([*rows.values()], wanted) for sheet, rows in sheets.items()}
+        found = [sheet for sheet, (_, has_columns) in headers.items() if has_columns]
         sheet = _only(found, hidden) if found else min(sheets, key=hidden.__contains__)
-    rows, above = tables[sheet]
+    numbered, start = list(sheets[sheet].items()), headers[sheet][0]
     name = f"{name}, sheet {brief(sheet)}" if len(sheets) > 1 else name
-    return build(name, rows, wanted, above, row_word="row")
+    above = numbered[start - 1][1] if start else ()
+    return build(name, dict(numbered[start:]), wanted, above, row_word="row")
 
 
 def _only(found: list[str], hidden: set[str]) -> str:
