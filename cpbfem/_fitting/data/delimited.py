@@ -31,7 +31,8 @@ def read_delimited(name: str, text: str, wanted: Wanted) -> Table:
     separator = max(splits, key=lambda s: _suitability(splits[s], wanted))
     start, _ = header_index(splits[separator], wanted)
     rows = dict(_rows(name, lines, list(head)[start], separator))
-    rows[min(rows)] = splits[separator][start]
+    # With the title that R leaves out.
+    rows[min(rows)] = max(rows[min(rows)], splits[separator][start], key=len)
     above = splits[separator][start - 1] if start else ()
     return build(name, rows, wanted, above, separator=separator)
 
