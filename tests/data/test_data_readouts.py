@@ -47,13 +47,11 @@ def test_unfit_ratios_are_refused(channel, gate, message):
         read(table, [channel], gate=gate)
 
 
-def test_the_reference_has_its_voltage_and_spillover_noted(tmp_path):
-    events = {"YFP": VALUES, "RFP": range(1, 21)}
+def test_the_reference_needs_one_voltage_too(tmp_path):
     for name, voltage in ("a", 500), ("b", 600):
-        write_fcs(tmp_path / name, events, P2V=voltage, SPILLOVER="2,YFP,RFP,1,0.2,0,1")
-    spillover, voltage = read(write(tmp_path / "s.csv", "file,n", "a,1", "b,2"), ["YFP/RFP"]).notes
-    assert "20 % of YFP appears in RFP" in spillover
-    assert "voltage of RFP" in voltage
+        write_fcs(tmp_path / name, {"YFP": VALUES, "RFP": range(1, 21)}, P2V=voltage)
+    with pytest.raises(InputError, match="RFP had the voltage 500"):
+        read(write(tmp_path / "s.csv", "file,n", "a,1", "b,2"), ["YFP/RFP"])
 
 
 def test_each_day_has_its_background():

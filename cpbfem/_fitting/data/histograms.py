@@ -40,7 +40,8 @@ def as_cells(table: Table, channels: Sequence[str], gated: Sequence[str], counte
     readings = [_numbers(head, columns[0]) for columns in own]
     has_ends = any(pairs) or any(has_ranges(head, columns[0]) for columns in own)
     if has_ends or any(map(_are_bins, readings)):
-        if len(counts) == 1 and len(own[0]) == len(pairs[0] or [0]):
+        has_ratio = any(len(columns) > 1 and columns not in pairs for columns in own)
+        if len(counts) == 1 and not has_ratio:
             if counted and has_ends:
                 raise InputError(
                     f"{table.name} has bins, but --counts needs each count by itself. Give one row "

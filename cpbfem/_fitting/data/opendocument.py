@@ -32,7 +32,7 @@ class _Walk:
     def enter(self, tag: str, attributes: dict[str, str]) -> None:
         def count(what: str) -> int:
             text = attributes.get(f"table:number-{what}", "")
-            return int(text) if text.isdecimal() else 1
+            return max(int(text), 1) if text.isdecimal() else 1
 
         if tag == "table:table":
             self._sheet, self._rows = attributes.get("table:name", ""), range(0)

@@ -89,6 +89,7 @@ def read_data(
     chosen, blank = _split(records, wanted, background, is_data=background is data)
     reading = _Reading(chosen, design, blank, by, wanted)
     samples = reading.samples()
+    cells.begin_backgrounds()
     backgrounds = reading.backgrounds.read(sample.group for sample in samples)
     notes = records.table.notes | reading.notes | cells.notes
     if data_set and not cells.has_read_fcs:

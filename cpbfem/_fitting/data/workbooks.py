@@ -77,10 +77,13 @@ def _filled(grid: list[list[Any]], fills: list[Fill]) -> dict[int, Row]:
     """The rows that are neither empty nor comments. A # by itself is the title of a column."""
     grid = [[getattr(cell, "value", cell) for cell in row] for row in grid]  # that of an error
     kept = {i for i, row in enumerate(grid) if any(str(cell).strip() for cell in row)}
-    for (top, left), (bottom, right), text in fills:
+    # The blocks that pandas writes reach over later ones, which therefore come first.
+    merges = [fill for fill in reversed(fills) if not fill.text]
+    for (top, left), (bottom, right), text in [*(fill for fill in fills if fill.text), *merges]:
         rows = grid[top : bottom + 1]
         for row in rows:
-            row[left : right + 1] = [text or rows[0][left] for _ in row[left : right + 1]]
+            block = row[left : right + 1]
+            row[left : right + 1] = [text or (rows[0][left] if x == "" else x) for x in block]
     return {i + 1: grid[i] for i in sorted(kept) if not COMMENT.match(str(grid[i][0]).rstrip("# "))}
 
 
