@@ -20,6 +20,7 @@ LINKED_FILES = "LICENSE", "CITATION.cff", "environment.yml", "scripts/slurm.sh"
 def copy_pages(source: Path) -> None:
     shutil.copytree(ROOT / "docs", source / "docs")
     shutil.copy(ROOT / "README.md", source / "index.md")
+    shutil.copy(ROOT / "CHANGELOG.md", source)
     for name in LINKED_FILES:
         (source / name).parent.mkdir(exist_ok=True)
         shutil.copy(ROOT / name, source / name)
@@ -33,7 +34,7 @@ def add_contents(source: Path) -> None:
     index = source / "index.md"
     manual = index.read_text().partition("\n## Manual\n")[2]
     for section in manual.split("\n### ")[1:]:
-        title, pages = section.partition("\n")[0], re.findall(r"\]\((docs/\S+)\.md\)", section)
+        title, pages = section.partition("\n")[0], re.findall(r"\]\((\S+)\.md\)", section)
         append_toctree(index, pages, title)
     gallery = source / "docs/gallery.md"
     append_toctree(gallery, re.findall(r"\]\((\.\./demos/\w+)\.md\)", gallery.read_text()))

@@ -109,7 +109,8 @@ def _fit(command: Parser) -> None:
     add("--observe", action="append", required=True, metavar="x=FL1", help=observed)
     add("--time", metavar="COLUMN", help="the time of each sample since its values were set")
     _repeatable(command, "--before", "dose=0", "a value until then, or `same` for a lasting one")
-    add("--counts", action="store_true", help="the readings count molecules, as in smFISH")
+    counts = "the readings count molecules, as in smFISH; or they do not"
+    add("--counts", action=argparse.BooleanOptionalAction, help=counts)
     add(
         "--background",
         metavar="FILE|NAME=VALUE|free",
@@ -125,9 +126,11 @@ def _fit(command: Parser) -> None:
     )
     _repeatable(command, "--gate", "FSC=50:900", "keep the cells within this range")
     _repeatable(command, "--where", "strain=A", "keep the rows with this value")
-    _repeatable(command, "--column", "iptg=IPTG_uM", "the column that gives a parameter")
+    _repeatable(
+        command, "--column", "iptg=IPTG_uM", "the column of a parameter, or of the `replicate`"
+    )
     add("--data-set", metavar="N", help="which one to read in FCS files that hold several")
-    spillover = "undo the spillover that FCS files record (unless they show that it is undone)"
+    spillover = "on if the readings in FCS files are raw, off to leave them (as the files show)"
     add("--compensation", choices=["on", "off"], help=spillover)
     add("--start", metavar="high|low|x=1,y=2", help="which of several stable states to fit")
     add("--starts", metavar="N", help="from how many guesses to search (3)")

@@ -23,6 +23,7 @@ from .data import Data, read_data
 from .measured import Measurements, reduced
 from .objective import Objective
 from .parameters import Parameters
+from .plausibility import check_counts, check_not_counts, check_not_negative
 from .search import Search
 from .states import Choice, depth
 from .verdict import verdict
@@ -47,7 +48,7 @@ def fit(
     starts: int = STARTS,
     time: str | None = None,
     before: Mapping[str, float | str] | None = None,
-    counts: bool = False,
+    counts: bool | None = None,
     background_by: str | None = None,
     data_set: int | None = None,
     compensation: str | bool | None = None,
@@ -74,7 +75,8 @@ def fit(
         time: The column with each sample's time since its values were set.
         before: The values until then, at which the culture was steady: {"dose": 0}. Each
             parameter with a column needs one, which is "same" if it does not change.
-        counts: Whether a reading is a Poisson count, whose mean is that product.
+        counts: Whether a reading is a Poisson count, whose mean is that product. Small whole
+            numbers need True or False.
         background_by: A column, such as the day, each of whose values has its own background.
         data_set: Which one to read, from 1, in FCS files that hold several.
         compensation: "on" or "off", where FCS files do not show whether their spillover is undone.
@@ -98,6 +100,13 @@ def fit(
     def read() -> tuple[Measurements, str, tuple[Path, ...]]:
         blank = None if is_free else background
         cells = read_data(cell, data, channels, background=blank, **chosen)
+        if counts:
+            check_counts(cells, channels)
+        elif not cell.resumes:
+            if counts is None:
+                check_not_counts(cells, channels)
+            if not (is_free or cells.backgrounds):
+                check_not_negative(cells, channels)
         measurements, pooled = reduce(cells), cells.pooled()
         return (
             measurements,

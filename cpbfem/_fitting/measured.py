@@ -10,7 +10,6 @@ from .._measures import Histogram
 from . import bins
 from .axis import ReadingAxis
 from .background import Background, censored_share, robust_moments
-from .counts import check_counts
 from .data import Data, RawSample
 
 # Lattices of quantiles at which distances are taken, by number of channels.
@@ -68,7 +67,7 @@ def reduced(
     The readings may be `counts`, and their background `free`.
     """
     d, cells = len(channels), [sample.readings for sample in data.samples]
-    notes = [*data.notes, *check_counts(data, channels, counts)]
+    notes = list(data.notes)
     backgrounds = {key: Background.of(x, d, counts) for key, x in data.backgrounds.items()}
     if not backgrounds:
         nothing = Background.of(None, d, counts)

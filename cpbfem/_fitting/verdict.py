@@ -15,12 +15,12 @@ from .._task import Task
 from .descent import gain
 from .intervals import Intervals
 from .objective import Iterate, Objective
+from .plausibility import UNREADABLE
 from .search import Search
 from .states import Review
 
 _NAMED = 4  # samples or conditions in one warning
 _LONG = 50  # generations, which few cultures spend in one condition
-_UNREADABLE = 0.01
 _RIVAL = 3  # in the log-likelihood, within which another optimum is as good
 
 
@@ -42,13 +42,11 @@ def verdict(search: Search, point: Iterate, intervals: Intervals) -> Iterator[Ca
     yield from _optimum(search, point, intervals)
     yield from _meshes(search, intervals)
     yield from leaks(max(objective.each(partial(_leak, objective, point))), objective.task.settings)
-    if (share := max(one.unreadable for one in objective.measurements.samples)) > _UNREADABLE:
-        has_background = objective.measurements.samples[0].background.cells < np.inf
-        limit = "the whole background" if has_background else "zero"
-        remedy = "Check that it was measured alike" if has_background else "Give a --background"
+    if (share := max(one.unreadable for one in objective.measurements.samples)) > UNREADABLE:
         yield Caution(
             "data",
-            f"Up to {share:.0%} of a sample reads below {limit}, which no content can. {remedy}.",
+            f"Up to {share:.0%} of a sample reads below the whole background, which no content "
+            "can. Check that it was measured alike.",
         )
     if objective.task.model.terms:
         yield Caution(

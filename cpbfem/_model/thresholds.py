@@ -49,7 +49,7 @@ def _ramped(expression: Expression, widths: dict[str, Expression]) -> Expression
         return args[0] if op == "!=" else _build("-", _ONE, args[0])
     if op in _SIGNS:
         level = _build("-", *args[:: _SIGNS[op]])
-        return _ramp(level, _spread(level, widths), expression)
+        return _ramp(_centred(level, widths), _spread(level, widths), expression)
     if op in ("floor", "ceil"):
         nearest = _build("floor", _build("+", args[0], number(0.5)))
         level = _build("-", args[0], nearest)
@@ -77,12 +77,26 @@ def _ramp(level: Expression, spread: Expression, sharp: Expression) -> Expressio
 
 def _spread(level: Expression, widths: dict[str, Expression]) -> Expression:
     """How far the level changes when each content moves by its width."""
-    changes = []
-    for name in sorted(level.symbols() & widths.keys()):
-        factor = _build("exp", widths[name])
-        up, down = (substituted(level, {name: _build(op, symbol(name), factor)}) for op in "*/")
-        changes.append(_build("abs", _build("-", up, down)))
+    changes = [_build("abs", _build("-", *pair)) for pair in _neighbours(level, widths)]
     return _build("/", reduce(partial(_build, "+"), changes), number(2))
+
+
+def _centred(level: Expression, widths: dict[str, Expression]) -> Expression:
+    """The middle of its values a width away. So a ramp ends where those have one sign.
+
+    With the level itself, the ramp at a multiple root would be as many times too wide.
+    """
+    pairs = _neighbours(level, widths)
+    total = reduce(partial(_build, "+"), (value for pair in pairs for value in pair))
+    return _build("/", total, number(2 * len(pairs)))
+
+
+def _neighbours(level: Expression, widths: dict[str, Expression]) -> list[list[Expression]]:
+    """For each variable, the level a width above it and a width below it."""
+    return [
+        [substituted(level, {x: _build(op, symbol(x), _build("exp", widths[x]))}) for op in "*/"]
+        for x in sorted(level.symbols() & widths.keys())
+    ]
 
 
 def _build(op: str, *args: Expression) -> Expression:

@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from .. import __version__
 from .._cautions import Caution, code_of
 from .._continuation.arclength.axis import Axis
-from .._crew import Crew, Handlers, packed, portable_error, unpacked
+from .._crew import Crew, Handlers, deferring_ctrl_c, packed, portable_error, unpacked
 from .._errors import InputError, Interrupted, ResultWarning, SolveError
 from .._files import as_path, result_path
 from .._log import tolerated
@@ -158,6 +158,7 @@ class Job(Task):
         self.crew = Crew(self, errands or {})
         return self._execute(compute)
 
+    @deferring_ctrl_c()
     def _with_crew(self, compute: Callable[[], Result], errands: Handlers) -> Any:
         shared, ranks = self.run, self.comm.Dup()
         self.comm, self.run = MPI.COMM_SELF, replace(shared, comm=MPI.COMM_SELF)
@@ -165,7 +166,7 @@ class Job(Task):
         if ranks.rank == 0:
             try:
                 result = self._execute(compute)
-            except (Exception, Interrupted) as error:  # which the others must hear of
+            except (Exception, KeyboardInterrupt) as error:  # which the others must hear of
                 result, failure = getattr(error, "partial", None), error
             self.crew.dismiss()
         else:

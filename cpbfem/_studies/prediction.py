@@ -57,7 +57,7 @@ def doubts_about(fit: Fit) -> Iterator[Caution]:
         yield Caution(
             "misfit",
             f"The fit has warnings ({', '.join(codes)}), so the intervals that it gives the folds "
-            "are too narrow.",
+            "hold only if the model and the optimum are right.",
         )
 
 

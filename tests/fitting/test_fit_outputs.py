@@ -151,7 +151,8 @@ def test_a_written_model_reads_back(model):
         ({"starts": 0}, "at least 1"),
         ({"method": "cells"}, "needs finite elements"),
         ({"data": pd.DataFrame({"FL1": np.ones(50)})}, "read 1 in FL1"),
-        ({"data": pd.DataFrame({"FL1": -np.arange(50)})}, "no more than zero"),
+        ({"data": pd.DataFrame({"FL1": -np.arange(50)})}, "below zero"),
+        ({"data": pd.DataFrame({"FL1": np.r_[-1, np.zeros(200)]})}, "no more than zero"),
     ],
 )
 def test_bad_input_is_named(arguments, message):

@@ -29,9 +29,10 @@ def test_counts_of_a_gamma_law_give_the_estimates_of_the_negative_binomial():
     assert fit.warnings == () and fit.counts
 
 
-def test_small_whole_numbers_are_told_of():
-    fit = cpb.fit(GAMMA, counted(300), "b", FL1, starts=1, stability=False)
-    assert any("give --counts" in text for text in fit.warnings)
+def test_small_whole_numbers_need_to_be_told_from_counts():
+    with pytest.raises(cpb.InputError, match=r"--counts .* --no-counts"):
+        cpb.fit(GAMMA, counted(300), "b", FL1)
+    assert not cpb.fit(GAMMA, counted(300), "b", FL1, counts=False, starts=1).counts
 
 
 def test_counts_must_be_whole():

@@ -119,9 +119,9 @@ def test_a_fit_ends_in_the_chosen_state_although_another_is_likelier():
     assert fit.samples[0].mean["x"] == pytest.approx(lowest, rel=0.01)
 
 
-def test_readings_that_no_content_gives_are_told_of():
-    fit = cpb.fit(GAMMA, gamma_table(5, (0,), background=True), "b", FL1, starts=1)
-    assert said(fit, "Give a --background")
+def test_readings_that_no_content_gives_need_a_background():
+    with pytest.raises(cpb.InputError, match=r"below zero.*--background free"):
+        cpb.fit(GAMMA, gamma_table(5, (0,), background=True), "b", FL1, starts=1)
 
 
 @slow

@@ -45,9 +45,9 @@ def test_a_threshold_is_found_however_its_level_changes_sign(level):
 
 
 def test_a_flat_level_gives_the_state_of_a_plain_one():
-    models = (cpb.Model({"x": f"1 + 0.5*((x - 1.3)^{n} > 0)"}, f=0.4, m=1) for n in (1, 3))
-    plain, flat = (cpb.steady(model, stability=False) for model in models)
-    assert abs(flat.mean["x"] / plain.mean["x"] - 1) < flat.error < 0.002
+    plain, *flat = (cpb.Model({"x": f"1 + 0.5*((x - 1.3)^{n} > 0)"}, f=0.4, m=1) for n in (1, 3, 9))
+    converged = cpb.steady(plain, stability=False, tol=1e-6).mean
+    assert [cpb.steady(one, stability=False).mean for one in flat] == [approx(converged, 2e-5)] * 2
 
 
 def test_a_diagram_over_a_threshold():

@@ -76,6 +76,16 @@ class CellReader:
         bounds = [_code([codes[column] for column in columns]) for columns in observed]
         return np.column_stack([*signals, *references, *bounds, *(values[c] for c in gated)])
 
+    def usable(self, values: np.ndarray) -> np.ndarray:
+        """The rows that are complete and in the gate, and whose references are above zero."""
+        references = values[:, len(self.channels) : 2 * len(self.channels)]
+        return ~np.isnan(values).any(axis=1) & self._in_gate(values) & (references > 0).all(axis=1)
+
+    def _in_gate(self, values: np.ndarray) -> np.ndarray:
+        gated = values[:, 3 * len(self.channels) :]
+        low, high = np.reshape(list(self.gate.values()), (-1, 2)).T
+        return ((low <= gated) & (gated <= high)).all(axis=1)
+
     def gated(self, values: np.ndarray, name: str) -> np.ndarray:
         """The observed readings of those cells in `values` that are complete and in the gate."""
         complete = values[~np.isnan(values).any(axis=1)]
@@ -86,8 +96,7 @@ class CellReader:
                 "needed. Add cells, or leave it out."
             )
         observed, gated = np.hsplit(complete, [3 * len(self.channels)])
-        low, high = np.reshape(list(self.gate.values()), (-1, 2)).T
-        inside = ((low <= gated) & (gated <= high)).all(axis=1)
+        inside = self._in_gate(complete)
         if inside.sum() < MIN_CELLS:
             ranges = zip(self.gate, gated.min(axis=0), gated.max(axis=0), strict=True)
             spans = " and ".join(f"{n} runs from {a:g} to {b:g}" for n, a, b in ranges)

@@ -100,7 +100,7 @@ class Records:
         if not table.keywords:
             unused = set(range(len(table.titles))) - set(self.cells.columns(table))
             known = [i for i in sorted(unused) if labels.is_known_kind(table.titles[i])]
-            rows = np.flatnonzero(self.usable(values))
+            rows = np.flatnonzero(self.cells.usable(values))
             pools = labels.Pools(table, [np.arange(len(table))], cells.readings, rows)
             pools.check(labels.may_be_kinds(table, known, of_cells=True), _WITHIN)
         return cells
@@ -118,14 +118,6 @@ class Records:
         columns = [channel_columns(table, channel)[0] for channel in self.cells.channels]
         ends = [np.unique(table.bins[i][np.unique(table.rows)]) for i in columns if table.bins]
         return Cells(self.cells.gated(values, name), tuple(x[np.isfinite(x)] for x in ends))
-
-    def usable(self, values: np.ndarray) -> np.ndarray:
-        """The rows that `gated` keeps."""
-        d, first_gated = len(self.cells.channels), values.shape[1] - len(self.cells.gate)
-        references, gated = values[:, d : 2 * d], values[:, first_gated:]
-        low, high = np.reshape(list(self.cells.gate.values()), (-1, 2)).T
-        passes = np.c_[~np.isnan(values), references > 0, low <= gated, gated <= high]
-        return passes.all(axis=1)
 
     def _background(self, tables: Iterable[Table], name: str) -> np.ndarray:
         parts = []

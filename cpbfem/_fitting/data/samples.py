@@ -46,6 +46,7 @@ class Data:
     notes: tuple[str, ...]
     files: tuple[Path, ...]  # all that were read
     is_sheet: bool
+    is_cytometry: bool  # whether FCS files were read
 
     def pooled(self) -> Self:
         """With the replicates in a table of cells joined."""
@@ -95,9 +96,8 @@ def read_data(
     if data_set and not cells.has_read_fcs:
         notes["data sets"] = "--data-set chooses within FCS files, and has no effect on tables."
     files = dict.fromkeys([*records.read, *(blank.read if blank else ())])
-    return Data(
-        tuple(samples), backgrounds, tuple(notes.values()), tuple(files), records.files is not None
-    )
+    kinds = records.files is not None, cells.has_read_fcs
+    return Data(tuple(samples), backgrounds, tuple(notes.values()), tuple(files), *kinds)
 
 
 def _split(
@@ -175,7 +175,7 @@ class _Reading:
     def _groups(self) -> list[RawSample]:
         records, table = self.records, self.records.table
         values, groups = records.cells.read(table), self._rows(table)
-        usable, names = records.usable(values), np.full(len(table), "", object)
+        usable, names = records.cells.usable(values), np.full(len(table), "", object)
         signals, references = np.hsplit(values[usable, : 2 * len(records.cells.channels)], 2)
         column = self._replicates(table, groups, signals / references, np.flatnonzero(usable))
         title = "" if column is None else table.titles[column]

@@ -5,8 +5,6 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from bs4 import UnicodeDammit
-
 from ..._errors import InputError
 
 
@@ -38,6 +36,8 @@ class FileKind:
 
     def decode(self, data: bytes) -> str:
         """As Unicode, or else Windows-1252. Statistical detectors misread short UTF-8 files."""
+        from bs4 import UnicodeDammit
+
         encodings = [json.detect_encoding(data), "cp1252"]
         # It would log a failure for an empty file.
         return self.clean(UnicodeDammit(data or b" ", encodings).unicode_markup or "")
