@@ -49,7 +49,7 @@ def here(tmp_path, monkeypatch, capfd):
 @pytest.mark.parametrize("flag", ["", "--overwrite", "--resume"])
 def test_a_fit_does_not_write_over_its_inputs(here, tmp_path, flag):
     (tmp_path / "fit.toml").write_text(GAMMA)
-    np.savetxt(tmp_path / "fit.csv", np.arange(1, 50), header="GFP", comments="")
+    np.savetxt(tmp_path / "fit.csv", np.arange(1.5, 50), header="GFP", comments="")
     before = contents(tmp_path)
     status, said = here(f"fit fit.toml fit.csv --free k --observe x=GFP --out . {flag}")
     assert status == 2 and "is an input" in said and contents(tmp_path) == before
