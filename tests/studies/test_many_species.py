@@ -77,6 +77,7 @@ def test_fifty_species(tmp_path):
         ".csv",
         ".png",
         ".pvd",
+        ".vtu",
         ".gif",
     }
 
