@@ -7,7 +7,7 @@ from typing import Any
 
 from ._errors import InputError, SolveError
 
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+THREADS = "OMP_NUM_THREADS"  # the one variable that every build of BLAS obeys
 _LISTENERS = ContextVar[tuple[Callable[[], object], ...]]("listeners", default=())
 
 

@@ -17,6 +17,7 @@ for species in "x", "xy", "xyz":
     rates = {name: f"1 - {0.2 * (i + 1)}*{name}" for i, name in enumerate(species)}
     cpb.steady(cpb.Model(rates, f=0.4, m=1), **QUICK)
     cpb.steady(cpb.Model(rates, bursts={"x": {"rate": 5, "size": 0.1}}, f=0.4, m=1), **QUICK)
+cpb.simulate(cpb.Model({"x": "1 - x"}, f=0.4, m=1), 0.1, start={"x": 1})
 cpb.steady(cpb.models.toggle(), scheme="published", stability=False)
 
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 # Before NumPy loads, so that two ranks do not each start a thread for every core.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("CPBFEM_ALL_RANKS", "1")  # or the small jobs here would never be split
 import_module("mpi4py.MPI")  # which loads the library that PETSc needs, whatever is collected first
 pytest.register_assert_rewrite("reference")

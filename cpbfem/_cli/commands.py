@@ -69,7 +69,7 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
         searches = "vary" in arguments or bool(own.get("all"))
         useful = useful_ranks(chosen, len(models[0].species), searches)
         shares_well = own.get("check") or arguments.command == "fit"  # cells, or conditions
-        if useful == 1 and chosen.method == "fem" and (searches or arguments.command != "steady"):
+        if useful == 1 and chosen.method == "fem" and searches:
             shares_well = True  # its errands
         with ranks.at_most(useful * len(each) if useful and not shares_well else None) as comm:
             arguments.comm = comm

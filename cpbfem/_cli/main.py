@@ -12,14 +12,13 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from .._errors import InputError, ResultWarning, SolveError
-from .._parallel import THREAD_VARIABLES
+from .._parallel import THREADS
 from .parser import parse
 from .terminal import first_rank, show_log
 
 
 def main(words: list[str] | None = None) -> int:
-    if not any(name in os.environ for name in THREAD_VARIABLES):
-        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # the ranks have the cores
+    os.environ.setdefault(THREADS, "1")  # the ranks have the cores
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -10,7 +10,7 @@ from .._measures import CONTENTS, Coordinates, Histogram, rebinning
 from .element import monomials, push_forward
 from .space import Space
 
-_PARTS = {1: 4, 2: 4, 3: 3}  # per element and axis, for histograms
+PARTS = {1: 4, 2: 4, 3: 3}  # per element and axis, for histograms
 RAREST = 1e-8  # the fraction down to which a state's own density is resolved
 _NOTICED = 0.05  # the fraction that a rarer state counts as, when a grid is fitted
 _MOST_PAIRED = 240  # bins along each of two axes whose product or ratio is binned
@@ -69,7 +69,7 @@ class Measures:
     def by_interval(self, u: np.ndarray) -> tuple[Histogram, ...]:
         """The marginals along the grid's own axes, with one bin for each interval."""
         numbers, d = self._numbers(u), self._space.d
-        return tuple(self._histogram(numbers, [axis], _PARTS[d]) for axis in range(d))
+        return tuple(self._histogram(numbers, [axis], PARTS[d]) for axis in range(d))
 
     def importance(
         self, u: np.ndarray, domain: np.ndarray, coordinates: Coordinates
@@ -112,7 +112,7 @@ class Measures:
 
     @cached_property
     def edges(self) -> list[np.ndarray]:
-        parts = _PARTS[self._space.d]
+        parts = PARTS[self._space.d]
         return [
             np.interp(np.arange(parts * (len(line) - 1) + 1) / parts, np.arange(len(line)), line)
             for line in self._space.lines
@@ -122,7 +122,7 @@ class Measures:
     def parts(self) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
         """The integrals of the basis over an element's equal parts, their contents and bins."""
         space, element = self._space, self._space.element
-        count = _PARTS[space.d] * (1 if space.nodes else 2)
+        count = PARTS[space.d] * (1 if space.nodes else 2)
         points = push_forward(element.subdivide(count), element.points)
         integrals = element.weights @ element.tabulate(points) / count**space.d
         centres = element.weights @ points / element.weights.sum()

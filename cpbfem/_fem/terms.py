@@ -1,10 +1,11 @@
 """Users' terms in the weak form, completed for discontinuous elements."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from math import prod
 from typing import Any, NamedTuple
 
+import numpy as np
 import ufl
 from dolfinx import fem
 from ufl import avg, dot, grad, jump
@@ -84,6 +85,19 @@ def user_terms(
         form += _facet_terms(integrand, s)
     slope = expand_derivatives(ufl.derivative(integrand * s.dx, s.g))
     return Terms(form, has_gradients, _has_source(integrand, s), s.g not in slope.coefficients())
+
+
+def symbols_of(model: CellModel) -> dict[str, Any]:
+    """All the numbers that a term may use, by their symbols."""
+    values = {name: value for name, value in model.parameters.items() if np.isscalar(value)}
+    parts = model.definition
+    shared = [*parts.medium, *parts.fractions, *([NUMBER] if parts.uses_number else [])]
+    return values | {name: model.surroundings.get(name) for name in shared} | {TIME: model.time}
+
+
+def check_time(model: CellModel, used: Collection[str]) -> None:
+    if TIME in used and not model.in_time:
+        raise InputError("A term depends on time, so there is no steady state. Use `simulate`.")
 
 
 def _has_source(integrand: Any, s: Symbols) -> bool:

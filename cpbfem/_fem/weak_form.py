@@ -35,22 +35,26 @@ from ufl import conditional, dot, grad, gt, jump
 
 
 class Symbols(NamedTuple):
+    """A form needs only those that it is written in."""
+
     g: Any  # the density
     v: Any  # the test function
-    a: Any
-    gamma: Any
-    delta: Any  # the rate of death
-    k: Any  # the rate of one species' bursts, or of some switches
-    axis: Any  # the direction of the bursts
-    inherited: Any  # for each species, what the daughters hold beyond their mother, over that
-    mu: Any
-    nu: Any
     xi: Any
-    contents: Any  # c(ξ), which is ξ itself but for ratios
     n: Any  # the facet normal
     dx: ufl.Measure
     dS: ufl.Measure  # facets between elements
     ds: ufl.Measure  # the boundary
+    a: Any = None
+    gamma: Any = None
+    delta: Any = None  # the rate of death
+    k: Any = None  # the rate of one species' bursts, or of some switches
+    axis: Any = None  # the direction of the bursts
+    inherited: Any = (
+        None  # for each species, what the daughters hold beyond their mother, over that
+    )
+    mu: Any = None
+    nu: Any = None
+    contents: Any = None  # c(ξ), which is ξ itself but for ratios
 
 
 def transport(s: Symbols) -> ufl.Form:

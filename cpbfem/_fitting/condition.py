@@ -30,15 +30,15 @@ class Quadratic(NamedTuple):
 
 class Course(NamedTuple):
     route: Route
-    theta: np.ndarray  # for which the route was last found to suit
+    theta: np.ndarray  # for which the route was chosen
 
 
 class Local(NamedTuple):
     """What is known of a condition at one θ, on the ranks that solve it."""
 
     state: Parked  # the steady one, from which a time course starts
-    observed: Observed
-    course: Course | None = None
+    observed: Observed | None  # unless the samples are of a time course
+    course: Course | None = None  # unless a new route is due
     tangents: Sequence[np.ndarray] = ()  # du/dθ, for those first entries that act on the model
     adjoint: np.ndarray | None = None
     snapshots: Sequence[Snapshot] = ()  # for each sample

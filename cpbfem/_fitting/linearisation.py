@@ -8,22 +8,25 @@ A time course carries those tangents along, and they give its gradient too.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 
-from .._fem import Upwind
 from .._fem.discretisation import Solution
+from .._fem.meshing.tolerances import RATIO
+from .._fem.rest.binning import BinningAtRest
 from .._model import CellModel
-from .._population.response import response
+from .._population.at_rest import Cells, cells_of
+from .._population.response import Response
 from .._population.sensitivity import by_parameter
-from .._population.standing import box_of
 from .._solvers import Shifted, Solver, dot
-from .condition import Condition, Local, Quadratic, Stage
+from .condition import Condition, Course, Local, Quadratic, Stage
 from .misfits import Misfit
-from .snapshot import Contents, Snapshot
+from .snapshot import Contents, Observed, Snapshot
 
 ROUGH, EXACT = 1e-3, 1e-8  # tolerances of linear solves
 _STEP = 1e-5  # of central differences in θ
+_NUDGE = 1e-6  # of those between two time courses
 
 
 class Linearisation:
@@ -43,6 +46,7 @@ class Linearisation:
 
     def steady(self, local: Local, tolerance: float) -> tuple[Quadratic, Local]:
         solution, system = self._solution, self._solution.system
+        assert local.observed is not None
         tangents = self._tangents(local, tolerance)
         # An axis that is tied to a threshold stretches as the parameters move that.
         tied = np.reshape(self._by_parameters(lambda one: np.log(one.domain)), (-1, system.d))
@@ -63,23 +67,30 @@ class Linearisation:
         local = local._replace(tangents=tangents, adjoint=adjoint, snapshots=snapshots)
         return sums.misfit._replace(gradient=gradient), local
 
-    def in_time(self, local: Local, system: Upwind) -> tuple[Quadratic, Local]:
-        """`system` is on the mesh of the condition's route."""
-        condition, start, tangents = self._condition, self._solution, self._tangents(local, EXACT)
-        local = local._replace(tangents=tangents)
-        assert local.course is not None
+    def in_time(
+        self, local: Local, axes: Sequence[int], intervals: int | None
+    ) -> tuple[Quadratic, Local]:
+        condition, start, course = self._condition, self._solution, local.course
+        local = local._replace(tangents=self._tangents(local, EXACT))
 
-        def history(change: np.ndarray) -> tuple[Solution, CellModel]:
+        def run(change: np.ndarray) -> tuple[Cells, CellModel]:
             theta = self._theta + change
             parked = local.predicted(condition.model(theta, self._stage), change)
-            return Solution(start.system, parked.u, parked.model), condition.changed_model(theta)
+            cells = cells_of(Solution(start.system, parked.u, parked.model))
+            return cells, condition.changed_model(theta)
 
-        run = response(system, local.course.route, history, self._units, condition.times)
-        box, still, by_time = box_of(system), np.zeros((len(tangents), system.d)), {}
-        for time, rows in zip(condition.times, run, strict=True):
-            moments = system.measures.moments(rows[0])
-            contents = Contents(list(rows), box, still, box * moments.first / moments.mass)
-            by_time[time] = Snapshot(local.observed, contents, condition.parameters, self._theta)
+        runs = [run(0 * self._theta), *map(run, _NUDGE * self._units)]
+        fineness = start.density.grid.fineness / (RATIO if start.system.d > 1 else 1)
+        response = Response(runs, condition.times, fineness, intervals)
+        seen, route = response.along(course and course.route)
+        local = local._replace(course=Course(route, course.theta if course else self._theta))
+        observed = cache(lambda grid: Observed(BinningAtRest(grid, axes), axes))
+        by_time = {
+            time: Snapshot(
+                observed(cells[0].grid), _contents(cells), condition.parameters, self._theta
+            )
+            for time, cells in zip(condition.times, seen, strict=True)
+        }
 
         sums, snapshots = _Sums(len(self._theta)), [by_time[x.time] for x in condition.samples]
         for snapshot, misfit in zip(snapshots, condition.misfits(self._stage), strict=True):
@@ -103,11 +114,20 @@ class Linearisation:
 
     def _adjoint(self, local: Local, snapshot: Snapshot, sums: "_Sums") -> np.ndarray:
         solution, observed = self._solution, local.observed
+        assert observed is not None
         parts = solution.system.parts(right := np.zeros_like(solution.u))
         by_shares = sums.by_mass - (sums.by_mass * snapshot.mass).sum()
         parts.g[:] = observed.binning.transposed(by_shares) / snapshot.total
         parts.log_mean[observed.axes] = sums.by_box * solution.density.moves[observed.axes]
         return Solver(Shifted(self._jacobian, transposed=True), EXACT)(right, local.adjoint)
+
+
+def _contents(runs: Sequence[Cells]) -> Contents:
+    """Collective. From the cells at θ, and those at each nudged θ."""
+    grid, masses = runs[0].grid, runs[0].masses
+    tangents = [(one.masses - masses) / _NUDGE for one in runs[1:]]
+    mean = grid.sum([(x * masses).sum() for x in grid.contents])
+    return Contents([masses, *tangents], grid.box, np.zeros((len(tangents), grid.d)), mean)
 
 
 class _Sums:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
-from functools import partial, reduce
+from functools import reduce
 from operator import add
 from typing import NamedTuple
 
@@ -10,17 +10,17 @@ import numpy as np
 from scipy.special import chdtri
 
 from .._errors import FaultyRates, InputError, SolveError, reworded
+from .._fem.binning import Binning
 from .._fem.discretisation import Solution
 from .._fem.meshing.tolerances import RATIO
 from .._log import tolerated
 from .._parallel import deaf
 from .._population.heterogeneous import Heterogeneous
-from .._population.response import Route, begun, planned
 from .._population.solver import SteadySolver
 from .._results.fit_tables import histories
 from .._studies.groups import share_out
 from .._task import Task
-from .condition import Condition, Course, Local, Quadratic, Stage
+from .condition import Condition, Local, Quadratic, Stage
 from .linearisation import EXACT, ROUGH, Linearisation
 from .measured import Measurements
 from .parameters import Parameters
@@ -30,7 +30,8 @@ from .systems import Systems
 
 SKETCH = 1 / RATIO  # the fineness of the meshes on which optima are sought
 _PLAIN = 0.03  # the deviance for each cell when bins are off by about a sixth of their shares
-_REROUTED = 0.5  # the change in θ beyond which the cells may leave a mesh that stands still
+# The change in θ that gives a time course a new route: in a descent, and when meshes are refitted
+_FAR, _MOVED = 0.5, 0.15
 
 
 class Iterate(NamedTuple):
@@ -122,7 +123,7 @@ class Objective:
 
     def is_likelier(self, point: Iterate, index: int, solution: Solution) -> bool:
         """Whether a condition's samples would be so in another state. Collective over its ranks."""
-        other = self._local(index, point.theta, solution, point.locals[index])
+        other = self._local(index, solution, point.locals[index])
         misfit, _ = self.linearised(index, point.theta, point.stage, other)
         own, _ = self.linearised(index, point.theta, point.stage, point.locals[index])
         return self._group.bcast(misfit.value < own.value)
@@ -143,7 +144,7 @@ class Objective:
             except SolveError as error:
                 when = "" if condition.is_steady else "in the steady state before time zero, "
                 raise reworded(error, f"{when}{error}") from None
-            return self._local(index, theta, self.states.refitted(found))
+            return self._local(index, self.states.refitted(found))
 
         return self._point(theta, stage, solved)
 
@@ -154,9 +155,7 @@ class Objective:
             old, model = near.locals[index], self.conditions[index].model(theta, stage)
             guess = self._systems.solution(index, old.predicted(model, theta - near.theta))
             found = self.states.followed(guess, self.choice(index, theta))
-            moved = (theta - old.course.theta)[: len(self.parameters.of_model)] if old.course else 0
-            is_far = bool(np.any(np.abs(moved) > _REROUTED))
-            return self._local(index, theta, found, old, reroute=is_far)
+            return self._local(index, found, old, self._has_moved(old, theta, _FAR))
 
         return self._point(theta, stage, solved, digits)
 
@@ -173,11 +172,10 @@ class Objective:
         locals = dict(point.locals)
 
         def differs(index: int) -> bool:
-            new = change(index, old := self.solution(point, index))
-            before = locals[index]
-            after = self._local(index, point.theta, new, before, reroute or new is not old)
-            is_other = new is not old or _route(after) is not _route(before)
-            locals[index] = after if is_other else before._replace(course=after.course)
+            new, before = change(index, old := self.solution(point, index)), locals[index]
+            is_other = new is not old or (reroute and self._has_moved(before, point.theta, _MOVED))
+            if is_other:
+                locals[index] = self._local(index, new, before)
             return is_other
 
         if not any(self.each(differs)):
@@ -192,37 +190,24 @@ class Objective:
     def with_fineness(self, point: Iterate, fineness: float) -> Iterate:
         return self.changed(point, lambda _, one: self.states.with_fineness(one, fineness))
 
-    def _local(
-        self,
-        index: int,
-        theta: np.ndarray,
-        solution: Solution,
-        old: Local | None = None,
-        reroute: bool = True,
-    ) -> Local:
-        state = self._systems.park(index, solution)
-        kept = old if old and old.state.placement.grid == state.placement.grid else None
-        if self.conditions[index].is_steady:
-            observed = kept.observed if kept else Observed(solution.density, self.axes)
-            course = None
-        elif old and not reroute:
-            observed, course = old.observed, old.course
-        else:
-            observed, course = self._routed(index, theta, solution, old)
-        local = Local(state, observed, course)
-        return local._replace(tangents=kept.tangents, adjoint=kept.adjoint) if kept else local
+    def _has_moved(self, local: Local, theta: np.ndarray, limit: float) -> bool:
+        """Whether θ has, since the route of a time course was chosen."""
+        change = (
+            (theta - local.course.theta)[: len(self.parameters.of_model)] if local.course else 0
+        )
+        return bool(np.any(np.abs(change) > limit))
 
-    def _routed(
-        self, index: int, theta: np.ndarray, start: Solution, old: Local | None
-    ) -> tuple[Observed, Course]:
-        condition, systems = self.conditions[index], partial(self._systems.standing, index)
-        model, before = condition.changed_model(theta), old and _route(old)
-        intervals = self.task.settings.resolution
-        route = planned(systems, start, model, condition.times[-1], before, intervals)
-        if old and before and before.placement == route.placement:
-            return old.observed, Course(route, theta)
-        first = begun(systems(route.placement, model), start, model)
-        return Observed(first.density, self.axes), Course(route, theta)
+    def _local(
+        self, index: int, solution: Solution, old: Local | None = None, reroute: bool = True
+    ) -> Local:
+        state, observed = self._systems.park(index, solution), None
+        kept = old if old and old.state.placement.grid == state.placement.grid else None
+        if kept:
+            observed = kept.observed
+        elif self.conditions[index].is_steady:
+            observed = Observed(Binning(solution.density, self.axes), self.axes)
+        local = Local(state, observed, old.course if old and not reroute else None)
+        return local._replace(tangents=kept.tangents, adjoint=kept.adjoint) if kept else local
 
     def linearised(
         self, index: int, theta: np.ndarray, stage: Stage, local: Local, digits: float = ROUGH
@@ -232,11 +217,10 @@ class Objective:
             return local.misfit, local
         condition, solution = self.conditions[index], self._systems.solution(index, local.state)
         linear = Linearisation(condition, theta, stage, solution)
-        if route := _route(local):
-            system = self._systems.standing(index, route.placement, solution.model)
-            misfit, local = linear.in_time(local, system)
-        else:
+        if condition.is_steady:
             misfit, local = linear.steady(local, digits)
+        else:
+            misfit, local = linear.in_time(local, self.axes, self.task.settings.resolution)
         if not self._group.bcast(all(np.isfinite(x).all() for x in misfit)):
             raise SolveError("the misfit is not finite")
         return misfit, local._replace(misfit=misfit)
@@ -256,7 +240,3 @@ class Objective:
 
         misfits, means = zip(*self.each(part), strict=True)
         return Iterate(theta, reduce(add, misfits), stage, locals, list(means))
-
-
-def _route(local: Local) -> Route | None:
-    return local.course.route if local.course else None

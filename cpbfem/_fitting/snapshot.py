@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._fem import Density
 from .._fem.binning import Binning
+from .._fem.rest.binning import BinningAtRest
 from .detector import Channel, Cumulative, Readout
 from .misfits import Misfit
 from .parameters import Parameters
@@ -15,11 +15,12 @@ from .parameters import Parameters
 _STEP = 1e-4  # of central differences in logarithms
 
 
-class Observed:
+class Observed[B: (Binning, BinningAtRest)]:
     """The histogram of the observed contents, for the densities on one mesh."""
 
-    def __init__(self, density: Density, axes: Sequence[int]) -> None:
-        self.axes, self.binning = list(axes), Binning(density, axes)
+    def __init__(self, binning: B, axes: Sequence[int]) -> None:
+        self.axes = list(axes)
+        self.binning: B = binning
         self.cumulatives = list(map(Cumulative, self.binning.edges))
 
 

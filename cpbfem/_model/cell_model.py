@@ -263,7 +263,7 @@ class CellModel(Parameterised):
         return tabulate_responses(rates, self._symbol_values(x, mean), motions, np.shape(x)[1:])
 
     def _symbol_values(self, x: Any, mean: Any) -> dict[str, Any]:
-        values: dict[str, Any] = self._constants()
+        values: dict[str, Any] = self.constants()
         if self.definition.is_culture:  # what is not known of the surroundings counts as 1
             values |= dict.fromkeys(self.definition.shared, 1.0) | self.surroundings
         if states := self.definition.states:
@@ -276,7 +276,7 @@ class CellModel(Parameterised):
                 values[width_of(name)] = self.widths[i] if np.ndim(self.widths) else self.widths
         return values
 
-    def _constants(self) -> dict[str, Any]:
+    def constants(self) -> dict[str, Any]:
         """Every parameter that an expression can hold. The keys do not change with `set`."""
         constants = dict(self.network_values)
         if self.definition.is_power_law:
@@ -307,8 +307,8 @@ class CellModel(Parameterised):
     def symbolic(self) -> "Symbolic":
         from .symbolic import to_sympy
 
-        return to_sympy(self.definition, tuple(self._constants()))
+        return to_sympy(self.definition, tuple(self.constants()))
 
     def vector(self) -> np.ndarray:
         """The values of `symbolic.parameters`."""
-        return np.array(list(self._constants().values()), dtype=float)
+        return np.array(list(self.constants().values()), dtype=float)

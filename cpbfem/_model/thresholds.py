@@ -39,6 +39,12 @@ def with_fixed_ramps(expression: Expression, species: Sequence[str], width: floa
     return _ramped(expression, dict.fromkeys(species, number(width)))
 
 
+def place_on_ramp(level: Expression, shared: Set[str]) -> Expression:
+    """For a threshold on `shared` values: −1 where its ramp begins, and 1 at its end."""
+    widths = dict.fromkeys(shared, number(NARROWEST))
+    return _build("/", _centred(level, widths), _spread(level, widths))
+
+
 def _ramped(expression: Expression, widths: dict[str, Expression]) -> Expression:
     if not _jumps(expression, widths):
         return expression

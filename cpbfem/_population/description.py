@@ -14,7 +14,7 @@ from . import tails
 from .population import Detail
 from .validity import TIED
 
-_BINS = {"coarse": (128, 48, 16), "full": (4096, 160, 48)}  # per axis, by number of species
+BINS = {"coarse": (128, 48, 16), "full": (4096, 160, 48)}  # per axis, by number of species
 
 
 def describe(solution: Solution, run: Run, detail: Detail, whole: bool) -> State:
@@ -37,7 +37,7 @@ def describe(solution: Solution, run: Run, detail: Detail, whole: bool) -> State
         error=found.error or None,
         cv_error=found.cv_error or None,
         run=run,
-        distribution=_distribution(density, density.g, found, detail) if detail in _BINS else None,
+        distribution=_distribution(density, density.g, found, detail) if detail in BINS else None,
         field=density.space.field(density.g) if restarts else None,
     )
 
@@ -74,14 +74,23 @@ def _distribution(
 ) -> Distribution:
     measures, coordinates, d = density.measures, density.space.coordinates, density.space.d
     marginals = tuple(map(Histogram.stretched, measures.marginals(g), density.box))
-    if d == 2 and _is_on_ray(found.covariance, found.mean):
-        # No bins are as thin as a line.
-        ratios = found.mean[1] / found.mean[0] * np.array([0.999, 1.001])
-        line = Histogram((*marginals[0].edges, ratios), marginals[0].mass[:, None])
-        return Distribution(marginals, line, found.covariance, Coordinates(0, (1,)))
-    joint = measures.joint(g, _BINS[detail][d - 1])
-    joint = joint.stretched(coordinates.from_contents(density.box))
-    return Distribution(marginals, joint, found.covariance, coordinates)
+    joint = measures.joint(g, BINS[detail][d - 1]).stretched(coordinates.from_contents(density.box))
+    return with_joint(joint, marginals, found.mean, found.covariance, coordinates)
+
+
+def with_joint(
+    joint: Histogram,
+    marginals: tuple[Histogram, ...],
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    coordinates: Coordinates,
+) -> Distribution:
+    """With this joint histogram, unless the cells lie on a line, which no bins are as thin as."""
+    if len(mean) != 2 or not mean.all() or not _is_on_ray(covariance, mean):
+        return Distribution(marginals, joint, covariance, coordinates)
+    ratios = mean[1] / mean[0] * np.array([0.999, 1.001])
+    line = Histogram((*marginals[0].edges, ratios), marginals[0].mass[:, None])
+    return Distribution(marginals, line, covariance, Coordinates(0, (1,)))
 
 
 def _is_on_ray(covariance: np.ndarray, mean: np.ndarray) -> bool:

@@ -1,14 +1,13 @@
 """A population in time, on a mesh that follows it."""
 
 from collections.abc import Iterator
-from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import FaultyRates, SolveError, Unlimited, reworded
 from .._fem.discretisation import Solution
-from .._solvers import ModelAt, Step, implicit, rk4
+from .._solvers import InTime, Method, ModelAt, Step, rosenbrock, steps
 from .population import Population
 
 _NEGATIVE = 0.3  # a passing front may ring; whoever reports a state warns of far less
@@ -21,32 +20,30 @@ class Moment(NamedTuple):
 
 
 def evolve(
-    population: Population, now: Moment, end: float, model_at: ModelAt, tolerance: float | None
+    population: Population,
+    now: Moment,
+    end: float,
+    model_at: ModelAt,
+    tolerance: float,
+    method: Method = rosenbrock,
 ) -> Iterator[Moment]:
-    """Collective. Each step up to `end`: adaptive, or with no `tolerance` of classical RK4."""
-    retaken, model = 0, model_at(now.time)
-    # Cycles of a culture, and a rare state that outlives the others, pile up the steps' errors.
-    parts = model.definition
-    piles_up = parts.is_culture or bool(parts.states and parts.death_rate)
-    fourth_order = piles_up and model.equals(model_at(end))
+    """Collective. Each step up to `end`."""
+    retaken = 0
     while now.time < end:
-        system, first = now.solution.system, Step(now.time, now.solution.u, now.step)
-        if tolerance is None:
-            steps = rk4(system, model_at, first, end, 0.02 / now.solution.rate)
-        else:
-            steps = implicit(system, model_at, first, end, tolerance, fourth_order)
-        with closing(steps):  # now and on all ranks, not whenever the collector gets to it
-            for step in steps:
-                reached = Solution(system, step.u, model_at(step.time))
-                if retaken < 4 and (wider := population.meshing.with_room(now.solution, reached)):
-                    now, retaken = now._replace(solution=wider), retaken + 1
-                    break
-                check_in_time(population, reached, step.time)
-                moved = population.meshing.followed(reached)
-                now, retaken = Moment(step.time, moved or reached, step.size), 0
-                yield now
-                if moved:
-                    break
+        system = now.solution.system
+        problem = InTime(system, model_at, tolerance, 0.02 / now.solution.rate)
+        first = Step(now.time, problem.consistent(now.time, now.solution.u), now.step)
+        for step in steps(problem, first, end, method):
+            reached = Solution(system, step.u, model_at(step.time))
+            if retaken < 4 and (wider := population.meshing.with_room(now.solution, reached)):
+                now, retaken = now._replace(solution=wider), retaken + 1
+                break
+            check_in_time(population, reached, step.time)
+            moved = population.meshing.followed(reached)
+            now, retaken = Moment(step.time, moved or reached, step.size), 0
+            yield now
+            if moved:
+                break
 
 
 def check_in_time(population: Population, solution: Solution, time: float) -> None:

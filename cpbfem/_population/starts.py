@@ -54,6 +54,11 @@ class Start:
         """Those of identical cells."""
         return self.centre if self.given is None else self.given
 
+    @property
+    def is_absent(self) -> np.ndarray:
+        """For each species, whether no cell holds any."""
+        return self.centre <= 2 * NEGLIGIBLE
+
     def of_states(self, model: CellModel) -> list[tuple[float, "Start"]]:
         """The fraction of each state, and its cells. A model without states has one such."""
         levels = dict(zip(model.definition.levels, self.levels.tolist(), strict=False))
@@ -137,15 +142,14 @@ def _from_state(model: CellModel, state: State) -> Start:
         return _from_means(model, state.mean, None)
     fits = tuple(state.fractions or ()) == model.definition.states
     profile, whole = _stepwise(distribution), state if state.field and fits else None
-    if empty := [name for name, mean in state.mean.items() if mean == 0]:
-        raise InputError(f"The saved start holds no {empty[0]}. Give its mean contents instead.")
     by_state = {
         name: Start(state.means, own.marginals, _stepwise(own), own.sample)
         for name, part in (state.by_state or {}).items()
         if (own := part.distribution)
     }
-    start = Start(state.means, distribution.marginals, profile, distribution.sample, whole)
-    return replace(start, by_state=by_state)
+    centre = np.maximum(state.means, NEGLIGIBLE)
+    start = Start(centre, distribution.marginals, profile, distribution.sample, whole)
+    return replace(start, by_state=by_state, given=state.means)
 
 
 def saved_state(model: CellModel, start: Any) -> State:

@@ -24,13 +24,21 @@ def migrated(kind: str, fields: dict[str, Any], version: int) -> dict[str, Any]:
 
 def resumable(result: Any, version: int) -> Any:
     """An unfinished result with today's checkpoint."""
-    if isinstance(result, Trajectory) and result.checkpoint and version < 8:
-        return _with_numbers(result, result.checkpoint)
+    if isinstance(result, Trajectory) and result.checkpoint and version < 10:
+        return _trajectory(_with_numbers(result, result.checkpoint) if version < 8 else result)
     if isinstance(result, Diagram) and result.checkpoint:
         return _diagram(result)
     if isinstance(result, Map) and result.checkpoint:
         return replace(result, checkpoint=_map(result.checkpoint))
     return result
+
+
+def _trajectory(run: Trajectory) -> Trajectory:
+    """It goes on in a window of its own, and has no coarser pass to be checked against so far."""
+    state = (checkpoint := run.checkpoint or {})["state"]
+    scalars = np.array([*(state.medium or {}).values(), np.log(state.number)])
+    added = {"coarser": [], "earlier": [], "windows": [], "room": 1, "window": None}
+    return replace(run, checkpoint=added | {"scalars": scalars} | checkpoint)
 
 
 def _with_numbers(run: Trajectory, checkpoint: dict[str, Any]) -> Trajectory:

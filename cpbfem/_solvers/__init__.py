@@ -8,13 +8,12 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from .eigen import Effort, Spectrum, continued, dominant, rightmost
-from .exponential import Exponential
+from .in_time import InTime, ModelAt
 from .layout import Layout
 from .linear import Shifted, Solver
-from .multistep import NUDGE, Constant, Multistep, adaptive, on_steps
 from .nonlinear import TOLERANCE, solve
 from .observed import slowest_observed
-from .stepping import ModelAt, Step, implicit, rk4
+from .stepping import Method, Problem, Step, rk4, rosenbrock, steps
 from .system import FieldOperator, Jacobian, System, dot, split
 
 # PETSc answers a closed pipe or SIGTERM by aborting the process. Give them back to Python.

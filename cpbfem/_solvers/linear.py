@@ -86,18 +86,18 @@ class Krylov:
 
 
 class Solver(Krylov):
-    """Repeated solves with one operator. Its PETSc options have the prefix `linear_`."""
+    """Repeated solves with one operator. Its PETSc options have the `prefix`."""
 
-    def __init__(self, operator: Shifted, tolerance: float) -> None:
+    def __init__(self, operator: Shifted, tolerance: float, prefix: str = "linear_") -> None:
         super().__init__(operator.layout, PETSc.KSP().create(operator.layout.comm))
         self.use(lambda: operator)
         # Where a sharp peak is a little out of place, the residual is huge in a few small elements.
         # A fraction of that norm would leave the means unsolved, so take the preconditioned one.
         self.ksp.setPCSide(PETSc.PC.Side.LEFT)
         self.ksp.setTolerances(rtol=tolerance, divtol=1e300)  # GMRES recovers from any guess
-        self.ksp.setOptionsPrefix("linear_")
+        self.ksp.setOptionsPrefix(prefix)
         # Near a singular operator one pass of Gram–Schmidt loses orthogonality, and GMRES stalls.
-        configure(self.ksp, linear_ksp_gmres_cgs_refinement_type="refine_ifneeded")
+        configure(self.ksp, **{f"{prefix}ksp_gmres_cgs_refinement_type": "refine_ifneeded"})
         self._b, self._x = self.matrix.createVecs()
 
     def __call__(self, b: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:

@@ -1,22 +1,74 @@
-"""E u' = F(u, t) by PETSc's TS."""
+"""The one driver in time, for any problem E u′ = F(t, u)."""
 
-from collections.abc import Callable, Generator
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
-from petsc4py import PETSc
 
-from .._errors import SolveError
-from .eigen import norm
-from .layout import Layout, owned, reason_name
-from .linear import Krylov, Shifted
-from .options import configure
-from .system import System, split
+from .._errors import FaultyRates, SolveError
+from .._log import survived
+from .system import Action
 
-ModelAt = Callable[[float], Any]
+# ROS34PW2 of Rang and Angermann, BIT 45 (2005): L-stable, and of order three with any matrix W.
+_GAMMA = 0.435866521508459
+_ALPHA = np.zeros((4, 4))
+_ALPHA[1, 0], _ALPHA[2, :2], _ALPHA[3, 2] = 2 * _GAMMA, (0.8445706001536942, -0.1129906423648419), 1
+_GAMMAS = _GAMMA * np.eye(4)
+_GAMMAS[1:, :3] += [
+    [-2 * _GAMMA, 0, 0],
+    [-0.9033805701304408, 0.05418067238809533, 0],
+    [0.2421238070609535, -1.223250583904515, 0.5452602553351021],
+]
+_WEIGHTS = _ALPHA[3] + _GAMMAS[3]
+_EMBEDDED = np.array([0.3781090314536937, -0.09604229221242318, 0.5, _GAMMA / 2])
+# The same in the variables that need no product with W (Hairer and Wanner, IV.7.25)
+_INVERSE = np.linalg.inv(_GAMMAS)
+_A, _C = _ALPHA @ _INVERSE, np.eye(4) / _GAMMA - _INVERSE
+_B, _E = _WEIGHTS @ _INVERSE, (_WEIGHTS - _EMBEDDED) @ _INVERSE
 
+_SAFETY, _SHORTEST, _LONGEST = 0.85, 0.1, 4  # of a step over the last
+_KEPT = 0.85, 1.5  # such ratios are not worth a new factorisation
+_MOST_REJECTIONS = 40
 # A failed linear solve only shortens a step, until so many have failed and so many steps lie ahead.
 _FAILURES, _MOST_STEPS = 20, 20_000
+
+
+class Problem(ABC):
+    """Collective throughout."""
+
+    @abstractmethod
+    def rate(self, time: float, u: np.ndarray) -> np.ndarray:
+        """F."""
+
+    @abstractmethod
+    def solver(self, time: float, u: np.ndarray, shift: float) -> Action:
+        """The inverse of shift·E − W, where W has at least the stiff part of the Jacobian."""
+
+    @abstractmethod
+    def error(self, old: np.ndarray, u: np.ndarray, estimate: np.ndarray) -> float:
+        """The size of a step's error, over that which is allowed."""
+
+    @abstractmethod
+    def stable_step(self, time: float, u: np.ndarray) -> float:
+        """The longest that an explicit method may take."""
+
+    def mass(self, u: np.ndarray) -> np.ndarray:
+        """E u."""
+        return u
+
+    def derivative(self, time: float, u: np.ndarray) -> np.ndarray:
+        """u′."""
+        return self.rate(time, u)
+
+    def consistent(self, time: float, u: np.ndarray) -> np.ndarray:
+        """u with its constraints restored after a step."""
+        return u
+
+    def events(self, time: float, u: np.ndarray) -> np.ndarray:
+        """Functions at whose zeros a step must end. It has arrived where one is within ±1."""
+        return np.zeros(0)
 
 
 class Step(NamedTuple):
@@ -25,126 +77,105 @@ class Step(NamedTuple):
     size: float  # proposed for the next step
 
 
-def implicit(
-    system: System, model_at: ModelAt, start: Step, end: float, tolerance: float, fourth_order: bool
-) -> Generator[Step]:
-    """Collective. Adaptive steps of an L-stable Rosenbrock method, by default of order three.
+# From a time, u and the step's size: the next u, and its error over that which is allowed.
+type Method = Callable[[Problem, float, np.ndarray, float], tuple[np.ndarray, float]]
 
-    That of `fourth_order` damps oscillations far less, but holds only while the model is constant.
+
+def rosenbrock(problem: Problem, time: float, u: np.ndarray, h: float) -> tuple[np.ndarray, float]:
+    solve, stages = problem.solver(time, u, 1 / (_GAMMA * h)), np.empty((4, len(u)))
+    stages[0] = solve(problem.rate(time, u))
+    for i in 1, 2, 3:
+        rate = problem.rate(time + _ALPHA[i].sum() * h, u + _A[i, :i] @ stages[:i])
+        stages[i] = solve(rate + problem.mass((_C[i, :i] / h) @ stages[:i]))
+    new = u + _B @ stages
+    return new, problem.error(u, new, _E @ stages)
+
+
+def rk4(problem: Problem, time: float, u: np.ndarray, h: float) -> tuple[np.ndarray, float]:
+    """The paper's classical Runge–Kutta method. Its steps are those that keep it stable."""
+    slopes = [problem.derivative(time, u)]
+    for share in 0.5, 0.5, 1:
+        slopes.append(problem.derivative(time + share * h, u + share * h * slopes[-1]))
+    new = u + h * (np.array([1, 2, 2, 1]) / 6 @ slopes)
+    return new, problem.error(u, new, 0 * new)
+
+
+def steps(
+    problem: Problem,
+    now: Step,
+    end: float,
+    method: Method = rosenbrock,
+    planned: Sequence[float] = (),
+    longest: float = np.inf,
+) -> Iterator[Step]:
+    """Collective. Each step up to `end`.
+
+    Steps end at the `planned` times of an earlier run for as long as those serve, so that the
+    result is a smooth function of the problem's parameters.
     """
-    layout = Layout.of(system)
-
-    def function(_: Any, t: float, u: PETSc.Vec, rate: PETSc.Vec, result: PETSc.Vec) -> None:
-        field, scalars = split(layout.read(rate), system.size)
-        mass = np.append(system.mass(field), system.differential * scalars)
-        layout.write(system.residual(layout.read(u), model_at(t)) - mass, result)
-
-    with owned(PETSc.TS().create(system.comm)) as ts:
-        ts.setType("rosw")
-        ts.setIFunction(function, layout.vector())
-        krylov = Krylov(layout, ts.getSNES().getKSP())
-        use, attempt = krylov.use, list[float]()
-
-        # One Jacobian serves all the stages of an attempt. Left to see to that, TS would keep it
-        # for good after a linear solve has failed.
-        def jacobian(ts: PETSc.TS, t: float, u: PETSc.Vec, _: Any, shift: float, *__: Any) -> None:
-            if attempt != (now := [ts.getStepNumber(), shift]):
-                attempt[:] = now
-                use(lambda: Shifted(system.jacobian(layout.read(u), model_at(t)), shift))
-
-        ts.setIJacobian(jacobian, krylov.matrix)
-        krylov.ksp.setTolerances(rtol=min(1e-5, tolerance / 100))
-        allowed = layout.vector(_absolute_errors(system, start.u, tolerance))
-        ts.setTolerances(0.0, allowed)
-        ts.setMaxSNESFailures(2**30)  # they count over the whole run, and rejections for each step
-        ts.setMaxStepRejections(30)
-        options = {"ts_adapt_clip": "0.1,3", "ts_rosw_recompute_jacobian": True}
-        options["ts_rosw_type"] = "rodaspr" if fourth_order else "ra34pw2"
-        failed = 0
-        for step in _steps(ts, system, model_at, start, end, **options):
-            fresh, failed = ts.getSNESFailures() > failed, ts.getSNESFailures()
-            if fresh and failed > _FAILURES and _MOST_STEPS * step.size < end - step.time:
-                raise SolveError(f"at t = {step.time:.6g} linear solves fail but for tiny steps")
-            yield step
-            # So a step depends on the last alone, and a resumed run takes the same ones.
-            layout.write(_absolute_errors(system, step.u, tolerance), allowed)
+    plan, stable = [time for time in planned if now.time < time <= end], np.inf
+    failures: list[str] = []
+    for taken in count():
+        if now.time >= end:
+            return
+        if method is rk4 and taken % 30 == 0:  # the fastest rate changes, but slowly
+            stable = problem.stable_step(now.time, now.u)
+        target = plan.pop(0) if plan else _target(now.time, min(now.size, stable, longest), end)
+        known, now = (
+            len(failures),
+            _accepted(problem, method, now, target, target in planned, failures),
+        )
+        if len(failures) > max(known, _FAILURES) and _MOST_STEPS * now.size < end - now.time:
+            raise SolveError(f"at t = {now.time:.6g} linear solves fail but for tiny steps")
+        if now.time < target:
+            plan.clear()
+        yield now
 
 
-def _absolute_errors(system: System, u: np.ndarray, tolerance: float) -> np.ndarray:
-    """The error allowed in each entry. TS takes a mean square, which would drown the scalars."""
-    field, _ = split(u, system.size)
-    count = system.comm.allreduce(system.size)
-    scalars = np.where(system.differential, system.scales, 1e30)
-    allowed = np.append(np.full(system.size, 10 * system.sizes(field)), scalars)
-    return tolerance * allowed / np.sqrt(count + len(system.differential))
+def _target(time: float, size: float, end: float) -> float:
+    """The last steps are made equal, so that none is tiny."""
+    count = np.ceil((end - time) / size - 0.05)
+    return end if count <= 1 else time + (size if count > 3 else (end - time) / count)
 
 
-def rk4(
-    system: System, model_at: ModelAt, start: Step, end: float, limit: float
-) -> Generator[Step]:
-    """Collective. Classical Runge–Kutta, with stable steps of at most `limit`."""
-    layout = Layout.of(system)
-
-    def function(_: Any, t: float, u: PETSc.Vec, rate: PETSc.Vec) -> None:
-        consistent = system.consistent(layout.read(u), model := model_at(t))
-        field, scalars = split(system.residual(consistent, model), system.size)
-        layout.write(np.append(system.solve_mass(field), system.differential * scalars), rate)
-
-    while start.time < end:
-        # The fastest rate changes with the state, so it is found anew every so many steps.
-        size = min(limit, stable_step(system, start.u, model_at(start.time)))
-        stop = end if end - start.time < 40 * size else start.time + 30 * size
-        size = min(size, stable_step(system, start.u, model_at(stop)))
-        count = np.ceil((stop - start.time) / size)
-        with owned(PETSc.TS().create(system.comm)) as ts:
-            ts.setType("rk")
-            ts.setRKType("4")
-            ts.setRHSFunction(function, layout.vector())
-            first = start._replace(size=(stop - start.time) / count)
-            *_, start = _steps(ts, system, model_at, first, stop, ts_adapt_type="none")
-        yield start
-
-
-def stable_step(system: System, u: np.ndarray, model: Any) -> float:
-    """RK4 is stable in the left half disc of radius 2.6.
-
-    The norm stands for the radius of the spectrum, which misleads for a triangular operator.
-    """
-    jacobian = system.jacobian(u, model)
-    # The logarithms may move only a little before the step is found anew.
-    speed = np.abs(system.differential * split(system.residual(u, model), system.size)[1]).max()
-    fastest = np.linalg.norm(jacobian.corner, 2)
-    if jacobian.field is None:
-        fastest *= 40  # no mesh keeps the steps far shorter than the solution's own time scale
-    else:
-        forward, back = (jacobian.field.product(0, transposed) for transposed in (False, True))
-        layout, solve = Layout(system.comm, system.size, 0), system.solve_mass
-        fastest += norm(layout, lambda x: solve(forward(x)), lambda x: back(solve(x)))
-    return float(2 / max(fastest, 200 * speed, 1e-300))
+@np.errstate(all="ignore")
+def _accepted(
+    problem: Problem,
+    method: Method,
+    now: Step,
+    target: float,
+    is_planned: bool,
+    failures: list[str],
+) -> Step:
+    """The step to `target`, or as much as its error and the events allow. It adds to `failures`."""
+    time, u, proposed = now
+    before, cause = problem.events(time, u), "its error stays too large"
+    for attempt in range(_MOST_REJECTIONS):
+        if not (h := target - time) > 1e-14 * time:
+            break
+        try:
+            new, error = method(problem, time, u, h)
+        except FaultyRates:
+            raise
+        except SolveError as failure:
+            survived(failure, "the step is shortened")
+            new, error, cause = u, np.inf, str(failure)
+            failures.append(cause)
+        factor = np.clip(np.nan_to_num(_SAFETY / np.cbrt(error)), _SHORTEST, _LONGEST)
+        if np.isfinite(error) and (share := _share_to_event(before, problem.events(target, new))):
+            target = time + share * h
+        elif error <= (3 if is_planned and not attempt else 1):
+            # A step that was cut short, by an event or the end, says little about the next.
+            size = max(factor * h, proposed) if factor > 1 else factor * h
+            size = proposed if _KEPT[0] < size / proposed < _KEPT[1] else size
+            return Step(target, problem.consistent(target, new), size)
+        else:
+            target = time + (proposed := min(factor, 0.7) * h)
+    raise SolveError(f"the time step from t = {time:.6g} failed: {cause}")
 
 
-def _steps(
-    ts: PETSc.TS, system: System, model_at: ModelAt, start: Step, end: float, **options: object
-) -> Generator[Step]:
-    layout, time = Layout.of(system), start.time
-    solution = layout.vector(system.consistent(start.u, model_at(time)))
-    ts.setSolution(solution)
-    ts.setTime(time)
-    ts.setMaxTime(end)
-    ts.setTimeStep(size := min(start.size, end - time))
-    ts.setExactFinalTime(PETSc.TS.ExactFinalTime.MATCHSTEP)
-    ts.setErrorIfStepFails(False)
-    configure(ts, **options)
-    while time < end:
-        with np.errstate(all="ignore"):
-            ts.step()
-        reason, u = ts.getConvergedReason(), layout.read(solution)
-        stalled = ts.getTime() - time < 1e-13 * time < end - ts.getTime()
-        if reason < 0 or stalled or system.comm.allreduce(not np.isfinite(u).all()):
-            name = reason_name(PETSc.TS.ConvergedReason, reason) if reason < 0 else "no progress"
-            raise SolveError(f"the time step from t = {time:.6g} failed ({name})")
-        time = end if end - ts.getTime() < 1e-10 * size else ts.getTime()
-        size = ts.getTimeStep()
-        yield Step(time, system.consistent(u, model_at(time)), size)
-        ts.monitor(ts.getStepNumber(), time, solution)
-        PETSc.garbage_cleanup(system.comm)
+def _share_to_event(before: np.ndarray, after: np.ndarray) -> float:
+    """Of a step that has passed a zero, by the secant. It is 0 if the step has passed none."""
+    passed = (before * after < 0) & (np.abs(before) > 1) & (np.abs(after) > 1)
+    shares = before[passed] / (before[passed] - after[passed])
+    return float(shares.min().clip(1e-3, 1)) if passed.any() else 0.0

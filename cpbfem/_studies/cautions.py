@@ -33,6 +33,7 @@ from .._results.quantities import quantity
 from .._settings import Settings
 
 _FEW_CELLS = 100
+_DRAWN, _BLURRED = 20_000, 1.1  # cells, and how much too wide their ridge may be
 _IN_THE_TAIL = "Use quantiles, which do not depend on the tail."
 
 
@@ -85,8 +86,7 @@ def cautions(result: Any, settings: Settings) -> Iterator[Caution]:
             "Along the invasion curves a rare kind of cell begins to outgrow the others. "
             "Beyond them a finite culture may linger in its state until such a cell arises.",
         )
-    if not _is_brief(result, settings):
-        yield from leaks(max(state.leak for state in states), settings)
+    yield from leaks(max(state.leak for state in states), settings)
     yield from _shape(result, states, asked, settings)
     if result.run.has_jumps:
         yield from _bursts(result, states, asked)
@@ -242,11 +242,16 @@ def _bursts(result: Any, states: list[State], asked: list[State]) -> Iterator[Ca
 
 
 def _misses_ridge(state: State) -> bool:
+    """Whether drawn cells lie wider than the moments say, which are right on any mesh."""
     if not (mean := state.means).all():
         return False
     spread = state.spread()
     relative = spread.covariance / np.outer(mean, mean)
-    return not spread.coordinates.ratios and bool(ridges.best(relative).ratios)
+    if spread.coordinates.ratios or not ridges.best(relative).ratios:
+        return False
+    variances, directions = np.linalg.eigh(relative)
+    across = directions[:, 0] / mean @ list(state.sample(_DRAWN, seed=0).values())
+    return bool(across.var() > _BLURRED**2 * variances[0])
 
 
 def _where(result: Any, states: list[State]) -> str:
@@ -303,16 +308,6 @@ def _collapse(state: State) -> str:
         return ""
     covariance = spread.covariance
     return collapse(covariance, state.means, TIED) if np.isfinite(covariance).all() else ""
-
-
-def _is_brief(result: Any, settings: Settings) -> bool:
-    """Whether an automatic domain widened before any leak could matter, as when bursts set in."""
-    if settings.domain or not isinstance(result, Trajectory):
-        return False
-    steps = pairwise(result.history)
-    least = 1 / (result.history[-1].time or 1)  # for the rate of division, where cells also die
-    leaks = (b.leak * max(b.growth_rate, least) * ((b.time or 0) - (a.time or 0)) for a, b in steps)
-    return sum(leaks) < LEAK_TOLERANCE / 10
 
 
 def leaks(leak: float, settings: Settings) -> list[Caution]:

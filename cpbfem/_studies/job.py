@@ -29,7 +29,7 @@ from .._model.kinetics.existence import apart, check_selection, check_steady, in
 from .._model.kinetics.roots import steady_means
 from .._model.kinetics.scales import of_steady_states
 from .._model.kinetics.traces import approached
-from .._parallel import THREAD_VARIABLES, listening, on_root, together
+from .._parallel import THREADS, listening, on_root, together
 from .._population import Start, around, read_start
 from .._population.starts import completed
 from .._results import Result, Run
@@ -153,7 +153,7 @@ class Job(Task):
 
         A small job with `errands` is computed by the first rank, and its `crew` are the others.
         """
-        if errands and self._is_small and self.comm.size > 1:
+        if errands is not None and self._is_small and self.comm.size > 1:
             return self._with_crew(compute, errands)
         self.crew = Crew(self, errands or {})
         return self._execute(compute)
@@ -186,7 +186,7 @@ class Job(Task):
         with ExitStack() as stack:
             stack.enter_context(petsc.options(self._petsc))
             stack.enter_context(listening(self._repeat_report))
-            if not any(name in os.environ for name in THREAD_VARIABLES):
+            if THREADS not in os.environ:
                 stack.enter_context(threadpool_limits(1, "blas"))  # the ranks have the cores
             yield
 

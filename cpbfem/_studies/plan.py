@@ -12,6 +12,7 @@ from .._model.kinetics.traces import Traces, traces
 from .._population import Start, around
 from .._population.homogeneous import identical_state
 from .._results import State
+from .._solvers import Method, rk4, rosenbrock
 from .._task import Task
 from .schedule import Schedule
 
@@ -26,6 +27,10 @@ class Plan:
     integrator: str
     from_zero: bool  # whether a species that starts at zero has no spread
     traces: Traces | None = None  # that stand for a start from zero
+
+    @property
+    def method(self) -> Method:
+        return rk4 if self.integrator == "rk4" else rosenbrock
 
     def truly(self, state: State) -> State:
         """The state without the traces that it still has in place of nothing."""

@@ -56,9 +56,10 @@ class Schedule:
 
         return model_at
 
-    def stretches(self, begin: float = 0.0) -> list[Stretch]:
-        """From a time to the end, parted at every break and stop."""
-        ends = {time for time in (*self.stops, *self.breaks) if begin < time <= self.stops[-1]}
+    def stretches(self, begin: float = 0.0, end: float | None = None) -> list[Stretch]:
+        """From one time to another or the run's end, parted at every break and stop."""
+        end = self.stops[-1] if end is None else end
+        ends = {time for time in (*self.stops, *self.breaks, end) if begin < time <= end}
         return [(a, b, self.between(a, b)) for a, b in pairwise([begin, *sorted(ends)])]
 
     def _values(

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from .._cautions import Caution
+from .._crew import Handlers
 from .._errors import InputError
 from .._model import CellModel, Model
 from .._model.kinetics import scales
@@ -20,7 +21,7 @@ from .._results import State, Trajectory
 from .._results.oscillation import with_oscillation
 from .._settings import Options, cell_for, choice, positive, several
 from .job import Job
-from .passes import checked, errands
+from .passes import checked
 from .plan import FRAMES, Plan, explained, with_traces
 from .schedule import Schedule
 
@@ -75,7 +76,8 @@ def simulate(
     if total := conserved(*map(knots.at, [0, *knots.breaks])):
         job.warn(Caution("model", total))
     plan = Plan(begin, stops, knots, integrator, from_zero=not several(spread))
-    return job.execute(lambda: with_oscillation(_compute(job, plan)), errands(plan))
+    alone: Handlers = {}  # one rank computes a small job
+    return job.execute(lambda: with_oscillation(_compute(job, plan)), alone)
 
 
 def _compute(job: Job, plan: Plan) -> Trajectory:

@@ -74,6 +74,20 @@ def test_a_switch_primed_high_and_low_gives_back_its_parameters(model, name, bef
     assert all(np.ptp(one.interval) < 0.15 * one.value for one in fit.estimates.values())
 
 
+@slow
+def test_a_parameter_that_only_sets_when_the_medium_crosses_a_threshold():
+    """S = 1 − exp(−t) passes K at t = −ln(1 − K). From then on, bursts are as after a step."""
+    bursts = {"x": {"rate": "0.4 + a*(S > K)", "size": 10}}
+    values, rng = {"u": 0, "a": 2, "K": 0.6}, np.random.default_rng(0)
+    model = cpb.Model(
+        {"x": "-0.5*x"}, values, bursts=bursts, medium={"S": "u - S"}, division_rate=0
+    )
+    parts = [stepped(30, max(t - 1.2, 0), 2000, rng).assign(u=1, t=t) for t in (1, 2, 4)]
+    fit = cpb.fit(model, pd.concat(parts), "a,K", X, time="t", before={"u": 0}, starts=1)
+    assert not misses(fit, {"a": 3 * 30 / 33, "K": 1 - np.exp(-1.2)}, 1.5) and fit.warnings == ()
+    assert np.ptp(fit.estimates["K"].interval) < 0.1
+
+
 PROMOTER = cpb.Model(
     {"x": "1 + a*on - x"},
     {"a": 30, "k": 0.3, "u": 0},

@@ -104,7 +104,7 @@ def test_a_stopped_fit_resumes_without_its_finished_starts(shared_path):
 @pytest.mark.slow
 def test_a_killed_fit_resumes_on_other_ranks(cpbfem, command, files):
     expected = json.loads(cpbfem(f"{FIT} --json").stdout)["estimates"]
-    stop(command, files, FIT, signal.SIGKILL, 1.2)
+    stop(command, files, FIT, signal.SIGKILL, 0.1)
     assert not cpb.load(files / "o").complete
     found = json.loads(cpbfem(f"{FIT} --json --out o --resume", ranks=3).stdout)["estimates"]
     assert found["b"]["interval"] == pytest.approx(expected["b"]["interval"], rel=3e-3)

@@ -67,12 +67,14 @@ def test_the_marginals_of_ratios_are_those_of_one_species(steady):
 
 
 @mpi
-def test_a_ridge_that_forms_in_time():
-    run = cpb.simulate(PAIR, 3, start={"x": 2, "y": 20}, at=[0.1])
-    early, late = run.states
-    assert (follows_ridge(early), follows_ridge(late)) == (False, True)
-    assert_exact(late, *exact(3, (2, 20), 0.2), 1e-3)
-    assert late.negative_mass < 0.01 and not run.warnings
+@pytest.mark.parametrize(("start", "at"), [((2, 20), [0.1]), ((0, 0), [])])
+def test_a_ridge_that_forms_in_time(start, at):
+    run = cpb.simulate(PAIR, 3, start=dict(zip("xy", start, strict=True)), at=at)
+    for state in run.states:
+        assert_exact(state, *exact(state.time, start, 0.2), 1e-3)
+    assert follows_ridge(state) and not run.warnings
+    across = state.distribution.joint.project(state.distribution.coordinates.ratios[0])
+    assert across.mass.clip(max=0).sum() > -0.01
 
 
 @mpi

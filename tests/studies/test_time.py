@@ -217,16 +217,16 @@ def test_titration_in_time():
 
 def test_a_run_that_fails_on_the_coarse_mesh_is_repeated(monkeypatch):
     """With Γ = 1, ⟨x⟩′ = 1 − 2⟨x⟩."""
-    finish, levels = passes.Pass.finish, []
+    finish, levels = passes.PassAtRest.finish, []
 
     def failing(run, *previous):
         levels.append(run.level)
-        if run.level < 0 and not run.is_check:
+        if run.level == -2:
             raise cpb.SolveError("too coarse")
         return finish(run, *previous)
 
-    monkeypatch.setattr(passes.Pass, "finish", failing)
+    monkeypatch.setattr(passes.PassAtRest, "finish", failing)
     model = cpb.Model({"x": "1 - x", "y": "2 - y"}, f=0.5, m=0)
     (state,) = cpb.simulate(model, 0.1, start={"x": 1, "y": 1}).states
-    assert levels == [-1, 0, -1] and 0 < state.error < 1e-3
+    assert levels == [-2, -1, 0] and 0 < state.error < 1e-3
     assert state.mean["x"] == pytest.approx((1 + np.exp(-0.2)) / 2, rel=1e-3)

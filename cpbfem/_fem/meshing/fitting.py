@@ -59,9 +59,7 @@ class FittedMeshing(Meshing):
         return replace(grid, triangles=wants_triangles(model, mean))
 
     def may_follow_ridges(self, model: CellModel) -> bool:
-        """Whether ratios may be axes: not with a fixed λ, nor if a cell's ratios can jump."""
-        enough = (self.settings.resolution or np.inf) >= tol.FEWEST_FOR_RATIOS[self.d]
-        return enough and self.untruncated and not needs_of(model).plain_axes
+        return self.untruncated and ridges.allow_ratios(model, self.settings.resolution)
 
     def fineness(self, solution: Solution) -> float:
         return solution.density.grid.fineness

@@ -15,15 +15,25 @@ from ..physics import needs_of
 _BYTES = {1: 2500, 2: 3300, 3: 7500}
 _PER_DAUGHTER = {1: 100, 2: 500, 3: 1300}  # beyond the usual two
 _PER_FIELD = {1: 700, 2: 1300, 3: 2600}  # beside the density, as for each species that bursts
+_AT_REST = 800  # for each unknown and axis of a run in time
 _BASE = 200e6  # for each process
 
 
 def shortage(comm: MPI.Intracomm, unknowns: int, model: CellModel) -> str:
     """Collective. Why so many unknowns for each state do not fit, or an empty string if they do."""
-    ranks_here = comm.allgather(name := MPI.Get_processor_name()).count(name)
     d, daughters, fields = len(model.species), len(model.daughters()), needs_of(model).fields
     each = _BYTES[d] + _PER_DAUGHTER[d] * max(0, daughters - 2) / 2 + _PER_FIELD[d] * fields
-    unknowns *= len(model.definition.states) or 1
+    return _shortage(comm, unknowns * (len(model.definition.states) or 1), each)
+
+
+def shortage_at_rest(comm: MPI.Intracomm, unknowns: int, model: CellModel) -> str:
+    """Collective. The same for a run in time, and for the unknowns of all states."""
+    states = len(model.definition.states) or 1
+    return _shortage(comm, unknowns, _AT_REST * len(model.species) * np.sqrt(states))
+
+
+def _shortage(comm: MPI.Intracomm, unknowns: int, each: float) -> str:
+    ranks_here = comm.allgather(name := MPI.Get_processor_name()).count(name)
     needed = ranks_here * (_BASE + each * unknowns / comm.size)
     needed, limit = max(comm.allgather((needed, _limit())), key=lambda pair: pair[0] / pair[1])
     if needed <= limit:

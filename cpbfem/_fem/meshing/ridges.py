@@ -8,7 +8,14 @@ from ..._measures import CONTENTS, Coordinates
 from ..._model import CellModel
 from ..._model.kinetics.bounds import relaxation_rates
 from ..discretisation import Solution
+from ..physics import needs_of
 from . import tolerances as tol
+
+
+def allow_ratios(model: CellModel, intervals: int | None) -> bool:
+    """Whether they may be axes: not on a coarse grid, nor if a cell's ratios can jump."""
+    enough = (intervals or np.inf) >= tol.FEWEST_FOR_RATIOS[len(model.species)]
+    return enough and not needs_of(model).plain_axes
 
 
 def coordinates_for(solution: Solution, in_time: bool = False) -> Coordinates:
@@ -16,12 +23,24 @@ def coordinates_for(solution: Solution, in_time: bool = False) -> Coordinates:
     density = solution.density
     current, measured = density.space.coordinates, density.moments
     covariance = measured.covariance / np.outer(measured.first, measured.first)
-    plain, fast = _with_jumps(solution.model), _too_fast(solution)
+    return suited(solution.model, solution.mean, solution.rate, covariance, current, in_time)
+
+
+def suited(
+    model: CellModel,
+    mean: np.ndarray,
+    rate: float,
+    covariance: np.ndarray,
+    current: Coordinates,
+    in_time: bool,
+) -> Coordinates:
+    """The `best` of those that the rates allow. `rate` is about that of division."""
+    plain, fast = _with_jumps(model), _too_fast(model, mean, rate)
     if in_time:
         # Where the pivot is near zero, the ratio of a fast species rises without bound. A steady
         # density has no cells there, but the Gibbs oscillations behind a front do arrive.
         plain |= fast - set(current.ratios)
-        fast |= _consumed(solution)
+        fast |= _consumed(model, mean, rate)
     return best(covariance, current, plain, fast)
 
 
@@ -31,27 +50,27 @@ def _with_jumps(model: CellModel) -> frozenset[int]:
     return frozenset(axis for axis, name in enumerate(model.species) if name in names)
 
 
-def _too_fast(solution: Solution) -> frozenset[int]:
+def _too_fast(model: CellModel, mean: np.ndarray, rate: float) -> frozenset[int]:
     """The species that relax much faster than cells divide, and than another species.
 
     As pivots they would move all the ratios, and elements are stable for fast motion along an axis.
     """
-    speeds = relaxation_rates(solution.model, solution.mean)
-    slow = max(solution.rate, speeds.min())
+    speeds = relaxation_rates(model, mean)
+    slow = max(rate, speeds.min())
     return frozenset(np.flatnonzero(speeds > tol.FAST * slow).tolist())
 
 
-def _consumed(solution: Solution) -> frozenset[int]:
+def _consumed(model: CellModel, mean: np.ndarray, rate: float) -> frozenset[int]:
     """The species that an excess of another removes fast, as in titration.
 
     As pivots they would drive high ratios ever higher, so that no axis is long enough.
     """
-    mean, found = solution.mean, set()
+    found = set()
     for pivot, axis in permutations(range(len(mean)), 2):
         contents = mean.copy()
         contents[axis] *= tol.EXCESS
-        changes = solution.model.drifts(contents[:, None], mean)[:, 0] / contents
-        if changes[axis] - changes[pivot] > tol.FAST * solution.rate:
+        changes = model.drifts(contents[:, None], mean)[:, 0] / contents
+        if changes[axis] - changes[pivot] > tol.FAST * rate:
             found.add(pivot)
     return frozenset(found)
 

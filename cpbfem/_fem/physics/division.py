@@ -1,5 +1,6 @@
 """Division: mothers leave their place, daughters are born, and the population grows."""
 
+from collections.abc import Sequence
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
@@ -148,9 +149,13 @@ class Division(Process):
 
     @cached_property
     def _between_fractions(self) -> float:
-        """In ln f. Fractions further apart than elements would turn a narrow peak into a comb."""
-        spacings = [np.median(np.diff(np.log(line[1:]))) for line in self.space.lines]
-        return max(_FRACTIONS[self.space.d] * min(spacings), _CLOSEST_FRACTIONS[self.space.d])
+        return between_fractions(self.space.lines)
+
+
+def between_fractions(lines: Sequence[np.ndarray]) -> float:
+    """In ln f. Fractions further apart than elements would turn a narrow peak into a comb."""
+    spacings = [np.median(np.diff(np.log(line[1:]))) for line in lines if len(line) > 2]
+    return max(_FRACTIONS[len(lines)] * min(spacings, default=1), _CLOSEST_FRACTIONS[len(lines)])
 
 
 def _broods(model: CellModel) -> list[list[Fate]]:

@@ -1,0 +1,64 @@
+"""A population in time at rest goes in windows, each of which has a grid of its own."""
+
+from collections.abc import Sequence
+
+from .._errors import SolveError
+from .._fem.meshing.memory import shortage_at_rest
+from .._fem.rest import TensorGrid
+from .._log import log
+from .._model.kinetics.course import Stretch
+from .at_rest import Cells
+from .passage import Passage, Window
+from .pilot import FIRST_RISE, LARGEST, boundless, piloted
+
+_TOLERANCE = 4e-4  # of a step, on a grid of fineness 1
+_ROUGH = 0.3  # the fineness of a grid that need only keep the moments
+_WIDER = 4  # a grid is, after one that the cells have outgrown
+
+
+class Windows:
+    """Those ahead: of an earlier run for as long as the cells keep to them, and then of pilots.
+
+    Unless the grids must have `plain` axes, they follow a ridge by the ratios of contents.
+    """
+
+    def __init__(
+        self, earlier: Sequence[Window], fineness: float, intervals: int | None, plain: bool
+    ) -> None:
+        self._earlier, self._shape, self._is_plain = earlier, (fineness, intervals), plain
+        self.room = 1.0  # above the cells, over the usual
+
+    def passage(
+        self, cells: Cells, stretches: Sequence[Stretch], step: float
+    ) -> tuple[Passage, float]:
+        """Collective. The next, and when it is to end."""
+        time, first_end, model_at = stretches[0]
+        known = (window for window in self._earlier if window.end > time and self.room == 1)
+        end, way = next(known, None) or piloted(cells, stretches, step, self._is_plain)
+        # Cells that have just left zero lie on a spike, of which later times keep only the moments.
+        is_rising = not cells.grid.box.all() and all(way.marginals)
+        shape = (
+            (_ROUGH, None)
+            if is_rising and end <= time + FIRST_RISE * (first_end - time)
+            else self._shape
+        )
+        axes = way.axes(model := model_at(time), *shape, self.room)
+        if not max(axis.edges[-1] for axis in axes) < LARGEST**2:
+            raise boundless(time)
+        grid = TensorGrid(cells.grid.comm, axes, cells.grid.states, way.coordinates)
+        if short := shortage_at_rest(grid.comm, grid.dofs, model):
+            raise SolveError(short)
+        log.info("the mesh up to t = %.4g: %s", end, grid)
+        return Passage(cells.on(grid), model, time, step), end
+
+    def passed(self, passage: Passage) -> None:
+        self.room = self.room * _WIDER if passage.outgrown.any() else 1
+
+
+def tolerance_at(fineness: float) -> float:
+    """That of the steps, whose errors are to fall like those of the grid."""
+    return _TOLERANCE / fineness**3
+
+
+def first_step(start: Passage, end: float) -> float:
+    return 1e-3 * end / max(1, end * abs(start.change.growth_rate))
