@@ -53,17 +53,14 @@ class Response:
             self._explore()
         elif not all(map(self._follow, route.legs)):
             return self.along(None)
-        seen = [self._seen[time] for time in self._times]
-        return [[one.on(runs[0].grid) for one in runs] for runs in seen], Route(
-            self._taken, self._leak
-        )
+        seen = (self._seen[time] for time in self._times)
+        on_one_grid = [[cells.on(runs[0].grid) for cells in runs] for runs in seen]
+        return on_one_grid, Route(self._taken, self._leak)
 
     def _explore(self) -> None:
         (cells, model), end = self._runs[0], self._times[-1]
-        windows, step = (
-            Windows([], *self._shape, plain=True),
-            first_step(Passage(cells, model, 0, 0), end),
-        )
+        windows = Windows([], *self._shape, plain=True)
+        step = first_step(Passage(cells, model, 0, 0), end)
         while self._time < end:
             cells = self._seen[self._time][0]
             passage, until = windows.passage(cells, self._stretches(model, end), step)

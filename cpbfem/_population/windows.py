@@ -37,11 +37,8 @@ class Windows:
         end, way = next(known, None) or piloted(cells, stretches, step, self._is_plain)
         # Cells that have just left zero lie on a spike, of which later times keep only the moments.
         is_rising = not cells.grid.box.all() and all(way.marginals)
-        shape = (
-            (_ROUGH, None)
-            if is_rising and end <= time + FIRST_RISE * (first_end - time)
-            else self._shape
-        )
+        is_brief = end <= time + FIRST_RISE * (first_end - time)
+        shape = (_ROUGH, None) if is_rising and is_brief else self._shape
         axes = way.axes(model := model_at(time), *shape, self.room)
         if not max(axis.edges[-1] for axis in axes) < LARGEST**2:
             raise boundless(time)

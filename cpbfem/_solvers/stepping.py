@@ -121,10 +121,8 @@ def steps(
         if method is rk4 and taken % 30 == 0:  # the fastest rate changes, but slowly
             stable = problem.stable_step(now.time, now.u)
         target = plan.pop(0) if plan else _target(now.time, min(now.size, stable, longest), end)
-        known, now = (
-            len(failures),
-            _accepted(problem, method, now, target, target in planned, failures),
-        )
+        known = len(failures)
+        now = _accepted(problem, method, now, target, target in planned, failures)
         if len(failures) > max(known, _FAILURES) and _MOST_STEPS * now.size < end - now.time:
             raise SolveError(f"at t = {now.time:.6g} linear solves fail but for tiny steps")
         if now.time < target:

@@ -32,10 +32,8 @@ class History:
     def _detail(self, time: float) -> Detail | None:
         if time in self._plan.stops:
             return "full"
-        frame, last = (
-            self._plan.stops[-1] / FRAMES,
-            self._history[-1].time if self._history else None,
-        )
+        frame = self._plan.stops[-1] / FRAMES
+        last = self._history[-1].time if self._history else None
         if last is None or time // frame > last // frame:
             return "coarse"
         return "numbers" if self._plan.integrator != "rk4" or time - last > frame / 25 else None

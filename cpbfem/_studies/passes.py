@@ -18,7 +18,7 @@ from .moving_pass import MovingPass
 from .pass_at_rest import PassAtRest
 from .plan import Plan
 
-_MOST_REFINEMENTS = 6  # for a --tol
+_MOST_REFINEMENTS, _FOR_TOL = 6, 8  # with a --tol: levels, and times the usual unknowns a rank
 # Adaptive steps err irregularly, so two passes may agree by chance. This share of their tolerance
 # is added to every error.
 _OF_STEPS = 0.2
@@ -57,9 +57,9 @@ def checked(job: Job, plan: Plan) -> Trajectory:
 
 
 def _pass(job: Job, plan: Plan, level: int, windows: list[Any]) -> MovingPass | PassAtRest:
-    return (
-        PassAtRest(job, plan, level, windows) if _is_at_rest(job) else MovingPass(job, plan, level)
-    )
+    if _is_at_rest(job):
+        return PassAtRest(job, plan, level, windows)
+    return MovingPass(job, plan, level)
 
 
 def _is_at_rest(job: Job) -> bool:
@@ -79,20 +79,20 @@ def _levels(job: Job) -> tuple[int, int]:
 
 
 def _is_worth_refining(job: Job, run: Trajectory, for_quantiles: bool) -> bool:
+    model, tol = job.model, job.settings.tol
+    # The start has a grid of its own.
+    finer = max(state.dofs for state in run.history[1:]) * RATIO ** len(model.species)
+    most = MOST_UNKNOWNS_IN_TIME * (len(model.definition.states) or 1)
+    if finer * cost_of_unknown(model) > most * (_FOR_TOL * job.comm.size if tol else 1):
+        return False
     error = max(np.inf if state.error is None else state.error for state in run.states)
     if {"death", "medium"} & run.run.model.keys():  # where the number is what is asked about
         error = max(error, *(number_error(run, state) for state in run.states))
-    if job.settings.tol:
-        return error > job.settings.tol
+    if tol:
+        return error > tol
     cv = max(state.cv_error or 0 for state in run.states) / SHAPE_TOLERANCE
     quantile = max(state.quantile_error or 0 for state in run.states) / SHAPE_TOLERANCE
-    log.info(
-        "the means' error is %.1e; the cvs' and quantiles' %.1f and %.1f %%", error, cv, quantile
-    )
-    model = job.model
-    finer = max(state.dofs for state in run.history) * RATIO ** len(model.species)
-    if finer * cost_of_unknown(model) > MOST_UNKNOWNS_IN_TIME * (len(model.definition.states) or 1):
-        return False
+    log.info("errors: means %.1e, cvs %.1f %%, quantiles %.1f %%", error, cv, quantile)
     # The quantiles of a spiky density converge so slowly that further passes would warn too.
     return error > DEFAULT_TOLERANCE or cv > 0.5 or (for_quantiles and 1 < quantile < 2.5)
 
