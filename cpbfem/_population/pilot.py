@@ -19,7 +19,7 @@ from .passage import Passage, Window
 
 LARGEST = 1e30  # content, or its reciprocal, that counts as neither infinite nor zero
 _TOLERANCE = 2e-2
-_STEPS = 200  # in a window, after which a run can be resumed and its grid renewed
+_STEPS = 200  # in a window, after which the grid is fitted anew
 _ROOM = 30  # times the cells' range, that the grid has above and below it
 _MOST_WIDENINGS = 3  # by that factor, in one window
 _MOST_FALL = 1e3  # of a mean, in one window
