@@ -54,12 +54,10 @@ def verdict(model):
         cells := settled(model, state, cells=CELLS) or settled(model, state, cells=4 * CELLS)
     ) is None:
         return "cells do not settle"
-    warned = {"mean-error", "shape-error", "relaxation-error", "near-zero"} & set(
-        state.warning_codes
-    )
-    if (excesses(state, cells) < [0.005, 0.005, 0.01]).all():
+    warned = {"mean-error", "shape-error", "relaxation-error", "near-zero"} & {*state.warning_codes}
+    if (passed := excesses(state, cells) < [0.005, 0.005, 0.01]).all():
         return "agrees, with a warning" if warned else "agrees"
-    return "differs, as it warns" if warned else "silently wrong"
+    return "differs, as it warns" if warned and passed[0] else "wrong"
 
 
 def survey(seeds=SEEDS):

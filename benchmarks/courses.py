@@ -14,11 +14,11 @@ SEEDS = range(9200, 9228)
 TIMES = 2, 8  # the network's division rate is about 1
 
 
-def told(run, quantity):
-    """The relative error that a warning gives for the means, or for the cvs."""
+def told(run):
+    """The relative error that a warning gives for the cvs."""
     for text in run.warnings:
-        if size := re.match(rf"The {quantity} may be off by (?:([\d.e+-]+)(%?))?", text):
-            return float(size[1].rstrip(".")) / (100 if size[2] else 1) if size[1] else float("inf")
+        if size := re.match(r"The cvs may be off by ([\d.e+-]+)(%?)", text):
+            return float(size[1].rstrip(".")) / (100 if size[2] else 1)
     return 0
 
 
@@ -32,7 +32,7 @@ def disagreements(run, simulated):
             for quantity, gap in zip(allowed, gaps, strict=True):
                 if not (excess := abs(gap) - allowed[quantity]) < 0:
                     fault = f"t = {state.time:g}: the {quantity} of {name} differ by {gap:.1%}"
-                    yield excess < told(run, quantity), fault
+                    yield quantity == "cvs" and excess < told(run), fault
 
 
 def outcome(seed, patience=survey.PATIENCE):

@@ -10,13 +10,14 @@ import numpy as np
 from mpi4py import MPI
 
 import cpbfem as cpb
-from cpbfem._continuation.arclength.axis import Axis
 from cpbfem._continuation.arclength.corrector import correct
+from cpbfem._continuation.arclength.parameter_axis import Axis
 from cpbfem._continuation.arclength.predictor import point_at
-from cpbfem._continuation.arclength.tolerances import PASSING
+from cpbfem._continuation.arclength.step_limits import PASSING
 from cpbfem._continuation.equations import SteadyStates
 from cpbfem._model.model import cell_of
-from cpbfem._population.heterogeneous import Heterogeneous
+from cpbfem._population.choice import with_density
+from cpbfem._population.finding import StateSearch
 from cpbfem._population.solver import SteadySolver
 from cpbfem._settings import Settings
 from cpbfem._solvers.linear import Shifted
@@ -54,8 +55,10 @@ def ours():
 
 
 def first_state():
-    population = Heterogeneous(MPI.COMM_SELF, Settings(domain=(5, 5), mesh="graded"), CELL)
-    return SteadySolver(population, "newton", print).near(CELL, np.array([155, 0.1]))
+    population = with_density(MPI.COMM_SELF, Settings(domain=(5, 5), mesh="graded"), CELL)
+    return StateSearch(SteadySolver(population, "newton", print), CELL).first(
+        [np.array([155, 0.1])]
+    )
 
 
 def fixed_steps(step):

@@ -9,7 +9,7 @@ import cpbfem as cpb
 from cpbfem._fem.mesh import sectors
 from cpbfem._fem.subdomains import Subdomains
 from cpbfem._model.model import cell_of
-from cpbfem._population.heterogeneous import Heterogeneous
+from cpbfem._population.choice import with_density
 from cpbfem._settings import Settings
 from cpbfem._solvers.linear import Shifted, Solver
 
@@ -20,7 +20,7 @@ def near_steady(model, mean, resolution, comm=MPI.COMM_WORLD):
     """A density that is nearly steady at these means, on a mesh fitted to it, at λ = 5."""
     cell = cell_of(model)
     settings = Settings(domain=(5,) * len(mean), resolution=resolution)
-    population = Heterogeneous(comm, settings, cell)
+    population = with_density(comm, settings, cell)
     rough = next(population.guesses(cell, np.array(mean)))
     return population.meshing.refitted(rough) or rough
 
@@ -30,7 +30,7 @@ def as_if_on(ranks, space):
     centres = space.frames.mean(axis=1).T
     at = [np.searchsorted(line, x) - 1 for line, x in zip(space.lines, centres, strict=True)]
     boxes = np.ravel_multi_index(at, [len(line) - 1 for line in space.lines])
-    return Subdomains(space, sectors(space.lines, space.coordinates, boxes, ranks))
+    return Subdomains(space, sectors(space.lines, boxes, ranks))
 
 
 def iterations(solution, ranks=None, transposed=False):

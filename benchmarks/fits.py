@@ -82,7 +82,7 @@ def verdict(seed):
     doubted = bool(set(fit.warning_codes) - {"several-states"})
     if worst <= 1.5:  # about three standard errors
         return ("covers" if worst <= 1 else "nearly covers") + ", with a warning" * doubted, seconds
-    return "differs, as it warns" if doubted else "silently wrong", seconds
+    return "wrong", seconds
 
 
 def survey(seeds=SEEDS):

@@ -109,8 +109,8 @@ def courses_against_cells():
     return compared(course_jobs(), lambda words: f"{words} --method cells")
 
 
-def errands():
-    """On two ranks against one. The lengths of the errands tell what more ranks could gain."""
+def dealt_out():
+    """On two ranks against one. The lengths of the work items tell what more ranks could gain."""
     for name, words in diagram_job(LINEAR), ("the toggle's map", MAP_JOB):
         verbose = f"{words} --verbose"
         one, two = medians(lambda w=verbose: cost(w), lambda w=verbose: cost(w, ranks=2))
@@ -121,9 +121,9 @@ def errands():
 
 def _with_ranks_to_spare(a_map):
     """An estimate. The diagrams all run at once, and then the curves that start from them."""
-    took = re.findall(r"the errand '(\w+)' took ([\d.]+) s", a_map.log)
+    took = re.findall(r"the work item '(\w+)' took ([\d.]+) s", a_map.log)
     kinds, lengths = [kind for kind, _ in took], [float(seconds) for _, seconds in took]
-    ode = kinds.index("homogeneous")  # whose own errands come just before it
+    ode = kinds.index("homogeneous")  # whose own work items come just before it
     diagrams, curves = [*lengths[: len(_SLICES)], lengths[ode]], lengths[ode + 1 :]
     serial = a_map.seconds - sum(diagrams) - sum(curves)
     shortest = serial + max(diagrams) + max(curves)

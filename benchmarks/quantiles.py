@@ -45,7 +45,7 @@ def outcome(state, model):
     warned = SHAPE_WARNINGS & set(state.warning_codes)
     if gap < 0.01:
         return Outcome("agrees, with a warning" if warned else "agrees", gap)
-    return Outcome("differs, as it warns" if warned else "silently wrong", gap)
+    return Outcome("differs, as it warns" if warned else "wrong", gap)
 
 
 def outcomes(model):

@@ -8,7 +8,8 @@ from scipy import linalg
 
 import cpbfem as cpb
 from cpbfem._model.model import cell_of
-from cpbfem._population.heterogeneous import Heterogeneous
+from cpbfem._population.choice import with_density
+from cpbfem._population.finding import StateSearch
 from cpbfem._population.solver import SteadySolver
 from cpbfem._settings import Settings
 from cpbfem._solvers.linear import Shifted, Solver
@@ -24,9 +25,11 @@ def against_dense_lu():
     for forming its matrix.
     """
     model = cell_of(cpb.models.toggle(f=0.25, iptg=30e-6))
-    population = Heterogeneous(MPI.COMM_SELF, Settings(domain=(5, 5), resolution=29), model)
+    population = with_density(MPI.COMM_SELF, Settings(domain=(5, 5), resolution=29), model)
     equilibria = SteadySolver(population, "newton", print)
-    guess = replace(equilibria.near(model, np.array([105, 0.77])), model=model.set(iptg=33e-6))
+    guess = replace(
+        StateSearch(equilibria, model).first([np.array([105, 0.77])]), model=model.set(iptg=33e-6)
+    )
     seconds, _ = timed(lambda: equilibria.resolve(guess))
 
     system, u, steps = guess.system, guess.u, 0

@@ -3,11 +3,11 @@
 python -m benchmarks.survey [FIRST LAST] surveys those seeds, and prints a line for each.
 """
 
-import re
 import sys
 import time
 import warnings
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -24,7 +24,6 @@ CELLS, MANY_CELLS = 8192, 2**17
 SETTLING, FOLLOWED = 5, 60  # seconds for few cells to settle; and the time for which many are run
 PLACES = 0.35, 0.62, 0.85  # of the range's logarithm, at which cells are simulated
 SHIFT = 2e-3  # of the parameter: on a steep stretch, its error explains a difference in the means
-_NUMBER = r"(?:a = )?([\d.]+(?:e[+-]?\d+)?)"
 
 
 class Outcome(NamedTuple):
@@ -60,39 +59,28 @@ def extremes(model, ends):
         yield choose(states, key=lambda state: state.mean["x"]).mean
 
 
-def named_range(warning):
-    """The values of `a` that a warning speaks of."""
-    if span := re.match(f"From {_NUMBER} to {_NUMBER}", warning):
-        return float(span[1]), float(span[2])
-    if not (point := re.match(f"At {_NUMBER}", warning)):
-        return np.inf, -np.inf
-    value = float(point[1])
-    return (
-        -np.inf if "Below that" in warning else value,
-        np.inf if "Above that" in warning else value,
-    )
-
-
-def is_excused(diagram, value, missing):
-    """A mixture has no one mean. A state that cells only linger in is not shown."""
-    codes = ["never-mix", "alike"]
-    if missing:
-        codes += ["jump", "lingering", "rare-switching"]
-    warnings = zip(diagram.warning_codes, diagram.warnings, strict=True)
-    ranges = [named_range(text) for code, text in warnings if code in codes]
-    return any(low <= value <= high for low, high in ranges)
+def is_outgrown(lingering, model, diagram, means, value):
+    """Whether a stable state's cells take over from simulated ones, once they are a tenth."""
+    own = np.array(list(lingering.sample(CELLS, seed=0).values()))
+    for mean in means:
+        rivals = nearest(diagram, mean, value).sample(CELLS // 10, seed=0)
+        mixed = replace(lingering.distribution, cells=np.hstack([own, list(rivals.values())]))
+        cells = settled(model, replace(lingering, distribution=mixed), cells=4 * CELLS)
+        if cells and agrees(cells, diagram, mean, value):
+            return True
+    return False
 
 
 def disagreements(diagram, model):
-    """Each is (whether a warning excuses it, a description)."""
+    """As `judged` takes them. A few cells may linger in a state that a large culture leaves."""
     starts = list(extremes(model, diagram.range))
     for value in diagram.range[0] * (diagram.range[1] / diagram.range[0]) ** np.array(PLACES):
         here, means = model.set(a=value), stable_means(diagram, value)
         reached = [cells for start in starts if (cells := settled(here, start, SETTLING))]
         for cells in reached:
-            if not any(agrees(cells, diagram, mean, value) for mean in means):
-                fault = f"a = {value:.4g}: cells reach {text(cells.mean.values())}"
-                yield is_excused(diagram, value, missing=True), fault
+            is_drawn = any(agrees(cells, diagram, mean, value) for mean in means)
+            if not (is_drawn or is_outgrown(cells, here, diagram, means, value)):
+                yield False, f"a = {value:.4g}: cells reach {text(cells.mean.values())}"
         for mean in means:
             if not any(agrees(cells, diagram, mean, value) for cells in reached):
                 # Few cells can be shaken out of a state that is near its fold.
@@ -100,8 +88,7 @@ def disagreements(diagram, model):
                 (cells,) = cpb.simulate(here, FOLLOWED, method="cells", **options).states
                 if not agrees(cells, diagram, mean, value):
                     ending = text(cells.mean.values())
-                    fault = f"a = {value:.4g}: cells go from {text(mean)} to {ending}"
-                    yield is_excused(diagram, value, missing=False), fault
+                    yield False, f"a = {value:.4g}: cells go from {text(mean)} to {ending}"
 
 
 def nearest(diagram, mean, value):
@@ -152,10 +139,13 @@ def differences(state, cells, where=""):
 
 
 def judged(faults, seconds, points):
-    """From pairs of whether a warning excuses a disagreement, and its description."""
+    """From pairs of whether a warning tells of a disagreement, and its description.
+
+    That can be so for the shape of a distribution, but never for a mean.
+    """
     faults = list(faults)
     excused = all(is_told for is_told, _ in faults)
-    verdict = "agrees" if not faults else "differs, as it warns" if excused else "silently wrong"
+    verdict = "agrees" if not faults else "differs, as it warns" if excused else "wrong"
     return Outcome(verdict, seconds, points, "; ".join(fault for _, fault in faults))
 
 

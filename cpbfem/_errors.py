@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ._cautions import code_of
+from ._warning_codes import code_of
 
 
 class InputError(ValueError):
@@ -37,10 +37,6 @@ class FaultyRates(SolveError):
 
 class BelowZero(FaultyRates):
     """A rate drives contents below zero."""
-
-
-class Extinct(FaultyRates):
-    """The only steady state lacks a species, and so has no mean to scale its contents by."""
 
 
 class DiesOut(FaultyRates):

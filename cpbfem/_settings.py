@@ -7,11 +7,11 @@ from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any, Literal, TypedDict
 
-from ._cautions import CODES
 from ._errors import InputError
 from ._files import result_path
 from ._model import CellModel, Model, cell_of, unknown
 from ._model.units import in_unit
+from ._warning_codes import CODES
 
 PAPER_DOMAIN = 5.0
 _MOST_CELLS = 10**8

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from ._cautions import Caution
 from ._errors import Interrupted
 from ._log import log
 from ._model import CellModel
 from ._results import Run, State
 from ._results.quantities import quantity
 from ._settings import Settings
+from ._warning_codes import CodedWarning
 
 
 class Status(str):
@@ -43,12 +43,6 @@ class Task:
         run = replace(self.run, settings=settings.to_dict() | scales, warnings=[])
         return Task(self.model, settings, run)
 
-    def aside(self, model: CellModel) -> "Task":
-        """The same task for another model. Its warnings are its own."""
-        task = Task(model, self.settings, replace(self.run, warnings=[]))
-        task.progress = self.report
-        return task
-
     def report(self, text: str) -> None:
         """Show progress. All ranks stop here if the callback asks for that on any of them."""
         if text != self.reported[0]:
@@ -61,7 +55,7 @@ class Task:
     def reach(self, result: Callable[[], Any], done: float | None = None) -> None:
         """Note the result so far, from which the computation can resume."""
 
-    def warn(self, message: Caution) -> None:
+    def warn(self, message: CodedWarning) -> None:
         if message not in self.run.warnings:
             log.info("warning [%s]: %s", message.code, message)
             self.run.warnings.append(message)

@@ -7,44 +7,28 @@ from mpi4py import MPI
 
 from cpbfem._fem.mesh import grid_mesh
 from cpbfem._fem.published import Published
+from cpbfem._fem.rest.steady_grids import MeshingAtRest
 from cpbfem._fem.space import Space
 from cpbfem._fem.upwind import Upwind
-from cpbfem._measures.coordinates import CONTENTS
 from cpbfem._model.surroundings import at_levels
+from cpbfem._settings import Settings
 from cpbfem._solvers.linear import Shifted
 
 
-def space(
-    d, intervals, grading=2.0, comm=MPI.COMM_WORLD, coordinates=CONTENTS, triangles=False, sheets=1
-):
+def space(d, intervals, grading=2.0, comm=MPI.COMM_WORLD, triangles=False, layers=1):
     line = tuple(np.sinh(grading * np.linspace(0, 1, intervals + 1)) / np.sinh(grading))
-    return Space(
-        grid_mesh(comm, [line] * d, coordinates, triangles, sheets),
-        comm,
-        (line,) * d,
-        coordinates,
-        sheets,
-    )
+    return Space(grid_mesh(comm, [line] * d, triangles, layers), comm, (line,) * d, layers)
 
 
-def rough_solution(model, intervals, published=False, domain=4, coordinates=CONTENTS):
+def rough_solution(model, intervals, published=False, domain=4):
     """A density with jumps between all cells, and means that are moving."""
     model, d = getattr(model, "_cell", model), len(model.species)
     parts, mean = model.definition, np.array([1.3, 0.8, 1.1][:d])
     if around := parts.levels[d:]:
         model = replace(model, scales=dict.fromkeys((*around, *parts.averages), 0.3))
         model, _ = at_levels(model, np.r_[mean, np.linspace(0.7, 1.2, len(around))])
-    mesh, box = (
-        space(
-            d,
-            intervals,
-            coordinates=coordinates,
-            triangles=published,
-            sheets=len(parts.states) or 1,
-        ),
-        coordinates.to_contents([domain] * d),
-    )
-    scheme = (Published if published else Upwind)(mesh, model, box)
+    mesh = space(d, intervals, triangles=published, layers=len(parts.states) or 1)
+    scheme = (Published if published else Upwind)(mesh, model, [domain] * d)
     system = scheme
 
     def density(xi):
@@ -53,6 +37,20 @@ def rough_solution(model, intervals, published=False, domain=4, coordinates=CONT
     moments = system.space.project(density)
     moments /= system.measures.moments(moments).mass
     return scheme.solution(moments, mean, model)
+
+
+def rough_at_rest(model):
+    """The same on a grid at rest."""
+    model, d = getattr(model, "_cell", model), len(model.species)
+    parts = model.definition
+    scales = dict.fromkeys((*parts.levels[d:], *parts.averages), 0.3)
+    model = replace(
+        model, scales=scales, zero_scales=dict.fromkeys((*model.species, "number"), 0.5)
+    )
+    levels = np.r_[[1.3, 0.8, 1.1][:d], np.linspace(0.7, 1.2, len(parts.levels) - d)]
+    meshing = MeshingAtRest(MPI.COMM_WORLD, Settings(resolution=4), model, for_curves=False)
+    guess = meshing.guess(model, levels)
+    return guess.with_density(guess.parts.g + 0.1 / guess.system.dofs)
 
 
 def dense_eigenvalues(jacobian, shift=7.0):

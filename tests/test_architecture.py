@@ -13,7 +13,7 @@ import cpbfem
 ROOT = Path(cpbfem.__file__).parent
 # In order: each may import those before it.
 LAYERS = [
-    "_cautions",
+    "_warning_codes",
     "_errors",
     "_log",
     "_parallel",
@@ -27,7 +27,7 @@ LAYERS = [
     "_measures",
     "_results",
     "_task",
-    "_crew",
+    "_work_queue",
     "_cells",
     "_solvers",
     "_fem",

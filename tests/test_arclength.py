@@ -8,7 +8,7 @@ from mpi4py import MPI
 from pytest import approx
 
 from cpbfem._continuation.arclength import branch_points, special_points
-from cpbfem._continuation.arclength.axis import Axis
+from cpbfem._continuation.arclength.parameter_axis import Axis
 from cpbfem._continuation.arclength.predictor import point_at
 from cpbfem._continuation.arclength.problem import Problem
 from cpbfem._continuation.arclength.tracer import Policy, Tracer

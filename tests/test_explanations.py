@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import cpbfem as cpb
-from cpbfem._cautions import CODES
+from cpbfem._warning_codes import CODES
 
 ROOT = Path(__file__).parents[1]
 TRUNCATED = "steady feedback --domain 2 --resolution 30"

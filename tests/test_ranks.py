@@ -68,7 +68,7 @@ def test_an_error_on_one_rank_ends_all_with_one_message(command):
         "from mpi4py import MPI; import sys; from cpbfem._fem import upwind;"
         "from cpbfem._cli import main\n"
         "if MPI.COMM_WORLD.rank == 1: upwind.Upwind.residual = lambda *_: 1 / 0\n"
-        "sys.exit(main(['steady', 'feedback']))"
+        "sys.exit(main(['steady', 'feedback', '--domain', '5']))"
     )
     words = [*command(ranks=2)[:3], sys.executable, "-c", program]
     done = subprocess.run(words, capture_output=True, text=True, timeout=120)

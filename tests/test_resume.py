@@ -107,7 +107,7 @@ def test_a_search_for_states_can_be_stopped(monkeypatch, options):
         cpb.steady(
             cpb.models.feedback(), progress=lambda t: texts.append(t) or len(texts) > 2, **options
         )
-    assert len(set(texts)) == 1  # so within the first stage
+    assert len(texts) == 3 and texts[-1] == texts[-2]  # so within a stage
 
 
 @pytest.mark.slow

@@ -1,3 +1,3 @@
 """Monte Carlo simulation of single cells: no mesh and no truncation."""
 
-from .runs import CELLS, dying_species, evolve, steady
+from .runs import CELLS, evolve, steady

@@ -9,58 +9,61 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._model import CellModel
-from .census import Census, symbols_of
+from .measurement import Statistics, symbols_of
 
 
 @dataclass(frozen=True)
 class Forecast:
     """Arrays have a row for each replica. The trends are those of the last step, or zero."""
 
-    census: Census
+    statistics: Statistics
     speed_trend: np.ndarray | float = 0.0  # of what the linearised equations leave out
     average_trend: np.ndarray | float = 0.0
 
     def symbols(self, model: CellModel, ahead: float) -> np.ndarray:
-        census, change = self.census, self._change(ahead, self.census.speeds, self.speed_trend)
+        statistics, change = (
+            self.statistics,
+            self._change(ahead, self.statistics.speeds, self.speed_trend),
+        )
         # One extreme cell can give its replica a drift that lasts for only an instant.
-        mean = census.mean * np.exp(change[:, : census.mean.shape[1]].clip(-1, 1))
+        mean = statistics.mean * np.exp(change[:, : statistics.mean.shape[1]].clip(-1, 1))
         return symbols_of(model, mean, self._shared(model, change), self.averages(model, ahead))
 
     def averages(self, model: CellModel, ahead: float) -> np.ndarray:
-        averages = self.census.averages + ahead * self.average_trend
+        averages = self.statistics.averages + ahead * self.average_trend
         fractions = averages[:, len(model.definition.averages) :]
         np.clip(fractions, 0, 1, out=fractions)
         return averages
 
     def shared(self, model: CellModel, ahead: float) -> np.ndarray:
-        return self._shared(model, self._change(ahead, self.census.speeds, self.speed_trend))
+        return self._shared(model, self._change(ahead, self.statistics.speeds, self.speed_trend))
 
     def corrected(
         self, model: CellModel, length: float, mean: np.ndarray, speeds: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """What is shared after a step whose cells have these means and speeds; and its trend."""
-        census, foreseen = self.census, self.shared(model, length)
-        missed = speeds - census.speeds
-        if census.jacobian is not None:
-            change = np.hstack([np.log(mean / census.mean), foreseen - census.shared])
-            missed -= np.einsum("rij,rj->ri", census.jacobian, change)
+        statistics, foreseen = self.statistics, self.shared(model, length)
+        missed = speeds - statistics.speeds
+        if statistics.jacobian is not None:
+            change = np.hstack([np.log(mean / statistics.mean), foreseen - statistics.shared])
+            missed -= np.einsum("rij,rj->ri", statistics.jacobian, change)
         trend = missed / length
-        return self._shared(model, self._change(length, census.speeds, trend)), trend
+        return self._shared(model, self._change(length, statistics.speeds, trend)), trend
 
-    def following(self, after: Census, length: float, trend: np.ndarray) -> "Forecast":
+    def following(self, after: Statistics, length: float, trend: np.ndarray) -> "Forecast":
         """The replicas pool their trends, which would otherwise amplify the noise of each."""
-        averages = np.median(after.averages - self.census.averages, axis=0) / length
+        averages = np.median(after.averages - self.statistics.averages, axis=0) / length
         return Forecast(after, 0 if after.jacobian is None else np.median(trend, axis=0), averages)
 
     def _shared(self, model: CellModel, change: np.ndarray) -> np.ndarray:
-        shared = self.census.shared + change[:, self.census.mean.shape[1] :]
+        shared = self.statistics.shared + change[:, self.statistics.mean.shape[1] :]
         medium = shared[:, : len(model.definition.medium)]
         np.maximum(medium, 0, out=medium)
         return shared
 
     def _change(self, time: float, speeds: np.ndarray, trend: np.ndarray | float) -> np.ndarray:
         """y(time), if y(0) = 0 and y' = J y + speeds + trend·t."""
-        if (jacobian := self.census.jacobian) is None:
+        if (jacobian := self.statistics.jacobian) is None:
             return time * speeds + time**2 / 2 * trend
         from scipy.linalg import expm
 

@@ -4,18 +4,16 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from math import sqrt
 from numbers import Integral
-from typing import Any
 
-from .._cautions import Caution
-from .._errors import DiesOut, InputError, SolveError
-from .._log import survived
+from .._errors import InputError
 from .._model import CellModel
 from .._results import Run, State
-from .population import Draw, Replicas
-from .record import Censuses
+from .._warning_codes import CodedWarning
+from .as_state import state
+from .replicas import Draw, Replicas
 from .settling import Settling
 from .simulation import Simulation, Timeline
-from .summary import state
+from .time_series import TimeSeries
 
 CELLS = 2**17  # over all replicas
 _FEWEST_CELLS = 1000
@@ -70,26 +68,16 @@ def evolve(
         while simulation.time < stop:
             simulation.step(stop)
             if every_step and simulation.time < stop:
-                passing = state(simulation.model, Censuses((simulation.census,), (1.0,)), [], run)
+                passing = state(
+                    simulation.model, TimeSeries((simulation.statistics,), (1.0,)), [], run
+                )
                 yield replace(passing, time=simulation.time)
-        record = Censuses((simulation.census,), (1.0,))
+        record = TimeSeries((simulation.statistics,), (1.0,))
         if record.variance[: len(record.mean)].max(initial=0) > 0.1**2 and not warned:
             warned = True
             _warn_of_spread(run, stop)
         reached = state(simulation.model, record, [simulation.population], run)
         yield replace(reached, time=float(stop))
-
-
-def dying_species(model: CellModel, draw: Draw, shared: Any, comm: Any) -> str | None:
-    """Collective. The first species to die out in a few thousand cells, if one is seen to."""
-    try:
-        population = Replicas.drawn(model, draw, comm, _SCOUTS, seed=0)
-        Settling(Simulation(population, Timeline(lambda _: model), 1e-3, shared)).run(None)
-    except SolveError as error:
-        if isinstance(error, DiesOut):
-            return error.args[0]
-        survived(error, "no species is seen to die out")
-    return None
 
 
 def _begin(
@@ -113,4 +101,4 @@ def _warn_of_spread(run: Run, time: float) -> None:
         f"By t = {time:.4g} the replicas' means differ by over 10 %, so a few cells decide the "
         "outcome and the average may not be that of a large population. Simulate more cells."
     )
-    run.warnings.append(Caution("monte-carlo", message))
+    run.warnings.append(CodedWarning("monte-carlo", message))

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._errors import SolveError, or_elements
 from .._model.kinetics.existence import check_number
-from .population import Replicas, require_bounded
-from .record import Censuses
+from .replicas import Replicas, require_bounded
 from .simulation import Simulation
+from .time_series import TimeSeries
 
 # In generations, ∫⟨Γ⟩ dt.
 _SHORTEST = 40  # before a population may be called steady
@@ -29,10 +29,10 @@ class Settling:
     def __init__(self, simulation: Simulation) -> None:
         self.simulation = simulation
         self.samples: deque[Replicas] = deque(maxlen=4)
-        self._start, self._first_shared = simulation.census.mean, simulation.census.shared
+        self._start, self._first_shared = simulation.statistics.mean, simulation.statistics.shared
 
-    def run(self, tol: float | None) -> Censuses:
-        history = Censuses()
+    def run(self, tol: float | None) -> TimeSeries:
+        history = TimeSeries()
         while True:
             history = self._until_steady(history)
             # The test covers the last half. What it missed of a transient has faded by now.
@@ -42,11 +42,11 @@ class Settling:
             history, record = history + more, record + more
             if tol is not None and self._is_biased(record, tol):
                 self._refine(record, tol)
-                history = Censuses()
+                history = TimeSeries()
             elif not more.durations or record.is_steady:
                 return record
 
-    def _until_steady(self, history: Censuses) -> Censuses:
+    def _until_steady(self, history: TimeSeries) -> TimeSeries:
         while True:
             history += self._observe(max(_SHORTEST / 10, history.generations / 10))
             recent = history.last(1 / 2)
@@ -58,9 +58,9 @@ class Settling:
             if history.generations > _LONGEST or len(history.durations) > _MOST_STEPS:
                 raise SolveError(self._why_unsettled(recent))
 
-    def _until_accurate(self, record: Censuses, tol: float | None) -> Censuses:
+    def _until_accurate(self, record: TimeSeries, tol: float | None) -> TimeSeries:
         """What must be added to the record. It stops short where averaging would not help."""
-        more = Censuses()
+        more = TimeSeries()
         if tol is None:
             needed = record.generations * (record.noise.max() / _DEFAULT_NOISE) ** 2
             lacking = min(needed, _DEFAULT_AVERAGE) - record.generations
@@ -71,24 +71,26 @@ class Settling:
             more += self._observe(min(1.2 * needed - both.generations, both.generations))
         return more
 
-    def _observe(self, generations: float) -> Censuses:
-        simulation, censuses = self.simulation, []
+    def _observe(self, generations: float) -> TimeSeries:
+        simulation, series = self.simulation, []
         durations: list[float] = []
         while generations > 0 and len(durations) < _MOST_STEPS / 10:
             durations.append(simulation.step())
-            censuses.append(census := simulation.census)
-            generations -= durations[-1] * census.turnover.mean()
+            series.append(statistics := simulation.statistics)
+            generations -= durations[-1] * statistics.turnover.mean()
             if simulation.model.definition.counts:
-                check_number(np.median(census.shared[:, -1] - self._first_shared[:, -1]))
-            require_bounded(simulation.model, census.mean, 1e-20 * self._start, 1e20 * self._start)
+                check_number(np.median(statistics.shared[:, -1] - self._first_shared[:, -1]))
+            require_bounded(
+                simulation.model, statistics.mean, 1e-20 * self._start, 1e20 * self._start
+            )
         self.samples.append(simulation.population)
-        return Censuses(tuple(censuses), tuple(durations))
+        return TimeSeries(tuple(series), tuple(durations))
 
-    def _is_biased(self, record: Censuses, tol: float) -> bool:
+    def _is_biased(self, record: TimeSeries, tol: float) -> bool:
         """Whether the replicas are too small or the steps too long, which no averaging cures."""
         return record.variance.max() > 0.7 * tol or self.simulation.accuracy > 2 * tol
 
-    def _refine(self, record: Censuses, tol: float) -> None:
+    def _refine(self, record: TimeSeries, tol: float) -> None:
         factor = max(1, ceil(2 * record.variance.max() / tol))
         needed = record.generations * (record.noise.max() / tol) ** 2 / factor
         self._require_affordable(tol, self._cells * factor, needed)
@@ -107,7 +109,7 @@ class Settling:
                 f"generations. Raise it{self._or_elements}."
             )
 
-    def _require_quiet(self, record: Censuses) -> None:
+    def _require_quiet(self, record: TimeSeries) -> None:
         if (spread := sqrt(record.variance.max())) > 0.1:
             raise SolveError(
                 f"The means of a replica fluctuate by {spread:.0%}: the population oscillates or "
@@ -115,7 +117,7 @@ class Settling:
                 f"more cells{self._or_elements}."
             )
 
-    def _require_hope(self, recent: Censuses) -> None:
+    def _require_hope(self, recent: TimeSeries) -> None:
         if (period := recent.period) is not None:
             method = "fem" if self._or_elements else "homogeneous"
             raise SolveError(
@@ -133,7 +135,7 @@ class Settling:
                 "the contents fix no steady state at all."
             )
 
-    def _why_unsettled(self, recent: Censuses) -> str:
+    def _why_unsettled(self, recent: TimeSeries) -> str:
         where = f"Cells have not settled by t = {self.simulation.time:.4g}"
         if not recent.drifts.any():
             return (

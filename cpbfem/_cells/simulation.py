@@ -17,10 +17,10 @@ from .._model import CellModel
 from .._model.kinetics.bounds import leaving
 from .._model.surroundings import FRACTION, scales_of
 from .._parallel import may_stop
-from .census import Census
 from .forecast import Forecast
 from .kernel import KernelStep
-from .population import Replicas
+from .measurement import Statistics
+from .replicas import Replicas
 
 _WORK = 2000.0  # Runge-Kutta steps that the average cell may take in half a generation
 _TOLERANCE = 0.1  # of such a step, over the accuracy. The cells' errors add up to about half of it.
@@ -75,19 +75,19 @@ class Simulation:
         self._budget = _WORK
 
     @property
-    def census(self) -> Census:
-        return self._forecast.census
+    def statistics(self) -> Statistics:
+        return self._forecast.statistics
 
     def _restart(self, shared: np.ndarray) -> None:
         mean = self.population.means(self.model)
-        self._forecast = Forecast(self.population.counter(self.model).census(mean, shared))
+        self._forecast = Forecast(self.population.counter(self.model).statistics(mean, shared))
 
     def step(self, until: float = inf) -> float:
         """Take one step, no further than `until` or the next break, and return its length."""
         until = self.schedule.end_of_stretch(self.time, until)
         if self.time in self.schedule.breaks:
             self.model = self.schedule.near(self.time, until)
-            self._restart(self.census.shared)
+            self._restart(self.statistics.shared)
         while True:
             may_stop()
             allowed = min(self._proposal, self._longest())
@@ -104,7 +104,7 @@ class Simulation:
 
     def _attempt(self, end: float) -> float:
         """Move to `end` unless the error is far too large. Returns the error over that allowed."""
-        length, before = end - self.time, self.census
+        length, before = end - self.time, self.statistics
         model = self.schedule.near(end, self.time)
         plan = self._plan(end, model)
         is_foreseen = np.isfinite(self._forecast.shared(model, length)).all()
@@ -113,7 +113,7 @@ class Simulation:
         population, self._budget, grown = advanced
         mean, counter, forecast = population.means(model), population.counter(model), self._forecast
         foreseen = forecast.shared(model, length)
-        after = counter.census(mean, foreseen)
+        after = counter.statistics(mean, foreseen)
         levels, trend = forecast.corrected(model, length, mean, after.speeds)
         shared, individual = self._errors(before, after, length, model)
         parts = model.definition
@@ -132,12 +132,12 @@ class Simulation:
             self._forecast = forecast.following(after, length, trend)
         return max(shared, individual)
 
-    def _counted(self, after: Census, grown: np.ndarray, length: float) -> np.ndarray:
+    def _counted(self, after: Statistics, grown: np.ndarray, length: float) -> np.ndarray:
         """The number's logarithm. Only a count sees a wave of divisions within a step."""
         growth = np.log(grown)
         if not self.population.kernel.kills:  # death that strikes all alike is not simulated
-            growth -= length * (self.census.deaths + after.deaths) / 2
-        return self.census.shared[:, -1:] + growth[:, None]
+            growth -= length * (self.statistics.deaths + after.deaths) / 2
+        return self.statistics.shared[:, -1:] + growth[:, None]
 
     def _unforeseen(self, fractions: np.ndarray, model: CellModel, length: float) -> float:
         """The error in the fractions that the cells have felt."""
@@ -165,13 +165,13 @@ class Simulation:
             tolerance=self.accuracy * (_ON_RAMPS if on_ramps else _TOLERANCE),
             budget=min(self._budget, _WORK) + earned,
             model=self.schedule.near(self.time + length / 2, end),
-            mean=self.census.mean,
+            mean=self.statistics.mean,
             start=self._coefficients(self.model, 0),
             end=self._coefficients(model, length),
         )
 
     def _errors(
-        self, before: Census, after: Census, length: float, model: CellModel
+        self, before: Statistics, after: Statistics, length: float, model: CellModel
     ) -> tuple[float, float]:
         """The extrapolation's error: what all replicas share, and that of a typical one.
 
@@ -185,17 +185,17 @@ class Simulation:
     def _paced(self, model: CellModel) -> np.ndarray:
         """The means that the steps must follow. In time, one that no rate uses may rise at will."""
         is_free = model.is_linear and self.schedule.horizon < inf
-        return (np.median(self.census.drift, axis=0) <= 0) | (not is_free)
+        return (np.median(self.statistics.drift, axis=0) <= 0) | (not is_free)
 
     def _longest(self) -> float:
         """A fraction of the time in which the population doubles, or its means change."""
-        census = self.census
-        drift = np.abs(np.median(census.drift, axis=0) * self._paced(self.model)).max(initial=0)
-        births = (self.model.definition.offspring - 1) * census.turnover
-        deaths = np.median(births - census.growth) if self.population.kernel.kills else 0
-        pace = max(np.median(census.turnover), deaths, drift, 2 * census.coupling)
+        statistics = self.statistics
+        drift = np.abs(np.median(statistics.drift, axis=0) * self._paced(self.model)).max(initial=0)
+        births = (self.model.definition.offspring - 1) * statistics.turnover
+        deaths = np.median(births - statistics.growth) if self.population.kernel.kills else 0
+        pace = max(np.median(statistics.turnover), deaths, drift, 2 * statistics.coupling)
         if pace == 0:  # in states from which they will switch
-            pace = leaving(self.model, np.median(census.mean, axis=0))
+            pace = leaving(self.model, np.median(statistics.mean, axis=0))
         return float(min(0.5, 16 * sqrt(self.accuracy)) / pace) if pace > 0 else inf
 
     def _smooth_until(self, end: float) -> float:
@@ -210,7 +210,7 @@ class Simulation:
     def _curvature(self, end: float) -> float:
         length, inside = end - self.time, 0.45  # off centre, which a sine would pass unnoticed
         # A medium that is used up falls on exponentially, which counts only down to its scale.
-        coefficients = partial(self._coefficients, more_medium=self.census.scales)
+        coefficients = partial(self._coefficients, more_medium=self.statistics.scales)
         first = coefficients(self.model, 0)
         middle = coefficients(self.schedule.near(self.time + inside * length, end), inside * length)
         last = coefficients(self.schedule.near(end, self.time), length)

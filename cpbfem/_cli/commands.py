@@ -19,7 +19,7 @@ from .._model.readers.files import read_model
 from .._parallel import on_root
 from .._results.delivery import UNFINISHED, redraw
 from .._settings import Options, settings, useful_ranks
-from . import values
+from . import flag_values
 from .terminal import Progress, first_rank
 
 
@@ -38,9 +38,9 @@ def run(arguments: Namespace) -> Any:
 
 
 def _study(arguments: Namespace) -> Callable[[Progress], Any]:
-    options, own = values.options(arguments), _arguments(arguments)
-    parameters = values.assignments(arguments.set, "--set", "f=0.25")
-    each = values.each(arguments.each) if arguments.each else [{}]
+    options, own = flag_values.options(arguments), _arguments(arguments)
+    parameters = flag_values.assignments(arguments.set, "--set", "f=0.25")
+    each = flag_values.each(arguments.each) if arguments.each else [{}]
     models = [_model(arguments, parameters | one) for one in each]
     chosen = settings(cell_of(models[0]), cast(Options, options))
     for model in () if arguments.resume else models:  # a stored run may settle what they lack
@@ -52,11 +52,13 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
         return getattr(cpbfem, name)(model, **own, **options | more)
 
     def job(progress: Progress, index: int, comm: Any) -> Any:
-        folder = {"out": Path(options["out"], values.label(each[index]))} if arguments.out else {}
+        folder = (
+            {"out": Path(options["out"], flag_values.label(each[index]))} if arguments.out else {}
+        )
         try:
             return study(models[index], progress=progress, comm=comm, **folder)
         except (SolveError, InputError) as error:
-            message = f"With {values.label(each[index])}: {error}"
+            message = f"With {flag_values.label(each[index])}: {error}"
             if arguments.out and (reached := getattr(error, "partial", None)) is not None:
                 message += f" {where_saved(getattr(error, 'saved', None), reached)}"
             raise SolveError(message, getattr(error, "partial", None)) from None
@@ -70,7 +72,7 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
         useful = useful_ranks(chosen, len(models[0].species), searches)
         shares_well = own.get("check") or arguments.command == "fit"  # cells, or conditions
         if useful == 1 and chosen.method == "fem" and searches:
-            shares_well = True  # its errands
+            shares_well = True  # its work items
         with ranks.at_most(useful * len(each) if useful and not shares_well else None) as comm:
             arguments.comm = comm
             if comm is None:
@@ -87,14 +89,14 @@ def _model(arguments: Namespace, parameters: dict[str, str]) -> Any:
 
 
 def convert(arguments: Namespace) -> str:
-    model = _model(arguments, values.assignments(arguments.set, "--set", "doubling_time=30"))
+    model = _model(arguments, flag_values.assignments(arguments.set, "--set", "doubling_time=30"))
     if unstated := cell_of(model).unstated:
         raise InputError(unstated)
     return model.to_toml()
 
 
 def _paper(arguments: Namespace) -> Callable[[Progress], Any]:
-    options = values.options(arguments)
+    options = flag_values.options(arguments)
     options.pop("resume")  # it always does
     return lambda progress: cpbfem.paper(arguments.figure, progress=progress, **options)
 
@@ -102,23 +104,26 @@ def _paper(arguments: Namespace) -> Callable[[Progress], Any]:
 def _arguments(given: Namespace) -> dict[str, Any]:
     """Those of the study's function, apart from the model and the options."""
     if given.command == "fit":
-        return values.fitting(given)
-    own: dict[str, Any] = {"start": values.start(given.start)} if "start" in given else {}
+        return flag_values.fitting(given)
+    own: dict[str, Any] = {"start": flag_values.start(given.start)} if "start" in given else {}
     if given.command == "steady":
         return own | {name: getattr(given, name) for name in ("all", "sensitivity", "check")}
-    own["at"] = values.listed(given.at)
+    own["at"] = flag_values.listed(given.at)
     if given.command == "simulate":
-        own |= {"spread": values.spread(given.spread), "schedule": values.schedule(given.schedule)}
+        own |= {
+            "spread": flag_values.spread(given.spread),
+            "schedule": flag_values.schedule(given.schedule),
+        }
         return own | {"until": given.until, "integrator": given.integrator}
-    own["parameter"], own["range"] = values.parameter_range(given.vary, "--vary")
+    own["parameter"], own["range"] = flag_values.parameter_range(given.vary, "--vary")
     if given.command == "map":
-        own["across"], own["across_range"] = values.parameter_range(given.across, "--across")
+        own["across"], own["across_range"] = flag_values.parameter_range(given.across, "--across")
     return own | {key: value for key in ("step", "fit") if (value := getattr(given, key, None))}
 
 
 def _plot(arguments: Namespace) -> Any:
     result = cpbfem.load(arguments.result)
-    measures = values.measures(arguments)
+    measures = flag_values.measures(arguments)
     if measures and not isinstance(result, cpbfem.Diagram):
         raise InputError("--measure and --above are for a diagram. Give a result of `branch`.")
     if first_rank():
@@ -150,7 +155,7 @@ def rescue(result: Any, arguments: Namespace) -> Path | None:
     folder = on_root(getattr(arguments, "comm", MPI.COMM_WORLD), unused)
     results = {folder: result}
     if isinstance(result, list):
-        names = map(values.label, values.each(arguments.each))
+        names = map(flag_values.label, flag_values.each(arguments.each))
         results = {folder / name: one for name, one in zip(names, result, strict=True)}
     try:
         for path, one in results.items():

@@ -13,7 +13,7 @@ from typing import Any
 
 from .._errors import InputError, ResultWarning, SolveError
 from .._parallel import THREADS
-from .parser import parse
+from .flags import parse
 from .terminal import first_rank, show_log
 
 
@@ -28,7 +28,7 @@ def main(words: list[str] | None = None) -> int:
         # These load NumPy, which reads the number of its threads just once.
         from .._settings import ignored_codes
         from .commands import convert, run
-        from .values import listed
+        from .flag_values import listed
 
         arguments.ignored = ignored_codes(listed(arguments.ignore))
         if arguments.command == "convert":

@@ -182,3 +182,14 @@ class Critical(Boundary):
         a /= np.linalg.norm(self.position(a))
         b -= a * (self.position(a) @ self.position(b))
         return np.array([a, b / np.linalg.norm(self.position(b))])
+
+
+class Washouts(Critical):
+    """Of the culture without cells, whose critical eigenvalue is the growth rate of the last."""
+
+    def critical(self, u: np.ndarray) -> np.ndarray:
+        return np.array([self.solution(u).growth_rate], dtype=complex)
+
+    @property
+    def _weight(self) -> float:
+        return 1

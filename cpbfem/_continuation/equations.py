@@ -9,14 +9,14 @@ from .._errors import InputError, SolveError
 from .._fem import needs_of
 from .._fem.discretisation import Discretisation, Solution
 from .._model import CellModel
-from .._model.kinetics.thresholds import kept_on_thresholds
+from .._model.kinetics.jump_places import kept_on_thresholds
 from .._population.sensitivity import by_parameter
 from .._solvers import Jacobian, Layout, Spectrum, split
-from .arclength.axis import Axes
+from .arclength.parameter_axis import Axes
 from .arclength.points import Point
 from .arclength.predictor import point_at
 from .arclength.problem import Problem
-from .arclength.tolerances import EXACT, PASSING, Precision
+from .arclength.step_limits import EXACT, PASSING, Precision
 
 
 class SteadyStates(Problem):

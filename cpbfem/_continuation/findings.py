@@ -9,14 +9,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._cautions import Caution, code_of
 from .._model import CellModel
 from .._population.sameness import Sameness
 from .._results import Curve, State
 from .._task import Task
-from .arclength.axis import Axes
-from .arclength.tolerances import FIRST_STEP
-from .branch import Branch
+from .._warning_codes import CodedWarning, code_of
+from .arclength.parameter_axis import Axes
+from .arclength.step_limits import FIRST_STEP
+from .growing_curve import Branch
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +43,13 @@ class Findings:
         self.branches: list[Branch] = []
         self.ends: list[OpenEnd] = []
         self.failures: list[str] = []
-        self.notes: list[Caution] = []
+        self.notes: list[CodedWarning] = []
         self.below_zero = False  # whether a curve has ended where the rates make contents negative
-        self._invaded_ends: list[tuple[int, State, str]] = []  # with their branches and failures
 
     def curves(self) -> tuple[Curve, ...]:
-        return tuple(branch.curve(self.model, self.axes) for branch in self.branches)
+        """Those of cultures without cells come last."""
+        curves = (part.curve(self.model, self.axes) for x in self.branches for part in x.parts())
+        return tuple(sorted(curves, key=lambda curve: all(s.number == 0 for s in curve.points)))
 
     def of_kind(self, kind: str) -> tuple[State, ...]:
         return tuple(dict.fromkeys(state for state, _, _ in self.passed(kind)))
@@ -71,7 +72,6 @@ class Findings:
             "pieces": [vars(branch) for branch in self.branches],
             "fronts": [vars(end) for end in self.ends],
             "failures": self.failures,
-            "invaded_ends": self._invaded_ends,
             "notes": self.notes,
             "below_zero": self.below_zero,
         }
@@ -86,15 +86,13 @@ class Findings:
             end = OpenEnd(**stored)
             self.ends.append(end if end.branch is None else replace(end, branch=first + end.branch))
         self.failures += checkpoint["failures"]
-        self.notes += [Caution(code_of(note), note) for note in checkpoint["notes"]]
-        for number, state, failure in checkpoint["invaded_ends"]:
-            self._invaded_ends.append((first + number, state, failure))
+        self.notes += [CodedWarning(code_of(note), note) for note in checkpoint["notes"]]
         self.below_zero |= checkpoint["below_zero"]
 
     def including(self, checkpoints: Iterable[dict[str, Any] | None]) -> Self:
         """A copy that also holds what others have reached so far."""
         other = copy(self)
-        for name in "branches", "ends", "failures", "notes", "_invaded_ends":
+        for name in "branches", "ends", "failures", "notes":
             setattr(other, name, list(getattr(self, name)))
         for checkpoint in filter(None, checkpoints):
             other.absorb(checkpoint)
@@ -132,7 +130,6 @@ class Findings:
 
         del self.branches[number]
         self.ends = [replace(end, branch=renumbered(end.branch)) for end in self.ends]
-        self._invaded_ends = [(renumbered(i), s, text) for i, s, text in self._invaded_ends]
 
     def _drop_repeat(self) -> None:
         """Drop the newest branch if it repeats another, which stepped over a bump at its start."""

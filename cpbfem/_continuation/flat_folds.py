@@ -12,7 +12,7 @@ from .._population import Population
 from .arclength.points import Point, turns
 from .arclength.predictor import is_leaving, point_at
 from .arclength.segments import Segment
-from .arclength.tolerances import RANGE_LENGTH
+from .arclength.step_limits import RANGE_LENGTH
 from .arclength.tracer import Attempt, Policy
 from .boundaries import Folds
 from .relocation import fold_beside

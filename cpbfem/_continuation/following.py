@@ -6,34 +6,34 @@ from typing import Any
 
 import numpy as np
 
-from .._cautions import Caution
-from .._errors import BelowZero, Extinct, NoPopulation, SolveError
+from .._errors import BelowZero, SolveError
 from .._fem.discretisation import Solution
 from .._log import survived
 from .._model import CellModel
-from .._model.kinetics.scales import trace
 from .._population import Population, refinement
 from .._population.sameness import ON_ARCS, Sameness
 from .._population.solver import SteadySolver
-from .._population.takeover import Takeover
+from .._population.ties import Invaded
 from .._results import State
 from .._solvers import TOLERANCE
 from .._task import Task
+from .._warning_codes import CodedWarning
 from . import tolerances as tol
-from .arclength.axis import Axes, Axis
 from .arclength.corrector import correct
+from .arclength.parameter_axis import Axes, Axis
 from .arclength.points import Point
 from .arclength.segments import Segment
-from .arclength.tolerances import RANGE_LENGTH, SHORTEST_STEP
-from .boundaries import Boundary, Critical, Folds
-from .branch import Branch
+from .arclength.step_limits import RANGE_LENGTH, SHORTEST_STEP
+from .boundaries import Boundary, Critical, Folds, Washouts
+from .crossings import DiesOut
 from .equations import SteadyStates
 from .findings import Findings, OpenEnd
-from .reporting import PointReporter
+from .growing_curve import Branch
+from .linear_sweep import Sweep
+from .mesh_control import Unmixed
+from .point_states import PointReporter
 from .spectra import Spectra
 from .stepper import Stepper
-from .sweep import Sweep
-from .washouts import Washouts
 
 
 class BranchFollower(Findings):
@@ -71,11 +71,12 @@ class BranchFollower(Findings):
         arguments = solution.system, self.model, self.axes
         if not self.kind:
             return SteadyStates(*arguments, self.task.settings.solver, tolerance)
-        if self.kind == "washout":
-            return Washouts(*arguments, "newton", tolerance)
         # Each residual holds a linear solve, which limits it and undoes Broyden's saving.
         if self.kind == "fold":
             return Folds(*arguments, "newton", 100 * tolerance)
+        if self.kind == "washout":
+            level = -tol.BESIDE_WASHOUTS * solution.rate
+            return Washouts(*arguments, "newton", tolerance, level=level)
         level = 0 if self.kind == "hopf" else -tol.BESIDE * solution.rate
         return Critical(*arguments, "newton", 100 * tolerance, level=level)
 
@@ -87,8 +88,6 @@ class BranchFollower(Findings):
         within, weight = self.same.sure if surely else self.same.likely, 1.0
         if self.kind and self.population.has_density:  # both parameters have an error
             within, weight = 2 * self.same.likely, tol.MEANS_WEIGHT
-        if self.kind == "washout":  # whose trace of cells is arbitrary
-            weight = 0
         weights = np.repeat([weight, 1], [len(self.model.definition.levels), len(self.axes)])
         return any(branch.passes(position, within, weights) for branch in self.branches)
 
@@ -180,7 +179,7 @@ class BranchFollower(Findings):
         self.ends.append(end := self._open_end(self.spectra.searched(beyond), SHORTEST_STEP))
         low, high = sorted([last, end.state], key=lambda state: state.value(self.axes[0].name))
         self.notes.append(
-            Caution(
+            CodedWarning(
                 "jump",
                 f"From {self.place(low)} to {self.place(high)} the steady state jumps. Two "
                 "subpopulations hardly exchange cells there, and one takes the other's place. "
@@ -193,56 +192,37 @@ class BranchFollower(Findings):
         """Note that a branch broke off. That is a failure unless nothing lies beyond."""
         place = self.place(branch.states[-1])
         self.below_zero |= isinstance(error, BelowZero)
-        if branch.states[-1].unmixed:
+        if branch.states[-1].unmixed or isinstance(error, Unmixed):
             self.notes.append(
-                Caution(
+                CodedWarning(
                     "never-mix", f"The curve ends at {place}, among mixtures that are all steady."
                 )
             )
-        elif isinstance(error, Extinct):
-            self.notes.append(Caution("broken-branch", f"Beyond {place} {error}."))
-        elif not (self.kind and isinstance(error, Takeover)):  # it has met an invasion
+        elif isinstance(error, DiesOut) or (
+            isinstance(error, Invaded) and error.resident.system.extinct
+        ):
+            self.notes.append(CodedWarning("empty-state", f"Beyond {place} {error}."))
+        elif not (self.kind and isinstance(error, Invaded)):  # it has met an invasion
             self.failures.append(f"The curve ends at {place}: {error}.")
-            if isinstance(error, NoPopulation) and self.population.scheme.keeps_signs:
-                number = next(i for i, other in enumerate(self.branches) if other is branch)
-                self._invaded_ends.append((number, branch.states[-1], self.failures[-1]))
-
-    def bridge_gaps(self) -> None:
-        """A break at an invasion is no failure if another branch has stable states there too."""
-        axis = self.axes[0]
-        for number, last, failure in self._invaded_ends:
-            q = axis.coordinate(last.value(axis.name))
-            low, high = (axis.value(end) for end in np.clip(q + np.r_[-1, 1] * tol.GAP, 0, 1))
-            others = (branch for i, branch in enumerate(self.branches) if i != number)
-            if any(other.has_stable_states(axis.name, low, high) for other in others):
-                self.failures.remove(failure)
-                self.notes.append(
-                    Caution(
-                        "alike",
-                        f"From {self.task.show(axis.name, low)} to "
-                        f"{self.task.show(axis.name, high)} two subpopulations grow almost alike, "
-                        "and the mesh's error decides their shares. A curve breaks off at "
-                        f"{self.place(last)}, so a branch may be missing. Check that range with "
-                        "`simulate`.",
-                    )
-                )
-        self._invaded_ends = []
 
     def _runs_away(self, branch: Branch, origin: np.ndarray) -> bool:
         last = branch.states[-1]
         if len(branch.states) > tol.MOST_POINTS:
             raise SolveError(f"it has {tol.MOST_POINTS:,} points and no end")
+        if (
+            len(recent := branch.positions[-tol.STALLED[0] :]) == tol.STALLED[0]
+            and np.ptp(recent, axis=0).max() < tol.STALLED[1]
+        ):
+            raise SolveError("it advances only in tiny steps")
         change = (branch.positions[-1] - origin)[: -len(self.axes)]
         i, slope = np.abs(change).argmax(), branch.directions[-1, -1]
         if abs(change[i]) < tol.RUNAWAY or abs(slope) > tol.FLAT:
             return False
-        if last.number and last.number > trace(self.model) and change[-1] < 0:
-            return False  # the cells may yet cease to feel each other, and then wash out
         fate = "grow without bound" if change[i] > 0 else "die out"
         what = f"the contents of {list(last.levels)[i]} {fate}"
         if i >= len(last.mean):
             what = f"the {list(last.levels)[i]} {'has no limit' if change[i] > 0 else 'vanishes'}"
-        self.notes.append(Caution("broken-branch", f"At {self.place(last)} {what}."))
+        self.notes.append(CodedWarning("broken-branch", f"At {self.place(last)} {what}."))
         return True
 
     def _retraces(self, branch: Branch) -> bool:

@@ -1,4 +1,4 @@
-"""The diagram of a linear model from both ends of its range at once, as two errands.
+"""The diagram of a linear model from both ends of its range at once, as two work items.
 
 Each further part would cost one more start from nothing, which takes a tenth of a whole sweep.
 """
@@ -11,21 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from .._crew import Crew, Errand, Handlers
 from .._population import population_for
 from .._results import Diagram
 from .._task import Task
-from .arclength.axis import Axis
-from .search import ERRANDS, BranchSearch
+from .._work_queue import Handlers, WorkItem, WorkQueue
+from .arclength.parameter_axis import Axis
+from .branch_search import HANDLERS, BranchSearch
+from .linear_sweep import Sweep
 from .seeds import Seed
-from .sweep import Sweep
 
 
 class Halves:
     """The first stage of a search. Collective throughout."""
 
     def __init__(self, search: BranchSearch) -> None:
-        self.search, self.queue = search, list[Errand]()
+        self.search, self.queue = search, list[WorkItem]()
 
     def plan(self) -> None:
         """They meet halfway along the ODE model's stable states. One species is too quick."""
@@ -36,21 +36,21 @@ class Halves:
         seeds = [[seed for seed in search.seeds if seed[0] == end] for end in (axis.low, axis.high)]
         if values and all(seeds):
             middle = axis.value(np.clip(axis.coordinate(float(np.median(values))), 0.1, 0.9))
-            self.queue = [Errand("half", (own, middle, ode)) for own in seeds]
+            self.queue = [WorkItem("half", (own, middle, ode)) for own in seeds]
 
-    def follow(self, crew: Crew, on_reach: Callable[[], None]) -> None:
-        def merge(errand: Errand) -> None:
+    def follow(self, workers: WorkQueue, on_reach: Callable[[], None]) -> None:
+        def merge(item: WorkItem) -> None:
             follower = self.search.follower
-            if errand.reached() is None:  # the search goes through the range in one sweep
+            if item.reached() is None:  # the search goes through the range in one sweep
                 self.queue.clear()
                 follower.clear()
                 return
-            follower.absorb(errand.reached())
+            follower.absorb(item.reached())
             if not self.queue:
                 follower.join()
 
         if self.queue:
-            crew.work(self.queue, merge, on_reach)
+            workers.work(self.queue, merge, on_reach)
 
     @property
     def done(self) -> float:
@@ -65,16 +65,16 @@ class Halves:
 
     def resume(self, previous: Diagram) -> None:
         self.search.resume(previous)
-        self.queue = list(map(Errand.restored, (previous.checkpoint or {}).get("halves", [])))
+        self.queue = list(map(WorkItem.restored, (previous.checkpoint or {}).get("halves", [])))
 
     def _shown(self) -> BranchSearch:
         shown = copy(self.search)
-        shown.follower = shown.follower.including(errand.reached() for errand in self.queue)
+        shown.follower = shown.follower.including(item.reached() for item in self.queue)
         return shown
 
 
-def errands(axis: Axis, step: float) -> Handlers:
-    return {"half": partial(_half, axis, step), **ERRANDS}
+def handlers_for(axis: Axis, step: float) -> Handlers:
+    return {"half": partial(_half, axis, step), **HANDLERS}
 
 
 def _half(

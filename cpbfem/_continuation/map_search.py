@@ -7,29 +7,30 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
-from .._cautions import Caution
-from .._crew import Crew, Errand, Handlers
 from .._errors import SolveError
 from .._population import Population, population_for
+from .._population.finding import StateSearch
 from .._population.solver import SteadySolver
 from .._results import KINDS, Diagram, Map, State
 from .._task import Task
-from .arclength.axis import Axis
-from .arclength.tolerances import LONGEST_STEP
-from .branch import position_of
+from .._warning_codes import CodedWarning
+from .._work_queue import Handlers, WorkItem, WorkQueue
+from .arclength.parameter_axis import Axis
+from .arclength.step_limits import LONGEST_STEP
+from .branch_search import BranchSearch
 from .following import BranchFollower
-from .search import BranchSearch
+from .growing_curve import position_of
 
 # The diagrams whose special points start the curves, as (the axis varied, where the other is held).
 # A curve that meets none of them is a loop within one half of the map.
 _SLICES = (0, 0.0), (0, 1.0), (0, 0.5), (1, 0.0), (1, 1.0)
-_CROSSINGS = "invasion", "branch point"
+_CROSSINGS = "invasion", "branch point", "washout"
 
 
 class MapSearch:
     """Draws diagrams across the map, and follows their special points. Collective throughout.
 
-    Each diagram and each curve is an errand. A curve is dropped once another has passed its start.
+    Each diagram and curve is a work item. A curve is dropped once another has passed its start.
     """
 
     def __init__(self, task: Task, axes: tuple[Axis, Axis]) -> None:
@@ -39,9 +40,9 @@ class MapSearch:
         self.folds = self.followers["fold"]
         self.slices: list[Diagram] = []
         self.homogeneous: Map | None = None
-        self.queue = [Errand("slice", place) for place in _SLICES]
+        self.queue = [WorkItem("slice", place) for place in _SLICES]
         if population.has_density:
-            self.queue.append(Errand("homogeneous"))
+            self.queue.append(WorkItem("homogeneous"))
 
     @property
     def done(self) -> float:
@@ -50,46 +51,45 @@ class MapSearch:
         curves = sum(len(follower.branches) for follower in self.followers.values())
         return 0.5 * slices / len(_SLICES) + 0.5 * curves / (curves + len(self.queue) + 1)
 
-    def advance(self, crew: Crew, on_reach: Callable[[], None]) -> None:
+    def advance(self, workers: WorkQueue, on_reach: Callable[[], None]) -> None:
         for follower in self.followers.values():  # whose open ends a checkpoint may hold
             for _ in follower.advance():
                 on_reach()
-        crew.work(self.queue, self._merge, on_reach)
+        workers.work(self.queue, self._merge, on_reach)
 
-    def _merge(self, errand: Errand) -> None:
-        result = errand.reached()
-        if errand.kind == "homogeneous":
+    def _merge(self, item: WorkItem) -> None:
+        result = item.reached()
+        if item.kind == "homogeneous":
             self.homogeneous = result
-        elif errand.kind == "slice":
+        elif item.kind == "slice":
             self.slices.append(result["diagram"])
             self.folds.absorb(result["remarks"])
-            self._sow(result["diagram"], result["folds"])
+            self._start_at(result["diagram"], result["folds"])
         else:
-            self.followers[errand.arguments[0]].extend(result)
-        self.queue[:] = [errand for errand in self.queue if not self._is_passed(errand)]
+            self.followers[item.arguments[0]].extend(result)
+        self.queue[:] = [item for item in self.queue if not self._is_passed(item)]
 
-    def _is_passed(self, errand: Errand) -> bool:
-        if errand.kind != "curve":
+    def _is_passed(self, item: WorkItem) -> bool:
+        if item.kind != "curve":
             return False
-        kind, state, *_ = errand.arguments
+        kind, state, *_ = item.arguments
         return self.followers[kind].passes(position_of(state, self.task.model, self.axes))
 
-    def _sow(self, diagram: Diagram, folds: Sequence[tuple]) -> None:
+    def _start_at(self, diagram: Diagram, folds: Sequence[tuple]) -> None:
         """Start a curve at each special point. The folds come with their null vectors."""
         heading = [float(axis.name != diagram.parameter) for axis in self.axes]
         starts = [("fold", fold, null) for fold, null in folds]
         for hopf in diagram.hopfs:
             starts.append(("hopf", hopf, [0, hopf.frequency or 0]))
-        starts += [("washout", state, []) for state in diagram.washouts]
         for kind in _CROSSINGS:
             starts += [(kind, state, [0, 0]) for state in diagram.special()[kind]]
         for kind, state, null in starts:
             if state.resolved is False:
                 place = self.folds.place(state)
                 text = f"The unresolved {_name(kind)} at {place} is not followed."
-                self.task.warn(Caution("unresolved", text))
+                self.task.warn(CodedWarning("unresolved", text))
             elif start := _stable_beside(state, diagram) if kind in _CROSSINGS else state:
-                self.queue.append(Errand("curve", (kind, start, heading, null)))
+                self.queue.append(WorkItem("curve", (kind, start, heading, null)))
 
     def result(self) -> Map:
         first, second = self.axes
@@ -120,7 +120,7 @@ class MapSearch:
     def so_far(self) -> Map:
         checkpoint = self.folds.checkpoint() | {"slices": self.slices}
         checkpoint |= {kind: self.followers[kind].checkpoint() for kind in KINDS[1:]}
-        checkpoint["errands"] = [errand.checkpoint() for errand in self.queue]
+        checkpoint["errands"] = [item.checkpoint() for item in self.queue]
         shown = copy(self)
         shown.followers = dict(self.followers)
         if self.queue and (first := self.queue[0]).kind == "curve":  # later ones may repeat it
@@ -136,10 +136,10 @@ class MapSearch:
         self.folds.absorb(checkpoint)
         for kind in (kind for kind in KINDS[1:] if kind in checkpoint):
             self.followers[kind].absorb(checkpoint[kind])
-        self.queue = list(map(Errand.restored, checkpoint["errands"]))
+        self.queue = list(map(WorkItem.restored, checkpoint["errands"]))
 
 
-def errands(axes: tuple[Axis, Axis]) -> Handlers:
+def handlers_for(axes: tuple[Axis, Axis]) -> Handlers:
     kinds: Handlers = {"slice": _slice, "curve": _curve, "homogeneous": _homogeneous}
     return {kind: partial(function, axes) for kind, function in kinds.items()}
 
@@ -159,7 +159,7 @@ def _slice(
         task.reach(search.so_far, search.done)
     diagram, follower = replace(search.diagram(), homogeneous=None), search.follower
     where = task.show(held.name, held.value(level))
-    notes = [Caution(note.code, f"With {where}: {note}") for note in follower.notes]
+    notes = [CodedWarning(note.code, f"With {where}: {note}") for note in follower.notes]
     remarks = follower.checkpoint() | {"pieces": [], "notes": notes}
     # A fold's null vector is the diagram's direction.
     folds = [(fold, direction[:-1].tolist()) for fold, _, direction in follower.passed("fold")]
@@ -178,9 +178,8 @@ def _curve(
             if kind not in _CROSSINGS:
                 solution = population.restore(model, state)
             else:
-                solution = SteadySolver(population, "newton", task.report).near(
-                    model, state.solved_levels
-                )
+                solver = SteadySolver(population, "newton", task.report)
+                solution = StateSearch(solver, model).first([state.solved_levels])
             follower.ends = follower.ends_at(solution, *direction)
         except SolveError as error:
             place = follower.place(state)
@@ -192,7 +191,7 @@ def _curve(
 
 def _homogeneous(axes: tuple[Axis, Axis], task: Task, _: None) -> Map:
     search = MapSearch(beside := task.beside("homogeneous"), axes)
-    search.advance(Crew(beside, errands(axes)), lambda: None)
+    search.advance(WorkQueue(beside, handlers_for(axes)), lambda: None)
     failed = any(follower.failures for follower in search.followers.values())
     return replace(search.result(), complete=not failed)
 
@@ -208,8 +207,12 @@ def _stable_beside(state: State, diagram: Diagram) -> State | None:
     """A curve of crossings starts from there, since the equations are singular at one."""
     ways = (curve.points[::step] for curve in diagram.branches for step in (1, -1))
     beside = [b for points in ways for a, b in pairwise(points) if a is state and b.stable]
-    # Where a discrete state invades, the side without it is the one that changes slowly.
-    return min(beside, key=lambda b: min((b.fractions or {}).values(), default=0), default=None)
+    # Where a level vanishes, the side without it is the one that changes slowly.
+    return min(
+        beside,
+        key=lambda b: (b.number != 0, min([*(b.fractions or {}).values(), *b.means])),
+        default=None,
+    )
 
 
 def _name(kind: str) -> str:

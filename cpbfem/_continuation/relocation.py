@@ -5,23 +5,25 @@ from dataclasses import replace
 import numpy as np
 
 from .._fem.discretisation import Solution
-from .._fem.meshing.meshes import carry_modes
+from .._fem.meshing.interface import Meshing
 from .._population.eigenvalues import carried_spectrum
 from .arclength import branch_points, special_points
 from .arclength.corrector import correct, step_along
 from .arclength.points import Point
 from .arclength.predictor import point_at
-from .arclength.tolerances import EXACT, KNOWN, Precision
+from .arclength.step_limits import EXACT, KNOWN, Precision
 from .boundaries import Folds
 from .spectra import Spectra
 
 _SPAN = 0.1  # on either side of a branch point, within which another mesh must have it
 
 
-def carried(point: Point, solution: Solution) -> Point:
+def carried(meshing: Meshing, point: Point, solution: Solution) -> Point:
     """The point on the solution's mesh, with its old spectrum."""
     moved = point.equations.point(solution, point.direction)
-    return replace(moved, spectrum=carried_spectrum(point.spectrum, point.solution, solution))
+    return replace(
+        moved, spectrum=carried_spectrum(meshing, point.spectrum, point.solution, solution)
+    )
 
 
 def across(point: Point, guess: Solution, precision: Precision = EXACT) -> Solution:
@@ -46,15 +48,16 @@ def turning(point: Point, guess: Solution) -> Solution:
 
 def oscillating(spectra: Spectra, point: Point, guess: Solution) -> Solution:
     """The Hopf point again on the guess's mesh."""
-    return special_points.hopf_near(carried(point, across(point, guess)), spectra.precise).solution
+    near = carried(spectra.population.meshing, point, across(point, guess))
+    return special_points.hopf_near(near, spectra.precise).solution
 
 
-def crossing(point: Point, guess: Solution) -> Solution:
+def crossing(meshing: Meshing, point: Point, guess: Solution) -> Solution:
     """The branch point again on the guess's mesh."""
     equations = point.equations.on(guess.system)
-    (tangent,) = carry_modes([point.tangent], point.solution, guess)
+    (tangent,) = meshing.carried([point.tangent], point.solution, guess)
     u = equations.unknowns(guess)
-    return branch_points.near(Point(equations, u, tangent), _SPAN, 1e-4).point.solution
+    return branch_points.near(Point(equations, u, tangent), _SPAN, 1e-7).point.solution
 
 
 def fold_beside(point: Point[Folds], guess: Solution) -> Solution:

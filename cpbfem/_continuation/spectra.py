@@ -8,7 +8,7 @@ from .._population import Population, eigenvalues
 from .._population.stability import Search, spectrum_of
 from . import tolerances as tol
 from .arclength.points import Point, stability_change, turns
-from .arclength.tolerances import EXACT, PASSING, Precision
+from .arclength.step_limits import EXACT, PASSING, Precision
 
 
 class Spectra:

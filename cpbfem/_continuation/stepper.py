@@ -9,11 +9,10 @@ from .arclength.points import Point
 from .arclength.segments import Segment
 from .arclength.tracer import Policy, Tracer
 from .boundaries import Folds
-from .crossings import BranchPoints, Invasions
+from .crossings import Crossings
 from .flat_folds import FlatFolds
 from .mesh_control import MeshControl, Refitting, Sharpening
 from .spectra import Spectra
-from .washouts import Washout
 
 
 class Stepper:
@@ -26,16 +25,10 @@ class Stepper:
         self.meshes, self.longest, self.shortest = MeshControl(spectra, refine), longest, shortest
 
     def follow(self, point: Point, step: float, origin: np.ndarray) -> Iterator[Segment]:
-        policies: list[Policy] = [
-            Sharpening(self.meshes),
-            Invasions(self.spectra),
-            Refitting(self.meshes),
-            BranchPoints(self.spectra),
-        ]
+        crossings = Crossings(self.spectra, origin)
+        policies: list[Policy] = [Sharpening(self.meshes), crossings, Refitting(self.meshes)]
         if isinstance(point.equations, Folds) and point.equations.is_rough:
             policies.insert(0, FlatFolds(self.population, self.longest))
-        if point.solution.model.definition.counts:
-            policies.insert(0, Washout(self.population))
         error = self.population.meshing.error
         tracer = Tracer(self.longest, self.shortest, error, self._special_points, policies)
         return tracer.follow(point, step, origin)

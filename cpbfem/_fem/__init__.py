@@ -3,7 +3,6 @@
 # MPI's library must be loaded before DOLFINx and PETSc look for it.
 from mpi4py import MPI
 
-from .density import Density
 from .grid import Grid
 from .mesh import grid_mesh
 from .physics import needs_of

@@ -1,6 +1,6 @@
 """The Jacobian's border: its rows and columns for the scalars, by one chain rule.
 
-The scalars s obey E(s, I, λ), with integrals I(g, s) of the density and the domain λ(s).
+The scalars s obey E(s, I), with integrals I(g, s) of the density.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,6 @@ class Partials(NamedTuple):
     field_by_scalars: np.ndarray  # [scalar, entry of the field]
     integrals_by_scalars: np.ndarray  # [integral, scalar]
     integrals_by_field: np.ndarray  # [integral, entry of the field]
-    domain_by_scalars: np.ndarray  # [species, scalar]
 
 
 def rows_and_corner(
@@ -30,22 +29,20 @@ def rows_and_corner(
     partials: Partials,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The derivatives of the scalars' equations by the field, and by the scalars."""
-    by_scalars, by_integrals, by_domain = equation_derivatives(
+    by_scalars, by_integrals = equation_derivatives(
         unknowns, partials.integrals, scalars, integrals, domain
     )
     corner = by_scalars + by_integrals @ partials.integrals_by_scalars
-    corner += by_domain @ partials.domain_by_scalars
     return by_integrals @ partials.integrals_by_field, corner
 
 
 def equation_derivatives(
-    unknowns: Unknowns, slots: Slots, *arguments: np.ndarray
+    unknowns: Unknowns, slots: Slots, scalars: np.ndarray, integrals: np.ndarray, domain: np.ndarray
 ) -> list[np.ndarray]:
-    """By the scalars, the integrals and the domain: exact to round-off, by the complex step."""
-    point = np.concatenate(arguments)
-    first, second = len(arguments[0]), len(arguments[0]) + len(arguments[1])
+    """By the scalars and by the integrals: exact to round-off, by the complex step."""
+    point, count = np.r_[scalars, integrals], len(scalars)
     columns = [
-        unknowns.equations(z[:first], slots.views(z[first:second]), z[second:]).imag * 1e100
+        unknowns.equations(z[:count], slots.views(z[count:]), domain).imag * 1e100
         for z in point + 1e-100j * np.eye(len(point))
     ]
-    return np.hsplit(np.transpose(columns), [first, second])
+    return np.hsplit(np.transpose(columns), [count])

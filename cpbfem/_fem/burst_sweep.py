@@ -1,7 +1,7 @@
 """An approximate inverse of the local terms with their bursts.
 
 Bursts go up while decay goes down, so together they spread like diffusion. Eliminating the cells in
-flight would fill the matrix, so here they stay as further fields beside the density:
+mid-jump would fill the matrix, so here they stay as further fields beside the density:
 
     (L − Σ K_i) g + Σ q_i = r,      K_i g + (β_i F_i − 1) q_i = 0.
 """
@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .flights import BurstOperator
+from .burst_flux import BurstOperator
 from .matrices import Action, Blocks, factorise
 from .subdomains import Subdomains
 from .sweep import Sweeps, along_axes, fill_levels
@@ -30,7 +30,7 @@ def inverse_with_bursts(
     if diffusive:
         solve = factorise(blocks.matrix(space.comm), "lu", transposed)
     else:
-        # Cells come in the direction of every flight, and in each the density comes last.
+        # Cells come in the direction of every burst, and in each the density comes last.
         order = along_axes(space)[:, None] * fields + np.arange(fields)
         sweeps = Sweeps(blocks, subdomains.with_fields(fields), order.ravel(), fill_levels(space))
         solve = sweeps.solver(0, transposed)
@@ -54,8 +54,8 @@ def _joined(
 
     leaving = shift * one + sum(burst.rates for burst in bursts)
     parts = {(g, g): local.plus_diagonal(-leaving, elements)}
-    for q, ((flight, size, _), rates) in enumerate(bursts):
-        transport = flight.transport._replace(data=size * flight.transport.data)
+    for q, ((flux, size, _), rates) in enumerate(bursts):
+        transport = flux.transport._replace(data=size * flux.transport.data)
         parts[q, q] = transport.plus_diagonal(-one, elements)
         parts[q, g], parts[g, q] = diagonal(rates), diagonal(one)
     rows = np.concatenate([part.rows * (g + 1) + i for (i, _), part in parts.items()])

@@ -38,9 +38,7 @@ class Coefficients:
         # The box holds the largest contents. Each of its sides has a derivative by its own mean.
         for name in "log_mean", "box", "box_derivatives", "nu", "axis", "inherited":
             self.named[name] = fem.Constant(mesh, np.zeros(d))
-        self.named["divisors"] = fem.Constant(mesh, np.zeros((d, d)))
-        for name in "mu", "least":
-            self.named[name] = fem.Constant(mesh, 0.0)
+        self.named["mu"] = fem.Constant(mesh, 0.0)
         self.per_moment = np.repeat(1 / space.scale, space.element.size)
         self._held: dict[str, Any] = {}
 
@@ -51,7 +49,7 @@ class Coefficients:
         return self.named.setdefault(name, fem.Constant(self.space.mesh, 0.0))
 
     def indicator(self, state: int) -> fem.Function:
-        """1 on the sheet of a state, and 0 on the others."""
+        """1 on the layer of a state, and 0 on the others."""
         function = fem.Function(fem.functionspace(self.space.mesh, ("DG", 0)))
         function.x.array[:] = self.space.ghosted_states == state
         return function
@@ -73,16 +71,15 @@ class Coefficients:
     def symbols(self) -> weak_form.Symbols:
         mesh, metadata = self.space.mesh, {"quadrature_degree": self.quadrature}
         xi = ufl.SpatialCoordinate(mesh)
-        axes = self["divisors"], self["least"]
-        a, nu, contents = weak_form.along_axes(self["a"], self["nu"], xi, *axes)
         return weak_form.Symbols(
-            **{x: self[x] for x in ("g", "gamma", "delta", "k", "axis", "inherited", "mu")},
+            **{
+                x: self[x]
+                for x in ("g", "a", "nu", "gamma", "delta", "k", "axis", "inherited", "mu")
+            },
             **{x: ufl.Measure(x, mesh, BATCH, metadata=metadata) for x in ("dx", "dS", "ds")},
             v=ufl.TestFunction(self.space.functions),
-            a=a,
-            nu=nu,
             xi=xi,
-            contents=contents,
+            contents=xi,
             n=ufl.FacetNormal(mesh),
         )
 

@@ -29,15 +29,15 @@ def colliding(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return i[overlap], j[overlap]
 
 
-def colliding_on_sheets(
+def colliding_on_layers(
     a: np.ndarray, own: np.ndarray, b: np.ndarray, other: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The same for boxes that meet only on one sheet. `own` and `other` tell their sheets."""
+    """The same for boxes that meet only on one layer. `own` and `other` tell their layers."""
     if not (own.any() or other.any()):
         return colliding(a, b)
     pairs = [np.zeros((2, 0), dtype=int)]
-    for sheet in np.unique(other):
-        first, second = np.flatnonzero(own == sheet), np.flatnonzero(other == sheet)
+    for layer in np.unique(other):
+        first, second = np.flatnonzero(own == layer), np.flatnonzero(other == layer)
         i, j = colliding(a[first], b[second])
         pairs.append(np.array([first[i], second[j]]))
     i, j = np.hstack(pairs)

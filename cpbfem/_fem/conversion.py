@@ -1,39 +1,39 @@
-"""Moving a density onto a mesh of other elements, or in coordinates that curve its elements."""
+"""Moving a stored density onto a mesh."""
 
 import numpy as np
 
-from .._measures import Coordinates, Elements
+from .._measures import Coordinates, Elements, Field
 from .collisions import boxes, colliding
 from .element import element_of, pull_back, push_forward, scale
-from .overlap import send
+from .overlap import send, transfer
 from .space import Space
 
 
+def moments_on(space: Space, field: Field, stretch: np.ndarray) -> np.ndarray:
+    """Collective. Those of a stored density whose contents are multiplied by `stretch`."""
+    elements = field.share(space.comm.rank, space.comm.size)
+    if not field.coordinates.ratios and element_of(elements) is space.element:
+        return transfer(elements, stretch, space)
+    return convert(elements, field.coordinates, stretch, space)
+
+
 def convert(own: Elements, old: Coordinates, stretch: np.ndarray, space: Space) -> np.ndarray:
-    """Collective. The moments of a stored density whose contents are multiplied by `stretch`.
+    """Collective. The same from other elements, or from coordinates that curve them.
 
     It is sampled at quadrature points, and then tilted to have its number and contents exactly.
     """
-    new, element = space.coordinates, element_of(own)
-    reach = _boxes_in(new, stretch * old.to_contents(boxes(own.vertices)))
+    element, reach = element_of(own), stretch * old.to_contents(boxes(own.vertices))
     near = Elements(*(send(space, reach, part)[1] for part in (own.vertices, own.coefficients)))
 
     def density(xi: np.ndarray) -> np.ndarray:
-        points = old.from_contents(new.to_contents(xi.T) / stretch)
-        return _values(near, points) * new.volume(xi.T) / old.volume(points) / stretch.prod()
+        points = old.from_contents(xi.T / stretch)
+        return _values(near, points) / old.volume(points) / stretch.prod()
 
     contents = stretch * old.to_contents(push_forward(own.vertices, element.points))
     numbers = own.coefficients @ element.monomials(element.points).T * element.weights
-    numbers *= scale(own.vertices)[:, None] * (new.from_contents(contents) <= 1).all(axis=2)
+    numbers *= scale(own.vertices)[:, None] * (contents <= 1).all(axis=2)
     wanted = space.sum(_amounts(numbers, contents).sum(axis=0))
     return _tilted(space, space.project(density, 6 if space.d == 3 else 15), wanted)
-
-
-def _boxes_in(coordinates: Coordinates, corners: np.ndarray) -> np.ndarray:
-    """The boxes, in these coordinates, that hold the boxes of contents with these corners."""
-    corners, pivot = corners.copy(), corners[:, ::-1, [coordinates.pivot]]
-    corners[..., coordinates.ratios] /= np.maximum(pivot, 1e-100)
-    return corners
 
 
 def _values(elements: Elements, points: np.ndarray) -> np.ndarray:
@@ -52,7 +52,7 @@ def _amounts(numbers: np.ndarray, contents: np.ndarray) -> np.ndarray:
 def _tilted(space: Space, moments: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """The density times a linear function close to 1, so that it has the amounts `wanted`."""
     element, by_element = space.element, space.by_element(moments)
-    contents = space.coordinates.to_contents(push_forward(space.frames, element.points))
+    contents = push_forward(space.frames, element.points)
     amounts = _amounts(by_element @ element.basis.T * element.weights, contents) / wanted
     centres = np.column_stack([np.ones(space.element_count), contents.mean(axis=1)]) / wanted
     lacking = 1 - space.sum(amounts.sum(axis=0))

@@ -1,77 +1,108 @@
-"""The density of a solution in either scheme, and what is measured on it."""
+"""What is measured on the density of a solution, in either frame."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from mpi4py import MPI
 
+from .._measures import Histogram
+from .._model import CellModel
 from .._model.kinetics.bounds import pace
-from .anchors import Anchor
-from .balance import Balance
-from .frame import Frame
 from .grid import Grid
-from .measures import Measures, Moments
-from .physics.transport import outflows
 
 
-class Placement(NamedTuple):
-    """All that a system is built from, besides its model."""
+class Moments(NamedTuple):
+    """The moments of g in the scaled contents c, which are the contents over the mesh's largest."""
 
-    grid: Grid
-    anchors: tuple[Anchor, ...]
-
-
-class Density:
-    """Collective throughout. `g` holds its moments as discontinuous quadratics."""
-
-    def __init__(
-        self,
-        at: Frame,
-        balance: Balance,
-        measures: Measures,
-        placement: Placement,
-        continuous: bool,
-    ) -> None:
-        self._at, self._processes, self._continuous = at, balance.processes, continuous
-        self.space, self.measures, self.needs = at.space, measures, balance.needs
-        self.placement = placement
-        self.grid = replace(placement.grid, domain=tuple(at.domain.tolist()))
-        self.g, self.box = at.parts.g, at.box[:, 0]  # the largest contents
-        self.moves = at.moves  # which axes follow their means
+    mass: float
+    first: np.ndarray  # ∫ c_i g
+    second: np.ndarray  # ∫ c_i c_j g
+    negative: np.ndarray  # ∫ g⁻, then ∫ c_i g⁻
 
     @property
-    def moments(self) -> Moments:
-        return self._at.once("moments", lambda: self.measures.moments(self.g))
+    def covariance(self) -> np.ndarray:
+        return self.second / self.mass - np.outer(self.first, self.first) / self.mass**2
 
+
+class Binning(Protocol):
+    """Collective. From any density on one mesh to the joint histogram of one or two contents."""
+
+    edges: list[np.ndarray]  # in scaled contents
+
+    def __call__(self, g: np.ndarray, /) -> np.ndarray: ...
+
+
+class Density(ABC):
+    """Collective throughout."""
+
+    comm: MPI.Intracomm
+    model: CellModel
+    mean: np.ndarray  # that the cells feel
+    grid: Grid
+    box: np.ndarray  # the mesh's largest contents
+    g: np.ndarray  # as discontinuous quadratics
+
+    @property
+    @abstractmethod
+    def moments(self) -> Moments: ...
+
+    @abstractmethod
+    def amplitudes(self, field: np.ndarray) -> np.ndarray:
+        """Of any density, as [element, orthogonal polynomial]. The first counts the cells."""
+
+    @abstractmethod
+    def for_unknowns(self, by_element: np.ndarray) -> np.ndarray:
+        """A value for each element, repeated for each of its unknowns."""
+
+    @abstractmethod
+    def rows(self) -> np.ndarray:
+        """∫ g, each ∫ c_i g and each ∫ c_i² g, as linear functions of the unknowns."""
+
+    @abstractmethod
+    def binning(self, axes: Sequence[int]) -> Binning: ...
+
+    @abstractmethod
+    def by_interval(self) -> Sequence[Histogram]:
+        """The marginals along the grid's own axes, with one bin for each interval."""
+
+    @abstractmethod
     def check_rates(self) -> None:
         """Raise FaultyRates if a rate is impossible where the cells are."""
-        for process in self._processes:
-            process.check(self._at)
 
+    @abstractmethod
     def divisions(self) -> float:
-        """∫ Γ g, which is the growth rate unless terms add or remove cells."""
-        return self._at.integrals["divisions"].item()
+        """∫ Γ g."""
+
+    @abstractmethod
+    def flows(self) -> np.ndarray:
+        """The cells that pass the end of each axis in unit time."""
+
+    @property
+    def lost(self) -> np.ndarray:
+        """For each species, whether no cell holds it."""
+        return np.zeros(len(self.box), dtype=bool)
+
+    @property
+    def own_mean(self) -> np.ndarray:
+        """That of this density, which the cells feel only once a solver has found a state."""
+        return self.box * self.moments.first / self.moments.mass
+
+    @property
+    def pace(self) -> float:
+        """The rate of division. Cells that starve or wait go on changing, and then that counts."""
+        parts = self.model.definition
+        is_steady = parts.divides and not (parts.outside or parts.reset)
+        least = 0 if is_steady else pace(self.model, self.mean)
+        return max(self.divisions(), least, key=abs) or 1.0
 
     def outflows(self) -> np.ndarray:
-        """The cells that are lost through each species' upper face, for each division."""
-        flows = outflows(self._at)[0].copy()
-        for axis, escapes in self._other_escapes():
-            flows[axis] += escapes[0]
-        # Cells that starve, or wait for their time, go on changing. Then that sets the clock.
-        at, parts = self._at, self._at.model.definition
-        least = pace(at.model, at.mean) if parts.outside or parts.reset else 0
-        return flows / (max(self.divisions(), least, key=abs) or 1.0)
-
-    def escapes(self) -> np.ndarray:
-        """The outflow of 1, of each scaled content c_i, and of each c_i c_j."""
-        return self._at.total("escapes") + sum(flows for _, flows in self._other_escapes())
-
-    def _other_escapes(self) -> list[tuple[int, np.ndarray]]:
-        at = self._at
-        return at.once("escapes", lambda: [one for p in self._processes for one in p.escapes(at)])
+        """The `flows` for each division."""
+        return self.flows() / self.pace
 
     def leak(self) -> float:
-        return float(1 - self.moments.mass if self._continuous else self.outflows().sum())
+        return float(self.outflows().sum())
 
     def negative_shares(self) -> tuple[float, float]:
         """The largest negative share of number or content in a marginal: raw, and smoothed.
@@ -80,11 +111,9 @@ class Density:
         too, yet the moments are sound. A negative subpopulation is what outlasts smoothing.
         """
         shares = []
-        for marginal in self.measures.by_interval(self.g):
+        for marginal in self.by_interval():
             for amounts in marginal.mass, marginal.mass * marginal.centres[0]:
                 both = amounts, np.convolve(amounts, np.array([1, 4, 6, 4, 1]) / 16)
                 shares.append([np.maximum(-part, 0).sum() / abs(amounts.sum()) for part in both])
         raw, smoothed = np.max(shares, axis=0)
-        if self._continuous:  # its oscillations spread, and spoil the moments too
-            raw = smoothed = max(raw, self.moments.negative[0] / self.moments.mass)
         return raw, smoothed

@@ -1,18 +1,19 @@
 """A population as a system of equations: the interface that every scheme implements."""
 
-from abc import abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from types import SimpleNamespace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._errors import SolveError
 from .._model import CellModel
-from .._model.kinetics.bounds import renewal
+from .._model.kinetics import bounds
 from .._model.kinetics.identical import growth_rates
-from .._model.surroundings import ABSENT, levels_of, surrounded
-from .._solvers import Jacobian, System
+from .._model.surroundings import levels_of, logarithms, surrounded
+from .._solvers import FieldOperator, Jacobian, System
 from .density import Density
 from .unknowns import Unknowns
 
@@ -26,20 +27,45 @@ class Discretisation(System):
 
     d: int  # species
     dofs: int
-    domain: np.ndarray  # λ
+    placement: Any  # all that it is built from, besides the model
+    extinct: tuple[str, ...] = ()  # the species whose own rates it leaves out
     is_linear = True  # in the density, at fixed means
 
     def declare(self, unknowns: Unknowns) -> None:
         self.unknowns, self.parts = unknowns, unknowns.parts
         self.differential, self.scales = unknowns.differential, unknowns.scales
+        self.logarithms = unknowns.levels
 
-    @abstractmethod
-    def jacobian(self, u: np.ndarray, model: CellModel, moving: bool = True) -> Jacobian:
-        """Unless the box is `moving` with the means, those act only through the model's rates."""
+    # Only a scheme that `has_density` is asked for the next four.
 
-    @abstractmethod
     def density(self, u: np.ndarray, model: CellModel) -> Density:
-        """Only a scheme that `has_density` is asked for it."""
+        raise NotImplementedError
+
+    def box(self, u: np.ndarray, model: CellModel) -> np.ndarray:
+        """The mesh's largest contents."""
+        raise NotImplementedError
+
+    def held(self, u: np.ndarray, model: CellModel) -> FieldOperator:
+        """The derivative by the density, with all that the cells share held fixed."""
+        raise NotImplementedError
+
+    def centred(self, u: np.ndarray, model: CellModel) -> np.ndarray:
+        """With the means that its density has."""
+        raise NotImplementedError
+
+    def dynamics(self, u: np.ndarray, model: CellModel) -> Jacobian | None:
+        """The Jacobian of the motion in time, unless that is the one of the steady equations."""
+
+    def without_ringing(self, u: np.ndarray, model: CellModel) -> tuple[Jacobian, float] | None:
+        """The same with a sink where the density only oscillates, and the share of cells there."""
+
+    def without_own_modes(self, jacobian: Jacobian, moments: np.ndarray) -> Jacobian:
+        """Without slow modes that only the scheme has. The rows give ∫g and the means."""
+        return jacobian
+
+    def mean(self, u: np.ndarray, model: CellModel) -> np.ndarray:
+        """As the cells feel it."""
+        return np.exp(logarithms(model, self.coordinates(u))[: self.d])
 
     def coordinates(self, u: np.ndarray) -> np.ndarray:
         """Those of the levels, in a solution or a mode."""
@@ -51,10 +77,6 @@ class Discretisation(System):
         return surrounded(
             model, self.coordinates(u), self.parts(u).averages if has_averages else None
         )
-
-    def domain_at(self, u: np.ndarray, model: CellModel) -> np.ndarray:
-        """λ of a solution, which differs from `domain` if an axis does not move with its mean."""
-        return self.domain
 
     def embed(self, u: np.ndarray) -> np.ndarray:
         """The unknowns with the density as discontinuous quadratics."""
@@ -78,14 +100,14 @@ class Solution:
     def parts(self) -> SimpleNamespace:
         return self.system.parts(self.u)
 
-    @property
+    @cached_property
     def density(self) -> Density:
         """Collective."""
         return self.system.density(self.u, self.model)
 
-    @property
+    @cached_property
     def mean(self) -> np.ndarray:
-        return np.exp(self.parts.log_mean)
+        return self.system.mean(self.u, self.model)
 
     @property
     def coordinates(self) -> np.ndarray:
@@ -96,42 +118,33 @@ class Solution:
         return levels_of(self.model, self.coordinates)
 
     @property
-    def lacks_a_state(self) -> bool:
-        """Whether a discrete state has no cells, though a few might take over."""
-        return any(self.model.surroundings[name] < ABSENT for name in self.model.definition.states)
-
-    @property
     def growth_rate(self) -> float:
         """Net of death."""
         if self.system.has_density:
             return self.parts.mu.item()
         return growth_rates(self.model, self.u[:, None]).item()
 
-    @property
+    @cached_property
     def turnover(self) -> float:
-        """About how fast cells are born, which is the growth rate unless some die."""
-        deaths = (
-            self.model.death_rate(self.mean, self.mean) if self.model.definition.death_rate else 0
-        )
-        lost = np.sum(getattr(self.parts, "sisters", 0))  # along lineages
-        return float(self.parts.mu.sum() + lost + deaths + renewal(self.model, self.mean))
+        """Collective. How fast cells are born."""
+        return max(self.density.divisions(), bounds.renewal(self.model, self.mean))
 
-    @property
-    def domain(self) -> np.ndarray:
-        return self.system.domain_at(self.u, self.model)
-
-    @property
+    @cached_property
     def rate(self) -> float:
-        """The scale of rates: the fastest of the mean cell's division, growth and the means.
+        """Collective. The scale of rates, which is usually that of division."""
+        turnover = self.turnover if self.system.has_density else 0
+        return max([bounds.rate(self.model, self.mean, turnover), *np.abs(self.parts.nu)])
 
-        Without a partition division moves no cell, so a slower network sets the pace.
-        """
-        division, parts = self.model.division_rate(self.mean[:, None], self.mean), self.parts
-        rate = max([*division, *np.abs(parts.nu), self.turnover])
-        if self.model.species and not self.model.definition.dilutes:
-            slopes = self.model.drift_derivatives(self.mean[:, None], self.mean)[..., 0].diagonal()
-            rate = min(rate, max([*np.abs(slopes / self.mean), *np.abs(parts.nu)]) or rate)
-        return float(rate) if 0 < rate < np.inf else 1.0
+    def with_density(self, g: np.ndarray) -> "Solution":
+        """Collective. With one cell in all, and its growth rate, while the means stay."""
+        if not 0 < abs(mass := self.changed(g=g).density.moments.mass) < np.inf:
+            raise SolveError("no cells stay in the domain")
+        u = self.system.consistent(self.changed(g=g / mass).u, self.model)
+        return replace(self, u=u).changed(nu=0)
+
+    def centred(self) -> "Solution":
+        """Collective. With the means that its density has."""
+        return replace(self, u=self.system.centred(self.u, self.model))
 
     def changed(self, **parts: ArrayLike) -> "Solution":
         """A copy with other values for some of its `parts`."""

@@ -18,10 +18,7 @@ _GIBBS = 1e-4  # of the population, which an element may hold by the density's o
 
 
 class Frame:
-    """Collective throughout. `parts` has the density as discontinuous quadratics.
-
-    The axes that are not among those that `moves` stand still as their means change.
-    """
+    """Collective throughout. `parts` has the density as discontinuous quadratics."""
 
     def __init__(
         self,
@@ -30,21 +27,18 @@ class Frame:
         model: CellModel,
         parts: SimpleNamespace,
         domain: np.ndarray,
-        moves: np.ndarray,
         integrals: Slots,
     ) -> None:
         self.assembly, self.space, self.points = assembly, assembly.space, points
-        self.model, self.parts, self.domain, self.moves = model, parts, domain, moves
+        self.model, self.parts, self.domain = model, parts, domain
         self.mean = np.exp(parts.log_mean)
         self.box = (domain * self.mean)[:, None]  # the largest contents
         self.values: dict[str, Any] = {
             "g": parts.g,
             "log_mean": parts.log_mean,
             "box": self.box[:, 0],
-            "nu": parts.nu * moves,
+            "nu": parts.nu,
             "mu": parts.mu[0],
-            "divisors": self.space.coordinates.divisors(self.space.d),
-            "least": points.least,
         }
         self._integrals = integrals
         self._remembered: dict[str, Any] = {}
@@ -68,7 +62,7 @@ class Frame:
         """Names a rate of events that is negative where there are cells, if any."""
         space = self.space
         occupied = space.by_element(self.parts.g)[:, 0] > _GIBBS
-        contents = self.box * space.coordinates.to_contents(space.frames[occupied].mean(axis=1)).T
+        contents = self.box * space.centres[occupied].T
         model = self.model.in_states(space.states[occupied])
         return max(space.comm.allgather(negative_events(model, contents, self.mean)))
 

@@ -12,12 +12,12 @@ from .._measures import CONTENTS, Coordinates
 @dataclass(frozen=True)
 class Grid:
     nodes: tuple[tuple[float, ...], ...]  # ξ, per species; none for a mesh from a file
-    domain: tuple[float, ...]  # λ: the largest contents
+    domain: tuple[float, ...]  # the largest contents: as λ in the moving frame
     fineness: float = 1  # intervals, relative to the usual
     coordinates: Coordinates = CONTENTS
     triangles: bool = False  # whether each rectangle is cut in two
-    # Two corners of a box of contents over their means, from which cells are removed, or none.
-    sink: tuple[tuple[float, ...], ...] = ()
+    # Boxes from which cells are removed: the low ends of the axes and the states, then the high
+    sinks: tuple[tuple[float, ...], ...] = ()
 
     @classmethod
     def of(

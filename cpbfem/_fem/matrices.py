@@ -12,7 +12,7 @@ from .._errors import InputError, Singular
 Action = Callable[[np.ndarray], np.ndarray]
 
 # PETSc unrolls its loops for narrow blocks, which halves a product's time and thirds a solve's.
-_QUICK_WIDTH = {9: 3, 10: 5}
+_QUICK_WIDTH = {9: 3, 10: 5, 27: 3}
 
 
 class Blocks(NamedTuple):

@@ -2,38 +2,28 @@
 
 from functools import cached_property
 from itertools import combinations_with_replacement
-from typing import NamedTuple
 
 import numpy as np
 
-from .._measures import CONTENTS, Coordinates, Histogram, rebinning
+from .._measures import Histogram
+from .density import Moments
 from .element import monomials, push_forward
 from .space import Space
 
 PARTS = {1: 4, 2: 4, 3: 3}  # per element and axis, for histograms
 RAREST = 1e-8  # the fraction down to which a state's own density is resolved
 _NOTICED = 0.05  # the fraction that a rarer state counts as, when a grid is fitted
-_MOST_PAIRED = 240  # bins along each of two axes whose product or ratio is binned
 
 
-class Moments(NamedTuple):
-    """The moments of g in the scaled contents c = x/(λ⟨x⟩)."""
-
-    mass: float
-    first: np.ndarray  # ∫ c_i g
-    second: np.ndarray  # ∫ c_i c_j g
-    negative: np.ndarray  # ∫ g⁻, then ∫ c_i g⁻
-
-    @property
-    def covariance(self) -> np.ndarray:
-        return self.second / self.mass - np.outer(self.first, self.first) / self.mass**2
+def noticed(fractions: np.ndarray, rarest: float = RAREST) -> np.ndarray:
+    """The weight of each state's cells when a grid is fitted, which is more if it is rare."""
+    return np.where(fractions > rarest, _NOTICED / fractions.clip(rarest, _NOTICED), 1)
 
 
 class Measures:
     def __init__(self, space: Space) -> None:
         self._space, element = space, space.element
-        points = push_forward(space.frames, element.points).reshape(-1, space.d)
-        self._points = space.coordinates.to_contents(points)
+        self._points = push_forward(space.frames, element.points).reshape(-1, space.d)
         self._weighted = (element.weights[:, None] * element.basis).T
 
     def moments(self, u: np.ndarray) -> Moments:
@@ -64,51 +54,26 @@ class Measures:
 
     def marginals(self, u: np.ndarray) -> tuple[Histogram, ...]:
         """The marginals of the scaled contents, with several bins for each interval of the grid."""
-        return self._marginals(self._numbers(u), CONTENTS)
+        return self._marginals(self._numbers(u))
 
     def by_interval(self, u: np.ndarray) -> tuple[Histogram, ...]:
         """The marginals along the grid's own axes, with one bin for each interval."""
         numbers, d = self._numbers(u), self._space.d
         return tuple(self._histogram(numbers, [axis], PARTS[d]) for axis in range(d))
 
-    def importance(
-        self, u: np.ndarray, domain: np.ndarray, coordinates: Coordinates
-    ) -> tuple[Histogram, ...]:
-        """Marginals of |g|, in which a cell counts by its contents too.
-
-        Those of ratios are of g itself: the Gibbs oscillations beside a thin ridge cancel in them,
-        and would otherwise draw most intervals away from it.
-        """
-        if self._space.sheets > 1:
-            shares = self._space.by_state(self._space.cells(u))
-            weights = np.where(shares > RAREST, _NOTICED / shares.clip(RAREST, _NOTICED), 1)
-            u = self._space.weighted(u, weights)
-        numbers = self._numbers(u) * (1 + self.parts[1] @ domain)
-        marginals = list(self._marginals(np.abs(numbers), coordinates))
-        signed = self._marginals(numbers, coordinates) if coordinates.ratios else ()
-        for axis in coordinates.ratios:
-            marginals[axis] = signed[axis].unsigned()
-        return tuple(marginals)
+    def importance(self, u: np.ndarray, domain: np.ndarray) -> tuple[Histogram, ...]:
+        """Marginals of |g|, in which a cell counts by its contents too."""
+        if self._space.layers > 1:
+            u = self._space.weighted(u, noticed(self._space.by_state(self._space.cells(u))))
+        return self._marginals(np.abs(self._numbers(u)) * (1 + self.parts[1] @ domain))
 
     def joint(self, u: np.ndarray, most: int) -> Histogram:
-        """The joint histogram in the grid's coordinates, with at most `most` bins on an axis."""
-        return self._bounded(self._numbers(u), list(range(self._space.d)), most)
+        """With at most `most` bins on an axis."""
+        stride = -(-max(len(edges) - 1 for edges in self.edges) // most)
+        return self._histogram(self._numbers(u), list(range(self._space.d)), stride)
 
-    def _marginals(self, numbers: np.ndarray, wanted: Coordinates) -> tuple[Histogram, ...]:
-        """The marginals in the coordinates `wanted`. If both have ratios, they share the pivot."""
-        own, marginals = self._space.coordinates, []
-        for axis in range(self._space.d):
-            if power := (axis in own.ratios) - (axis in wanted.ratios):
-                pivot = (own if power > 0 else wanted).pivot
-                pair = self._bounded(numbers, [pivot, axis], _MOST_PAIRED)
-                marginals.append(rebinning.product(pair, power))
-            else:
-                marginals.append(self._histogram(numbers, [axis], 1))
-        return tuple(marginals)
-
-    def _bounded(self, numbers: np.ndarray, axes: list[int], most: int) -> Histogram:
-        stride = -(-max(len(self.edges[axis]) - 1 for axis in axes) // most)
-        return self._histogram(numbers, axes, stride)
+    def _marginals(self, numbers: np.ndarray) -> tuple[Histogram, ...]:
+        return tuple(self._histogram(numbers, [axis], 1) for axis in range(self._space.d))
 
     @cached_property
     def edges(self) -> list[np.ndarray]:
@@ -131,7 +96,7 @@ class Measures:
             np.searchsorted(edges[1:-1], xi).astype(np.int32)
             for edges, xi in zip(self.edges, centres.T, strict=True)
         ]
-        return integrals.T, space.coordinates.to_contents(centres), bins
+        return integrals.T, centres, bins
 
     def _numbers(self, u: np.ndarray) -> np.ndarray:
         return (self._space.by_element(u) @ self.parts[0]).ravel()

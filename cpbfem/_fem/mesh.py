@@ -8,7 +8,6 @@ import numpy as np
 from dolfinx import graph, mesh
 from mpi4py import MPI
 
-from .._measures import CONTENTS, Coordinates
 from .element import BOXES
 
 # An element's vertices as offsets on the grid. The triangles' diagonal points away from the origin.
@@ -24,13 +23,12 @@ _RADIAL_WEIGHT = 0.1  # below 1, so that sectors are cut across only once they a
 def grid_mesh(
     comm: MPI.Intracomm,
     nodes: Sequence[Sequence[float]],
-    coordinates: Coordinates = CONTENTS,
     triangles: bool = False,
-    sheets: int = 1,
+    layers: int = 1,
 ) -> mesh.Mesh:
     """Collective. Each rank generates only a slice of the elements and vertices.
 
-    With `triangles`, each rectangle is cut in two. Several `sheets` are unconnected copies of the
+    With `triangles`, each rectangle is cut in two. Several `layers` are unconnected copies of the
     grid, one for each state of a cell. The copies of an element are numbered in a row.
     """
     lines = [np.asarray(line) for line in nodes]
@@ -40,14 +38,14 @@ def grid_mesh(
 
     at = np.unravel_index(_slice(comm, prod(vertices)), vertices)
     x = np.column_stack([line[i] for line, i in zip(lines, at, strict=True)])
-    x = x.repeat(sheets, axis=0)
+    x = x.repeat(layers, axis=0)
     mine = np.column_stack(np.unravel_index(_slice(comm, prod(boxes)), boxes))
     elements = (mine[:, None, None] + corners).reshape(-1, *corners.shape[1:])
     topology = np.ravel_multi_index(tuple(np.moveaxis(elements, -1, 0)), vertices)
-    topology = (sheets * topology[:, None] + np.c_[:sheets]).reshape(-1, corners.shape[1])
+    topology = (layers * topology[:, None] + np.c_[:layers]).reshape(-1, corners.shape[1])
 
     def owner(number: np.ndarray) -> np.ndarray:
-        return sectors(lines, coordinates, number // (sheets * len(corners)), comm.size)
+        return sectors(lines, number // (layers * len(corners)), comm.size)
 
     first = (comm.exscan(len(topology)) or 0) + np.arange(len(topology))
     return create_mesh(comm, topology, x, _partitioner(owner, first))
@@ -71,9 +69,7 @@ def _slice(comm: MPI.Intracomm, count: int) -> np.ndarray:
     return np.arange(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
 
 
-def sectors(
-    lines: list[np.ndarray], coordinates: Coordinates, boxes: np.ndarray, size: int
-) -> np.ndarray:
+def sectors(lines: list[np.ndarray], boxes: np.ndarray, size: int) -> np.ndarray:
     """The ranks of grid boxes, in sectors around the origin.
 
     Daughters lie on their mother's ray, so most births stay on their rank. Every rank finds the
@@ -84,7 +80,7 @@ def sectors(
     sample = np.random.default_rng(0).choice(count, min(count, max(20_000, 500 * size)), False)
     at = np.unravel_index(np.concatenate([sample, boxes]), shape)
     centres = np.column_stack([line[i] + line[i + 1] for line, i in zip(lines, at, strict=True)])
-    logs = np.log(coordinates.to_contents(centres)).T
+    logs = np.log(centres).T
     radius = logs.mean(axis=0)
     # The small tilt parts the boxes that lie on one ray.
     keys = np.vstack([logs - (1 - 1e-6) * radius, _RADIAL_WEIGHT * radius])

@@ -1,22 +1,22 @@
 """The derivative of Eq. 2.11 by the density: the local terms, birth and bursts."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from petsc4py import PETSc
 
-from .._solvers import FieldOperator
+from .burst_flux import BurstOperator
 from .burst_sweep import inverse_with_bursts
-from .flights import BurstOperator
 from .matrices import Action, Blocks, action, factorise
+from .space import Space
 from .subdomains import Subdomains
 from .sweep import Sweeps, along_axes, fill_levels
 
 
 @dataclass
 class UpwindOperator:
-    subdomains: Subdomains
+    subdomains: Subdomains[Space]
     local: Blocks
     # The processes fill these in.
     # Pairs of matrices: from mothers to daughters, and from a density to its flux of mothers.
@@ -41,7 +41,7 @@ class UpwindOperator:
 
     @cached_property
     def _sweeps(self) -> Sweeps:
-        if (space := self.subdomains.space).sheets == 1:
+        if (space := self.subdomains.space).layers == 1:
             return Sweeps(self._with_heirs, self.subdomains)
         # States that flow opposite ways leave no order that is downwind for all.
         return Sweeps(self._with_heirs, self.subdomains, along_axes(space), fill_levels(space))
@@ -76,10 +76,6 @@ class UpwindOperator:
             self._inverses[key] = self._inverse(*key)
         return self._inverses[key]
 
-    def sweep(self) -> Action:
-        barren = self if self.heirs is None else replace(self, heirs=None)
-        return barren.preconditioner(0, False)
-
     def _inverse(self, shift: float, transposed: bool) -> Action:
         local = self._with_heirs
         if self.bursts:
@@ -91,10 +87,3 @@ class UpwindOperator:
         matrix = local.matrix(self.subdomains.comm)
         matrix.shift(-shift)
         return factorise(matrix, "lu", transposed)
-
-
-def next_generation(operator: FieldOperator | None) -> Action:
-    """From a density of cells to that of their daughters, who are followed until they divide."""
-    assert operator is not None
-    sweep, product = operator.sweep(), operator.product(0, False)
-    return lambda g: g - sweep(product(g))

@@ -14,7 +14,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from .._measures import Elements
-from .collisions import boxes, colliding, colliding_on_sheets, grid_over
+from .collisions import boxes, colliding, colliding_on_layers, grid_over
 from .element import scale
 from .intersections import integrate
 from .matrices import Blocks
@@ -44,13 +44,13 @@ def birth_matrix(space: Space, daughters: Sequence[Daughter]) -> PETSc.Mat:
 def _scaling_matrix(space: Space, daughters: Sequence[Daughter]) -> sparse.bsr_array:
     numbers, fractions, states = zip(*daughters, strict=True)
     # A scaled element for each kind of daughter and each element of mothers that has such.
-    sheets = np.array(states)[:, space.states]
-    kinds, own = np.nonzero(sheets >= 0)
-    scaled = space.frames[own] * space.coordinates.from_contents(fractions)[kinds, None]
-    frames, kinds, mothers, sheets = send(
-        space, scaled, kinds, space.global_elements[own], sheets[kinds, own]
+    layers = np.array(states)[:, space.states]
+    kinds, own = np.nonzero(layers >= 0)
+    scaled = space.frames[own] * np.array(fractions)[kinds, None]
+    frames, kinds, mothers, layers = send(
+        space, scaled, kinds, space.global_elements[own], layers[kinds, own]
     )
-    targets, sources = colliding_on_sheets(boxes(space.frames), space.states, boxes(frames), sheets)
+    targets, sources = colliding_on_layers(boxes(space.frames), space.states, boxes(frames), layers)
     entries, entry = np.unique(
         targets * space.total_elements + mothers[sources], return_inverse=True
     )
@@ -79,9 +79,9 @@ def carry(
     frames: np.ndarray, states: np.ndarray, stretch: np.ndarray, moments: np.ndarray, space: Space
 ) -> np.ndarray:
     """Collective. Several densities, given as (element, basis function, density), onto a space."""
-    frames = frames * space.coordinates.from_contents(stretch)
+    frames = frames * stretch
     frames, moments, states = send(space, frames, moments, states)
-    targets, sources = colliding_on_sheets(boxes(space.frames), space.states, boxes(frames), states)
+    targets, sources = colliding_on_layers(boxes(space.frames), space.states, boxes(frames), states)
     result = np.zeros((space.element_count, *moments.shape[1:]))
     weights = np.ones(len(frames))
     for chunk in chunks(len(targets), space.element.size):

@@ -14,7 +14,7 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from .._model import CellModel
-from .._solvers import Jacobian, split
+from .._solvers import FieldOperator, Jacobian, split
 from .matrices import Action, factorise, product
 from .operator import UpwindOperator
 from .space import Space
@@ -68,9 +68,12 @@ class Published(Upwind):
             self._births = factors, self.restricted(*factors)
         return self._births[1]
 
-    def jacobian(self, u: np.ndarray, model: CellModel, moving: bool = True) -> Jacobian:
+    def held(self, u: np.ndarray, model: CellModel) -> FieldOperator:
+        return _Operator(self, self.field_operator(u, model))
+
+    def jacobian(self, u: np.ndarray, model: CellModel) -> Jacobian:
         upwind = self.field_operator(u, model)
-        full, pull = self.bordered(upwind, u, model, moving), product(self.trial, True)
+        full, pull = self.bordered(upwind, u, model), product(self.trial, True)
         return replace(
             full,
             field=_Operator(self, upwind),
@@ -97,9 +100,6 @@ class _Operator:
         if (key := (shift, transposed)) not in self._solvers:
             self._solvers = {key: factorise(self._shifted(shift), "lu", transposed)}
         return self._solvers[key]
-
-    def sweep(self) -> Action:
-        return self.preconditioner(0, False)
 
     def _shifted(self, shift: float) -> PETSc.Mat:
         if not shift:

@@ -18,27 +18,14 @@ _WIDEST = 0.3
 class RatePoints:
     """Arrays (d, n): `drifts` for R, and `events` for the rates of division and of bursts."""
 
-    def __init__(self, coefficients: Coefficients, domain: np.ndarray) -> None:
+    def __init__(self, coefficients: Coefficients) -> None:
         space = self._space = coefficients.space
         nodes = coefficients["a"].function_space.tabulate_dof_coordinates()[:, : space.d].T
         # Rates such as x·log(x) have no value on the axes, only a limit.
-        self.nodes = np.maximum(nodes, 1e-30, order="C")
+        self.drifts = np.maximum(nodes, 1e-30, order="C")
         rule = space.element.quadrature(coefficients.quadrature)[0]
         points = push_forward(space.ghosted_frames, rule).reshape(-1, space.d)
-        self.drifts = self.nodes.copy()
-        self.events = np.ascontiguousarray(space.coordinates.to_contents(points).T)
-
-        # Where the pivot is zero a ratio moves infinitely fast, and says nothing of its species'
-        # content. So within the pivot's first interval, ratios take it to be at the interval's end.
-        pivot, ratios = space.coordinates.pivot, list(space.coordinates.ratios)
-        self.least = space.nodes[pivot][1] if space.nodes else 0.0
-        self.drifts[ratios] *= np.maximum(self.nodes[pivot], self.least)
-        # Daughters never leave that interval, so high contents would stay high, and might trap the
-        # cells or multiply them. It is nearly empty, and its cells act as if they held at most the
-        # means.
-        for contents, end in (self.drifts, 0.99 * self.least), (self.events, self.least):
-            lowest = np.ix_(ratios, contents[pivot] < end)
-            contents[lowest] = np.minimum(contents[lowest], 1 / domain[ratios, None])
+        self.events = np.ascontiguousarray(points.T)
 
         # The state of the cells at each point.
         self._states = np.zeros(self.drifts.shape[1], int), space.ghosted_states.repeat(len(rule))
@@ -64,10 +51,7 @@ class RatePoints:
         return [self._ramp_widths(contents) for contents in (self.drifts, self.events)]
 
     def _ramp_widths(self, contents: np.ndarray) -> np.ndarray:
-        """Collective. Relative half-widths, which shrink with the mesh.
-
-        A species whose axis is a ratio has no thresholds, so its width is never used.
-        """
+        """Collective. Relative half-widths, which shrink with the mesh."""
         widths = []
         for line, xi in zip(self._space.lines, contents, strict=True):
             logs = np.log(line[1:])

@@ -4,7 +4,7 @@ The unknowns are the moments ∫ g w of the density against each element's ortho
 are fractions of the population, so norms and tolerances mean the same on any mesh, and the mass
 matrix is the identity.
 
-Where cells have discrete states, the mesh has a *sheet* for each: a copy of the grid that holds the
+Where cells have discrete states, the mesh has a *layer* for each: a copy of the grid that holds the
 density of that state. So one vector holds all the densities, and one form serves them all.
 """
 
@@ -17,7 +17,7 @@ from dolfinx import cpp, fem
 from dolfinx.mesh import Mesh
 from mpi4py import MPI
 
-from .._measures import CONTENTS, Coordinates, Elements, Field
+from .._measures import Elements, Field
 from .._measures.field import HeldElements
 from .._model import CellModel
 from .._parallel import together
@@ -35,10 +35,9 @@ class Space:
         mesh: Mesh,
         comm: MPI.Intracomm,
         nodes: Nodes | None,
-        coordinates: Coordinates = CONTENTS,
-        sheets: int = 1,
+        layers: int = 1,
     ) -> None:
-        self.mesh, self.comm, self.nodes, self.coordinates = mesh, comm, nodes, coordinates
+        self.mesh, self.comm, self.nodes = mesh, comm, nodes
         self.d: int = mesh.topology.dim
         self.element = element(mesh.topology.cell_name())
         together(comm, lambda: compiled(self.element))  # which may fail on one rank alone
@@ -59,23 +58,43 @@ class Space:
         self.frames = self.ghosted_frames[: self.element_count]
         self.scale = scale(self.frames)
 
-        self._numbers, self.sheets = np.array(mesh.topology.original_cell_index), sheets
-        self.ghosted_states = self._numbers % sheets  # the sheet of each element
+        self._numbers, self.layers = np.array(mesh.topology.original_cell_index), layers
+        self.ghosted_states = self._numbers % layers  # the layer of each element
         self.states = self.ghosted_states[: self.element_count]
+
+    @property
+    def first_element(self) -> int:
+        return self.global_elements[0]
+
+    @property
+    def centres(self) -> np.ndarray:
+        return self.frames.mean(axis=1)
+
+    def crossed(self, ranks: int) -> int:
+        """About how many lie on a cell's path, which with three species may wind many times."""
+        return round(np.sqrt(2 * ranks)) * max(1, self.d - 1)
+
+    def quadratics(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """See `subdomains.Elements`."""
+        element = self.element
+        points = push_forward(self.frames, element.points) - (low + high)[:, None] / 2
+        values = element.monomials(2 * points / (high - low)[:, None])
+        shares = (self.scale / (high - low).prod(axis=1))[:, None].repeat(element.size, axis=1)
+        return (element.weights[:, None] * element.basis).T @ values, shares
 
     @cached_property
     def twins(self) -> np.ndarray:
-        """[element, state]: its copy on that state's sheet, which is on the same rank."""
+        """[element, state]: its copy on that state's layer, which is on the same rank."""
         order = np.argsort(self._numbers[: self.element_count])
-        return order.reshape(-1, self.sheets)[np.argsort(order) // self.sheets]
+        return order.reshape(-1, self.layers)[np.argsort(order) // self.layers]
 
     def cells(self, moments: np.ndarray) -> np.ndarray:
         """The share of the population in each element."""
         return self.by_element(moments) @ (self.element.weights @ self.element.basis)
 
     def by_state(self, values: np.ndarray) -> np.ndarray:
-        """Collective. The sums over each sheet of values that have a last axis for the elements."""
-        return self.sum(values @ np.eye(self.sheets)[self.states])
+        """Collective. The sums over each layer of values that have a last axis for the elements."""
+        return self.sum(values @ np.eye(self.layers)[self.states])
 
     def weighted(self, moments: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """With a factor for each state."""
@@ -117,8 +136,8 @@ class Space:
 
     def field(self, moments: np.ndarray) -> Field:
         coefficients = self.by_element(moments) / self.scale[:, None] @ self.element.to_monomials.T
-        own = Elements(self.frames, coefficients, self.states if self.sheets > 1 else None)
-        return Field(HeldElements(own, whole=self.comm.size == 1), self.nodes, self.coordinates)
+        own = Elements(self.frames, coefficients, self.states if self.layers > 1 else None)
+        return Field(HeldElements(own, whole=self.comm.size == 1), self.nodes)
 
     @cached_property
     def lines(self) -> list[np.ndarray]:
@@ -131,13 +150,11 @@ class Space:
         return [np.unique(np.r_[0, np.quantile(axis, levels), 1]) for axis in sample.T]
 
 
-def grid_space(
-    comm: MPI.Intracomm, nodes: Nodes, model: CellModel, coordinates: Coordinates, triangles: bool
-) -> Space:
-    """Collective. With a sheet for each of the model's states."""
-    sheets = len(model.definition.states) or 1
-    mesh = grid_mesh(comm, nodes, coordinates, triangles, sheets)
-    return Space(mesh, comm, nodes, coordinates, sheets)
+def grid_space(comm: MPI.Intracomm, nodes: Nodes, model: CellModel, triangles: bool) -> Space:
+    """Collective. With a layer for each of the model's states."""
+    layers = len(model.definition.states) or 1
+    mesh = grid_mesh(comm, nodes, triangles, layers)
+    return Space(mesh, comm, nodes, layers)
 
 
 def chunks(count: int, points: int) -> list[slice]:

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from .._parallel import together
 from .matrices import Action, Blocks, factorise, product
 from .space import Space
-from .subdomains import Subdomains
+from .subdomains import Elements, Subdomains
 
 _SMALL_CYCLE = 8
 # Of fill in an incomplete factorisation. With less, that between bursts or states is lost, and a
@@ -100,9 +100,9 @@ def along_axes(space: Space) -> np.ndarray:
     return np.lexsort([space.states, *space.frames[space.twins[:, 0]].mean(axis=1).T])
 
 
-def fill_levels(space: Space) -> int:
+def fill_levels(space: Elements) -> int:
     """For that order. One species is solved exactly, as its matrix has a narrow band."""
-    return 2 * space.sheets if space.d == 1 else _LEVELS
+    return 2 * space.layers if space.d == 1 else _LEVELS
 
 
 def downwind_order(to: np.ndarray, source: np.ndarray, flux: np.ndarray, count: int) -> np.ndarray:

@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+_FAR = 5  # times the mean: the content from which a cell weighs more in residuals
+_FURTHEST = 300  # times that, beyond which the weights would magnify round-off
+
 
 class Scalar(NamedTuple):
     """One or a few unknowns that all ranks hold alike."""
@@ -25,11 +28,11 @@ class Scalar(NamedTuple):
     # How the forms' coefficients change with its entry j, as {coefficient: derivative}.
     variation: Callable[[Any, int], dict] | None = None
     in_rates: bool = False  # whether the rates depend on it, and so the integrals do
-    is_fraction: bool = False  # which is algebraic, and yet one of the levels
+    is_measured: bool = False  # on the density, and so algebraic, and yet one of the levels
 
     @property
     def is_level(self) -> bool:
-        return self.differential or self.is_fraction
+        return self.differential or self.is_measured
 
 
 class Slots:
@@ -45,7 +48,7 @@ class Slots:
         return self._slices[name]
 
     def indices(self, names: Iterable[str]) -> np.ndarray:
-        return np.r_[tuple(self._slices[name] for name in names)]
+        return np.r_[tuple(self._slices[name] for name in names)].astype(int)
 
     def views(self, array: np.ndarray) -> dict[str, np.ndarray]:
         return {name: array[where] for name, where in self._slices.items()}
@@ -78,3 +81,13 @@ class Unknowns:
     ) -> np.ndarray:
         values = SimpleNamespace(**self.slots.views(scalars), **integrals, domain=domain)
         return np.concatenate([one.equation(values) for one in self.scalars if one.equation])
+
+
+def far_weights(contents: np.ndarray) -> np.ndarray:
+    """For the unknowns at these contents over the means, how much their errors matter.
+
+    A few cells far out may have many descendants, and much of the variance. So a residual that is
+    small in numbers of cells can still move a cv or an eigenvalue far: at λ = 240, one of 1e-4
+    makes a stable toggle look unstable.
+    """
+    return np.clip(contents / _FAR, 1, _FURTHEST) ** 2

@@ -1,36 +1,33 @@
 """The upwind scheme: the population balance on a grid, as a system for the solvers."""
 
 from dataclasses import replace
-from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._measures import CONTENTS
 from .._model import CellModel
 from .._model.expression import NUMBER
-from .._model.surroundings import shared_coordinates
-from .._solvers import Jacobian, split
-from .anchors import Anchor
-from .balance import Balance
+from .._model.surroundings import coordinates_of, shared_coordinates
+from .._solvers import FieldOperator, Jacobian, split
 from .coefficients import Coefficients
-from .density import Density, Placement
 from .discretisation import Discretisation, Solution
 from .frame import Frame
 from .grid import Grid
 from .measures import Measures
+from .moving_balance import Balance
+from .moving_density import MovingDensity
 from .operator import UpwindOperator
 from .physics import processes_of
 from .physics.process import OnMesh
-from .physics.sink import Sink
 from .rate_points import RatePoints
 from .space import Space
 from .subdomains import Subdomains
+from .unknowns import far_weights
 
 _STEP = 1e-5  # of central differences, in coordinates
 _LEAST_IN_TIME = 1e-12  # the fraction down to which time steps follow a state
-_FAR = 5  # times the mean: the content from which a cell weighs more in residuals
-_FURTHEST = 300  # times that, beyond which the weights would magnify round-off
 
 
 class Upwind(Discretisation):
@@ -46,40 +43,31 @@ class Upwind(Discretisation):
         model: CellModel,
         domain: ArrayLike,
         fineness: float = 1,
-        anchors: tuple[Anchor, ...] = (),
-        sink: tuple[tuple[float, ...], ...] = (),
     ) -> None:
         self.space, self.domain = space, np.asarray(domain, dtype=float)
         self.comm, self.size, self.d = space.comm, space.size, space.d
         self.dofs = space.total_elements * space.element.size
-        self.measures, self.weights = Measures(space), _weights(space, self.domain)
-        shape = fineness, space.coordinates, not space.element.is_box, sink
-        grid = Grid(space.nodes or (), tuple(self.domain.tolist()), *shape)
-        self.placement = Placement(grid, anchors)
-        self._anchored = [anchor.axis for anchor in anchors]
-        self._moves = ~np.isin(range(self.d), self._anchored)  # which axes follow their means
-        self._anchor_ends = lru_cache(4)(lambda model: [a.end_in(model) for a in anchors])
+        self.measures, shape = Measures(space), (fineness, CONTENTS, not space.element.is_box)
+        self.placement = Grid(space.nodes or (), tuple(self.domain.tolist()), *shape)
+        weights = far_weights((space.centres * self.domain).max(axis=1))
+        self.weights = weights.repeat(space.element.size)
 
         mesh = OnMesh(Coefficients(space, self.rate_degree), Subdomains(space))
         processes = [kind(mesh, model) for kind in processes_of(model)]
-        if sink:
-            processes.append(Sink(mesh, model, np.array(sink) / self.domain))
         self._balance = Balance(mesh, processes, self.continuous)
-        self._points = RatePoints(mesh.coefficients, self.domain)
+        self._points = RatePoints(mesh.coefficients)
         self._latest: tuple[np.ndarray, Frame] | None = None
         self.declare(self._balance.unknowns)
         self.is_linear = all(process.is_linear for process in processes)
 
-    def resize(self, domain: np.ndarray) -> None:
-        """Let the same mesh cover another domain."""
-        self.domain, self._latest = domain, None
+    def box(self, u: np.ndarray, model: CellModel) -> np.ndarray:
+        return self.domain * self.mean(u, model)
 
-    def domain_at(self, u: np.ndarray, model: CellModel) -> np.ndarray:
-        domain = self.domain.copy()
-        if self._anchored:
-            mean = np.exp(self.parts(u).log_mean)
-            domain[self._anchored] = self._anchor_ends(model) / mean[self._anchored]
-        return domain
+    def centred(self, u: np.ndarray, model: CellModel) -> np.ndarray:
+        """The box moves with the means, and carries the density along."""
+        own, u = self.density(u, model).own_mean, u.copy()
+        self.parts(u).log_mean[:] = np.log(own)
+        return u
 
     def solution(self, moments: np.ndarray, mean: np.ndarray, model: CellModel) -> Solution:
         """With this density, these means and the model's surroundings, and what follows."""
@@ -92,7 +80,7 @@ class Upwind(Discretisation):
 
     def sizes(self, field: np.ndarray) -> np.ndarray | float:
         """Each state has its own, as a rare one may outlive the others."""
-        if (space := self.space).sheets == 1:
+        if (space := self.space).layers == 1:
             return super().sizes(field)
         squares = space.by_state((space.by_element(field) ** 2).sum(axis=1))
         return space.weighted(
@@ -106,38 +94,48 @@ class Upwind(Discretisation):
             u = np.append(split(u, self.size)[0], self._balance.consistent(self._frame(u, model)))
         return u
 
-    def jacobian(self, u: np.ndarray, model: CellModel, moving: bool = True) -> Jacobian:
-        return self.bordered(self.field_operator(u, model), u, model, moving)
+    def jacobian(self, u: np.ndarray, model: CellModel) -> Jacobian:
+        return self.bordered(self.field_operator(u, model), u, model)
+
+    def held(self, u: np.ndarray, model: CellModel) -> FieldOperator:
+        return self.field_operator(u, model)
 
     def field_operator(self, u: np.ndarray, model: CellModel) -> UpwindOperator:
         """The Jacobian at fixed scalars."""
         return self._balance.operator(self._frame(u, model))
 
-    def bordered(
-        self, operator: UpwindOperator, u: np.ndarray, model: CellModel, moving: bool
-    ) -> Jacobian:
-        jacobian = self._balance.jacobian(self._frame(u, model), operator, self._moves & moving)
+    def bordered(self, operator: UpwindOperator, u: np.ndarray, model: CellModel) -> Jacobian:
+        jacobian = self._balance.jacobian(self._frame(u, model), operator)
         for index in self._felt(model):
             columns = split(self._by_shared(u, model, index), self.space.size)
             jacobian.columns[index], jacobian.corner[:, index] = columns
         return replace(jacobian, weights=self.weights)
 
+    def without_own_modes(self, jacobian: Jacobian, moments: np.ndarray) -> Jacobian:
+        """With the equations for ν and μ replaced by what they restore: the means, and ∫g = 1."""
+        slots, rows, corner = self.unknowns.slots, jacobian.rows.copy(), jacobian.corner.copy()
+        rows[slots["mu"]], rows[slots["nu"]] = moments[0], moments[1:]
+        corner[slots["mu"]] = corner[slots["nu"]] = 0
+        return replace(jacobian, rows=rows, corner=corner)
+
     def _by_shared(self, u: np.ndarray, model: CellModel, index: int) -> np.ndarray:
         """∂F by a scalar that any rate or term may use, so by differences, as for a parameter."""
         place, ends = self.size + index, []
         middle, step = u[place], _STEP
-        if index < self.d + len(model.definition.outside):  # of which no cell feels less than zero
-            step *= np.clip(middle, 1e-3, 1)
-            middle = max(middle, step)
+        for zero in coordinates_of(model, np.zeros(len(model.definition.levels)))[
+            index : index + 1
+        ]:
+            step *= np.clip(middle - zero, 1e-3, 1)  # since no cell feels less than zero
+            middle = max(middle, zero + step)
         for value in middle - step, middle + step:
             moved = u.copy()
             moved[place] = value
             ends.append(self._balance.residual(self._new_frame(moved, model)))
         return (ends[1] - ends[0]) / (2 * step)
 
-    def density(self, u: np.ndarray, model: CellModel) -> Density:
+    def density(self, u: np.ndarray, model: CellModel) -> MovingDensity:
         at = self._frame(u, model)
-        return Density(at, self._balance, self.measures, self.placement, self.continuous)
+        return MovingDensity(at, self._balance, self.measures, self.placement, self.continuous)
 
     def _frame(self, u: np.ndarray, model: CellModel) -> Frame:
         """The latest is kept, as a residual, a Jacobian and measures often share their unknowns."""
@@ -152,7 +150,7 @@ class Upwind(Discretisation):
 
     def _new_frame(self, u: np.ndarray, model: CellModel) -> Frame:
         balance, model = self._balance, self.surrounded(u, model)
-        place = self.parts(self.embed(u)), self.domain_at(u, model), self._moves
+        place = self.parts(self.embed(u)), self.domain
         at = Frame(balance.assembly, self._points, model, *place, balance.written_slots)
         for process in balance.processes:
             at.values |= process.coefficients(at)
@@ -169,14 +167,3 @@ class Upwind(Discretisation):
                 if model.terms or name in parts.felt:
                     found.append(self.unknowns.slots[scalar].start + offset)
         return found
-
-
-def _weights(space: Space, domain: np.ndarray) -> np.ndarray | None:
-    """A few cells far out may have many descendants, and much of the variance.
-
-    So a residual that is small in numbers of cells can still move a cv or an eigenvalue far: at
-    λ = 240, one of 1e-4 makes a stable toggle look unstable.
-    """
-    contents = space.coordinates.to_contents(space.frames.mean(axis=1)) * domain
-    weights = np.clip(contents.max(axis=1) / _FAR, 1, _FURTHEST) ** 2
-    return weights.repeat(space.element.size) if domain.max() > _FAR else None

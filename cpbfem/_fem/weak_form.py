@@ -8,9 +8,6 @@ with the scaled rates a_i = R_i / (λ_i ⟨x_i⟩), and the scalars
 
     μ = ∫ Γ g,      ν_i = d ln⟨x_i⟩/dt = λ_i ∫ a_i g − μ.
 
-Where the mesh follows a ridge, some axes are ratios ξ_i = c_i/c_p of the scaled contents
-c_i = x_i / (λ_i ⟨x_i⟩). Then a and ν are those of the axes, and division leaves the ratios alone.
-
 Birth, the sum over the daughters' fractions φ, couples distant points and so is no UFL form. It
 is the matrix of `overlap.py` applied to `division`. A species that is copied has φ = 1, and
 λ_i ∫ Γ c_i g is added to its ν_i. One that is reset has φ = 0, and the same is taken away.
@@ -25,7 +22,7 @@ Bursts of species i, at the rate k and of the scaled mean size β, add one more 
 
     − ∂w/∂ξ_i,      where      ∂w/∂ξ_i + w/β = k g,
 
-and λ_i β ∫ k g to ν_i. The flux w is of cells in mid-jump. `flights.py` solves for it.
+and λ_i β ∫ k g to ν_i. The flux w is of cells in mid-jump. `burst_flux.py` solves for it.
 """
 
 from typing import Any, NamedTuple
@@ -54,7 +51,7 @@ class Symbols(NamedTuple):
     )
     mu: Any = None
     nu: Any = None
-    contents: Any = None  # c(ξ), which is ξ itself but for ratios
+    contents: Any = None  # c(ξ), which is ξ itself unless some axes are ratios
 
 
 def transport(s: Symbols) -> ufl.Form:
@@ -89,7 +86,7 @@ def switching(s: Symbols) -> ufl.Form:
     return s.k * s.g * s.v * s.dx
 
 
-def in_flight(s: Symbols) -> Symbols:
+def of_burst_flux(s: Symbols) -> Symbols:
     """With these, g stands for the flux w of such cells, and `transport` is −∂w/∂ξ_i."""
     return s._replace(a=s.axis, nu=0 * s.nu)
 
@@ -101,27 +98,12 @@ def divisions(s: Symbols) -> list[ufl.Form]:
 
 def made_by_reactions(s: Symbols) -> list[ufl.Form]:
     """∫ a_i g of Eq. 2.13."""
-    return [rate * s.g * s.dx for rate in dot(grad(s.contents), s.a)]
+    return [rate * s.g * s.dx for rate in s.a]
 
 
 def made_by_inheritance(s: Symbols) -> list[ufl.Form]:
     """±∫ Γ c_i g, for the species that are copied or reset."""
     return [gain * s.gamma * s.g * s.dx for gain in ufl.elem_mult(s.inherited, s.contents)]
-
-
-def escapes(s: Symbols) -> list[ufl.Form]:
-    """The outflow of 1, of each scaled content c_i, and of each c_i c_j."""
-    powers = 1, *s.contents, *(c * k for c in s.contents for k in s.contents)
-    return [power * outflow(s) * s.ds for power in powers]
-
-
-def along_axes(a: Any, nu: Any, xi: Any, divisors: Any, least: Any) -> tuple[Any, Any, Any]:
-    """a and ν of the axes from those of the contents, by the quotient rule; and the contents."""
-    ones = ufl.as_vector([1] * len(xi))
-    plain = ones - divisors * ones  # 1 for the axes that are contents
-    pivots = plain + divisors * ufl.as_vector([ufl.max_value(x, least) for x in xi])
-    contents = ufl.elem_mult(xi, plain + divisors * xi)
-    return ufl.elem_div(a - ufl.elem_mult(xi, divisors * a), pivots), nu - divisors * nu, contents
 
 
 def velocity(s: Symbols) -> Any:

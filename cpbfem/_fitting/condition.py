@@ -9,9 +9,9 @@ import numpy as np
 
 from .._model import CellModel
 from .._population.response import Route
+from .free_parameters import Parameters
 from .measured import Measured
 from .misfits import Deviance, Misfit, MomentMisfit
-from .parameters import Parameters
 from .pinning import pinned
 from .snapshot import Observed, Snapshot
 from .systems import Parked
@@ -40,7 +40,6 @@ class Local(NamedTuple):
     observed: Observed | None  # unless the samples are of a time course
     course: Course | None = None  # unless a new route is due
     tangents: Sequence[np.ndarray] = ()  # du/dθ, for those first entries that act on the model
-    adjoint: np.ndarray | None = None
     snapshots: Sequence[Snapshot] = ()  # for each sample
     misfit: Quadratic | None = None
 

@@ -21,7 +21,7 @@ Report = Callable[[Iterate], None]
 # misfit of the moments, where ½ is a mean that is off by a tenth. A pinned mean moves far less.
 _TOLERANCES = {Stage.MOMENTS: 0.5, Stage.PINNED: 2e-3, Stage.LIKELIHOOD: 2e-3}
 _DAMPING = 1e-2  # which holds θ still in directions that the data leave open
-_LEASH = 0.5  # tolerances: the weight with which the moments' misfit pulls θ back to where it began
+_PRIOR = 0.5  # tolerances: the weight with which the moments' misfit pulls θ back to where it began
 _FIRST_STEP, _LONGEST_STEP = 1.0, 2.0
 # The change in θ after which the meshes are looked at again. MomentMisfit hold on a poor one too.
 _STALE, _STALE_FOR_MOMENTS = 0.4, 2.5
@@ -83,7 +83,7 @@ class Descent:
         misfit, moving = point.misfit, self._moving
         if self._is_rough:
             offset = point.theta - self._origin
-            pull = _LEASH * _TOLERANCES[point.stage] * np.eye(len(offset))
+            pull = _PRIOR * _TOLERANCES[point.stage] * np.eye(len(offset))
             misfit += Quadratic(offset @ pull @ offset / 2, pull @ offset, pull)
         return Quadratic(misfit.value, misfit.gradient[moving], misfit.curvature[moving][:, moving])
 

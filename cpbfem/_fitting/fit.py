@@ -10,7 +10,6 @@ from typing import Any, Unpack
 import numpy as np
 from scipy.special import xlogy
 
-from .._cautions import Caution
 from .._errors import InputError
 from .._model import CellModel, Model, brief, place
 from .._model.kinetics.faults import check_signs
@@ -18,15 +17,16 @@ from .._parallel import on_root
 from .._results import Estimate, Fit
 from .._settings import Options, Settings, cell_for, positive, whole
 from .._studies.job import Job
+from .._warning_codes import CodedWarning
 from .comparison import unfitted
+from .condition_states import Choice, depth
 from .data import Data, read_data
+from .fit_warnings import warnings_of
+from .free_parameters import Parameters
 from .measured import Measurements, reduced
 from .objective import Objective
-from .parameters import Parameters
+from .optimum_search import Search
 from .plausibility import check_counts, check_not_counts, check_not_negative
-from .search import Search
-from .states import Choice, depth
-from .verdict import verdict
 
 STARTS = 3
 _SIDES = {"high": 1, "low": -1}
@@ -198,9 +198,11 @@ def _check_conditions(job: Job, parameters: Parameters, measurements: Measuremen
     for model in models:
         check_signs(model)
     for note in measurements.notes:
-        job.warn(Caution("data", note))
+        job.warn(CodedWarning("data", note))
     job.read_guess(None, *models)
-    parameters.base = replace(parameters.base, scales=job.model.scales)
+    parameters.base = replace(
+        parameters.base, scales=job.model.scales, zero_scales=job.model.zero_scales
+    )
 
 
 def _digest(measurements: Measurements) -> str:
@@ -245,7 +247,7 @@ def _compute(job: Job, objective: Objective) -> Fit:
     if job.previous is not None:
         search.resume(job.previous.checkpoint)
     point, intervals = search.run()
-    for message in verdict(search, point, intervals):
+    for message in warnings_of(search, point, intervals):
         job.warn(message)
     highest = sum(xlogy(s.binned.counts, s.binned.counts / s.cells).sum() for s in measured)
     likelihood = float(highest - point.misfit.value)

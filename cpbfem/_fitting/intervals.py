@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from .._errors import SolveError
 from .._log import survived
 from .._results import Estimate
-from .._results.fit import Z
+from .._results.estimates import Z
 from .comparison import compared
 from .descent import Report
 from .objective import Iterate, Objective

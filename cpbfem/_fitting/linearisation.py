@@ -1,30 +1,30 @@
 """One condition's part of the misfit, with its derivatives.
 
-With F(u, θ) = 0 the steady balance and L the misfit, one adjoint solve Jᵀw = ∂L/∂u gives the whole
-gradient, dL/dθ = ∂L/∂θ − w·∂F/∂θ. The tangents J t = −∂F/∂θ give the curvature of Gauss and Newton
-and the next guess of u. They need far fewer digits until the intervals are due.
-
-A time course carries those tangents along, and they give its gradient too.
+With F(u, θ) = 0 the steady balance, the tangents J t = −∂F/∂θ give the gradient, the curvature of
+Gauss and Newton, and the next guess of u. They need few digits until the intervals are due. A time
+course carries them along.
 """
 
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, reduce
+from operator import add
 
 import numpy as np
 
 from .._fem.discretisation import Solution
-from .._fem.meshing.tolerances import RATIO
+from .._fem.meshing.mesh_limits import RATIO
 from .._fem.rest.binning import BinningAtRest
+from .._fem.rest.steady_grids import at_rest
 from .._model import CellModel
 from .._population.at_rest import Cells, cells_of
 from .._population.response import Response
 from .._population.sensitivity import by_parameter
-from .._solvers import Shifted, Solver, dot
+from .._solvers import Shifted, Solver
 from .condition import Condition, Course, Local, Quadratic, Stage
 from .misfits import Misfit
 from .snapshot import Contents, Observed, Snapshot
 
-ROUGH, EXACT = 1e-3, 1e-8  # tolerances of linear solves
+ROUGH, EXACT = 1e-4, 1e-8  # tolerances of linear solves
 _STEP = 1e-5  # of central differences in θ
 _NUDGE = 1e-6  # of those between two time courses
 
@@ -39,33 +39,26 @@ class Linearisation:
         self, condition: Condition, theta: np.ndarray, stage: Stage, solution: Solution
     ) -> None:
         self._condition, self._theta, self._stage = condition, theta, stage
-        self._solution, self._jacobian = solution, solution.jacobian()
+        self._solution = solution
         count = len(theta) if stage == Stage.PINNED else len(condition.parameters.of_model)
         self._units = np.eye(count, len(theta))  # of the entries of θ that act on the model
-        self._by_theta = self._by_parameters(Solution.residual)
 
     def steady(self, local: Local, tolerance: float) -> tuple[Quadratic, Local]:
         solution, system = self._solution, self._solution.system
+        local = local._replace(tangents=self._tangents(local, tolerance))
         assert local.observed is not None
-        tangents = self._tangents(local, tolerance)
-        # An axis that is tied to a threshold stretches as the parameters move that.
-        tied = np.reshape(self._by_parameters(lambda one: np.log(one.domain)), (-1, system.d))
-        moved = [solution.density.moves * system.parts(t).log_mean for t in tangents]
-        densities = [system.parts(u).g for u in (solution.u, *tangents)]
-        stretches = tied + np.reshape(moved, tied.shape)
-        contents = Contents(densities, solution.density.box, stretches, solution.mean)
+        densities = [system.parts(u).g for u in (solution.u, *local.tangents)]
+        # A mesh stretches with the means if it is truncated, and with a threshold that it follows.
+        box = system.box(solution.u, solution.model)
+        boxes = [system.box(*self._nudged(local, unit)) for unit in self._units]
+        stretches = np.log(np.reshape(boxes, (-1, system.d)) / box) / _NUDGE
+        contents = Contents(densities, box, stretches.round(6), solution.mean)
         snapshot = Snapshot(local.observed, contents, self._condition.parameters, self._theta)
+        return self._misfit(local, [snapshot] * len(self._condition.samples))
 
-        sums = _Sums(len(self._theta))
-        for misfit in self._condition.misfits(self._stage):
-            sums.add(snapshot, misfit, with_adjoint=True)
-        adjoint = self._adjoint(local, snapshot, sums)
-        gradient, acting = sums.by_theta, slice(len(tangents))
-        gradient[acting] += tied[:, local.observed.axes] @ sums.by_box
-        gradient[acting] -= [dot(system.comm, system.size, adjoint, row) for row in self._by_theta]
-        snapshots = [snapshot] * len(self._condition.samples)
-        local = local._replace(tangents=tangents, adjoint=adjoint, snapshots=snapshots)
-        return sums.misfit._replace(gradient=gradient), local
+    def _nudged(self, local: Local, unit: np.ndarray) -> tuple[np.ndarray, CellModel]:
+        model = self._condition.model(self._theta + _NUDGE * unit, self._stage)
+        return local.predicted(model, _NUDGE * unit).u, model
 
     def in_time(
         self, local: Local, axes: Sequence[int], intervals: int | None
@@ -73,13 +66,13 @@ class Linearisation:
         condition, start, course = self._condition, self._solution, local.course
         local = local._replace(tangents=self._tangents(local, EXACT))
 
-        def run(change: np.ndarray) -> tuple[Cells, CellModel]:
-            theta = self._theta + change
-            parked = local.predicted(condition.model(theta, self._stage), change)
-            cells = cells_of(Solution(start.system, parked.u, parked.model))
-            return cells, condition.changed_model(theta)
+        def run(unit: np.ndarray) -> tuple[Cells, CellModel]:
+            cells = cells_of(
+                Solution(start.system, *self._nudged(local, unit)), at_rest(start).lost
+            )
+            return cells, condition.changed_model(self._theta + _NUDGE * unit)
 
-        runs = [run(0 * self._theta), *map(run, _NUDGE * self._units)]
+        runs = [run(0 * self._theta), *map(run, self._units)]
         fineness = start.density.grid.fineness / (RATIO if start.system.d > 1 else 1)
         response = Response(runs, condition.times, fineness, intervals)
         seen, route = response.along(course and course.route)
@@ -91,35 +84,21 @@ class Linearisation:
             )
             for time, cells in zip(condition.times, seen, strict=True)
         }
+        return self._misfit(local, [by_time[sample.time] for sample in condition.samples])
 
-        sums, snapshots = _Sums(len(self._theta)), [by_time[x.time] for x in condition.samples]
-        for snapshot, misfit in zip(snapshots, condition.misfits(self._stage), strict=True):
-            sums.add(snapshot, misfit, with_adjoint=False)
-        return sums.misfit, local._replace(snapshots=snapshots)
+    def _misfit(self, local: Local, snapshots: list[Snapshot]) -> tuple[Quadratic, Local]:
+        parts = map(_of_sample, snapshots, self._condition.misfits(self._stage))
+        return reduce(add, parts), local._replace(snapshots=snapshots)
 
-    def _by_parameters(self, function: Callable[[Solution], np.ndarray]) -> list[np.ndarray]:
-        """At fixed unknowns."""
-
+    def _tangents(self, local: Local, tolerance: float) -> Sequence[np.ndarray]:
         def by(unit: np.ndarray) -> np.ndarray:
             def model_at(shift: float) -> CellModel:
                 return self._condition.model(self._theta + shift * unit, self._stage)
 
-            return by_parameter(self._solution, model_at, _STEP, function)
+            return by_parameter(self._solution, model_at, _STEP)
 
-        return list(map(by, self._units))
-
-    def _tangents(self, local: Local, tolerance: float) -> Sequence[np.ndarray]:
-        solve, guesses = Solver(Shifted(self._jacobian), tolerance), iter(local.tangents)
-        return [solve(-row, next(guesses, None)) for row in self._by_theta]
-
-    def _adjoint(self, local: Local, snapshot: Snapshot, sums: "_Sums") -> np.ndarray:
-        solution, observed = self._solution, local.observed
-        assert observed is not None
-        parts = solution.system.parts(right := np.zeros_like(solution.u))
-        by_shares = sums.by_mass - (sums.by_mass * snapshot.mass).sum()
-        parts.g[:] = observed.binning.transposed(by_shares) / snapshot.total
-        parts.log_mean[observed.axes] = sums.by_box * solution.density.moves[observed.axes]
-        return Solver(Shifted(self._jacobian, transposed=True), EXACT)(right, local.adjoint)
+        solve, guesses = Solver(Shifted(self._solution.jacobian()), tolerance), iter(local.tangents)
+        return [solve(-by(unit), next(guesses, None)) for unit in self._units]
 
 
 def _contents(runs: Sequence[Cells]) -> Contents:
@@ -130,20 +109,8 @@ def _contents(runs: Sequence[Cells]) -> Contents:
     return Contents([masses, *tangents], grid.box, np.zeros((len(tangents), grid.d)), mean)
 
 
-class _Sums:
-    """The misfit of some samples by their tangents, and its partial derivatives for an adjoint."""
-
-    def __init__(self, count: int) -> None:
-        self.misfit = Quadratic(0.0, np.zeros(count), np.zeros((count, count)))
-        self.by_theta, self.by_box, self.by_mass = np.zeros(count), np.zeros(1), np.zeros(1)
-
-    def add(self, snapshot: Snapshot, misfit: Misfit, with_adjoint: bool) -> None:
-        readout, direct = misfit.readout(snapshot.channels), snapshot.direct(misfit)
-        residuals, slopes = misfit.residuals(readout(snapshot.mass))
-        rows = slopes @ snapshot.derivatives(readout, direct)
-        self.misfit += Quadratic(residuals @ residuals / 2, residuals @ rows, rows.T @ rows)
-        if with_adjoint:
-            weights = residuals @ slopes
-            self.by_theta = self.by_theta + direct[0] @ weights
-            self.by_box = self.by_box + direct[1] @ weights
-            self.by_mass = self.by_mass + readout.transposed(weights)
+def _of_sample(snapshot: Snapshot, misfit: Misfit) -> Quadratic:
+    readout = misfit.readout(snapshot.channels)
+    residuals, slopes = misfit.residuals(readout(snapshot.mass))
+    rows = slopes @ snapshot.derivatives(readout, snapshot.direct(misfit))
+    return Quadratic(residuals @ residuals / 2, residuals @ rows, rows.T @ rows)

@@ -8,8 +8,8 @@ import numpy as np
 from .._errors import InputError
 from .._measures import Histogram
 from . import bins
-from .axis import ReadingAxis
 from .background import Background, censored_share, robust_moments
+from .channel_axis import ReadingAxis
 from .data import Data, RawSample
 
 # Lattices of quantiles at which distances are taken, by number of channels.

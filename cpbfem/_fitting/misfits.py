@@ -10,6 +10,7 @@ from .measured import FAINT, Measured
 
 _FLOOR = 5e-3  # of its measured share, to which a bin that the model leaves empty is raised
 _UNIT = np.array([0.1, 0.4])  # of the residuals in the logarithms of a mean and a squared cv
+_DARK = 1e-9  # of the measured mean: what stands for a species that no cell holds
 _LEAST_CV = 0.03
 
 
@@ -57,6 +58,7 @@ class MomentMisfit:
         added = sample.background.variance + sample.background.is_count * mean
         variance = np.maximum(sample.variance - added, (_LEAST_CV * mean) ** 2)
         self._wanted = np.log([mean, variance / mean**2 + _LEAST_CV**2]).T
+        self._least = (_DARK * mean[:, None]) ** [1, 2]
         seen = np.array([mean**2, variance]).T
         self._weights = seen / (seen + FAINT * added[:, None]) / _UNIT
 
@@ -64,8 +66,8 @@ class MomentMisfit:
         return _Powers(channels)
 
     def residuals(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        first, second = values.reshape(-1, 2).T
-        ratio = second / first**2
+        first, second = np.maximum(values.reshape(-1, 2), self._least).T
+        ratio = np.maximum(second / first**2, 1)
         spread = ratio - 1 + _LEAST_CV**2
         slopes, i = np.zeros((len(first), 2, len(first), 2)), np.arange(len(first))
         slopes[i, 0, i, 0] = 1 / first

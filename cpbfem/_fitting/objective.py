@@ -10,22 +10,21 @@ import numpy as np
 from scipy.special import chdtri
 
 from .._errors import FaultyRates, InputError, SolveError, reworded
-from .._fem.binning import Binning
 from .._fem.discretisation import Solution
-from .._fem.meshing.tolerances import RATIO
+from .._fem.meshing.mesh_limits import RATIO
 from .._log import tolerated
 from .._parallel import deaf
-from .._population.heterogeneous import Heterogeneous
+from .._population.choice import with_density
 from .._population.solver import SteadySolver
 from .._results.fit_tables import histories
 from .._studies.groups import share_out
 from .._task import Task
 from .condition import Condition, Local, Quadratic, Stage
+from .condition_states import Choice, StateFinder
+from .free_parameters import Parameters
 from .linearisation import EXACT, ROUGH, Linearisation
 from .measured import Measurements
-from .parameters import Parameters
 from .snapshot import Observed
-from .states import Choice, StateFinder
 from .systems import Systems
 
 SKETCH = 1 / RATIO  # the fineness of the meshes on which optima are sought
@@ -61,9 +60,10 @@ class Objective:
         self._freedom = max(1, sum(len(one.binned.bins) - 1 for one in measurements.samples))
         self.labels = histories(task.run, [one.samples[0] for one in self.conditions])
         self._group, self._mine = share_out(task.comm, len(self.conditions))
-        population = Heterogeneous(self._group, task.settings, task.model)
+        population = with_density(self._group, task.settings, task.model)
         population.meshing.first_fineness = SKETCH
-        self._systems = Systems(population.meshing.meshes)
+        population.meshing.may_follow_ridges = False  # since readings are binned along the contents
+        self._systems = Systems(population.meshing)
         self.states = StateFinder(SteadySolver(population, task.settings.solver, lambda _: None))
 
     def each[T](self, job: Callable[[int], T]) -> list[T]:
@@ -201,13 +201,13 @@ class Objective:
         self, index: int, solution: Solution, old: Local | None = None, reroute: bool = True
     ) -> Local:
         state, observed = self._systems.park(index, solution), None
-        kept = old if old and old.state.placement.grid == state.placement.grid else None
+        kept = old if old and old.state.placement == state.placement else None
         if kept:
             observed = kept.observed
         elif self.conditions[index].is_steady:
-            observed = Observed(Binning(solution.density, self.axes), self.axes)
+            observed = Observed(solution.density.binning(self.axes), self.axes)
         local = Local(state, observed, old.course if old and not reroute else None)
-        return local._replace(tangents=kept.tangents, adjoint=kept.adjoint) if kept else local
+        return local._replace(tangents=kept.tangents) if kept else local
 
     def linearised(
         self, index: int, theta: np.ndarray, stage: Stage, local: Local, digits: float = ROUGH
@@ -218,12 +218,22 @@ class Objective:
         condition, solution = self.conditions[index], self._systems.solution(index, local.state)
         linear = Linearisation(condition, theta, stage, solution)
         if condition.is_steady:
+            self._check_readable(condition, solution)
             misfit, local = linear.steady(local, digits)
         else:
             misfit, local = linear.in_time(local, self.axes, self.task.settings.resolution)
         if not self._group.bcast(all(np.isfinite(x).all() for x in misfit)):
             raise SolveError("the misfit is not finite")
         return misfit, local._replace(misfit=misfit)
+
+    def _check_readable(self, condition: Condition, solution: Solution) -> None:
+        """Cells without a species can read as something only by a background, or as no counts."""
+        for axis in self.axes:
+            is_blank = all(
+                x.background.is_count or x.background.variance.any() for x in condition.samples
+            )
+            if solution.density.lost[axis] and not is_blank:
+                raise FaultyRates(f"the contents of {solution.model.species[axis]} die out")
 
     def _point(
         self,

@@ -6,21 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._fem.binning import Binning
-from .._fem.rest.binning import BinningAtRest
+from .._fem.density import Binning
 from .detector import Channel, Cumulative, Readout
+from .free_parameters import Parameters
 from .misfits import Misfit
-from .parameters import Parameters
 
 _STEP = 1e-4  # of central differences in logarithms
 
 
-class Observed[B: (Binning, BinningAtRest)]:
+class Observed:
     """The histogram of the observed contents, for the densities on one mesh."""
 
-    def __init__(self, binning: B, axes: Sequence[int]) -> None:
-        self.axes = list(axes)
-        self.binning: B = binning
+    def __init__(self, binning: Binning, axes: Sequence[int]) -> None:
+        self.axes, self.binning = list(axes), binning
         self.cumulatives = list(map(Cumulative, self.binning.edges))
 
 
@@ -41,9 +39,8 @@ class Snapshot:
         self._box, self.mean = contents.box[observed.axes], contents.mean
         self._stretches = contents.stretches[:, observed.axes]
         cells, *changes = map(observed.binning, contents.densities)
-        self.total = cells.sum()  # ∫g, by which the shares are divided
-        self.mass = cells / self.total
-        self._changes = [(change - self.mass * change.sum()) / self.total for change in changes]
+        self.mass = cells / (total := cells.sum())
+        self._changes = [(change - self.mass * change.sum()) / total for change in changes]
 
     @cached_property
     def channels(self) -> list[Channel]:

@@ -1,19 +1,18 @@
-"""Solutions that let go of their systems. Each holds dozens of MPI's two thousand communicators."""
+"""Solutions that let go of their systems. A moving one holds dozens of MPI's communicators."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._fem.density import Placement
 from .._fem.discretisation import Discretisation, Solution
-from .._fem.meshing.meshes import Meshes
+from .._fem.meshing.interface import GridMeshing
 from .._model import CellModel
 
 _MOST_HELD = 24  # on one rank. Any others are built anew for each solve.
 
 
 class Parked(NamedTuple):
-    placement: Placement
+    placement: Any
     u: np.ndarray
     model: CellModel
     mean: np.ndarray
@@ -22,11 +21,11 @@ class Parked(NamedTuple):
 class Systems:
     """The latest system of each condition's steady state."""
 
-    def __init__(self, meshes: Meshes) -> None:
-        self._meshes, self._held = meshes, dict[int, tuple[Placement, Discretisation]]()
+    def __init__(self, meshes: GridMeshing) -> None:
+        self._meshes, self._held = meshes, dict[int, tuple[Any, Discretisation]]()
 
     def park(self, index: int, solution: Solution) -> Parked:
-        placement = solution.density.placement
+        placement = solution.system.placement
         if index in self._held or len(self._held) < _MOST_HELD:
             self._held[index] = placement, solution.system
         return Parked(placement, solution.u, solution.model, solution.mean)

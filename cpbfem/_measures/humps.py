@@ -8,8 +8,8 @@ import warnings
 
 import numpy as np
 
-from .._cautions import Caution
 from .._errors import ResultWarning
+from .._warning_codes import CodedWarning
 from .histogram import Histogram
 
 _LEAST_MASS = (
@@ -39,7 +39,7 @@ def count_humps(histogram: Histogram, log: bool, dip: float, counted: bool) -> i
     certain = count(_CERTAIN)
     if counted and count(_LIKELY) > certain:
         message = "Sampling noise may hide another mode. Simulate more cells, or use 'fem'."
-        warnings.warn(Caution("monte-carlo", message), ResultWarning, stacklevel=3)
+        warnings.warn(CodedWarning("monte-carlo", message), ResultWarning, stacklevel=3)
     return certain
 
 

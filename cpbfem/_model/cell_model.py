@@ -12,7 +12,7 @@ from .definition import Event
 from .description import described
 from .division import DOUBLING_TIME, Daughters, Partition, Value, per_species
 from .evaluation import Values, evaluate, tabulate, tabulate_derivatives, tabulate_responses
-from .expression import TIME, Expression, apply, mean_of, number, symbol
+from .expression import TIME, Expression, mean_of, number
 from .fingerprint import fingerprint
 from .names import PlacedError
 from .parameters import Parameterised
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     from .symbolic import Symbolic
 
 type Term = Callable[..., Any]
-
-GAIN = "<gain>"  # a name that no model can have
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,6 +38,8 @@ class CellModel(Parameterised):
     # The values of the medium, the number and the averages, by symbol. See `surroundings.py`.
     surroundings: dict[str, Any] = field(default_factory=dict)
     scales: dict[str, float] = field(default_factory=dict)  # of those; see `kinetics/scales.py`
+    # For the means and the number, the sizes below which they are not followed in logarithms
+    zero_scales: dict[str, float] = field(default_factory=dict)
     widths: Any = None  # of the ramps that stand for jumps, if `ramped` has made any
     indicators: dict[str, Any] | None = None  # of the states. Without, their fractions stand in.
 
@@ -94,21 +94,6 @@ class CellModel(Parameterised):
         entries: list[Any] = list(per_species(self.parameters[whole], len(self.species)))
         entries[index] = values
         return replace(self, parameters=self.parameters | {whole: tuple(entries)})
-
-    def with_gain(self) -> Self:
-        """With a rate multiplied by a new parameter GAIN, of the value 1.
-
-        That is the first species' rate, or the death rate where that limits the number of cells.
-        """
-        gain, supply, parts = symbol(GAIN), None, self.definition
-        if parts.counts and parts.death_rate:
-            parts = replace(parts, death_rate=Expression("*", (parts.death_rate, gain)))
-            return replace(self, definition=parts, parameters=self.parameters | {GAIN: 1.0})
-        if not self.definition.dilution[0]:  # then the rate holds the dilution, which is to stay
-            dilution = apply("*", symbol(self.species[0]), self.definition.division_rate)
-            supply = apply("*", apply("-", gain, number(1)), dilution)
-        model = self.with_rate(0, gain, supply)
-        return replace(model, parameters=self.parameters | {GAIN: 1.0})
 
     def with_rate(self, axis: int, factor: Expression | None, supply: Expression | None) -> Self:
         """With one species' rate and bursts times a factor, or without them; and a supply added."""
@@ -246,7 +231,7 @@ class CellModel(Parameterised):
         return tabulate(rates, self._symbol_values(x, mean), np.shape(x)[1:])
 
     def derivatives(
-        self, rates: Sequence[Expression], x: Any, mean: Any, contents: Any
+        self, rates: Sequence[Expression], x: Any, mean: Any, contents: Any = True
     ) -> np.ndarray:
         """Their responses to scaling each mean, and each species for which `contents` holds."""
         values, scaled = self._symbol_values(x, mean), np.broadcast_to(contents, len(self.species))

@@ -8,9 +8,11 @@ import numpy as np
 
 from . import mixing
 from .bursts import Burst
-from .expression import NUMBER, TIME, Expression, mean_of, number, substituted
+from .expression import NUMBER, TIME, Expression, apply, mean_of, number, substituted, symbol
 from .states import Fate, Switch
 from .thresholds import levels, with_ramps
+
+_TRACE = 1e-30  # in the place of zero, where a ratio to the mean would have no value
 
 
 @dataclass(frozen=True)
@@ -224,6 +226,16 @@ class Definition:
         restoring = mixing.product(number(2), mixing.total(dict.fromkeys(events)))
         rates = mixing.fraction_rates(self.states, self.flows, growth, restoring)
         return replace(other, fraction_rates=rates)
+
+    def without(self, names: tuple[str, ...], decay: float) -> "Definition":
+        """In which no rate feels these species, and any trace of them decays at this rate."""
+        trace = dict.fromkeys((*names, *map(mean_of, names)), number(_TRACE))
+        other = self.mapped(partial(substituted, others=trace))
+        drifts = (
+            apply("*", number(-decay), symbol(name)) if name in names else drift
+            for name, drift in zip(self.species, other.drifts, strict=True)
+        )
+        return replace(other, drifts=tuple(drifts)) if names else self
 
     def mapped(self, change: Callable[[Expression], Expression]) -> "Definition":
         """With a change to every rate. It is this very definition if none is changed."""

@@ -71,13 +71,21 @@ def differentiate(expression: Expression, values: Values, seeds: Values) -> tupl
 
     The derivative is None where it vanishes identically.
     """
-    if not expression.args:
-        return evaluate(expression, values), seeds.get(expression.name)
-    args, speeds = zip(*[differentiate(arg, values, seeds) for arg in expression.args], strict=True)
-    value = OPERATIONS[expression.op](*args)
-    rules = _CHAIN_RULES.get(expression.op, ())
-    parts = [rule(s, value, *args) for rule, s in zip(rules, speeds, strict=False) if s is not None]
-    return value, sum(parts[1:], parts[0]) if parts else None
+    found: list[Any] = []
+    speeds: list[Any] = []
+    for part, places in expression.steps:
+        if not places:
+            found.append(evaluate(part, values))
+            speeds.append(seeds.get(part.name))
+            continue
+        args, speed = [found[i] for i in places], None
+        found.append(OPERATIONS[part.op](*args))
+        for rule, i in zip(_CHAIN_RULES.get(part.op, ()), places, strict=False):
+            if speeds[i] is not None:
+                term = rule(speeds[i], found[-1], *args)
+                speed = term if speed is None else speed + term
+        speeds.append(speed)
+    return found[-1], speeds[-1]
 
 
 def _times(a: Any, b: Any) -> Any:

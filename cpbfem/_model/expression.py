@@ -86,6 +86,18 @@ class Expression:
     def _symbols(self) -> frozenset[str]:
         return frozenset(part.name for part in self.parts() if part.op == "symbol")
 
+    @cached_property
+    def steps(self) -> list[tuple["Expression", tuple[int, ...]]]:
+        """Each distinct part once, after its arguments, with their places in this list."""
+        known: dict[tuple, tuple[int, Expression]] = {}
+
+        def place(part: Expression) -> int:
+            key = part.op, part.value, part.name, tuple(map(place, part.args))
+            return known.setdefault(key, (len(known), part))[0]
+
+        place(self)
+        return [(part, key[-1]) for key, (_, part) in known.items()]
+
     def parts(self) -> Iterator["Expression"]:
         yield self
         for arg in self.args:

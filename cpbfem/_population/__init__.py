@@ -2,7 +2,6 @@
 
 from .choice import population_for
 from .evolution import Moment, evolve
-from .guesses import fastest
 from .population import Detail, Kept, Population
 from .starts import Start, around, gaussian, read_start
 from .validity import TIED, collapse, collapse_of, faulty_rates

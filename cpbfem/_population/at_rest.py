@@ -1,6 +1,6 @@
 """A population on a grid at rest: how it starts, and how it is described."""
 
-from functools import cached_property
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,21 +8,24 @@ from mpi4py import MPI
 
 from .._errors import InputError
 from .._fem.discretisation import Solution
-from .._fem.measures import PARTS, RAREST
+from .._fem.measures import RAREST
 from .._fem.meshing import grids
 from .._fem.rest import Axis, TensorGrid, fields
-from .._fem.rest.binning import BinningAtRest
+from .._fem.rest.binning import MOST_PAIRED, Histograms
+from .._fem.rest.steady_grids import at_rest
 from .._fem.rest.transfer import transferred
-from .._measures import CONTENTS, Distribution, Histogram, rebinning
+from .._measures import CONTENTS, Distribution, Histogram
 from .._model import CellModel
+from .._model.expression import NUMBER
 from .._parallel import together
 from .._results import Run, State, Subpopulation
-from .description import BINS, with_joint
 from .population import Detail
 from .starts import Start
+from .tails import WithTail
+from .truncated_state import BINS, with_joint
 
 _START_INTERVALS = {1: 200, 2: 48, 3: 16}  # on which a start is sampled
-_PAIRED = {"coarse": 48, "full": 240}  # bins along each of two axes whose product is binned
+_PAIRED = {"coarse": 48, "full": MOST_PAIRED}  # bins along each of two axes whose product is binned
 
 
 class Cells(NamedTuple):
@@ -34,6 +37,17 @@ class Cells(NamedTuple):
     @property
     def masses(self) -> np.ndarray:
         return self.u[: self.grid.size].reshape(self.grid.shape)
+
+    @property
+    def mean(self) -> np.ndarray:
+        """Collective."""
+        return self.grid.resolved(self.grid.moments(self.masses)[0, 1:].sum(axis=-1))
+
+    def levels(self, model: CellModel) -> np.ndarray:
+        """Collective."""
+        parts, fractions = model.definition, self.grid.moments(self.masses)[0, 0]
+        medium, number = np.split(self.u[self.grid.size :], [len(parts.medium)])
+        return np.r_[self.mean, medium, fractions[: len(parts.states)], np.exp(number)]
 
     def on(self, grid: TensorGrid) -> "Cells":
         """Collective."""
@@ -64,12 +78,26 @@ def restored(comm: MPI.Intracomm, model: CellModel, state: State, scalars: np.nd
     )
 
 
-def cells_of(solution: Solution) -> Cells:
-    """Collective. From the moving frame."""
-    density, model = solution.density, solution.model
-    field, comm = density.space.field(density.g), density.space.comm
-    scalars = _scalars(model, solution.levels)
-    return _normalised(*fields.masses_of(field, density.box, comm, model), scalars)
+def cells_of(solution: Solution, lost: np.ndarray) -> Cells:
+    """Collective. From a steady state at rest, without the species that it has `lost`."""
+    density, levels = at_rest(solution), solution.levels
+    if solution.model.definition.counts:
+        levels[-1] = solution.model.surroundings[NUMBER]
+    grid, masses = _without(density.tensor, density.masses, lost)
+    return _normalised(grid, masses, _scalars(solution.model, levels))
+
+
+def _without(
+    grid: TensorGrid, masses: np.ndarray, lost: np.ndarray
+) -> tuple[TensorGrid, np.ndarray]:
+    """Collective. With no axis for the species that are `lost`."""
+    if not lost.any():
+        return grid, masses
+    axes = [
+        Axis.empty() if is_lost else axis for axis, is_lost in zip(grid.axes, lost, strict=True)
+    ]
+    other = TensorGrid(grid.comm, axes, grid.states)
+    return other, transferred(grid, masses, other)
 
 
 def _scalars(model: CellModel, levels: np.ndarray) -> np.ndarray:
@@ -110,30 +138,41 @@ class Describer:
     """Makes States of the cells on one grid. Collective throughout."""
 
     def __init__(self, grid: TensorGrid, run: Run) -> None:
-        self._grid, self._run = grid, run
-        self._binnings: dict[tuple[int, ...], BinningAtRest] = {}
+        self._grid, self._run, self._histograms = grid, run, Histograms(grid)
 
-    def __call__(self, model: CellModel, u: np.ndarray, detail: Detail, **known: Any) -> State:
-        grid, parts = self._grid, model.definition
-        masses, scalars = Cells(grid, u).masses, u[grid.size :]
+    def __call__(
+        self,
+        model: CellModel,
+        masses: np.ndarray,
+        detail: Detail,
+        lost: Any = False,
+        whole: WithTail | None = None,
+        **known: Any,
+    ) -> State:
+        """The `whole` moments are those with a heavy tail beyond the grid."""
+        grid = self._grid
+        if np.any(lost):
+            grid, masses = _without(grid, masses, lost)
+            state = Describer(grid, self._run)(model, masses, detail, **known)
+            return replace(state, dofs=self._grid.dofs)
         moments = grid.moments(masses)
-        mean, covariance = central(moments.sum(axis=-1))
-        mean = grid.resolved(mean)
-        with np.errstate(over="ignore"):
-            number = float(np.exp(scalars[-1])) if parts.counts else None
+        own, covariance = central(moments.sum(axis=-1))
+        found = whole or WithTail(own := grid.resolved(own), covariance)
+        is_finite = np.isfinite(found.mean).all()
+        if model.definition.states:
+            known |= self._states(model, masses, moments, detail, found.is_heavy)
         return State(
             parameters=dict(model.parameters),
-            mean=model.by_species(mean),
-            cv=model.by_species(_cv(mean, covariance)),
-            medium=dict(zip(parts.medium, scalars.clip(0).tolist(), strict=False)) or None,
-            number=number,
-            **self._states(model, masses, moments, detail) if parts.states else {},
+            mean=model.by_species(found.mean),
+            cv=model.by_species(found.cv),
+            error=found.error or None,
+            cv_error=found.cv_error or None,
             negative_mass=self._negative(masses),
             dofs=grid.dofs,
-            domain=tuple(np.divide(grid.box, mean, out=np.ones(grid.d), where=mean > 0).tolist()),
+            domain=tuple(_ratio(grid.box, found.mean if is_finite else own, 1).tolist()),
             run=self._run,
-            distribution=self._distribution(masses, mean, covariance, detail),
-            field=self._field(masses, mean) if detail in ("restart", "full") else None,
+            distribution=self._distribution(masses, found.mean, found.covariance, detail),
+            field=self._field(masses, own) if detail in ("restart", "full") and is_finite else None,
             **known,
         )
 
@@ -142,15 +181,15 @@ class Describer:
 
     def _field(self, masses: np.ndarray, mean: np.ndarray) -> Any:
         """A stored state tells its box by its means. So a species without one has no axis."""
-        old = self._grid
-        if mean.all():
-            return fields.field_of(old, masses)
-        axes = [axis if x > 0 else Axis.empty() for axis, x in zip(old.axes, mean, strict=True)]
-        grid = TensorGrid(old.comm, axes, old.states)
-        return fields.field_of(grid, transferred(old, masses, grid))
+        return fields.field_of(*_without(self._grid, masses, mean == 0))
 
     def _states(
-        self, model: CellModel, masses: np.ndarray, moments: np.ndarray, detail: Detail
+        self,
+        model: CellModel,
+        masses: np.ndarray,
+        moments: np.ndarray,
+        detail: Detail,
+        is_heavy: bool,
     ) -> dict[str, Any]:
         names, shares, by_state = model.definition.states, moments[0, 0], {}
         overall = moments[0, 1:].sum(axis=-1)
@@ -160,7 +199,8 @@ class Describer:
             mean = self._grid.resolved(np.where(mean < RAREST * overall, 0, mean))
             own = masses[..., [i]] / shares[i]
             spread = self._distribution(own, mean, covariance, detail) if detail == "full" else None
-            cv = _cv(mean, covariance)
+            unknown = np.nan if is_heavy else 1  # as nothing tells which cells hold such a tail
+            mean, cv = unknown * mean, unknown * WithTail(mean, covariance).cv
             by_state[names[i]] = Subpopulation(model.by_species(mean), model.by_species(cv), spread)
         fractions = shares.clip(0) / shares.clip(0).sum()
         return {
@@ -174,28 +214,10 @@ class Describer:
         if detail not in BINS or not (mean.any() or masses.shape[-1] < self._grid.states):
             return None
         grid, cells = self._grid, masses.sum(axis=-1, keepdims=True)
-        marginals = [
-            Histogram((edges,), matrix @ marginal[:, 0] / marginal.sum())
-            for (edges, matrix), marginal in zip(self._bins, grid.marginals(cells), strict=True)
-        ]
-        for axis in grid.coordinates.ratios:
-            pair = [grid.coordinates.pivot, axis]
-            marginals[axis] = rebinning.product(self._joint(cells, pair, _PAIRED[detail]), 1)
-        joint = self._joint(cells, list(range(grid.d)), BINS[detail][grid.d - 1])
+        histograms, axes = self._histograms, range(grid.d)
+        marginals = [histograms.marginal(cells, axis, most=_PAIRED[detail]) for axis in axes]
+        joint = histograms.joint(cells, axes, BINS[detail][grid.d - 1])
         return with_joint(joint, tuple(marginals), mean, covariance, grid.coordinates)
-
-    def _joint(self, cells: np.ndarray, axes: list[int], most: int) -> Histogram:
-        """With at most so many bins on an axis."""
-        if (key := (*axes, most)) not in self._binnings:
-            self._binnings[key] = BinningAtRest(self._grid, axes, most)
-        binning = self._binnings[key]
-        mass = binning(cells).reshape([len(edges) - 1 for edges in binning.edges])
-        ends = [self._grid.axes[axis].edges[-1] for axis in axes]
-        return Histogram(tuple(binning.edges), mass / mass.sum()).stretched(ends)
-
-    @cached_property
-    def _bins(self) -> list[tuple[np.ndarray, Any]]:
-        return [axis.bins(PARTS[self._grid.d]) for axis in self._grid.axes]
 
 
 def central(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -204,5 +226,5 @@ def central(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return mean, moments[1:, 1:] / moments[0, 0] - np.outer(mean, mean)
 
 
-def _cv(mean: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    return np.divide(np.sqrt(np.diag(covariance).clip(0)), mean, out=0 * mean, where=mean > 0)
+def _ratio(a: np.ndarray, b: np.ndarray, otherwise: float) -> np.ndarray:
+    return np.divide(a, b, out=np.full(len(a), float(otherwise)), where=b > 0)

@@ -4,12 +4,15 @@ import numpy as np
 
 from .._errors import SolveError
 from .._fem.discretisation import Solution
-from .._fem.meshing.meshes import carry_modes
+from .._fem.meshing.interface import Meshing
 from .._log import survived
+from .._model.kinetics.existence import grow_in_proportion
 from .._model.kinetics.identical import derivatives
 from .._solvers import Effort, Jacobian, Shifted, Solver, Spectrum, continued, rightmost
 
 _MOST = 32
+_WIDE = 100  # the search space for many modes that lie close to the imaginary axis
+_LASTING = 0.3  # of the division rate: a decay that is slow for a cell cycle
 NEUTRAL = 1e-3  # of the division rate: real parts below it may have either sign
 
 
@@ -28,7 +31,7 @@ def thorough(
     """All the unstable eigenvalues and a few more, searched for over a wide band of frequencies."""
     rate = solution.rate if jacobian.field is None else usual_rate(solution)
     shift = max(3 * rate, network := network_shift(solution))
-    effort = Effort(wanted, 30, tolerance)
+    effort, slowest = Effort(wanted, 30, tolerance), -np.inf
     while True:
         values = (spectrum := rightmost(jacobian, shift, effort)).values
         if jacobian.field is None:
@@ -37,10 +40,26 @@ def thorough(
             shift = 3 * values[0].real
         elif abs(values[0].imag) > max(shift, 3 * network) and values[0].real > -rate:
             shift = 2 * abs(values[0].imag)  # a cell cycle, whose harmonics may be less damped
-        elif values[-1].real > -NEUTRAL * rate and effort.wanted < _MOST:
-            effort = effort._replace(wanted=max(effort.wanted, len(values)) + 2)
+        elif is_cell_cycle(solution, values[0]) and values[0].real > slowest + NEUTRAL * rate / 10:
+            shift, slowest = 3 * max(shift, abs(values[0].imag)), values[0].real
+            effort = effort._replace(dimension=_WIDE)
+        elif values[-1].real > -NEUTRAL * rate and effort.wanted <= len(values) < _MOST:
+            effort = effort._replace(wanted=len(values) + 2)
         else:
             return spectrum
+
+
+def is_cell_cycle(solution: Solution, value: complex) -> bool:
+    """Whether it is one that stays in step for long, so that a harmonic may do so for longer.
+
+    None is sought where cells grow in proportion to their size, as the harmonics have no end then,
+    nor on meshes of several species, which damp them.
+    """
+    model, rate = solution.model, solution.rate
+    if value.real < -_LASTING * rate or abs(value.imag) < rate or model.definition.is_power_law:
+        return False
+    is_line = solution.system.has_density and solution.system.d == 1
+    return is_line and not grow_in_proportion(model).any()
 
 
 def tracked(
@@ -58,7 +77,7 @@ def tracked(
     """
     rate, count = solution.rate, wanted or nearby.unstable + nearby.hidden + nearby.neutral + 1
     leading = nearby.values[:count]
-    fast = (np.abs(leading.imag) > rate) & (leading.real > -rate / 2)
+    fast = (np.abs(leading.imag) > rate) & (leading.real > -rate)
     parts = solution.model.definition
     coupled = (parts.rates_use_means or parts.is_culture) and network_shift(solution) > rate
     if not nearby.modes or fast.any() or coupled:
@@ -66,7 +85,7 @@ def tracked(
     effort = Effort(count, dimension=40, tolerance=tolerance * rate)
     try:
         if fresh:
-            nearby = nearby._replace(modes=(*nearby.modes, _response(jacobian)))
+            nearby = nearby._replace(modes=(*nearby.modes, _response(solution, jacobian)))
         spectrum = continued(jacobian, max(rate / 2, 2 * nearby.values[0].real), effort, nearby)
     except SolveError as error:
         survived(error, "the eigenvalues are not carried over")
@@ -82,9 +101,9 @@ def tracked(
     return spectrum
 
 
-def _response(jacobian: Jacobian) -> np.ndarray:
+def _response(solution: Solution, jacobian: Jacobian) -> np.ndarray:
     """The response to a push on the levels, which is rich in the slowest modes of those."""
-    push = jacobian.differential * np.sqrt(np.arange(2, 2 + len(jacobian.differential)))
+    push = solution.system.unknowns.levels * np.sqrt(np.arange(2, 2 + len(jacobian.differential)))
     return Solver(Shifted(jacobian), 1e-3)(np.r_[np.zeros(jacobian.size), push])
 
 
@@ -104,8 +123,10 @@ def network_shift(solution: Solution) -> float:
     return float(max(values.real.max(), np.abs(values.imag).max() / 2))
 
 
-def carried_spectrum(spectrum: Spectrum | None, old: Solution, new: Solution) -> Spectrum | None:
+def carried_spectrum(
+    meshing: Meshing, spectrum: Spectrum | None, old: Solution, new: Solution
+) -> Spectrum | None:
     """The spectrum with its modes on another solution's mesh, as a start for `tracked`."""
     if spectrum is None or not spectrum.modes or old.system is new.system:
         return spectrum
-    return spectrum._replace(modes=tuple(carry_modes(spectrum.modes, old, new)))
+    return spectrum._replace(modes=tuple(meshing.carried(spectrum.modes, old, new)))

@@ -1,13 +1,11 @@
 """A population of identical cells."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
 
 from .._errors import BelowZero, FaultyRates
-from .._fem import Density
 from .._fem.discretisation import Discretisation, Solution
 from .._fem.meshing.interface import Meshing
 from .._fem.unknowns import Scalar, Unknowns
@@ -16,11 +14,12 @@ from .._model import CellModel
 from .._model.kinetics.course import division_rate
 from .._model.kinetics.faults import negative_events_in_states, negative_medium
 from .._model.kinetics.identical import LOG_RANGE, derivatives, rates
-from .._model.surroundings import at_levels, coordinates_of, named_surroundings
+from .._model.surroundings import at_levels, coordinates_of, named_surroundings, resolved
 from .._results import Run, State
 from .._solvers import Jacobian
 from .population import Detail, Population
 from .starts import Start
+from .validity import check_levels
 
 NOISELESS = (
     "Nothing makes these cells differ: division splits nothing, and there are no bursts. Each ends "
@@ -35,7 +34,7 @@ class IdenticalCells(Discretisation):
 
     def __init__(self, comm: MPI.Intracomm, model: CellModel) -> None:
         d, count = len(model.species), len(model.definition.levels)
-        self.comm, self.d, self.dofs, self.domain = comm, d, count, np.ones(d)
+        self.comm, self.d, self.dofs = comm, d, count
         # Their density, ν and μ have no entries.
         means = Scalar("log_mean", d, differential=True)
         shared = Scalar("shared", count - d, differential=True)
@@ -44,12 +43,9 @@ class IdenticalCells(Discretisation):
     def residual(self, u: np.ndarray, model: CellModel) -> np.ndarray:
         return rates(model, u[:, None])[:, 0]
 
-    def jacobian(self, u: np.ndarray, model: CellModel, moving: bool = True) -> Jacobian:
+    def jacobian(self, u: np.ndarray, model: CellModel) -> Jacobian:
         none, corner = np.zeros((len(u), 0)), derivatives(model, u[:, None])[0]
         return Jacobian(self.comm, None, none, none, corner, self.differential)
-
-    def density(self, u: np.ndarray, model: CellModel) -> Density:
-        raise NotImplementedError("the ODE model has no density")
 
 
 class Homogeneous(Population):
@@ -58,27 +54,25 @@ class Homogeneous(Population):
     def __init__(self, comm: MPI.Intracomm, model: CellModel) -> None:
         self.comm, self.meshing, self._system = comm, Meshing(), IdenticalCells(comm, model)
 
-    def is_contested(self, solution: Solution) -> bool:
-        return bool(solution.model.definition.states)
-
-    def guesses(self, model: CellModel, levels: np.ndarray) -> Iterator[Solution]:
-        yield Solution(self._system, coordinates_of(model, levels), model)
+    def first_guess(self, model: CellModel, levels: np.ndarray) -> Solution:
+        return Solution(self._system, coordinates_of(model, levels), model)
 
     def begin(self, model: CellModel, start: Start, fineness: float = 1) -> Solution:
-        return next(self.guesses(model, start.given_levels))
+        return self.first_guess(model, start.given_levels)
 
     def restore(self, model: CellModel, state: State, fineness: float = 1) -> Solution:
-        return next(self.guesses(model, state.solved_levels))
+        return self.first_guess(model, state.solved_levels)
 
     def check(self, solution: Solution, negative: float = 0) -> None:
         if np.abs(solution.parts.log_mean).max(initial=0) > 3 * LOG_RANGE:
             raise FaultyRates("the contents die out or grow without bound")
+        check_levels(solution)
         if fault := negative_events_in_states(solution.model, solution.mean):
             raise FaultyRates(fault)
         if fault := negative_medium(solution.model, solution.coordinates):
             raise BelowZero(fault)
 
-    def describe(self, solution: Solution, run: Run, detail: Detail, steady: bool = False) -> State:
+    def describe(self, solution: Solution, run: Run, detail: Detail) -> State:
         return identical_state(solution.model, solution.levels, run)
 
 
@@ -88,7 +82,7 @@ class Alike(Homogeneous):
     Its states have the distribution that finite elements were asked for: a narrow peak.
     """
 
-    def describe(self, solution: Solution, run: Run, detail: Detail, steady: bool = False) -> State:
+    def describe(self, solution: Solution, run: Run, detail: Detail) -> State:
         edges = [mean * np.array([0, 1 - _WIDTH, 1 + _WIDTH]) for mean in solution.mean]
         joint = Histogram(tuple(edges), np.pad(np.ones((1,) * len(edges)), (1, 0)))
         marginals = tuple(map(joint.project, range(len(edges))))
@@ -101,7 +95,7 @@ def identical_state(model: CellModel, levels: np.ndarray, run: Run) -> State:
     births = (model.definition.offspring - 1) * division_rate(model, contents)
     return State(
         parameters=dict(model.parameters),
-        mean=model.by_species(contents),
+        mean=model.by_species(resolved(model, levels)[: len(contents)]),
         cv=dict.fromkeys(model.species, 0.0),
         growth_rate=births - model.death_rate(contents, contents).item(),
         dofs=len(contents),

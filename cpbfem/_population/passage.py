@@ -9,9 +9,9 @@ import numpy as np
 from .._errors import SolveError, reworded
 from .._fem.rest import BalanceAtRest
 from .._fem.rest.balance import Change
-from .._fem.rest.faults import check_rates
 from .._fem.rest.meshes import Survey, Way
-from .._fem.rest.problem import Evolution
+from .._fem.rest.rate_checks import check_culture, check_rates
+from .._fem.rest.time_problem import Evolution
 from .._model import CellModel
 from .._model.expression import mean_of
 from .._model.kinetics.course import Stretch
@@ -105,7 +105,8 @@ class Passage:
         model, change = problem.model_at(step.time), problem.change(step.time, step.u)
         try:
             if not self._is_rough:
-                check_rates(self.balance, model, step.u, change)
+                check_rates(self.balance, model, self.balance.masses(step.u), change.values)
+                check_culture(model, step.u[self.grid.size :], change.values)
         except SolveError as error:
             raise reworded(error, f"at t = {step.time:.4g} {error}") from None
         self.now, self.model, self.change, self.mean = step, model, change, self._means(change)

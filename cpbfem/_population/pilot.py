@@ -136,7 +136,7 @@ def _run(pilot: Passage, stretches: Sequence[Stretch]) -> None:
 def _range(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     """The means, and the contents that few cells pass. Both are zero for an absent species."""
     grid, masses = cells.grid, cells.masses
-    mean = grid.resolved(grid.moments(masses)[0, 1:].sum(axis=-1))
+    mean = cells.mean
     tails = [
         grids.tail(
             Histogram((axis.edges,), marginal.reshape(len(axis.widths), -1).sum(axis=1)), 1e-5

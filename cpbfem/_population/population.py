@@ -8,10 +8,16 @@ from typing import Literal, NamedTuple
 import numpy as np
 from mpi4py import MPI
 
+from .._errors import InputError
 from .._fem.discretisation import Discretisation, Solution
-from .._fem.meshing.interface import Meshing
+from .._fem.generations import fastest, later
+from .._fem.meshing.interface import GridMeshing, Meshing
+from .._fem.meshing.memory import shortage
+from .._log import tolerated
 from .._model import CellModel
 from .._results import Run, State
+from . import validity
+from .evolution import Moment, evolve
 from .starts import Start
 
 # What a state holds beside its numbers: nothing, a coarse distribution, the density for a restart,
@@ -19,6 +25,7 @@ from .starts import Start
 Detail = Literal["numbers", "coarse", "restart", "full"]
 
 NEGATIVE = 0.05  # the largest negative share of an answer's marginals
+_GENERATIONS = 12  # in which the cells of a guess settle
 
 
 class Kept(NamedTuple):
@@ -34,7 +41,7 @@ class Population(ABC):
     comm: MPI.Intracomm
     scheme: type[Discretisation]
     meshing: Meshing
-    untruncated: bool  # whether it has a density, on a domain that widens as far as needed
+    untruncated: bool  # whether it has a density, over all contents
 
     @property
     def has_density(self) -> bool:
@@ -44,29 +51,27 @@ class Population(ABC):
         """Whether the means have no effect on the cells. Then nothing folds or is unstable."""
         return self.untruncated and model.is_linear  # a fixed domain moves with the means
 
-    def is_at_rest(self, model: CellModel) -> bool:
-        """Whether the mesh stands still for eigenvalues, as its motion is no part of the model.
-
-        A moving one slides sharp peaks over its elements, and carries cells across lines that none
-        can cross.
-        """
-        return self.untruncated and not model.terms
-
-    def is_contested(self, solution: Solution) -> bool:
-        """Whether an invading kind of cell might take over."""
-        if self.is_linear(solution.model):
-            return False
-        return solution.lacks_a_state or self.meshing.invader(solution) is not None
-
     def kept(self, solution: Solution, run: Run) -> Kept:
         state = self.describe(solution, run, "restart")
-        if self.meshing.is_unmixed(solution):
+        if self.meshing.is_isolated(solution):
             state = replace(state, unmixed=True)
         return Kept(state, self.meshing.fineness(solution))
 
-    @abstractmethod
+    def in_time(self, start: Solution, legs: np.ndarray) -> Iterator[tuple[float, Solution]]:
+        """Roughly where the population gets to in each leg, which is a number of divisions."""
+        now = Moment(0, start, 0.01 / start.rate)
+        for leg in legs:
+            end = now.time + leg / now.solution.rate
+            *_, now = evolve(self.meshing, self.check, now, end, lambda _: start.model, 1e-2)
+            yield now.time, now.solution
+
     def guesses(self, model: CellModel, levels: np.ndarray) -> Iterator[Solution]:
-        """Guesses of a steady state near these levels, the cheapest first."""
+        """Guesses of a steady state near these levels, the nearest first."""
+        yield self.first_guess(model, levels)
+
+    @abstractmethod
+    def first_guess(self, model: CellModel, levels: np.ndarray) -> Solution:
+        """Any plausible population with these levels."""
 
     @abstractmethod
     def begin(self, model: CellModel, start: Start, fineness: float = 1) -> Solution: ...
@@ -80,5 +85,28 @@ class Population(ABC):
         """Raise SolveError unless cells can be in this state."""
 
     @abstractmethod
-    def describe(self, solution: Solution, run: Run, detail: Detail, steady: bool = False) -> State:
-        """The solution as a State. A `steady` one includes a heavy tail beyond the domain."""
+    def describe(self, solution: Solution, run: Run, detail: Detail) -> State: ...
+
+
+class Heterogeneous(Population):
+    """A density, in either frame."""
+
+    meshing: GridMeshing
+
+    def __init__(self, meshing: GridMeshing, model: CellModel) -> None:
+        self.comm, self.settings, self.meshing = meshing.comm, meshing.settings, meshing
+        if resolution := self.settings.resolution:
+            count = meshing.unknowns(resolution ** len(model.species))
+            if why := shortage(self.comm, count, model):
+                raise InputError(f"The resolution is too high: {why}. Lower it, or use more nodes.")
+
+    def guesses(self, model: CellModel, levels: np.ndarray) -> Iterator[Solution]:
+        """The levels are held, so that these lead to unstable states too."""
+        guess = self.first_guess(model, levels)
+        with tolerated("the cells near these levels give no guess"):
+            yield (guess := later(later(guess, _GENERATIONS), _GENERATIONS))
+        with tolerated("the fastest-growing density gives no guess"):
+            yield fastest(guess)
+
+    def check(self, solution: Solution, negative: float = NEGATIVE) -> None:
+        validity.check(solution, negative)

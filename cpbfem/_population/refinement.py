@@ -1,19 +1,18 @@
-"""Solving again on other meshes and domains, until the answer no longer depends on them."""
+"""Solving again on other meshes, until the answer no longer depends on them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import SolveError
 from .._fem.discretisation import Solution
-from .._fem.meshing.tolerances import DEFAULT_TOLERANCE, RATIO
-from .._log import survived
+from .._fem.meshing.mesh_limits import DEFAULT_TOLERANCE, RATIO
+from .._log import tolerated
 from .._settings import Settings
-from . import Population, tails
-from .takeover import check_fastest
+from .._solvers import converge
+from .population import Population
+from .ties import Resolve
 
-Resolve = Callable[[Solution], Solution]  # from a guess on another mesh
 Difference = Callable[[Solution, Solution], float]
 Alike = Callable[[Solution, Solution], bool]
 
@@ -38,73 +37,57 @@ def mean_difference(a: Solution, b: Solution) -> float:
 
 
 def fitted(
-    population: Population, solution: Solution, resolve: Resolve, sketch: bool = False
-) -> Solution:
-    for _ in range(8):
-        population.check(solution, ROUGH)
-        if (moved := population.meshing.refitted(solution, sketch)) is None:
-            break
-        solution = resolve(moved)
-    return solution
-
-
-def confirmed(population: Population, solution: Solution, resolve: Resolve) -> Solution:
-    """Solve on wider domains until the means stay: the few cells that leak might take over."""
-    for _ in range(4):
-        if (guess := population.meshing.widened(solution)) is None:
-            return solution
-        wide = resolve(guess)
-        check_fastest(wide)
-        if not (np.abs(_log_means(solution) - _log_means(wide)) > DEFAULT_TOLERANCE).any():
-            return solution
-        solution = fitted(population, wide, resolve)
-    raise SolveError("the means keep changing as the domain widens: the density's tail is too long")
-
-
-def _log_means(solution: Solution) -> np.ndarray:
-    """The levels' coordinates, with a heavy tail's share. NaN where infinite or unknown."""
-    means = tails.completed(solution).mean
-    logs = np.log(np.where(np.isfinite(means), means, np.nan))
-    return np.r_[logs, solution.coordinates[len(logs) :]]
-
-
-def refined(
     population: Population,
     solution: Solution,
     resolve: Resolve,
+    sketch: bool = False,
+    most: int = 8,
+) -> Solution:
+    """On a mesh that suits it, after at `most` so many changes."""
+    population.check(solution, ROUGH)
+    for _ in range(most):
+        if (moved := population.meshing.refitted(solution, sketch)) is None:
+            break
+        population.check(solution := resolve(moved), ROUGH)
+    return solution
+
+
+def on_meshes(
+    population: Population, solution: Solution, resolve: Resolve, finest: float = np.inf
+) -> Iterator[Solution]:
+    """On a mesh that can check the usual one, and on ever finer ones up to `finest`."""
+    meshing = population.meshing
+
+    def rescaled(factor: float) -> Solution | None:
+        with tolerated("the state is not found on another mesh"):
+            if guess := meshing.rescaled(solution, factor):
+                population.check(other := resolve(guess), ROUGH)
+                return other
+        return None
+
+    if not meshing.is_coarse(solution) and (coarser := rescaled(1 / RATIO)):
+        yield coarser
+    yield solution
+    while meshing.fineness(solution) <= finest and (finer := rescaled(RATIO)):
+        yield (solution := finer)
+
+
+def refined(
+    solutions: Iterable[Solution],
     tolerance: float,
     difference: Difference = mean_difference,
     alike: Alike = lambda *_: True,
-    finest: float = np.inf,
 ) -> Compared:
-    """Refine until two meshes differ by less than the tolerance, or no finer one can be had.
+    """The first of those `on_meshes` that differs from the one before by less than the tolerance.
 
-    Unless the tolerance is infinite, they must also be `alike`, which is asked of each pair once.
-    A mesh beyond the fineness `finest` is not refined.
+    Unless that is infinite, they must also be `alike`, which is asked of each pair once.
     """
+    floors = [0.0, 0.0]
 
-    def on_other_mesh(factor: float) -> Solution | None:
-        if (guess := population.meshing.rescaled(best, factor)) is None:
-            return None
-        try:
-            population.check(other := resolve(guess), ROUGH)
-        except SolveError as error:
-            survived(error, "the state is not found on another mesh")
-            return None
-        return other
+    def stands(best: Solution, other: Solution | None) -> bool:
+        if other is None:
+            return False
+        floors.append((gap := difference(best, other)) / RATIO**6)
+        return tolerance == np.inf or (alike(best, other) and max(gap, floors[-2]) <= tolerance)
 
-    best, floor = solution, 0.0
-    other: Solution | None
-    coarse = population.meshing.is_coarse(solution)
-    if coarse and (finer := on_other_mesh(RATIO)):
-        best, other = finer, solution
-    else:
-        other = None if coarse else on_other_mesh(1 / RATIO)
-    while True:
-        error = np.inf if other is None else max(difference(best, other), floor)
-        if tolerance == np.inf or (other and alike(best, other) and error <= tolerance):
-            return Compared(best, other, floor)
-        if population.meshing.fineness(best) > finest or (finer := on_other_mesh(RATIO)) is None:
-            return Compared(best, other, floor)
-        floor = 0 if other is None else difference(best, other) / RATIO**6
-        best, other = finer, best
+    return Compared(*converge(solutions, stands), floors[-2])

@@ -15,15 +15,18 @@ import numpy as np
 from .._errors import SolveError
 from .._fem import needs_of
 from .._fem.discretisation import Solution
-from .._fem.meshing.tolerances import RATIO
+from .._fem.generations import TIED, rivals
+from .._fem.meshing.mesh_limits import RATIO
 from .._log import survived
-from .._model.kinetics.existence import in_step
+from .._model.kinetics.existence import apart, in_step
+from .._model.surroundings import slopes_of
 from .._results import State
-from .._solvers import Effort, Jacobian, Spectrum, rightmost, slowest_observed
+from .._solvers import Effort, Spectrum, rightmost, slowest_observed
 from .._solvers.observed import SHARE
-from . import Population
-from .eigenvalues import NEUTRAL, carried_spectrum
+from .eigenvalues import NEUTRAL, carried_spectrum, is_cell_cycle
+from .population import Population
 from .stability import linearised, moves_means
+from .ties import exchange_bound
 
 TOLERANCE, PASSING_TOLERANCE = 0.01, 0.05  # between two meshes: if asked for, and along a curve
 _OWN = 0.9  # of the division rate: a faster mode may be the equations' own, as of ∫g
@@ -34,7 +37,6 @@ _NARROWEST = 0.03  # a cv below which the mesh, more than the model, sets how th
 _SLOW = 0.03  # the decay below which a search for stability is too rough, and a mesh may be
 _PROMISED = 1e-4  # down to which meshes are refined for it
 _NOISE = 1e-10  # of the decay, from the tolerances of the solvers
-_UNMIXED = 3e-3  # which subpopulations that never mix are known to stay below
 
 type Spectra = list[tuple[Solution, Spectrum]]
 
@@ -83,10 +85,10 @@ class Decay(NamedTuple):
         return replace(state, relaxation_time=float(1 / self.rate), relaxation_error=error)
 
 
-def _is_slow(population: Population, solution: Solution, spectrum: Spectrum) -> bool:
+def _is_slow(solution: Solution, spectrum: Spectrum) -> bool:
     """Whether the leading mode counts, and decays so slowly that the mesh's error matters."""
     slow = -_SLOW * solution.rate < spectrum.values[0].real <= 0
-    return slow and _shows(population, solution, spectrum)
+    return slow and _shows(solution, spectrum)
 
 
 def decay_on(population: Population, meshes: Sequence[Solution], known: Spectra) -> Decay | None:
@@ -97,31 +99,33 @@ def decay_on(population: Population, meshes: Sequence[Solution], known: Spectra)
     if owner.system.has_density and in_step(owner.model):  # which any mesh damps a little
         return Decay(0, 0, owner.rate, oscillates=True)
     crossings = needs_of(owner.model).crossings
-    if population.meshing.is_unmixed(meshes[0]) and (
-        invader := population.meshing.invader(meshes[0])
-    ):
-        return Decay(0, (max(1 - invader.offspring, 0) + invader.error) * owner.rate, owner.rate)
-    if spectrum.neutral and not crossings:
-        return Decay(0, _UNMIXED * owner.rate, owner.rate)
-    if sharpen := _is_slow(population, owner, spectrum) or bool(crossings and meshes[1:]):
-        known = [(one, carried_spectrum(spectrum, owner, one) or spectrum) for one in meshes]
-    best, *others = (_decay(population, *pair, sharpen) for pair in known)
+    is_isolated, model = population.meshing.is_isolated(meshes[0]), owner.model
+    if (spectrum.neutral or is_isolated) and not model.terms and apart(model):
+        return None
+    if is_isolated:
+        return Decay(
+            0, (exchange_bound(population.meshing, meshes[0]) or TIED) * owner.rate, owner.rate
+        )
+    if sharpen := _is_slow(owner, spectrum) or bool(crossings and meshes[1:]):
+        known = [
+            (one, carried_spectrum(population.meshing, spectrum, owner, one) or spectrum)
+            for one in meshes
+        ]
+    best, *others = (_decay(*pair, sharpen) for pair in known)
     return best and best.against(others[0] if others else None)
 
 
-def _decay(
-    population: Population, solution: Solution, spectrum: Spectrum, sharpen: bool
-) -> Decay | None:
+def _decay(solution: Solution, spectrum: Spectrum, sharpen: bool) -> Decay | None:
     """Unless it is to be sharpened, the spectrum must be the solution's own."""
     leading, scale = spectrum.values[0], solution.rate
     if not solution.system.has_density:
         return Decay(-leading.real, 0, scale) if leading.real < 0 else None
     try:
         is_fast = -leading.real > _OWN * solution.density.divisions()
-        if is_fast or not _shows(population, solution, spectrum):
+        if is_fast or not _shows(solution, spectrum):
             if not solution.system.keeps_signs:  # nor number and contents, which would be held
                 return None
-            value, error = _beyond_own(population, solution)
+            value, error = _beyond_own(solution)
             return (
                 Decay(-value.real, error, scale, False, bool(value.imag))
                 if value.real < 0
@@ -131,7 +135,7 @@ def _decay(
             shift = max(2 * abs(leading), NEUTRAL * scale)
             tolerance = 1e-7 if spectrum.neutral else 1e-5
             effort = Effort(1 + spectrum.hidden, 30 if leading.imag else 8, tolerance)
-            jacobian = linearised(population, solution)
+            jacobian = linearised(solution)
             found = rightmost(jacobian, shift, effort, spectrum.modes[0]).values
             leading = found[np.abs(found - leading).argmin()]
     except SolveError as error:
@@ -140,7 +144,7 @@ def _decay(
     return Decay(-leading.real, _NOISE * scale, scale, oscillates=bool(leading.imag))
 
 
-def _shows(population: Population, solution: Solution, spectrum: Spectrum) -> bool:
+def _shows(solution: Solution, spectrum: Spectrum) -> bool:
     """Whether the leading mode is sure to count."""
     if not solution.system.has_density or spectrum.neutral:
         return True
@@ -148,50 +152,51 @@ def _shows(population: Population, solution: Solution, spectrum: Spectrum) -> bo
     if spectrum.hidden:
         return False
     is_slow = -spectrum.values[0].real < _SLOW * solution.rate
+    is_slow |= is_cell_cycle(solution, spectrum.values[0])
     if len(modes) == 2 and is_slow and _share_of_cells(solution, modes) > _IN_STEP:
         return True
     if not any(moves_means(solution, mode) for mode in modes):
         return False
-    return _share_of_means(solution, modes) > SHARE or bool(population.meshing.invader(solution))
+    return _share_of_means(solution, modes) > SHARE or bool(rivals(solution))
 
 
 def _amplitudes(solution: Solution, modes: Sequence[np.ndarray]) -> np.ndarray:
     """[element, basis function] of a mode's real and imaginary parts. The first counts cells."""
-    scheme, space = solution.system, solution.density.space
-    element = space.element
-    parts = [space.by_element(scheme.parts(scheme.embed(mode)).g) for mode in modes]
-    return np.linalg.norm(parts, axis=0) * (element.weights @ element.basis[:, 0])
+    scheme, density = solution.system, solution.density
+    return np.linalg.norm(
+        [density.amplitudes(scheme.parts(scheme.embed(x)).g) for x in modes], axis=0
+    )
 
 
 def _share_of_cells(solution: Solution, modes: Sequence[np.ndarray]) -> float:
     """How far a mode overlaps the steady density. Oscillations within elements do not."""
     density = solution.density
     cells, moved = _amplitudes(solution, [solution.u])[:, 0], _amplitudes(solution, modes)
-    moved /= density.space.sum(np.linalg.norm(moved, axis=1).sum())
-    return density.space.sum(np.minimum(moved[:, 0], cells).sum()).item()
+    moved /= density.comm.allreduce(np.linalg.norm(moved, axis=1).sum())
+    return density.comm.allreduce(np.minimum(moved[:, 0], cells).sum())
 
 
 def _share_of_means(solution: Solution, modes: Sequence[np.ndarray]) -> float:
     """A lower bound on it: the mode's largest correlation with a content over the steady cells."""
     density = solution.density
     cells, moved = (_amplitudes(solution, some)[:, 0] for some in ([solution.u], modes))
-    size = density.space.sum((moved**2 / (cells + _NO_CELLS)).sum()).item()
+    size = density.comm.allreduce((moved**2 / (cells + _NO_CELLS)).sum())
     shifts = np.sum([solution.system.coordinates(mode) ** 2 for mode in modes], axis=0)
-    variances = np.diag(density.moments.covariance) / density.moments.first**2
+    variances = _relative_variances(solution)
     size += shifts[len(variances) :].sum()  # a culture's other levels count as cells do
     variances = np.r_[variances, np.ones(len(shifts) - len(variances))]
     return float(np.sqrt(np.max(shifts / np.maximum(variances, _NARROWEST**2)) / size))
 
 
-def _beyond_own(population: Population, solution: Solution) -> tuple[complex, float]:
+def _beyond_own(solution: Solution) -> tuple[complex, float]:
     """The slowest mode that moves a level or a variance, and leaves the population whole."""
     density, d = solution.density, solution.system.d
-    rows = density.measures.rows()
-    rows /= density.space.sum(rows @ solution.parts.g)[:, None]
-    at_rest = population.is_at_rest(solution.model) | ~density.moves
-    jacobian = _held(solution, linearised(population, solution), rows[: d + 1], at_rest)
+    rows = density.rows()
+    sizes = np.r_[1, _sizes(solution)]
+    rows /= np.r_[sizes, sizes[1:] ** 2 * (1 + _relative_variances(solution))][:, None]
+    jacobian = solution.system.without_own_modes(linearised(solution), rows[: d + 1])
     # The mean of z + z²/2, for standardised contents z. Unequal weights see through symmetries.
-    relative = np.diag(density.moments.covariance) / density.moments.first**2
+    relative = _relative_variances(solution)
     mixture, spread = np.sqrt(np.arange(2, 2 + d)), np.maximum(relative, _NARROWEST**2)
     squares = (1 + relative[:, None]) * rows[d + 1 :] - 2 * rows[1 : d + 1]
     if solution.model.is_linear:  # only through the means can they relax the faster
@@ -200,18 +205,16 @@ def _beyond_own(population: Population, solution: Solution) -> tuple[complex, fl
     by_scalars = levels * np.sqrt(2 + np.arange(len(levels)))
     by_scalars[:d] /= np.sqrt(spread)
     function = np.r_[mixture / spread / 2 @ squares, by_scalars]
-    cells = np.abs(density.space.by_element(density.g)[:, 0]).repeat(density.space.element.size)
+    cells = density.for_unknowns(np.abs(density.amplitudes(density.g)[:, 0]))
     weights = np.r_[cells, jacobian.differential]
     return slowest_observed(jacobian, function, weights, solution.rate)
 
 
-def _held(
-    solution: Solution, jacobian: Jacobian, moments: np.ndarray, at_rest: np.ndarray
-) -> Jacobian:
-    """With the equations for ν and μ replaced by what they restore: the means, and ∫g = 1."""
-    slots = solution.system.unknowns.slots
-    rows, corner = jacobian.rows.copy(), jacobian.corner.copy()
-    rows[slots["mu"]], rows[slots["nu"]] = moments[0], moments[1:]
-    corner[slots["mu"]] = corner[slots["nu"]] = 0
-    corner[slots["nu"], slots["log_mean"]] = -np.diag(1.0 * at_rest)
-    return replace(jacobian, rows=rows, corner=corner)
+def _sizes(solution: Solution) -> np.ndarray:
+    """Of the scaled contents, even where a mean is zero."""
+    density = solution.density
+    return slopes_of(solution.model, density.own_mean) / density.box
+
+
+def _relative_variances(solution: Solution) -> np.ndarray:
+    return np.diag(solution.density.moments.covariance) / _sizes(solution) ** 2

@@ -1,29 +1,32 @@
 """From solutions to the States that a user gets, with their stability and their errors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
+from itertools import tee
 from typing import Any
 
 import numpy as np
 
-from .._cautions import Caution
 from .._fem import needs_of
 from .._fem.discretisation import Solution
-from .._fem.meshing.tolerances import DEFAULT_TOLERANCE, RATIO
+from .._fem.meshing.mesh_limits import DEFAULT_TOLERANCE, RATIO
 from .._log import tolerated
-from .._model.kinetics.existence import apart, in_step
+from .._model.kinetics.existence import in_step
 from .._results import SHAPE_TOLERANCE, Discrepancy, State, unresolved
 from .._solvers import Spectrum
 from .._task import Task
-from . import Detail, Population, eigenvalues, relaxation_time, tails
+from .._warning_codes import CodedWarning
+from . import eigenvalues, relaxation_time, tails
 from .eigenvalues import carried_spectrum, is_neutral
-from .refinement import Alike, Compared, Resolve, refined, target
+from .population import Detail, Population
+from .refinement import Compared, on_meshes, refined, target
 from .relaxation_time import Decay, Spectra, decay_on
 from .stability import spectrum_of
+from .ties import Resolve, of_traces
 
 _HEAVY_TAIL = "The density has a heavy tail, whose share of the means and cvs is only estimated."
-_TIED = 1e-4  # of the division rate: a difference in growth that a mesh may make
+_FOR_HARMONICS = 3  # the fineness that damps a cell cycle's harmonics no more than the model does
 _DAMPED = 0.5  # of the division rate: the decay from which an eigenvalue's last digits are idle
 
 
@@ -37,26 +40,29 @@ class Reporter:
         examined = once(partial(self._examined, refined=target(self.task.settings) < np.inf))
 
         def timed(a: Solution, b: Solution) -> bool:
-            decay = examined(a, b)[1]
+            spectrum, decay = examined(a, b)
+            if spectrum and eigenvalues.is_cell_cycle(a, spectrum.values[0]):
+                return self.population.meshing.fineness(a) > _FOR_HARMONICS
             matters = needs_of(a.model).crossings or (decay and decay.is_slow and decay.compared)
             return not matters or self._is_timed(a, decay, relaxation_time.TOLERANCE)
 
+        meshes, for_modes = tee(on_meshes(self.population, solution, resolve))
         deep = self._deepened(solution, resolve) if needs_of(solution.model).depth else solution
-        compared, floor = self._refined(deep, resolve, timed if deep is solution else None)
-        best, modal = compared.best, compared
-        self.population.check(best)
-        if deep is not solution:  # on whose mesh eigenvalues are ill-conditioned
-            tolerance = max(target(self.task.settings), relaxation_time.PASSING_TOLERANCE)
-            modal = refined(self.population, solution, resolve, tolerance, alike=timed)
+        if deep is not solution:  # on whose meshes eigenvalues are ill-conditioned
+            meshes = on_meshes(self.population, deep, resolve)
+        compared, floor = self._refined(meshes)
+        self.population.check(best := compared.best)
+        tolerance = max(target(self.task.settings), relaxation_time.PASSING_TOLERANCE)
+        modal = refined(for_modes, tolerance, alike=timed)
         spectrum, decay = examined(modal.best, modal.other)
         marginal = spectrum and is_neutral(best, spectrum.values[0])
         resolved = decay and decay.compared and not decay.is_bound
         has_density = best.system.has_density
         if has_density and (why := in_step(best.model)):
-            self.task.warn(Caution("marginal-stability", why))
+            self.task.warn(CodedWarning("marginal-stability", why))
         elif spectrum and marginal and has_density and not (spectrum.neutral or resolved):
             self.task.warn(
-                Caution(
+                CodedWarning(
                     "marginal-stability",
                     "An eigenvalue lies on the imaginary axis, as far as can be told. The state "
                     "is at a bifurcation, or is one of a continuum, or the population cycles "
@@ -69,11 +75,10 @@ class Reporter:
 
     def _is_timed(self, best: Solution, decay: Decay | None, tolerance: float) -> bool:
         fineness = self.population.meshing.fineness(best)
-        return not (decay and decay.needs_finer_mesh(tolerance, fineness))
+        is_settled = self.population.meshing.is_isolated(best)  # by two meshes already
+        return is_settled or not (decay and decay.needs_finer_mesh(tolerance, fineness))
 
-    def _refined(
-        self, solution: Solution, resolve: Resolve, also: Alike | None
-    ) -> tuple[Compared, float]:
+    def _refined(self, solutions: Iterable[Solution]) -> tuple[Compared, float]:
         """Refined until its shape settles too; and the least error that its quantiles can have."""
         # The elements are of third order, so quantiles that agree much sooner do so by luck.
         tolerance, floors = target(self.task.settings), [0.0, 0.0]
@@ -81,9 +86,9 @@ class Reporter:
         def alike(a: Solution, b: Solution) -> bool:
             gaps = Discrepancy.of(self._described(a), self._described(b))
             floors.append((gaps.quantile or 0) / RATIO**3)
-            return max(gaps.shape, floors[-2]) < SHAPE_TOLERANCE and (not also or also(a, b))
+            return max(gaps.shape, floors[-2]) < SHAPE_TOLERANCE
 
-        return refined(self.population, solution, resolve, tolerance, alike=alike), floors[-2]
+        return refined(solutions, tolerance, alike=alike), floors[-2]
 
     def _deepened(self, solution: Solution, resolve: Resolve) -> Solution:
         """On a mesh that reaches as far towards zero as the lowest quantiles do, if it may."""
@@ -96,14 +101,15 @@ class Reporter:
         return solution
 
     def _described(self, solution: Solution, detail: Detail = "full") -> State:
-        return self.population.describe(solution, self.task.run, detail, steady=True)
+        return self.population.describe(solution, self.task.run, detail)
 
     def _spectrum(self, solution: Solution, nearby: Spectrum | None = None) -> Spectrum | None:
         if not self.stability:
             return None
         search = nearby and partial(eigenvalues.tracked, nearby=nearby)
         found = search and spectrum_of(self.population, solution, search)
-        return found or spectrum_of(self.population, solution)
+        thorough = partial(eigenvalues.thorough, tolerance=1e-5 if nearby else 1e-4)
+        return found or spectrum_of(self.population, solution, thorough)
 
     def _examined(
         self, best: Solution, other: Solution | None, refined: bool
@@ -118,7 +124,7 @@ class Reporter:
             return [(best, found)] if (found := self._spectrum(best)) else []
         if rough.values[0].real < -_DAMPED * best.rate:
             return [(other, rough)]
-        found = self._spectrum(best, carried_spectrum(rough, other, best))
+        found = self._spectrum(best, carried_spectrum(self.population.meshing, rough, other, best))
         return [(best, found), (other, rough)] if found else []
 
     def _state(
@@ -135,33 +141,27 @@ class Reporter:
         in_tail = max(state.error or 0, state.cv_error or 0)
         if in_tail > DEFAULT_TOLERANCE and state.leak > 0:  # a negative leak is the mesh's
             if tails.completed(best).is_heavy:
-                self.task.warn(Caution("heavy-tail", _HEAVY_TAIL))
+                self.task.warn(CodedWarning("heavy-tail", _HEAVY_TAIL))
         elif other is None:  # the domain's error alone would flatter it
             state = replace(state, error=None, cv_error=None)
         if other is not None:
             gaps = Discrepancy.of(state, self._described(other, detail if asked else "numbers"))
             state = gaps._replace(mean=max(gaps.mean, floor)).added_to(state)
-        if spectrum and abs(spectrum.values[0]) < _TIED * best.rate and _are_apart(best):
-            values = np.r_[0, spectrum.values[1:]]
-            spectrum, decay = spectrum._replace(values=values, neutral=True), None
+        if spectrum is not None and (traces := of_traces(best)).size:
+            values = np.r_[spectrum.values[spectrum.values.real > -10 * best.rate], traces]
+            spectrum = spectrum._replace(values=values[np.argsort(-values.real)])
+            fading = -traces.real.max()
+            decay = decay if decay and decay.rate < fading else Decay(fading, 0, best.rate)
         state = decay.added_to(state) if decay else state
-        if spectrum and spectrum.neutral and decay and not decay.is_bound:  # they mix, if slowly
-            spectrum = spectrum._replace(
-                values=np.r_[-decay.rate, spectrum.values[1:]], neutral=False
-            )
-        absent = self.population.meshing.is_unmixed(best)
-        if absent or (spectrum and spectrum.neutral):
-            state = replace(state, unmixed=True)
+        is_isolated = self.population.meshing.is_isolated(best)
         if spectrum is not None:
-            values = tuple(spectrum.values.tolist())
-            if absent and not spectrum.neutral:  # the mode that would trade it for the other
-                values = (0j, *values)
-            if cycles := bool(decay and decay.cycles):
-                values = tuple(complex(0, z.imag) if is_neutral(best, z) else z for z in values)
-            return replace(state, stable=not (spectrum.unstable or cycles), eigenvalues=values)
+            return _with_stability(state, best, spectrum, decay, is_isolated)
+        state = replace(state, unmixed=is_isolated or None)
+        if self.stability and self.population.is_linear(best.model):  # no mode can grow then
+            return replace(state, stable=True)
         if self.stability:
             self.task.warn(
-                Caution(
+                CodedWarning(
                     "unchecked",
                     "The stability of some states is unknown, as no eigenvalue converged. Try a "
                     "higher --resolution, or follow the state with `simulate`.",
@@ -170,10 +170,19 @@ class Reporter:
         return state
 
 
-def _are_apart(solution: Solution) -> bool:
-    """Whether two of its states exchange no cells, so that only a mesh would tell them apart."""
-    model = solution.model
-    return bool(model.definition.states and not model.terms and apart(model))
+def _with_stability(
+    state: State, solution: Solution, spectrum: Spectrum, decay: Decay | None, is_isolated: bool
+) -> State:
+    values, cycles = spectrum.values.tolist(), bool(decay and decay.cycles)
+    is_unmixed = is_isolated or (spectrum.neutral and not (decay and not decay.is_bound))
+    if is_isolated:  # the mode that would trade it for another subpopulation
+        values.insert(0, 0j)
+    elif spectrum.neutral and not spectrum.unstable:
+        values[0] = 0j if is_unmixed or not decay else complex(-decay.rate)
+    if cycles:
+        values = [complex(0, z.imag) if is_neutral(solution, z) else z for z in values]
+    stable = not (spectrum.unstable or cycles)
+    return replace(state, stable=stable, eigenvalues=tuple(values), unmixed=is_unmixed or None)
 
 
 def once[T](function: Callable[[Solution, Any], T]) -> Callable[[Solution, Any], T]:

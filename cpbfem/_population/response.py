@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._fem.rest import TensorGrid
-from .._fem.rest.problem import Evolution
+from .._fem.rest.time_problem import Evolution
 from .._model import CellModel
 from .._model.kinetics.course import Stretch
 from .._solvers import Step, steps

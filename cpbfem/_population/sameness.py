@@ -6,7 +6,7 @@ Distances are in the coordinates of the levels, and along a diagram also in the 
 from typing import NamedTuple
 
 from .._fem.discretisation import Solution
-from .._fem.meshing.tolerances import DEFAULT_TOLERANCE
+from .._fem.meshing.mesh_limits import DEFAULT_TOLERANCE
 from .refinement import mean_difference
 
 _ROUND_OFF = 1e-6  # of a solution that has no mesh

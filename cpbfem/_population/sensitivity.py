@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import InputError
 from .._fem.discretisation import Solution
 from .._model import CellModel
-from .._model.surroundings import scales_of, split
+from .._model.surroundings import slopes_of
 from .._solvers import Shifted, Solver, dot
 
 
@@ -18,9 +18,7 @@ def sensitivities(solution: Solution) -> dict[str, dict[str, float]]:
     system, model = solution.system, solution.model
     solve = Solver(Shifted(solution.jacobian(), transposed=True), 1e-10)
     places = system.coordinates(np.arange(len(solution.u)))
-    levels, slopes = model.definition.levels, solution.levels  # by their coordinates
-    medium = split(model, slopes)[1]
-    medium[:] = np.hypot(medium, scales_of(model, model.definition.outside))
+    levels, slopes = model.definition.levels, slopes_of(model, solution.levels)
     adjoints = [solve(np.eye(1, len(solution.u), place)[0]) for place in places]
     result: dict[str, dict[str, float]] = {name: {} for name in levels}
     for name in _names(solution):
@@ -52,23 +50,22 @@ def by_parameter(
     solution: Solution,
     model_at: Callable[[float], CellModel],
     step: float,
-    measure: Callable[[Solution], np.ndarray] = Solution.residual,
     here: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Collective. ∂F/∂p at fixed unknowns, or that of another `measure`. Any parameter will do.
+    """Collective. ∂F/∂p at fixed unknowns. Any parameter will do.
 
     `model_at` gives the model with p shifted. The difference is central, unless the value `here` is
     given or p is at the end of its range.
     """
     if here is not None:
-        return (measure(replace(solution, model=model_at(step))) - here) / step
+        return (replace(solution, model=model_at(step)).residual() - here) / step
     values = {}
     for shift in -step, step:
         with suppress(InputError):  # it lies beyond the parameter's range
-            value = measure(replace(solution, model=model_at(shift)))
+            value = replace(solution, model=model_at(shift)).residual()
             if not solution.system.comm.allreduce(not np.isfinite(value).all()):
                 values[shift] = value
     if len(values) < 2:
-        values[0] = measure(solution)
+        values[0] = solution.residual()
     low, high = min(values), max(values)
     return (values[high] - values[low]) / ((high - low) or step)

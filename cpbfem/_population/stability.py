@@ -5,7 +5,7 @@ real and positive, and in a population at rest no other grows. An instability is
 only if it comes from the coupling to the means, or to a culture's medium and number.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,10 +13,13 @@ from .._errors import SolveError
 from .._fem.discretisation import Solution
 from .._log import survived, tolerated
 from .._solvers import Effort, Jacobian, Spectrum, continued, rightmost
-from . import Population, eigenvalues
+from . import eigenvalues
 from .eigenvalues import NEUTRAL, network_shift, usual_rate
+from .population import Population
 
 _DOUBT = 0.05  # of the division rate; see `Spectrum.doubt`
+_GENUINE = 5  # times the share of the cells in a sink: how far that may move a genuine eigenvalue
+_ROUND_OFF = 1e-8  # of the division rate
 _VISIBLE = 0.02  # how far a mode must move the means, for each cell that it moves
 
 Search = Callable[[Solution, Jacobian], Spectrum | None]
@@ -26,71 +29,107 @@ def spectrum_of(
     population: Population,
     solution: Solution,
     search: Search = eigenvalues.thorough,
-    moving: Callable[[], Jacobian] | None = None,
+    at_hand: Callable[[], Jacobian] | None = None,
     proven: int = 0,
 ) -> Spectrum | None:
-    """The genuine leading eigenvalues, if the search succeeds."""
+    """The genuine leading eigenvalues, if the search succeeds.
+
+    Up to `proven` unstable ones need no proof, as the curve that led here had them or has folded.
+    """
     with tolerated("this search finds no eigenvalues"):
-        jacobian = linearised(population, solution, moving)
-        if found := search(solution, jacobian):
-            return _genuine(
-                solution, jacobian, found, population.is_at_rest(solution.model), proven
-            )
+        jacobian = linearised(solution, at_hand)
+        if not (found := search(solution, jacobian)):
+            return None
+        if not solution.system.has_density:
+            return _without_sum(solution, jacobian, found)
+        if not (solution.system.keeps_signs and solution.system.is_linear):
+            return found
+        if _is_doubtful(solution, found, proven):
+            jacobian, found = _within_edges(solution, found) or (jacobian, found)
+        return _genuine(solution, found, _uncoupled(population, solution, jacobian, found, proven))
     return None
 
 
-def linearised(
-    population: Population, solution: Solution, moving: Callable[[], Jacobian] | None = None
-) -> Jacobian:
-    """The Jacobian for eigenvalues. `moving` gives one that is at hand, if the mesh is to move."""
-    if population.is_at_rest(solution.model):
-        return solution.system.jacobian(solution.u, solution.model, moving=False)
-    return (moving or solution.jacobian)()
+def linearised(solution: Solution, at_hand: Callable[[], Jacobian] | None = None) -> Jacobian:
+    return solution.system.dynamics(solution.u, solution.model) or (at_hand or solution.jacobian)()
 
 
-def _genuine(
-    solution: Solution, jacobian: Jacobian, spectrum: Spectrum, at_rest: bool, proven: int = 0
-) -> Spectrum:
-    """Without the eigenvalues near or beyond the axis that the balance has at fixed means too.
+def _is_doubtful(solution: Solution, spectrum: Spectrum, proven: int) -> bool:
+    """Whether a density of several species has a lasting oscillation. False modes have those."""
+    values = spectrum.values[proven:]
+    lasting = (values.imag != 0) & (values.real > -_DOUBT * solution.rate)
+    return solution.system.d > 1 and bool(lasting.any())
 
-    Those are the mesh's, but for a zero whose mode trades one subpopulation for another. Up to
-    `proven` need no proof again, as the curve that led here had them or has folded.
+
+def _within_edges(solution: Solution, found: Spectrum) -> tuple[Jacobian, Spectrum] | None:
+    """The spectrum without the modes that pass over a sharp edge of the density, if it has such.
+
+    Cells beyond an edge may multiply for long before they drift in. None ever get there, but
+    Gibbs oscillations do, and close a false loop. A sink among those hardly moves a genuine mode.
     """
-    if jacobian.field is None and solution.model.definition.states:
-        return _without_sum(solution, jacobian, spectrum)
-    if jacobian.field is None or not (solution.system.keeps_signs and solution.system.is_linear):
-        return spectrum
-    values, modes, neutral = spectrum.values, spectrum.modes, NEUTRAL * solution.rate
-    count = int((values.real > -neutral).sum())
-    leading, zero = values[:count], np.abs(values[:count]) < neutral
-    visible = np.array([moves_means(solution, mode) for mode in modes[:count]], dtype=bool)
-    counted = visible | (not at_rest)  # the modes of a mesh near a singular peak have no moments
-    if at_rest and solution.model.is_linear:
-        held = np.ones(count, dtype=bool)
-    elif (~zero & (counted | (leading.imag == 0))).all() and counted.sum() <= proven:
-        held = ~counted
-    else:
-        held = _uncoupled(solution, jacobian, leading, modes)
-    unmixed = bool((held & zero & visible).any())
-    cycles = leading[held & (leading.real < neutral) & ~zero]  # of cells that stay in step
-    cycles -= np.maximum(cycles.real, 0)
-    kept = np.r_[leading[~held], [0] if unmixed else [], cycles, values[count:]]
-    kept = kept[np.argsort(-kept.real, kind="stable")]
-    hidden = len(values) - len(kept)
+    if not (drained := solution.system.without_ringing(solution.u, solution.model)):
+        return None
+    jacobian, share = drained
+    again = eigenvalues.thorough(solution, jacobian, wanted=2)
+    count = min(len(found.values), len(again.values))
+    moved = (found.values[:count] - again.values[:count]).real / solution.rate
+    return (jacobian, again) if moved.max() > NEUTRAL + _GENUINE * share else None
+
+
+def _genuine(solution: Solution, spectrum: Spectrum, uncoupled: np.ndarray) -> Spectrum:
+    """No `uncoupled` mode can grow. Those that seem to are the mesh's, unless they barely do.
+
+    Those are cell cycles that stay in step, and subpopulations that trade their cells slowly.
+    """
+    values, count = spectrum.values.copy(), len(uncoupled)
+    is_slow = uncoupled & (values[:count].real < NEUTRAL * solution.rate)
+    is_real = np.abs(values[:count].imag) < NEUTRAL * solution.rate
+    trades = is_slow & is_real & _are_visible(solution, spectrum.modes[:count])
+    cycles = is_slow & ~is_real
+    values[:count] -= (trades | cycles) * values[:count].real.clip(0)
+    values[:count] = np.where(trades, values[:count].real, values[:count])
+    kept = np.delete(values, np.flatnonzero(uncoupled & ~trades & ~cycles))
     if len(kept) == 0:
         raise SolveError("only modes of the mesh were found")
-    return Spectrum(kept, modes, hidden, _DOUBT * solution.rate, unmixed)
-
-
-def _without_sum(solution: Solution, jacobian: Jacobian, spectrum: Spectrum) -> Spectrum:
-    """Without the eigenvalue at which the ODE model restores the sum of its fractions."""
-    parts = solution.model.definition
-    slopes = np.cosh(solution.coordinates) * np.isin(parts.levels, parts.states)
-    own = slopes @ jacobian.corner @ slopes / (slopes @ slopes)
-    return Spectrum(np.delete(spectrum.values, np.abs(spectrum.values - own).argmin()))
+    kept, hidden = kept[np.argsort(-kept.real, kind="stable")], len(values) - len(kept)
+    return Spectrum(kept, spectrum.modes, hidden, _DOUBT * solution.rate, bool(trades.any()))
 
 
 def _uncoupled(
+    population: Population, solution: Solution, jacobian: Jacobian, spectrum: Spectrum, proven: int
+) -> np.ndarray:
+    """For each mode that does not clearly decay, whether it is there at fixed shared values too."""
+    values = spectrum.values[spectrum.values.real > -NEUTRAL * solution.rate]
+    modes = spectrum.modes[: len(values)]
+    if population.is_linear(solution.model):
+        return np.ones(len(values), dtype=bool)
+    # The modes of a grid at a singular peak have no moments. A moving frame gives them some.
+    acts = _are_visible(solution, modes) | (not population.untruncated)
+    is_clear = (np.abs(values) > NEUTRAL * solution.rate) & (acts | (values.imag == 0))
+    if is_clear.all() and acts.sum() <= proven:
+        return ~acts
+    return _have_partners(solution, jacobian, values, modes)
+
+
+def _are_visible(solution: Solution, modes: Sequence[np.ndarray]) -> np.ndarray:
+    return np.array([moves_means(solution, mode) for mode in modes], dtype=bool)
+
+
+def _without_sum(solution: Solution, jacobian: Jacobian, spectrum: Spectrum) -> Spectrum:
+    """Without the eigenvalue at which the ODE model restores the sum of its fractions.
+
+    Another is zero where its states tie, and exchange no cells.
+    """
+    if not (parts := solution.model.definition).states:
+        return spectrum
+    slopes = np.cosh(solution.coordinates) * np.isin(parts.levels, parts.states)
+    own = slopes @ jacobian.corner @ slopes / (slopes @ slopes)
+    values = np.delete(spectrum.values, np.abs(spectrum.values - own).argmin())
+    is_zero = np.abs(values) < _ROUND_OFF * solution.rate
+    return Spectrum(np.where(is_zero, 0, values), neutral=bool(is_zero.any()))
+
+
+def _have_partners(
     solution: Solution, jacobian: Jacobian, values: np.ndarray, modes: tuple[np.ndarray, ...]
 ) -> np.ndarray:
     """Which of the leading eigenvalues have a partner on or beyond the axis at fixed means."""
@@ -120,6 +159,6 @@ def _growing(held: Jacobian, rate: float, effort: Effort, nearby: Spectrum) -> n
 def moves_means(solution: Solution, mode: np.ndarray) -> bool:
     """Whether a mode moves a level, unlike one that rings or trades cells across a mesh line."""
     scheme = solution.system
-    space, parts = solution.density.space, scheme.parts(scheme.embed(mode))
-    cells = space.sum(np.abs(space.by_element(parts.g)[:, 0]).sum())
+    amplitudes = solution.density.amplitudes(scheme.parts(scheme.embed(mode)).g)
+    cells = scheme.comm.allreduce(np.abs(amplitudes[:, 0]).sum())
     return bool(np.abs(scheme.coordinates(mode)).max() > _VISIBLE * cells)

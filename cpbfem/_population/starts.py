@@ -16,7 +16,7 @@ from .._model import CellModel, tidy
 from .._model.kinetics.course import NEGLIGIBLE
 from .._model.kinetics.scales import crowded
 from .._model.names import look_up, place
-from .._model.surroundings import coordinates_of
+from .._model.surroundings import coordinates_of, felt_means
 from .._model.units import in_unit, quantity
 from .._results import Diagram, State, States, Trajectory
 from .._results.loading import load
@@ -211,7 +211,7 @@ def _from_means(model: CellModel, centres: Mapping[str, Any], spread: Any) -> St
 
 
 def around(model: CellModel, levels: np.ndarray) -> Start:
-    mean, shared = np.split(levels, [len(model.species)])
+    mean, shared = felt_means(model, levels), levels[len(model.species) :]
     return replace(gaussian(model, mean, _SPREAD * mean), shared=tuple(shared.tolist()))
 
 

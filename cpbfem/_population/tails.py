@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._fem.discretisation import Solution
-from .._fem.meshing.tolerances import WIDEST_DOMAIN
+from .._fem.meshing.mesh_limits import WIDEST_DOMAIN
+from .._fem.rest.steady_grids import at_rest
 from .._model import CellModel
 
 _HEAVY = 1e-4  # the share of a variance that leaks in a generation, from which the tail counts
@@ -36,7 +37,9 @@ class WithTail(NamedTuple):
     @property
     def cv(self) -> np.ndarray:
         spread = np.sqrt(np.maximum(np.diag(self.covariance), 0))
-        return spread / np.where(np.isinf(spread), 1, self.mean)
+        return (
+            spread * (self.mean != 0) / np.where(np.isinf(spread) | (self.mean == 0), 1, self.mean)
+        )
 
 
 class _Flux(NamedTuple):
@@ -58,18 +61,17 @@ class _Flux(NamedTuple):
         return np.abs(self.first) / self.number
 
 
-def truncated(solution: Solution) -> WithTail:
-    """The means are those of Eq. 2.13, which differ from the density's own where cells leak."""
-    measured = solution.density.moments
-    own = measured.first / measured.mass / solution.mean
-    return WithTail(solution.mean, measured.covariance / np.outer(own, own))
+def growth_rate(solution: Solution) -> float:
+    """Collective. With the cells that escape."""
+    return float(solution.growth_rate + solution.density.flows().sum())
 
 
 @np.errstate(all="ignore")
 def completed(solution: Solution) -> WithTail:
     """Collective. The moments of a steady state that is untruncated, with the domain's errors."""
-    density, mean, growth = solution.density, solution.mean, abs(solution.turnover) or 1
-    box, measured, found = density.box, density.moments, truncated(solution)
+    density, growth = at_rest(solution), abs(solution.turnover) or 1
+    box, measured, mean = density.box, density.moments, density.own_mean
+    found = WithTail(mean, measured.covariance * np.outer(box, box))
     number, first, second = np.split(density.escapes(), [1, len(mean) + 1])
     flux = _Flux(number[0], first * box, second.reshape(len(mean), -1) * np.outer(box, box))
     share = np.abs(np.diag(flux.second)) / growth / (mean * np.maximum(found.cv, 0.01)) ** 2
@@ -84,7 +86,7 @@ def _is_confined(solution: Solution, flux: _Flux) -> bool:
     mean, x = solution.mean, flux.limit(solution.mean)
     gains = np.max([one.rates(x, mean) for one in solution.model.each_state()], axis=0) / x
     grows = (gains[flux.far(mean)] > 0.01 * abs(solution.turnover)).any()
-    return not grows and solution.density.grid.lengths.max() < WIDEST_DOMAIN / 2
+    return not grows and (solution.density.box / mean).max() < WIDEST_DOMAIN / 2
 
 
 def _closed(solution: Solution, first: np.ndarray, second: np.ndarray, flux: _Flux) -> WithTail:
@@ -117,7 +119,7 @@ def _beyond(
 ) -> tuple[np.ndarray, np.ndarray]:
     """M₁ and M₂, with the rates linearised at x. Species that are not `far` out have none."""
     model, mean, at = solution.model, solution.mean, x[:, None]
-    growth = solution.parts.mu.item() + np.fmin(model.death_rate(x, mean), _LIMIT)
+    growth = growth_rate(solution) + np.fmin(model.death_rate(x, mean), _LIMIT)
     slopes = model.rate_derivatives(at, mean) - model.rate_derivatives(at, mean, contents=False)
     scale, both = np.outer(mean, mean), np.outer(far, far)
     gains = both * slopes[..., 0].T / x * mean / mean[:, None]  # for x/⟨x⟩

@@ -26,6 +26,7 @@ class Windows:
         self, earlier: Sequence[Window], fineness: float, intervals: int | None, plain: bool
     ) -> None:
         self._earlier, self._shape, self._is_plain = earlier, (fineness, intervals), plain
+        self.tolerance = tolerance_at(fineness)
         self.room = 1.0  # above the cells, over the usual
 
     def passage(

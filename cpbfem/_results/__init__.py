@@ -1,7 +1,7 @@
 """What studies return, and how it is printed, stored and drawn. It needs no FEniCSx."""
 
 from .discrepancy import Discrepancy, unresolved
-from .fit import Estimate, Fit, Sample
+from .estimates import Estimate, Fit, Sample
 from .loading import load
 from .results import KINDS, Curve, Diagram, Map, Result, States, Trajectory
 from .run import LEAK_TOLERANCE, NEGATIVE_TOLERANCE, SHAPE_TOLERANCE, Run

@@ -19,7 +19,7 @@ from .._errors import InputError
 from .._measures import Elements
 
 FORMAT = "cpbfem result"
-VERSION = 10
+VERSION = 11
 HEADER = "header.json"
 NUMBERS = "numbers.npy"
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 _LEFT_OUT = {"run", "distribution", "field", "checkpoint", "arcs", "history", "slices"}
-_LEFT_OUT |= {"measured", "fitted", "linear_widths", "last_cells"}
+_LEFT_OUT |= {"measured", "fitted", "linear_widths"}
 
 
 def keys(data: Any) -> list[str]:

@@ -11,7 +11,7 @@ from .run import Run
 from .tables import TextTable
 
 if TYPE_CHECKING:
-    from .fit import Estimate, Fit, Sample
+    from .estimates import Estimate, Fit, Sample
 
 
 class Taken(Protocol):

@@ -4,11 +4,11 @@ import math
 import os
 from typing import Any
 
-from .._cautions import Caution
 from .._files import result_path
 from .._measures import CONTENTS, Coordinates, Distribution, Field, Histogram
+from .._warning_codes import CodedWarning
 from .archive import NUMBERS, Reader, StoredElements
-from .fit import Estimate, Fit, Sample
+from .estimates import Estimate, Fit, Sample
 from .migrations import migrated, resumable
 from .oscillation import Oscillation
 from .results import Curve, Diagram, Map, Result, States, Trajectory
@@ -83,7 +83,7 @@ class _Decoder:
             case "$complex":
                 return complex(*self.decode(content))
             case "$warning":
-                return Caution(*content)
+                return CodedWarning(*content)
             case "$float":
                 return float(content)
         raise ValueError(f"unknown tag {tag}")

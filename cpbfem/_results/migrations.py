@@ -19,6 +19,8 @@ def migrated(kind: str, fields: dict[str, Any], version: int) -> dict[str, Any]:
     """The fields of one stored object. Those that it holds are migrated already."""
     if version < 10 and kind == "Run":
         return fields | {"settings": {"lineage": False} | fields["settings"]}
+    if version < 11 and kind == "State":  # a washed-out one had the levels of a trace of cells too
+        return {key: value for key, value in fields.items() if key != "last_cells"}
     return fields
 
 
@@ -72,13 +74,13 @@ def _map(checkpoint: dict[str, Any]) -> dict[str, Any]:
     slices, unfinished = checkpoint["slices"], checkpoint["unfinished"]
     if "hopf" not in checkpoint:
         slices, unfinished = [], None
-    errands = [
+    items = [
         {"kind": "slice", "arguments": place, "reached": None}
         for place in _SLICES_OF_MAPS[len(slices) :]
     ]
-    if errands and unfinished:
-        errands[0]["reached"] = _curves(unfinished)
-    return checkpoint | {"slices": slices, "errands": errands}
+    if items and unfinished:
+        items[0]["reached"] = _curves(unfinished)
+    return checkpoint | {"slices": slices, "errands": items}
 
 
 def _curves(stored: Any) -> Any:
@@ -95,4 +97,4 @@ def _curves(stored: Any) -> Any:
     for piece in result["pieces"]:
         piece["kinds"] = [_RENAMED.get(kind, kind) for kind in piece["kinds"]]
     fronts = [{_RENAMED.get(k, k): value for k, value in end.items()} for end in result["fronts"]]
-    return {"invaded_ends": [], "below_zero": False} | result | {"fronts": fronts}
+    return {"below_zero": False} | result | {"fronts": fronts}

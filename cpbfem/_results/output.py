@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
-from .fit import Fit
+from .estimates import Fit
 from .fit_tables import sample_rows
 from .folder import Output
 from .paraview import series

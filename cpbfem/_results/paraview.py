@@ -10,8 +10,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from .._measures import Histogram
-from .choice import shown
 from .folder import Output
+from .shown_species import shown
 from .state import State
 
 if TYPE_CHECKING:

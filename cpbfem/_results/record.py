@@ -9,7 +9,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._cautions import code_of
+from .._warning_codes import code_of
 from . import documents, frames, saving
 from .run import Run
 from .tables import Summary

@@ -43,13 +43,13 @@ def regions(chart: Map) -> np.ndarray:
         for label, bistable, length in _evidence(chart, diagram, labels):
             evidence[label, int(bistable)] += length
     total = evidence.sum(axis=1)
-    verdicts = np.select(
+    kinds = np.select(
         [total == 0, evidence[:, 1] <= _DISSENT * total, evidence[:, 0] <= _DISSENT * total],
         [Region.UNKNOWN, Region.OTHER, Region.BISTABLE],
         Region.MIXED,
     )
     nearest = ndimage.distance_transform_edt(walls, return_distances=False, return_indices=True)
-    return verdicts[labels[tuple(nearest)]]
+    return kinds[labels[tuple(nearest)]]
 
 
 def _pixels(chart: Map, states: Sequence[State]) -> np.ndarray:

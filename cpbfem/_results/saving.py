@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._cautions import Caution
 from .._files import atomic, result_path
 from .._measures import Field
 from .._parallel import together
+from .._warning_codes import CodedWarning
 from .archive import FORMAT, HEADER, VERSION, StoredElements, write_chunk, write_numbers
 from .documents import strict
 
@@ -43,7 +43,7 @@ class Encoder:
     def encode(self, value: Any) -> Any:
         if isinstance(value, float):
             return value if math.isfinite(value) else {"$float": str(value)}
-        if isinstance(value, Caution):
+        if isinstance(value, CodedWarning):
             return {"$warning": [value.code, str(value)]}
         if value is None or isinstance(value, str | int):
             return value

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._cautions import Caution
 from .._errors import InputError, ResultWarning
 from .._measures import Distribution, Field, Histogram, checks, count_humps
 from .._model import unknown
+from .._warning_codes import CodedWarning
 from . import documents, frames, summary
 from .record import Record
 from .run import SHAPE_TOLERANCE, Run, species_index
@@ -65,7 +65,6 @@ class State(Record):
     cells: State | None = None  # simulated cells, as a check on this state
     distribution: Distribution | None = None  # None in a homogeneous population
     field: Field | None = None
-    last_cells: tuple[float, ...] | None = None  # the levels that stand for those of a washout
 
     def given(self, state: str) -> State:
         """The cells that are in one discrete state, on which all can be measured as on these."""
@@ -87,7 +86,7 @@ class State(Record):
         if error > SHAPE_TOLERANCE:
             remedy = "Simulate more cells" if self.run.method == "cells" else "Raise the resolution"
             text = f"The cvs or quantiles of the {state} cells may be off by {error:.1%}. {remedy}."
-            warnings.warn(Caution("shape-error", text), ResultWarning, stacklevel=2)
+            warnings.warn(CodedWarning("shape-error", text), ResultWarning, stacklevel=2)
         return replace(alone, **vars(own))
 
     def marginal(self, species: str) -> tuple[np.ndarray, np.ndarray]:
@@ -152,17 +151,34 @@ class State(Record):
         histogram = self._joint(every) if joint else self.spread().marginal(axis)
         return count_humps(histogram, log, dip, counted=self.run.method == "cells")
 
-    def sample(self, n: int, seed: int | None = None) -> dict[str, np.ndarray]:
-        """The contents of `n` cells drawn at random, by species.
+    def sample(
+        self, n: int, seed: int | None = None, *, states: bool = False
+    ) -> dict[str, np.ndarray]:
+        """The contents of `n` cells drawn at random, by species. With `states`, their "state" too.
 
         Simulated cells are drawn themselves, and repeat only once all that were kept are used.
         """
         count = checks.whole("n", n)
         generator = np.random.default_rng(None if seed is None else checks.whole("seed", seed))
+        if checks.flag("states", states):
+            return self._sample_of_states(count, generator)
         if self._homogeneous:
             return {name: np.full(count, mean) for name, mean in self.mean.items()}
         drawn = zip(self.mean, self.spread().sample(count, generator), strict=True)
         return {name: contents * (not self._is_point(name)) for name, contents in drawn}
+
+    def _sample_of_states(
+        self, count: int, generator: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        if not self.fractions or "state" in self.mean:
+            raise InputError("This needs cell states, and no species called state. Drop `states`.")
+        labels = generator.choice(list(self.fractions), count, p=list(self.fractions.values()))
+        cells = {name: np.empty(count) for name in self.mean}
+        for label in map(str, np.unique(labels)):
+            mine, seed = labels == label, int(generator.integers(1, 2**32))
+            for name, contents in self.given(label).sample(int(mine.sum()), seed).items():
+                cells[name][mine] = contents
+        return cells | {"state": labels}
 
     def plot(
         self,
@@ -218,7 +234,7 @@ class State(Record):
     def solved_levels(self) -> np.ndarray:
         number = [] if self.number is None else [self.number]
         outside = (self.medium or {}) | (self.fractions or {})
-        return np.array(self.last_cells or [*self.means, *outside.values(), *number])
+        return np.array([*self.means, *outside.values(), *number])
 
     @property
     def place(self) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ from .run import LEAK_TOLERANCE, NEGATIVE_TOLERANCE, Run
 from .tables import Summary, TextTable
 
 if TYPE_CHECKING:
-    from .fit import Fit
+    from .estimates import Fit
     from .results import Curve, Diagram, Map, Result, States, Trajectory
     from .state import State
 

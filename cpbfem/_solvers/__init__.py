@@ -7,6 +7,7 @@ from contextlib import suppress
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from .convergence import converge
 from .eigen import Effort, Spectrum, continued, dominant, rightmost
 from .in_time import InTime, ModelAt
 from .layout import Layout

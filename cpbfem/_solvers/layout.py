@@ -19,13 +19,13 @@ class Layout:
     comm: MPI.Intracomm
     size: int
     scalars: int
-    logarithms: tuple[int, ...] = ()  # the scalars that are differential, and so logarithms
+    logarithms: tuple[int, ...] = ()  # see `System`
     weights: np.ndarray | None = None  # of the field's entries, in PETSc's vectors and their norms
 
     @classmethod
     def of(cls, system: System, borders: int = 0) -> "Layout":
         scalars = len(system.differential) + borders
-        logarithms = tuple(np.flatnonzero(system.differential).tolist())
+        logarithms = tuple(np.flatnonzero(system.logarithms).tolist())
         return cls(system.comm, system.size, scalars, logarithms, system.weights)
 
     @property

@@ -11,9 +11,10 @@ from .._errors import Singular, SolveError
 from .._parallel import may_stop
 from .layout import Layout, reason_name
 from .options import configure
-from .system import Action, Jacobian, split
+from .system import Action, Jacobian, dot, split
 
 _RESTART = 100
+_TRUE_RESIDUAL, _CORRECTIONS = 100, 3  # times the tolerance; and the most solves to get it there
 
 
 class Shifted:
@@ -99,8 +100,19 @@ class Solver(Krylov):
         # Near a singular operator one pass of Gram–Schmidt loses orthogonality, and GMRES stalls.
         configure(self.ksp, **{f"{prefix}ksp_gmres_cgs_refinement_type": "refine_ifneeded"})
         self._b, self._x = self.matrix.createVecs()
+        self._allowed = _TRUE_RESIDUAL * tolerance
 
     def __call__(self, b: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
+        """On subdomains, the preconditioned norm can hide an error in what they exchange."""
+        x, comm, size = self._solved(b, guess), self.layout.comm, self.layout.size
+        for _ in range(_CORRECTIONS if comm.size > 1 else 0):
+            rest = b - self._current["operator"].multiply(x)
+            if dot(comm, size, rest, rest) <= self._allowed**2 * dot(comm, size, b, b):
+                break
+            x = x + self._solved(rest, None)
+        return x
+
+    def _solved(self, b: np.ndarray, guess: np.ndarray | None) -> np.ndarray:
         may_stop()
         self.layout.write(b, self._b)
         self.ksp.setInitialGuessNonzero(guess is not None)

@@ -24,10 +24,7 @@ class FieldOperator(Protocol):
         """A − shift·M."""
 
     def preconditioner(self, shift: float, transposed: bool) -> Action:
-        """An approximate inverse of A − shift·M."""
-
-    def sweep(self) -> Action:
-        """An approximate inverse of the part of A that makes nothing new: all but birth."""
+        """An approximate inverse of A − shift·M, without the births that move cells."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +71,7 @@ class System(ABC):
     comm: MPI.Intracomm
     size: int  # of this rank's part of the field
     differential: np.ndarray
+    logarithms: np.ndarray  # which of the scalars are, so that a solver's steps in them are limited
     scales: np.ndarray  # of the scalars: the change in each that counts as one
     weights: np.ndarray | None = None  # how much an error in each entry of the field matters
 

@@ -4,12 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
-from .._cautions import Caution
-from .._continuation.arclength.axis import Axis
-from .._continuation.arclength.tolerances import LONGEST_STEP
+from .._continuation.arclength.parameter_axis import Axis
+from .._continuation.arclength.step_limits import LONGEST_STEP
+from .._continuation.branch_search import BranchSearch
 from .._continuation.following import BranchFollower
-from .._continuation.halves import Halves, errands
-from .._continuation.search import BranchSearch
+from .._continuation.halves import Halves, handlers_for
 from .._errors import InputError, SolveError
 from .._model import CellModel, Model
 from .._model.kinetics.existence import is_immortal
@@ -18,6 +17,7 @@ from .._parallel import together
 from .._population import Start, population_for
 from .._results import Diagram, Map
 from .._settings import Options, cell_for, positive, several, why_no_ode_model
+from .._warning_codes import CodedWarning
 from .job import Job
 from .prediction import Covariance, covariance_for, doubts_about, read_fit, with_intervals
 from .steady import no_state
@@ -65,15 +65,15 @@ def branch(
         diagram = _compute(job, axis, begin, step)
         return diagram if covariance is None else with_intervals(job, diagram, covariance)
 
-    return job.execute(compute, errands(axis, step))
+    return job.execute(compute, handlers_for(axis, step))
 
 
 def _read_covariance(job: Job, given: Any, varied: str) -> Covariance:
     fit = together(job.comm, lambda: read_fit(given))
     job.note_input(given)
     covariance = job.run.settings["request"]["fit"] = covariance_for(job.model, fit, varied)
-    for caution in doubts_about(fit):
-        job.warn(caution)
+    for warning in doubts_about(fit):
+        job.warn(warning)
     return covariance
 
 
@@ -102,7 +102,7 @@ def with_deaths(job: Job, axis: Axis) -> Axis:
         return axis
     low = min([axis.low + (axis.high - axis.low) / 100, *(x for x in axis.marks if x > axis.low)])
     job.warn(
-        Caution(
+        CodedWarning(
             "broken-branch",
             f"At {job.show(axis.name, axis.low)} no cell dies, so the start decides their number. "
             f"The range begins at {job.show(axis.name, low)} instead.",
@@ -132,11 +132,10 @@ def _compute(job: Job, axis: Axis, start: Start | None, step: float) -> Diagram:
     else:
         search.plan()
         halves.plan()
-    halves.follow(job.crew, lambda: job.reach(halves.so_far, halves.done))
-    for _ in search.advance(whole=start is None, crew=job.crew):
+    halves.follow(job.workers, lambda: job.reach(halves.so_far, halves.done))
+    for _ in search.advance(whole=start is None, workers=job.workers):
         job.reach(search.so_far, search.done)
     job.reach(search.so_far)
-    job.warn_of_extinctions(axis)
     return conclude(job, [search.follower], search.diagram(), search.missing)
 
 
@@ -152,7 +151,7 @@ def conclude[R: (Diagram, Map)](
     if failures and not (scheme := followers[0].population.scheme).keeps_signs:
         remedy = f"{scheme.substitute.capitalize()} may go further."
         job.warn(
-            Caution(
+            CodedWarning(
                 "broken-branch",
                 f"The {job.settings.scheme} scheme breaks down. {failures} {remedy}",
             )

@@ -17,7 +17,8 @@ from .._settings import Options
 
 _SAVE_SECONDS = 1.0  # between saves, or ten times what the last one took
 _KINDS = {"steady": "states", "branch": "diagram", "simulate": "trajectory"}  # of their results
-_WORDING = "name", "written_units"  # of a model, in which a resumed run may differ
+# A resumed run may differ in the wording of its model, and in the scales that follow from the rest.
+_MAY_DIFFER = "name", "written_units", "scales"
 
 
 class Checkpoints:
@@ -93,6 +94,6 @@ def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
         a, b = old.get(key), new.get(key)
         if isinstance(a, dict) and isinstance(b, dict) and key in ("parameters", "request"):
             names += _differences(a, b)
-        elif a != b and key not in _WORDING:
+        elif a != b and key not in _MAY_DIFFER:
             names.append(key)
     return names

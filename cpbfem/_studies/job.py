@@ -18,9 +18,6 @@ from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
-from .._cautions import Caution, code_of
-from .._continuation.arclength.axis import Axis
-from .._crew import Crew, Handlers, deferring_ctrl_c, packed, portable_error, unpacked
 from .._errors import InputError, Interrupted, ResultWarning, SolveError
 from .._files import as_path, result_path
 from .._log import tolerated
@@ -36,9 +33,10 @@ from .._results import Result, Run
 from .._settings import Options, ignored_codes, settings, useful_ranks
 from .._solvers import options as petsc
 from .._task import Task
-from .cautions import cautions
+from .._warning_codes import CodedWarning, code_of
+from .._work_queue import Handlers, WorkQueue, deferring_ctrl_c, packed, portable_error, unpacked
 from .checkpoints import Checkpoints
-from .extinctions import extinctions
+from .result_warnings import warnings_of
 
 _MEANS_OF_LINEAGES = (
     "The rates depend on means over the cells, and with --lineage those are the means over the "
@@ -60,9 +58,9 @@ class Job(Task):
         stored = chosen.to_dict() | {"request": request}
         if chosen.mesh:  # so that an edited file does not resume the old one's run
             stored["mesh_digest"] = on_root(comm, lambda: _digest(str(chosen.mesh)))
-        notes: list[str] = [Caution("model", note) for note in model.notes]
+        notes: list[str] = [CodedWarning("model", note) for note in model.notes]
         if model.definition.lineage and not model.is_linear and not model.terms:
-            notes.append(Caution("model", _MEANS_OF_LINEAGES))
+            notes.append(CodedWarning("model", _MEANS_OF_LINEAGES))
         run = Run(model.describe(), stored, _versions(), notes, comm)
         self._ignored = ignored_codes(options.get("ignore"))
         super().__init__(model, chosen, run, options.get("progress"))
@@ -99,31 +97,34 @@ class Job(Task):
             self.inputs.append(result_path(result))
 
     def use_scales(self, scales: dict[str, float]) -> None:
-        """Those of a culture's levels. A resumed run must have the same."""
+        """Those of a culture's levels, against which results measure errors."""
         self.model = replace(self.model, scales=scales)
-        self.run.settings["scales"] = scales
+        self.run.settings.update({"scales": scales} if scales else {})
 
     def explain_states(self, *models: CellModel) -> None:
         if self.model.definition.states and not self.model.terms and (why := apart(*models)):
-            self.warn(Caution("model", why))
+            self.warn(CodedWarning("model", why))
 
     def read_guess(self, start: Any, *models: CellModel) -> Start | None:
         """The start of a search for steady states, once the models are seen to allow some."""
         self.explain_states(*models)
         if self.settings.method != "homogeneous" and all(whys := list(map(in_step, models))):
-            self.warn(Caution("marginal-stability", whys[0]))
+            self.warn(CodedWarning("marginal-stability", whys[0]))
         try:
             check_steady(*models)
         except SolveError:
             self._announce(self.run.warnings)
             raise
-        if self.model.definition.is_culture:
-            self.use_scales(on_root(self.comm, lambda: of_steady_states(models)))
-        for caution in filter(None, map(check_selection, models if self._untruncated else ())):
-            self.warn(Caution("model", caution))
+        scales, zeros = on_root(self.comm, lambda: of_steady_states(models))
+        if self.settings.domain:  # which is a multiple of the means
+            zeros = {name: size for name, size in zeros.items() if name not in self.model.species}
+        self.use_scales(scales)
+        self.model = replace(self.model, zero_scales=zeros)
+        for warning in filter(None, map(check_selection, models if self._untruncated else ())):
+            self.warn(CodedWarning("model", warning))
         if switched := sorted({name for event in self.model.events for name, _ in event.values}):
             self.warn(
-                Caution(
+                CodedWarning(
                     "model",
                     f"The model's events act only in `simulate`. Here {', '.join(switched)} stay "
                     "as they are before any event, unless you set them.",
@@ -144,34 +145,30 @@ class Job(Task):
         if self.comm.bcast(time.monotonic() > then + _QUIET_SECONDS):
             self.report(text)
 
-    def warn_of_extinctions(self, *axes: Axis) -> None:
-        for text in on_root(self.comm, lambda: extinctions(self, *axes)):
-            self.warn(text)
-
-    def execute(self, compute: Callable[[], Result], errands: Handlers | None = None) -> Any:
+    def execute(self, compute: Callable[[], Result], handlers: Handlers | None = None) -> Any:
         """The result, saved and warned of. On failure, what was reached is saved and attached.
 
-        A small job with `errands` is computed by the first rank, and its `crew` are the others.
+        A small job with `handlers` is computed by the first rank, and the others are its `workers`.
         """
-        if errands is not None and self._is_small and self.comm.size > 1:
-            return self._with_crew(compute, errands)
-        self.crew = Crew(self, errands or {})
+        if handlers is not None and self._is_small and self.comm.size > 1:
+            return self._with_work_queue(compute, handlers)
+        self.workers = WorkQueue(self, handlers or {})
         return self._execute(compute)
 
     @deferring_ctrl_c()
-    def _with_crew(self, compute: Callable[[], Result], errands: Handlers) -> Any:
+    def _with_work_queue(self, compute: Callable[[], Result], handlers: Handlers) -> Any:
         shared, ranks = self.run, self.comm.Dup()
         self.comm, self.run = MPI.COMM_SELF, replace(shared, comm=MPI.COMM_SELF)
-        self.crew, result, failure = Crew(self, errands, ranks), None, None
+        self.workers, result, failure = WorkQueue(self, handlers, ranks), None, None
         if ranks.rank == 0:
             try:
                 result = self._execute(compute)
             except (Exception, KeyboardInterrupt) as error:  # which the others must hear of
                 result, failure = getattr(error, "partial", None), error
-            self.crew.dismiss()
+            self.workers.dismiss()
         else:
             with self._solving():
-                self.crew.serve()
+                self.workers.serve()
         outcome = result, failure and portable_error(failure), self.run.warnings
         result, told, shared.warnings[:] = unpacked(ranks.bcast(packed(outcome, self.run)), shared)
         saved = ranks.bcast(getattr(failure, "saved", None))
@@ -201,7 +198,9 @@ class Job(Task):
         if self.previous is not None and self.previous.complete:
             return self._deliver(self.previous)
         if self.previous is not None:
-            stale = set(cautions(self.previous, self.settings))  # which the whole result gets anew
+            stale = set(
+                warnings_of(self.previous, self.settings)
+            )  # which the whole result gets anew
             self.run.warnings.extend(x for x in self.previous.run.warnings if x not in stale)
         with self._solving():
             try:
@@ -218,7 +217,9 @@ class Job(Task):
             self._checkpoints.save_if_due(result)
 
     def _with_warnings(self, result: Result) -> Result:
-        self.run.warnings[:] = dict.fromkeys([*self.run.warnings, *cautions(result, self.settings)])
+        self.run.warnings[:] = dict.fromkeys(
+            [*self.run.warnings, *warnings_of(result, self.settings)]
+        )
         return result
 
     def _salvage(self, error: SolveError | Interrupted) -> None:

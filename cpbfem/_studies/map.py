@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Unpack
 
-from .._continuation.arclength.axis import Axis
-from .._continuation.map_search import MapSearch, errands
+from .._continuation.arclength.parameter_axis import Axis
+from .._continuation.map_search import MapSearch, handlers_for
 from .._errors import InputError, SolveError
 from .._model import Model
 from .._model.kinetics.faults import check_signs
@@ -44,16 +44,15 @@ def map(
     check_signs(cell.set(**{a.name: (a.low + a.high) / 2 for a in axes}))
     values = product(*([axis.value(q) for q in PLACES[::2]] for axis in axes))
     job.read_guess(None, *(cell.set(**dict(zip(names, pair, strict=True))) for pair in values))
-    return job.execute(lambda: _compute(job, axes), errands(axes))
+    return job.execute(lambda: _compute(job, axes), handlers_for(axes))
 
 
 def _compute(job: Job, axes: tuple[Axis, Axis]) -> Map:
     search = MapSearch(job, axes)
     if job.previous is not None:
         search.resume(job.previous)
-    search.advance(job.crew, lambda: job.reach(search.so_far, search.done))
+    search.advance(job.workers, lambda: job.reach(search.so_far, search.done))
     job.reach(search.so_far)
     if not any(diagram.branches for diagram in search.slices):
         raise SolveError(" ".join([*search.folds.notes[:1], "Check the rates and the ranges."]))
-    job.warn_of_extinctions(*axes)
     return conclude(job, list(search.followers.values()), search.result())

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._cautions import Caution
 from .._fem.discretisation import Solution
-from .._fem.meshing.tolerances import HIGHEST_FROM_ZERO, RATIO
+from .._fem.meshing.mesh_limits import HIGHEST_FROM_ZERO, RATIO
 from .._population import Detail, Moment, evolve, population_for
 from .._results import State, Trajectory
 from .._task import Task
+from .._warning_codes import CodedWarning
 from .history import History
 from .plan import Plan, explained, with_traces
 
@@ -38,7 +38,15 @@ class MovingPass:
         self.now = self._resume(previous) if previous else self._begin()
         with explained("Check the rates, raise --resolution, or use --method cells"):
             for _, end, model_at in plan.schedule.stretches(self.now.time):
-                for now in evolve(self.population, self.now, end, model_at, tolerance, plan.method):
+                for now in evolve(
+                    self.population.meshing,
+                    self.population.check,
+                    self.now,
+                    end,
+                    model_at,
+                    tolerance,
+                    plan.method,
+                ):
                     self.now = now
                     self._history.record(self.now.time, self._describe)
                     if kept is not None:
@@ -51,7 +59,7 @@ class MovingPass:
             self.plan.schedule.at(0), self.plan.start, RATIO**self.level
         )
         for doubt in self._doubts(solution) if self.level >= 0 else ():
-            self.job.warn(Caution("start", doubt))
+            self.job.warn(CodedWarning("start", doubt))
         self.now = Moment(0.0, solution, 1e-3 / solution.rate)
         self._history.record(0.0, self._describe)
         return self.now

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._fem.meshing.mesh_limits import RATIO
 from .._fem.meshing.ridges import allow_ratios
-from .._fem.meshing.tolerances import RATIO
 from .._fem.rest.meshes import Survey, Way
 from .._population import Detail
 from .._population.at_rest import Describer, begun, restored
@@ -116,5 +116,14 @@ class PassAtRest:
 
 def _describe(passage: Passage, describer: Describer, detail: Detail) -> State:
     growth_rate = float(passage.change.growth_rate)
-    known = {"time": float(passage.now.time), "growth_rate": growth_rate, "leak": passage.leak}
-    return describer(passage.model, passage.now.u, detail, **known)
+    known: dict[str, Any] = {
+        "time": float(passage.now.time),
+        "growth_rate": growth_rate,
+        "leak": passage.leak,
+    }
+    cells, names = passage.cells, passage.model.definition.medium
+    *medium, log_number = cells.u[cells.grid.size :]
+    known["medium"] = dict(zip(names, np.maximum(medium, 0).tolist(), strict=True)) or None
+    with np.errstate(over="ignore"):
+        known["number"] = float(np.exp(log_number))
+    return describer(passage.model, cells.masses, detail, **known)

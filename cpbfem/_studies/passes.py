@@ -1,22 +1,23 @@
 """A run in time by finite elements: passes on finer and finer meshes, until two agree."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._errors import SolveError
 from .._fem.meshing.memory import cost_of_unknown
-from .._fem.meshing.tolerances import DEFAULT_TOLERANCE, MOST_UNKNOWNS_IN_TIME, RATIO
-from .._log import log, survived, tolerated
+from .._fem.meshing.mesh_limits import DEFAULT_TOLERANCE, MOST_UNKNOWNS_IN_TIME, RATIO
+from .._log import log, tolerated
 from .._results import SHAPE_TOLERANCE, Discrepancy, State, Trajectory
 from .._results.discrepancy import number_gap
-from .cautions import number_error
+from .._solvers import converge
 from .job import Job
 from .moving_pass import MovingPass
 from .pass_at_rest import PassAtRest
 from .plan import Plan
+from .result_warnings import number_error
 
 _MOST_REFINEMENTS, _FOR_TOL = 6, 8  # with a --tol: levels, and times the usual unknowns a rank
 # Adaptive steps err irregularly, so two passes may agree by chance. This share of their tolerance
@@ -25,9 +26,19 @@ _OF_STEPS = 0.2
 
 
 def checked(job: Job, plan: Plan) -> Trajectory:
-    """Each pass is checked against the one before, whose states its checkpoints keep."""
+    first, last = _levels(job)
+
+    def stands(best: tuple[int, Trajectory], _: object) -> bool:
+        level, run = best
+        return level >= last or not _is_worth_refining(job, run, for_quantiles=level <= first + 1)
+
+    return converge(_passes(job, plan), stands)[0][1]
+
+
+def _passes(job: Job, plan: Plan) -> Iterator[tuple[int, Trajectory]]:
+    """With their levels. Each is checked against the one before, which its checkpoints keep."""
     previous = job.previous if job.previous is not None and job.previous.checkpoint else None
-    (first, last), best = _levels(job), None
+    first, last = _levels(job)
     fresh = {"level": first, "coarser": [], "earlier": []}
     begun: dict[str, Any] = (previous and previous.checkpoint) or fresh
     coarser, windows = begun["coarser"], begun["earlier"]
@@ -35,25 +46,16 @@ def checked(job: Job, plan: Plan) -> Trajectory:
         with tolerated("the run gets no error estimate"):
             coarser = _pass(job, plan, begun["level"] - 1, []).finish(None, None).states
     for level in range(begun["level"], max(begun["level"], last) + 1):
-        one = _pass(job, plan, level, windows)
-        try:
-            run = one.finish(previous, {"coarser": coarser, "earlier": windows})
-        except SolveError as error:
-            if best is None and (level > first or level == last):
-                raise
-            survived(error, "the coarser pass is kept" if best else "a finer pass is taken")
-            if best is not None:
-                break
-            continue
-        finally:
-            previous = None
-        best = _with_errors(run, coarser, _OF_STEPS * one.tolerance) if coarser else run
-        if coarser and not _is_worth_refining(job, best, for_quantiles=level <= first + 1):
-            break
-        coarser, windows = [replace(state, field=None) for state in run.states], one.windows
-        best = best if level > first or level == last else None
-    assert best is not None
-    return best
+        one, is_check = _pass(job, plan, level, windows), level == first < last
+        with tolerated("a finer pass is taken") if is_check else nullcontext():
+            resumed, previous = previous, None
+            run = one.finish(resumed, {"coarser": coarser, "earlier": windows})
+            if not is_check:
+                yield (
+                    level,
+                    _with_errors(run, coarser, _OF_STEPS * one.tolerance) if coarser else run,
+                )
+            coarser, windows = [replace(state, field=None) for state in run.states], one.windows
 
 
 def _pass(job: Job, plan: Plan, level: int, windows: list[Any]) -> MovingPass | PassAtRest:

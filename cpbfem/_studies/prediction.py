@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .._cautions import Caution
 from .._errors import InputError, SolveError
 from .._fem.discretisation import Solution
 from .._log import survived
@@ -17,10 +16,11 @@ from .._model.surroundings import coordinates_of
 from .._population import population_for
 from .._population.sensitivity import by_name
 from .._results import Diagram, Fit, State
-from .._results.fit import Z
+from .._results.estimates import Z
 from .._results.loading import load
 from .._solvers import Shifted, Solver, dot
 from .._task import Task
+from .._warning_codes import CodedWarning
 
 type Covariance = dict[str, dict[str, float]]
 
@@ -52,9 +52,9 @@ def covariance_for(model: CellModel, fit: Fit, varied: str) -> Covariance:
     return {a: {b: fit.covariance[a][b] for b in names} for a in names}
 
 
-def doubts_about(fit: Fit) -> Iterator[Caution]:
+def doubts_about(fit: Fit) -> Iterator[CodedWarning]:
     if codes := sorted({"misfit", "optimum", "fitted-state"} & set(fit.warning_codes)):
-        yield Caution(
+        yield CodedWarning(
             "misfit",
             f"The fit has warnings ({', '.join(codes)}), so the intervals that it gives the folds "
             "hold only if the model and the optimum are right.",
@@ -73,14 +73,14 @@ def with_intervals(task: Task, diagram: Diagram, covariance: Covariance) -> Diag
         except SolveError as error:
             survived(error, "this fold gets no interval")
             text = f"The fit's uncertainty was not found for the fold at {task.show(name, value)}."
-            task.warn(Caution("unchecked", text))
+            task.warn(CodedWarning("unchecked", text))
             folds.append(fold)
             continue
         half = Z * np.sqrt(slopes @ matrix @ slopes)
         if half > _LINEAR * (abs(value) if diagram.range[0] >= 0 else np.ptp(diagram.range)):
             text = f"The fit hardly determines the fold at {task.show(name, value)}, which may not "
             remedy = "even exist. Its interval is rough. Measure conditions near it."
-            task.warn(Caution("not-identifiable", text + remedy))
+            task.warn(CodedWarning("not-identifiable", text + remedy))
         folds.append(replace(fold, fit_interval=(float(value - half), float(value + half))))
     return replace(diagram, folds=tuple(folds))
 

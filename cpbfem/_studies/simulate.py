@@ -7,8 +7,6 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from .._cautions import Caution
-from .._crew import Handlers
 from .._errors import InputError
 from .._model import CellModel, Model
 from .._model.kinetics import scales
@@ -20,6 +18,8 @@ from .._population.starts import in_time
 from .._results import State, Trajectory
 from .._results.oscillation import with_oscillation
 from .._settings import Options, cell_for, choice, positive, several
+from .._warning_codes import CodedWarning
+from .._work_queue import Handlers
 from .job import Job
 from .passes import checked
 from .plan import FRAMES, Plan, explained, with_traces
@@ -74,7 +74,7 @@ def simulate(
         knots.model = job.model
     job.explain_states(*map(knots.at, [0, *knots.breaks, until]))
     if total := conserved(*map(knots.at, [0, *knots.breaks])):
-        job.warn(Caution("model", total))
+        job.warn(CodedWarning("model", total))
     plan = Plan(begin, stops, knots, integrator, from_zero=not several(spread))
     alone: Handlers = {}  # one rank computes a small job
     return job.execute(lambda: with_oscillation(_compute(job, plan)), alone)
@@ -86,7 +86,7 @@ def _compute(job: Job, plan: Plan) -> Trajectory:
             return _of_identical_cells(job, plan)
     else:
         for note in plan.start.notes:
-            job.warn(Caution("start", note))
+            job.warn(CodedWarning("start", note))
     if job.settings.method == "cells":
         return _of_cells(job, with_traces(job, plan))
     return checked(job, plan)

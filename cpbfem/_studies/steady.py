@@ -1,19 +1,14 @@
 """Steady states at one set of parameters."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 from typing import Any, Unpack
 
 import numpy as np
 
-from .._cautions import Caution, code_of
-from .._continuation import scan
-from .._crew import Errand, Handlers
 from .._errors import (
     Collapse,
-    Extinct,
     FaultyRates,
     InputError,
     SolveError,
@@ -23,24 +18,28 @@ from .._errors import (
 )
 from .._fem import needs_of
 from .._fem.discretisation import Solution
-from .._log import survived, tolerated
+from .._log import tolerated
 from .._model import CellModel, Model
-from .._model.kinetics import scales
+from .._model.expression import NUMBER
 from .._model.kinetics.faults import check_signs
-from .._model.surroundings import at_levels, scales_of
+from .._model.surroundings import at_levels, lacks, resolved, scales_of, with_number
 from .._parallel import on_root
 from .._population import Kept, Population, Start, around, population_for, read_start, tails
-from .._population.homogeneous import identical_state
+from .._population.finding import StateSearch, from_start, other_states
+from .._population.refinement import mean_difference
 from .._population.reporting import Reporter
 from .._population.sensitivity import sensitivities
 from .._population.solver import SteadySolver
 from .._population.starts import completed
-from .._population.washout import UNLISTED, WASHOUT, washed_out
+from .._population.ties import is_washed_out
 from .._results import State, States
 from .._results.quantities import label
 from .._settings import Options, cell_for
 from .._task import Task
+from .._warning_codes import CodedWarning, code_of
+from .._work_queue import Handlers, WorkItem
 from .job import Job
+from .result_warnings import WASHOUT
 
 _MANY_STATES = 30  # a tenth of the starts from which they are sought
 _IN_TAIL = 1e-4  # of a mean. The tail's share of a derivative can be twenty times that.
@@ -92,111 +91,121 @@ def steady_states(
         )
     if check and cell.terms:
         raise InputError("Simulated cells cannot check a model with terms in the weak form.")
-    errands: Handlers = {
+    handlers: Handlers = {
         "state": partial(_examine, sensitivity, check),
-        "others": scan.other_states,
+        "others": other_states,
     }
     return job.execute(
-        lambda: _compute(job, begin, all, sensitivity, check), errands if all else None
+        lambda: _compute(job, begin, all, sensitivity, check), handlers if all else None
     )
 
 
 def _compute(job: Job, start: Start | None, all: bool, sensitivity: bool, check: bool) -> States:
     solver = SteadySolver(population_for(job), job.settings.solver, job.report)
     means = solver.homogeneous_means(job.model)
-    if len(means) > 1:
-        _warn_of_others(job, solver.population, len(means), chosen=start is not None or all)
+    usual = means[~lacks(job.model, means.T)]
+    if len(usual) > 1:
+        _warn_of_others(job, solver.population, len(usual), chosen=start is not None or all)
     if all and len(means) > _MANY_STATES:
         job.warn(
-            Caution(
+            CodedWarning(
                 "several-states",
                 f"There are at least {len(means)} steady states, so many that the search may have "
                 "missed some. Look for others with --start.",
             )
         )
-    job.warn_of_extinctions()
-    examine = partial(_one_state, sensitivity=sensitivity, check=check)
+    job.report("solving")
     try:
-        if all:
-            states = _all_states(
-                job, solver.population.kept(_first(job, solver, start, means), job.run)
+        if job.settings.method == "cells":
+            states = [_settled_cells(job, start, means)]
+        elif all:
+            first = (
+                from_start(job, solver, start)
+                if start
+                else StateSearch(solver, job.model).first(means)
             )
+            states = _all_states(job, solver.population.kept(first, job.run))
         else:
-            states = [examine(job, solver, start, means)]
-    except WashedOut as error:
-        if not (states := _washed_out(job, examine)):
-            raise no_state(job, error) from None
+            states = [_with_extras(job, *_one_state(job, solver, start, means), sensitivity, check)]
     except SolveError as error:
         raise no_state(job, error) from None
-    else:
-        if job.model.definition.counts and all:
-            states += _washed_out(job, examine)
-        elif job.model.definition.counts and _washed_out(job, _one_state):
-            job.warn(Caution("washout", f"The culture without cells is stable too. {WASHOUT}"))
     return States(states=tuple(states), run=job.run)
 
 
-def _first(job: Task, solver: SteadySolver, start: Start | None, means: np.ndarray) -> Solution:
-    job.report("solving")
-    return solver.from_start(job, start) if start else solver.first(job.model, means)
-
-
 def _one_state(
-    job: Task,
-    solver: SteadySolver,
-    start: Start | None,
-    means: np.ndarray,
-    sensitivity: bool = False,
-    check: bool = False,
-) -> State:
-    if job.settings.method == "cells":
-        levels = on_root(
-            job.comm, lambda: completed(job.model, start.levels if start else [], means)
-        )
-        return _of_cells(job, start or around(job.model, levels), levels, job.settings.tol)
-    first = _first(job, solver, start, means)
-    others = () if start else scan.others(solver, [first], means, scanning=False)
+    job: Task, solver: SteadySolver, start: Start | None, means: np.ndarray
+) -> tuple[State, Solution]:
+    """That near the start, or else a stable one. Then the user is told of any others."""
     reporter = Reporter(job, solver.population, job.settings.stability)
-    found = (reporter.steady(one, solver.resolve) for one in chain([first], others))
-    return _with_extras(job, *_stable_if_any(job, found), sensitivity, check)
+    if start:
+        return reporter.steady(from_start(job, solver, start), solver.resolve)
+    search, empty = StateSearch(solver, job.model), lacks(job.model, means.T)
+    others = search.everywhere(means if empty.all() else means[~empty])
+    state, best = _stable_if_any(job, (reporter.steady(one, solver.resolve) for one in others))
+    with tolerated("no other state is told of"):
+        if "several-states" not in map(code_of, job.run.warnings):
+            list(others)
+        for levels in means[empty]:
+            list(search.near(levels))
+    _tell_of_others(job, best, search.found)
+    return state, best
 
 
-def _washed_out(job: Task, examine: Callable[..., State]) -> list[State]:
-    """The culture without cells, if a few could not invade it."""
-    task = job.aside(scales.washed_out(job.comm, job.model))
-    solver = SteadySolver(population_for(task), job.settings.solver, task.report)
-    if len(means := solver.homogeneous_means(task.model)) == 0:
-        return []
+def _tell_of_others(job: Task, shown: Solution, found: list[Solution]) -> None:
+    names, elsewhere = job.model.definition.levels, []
+    for other in sorted(found, key=partial(mean_difference, shown))[1:]:
+        levels = dict(zip(names, resolved(job.model, other.levels), strict=True))
+        if is_washed_out(other):
+            job.warn(CodedWarning("washout", f"The culture without cells is stable too. {WASHOUT}"))
+        elif lost := [name for name in job.model.species if not levels[name]]:
+            text = f"A state with {' = '.join(lost)} = 0 is stable too. Use --all to see it."
+            job.warn(CodedWarning("empty-state", text))
+        else:
+            elsewhere.append(", ".join(f"{name} = {level:.3g}" for name, level in levels.items()))
+    if elsewhere and "several-states" not in map(code_of, job.run.warnings):
+        text = f"There are other steady states, at {' and at '.join(elsewhere)}."
+        job.warn(
+            CodedWarning("several-states", f"{text} Use --all to see them, or --start to choose.")
+        )
+
+
+def _settled_cells(job: Task, start: Start | None, means: np.ndarray) -> State:
+    """The last cells of a culture that washes out are simulated as if they stayed."""
+    model, empty = job.model, lacks(job.model, means.T)
+    levels = on_root(
+        job.comm, lambda: completed(model, start.levels if start else [], means[~empty])
+    )
     try:
-        if job.settings.method != "cells" and solver.near(task.model, means[0]).growth_rate > 0:
-            return []
-        state = examine(task, solver, None, means)
-    except SolveError as error:
-        survived(error, "only the ODE model tells of washout")
-        if identical_state(task.model, means[0], task.run).growth_rate < 0:
-            job.warn(Caution("washout", f"Here {UNLISTED}"))
-        return []
-    if not state.growth_rate < 0:
-        return []
-    for warning in task.run.warnings:
-        job.warn(Caution(code_of(warning), warning))
-    return [washed_out(job.adopt(state), scales.trace(job.model))]
+        return _of_cells(job, start or around(model, levels), levels, job.settings.tol)
+    except WashedOut:
+        if not (empty.any() and means[empty][0, -1] == 0):
+            raise
+    last = Task(
+        with_number(model, at_levels(model, means[empty][0])[0].surroundings[NUMBER]),
+        job.settings,
+        job.run,
+        job.report,
+    )
+    levels = means[empty][0, :-1]
+    return replace(
+        _of_cells(last, around(last.model, levels), levels, job.settings.tol), number=0.0
+    )
 
 
 def _all_states(job: Job, first: Kept) -> list[State]:
-    """The search for the others, and each state's errors and stability, are errands."""
+    """The search for the others, and each state's errors and stability, are work items."""
     states: list[State] = []
-    queue = [Errand("state", (first,)), Errand("others", ([first], False))]
+    queue = [WorkItem("state", (first,)), WorkItem("others", ([first], False))]
 
-    def merge(errand: Errand) -> None:
-        if errand.kind == "others":
-            queue.extend(Errand("state", (other,)) for other in errand.reached())
+    def merge(item: WorkItem) -> None:
+        if item.kind == "others":
+            queue.extend(WorkItem("state", (other,)) for other in item.reached())
         else:
-            states.append(errand.reached())
+            states.append(item.reached())
             job.reach(partial(States, states=tuple(states), complete=False, run=job.run))
 
-    job.crew.work(queue, merge, lambda: None)
-    return sorted(states, key=lambda state: -state.solved_levels[0])
+    job.workers.work(queue, merge, lambda: None)
+    return sorted(states, key=lambda state: (state.number == 0, -state.solved_levels[0]))
 
 
 def _examine(sensitivity: bool, check: bool, task: Task, _: None, kept: Kept) -> State:
@@ -237,16 +246,16 @@ def _warn_of_others(job: Job, population: Population, count: int, chosen: bool) 
     crossings = needs_of(job.model).crossings
     if crossings and job.settings.method == "cells":
         job.warn(
-            Caution(
+            CodedWarning(
                 "rare-switching",
                 "Cells may switch between this network's states more slowly than they are "
                 "simulated for, and then the start decides their shares. Compare another "
                 f"--start{or_elements(len(job.model.species))}.",
             )
         )
-    elif not (chosen or (crossings and population.is_linear(job.model))):
+    elif not (chosen or population.is_linear(job.model)):
         job.warn(
-            Caution(
+            CodedWarning(
                 "several-states",
                 f"The ODE model has {count} steady states here, so there may be others "
                 "than this one. Use --all to look for them, or --start to choose.",
@@ -255,10 +264,10 @@ def _warn_of_others(job: Job, population: Population, count: int, chosen: bool) 
 
 
 def _with_sensitivity(job: Task, state: State, solution: Solution) -> State:
-    if np.allclose(state.means, solution.mean, rtol=_IN_TAIL, atol=0):
+    if np.allclose(state.means, solution.mean * (state.means != 0), rtol=_IN_TAIL, atol=0):
         return replace(state, sensitivity=sensitivities(solution))
     job.warn(
-        Caution(
+        CodedWarning(
             "heavy-tail",
             "Sensitivities are left out, as a heavy tail holds part of a mean beyond the domain. "
             "Take differences between two runs.",
@@ -276,9 +285,7 @@ def no_state(job: Job, error: SolveError) -> SolveError:
         return error
     if isinstance(error, FaultyRates):
         remedy = "Check the rates and parameters."
-        if isinstance(error, Extinct) and job.model.definition.states:
-            remedy = "The states that make it may be lost. For their fractions, drop that species."
-        elif not job.model.definition.dilutes:
+        if not job.model.definition.dilutes:
             remedy += ' With the partition "none", only the rates dilute.'
         return SolveError(f"There is no steady state: {error}. {remedy}")
     if isinstance(error, Collapse):
@@ -329,7 +336,9 @@ def _checked(job: Task, state: State) -> State:
         cells = _of_cells(job.beside("cells"), start, start.levels, None)
     except (SolveError, InputError) as error:
         job.warn(
-            Caution("unchecked", f"The Monte Carlo simulation could not check the state. {error}")
+            CodedWarning(
+                "unchecked", f"The Monte Carlo simulation could not check the state. {error}"
+            )
         )
         return state
     assert cells.standard_error is not None
@@ -339,7 +348,7 @@ def _checked(job: Task, state: State) -> State:
         size = np.hypot(level, *scales_of(job.model, (name,))) if name in outside else level
         if abs(cells.levels[name] - level) > 0.01 * size + 3 * errors[name]:
             job.warn(
-                Caution(
+                CodedWarning(
                     "monte-carlo",
                     f"Simulated cells, which are not truncated, settle at {label(state, name)} = "
                     f"{cells.levels[name]:.4g} and not at {level:.4g}.",

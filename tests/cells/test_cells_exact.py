@@ -8,7 +8,7 @@ from mpi4py import MPI
 from scipy.integrate import quad, solve_ivp
 from simulated import around, assert_means, evolve, steady, values
 
-from cpbfem._cells.population import Replicas
+from cpbfem._cells.replicas import Replicas
 from cpbfem._cells.simulation import Simulation, Timeline
 from cpbfem._model.model import Model
 
@@ -123,10 +123,10 @@ def fixed_steps(model_at, count, cells):
     simulation = Simulation(
         population, Timeline(lambda t: model_at(t)._cell, horizon=1), accuracy=1e-4
     )
-    simulation._errors = lambda *censuses: (0, 0)
+    simulation._errors = lambda *series: (0, 0)
     for end in np.linspace(0, 1, count + 1)[1:]:
         simulation._attempt(end)
-    return simulation.census.mean.mean()
+    return simulation.statistics.mean.mean()
 
 
 def test_second_order_in_rates_that_depend_on_the_means_and_on_time():

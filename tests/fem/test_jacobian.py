@@ -3,13 +3,12 @@
 import numpy as np
 import pytest
 import ufl
-from systems import rough_solution
+from systems import rough_at_rest, rough_solution
 
 import cpbfem as cpb
 from cpbfem._fem import upwind
 from cpbfem._fem.physics.process import Integral, Process
 from cpbfem._fem.unknowns import Scalar
-from cpbfem._measures.coordinates import CONTENTS, Coordinates
 from cpbfem._solvers.linear import Shifted
 from cpbfem._solvers.system import dot
 
@@ -61,7 +60,6 @@ CASES = {
     "states": (lambda: with_states(bursts={"x": {"rate": "b*y", "size": 0.3}}), 4, False),
     "lineages": (lambda: with_states(reset=["y"], copied=["x"])._cell.along_lineages(), 4, False),
     "culture": (lambda: culture(f=0.4, division_rate="S*x"), 5, False),
-    "culture in ratios": (lambda: culture(f=0.4, m=1), 5, False),
     "culture with bursts and terms": (
         lambda: culture(f=0.5, m=1, bursts={"x": {"rate": "A*y", "size": 0.3}}).with_terms(poison),
         5,
@@ -90,11 +88,7 @@ CASES = {
     "bursts": (lambda: bursty(f=0.4, m=(1, 0.5)), 6, False),
     "bursts, inherited": (lambda: bursty(partition="none", division_rate="y/(1 + x)"), 5, False),
     "bursts and terms": (lambda: bursty(f=0.5, m=1).with_terms(selection, k=0.3), 5, False),
-    "one ratio": (lambda: cpb.models.toggle(f=0.3), 6, False),
-    "two ratios": (lambda: cpb.models.ring(), 4, False),
 }
-RATIOS = {"one ratio": Coordinates(1, (0,)), "two ratios": Coordinates(1, (0, 2))}
-RATIOS["culture in ratios"] = RATIOS["one ratio"]
 
 
 def direction(solution, seed):
@@ -108,8 +102,12 @@ def direction(solution, seed):
 @pytest.mark.parametrize("case", CASES)
 def test_jacobian_and_its_transpose(case, comm):
     build, intervals, published = CASES[case]
-    coordinates = RATIOS.get(case, CONTENTS)
-    assert_matches_differences(rough_solution(build(), intervals, published, 4, coordinates), comm)
+    assert_matches_differences(rough_solution(build(), intervals, published), comm)
+
+
+@pytest.mark.parametrize("case", [name for name, (*_, published) in CASES.items() if not published])
+def test_the_same_at_rest(case, comm):
+    assert_matches_differences(rough_at_rest(CASES[case][0]()), comm)
 
 
 def assert_matches_differences(solution, comm):

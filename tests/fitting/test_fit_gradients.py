@@ -1,4 +1,4 @@
-"""Gradients, by adjoints and by tangents, against central differences of the misfit itself."""
+"""Gradients, by tangents, against central differences of the misfit itself."""
 
 import numpy as np
 import pandas as pd
@@ -8,10 +8,10 @@ import cpbfem as cpb
 from cpbfem._fitting import systems
 from cpbfem._fitting.condition import Stage
 from cpbfem._fitting.data import read_data
+from cpbfem._fitting.free_parameters import Parameters
 from cpbfem._fitting.linearisation import EXACT
 from cpbfem._fitting.measured import reduced
 from cpbfem._fitting.objective import Objective
-from cpbfem._fitting.parameters import Parameters
 from cpbfem._model import cell_of
 from cpbfem._studies.job import Job
 
@@ -55,7 +55,7 @@ def objective_for(model, free, observed, doses, times=None, readout="blank", **o
 
 def check_gradient(objective, stage, error=1e-5, step=1e-4):
     theta = objective.parameters.first_guess
-    point = objective.first(theta, stage, patient=True)
+    point = objective.exact(objective.first(theta, stage, patient=True))
     slopes = [
         np.subtract(
             *(objective.at(theta + h * e, point, stage).misfit.value for h in (step, -step))
@@ -73,10 +73,15 @@ def test_one_species_with_bursts(stage):
     check_gradient(objective_for(ONE, "a,d,k,b,f,m", ["x"], [1], resolution=30), stage)
 
 
-def test_two_species_on_a_grid_of_ratios():
-    objective = objective_for(RIDGE, "a,f,m.x", ["y", "x"], [0], resolution=24)
-    point = check_gradient(objective, Stage.LIKELIHOOD)
-    assert all(local.state.placement.grid.coordinates.ratios for local in point.locals.values())
+@pytest.mark.parametrize("options", [{}, {"domain": 5}], ids=str)
+def test_two_species(options):
+    objective = objective_for(RIDGE, "a,f,m.x", ["y", "x"], [0], resolution=16, **options)
+    check_gradient(objective, Stage.LIKELIHOOD)
+
+
+def test_a_threshold_that_the_grid_follows():
+    model = cpb.Model({"x": "a + u"}, {"a": 1, "K": 3, "u": 0}, division_rate="2*(x > K)", f=0.4)
+    check_gradient(objective_for(model, "a,K", ["x"], [0]), Stage.LIKELIHOOD, 1e-4)
 
 
 @pytest.mark.parametrize("readout", ["free", "counts"])
@@ -125,11 +130,9 @@ def test_a_time_course_beside_a_steady_sample(name):
 
 
 @pytest.mark.slow
-def test_a_time_course_from_a_grid_of_ratios():
-    """Its start is sampled at points, so the misfit itself is smooth only to that error."""
+def test_a_time_course_of_two_species():
     objective = objective_for(RIDGE, "a,d", ["y", "x"], [1], [0.5, 2], resolution=24)
-    point = check_gradient(objective, Stage.LIKELIHOOD, 1e-3, step=3e-3)
-    assert all(local.state.placement.grid.coordinates.ratios for local in point.locals.values())
+    check_gradient(objective, Stage.LIKELIHOOD, 1e-4)
 
 
 @pytest.mark.slow

@@ -124,10 +124,15 @@ def test_a_lasting_property_is_the_same_before_time_zero():
 
 
 @slow
-def test_a_start_without_contents_is_named():
-    table = stepped(3, 1, 300, np.random.default_rng(0))
-    with pytest.raises(cpb.SolveError, match="before time zero, the contents of x die out"):
-        cpb.fit(DECAYING.set(k0=0), table, "b", X, time="t", before={"u": 0}, starts=1)
+def test_a_gene_without_basal_production_is_fitted_from_its_empty_state():
+    """The truth is a Poisson number of bursts, each of which has decayed since."""
+    rng, cells = np.random.default_rng(0), 3000
+    owner = np.repeat(np.arange(cells), rng.poisson(1.5 * 4, cells))
+    left = rng.exponential(10, len(owner)) * np.exp(-0.5 * rng.uniform(0, 4, len(owner)))
+    table = pd.DataFrame({"u": 3, "t": 4, "x": rng.poisson(np.bincount(owner, left, cells))})
+    options = {"time": "t", "before": {"u": 0}, "counts": True, "starts": 1}
+    fit = cpb.fit(DECAYING.set(k0=0, b=6), table, "b", X, **options)
+    assert not misses(fit, DECAYING.parameters, 1.5)
 
 
 def test_a_fixed_domain_is_refused():

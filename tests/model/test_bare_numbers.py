@@ -3,7 +3,7 @@
 import pytest
 
 import cpbfem as cpb
-from cpbfem._cli import values
+from cpbfem._cli import flag_values
 
 TOGGLE = cpb.models.toggle()
 ODE = {"method": "homogeneous"}
@@ -49,7 +49,7 @@ def test_schedules_and_series_of_runs_follow_the_same_rules():
     start = {"start": {"x": 1, "y": 1}} | ODE
     run = cpb.simulate(TOGGLE, 1, schedule={"iptg": [(0, 10), (2, "60uM")]}, **start)
     assert run.states[0].parameters["iptg"] == pytest.approx(35e-6)
-    assert values.each("iptg=10,60uM") == [{"iptg": "10uM"}, {"iptg": "60uM"}]
+    assert flag_values.each("iptg=10,60uM") == [{"iptg": "10uM"}, {"iptg": "60uM"}]
     for study in (
         lambda: cpb.simulate(TOGGLE, 1, schedule={"iptg": [(0, 0), (2, 60)]}, **start),
         lambda: cpb.branch(TOGGLE, "iptg", (0, 70), **ODE),
@@ -58,4 +58,4 @@ def test_schedules_and_series_of_runs_follow_the_same_rules():
         with pytest.raises(cpb.InputError, match="has no unit"):
             study()
     with pytest.raises(cpb.InputError, match="5 could be in nM or uM"):
-        values.each("iptg=0,1nM,5,60uM")
+        flag_values.each("iptg=0,1nM,5,60uM")

@@ -11,13 +11,13 @@ import pytest
 from synthetic_results import Curve, every_kind, make_map, make_run, numbered_cells, window
 
 from cpbfem import Model, load
-from cpbfem._cautions import Caution
 from cpbfem._measures.coordinates import Coordinates
 from cpbfem._measures.histogram import Histogram
 from cpbfem._model import cell_of
 from cpbfem._results import Estimate, Fit, Run, Sample, Subpopulation
 from cpbfem._results.archive import VERSION
 from cpbfem._results.oscillation import Oscillation
+from cpbfem._warning_codes import CodedWarning
 
 FOLDER = Path(__file__).parent
 
@@ -97,7 +97,7 @@ def a_fit():
 
 def write_sample():
     """One file with a record of every type."""
-    kinds, run = every_kind(), make_run(warnings=[Caution("leak", "It leaks.")])
+    kinds, run = every_kind(), make_run(warnings=[CodedWarning("leak", "It leaks.")])
     diagram, end = kinds["diagram"], replace(kinds["state"], time=6.0)
     state, ratios = kinds["state"], Coordinates(0, (1,))
     (x, _), spread = state.distribution.marginals, state.distribution

@@ -1,7 +1,5 @@
 """Error estimates are honest, and no default run is silently wrong."""
 
-from collections import Counter
-
 import numpy as np
 import pytest
 import reference
@@ -72,22 +70,10 @@ def random_network(seed):
     return cpb.Model({x: rate(x) for x in species}, f=round(rng.uniform(0.2, 0.5), 2), m=exponents)
 
 
-def outcome(model):
-    try:
-        state = cpb.steady(model)
-    except cpb.SolveError as error:
-        return f"refused: {error}"
-    cells = cpb.steady(model, start=state, method="cells", tol=1e-3)
-    doubts = [text for text in state.warnings if not text.startswith("A homogeneous")]
-    for name, mean in state.mean.items():
-        if abs(mean - cells.mean[name]) > 0.01 * mean + 3 * cells.standard_error[name]:
-            return f"differs, and warns: {doubts[0]}" if doubts else "silently wrong"
-    return "agrees, with a warning" if doubts else "agrees"
-
-
 @slow
-def test_random_networks_agree_with_simulated_cells_or_say_why_not():
-    tally = Counter(outcome(random_network(seed)) for seed in range(10))
-    print(tally)
-    assert tally["silently wrong"] == 0
-    assert tally["agrees"] + tally["agrees, with a warning"] >= 9
+@pytest.mark.parametrize("seed", range(10))
+def test_random_networks_agree_with_simulated_cells(seed):
+    state = cpb.steady(model := random_network(seed))
+    cells = cpb.steady(model, start=state, method="cells", tol=1e-3)
+    for name, mean in state.mean.items():
+        assert abs(mean - cells.mean[name]) < 0.01 * mean + 3 * cells.standard_error[name]

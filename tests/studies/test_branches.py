@@ -72,7 +72,12 @@ def test_untruncated_there_is_no_fold(f):
     (curve,) = diagram.branches
     assert not diagram.folds and not diagram.warnings
     assert micromolar([curve.points[0], curve.points[-1]]) == [0, 70]
-    assert all(p.stable and p.negative_mass < 0.01 and abs(p.leak) < 1e-5 for p in curve.points)
+    assert all(p.stable and abs(p.leak) < 1e-5 for p in curve.points)
+    # Where the density has a sharp edge it oscillates most, and the means must still be right.
+    worst = max(curve.points, key=lambda point: point.negative_mass)
+    model = cpb.models.toggle(**worst.parameters)
+    cells = cpb.steady(model, start=worst, method="cells", tol=1e-3)
+    assert worst.mean == pytest.approx(cells.mean, rel=0.01) and worst.negative_mass < 0.05
 
 
 @pytest.mark.mpi

@@ -1,28 +1,42 @@
 """Diagrams finish in few points, and no stable state is missed or misjudged in silence."""
 
+import collocation
 import networks
 import numpy as np
 import pytest
 from networks import points, values, warned
+from scipy import optimize
 
 import cpbfem as cpb
 from benchmarks import courses, survey
 from benchmarks.networks import ALL
 from cpbfem._continuation import seeds
-from cpbfem._continuation.arclength.axis import Axis
+from cpbfem._continuation.arclength.parameter_axis import Axis
 
 slow = pytest.mark.slow
 
 
-@pytest.mark.parametrize(
-    ("method", "folds"), [("fem", [1.86737, 3.21308]), ("homogeneous", [1.738493, 3.451264])]
-)
+def band(x, s):
+    return 0.02 + 6 * s**4 / (16 + s**4) * 81 / (81 + s**4) * x**2 / (1 + x**2)
+
+
+def folds_of_band(method):
+    if method == "fem":
+        return [collocation.fold(band, s, 0.8) for s in (1.9, 3.2)]
+
+    def most(s):
+        x = np.linspace(0.5, 1.5, 20_001)
+        return np.max(band(x, s) - x)
+
+    return [optimize.brentq(most, *ends) for ends in [(1, 2.5), (2.5, 5)]]
+
+
+@pytest.mark.parametrize("method", ["fem", "homogeneous"])
 @pytest.mark.parametrize("end", [30, pytest.param(64, marks=pytest.mark.slow)])
-def test_a_narrow_loop_is_found(method, folds, end):
-    # The folds are those of the range 0 to 10, in which the loop is wide.
+def test_a_narrow_loop_is_found(method, end):
     diagram = cpb.branch(networks.band(), "s", (0, end), method=method)
     assert sorted(curve.closed for curve in diagram.branches) == [False, True]
-    assert values(diagram.folds, "s") == pytest.approx(folds, rel=1e-5)
+    assert values(diagram.folds, "s") == pytest.approx(folds_of_band(method), rel=1e-5)
 
 
 @pytest.mark.parametrize("method", [pytest.param("fem", marks=pytest.mark.slow), "homogeneous"])
@@ -30,7 +44,8 @@ def test_every_state_at_a_value_asked_for(method):
     diagram = cpb.branch(networks.band(), "s", (0, 200), at=[2.5], method=method)
     assert [state.stable for state in diagram.at] == [True, False, True]
     assert len(diagram.branches) == 2
-    assert method != "fem" or diagram.at[0].mean["x"] == pytest.approx(2.1327, rel=1e-4)
+    high = collocation.steady_mean(lambda x: band(x, 2.5), 2)
+    assert method != "fem" or diagram.at[0].mean["x"] == pytest.approx(high, rel=1e-4)
 
 
 @slow
@@ -52,7 +67,11 @@ def test_a_loop_that_the_homogeneous_population_just_lacks_is_sought():
 @slow
 def test_saturated_decay():
     diagram = cpb.branch(networks.saturated(), "a", (0.269, 6.45), at=[6])
-    assert values(diagram.folds) == pytest.approx([3.8056], rel=1e-4)
+    (fold,) = diagram.folds
+    for factor, stays in (1.005, True), (0.995, False):
+        model = networks.saturated().set(a=factor * fold.parameters["a"])
+        (cells,) = cpb.simulate(model, 150, start=fold, method="cells", cells=50_000).states
+        assert (cells.mean["x"] > 300) == stays
     stable = [state.mean["x"] for state in diagram.at if state.stable]
     assert stable == pytest.approx([1556, 2.8125], rel=2e-3)  # simulated cells
     assert len(points(diagram)) < 60
@@ -83,11 +102,12 @@ def test_a_fold_with_a_fast_mrna():
         assert cells.mean == pytest.approx(state.mean, rel=0.01)
 
 
-def test_a_growing_mode_of_coarse_cells_far_out_is_no_instability():
-    # The mode moves the means, unlike those at a peak.
-    model = networks.fast_selected().set(a=0.31)
-    diagram = cpb.branch(model, "a", (0.31, 7.44), start={"x": 0.1})
-    assert all(point.stable for point in points(diagram)) and not diagram.folds
+def test_a_branch_turns_where_cells_far_from_its_own_invade():
+    model = networks.fast_selected()
+    diagram = cpb.branch(model.set(a=0.31), "a", (0.31, 7.44), start={"x": 0.1}, at=[3.5])
+    assert (len(diagram.invasions), len(diagram.folds)) == (1, 1)
+    assert [state.stable for state in diagram.at] == [True, False, True]
+    assert diagram.at[0].mean["x"] == pytest.approx(26.356, rel=1e-3)  # simulated cells
 
 
 def test_cells_on_the_diagonal_are_stable():
@@ -116,43 +136,40 @@ def test_a_symmetric_toggle_has_no_hopf_points():
     diagram = cpb.branch(networks.symmetric(), "a", (2, 10), at=[3, 6])
     assert not (diagram.hopfs or diagram.folds) and warned(diagram, "never mix")
     assert all(point.stable for point in points(diagram))
-    assert [state.unmixed for state in diagram.at] == [None, True]
+    assert {(s.parameters["a"], s.unmixed) for s in diagram.at} == {(3, None), (6, True)}
 
 
 @pytest.mark.parametrize("method", ["fem", "homogeneous"])
-def test_the_empty_state_is_told_where_it_is_stable(method):
+def test_the_empty_state_is_listed_where_it_is_stable(method):
     model = cpb.Model({"x": "a*x^2/(1 + x^2)"}, {"a": 3}, f=0.5, m=1)
     states = cpb.steady_states(model, method=method)
-    assert [state.stable for state in states] == [True, False]
-    assert warned(states, "The empty state x = 0 is stable too")
+    assert [state.stable for state in states] == [True, False, True]
+    assert (states[-1].mean["x"], states[-1].cv["x"]) == (0, 0)
+    assert warned(cpb.steady(model, method=method), "x = 0 is stable too")
 
 
-@pytest.mark.parametrize("own", [0.3, 5])
-def test_a_map_tells_of_the_empty_state_within_its_own_ranges(own):
-    # The empty state is stable for b < 1.
-    model = cpb.Model({"x": "b*x/(1 + x) + a*x^2/(1 + x^2)"}, {"a": 3, "b": own}, f=0.5, m=1)
-    low, across, high = (
-        cpb.map(model, "a", (2, 4), "b", ends, method="homogeneous")
-        for ends in ((0.1, 0.5), (0.5, 1.4), (1.5, 2))
-    )
-    assert warned(low, "is stable too. ") and warned(across, "in parts of the map")
-    assert not warned(high, "stable too")
+def test_a_map_has_the_curve_along_which_the_empty_state_is_invaded():
+    # A trace of x grows at the rate b − 1.
+    model = cpb.Model({"x": "b*x/(1 + x) + a*x^2/(1 + x^2)"}, {"a": 3, "b": 1}, f=0.5, m=1)
+    (curve,) = cpb.map(model, "a", (2, 4), "b", (0.5, 1.4), method="homogeneous").invasion_curves
+    assert values(curve.points, "b") == pytest.approx([1] * len(curve.points), rel=1e-5)
 
 
 def test_a_state_that_lacks_one_species():
     # Where y = 0, x = 1 and y grows at the rate b − 2.
     model = cpb.Model({"x": "1", "y": "y*(b - x + 4*y/(1 + y^2) - y/4)"}, {"b": 1}, f=0.5, m=0)
-    diagram = cpb.branch(model, "b", (1, 2.5), method="homogeneous")
-    assert warned(diagram, "y = 0 is stable too from about b = 1 to b = 2")
-    assert not warned(cpb.steady(model.set(b=2.5), method="homogeneous"), "stable too")
+    diagram = cpb.branch(model, "b", (1, 2.5), at=[1.5, 2.4], method="homogeneous")
+    assert values(diagram.invasions, "b") == pytest.approx([2])
+    assert [(s.parameters["b"], s.stable) for s in diagram.at if not s.mean["y"]] == [(1.5, True)]
 
 
 def test_curves_are_drawn_through_their_tangents():
     model = cpb.Model({"x": "x*(2 - (x - 3)^2 - (p - 2)^2)"}, {"p": 2}, f=0.5, m=1)
     diagram = cpb.branch(model, "p", (0, 4), method="homogeneous")
     lines = [line.get_xydata() for line in diagram.plot().axes[0].lines]
-    drawn = np.vstack([line for line in lines if len(line) > 1])
-    middles = np.vstack([(line[1:] + line[:-1]) / 2 for line in lines if len(line) > 1])
+    lines = [line for line in lines if len(line) > 1 and line[:, 1].min() > 1]  # not x = 0
+    drawn = np.vstack(lines)
+    middles = np.vstack([(line[1:] + line[:-1]) / 2 for line in lines])
     assert len(drawn) > 4 * len(points(diagram))
     assert np.hypot(*(middles - [2, 3]).T) == pytest.approx(1, abs=1e-3)
 
@@ -161,7 +178,7 @@ def test_curves_are_drawn_through_their_tangents():
 @pytest.mark.parametrize("seed", range(2002, 2006))
 def test_random_diagrams_agree_with_simulated_cells(seed):
     outcome = survey.outcome(seed, patience=np.inf)
-    assert outcome.verdict in ("agrees", "differs, as it warns"), outcome.detail
+    assert outcome.verdict == "agrees", outcome.detail
     assert outcome.points < 100
 
 
@@ -169,21 +186,7 @@ def test_random_diagrams_agree_with_simulated_cells(seed):
 @pytest.mark.parametrize("seed", range(2001, 2001 + len(ALL), 4))
 def test_random_runs_in_time_agree_with_simulated_cells(seed):
     outcome = courses.outcome(seed, patience=np.inf)
-    assert outcome.verdict in ("agrees", "differs, as it warns"), outcome.detail
-
-
-def test_a_warning_excuses_only_the_values_that_it_names():
-    class Warned:
-        warning_codes = ("never-mix", "lingering")
-        warnings = (
-            "From a = 2 to 3.5 the cells form subpopulations that never mix.",
-            "At a = 7 a rare kind of cell begins to outgrow. Above that a culture may linger.",
-        )
-
-    def excused(missing):
-        return [a for a in (1, 3, 5, 8) if survey.is_excused(Warned, a, missing)]
-
-    assert excused(missing=True) == [3, 8] and excused(missing=False) == [3]
+    assert outcome.verdict == "agrees", outcome.detail
 
 
 def test_a_sweep_does_not_close_in_on_a_small_jump():

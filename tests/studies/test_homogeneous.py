@@ -33,9 +33,9 @@ def test_toggle(beta):
 
 def test_an_isola_is_found_once_and_closed():
     result = diagram({"x": "x*(1 - (x - 3)^2 - (p - 2)^2)"}, (0, 4), at=[2])
-    assert [curve.closed for curve in result.branches] == [True]
+    assert [curve.closed for curve in result.branches] == [False, True]  # x = 0 is stable too
     assert values(result.folds) == pytest.approx([1, 3])
-    assert [state.mean["x"] for state in result.at] == pytest.approx([4, 2])
+    assert [state.mean["x"] for state in result.at] == pytest.approx([4, 2, 0])
 
 
 def test_close_parallel_branches_are_not_jumped_between():
@@ -53,7 +53,7 @@ def test_a_narrow_window_is_not_stepped_over():
 
 def test_a_fold_just_outside_the_range_leaves_two_pieces():
     result = diagram({"x": "x*(p - (x - 3)^2)"}, (1e-4, 1))
-    assert (len(result.branches), len(result.folds)) == (2, 0)
+    assert (len(result.branches), len(result.folds)) == (3, 0)  # with x = 0
 
 
 def test_the_brusselators_hopf_point():
@@ -90,9 +90,12 @@ def test_a_start_follows_only_its_own_piece():
     assert sorted(values(ends, "iptg")) == [0, 70e-6]
 
 
-def test_contents_that_die_out_end_the_branch():
+def test_a_branch_goes_on_where_its_contents_die_out():
     result = diagram({"x": "x*(p - x)"}, (-1, 1))
-    assert any("die out" in warning for warning in result.warnings)
+    (curve,) = result.branches
+    exact = np.maximum(values(curve.points), 0)
+    assert [state.mean["x"] for state in curve.points] == pytest.approx(exact, abs=1e-7)
+    assert values(result.invasions) == pytest.approx([0], abs=1e-7) and not result.warnings
 
 
 def test_in_time():

@@ -7,7 +7,7 @@ import reference
 from reference import micromolar
 
 import cpbfem as cpb
-from cpbfem._continuation.crossings import Invasions
+from cpbfem._continuation.crossings import Crossings
 from cpbfem._errors import NoPopulation
 from cpbfem._results.regions import PIXELS, Region, regions
 
@@ -140,14 +140,14 @@ def test_the_papers_map():
 
 
 def test_a_curve_that_ends_in_a_negative_density_is_a_failure(monkeypatch):
-    check = Invasions.check
+    check = Crossings._checked
 
     def spoiled(guide, point, previous):
         if len(point.equations.axes) == 2 and 0.6 < point.u[-1] < 0.9:
             raise NoPopulation("the density changes sign")
         return check(guide, point, previous)
 
-    monkeypatch.setattr(Invasions, "check", spoiled)
+    monkeypatch.setattr(Crossings, "_checked", spoiled)
     with pytest.raises(cpb.SolveError, match="changes sign"):
         cpb.map(cpb.models.feedback(), "rho", (0.05, 0.3), "delta", (0, 0.1), method="homogeneous")
 

@@ -207,11 +207,11 @@ def test_a_synthesis_or_a_conserved_difference_is_no_obstacle(rates):
 
 @pytest.mark.slow
 @pytest.mark.mpi
-def test_contents_that_die_out_are_called_that():
+def test_contents_that_die_out_are_steady_at_zero():
     """Wilhelm's switch (BMC Syst Biol 3:90), which dilution leaves without its high state."""
     model = imported("X' = 16*Y - X^2 - X*Y - 1.5*X; Y' = X^2 - 8*Y; X = 1; Y = 1")
-    with pytest.raises(cpb.SolveError, match="die out"):
-        cpb.steady(model, progress=lambda text: "approaching" in text)
+    state = cpb.steady(model)
+    assert state.mean == {"X": 0, "Y": 0} and state.stable
 
 
 def test_a_failed_command_shows_the_models_warnings(cpbfem, tmp_path):

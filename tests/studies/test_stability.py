@@ -7,9 +7,11 @@ from networks import points, warned
 from systems import dense_eigenvalues
 
 import cpbfem as cpb
-from cpbfem._population import eigenvalues, takeover
-from cpbfem._population.heterogeneous import Heterogeneous
+from cpbfem._fem import generations
+from cpbfem._population import eigenvalues
+from cpbfem._population.finding import StateSearch
 from cpbfem._population.solver import SteadySolver
+from cpbfem._population.truncated import Truncated
 from cpbfem._settings import Settings
 
 
@@ -39,8 +41,8 @@ def test_against_dense_eigenvalues(case):
     build, mean, intervals, stable, frequency = CASES[case]
     model = build()._cell
     settings = Settings(domain=(5,) * len(mean), resolution=intervals)
-    equilibria = SteadySolver(Heterogeneous(MPI.COMM_SELF, settings, model), "newton", print)
-    solution = equilibria.near(model, np.array(mean, dtype=float))
+    equilibria = SteadySolver(Truncated(MPI.COMM_SELF, settings, model), "newton", print)
+    solution = next(StateSearch(equilibria, model).near(np.array(mean, dtype=float)))
     jacobian = solution.jacobian()
     dense = dense_eigenvalues(jacobian)
     assert stable in (None, dense[0].real < 0) and dense[0].imag >= frequency
@@ -105,8 +107,6 @@ def test_a_failed_eigensolve_does_not_pass_for_the_lack_of_invaders(monkeypatch)
     def fail(*_):
         raise cpb.SolveError("no eigenvalue converged")
 
-    monkeypatch.setattr(takeover, "dominant", fail)
-    assert cpb.steady(cpb.models.feedback()).stable  # the growth rate decides instead
-    monkeypatch.setattr(takeover, "rightmost", fail)
-    with pytest.raises(cpb.SolveError, match="unknown whether other cells would take over"):
+    monkeypatch.setattr(generations, "dominant_modes", fail)
+    with pytest.raises(cpb.SolveError, match="no eigenvalue converged"):
         cpb.steady(cpb.models.feedback())

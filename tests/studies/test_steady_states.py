@@ -169,7 +169,8 @@ def test_sensitivities_against_finite_differences():
 
 def test_simulated_cells_check_a_state_and_object_to_a_truncated_one():
     agreed = cpb.steady(cpb.models.feedback(), check=True, cells=20_000)
-    assert agreed.cells.mean == pytest.approx(agreed.mean, rel=0.005) and not agreed.warnings
+    assert agreed.cells.mean == pytest.approx(agreed.mean, rel=0.005)
+    assert agreed.warning_codes == ("several-states",)
     cut = cpb.steady(linear().set(m=2), check=True, cells=20_000, domain=2)
     assert any("Simulated cells" in warning for warning in cut.warnings)
 
@@ -178,7 +179,6 @@ def test_simulated_cells_check_a_state_and_object_to_a_truncated_one():
     ("rate", "m", "cause"),
     [
         ("2*x", 1, "grow without bound"),
-        ("-x", 1, "die out"),
         ("x", 1, "cycles or drifts for ever"),
         ("sqrt(1 - x)", 1, "not a finite number"),
     ],
@@ -186,6 +186,14 @@ def test_simulated_cells_check_a_state_and_object_to_a_truncated_one():
 def test_a_model_without_a_steady_state_is_reported_as_such(rate, m, cause):
     with pytest.raises(cpb.SolveError, match=cause):
         cpb.steady(cpb.Model({"x": rate}, f=0.5, m=m))
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("m", [0, 1])
+def test_a_species_that_is_not_made_has_a_steady_mean_of_zero(m):
+    state = cpb.steady(cpb.Model({"x": "-x", "y": "2 + x - y"}, f=0.5, m=(m, 0)))
+    assert state.mean == pytest.approx({"x": 0, "y": 1}, rel=1e-4) and state.stable
+    assert state.quantile("x", 0.9) == 0
 
 
 def test_a_collapse_onto_a_line_is_reported():

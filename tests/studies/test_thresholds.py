@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import cpbfem as cpb
 from cpbfem._model import cell_of
-from cpbfem._model.kinetics.thresholds import thresholds
+from cpbfem._model.kinetics.jump_places import thresholds
 
 SIZER = cpb.Model({"x": "1"}, {"K": 10}, division_rate="10*(x > K)", f=0.4)
 

@@ -17,6 +17,7 @@ from .points import Point, distance, interpolate, stability_change, turns
 from .predictor import point_at
 
 _BEHIND = -0.3  # of the arc: a point may pass its checks although it is just beyond a crossing
+_MIDWAY = 0.45  # of the arc: near any crossing on it, but not on one that it is centred on
 
 
 class Crossing(NamedTuple):
@@ -34,7 +35,7 @@ def locate(a: Point, b: Point, tolerance: float) -> Crossing | None:
     from scipy.optimize import brentq  # half a second, which most runs are spared
 
     equations, row = a.equations, a.equations.row(a.direction)
-    column, border = _borders(a, row)
+    column, border = _borders(Point(equations, *interpolate(a, b, _MIDWAY)), row)
 
     @cache
     def null_vector(fraction: float) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from ..._errors import SolveError
 from ..._log import tolerated
 from ..._solvers import Jacobian, solve
-from . import tolerances as tol
+from . import step_limits as tol
 from .points import Point, interpolate, turns
 from .predictor import next_edge, point_at, predict
 from .problem import Problem

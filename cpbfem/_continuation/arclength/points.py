@@ -1,12 +1,14 @@
 """Points of a curve, and the cubic arcs between them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from ..._solvers import Spectrum
 from .problem import Problem
+from .step_limits import LEVEL
 
 
 @dataclass(frozen=True)
@@ -14,9 +16,9 @@ class Point[P: Problem]:
     equations: P
     u: np.ndarray
     tangent: np.ndarray  # du/ds
-    # "turn" where the last parameter turns back, "hopf", "branch point", "invasion" where only
-    # two of a branch point's four arms are answers, or "missed" where stability is found to have
-    # changed some steps before. A "washout" ends a curve.
+    # "turn" where the last parameter turns back, "hopf", "branch point", "invasion" or "washout"
+    # where only two of a branch point's four arms are answers, or "missed" where stability is found
+    # to have changed some steps before.
     kind: Literal["", "turn", "hopf", "branch point", "invasion", "missed", "washout"] = ""
     spectrum: Spectrum | None = None
 
@@ -44,9 +46,9 @@ class Point[P: Problem]:
         """The indices of the parameters that are at an end of their range."""
         return [i for i in self.equations.indices if self.u[i] in (0, 1)]
 
-    @property
+    @cached_property
     def solution(self) -> Any:
-        return self.equations.solution(self.u)
+        return self.equations.shared_solution(self.u)
 
 
 def distance(a: Point, b: Point) -> float:
@@ -79,7 +81,8 @@ def roots(polynomial: np.ndarray) -> np.ndarray:
 
 
 def turns(a: Point, b: Point) -> bool:
-    return bool(a.slope * b.slope < 0)
+    """Along the mixtures of two tied kinds of cell, the slope is only round-off."""
+    return bool(a.slope * b.slope < 0 and min(abs(a.slope), abs(b.slope)) > LEVEL)
 
 
 def stability_change(a: Point, b: Point) -> int:

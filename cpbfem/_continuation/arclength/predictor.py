@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._solvers import Shifted, Solver
-from . import tolerances as tol
+from . import step_limits as tol
 from .points import Point, distance, interpolate
 from .problem import Problem
 
@@ -33,6 +33,13 @@ def next_edge(point: Point) -> tuple[float, int, float]:
     edges = [(i, float(point.tangent[i] > 0)) for i in point.equations.indices if point.tangent[i]]
     ahead = [((edge - point.u[i]) / point.tangent[i], i, edge) for i, edge in edges]
     return min(ahead, default=(np.inf, 0, 0.0))
+
+
+def to_waypoint(point: Point) -> float:
+    """The arclength to the last parameter's next waypoint but one."""
+    speed = point.tangent[-1] or 1e-300
+    ahead = np.sort((np.array(point.equations.axes[-1].waypoints) - point.q) / speed)
+    return float(np.r_[ahead[ahead > 0], np.inf, np.inf][1])
 
 
 def is_leaving(point: Point) -> bool:

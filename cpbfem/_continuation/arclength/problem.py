@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..._solvers import Jacobian, Layout, Spectrum, dot, split
-from .axis import Axes
-from .tolerances import EXACT, RANGE_LENGTH, Precision
+from .parameter_axis import Axes
+from .step_limits import EXACT, RANGE_LENGTH, Precision
 
 
 class Problem(ABC):
@@ -74,6 +74,10 @@ class Problem(ABC):
         if pinned:
             return square.bordered(np.zeros(len(u) - 1), last_row)
         return square.bordered(self._recent("column", u, near, lambda: self._column(u)), last_row)
+
+    def shared_solution(self, u: np.ndarray) -> Any:
+        """The same object for the copies of a point, so that they share what is known of it."""
+        return self._recent("solution", u, 0, lambda: self.solution(u))
 
     def _recent[T](self, name: str, u: np.ndarray, near: float, compute: Callable[[], T]) -> T:
         known = self._known.get(name)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._errors import SolveError
-from . import tolerances as tol
+from . import step_limits as tol
 from .points import Point, arc, distance, roots
 
 
@@ -45,4 +45,4 @@ def _hides_turns(a: Point, b: Point, error: float) -> bool:
     cubic = arc(a, b, -1)
     places = roots(np.polyder(cubic))
     twice = len(places) > 1 and distance(a, b) > 1e-3
-    return twice and np.ptp(np.polyval(cubic, places)) > tol.WIGGLE * error
+    return twice and np.ptp(np.polyval(cubic, places)) > max(tol.WIGGLE * error, tol.LEVEL / 100)

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._errors import SolveError
 from ..._log import log, survived
-from . import tolerances as tol
+from . import step_limits as tol
 from .corrector import advance, polished
 from .points import Point
-from .predictor import is_leaving
+from .predictor import is_leaving, to_waypoint
 from .segments import Segment, cut
 from .step_control import next_length
 
@@ -22,7 +22,6 @@ class Attempt:
     a: Point
     b: Point
     length: float
-    origin: np.ndarray  # the position at which the curve would close
 
 
 class Retake(Exception):
@@ -41,8 +40,8 @@ class Policy:
     def after(self, segment: Segment) -> Segment:
         return segment
 
-    def failed(self, point: Point, length: float, error: SolveError) -> None:
-        """It may raise the error, which ends the curve."""
+    def failed(self, point: Point, length: float, error: SolveError) -> float | None:
+        """The length to try next, if it knows better. It may raise the error, to end the curve."""
 
 
 @dataclass
@@ -57,7 +56,7 @@ class Tracer:
         """Each step from a point on, until the curve leaves the range or returns to `origin`."""
         before = None
         while not is_leaving(point):
-            length = min(length, self.longest)
+            length = min(length, self.longest, to_waypoint(point))
             try:
                 segment = self._step(before, point, length, origin)
                 for policy in self.policies:
@@ -66,14 +65,14 @@ class Tracer:
                 (length,) = retake.args
                 continue
             except SolveError as error:
-                for policy in self.policies:
-                    policy.failed(point, length, error)
+                known = [policy.failed(point, length, error) for policy in self.policies]
                 if length < self.shortest:
                     raise
                 survived(error, "the step is shortened")
-                if tol.RETRY * length < tol.SHORT_STEP <= length:
+                shorter = next(filter(None, known), tol.RETRY * length)
+                if shorter < tol.SHORT_STEP <= length:
                     before, point = None, polished(point)
-                length *= tol.RETRY
+                length = shorter
                 continue
             yield segment
             if segment.end:
@@ -85,7 +84,7 @@ class Tracer:
         for policy in self.policies:
             if segment := policy.instead(a):
                 return _logged(policy, segment)
-        attempt = Attempt(a, advance(before, a, length), length, origin)
+        attempt = Attempt(a, advance(before, a, length), length)
         following = next_length(a, attempt.b, length, self.error)
         for policy in self.policies:
             if segment := policy.review(attempt):

@@ -3,14 +3,14 @@
 Lengths here are contents over their mean, y = λ ξ, or ratios of those.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ..._measures import CONTENTS, Coordinates, Histogram
-from .. import Grid
-from . import tolerances as tol
-from .bursts import Jumpy
+from ..grid import Grid
+from . import mesh_limits as tol
+from .burst_lines import Jumpy
 from .sharpness import Sharp
 
 
@@ -29,50 +29,41 @@ def uniform(domain: Sequence[float], intervals: int) -> Grid:
     return Grid.of([np.linspace(0, end, intervals + 1) for end in domain])
 
 
-def extended(grid: Grid, lengths: np.ndarray) -> Grid:
-    """The grid with coarse intervals out to a wider domain, and its first one split in two."""
-    lines = []
-    widest = _widest_spacings(len(lengths), grid.coordinates)
-    for line, end, spacing in zip(grid.lines, lengths, widest, strict=True):
-        count = int(np.ceil(np.log(end / line[-1]) / spacing))
-        lines.append(np.r_[0, line[1] / 4, line[1:-1], np.geomspace(line[-1], end, count + 1)])
-    return grid.with_lines(lines, grid.fineness)
-
-
 def tail(marginal: Histogram, share: float = tol.TAIL) -> float:
     """The content beyond which lies less than a share of a marginal."""
     above = np.cumsum(np.abs(marginal.mass[::-1]))[::-1]
     return float(marginal.edges[0][np.count_nonzero(above > share)])
 
 
-def blend(marginal: Histogram, invader: Histogram, mean: float) -> Histogram:
-    """A marginal in y, mixed with a share of an invader's, which is given in contents."""
-    parts = (
-        (marginal.edges[0], marginal.mass),
-        (invader.edges[0] / mean, tol.INVADER * invader.mass),
-    )
+def blend(marginal: Histogram, rival: Histogram) -> Histogram:
+    """A marginal, mixed with a share of that of another kind of cell."""
+    parts = (marginal.edges[0], marginal.mass), (rival.edges[0], tol.RIVAL * rival.mass)
     edges = np.union1d(*(line for line, _ in parts))
     below = sum(np.interp(edges, line, np.r_[0, np.cumsum(mass)]) for line, mass in parts)
-    return Histogram((edges,), np.diff(below) / (1 + tol.INVADER))
+    return Histogram((edges,), np.diff(below) / (1 + tol.RIVAL))
 
 
 def fitted(
     marginals: Sequence[Histogram],
-    lengths: Sequence[float],
+    lengths: Sequence[float] | np.ndarray,
     intervals: int | None,
     fineness: float,
     coordinates: Coordinates = CONTENTS,
     highest: float = tol.HIGHEST,
     bursts: Sequence[Jumpy] = (Jumpy(),) * 3,
     sharp: Sequence[Sharp] = (Sharp(),) * 3,
+    lowest: Iterable[float] = (np.inf,) * 3,
 ) -> Grid:
-    """A grid that is fine where the marginals, in y, are large or narrow, or rates are sharp."""
+    """A grid that is fine where the marginals, in y, are large or narrow, or rates are sharp.
+
+    Its intervals are geometric at least down to the `lowest` contents.
+    """
     d, lines = len(lengths), []
     widest = _widest_spacings(d, coordinates)
-    for axis, (marginal, end) in enumerate(zip(marginals, lengths, strict=True)):
+    for axis, (marginal, end, bottom) in enumerate(zip(marginals, lengths, lowest, strict=False)):
         low = tol.LOW_RATIOS if axis in coordinates.ratios else tol.LOW
         size, least = bursts[axis]
-        knee = max(_quantile(marginal, low), least) / 2
+        knee = max(min(_quantile(marginal, low), bottom), least) / 2
         t, sizes = _interval_sizes(marginal, end, d, widest[axis], knee, highest, size)
         y, counted = _count_intervals(t, sizes, knee, sharp[axis])
         count = max(4, round(fineness * (intervals or min(counted[-1], tol.MOST_INTERVALS[d]))))
@@ -84,9 +75,9 @@ def suits(grid: Grid, wanted: Grid) -> bool:
     """Whether a grid is nowhere much coarser than the one wanted, and not wasteful."""
     for have, want in zip(grid.lines, wanted.lines, strict=True):
         counted = np.interp(have, want, np.arange(len(want)))
-        if np.diff(counted).max() > tol.COARSEST:
+        if np.diff(counted).max() > tol.COARSEST or len(have) > tol.MOST_WASTE * len(want):
             return False
-    return grid.boxes < tol.MOST_WASTE ** len(grid.domain) * wanted.boxes
+    return True
 
 
 def _widest_spacings(d: int, coordinates: Coordinates) -> np.ndarray:
@@ -121,10 +112,9 @@ def _interval_sizes(
     density = np.diff(np.interp(y, marginal.edges[0], _cumulative(marginal))) / dt
     # Peaks higher than a lognormal's with σ = 0.4 get intervals that hold equal numbers of cells.
     height = np.minimum(density / min(density.max(), 1), highest)
-    if burst:  # how often cells switch is decided in the valley between two humps
-        height = np.minimum(
-            np.maximum.accumulate(height), np.maximum.accumulate(height[::-1])[::-1]
-        )
+    # How often cells pass between two humps is decided in the valley.
+    valley = np.minimum(np.maximum.accumulate(height), np.maximum.accumulate(height[::-1])[::-1])
+    height = np.maximum(height, valley if burst else np.minimum(valley, 1))
     wanted = np.maximum(np.minimum(height / tol.PLATEAU[d], 1) ** tol.POWER[d], height) / spacing
     # Below the size of a burst no cells land, so the density is a power of the content.
     wanted = np.where(

@@ -1,8 +1,17 @@
 """What solvers may ask of a population's mesh."""
 
-from ..discretisation import Solution
-from .invaders import Invader
-from .tolerances import HIGHEST
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._model import CellModel
+from ..._settings import Settings
+from ..discretisation import Discretisation, Solution
+from ..grid import Grid
+from ..physics import needs_of
+from . import mesh_limits as tol
+from .memory import cost_of_unknown, shortage
 
 type Guess = Solution | None  # on a new mesh, or None if nothing is to change
 
@@ -12,8 +21,9 @@ class Meshing:
 
     error = 0.0  # to be expected in the means of a state that has not been refined
     first_fineness = 1.0  # of the meshes of first guesses
-    margin = 1.0  # of an automatic domain, beyond the density's tail
-    highest: float = HIGHEST  # peak that gets intervals in proportion
+    may_follow_ridges = False
+    has_sketches = False  # whether those ignore a high resolution
+    highest: float = tol.HIGHEST  # peak that gets intervals in proportion
 
     def fineness(self, solution: Solution) -> float:
         """The number of intervals, relative to the usual."""
@@ -23,50 +33,80 @@ class Meshing:
         """Whether it has fewer intervals than any state that is asked for."""
         return self.fineness(solution) < 0.9
 
-    def invader(self, solution: Solution) -> Invader | None:
-        """A kind of cell outside a steady state's own range that nearly keeps up, if any."""
-
-    def is_unmixed(self, solution: Solution) -> bool:
-        """Whether it is one subpopulation, which has been `isolated` from another."""
+    def is_isolated(self, solution: Solution) -> bool:
         return False
 
-    def isolated(self, solution: Solution, suspected: bool = False) -> Guess:
-        """On a mesh with a sink for its invader, if that would stay beside it for good.
-
-        The few cells that a mesh lets across would decide the shares of the two, or their signs.
-        That is `suspected` where a solve has failed.
-        """
+    def isolated(self, solution: Solution, others: Sequence[np.ndarray]) -> Guess:
+        """On a mesh with sinks, which remove the cells of some other subpopulations."""
 
     def joined(self, solution: Solution) -> Solution:
-        """On a mesh without a sink."""
+        """On a mesh without sinks."""
         return solution
 
-    def refitted(
-        self, solution: Solution, sketch: bool = False, invader: Invader | None = None
-    ) -> Guess:
-        """A steady state on a mesh and domain that suit it better, and its own or a given invader.
-
-        A `sketch` ignores a high resolution.
-        """
-
-    def recentred(self, solution: Solution) -> Solution:
-        """With the means of its density, on a mesh that covers the same contents."""
-        return solution
+    def refitted(self, solution: Solution, sketch: bool = False) -> Guess:
+        """On a mesh that suits it better. A `sketch` ignores a high resolution."""
 
     def deepened(self, solution: Solution) -> Guess:
-        """A steady state on a mesh that follows its cells further towards zero."""
+        """On a mesh that follows its cells further towards zero."""
+
+    def for_scans(self, solution: Solution) -> Guess:
+        """On a coarse mesh that serves at any means."""
 
     def rescaled(self, solution: Solution, factor: float) -> Guess:
-        """The solution on a mesh with `factor` times as many intervals."""
+        """On a mesh with `factor` times as many intervals."""
 
     def with_fineness(self, solution: Solution, fineness: float) -> Guess:
         return self.rescaled(solution, fineness / self.fineness(solution))
 
-    def widened(self, solution: Solution) -> Guess:
-        """The solution on a domain that holds every content that the network can reach."""
+    def carried(
+        self, modes: Sequence[np.ndarray], old: Solution, new: Solution
+    ) -> list[np.ndarray]:
+        """Small changes of a solution, such as eigenvectors, on another one's mesh. Or none."""
+        return list(modes)
 
-    def with_room(self, before: Solution, after: Solution) -> Guess:
-        """The start of a step on a wider domain, if too many cells leak at its end."""
 
-    def followed(self, solution: Solution) -> Guess:
-        """The end of a time step on a mesh that suits it better."""
+class GridMeshing(Meshing):
+    """What the meshes of both frames have in common."""
+
+    def __init__(self, comm: Any, settings: Settings, model: CellModel, for_curves: bool) -> None:
+        self.comm, self.settings, self.d = comm, settings, (d := len(model.species))
+        self.error = min(tol.DEFAULT_TOLERANCE, settings.tol or 1)
+        # Curves, and costly single states, are found on the mesh that checks the usual one.
+        costly = d > 1 and not settings.tol if for_curves else d > 2
+        chosen = settings.resolution or settings.has_fixed_mesh
+        self.first_fineness = 1 / tol.RATIO if costly and not chosen else 1
+        self.has_sketches = self.unknowns((settings.resolution or 0) ** d) > tol.SKETCH
+        if for_curves:
+            self.highest = tol.HIGHEST_ON_CURVES
+        if for_curves and self.first_fineness < 1 and needs_of(model).crossings and d == 2:
+            self.first_fineness = tol.FOR_BURSTY_CURVES
+
+    def fineness(self, solution: Solution) -> float:
+        return solution.density.grid.fineness
+
+    def rescaled(self, solution: Solution, factor: float) -> Guess:
+        if self.settings.mesh:
+            return None
+        grid = solution.density.grid.rescaled(factor)
+        most = tol.MOST_UNKNOWNS / cost_of_unknown(solution.model)
+        most *= self.comm.size * (8 if self.settings.tol else 1)
+        count = self.unknowns(grid.boxes)
+        if factor > 1 and (count > most or shortage(self.comm, count, solution.model)):
+            return None
+        return self.moved(solution, grid, f"to {factor:.2g} times the intervals")
+
+    def intervals(self, sketch: bool) -> int | None:
+        """Those that the user has asked for."""
+        return None if sketch and self.has_sketches else self.settings.resolution
+
+    def unknowns(self, boxes: int) -> int:
+        """At most, for each state of the cells."""
+        raise NotImplementedError
+
+    def placed(self, placement: Any, model: CellModel) -> Discretisation:
+        """The system that has this `placement`."""
+        raise NotImplementedError
+
+    def moved(self, solution: Solution, grid: Grid, why: str) -> Solution:
+        """The same population on another grid. The log is told `why`."""
+        raise NotImplementedError

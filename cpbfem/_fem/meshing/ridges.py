@@ -9,7 +9,7 @@ from ..._model import CellModel
 from ..._model.kinetics.bounds import relaxation_rates
 from ..discretisation import Solution
 from ..physics import needs_of
-from . import tolerances as tol
+from . import mesh_limits as tol
 
 
 def allow_ratios(model: CellModel, intervals: int | None) -> bool:
@@ -18,12 +18,11 @@ def allow_ratios(model: CellModel, intervals: int | None) -> bool:
     return enough and not needs_of(model).plain_axes
 
 
-def coordinates_for(solution: Solution, in_time: bool = False) -> Coordinates:
+def coordinates_for(solution: Solution) -> Coordinates:
     """The best coordinates, by the moments, which are right even if the grid misses the ridge."""
-    density = solution.density
-    current, measured = density.space.coordinates, density.moments
+    current, measured = solution.density.grid.coordinates, solution.density.moments
     covariance = measured.covariance / np.outer(measured.first, measured.first)
-    return suited(solution.model, solution.mean, solution.rate, covariance, current, in_time)
+    return suited(solution.model, solution.mean, solution.rate, covariance, current, in_time=False)
 
 
 def suited(
@@ -35,7 +34,7 @@ def suited(
     in_time: bool,
 ) -> Coordinates:
     """The `best` of those that the rates allow. `rate` is about that of division."""
-    plain, fast = _with_jumps(model), _too_fast(model, mean, rate)
+    plain, fast = _with_jumps(model), too_fast(model, mean, rate)
     if in_time:
         # Where the pivot is near zero, the ratio of a fast species rises without bound. A steady
         # density has no cells there, but the Gibbs oscillations behind a front do arrive.
@@ -50,7 +49,7 @@ def _with_jumps(model: CellModel) -> frozenset[int]:
     return frozenset(axis for axis, name in enumerate(model.species) if name in names)
 
 
-def _too_fast(model: CellModel, mean: np.ndarray, rate: float) -> frozenset[int]:
+def too_fast(model: CellModel, mean: np.ndarray, rate: float) -> frozenset[int]:
     """The species that relax much faster than cells divide, and than another species.
 
     As pivots they would move all the ratios, and elements are stable for fast motion along an axis.

@@ -9,7 +9,7 @@ import numpy as np
 from ..._model import CellModel
 from ..._model.kinetics.bounds import relaxation_rates
 from ..physics import needs_of
-from . import tolerances as tol
+from . import mesh_limits as tol
 
 
 def wants_triangles(model: CellModel, mean: np.ndarray, has_them: bool = False) -> bool:
@@ -34,3 +34,9 @@ def keeps_diagonal(model: CellModel, mean: np.ndarray) -> bool:
         return False
     rates = model.rates(np.outer(mean, [0.3, 0.7, 1.5]), mean) / mean[:, None]
     return bool(np.ptp(rates, axis=0).max() < tol.SYMMETRIC * np.abs(rates).max())
+
+
+def invariant_ratio(model: CellModel, mean: np.ndarray) -> float | None:
+    """That of the second species to the first on such a ray: the means', or the diagonal."""
+    rays = np.full(len(mean), mean.mean()), mean
+    return next((float(x[1] / x[0]) for x in rays if keeps_diagonal(model, x)), None)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._measures import Coordinates, Histogram
 from ..._model import CellModel
-from ..._model.kinetics.thresholds import thresholds
-from . import tolerances as tol
+from ..._model.kinetics.jump_places import thresholds
+from . import mesh_limits as tol
 
 _HALVINGS = 5  # of the usual spacing, at most, for a steep law
 _OCCUPIED = 1e-3, 1 - 1e-4  # the quantiles between which steep laws matter
@@ -20,6 +20,9 @@ class Sharp(NamedTuple):
 
     places: np.ndarray = np.zeros(0)
     spacings: np.ndarray = np.zeros(0)
+
+    def joined(self, other: "Sharp") -> "Sharp":
+        return Sharp(*map(np.append, self, other))
 
 
 def sharp_places(
@@ -63,5 +66,6 @@ def _steep(
         scales = np.maximum(most, -least) + (most - least) + pace
         rough = (np.abs(e - a + 3 * (b - c)) > tol.ROUGHNESS[d] * scales).any(axis=0)
         spacings[3 * stride // 2 + np.flatnonzero(rough)] = tol.SPACING[d] / 2 ** (halvings + 1)
-    chosen = np.isfinite(spacings)
+    strides = np.round(np.where(np.isfinite(spacings), spacings / finest, 1))
+    chosen = np.isfinite(spacings) & (np.arange(len(y)) % strides == 0)  # one for each interval
     return Sharp(y[chosen], spacings[chosen])

@@ -1,10 +1,10 @@
 """The processes that act on cells. Each brings its weak form, its integrals and its needs."""
 
 from ..._model import CellModel
-from .bursts import Bursts
+from .births import Division
+from .bursting import Bursts
 from .culture import Culture
 from .death import Death
-from .division import Division
 from .lineage import Lineage
 from .process import Needs, Process, all_of
 from .switching import Switching

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..._errors import BelowZero
 from ..._model import CellModel
+from ..._model.expression import NUMBER
 from ..._model.kinetics import medium
 from ..._model.kinetics.faults import negative_medium
-from ..._model.surroundings import scales_of
+from ..._model.surroundings import number_rate, scales_of
 from ..border import Partials
 from ..frame import Frame
 from ..unknowns import Scalar
@@ -24,12 +25,13 @@ class Culture(Process):
         super().__init__(mesh, model)
         parts = model.definition
         self._medium, self._averages = len(parts.medium), len(parts.averages)
+        self._number_rate = lambda v: number_rate(model, v.log_number, v.mu)
         self._counts, self._degree = parts.counts, mesh.coefficients.quadrature
 
     def scalars(self) -> list[Scalar]:
         scalars = [
             Scalar("medium", self._medium, lambda v: v.speeds, ("speeds",), differential=True),
-            Scalar("log_number", int(self._counts), lambda v: v.mu, differential=True),
+            Scalar("log_number", int(self._counts), self._number_rate, differential=True),
             Scalar("averages", self._averages, lambda v: v.averaged - v.averages, ("averaged",)),
         ]
         return [scalar for scalar in scalars if scalar.size]
@@ -48,24 +50,27 @@ class Culture(Process):
         means = self._means(at, self._values(at))
         return np.arcsinh(means / scales_of(at.model, at.model.definition.averages))
 
-    def add_to_partials(
-        self, at: Frame, partials: Partials, moves: np.ndarray, derivatives: dict[str, Any]
-    ) -> None:
+    def add_to_partials(self, at: Frame, partials: Partials, derivatives: dict[str, Any]) -> None:
         if self._medium:
             names = ["log_mean", *(scalar.name for scalar in self.scalars())]
-            if self.space.sheets > 1:
+            if self.space.layers > 1:
                 names.insert(2, "fractions")
             by_scalars = medium.speed_derivatives(at.model.ramped(), at.mean, at.parts.medium)
+            if self._counts:  # from the logarithm that cells feel, to the coordinate
+                number, index = at.model.surroundings[NUMBER], len(at.model.definition.levels) - 1
+                by_scalars[index] *= (
+                    np.hypot(number, at.model.zero_scales.get("number", 0)) / number
+                )
             rows = partials.integrals_by_scalars[partials.integrals["speeds"]]
             rows[:, partials.scalars.indices(names)] = by_scalars.T
         if self._averages:
-            self._differentiate_averages(at, partials, moves)
+            self._differentiate_averages(at, partials)
 
-    def _differentiate_averages(self, at: Frame, partials: Partials, moves: np.ndarray) -> None:
+    def _differentiate_averages(self, at: Frame, partials: Partials) -> None:
         model, contents = at.points.for_events(at.model), at.box * at.points.events
         means, rows = self._means(at, values := self._values(at)), partials.integrals["averaged"]
         slopes = 1 / np.hypot(means, scales_of(model, model.definition.averages))[:, None]
-        by_means = model.derivatives(model.definition.averaged, contents, at.mean, moves)
+        by_means = model.derivatives(model.definition.averaged, contents, at.mean)
         by_means = self._means(at, by_means).T
         partials.integrals_by_scalars[rows, partials.scalars["log_mean"]] = slopes * by_means
         by_field = (self._by_element(values) - means[:, None, None]) @ self._weighted

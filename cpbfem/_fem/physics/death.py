@@ -30,8 +30,8 @@ class Death(Process):
         deaths = np.maximum(model.death_rate(contents, at.mean), 0)
         return {"delta": deaths + renewal(at.model, at.mean)}
 
-    def coefficient_derivatives(self, at: Frame, moves: np.ndarray) -> dict[str, Any]:
+    def coefficient_derivatives(self, at: Frame) -> dict[str, Any]:
         model, contents = at.points.for_events(at.model), at.box * at.points.events
         rate = model.definition.death_rate or number(0)
-        derivatives = model.derivatives([rate], contents, at.mean, moves)[:, 0]
+        derivatives = model.derivatives([rate], contents, at.mean)[:, 0]
         return {"delta_derivatives": np.where(at.values["delta"] > 0, derivatives, 0).T.ravel()}

@@ -22,10 +22,8 @@ class Needs(NamedTuple):
 
     plain_axes: bool = False  # which are contents, and not their ratios
     rectangles: bool = False
-    wide_domain: bool = False  # as it may put cells where the rates alone would not
     depth: bool = False  # towards zero, where its cells wait for long
-    # It carries cells across any gap, perhaps rarely. Meshes are then compared for how often, and
-    # no subpopulation is isolated.
+    # It carries cells across any gap, perhaps rarely. Meshes are then compared for how often.
     crossings: bool = False
     fields: int = 0  # that it keeps beside the density in the preconditioner
 
@@ -63,11 +61,9 @@ class Process:
 
     def __init__(self, mesh: OnMesh, model: CellModel) -> None:
         self.space, self.subdomains = mesh.coefficients.space, mesh.subdomains
-        self.needs = self.needs_for(model)
 
     @staticmethod
     def needs_for(model: CellModel) -> Needs:
-        """As far as they are known before there is a mesh."""
         return Needs()
 
     # What it declares
@@ -92,8 +88,8 @@ class Process:
     def coefficients(self, at: Frame) -> dict[str, Any]:
         return {}
 
-    def coefficient_derivatives(self, at: Frame, moves: np.ndarray) -> dict[str, Any]:
-        """By the scalars that are in the rates. The axes that `moves` follow their means."""
+    def coefficient_derivatives(self, at: Frame) -> dict[str, Any]:
+        """By the scalars that are in the rates."""
         return {}
 
     def add_to_field(self, at: Frame, residual: np.ndarray) -> None:
@@ -105,14 +101,12 @@ class Process:
     def add_to_operator(self, at: Frame, operator: UpwindOperator) -> None:
         """Its derivative by the density."""
 
-    def add_to_partials(
-        self, at: Frame, partials: Partials, moves: np.ndarray, derivatives: dict[str, Any]
-    ) -> None:
+    def add_to_partials(self, at: Frame, partials: Partials, derivatives: dict[str, Any]) -> None:
         """Its share of the border. `derivatives` are those of all the coefficients."""
 
-    def escapes(self, at: Frame) -> list[tuple[int, np.ndarray]]:
-        """Outflows besides transport's: an axis, and what leaves along it. See `Density`."""
-        return []
+    def flows(self, at: Frame) -> np.ndarray:
+        """The cells that it takes past the end of each axis, beside those of the reactions."""
+        return np.zeros(self.space.d)
 
     def check(self, at: Frame) -> None:
         """Raise FaultyRates if its rates are impossible where the cells are."""

@@ -1,4 +1,4 @@
-"""Discrete states: cells switch from the sheet of one to that of another. And their fractions."""
+"""Discrete states: cells switch from the layer of one to that of another. And their fractions."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -19,21 +19,21 @@ from ..unknowns import Scalar
 from .process import Integral, Needs, Process
 
 
-def in_layers[T: (Switch, Fate)](moves: Sequence[T]) -> list[list[T]]:
+def in_groups[T: (Switch, Fate)](moves: Sequence[T]) -> list[list[T]]:
     """In groups that have at most one from each state, so that one assembly serves a group."""
-    layers: list[list[T]] = []
+    groups: list[list[T]] = []
     for i, move in enumerate(moves):
         depth = sum(earlier[0] == move[0] for earlier in moves[:i])
-        if depth == len(layers):
-            layers.append([])
-        layers[depth].append(move)
-    return layers
+        if depth == len(groups):
+            groups.append([])
+        groups[depth].append(move)
+    return groups
 
 
-def rate_of(layer: Sequence[Switch | Fate], states: Sequence[str]) -> Expression:
+def rate_of(group: Sequence[Switch | Fate], states: Sequence[str]) -> Expression:
     """One expression for the rates, or chances, of a group. It is zero in the other states."""
     rate = number(0)
-    for move in layer:
+    for move in group:
         rate = only_in(states[move[0]], move[-1], elsewhere=rate)
     return rate
 
@@ -55,40 +55,38 @@ class Switching(Process):
         def equation(v: Any) -> np.ndarray:
             return np.arcsinh(v.in_states / v.in_states.sum() / FRACTION) - v.fractions
 
-        return [Scalar("fractions", self.space.sheets, equation, ("in_states",), is_fraction=True)]
+        return [Scalar("fractions", self.space.layers, equation, ("in_states",), is_measured=True)]
 
     def integrals(self) -> list[Integral]:
-        return [Integral("in_states", self.space.sheets)]
+        return [Integral("in_states", self.space.layers)]
 
     def add_to_integrals(self, at: Frame, integrals: dict[str, np.ndarray]) -> None:
         integrals["in_states"] += self.space.by_state(self.space.cells(at.parts.g))
 
     def add_to_field(self, at: Frame, residual: np.ndarray) -> None:
-        for _, rates, arrivals in self._layers(at):
+        for _, rates, arrivals in self._groups(at):
             residual += self._change(at, rates, arrivals)
 
     def add_to_operator(self, at: Frame, operator: UpwindOperator) -> None:
         own, count = self.space.global_elements, self.space.element_count
         leaving, arriving = np.zeros((count, *operator.local.data.shape[1:])), []
-        for _, rates, arrivals in self._layers(at):
+        for _, rates, arrivals in self._groups(at):
             data = at.matrix("switching by density", k=rates).data
             left = np.flatnonzero(arrivals != np.arange(count))
             leaving += data
             arriving.append(Blocks(data[left], arrivals[left], own[left], count))
         operator.local = operator.local.plus_diagonal(-leaving, own).joined(*arriving)
 
-    def add_to_partials(
-        self, at: Frame, partials: Partials, moves: np.ndarray, derivatives: dict[str, Any]
-    ) -> None:
+    def add_to_partials(self, at: Frame, partials: Partials, derivatives: dict[str, Any]) -> None:
         space, element = self.space, self.space.element
         ones = np.tile(element.weights @ element.basis, space.element_count)
-        rows = [space.weighted(ones, weights) for weights in np.eye(space.sheets)]
+        rows = [space.weighted(ones, weights) for weights in np.eye(space.layers)]
         partials.integrals_by_field[partials.integrals["in_states"]] = rows
 
         model, contents = at.points.for_events(at.model), at.box * at.points.events
         changes = partials.field_by_scalars[partials.scalars["log_mean"]]
-        for expression, rates, arrivals in self._layers(at):
-            by_means = model.derivatives([expression], contents, at.mean, moves)[:, 0]
+        for expression, rates, arrivals in self._groups(at):
+            by_means = model.derivatives([expression], contents, at.mean)[:, 0]
             for j, slopes in enumerate(np.where(rates > 0, by_means, 0)):
                 if space.comm.allreduce(slopes.any()):
                     changes[j] += self._change(at, slopes, arrivals)
@@ -100,15 +98,15 @@ class Switching(Process):
         np.add.at(change, arrivals, leaving)
         return change.ravel()
 
-    def _layers(self, at: Frame) -> list[tuple[Expression, np.ndarray, np.ndarray]]:
+    def _groups(self, at: Frame) -> list[tuple[Expression, np.ndarray, np.ndarray]]:
         """For each group of switches: its rate, the values of that, and each element's target."""
 
         def compute() -> Iterator[tuple[Expression, np.ndarray, np.ndarray]]:
             model, contents = at.points.for_events(at.model), at.box * at.points.events
             space = self.space
-            for layer in in_layers(model.definition.switches):
-                rate, targets = rate_of(layer, model.definition.states), np.arange(space.sheets)
-                targets[[switch.source for switch in layer]] = [switch.target for switch in layer]
+            for group in in_groups(model.definition.switches):
+                rate, targets = rate_of(group, model.definition.states), np.arange(space.layers)
+                targets[[switch.source for switch in group]] = [switch.target for switch in group]
                 # Where rates are negative the density must vanish, which `Division.check` sees to.
                 values = np.maximum(model.tabulated([rate], contents, at.mean)[0], 0)
                 yield rate, values, space.twins[range(space.element_count), targets[space.states]]

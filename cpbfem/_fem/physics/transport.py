@@ -9,7 +9,6 @@ from ..._errors import BelowZero
 from ..._model import CellModel
 from .. import weak_form
 from ..assembly import Writer
-from ..border import Partials
 from ..coefficients import Coefficients
 from ..form_algebra import by_element
 from ..frame import Frame
@@ -31,34 +30,24 @@ class Transport(Process):
         return [Integral("made", self.space.d, weak_form.made_by_reactions)]
 
     def forms(self, in_rates: list[Scalar]) -> dict[str, Writer]:
-        return {
-            "outflows": _outflows,
-            "escapes": lambda c: by_element(c, weak_form.escapes(c.symbols)),
-        }
+        return {"outflows": _outflows}
 
     def coefficients(self, at: Frame) -> dict[str, Any]:
         drifts = at.points.for_drifts(at.model).drifts(at.box * at.points.drifts, at.mean)
         return {"a": (drifts / at.box).T.ravel()}
 
-    def coefficient_derivatives(self, at: Frame, moves: np.ndarray) -> dict[str, Any]:
+    def coefficient_derivatives(self, at: Frame) -> dict[str, Any]:
         model, contents = at.points.for_drifts(at.model), at.box * at.points.drifts
-        derivatives = model.drift_derivatives(contents, at.mean, moves) / at.box
-        derivatives[np.diag_indices(self.space.d)] -= moves[:, None] * _scaled_rates(at)
+        derivatives = model.drift_derivatives(contents, at.mean) / at.box
+        derivatives[np.diag_indices(self.space.d)] -= _scaled_rates(at)
         return {
             "a_derivatives": np.moveaxis(derivatives, -1, 0).ravel(),
-            "box_derivatives": moves * at.box[:, 0],
+            "box_derivatives": at.box[:, 0],
         }
-
-    def add_to_partials(
-        self, at: Frame, partials: Partials, moves: np.ndarray, derivatives: dict[str, Any]
-    ) -> None:
-        """On an axis that stands still ν moves no cell, and λ falls as the mean rises."""
-        partials.field_by_scalars[partials.scalars["nu"]][~moves] = 0
-        partials.domain_by_scalars[:, partials.scalars["log_mean"]] -= np.diag(at.domain * ~moves)
 
     def check(self, at: Frame) -> None:
         # Between its nodes a steep rate may undershoot, so the sign is taken from the nodes alone.
-        outwards = (_scaled_rates(at) < -1e-12) & (at.points.nodes < 1e-14)
+        outwards = (_scaled_rates(at) < -1e-12) & (at.points.drifts < 1e-14)
         if (falling := self.space.sum(outwards.sum(axis=1)) > 0).any():
             faults = np.flatnonzero(
                 falling & (outflows(at)[1] > 1e-4 * (at.integrals["divisions"][0] or 1))

@@ -9,7 +9,7 @@ from ..frame import Frame
 from ..operator import UpwindOperator
 from ..terms import check_time, one, symbols_of, user_terms
 from ..weak_form import Symbols
-from .process import Integral, Needs, OnMesh, Process
+from .process import Integral, OnMesh, Process
 
 
 class UserTerms(Process):
@@ -25,8 +25,6 @@ class UserTerms(Process):
         self._form, self.is_linear = terms.form, terms.is_linear
         self._names = [name for name, one in constants.items() if one in self._form.constants()]
         check_time(model, self._names)
-        plain_axes = terms.has_gradients or terms.has_source
-        self.needs = Needs(plain_axes, wide_domain=terms.has_source)
 
     def weak_form(self, s: Symbols) -> ufl.Form:
         return self._form

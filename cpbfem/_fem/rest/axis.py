@@ -30,6 +30,8 @@ class Axis:
 
         It is exact, so it conserves the cells and their first two moments.
         """
+        if other is self and share == 1:
+            return sparse.eye_array(self.size, format="csr")
         if self.is_empty or other.is_empty:  # then all cells lie at zero
             at_zero = np.r_[WEIGHTS if other.is_empty else MONOMIALS[0], np.zeros(other.size - 3)]
             return sparse.csr_array(np.outer(at_zero, np.ones(self.size)))

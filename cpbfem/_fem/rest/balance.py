@@ -1,6 +1,5 @@
 """The population balance u′ = F(u) on a grid at rest."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +7,12 @@ import numpy as np
 from ..._model import CellModel, number
 from ..._model.evaluation import Values, evaluate
 from ..._model.expression import mean_of
+from .assembled_terms import UserTerms
+from .axis_transport import Transport
 from .birth import Birth
-from .lines import Lines
+from .rate_tables import Table, symbols_at
 from .sharing import Sharing
-from .tables import Table, symbols_at
 from .tensor_grid import TensorGrid
-from .transport import Transport
-from .user_terms import UserTerms
 
 _NONE = 1e-12  # of the cells
 
@@ -34,43 +32,46 @@ class BalanceAtRest:
     The unknowns are as `Sharing` has them. The masses add up to 1, and F keeps them so.
     """
 
-    def __init__(self, grid: TensorGrid, model: CellModel, lines: Sequence[Lines] = ()) -> None:
-        """Balances on one grid may have the same `lines`."""
-        self.grid, self.parts = grid, (parts := model.definition.ramped)
-        self.lines = lines or [
-            Lines(axis, grid.line_count(i) * (not axis.is_empty), grid.states)
-            for i, axis in enumerate(grid.axes)
-        ]
+    def __init__(self, grid: TensorGrid, model: CellModel, fastest: float = np.inf) -> None:
+        """Cells divide and die no faster than that."""
+        self.grid, self.parts, self._fastest = grid, (parts := model.definition.ramped), fastest
         self._points = points = dict(symbols_at(model, grid.contents, grid.axes))
         self.sharing = Sharing(grid, model, points)
-        self.transports = [Transport(grid, i, model, one) for i, one in enumerate(self.lines)]
+        self.transports = [Transport(grid, i, model) for i in range(grid.d)]
         self.moving = [i for i, axis in enumerate(grid.axes) if not axis.is_empty]
-        self.death = Table(parts.death_rate or number(0), points, least=0)
+        self.death = Table(parts.death_rate or number(0), points, 0, fastest)
         self.switches = [(one, Table(one.rate, points, least=0)) for one in parts.switches]
         self.terms = UserTerms(grid, model) if model.terms else None
-        self._birth = Birth(grid, model, points)
+        self.birth = Birth(grid, model, points)
         self._compared = [x for x in parts.species if mean_of(x) in parts.division_rate.symbols()]
-        self._division = Table(parts.division_rate, points, least=0)
+        self._division = Table(parts.division_rate, points, 0, fastest)
 
     def masses(self, u: np.ndarray) -> np.ndarray:
         return u[: self.grid.size].reshape(self.grid.shape)
 
     def change(self, model: CellModel, u: np.ndarray, moved: Values | None = None) -> Change:
         grid, masses, values = self.grid, self.masses(u), self.sharing.values(model, u, moved)
-        field, outflows = self.at_points(model, values, masses), np.zeros(grid.d)
-        if self.terms:
-            field += self.terms.change(model, values, masses)
-        made = field.sum()
-        for axis in self.moving:
-            lines = grid.lines(masses, axis)
-            flow = self.transports[axis].change(values, lines.ravel())
-            field += grid.from_lines(flow.reshape(lines.shape), axis)
-            outflows[axis] = -flow.sum()
+        field, made, outflows = self.of_cells(model, values, masses)
         mass, *sums = grid.sum([masses.sum(), made, *outflows])
         growth_rate, outflows = sums[0] / mass, np.array(sums[1:]) / mass
         field -= (growth_rate - outflows.sum()) * masses
         scalars = self.medium_rates(values) + [growth_rate] * self.parts.counts
         return Change(np.concatenate([field.ravel(), scalars]), values, growth_rate, outflows)
+
+    def of_cells(
+        self, model: CellModel, values: Values, masses: np.ndarray
+    ) -> tuple[np.ndarray, float, np.ndarray]:
+        """The masses' rate of change; and this rank's part of the cells made, and of those lost."""
+        grid, field = self.grid, self.at_points(model, values, masses)
+        if self.terms:
+            field += self.terms.change(model, values, masses)
+        made, outflows = field.sum(), np.zeros(grid.d)
+        for axis in self.moving:
+            lines = grid.lines(masses, axis)
+            flow = self.transports[axis].change(values, lines.ravel())
+            field += grid.from_lines(flow.reshape(lines.shape), axis)
+            outflows[axis] = -flow.sum()
+        return field, made, outflows
 
     def arriving(self, u: np.ndarray, at: Change) -> np.ndarray:
         """For each species, whether no cell holds it, and yet some are making it."""
@@ -85,7 +86,7 @@ class BalanceAtRest:
         change = -self.death(values) * masses
         if self.parts.divides:
             mothers = self.division_rate(values) * masses
-            change += self._birth(model, values, mothers) - mothers
+            change += self.birth.operator(model, values)(mothers) - mothers
         for (source, target, _), rate in self.switches:
             leaving = (rate(values) * masses)[..., source]
             change[..., source] -= leaving
@@ -106,11 +107,11 @@ class BalanceAtRest:
             if (lift := least - values[mean_of(name)]) > 0:
                 lifted |= {name: self._points[name] + lift, mean_of(name): least}
         if lifted:
-            return Table(self.parts.division_rate, self._points | lifted, least=0)(values)
+            return Table(self.parts.division_rate, self._points | lifted, 0, self._fastest)(values)
         return self._division(values)
 
     @property
     def tables(self) -> list[Table]:
         """Those on this rank's slab."""
-        others = *self.sharing.averages.values(), *self._birth.tables
+        others = *self.sharing.averages.values(), *self.birth.tables
         return [self._division, self.death, *(table for _, table in self.switches), *others]

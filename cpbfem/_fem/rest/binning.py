@@ -1,21 +1,27 @@
-"""The joint histogram of some contents, from the masses on a grid at rest."""
+"""Histograms of the masses on a grid at rest."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..._measures import CONTENTS, Coordinates, Histogram, rebinning
 from ..measures import PARTS
 from .tensor_grid import TensorGrid
 
+MOST_PAIRED = 240  # bins along each of two axes whose product or ratio is binned
+
 
 class BinningAtRest:
-    """Collective. Its `edges` are in shares of the grid's ends."""
+    """Collective. The joint histogram of some axes, with `edges` in shares of the grid's ends."""
 
-    def __init__(self, grid: TensorGrid, axes: Sequence[int], most: int = 10**9) -> None:
-        """With at `most` so many bins on an axis."""
+    def __init__(
+        self, grid: TensorGrid, axes: Sequence[int], most: int = 10**9, parts: int = 0
+    ) -> None:
+        """With at `most` so many bins on an axis, and else `parts` for each element."""
+        parts = parts or PARTS[grid.d]
         self._grid, self._axes = grid, list(axes)
-        stride = -(-PARTS[grid.d] * max(len(grid.axes[i].widths) for i in axes) // most)
-        bins = {i: grid.axes[i].bins(PARTS[grid.d], stride) for i in axes}
+        stride = -(-parts * max(len(grid.axes[i].widths) for i in axes) // most)
+        bins = {i: grid.axes[i].bins(parts, stride) for i in axes}
         self.edges = [edges / edges[-1] for edges, _ in bins.values()]
         self._matrices = [
             bins[i][1] if i in bins else np.ones((1, axis.size)) for i, axis in enumerate(grid.axes)
@@ -23,6 +29,34 @@ class BinningAtRest:
 
     def __call__(self, masses: np.ndarray) -> np.ndarray:
         """As a matrix, whose rows are the bins of the first content."""
-        joint = self._grid.reduced(masses.sum(axis=-1, keepdims=True), self._matrices)
+        shape = self._grid.shape if masses.ndim == 1 else masses.shape
+        cells = masses.reshape(shape).sum(axis=-1, keepdims=True)
+        joint = self._grid.reduced(cells, self._matrices)
         ordered = np.moveaxis(joint, self._axes, range(len(self._axes)))
         return ordered.reshape(len(ordered), -1)
+
+
+class Histograms:
+    """Of the cells on one grid. Collective throughout."""
+
+    def __init__(self, grid: TensorGrid) -> None:
+        self._grid, self._binnings = grid, dict[tuple[int, ...], BinningAtRest]()
+
+    def joint(self, cells: np.ndarray, axes: Sequence[int], most: int = 10**9) -> Histogram:
+        """Along some of the grid's axes, with at most so many bins on each."""
+        if (key := (*axes, most)) not in self._binnings:
+            self._binnings[key] = BinningAtRest(self._grid, axes, most)
+        binning = self._binnings[key]
+        mass = binning(cells).reshape([len(edges) - 1 for edges in binning.edges])
+        ends = [self._grid.axes[axis].edges[-1] for axis in axes]
+        return Histogram(tuple(binning.edges), mass / mass.sum()).stretched(ends)
+
+    def marginal(
+        self, cells: np.ndarray, axis: int, wanted: Coordinates = CONTENTS, most: int = MOST_PAIRED
+    ) -> Histogram:
+        """Along an axis of the coordinates `wanted`. If both have ratios, they share the pivot."""
+        own = self._grid.coordinates
+        if power := (axis in own.ratios) - (axis in wanted.ratios):
+            pivot = (own if power > 0 else wanted).pivot
+            return rebinning.product(self.joint(cells, [pivot, axis], most), power)
+        return self.joint(cells, [axis])

@@ -1,5 +1,6 @@
 """Birth: from the mothers that divide to their daughters, by Kronecker products."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -8,11 +9,15 @@ import numpy as np
 from ..._model import CellModel
 from ..._model.division import Daughters
 from ..._model.evaluation import Values
-from ..physics.division import between_fractions
-from .tables import Table
+from ..._solvers.system import Action
+from ..physics.births import between_fractions
+from .rate_tables import Table
 from .tensor_grid import TensorGrid
 
 _DENSE = 130  # points on an axis, below which a dense product is the quicker
+
+
+type Move = tuple[int, int, np.ndarray]  # a mother's state, her daughter's, and the chance of that
 
 
 class Birth:
@@ -23,36 +28,37 @@ class Birth:
         ]
         self._spacing = between_fractions([axis.edges for axis in grid.axes])
         self._kinds: tuple[Any, Daughters] = None, ()  # of the daughters, at these parameters
-        self._products = lru_cache(2)(self._products_of)
+        self._products = lru_cache(6)(self._products_of)
 
     @property
     def tables(self) -> list[Table]:
         return [table for _, table in self._fates]
 
-    def __call__(self, model: CellModel, values: Values, mothers: np.ndarray) -> np.ndarray:
-        """Collective."""
+    def operator(self, model: CellModel, values: Values, transposed: bool = False) -> Action:
+        """Collective. From the mothers that divide to their daughters."""
         if self._kinds[0] is not model.parameters:
             self._kinds = model.parameters, model.daughters(self._spacing)
-        kinds, sides = self._kinds[1], self._by_state(values, mothers)
-        if len(sides) == len(kinds) == 2 and model.partition.fractions:  # the shares f and 1 − f
-            return sum(map(self._born, ((kind,) for kind in kinds), sides))
-        return self._born(kinds, sides[0] if len(sides) == 1 else (sides[0] + sides[1]) / 2)
+        kinds, fates = self._kinds[1], [(fate, chance(values)) for fate, chance in self._fates]
+        first = [(fate.mother, fate.first, chance) for fate, chance in fates]
+        second = [(fate.mother, fate.second, chance) for fate, chance in fates]
+        if fates and len(kinds) == 2 and model.partition.fractions:  # the shares f and 1 − f
+            broods = [(self._products(kinds[:1]), first), (self._products(kinds[1:]), second)]
+        else:
+            broods = [(self._products(kinds), [(a, b, p / 2) for a, b, p in first + second])]
 
-    def _by_state(self, values: Values, mothers: np.ndarray) -> list[np.ndarray]:
-        """The mothers by the state of their first daughter and of their second, or by their own."""
-        if not self._fates:
-            return [mothers]
-        first, second = np.zeros((2, *mothers.shape))
-        for fate, chance in self._fates:
-            some = (chance(values) * mothers)[..., fate.mother]
-            first[..., fate.first] += some
-            second[..., fate.second] += some
-        return [first, second]
+        def born(mothers: np.ndarray) -> Any:
+            return sum(self._scaled(terms, _passed_on(moves, mothers)) for terms, moves in broods)
 
-    def _born(self, kinds: Daughters, mothers: np.ndarray) -> Any:
-        if all(share == 1 for _, shares in kinds for share in shares):
-            return sum(count for count, _ in kinds) * mothers
-        return sum(self._grid.kronecker(matrices, mothers) for matrices in self._products(kinds))
+        def transpose(x: np.ndarray) -> Any:
+            return sum(
+                _passed_on(moves, self._scaled(_transposed(terms), x), backwards=True)
+                for terms, moves in broods
+            )
+
+        return transpose if transposed else born
+
+    def _scaled(self, products: list[list[Any]], cells: np.ndarray) -> Any:
+        return sum(self._grid.kronecker(matrices, cells) for matrices in products)
 
     def _products_of(self, kinds: Daughters) -> list[list[Any]]:
         """A matrix for each axis. Daughters that differ along the pivot alone share theirs."""
@@ -72,3 +78,20 @@ class Birth:
     def _quickest(self, matrix: Any) -> Any:
         is_small = matrix is not None and self._grid.d > 1 and matrix.shape[0] < _DENSE
         return matrix.toarray() if is_small else matrix
+
+
+def _passed_on(moves: Sequence[Move], cells: np.ndarray, backwards: bool = False) -> np.ndarray:
+    """From the mothers' states to their daughters'. Without `moves`, those are the same."""
+    if not moves:
+        return cells
+    result = np.zeros(cells.shape)
+    for mother, daughter, chance in moves:
+        source, target = (daughter, mother) if backwards else (mother, daughter)
+        result[..., target] += (
+            np.broadcast_to(chance, cells.shape)[..., mother] * cells[..., source]
+        )
+    return result
+
+
+def _transposed(products: list[list[Any]]) -> list[list[Any]]:
+    return [[None if matrix is None else matrix.T for matrix in one] for one in products]

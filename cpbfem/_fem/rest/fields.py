@@ -1,16 +1,17 @@
 """Between the masses on a grid at rest and a density as results keep it."""
 
+from dataclasses import replace
 from functools import cache
 from math import prod
 
 import numpy as np
 from mpi4py import MPI
 
-from ..._measures import Elements, Field
+from ..._measures import CONTENTS, Elements, Field
 from ..._measures.field import HeldElements
 from ..._model import CellModel
+from ..conversion import moments_on
 from ..element import BOXES, element, element_of
-from ..meshing.meshes import moments_on
 from ..space import grid_space
 from .axis import POINTS, WEIGHTS, Axis
 from .tensor_grid import TensorGrid
@@ -88,5 +89,6 @@ def _on_boxes(field: Field, comm: MPI.Intracomm, model: CellModel) -> Field:
     """Collective. From triangles."""
     d = len(model.species)
     nodes = field.nodes or (tuple(np.linspace(0, 1, _INTERVALS + 1) ** 2),) * d
-    space = grid_space(comm, nodes, model, field.coordinates, triangles=False)
-    return space.field(moments_on(space, field, np.ones(d)))
+    space = grid_space(comm, nodes, model, triangles=False)
+    moments = moments_on(space, replace(field, coordinates=CONTENTS), np.ones(d))
+    return replace(space.field(moments), coordinates=field.coordinates)

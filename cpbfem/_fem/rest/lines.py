@@ -1,7 +1,12 @@
-"""The weak form of transport, assembled on the lines of a grid along one axis."""
+"""The weak form of transport, on the lines of a grid along one axis.
+
+For the masses at the Gauss points, the form is the same in every element but for its width. It is
+linear in five speeds: those at the element's points, and those out through its two ends. So it is
+assembled once for each of these, on a reference mesh.
+"""
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import basix
 import basix.ufl
@@ -13,8 +18,8 @@ from scipy import sparse
 
 from .. import weak_form
 from ..forms import compile_form
-from ..mesh import create_mesh
-from .axis import Axis
+from ..mesh import grid_mesh
+from .axis import POINTS, WEIGHTS, Axis
 
 OFFSETS = np.arange(-5, 6)  # from a point to the others of its element and of the two beside it
 
@@ -30,31 +35,42 @@ def measures(mesh: Any) -> dict[str, ufl.Measure]:
     return {x: ufl.Measure(x, mesh, metadata={"quadrature_degree": 5}) for x in ("dx", "dS", "ds")}
 
 
-class _Forms(NamedTuple):
-    action: Any
-    matrix: Any
-    coefficients: tuple[Any, Any, Any]  # the density, and the speeds at points and at vertices
-
-
 @cache
-def _forms() -> _Forms:
-    mesh = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
-    space = ufl.FunctionSpace(mesh, collocated("interval"))
-    linear = ufl.FunctionSpace(mesh, basix.ufl.element("Lagrange", "interval", 1))
-    g, inside, on_facets = map(ufl.Coefficient, (space, space, linear))
-    known = {"g": g, "v": ufl.TestFunction(space), "n": ufl.FacetNormal(mesh), "nu": ufl.zero(1)}
-    s = weak_form.Symbols(**known, **measures(mesh), xi=ufl.SpatialCoordinate(mesh))
-    # The rates are known where each integral needs them, so none is interpolated.
+def _stencil() -> np.ndarray:
+    """[speed, point, target]: where an element's masses go, in it and in the two beside it."""
+    mesh = grid_mesh(MPI.COMM_SELF, [(0.0, 1.0, 2.0, 3.0)])
+    space, linear = (fem.functionspace(mesh, x) for x in (collocated("interval"), ("Lagrange", 1)))
+    inside, on_facets = fem.Function(space), fem.Function(linear)
+    compiled = compile_form(_transport(space, inside, on_facets), MPI.COMM_SELF)
+    form = fem.create_form(compiled, [space] * 2, mesh, {}, {x: x for x in (inside, on_facets)}, {})
+    points, vertices = (np.argsort(x.tabulate_dof_coordinates()[:, 0]) for x in (space, linear))
+    stencil = []
+    for speeds in np.diag([1, 1, 1, -1, 1]):
+        inside.x.array[points[3:6]], on_facets.x.array[vertices[1:3]] = speeds[:3], speeds[3:]
+        stencil.append((fem.assemble_matrix(form).to_dense()[points][:, points[3:6]] / WEIGHTS).T)
+    return np.array(stencil)
+
+
+def _transport(space: Any, inside: fem.Function, on_facets: fem.Function) -> ufl.Form:
+    """The rates are known where each integral needs them, so none is interpolated."""
+    mesh, g, v = space.mesh, ufl.TrialFunction(space), ufl.TestFunction(space)
+    known = {"xi": ufl.SpatialCoordinate(mesh), "n": ufl.FacetNormal(mesh), "nu": ufl.zero(1)}
+    s = weak_form.Symbols(g, v, **known, **measures(mesh))
     parts = (
         integral
         for a, is_cell in ((inside, True), (on_facets, False))
         for integral in weak_form.transport(s._replace(a=ufl.as_vector([a]))).integrals()
         if (integral.integral_type() == "cell") == is_cell
     )
-    action = ufl.Form(list(parts))
-    matrix = ufl.replace(action, {g: ufl.TrialFunction(space)})
-    vector, bilinear = (compile_form(form, MPI.COMM_SELF) for form in (action, matrix))
-    return _Forms(vector, bilinear, (g, inside, on_facets))
+    return ufl.Form(list(parts))
+
+
+@cache
+def _by_offset() -> np.ndarray:
+    """The stencil as [offset, point, speed], for the diagonals of a matrix."""
+    bands, (point, target) = np.zeros((len(OFFSETS), len(POINTS), 5)), np.indices((3, 9))
+    bands[point + 3 - target - OFFSETS[0], point] = np.moveaxis(_stencil(), 0, -1)
+    return bands
 
 
 class Lines:
@@ -64,72 +80,48 @@ class Lines:
     """
 
     def __init__(self, axis: Axis, count: int, states: int) -> None:
-        self._shape, self._states = (count, axis.size + len(axis.edges), states), states
-        self._points, self.size = axis.size, count * axis.size * states
-        if count:
-            self._build(axis, count, states)
-
-    def _build(self, axis: Axis, count: int, states: int) -> None:
-        vertices = np.arange(count * len(axis.edges) * states).reshape(count, -1, states)
-        cells = np.column_stack([vertices[:, :-1].ravel(), vertices[:, 1:].ravel()])
-        x = np.broadcast_to(axis.edges[:, None], vertices.shape).reshape(-1, 1)
-        mesh, forms = create_mesh(MPI.COMM_SELF, cells, np.array(x)), _forms()
-        space = fem.functionspace(mesh, collocated("interval"))
-        linear = fem.functionspace(mesh, ("Lagrange", 1))
-        self._g, self._inside, self._on_facets = own = list(
-            map(fem.Function, (space, space, linear))
-        )
-        given = dict(zip(forms.coefficients, own, strict=True))
-        self._action = fem.create_form(forms.action, [space], mesh, {}, given, {})
-        self._bilinear = fem.create_form(forms.matrix, [space, space], mesh, {}, given, {})
-
-        # For each of DOLFINx's degrees of freedom, its place in our arrays
-        original = mesh.topology.original_cell_index
-        element, state = np.divmod(original, states)
-        in_order = np.argsort(np.argsort(space.element.interpolation_points[:, 0]))
-        self._places = np.empty(self.size, int)
-        self._places[space.dofmap.list] = (3 * element[:, None] + in_order) * states + state[
-            :, None
-        ]
-        self._vertices = np.empty(vertices.size, int)
-        self._vertices[linear.dofmap.list] = np.array(mesh.geometry.input_global_indices)[
-            mesh.geometry.dofmaps[0]
-        ]
-        self._per_mass = 1 / axis.weights[self._places // states % axis.size]
-        self._csr: Any = None
+        self._axis, self._shape = axis, (count, len(axis.widths), len(POINTS), states)
+        self.size = count * axis.size * states
 
     def action(self, speeds: np.ndarray, masses: np.ndarray) -> np.ndarray:
         """The rate of change of the masses."""
-        self._load(speeds)
-        self._g.x.array[:] = masses[self._places] * self._per_mass
-        assembled, change = np.zeros((2, self.size))
-        fem.assemble_vector(assembled, self._action)
-        change[self._places] = assembled
-        return change
+        count, elements, points, states = self._shape
+        own = masses.reshape(self._shape).transpose(2, 0, 1, 3).reshape(points, -1)
+        fluxes = self._rates(speeds)[:, None] * own
+        moved = _stencil().reshape(-1, 9).T @ fluxes.reshape(5 * points, -1)
+        below, change, above = moved.reshape(3, points, count, elements, states)
+        change[:, :, :-1] += below[:, :, 1:]
+        change[:, :, 1:] += above[:, :, :-1]
+        return change.transpose(1, 2, 0, 3).ravel()
 
     def matrix(self, speeds: Any) -> sparse.dia_array:
         """The same as a banded matrix."""
-        self._load(speeds)
-        if self._csr is None:
-            self._find_pattern()
-        self._csr.data[:] = 0
-        fem.assemble_matrix(self._csr, self._bilinear)
-        bands = np.zeros((len(OFFSETS), self.size))
-        bands.ravel()[self._in_bands] = self._csr.data * self._per_mass[self._csr.indices]
-        return sparse.dia_array((bands, OFFSETS * self._states), (self.size, self.size))
+        count, elements, points, states = self._shape
+        bands = _by_offset() @ self._rates(speeds)
+        bands = bands.reshape(len(OFFSETS), points, count, elements, states)
+        for point in range(points):  # what leaves the last element arrives nowhere
+            bands[: point - points + 1 - OFFSETS[0], point, :, -1] = 0
+        data = bands.transpose(0, 2, 3, 1, 4).reshape(len(OFFSETS), self.size)
+        return sparse.dia_array((data, OFFSETS * states), (self.size, self.size))
 
-    def _find_pattern(self) -> None:
-        self._csr = fem.create_matrix(self._bilinear)
-        rows, columns = (
-            self._places.repeat(np.diff(self._csr.indptr)),
-            self._places[self._csr.indices],
+    def outflow(self, speeds: Any, masses: np.ndarray) -> np.ndarray:
+        """[line, state]: what passes the end of the axis."""
+        last = masses.reshape(self._shape)[:, -1].swapaxes(1, 2) @ _stencil()[-1, :, 6:].sum(axis=1)
+        return last * self._rates(speeds)[-1].reshape(self._shape[:2] + self._shape[3:])[:, -1]
+
+    def _rates(self, speeds: Any) -> np.ndarray:
+        """[speed, element of any line and state]: the five speeds, over the element's width."""
+        (count, elements, _, states), size = self._shape, self._axis.size
+        speeds = np.broadcast_to(speeds, (count, size + elements + 1, states))
+        rates = np.empty((5, count, elements, states))
+        rates[:3] = speeds[:, :size].reshape(self._shape).transpose(2, 0, 1, 3)
+        rates[3], rates[4] = (
+            -np.minimum(speeds[:, size:-1], 0),
+            np.maximum(speeds[:, size + 1 :], 0),
         )
-        self._in_bands = ((columns - rows) // self._states - OFFSETS[0]) * self.size + columns
-
-    def _load(self, speeds: Any) -> None:
-        inside, on_facets = np.split(np.broadcast_to(speeds, self._shape), [self._points], axis=1)
-        self._inside.x.array[:] = inside.ravel()[self._places]
-        self._on_facets.x.array[:] = on_facets.ravel()[self._vertices]
+        rates[3, :, 0] = 0  # no cell passes zero
+        rates /= self._axis.widths[:, None]
+        return rates.reshape(5, -1)
 
 
 def places(axis: Axis) -> np.ndarray:

@@ -8,17 +8,18 @@ import numpy as np
 
 from ..._measures import Coordinates, Histogram
 from ..._model import CellModel
+from ..measures import noticed
 from ..meshing import grids
-from ..meshing.bursts import jumpy_axes
+from ..meshing.burst_lines import jumpy_axes
+from ..meshing.mesh_limits import WIDEST_ON_PIVOT
 from ..meshing.sharpness import Sharp, sharp_places
-from ..meshing.tolerances import WIDEST_ON_PIVOT
 from .axis import Axis
 from .tensor_grid import TensorGrid
 
 _WIDEST = {1: 0.3, 2: 0.6, 3: 0.9}  # of an interval in the logarithm, by number of species
 _TAIL = 1e-6  # of the cells, counted by their contents too, that may lie beyond the grid
 _MARGIN = 2  # beyond that tail
-_NOTICED, _RAREST = 0.05, 1e-12  # the fraction that a rare state counts as, down to this one
+_RAREST = 1e-12  # the fraction down to which grids follow a state
 _DEEPEST = {1: 1e-6, 2: 1e-3, 3: 1e-2}  # of the mean: below it, contents are not told apart
 _HIGHEST = {1: 25, 2: 4, 3: 1.5}  # how many times finer a grid may be at a narrow peak
 _ON_RIDGES = 3  # times that, where the few intervals of a ratio leave room for it
@@ -41,9 +42,13 @@ def _widest(d: int, coordinates: Coordinates) -> np.ndarray:
     return widest
 
 
+def narrowed(lines: Sequence[np.ndarray], coordinates: Coordinates) -> list[np.ndarray]:
+    """With no interval that is too wide, from the mean upwards. The lines are in its units."""
+    return list(map(_split, lines, _widest(len(lines), coordinates)))
+
+
 def _split(line: np.ndarray, widest: float) -> np.ndarray:
-    """With no interval wider than that in the logarithm, from the mean upwards."""
-    counts = np.where(line[1:-1] > 1, np.ceil(np.diff(np.log(line[1:])) / widest), 1)
+    counts = np.where(line[1:-1] > 1, np.ceil(np.diff(np.log(line[1:])) / widest - 1e-9), 1)
     places = np.r_[0, counts.cumsum()]
     return np.r_[0, np.exp(np.interp(np.arange(places[-1] + 1), places, np.log(line[1:])))]
 
@@ -71,7 +76,7 @@ class Way(NamedTuple):
         highest = _HIGHEST[d] * (_ON_RIDGES if self.coordinates.ratios else 1)
         shape = self.coordinates, highest, bursts, list(map(Sharp, self.places, self.spacings))
         lines = grids.fitted(scaled, lengths, intervals, fineness, *shape).lines
-        lines = list(map(_split, lines, _widest(d, self.coordinates)))
+        lines = narrowed(lines, self.coordinates)
         known = zip(self.marginals, self.unit, lines, strict=True)
         return [Axis(unit * line) if marginal else Axis.empty() for marginal, unit, line in known]
 
@@ -131,8 +136,7 @@ class Survey(NamedTuple):
 
 def _importance(axis: Axis, marginal: np.ndarray, mean: float) -> np.ndarray:
     """Of each point, where a cell counts by its content too, and more if its state is rare."""
-    shares = marginal.sum(axis=0)
-    weights = np.where(shares > _RAREST, _NOTICED / shares.clip(_RAREST, _NOTICED), 1)
+    weights = noticed(marginal.sum(axis=0), _RAREST)
     return np.abs(marginal @ weights) * (1 + axis.points / max(mean, axis.edges[1]))
 
 

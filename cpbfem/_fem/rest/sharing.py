@@ -7,7 +7,7 @@ import numpy as np
 from ..._model import CellModel
 from ..._model.evaluation import Values
 from ..._model.expression import NUMBER, mean_of
-from .tables import Table
+from .rate_tables import Table
 from .tensor_grid import TensorGrid
 
 _LEAST = 1e-200  # that cells feel in the place of none, where slopes would be 0/0
@@ -20,13 +20,13 @@ class Sharing:
         parts = self._parts = model.definition.ramped
         self._grid, self._linear = grid, [*map(mean_of, parts.species), *parts.fractions]
         weights = 1, *(points[name] for name in parts.species + parts.states)
-        self._rows = np.array([np.broadcast_to(weight, grid.shape).ravel() for weight in weights])
+        self.rows = np.array([np.broadcast_to(weight, grid.shape).ravel() for weight in weights])
         averaged = (Table(expression, points) for expression in parts.averaged)
         self.averages = dict(zip(parts.averages, averaged, strict=True))
 
     def sums(self, u: np.ndarray) -> np.ndarray:
         """Collective. Of the cells, of each content and of each state."""
-        return self._grid.sum(self._rows @ u[: self._grid.size])
+        return self._grid.sum(self.rows @ u[: self._grid.size])
 
     def values(
         self, model: CellModel, u: np.ndarray, moved: Values | None = None
@@ -59,5 +59,5 @@ class Sharing:
             table = np.broadcast_to(self.averages[name](values), self._grid.shape)
             row[field] = table.ravel() - values[name]
         else:
-            row[field] = self._rows[1 + self._linear.index(name)] - values[name]
+            row[field] = self.rows[1 + self._linear.index(name)] - values[name]
         return row

@@ -125,7 +125,7 @@ class TensorGrid:
 
     def from_lines(self, lines: np.ndarray, axis: int) -> np.ndarray:
         if axis == 0 and self.comm.size > 1:
-            return self._slabbed(lines.swapaxes(0, 1), self.shape[1:])
+            return self._slabbed(lines.swapaxes(0, 1), (*self.shape[1:-1], lines.shape[-1]))
         others = self.shape[:axis] + self.shape[axis + 1 : -1]
         return lines.reshape(*others, *lines.shape[1:]).transpose(self._inverses[axis])
 

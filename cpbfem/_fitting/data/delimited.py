@@ -11,9 +11,9 @@ from itertools import islice
 from typing import Any
 
 from ..._errors import InputError
-from .layout import COMMENT, Row, Wanted, build, header_index
 from .limits import MAX_TITLE_LINES
 from .table import Table
+from .table_layout import COMMENT, Row, Wanted, build, header_index
 
 # Where several suit as well, the first is taken.
 _SEPARATORS = ("\t", ";", "|", ",", "  ", " ")

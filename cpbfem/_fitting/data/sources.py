@@ -15,9 +15,9 @@ from . import fcs, workbooks
 from .bin_ends import named_as_ends
 from .channels import meanings
 from .delimited import read_delimited
-from .layout import Wanted, as_titles
 from .limits import MAX_FCS_BYTES, MAX_TABLE_BYTES
 from .table import Table, as_cell
+from .table_layout import Wanted, as_titles
 from .titles import file_column, fold, matches
 
 _TABLE = FileKind("table", "CSV or Excel", MAX_TABLE_BYTES)

@@ -9,11 +9,11 @@ from xml.parsers.expat import ExpatError
 
 from ..._errors import InputError
 from ..._model import brief, place
-from .layout import COMMENT, Row, Wanted, build, header_index
 from .limits import MAX_SHEET_AREA, MAX_UNPACKED_BYTES
 from .numbers import UNCOMPUTED
 from .opendocument import Fill, fills_in
 from .table import Table
+from .table_layout import COMMENT, Row, Wanted, build, header_index
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CORNER = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')

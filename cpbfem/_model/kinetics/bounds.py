@@ -5,6 +5,7 @@ import numpy as np
 from .. import CellModel
 
 _POINTS = {1: 400, 2: 70, 3: 30}  # along each axis, by number of species
+_AT_ONCE = 30  # times the mean cell's pace: a division rate at which no cells remain
 
 
 def lattice(low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
@@ -23,6 +24,30 @@ def pace(model: CellModel, mean: np.ndarray) -> float:
     cell = mean[:, None]
     events = *model.division_rate(cell, mean), *model.death_rate(cell, mean)
     return max(*events, *np.abs(model.rates(cell, mean) / cell)[:, 0])
+
+
+def rate(model: CellModel, mean: np.ndarray, turnover: float = 0) -> float:
+    """The scale of rates: the mean cell's rate of division, or the `turnover` if that is higher.
+
+    Without a partition division moves no cell, so a slower network sets the scale.
+    """
+    cell = mean[:, None]
+    found = max(*model.division_rate(cell, mean), *model.death_rate(cell, mean), turnover)
+    found = max(found, renewal(model, mean))
+    if model.species and not model.definition.dilutes:
+        slopes = model.drift_derivatives(cell, mean)[..., 0].diagonal()
+        found = min(found, np.abs(slopes / mean).max() or found)
+    return float(found) if 0 < found < np.inf else 1.0
+
+
+@np.errstate(all="ignore")
+def undivided(model: CellModel, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """For a guess: 1 at most contents, and 0 where a sharp size control leaves no cells.
+
+    A few of those would decide the growth rate.
+    """
+    division = model.ramped(0.1).division_rate(x, mean)
+    return 1 / (1 + np.nan_to_num(division / (_AT_ONCE * pace(model, mean)), posinf=1e100) ** 2)
 
 
 def relaxation_rates(model: CellModel, mean: np.ndarray) -> np.ndarray:
@@ -62,9 +87,9 @@ def reach(model: CellModel, mean: np.ndarray) -> np.ndarray:
     return high
 
 
-def floor(model: CellModel, mean: np.ndarray) -> np.ndarray:
+def floor(model: CellModel, mean: np.ndarray, highest: np.ndarray) -> np.ndarray:
     """The content of each species below which any cell makes it thrice as fast as it dilutes."""
-    x = lattice(1e-5 * mean, reach(model, mean), _POINTS[len(mean)])
+    x = lattice(1e-5 * mean, highest, _POINTS[len(mean)])
     slow = _rates(model, x, mean).min(axis=0) <= 3 * _dilution(model, x, mean)
     return np.where(slow, x, mean[:, None]).min(axis=1)
 

@@ -133,6 +133,39 @@ def check_selection(model: CellModel) -> str:
     )
 
 
+@np.errstate(all="ignore")
+def is_scale_free(model: CellModel) -> bool:
+    """Whether any multiple of a steady state's contents would be steady too."""
+    parts, x = model.definition, anywhere(model)
+    if (
+        parts.bursts
+        or parts.is_culture
+        or model.terms
+        or not (parts.is_power_law and model.species)
+    ):
+        return False
+    return all(
+        np.allclose(one.rates(2 * x, 2 * x), 2 * one.rates(x, x), atol=0)
+        for one in model.each_state()
+    )
+
+
+@np.errstate(all="ignore")
+def are_extinct(model: CellModel, lost: np.ndarray) -> np.ndarray:
+    """Which of the species that no cell holds can never return: cells need them to make them.
+
+    So it is too if division compares their contents with their mean, since that is then 0/0.
+    """
+    if model.terms or not lost.any():
+        return np.zeros(len(lost), dtype=bool)
+    x = anywhere(model)
+    cells = in_any_surroundings(model, x.shape[1])
+    is_made = np.nan_to_num(cells.rates(x * ~lost[:, None], x)).any(axis=1)
+    if model.definition.is_power_law:
+        is_made &= [model.value(f"m.{name}") == 0 for name in model.species]
+    return lost & ~is_made
+
+
 def check_number(growth: float) -> None:
     """Of a culture that is followed in time to its steady state, by the change of ln N so far."""
     if growth > _RUNAWAY:
@@ -152,16 +185,20 @@ def in_step(model: CellModel) -> str:
         return ""
     halved = parts.is_split & np.equal(shares, 0.5)
     halved[[burst.axis for burst in parts.bursts]] = False
-    if not halved.any():
-        return ""
-    x, mean = anywhere(model), np.full(len(halved), _ANY_LEVEL)
-    placed = replace(model, surroundings=dict.fromkeys(parts.shared, _ANY_LEVEL))
-    growth_rates = np.hstack([one.drifts(x, mean) / x for one in placed.each_state()])
-    for name, growth in compress(zip(model.species, growth_rates, strict=True), halved):
-        if growth[0] > 0 and np.allclose(growth, growth[0], rtol=1e-9, atol=0):
+    if halved.any():
+        for name in compress(model.species, halved & grow_in_proportion(model)):
             return (
                 f"As {name} grows in proportion to itself and is halved exactly, cells that divide "
                 "in step do so for ever, and a culture cycles about its steady state. Real cells "
                 'divide less evenly: move f away from 0.5, or choose the partition "beta".'
             )
     return ""
+
+
+@np.errstate(all="ignore")
+def grow_in_proportion(model: CellModel) -> np.ndarray:
+    """For each species, whether it grows at the same relative rate in every cell."""
+    x, mean = anywhere(model), np.full(len(model.species), _ANY_LEVEL)
+    placed = replace(model, surroundings=dict.fromkeys(model.definition.shared, _ANY_LEVEL))
+    rates = np.hstack([one.drifts(x, mean) / x for one in placed.each_state()])
+    return (rates[:, 0] > 0) & np.isclose(rates, rates[:, :1], rtol=1e-9, atol=0).all(axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 from ..._errors import InputError
 from .. import CellModel, Expression, number
 from ..states import only_in
-from ..surroundings import split
+from ..surroundings import logarithms, split
 from .bounds import lattice
 from .sampling import anywhere, in_any_surroundings
 
@@ -120,7 +120,7 @@ def below_zero(model: CellModel, mean: np.ndarray, negative: np.ndarray) -> str:
 
 def negative_medium(model: CellModel, coordinates: np.ndarray) -> str:
     """The same for the medium of a solution, whose model this is."""
-    log_mean, medium, _ = split(model, coordinates)
+    log_mean, medium, _ = split(model, logarithms(model, coordinates))
     negative = np.r_[np.zeros(len(log_mean), bool), medium < -_OVERSHOOT]
     return below_zero(model, np.exp(log_mean), negative)
 

@@ -8,7 +8,14 @@ A jump in a rate is a narrow ramp, so that cells can rest on a threshold.
 import numpy as np
 
 from .. import CellModel, number
-from ..surroundings import split, surrounded
+from ..surroundings import (
+    ABSENT,
+    levels_of,
+    logarithms,
+    split,
+    surrounded,
+    zero_scales_of,
+)
 from . import medium
 
 LOG_RANGE = 30.0  # steady states are sought from e^-30 to e^30
@@ -17,6 +24,48 @@ LOG_RANGE = 30.0  # steady states are sought from e^-30 to e^30
 @np.errstate(all="ignore")  # far from a state, rates may overflow or be 0/0
 def rates(model: CellModel, coordinates: np.ndarray, growth: float = 1) -> np.ndarray:
     """At coordinates of shape (levels, n), with the division rate multiplied by `growth`."""
+    speeds = _of_logarithms(model, coordinates, growth)
+    if not model.zero_scales:
+        return speeds
+    shares, below, _ = _near_zero(model, coordinates)
+    if not below.any():
+        return shares * speeds
+    slopes = _by_levels(model, coordinates, growth, speeds, shares)
+    return shares * speeds + np.einsum("nij,jn->in", slopes, below)
+
+
+@np.errstate(all="ignore")
+def derivatives(model: CellModel, coordinates: np.ndarray, growth: float = 1) -> np.ndarray:
+    """The Jacobians (n, levels, levels) of those rates."""
+    if not model.zero_scales:
+        return _by_logarithms(model, coordinates, growth)
+    speeds = _of_logarithms(model, coordinates, growth)
+    shares, _, bends = _near_zero(model, coordinates)
+    bent = (shares * speeds * bends).T[:, None] * np.eye(len(coordinates))
+    return _by_levels(model, coordinates, growth, speeds, shares) - bent
+
+
+def _near_zero(model: CellModel, coordinates: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Over the slope of each level by its coordinate: what is felt, what it lacks of that, itself.
+
+    Below the trace that cells feel, the equations go on as straight lines.
+    """
+    scales, levels = zero_scales_of(model, coordinates), levels_of(model, coordinates)
+    felt, slopes = np.exp(logarithms(model, coordinates)), np.hypot(levels, scales)
+    shares, bends = np.where(scales > 0, felt / slopes, 1), np.where(scales > 0, levels / slopes, 0)
+    return shares, np.where(scales > 0, np.minimum(bends - shares, 0), 0), bends
+
+
+def _by_levels(
+    model: CellModel, coordinates: np.ndarray, growth: float, speeds: np.ndarray, shares: np.ndarray
+) -> np.ndarray:
+    """The Jacobians of the levels' own rates, with each level in units of its slope."""
+    own = (speeds * (zero_scales_of(model, speeds) > 0)).T[:, None] * np.eye(len(speeds))
+    jacobians = _by_logarithms(model, coordinates, growth) + own
+    return shares.T[:, :, None] * jacobians / shares.T[:, None]
+
+
+def _of_logarithms(model: CellModel, coordinates: np.ndarray, growth: float) -> np.ndarray:
     model, x, outside = _cells_at(model, coordinates)
     parts, division = model.definition, growth * model.division_rate(x, x)
     rows = [model.rates(x, x) / x - np.outer(parts.dilution, division)]
@@ -27,9 +76,7 @@ def rates(model: CellModel, coordinates: np.ndarray, growth: float = 1) -> np.nd
     return np.concatenate(rows)
 
 
-@np.errstate(all="ignore")
-def derivatives(model: CellModel, coordinates: np.ndarray, growth: float = 1) -> np.ndarray:
-    """The Jacobians (n, levels, levels) of those rates."""
+def _by_logarithms(model: CellModel, coordinates: np.ndarray, growth: float) -> np.ndarray:
     model, x, outside = _cells_at(model, coordinates)
     parts, d = model.definition, len(x)
     made, division = model.rate_derivatives(x, x), model.division_derivatives(x, x)
@@ -59,7 +106,7 @@ def growth_rates(model: CellModel, coordinates: np.ndarray) -> np.ndarray:
 @np.errstate(all="ignore")
 def fastest_mixtures(model: CellModel, coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The fractions (states, n) that grow fastest if all else stays, and their growth rates."""
-    model, x = surrounded(model.ramped(), coordinates), np.exp(split(model, coordinates)[0])
+    model, x = surrounded(model.ramped(), coordinates), _cells_at(model, coordinates)[1]
     flows = np.array([model.tabulated(row, x, x) for row in model.definition.flows])
     values, modes = np.linalg.eig(np.nan_to_num(np.moveaxis(flows, -1, 0), posinf=0, neginf=0))
     columns, fastest = np.arange(len(values)), values.real.argmax(axis=1)
@@ -67,17 +114,27 @@ def fastest_mixtures(model: CellModel, coordinates: np.ndarray) -> tuple[np.ndar
     return fractions / fractions.sum(axis=0), values.real[columns, fastest]
 
 
-def are_outgrown(model: CellModel, coordinates: np.ndarray) -> np.ndarray:
-    """Of steady states: whether another mixture of the states would take over."""
+def are_invadable(model: CellModel, coordinates: np.ndarray, growth: float = 1) -> np.ndarray:
+    """Of steady states: whether a trace of what they lack would grow.
+
+    That may be a species, the cells themselves, or another mixture of the cells' states.
+    """
     plain, x, _ = _cells_at(model, coordinates)
     events = plain.division_rate(x, x) + plain.death_rate(x, x)
-    advantage = fastest_mixtures(model, coordinates)[1] - growth_rates(model, coordinates)
-    return (advantage > 1e-6 * events) & (events > 0)
+    lacking = np.abs(levels_of(model, coordinates)) < ABSENT * zero_scales_of(model, coordinates)
+    advantage = np.full(coordinates.shape[1], -np.inf)
+    if lacking.any():
+        among = np.nan_to_num(derivatives(model, coordinates, growth)) * lacking.T[:, None]
+        advantage = np.linalg.eigvals(among * lacking.T[:, :, None]).real.max(axis=1)
+    if model.definition.states:
+        others = fastest_mixtures(model, coordinates)[1] - growth_rates(model, coordinates)
+        advantage = np.maximum(advantage, np.where(events > 0, others, 0))
+    return advantage > 1e-6 * events
 
 
 def _cells_at(
     model: CellModel, coordinates: np.ndarray
 ) -> tuple[CellModel, np.ndarray, np.ndarray]:
     """The model that they follow, their contents, and the coordinates of what is `outside`."""
-    logs, outside, _ = split(model, coordinates)
+    logs, outside, _ = split(model, logarithms(model, coordinates))
     return surrounded(model.of_identical_cells().ramped(), coordinates), np.exp(logs), outside

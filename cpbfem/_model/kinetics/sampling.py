@@ -33,3 +33,22 @@ def sampled(model: CellModel, rate: Expression) -> np.ndarray:
     model = in_any_surroundings(model, 2000, decades=30)
     x = x[:, np.random.default_rng(1).integers(x.shape[1], size=2000)]
     return model.tabulated([rate], x, x)[0]
+
+
+@np.errstate(all="ignore")
+def along_parameter(model: CellModel, name: str, values: np.ndarray) -> np.ndarray:
+    """How far the rates have changed up to each value, in shares of their spans over all."""
+    parts, count = model.definition, 24
+    usual = [100 * model.zero_scales.get(x, 0.01) for x in parts.species]
+    factors = 10 ** np.random.default_rng(0).uniform(-1, 3, (len(usual), count, 1))
+    x = np.reshape(usual, (-1, 1, 1)) * factors * np.ones(len(values))
+    shared = {x: 10 * model.scales.get(x, 0.1) for x in parts.shared}
+    model = replace(model.varying(name, values), surroundings=shared)
+    if parts.states:
+        model = model.in_states(np.c_[np.arange(count) % len(parts.states)])
+    used = [one for one in parts.expressions if name in one.symbols()]
+    rates = np.nan_to_num(model.tabulated(used, x, x), posinf=0, neginf=0).reshape(-1, len(values))
+    spans = np.ptp(rates, axis=1, keepdims=True)
+    is_felt = spans > 1e-6 * np.abs(rates).max(axis=1, keepdims=True)
+    changes = np.where(is_felt, np.abs(np.diff(rates)) / spans, 0)
+    return np.r_[0, changes.max(axis=0, initial=0).cumsum()]

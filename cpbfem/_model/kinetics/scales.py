@@ -1,4 +1,4 @@
-"""The sizes of a culture's medium, number and averages, going by its identical cells.
+"""The sizes of a population's levels and averages, going by its identical cells.
 
 They set the coordinates in which solvers work, and so how closely a level near zero is followed.
 """
@@ -10,40 +10,45 @@ from itertools import product, takewhile
 import numpy as np
 
 from ..._log import tolerated
-from ..._parallel import on_root
 from .. import CellModel
-from ..surroundings import UNSCALED, at_levels, coordinates_of, split, with_number
+from ..surroundings import UNSCALED, at_levels, coordinates_of, split
 from . import roots
 from .bounds import lattice, pace
 from .course import Stretch, course
 from .identical import growth_rates
 
 _DECADES = 10.0 ** np.arange(-12, 25)
-_TRACE = "a trace of cells"  # among the scales, as no variable can have this name
-_TRACES = 10.0 ** -np.arange(7, 38, 2)  # of the usual number
-_UNFELT = 1e-5  # the relative change that a trace may make
-_VANISHED = 1e-9  # of a mean that falls with the number, beyond which it is not followed
-_RARE = 1e-4  # of the cells
+_BELOW_MEANS = 0.01  # of the least mean of identical cells: its zero scale
+_SPURIOUS = 1e-7  # of the largest: exactly where a level vanishes, any that is tiny is a root
+_UNFELT = 0.1  # the relative change that cells may make at the number's zero scale
+_MOST_ABOVE_FELT = 1e3  # the medium's scale, over the least level that cells respond to
 _DEEPEST_IN_TIME = 1e-4  # of its peak, down to which the medium is followed in its logarithm
 
 
-def of_steady_states(models: Sequence[CellModel]) -> dict[str, float]:
+def of_steady_states(models: Sequence[CellModel]) -> tuple[dict[str, float], dict[str, float]]:
+    """The `scales` and the `zero_scales`."""
     found = [(model, levels) for model in models for levels in roots.steady_means(model)]
     found = found or [(model, crowded(model)) for model in models]
-    if models[0].definition.counts:  # exactly at a washout, any number that is tiny is a root
+    if models[0].definition.counts:
         most = max(levels[-1] for _, levels in found)
-        found = [(model, levels) for model, levels in found if levels[-1] > 1e-10 * most]
-    _, medium, number = split(models[0], np.transpose([levels for _, levels in found]))
-    scales = {}
-    if number.size:
-        scales["number"] = _rounded(np.median(number))
-        scales[_TRACE] = min(_unfelt(model, scales["number"] * _TRACES) for model in models)
+        found = [(model, levels) for model, levels in found if levels[-1] > _SPURIOUS * most]
+    means, medium, number = split(models[0], np.transpose([levels for _, levels in found]))
+    scales = {"number": _rounded(np.median(number))} if number.size else {}
     for name, values in zip(models[0].definition.medium, medium, strict=False):
         present = values[values > UNSCALED**1.5]
-        usual = np.median(present) if present.size else _least_felt(*found[0], name)
-        # Contents are followed in their logarithms, and so must be what they vanish with.
-        scales[name] = _rounded(usual * (UNSCALED if _is_needed(*found[0], name) else 0.1))
-    return scales | _of_averages(found)
+        felt = _least_felt(*found[0], name)
+        usual = min(np.median(present), _MOST_ABOVE_FELT * felt) if present.size else felt
+        scales[name] = _rounded(usual / 10)
+    scales |= _of_averages(found)
+    real = means > _SPURIOUS * means.max(axis=1, keepdims=True)
+    least = _BELOW_MEANS * means.min(axis=1, where=real, initial=np.inf)
+    zeros = dict(zip(models[0].species, map(_rounded, least), strict=True))
+    if number.size:
+        scaled = (
+            replace(model, scales=scales, zero_scales=zeros) for model in {models[0], models[-1]}
+        )
+        zeros = zeros | {"number": min(map(_unfelt, scaled))}
+    return scales, zeros
 
 
 def of_course(comm: object, stretches: Sequence[Stretch], start: np.ndarray) -> dict[str, float]:
@@ -61,47 +66,18 @@ def of_course(comm: object, stretches: Sequence[Stretch], start: np.ndarray) -> 
     return scales | _of_averages([(model, levels) for levels in (start, *ends)])
 
 
-def washed_out(comm: object, model: CellModel, *others: CellModel) -> CellModel:
-    """Collective. The culture with too few cells to act on each other, whose number is no unknown.
-
-    Its scales suit the `others` too, which differ in their parameters.
-    """
-    sparse = [with_number(one, trace(model)) for one in (model, *others)]
-    scales, rare = on_root(comm, lambda: (of_steady_states(sparse), _rare_bursts(sparse)))
-    parts = sparse[0].definition
-    # What only a crowd induces is then all but absent, and is taken to be made steadily.
-    drifts = tuple(parts.rates[i] if i in rare else drift for i, drift in enumerate(parts.drifts))
-    parts = replace(
-        parts, drifts=drifts, bursts=tuple(b for b in parts.bursts if b.axis not in rare)
-    )
-    return replace(sparse[0], definition=parts, scales=model.scales | scales)
-
-
-def _rare_bursts(models: Sequence[CellModel]) -> set[int]:
-    """The species of which hardly any cell holds a burst."""
-    if not (axes := [burst.axis for burst in models[0].definition.bursts]):
-        return set()
-    shares = [x[axes] / one.burst_sizes() for one in models for x in roots.steady_means(one)]
-    return {axis for axis, *own in zip(axes, *shares, strict=True) if max(own, default=1) < _RARE}
-
-
-def trace(model: CellModel) -> float:
-    """So few cells that they do not act on each other."""
-    return model.scales[_TRACE]
-
-
-def _unfelt(model: CellModel, numbers: np.ndarray) -> float:
-    """Of falling numbers, the first below which growth stays, and each mean stays or is a power."""
+def _unfelt(model: CellModel) -> float:
+    """A number of cells so small that they hardly act on each other, or on the medium."""
+    numbers = model.scales["number"] * 10.0 ** -np.arange(1, 22)
     found = list(takewhile(lambda some: len(some.means), roots.at_numbers(model, numbers)))
-    if len(found) < 2:
+    if not found:
         return float(numbers[0])
     levels = np.array([[*some.means[0], n] for some, n in zip(found, numbers, strict=False)])
-    means = np.log(levels[:, : len(model.species)])
-    levels = levels[kept := (means - means[0]).min(axis=1, initial=0) > np.log(_VANISHED)]
-    growth = growth_rates(model, coordinates_of(model, levels.T))
+    coordinates = coordinates_of(model, levels.T)
+    growth = growth_rates(model, coordinates)
     felt = np.abs(growth - growth[-1]) > _UNFELT * pace(*at_levels(model, levels[-1]))
-    bends = np.diff(means[kept], 2, axis=0)
-    felt[:-2] |= (np.abs(bends) > _UNFELT).any(axis=1)
+    means = coordinates[: len(model.species)]
+    felt |= (np.abs(means - means[:, -1:]) > 3 * _UNFELT).any(axis=0)
     return float(levels[np.flatnonzero(felt).max(initial=-1) + 1, -1])
 
 
@@ -123,16 +99,6 @@ def crowded(model: CellModel) -> np.ndarray:
 def _ones(model: CellModel) -> np.ndarray:
     parts = model.definition
     return np.array([1 / len(parts.states) if x in parts.states else 1.0 for x in parts.levels])
-
-
-@np.errstate(all="ignore")
-def _is_needed(model: CellModel, levels: np.ndarray, name: str) -> bool:
-    """Whether some species is made only while this variable is there."""
-    model, mean = at_levels(model, levels)
-    without = replace(model, surroundings=model.surroundings | {name: 0.0})
-    lacking = mean[:, None] * (1 - np.eye(len(mean)))
-    made, left = (one.rates(lacking, mean).diagonal() for one in (model, without))
-    return bool(((made > 0) & (left == 0)).any())
 
 
 @np.errstate(all="ignore")

@@ -4,6 +4,7 @@ A species that starts at zero gets a trace instead, too little to move identical
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,10 +113,11 @@ def _check_division(model: CellModel, late: np.ndarray) -> None:
 
 def approached(comm: Any, model: CellModel, start: np.ndarray) -> np.ndarray:
     """Collective. Where identical cells get to in a while, as a guess for a steady state."""
-    *_, (_, x) = course(comm, [(0, 20, lambda _: model)], start, _TOLERANCE)
-    if ((contents := x[: len(model.species)]) <= NEGLIGIBLE).any():
+    plain = replace(model, zero_scales={})
+    *_, (_, x) = course(comm, [(0, 20, lambda _: plain)], start, _TOLERANCE)
+    if ((contents := at_levels(model, x)[1]) <= NEGLIGIBLE).any():
         raise InputError(
             f"From this start {model.species[contents.argmin()]} stays at zero or dies out, and "
-            "steady states that lack a species are not listed. Start above zero, or use `simulate`."
+            "a --domain is a multiple of its mean. Start above zero, or drop the domain."
         )
-    return x
+    return np.r_[contents, x[len(contents) :]]

@@ -21,9 +21,9 @@ from matplotlib.typing import ColorType
 
 from ..._errors import InputError
 from ..._measures import checks
-from ..choice import shown
 from ..quantities import Quantity, answer, quantity
 from ..run import Run, species_index
+from ..shown_species import shown
 
 if TYPE_CHECKING:
     from ..state import State

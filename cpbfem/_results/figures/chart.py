@@ -74,7 +74,7 @@ def _layer(ax: Axes, chart: Map, axes: Sequence[Quantity], label: str | None, **
 def _shade(
     ax: Axes, chart: Map, axes: Sequence[Quantity], label: str | None, color: Any, zorder: float
 ) -> None:
-    verdicts = regions(chart)
+    kinds = regions(chart)
     ranges = zip((chart.range, chart.across_range), axes, strict=True)
     x, y = (np.linspace(low, high, PIXELS) / axis.size for (low, high), axis in ranges)
     hatched = {"facecolor": "none", "edgecolor": to_rgba(color, 0.6)}
@@ -84,7 +84,7 @@ def _shade(
         Region.UNKNOWN: ("not determined", hatched | {"hatch": ".."}),
     }
     for region, (meaning, fill) in fills.items():
-        inside = verdicts == region
+        inside = kinds == region
         if inside.mean() > (_SPECK if region is Region.UNKNOWN else 0):
             paint: dict[str, Any] = {"colors": [fill["facecolor"]], "hatches": [fill.get("hatch")]}
             area = ax.contourf(x, y, 1.0 * inside, [0.5, 1.5], zorder=zorder, **paint)

@@ -13,10 +13,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.contour import ContourSet
 from PIL import Image
 
-from ..choice import shown
 from ..run import Run
+from ..shown_species import shown
 from . import canvas
-from .windows import Window, density_label, draw_joint, draw_marginal, window
+from .axis_ranges import Window, density_label, draw_joint, draw_marginal, window
 
 if TYPE_CHECKING:
     from ..state import State

@@ -13,9 +13,9 @@ from ..._errors import InputError
 from ..quantities import answer
 from ..run import Run
 from . import canvas
+from .axis_ranges import Window, density_label, draw_joint, draw_marginal, window
 from .corner import Corner
 from .diagram import LINES
-from .windows import Window, density_label, draw_joint, draw_marginal, window
 
 if TYPE_CHECKING:
     from ..results import States

@@ -12,7 +12,7 @@ from matplotlib.typing import ColorType
 
 from ..quantities import Quantity
 from ..stretches import Stretch, stretches
-from . import canvas, heat_map, measures
+from . import canvas, diagram_rows, heat_map
 
 if TYPE_CHECKING:
     from ..results import Diagram
@@ -45,7 +45,7 @@ def plot(
     threshold: float | None = None,
 ) -> Figure:
     run = diagram.run
-    measures.check(diagram, measure, threshold)
+    diagram_rows.check(diagram, measure, threshold)
     if measure == "distribution":
         return heat_map.of_diagram(diagram, ax, species, log)
     if measure == "relaxation_time":  # which all species share
@@ -65,7 +65,7 @@ def plot(
         if canvas.spans_decades(diagram.range):
             panel.set_xscale("log")
         axis = canvas.parameter_axis(panel, "x", run, diagram.parameter, diagram.range)
-        shown, values = measures.shown(diagram, measure, name, threshold), list[float]()
+        shown, values = diagram_rows.shown(diagram, measure, name, threshold), list[float]()
         panel.set_ylabel(canvas.literal(shown.label))
         for layer, style in layers:
             values += _branches(panel, _lines(layer, measure, name, shown), axis, style)
@@ -79,7 +79,9 @@ def plot(
     return canvas.finish(first, title, complete=diagram.complete)
 
 
-def _lines(diagram: Diagram, measure: str, species: str, shown: measures.Shown) -> list[Stretch]:
+def _lines(
+    diagram: Diagram, measure: str, species: str, shown: diagram_rows.Shown
+) -> list[Stretch]:
     """Rows of the parameter and what is shown. Only the levels are known between the points."""
     if measure == "mean":
         columns = [0, *(1 + list(state.levels).index(species) for state in diagram.points[:1])]
@@ -116,7 +118,7 @@ def _times(ax: Axes, diagram: Diagram, axis: Quantity, color: ColorType) -> None
 
 
 def _landmarks(
-    ax: Axes, diagram: Diagram, axis: Quantity, shown: measures.Shown, style: dict[str, Any]
+    ax: Axes, diagram: Diagram, axis: Quantity, shown: diagram_rows.Shown, style: dict[str, Any]
 ) -> None:
     above = {"color": style["color"], "zorder": style.get("zorder", 2) + 0.2}
     for kind, states in diagram.special().items():

@@ -15,7 +15,7 @@ from ..quantities import in_time
 from ..run import Run
 from ..stretches import path
 from . import canvas
-from .windows import Window, density_label, window
+from .axis_ranges import Window, density_label, window
 
 if TYPE_CHECKING:
     from ..results import Diagram, Trajectory

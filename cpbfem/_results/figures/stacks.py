@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from ..._errors import InputError
 from ..quantities import in_time
 from . import canvas
-from .windows import density_label, window
+from .axis_ranges import density_label, window
 
 if TYPE_CHECKING:
     from ..state import State

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._results.results import Diagram
 from ..._results.state import State
-from .runs import ANSWERS, BELOW_ONE, FAMILIES, IPTGS, THREE_STATES, Key, key
+from .computations import ANSWERS, BELOW_ONE, FAMILIES, IPTGS, THREE_STATES, Key, key
 
 Results = Mapping[Key, Any]
 SYMBOLS = {"f": "f", "m": "m", "beta": "β"}
@@ -19,9 +19,9 @@ SYMBOLS = {"f": "f", "m": "m", "beta": "β"}
 def claims(results: Results) -> list[dict[str, str]]:
     """A row for each claim whose runs are all there."""
     rows = []
-    for claim, verdict in _CLAIMS.items():
+    for claim, check in _CLAIMS.items():
         with suppress(KeyError):
-            rows.append({"claim": claim} | {answer: verdict(results, answer) for answer in ANSWERS})
+            rows.append({"claim": claim} | {answer: check(results, answer) for answer in ANSWERS})
     return rows
 
 

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from ..._results.figures.canvas import GREY, PALETTE, ResultFigure, tidy
 from ..._results.state import State
-from . import runs
+from . import computations
 from .claims import SYMBOLS, Results, edge, micromolar
-from .runs import key
+from .computations import key
 
 Drawing = tuple[Figure, pandas.DataFrame]
 _TITLES = {
@@ -51,7 +51,9 @@ def _densities(states: dict[str, State]) -> pandas.DataFrame:
 def _homogeneous(results: Results) -> Drawing:
     figure = ResultFigure(7.4, 3.8)
     axes = [tidy(ax) for ax in figure.subplots(1, 2)]
-    diagrams = {f"β = {b}": results[key("diagram", "homogeneous", beta=b)] for b in runs.BETAS}
+    diagrams = {
+        f"β = {b}": results[key("diagram", "homogeneous", beta=b)] for b in computations.BETAS
+    }
     for label, diagram in diagrams.items():
         diagram.plot(axes, label=label)
     figure.suptitle("Fig. 2: a homogeneous population", fontsize="medium")
@@ -60,10 +62,12 @@ def _homogeneous(results: Results) -> Drawing:
 
 def _snapshots(results: Results) -> Drawing:
     answers = "published", "untruncated"
-    figure, axes = _panels(2, len(runs.TIMES), "Fig. 3: the density at 165 µM, f = 0.5, m = 2", 2.9)
+    figure, axes = _panels(
+        2, len(computations.TIMES), "Fig. 3: the density at 165 µM, f = 0.5, m = 2", 2.9
+    )
     states = {}
     for row, answer in zip(axes, answers, strict=True):
-        trajectory = results[key("time", answer, iptg=runs.IPTGS[-1], m=2)]
+        trajectory = results[key("time", answer, iptg=computations.IPTGS[-1], m=2)]
         for ax, state in zip(row, trajectory.states, strict=True):
             state.plot(ax, log=False)
             ax.set_title(f"t = {state.time:g}, {_TITLES[answer]}", fontsize="small")
@@ -73,10 +77,10 @@ def _snapshots(results: Results) -> Drawing:
 
 def _steady_densities(results: Results) -> Drawing:
     title = "Fig. 4: steady densities, m = 2, λ = 5 (the paper does not list its values of IPTG)"
-    figure, axes = _panels(len(runs.IPTGS), len(runs.FRACTIONS), title, 3.2)
+    figure, axes = _panels(len(computations.IPTGS), len(computations.FRACTIONS), title, 3.2)
     states = {}
-    for row, iptg in zip(axes, runs.IPTGS, strict=True):
-        for ax, f in zip(row, runs.FRACTIONS, strict=True):
+    for row, iptg in zip(axes, computations.IPTGS, strict=True):
+        for ax, f in zip(row, computations.FRACTIONS, strict=True):
             state = results[key("steady", "converged", iptg=iptg, m=2, f=f)]
             state.plot(ax, log=False)
             ax.set_title(name := f"{micromolar(state):g} µM, f = {f}", fontsize="small")
@@ -85,10 +89,10 @@ def _steady_densities(results: Results) -> Drawing:
 
 
 def _family(number: int, results: Results) -> Drawing:
-    name, values = runs.FAMILIES[number]
+    name, values = computations.FAMILIES[number]
     figure = ResultFigure(10.5, 4.1)
     diagrams = {}
-    for ax, answer in zip(figure.subplots(1, 3, sharey=True), runs.ANSWERS, strict=True):
+    for ax, answer in zip(figure.subplots(1, 3, sharey=True), computations.ANSWERS, strict=True):
         for value in values:
             diagram = results[key("diagram", answer, **{name: value})]
             label = f"{SYMBOLS[name]} = {value}"
@@ -127,9 +131,11 @@ def _stability(results: Results) -> Drawing:
 
 def _domains(results: Results) -> Drawing:
     figure, ((left, right),) = _panels(1, 2, "The window against the domain λ, at f = 0.25", 4.2)
-    answers = {f"λ = {end}": runs.domain_answer(end) for end in runs.DOMAINS}
+    answers = {f"λ = {end}": computations.domain_answer(end) for end in computations.DOMAINS}
     diagrams = {label: results[key("diagram", answer, f=0.25)] for label, answer in answers.items()}
-    for end, (label, diagram), colour in zip(runs.DOMAINS, diagrams.items(), PALETTE, strict=False):
+    for end, (label, diagram), colour in zip(
+        computations.DOMAINS, diagrams.items(), PALETTE, strict=False
+    ):
         diagram.plot(left, species="x", label=label, color=colour, homogeneous=False)
         low, high = edge(diagram, high=False), edge(diagram, high=True)
         if high is None:
@@ -140,7 +146,7 @@ def _domains(results: Results) -> Drawing:
     diagrams["untruncated"] = whole = results[key("diagram", "untruncated", f=0.25)]
     whole.plot(left, species="x", label="untruncated", color="black", homogeneous=False)
     right.set(xlabel="λ", ylabel="bistable window of iptg (µM)", xscale="log", xlim=(3.4, 18))
-    right.set_xticks(runs.DOMAINS, map(str, runs.DOMAINS))
+    right.set_xticks(computations.DOMAINS, map(str, computations.DOMAINS))
     right.minorticks_off()
     return figure, _table(diagrams)
 
@@ -152,6 +158,8 @@ def _map(results: Results) -> Drawing:
     return figure, _table({"converged": chart, "homogeneous": chart.homogeneous})
 
 
-FIGURES: dict[int, Callable[[Results], Drawing]] = {n: partial(_family, n) for n in runs.FAMILIES}
+FIGURES: dict[int, Callable[[Results], Drawing]] = {
+    n: partial(_family, n) for n in computations.FAMILIES
+}
 FIGURES |= {2: _homogeneous, 3: _snapshots, 4: _steady_densities, 6: _stability}
 FIGURES |= {9: _domains, 10: _map}

@@ -11,7 +11,6 @@ from typing import Any
 import pandas
 from mpi4py import MPI
 
-from ..._cautions import Caution, code_of
 from ..._errors import InputError, Interrupted, ResultWarning, SolveError
 from ..._files import RESULT_NAME, as_path
 from ..._parallel import on_root
@@ -19,8 +18,9 @@ from ..._results.folder import Folder
 from ..._results.output import FORMATS, figure, table
 from ..._settings import choice, several
 from ..._task import Status
+from ..._warning_codes import CodedWarning, code_of
 from ..groups import in_groups
-from . import runs
+from . import computations
 from .claims import Results, claims
 from .figures import FIGURES
 
@@ -49,7 +49,10 @@ class Report:
     def __repr__(self) -> str:
         lines = []
         for row in self.claims:
-            lines += [row["claim"], *(f"  {answer:12} {row[answer]}" for answer in runs.ANSWERS)]
+            lines += [
+                row["claim"],
+                *(f"  {answer:12} {row[answer]}" for answer in computations.ANSWERS),
+            ]
         return "\n".join([*lines, "Files:", *(f"  {file}" for file in self.files)])
 
 
@@ -76,7 +79,7 @@ def paper(
     with ExitStack() as stack:
         on_root(comm, lambda: _claim(place, numbers, format, stack))
         results, failure = _compute(numbers, folder, resolution, overwrite, progress, comm)
-        drawable = [number for number in numbers if set(runs.needs(number)) <= set(results)]
+        drawable = [number for number in numbers if set(computations.needs(number)) <= set(results)]
         report = on_root(comm, lambda: _write(results, drawable, place, format, overwrite))
     if failure:
         raise SolveError(f"{failure} The figures that do not need it are in {folder}.")
@@ -105,17 +108,17 @@ def _compute(
     progress: Callable[[str], Any] | None,
     comm: Any,
 ) -> tuple[Results, SolveError | None]:
-    keys = sorted({key for number in numbers for key in runs.needs(number)})
+    keys = sorted({key for number in numbers for key in computations.needs(number)})
     keys.sort(key=lambda key: key.study != "map")  # the longest run first, or ranks wait for it
     options = {"resolution": resolution, "overwrite": overwrite, "resume": not overwrite}
 
-    def job(key: runs.Key, group: Any) -> Any:
+    def job(key: computations.Key, group: Any) -> Any:
         def report(text: str) -> Any:
             status = Status(f"{(index := keys.index(key)) + 1}/{len(keys)} {key.name}: {text}")
             return progress and progress(status.at(index / len(keys)))
 
         try:
-            return runs.compute(key, folder / _RUNS, progress=report, comm=group, **options)
+            return computations.compute(key, folder / _RUNS, progress=report, comm=group, **options)
         except SolveError as error:
             raise SolveError(f"The run {key.name} failed. {error}") from None
 
@@ -154,4 +157,4 @@ def _write(
         return Report(tuple(files), tuple(rows), ())
     files += folder.write([table("warnings.csv", pandas.DataFrame(noted).drop_duplicates())])
     note = f"Some runs are truncated or under-resolved, as the paper's were. See {files[-1]}."
-    return Report(tuple(files), tuple(rows), (Caution("leak", note),))
+    return Report(tuple(files), tuple(rows), (CodedWarning("leak", note),))

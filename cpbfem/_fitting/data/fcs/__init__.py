@@ -2,6 +2,6 @@
 
 from .censoring import UNKNOWN, censored
 from .compensation import Compensation
+from .data_sets import SIGNATURE
 from .reader import read_fcs
-from .segments import SIGNATURE
 from .voltages import Voltages

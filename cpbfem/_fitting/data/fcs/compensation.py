@@ -9,7 +9,7 @@ from ...._errors import InputError
 from ...._model import brief
 from ..table import Table
 from .censoring import bounds
-from .names import is_compensated
+from .channel_names import is_compensated
 from .spillover import faulty, inverse, spillover
 
 type Weights = dict[str, float]  # of the channels whose weighted sum is a compensated channel

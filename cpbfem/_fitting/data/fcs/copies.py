@@ -7,9 +7,9 @@ import numpy as np
 
 from ...._errors import InputError
 from . import events
+from .channel_names import detector
+from .data_sets import DataSet
 from .keywords import Keywords
-from .names import detector
-from .segments import DataSet
 
 _COMPARED = 1000  # events
 _ALIKE = 0.9  # the least correlation of a channel with its copy

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...._errors import InputError
 from ..limits import check_cells
+from .data_sets import DataSet
 from .keywords import AGAIN, Keywords, as_number, damaged
 from .offsets import Place, locate
-from .segments import DataSet
 
 _BYTES = {"I": range(1, 9), "F": [4], "D": [8]}
 _RARE = f"the events are stored in a rare form that is not read. {AGAIN}"

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from .data_sets import DataSet
 from .keywords import Keywords, damaged
-from .segments import DataSet
 
 _TELLING_BYTES = 4  # fewer bytes of padding may well be part of a reading
 _PADDING = b" \x000"  # with the zeros that stand for a checksum

@@ -6,12 +6,12 @@ import numpy as np
 
 from ...._errors import InputError
 from ...._model import place
-from ..layout import as_titles
 from ..table import Table
+from ..table_layout import as_titles
 from . import events
 from .copies import are_copies, as_copy
+from .data_sets import DataSet, data_sets
 from .keywords import Keywords, as_number
-from .segments import DataSet, data_sets
 
 _CHOOSE = "with --data-set, or for each file in a sheet's column data set"
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from ...._errors import InputError
 from ..table import Table
+from .channel_names import detector
 from .keywords import as_number
-from .names import detector
 
 
 class Voltages:

@@ -1,0 +1,182 @@
+"""What the cells of each replica amount to at one time, and how fast that changes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import BelowZero, SolveError
+from .._model import CellModel
+from .._model.expression import NUMBER
+from .._model.kinetics.bounds import renewal
+from .._model.kinetics.faults import below_zero
+from .._model.surroundings import FRACTION, scales_of
+from .kernel import Kernel
+
+_NUDGE = 1e-3  # relative, for derivatives
+_SAMPLE = 512  # cells of a replica, which suffice for the derivatives that steady its steps
+
+# Stacks the results of a task for each replica's number and cells.
+type Gather = Callable[[Callable[[int, np.ndarray], np.ndarray]], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Averages over the cells of each replica, which is the first axis. The same on every rank."""
+
+    mean: np.ndarray
+    covariance: np.ndarray
+    shared: np.ndarray  # the medium, and the logarithm of the number if that is an unknown
+    averages: np.ndarray  # with the fractions
+    fractions: np.ndarray
+    growth: np.ndarray  # μ
+    deaths: np.ndarray  # the mean death rate
+    turnover: np.ndarray  # the rate of division
+    speeds: np.ndarray  # of the logarithms of the means, by Eq. 2.13, and of what is `shared`
+    scales: np.ndarray  # of the medium
+    coupling: float  # how strongly the means act on the drift through R, per unit time
+    jacobian: np.ndarray | None  # of a culture's speeds, as far as its shared levels are involved
+
+    @property
+    def drift(self) -> np.ndarray:
+        return self.speeds[:, : self.mean.shape[1]]
+
+    @property
+    def coordinates(self) -> np.ndarray:
+        """Those of the levels."""
+        medium, log_number = np.hsplit(self.shared, [len(self.scales)])
+        outside = np.arcsinh(np.hstack([medium / self.scales, self.fractions / FRACTION]))
+        return np.hstack([np.log(self.mean), outside, log_number])
+
+
+class _Rates(NamedTuple):
+    symbols: np.ndarray  # as in `Symbolic.shared`
+    production: np.ndarray
+    division: np.ndarray
+    growth: np.ndarray
+    deaths: np.ndarray
+    speeds: np.ndarray
+
+
+@dataclass
+class Counter:
+    """Measures the cells. Collective throughout."""
+
+    model: CellModel
+    kernel: Kernel
+    gather: Gather
+
+    def statistics(self, mean: np.ndarray, shared: np.ndarray) -> Statistics:
+        parts, rates = self.model.definition, self._rates(mean, shared)
+        d = mean.shape[1]
+        averages = rates.symbols[:, d + len(parts.medium) + 1 :]
+        typical = placed(self.model, np.median(rates.symbols, axis=0))
+        used_up = (shared[:, : len(parts.medium)] == 0).any(axis=0)
+        self._check(typical, np.median(mean, axis=0), used_up)
+        return Statistics(
+            mean=mean,
+            covariance=self.gather(lambda r, cells: _covariance(cells[:d] - mean[r, :, None])),
+            shared=shared,
+            averages=averages,
+            fractions=averages[:, len(parts.averages) :],
+            growth=rates.growth,
+            deaths=rates.deaths,
+            turnover=rates.division + renewal(typical, np.median(mean, axis=0)),
+            speeds=rates.speeds,
+            scales=scales_of(self.model, parts.medium),
+            coupling=self._coupling(mean, shared, rates) if self.kernel.rates_use_means else 0.0,
+            jacobian=self._sampled()._jacobian(mean, shared) if parts.is_culture else None,
+        )
+
+    def with_shared(self, statistics: Statistics, shared: np.ndarray) -> Statistics:
+        """The same cells, in a slightly different medium or number."""
+        if not self.model.definition.is_culture:
+            return replace(statistics, shared=shared)
+        rates = self._rates(statistics.mean, shared)
+        changed = {name: getattr(rates, name) for name in ("growth", "deaths", "speeds")}
+        return replace(statistics, shared=shared, **changed)
+
+    def _speeds(self, mean: np.ndarray, shared: np.ndarray) -> np.ndarray:
+        return self._rates(mean, shared).speeds
+
+    def _rates(self, mean: np.ndarray, shared: np.ndarray) -> _Rates:
+        parts, d = self.model.definition, mean.shape[1]
+        averages = np.ones((len(mean), len(parts.counted)))
+        for _ in range(parts.passes):
+            averages = self._averages(symbols_of(self.model, mean, shared, averages))
+        coefficients = self.kernel.coefficients(
+            self.model, symbols_of(self.model, mean, shared, averages)
+        )
+        means = self.gather(lambda r, x: self.kernel.mean_rates(coefficients[r], x, parts))
+        symbols = symbols_of(self.model, mean, shared, means[:, d + 2 :])
+        growth = (parts.offspring - 1) * means[:, d] - means[:, d + 1]
+        medium = placed(self.model, symbols.T).tabulated(parts.medium_rates, mean.T, mean.T)
+        if not np.isfinite(medium).all():
+            name = parts.medium[np.isfinite(medium).all(axis=1).argmin()]
+            raise SolveError(f"The rate of {name} is not a finite number. Check it.")
+        speeds = [means[:, :d] / mean - growth[:, None], medium.T, growth[:, None]]
+        speeds = speeds if parts.counts else speeds[:2]
+        return _Rates(
+            symbols, means[:, :d], means[:, d], growth, means[:, d + 1], np.hstack(speeds)
+        )
+
+    @np.errstate(all="ignore")
+    def _averages(self, symbols: np.ndarray) -> np.ndarray:
+        coefficients, first = (
+            self.kernel.coefficients(self.model, symbols),
+            len(self.model.species) + 2,
+        )
+        return self.gather(lambda r, x: self.kernel.rates(coefficients[r], x)[first:].mean(axis=1))
+
+    def _coupling(self, mean: np.ndarray, shared: np.ndarray, rates: _Rates) -> float:
+        nudged = [mean * (1 + _NUDGE * unit) for unit in np.eye(mean.shape[1])]
+        changes = [self._rates(other, shared).production - rates.production for other in nudged]
+        return float(np.median((np.abs(changes) / mean).sum(axis=0), axis=0).max() / _NUDGE)
+
+    def _sampled(self) -> "Counter":
+        def gather(task: Callable[[int, np.ndarray], np.ndarray]) -> np.ndarray:
+            return self.gather(lambda r, x: task(r, x[:, :: max(1, x.shape[1] // _SAMPLE)].copy()))
+
+        return replace(self, gather=gather)
+
+    def _jacobian(self, mean: np.ndarray, shared: np.ndarray) -> np.ndarray:
+        """The cells stay as they are, so only the medium responds to the means."""
+        medium, d = self.model.definition.medium, mean.shape[1]
+        here, steps = self._speeds(mean, shared), np.full_like(shared, _NUDGE)
+        steps[:, : len(medium)] *= shared[:, : len(medium)] + scales_of(self.model, medium)
+        jacobian = np.zeros((*here.shape, here.shape[1]))
+        for j, unit in enumerate(np.eye(d)):
+            change = self._speeds(mean * np.exp(_NUDGE * unit), shared) - here
+            jacobian[:, d : d + len(medium), j] = change[:, d : d + len(medium)] / _NUDGE
+        for j, unit in enumerate(np.eye(shared.shape[1])):
+            jacobian[:, :, d + j] = (self._speeds(mean, shared + steps * unit) - here) / steps[
+                :, [j]
+            ]
+        return jacobian
+
+    def _check(self, typical: CellModel, mean: np.ndarray, used_up: np.ndarray) -> None:
+        if fault := below_zero(typical, mean, np.r_[np.zeros(len(mean), bool), used_up]):
+            raise BelowZero(f"{fault[0].upper()}{fault[1:]}. Make it vanish where that is used up.")
+
+
+@np.errstate(over="ignore")
+def symbols_of(
+    model: CellModel, mean: np.ndarray, shared: np.ndarray, averages: np.ndarray
+) -> np.ndarray:
+    """The values of `Symbolic.shared`, with a row for each replica."""
+    medium, log_number = np.hsplit(shared, [len(model.definition.medium)])
+    held = np.full((len(mean), 1), model.surroundings.get(NUMBER, 1.0))
+    return np.hstack([mean, medium, np.exp(log_number) if log_number.size else held, averages])
+
+
+def placed(model: CellModel, symbols: np.ndarray) -> CellModel:
+    """The model in the surroundings that those values give."""
+    parts = model.definition
+    names, values = (*parts.medium, NUMBER, *parts.counted), symbols[len(model.species) :]
+    return replace(model, surroundings=dict(zip(names, values, strict=True)))
+
+
+def _covariance(deviations: np.ndarray) -> np.ndarray:
+    # Not BLAS, whose sums depend on its number of threads.
+    return np.einsum("in,jn->ij", deviations, deviations) / deviations.shape[1]
