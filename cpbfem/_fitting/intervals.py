@@ -53,17 +53,19 @@ class Intervals:
         self.of_meshes = np.abs(np.zeros(len(point.theta)) if shift is None else shift)
         variances = (factors * self.sampling) ** 2 + background + (self.of_meshes / Z) ** 2
         self.errors = np.sqrt(variances)
+        with np.errstate(invalid="ignore"):
+            self._widening = np.where(self.sampling < np.inf, self.errors / self.sampling, factors)
         self.ends = point.theta[:, None] + Z * np.outer(self.errors, [-1, 1])
         self.ends[Z * self.errors > OPEN] = -np.inf, np.inf  # unless a profile finds their ends
         self.unsolved: list[str] = []  # whose profile ended at a failed solve
 
     def profiled(self, may_improve: bool) -> Self:
         """If it `may_improve`, a profile that finds a better optimum raises `Better`."""
-        wide = np.flatnonzero((Z * self.sampling > _NARROW) & (self.sampling < np.inf)).tolist()
+        wide = np.flatnonzero(Z * self.sampling > _NARROW).tolist()
         for index, (side, sign) in product(wide, enumerate((-1, 1))):
             profile = Profile(self._objective, self._point, index, sign, self._report)
             try:
-                offset = profile.end(Z * self.errors[index] / self.sampling[index], may_improve)
+                offset = profile.end(Z * self._widening[index], may_improve)
             except SolveError as error:  # then nothing is known to rule the rest out
                 survived(error, "the interval is left open")
                 offset = np.inf
@@ -80,14 +82,12 @@ class Intervals:
             estimates[one.name] = Estimate(one.value(theta), (a, b), bool(bounded))
         return estimates
 
-    @np.errstate(invalid="ignore")
     def covariance(self) -> dict[str, dict[str, float]]:
         """Of the values, with all that widens their errors. Huge where the data say nothing."""
         free, theta = self._objective.parameters.free, self._point.theta
         slopes = [one.slope(x) for one, x in zip(free, theta, strict=True)]
         covariance = np.linalg.inv(self._point.misfit.curvature + np.eye(len(theta)) / _UNKNOWN**2)
-        widening = np.nan_to_num(self.errors / self.sampling, nan=1)
-        covariance *= np.outer(widening * slopes, widening * slopes)
+        covariance *= np.outer(self._widening * slopes, self._widening * slopes)
         names = [one.name for one in free]
         rows = zip(names, covariance.tolist(), strict=True)
         return {name: dict(zip(names, row, strict=True)) for name, row in rows}

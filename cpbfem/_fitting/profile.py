@@ -11,7 +11,7 @@ from .descent import Descent, Report, damped
 from .objective import Iterate, Objective
 from .spread import spread
 
-OPEN = np.log(1000)  # how far it is followed
+OPEN = np.log(1000)  # how far it is followed, beyond the optimum and the first guess
 _LONGEST = 1.5  # step in θ, after the first
 _SHORTEST = 0.05  # to which a step is cut if it cannot be solved
 _VANISHED = 10  # an error in θ so large that the value itself must be next to zero
@@ -44,9 +44,13 @@ class Profile:
             found = np.sqrt(2 * max(rise, 0)) / level - 1
             return found if abs(found) > _NEAR else 0.0
 
-        error = spread(self._known[0].misfit.curvature).errors[self._index]
-        low, high = 0.0, np.log1p(level * error)  # as if the value acted linearly
-        furthest = OPEN + (high if self._sign > 0 else 0)
+        best = self._known[0]
+        error = spread(best.misfit.curvature).errors[self._index]
+        linear = np.log1p(level * error)  # the offset if the value acted linearly
+        low, high = 0.0, linear if error < np.inf else _LONGEST
+        # On a plateau the search may stop anywhere, far from where the data begin to object.
+        guess = (self._objective.parameters.first_guess - best.theta)[self._index]
+        furthest = OPEN + max(self._sign * guess, high if self._sign > 0 else 0)
         while gap(high) < 0:
             if high > furthest:
                 return np.inf
@@ -75,4 +79,4 @@ class Profile:
         step[others] *= -np.linalg.solve(damped(rest), curvature[others, self._index])
         errors = spread(rest).errors
         step[others] += np.log(np.where(errors < np.inf, errors / _VANISHED, 1).clip(1))
-        return self._objective.at(point.theta + step, point, point.stage)
+        return self._objective.refitted(self._objective.at(point.theta + step, point, point.stage))
