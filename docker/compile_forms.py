@@ -15,9 +15,10 @@ QUICK = {"resolution": 6, "stability": False}
 warnings.simplefilter("ignore")
 for species in "x", "xy", "xyz":
     rates = {name: f"1 - {0.2 * (i + 1)}*{name}" for i, name in enumerate(species)}
-    cpb.steady(cpb.Model(rates, f=0.4, m=1), **QUICK)
-    cpb.steady(cpb.Model(rates, bursts={"x": {"rate": 5, "size": 0.1}}, f=0.4, m=1), **QUICK)
+    for bursts in None, {"x": {"rate": 5, "size": 0.1}}:
+        cpb.steady(cpb.Model(rates, bursts=bursts, f=0.4, m=1), domain=5, **QUICK)
 cpb.simulate(cpb.Model({"x": "1 - x"}, f=0.4, m=1), 0.1, start={"x": 1})
+cpb.steady(cpb.models.toggle(), domain=5, **QUICK)
 cpb.steady(cpb.models.toggle(), scheme="published", stability=False)
 
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):

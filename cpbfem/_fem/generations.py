@@ -137,13 +137,17 @@ def later(solution: Solution, generations: int) -> Solution:
     return solution.with_density(g)
 
 
-def rivals(solution: Solution) -> list[np.ndarray]:
-    """Collective. The kinds of cell that nearly keep up with a state, and are not its own."""
+def rivals(solution: Solution, tied: bool = False) -> list[np.ndarray]:
+    """Collective. The kinds of cell that nearly keep up with a state, and are not its own.
+
+    If it is known to be `tied`, only those that it ties with: a slower kind may be part of it.
+    """
     if not (solution.system.is_linear and solution.system.keeps_signs):
         return []
     with tolerated("no rivals are known"):
         if len((found := generations(solution)).modes) > 1:
-            pairs = shares(solution.density, found.kinds(solution.density))
+            kinds = found.kinds(solution.density, max(2, found.tied) if tied else None)
+            pairs = shares(solution.density, kinds)
             return [kind for share, kind in pairs if share < 0.5]
     return []
 

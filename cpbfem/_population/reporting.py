@@ -23,7 +23,7 @@ from .population import Detail, Population
 from .refinement import Compared, on_meshes, refined, target
 from .relaxation_time import Decay, Spectra, decay_on
 from .stability import spectrum_of
-from .ties import Resolve, of_traces
+from .ties import Resolve, check_fastest, of_traces
 
 _HEAVY_TAIL = "The density has a heavy tail, whose share of the means and cvs is only estimated."
 _FOR_HARMONICS = 3  # the fineness that damps a cell cycle's harmonics no more than the model does
@@ -52,6 +52,8 @@ class Reporter:
             meshes = on_meshes(self.population, deep, resolve)
         compared, floor = self._refined(meshes)
         self.population.check(best := compared.best)
+        if self.population.meshing.is_isolated(best):  # its sinks must spare its own cells
+            check_fastest(best)
         tolerance = max(target(self.task.settings), relaxation_time.PASSING_TOLERANCE)
         modal = refined(for_modes, tolerance, alike=timed)
         spectrum, decay = examined(modal.best, modal.other)

@@ -137,4 +137,4 @@ def _gap_and_share(pure: Solution) -> tuple[float, float]:
         return 1, 0
     own, fastest = (density.amplitudes(g)[:, 0] for g in (density.g, found.modes[0]))
     share = np.divide(*density.comm.allreduce(np.array([own @ fastest, own @ own])))
-    return found.offspring[0] - found.offspring[1], share / count_of(density, found.modes[0])
+    return abs(found.offspring[0] - found.offspring[1]), share / count_of(density, found.modes[0])

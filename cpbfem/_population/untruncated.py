@@ -47,7 +47,7 @@ class Untruncated(Heterogeneous):
         cells = restored(self.comm, model, state, np.zeros(0))
         levels = np.r_[cells.mean, state.solved_levels[len(state.mean) :]]
         solution = self.meshing.placed_at(model, levels, cells.grid, cells.masses, fineness)
-        others = rivals(solution) if state.unmixed else []
+        others = rivals(solution, tied=True) if state.unmixed else []
         return (others and self.meshing.isolated(solution, others)) or solution
 
     def in_time(self, start: Solution, legs: np.ndarray) -> Iterator[tuple[float, Solution]]:

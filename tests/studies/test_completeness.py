@@ -118,8 +118,16 @@ def test_cells_on_the_diagonal_are_stable():
 
 
 @slow
+def test_cells_that_gather_on_the_diagonal_very_slowly():
+    """The Lyapunov exponent across it is −0.02, by a simulation of 4,000 lineages."""
+    state = cpb.steady(networks.symmetric(a=6), start={"x": 1.1, "y": 1.3})
+    diagonal = cpb.steady(cpb.Model({"x": "6/(1 + x^2) - x"}, f=0.5, m=0)).mean["x"]
+    assert list(state.mean.values()) == pytest.approx([diagonal] * 2, rel=2e-3)
+
+
+@slow
 def test_subpopulations_that_never_mix():
-    state = cpb.steady(networks.symmetric(a=6), start={"x": 1.2, "y": 1.2})
+    state = cpb.steady(networks.symmetric(a=8), start={"x": 1.2, "y": 1.2})
     assert state.stable and state.unmixed and state.eigenvalues[0] == 0
     assert warned(state, "never mix") and "never mix" in repr(state)
 
@@ -133,10 +141,10 @@ def test_a_kind_of_cell_that_is_absent_but_would_stay():
 
 @slow
 def test_a_symmetric_toggle_has_no_hopf_points():
-    diagram = cpb.branch(networks.symmetric(), "a", (2, 10), at=[3, 6])
+    diagram = cpb.branch(networks.symmetric(), "a", (2, 10), at=[3, 8])
     assert not (diagram.hopfs or diagram.folds) and warned(diagram, "never mix")
     assert all(point.stable for point in points(diagram))
-    assert {(s.parameters["a"], s.unmixed) for s in diagram.at} == {(3, None), (6, True)}
+    assert {(s.parameters["a"], s.unmixed) for s in diagram.at} == {(3, None), (8, True)}
 
 
 @pytest.mark.parametrize("method", ["fem", "homogeneous"])

@@ -30,6 +30,7 @@ from ..meshing.interface import GridMeshing, Guess
 from ..meshing.memory import shortage
 from ..meshing.shapes import invariant_ratio
 from ..meshing.sharpness import sharp_places
+from . import invariant_ray
 from .assembled_terms import terms_of
 from .axis import Axis
 from .cell_sources import source_places
@@ -107,7 +108,10 @@ class MeshingAtRest(GridMeshing):
         density, model = at_rest(solution), solution.model
         grid, size = density.grid, _sizes(model, density.own_mean, density.lost)
         others = rivals(solution)
-        coordinates = grid.coordinates if grid.sinks else self._coordinates(solution, others)
+        coordinates = self._coordinates(solution, others)
+        fineness, sinks = grid.fineness, grid.sinks
+        if sinks and coordinates != grid.coordinates:  # its tie is to be judged anew
+            fineness, sinks = self.first_fineness, ()
         unit = coordinates.from_contents(size)
 
         def importance(field: np.ndarray) -> list[Histogram]:
@@ -120,10 +124,8 @@ class MeshingAtRest(GridMeshing):
         for axis in np.flatnonzero(density.lost) if not others else ():
             marginals[axis] = Histogram((np.array([1 / 3, 3]),), np.ones(1))
         lengths, is_cramped = self._room(density, size, marginals, coordinates)
-        shape = coordinates, grid.fineness, (intervals := self.intervals(sketch))
-        wanted = replace(
-            self._grid(model, size, marginals, lengths, *shape, deep), sinks=grid.sinks
-        )
+        shape = coordinates, fineness, (intervals := self.intervals(sketch))
+        wanted = replace(self._grid(model, size, marginals, lengths, *shape, deep), sinks=sinks)
         is_alike = not is_cramped and grids.suits(grid, wanted)
         is_alike &= grid.coordinates == coordinates and bool(
             (tol.MARGIN * grid.lengths > wanted.lengths).all()
@@ -135,6 +137,8 @@ class MeshingAtRest(GridMeshing):
     def _coordinates(self, solution: Solution, others: list[np.ndarray]) -> Coordinates:
         if self.may_follow_ridges and invariant_ratio(solution.model, solution.mean):
             return Coordinates(0, (1,))
+        if self.is_isolated(solution):
+            return solution.density.grid.coordinates
         if not self.may_follow_ridges or at_rest(solution).lost.any():
             return CONTENTS
         for other in others:
@@ -195,9 +199,12 @@ class MeshingAtRest(GridMeshing):
             marginals, np.maximum(lengths, high), intervals, share * fineness, *shape
         )
         lines = narrowed(no_deeper_than_bursts(fitted.lines, jumpy), coordinates)
-        return Grid.of(
-            list(map(np.multiply, lines, coordinates.from_contents(size))), fineness, coordinates
-        )
+        unit = coordinates.from_contents(size)
+        grid = Grid.of(list(map(np.multiply, lines, unit)), fineness, coordinates)
+        ray = _ray(model, size, coordinates)
+        if ray and invariant_ray.has_cells_near(ray / unit[1], marginals[1]):
+            return invariant_ray.graded(ray, grid)
+        return grid
 
     def is_isolated(self, solution: Solution) -> bool:
         return bool(solution.system.placement.grid.sinks)
@@ -239,8 +246,9 @@ class MeshingAtRest(GridMeshing):
         unit = grid.coordinates.from_contents(size)
         lines = narrowed(list(map(np.divide, grid.lines, unit)), grid.coordinates)
         grid = grid.with_lines(list(map(np.multiply, lines, unit)), grid.fineness)
-        if grid.coordinates.ratios == (1,) and (ratio := invariant_ratio(solution.model, size)):
-            grid = _with_line(grid, ratio)
+        if ray := _ray(solution.model, size, grid.coordinates):
+            is_graded = invariant_ray.is_graded(ray, grid)
+            grid = (invariant_ray.graded if is_graded else invariant_ray.with_line)(ray, grid)
         system = self._system(grid, solution.model, size, solution.rate, old.lost)
         masses = transferred(old.tensor, old.masses, system.tensor).ravel()
         u = np.r_[masses / system.tensor.sum(masses.sum()), solution.u[old.tensor.size :]]
@@ -280,11 +288,8 @@ def _sustained(
     return low, high
 
 
-def _with_line(grid: Grid, ratio: float) -> Grid:
-    """With its nearest line of ratios moved onto one that no cell crosses."""
-    pivot, ratios = grid.lines
-    ratios[1 + np.abs(np.log(ratios[1:-1] / ratio)).argmin()] = ratio
-    return grid.with_lines([pivot, ratios], grid.fineness)
+def _ray(model: CellModel, size: np.ndarray, coordinates: Coordinates) -> float | None:
+    return invariant_ratio(model, size) if coordinates.ratios == (1,) else None
 
 
 def _nearest(model: CellModel, size: np.ndarray, grid: Grid) -> tuple[Threshold, ...]:
