@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 _FAR = 5  # times the mean: the content from which a cell weighs more in residuals
-_FURTHEST = 300  # times that, beyond which the weights would magnify round-off
+_FURTHEST = 300  # times that, beyond which squares would magnify round-off
 
 
 class Scalar(NamedTuple):
@@ -88,6 +88,8 @@ def far_weights(contents: np.ndarray) -> np.ndarray:
 
     A few cells far out may have many descendants, and much of the variance. So a residual that is
     small in numbers of cells can still move a cv or an eigenvalue far: at λ = 240, one of 1e-4
-    makes a stable toggle look unstable.
+    makes a stable toggle look unstable. Furthest out they count by their descendants alone, or
+    the doubling of those would pass for an eigenvalue.
     """
-    return np.clip(contents / _FAR, 1, _FURTHEST) ** 2
+    far = np.maximum(contents / _FAR, 1)
+    return far * np.minimum(far, _FURTHEST)
