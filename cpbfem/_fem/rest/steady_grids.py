@@ -46,7 +46,6 @@ _LOWEST = 3e-3  # of the mean: a kind of cell that holds less is seen in the fir
 _HIGHEST = 1e4  # times the mean, for rates that sustain any content
 _HIGHEST_OF_FAST = 30  # the same for the ratio of a fast species
 _OUTGROWN = 6  # times what it can sustain: the content of a cell that long puts off dividing
-_ON_ONE_RIDGE = 2  # the factor within which a rival's ratios are those of the state's own cells
 _IN_SINK = 0.05, 0.95  # the quantiles of a subpopulation between which its sink lies
 
 
@@ -141,11 +140,9 @@ class MeshingAtRest(GridMeshing):
             return solution.density.grid.coordinates
         if not self.may_follow_ridges or at_rest(solution).lost.any():
             return CONTENTS
-        for other in others:
-            shifts = solution.with_density(other).density.own_mean / solution.mean
-            if not shifts.max() < _ON_ONE_RIDGE * shifts.min():
-                return CONTENTS
-        return ridges.coordinates_for(solution)
+        own = ridges.coordinates_for(solution)
+        theirs = (ridges.coordinates_for(solution.with_density(other)) for other in others)
+        return own if all(one == own for one in theirs) else CONTENTS
 
     def _room(
         self,
