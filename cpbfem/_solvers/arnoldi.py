@@ -14,7 +14,7 @@ _LEAST_STEPS = 14  # a mode that is faint in the start needs some to emerge
 _STEPS_FOR_DIGIT = 20  # at most
 _ROUGH = 1e-4  # a residual that is enough for the eigenvalues that do not tie with the first
 _REAL = 0.01  # a smaller imaginary part is that of a double eigenvalue, parted by errors
-_LEADING = 0.7  # of the largest eigenvalue
+_LEADING, _CLOSE = 0.7, 0.8  # of the largest eigenvalue: those that are given, and that matter
 
 
 def arnoldi(
@@ -47,7 +47,7 @@ def dominant_modes(
     total = np.asarray if comm.size == 1 else comm.allreduce
     most = round(-_STEPS_FOR_DIGIT * np.log10(min(tolerance, _ROUGH)))
     basis, images = np.empty((2, most, len(weights)))
-    pending, n = deque(weights * start for start in starts), 0
+    pending, n, values = deque(weights * start for start in starts), 0, np.zeros(1)
     while pending:
         vector = pending.popleft()
         if not np.isfinite(size := total(vector @ vector)):
@@ -60,13 +60,19 @@ def dominant_modes(
             pending.append(images[n])
             n += 1
         if n == most or not pending or (n >= _LEAST_STEPS and n % (4 + n // 40 * 4) == 2):
-            values, modes, residuals = _ritz(total, basis[:n], images[:n])
+            before, (values, modes, residuals) = values, _ritz(total, basis[:n], images[:n])
             allowed = tolerance + _ROUGH * (values.real < values.real[:1] - _REAL)
-            if n == most or (residuals < allowed).all():
+            if n == most or ((residuals < allowed).all() and _stand(values, before)):
                 break
     kept = (np.abs(values.imag) < _REAL) & (residuals < max(_REAL, 30 * tolerance))
     parts = np.where(values.imag[:, None] < 0, modes.imag, modes.real)
     return values[kept].real, parts[kept] / weights
+
+
+def _stand(values: np.ndarray, before: np.ndarray) -> bool:
+    """Cells that multiply for a while give Ritz values that have small residuals, and yet move."""
+    close = values[values.real > _CLOSE * values.real.max(initial=0)]
+    return len(values) < 2 or all(np.abs(before - one).min(initial=1) < _REAL / 3 for one in close)
 
 
 def _ritz(total: Callable, basis: np.ndarray, images: np.ndarray) -> tuple[np.ndarray, ...]:

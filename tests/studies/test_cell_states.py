@@ -212,7 +212,7 @@ def test_two_strains_in_a_chemostat(parts):
         **parts,
     )
     diagram = cpb.branch(model, "gain", (-0.1, 0.3), at=[0.3], ignore="lingering")
-    assert diagram.invasions[0].parameters["gain"] == approx(1 / 24, rel=2e-3)
+    assert diagram.invasions[0].parameters["gain"] == approx(1 / 24, rel=1e-5)
     assert diagram.at[0].medium["S"] == approx(0.3 / (1.3 * 0.96 - 0.3))
 
 

@@ -119,3 +119,39 @@ def test_a_sample_can_tell_the_states_of_its_cells():
     assert is_on.mean() == approx(0.25, abs=0.01) and 0 < is_on[:50].sum() < 50
     # From the balance of the two states' contents
     assert cells["x"][is_on].mean() == approx(2.5, rel=0.03)
+
+
+@slow
+def test_both_wells_of_a_noisy_toggle():
+    """All cells divide alike, so a sink that took any of a well's own would lower its growth."""
+    bursts = {
+        "x": {"rate": "0.032 + 8.3/(1 + (y/118.4)^2)", "size": 7.017},
+        "y": {"rate": "0.119 + 2.06/(1 + (x/275.1)^2)", "size": 8.442},
+    }
+    rates = {"x": "-0.0165*x", "y": "-0.0165*y"}
+    model = cpb.Model(rates, bursts=bursts, partition="none", division_rate=0.0165)
+    states = cpb.steady_states(model)
+    assert [state.mean["x"] > state.mean["y"] for state in states] == [True, False]
+    assert [state.growth_rate for state in states] == approx([0.0165] * 2, rel=1e-3)
+    assert all(state.relaxation_time > 1e4 for state in states)
+
+
+@slow
+def test_an_invader_whose_cells_divide_very_fast_is_seen():
+    """The moving frame, which solved the invaders on a mesh of their own, gave 4.0397."""
+    rates = {
+        "x": "a*58.5*(0.0662 + 1/(1 + (y/8.85)^4)) - 4.85*x",
+        "y": "93.275*(0.0189 + 1/(1 + (x/10)^3)) - 0.972*y",
+    }
+    model = cpb.Model(rates, {"a": 4}, partition="beta", shape=8.82, m=(1, 2))
+    (invasion,) = cpb.branch(model, "a", (3.5, 4.656)).invasions
+    assert invasion.parameters["a"] == approx(4.0397, rel=1e-3)
+
+
+def test_far_cells_that_only_multiply_for_a_while_are_no_invaders():
+    """Cells with enough x to make more would divide 4,000 times faster than they can make it."""
+    switch = "(0.00789 + 1/(1 + (2.35/x)^4))"
+    rates = {"x": f"5.28*{switch}/(1 + (y/0.746)^4) - 0.0175*x", "y": f"2.024*{switch} - 0.0155*y"}
+    state = cpb.steady(cpb.Model(rates, f=0.3, m=(2, 0)), start={"x": 0.035, "y": 0.0134})
+    assert state.stable
+    assert state.mean["x"] == approx(5.28 * 0.00789 / (0.0175 + state.growth_rate), rel=1e-3)
