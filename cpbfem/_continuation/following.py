@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._errors import BelowZero, SolveError
 from .._fem.discretisation import Solution
 from .._log import survived
 from .._model import CellModel
+from .._model.kinetics.existence import are_extinct
 from .._population import Population, refinement
 from .._population.sameness import ON_ARCS, Sameness
 from .._population.solver import SteadySolver
@@ -152,7 +154,7 @@ class BranchFollower(Findings):
                 if segment.end or self._runs_away(branch, origin) or self._retraces(branch):
                     self._close(branch, segment)
                     return
-                point = segment.last
+                self._check_contents(point := segment.last)
                 self.ends[0] = self._open_end(point, segment.step, end.branch, end.origin)
                 self.task.report(f"{self.place(branch.states[-1])}, {len(branch.states)} points")
                 yield
@@ -224,6 +226,15 @@ class BranchFollower(Findings):
             what = f"the {list(last.levels)[i]} {'has no limit' if change[i] > 0 else 'vanishes'}"
         self.notes.append(CodedWarning("broken-branch", f"At {self.place(last)} {what}."))
         return True
+
+    def _check_contents(self, point: Point) -> None:
+        """A species can also die out cell by cell. No grid follows it all the way to zero."""
+        if self.population.untruncated:
+            solution, model = point.solution, point.solution.model
+            lowest = np.array([line[1] for line in solution.density.grid.lines])
+            vanishes = are_extinct(model, lowest < tol.NO_CONTENT * solution.mean)
+            for name in compress(model.species, vanishes):
+                raise DiesOut(f"ever more cells hold next to no {name}, which soon dies out")
 
     def _retraces(self, branch: Branch) -> bool:
         """Whether it has run onto another branch, and not merely across one."""

@@ -9,6 +9,7 @@ ARM = 0.15  # from a branch point to where an arm shows whether it is a populati
 NARROWEST_STEP = 1e-3  # of the range, for a linear model, between two of its subpopulations
 VANISHED = 5e-3  # so near to a level's zero that the rest of the way is straight
 DYING_OUT = 0.15  # the same for a species that cannot return, whose curve ends there
+NO_CONTENT = 1e-15  # of such a species' mean: a grid that reaches below this ends its curve too
 NONE = 1e-6  # a level's coordinate above that of zero, within which it is zero
 JUMP = 0.05  # of a state whose subpopulations are isolated or joined, from which its curve ends
 

@@ -42,6 +42,7 @@ class Invaded(NoPopulation):
         """Where cells escape often, the solution has a negative subpopulation in their place."""
         resident = self.resident
         has_cells = resident.system.has_density and not is_washed_out(resident)
+        has_cells &= not resident.system.extinct
         return has_cells and resident.density.negative_shares()[0] < _CLEAN
 
 
@@ -126,9 +127,15 @@ def exchange_bound(meshing: Meshing, pure: Solution) -> float | None:
         (low, high), own = np.sort([_gap_and_share(one) for one in (pure, other)], axis=0).T
         log.info("on two meshes the fastest kinds differ by %.1e and %.1e offspring", low, high)
         agree = low > _NOISE and high < _ALIKE[0] * low and np.ptp(own) < _ALIKE[1]
-        agree &= -_CLEAN < own.min() and own.max() < 1 + _CLEAN  # or a subpopulation is negative
+        agree &= not (_has_negative_kind(pure) or _has_negative_kind(other))
         _BOUNDS[pure] = None if agree or low > TIED else 2 * max(high, _NOISE)
     return _BOUNDS[pure]
+
+
+def _has_negative_kind(pure: Solution) -> bool:
+    """Whether the fastest mixture has a negative subpopulation, which only a mesh can make."""
+    mixture = pure.with_density(generations(pure).modes[0])
+    return mixture.density.negative_shares()[0] > pure.density.negative_shares()[0] + _CLEAN
 
 
 def _gap_and_share(pure: Solution) -> tuple[float, float]:

@@ -155,3 +155,10 @@ def test_far_cells_that_only_multiply_for_a_while_are_no_invaders():
     state = cpb.steady(cpb.Model(rates, f=0.3, m=(2, 0)), start={"x": 0.035, "y": 0.0134})
     assert state.stable
     assert state.mean["x"] == approx(5.28 * 0.00789 / (0.0175 + state.growth_rate), rel=1e-3)
+
+
+def test_a_curve_ends_where_a_species_dies_out_cell_by_cell():
+    """Along lineages the mean of ln x stands still, and so ⟨x⟩ = a − 2 ln 2."""
+    diagram = cpb.branch(cpb.Model({"x": "a*x/(1 + x)"}, {"a": 2}, f=0.5, m=0), "a", (1.2, 3))
+    a, x = np.transpose([(s.parameters["a"], s.mean["x"]) for s in points(diagram)])
+    assert x == approx(a - 2 * np.log(2), abs=1e-3) and a.min() < 1.5

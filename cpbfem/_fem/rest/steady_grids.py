@@ -43,6 +43,7 @@ from .transfer import transferred
 _USUAL = {1: 1, 2: 0.85, 3: 0.72}  # of the intervals that the moving frame's smaller elements need
 _SPREAD = 0.5  # of the logarithm of a content, in a guess
 _LOWEST = 3e-3  # of the mean: a kind of cell that holds less is seen in the first interval
+_LOWEST_RIVAL = 1e-6  # of the mean: the same for one that is known
 _HIGHEST = 1e4  # times the mean, for rates that sustain any content
 _HIGHEST_OF_FAST = 30  # the same for the ratio of a fast species
 _OUTGROWN = 6  # times what it can sustain: the content of a cell that long puts off dividing
@@ -119,7 +120,7 @@ class MeshingAtRest(GridMeshing):
 
         marginals = importance(density.g)
         for other in others:
-            marginals = list(map(grids.blend, marginals, importance(other)))
+            marginals = list(map(grids.blend, marginals, map(_raised, importance(other))))
         for axis in np.flatnonzero(density.lost) if not others else ():
             marginals[axis] = Histogram((np.array([1 / 3, 3]),), np.ones(1))
         lengths, is_cramped = self._room(density, size, marginals, coordinates)
@@ -283,6 +284,12 @@ def _sustained(
     for axis in ridges.too_fast(model, size, bounds.rate(model, size)) & set(ratios):
         high[axis] = min(high[axis], _HIGHEST_OF_FAST)
     return low, high
+
+
+def _raised(rival: Histogram) -> Histogram:
+    """Without basal production, the cells nearest to zero seem a kind of their own on any grid."""
+    edges = rival.edges[0]
+    return Histogram((np.r_[edges[0], edges[1:].clip(_LOWEST_RIVAL)],), rival.mass)
 
 
 def _ray(model: CellModel, size: np.ndarray, coordinates: Coordinates) -> float | None:
