@@ -222,6 +222,16 @@ def _check_cell_cycle(settings: Settings, model: CellModel) -> None:
             "Lineages do not multiply, so they have no number for total(...) to count. Make what "
             "the cells share a parameter, or drop --lineage."
         )
+    if (
+        settings.method == "fem"
+        and parts.first_shares
+        and (settings.domain or settings.has_fixed_mesh)
+    ):
+        what = "A share that is an expression" if parts.shares else "The binomial partition"
+        raise InputError(
+            f"{what} is solved over all contents, on meshes of its own. Drop --domain, --mesh and "
+            "--scheme."
+        )
     if settings.method == "fem" and settings.has_fixed_mesh and (parts.states or parts.reset):
         mesh = "A mesh from a file" if settings.mesh else "The published scheme"
         what = "cell states" if parts.states else "species that division resets"

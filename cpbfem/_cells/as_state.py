@@ -1,6 +1,9 @@
 """Simulated cells as a State."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +14,8 @@ from .._model.surroundings import named_surroundings, scales_of
 from .._results import Run, State, Subpopulation
 from .replicas import Replicas
 from .time_series import TimeSeries
+
+type Measure = Callable[[np.ndarray, np.ndarray], Any]  # of some cells' contents and weights
 
 _JOINT_BINS = {1: 256, 2: 64, 3: 32}  # along each species; each divides the marginals' 256
 _MARGINAL_BINS = 256
@@ -37,7 +42,7 @@ def state(model: CellModel, record: TimeSeries, samples: Sequence[Replicas], run
         number_error=float(record.error[-1]) if parts.counts else None,
         cv_error=float(record.cv_error.max(initial=0)),
         run=run,
-        distribution=_distribution(samples, covariance) if has_contents else None,
+        distribution=_distribution(samples, None, covariance) if has_contents else None,
         by_state=_by_state(model, samples) if has_contents and parts.states else None,
     )
 
@@ -45,73 +50,91 @@ def state(model: CellModel, record: TimeSeries, samples: Sequence[Replicas], run
 def _by_state(model: CellModel, samples: Sequence[Replicas]) -> dict[str, Subpopulation]:
     found = {}
     for state, name in enumerate(model.definition.states):
-        if own := _subpopulation(model, [sample.in_state(state) for sample in samples]):
+        if own := _subpopulation(model, samples, state):
             found[name] = own
     return found
 
 
-def _subpopulation(model: CellModel, samples: Sequence[Replicas]) -> Subpopulation | None:
+def _subpopulation(
+    model: CellModel, samples: Sequence[Replicas], state: int
+) -> Subpopulation | None:
     """From the samples alone, and so with more noise than all the cells' moments."""
-    sums = np.sum([sample.gather(lambda _, cells: _sums(cells)) for sample in samples], axis=0)
-    counts, totals = sums[:, 0, 0], sums[:, 0, 1:]  # by replica
-    if (count := counts.sum()) < _FEWEST:
+    count = sum(_measured(samples, state, lambda _, weights: len(weights)))
+    if count < _FEWEST:
         return None
-    mean = totals.sum(axis=0) / count
-    covariance = sums[:, 1:, 1:].sum(axis=0) / count - np.outer(mean, mean)
-    errors = np.linalg.norm(totals - np.outer(counts, mean), axis=0) / count
-    deviations = np.sqrt(covariance.diagonal().clip(0))
+    sums = np.reshape(_measured(samples, state, _sums), (len(samples), samples[0].replicas, -1))
+    sums = sums.sum(axis=0).reshape(-1, *[len(model.species) + 1] * 2)
+    sums /= sums[:, 0, 0].sum()
+    shares, totals = sums[:, 0, 0], sums[:, 0, 1:]  # by replica
+    mean = totals.sum(axis=0)
+    covariance = sums[:, 1:, 1:].sum(axis=0) - np.outer(mean, mean)
+    deviations, most = np.sqrt(covariance.diagonal().clip(0)), _KEPT // len(model.definition.states)
     return Subpopulation(
         mean=model.by_species(mean),
         cv=model.by_species(deviations / np.where(mean > 0, mean, 1)),
-        distribution=_distribution(samples, covariance, _KEPT // len(model.definition.states)),
-        standard_error=model.by_species(errors),
+        distribution=_distribution(samples, state, covariance, most),
+        standard_error=model.by_species(np.linalg.norm(totals - np.outer(shares, mean), axis=0)),
         cv_error=count**-0.5,
     )
 
 
-def _sums(cells: np.ndarray) -> np.ndarray:
+def _measured(samples: Sequence[Replicas], state: int | None, measure: Measure) -> list[Any]:
+    """Of each replica in each sample, with all its cells or those of one state."""
+    own = partial(_in_state, measure, len(samples[0].kernel.species), state)
+    return [result for sample in samples for result in sample.collect(own)]
+
+
+def _in_state(
+    measure: Measure, d: int, state: int | None, cells: np.ndarray, weights: np.ndarray
+) -> Any:
+    chosen = slice(None) if state is None else cells[-1] == state
+    return measure(cells[:d, chosen], weights[chosen])
+
+
+def _sums(cells: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Of the products of any two among 1 and the contents."""
     rows = np.vstack([np.ones(cells.shape[1]), cells])
-    return np.einsum("in,jn->ij", rows, rows)
+    return np.einsum("in,jn->ij", rows * weights, rows)
 
 
 def _distribution(
-    samples: Sequence[Replicas], covariance: np.ndarray, most: int = _KEPT
+    samples: Sequence[Replicas], state: int | None, covariance: np.ndarray, most: int = _KEPT
 ) -> Distribution:
     """Bins are even in asinh(x/knee): even near zero, logarithmic above the lowest cells."""
-    d = len(covariance)
-    spans = np.concatenate([sample.gather(lambda _, cells: _span(cells[:d])) for sample in samples])
+    d, spans = len(covariance), np.array(_measured(samples, state, _span))
     top = np.nanmax(spans[:, 1], axis=0).clip(NEGLIGIBLE) * (1 + 1e-9)
     knee = np.maximum(np.nanmedian(spans[:, 0], axis=0), 1e-9 * top)
     width = np.arcsinh(top / knee) / _MARGINAL_BINS
     edges = knee[:, None] * np.sinh(width[:, None] * np.arange(_MARGINAL_BINS + 1))
-
     each = _JOINT_BINS.get(d, 1)
     shape, merged = (each,) * min(d, 3), _MARGINAL_BINS // each
-    marginals, joint = np.zeros((d, _MARGINAL_BINS), int), np.zeros(np.prod(shape), int)
-    for cells in (cells for sample in samples for cells in sample.cells.values()):
-        bins = (np.arcsinh(cells[:d] / knee[:, None]) / width[:, None]).astype(int)
-        marginals += [np.bincount(row, minlength=_MARGINAL_BINS) for row in bins]
-        joint += np.bincount(np.ravel_multi_index(bins[:3] // merged, shape), minlength=joint.size)
-    marginals, joint = (samples[0].comm.allreduce(counts) for counts in (marginals, joint))
-    total = joint.sum()
+
+    def binned(cells: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        bins = (np.arcsinh(cells / knee[:, None]) / width[:, None]).astype(int)
+        boxes = np.ravel_multi_index(bins[:3] // merged, shape)
+        parts = [np.bincount(row, weights, _MARGINAL_BINS) for row in bins]
+        return np.concatenate([*parts, np.bincount(boxes, weights, prod(shape))])
+
+    marginals, joint = np.split(sum(_measured(samples, state, binned)), [d * _MARGINAL_BINS])
+    marginals, total = marginals.reshape(d, -1), joint.sum()
+    whole = Histogram(tuple(edges[:, ::merged]), joint.reshape(shape) / total) if d <= 3 else None
+    count = sum(_measured(samples, state, lambda _, weights: len(weights)))
+    spacing = total / min(count, most, _KEPT_NUMBERS // d)
     return Distribution(
         marginals=tuple(Histogram((edges[i],), marginals[i] / total) for i in range(d)),
-        joint=Histogram(tuple(edges[:, ::merged]), joint.reshape(shape) / total)
-        if d <= 3
-        else None,
+        joint=whole,
         covariance=covariance,
-        cells=_kept(samples, -(-total // min(most, _KEPT_NUMBERS // d)))[:d],
+        cells=np.hstack(_measured(samples, state, partial(_kept, spacing))),
     )
 
 
-def _kept(samples: Sequence[Replicas], stride: int) -> np.ndarray:
-    """The cells that a state keeps. They are picked far apart, since neighbours are kin."""
-    parts = (sample.collect(lambda _, cells: cells[:, ::stride]) for sample in samples)
-    return np.hstack([cells for part in parts for cells in part])
+def _kept(spacing: float, cells: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Cells of this weight each. They are picked far apart, since neighbours are kin."""
+    passed = np.floor(np.r_[0, weights.cumsum()] / spacing + 0.5).astype(int)
+    return cells.repeat(np.diff(passed), axis=1)
 
 
-def _span(cells: np.ndarray) -> np.ndarray:
+def _span(cells: np.ndarray, _: np.ndarray) -> np.ndarray:
     """The first percentile and the maximum of each species."""
     if cells.size == 0:
         return np.full((2, len(cells)), np.nan)

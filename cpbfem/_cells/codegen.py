@@ -24,7 +24,8 @@ def translate(model: Symbolic) -> tuple[str, list[sp.Expr]]:
     """
     lowering, contents, bursts = _Lowering(model.contents), model.contents, model.bursts
     rates = *model.rates, model.division_rate, *(b[1] for b in bursts), *model.switches
-    rates += *(b[2] for b in bursts), *model.fates, model.death_rate, *model.observed
+    rates += *(b[2] for b in bursts), *model.fates, *model.shares
+    rates += model.death_rate, *model.observed
     shared, results = sp.cse([lowering(rate) for rate in rates], sp.numbered_symbols("t"))
     coefficients = list(lowering.coefficients) or [sp.S.Zero]  # C has no empty arrays
     code = _Printer({"user_functions": _RENAMED | {name: name for name in _OWN}}).doprint
@@ -33,6 +34,8 @@ def translate(model: Symbolic) -> tuple[str, list[sp.Expr]]:
         f"#define C {len(coefficients)}",
         f"#define B {len(bursts)}",
         f"#define S {len(model.switches)}",
+        f"#define V {len(model.shares)}",
+        f"#define BINOMIAL {int(model.is_binomial)}",
         f"#define KILLS {int(model.death_rate != 0)}",
         f"#define OBSERVED {len(model.observed)}",
         f"static const int BURSTING[] = {{{''.join(f'{b[0]}, ' for b in bursts)}0}};",

@@ -83,6 +83,24 @@ INLINE double symmetric_beta(double a, uint64_t *state) {
   return 0.5 + copysign(0.5, cosine) / sqrt(1 + 1 / (radius * cosine * cosine));
 }
 
+/* The logarithm of a gamma variable, by Marsaglia and Tsang's method for the shape a + 1. */
+static double log_gamma_variable(double a, uint64_t *state) {
+  for (double d = a + 2. / 3;;) {
+    double z = sqrt(-2 * log(uniform(state))) * cos(6.283185307179586 * uniform(state));
+    double root = 1 + z / sqrt(9 * d), v = root * root * root;
+    if (v > 0 && log(uniform(state)) < z * z / 2 + d - d * v + d * log(v))
+      return log(d * v) + log(uniform(state)) / a;
+  }
+}
+
+/* A beta share with the mean f and the binomial's variance. One molecule or less stays together. */
+static double binomial_share(double molecules, double f, uint64_t *state) {
+  double total = molecules - 1;
+  if (total <= 0 || f == 0 || f == 1) return uniform(state) < f;
+  double first = log_gamma_variable(f * total, state);
+  return 1 / (1 + exp(log_gamma_variable((1 - f) * total, state) - first));
+}
+
 /* From 0 to 1 as the level passes zero. Without a width it jumps, and is `tie` at zero. */
 INLINE double ramp(double level, double width, double tie) {
   double z = larger(smaller(level / width, 1), -1);

@@ -15,10 +15,11 @@ from .._c_code import load
 from .._errors import SolveError, or_elements
 from .._model import CellModel
 from .._model.definition import Definition
-from .._model.division import power_law
+from .._model.division import Partition, power_law
 from .._model.symbolic import Symbolic
 from .codegen import translate
 
+INSIDE = 0.45  # of a step: off centre, which a sine would pass unnoticed
 _ROOM = 8  # for cells within a step, as a multiple of those at its start
 
 
@@ -31,6 +32,7 @@ class _Outcome(IntEnum):
     STALLED = 3
     TOO_STIFF = 4
     CROWDED = 5
+    BAD_SHARE = 6
 
 
 @dataclass(frozen=True)
@@ -42,33 +44,41 @@ class KernelStep:
     budget: float  # Runge-Kutta steps allowed for the average cell
     model: CellModel  # which divides the cells
     mean: np.ndarray
-    start: np.ndarray  # the coefficients at the step's start
-    end: np.ndarray
+    coefficients: np.ndarray  # [time, replica, coefficient]: at its start, INSIDE it and at its end
 
     @np.errstate(all="ignore")
-    def packed(self, replica: int) -> np.ndarray:
-        """One replica's step, laid out as the struct Step of cells.c."""
-        mean, start, end = self.mean[replica], self.start[replica], self.end[replica]
-        parts, partition = self.model.definition, self.model.partition
+    def packed(self, replicas: slice) -> np.ndarray:
+        """A row for each of these replicas, laid out as the struct Step of cells.c."""
+        mean, (start, middle, end) = self.mean[replicas], self.coefficients[:, replicas]
+        parts, partition = self.model.definition, Partition()
+        partition = partition if parts.first_shares else self.model.partition
         scalars = self.length, self.tolerance, self.budget, 1, partition.shape or 0, parts.offspring
-        split = np.array(partition.fractions or np.full_like(mean, np.nan))
-        whole, state = ~np.isin(parts.species, parts.reset), np.ones(1 if parts.states else 0)
-        shares = [np.r_[np.where(parts.is_split, f, whole), state] for f in (split, 1 - split)]
-        change = np.where(start == end, 0, (end - start) / self.length)
-        return np.concatenate([scalars, *shares, 1e-3 * mean, state, start, change])
+        split = np.array(partition.fractions or [np.nan] * len(parts.species))
+        whole, state = [name not in parts.reset for name in parts.species], [1] * bool(parts.states)
+        first, second = (np.where(parts.is_split, f, whole) for f in (split, 1 - split))
+        slope, early = (np.where(x == start, 0, x - start) / self.length for x in (end, middle))
+        bend = (slope - early / INSIDE) / ((1 - INSIDE) * self.length)
+        alike = np.concatenate([scalars, first, state, second, state]), state
+        head, least = (np.broadcast_to(x, (len(mean), len(x))) for x in alike)
+        units = np.zeros((len(mean), len(parts.states) or 1))
+        return np.hstack([head, 1e-3 * mean, least, start, slope - bend * self.length, bend, units])
+
+
+class Cells(NamedTuple):
+    """Those of some replicas, in C-ordered arrays."""
+
+    contents: np.ndarray  # [replica, row, cell]: a row for each species, and for any state's index
+    weights: np.ndarray  # [replica, cell]: alike within a state, and with a sum of 1
 
 
 class Advanced(NamedTuple):
-    cells: np.ndarray
-    budget: float  # what is left of it
-    grown: float  # the factor by which their number grew before they were thinned
+    cells: Cells
+    budgets: np.ndarray  # what is left of them
+    grown: np.ndarray  # the factors by which their numbers grew before they were thinned
 
 
 class Kernel:
-    """Serves every model with the same expressions.
-
-    Cells are C-ordered arrays with a row for each species, and one more for the index of any state.
-    """
+    """Serves every model with the same expressions."""
 
     def __init__(
         self, symbolic: Symbolic, species: tuple[str, ...], states: tuple[str, ...]
@@ -76,19 +86,21 @@ class Kernel:
         self.species, self.states = species, states
         self._bursting = [axis for axis, _, _ in symbolic.bursts]
         making = *symbolic.rates, *(rate for _, rate, _ in symbolic.bursts)
-        self.rates_use_means = any(rate.has(*symbolic.shared[: len(species)]) for rate in making)
+        means = symbolic.shared[: len(species)]
+        self.means_in_rates = [i for i, x in enumerate(means) if any(r.has(x) for r in making)]
+        self._shares = len(symbolic.shares)
         self.kills, self._observed = symbolic.death_rate != 0, len(symbolic.observed)
         rates, coefficients = translate(symbolic)
         self._coefficients = sp.lambdify((symbolic.parameters, symbolic.shared), coefficients)
-        self._library = load(_source("elementary.c") + rates + _source("cells.c"))
+        self._library = load(_source("elementary.c") + rates + _source("cells.c", "averages.c"))
         if not self._library.is_exact(ctypes.c_double(2.5)):
             raise SolveError(
                 "The C compiler reorders arithmetic or ignores NaN, so simulated cells would be "
                 "wrong. Set CC to a GCC or Clang without fast-math options."
             )
-        pointer, count, key = ctypes.c_void_p, ctypes.c_int64, ctypes.c_uint64
-        self._library.evaluate.argtypes = [pointer, count, pointer, pointer]
-        self._library.advance.argtypes = [pointer, key, count, pointer, pointer, count, pointer]
+
+    def _call(self, name: str, *arguments: int | np.ndarray) -> None:
+        getattr(self._library, name)(*map(_in_c, arguments))
 
     @np.errstate(all="ignore")
     def coefficients(self, model: CellModel, shared: np.ndarray) -> np.ndarray:
@@ -99,61 +111,55 @@ class Kernel:
             result[:, j] = value
         return result
 
-    def rates(self, coefficients: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        """R with what bursts make on average, and then Γ, δ and what is averaged, as rows."""
-        (rows, n), d = cells.shape, len(self.species)
-        bursts, states = len(self._bursting), len(self.states)
-        ends = np.cumsum([rows, 1, bursts, states, bursts, 2 * states, 1])
-        result = np.empty((ends[-1] + self._observed, n))
-        self._library.evaluate(coefficients.ctypes.data, n, cells.ctypes.data, result.ctypes.data)
-        _, division, bursting, switching, sizes, chances, _, observed = np.split(result, ends)
-        if bursts or states:
-            self._check_events(cells, bursting, switching, chances)
-        result[self._bursting] += bursting * sizes
-        result[d], result[d + 1 : d + 1 + self._observed] = division, observed
-        return result[: d + 1 + self._observed]
+    def moments(self, cells: Cells) -> np.ndarray:
+        """For each replica, the means in a first row and then the covariance."""
+        (count, n), d = cells.weights.shape, len(self.species)
+        self._call("moments", count, n, *cells, result := np.empty((count, d + 1, d)))
+        return result
 
-    def _check_events(self, cells: np.ndarray, *groups: np.ndarray) -> None:
+    def mean_rates(self, coefficients: np.ndarray, cells: Cells, parts: Definition) -> np.ndarray:
+        """For each replica, the means of R, Γ, δ and what is averaged.
+
+        Those of R count what bursts make, death takes and division adds.
+        """
+        (count, n), gains = cells.weights.shape, parts.offspring - 1.0 - parts.dilution
+        result = np.empty((count, len(self.species) + self._observed + 2))
+        self._call("mean_rates", count, coefficients, gains, n, *cells, result)
+        is_sound = np.isfinite(result).all(axis=1) & (result[:, -1] == 0)
+        for replica in np.flatnonzero(~is_sound):
+            raise SolveError(self._fault(coefficients[replica], cells.contents[replica]))
+        return result[:, :-1]
+
+    def _fault(self, coefficients: np.ndarray, cells: np.ndarray) -> str:
+        (rows, n), bursts, states = cells.shape, len(self._bursting), len(self.states)
+        ends = np.cumsum([rows, 1, bursts, states, bursts, 2 * states, self._shares, 1])
+        self._call(
+            "evaluate", coefficients, n, cells, k := np.empty((ends[-1] + self._observed, n))
+        )
+        making, division, bursting, switching, _, chances, _, _, observed = np.split(k, ends)
         names = [f"rate of the bursts of {self.species[axis]}" for axis in self._bursting]
         names += [f"rate of switching to {state}" for state in self.states]
         names += 2 * [f"probability of a daughter in {state}" for state in self.states]
-        for name, rate in zip(names, chain(*groups), strict=True):
+        for name, rate in zip(names, chain(bursting, switching, chances), strict=True):
             if (rate < 0).any():
-                where = self._where(cells[:, rate.argmin()])
-                raise SolveError(
-                    f"The {name} is negative in a cell with {where}. Correct it, or write "
-                    "max(0, ...)."
+                return (
+                    f"The {name} is negative in a cell with {self._where(cells[:, rate.argmin()])}. "
+                    "Correct it, or write max(0, ...)."
                 )
+        is_sound = np.isfinite(np.vstack([making, division, bursting, observed])).all(axis=0)
+        is_sound &= (division[0] >= 0) & (observed[0] >= 0)
+        return self._explain(_Outcome.BAD_RATE, cells[:, is_sound.argmin()])
 
-    def mean_rates(
-        self, coefficients: np.ndarray, cells: np.ndarray, parts: Definition
-    ) -> np.ndarray:
-        """The means of the `rates`. Those of R count what death takes, and division adds."""
-        rates, d = self.rates(coefficients, cells), len(self.species)
-        with np.errstate(all="ignore"):
-            if (gains := parts.offspring - 1 - parts.dilution).any():
-                rates[:d] += gains[:, None] * rates[d] * cells[:d]
-            if rates[d + 1].any():
-                rates[:d] -= rates[d + 1] * cells[:d]
-            means = rates.mean(axis=1)
-        if not (np.isfinite(means).all() and rates[d : d + 2].min() >= 0):
-            sound = np.isfinite(rates).all(axis=0) & (rates[d : d + 2] >= 0).all(axis=0)
-            raise SolveError(self._explain(_Outcome.BAD_RATE, cells[:, sound.argmin()]))
-        return means
-
-    def advance(
-        self, step: KernelStep, replica: int, cells: np.ndarray, key: int
-    ) -> Advanced | None:
-        """A replica's cells after the step, or None if too many divided or died."""
-        d, n = cells.shape
-        room, packed = _ROOM * n + 1000, step.packed(replica)
-        after, work = np.empty_like(cells), np.empty((2 * d + 2, room))
-        outcome = self._library.advance(
-            packed.ctypes.data, key, n, cells.ctypes.data, after.ctypes.data, room, work.ctypes.data
-        )
-        if outcome not in (_Outcome.FINE, _Outcome.CROWDED):
-            raise SolveError(self._explain(outcome, after[:, 0]))
-        return Advanced(after, *packed[2:4]) if outcome == _Outcome.FINE else None
+    def advance(self, packed: np.ndarray, cells: Cells, keys: np.ndarray) -> Advanced | None:
+        """The cells after a packed step, or None if too many divided or died."""
+        count, rows, n = cells.contents.shape
+        after, room = Cells(np.empty_like(cells.contents), cells.weights.copy()), _ROOM * n + 1000
+        work, outcomes = np.empty((2 * rows + 5, room)), np.empty(count, np.int64)
+        self._call("advance", count, packed, keys, n, cells.contents, *after, room, work, outcomes)
+        for outcome, contents in zip(outcomes.tolist(), after.contents, strict=True):
+            if outcome not in (_Outcome.FINE, _Outcome.CROWDED):
+                raise SolveError(self._explain(outcome, contents[:, 0]))
+        return None if outcomes.any() else Advanced(after, packed[:, 2], packed[:, 3])
 
     def _where(self, cell: np.ndarray) -> str:
         contents = [f"{name} = {x:.4g}" for name, x in zip(self.species, cell, strict=False)]
@@ -172,6 +178,11 @@ class Kernel:
                 return (
                     f"In a cell with {where} a rate is not finite, or the death or division rate "
                     "is negative. Check the model's differences, quotients, roots and logarithms."
+                )
+            case _Outcome.BAD_SHARE:
+                return (
+                    f"In a dividing cell with {where} the share f does not lie from 0 to 1. "
+                    "Correct it, or let no such cell divide."
                 )
             case _Outcome.STALLED:
                 return (
@@ -198,5 +209,11 @@ def compiled(model: CellModel, *others: CellModel) -> Kernel:
 _kernel = lru_cache(maxsize=32)(Kernel)
 
 
-def _source(name: str) -> str:
-    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+def _source(*names: str) -> str:
+    return "".join(files(__package__).joinpath(name).read_text(encoding="utf-8") for name in names)
+
+
+def _in_c(argument: int | np.ndarray) -> ctypes.c_int64 | ctypes.c_void_p:
+    if isinstance(argument, np.ndarray):
+        return ctypes.c_void_p(argument.ctypes.data)
+    return ctypes.c_int64(argument)

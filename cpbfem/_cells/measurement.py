@@ -1,6 +1,5 @@
 """What the cells of each replica amount to at one time, and how fast that changes."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,13 +11,10 @@ from .._model.expression import NUMBER
 from .._model.kinetics.bounds import renewal
 from .._model.kinetics.faults import below_zero
 from .._model.surroundings import FRACTION, scales_of
-from .kernel import Kernel
+from .replicas import Replicas
 
 _NUDGE = 1e-3  # relative, for derivatives
 _SAMPLE = 512  # cells of a replica, which suffice for the derivatives that steady its steps
-
-# Stacks the results of a task for each replica's number and cells.
-type Gather = Callable[[Callable[[int, np.ndarray], np.ndarray]], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -64,10 +60,10 @@ class Counter:
     """Measures the cells. Collective throughout."""
 
     model: CellModel
-    kernel: Kernel
-    gather: Gather
+    population: Replicas
 
-    def statistics(self, mean: np.ndarray, shared: np.ndarray) -> Statistics:
+    def statistics(self, shared: np.ndarray) -> Statistics:
+        mean, covariance = self.population.moments(self.model)
         parts, rates = self.model.definition, self._rates(mean, shared)
         d = mean.shape[1]
         averages = rates.symbols[:, d + len(parts.medium) + 1 :]
@@ -76,16 +72,16 @@ class Counter:
         self._check(typical, np.median(mean, axis=0), used_up)
         return Statistics(
             mean=mean,
-            covariance=self.gather(lambda r, cells: _covariance(cells[:d] - mean[r, :, None])),
+            covariance=covariance,
             shared=shared,
             averages=averages,
-            fractions=averages[:, len(parts.averages) :],
+            fractions=averages[:, len(parts.averages) :].clip(0, 1),
             growth=rates.growth,
             deaths=rates.deaths,
             turnover=rates.division + renewal(typical, np.median(mean, axis=0)),
             speeds=rates.speeds,
             scales=scales_of(self.model, parts.medium),
-            coupling=self._coupling(mean, shared, rates) if self.kernel.rates_use_means else 0.0,
+            coupling=self._coupling(mean, shared, rates),
             jacobian=self._sampled()._jacobian(mean, shared) if parts.is_culture else None,
         )
 
@@ -104,11 +100,8 @@ class Counter:
         parts, d = self.model.definition, mean.shape[1]
         averages = np.ones((len(mean), len(parts.counted)))
         for _ in range(parts.passes):
-            averages = self._averages(symbols_of(self.model, mean, shared, averages))
-        coefficients = self.kernel.coefficients(
-            self.model, symbols_of(self.model, mean, shared, averages)
-        )
-        means = self.gather(lambda r, x: self.kernel.mean_rates(coefficients[r], x, parts))
+            averages = self._means(mean, shared, averages)[:, d + 2 :]
+        means = self._means(mean, shared, averages)
         symbols = symbols_of(self.model, mean, shared, means[:, d + 2 :])
         growth = (parts.offspring - 1) * means[:, d] - means[:, d + 1]
         medium = placed(self.model, symbols.T).tabulated(parts.medium_rates, mean.T, mean.T)
@@ -121,24 +114,19 @@ class Counter:
             symbols, means[:, :d], means[:, d], growth, means[:, d + 1], np.hstack(speeds)
         )
 
-    @np.errstate(all="ignore")
-    def _averages(self, symbols: np.ndarray) -> np.ndarray:
-        coefficients, first = (
-            self.kernel.coefficients(self.model, symbols),
-            len(self.model.species) + 2,
-        )
-        return self.gather(lambda r, x: self.kernel.rates(coefficients[r], x)[first:].mean(axis=1))
+    def _means(self, mean: np.ndarray, shared: np.ndarray, averages: np.ndarray) -> np.ndarray:
+        symbols = symbols_of(self.model, mean, shared, averages)
+        return self.population.mean_rates(self.model, symbols)
 
     def _coupling(self, mean: np.ndarray, shared: np.ndarray, rates: _Rates) -> float:
-        nudged = [mean * (1 + _NUDGE * unit) for unit in np.eye(mean.shape[1])]
+        if not (felt := self.population.kernel.means_in_rates):
+            return 0
+        nudged = [mean * (1 + _NUDGE * unit) for unit in np.eye(mean.shape[1])[felt]]
         changes = [self._rates(other, shared).production - rates.production for other in nudged]
         return float(np.median((np.abs(changes) / mean).sum(axis=0), axis=0).max() / _NUDGE)
 
     def _sampled(self) -> "Counter":
-        def gather(task: Callable[[int, np.ndarray], np.ndarray]) -> np.ndarray:
-            return self.gather(lambda r, x: task(r, x[:, :: max(1, x.shape[1] // _SAMPLE)].copy()))
-
-        return replace(self, gather=gather)
+        return replace(self, population=self.population.sampled(_SAMPLE))
 
     def _jacobian(self, mean: np.ndarray, shared: np.ndarray) -> np.ndarray:
         """The cells stay as they are, so only the medium responds to the means."""
@@ -175,8 +163,3 @@ def placed(model: CellModel, symbols: np.ndarray) -> CellModel:
     parts = model.definition
     names, values = (*parts.medium, NUMBER, *parts.counted), symbols[len(model.species) :]
     return replace(model, surroundings=dict(zip(names, values, strict=True)))
-
-
-def _covariance(deviations: np.ndarray) -> np.ndarray:
-    # Not BLAS, whose sums depend on its number of threads.
-    return np.einsum("in,jn->ij", deviations, deviations) / deviations.shape[1]

@@ -10,9 +10,9 @@ import numpy as np
 from .._errors import DiesOut, InputError, SolveError
 from .._model import CellModel
 from .._parallel import together
-from .kernel import Kernel, KernelStep, compiled
-from .measurement import Counter
+from .kernel import Cells, Kernel, KernelStep, compiled
 
+# Gives so many cells' contents, as rows. With states, their indices and their weights follow.
 type Draw = Callable[[int, np.random.Generator], np.ndarray]
 
 
@@ -24,8 +24,9 @@ class Replicas:
     kernel: Kernel
     replicas: int
     size: int  # cells in each
-    cells: dict[int, np.ndarray]  # this rank's replicas
-    random: dict[int, np.random.Generator]
+    own: slice  # this rank's replicas
+    cells: Cells
+    random: list[np.random.Generator]
 
     @classmethod
     def drawn(
@@ -41,56 +42,53 @@ class Replicas:
         # A replica's bias falls as 1/size and the noise as 1/√cells, so let size grow as √cells.
         replicas = max(16, isqrt(cells) // 32)
         size = cells // replicas
-        own = np.array_split(range(replicas), comm.size)[comm.rank].tolist()
-        random = {r: np.random.default_rng([seed, r]) for r in own}
-        start = together(
-            comm, lambda: {r: _checked(draw(size, random[r]), model, size) for r in own}
-        )
-        return cls(
-            comm, together(comm, lambda: compiled(model, *later)), replicas, size, start, random
-        )
+        own = slice(*(-(-replicas * rank // comm.size) for rank in (comm.rank, comm.rank + 1)))
+        random = [np.random.default_rng([seed, r]) for r in range(replicas)[own]]
+        start = together(comm, lambda: _checked([draw(size, rng) for rng in random], model, size))
+        kernel = together(comm, lambda: compiled(model, *later))
+        return cls(comm, kernel, replicas, size, own, start, random)
 
-    def gather(self, task: Callable[[int, np.ndarray], Any]) -> np.ndarray:
-        """task(replica, cells) for all replicas, stacked in order."""
-        return np.array(self.collect(task))
+    def gather(self, task: Callable[[Cells], np.ndarray]) -> np.ndarray:
+        """The rows that a task gives for this rank's replicas, stacked for all of them."""
+        own = together(self.comm, lambda: task(self.cells))
+        return own if self.comm.size == 1 else np.concatenate(self.comm.allgather(own))
 
-    def collect(self, task: Callable[[int, np.ndarray], Any]) -> list[Any]:
-        own = together(self.comm, lambda: [task(*item) for item in self.cells.items()])
+    def collect(self, task: Callable[[np.ndarray, np.ndarray], Any]) -> list[Any]:
+        """task(contents, weights) for each replica, in order."""
+        own = together(self.comm, lambda: list(map(task, *self.cells)))
         return [result for part in self.comm.allgather(own) for result in part]
 
-    def in_state(self, state: int) -> "Replicas":
-        """The contents of the cells in one state, to be measured."""
-        return replace(self, cells={r: x[:-1, x[-1] == state] for r, x in self.cells.items()})
+    def moments(self, model: CellModel) -> tuple[np.ndarray, np.ndarray]:
+        """The means and the covariance of each replica."""
+        moments = self.gather(self.kernel.moments)
+        require_bounded(model, moments[:, 0], 1e-100, 1e100)
+        return moments[:, 0], moments[:, 1:]
 
-    def means(self, model: CellModel) -> np.ndarray:
-        mean = self.gather(lambda _, cells: cells[: len(model.species)].mean(axis=1))
-        require_bounded(model, mean, 1e-100, 1e100)
-        return mean
-
-    def counter(self, model: CellModel) -> Counter:
-        return Counter(model, self.kernel, self.gather)
+    def mean_rates(self, model: CellModel, symbols: np.ndarray) -> np.ndarray:
+        coefficients = self.kernel.coefficients(model, symbols[self.own])
+        return self.gather(lambda x: self.kernel.mean_rates(coefficients, x, model.definition))
 
     def advanced(self, step: KernelStep) -> "tuple[Replicas, float, np.ndarray] | None":
         """The population after a step, the budget left, and the factor by which each replica grew.
 
         None if the step is too long.
         """
-
-        def advance(r: int) -> Any:
-            key = self.random[r].bit_generator.random_raw()
-            return self.kernel.advance(step, r, self.cells[r], int(key))
-
-        after = together(self.comm, lambda: {r: advance(r) for r in self.cells})
-        if self.comm.allreduce(None in after.values()):
+        keys = np.array([rng.bit_generator.random_raw() for rng in self.random], np.uint64)
+        packed = step.packed(self.own)
+        after = together(self.comm, lambda: self.kernel.advance(packed, self.cells, keys))
+        if self.comm.allreduce(after is None) or after is None:
             return None
-        left = min((result.budget for result in after.values()), default=step.budget)
-        cells = {r: result.cells for r, result in after.items()}
-        grown = self.gather(lambda r, _: after[r].grown)
-        return replace(self, cells=cells), min(self.comm.allgather(left)), grown
+        budgets, grown = self.gather(lambda _: np.transpose([after.budgets, after.grown])).T
+        return replace(self, cells=after.cells), budgets.min(), grown
 
     def enlarged(self, factor: int) -> "Replicas":
-        cells = {r: np.tile(cells, factor) for r, cells in self.cells.items()}
-        return replace(self, size=self.size * factor, cells=cells)
+        contents, weights = (np.tile(x, factor) for x in self.cells)
+        return replace(self, size=self.size * factor, cells=Cells(contents, weights / factor))
+
+    def sampled(self, most: int) -> "Replicas":
+        """With about so many cells in each."""
+        contents, weights = (x[..., :: max(1, self.size // most)].copy() for x in self.cells)
+        return replace(self, cells=Cells(contents, weights / weights.sum(axis=1, keepdims=True)))
 
 
 def require_bounded(model: CellModel, mean: np.ndarray, low: Any, high: Any) -> None:
@@ -104,13 +102,18 @@ def require_bounded(model: CellModel, mean: np.ndarray, low: Any, high: Any) -> 
         )
 
 
-def _checked(cells: np.ndarray, model: CellModel, n: int) -> np.ndarray:
-    cells, d = np.array(cells, dtype=float, order="C"), len(model.species)
-    if cells.shape != (shape := (d + bool(model.definition.states), n)):
-        raise InputError(f"The starting cells have the shape {cells.shape}. Give {shape}.")
-    if not (np.isfinite(cells).all() and cells.min() >= 0 and cells[:d].any(axis=1).all()):
+def _checked(drawn: list[np.ndarray], model: CellModel, n: int) -> Cells:
+    d, has_states = len(model.species), bool(model.definition.states)
+    shape = d + 2 * has_states, n
+    for one in drawn:
+        if np.shape(one) != shape:
+            raise InputError(f"The starting cells have the shape {np.shape(one)}. Give {shape}.")
+    cells = np.array(drawn, float).reshape(-1, *shape)
+    if not (np.isfinite(cells).all() and (cells >= 0).all() and cells[:, :d].any(axis=2).all()):
         raise InputError(
             "The starting contents must be finite and not negative, with means above zero. "
             "Give another start."
         )
-    return cells
+    if has_states:
+        return Cells(cells[:, :-1].copy(), cells[:, -1].copy())
+    return Cells(cells, np.full((len(cells), n), 1 / n))

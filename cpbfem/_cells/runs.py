@@ -31,7 +31,7 @@ def steady(
 ) -> State:
     """Collective. The state in which cells settle, averaged over time.
 
-    `draw(n, rng)` gives n starting cells, as a `Kernel` has them, and `shared` the other levels.
+    `draw(n, rng)` gives n starting cells, and `shared` the other levels.
     With `tol`, the run goes on, with more cells if need be, until the levels' relative standard
     error is below it.
     """

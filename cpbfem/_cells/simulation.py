@@ -18,8 +18,8 @@ from .._model.kinetics.bounds import leaving
 from .._model.surroundings import FRACTION, scales_of
 from .._parallel import may_stop
 from .forecast import Forecast
-from .kernel import KernelStep
-from .measurement import Statistics
+from .kernel import INSIDE, KernelStep
+from .measurement import Counter, Statistics
 from .replicas import Replicas
 
 _WORK = 2000.0  # Runge-Kutta steps that the average cell may take in half a generation
@@ -79,8 +79,7 @@ class Simulation:
         return self._forecast.statistics
 
     def _restart(self, shared: np.ndarray) -> None:
-        mean = self.population.means(self.model)
-        self._forecast = Forecast(self.population.counter(self.model).statistics(mean, shared))
+        self._forecast = Forecast(Counter(self.model, self.population).statistics(shared))
 
     def step(self, until: float = inf) -> float:
         """Take one step, no further than `until` or the next break, and return its length."""
@@ -111,10 +110,10 @@ class Simulation:
         if not is_foreseen or (advanced := self.population.advanced(plan)) is None:
             return inf
         population, self._budget, grown = advanced
-        mean, counter, forecast = population.means(model), population.counter(model), self._forecast
+        counter, forecast = Counter(model, population), self._forecast
         foreseen = forecast.shared(model, length)
-        after = counter.statistics(mean, foreseen)
-        levels, trend = forecast.corrected(model, length, mean, after.speeds)
+        after = counter.statistics(foreseen)
+        levels, trend = forecast.corrected(model, length, after.mean, after.speeds)
         shared, individual = self._errors(before, after, length, model)
         parts = model.definition
         if parts.is_culture or parts.death_rate or parts.states:
@@ -166,8 +165,15 @@ class Simulation:
             budget=min(self._budget, _WORK) + earned,
             model=self.schedule.near(self.time + length / 2, end),
             mean=self.statistics.mean,
-            start=self._coefficients(self.model, 0),
-            end=self._coefficients(model, length),
+            coefficients=np.array(
+                [
+                    self._coefficients(self.model, 0),
+                    self._coefficients(
+                        self.schedule.near(self.time + INSIDE * length, end), INSIDE * length
+                    ),
+                    self._coefficients(model, length),
+                ]
+            ),
         )
 
     def _errors(

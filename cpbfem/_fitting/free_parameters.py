@@ -185,7 +185,9 @@ def _free(model: CellModel, name: str, free: Sequence[str]) -> Free:
     value, family = model.value(name), name.partition(".")[0]
     if family == "f":
         others = [x for x in model.species if name not in ("f", f"f.{x}")]
-        guess = value if value != 0.5 else 0.5 - _NUDGE  # at ½ the likelihood has no slope
+        guess = {0: _NUDGE, 0.5: 0.5 - _NUDGE, 1: 1 - _NUDGE}.get(
+            value, value
+        )  # which have no slope
         if any(f"f.{x}" in free or model.value(f"f.{x}") != 0.5 for x in others):
             return Share(name, guess)
         return Unevenness(name, guess, np.sign(guess - 0.5), may_vanish=True)

@@ -269,12 +269,16 @@ class CellModel(Parameterised):
             constants |= {f"m.{name}": m for name, m in zip(self.species, exponents, strict=True)}
         elif "m" in self.parameters:
             constants["m"] = self.parameters["m"]
+        if self.definition.law == "binomial" and self.definition.has_fraction:
+            fractions = per_species(self.parameters["f"], len(self.species))
+            constants |= {f"f.{name}": f for name, f in zip(self.species, fractions, strict=True)}
         if self.definition.uses_time:
             constants[TIME] = self.time
         return constants
 
     @property
     def partition(self) -> Partition:
+        """Of a division without `first_shares`."""
         if self.definition.law == "fixed":
             return Partition(fractions=per_species(self.parameters["f"], len(self.species)))
         if self.definition.law == "none":
@@ -284,6 +288,14 @@ class CellModel(Parameterised):
     def daughters(self, spacing: float = np.inf) -> Daughters:
         """A random fraction is stood for by a few, whose logarithms are at most `spacing` apart."""
         kinds = division.daughters(self.partition, len(self.species), spacing)
+        return division.with_rules(kinds, self.definition)
+
+    def daughters_of(self, x: np.ndarray, mean: np.ndarray) -> Daughters:
+        """Those of one mother, who holds so much that binomial noise does not count."""
+        if not (shares := self.definition.first_shares):
+            return self.daughters()
+        fractions = np.nan_to_num(self.tabulated(shares, x, mean), nan=0.5).clip(0, 1)
+        kinds = division.daughters(Partition(tuple(fractions.tolist())), len(x), np.inf)
         return division.with_rules(kinds, self.definition)
 
     # For generating code

@@ -9,7 +9,7 @@ from . import states
 from .averages import averages_in
 from .bursts import read_bursts
 from .definition import Definition
-from .division import DOUBLING_TIME, power_law
+from .division import DOUBLING_TIME, division_number, is_expression, power_law
 from .expression import Expression, number
 from .names import PlacedError, brief, look_up, new_name, place
 from .parameters import prefixed_units
@@ -79,6 +79,7 @@ class Tables(NamedTuple):
     daughters: Any
     reset: Any
     copied: Any
+    f: Any
 
 
 def define(
@@ -126,6 +127,8 @@ def define(
         reset=reset,
         copied=copied,
     )
+    if parts.has_fraction and is_expression(given.f):
+        parts = replace(parts, shares=_shares(scope, given.f))
     if not parts.divides and (reset or daughters):
         remedy = "these cells do not divide. Remove it, or give a division rate."
         raise PlacedError(remedy, "reset" if reset else "daughters")
@@ -150,6 +153,18 @@ def initial_levels(given: Any, parts: Definition) -> dict[str, float]:
             name = look_up(name, "name", dict.fromkeys([*parts.levels, "number"]), {})
             levels[name] = quantity(value)[0]
     return levels
+
+
+def _shares(scope: Scope, given: Any) -> tuple[Expression, ...]:
+    """The first daughter's, of each species."""
+    entries, count = given if isinstance(given, list | tuple) else [given], len(scope.species)
+    with place("f"):
+        if len(entries) not in (1, count):
+            raise InputError(f"{len(entries)} shares are given. Give one, or one for each species.")
+        shares = tuple(map(scope.read, entries))
+        for share in (one for one in shares if one.op == "number"):
+            division_number("f", share.value)
+    return shares * (count // len(entries))
 
 
 def _rules(species: tuple[str, ...], *lists: Any) -> list[tuple[str, ...]]:

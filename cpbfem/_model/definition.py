@@ -49,6 +49,7 @@ class Definition:
     copied: tuple[str, ...] = ()  # and those that both inherit whole
     lineage: bool = False  # whether only one daughter of each division is kept
     fraction_rates: tuple[Expression, ...] = ()  # of the states, in the ODE model alone
+    shares: tuple[Expression, ...] = ()  # f for each species, unless that is a parameter
 
     @cached_property
     def rates(self) -> tuple[Expression, ...]:
@@ -67,6 +68,13 @@ class Definition:
     def is_split(self) -> np.ndarray:
         """For each species, whether the daughters share it."""
         return ~np.isin(self.species, self.reset + self.copied) & (self.law != "none")
+
+    @cached_property
+    def first_shares(self) -> tuple[Expression, ...]:
+        """The first daughter's mean share of each species, unless it is the same in all mothers."""
+        if self.shares or self.law != "binomial":
+            return self.shares
+        return tuple(symbol(f"f.{name}") for name in self.species)
 
     @property
     def offspring(self) -> int:
@@ -138,11 +146,16 @@ class Definition:
         """How often the cells must be counted before every sum that they feel is known."""
         return len(self.felt & {*self.averages}) + bool(self.felt & {*self.fractions})
 
+    @property
+    def has_fraction(self) -> bool:
+        """Whether f is a parameter."""
+        return self.law in ("fixed", "binomial") and not self.shares
+
     @cached_property
     def division_parameters(self) -> dict[str, int]:
         """Those of f, shape and m that this division has, and how many values each can take."""
         count = len(self.species)
-        names = {"fixed": {"f": count}, "beta": {"shape": 1}}.get(self.law, {})
+        names = {"f": count} if self.has_fraction else {"shape": 1} if self.law == "beta" else {}
         if self.is_power_law:
             return names | {"m": count}
         uses_m = "m" in self.division_rate.symbols() and "m" not in self.species
@@ -151,7 +164,7 @@ class Definition:
     @cached_property
     def entries(self) -> dict[str, tuple[str, int]]:
         """Names such as "m.x", each with its parameter and the index of its species."""
-        whole = ["f"] if self.law == "fixed" else []
+        whole = ["f"] if self.has_fraction else []
         if self.is_power_law:
             whole.append("m")
         return {f"{p}.{name}": (p, i) for p in whole for i, name in enumerate(self.species)}
@@ -181,7 +194,7 @@ class Definition:
         """The expressions that have a value in each cell."""
         events = self.division_rate, *filter(None, [self.death_rate])
         moves = *(switch.rate for switch in self.switches), *(fate.chance for fate in self.fates)
-        return *self.rates, *events, *moves, *self.averaged
+        return *self.rates, *events, *moves, *self.shares, *self.averaged
 
     @property
     def expressions(self) -> tuple[Expression, ...]:
@@ -250,6 +263,7 @@ class Definition:
             switches=tuple(one._replace(rate=change(one.rate)) for one in self.switches),
             fates=tuple(fate._replace(chance=change(fate.chance)) for fate in self.fates),
             fraction_rates=tuple(map(change, self.fraction_rates)),
+            shares=tuple(map(change, self.shares)),
         )
         return self if other == self else other
 
@@ -259,5 +273,7 @@ class Definition:
             return f"the division rate does not use {name}. Remove it, or use it there."
         if not self.divides:
             return f"these cells do not divide. Remove {name}, or give a division rate."
+        if name == "f" and self.shares:
+            return "the share is an expression. Set the parameters in it, or change the model."
         law = f"the {self.law} partition" if self.law != "none" else 'the partition "none"'
         return f"{law} has no {name}. Remove {name}, or change the partition."

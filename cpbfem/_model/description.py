@@ -9,7 +9,9 @@ from .definition import Definition
 def described(parts: Definition) -> dict[str, Any]:
     """What a model lacks is left out, so that those of older results stay as they were."""
     species, names = parts.species, parts.states
+    shares = list(map(str, parts.shares))
     rules = {
+        "f": shares[0] if len(set(shares)) == 1 else shares,
         "reset": list(parts.reset),
         "copied": list(parts.copied),
         "daughters": states.described(names, parts.fates),

@@ -20,11 +20,14 @@ type Daughters = tuple[tuple[float, tuple[float, ...]], ...]
 DOUBLING_TIME = "doubling_time"
 MEAN_RATE = apply("/", number(np.log(2)), symbol(DOUBLING_TIME))  # of the mean cell's division
 
-_NOTHING = 1e-40  # the share of a species that is reset: so daughters arrive on its face of a mesh
+NOTHING = 1e-40  # the share of a species that is reset: so daughters arrive on its face of a mesh
 _FEWEST_FRACTIONS = 12  # that stand for a random one
 
+_WORD = re.compile(r"(?<![\d.])(?!nan|inf)\b[^\W\d]", re.IGNORECASE)  # but no part of a number
+_ALL_OR_NOTHING = 1e-6  # the sum of a beta law's shapes, for one molecule or less
+
 _RANGES = {
-    "f": (lambda f: 0 < f < 1, "a daughter's share, strictly between 0 and 1, such as 0.5"),
+    "f": (lambda f: 0 <= f <= 1, "a daughter's share, from 0 to 1, such as 0.5"),
     "m": (lambda m: m >= 0, "the exponent of the division rate, 0 or more, such as 2"),
     "shape": (lambda s: 1e-3 <= s <= 1e9, "the beta distribution's shape, from 0.001 to 1e9"),
 }
@@ -46,12 +49,7 @@ def partition_law(name: object) -> str:
         return "fixed"
     key = name.lower() if isinstance(name, str) else name
     with place("partition"):
-        if isinstance(key, str) and "binomial" in key:
-            raise InputError(
-                "binomial partitioning of molecules is out of scope, as contents are continuous. "
-                'The nearest is "beta": for about n molecules, give it the shape (n - 1)/2.'
-            )
-        return look_up(key, "law", ("fixed", "uniform", "beta", "none"), {})
+        return look_up(key, "law", ("fixed", "uniform", "beta", "binomial", "none"), {})
 
 
 def power_law(species: tuple[str, ...], is_timed: bool) -> Expression:
@@ -66,19 +64,24 @@ def per_species(value: Value, count: int) -> tuple[float, ...]:
     return value if isinstance(value, tuple) else (value,) * count
 
 
-def check_constant_share(name: str, value: Any, in_cells: Collection[str]) -> None:
-    """Of f or shape. `in_cells` are the names of what differs between cells."""
+def is_expression(f: Any) -> bool:
+    """Whether a share names anything, in one of its entries. It is then no parameter."""
+    entries = f if isinstance(f, list | tuple) else [f]
+    return any(isinstance(one, str) and _WORD.search(tidy(one)) for one in entries)
+
+
+def check_constant(name: str, value: Any, in_cells: Collection[str]) -> None:
+    """Of the parameter f or shape. `in_cells` are the names of what differs between cells."""
     words = list(value) if isinstance(value, Mapping) else NAME.findall(tidy(str(value)))
     if name != "m" and (varying := [word for word in words if word in in_cells]):
-        if isinstance(value, Mapping):
-            remedy = "Give one number, or a list with one for each species."
-        else:
-            remedy = "Give a number. For unequal daughters of two kinds, see `daughters`."
-        raise PlacedError(
-            f"it names {varying[0]}, and a share that depends on the mother is out of scope. "
-            f"{remedy}",
-            name,
-        )
+        remedy = "Give a number."
+        if name == "f" and isinstance(value, Mapping):
+            remedy = (
+                'Give a list with a share for each species, or an expression as "0.5 - 0.2*on".'
+            )
+        elif name == "f":
+            remedy = "Write a share that depends on the mother in the model itself."
+        raise PlacedError(f"it names {varying[0]}, where a number is due. {remedy}", name)
 
 
 def division_number(name: str, value: Any) -> float:
@@ -135,9 +138,12 @@ def daughters(partition: Partition, count: int, spacing: float) -> Daughters:
 
 def with_rules(kinds: Daughters, parts: Definition) -> Daughters:
     """With the shares of the species that are not split, and only the daughters that are kept."""
-    unsplit = np.where(np.isin(parts.species, parts.reset), _NOTHING, 1)
+    unsplit = np.where(np.isin(parts.species, parts.reset), NOTHING, 1)
     return tuple(
-        (weight * parts.offspring / 2, tuple(np.where(parts.is_split, shares, unsplit).tolist()))
+        (
+            weight * parts.offspring / 2,
+            tuple(np.where(parts.is_split, shares, unsplit).clip(NOTHING).tolist()),
+        )
         for weight, shares in kinds
     )
 
@@ -151,14 +157,34 @@ def _beta_rule(shape: float, spacing: float) -> list[tuple[float, float]]:
 
     # Around one half, the logarithms of n nodes lie π/√(n (n + 2·shape)) apart.
     count = np.hypot(shape, np.pi / spacing) - shape
-    k = np.arange(1, max(_FEWEST_FRACTIONS, round(count)))
-    half = k - 1 + shape
-    squares = k * ((k - 2 + 2 * shape) / (2 * half + 1))
-    squares[0] = 1 / (2 * shape + 1)
-    squares[1:] /= 2 * half[1:] - 1
-    nodes, vectors = eigh_tridiagonal(np.zeros(len(k) + 1), np.sqrt(squares))
+    matrix = _jacobi(np.array(shape), np.array(shape), max(_FEWEST_FRACTIONS, round(count)))
+    nodes, vectors = eigh_tridiagonal(*matrix)
     # Exact symmetry is what makes division conserve content.
-    shares = 0.5 + (nodes - nodes[::-1]) / 4
+    shares = 0.5 + (nodes - nodes[::-1]) / 2
     weights = vectors[0] ** 2 + vectors[0, ::-1] ** 2
     kept = weights > 1e-16
     return list(zip(shares[kept].tolist(), (weights[kept] / weights.sum()).tolist(), strict=True))
+
+
+def binomial_shares(contents: np.ndarray, f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """[node, mother]: shares and their chances, for a beta law with the binomial's variance.
+
+    From one molecule or less, one daughter gets all.
+    """
+    total = np.maximum(contents - 1, _ALL_OR_NOTHING)
+    diagonal, beside = _jacobi(f * total, (1 - f) * total, _FEWEST_FRACTIONS)
+    matrices, k = np.zeros((len(f), *[_FEWEST_FRACTIONS] * 2)), np.arange(_FEWEST_FRACTIONS)
+    matrices[:, k, k], matrices[:, k[1:], k[:-1]] = diagonal, beside
+    nodes, vectors = np.linalg.eigh(matrices)
+    return (0.5 + nodes.T).clip(0, 1), vectors[:, 0].T ** 2
+
+
+def _jacobi(a: np.ndarray, b: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The diagonals of the matrix whose eigenvalues are the nodes of Beta(a, b), less one half."""
+    a, b, k = a[..., None], b[..., None], np.arange(1, count)
+    n = a + b
+    s = 2 * (k - 1) + n
+    diagonal = (a - b) / 2 * np.concatenate([1 / n, (n - 2) / (s * (s + 2))], axis=-1)
+    squares = k * (k - 1 + a) * (k - 1 + b) / (s**2 * (s + 1))
+    squares[..., 1:] *= (k[1:] - 2 + n) / (s[..., 1:] - 1)
+    return diagonal, np.sqrt(squares)

@@ -26,14 +26,16 @@ class Model:
         rates: An expression for each species. Leave out dilution by division, and bursts.
             A model with states needs none.
         parameters: Numbers, or strings with a unit such as "10 uM".
-        f: The share of one daughter: one fraction, or one a species.
+        f: The share of one daughter: one, or one a species. Each is a fraction, or an expression
+            of the mother's contents and state.
         m: The exponents of the division rate Π (x_i/⟨x_i⟩)^m_i: one, or one a species.
         doubling_time: Multiplies that rate by ln 2/doubling_time. A model needs it if its values
             name a unit of time. Any expression may use it.
         division_rate: An expression to use instead. A mean is written `mean(x)`. With 0, cells
             do not divide.
-        partition: "fixed" (the default), or a random share: "uniform" or "beta". With "none",
-            for concentrations, daughters inherit the contents whole and the rates must dilute them.
+        partition: "fixed" (the default), or a random share: "uniform" or "beta". With "binomial",
+            each molecule goes to the first daughter with the chance f. With "none", for
+            concentrations, daughters inherit the contents whole and the rates must dilute them.
         shape: Of the symmetric beta distribution.
         bursts: By species, a "rate" at which it jumps by an exponential amount of a mean "size".
         death_rate: At which cells die, or are washed out.
@@ -78,10 +80,11 @@ class Model:
         given = {} if parameters is None else parameters
         values, units, written = checking.network_parameters(given, species, law)
         events = division_rate, doubling_time, death_rate, bursts
-        tables = checking.Tables(*events, medium, formulas, switches, daughters, reset, copied)
+        tables = checking.Tables(*events, medium, formulas, switches, daughters, reset, copied, f)
         parts = checking.define(rates, values, law, tables)
         if f is None and law == "fixed" and not parts.is_split.any():
             parts = replace(parts, law="none")
+        f = None if parts.shares else 0.5 if f is None and parts.law == "binomial" else f
         laws = {"f": f, "shape": shape, "m": m}
         for key, value in laws.items():
             is_idle = value is not None and key not in parts.division_parameters
@@ -174,7 +177,9 @@ class Model:
             arguments["death_rate"] = about["death"]["rate"]
         arguments |= {key: about[key] for key in ("medium", "switches") if key in about}
         rules = about["division"]
-        arguments |= {key: rules[key] for key in ("daughters", "reset", "copied") if key in rules}
+        arguments |= {
+            key: rules[key] for key in ("f", "daughters", "reset", "copied") if key in rules
+        }
         if self._cell.initial:
             arguments["initial"] = self._cell.initial
         if self.terms:

@@ -166,7 +166,7 @@ class Parameterised:
                 values[index] = division.division_number(whole, value)
             self.parameters[whole] = tuple(values) if len(values) > 1 else values[0]
         elif name in counts:
-            division.check_constant_share(name, value, self.species + self.definition.states)
+            division.check_constant(name, value, self.species + self.definition.states)
             with place(name):
                 self.parameters[name] = division.division_value(name, value, counts[name])
             self.value_notes.pop(name, None)

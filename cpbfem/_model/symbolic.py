@@ -47,6 +47,8 @@ class Symbolic:
     bursts: tuple[tuple[int, sympy.Expr, sympy.Expr], ...]  # the species, the rate and the size
     switches: tuple[sympy.Expr, ...]  # the rate at which a cell enters each state
     fates: tuple[sympy.Expr, ...]  # the chance of each state for one daughter, then for the other
+    shares: tuple[sympy.Expr, ...]  # of the first daughter, if they vary between mothers
+    is_binomial: bool
     death_rate: sympy.Expr  # where it differs between cells, and otherwise zero
     observed: tuple[sympy.Expr, ...]  # the whole death rate, and then what is averaged
     contents: tuple[sympy.Symbol, ...]  # and last the index of the cell's state, if it has one
@@ -85,6 +87,8 @@ def to_sympy(definition: Definition, parameters: tuple[str, ...]) -> Symbolic:
         ),
         switches=tuple(into_each(definition.switches)),
         fates=(*first, *second),
+        shares=tuple(_convert(share, symbols) for share in definition.first_shares),
+        is_binomial=definition.law == "binomial",
         death_rate=death if death.has(*contents.values()) else sympy.S.Zero,
         observed=(death, *(_convert(one, symbols) for one in averaged)),
         contents=tuple(contents.values()),

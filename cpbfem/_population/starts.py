@@ -66,15 +66,19 @@ class Start:
         return [(levels[x], own.get(x, self)) for x in model.definition.states] or [(1, self)]
 
     def cells(self, model: CellModel) -> Draw:
-        """Draws contents, and in a last row the index of any state."""
+        """Draws contents, and in two last rows any state's index and each cell's weight.
+
+        However rare a state is, it gets as many cells as any other.
+        """
 
         def draw(n: int, rng: np.random.Generator) -> np.ndarray:
             fractions, starts = zip(*self.of_states(model), strict=True)
-            ends = np.cumsum(fractions) / sum(fractions)
-            states = np.searchsorted(ends[:-1], (np.arange(n) + rng.random()) / n, "right")
+            present = np.flatnonzero(fractions)
+            states = present[np.arange(n) * len(present) // n]
             counts = np.bincount(states, minlength=len(starts))
             contents = [one.draw(count, rng) for one, count in zip(starts, counts, strict=True)]
-            return np.vstack([np.hstack(contents), states])
+            weights = np.take(fractions, states) / sum(fractions) / counts[states]
+            return np.vstack([np.hstack(contents), states, weights])
 
         return draw if model.definition.states else self.draw
 

@@ -124,7 +124,7 @@ def _beyond(
     scale, both = np.outer(mean, mean), np.outer(far, far)
     gains = both * slopes[..., 0].T / x * mean / mean[:, None]  # for x/⟨x⟩
     gains = np.nan_to_num(gains).clip(-_LIMIT, _LIMIT)
-    kept = sum(number * np.outer(share, share) for number, share in model.daughters())
+    kept = sum(number * np.outer(share, share) for number, share in model.daughters_of(x, mean))
     losses = growth + np.fmin(model.division_rate(at, mean)[0], _LIMIT) * (1 - kept)
     one = np.eye(len(x))
     decay = np.diag(losses.ravel()) - np.kron(gains, one) - np.kron(one, gains)
@@ -174,7 +174,8 @@ def _exponents(model: CellModel, mean: np.ndarray, growth: float, cells: np.ndar
         x = cells[:, [cells[i].argmax()] * 2]
         x[i, 1] *= _LIMIT
         rates, division = model.rates(x, mean), model.division_rate(x, mean)[1]
-        kept = sum(number * share[i] ** orders for number, share in model.daughters())
+        daughters = model.daughters_of(x[:, 1], mean)
+        kept = sum(number * share[i] ** orders for number, share in daughters)
         loss = growth + model.death_rate(x, mean)[1]
         grows = orders * (rates[i] / x[i]).min() > loss + division * (1 - kept)
         if grows[0]:

@@ -14,6 +14,7 @@ from ..physics import needs_of
 # See docs/performance.md.
 _BYTES = {1: 2500, 2: 3300, 3: 7500}
 _PER_DAUGHTER = {1: 100, 2: 500, 3: 1300}  # beyond the usual two
+_AS_VARYING = 6  # daughters that take as much memory as two with varying shares
 _PER_FIELD = {1: 700, 2: 1300, 3: 2600}  # beside the density, as for each species that bursts
 _AT_REST = 800  # for each unknown and axis of a run in time
 _BASE = 200e6  # for each process
@@ -21,7 +22,8 @@ _BASE = 200e6  # for each process
 
 def shortage(comm: MPI.Intracomm, unknowns: int, model: CellModel) -> str:
     """Collective. Why so many unknowns for each state do not fit, or an empty string if they do."""
-    d, daughters, fields = len(model.species), len(model.daughters()), needs_of(model).fields
+    d, fields = len(model.species), needs_of(model).fields
+    daughters = _AS_VARYING if model.definition.first_shares else len(model.daughters())
     each = _BYTES[d] + _PER_DAUGHTER[d] * max(0, daughters - 2) / 2 + _PER_FIELD[d] * fields
     return _shortage(comm, unknowns * (len(model.definition.states) or 1), each)
 

@@ -47,9 +47,10 @@ class Division(Process):
     def needs_for(model: CellModel) -> Needs:
         """Division keeps the ratios if it splits all species alike. See `shapes` for triangles."""
         parts, splits_unalike = model.definition, isinstance(model.parameters.get("f"), tuple)
-        splits_unalike |= bool(parts.reset or parts.copied)
-        is_usual = parts.law == "fixed" and parts.is_power_law and not (parts.reset or parts.copied)
-        return Needs(splits_unalike, rectangles=not is_usual)
+        has_rules = bool(parts.reset or parts.copied or parts.first_shares)
+        has_rules |= model.parameters.get("f") in (0, 1)
+        is_usual = parts.law == "fixed" and parts.is_power_law and not has_rules
+        return Needs(splits_unalike or has_rules, rectangles=not is_usual)
 
     def weak_form(self, s: weak_form.Symbols) -> ufl.Form:
         return -weak_form.division(s) - weak_form.dilution(s)

@@ -8,6 +8,8 @@ from scipy import sparse
 
 POINTS, WEIGHTS = (leggauss(3)[0] + 1) / 2, leggauss(3)[1] / 2  # of the unit interval
 MONOMIALS = np.linalg.inv(np.vander(POINTS, increasing=True))  # [power, basis function]
+_SLOPES = np.vander(POINTS, 2, increasing=True) * [1, 2] @ MONOMIALS[1:]  # [point, basis function]
+_NARROWEST = 0.25  # of an element: the width over which daughters land that all hold the same
 _NOTHING = 1e-40  # the length of the axis of a species that no cell holds
 
 
@@ -47,6 +49,45 @@ class Axis:
         moved = (lines[line, sources] * cells).sum(axis=2, keepdims=True) * tests
         places, size = line * other.size + targets, len(lines) * other.size
         return np.bincount(places.ravel(), moved.ravel(), size).reshape(len(lines), other.size)
+
+    def landings(
+        self, points: np.ndarray, shares: np.ndarray, chances: np.ndarray
+    ) -> sparse.csr_array:
+        """[mother, point]: the masses of daughters, whose `shares` [kind, mother] have `chances`.
+
+        The mothers lie at the indices `points`, which run through whole elements.
+        """
+        places, own = (shares * self.points[points]).ravel(), np.tile(points % 3, len(shares))
+        widths = (places.reshape(-1, 3) @ _SLOPES.T).ravel()  # of the images of their elements
+        least = _NARROWEST * np.interp(places, self.points[1::3], self.widths)
+        widths = np.where(widths < -least, widths, np.maximum(widths, least))
+        starts = places - widths * POINTS[own]
+        image, element, low, high = self._pieces(*np.sort([starts, starts + widths], axis=0))
+        y = low[:, None] + np.outer(high - low, POINTS)
+        source = (y - starts[image, None]) / widths[image, None]
+        first, linear, square = (MONOMIALS / WEIGHTS)[:, own[image], None]
+        cells = (first + source * (linear + source * square)) * WEIGHTS
+        cells *= (chances.ravel()[image] * (high - low) / np.abs(widths[image]))[:, None]
+        target = (y - self.edges[element, None]) / self.widths[element, None]
+        moments = np.stack([x.sum(axis=1) for x in (cells, cells * target, cells * target**2)], 1)
+        at = (image % len(points)).repeat(3), (3 * element[:, None] + np.arange(3)).ravel()
+        return sparse.csr_array(((moments @ MONOMIALS).ravel(), at), (len(points), self.size))
+
+    def _pieces(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Of intervals, as the edges cut them: the interval, the element and the ends of each.
+
+        The outer elements go on for ever, so that nothing is lost.
+        """
+        edges = np.r_[-np.inf, self.edges[1:-1], np.inf]
+        first, last = (np.searchsorted(edges, x, "right") - 1 for x in (low, high))
+        counts = last - first + 1
+        interval = np.arange(len(low)).repeat(counts)
+        element = np.arange(len(interval)) + (first - counts.cumsum() + counts)[interval]
+        ends = (
+            np.maximum(low[interval], edges[element]),
+            np.minimum(high[interval], edges[element + 1]),
+        )
+        return interval, element, *ends
 
     def halved(self) -> "Axis":
         return Axis(np.sort(np.r_[self.edges, self.edges[:-1] + self.widths / 2]))

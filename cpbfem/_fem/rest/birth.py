@@ -1,7 +1,8 @@
-"""Birth: from the mothers that divide to their daughters, by Kronecker products."""
+"""Birth: from the mothers that divide to their daughters. Constant shares factorise by axis."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -13,22 +14,21 @@ from ..._solvers.system import Action
 from ..physics.births import between_fractions
 from .rate_tables import Table
 from .tensor_grid import TensorGrid
-
-_DENSE = 130  # points on an axis, below which a dense product is the quicker
-
+from .varying_shares import Scaling, VaryingShares
 
 type Move = tuple[int, int, np.ndarray]  # a mother's state, her daughter's, and the chance of that
+type Brood = tuple[Scaling, list[Move]]  # the daughters that get their contents alike
 
 
 class Birth:
     def __init__(self, grid: TensorGrid, model: CellModel, points: Values) -> None:
         self._grid, parts = grid, model.definition.ramped
-        self._fates = [
-            (fate, Table(fate.chance, points, 0)) for fate in parts.all_fates if parts.fates
-        ]
+        self.varying = VaryingShares(grid, model, points) if parts.first_shares else None
+        has_moves = parts.fates or (self.varying and len(self.varying.states) > 1)
+        self._fates = [(x, Table(x.chance, points, 0)) for x in parts.all_fates if has_moves]
         self._spacing = between_fractions([axis.edges for axis in grid.axes])
         self._kinds: tuple[Any, Daughters] = None, ()  # of the daughters, at these parameters
-        self._products = lru_cache(6)(self._products_of)
+        self._scaling = lru_cache(6)(self._scaling_of)
 
     @property
     def tables(self) -> list[Table]:
@@ -36,29 +36,44 @@ class Birth:
 
     def operator(self, model: CellModel, values: Values, transposed: bool = False) -> Action:
         """Collective. From the mothers that divide to their daughters."""
-        if self._kinds[0] is not model.parameters:
-            self._kinds = model.parameters, model.daughters(self._spacing)
-        kinds, fates = self._kinds[1], [(fate, chance(values)) for fate, chance in self._fates]
-        first = [(fate.mother, fate.first, chance) for fate, chance in fates]
-        second = [(fate.mother, fate.second, chance) for fate, chance in fates]
-        if fates and len(kinds) == 2 and model.partition.fractions:  # the shares f and 1 − f
-            broods = [(self._products(kinds[:1]), first), (self._products(kinds[1:]), second)]
-        else:
-            broods = [(self._products(kinds), [(a, b, p / 2) for a, b, p in first + second])]
+        broods = [(scaling(transposed), moves) for scaling, moves in self._broods(model, values)]
+        share = model.definition.offspring / 2 if self.varying else 1  # as constant ones have it
 
         def born(mothers: np.ndarray) -> Any:
-            return sum(self._scaled(terms, _passed_on(moves, mothers)) for terms, moves in broods)
+            return share * sum(scaled(_passed_on(moves, mothers)) for scaled, moves in broods)
 
         def transpose(x: np.ndarray) -> Any:
-            return sum(
-                _passed_on(moves, self._scaled(_transposed(terms), x), backwards=True)
-                for terms, moves in broods
-            )
+            return share * sum(_passed_on(moves, scaled(x), True) for scaled, moves in broods)
 
         return transpose if transposed else born
 
-    def _scaled(self, products: list[list[Any]], cells: np.ndarray) -> Any:
-        return sum(self._grid.kronecker(matrices, cells) for matrices in products)
+    def _broods(self, model: CellModel, values: Values) -> list[Brood]:
+        fates = [(fate, chance(values)) for fate, chance in self._fates]
+        first = [(fate.mother, fate.first, chance) for fate, chance in fates]
+        second = [(fate.mother, fate.second, chance) for fate, chance in fates]
+        if self.varying:
+            return [
+                (scaling, [move for move in moves if state in (None, move[0])])
+                for state, pair in zip(
+                    self.varying.states, self.varying.scalings(values), strict=True
+                )
+                for scaling, moves in zip(pair, (first, second), strict=True)
+            ]
+        if self._kinds[0] is not model.parameters:
+            self._kinds = model.parameters, model.daughters(self._spacing)
+        kinds = self._kinds[1]
+        if fates and len(kinds) == 2 and model.partition.fractions:  # the shares f and 1 − f
+            return [(self._scaling(kinds[:1]), first), (self._scaling(kinds[1:]), second)]
+        return [(self._scaling(kinds), [(a, b, p / 2) for a, b, p in first + second])]
+
+    def _scaling_of(self, kinds: Daughters) -> Scaling:
+        forwards = self._products_of(kinds)
+
+        def scaling(transposed: bool) -> Action:
+            products = _transposed(forwards) if transposed else forwards
+            return lambda cells: reduce(add, (self._grid.kronecker(x, cells) for x in products))
+
+        return scaling
 
     def _products_of(self, kinds: Daughters) -> list[list[Any]]:
         """A matrix for each axis. Daughters that differ along the pivot alone share theirs."""
@@ -73,11 +88,7 @@ class Birth:
             pairs = zip(grid.axes, shares, strict=True)
             products[key] = [None if share == 1 else axis.shrunk(share) for axis, share in pairs]
             products[key][pivot] = along
-        return [list(map(self._quickest, one)) for one in products.values()]
-
-    def _quickest(self, matrix: Any) -> Any:
-        is_small = matrix is not None and self._grid.d > 1 and matrix.shape[0] < _DENSE
-        return matrix.toarray() if is_small else matrix
+        return [list(map(grid.quickest, one)) for one in products.values()]
 
 
 def _passed_on(moves: Sequence[Move], cells: np.ndarray, backwards: bool = False) -> np.ndarray:

@@ -22,7 +22,7 @@ def has_cells_near(ray: float, ratios: Histogram) -> bool:
 
 
 def is_graded(ray: float, grid: Grid) -> bool:
-    return np.count_nonzero(_distances(ray, grid) < _WIDTH / 100) > 1
+    return bool(np.count_nonzero(_distances(ray, grid) < _WIDTH / 100) > 1)
 
 
 def with_line(ray: float, grid: Grid) -> Grid:

@@ -30,6 +30,8 @@ def check_rates(
     falling = grid.sum(falling)
     if grid.sum(faulty) > _FEW and (why := _why(balance, model, masses, mean)):
         raise FaultyRates(why)
+    if balance.birth.varying:
+        balance.birth.varying.check(values, balance.division_rate(values) * masses)
     if max(falling) > _FEW:
         raise BelowZero(
             f"the rate of {parts.species[np.argmax(falling)]} drives contents below zero"

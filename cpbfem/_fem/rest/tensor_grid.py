@@ -15,6 +15,7 @@ from mpi4py import MPI
 from ..._measures import CONTENTS, Coordinates
 from .axis import Axis
 
+_DENSE = 130  # points on an axis, below which a dense product is the quicker
 _ROUND_OFF = 1e-9  # of the first interval
 
 
@@ -115,6 +116,11 @@ class TensorGrid:
         for axis in range(self.comm.size > 1, self.d):
             u = u if matrices[axis] is None else _applied(matrices[axis], u, axis)
         return u
+
+    def quickest(self, matrix: Any) -> Any:
+        """A sparse matrix for `kronecker`, in the form with the quicker product."""
+        is_small = matrix is not None and self.d > 1 and matrix.shape[0] < _DENSE
+        return matrix.toarray() if is_small else matrix
 
     # Whole lines along an axis, as arrays [line, point, state]
 

@@ -139,6 +139,7 @@ def is_scale_free(model: CellModel) -> bool:
     parts, x = model.definition, anywhere(model)
     if (
         parts.bursts
+        or parts.first_shares
         or parts.is_culture
         or model.terms
         or not (parts.is_power_law and model.species)
@@ -181,7 +182,7 @@ def in_step(model: CellModel) -> str:
     The fractional parts of its log₂ in any two cells then keep their difference for ever.
     """
     parts = model.definition
-    if model.terms or not (shares := model.partition.fractions):
+    if model.terms or parts.first_shares or not (shares := model.partition.fractions):
         return ""
     halved = parts.is_split & np.equal(shares, 0.5)
     halved[[burst.axis for burst in parts.bursts]] = False
