@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._model import CellModel
-from .measurement import Statistics, symbols_of
+from .measurement import Statistics, median, significant, symbols_of
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Forecast:
     def averages(self, model: CellModel, ahead: float) -> np.ndarray:
         averages = self.statistics.averages + ahead * self.average_trend
         fractions = averages[:, len(model.definition.averages) :]
-        np.clip(fractions, 0, 1, out=fractions)
+        np.minimum(np.maximum(fractions, 0), 1, out=fractions)
         return averages
 
     def shared(self, model: CellModel, ahead: float) -> np.ndarray:
@@ -50,10 +50,14 @@ class Forecast:
         trend = missed / length
         return self._shared(model, self._change(length, statistics.speeds, trend)), trend
 
-    def following(self, after: Statistics, length: float, trend: np.ndarray) -> "Forecast":
-        """The replicas pool their trends, which would otherwise amplify the noise of each."""
-        averages = np.median(after.averages - self.statistics.averages, axis=0) / length
-        return Forecast(after, 0 if after.jacobian is None else np.median(trend, axis=0), averages)
+    def following(
+        self, after: Statistics, length: float, trend: np.ndarray, is_noisy: bool
+    ) -> "Forecast":
+        """Noisy replicas pool their trends, which would otherwise amplify the noise of each."""
+        averages = median(after.averages - self.statistics.averages) / length
+        if is_noisy:
+            trend = significant(trend) if after.jacobian is None else median(trend)
+        return Forecast(after, trend, averages)
 
     def _shared(self, model: CellModel, change: np.ndarray) -> np.ndarray:
         shared = self.statistics.shared + change[:, self.statistics.mean.shape[1] :]

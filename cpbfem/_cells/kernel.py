@@ -19,7 +19,6 @@ from .._model.division import Partition, power_law
 from .._model.symbolic import Symbolic
 from .codegen import translate
 
-INSIDE = 0.45  # of a step: off centre, which a sine would pass unnoticed
 _ROOM = 8  # for cells within a step, as a multiple of those at its start
 
 
@@ -44,24 +43,24 @@ class KernelStep:
     budget: float  # Runge-Kutta steps allowed for the average cell
     model: CellModel  # which divides the cells
     mean: np.ndarray
-    coefficients: np.ndarray  # [time, replica, coefficient]: at its start, INSIDE it and at its end
+    parabolas: np.ndarray  # [power, replica, coefficient], in the share of the step that has passed
 
     @np.errstate(all="ignore")
     def packed(self, replicas: slice) -> np.ndarray:
         """A row for each of these replicas, laid out as the struct Step of cells.c."""
-        mean, (start, middle, end) = self.mean[replicas], self.coefficients[:, replicas]
+        mean, (start, slope, bend) = self.mean[replicas], self.parabolas[:, replicas]
         parts, partition = self.model.definition, Partition()
         partition = partition if parts.first_shares else self.model.partition
         scalars = self.length, self.tolerance, self.budget, 1, partition.shape or 0, parts.offspring
         split = np.array(partition.fractions or [np.nan] * len(parts.species))
         whole, state = [name not in parts.reset for name in parts.species], [1] * bool(parts.states)
         first, second = (np.where(parts.is_split, f, whole) for f in (split, 1 - split))
-        slope, early = (np.where(x == start, 0, x - start) / self.length for x in (end, middle))
-        bend = (slope - early / INSIDE) / ((1 - INSIDE) * self.length)
         alike = np.concatenate([scalars, first, state, second, state]), state
         head, least = (np.broadcast_to(x, (len(mean), len(x))) for x in alike)
         units = np.zeros((len(mean), len(parts.states) or 1))
-        return np.hstack([head, 1e-3 * mean, least, start, slope - bend * self.length, bend, units])
+        return np.hstack(
+            [head, 1e-3 * mean, least, start, slope / self.length, bend / self.length**2, units]
+        )
 
 
 class Cells(NamedTuple):
@@ -142,10 +141,9 @@ class Kernel:
         names += 2 * [f"probability of a daughter in {state}" for state in self.states]
         for name, rate in zip(names, chain(bursting, switching, chances), strict=True):
             if (rate < 0).any():
-                return (
-                    f"The {name} is negative in a cell with {self._where(cells[:, rate.argmin()])}. "
-                    "Correct it, or write max(0, ...)."
-                )
+                where = self._where(cells[:, rate.argmin()])
+                remedy = "Correct it, or write max(0, ...)."
+                return f"The {name} is negative in a cell with {where}. {remedy}"
         is_sound = np.isfinite(np.vstack([making, division, bursting, observed])).all(axis=0)
         is_sound &= (division[0] >= 0) & (observed[0] >= 0)
         return self._explain(_Outcome.BAD_RATE, cells[:, is_sound.argmin()])

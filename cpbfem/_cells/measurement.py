@@ -1,7 +1,7 @@
 """What the cells of each replica amount to at one time, and how fast that changes."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .._model.surroundings import FRACTION, scales_of
 from .replicas import Replicas
 
 _NUDGE = 1e-3  # relative, for derivatives
+_MOST_CELLS = 700  # in the logarithm
 _SAMPLE = 512  # cells of a replica, which suffice for the derivatives that steady its steps
 
 
@@ -67,9 +68,9 @@ class Counter:
         parts, rates = self.model.definition, self._rates(mean, shared)
         d = mean.shape[1]
         averages = rates.symbols[:, d + len(parts.medium) + 1 :]
-        typical = placed(self.model, np.median(rates.symbols, axis=0))
-        used_up = (shared[:, : len(parts.medium)] == 0).any(axis=0)
-        self._check(typical, np.median(mean, axis=0), used_up)
+        typical, usual = placed(self.model, median(rates.symbols)), median(mean)
+        if (used_up := (shared[:, : len(parts.medium)] == 0).any(axis=0)).any():
+            self._check(typical, usual, used_up)
         return Statistics(
             mean=mean,
             covariance=covariance,
@@ -78,7 +79,7 @@ class Counter:
             fractions=averages[:, len(parts.averages) :].clip(0, 1),
             growth=rates.growth,
             deaths=rates.deaths,
-            turnover=rates.division + renewal(typical, np.median(mean, axis=0)),
+            turnover=rates.division + (0 if self.model.in_time else renewal(typical, usual)),
             speeds=rates.speeds,
             scales=scales_of(self.model, parts.medium),
             coupling=self._coupling(mean, shared, rates),
@@ -104,26 +105,35 @@ class Counter:
         means = self._means(mean, shared, averages)
         symbols = symbols_of(self.model, mean, shared, means[:, d + 2 :])
         growth = (parts.offspring - 1) * means[:, d] - means[:, d + 1]
-        medium = placed(self.model, symbols.T).tabulated(parts.medium_rates, mean.T, mean.T)
-        if not np.isfinite(medium).all():
-            name = parts.medium[np.isfinite(medium).all(axis=1).argmin()]
-            raise SolveError(f"The rate of {name} is not a finite number. Check it.")
+        medium = self._of_medium(symbols, mean) if parts.medium else np.zeros((0, len(mean)))
         speeds = [means[:, :d] / mean - growth[:, None], medium.T, growth[:, None]]
         speeds = speeds if parts.counts else speeds[:2]
         return _Rates(
             symbols, means[:, :d], means[:, d], growth, means[:, d + 1], np.hstack(speeds)
         )
 
+    def _of_medium(self, symbols: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        parts = self.model.definition
+        rates = placed(self.model, symbols.T).tabulated(parts.medium_rates, mean.T, mean.T)
+        if not np.isfinite(rates).all():
+            name = parts.medium[np.isfinite(rates).all(axis=1).argmin()]
+            raise SolveError(f"The rate of {name} is not a finite number. Check it.")
+        return rates
+
     def _means(self, mean: np.ndarray, shared: np.ndarray, averages: np.ndarray) -> np.ndarray:
         symbols = symbols_of(self.model, mean, shared, averages)
         return self.population.mean_rates(self.model, symbols)
 
     def _coupling(self, mean: np.ndarray, shared: np.ndarray, rates: _Rates) -> float:
-        if not (felt := self.population.kernel.means_in_rates):
-            return 0
-        nudged = [mean * (1 + _NUDGE * unit) for unit in np.eye(mean.shape[1])[felt]]
-        changes = [self._rates(other, shared).production - rates.production for other in nudged]
-        return float(np.median((np.abs(changes) / mean).sum(axis=0), axis=0).max() / _NUDGE)
+        """A threshold on a mean lies on one side only, and is no stiffness."""
+        d, total = mean.shape[1], np.zeros(mean.shape)
+        averages = rates.symbols[:, rates.symbols.shape[1] - len(self.model.definition.counted) :]
+        for unit in np.eye(d)[self.population.kernel.means_in_rates]:
+            sides = (
+                self._means(mean * (1 + x * unit), shared, averages) for x in (-_NUDGE, _NUDGE)
+            )
+            total += np.minimum(*(np.abs(side[:, :d] - rates.production) for side in sides))
+        return float(median(total / mean).max(initial=0) / _NUDGE)
 
     def _sampled(self) -> "Counter":
         return replace(self, population=self.population.sampled(_SAMPLE))
@@ -148,14 +158,30 @@ class Counter:
             raise BelowZero(f"{fault[0].upper()}{fault[1:]}. Make it vanish where that is used up.")
 
 
-@np.errstate(over="ignore")
+def median(values: np.ndarray) -> Any:
+    """Over the replicas. NumPy's takes five times as long for so few."""
+    ordered = np.sort(values, axis=0)
+    return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
+def significant(values: np.ndarray) -> np.ndarray:
+    """What all replicas have in common, as far as it exceeds their noise."""
+    mean = values.sum(axis=0) / (n := len(values))
+    noise = np.sqrt(((values - mean) ** 2).sum(axis=0) / (n * (n - 1)))
+    return np.sign(mean) * np.maximum(np.abs(mean) - 3 * noise, 0)
+
+
 def symbols_of(
     model: CellModel, mean: np.ndarray, shared: np.ndarray, averages: np.ndarray
 ) -> np.ndarray:
     """The values of `Symbolic.shared`, with a row for each replica."""
-    medium, log_number = np.hsplit(shared, [len(model.definition.medium)])
-    held = np.full((len(mean), 1), model.surroundings.get(NUMBER, 1.0))
-    return np.hstack([mean, medium, np.exp(log_number) if log_number.size else held, averages])
+    d, end = mean.shape[1], mean.shape[1] + len(model.definition.medium)
+    symbols = np.empty((len(mean), end + 1 + averages.shape[1]))
+    symbols[:, :d], symbols[:, d:end], symbols[:, end + 1 :] = mean, shared[:, : end - d], averages
+    symbols[:, end] = model.surroundings.get(NUMBER, 1.0)
+    if shared.shape[1] > end - d:
+        symbols[:, end] = np.exp(shared[:, -1].clip(max=_MOST_CELLS))
+    return symbols
 
 
 def placed(model: CellModel, symbols: np.ndarray) -> CellModel:

@@ -53,12 +53,11 @@ def evolve(
     cells: int = CELLS,
     seed: int = 0,
     shared: Sequence[float] = (),
-    every_step: bool = False,
 ) -> Iterator[State]:
     """Collective. The states at the increasing times `stops`, from cells drawn at time 0.
 
     The parameters of `model_at(t)` may jump at the times `breaks`, where it is never called.
-    A state at a break has the parameters from just before it. With `every_step`, those between the
+    A state at a break has the parameters from just before it. Those of all steps between the
     stops are given too, without their distributions.
     """
     schedule = Timeline(model_at, frozenset(breaks), horizon=stops[-1])
@@ -67,7 +66,7 @@ def evolve(
     for stop in stops:
         while simulation.time < stop:
             simulation.step(stop)
-            if every_step and simulation.time < stop:
+            if simulation.time < stop:
                 passing = state(
                     simulation.model, TimeSeries((simulation.statistics,), (1.0,)), [], run
                 )

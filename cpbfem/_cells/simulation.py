@@ -1,30 +1,33 @@
 """Time stepping of the population: how long a step may be, and the means within it.
 
 Each replica's means are extrapolated over a step by Eq. 2.13, and so are its medium and number.
-That is second order, and it is nearly exact at a steady state. The cells choose their own, shorter
+That is of second order or more, and it is nearly exact at a steady state. The cells choose their own, shorter
 steps in cells.c.
 """
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import partial
 from math import inf, nextafter, sqrt
 
 import numpy as np
 
 from .._errors import SolveError
 from .._model import CellModel
+from .._model.expression import mean_of
 from .._model.kinetics.bounds import leaving
 from .._model.surroundings import FRACTION, scales_of
 from .._parallel import may_stop
 from .forecast import Forecast
-from .kernel import INSIDE, KernelStep
-from .measurement import Counter, Statistics
+from .kernel import KernelStep
+from .measurement import Counter, Statistics, median, significant
 from .replicas import Replicas
 
 _WORK = 2000.0  # Runge-Kutta steps that the average cell may take in half a generation
 _TOLERANCE = 0.1  # of such a step, over the accuracy. The cells' errors add up to about half of it.
 _ON_RAMPS = 1e-3  # the same where cells may rest on a ramp, across which their rate changes wholly
+_SHOWN = 0.01  # by which a mean that no cell feels may stray from a line between two steps
+# Shares of a step, off centre as a sine would pass that unnoticed. The last checks the others.
+_NODES = 0, 0.45, 1, 0.78
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,9 @@ class Simulation:
         )
         first = np.r_[medium, np.log(number)]
         self._restart(np.tile(first, (population.replicas, 1)))
+        self._is_noisy = bool(parts.divides or parts.bursts or parts.states or parts.death_rate)
+        self._has_ramps, self._has_medium = parts.ramped.drifts != parts.drifts, bool(parts.medium)
+        self._in_rates = np.array([mean_of(name) in parts.felt for name in parts.species], bool)
         self._proposal = inf
         self._budget = _WORK
 
@@ -89,29 +95,27 @@ class Simulation:
             self._restart(self.statistics.shared)
         while True:
             may_stop()
-            allowed = min(self._proposal, self._longest())
-            end = self._smooth_until(min(self.time + allowed, until))
+            allowed = min(self._proposal, longest := self._longest())
+            end, parabolas = self._smooth_until(min(self.time + allowed, until))
             length, cut_short = end - self.time, end < self.time + allowed
             if not 0 < length < inf:
                 raise SolveError(self._why_stuck(length))
-            error = self._attempt(end)
+            error = self._attempt(end, self._plan(end, parabolas, longest))
             change = min(2, max(0.2, 0.9 / sqrt(error + 1e-9)))
             # A good step that was cut short says nothing against a longer one.
             self._proposal = allowed if cut_short and change >= 1 else length * change
             if self.time == end:
                 return length
 
-    def _attempt(self, end: float) -> float:
+    def _attempt(self, end: float, plan: KernelStep) -> float:
         """Move to `end` unless the error is far too large. Returns the error over that allowed."""
         length, before = end - self.time, self.statistics
         model = self.schedule.near(end, self.time)
-        plan = self._plan(end, model)
-        is_foreseen = np.isfinite(self._forecast.shared(model, length)).all()
+        is_foreseen = np.isfinite(foreseen := self._forecast.shared(model, length)).all()
         if not is_foreseen or (advanced := self.population.advanced(plan)) is None:
             return inf
         population, self._budget, grown = advanced
         counter, forecast = Counter(model, population), self._forecast
-        foreseen = forecast.shared(model, length)
         after = counter.statistics(foreseen)
         levels, trend = forecast.corrected(model, length, after.mean, after.speeds)
         shared, individual = self._errors(before, after, length, model)
@@ -128,7 +132,7 @@ class Simulation:
         if shared <= 4:
             after = counter.with_shared(after, levels)
             self.time, self.model, self.population = end, model, population
-            self._forecast = forecast.following(after, length, trend)
+            self._forecast = forecast.following(after, length, trend, self._is_noisy)
         return max(shared, individual)
 
     def _counted(self, after: Statistics, grown: np.ndarray, length: float) -> np.ndarray:
@@ -151,29 +155,19 @@ class Simulation:
 
     def _common(self, miss: np.ndarray) -> float:
         """What all replicas miss beyond their noise, over the accuracy."""
-        noise = miss.std(axis=0, ddof=1) / sqrt(len(miss))
-        return np.maximum(np.abs(miss.mean(axis=0)) - 3 * noise, 0).max(initial=0) / self.accuracy
+        return np.abs(significant(miss)).max(initial=0) / self.accuracy
 
-    def _plan(self, end: float, model: CellModel) -> KernelStep:
+    def _plan(self, end: float, parabolas: np.ndarray, longest: float) -> KernelStep:
         length = end - self.time
         # Work is earned by progress, so a hopelessly stiff run ends early with a message.
-        earned = 10 + _WORK * length / min(self._longest(), self.schedule.horizon / 100)
-        on_ramps = model.definition.ramped.drifts != model.definition.drifts
+        earned = 10 + _WORK * length / min(longest, self.schedule.horizon / 100)
         return KernelStep(
             length=length,
-            tolerance=self.accuracy * (_ON_RAMPS if on_ramps else _TOLERANCE),
+            tolerance=self.accuracy * (_ON_RAMPS if self._has_ramps else _TOLERANCE),
             budget=min(self._budget, _WORK) + earned,
             model=self.schedule.near(self.time + length / 2, end),
             mean=self.statistics.mean,
-            coefficients=np.array(
-                [
-                    self._coefficients(self.model, 0),
-                    self._coefficients(
-                        self.schedule.near(self.time + INSIDE * length, end), INSIDE * length
-                    ),
-                    self._coefficients(model, length),
-                ]
-            ),
+            parabolas=parabolas,
         )
 
     def _errors(
@@ -183,53 +177,62 @@ class Simulation:
 
         The second is mostly noise. It is bounded so that extrapolating cannot amplify the noise.
         """
-        paced = self._paced(self.model) | self._paced(model)
-        miss = (after.drift - before.drift) * paced * length / 2
-        typical = np.median(np.abs(miss), axis=0).max(initial=0)
-        return self._common(miss), typical * sqrt(self.population.size) / 0.5
+        felt, change = self._felt(self.model) | self._felt(model), after.drift - before.drift
+        trend = (self._forecast.speed_trend + 0 * after.speeds)[:, : len(felt)]
+        miss = (change - trend * length) * felt * length / 2
+        typical = median(np.abs(miss)).max(initial=0)
+        falls = (median(before.drift) <= 0) | (median(after.drift) <= 0)
+        shown = np.abs(significant(change * falls)).max(initial=0) * length / 8 / _SHOWN
+        shared = self._common(miss) if self._is_noisy else typical / self.accuracy
+        return max(shared, shown), typical * sqrt(self.population.size) / 0.5
 
-    def _paced(self, model: CellModel) -> np.ndarray:
-        """The means that the steps must follow. In time, one that no rate uses may rise at will."""
-        is_free = model.is_linear and self.schedule.horizon < inf
-        return (np.median(self.statistics.drift, axis=0) <= 0) | (not is_free)
+    def _felt(self, model: CellModel) -> np.ndarray:
+        """The means that the steps must follow closely."""
+        if self.schedule.horizon == inf or model.definition.is_culture:
+            return np.ones(len(model.species), bool)
+        return self._in_rates & (not model.is_linear)
 
     def _longest(self) -> float:
-        """A fraction of the time in which the population doubles, or its means change."""
-        statistics = self.statistics
-        drift = np.abs(np.median(statistics.drift, axis=0) * self._paced(self.model)).max(initial=0)
+        """A fraction of the time in which the population doubles, or its means change.
+
+        A mean that no rate uses may rise at will.
+        """
+        statistics, drifts = self.statistics, median(self.statistics.drift)
+        drift = np.abs(drifts * (self._felt(self.model) | (drifts < 0))).max(initial=0)
         births = (self.model.definition.offspring - 1) * statistics.turnover
-        deaths = np.median(births - statistics.growth) if self.population.kernel.kills else 0
-        pace = max(np.median(statistics.turnover), deaths, drift, 2 * statistics.coupling)
+        deaths = median(births - statistics.growth) if self.population.kernel.kills else 0
+        pace = max(median(statistics.turnover), deaths, drift, 2 * statistics.coupling)
         if pace == 0:  # in states from which they will switch
-            pace = leaving(self.model, np.median(statistics.mean, axis=0))
+            pace = leaving(self.model, median(statistics.mean))
         return float(min(0.5, 16 * sqrt(self.accuracy)) / pace) if pace > 0 else inf
 
-    def _smooth_until(self, end: float) -> float:
-        """`end`, or an earlier time up to which the coefficients are nearly linear in time."""
+    @np.errstate(all="ignore")
+    def _smooth_until(self, end: float) -> tuple[float, np.ndarray]:
+        """`end`, or an earlier time up to which the coefficients are near parabolas; and those."""
         # A kink, or a coefficient that passes through zero, looks curved at any scale.
         shortest = min((end - self.time) / 100, self.schedule.horizon / 1e4)
-        while shortest < end - self.time < inf and (bend := self._curvature(end)) > self.accuracy:
-            end = self.time + max(0.2, 0.9 * sqrt(self.accuracy / bend)) * (end - self.time)
-        return end
+        while end < inf:
+            values = self._coefficients(end)
+            # A medium that is used up falls on exponentially, which counts only down to its scale.
+            judged = self._coefficients(end, self.statistics.scales) if self._has_medium else values
+            powers, sizes = _NODES[-1] ** np.arange(3)[:, None, None], np.abs(judged).max(axis=0)
+            misses = (judged[-1] - (_parabolas(judged) * powers).sum(axis=0)) / sizes
+            misses[~np.isfinite(misses)] = 0
+            if (miss := self._common(misses)) <= 1 or end - self.time <= shortest:
+                return end, _parabolas(values)
+            end = self.time + max(0.2, 0.9 / miss ** (1 / 3)) * (end - self.time)
+        return end, np.zeros(0)
 
-    @np.errstate(all="ignore")
-    def _curvature(self, end: float) -> float:
-        length, inside = end - self.time, 0.45  # off centre, which a sine would pass unnoticed
-        # A medium that is used up falls on exponentially, which counts only down to its scale.
-        coefficients = partial(self._coefficients, more_medium=self.statistics.scales)
-        first = coefficients(self.model, 0)
-        middle = coefficients(self.schedule.near(self.time + inside * length, end), inside * length)
-        last = coefficients(self.schedule.near(end, self.time), length)
-        bend = np.abs(middle - first - inside * (last - first))
-        relative = np.nan_to_num(bend / np.abs([first, middle, last]).max(axis=0))
-        return float(np.median(relative, axis=0).max())
-
-    def _coefficients(
-        self, model: CellModel, ahead: float, more_medium: np.ndarray | float = 0
-    ) -> np.ndarray:
-        symbols, d = self._forecast.symbols(model, ahead), len(model.species)
-        symbols[:, d : d + len(model.definition.medium)] += more_medium
-        return self.population.kernel.coefficients(model, symbols)
+    def _coefficients(self, end: float, more_medium: np.ndarray | float = 0) -> np.ndarray:
+        """[node, replica, coefficient] of a step."""
+        found, d, length = [], len(self.model.species), end - self.time
+        for share in _NODES:
+            time = end if share == 1 else self.time + share * length
+            model = self.schedule.near(time, self.time) if share else self.model
+            symbols = self._forecast.symbols(model, share * length)
+            symbols[:, d : d + len(model.definition.medium)] += more_medium
+            found.append(self.population.kernel.coefficients(model, symbols))
+        return np.array(found)
 
     def _why_stuck(self, length: float) -> str:
         if length > 0:
@@ -238,3 +241,12 @@ class Simulation:
             f"The simulation cannot pass t = {self.time:.6g}: contents die out or grow without "
             "bound in finite time. Check that the rates saturate and that the parameters are sound."
         )
+
+
+def _parabolas(values: np.ndarray) -> np.ndarray:
+    """Through the values at the first three nodes, with no more bend than keeps their sign."""
+    start, middle, end = values[:3]
+    rise, early = (np.where(x == start, 0, x - start) for x in (end, middle))
+    most = np.maximum(np.abs(rise), 4 * np.minimum(np.abs(start), np.abs(end)))
+    bend = np.minimum(np.maximum((rise - early / _NODES[1]) / (1 - _NODES[1]), -most), most)
+    return np.array([start, rise - bend, bend])

@@ -52,7 +52,9 @@ class Schedule:
 
         def model_at(time: float) -> CellModel:
             values = {name: float(np.interp(time, *line)) for name, line in lines.items()}
-            return self.model.set(**values).at(min(max(time, first), last))
+            return (self.model.set(**values) if values else self.model).at(
+                min(max(time, first), last)
+            )
 
         return model_at
 

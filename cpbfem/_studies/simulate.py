@@ -127,7 +127,7 @@ def _of_cells(job: Job, plan: Plan) -> Trajectory:
 
     options: dict[str, Any] = {"breaks": plan.schedule.breaks, "seed": job.settings.seed}
     options["cells"] = job.settings.cells or _cells.CELLS
-    options |= {"shared": plan.start.shared, "every_step": job.model.definition.is_culture}
+    options["shared"] = plan.start.shared
     draw = plan.start.cells(job.model)
     for state in _cells.evolve(plan.schedule.at, draw, job.run, times, **options):
         is_only_a_frame = state.time not in plan.stops  # of the animation
