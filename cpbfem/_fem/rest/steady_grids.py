@@ -280,9 +280,10 @@ def _sustained(
     high = np.minimum(_OUTGROWN * highest / size, ceiling(model, size).clip(max=_HIGHEST))
     ratios, pivot = list(coordinates.ratios), coordinates.pivot
     low[ratios], high[ratios] = low[ratios] * _OUTGROWN / high[pivot], high[ratios] / low[pivot]
-    # A fast species keeps near its ratio. Far above it, over a small pivot, false modes would grow.
+    # A fast species keeps near its ratio, or that of another state. Far above those, over a small
+    # pivot, false modes would grow.
     for axis in ridges.too_fast(model, size, bounds.rate(model, size)) & set(ratios):
-        high[axis] = min(high[axis], _HIGHEST_OF_FAST)
+        high[axis] = min(high[axis], max(_HIGHEST_OF_FAST, highest[axis] / size[axis]))
     return low, high
 
 
