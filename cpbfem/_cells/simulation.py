@@ -1,8 +1,7 @@
 """Time stepping of the population: how long a step may be, and the means within it.
 
 Each replica's means are extrapolated over a step by Eq. 2.13, and so are its medium and number.
-That is of second order or more, and it is nearly exact at a steady state. The cells choose their own, shorter
-steps in cells.c.
+That is nearly exact at a steady state. The cells choose their own, shorter steps in cells.c.
 """
 
 from collections.abc import Callable, Collection, Sequence
@@ -21,6 +20,7 @@ from .forecast import Forecast
 from .kernel import KernelStep
 from .measurement import Counter, Statistics, median, significant
 from .replicas import Replicas
+from .sliding import Sliding, on_means, sliding
 
 _WORK = 2000.0  # Runge-Kutta steps that the average cell may take in half a generation
 _TOLERANCE = 0.1  # of such a step, over the accuracy. The cells' errors add up to about half of it.
@@ -77,6 +77,7 @@ class Simulation:
         self._is_noisy = bool(parts.divides or parts.bursts or parts.states or parts.death_rate)
         self._has_ramps, self._has_medium = parts.ramped.drifts != parts.drifts, bool(parts.medium)
         self._in_rates = np.array([mean_of(name) in parts.felt for name in parts.species], bool)
+        self._has_thresholds = bool(on_means(parts))
         self._proposal = inf
         self._budget = _WORK
 
@@ -96,21 +97,23 @@ class Simulation:
         while True:
             may_stop()
             allowed = min(self._proposal, longest := self._longest())
-            end, parabolas = self._smooth_until(min(self.time + allowed, until))
+            end, parabolas, across = self._smooth_until(min(self.time + allowed, until))
             length, cut_short = end - self.time, end < self.time + allowed
             if not 0 < length < inf:
                 raise SolveError(self._why_stuck(length))
-            error = self._attempt(end, self._plan(end, parabolas, longest))
+            if across:
+                parabolas[:, across.crosses] = 0
+                parabolas[0, across.crosses] = across.coefficients[across.crosses]
+            error = self._attempt(end, self._plan(end, parabolas, longest), across)
             change = min(2, max(0.2, 0.9 / sqrt(error + 1e-9)))
             # A good step that was cut short says nothing against a longer one.
             self._proposal = allowed if cut_short and change >= 1 else length * change
             if self.time == end:
                 return length
 
-    def _attempt(self, end: float, plan: KernelStep) -> float:
+    def _attempt(self, end: float, plan: KernelStep, across: Sliding | None) -> float:
         """Move to `end` unless the error is far too large. Returns the error over that allowed."""
-        length, before = end - self.time, self.statistics
-        model = self.schedule.near(end, self.time)
+        length, model = end - self.time, self.schedule.near(end, self.time)
         is_foreseen = np.isfinite(foreseen := self._forecast.shared(model, length)).all()
         if not is_foreseen or (advanced := self.population.advanced(plan)) is None:
             return inf
@@ -118,7 +121,7 @@ class Simulation:
         counter, forecast = Counter(model, population), self._forecast
         after = counter.statistics(foreseen)
         levels, trend = forecast.corrected(model, length, after.mean, after.speeds)
-        shared, individual = self._errors(before, after, length, model)
+        shared, individual = self._errors(after, length, model, across)
         parts = model.definition
         if parts.is_culture or parts.death_rate or parts.states:
             shared = max(shared, self._common(self._relative(levels, foreseen)))
@@ -132,6 +135,7 @@ class Simulation:
         if shared <= 4:
             after = counter.with_shared(after, levels)
             self.time, self.model, self.population = end, model, population
+            trend[:, : after.mean.shape[1]] *= not self._has_thresholds  # where speeds jump
             self._forecast = forecast.following(after, length, trend, self._is_noisy)
         return max(shared, individual)
 
@@ -171,15 +175,22 @@ class Simulation:
         )
 
     def _errors(
-        self, before: Statistics, after: Statistics, length: float, model: CellModel
+        self, after: Statistics, length: float, model: CellModel, across: Sliding | None
     ) -> tuple[float, float]:
         """The extrapolation's error: what all replicas share, and that of a typical one.
 
         The second is mostly noise. It is bounded so that extrapolating cannot amplify the noise.
         """
+        before = self.statistics
         felt, change = self._felt(self.model) | self._felt(model), after.drift - before.drift
         trend = (self._forecast.speed_trend + 0 * after.speeds)[:, : len(felt)]
         miss = (change - trend * length) * felt * length / 2
+        if across:  # whose speeds have jumped
+            moved, crosses = np.log(after.mean / before.mean), across.crosses[:, None]
+            miss, change = (
+                np.where(crosses, (moved - across.change) * felt, miss),
+                change * ~crosses,
+            )
         typical = median(np.abs(miss)).max(initial=0)
         falls = (median(before.drift) <= 0) | (median(after.drift) <= 0)
         shown = np.abs(significant(change * falls)).max(initial=0) * length / 8 / _SHOWN
@@ -207,7 +218,7 @@ class Simulation:
         return float(min(0.5, 16 * sqrt(self.accuracy)) / pace) if pace > 0 else inf
 
     @np.errstate(all="ignore")
-    def _smooth_until(self, end: float) -> tuple[float, np.ndarray]:
+    def _smooth_until(self, end: float) -> tuple[float, np.ndarray, Sliding | None]:
         """`end`, or an earlier time up to which the coefficients are near parabolas; and those."""
         # A kink, or a coefficient that passes through zero, looks curved at any scale.
         shortest = min((end - self.time) / 100, self.schedule.horizon / 1e4)
@@ -218,10 +229,13 @@ class Simulation:
             powers, sizes = _NODES[-1] ** np.arange(3)[:, None, None], np.abs(judged).max(axis=0)
             misses = (judged[-1] - (_parabolas(judged) * powers).sum(axis=0)) / sizes
             misses[~np.isfinite(misses)] = 0
-            if (miss := self._common(misses)) <= 1 or end - self.time <= shortest:
-                return end, _parabolas(values)
+            across = sliding(self.model, self.population, self._forecast, end - self.time)
+            misses[across.crosses if across else []] = 0
+            miss = np.abs(median(misses)).max() / self.accuracy
+            if miss <= 1 or end - self.time <= shortest:
+                return end, _parabolas(values), across
             end = self.time + max(0.2, 0.9 / miss ** (1 / 3)) * (end - self.time)
-        return end, np.zeros(0)
+        return end, np.zeros(0), None
 
     def _coefficients(self, end: float, more_medium: np.ndarray | float = 0) -> np.ndarray:
         """[node, replica, coefficient] of a step."""
