@@ -63,7 +63,7 @@ def test_a_run_in_time_from_a_model_file_and_a_saved_state(cpbfem, tmp_path):
 
 
 BAD = [
-    ("steady toggle --set f=0", 2, "between 0 and 1"),
+    ("steady toggle --set f=2", 2, "from 0 to 1"),
     ("steady toggle --set a1=-5", 2, "below zero"),
     ("steady toggle --set iptq=1", 2, "iptg"),
     ("branch toggle --vary iptg=1e-5:1e-5", 2, "empty"),
@@ -100,7 +100,7 @@ def test_a_failure_is_one_message_and_its_status(cpbfem, words, status, cause, r
         ("steady toggle --set iptg=10", "has no unit"),
         ("steady toggle --method cells --cells 10000000000", "over the limit"),
         ("convert toggle --dilution included", "for SBML"),
-        ("branch toggle --vary f=0:0.5", "between 0 and 1"),
+        ("branch toggle --vary f=0.5:1.5", "from 0 to 1"),
         ("branch toggle --vary iptg=0:1uM --method cells", "unstable states"),
         ("simulate toggle --until 1", "needs a start"),
         ("simulate toggle --until -1 --start x=1,y=1", "above 0"),

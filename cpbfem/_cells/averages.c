@@ -9,6 +9,13 @@ static double sum_of_lanes(const double *lanes) {
   return sum;
 }
 
+/* By which sums are divided, so that what is alike in all cells has exactly that mean. */
+static double total(int64_t n, const double *weights) {
+  double sums[LANES] = {0};
+  for (int64_t j = 0; j < n; j++) sums[j % LANES] += weights[j];
+  return sum_of_lanes(sums);
+}
+
 /* Of weights·(x - a)·(y - b) */
 static double product(int64_t n, const double *weights, const double *x, double a, const double *y,
                       double b) {
@@ -58,7 +65,8 @@ void mean_rates(int64_t replicas, const double c[][C], const double *gains, int6
     double sums[AVERAGES + 1][LANES] = {{0}};
     for (int64_t j = 0; j < n; j += LANES)
       add_rates(c[r], gains, n - j < LANES ? n - j : LANES, n, &cells[r][0][j], &weights[r][j], sums);
-    FOR(i, AVERAGES + 1) result[r][i] = sum_of_lanes(sums[i]);
+    double weight = total(n, weights[r]);
+    FOR(i, AVERAGES + 1) result[r][i] = sum_of_lanes(sums[i]) / weight;
   }
 }
 

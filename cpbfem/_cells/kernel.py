@@ -129,13 +129,18 @@ class Kernel:
             raise SolveError(self._fault(coefficients[replica], cells.contents[replica]))
         return result[:, :-1]
 
-    def _fault(self, coefficients: np.ndarray, cells: np.ndarray) -> str:
+    def rates(self, coefficients: np.ndarray, cells: np.ndarray) -> list[np.ndarray]:
+        """Of each cell of one replica, in the groups that cells.c lists."""
         (rows, n), bursts, states = cells.shape, len(self._bursting), len(self.states)
         ends = np.cumsum([rows, 1, bursts, states, bursts, 2 * states, self._shares, 1])
-        self._call(
-            "evaluate", coefficients, n, cells, k := np.empty((ends[-1] + self._observed, n))
+        result = np.empty((ends[-1] + self._observed, n))
+        self._call("evaluate", coefficients, n, cells, result)
+        return np.split(result, ends)
+
+    def _fault(self, coefficients: np.ndarray, cells: np.ndarray) -> str:
+        making, division, bursting, switching, _, chances, *_, observed = self.rates(
+            coefficients, cells
         )
-        making, division, bursting, switching, _, chances, _, _, observed = np.split(k, ends)
         names = [f"rate of the bursts of {self.species[axis]}" for axis in self._bursting]
         names += [f"rate of switching to {state}" for state in self.states]
         names += 2 * [f"probability of a daughter in {state}" for state in self.states]

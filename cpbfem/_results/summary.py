@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import fit_tables as fit
@@ -80,7 +80,16 @@ def _state_row(state: State, name: str) -> dict[str, str]:
     assert state.by_state and state.fractions
     own, row = state.by_state[name], {"state": name, "fraction": _number(state.fractions[name], 5)}
     row |= {label(state, species): _number(mean, 5) for species, mean in own.mean.items()}
-    return row | {f"cv {species}": _number(cv, 4) for species, cv in own.cv.items()}
+    return row | _cvs(own.cv, own.cv_error if own.standard_error else None)
+
+
+def _cvs(cvs: Mapping[str, float], error: float | None) -> dict[str, str]:
+    """Simulated cells have a relative standard `error`."""
+    return {
+        f"cv {name}": _number(cv, 4)
+        + (f" ± {cv * error:.2g}" if error and 0 < cv < math.inf else "")
+        for name, cv in cvs.items()
+    }
 
 
 def of_diagram(diagram: Diagram) -> Summary:
@@ -210,7 +219,7 @@ def _rows(states: Sequence[State]) -> list[dict[str, str]]:
 def _row(state: State) -> dict[str, str]:
     row = {in_time(state.run, "time"): _number(state.time, 6)} | _means(state)
     if state.run.method != "homogeneous":
-        row |= {f"cv {name}": _number(cv, 4) for name, cv in state.cv.items()}
+        row |= _cvs(state.cv, state.cv_error if state.standard_error else None)
     stability = {None: "", True: "stable", False: "unstable"}[state.stable]
     row["stability"] = "never mix" if state.unmixed and state.stable is not False else stability
     row[in_time(state.run, "relaxation time")] = _relaxation(state)

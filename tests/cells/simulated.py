@@ -24,7 +24,8 @@ def evolve(model, draw, stops, cells=8000, comm=MPI.COMM_WORLD, **options):
     def model_at(time):
         return (model(time) if callable(model) else model)._cell
 
-    return list(_cells.evolve(model_at, draw, new_run(comm), stops, cells=cells, **options))
+    states = _cells.evolve(model_at, draw, new_run(comm), stops, cells=cells, **options)
+    return [state for state in states if state.time in stops]
 
 
 def values(by_species):

@@ -27,8 +27,8 @@ def test_compiled_rates_agree_with_numpy_including_nan_and_infinity(rates, divis
     x = np.tile([0, 1, 2, 1e-100, 1e100, *np.geomspace(1e-6, 1e3, 501)], (3, 1))
     mean, kernel = np.array([0.3, 2, 5]), compiled(model._cell)
     result = kernel.rates(kernel.coefficients(model._cell, np.r_[mean, 1][None])[0], x)
-    np.testing.assert_allclose(result[:3], model._cell.rates(x, mean), rtol=1e-10)
-    np.testing.assert_allclose(result[3], model._cell.division_rate(x, mean), rtol=1e-10)
+    np.testing.assert_allclose(result[0], model._cell.rates(x, mean), rtol=1e-10)
+    np.testing.assert_allclose(result[1][0], model._cell.division_rate(x, mean), rtol=1e-10)
 
 
 def test_parameter_values_need_no_new_code():

@@ -9,7 +9,7 @@ from scipy.integrate import quad, solve_ivp
 from simulated import around, assert_means, evolve, steady, values
 
 from cpbfem._cells.replicas import Replicas
-from cpbfem._cells.simulation import Simulation, Timeline
+from cpbfem._cells.simulation import Simulation, Timeline, _parabolas
 from cpbfem._model.model import Model
 
 LINEAR = Model({"x": "a - d*x"}, {"a": 1, "d": 0.5}, f=0.3, m=0)
@@ -123,18 +123,20 @@ def fixed_steps(model_at, count, cells):
     simulation = Simulation(
         population, Timeline(lambda t: model_at(t)._cell, horizon=1), accuracy=1e-4
     )
-    simulation._errors = lambda *series: (0, 0)
+    simulation._errors, simulation._longest = lambda *series: (0, 0), lambda: np.inf
+    simulation._smooth_until = lambda end: (end, _parabolas(simulation._coefficients(end)), None)
     for end in np.linspace(0, 1, count + 1)[1:]:
-        simulation._attempt(end)
+        simulation._proposal = np.inf
+        simulation.step(end)
     return simulation.statistics.mean.mean()
 
 
-def test_second_order_in_rates_that_depend_on_the_means_and_on_time():
+def test_third_order_in_rates_that_depend_on_the_means_and_on_time():
     # Without division there is no noise. ⟨x⟩' = -a⟨x⟩² with a = 1 + 3t² gives ⟨x⟩ = 1/(1 + t + t³).
     model = Model({"x": "-a*x*mean(x)"}, {"a": 1, "g": 0}, f=0.5, division_rate="g")
     means = [fixed_steps(lambda t: model.set(a=1 + 3 * t**2), n, 1000) for n in (16, 32, 64)]
     errors = np.subtract(means, 1 / 3)
-    assert np.log2(np.divide(errors[:-1], errors[1:])) == pytest.approx(2, abs=0.1)
+    assert np.log2(np.divide(errors[:-1], errors[1:])) == pytest.approx(3, abs=0.3)
 
 
 @pytest.mark.slow
@@ -149,7 +151,7 @@ def test_second_order_in_a_division_rate_that_depends_on_the_means():
 @pytest.mark.slow
 def test_standard_errors_match_the_scatter_between_seeds():
     # Γ = x/⟨x⟩ makes the growth rate 1, so that the steady mean is a/(d + 1).
-    states = [steady(LINEAR.set(m=1), around(3), cells=4000, seed=seed) for seed in range(16)]
+    states = [steady(LINEAR.set(m=1), around(3), cells=4000, seed=seed) for seed in range(48)]
     scores = [(state.mean["x"] - 1 / 1.5) / state.standard_error["x"] for state in states]
     assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.5
 

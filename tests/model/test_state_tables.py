@@ -72,9 +72,10 @@ def test_a_model_is_written_as_it_was_read():
         ({"medium": {"S": "on - S"}}, r"Write total\(on\)"),
         ({"reset": ["y"]}, "reset: unknown species 'y'"),
         ({"reset": ["x"], "copied": ["x"]}, "x is reset too"),
-        ({"f": "0.5*hill(x, 1, 1)"}, "depends on the mother is out of scope"),
-        ({"f": {"on": 0.3, "off": 0.5}}, "depends on the mother is out of scope"),
-        ({"partition": "binomial"}, "binomial partitioning of molecules is out of scope"),
+        ({"f": "0.5*hill(y, 1, 1)"}, "f: .*unknown name"),
+        ({"f": ["0.5*on", 0.2]}, "2 shares are given"),
+        ({"f": {"on": 0.3, "off": 0.5}}, "or an expression"),
+        ({"partition": "beta", "shape": 2, "f": "0.5*on"}, "the beta partition has no f"),
     ],
 )
 def test_mistakes_are_named(parts, why):

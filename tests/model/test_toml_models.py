@@ -76,7 +76,7 @@ def test_greek_names(load):
         ("b = ", "K = ", "line 3, .*twice"),
         ("[parameters]", "", "line 2, K: .*outside any table"),
         ("f = 0.25", "", "f: no value"),
-        ("f = 0.25", "f = 1", "line 10, f: .*between 0 and 1"),
+        ("f = 0.25", "f = 2", "line 10, f: .*from 0 to 1"),
         ("f = 0.25", "f = 0.25\nrate = 'x'", "line 12, m: .*does not use m"),
         ('"x - y"', '"x - y', "line 7"),
         ("-0.5", "nan", "line 3, parameter b"),
