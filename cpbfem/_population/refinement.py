@@ -16,6 +16,7 @@ from .ties import Resolve
 Difference = Callable[[Solution, Solution], float]
 Alike = Callable[[Solution, Solution], bool]
 
+_LEAST_RATIO = 1.3  # of intervals, at which the difference still bounds the finer mesh's error
 ROUGH = 0.3  # negative mass from which a better mesh may still recover
 
 
@@ -65,9 +66,12 @@ def on_meshes(
                 return other
         return None
 
-    if not meshing.is_coarse(solution) and (coarser := rescaled(1 / RATIO)):
+    finer = (rescaled(RATIO) or rescaled(_LEAST_RATIO)) if meshing.is_coarse(solution) else None
+    if not finer and (coarser := rescaled(1 / RATIO)):
         yield coarser
     yield solution
+    if finer:
+        yield (solution := finer)
     while meshing.fineness(solution) <= finest and (finer := rescaled(RATIO)):
         yield (solution := finer)
 

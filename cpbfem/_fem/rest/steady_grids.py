@@ -99,7 +99,7 @@ class MeshingAtRest(GridMeshing):
 
     def for_scans(self, solution: Solution) -> Guess:
         size = _sizes(solution.model, solution.mean, at_rest(solution).lost)
-        low, high = _sustained(solution.model, size, CONTENTS, lowest=0)
+        low, high = _sustained(solution.model, size, CONTENTS, for_scans=True)
         high = np.maximum(high, np.minimum(solution.density.box / size, 30))
         lines = [axis.edges for axis in geometric(low * size / 3, high * size, CONTENTS)]
         return self.moved(solution, Grid.of(lines, self.first_fineness), "for a scan")
@@ -272,11 +272,12 @@ def _sizes(model: CellModel, mean: np.ndarray, lost: np.ndarray) -> np.ndarray:
 
 
 def _sustained(
-    model: CellModel, size: np.ndarray, coordinates: Coordinates, lowest: float = _LOWEST
+    model: CellModel, size: np.ndarray, coordinates: Coordinates, for_scans: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """Along each axis, the range in which cells could stay, in units of the `size`."""
     highest = bounds.reach(model, size)
-    low = np.clip(bounds.floor(model, size, highest) / size, lowest, 0.5)
+    lowest, rounds = (0, len(size)) if for_scans else (_LOWEST, 1)
+    low = np.clip(bounds.floor(model, size, highest, rounds) / size, lowest, 0.5)
     high = np.minimum(_OUTGROWN * highest / size, ceiling(model, size).clip(max=_HIGHEST))
     ratios, pivot = list(coordinates.ratios), coordinates.pivot
     low[ratios], high[ratios] = low[ratios] * _OUTGROWN / high[pivot], high[ratios] / low[pivot]

@@ -87,11 +87,17 @@ def reach(model: CellModel, mean: np.ndarray) -> np.ndarray:
     return high
 
 
-def floor(model: CellModel, mean: np.ndarray, highest: np.ndarray) -> np.ndarray:
-    """The content of each species below which any cell makes it thrice as fast as it dilutes."""
-    x = lattice(1e-5 * mean, highest, _POINTS[len(mean)])
-    slow = _rates(model, x, mean).min(axis=0) <= 3 * _dilution(model, x, mean)
-    return np.where(slow, x, mean[:, None]).min(axis=1)
+def floor(model: CellModel, mean: np.ndarray, highest: np.ndarray, rounds: int = 1) -> np.ndarray:
+    """The content of each species below which any cell makes it thrice as fast as it dilutes.
+
+    With each further round, a bound on one species raises those that it activates.
+    """
+    low = 1e-5 * mean
+    for _ in range(rounds):
+        x = lattice(low, highest, _POINTS[len(mean)])
+        slow = _rates(model, x, mean).min(axis=0) <= 3 * _dilution(model, x, mean)
+        low = np.where(slow, x, mean[:, None]).min(axis=1)
+    return low
 
 
 def renewal(model: CellModel, mean: np.ndarray) -> float:
