@@ -80,6 +80,20 @@ def chemostat(diagram, runs, **_):
     assert few < 0.1 and many == approx(3 + 2**0.5, rel=1e-3)
 
 
+def budding_yeast(diagram, **_):
+    """Mass grows at the rate D, and each unit of it costs two of the substrate."""
+    for state in (state for state in diagram.at if state.stable):
+        rate = state.parameters["D"]
+        left = 0.5 * rate / (0.45 - rate)
+        assert state.number * state.mean["mass"] == approx((10 - left) / 2, rel=1e-4)
+
+
+def damage_segregation(diagram, **_):
+    """Division conserves the damage, so growth alone dilutes what the stress makes."""
+    for state in diagram.at:
+        assert state.growth_rate * state.mean["x"] == approx(0.3, rel=1e-3)
+
+
 def quorum_switch(high, low, **_):
     assert (high.mean["x"], low.mean["x"]) == approx((5.533546, 0.308632), rel=1e-4)  # collocation
 

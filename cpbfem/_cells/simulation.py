@@ -212,7 +212,8 @@ class Simulation:
         drift = np.abs(drifts * (self._felt(self.model) | (drifts < 0))).max(initial=0)
         births = (self.model.definition.offspring - 1) * statistics.turnover
         deaths = median(births - statistics.growth) if self.population.kernel.kills else 0
-        pace = max(median(statistics.turnover), deaths, drift, 2 * statistics.coupling)
+        coupling = statistics.coupling * (2 if self._is_noisy else 0.5)  # which amplifies noise
+        pace = max(median(statistics.turnover), deaths, drift, coupling)
         if pace == 0:  # in states from which they will switch
             pace = leaving(self.model, median(statistics.mean))
         return float(min(0.5, 16 * sqrt(self.accuracy)) / pace) if pace > 0 else inf

@@ -37,7 +37,7 @@ class TimeSeries:
     def mean(self) -> np.ndarray:
         return self._average(self._means).mean(axis=0)
 
-    @property
+    @cached_property
     def shared(self) -> np.ndarray:
         """The levels of the medium, the fractions and any number."""
         series = np.array([statistics.shared for statistics in self.series])
@@ -72,7 +72,7 @@ class TimeSeries:
         """The variance of one replica's means. Their bias is of this order: both go as 1/size."""
         return self._average(self._relative.var(axis=1, ddof=1))
 
-    @property
+    @cached_property
     def error(self) -> np.ndarray:
         return np.hypot(self.noise, self.variance)
 
@@ -142,7 +142,11 @@ class TimeSeries:
         return np.average(self._relative[cut:], axis=0, weights=self.durations[cut:]) - early
 
     def _average(self, series: np.ndarray) -> np.ndarray:
-        return np.average(series, axis=0, weights=self.durations)
+        return (series.T * self._shares).sum(axis=-1).T
+
+    @cached_property
+    def _shares(self) -> np.ndarray:
+        return np.divide(self.durations, sum(self.durations))
 
     @property
     def _replicas(self) -> int:

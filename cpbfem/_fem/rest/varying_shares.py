@@ -6,7 +6,7 @@ Axes are moved in turn, and last those on which the shares of others depend.
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 from math import prod
 from typing import Any, NamedTuple
 
@@ -54,17 +54,17 @@ class VaryingShares:
         }
         by_state = any(share.symbols() & {*parts.states} for share in shares)
         self.states: Sequence[int | None] = range(grid.states) if by_state else [None]
-        self._latest: tuple[list[np.ndarray], list[tuple[Scaling, Scaling]]] | None = None
+        self._names = sorted({name for table in self._tables.values() for name in table.names})
+        self._scalings = lru_cache(3)(self._built)  # a central difference, and its middle
 
     def scalings(self, values: Values) -> list[tuple[Scaling, Scaling]]:
         """Those of the two daughters, for the mothers of each of its `states`."""
-        tables = [table(values) for table in self._tables.values()]
-        if not self._latest or any(
-            a is not b for a, b in zip(tables, self._latest[0], strict=True)
-        ):
-            shares = dict(zip(self._tables, tables, strict=True))
-            self._latest = tables, [self._of_state(shares, state or 0) for state in self.states]
-        return self._latest[1]
+        return self._scalings(*(float(values[name]) for name in self._names))
+
+    def _built(self, *numbers: float) -> list[tuple[Scaling, Scaling]]:
+        values = dict(zip(self._names, numbers, strict=True))
+        shares = {axis: table(values) for axis, table in self._tables.items()}
+        return [self._of_state(shares, state or 0) for state in self.states]
 
     def check(self, values: Values, mothers: np.ndarray) -> None:
         """A share matters only where cells divide."""
