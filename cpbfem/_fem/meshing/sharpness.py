@@ -33,9 +33,21 @@ def sharp_places(
     for axis, marginal in enumerate(marginals):
         steep = _steep(model.ramped(_SMOOTH), mean, axis, marginal, coordinates)
         places = [one.content / mean[axis] for one in jumps if one.axis == axis]
+        places += _kept_amounts(model, mean, axis)
         spacings = np.full(len(places), tol.AT_THRESHOLDS[d])
         found.append(Sharp(np.r_[steep.places, places], np.r_[steep.spacings, spacings]))
     return found
+
+
+@np.errstate(all="ignore")
+def _kept_amounts(model: CellModel, mean: np.ndarray, axis: int) -> list[float]:
+    """Those that a daughter gets from any large mother. The density jumps there."""
+    if not model.definition.shares:
+        return []
+    x = np.outer(mean, [3, 5, 9])
+    first = model.tabulated(model.definition.shares, x, mean)[axis]
+    amounts = (share * x[axis] / mean[axis] for share in (first, 1 - first))
+    return [float(y[0]) for y in amounts if np.ptp(y) < 1e-9 * y[0]]
 
 
 @np.errstate(all="ignore")
