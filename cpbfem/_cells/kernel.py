@@ -90,6 +90,7 @@ class Kernel:
         self._shares = len(symbolic.shares)
         self.kills, self._observed = symbolic.death_rate != 0, len(symbolic.observed)
         rates, coefficients = translate(symbolic)
+        self.hold_means = np.array([one.has(*means) for one in coefficients])
         self._coefficients = sp.lambdify((symbolic.parameters, symbolic.shared), coefficients)
         self._library = load(_source("elementary.c") + rates + _source("cells.c", "averages.c"))
         if not self._library.is_exact(ctypes.c_double(2.5)):

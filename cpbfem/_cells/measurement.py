@@ -34,6 +34,7 @@ class Statistics:
     scales: np.ndarray  # of the medium
     coupling: float  # how strongly the means act on the drift through R, per unit time
     jacobian: np.ndarray | None  # of a culture's speeds, as far as its shared levels are involved
+    unseen: np.ndarray | None = None  # by how much the last step's count exceeded μ
 
     @property
     def drift(self) -> np.ndarray:

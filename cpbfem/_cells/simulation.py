@@ -5,7 +5,8 @@ That is nearly exact at a steady state. The cells choose their own, shorter step
 """
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from math import inf, nextafter, sqrt
 
 import numpy as np
@@ -102,8 +103,8 @@ class Simulation:
             if not 0 < length < inf:
                 raise SolveError(self._why_stuck(length))
             if across:
-                parabolas[:, across.crosses] = 0
-                parabolas[0, across.crosses] = across.coefficients[across.crosses]
+                parabolas[:, across.is_averaged] = 0
+                parabolas[0, across.is_averaged] = across.coefficients[across.is_averaged]
             error = self._attempt(end, self._plan(end, parabolas, longest), across)
             change = min(2, max(0.2, 0.9 / sqrt(error + 1e-9)))
             # A good step that was cut short says nothing against a longer one.
@@ -134,6 +135,9 @@ class Simulation:
         # To repeat a step because of one replica's luck would bias it.
         if shared <= 4:
             after = counter.with_shared(after, levels)
+            if population.kernel.kills:
+                sampled = (self.statistics.growth + after.growth) / 2
+                after = replace(after, unseen=np.log(grown) / length - sampled)
             self.time, self.model, self.population = end, model, population
             trend[:, : after.mean.shape[1]] *= not self._has_thresholds  # where speeds jump
             self._forecast = forecast.following(after, length, trend, self._is_noisy)
@@ -230,20 +234,26 @@ class Simulation:
             powers, sizes = _NODES[-1] ** np.arange(3)[:, None, None], np.abs(judged).max(axis=0)
             misses = (judged[-1] - (_parabolas(judged) * powers).sum(axis=0)) / sizes
             misses[~np.isfinite(misses)] = 0
-            across = sliding(self.model, self.population, self._forecast, end - self.time)
-            misses[across.crosses if across else []] = 0
+            across = sliding(
+                partial(self._model_at, end), self.population, self._forecast, end - self.time
+            )
+            misses[across.is_averaged if across else []] = 0
             miss = np.abs(median(misses)).max() / self.accuracy
             if miss <= 1 or end - self.time <= shortest:
                 return end, _parabolas(values), across
             end = self.time + max(0.2, 0.9 / miss ** (1 / 3)) * (end - self.time)
         return end, np.zeros(0), None
 
+    def _model_at(self, end: float, share: float) -> CellModel:
+        """When that share of a step has passed."""
+        time = end if share == 1 else self.time + share * (end - self.time)
+        return self.schedule.near(time, self.time) if share else self.model
+
     def _coefficients(self, end: float, more_medium: np.ndarray | float = 0) -> np.ndarray:
         """[node, replica, coefficient] of a step."""
         found, d, length = [], len(self.model.species), end - self.time
         for share in _NODES:
-            time = end if share == 1 else self.time + share * length
-            model = self.schedule.near(time, self.time) if share else self.model
+            model = self._model_at(end, share)
             symbols = self._forecast.symbols(model, share * length)
             symbols[:, d : d + len(model.definition.medium)] += more_medium
             found.append(self.population.kernel.coefficients(model, symbols))

@@ -4,6 +4,7 @@ The cells get the coefficients' average over the step. That comes from a cheap s
 the means move at one speed on either side of the threshold, and chatter about it in tiny steps.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,37 +22,43 @@ class Sliding(NamedTuple):
     """Arrays have a row for each replica."""
 
     crosses: np.ndarray
+    is_averaged: np.ndarray  # for each coefficient. Those without a mean keep their course.
     coefficients: np.ndarray
     change: np.ndarray  # in the logarithms of the means
 
 
 def on_means(parts: Definition) -> list[Expression]:
-    """The expressions at whose zeros a rate jumps, where they hold means and nothing else alive."""
+    """The expressions at whose zeros a rate jumps, if of all variables they hold only means."""
     means = set(map(mean_of, parts.species))
     others = {*parts.species, *parts.states, *parts.shared} - means
     return [one for one in parts.thresholds if not one.symbols() & others]
 
 
 def sliding(
-    model: CellModel, population: Replicas, forecast: Forecast, length: float
+    model_at: Callable[[float], CellModel], population: Replicas, forecast: Forecast, length: float
 ) -> Sliding | None:
-    """Collective. None if no replica is foreseen to reach a threshold."""
-    if not (thresholds := on_means(model.definition)):
-        return None
-    d, (now, later) = len(model.species), (forecast.symbols(model, x) for x in (0, length))
-    sides = model.tabulated(thresholds, now.T[:d], now.T[:d]) > 0
+    """Collective. None if no replica is foreseen to reach a threshold.
 
-    def is_beyond(symbols: np.ndarray) -> np.ndarray:
+    `model_at` takes the share of the step that has passed.
+    """
+    first, last = model_at(0), model_at(1)
+    if not (thresholds := on_means(first.definition)):
+        return None
+    d, now, later = len(first.species), forecast.symbols(first, 0), forecast.symbols(last, length)
+    sides = first.tabulated(thresholds, now.T[:d], now.T[:d]) > 0
+
+    def is_beyond(model: CellModel, symbols: np.ndarray) -> np.ndarray:
         means = symbols.T[:d]
         return ((model.tabulated(thresholds, means, means) > 0) != sides).any(axis=0)
 
-    if not (crosses := is_beyond(later)).any():
+    if not (crosses := is_beyond(last, later)).any():
         return None
-    made, made_beyond = (population.mean_rates(model, x)[:, :d] / now[:, :d] for x in (now, later))
-    symbols, change, coefficients = (now + later) / 2, np.zeros(made.shape), []
-    for _ in range(_SUBSTEPS):
+    made = population.mean_rates(last, later) - population.mean_rates(first, now)
+    symbols, change, coefficients = (now + later) / 2, np.zeros((len(now), d)), []
+    for model in map(model_at, (np.arange(_SUBSTEPS) + 0.5) / _SUBSTEPS):
         symbols[:, :d] = now[:, :d] * np.exp(change)
         coefficients.append(population.kernel.coefficients(model, symbols))
-        jump = is_beyond(symbols)[:, None] * (made_beyond - made)
+        jump = is_beyond(model, symbols)[:, None] * made[:, :d] / now[:, :d]
         change += length / _SUBSTEPS * (forecast.statistics.drift + jump)
-    return Sliding(crosses, np.mean(coefficients, axis=0), change)
+    averaged = crosses[:, None] & population.kernel.hold_means
+    return Sliding(crosses, averaged, np.mean(coefficients, axis=0), change)

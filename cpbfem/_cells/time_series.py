@@ -7,6 +7,7 @@ import numpy as np
 
 from .measurement import Statistics
 
+_UNSEEN = 0.02  # of the division rate: a gap in the growth rate that is beyond the steps' error
 _STILL = 1e-6  # a relative change that counts as none, where there is no noise to compare with
 
 
@@ -52,7 +53,12 @@ class TimeSeries:
 
     @property
     def growth_rate(self) -> float:
-        return float(self._average(self._growth))
+        """Cells that die at once are too few to be sampled, but they are missed in the count."""
+        rate = float(self._average(self._growth))
+        unseen = [0 * one.growth if one.unseen is None else one.unseen for one in self.series]
+        gaps, turnover = self._average(np.array(unseen)), self.series[-1].turnover.mean()
+        is_clear = -gaps.mean() > 5 * _standard_error(gaps) + _UNSEEN * turnover
+        return rate + float(gaps.mean()) if is_clear else rate
 
     @property
     def covariance(self) -> np.ndarray:

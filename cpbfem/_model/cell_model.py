@@ -290,6 +290,14 @@ class CellModel(Parameterised):
         kinds = division.daughters(self.partition, len(self.species), spacing)
         return division.with_rules(kinds, self.definition)
 
+    @property
+    def daughters_in_place(self) -> float:
+        """How many of a division's are just like their mother, as where f is zero."""
+        parts = self.definition
+        if parts.fates or parts.first_shares or self.partition.shape:
+            return 0 if parts.dilutes or parts.fates else parts.offspring
+        return sum(count for count, shares in self.daughters() if min(shares, default=1) == 1)
+
     def daughters_of(self, x: np.ndarray, mean: np.ndarray) -> Daughters:
         """Those of one mother, who holds so much that binomial noise does not count."""
         if not (shares := self.definition.first_shares):

@@ -23,7 +23,10 @@ MEAN_RATE = apply("/", number(np.log(2)), symbol(DOUBLING_TIME))  # of the mean 
 NOTHING = 1e-40  # the share of a species that is reset: so daughters arrive on its face of a mesh
 _FEWEST_FRACTIONS = 12  # that stand for a random one
 
-_WORD = re.compile(r"(?<![\d.])(?!nan|inf)\b[^\W\d]", re.IGNORECASE)  # but no part of a number
+# A name that is no number, or an operator between two numbers
+_FORMULA = re.compile(
+    r"(?<![\d.])\b(?!(?:nan|inf|infinity)\b)[^\W\d]|[/*^]|\d\s*[-+]", re.IGNORECASE
+)
 _ALL_OR_NOTHING = 1e-6  # the sum of a beta law's shapes, for one molecule or less
 
 _RANGES = {
@@ -65,9 +68,9 @@ def per_species(value: Value, count: int) -> tuple[float, ...]:
 
 
 def is_expression(f: Any) -> bool:
-    """Whether a share names anything, in one of its entries. It is then no parameter."""
+    """Whether a share is more than a number, in one of its entries."""
     entries = f if isinstance(f, list | tuple) else [f]
-    return any(isinstance(one, str) and _WORD.search(tidy(one)) for one in entries)
+    return any(isinstance(one, str) and _FORMULA.search(tidy(one)) for one in entries)
 
 
 def check_constant(name: str, value: Any, in_cells: Collection[str]) -> None:

@@ -84,6 +84,9 @@ class Model:
         parts = checking.define(rates, values, law, tables)
         if f is None and law == "fixed" and not parts.is_split.any():
             parts = replace(parts, law="none")
+        if parts.shares and all(share.op == "number" for share in parts.shares):  # as "1/3" is
+            numbers = [share.value for share in parts.shares]
+            f, parts = numbers if len(set(numbers)) > 1 else numbers[0], replace(parts, shares=())
         f = None if parts.shares else 0.5 if f is None and parts.law == "binomial" else f
         laws = {"f": f, "shape": shape, "m": m}
         for key, value in laws.items():

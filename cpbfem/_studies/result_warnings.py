@@ -32,7 +32,6 @@ from .._settings import Settings
 from .._warning_codes import CodedWarning
 
 WASHOUT = "A culture that starts with few cells dies out."
-_FEW_CELLS = 100
 _DRAWN, _BLURRED = 20_000, 1.1  # cells, and how much too wide their ridge may be
 _IN_THE_TAIL = "Use quantiles, which do not depend on the tail."
 
@@ -59,7 +58,6 @@ def warnings_of(result: Any, settings: Settings) -> Iterator[CodedWarning]:
         yield CodedWarning("collapse", f"In this model {collapsed}: {why}")
     yield from _tails(result, states)
     if settings.method == "cells":
-        yield from _few_cells(asked, settings)
         if (error := max((state.cv_error or 0 for state in asked), default=0)) > SHAPE_TOLERANCE:
             remedy = f"Simulate more --cells{or_elements(len(states[0].mean))}"
             yield CodedWarning("shape-error", f"The cvs may be off by {error:.1%}. {remedy}.")
@@ -146,21 +144,6 @@ def _dead_ends(states: list[State]) -> Iterator[CodedWarning]:
             "model",
             f"All the cells end up in the state {held.pop()}. If they should leave it, check its "
             "spelling under [switches], and the states of the `daughters`.",
-        )
-
-
-def _few_cells(states: list[State], settings: Settings) -> Iterator[CodedWarning]:
-    """A rare state may decide what follows, as persisters do."""
-    from .._cells import CELLS
-
-    least, later = _FEW_CELLS / (settings.cells or CELLS), [s for s in states if s.time != 0]
-    rare = [name for s in later for name, share in (s.fractions or {}).items() if share < least]
-    if rare:
-        yield CodedWarning(
-            "monte-carlo",
-            f"Under {_FEW_CELLS} of the simulated cells are in the state {rare[0]}, so its "
-            "fraction, and all that follows from it, is uncertain. Simulate more --cells"
-            f"{or_elements(len(states[0].mean))}.",
         )
 
 

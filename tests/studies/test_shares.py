@@ -144,3 +144,15 @@ def test_a_given_domain_is_refused():
 def test_a_model_file_keeps_its_shares(model, tmp_path):
     (file := tmp_path / "model.toml").write_text(model.to_toml())
     assert repr(cpb.models.load(file)) == repr(model)
+
+
+def test_a_share_of_zero_with_selection_has_its_stability():
+    """With Γ = x/⟨x⟩ the growth rate is 1, and mothers stay as they are: x is still an age."""
+    state = cpb.steady(cpb.Model({"x": 1}, f=0, m=1))
+    assert state.stable and (state.mean["x"], state.cv["x"]) == approx((1, 1), rel=1e-4)
+
+
+def test_names_and_arithmetic_in_a_share():
+    assert "f" not in cpb.Model({"nanog": 1}, m=0, f="1/(2 + nanog)").parameters
+    for text, value in ("1/4", 0.25), ("1 - 0.25", 0.75), ("2.5e-1", 0.25):
+        assert cpb.Model({"x": 1}, m=0, f=text).parameters["f"] == value

@@ -100,3 +100,16 @@ def test_the_error_bar_of_a_cv_covers_a_few_high_cells():
     misses = [(end.cv["x"] - exact) / (end.cv["x"] * end.cv_error) for end in ends]
     assert np.sqrt(np.mean(np.square(misses))) < 2
     assert f"{ends[0].cv['x']:.4g} ± " in repr(ends[0])
+
+
+def test_other_rates_keep_their_course_while_a_mean_rests_on_a_threshold():
+    rates = {"x": "2*(mean(x) < 1) + 0.2 - 0.5*x", "y": "2 + 2*sin(3*t) - y"}
+    (end,) = cells(cpb.Model(rates, f=0.4, m=0), 12, 2**15, start={"x": 1, "y": 1}).states
+    exact = 1 + (4 * np.sin(36) - 6 * np.cos(36)) / 13
+    assert end.mean["y"] == approx(exact, abs=4 * end.standard_error["y"])
+
+
+def test_cells_that_die_at_once_lower_the_growth_rate():
+    model = cpb.Model(switches={"a -> b": 0.5}, death_rate="1e6*b", division_rate=1)
+    run = cells(model, 3)
+    assert run.states[0].growth_rate == approx(0.5, abs=0.12) and not run.warnings

@@ -18,10 +18,9 @@ from .balance import BalanceAtRest, Change
 _NUDGE = 1e-7  # of a shared value, for the derivative by it
 
 
-def local_losses(balance: BalanceAtRest, at: Change) -> np.ndarray:
+def local_losses(balance: BalanceAtRest, model: CellModel, at: Change) -> np.ndarray:
     """The rate at which the masses fall, if they do, but for switches and motion."""
-    parts, division = balance.parts, balance.division_rate(at.values)
-    stay = 0 if parts.dilutes or parts.fates else parts.offspring  # the daughters that are in place
+    division, stay = balance.division_rate(at.values), model.daughters_in_place
     return (balance.death(at.values) + (1 - stay) * division + at.growth_rate).clip(0)
 
 
@@ -29,7 +28,7 @@ def field_solver(
     balance: BalanceAtRest, model: CellModel, u: np.ndarray, at: Change, shift: float
 ) -> Action:
     """Collective. For the masses alone, with all that the cells share held fixed."""
-    grid, losses = balance.grid, shift + local_losses(balance, at)
+    grid, losses = balance.grid, shift + local_losses(balance, model, at)
     bands = [None] * grid.d
     if balance.terms:
         bands, own = balance.terms.bands(model, at.values, balance.masses(u))

@@ -50,6 +50,7 @@ class OperatorAtRest(FieldOperator):
         self._subdomains, self._numbering = subdomains, subdomains.space
         self._division, parts = balance.division_rate(at.values), balance.parts
         self._moves_daughters = parts.divides and bool(parts.dilutes or parts.fates)
+        self._staying = at.model.daughters_in_place
         self._bursts = [
             (axis, one.burst_rates(at.values), one.flux(at.values))
             for axis, one in enumerate(balance.transports)
@@ -83,9 +84,13 @@ class OperatorAtRest(FieldOperator):
 
     def _birth(self, transposed: bool) -> Action:
         birth = self._balance.birth.operator(self._at.model, self._at.values, transposed)
+
+        def moved(x: np.ndarray) -> np.ndarray:
+            return birth(x) - self._staying * x if self._staying else birth(x)
+
         if transposed:
-            return lambda x: self._division * birth(x)
-        return lambda x: birth(self._division * x)
+            return lambda x: self._division * moved(x)
+        return lambda x: moved(self._division * x)
 
     def _landing(self, axis: int, rates: np.ndarray, flux: tuple, transposed: bool) -> Action:
         has_lines = flux[0].shape[0] > 0
@@ -107,8 +112,9 @@ class OperatorAtRest(FieldOperator):
         """Of all but the births that move cells, and the landings of bursts."""
         balance, (model, values, masses, loss) = self._balance, self._at
         numbers, shape = self._numbering.numbers, self._grid.shape
-        staying = 0 if self._moves_daughters else balance.parts.offspring
-        diagonal = np.zeros(shape) + (staying - 1) * self._division - balance.death(values) - loss
+        diagonal = (
+            np.zeros(shape) + (self._staying - 1) * self._division - balance.death(values) - loss
+        )
         for (source, target, _), table in balance.switches:
             rate = np.broadcast_to(table(values), shape)[..., source]
             diagonal[..., source] -= rate

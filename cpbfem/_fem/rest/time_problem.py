@@ -50,7 +50,7 @@ class Evolution(Problem):
 
     def solver(self, time: float, u: np.ndarray, shift: float) -> Action:
         balance, model, at = self.balance, self.model_at(time), self.change(time, u)
-        rates = [local_losses(balance, at), *self._exchanges(at)]
+        rates = [local_losses(balance, model, at), *self._exchanges(at)]
         if not self._factors or self._are_stale(shift, rates):
             self._factors = None  # before their successors need the memory
             self._factors = shift, rates, field_solver(balance, model, u, at, shift)
@@ -143,6 +143,6 @@ class Evolution(Problem):
 
     def stable_step(self, time: float, u: np.ndarray) -> float:
         at = self.change(time, u)
-        tables = local_losses(self.balance, at), *self._exchanges(at)
+        tables = local_losses(self.balance, self.model_at(time), at), *self._exchanges(at)
         fastest = sum(np.abs(table).max(initial=0) for table in tables)
         return 0.5 / self._grid.comm.allreduce(fastest + 1e-300, max)
