@@ -147,10 +147,11 @@ def test_what_has_no_meaning_is_refused(model, options, why):
 
 
 @slow
+@slow
 def test_simulated_cells_are_counted_through_waves_of_division():
-    """Each waits for the age 1, and then for 0.02 on average."""
+    """Each waits for the age 1, and then for 0.02 on average. The noise is about 3·10⁻⁴."""
     timer = cpb.Model({"age": "1"}, division_rate="50*(age > 1)", reset=["age"])
-    run = cpb.simulate(timer, 3.5, start={"age": 0}, at=[1.5, 2.5], method="cells", cells=50_000)
+    run = cpb.simulate(timer, 3.5, start={"age": 0}, at=[1.5, 2.5], method="cells", cells=10**6)
     assert [state.number for state in run.states[-3:]] == approx([2, 4, 8], rel=1e-3)
 
 
