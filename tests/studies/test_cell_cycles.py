@@ -147,7 +147,6 @@ def test_what_has_no_meaning_is_refused(model, options, why):
 
 
 @slow
-@slow
 def test_simulated_cells_are_counted_through_waves_of_division():
     """Each waits for the age 1, and then for 0.02 on average. The noise is about 3·10⁻⁴."""
     timer = cpb.Model({"age": "1"}, division_rate="50*(age > 1)", reset=["age"])

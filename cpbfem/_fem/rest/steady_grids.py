@@ -40,7 +40,7 @@ from .steady_system import Placement, SteadyAtRest
 from .tensor_grid import TensorGrid
 from .transfer import transferred
 
-_USUAL = {1: 1, 2: 0.85, 3: 0.66}  # of the intervals that the moving frame's smaller elements need
+_USUAL = {1: 1, 2: 0.85, 3: 0.72}  # of the intervals that the moving frame's smaller elements need
 _SPREAD = 0.5  # of the logarithm of a content, in a guess
 _LOWEST = 3e-3  # of the mean: a kind of cell that holds less is seen in the first interval
 _LOWEST_RIVAL = 1e-6  # of the mean: the same for one that is known
