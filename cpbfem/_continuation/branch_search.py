@@ -13,7 +13,7 @@ from .._model import CellModel
 from .._model.surroundings import coordinates_of
 from .._parallel import on_root
 from .._population import Kept, Population, Start, population_for
-from .._population.finding import StateSearch, from_start, other_states
+from .._population.finding import StateSearch, from_start
 from .._population.solver import SteadySolver
 from .._population.ties import Invaded
 from .._results import Diagram, State
@@ -25,6 +25,7 @@ from . import seeds, tolerances as tol
 from .arclength.parameter_axis import Axis
 from .arclength.step_limits import LONGEST_STEP, RANGE_LENGTH
 from .following import BranchFollower
+from .other_states import other_states
 
 
 class BranchSearch:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._continuation.other_states import all_states
 from .._errors import SolveError
 from .._fem import needs_of
 from .._fem.discretisation import Solution
@@ -155,13 +156,13 @@ class StateFinder:
         return fitted, Review(len(stable), True, self._generations(*own))
 
     def _all(self, fitted: Solution, scanning: bool) -> list[Solution]:
-        means = self.solver.homogeneous_means(model := fitted.model)
+        model = fitted.model
         # With bursts the fitted mesh is deep, and on that eigenvalues are ill-conditioned.
         search = StateSearch(self.solver, model)
         guesses = (
             self.population.guesses(model, fitted.levels) if needs_of(model).depth else [fitted]
         )
-        return [*search.tried(guesses), *search.everywhere(means, scanning)]
+        return [*search.tried(guesses), *all_states(search, scanning)]
 
     def _generations(self, solution: Solution, spectrum: Spectrum) -> float:
         if not spectrum.values[0].real or self.meshing.is_isolated(solution):

@@ -7,7 +7,6 @@ the states that it lacks. Newton's method then polishes each.
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
@@ -23,8 +22,6 @@ from .._parallel import on_root
 from .._task import Task
 from .._warning_codes import CodedWarning
 from . import scan, ties
-from .choice import population_for
-from .population import Kept
 from .sameness import Sameness, is_among
 from .solver import SteadySolver
 from .starts import Start, completed
@@ -111,9 +108,7 @@ class StateSearch:
 
     def _scanned(self) -> Iterator[Solution]:
         population = self.population
-        if not (population.has_density and population.scheme.keeps_signs):
-            return
-        if not (weights := scan.felt(self.model, population.untruncated)).any():
+        if not (population.untruncated and (weights := scan.felt(self.model)).any()):
             return
         for side in 1, -1:
             outermost = max(self.found, key=lambda one: side * weights @ np.log(one.mean))
@@ -158,22 +153,6 @@ def from_start(task: Task, solver: SteadySolver, start: Start) -> Solution:
         text = "No steady state was found near the start. This is where the search led."
         task.warn(CodedWarning("start", text))
     return solution
-
-
-def other_states(task: Task, _: None, known: Sequence[Kept], for_curves: bool) -> list[Kept]:
-    """For the work queue: the other steady states at the parameters of those that are known."""
-    if not known:
-        return []
-    model, population = (
-        task.model.set(**known[0].state.parameters),
-        population_for(task, for_curves),
-    )
-    solver = SteadySolver(population, task.settings.solver, task.report)
-    search = StateSearch(solver, model, [population.restore(model, *one) for one in known])
-    found = chain(
-        search.beside(search.found[0]), search.everywhere(solver.homogeneous_means(model))
-    )
-    return [population.kept(other, task.run) for other in found]
 
 
 def _check_bounded(start: Solution, now: Solution) -> None:

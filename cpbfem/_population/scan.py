@@ -28,16 +28,16 @@ class _Probe(NamedTuple):
     excess: float  # of its place over that which is held
 
 
-def felt(model: CellModel, untruncated: bool) -> np.ndarray:
+def felt(model: CellModel) -> np.ndarray:
     """The weights of the means in a scan. Under the power law alone, they act only by those.
 
-    Otherwise one mean is scanned, and the others follow it. A given domain moves with all.
+    Otherwise one mean is scanned, and the others follow it.
     """
     parts, d = model.definition, len(model.species)
-    if parts.is_power_law and untruncated and not (parts.rates_use_means or model.terms):
+    if parts.is_power_law and not (parts.rates_use_means or model.terms):
         exponents = np.abs([model.value(f"m.{name}") for name in model.species])
         return exponents / (exponents.sum() or 1)
-    acts = [mean_of(x) in parts.felt or model.terms or not untruncated for x in model.species]
+    acts = [mean_of(x) in parts.felt or model.terms for x in model.species]
     return np.eye(d)[np.argmax(list(map(bool, acts)))] * any(acts)
 
 

@@ -1,5 +1,6 @@
 """A density on a given domain, in the paper's frame, which moves with the means."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -10,10 +11,12 @@ from .._errors import InputError, SolveError
 from .._fem import Grid, Upwind
 from .._fem.discretisation import Solution
 from .._fem.element import element_of
+from .._fem.generations import fastest
 from .._fem.meshing import grids
 from .._fem.meshing.moving import SCHEMES, MovingMeshing
 from .._fem.meshing.shapes import wants_triangles
 from .._fem.meshing.sharpness import sharp_places
+from .._log import tolerated
 from .._measures import CONTENTS, Histogram
 from .._model import CellModel
 from .._model.kinetics.bounds import undivided
@@ -25,6 +28,8 @@ from . import truncated_state
 from .population import Detail, Heterogeneous
 from .starts import Start
 
+_MOST_MOVES, _CENTRED = 8, 0.03  # of a guess's means, until they are so near its own
+
 
 class Truncated(Heterogeneous):
     meshing: MovingMeshing
@@ -35,6 +40,18 @@ class Truncated(Heterogeneous):
     ) -> None:
         self.scheme = SCHEMES[settings.scheme]
         super().__init__(MovingMeshing(comm, settings, model, for_curves), model)
+
+    def guesses(self, model: CellModel, levels: np.ndarray) -> Iterator[Solution]:
+        """Last, the means are let go, as a domain's leak moves states far from the ODE model's."""
+        for guess in super().guesses(model, levels):
+            yield guess
+        with tolerated("the means lead to no guess"):
+            for _ in range(_MOST_MOVES):
+                if np.abs((ratio := guess.density.own_mean / guess.mean) - 1).max() < _CENTRED:
+                    break
+                halfway = guess.parts.log_mean + np.log(ratio.clip(0.1, 10)) / 2
+                guess = fastest(guess.changed(log_mean=halfway))
+            yield guess
 
     def first_guess(self, model: CellModel, levels: np.ndarray) -> Solution:
         model, mean = at_levels(model, levels)

@@ -14,7 +14,6 @@ from .system import Action, Jacobian, split
 
 Linearise = Callable[[np.ndarray], Jacobian]
 TOLERANCE = 1e-10  # on residuals, which are fractions of the population per unit time
-_LAST = 3  # iterations
 _CONTRACTION = 0.03  # of the residual in a step, for which the Jacobian is good for another
 
 
@@ -41,12 +40,8 @@ def solve(
         solution = layout.vector(guess)
         with np.errstate(all="ignore"):  # a wild iterate is SNES's to report
             snes.solve(None, solution)
-            iterations = snes.getIterationNumber()
-            # The limit is for guesses that wander, and not for one that is a step from the root.
-            if iterations == snes.max_it > _LAST and tolerance < snes.norm < np.sqrt(tolerance):
-                snes.setTolerances(max_it=_LAST)
-                snes.solve(None, solution)
-        reason, norm = snes.getConvergedReason(), snes.getFunctionNorm()
+        reason, iterations = snes.getConvergedReason(), snes.getIterationNumber()
+        norm = snes.getFunctionNorm()
     # Only the residual counts: options can make SNES stop on other grounds, and with fast rates
     # round-off can hold it just above the tolerance.
     if not norm < max(tolerance, 1e-7 if reason > 0 else min(100 * tolerance, 1e-8)) * 1.001:

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from .._continuation.other_states import other_states
 from .._errors import (
     Collapse,
     FaultyRates,
@@ -25,7 +26,7 @@ from .._model.kinetics.faults import check_signs
 from .._model.surroundings import at_levels, lacks, resolved, scales_of, with_number
 from .._parallel import on_root
 from .._population import Kept, Population, Start, around, population_for, read_start, tails
-from .._population.finding import StateSearch, from_start, other_states
+from .._population.finding import StateSearch, from_start
 from .._population.refinement import mean_difference
 from .._population.reporting import Reporter
 from .._population.sensitivity import sensitivities

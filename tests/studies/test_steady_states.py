@@ -147,6 +147,13 @@ def test_truncation_makes_two_of_three_states():
 
 
 @slow
+@pytest.mark.parametrize("case", [(0.25, 0.35, 30), (0.5, 0.35, 10), (0.5, 0.35, 36)])
+def test_all_three_states_are_found_near_the_folds_of_a_given_domain(case):
+    """The diagrams, which are tested against finite differences, have a fold on either side."""
+    assert len(cpb.steady_states(toggle(case), domain=5, stability=False)) == 3
+
+
+@slow
 def test_a_state_that_escaped_cells_take_over_is_not_returned():
     state = cpb.steady(toggle((0.5, 0.35, 30)), start={"x": 0.95, "y": 14.8})
     assert state.mean["x"] == pytest.approx(120.4, rel=0.005)
