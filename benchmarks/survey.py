@@ -18,7 +18,7 @@ from cpbfem._results.stretches import stretches
 
 from .networks import ALL, network
 
-SEEDS = range(11_000, 11_100)
+SEEDS = range(14_000, 14_160)
 PROMISED, PATIENCE = 30, 60  # seconds for a diagram, and after which it counts as unfinished
 CELLS, MANY_CELLS = 8192, 2**17
 SETTLING, FOLLOWED = 5, 60  # seconds for few cells to settle; and the time for which many are run

@@ -162,3 +162,12 @@ def test_a_curve_ends_where_a_species_dies_out_cell_by_cell():
     diagram = cpb.branch(cpb.Model({"x": "a*x/(1 + x)"}, {"a": 2}, f=0.5, m=0), "a", (1.2, 3))
     a, x = np.transpose([(s.parameters["a"], s.mean["x"]) for s in points(diagram)])
     assert x == approx(a - 2 * np.log(2), abs=1e-3) and a.min() < 1.5
+
+
+@slow
+def test_a_diagram_has_a_fast_reporters_other_subpopulation():
+    """Simulated cells that start high settle at 767.3, and those that start low at 3.97."""
+    rates = {"x": "a*52.9*s*(0.00515 + hill(x/s, 22.5, 4)) - 1.35*x", "s": "7.6 + 0.105*s"}
+    model = cpb.Model(rates, {"a": 3}, division_rate="22.1*hill(s, 22.8, 6)", f=0.26)
+    diagram = cpb.branch(model, "a", (0.5, 3.3), at=[2.965])
+    assert [state.mean["x"] for state in diagram.at] == approx([767.3, 3.97], rel=3e-3)
