@@ -117,8 +117,8 @@ def test_one_persister_in_a_million_outlives_the_rest():
     assert cpb.simulate(model.set(drug=5), 20, start=start).states[0].number == approx(
         exact.sum(), 2e-3
     )
-    few = cpb.simulate(model.set(drug=5), 1, start=start, method="cells", ignore="monte-carlo")
-    assert "in the state d" in few.warnings[0]
+    (end,) = cpb.simulate(model.set(drug=5), 20, start=start, method="cells", cells=2**14).states
+    assert abs(np.log(end.number / exact.sum())) < 4 * end.number_error < 0.1
 
 
 @pytest.mark.parametrize(("f", "stem"), [(0.3, 1 / 0.7), (0.7, 1 / 0.3)])
