@@ -127,7 +127,7 @@ def exchange_bound(meshing: Meshing, pure: Solution) -> float | None:
         (low, high), own = np.sort([_gap_and_share(one) for one in (pure, other)], axis=0).T
         log.info("on two meshes the fastest kinds differ by %.1e and %.1e offspring", low, high)
         agree = low > _NOISE and high < _ALIKE[0] * low and np.ptp(own) < _ALIKE[1]
-        agree &= not (_has_negative_kind(pure) or _has_negative_kind(other))
+        agree &= not (_has_negative_kind(pure) and _has_negative_kind(other))
         _BOUNDS[pure] = None if agree or low > TIED else 2 * max(high, _NOISE)
     return _BOUNDS[pure]
 
