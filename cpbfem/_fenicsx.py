@@ -1,5 +1,8 @@
 """Starting FEniCSx, and refusing one that cpbfem cannot use."""
 
+import os
+from pathlib import Path
+
 from ._errors import SolveError
 
 _GET = (
@@ -23,6 +26,9 @@ def start() -> None:
         raise Missing(
             f"DOLFINx with PETSc and SLEPc cannot be imported ({error}). {_GET}"
         ) from None
+    # Without a launcher, MPICH 5 names its shared memory after the process. A killed run would
+    # leave that behind, and another user's run with the same number could not start.
+    Path(f"/dev/shm/mpich_shm_{os.getpid():x}_0").unlink(missing_ok=True)
     if not dolfinx.__version__.startswith("0.11."):
         raise Missing(f"This is DOLFINx {dolfinx.__version__}, and cpbfem needs 0.11. {_GET}")
     if int(mpi4py.__version__.partition(".")[0]) < 4:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from petsc4py import PETSc
@@ -100,3 +101,9 @@ def test_writing_clears_the_drafts_of_killed_runs_and_no_others(tmp_path):
     with atomic(tmp_path / "a.png", overwrite=True), atomic(tmp_path / "b.csv", overwrite=True):
         pass
     assert {path.name for path in tmp_path.iterdir()} == {"a.png", "b.csv", foreign.name}
+
+
+def test_a_killed_run_leaves_no_shared_memory():
+    script = "import os, cpbfem; cpbfem.steady; print(os.getpid(), flush=True); os._exit(0)"
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert not Path(f"/dev/shm/mpich_shm_{int(run.stdout):x}_0").exists()
