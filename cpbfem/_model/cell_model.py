@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -290,7 +291,7 @@ class CellModel(Parameterised):
         kinds = division.daughters(self.partition, len(self.species), spacing)
         return division.with_rules(kinds, self.definition)
 
-    @property
+    @cached_property
     def daughters_in_place(self) -> float:
         """How many of a division's are just like their mother, as where f is zero."""
         parts = self.definition

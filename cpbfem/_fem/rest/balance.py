@@ -1,15 +1,15 @@
 """The population balance u′ = F(u) on a grid at rest."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._model import CellModel, number
+from ..._model import CellModel
 from ..._model.evaluation import Values, evaluate
-from ..._model.expression import mean_of
 from .assembled_terms import UserTerms
 from .axis_transport import Transport
 from .birth import Birth
+from .local_terms import LocalTerms
 from .rate_tables import Table, symbols_at
 from .sharing import Sharing
 from .tensor_grid import TensorGrid
@@ -34,17 +34,14 @@ class BalanceAtRest:
 
     def __init__(self, grid: TensorGrid, model: CellModel, fastest: float = np.inf) -> None:
         """Cells divide and die no faster than that."""
-        self.grid, self.parts, self._fastest = grid, (parts := model.definition.ramped), fastest
-        self._points = points = dict(symbols_at(model, grid.contents, grid.axes))
+        self.grid, self.parts = grid, model.definition.ramped
+        points = dict(symbols_at(model, grid.contents, grid.axes))
         self.sharing = Sharing(grid, model, points)
         self.transports = [Transport(grid, i, model) for i in range(grid.d)]
         self.moving = [i for i, axis in enumerate(grid.axes) if not axis.is_empty]
-        self.death = Table(parts.death_rate or number(0), points, 0, fastest)
-        self.switches = [(one, Table(one.rate, points, least=0)) for one in parts.switches]
+        self.local = LocalTerms(grid, model, points, fastest)
         self.terms = UserTerms(grid, model) if model.terms else None
         self.birth = Birth(grid, model, points)
-        self._compared = [x for x in parts.species if mean_of(x) in parts.division_rate.symbols()]
-        self._division = Table(parts.division_rate, points, 0, fastest)
 
     def masses(self, u: np.ndarray) -> np.ndarray:
         return u[: self.grid.size].reshape(self.grid.shape)
@@ -83,12 +80,12 @@ class BalanceAtRest:
 
     def at_points(self, model: CellModel, values: Values, masses: np.ndarray) -> np.ndarray:
         """Division, death and switching."""
-        change = -self.death(values) * masses
+        change = -self.local.death(values) * masses
         if self.parts.divides:
-            mothers = self.division_rate(values) * masses
+            mothers = self.local.division(values) * masses
             change += self.birth.operator(model, values)(mothers) - mothers
-        for (source, target, _), rate in self.switches:
-            leaving = (rate(values) * masses)[..., source]
+        for source, target, rate in self.local.switching(values):
+            leaving = rate * masses[..., source]
             change[..., source] -= leaving
             change[..., target] += leaving
         return change
@@ -96,22 +93,7 @@ class BalanceAtRest:
     def medium_rates(self, values: Values) -> list[float]:
         return [float(evaluate(rate, values)) for rate in self.parts.medium_rates]
 
-    def division_rate(self, values: Values) -> np.ndarray:
-        """While a mean is too small for the grid to resolve, the cells count as alike in it.
-
-        That is the limit of x/⟨x⟩ for cells that all start from nothing.
-        """
-        lifted: dict[str, Any] = {}
-        for name in self._compared:
-            least = self.grid.least[self.parts.species.index(name)]
-            if (lift := least - values[mean_of(name)]) > 0:
-                lifted |= {name: self._points[name] + lift, mean_of(name): least}
-        if lifted:
-            return Table(self.parts.division_rate, self._points | lifted, 0, self._fastest)(values)
-        return self._division(values)
-
     @property
     def tables(self) -> list[Table]:
         """Those on this rank's slab."""
-        others = *self.sharing.averages.values(), *self.birth.tables
-        return [self._division, self.death, *(table for _, table in self.switches), *others]
+        return [*self.local.tables, *self.sharing.averages.values(), *self.birth.tables]

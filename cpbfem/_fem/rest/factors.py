@@ -20,8 +20,8 @@ _NUDGE = 1e-7  # of a shared value, for the derivative by it
 
 def local_losses(balance: BalanceAtRest, model: CellModel, at: Change) -> np.ndarray:
     """The rate at which the masses fall, if they do, but for switches and motion."""
-    division, stay = balance.division_rate(at.values), model.daughters_in_place
-    return (balance.death(at.values) + (1 - stay) * division + at.growth_rate).clip(0)
+    division, stay = balance.local.division(at.values), model.daughters_in_place
+    return (balance.local.death(at.values) + (1 - stay) * division + at.growth_rate).clip(0)
 
 
 def field_solver(
@@ -56,8 +56,7 @@ def field_solver(
 def _diagonals(balance: BalanceAtRest, at: Change, losses: np.ndarray) -> dict[int, np.ndarray]:
     """Those of D, by how far they lie above the main one, each at its column."""
     diagonals = {0: np.array(np.broadcast_to(losses, balance.grid.shape))}
-    for (source, target, _), table in balance.switches:
-        rate = np.broadcast_to(table(at.values), balance.grid.shape)[..., source]
+    for source, target, rate in balance.local.switching(at.values):
         diagonals[0][..., source] += rate
         diagonals.setdefault(source - target, np.zeros(balance.grid.shape))[..., source] -= rate
     return diagonals

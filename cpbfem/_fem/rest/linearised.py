@@ -48,7 +48,7 @@ class OperatorAtRest(FieldOperator):
     ) -> None:
         self._balance, self._grid, self._at, self._least = balance, balance.grid, at, least
         self._subdomains, self._numbering = subdomains, subdomains.space
-        self._division, parts = balance.division_rate(at.values), balance.parts
+        self._division, parts = balance.local.division(at.values), balance.parts
         self._moves_daughters = parts.divides and bool(parts.dilutes or parts.fates)
         self._staying = at.model.daughters_in_place
         self._bursts = [
@@ -113,10 +113,12 @@ class OperatorAtRest(FieldOperator):
         balance, (model, values, masses, loss) = self._balance, self._at
         numbers, shape = self._numbering.numbers, self._grid.shape
         diagonal = (
-            np.zeros(shape) + (self._staying - 1) * self._division - balance.death(values) - loss
+            np.zeros(shape)
+            + (self._staying - 1) * self._division
+            - balance.local.death(values)
+            - loss
         )
-        for (source, target, _), table in balance.switches:
-            rate = np.broadcast_to(table(values), shape)[..., source]
+        for source, target, rate in balance.local.switching(values):
             diagonal[..., source] -= rate
             yield rate, numbers[..., target], numbers[..., source]
         for axis, rates, _ in self._bursts:

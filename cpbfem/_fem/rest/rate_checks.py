@@ -31,7 +31,7 @@ def check_rates(
     if grid.sum(faulty) > _FEW and (why := _why(balance, model, masses, mean)):
         raise FaultyRates(why)
     if balance.birth.varying:
-        balance.birth.varying.check(values, balance.division_rate(values) * masses)
+        balance.birth.varying.check(values, balance.local.division(values) * masses)
     if max(falling) > _FEW:
         raise BelowZero(
             f"the rate of {parts.species[np.argmax(falling)]} drives contents below zero"

@@ -109,7 +109,7 @@ class DensityAtRest(Density):
             raise BelowZero(fault)
 
     def divisions(self) -> float:
-        mothers = self._balance.division_rate(self._values) * self.masses
+        mothers = self._balance.local.division(self._values) * self.masses
         return self.tensor.sum(mothers.sum()).item()
 
     def flows(self) -> np.ndarray:
