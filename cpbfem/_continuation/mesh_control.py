@@ -17,7 +17,7 @@ from .arclength.points import Point, distance, stability_change, turns
 from .arclength.segments import Segment
 from .arclength.step_limits import PASSING, SHORT_STEP
 from .arclength.tracer import Attempt, Policy
-from .boundaries import Boundary
+from .boundaries import Boundary, Critical
 from .relocation import across, carried, pinned
 from .spectra import Spectra
 
@@ -58,6 +58,8 @@ class MeshControl:
         """The point with its subpopulation isolated, if that is due, or else with all joined."""
         solution = point.solution
         if not self.population.untruncated or abs(point.slope) < tol.FLAT:  # a curve of mixtures
+            return solution
+        if isinstance(point.equations, Critical) and point.equations.level:  # it follows a tie
             return solution
         if point.spectrum and not (point.spectrum.neutral or self.meshing.is_isolated(solution)):
             return solution
