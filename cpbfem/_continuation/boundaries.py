@@ -21,6 +21,11 @@ class Boundary(SteadyStates, ABC):
     def null(self) -> list[float]:
         """The description of the critical mode that `align` takes, as for a checkpoint."""
 
+    @property
+    def _weight(self) -> float:
+        """Of the condition. A field's Jacobian and modes are less exact than its residual."""
+        return 1e-3 if self.is_rough else 1
+
 
 class Folds(Boundary):
     """F = 0 and σ = 0 over two axes: Griewank and Reddien's minimally augmented system.
@@ -32,7 +37,7 @@ class Folds(Boundary):
     borders: tuple[np.ndarray, np.ndarray]
 
     def residual(self, u: np.ndarray) -> np.ndarray:
-        return np.append(super().residual(u), self._null_vector(u)[-1])
+        return np.append(super().residual(u), self._weight * self._null_vector(u)[-1])
 
     def _square(self, u: np.ndarray) -> Jacobian:
         """∂σ = −wᵀ (∂J) v, by differences of Jacobians. Second derivatives commute."""
@@ -42,14 +47,14 @@ class Folds(Boundary):
         moved = self.system.jacobian(solution.u + h * v, solution.model)
         by_state = (Shifted(here, 0, True).multiply(w) - Shifted(moved, 0, True).multiply(w)) / h
         column = self._column(u, -2)
-        return here.bordered(column[:-1], np.append(by_state, column[-1]))
+        return here.bordered(column[:-1], np.append(self._weight * by_state, column[-1]))
 
     def _column(self, u: np.ndarray, index: int = -1) -> np.ndarray:
         v, w = self._null_vector(u)[:-1], self._null_vector(u, transposed=True)[:-1]
         h = self.axes[index].increment(u[index])
         there = self.solution(self._shifted(u, index, h)).jacobian()
         change = Shifted(self.linearised(u)).multiply(v) - Shifted(there).multiply(v)
-        return np.append(self._by_parameter(u, index), self.dot(w, change) / h)
+        return np.append(self._by_parameter(u, index), self._weight * self.dot(w, change) / h)
 
     def _null_vector(self, u: np.ndarray, transposed: bool = False) -> np.ndarray:
         """(v, σ), or (w, σ) of the transposed system."""
@@ -138,11 +143,6 @@ class Critical(Boundary):
 
     def null(self) -> list[float]:
         return [self._followed[0].real, self._followed[0].imag]
-
-    @property
-    def _weight(self) -> float:
-        """A field's eigenvalues are computed less closely than its residual."""
-        return 1e-3 if self.is_rough else 1
 
     def _excess(self, u: np.ndarray) -> float:
         return float(self.critical(u).real.mean() - self.level)

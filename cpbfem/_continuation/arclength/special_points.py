@@ -57,10 +57,12 @@ def turn_near(point: Point) -> Point:
 
 
 def extreme(point: Point, sign: float) -> Point:
-    """The next maximum of the last parameter times `sign`, uphill from a point."""
-    step = _UPHILL * np.sign(sign * point.slope)
-    for _ in range(8):
-        ahead = step_along(point, step)
+    """The next maximum of the last parameter times `sign`, uphill from a point.
+
+    At the maximum itself the slope may have either sign. A step back must pass it, so steps grow.
+    """
+    for length in _UPHILL * 1.1 ** np.arange(8):
+        ahead = step_along(point, step := length * np.sign(sign * point.slope))
         if turns(point, ahead):
             a, b = (point, ahead) if step > 0 else (ahead, point)
             return turn(a, b, 1e-3)  # the parameter's error is the square of this
