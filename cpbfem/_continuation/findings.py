@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._model import CellModel
-from .._population.sameness import Sameness
+from .._population.refinement import Sameness
 from .._results import Curve, State
 from .._task import Task
 from .._warning_codes import CodedWarning, code_of

@@ -13,7 +13,7 @@ from .._log import survived
 from .._model import CellModel
 from .._model.kinetics.existence import are_extinct
 from .._population import Population, refinement
-from .._population.sameness import ON_ARCS, Sameness
+from .._population.refinement import ON_ARCS, Sameness
 from .._population.solver import SteadySolver
 from .._population.ties import Invaded
 from .._results import State

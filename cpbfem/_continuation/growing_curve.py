@@ -9,7 +9,7 @@ import numpy as np
 
 from .._model import CellModel
 from .._model.surroundings import coordinates_of, levels_of
-from .._population.sameness import ON_ARCS
+from .._population.refinement import ON_ARCS
 from .._results import Curve, State
 from .arclength.parameter_axis import Axes
 from .arclength.points import hermite

@@ -18,7 +18,7 @@ from .._model import CellModel, apply, number, symbol
 from .._model.kinetics import bounds
 from .._population import Kept, population_for
 from .._population.finding import StateSearch
-from .._population.sameness import Sameness, is_among
+from .._population.refinement import Sameness, is_among
 from .._population.solver import SteadySolver
 from .._solvers import TOLERANCE
 from .._task import Task

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._measures import Coordinates, Elements, Field
-from .collisions import boxes, colliding
 from .element import element_of, pull_back, push_forward, scale
+from .intersections import boxes, colliding
 from .overlap import send, transfer
 from .space import Space
 

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 from petsc4py import PETSc
 
-from .burst_flux import BurstOperator
-from .burst_sweep import inverse_with_bursts
+from .burst_flux import BurstOperator, inverse_with_bursts
 from .matrices import Action, Blocks, action, factorise
 from .space import Space
 from .subdomains import Subdomains

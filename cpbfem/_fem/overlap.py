@@ -14,9 +14,8 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from .._measures import Elements
-from .collisions import boxes, colliding, colliding_on_layers, grid_over
 from .element import scale
-from .intersections import integrate
+from .intersections import boxes, colliding, colliding_on_layers, grid_over, integrate
 from .matrices import Blocks
 from .space import Space, chunks
 

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from enum import IntEnum
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._fem.discretisation import Discretisation, Solution
+from .._fem.meshing.interface import GridMeshing
 from .._model import CellModel
 from .._population.response import Route
 from .free_parameters import Parameters
@@ -14,7 +16,35 @@ from .measured import Measured
 from .misfits import Deviance, Misfit, MomentMisfit
 from .pinning import pinned
 from .snapshot import Observed, Snapshot
-from .systems import Parked
+
+_MOST_HELD = 24  # on one rank. Any others are built anew for each solve.
+
+
+class Parked(NamedTuple):
+    placement: Any
+    u: np.ndarray
+    model: CellModel
+    mean: np.ndarray
+
+
+class Systems:
+    """The latest system of each condition's steady state."""
+
+    def __init__(self, meshes: GridMeshing) -> None:
+        self._meshes, self._held = meshes, dict[int, tuple[Any, Discretisation]]()
+
+    def park(self, index: int, solution: Solution) -> Parked:
+        placement = solution.system.placement
+        if index in self._held or len(self._held) < _MOST_HELD:
+            self._held[index] = placement, solution.system
+        return Parked(placement, solution.u, solution.model, solution.mean)
+
+    def solution(self, index: int, parked: Parked) -> Solution:
+        """Collective. A grid always numbers its unknowns alike."""
+        placement, system = self._held.get(index, (None, None))
+        if system is None or placement != parked.placement:
+            system = self._meshes.placed(parked.placement, parked.model)
+        return Solution(system, parked.u, parked.model)
 
 
 class Quadratic(NamedTuple):

@@ -17,7 +17,7 @@ from .._model.kinetics.roots import steady_roots
 from .._parallel import on_root
 from .._population import refinement
 from .._population.finding import StateSearch
-from .._population.sameness import Sameness, is_among
+from .._population.refinement import Sameness, is_among
 from .._population.solver import SteadySolver
 from .._population.stability import spectrum_of
 from .._population.starts import completed

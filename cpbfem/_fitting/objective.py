@@ -19,13 +19,12 @@ from .._population.solver import SteadySolver
 from .._results.fit_tables import histories
 from .._studies.groups import share_out
 from .._task import Task
-from .condition import Condition, Local, Quadratic, Stage
+from .condition import Condition, Local, Quadratic, Stage, Systems
 from .condition_states import Choice, StateFinder
 from .free_parameters import Parameters
 from .linearisation import EXACT, ROUGH, Linearisation
 from .measured import Measurements
 from .snapshot import Observed
-from .systems import Systems
 
 SKETCH = 1 / RATIO  # the fineness of the meshes on which optima are sought
 _PLAIN = 0.03  # the deviance for each cell when bins are off by about a sixth of their shares

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 from .._errors import InputError
 from . import states
-from .averages import averages_in
 from .bursts import read_bursts
 from .definition import Definition
 from .division import DOUBLING_TIME, division_number, is_expression, power_law
-from .expression import Expression, number
+from .expression import Expression, averages_in, number
 from .names import PlacedError, brief, look_up, new_name, place
 from .parameters import prefixed_units
 from .scope import Scope, scope_of

@@ -4,7 +4,7 @@ SymPy is kept out of this role: it takes half a second to import, and it evaluat
 in unbounded precision.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -176,3 +176,30 @@ def defined(expression: Expression) -> Expression:
     if expression.op == "undefined":
         raise InputError(f"{expression.name}. Correct it.")
     return expression
+
+
+def average(expression: Expression, in_cells: Collection[str]) -> Expression:
+    """Its mean. Each symbol of a mean is an unknown, so what all cells share is taken out."""
+
+    def varies(part: Expression) -> bool:
+        return part.uses_any(in_cells)
+
+    if not varies(expression):
+        return expression
+    op, args = expression.op, expression.args
+    if op == "symbol":
+        return symbol(mean_of(expression.name))
+    is_scaled = (op == "*" and not all(map(varies, args))) or (op == "/" and not varies(args[1]))
+    if op in ("+", "-", "negate") or is_scaled:
+        return apply(op, *(average(arg, in_cells) for arg in args))
+    return Expression("symbol", name=mean_of(str(expression)), averaged=expression)
+
+
+def averages_in(expressions: Iterable[Expression]) -> dict[str, Expression]:
+    """What is averaged, by the name of its mean. A mean within another comes first."""
+    found: dict[str, Expression] = {}
+    for part in (part for expression in expressions for part in expression.parts()):
+        if part.averaged is not None:
+            found |= averages_in([part.averaged])
+            found[part.name] = part.averaged
+    return found

@@ -14,7 +14,6 @@ from functools import partial, reduce
 from typing import NamedTuple, NoReturn
 
 from .._errors import InputError
-from .averages import average
 from .expression import (
     COMPARISONS,
     NUMBER,
@@ -22,6 +21,7 @@ from .expression import (
     UNARY,
     Expression,
     apply,
+    average,
     defined,
     number,
     symbol,

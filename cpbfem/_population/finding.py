@@ -22,7 +22,7 @@ from .._parallel import on_root
 from .._task import Task
 from .._warning_codes import CodedWarning
 from . import scan, ties
-from .sameness import Sameness, is_among
+from .refinement import Sameness, is_among
 from .solver import SteadySolver
 from .starts import Start, completed
 from .validity import collapse_of, faulty_rates

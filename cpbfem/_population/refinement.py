@@ -1,4 +1,7 @@
-"""Solving again on other meshes, until the answer no longer depends on them."""
+"""Solving again on other meshes, and when two states are the same within their errors.
+
+Distances are in the coordinates of the levels, and along a diagram also in the parameter.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
@@ -18,6 +21,8 @@ Alike = Callable[[Solution, Solution], bool]
 
 _LEAST_RATIO = 1.3  # of intervals, at which the difference still bounds the finer mesh's error
 ROUGH = 0.3  # negative mass from which a better mesh may still recover
+_ROUND_OFF = 1e-6  # of a solution that has no mesh
+ON_ARCS = 3e-3  # the error of the cubics between the points of a branch
 
 
 class Compared(NamedTuple):
@@ -95,3 +100,19 @@ def refined(
         return tolerance == np.inf or (alike(best, other) and max(gap, floors[-2]) <= tolerance)
 
     return Compared(*converge(solutions, stands), floors[-2])
+
+
+class Sameness(NamedTuple):
+    sure: float  # within which two solutions on like meshes are one
+    likely: float  # within which one on any mesh of a curve is taken for another
+    rough: float  # the same for a sketch, which is on a coarser mesh still
+
+    @classmethod
+    def of(cls, error: float) -> "Sameness":
+        """For meshes of this error. However small it is asked to be, curves have the usual one."""
+        likely = 5 * DEFAULT_TOLERANCE if error else _ROUND_OFF
+        return cls(max(error, _ROUND_OFF), likely, 5 * likely)
+
+
+def is_among(solution: Solution, others: list[Solution], within: float) -> bool:
+    return any(mean_difference(solution, other) < within for other in others)

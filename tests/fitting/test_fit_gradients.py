@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cpbfem as cpb
-from cpbfem._fitting import systems
+from cpbfem._fitting import condition
 from cpbfem._fitting.condition import Stage
 from cpbfem._fitting.data import read_data
 from cpbfem._fitting.free_parameters import Parameters
@@ -143,6 +143,6 @@ def test_conditions_that_keep_no_system_give_the_same(monkeypatch):
         return objective.at(theta + 0.1, first, first.stage, EXACT).misfit
 
     held = misfit()
-    monkeypatch.setattr(systems, "_MOST_HELD", 0)
+    monkeypatch.setattr(condition, "_MOST_HELD", 0)
     for rebuilt, expected in zip(misfit(), held, strict=True):
         assert rebuilt == pytest.approx(expected, rel=1e-9)

@@ -11,7 +11,7 @@ from measurements import GAMMA, blank, gamma_table
 from test_resume import stop
 
 import cpbfem as cpb
-from cpbfem._fitting.channel_axis import ReadingAxis
+from cpbfem._fitting.measured import ReadingAxis
 from cpbfem._model import cell_of
 from cpbfem._model.toml_writer import write_toml
 

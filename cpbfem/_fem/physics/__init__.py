@@ -5,11 +5,10 @@ from .births import Division
 from .bursting import Bursts
 from .culture import Culture
 from .death import Death
-from .lineage import Lineage
 from .process import Needs, Process, all_of
 from .switching import Switching
 from .transport import Transport
-from .turnover import Turnover
+from .turnover import Lineage, Turnover
 from .user_terms import UserTerms
 
 

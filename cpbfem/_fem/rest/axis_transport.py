@@ -4,6 +4,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from petsc4py import PETSc
 from scipy import sparse
 
 from ..._measures import Coordinates
@@ -11,7 +12,6 @@ from ..._model import CellModel, Expression
 from ..._model.evaluation import Values, evaluate
 from ..._model.expression import apply, symbol
 from ..._solvers.system import Action
-from .banded import banded_solver
 from .lines import Lines, places
 from .rate_tables import Table, symbols_at
 from .tensor_grid import TensorGrid
@@ -129,3 +129,27 @@ class Transport:
     @cached_property
     def _at_unit_speed(self) -> sparse.dia_array:
         return self._lines.matrix(1.0)
+
+
+def banded_solver(matrix: sparse.dia_array) -> Action:
+    """Its inverse. That of a singular one gives values that are not finite."""
+    if not matrix.shape[0]:
+        return np.copy
+    rows = matrix.tocsr()
+    own = PETSc.Mat().createAIJ(
+        rows.shape, csr=(rows.indptr, rows.indices, rows.data), comm=PETSc.COMM_SELF
+    )
+    order = PETSc.IS().createStride(rows.shape[0], comm=PETSc.COMM_SELF)
+    order.setPermutation()
+    own.factorLU(order, order, {"fill": 2, "zeropivot": 0})
+    right, solution = own.createVecs()
+
+    def solve(values: np.ndarray) -> np.ndarray:
+        right.placeArray(values)
+        solution.placeArray(result := np.empty(len(values)))
+        own.solve(right, solution)
+        right.resetArray()
+        solution.resetArray()
+        return result
+
+    return solve

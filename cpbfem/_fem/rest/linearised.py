@@ -16,8 +16,8 @@ from ..matrices import Blocks, factorise, product
 from ..subdomains import Subdomains
 from ..sweep import Sweeps, fill_levels
 from .assembled_terms import terms_of
+from .axis_transport import banded_solver
 from .balance import BalanceAtRest
-from .banded import banded_solver
 from .lines import OFFSETS
 from .numbering import Numbering
 

@@ -31,9 +31,8 @@ from ..meshing.memory import shortage
 from ..meshing.shapes import invariant_ratio
 from ..meshing.sharpness import sharp_places
 from . import invariant_ray
-from .assembled_terms import terms_of
+from .assembled_terms import source_places, terms_of
 from .axis import Axis
-from .cell_sources import source_places
 from .meshes import geometric, narrowed
 from .steady_density import DensityAtRest
 from .steady_system import Placement, SteadyAtRest

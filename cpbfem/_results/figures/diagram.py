@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
-from ..quantities import Quantity
+from ..._errors import InputError
+from ..._measures import checks
+from ..quantities import Quantity, in_time, quantity
 from ..stretches import Stretch, stretches
-from . import canvas, diagram_rows, heat_map
+from . import canvas, heat_map
+from .canvas import level_label
 
 if TYPE_CHECKING:
     from ..results import Diagram
+    from ..state import State
+
 
 LINES: dict[bool | None, tuple[str, str]] = {
     True: ("stable", "-"),
@@ -31,6 +36,47 @@ _MARKS = {
     "branch point": ("branch point", FOLD | {"marker": "s"}),
     "washout": ("washout", FOLD | {"marker": "X", "markersize": 7}),
 }
+KINDS = "mean", "cv", "fraction_above", "relaxation_time", "distribution"
+
+
+class Shown(NamedTuple):
+    label: str
+    value: Callable[[State], float]  # NaN where a state has none
+
+
+def _check_measure(diagram: Diagram, kind: str, threshold: float | None) -> None:
+    if kind not in KINDS:
+        raise InputError(f"There is no measure {kind!r}. Use {', '.join(KINDS)}.")
+    if (threshold is None) == (kind == "fraction_above"):
+        raise InputError("The measure fraction_above needs a threshold, and no other takes one.")
+    if threshold is not None and checks.numbers("threshold", threshold).ndim:
+        raise InputError("Give one threshold for each plot.")
+    if kind == "relaxation_time" and not any(p.relaxation_time for p in diagram.points):
+        raise InputError(
+            "No state of this diagram has a relaxation time, which only stable ones get. If it was "
+            "computed without stability, or by an earlier release, compute it again."
+        )
+
+
+def _shown(diagram: Diagram, kind: str, species: str, threshold: float | None) -> Shown:
+    unit = quantity(diagram.run, species).unit
+
+    def fraction(state: State) -> float:
+        if state.distribution is None:
+            return float(state.mean[species] > (threshold or 0))
+        return float(1 - state.distribution.cdf(state.axis(species), np.array(threshold)))
+
+    match kind:
+        case "cv":
+            return Shown(f"coefficient of variation of {species}", lambda state: state.cv[species])
+        case "fraction_above":
+            return Shown(f"fraction with {species} > {threshold:g} {unit}".strip(), fraction)
+        case "relaxation_time":
+            return Shown(
+                in_time(diagram.run, "relaxation time"),
+                lambda state: state.relaxation_time or np.nan,
+            )
+    return Shown(level_label(diagram.run, species), lambda state: state.levels[species])
 
 
 def plot(
@@ -45,7 +91,7 @@ def plot(
     threshold: float | None = None,
 ) -> Figure:
     run = diagram.run
-    diagram_rows.check(diagram, measure, threshold)
+    _check_measure(diagram, measure, threshold)
     if measure == "distribution":
         return heat_map.of_diagram(diagram, ax, species, log)
     if measure == "relaxation_time":  # which all species share
@@ -65,7 +111,7 @@ def plot(
         if canvas.spans_decades(diagram.range):
             panel.set_xscale("log")
         axis = canvas.parameter_axis(panel, "x", run, diagram.parameter, diagram.range)
-        shown, values = diagram_rows.shown(diagram, measure, name, threshold), list[float]()
+        shown, values = _shown(diagram, measure, name, threshold), list[float]()
         panel.set_ylabel(canvas.literal(shown.label))
         for layer, style in layers:
             values += _branches(panel, _lines(layer, measure, name, shown), axis, style)
@@ -79,9 +125,7 @@ def plot(
     return canvas.finish(first, title, complete=diagram.complete)
 
 
-def _lines(
-    diagram: Diagram, measure: str, species: str, shown: diagram_rows.Shown
-) -> list[Stretch]:
+def _lines(diagram: Diagram, measure: str, species: str, shown: Shown) -> list[Stretch]:
     """Rows of the parameter and what is shown. Only the levels are known between the points."""
     if measure == "mean":
         columns = [0, *(1 + list(state.levels).index(species) for state in diagram.points[:1])]
@@ -118,7 +162,7 @@ def _times(ax: Axes, diagram: Diagram, axis: Quantity, color: ColorType) -> None
 
 
 def _landmarks(
-    ax: Axes, diagram: Diagram, axis: Quantity, shown: diagram_rows.Shown, style: dict[str, Any]
+    ax: Axes, diagram: Diagram, axis: Quantity, shown: Shown, style: dict[str, Any]
 ) -> None:
     above = {"color": style["color"], "zorder": style.get("zorder", 2) + 0.2}
     for kind, states in diagram.special().items():

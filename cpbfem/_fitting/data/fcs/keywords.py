@@ -1,4 +1,4 @@
-"""The keywords in a TEXT segment."""
+"""The keywords in a TEXT segment, and what the names of its channels tell."""
 
 import math
 import re
@@ -9,6 +9,9 @@ from ...._model import brief
 AGAIN = "Export it again as FCS 3.0 or 3.1, or as CSV."
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
 _NAME = re.compile(r"\$P\d+[NS]")
+_NO_DYE = re.compile(r"fsc|ssc|(fs|ss)\b|time|event|(pulse )?width|.*-w$", re.I)
+_COMPENSATED = re.compile(r"(fj)?comp[-_ ]|<.*>$|.*[-_ (]comp(ensated)?\)?$", re.I)
+_DETECTOR = re.compile(r"FL ?(\d+)|[^\s-]*", re.I)
 
 
 class Keywords(dict[str, str]):
@@ -73,3 +76,19 @@ def parse_keywords(segment: bytes, delimiter: bytes) -> Keywords:
 def _text(raw: bytes) -> str:
     text = raw.decode(errors="replace")
     return (raw.decode("latin-1") if "\ufffd" in text else text).strip("\0 \t\r\n")
+
+
+def is_fluorescence(name: str) -> bool:
+    return not _NO_DYE.match(name)
+
+
+def is_compensated(name: str) -> bool:
+    """As FlowJo marks what it exports: Comp-FITC-A, FJComp-FITC-A or <FITC-A>."""
+    return bool(_COMPENSATED.match(name))
+
+
+def detector(name: str) -> tuple[str, str]:
+    """FL1 and " LOG" for "FL 1 LOG": the detector, and which of its signals this is."""
+    match = _DETECTOR.match(name.upper())
+    assert match
+    return f"FL{match[1]}" if match[1] else match[0], match.string[match.end() :]

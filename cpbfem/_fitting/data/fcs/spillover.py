@@ -8,8 +8,7 @@ import numpy as np
 
 from ...._errors import InputError
 from ..table import Table
-from .channel_names import detector, is_compensated, is_fluorescence
-from .keywords import as_number
+from .keywords import as_number, detector, is_compensated, is_fluorescence
 
 _KEYWORDS = "$SPILLOVER", "SPILLOVER", "$SPILL", "SPILL", "$COMP", "COMP"
 _DFC = re.compile(r"\$DFC([1-9]\d?)TO([1-9]\d?)")

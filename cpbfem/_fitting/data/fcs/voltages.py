@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 from ...._errors import InputError
 from ..table import Table
-from .channel_names import detector
-from .keywords import as_number
+from .keywords import as_number, detector
 
 
 class Voltages:
