@@ -36,7 +36,9 @@ def outcome(seed):
     )
     if isinstance(chart, survey.Outcome):
         return chart
-    diagram = cpb.branch(model.set(**{across: value}), "a", ends)
+    _, diagram = survey.within_patience(cpb.branch, model.set(**{across: value}), "a", ends)
+    if isinstance(diagram, survey.Outcome):
+        return diagram
     curves = *chart.curves, *(curve for one in chart.slices for curve in one.branches)
     points = sum(len(curve.points) for curve in curves)
     return survey.judged(disagreements(chart, diagram), seconds, points)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._errors import SolveError
+from .._errors import NoPopulation, SolveError
 from .._fem.discretisation import Solution
 from .._fem.generations import generations
 from .._fem.meshing.mesh_limits import RATIO
@@ -114,7 +114,9 @@ class Sharpening(Policy):
         self._meshes, self._is_due = meshes, False
 
     def failed(self, point: Point, length: float, error: SolveError) -> None:
-        is_hidden = isinstance(error, Invaded) and not is_washed_out(error.resident)
+        # A mesh may seed a rival with too few cells, which hides it, or with negative ones.
+        washes_out = isinstance(error, Invaded) and is_washed_out(error.resident)
+        is_hidden = isinstance(error, NoPopulation) and not washes_out
         self._is_due = is_hidden and length <= tol.ARM and point.solution.system.has_density
         self._is_due &= not point.solution.system.extinct
         self._is_due |= self._meshes.has_close_rival(point)
