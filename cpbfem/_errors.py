@@ -53,6 +53,10 @@ class Unlimited(FaultyRates):
     """Nothing stops the number of cells from growing."""
 
 
+class EndlessEvents(FaultyRates):
+    """Conditions keep turning true, with next to no time between."""
+
+
 class WashedOut(FaultyRates):
     """The number of cells falls for ever."""
 

@@ -1,5 +1,6 @@
 """Warnings, each with a code by which programs and users can tell its kind."""
 
+from collections.abc import Sequence
 from typing import Literal, Self, get_args
 
 Code = Literal[
@@ -40,6 +41,7 @@ Code = Literal[
     "uncoded",  # from a result of a format before 7
 ]
 CODES: tuple[str, ...] = get_args(Code)
+_NAMED = 4  # samples or conditions in one warning
 
 
 class CodedWarning(str):
@@ -58,3 +60,9 @@ class CodedWarning(str):
 
 def code_of(warning: str) -> Code:
     return warning.code if isinstance(warning, CodedWarning) else "uncoded"
+
+
+def listed(items: Sequence[str]) -> str:
+    items = [*items[:_NAMED], f"{len(items) - _NAMED} more"] if len(items) > _NAMED + 1 else items
+    joint = "; " if any("," in item for item in items) else ", "
+    return " and ".join(filter(None, [joint.join(items[:-1]), items[-1]]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import BelowZero, SolveError
 from .._model import CellModel
-from .._model.expression import NUMBER
+from .._model.expression import NUMBER, mean_of
 from .._model.kinetics.bounds import renewal
 from .._model.kinetics.faults import below_zero
 from .._model.surroundings import FRACTION, scales_of
@@ -115,7 +115,7 @@ class Counter:
 
     def _of_medium(self, symbols: np.ndarray, mean: np.ndarray) -> np.ndarray:
         parts = self.model.definition
-        rates = placed(self.model, symbols.T).tabulated(parts.medium_rates, mean.T, mean.T)
+        rates = placed(self.model, symbols).tabulated(parts.medium_rates, mean.T, mean.T)
         if not np.isfinite(rates).all():
             name = parts.medium[np.isfinite(rates).all(axis=1).argmin()]
             raise SolveError(f"The rate of {name} is not a finite number. Check it.")
@@ -185,8 +185,13 @@ def symbols_of(
     return symbols
 
 
+def named(model: CellModel, symbols: np.ndarray) -> dict[str, Any]:
+    """Those values by their symbols."""
+    parts = model.definition
+    names = *map(mean_of, parts.species), *parts.medium, NUMBER, *parts.counted
+    return dict(zip(names, symbols.T, strict=True))
+
+
 def placed(model: CellModel, symbols: np.ndarray) -> CellModel:
     """The model in the surroundings that those values give."""
-    parts = model.definition
-    names, values = (*parts.medium, NUMBER, *parts.counted), symbols[len(model.species) :]
-    return replace(model, surroundings=dict(zip(names, values, strict=True)))
+    return replace(model, surroundings=named(model, symbols))

@@ -1,6 +1,6 @@
 """Independent replicas of a population, spread over the ranks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import isqrt
 from typing import Any
@@ -29,24 +29,19 @@ class Replicas:
     random: list[np.random.Generator]
 
     @classmethod
-    def drawn(
-        cls,
-        model: CellModel,
-        draw: Draw,
-        comm: Any,
-        cells: int,
-        seed: int,
-        later: Sequence[CellModel] = (),
-    ) -> "Replicas":
-        """The cells can also be run with the `later` values of the parameters."""
+    def drawn(cls, model: CellModel, draw: Draw, comm: Any, cells: int, seed: int) -> "Replicas":
         # A replica's bias falls as 1/size and the noise as 1/√cells, so let size grow as √cells.
         replicas = max(16, isqrt(cells) // 32)
         size = cells // replicas
         own = slice(*(-(-replicas * rank // comm.size) for rank in (comm.rank, comm.rank + 1)))
         random = [np.random.default_rng([seed, r]) for r in range(replicas)[own]]
         start = together(comm, lambda: _checked([draw(size, rng) for rng in random], model, size))
-        kernel = together(comm, lambda: compiled(model, *later))
+        kernel = together(comm, lambda: compiled(model))
         return cls(comm, kernel, replicas, size, own, start, random)
+
+    def ready_for(self, *models: CellModel) -> "Replicas":
+        """With code that serves these values of the parameters."""
+        return replace(self, kernel=together(self.comm, lambda: compiled(*models)))
 
     def gather(self, task: Callable[[Cells], np.ndarray]) -> np.ndarray:
         """The rows that a task gives for this rank's replicas, stacked for all of them."""

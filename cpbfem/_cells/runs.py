@@ -1,18 +1,19 @@
 """Steady states and time courses of simulated cells."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from math import sqrt
+from math import inf, sqrt
 from numbers import Integral
 
 from .._errors import InputError
 from .._model import CellModel
+from .._model.kinetics.protocol import Protocol
 from .._results import Run, State
 from .._warning_codes import CodedWarning
 from .as_state import state
 from .replicas import Draw, Replicas
 from .settling import Settling
-from .simulation import Simulation, Timeline
+from .simulation import Simulation
 from .time_series import TimeSeries
 
 CELLS = 2**17  # over all replicas
@@ -37,31 +38,28 @@ def steady(
     """
     if tol is not None and not 1e-6 <= tol < 1:
         raise InputError(f"The tolerance is {tol}. For cells, give one from 1e-6 to below 1.")
-    settling = Settling(_begin(Timeline(lambda _: model), draw, shared, run, cells, seed))
+    settling = Settling(_begin(Protocol.constant(model, inf), draw, shared, run, cells, seed))
     record = settling.run(tol)
     result = state(model, record, settling.samples, run)
     return result if tol is None else replace(result, error=float(record.error.max()))
 
 
 def evolve(
-    model_at: Callable[[float], CellModel],
+    protocol: Protocol,
     draw: Draw,
     run: Run,
     stops: Sequence[float],
     *,
-    breaks: Sequence[float] = (),
     cells: int = CELLS,
     seed: int = 0,
     shared: Sequence[float] = (),
-) -> Iterator[State]:
+) -> Iterator[tuple[State, Protocol]]:
     """Collective. The states at the increasing times `stops`, from cells drawn at time 0.
 
-    The parameters of `model_at(t)` may jump at the times `breaks`, where it is never called.
-    A state at a break has the parameters from just before it. Those of all steps between the
-    stops are given too, without their distributions.
+    Each is from before any event at its time, and has the protocol as it stands then. Those of all
+    steps between the stops are given too, without their distributions.
     """
-    schedule = Timeline(model_at, frozenset(breaks), horizon=stops[-1])
-    simulation = _begin(schedule, draw, shared, run, cells, seed)
+    simulation = _begin(protocol, draw, shared, run, cells, seed)
     warned = False
     for stop in stops:
         while simulation.time < stop:
@@ -70,29 +68,28 @@ def evolve(
                 passing = state(
                     simulation.model, TimeSeries((simulation.statistics,), (1.0,)), [], run
                 )
-                yield replace(passing, time=simulation.time)
+                yield replace(passing, time=simulation.time), simulation.protocol
         record = TimeSeries((simulation.statistics,), (1.0,))
         if record.variance[: len(record.mean)].max(initial=0) > 0.1**2 and not warned:
             warned = True
             _warn_of_spread(run, stop)
         reached = state(simulation.model, record, [simulation.population], run)
-        yield replace(reached, time=float(stop))
+        yield replace(reached, time=float(stop)), simulation.protocol
 
 
 def _begin(
-    schedule: Timeline, draw: Draw, shared: Sequence[float], run: Run, cells: int, seed: int
+    protocol: Protocol, draw: Draw, shared: Sequence[float], run: Run, cells: int, seed: int
 ) -> Simulation:
-    model = schedule.first()
+    model = protocol.at(0)
     if model.terms:
         raise InputError("Simulated cells allow no extra terms in the weak form. Use --method fem.")
     if not isinstance(cells, Integral) or cells < _FEWEST_CELLS:
         raise InputError(f"{cells!r} cells cannot be simulated. Give {_FEWEST_CELLS} or more.")
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
-    later = [schedule.near(t, t + side) for t in schedule.breaks for side in (-1, 1)]
-    population = Replicas.drawn(model, draw, run.comm, int(cells), int(seed), later)
+    population = Replicas.drawn(model, draw, run.comm, int(cells), int(seed))
     # The error of the steps falls with the noise, so that it stays well below it.
-    return Simulation(population, schedule, min(1e-3, 0.4 / sqrt(cells)), shared)
+    return Simulation(population, protocol, min(1e-3, 0.4 / sqrt(cells)), shared)
 
 
 def _warn_of_spread(run: Run, time: float) -> None:

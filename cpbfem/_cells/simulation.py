@@ -4,22 +4,24 @@ Each replica's means are extrapolated over a step by Eq. 2.13, and so are its me
 That is nearly exact at a steady state. The cells choose their own, shorter steps in cells.c.
 """
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from math import inf, nextafter, sqrt
+from math import inf, sqrt
 
 import numpy as np
 
 from .._errors import SolveError
 from .._model import CellModel
+from .._model.evaluation import Values
 from .._model.expression import mean_of
 from .._model.kinetics.bounds import leaving
+from .._model.kinetics.protocol import Protocol
 from .._model.surroundings import FRACTION, scales_of
 from .._parallel import may_stop
 from .forecast import Forecast
 from .kernel import KernelStep
-from .measurement import Counter, Statistics, median, significant
+from .measurement import Counter, Statistics, median, named, significant
 from .replicas import Replicas
 from .sliding import Sliding, on_means, sliding
 
@@ -27,27 +29,9 @@ _WORK = 2000.0  # Runge-Kutta steps that the average cell may take in half a gen
 _TOLERANCE = 0.1  # of such a step, over the accuracy. The cells' errors add up to about half of it.
 _ON_RAMPS = 1e-3  # the same where cells may rest on a ramp, across which their rate changes wholly
 _SHOWN = 0.01  # by which a mean that no cell feels may stray from a line between two steps
+_APPROACH = 0.9  # of the way to where a condition is foreseen to change
 # Shares of a step, off centre as a sine would pass that unnoticed. The last checks the others.
 _NODES = 0, 0.45, 1, 0.78
-
-
-@dataclass(frozen=True)
-class Timeline:
-    model_at: Callable[[float], CellModel]
-    breaks: Collection[float] = ()
-    horizon: float = inf  # when the run ends
-
-    def near(self, time: float, side: float) -> CellModel:
-        """The model at `time`, or at a break, next to it on the way to the time `side`."""
-        if time in self.breaks:
-            time = nextafter(time + 1e-9 * (side - time), side)
-        return self.model_at(time)
-
-    def first(self) -> CellModel:
-        return self.near(0.0, self.end_of_stretch(0.0, 1.0))
-
-    def end_of_stretch(self, time: float, until: float) -> float:
-        return min((until, *(later for later in self.breaks if later > time)))
 
 
 class Simulation:
@@ -56,7 +40,7 @@ class Simulation:
     def __init__(
         self,
         population: Replicas,
-        schedule: Timeline,
+        protocol: Protocol,
         accuracy: float,
         shared: Sequence[float] = (),
     ) -> None:
@@ -65,10 +49,11 @@ class Simulation:
         `shared` are the first levels after the means. The cells themselves give the fractions.
         """
         self.population = population
-        self.schedule = schedule
+        self.protocol = protocol
         self.accuracy = accuracy
         self.time = 0.0
-        self.model = schedule.first()
+        self.model = protocol.at(0)
+        self._ends_at = 0.0  # the stretch, over which the rates change smoothly
         parts = self.model.definition
         medium, _, number = np.split(
             np.array(shared, float), [len(parts.medium), len(parts.outside)]
@@ -91,14 +76,14 @@ class Simulation:
 
     def step(self, until: float = inf) -> float:
         """Take one step, no further than `until` or the next break, and return its length."""
-        until = self.schedule.end_of_stretch(self.time, until)
-        if self.time in self.schedule.breaks:
-            self.model = self.schedule.near(self.time, until)
-            self._restart(self.statistics.shared)
+        if self.time >= self._ends_at:
+            self._begin_stretch()
+        until = min(until, self._ends_at)
         while True:
             may_stop()
             allowed = min(self._proposal, longest := self._longest())
-            end, parabolas, across = self._smooth_until(min(self.time + allowed, until))
+            end = self._before_condition(min(self.time + allowed, until))
+            end, parabolas, across = self._smooth_until(end)
             length, cut_short = end - self.time, end < self.time + allowed
             if not 0 < length < inf:
                 raise SolveError(self._why_stuck(length))
@@ -110,11 +95,48 @@ class Simulation:
             # A good step that was cut short says nothing against a longer one.
             self._proposal = allowed if cut_short and change >= 1 else length * change
             if self.time == end:
+                if self._watch and self._watch.sees_change(end, self._foreseen(0)):
+                    self._ends_at = end
                 return length
+
+    def _begin_stretch(self) -> None:
+        """Let the events act that are due. Conditions are on all the replicas together."""
+
+        def measure(model: CellModel, culture: np.ndarray) -> Values:
+            forecast = Forecast(Counter(model, self.population).statistics(culture.T))
+            return named(model, forecast.symbols(model, 0))
+
+        self.protocol, culture = self.protocol.fire(self.time, self.statistics.shared.T, measure)
+        self._ends_at = self.protocol.next_break(self.time)
+        self._model_within = self.protocol.between(self.time, self._ends_at)
+        self.model, last = map(self._model_within, (self.time, self._ends_at))
+        self.population = self.population.ready_for(self.model, last)
+        self._restart(culture.T)
+        self._watch = self.protocol.watch(self.time, self._foreseen(0))
+
+    def _foreseen(self, ahead: float) -> Values:
+        """What the cells will share, over all replicas."""
+        return named(self.model, self._forecast.symbols(self.model, ahead).mean(axis=0))
+
+    def _before_condition(self, end: float) -> float:
+        """A step is never taken back, so it stops short of a condition, and then closes in."""
+        if (watch := self._watch) is None:
+            return end
+
+        def margin(ahead: float) -> float:
+            return watch(self.time + ahead, self._foreseen(ahead)).max()
+
+        if not margin(0) < 0 < margin(length := (end - self.time) / _APPROACH):
+            return end
+        from scipy.optimize import brentq
+
+        ahead = brentq(margin, 0, length, xtol=1e-300, rtol=1e-6, disp=False)
+        least = min(self._longest(), self.protocol.end) * self.accuracy
+        return min(self.time + max(_APPROACH * ahead, least), end)
 
     def _attempt(self, end: float, plan: KernelStep, across: Sliding | None) -> float:
         """Move to `end` unless the error is far too large. Returns the error over that allowed."""
-        length, model = end - self.time, self.schedule.near(end, self.time)
+        length, model = end - self.time, self._model_within(end)
         is_foreseen = np.isfinite(foreseen := self._forecast.shared(model, length)).all()
         if not is_foreseen or (advanced := self.population.advanced(plan)) is None:
             return inf
@@ -168,12 +190,12 @@ class Simulation:
     def _plan(self, end: float, parabolas: np.ndarray, longest: float) -> KernelStep:
         length = end - self.time
         # Work is earned by progress, so a hopelessly stiff run ends early with a message.
-        earned = 10 + _WORK * length / min(longest, self.schedule.horizon / 100)
+        earned = 10 + _WORK * length / min(longest, self.protocol.end / 100)
         return KernelStep(
             length=length,
             tolerance=self.accuracy * (_ON_RAMPS if self._has_ramps else _TOLERANCE),
             budget=min(self._budget, _WORK) + earned,
-            model=self.schedule.near(self.time + length / 2, end),
+            model=self._model_within(self.time + length / 2),
             mean=self.statistics.mean,
             parabolas=parabolas,
         )
@@ -203,7 +225,7 @@ class Simulation:
 
     def _felt(self, model: CellModel) -> np.ndarray:
         """The means that the steps must follow closely."""
-        if self.schedule.horizon == inf or model.definition.is_culture:
+        if self.protocol.end == inf or model.definition.is_culture:
             return np.ones(len(model.species), bool)
         return self._in_rates & (not model.is_linear)
 
@@ -226,7 +248,7 @@ class Simulation:
     def _smooth_until(self, end: float) -> tuple[float, np.ndarray, Sliding | None]:
         """`end`, or an earlier time up to which the coefficients are near parabolas; and those."""
         # A kink, or a coefficient that passes through zero, looks curved at any scale.
-        shortest = min((end - self.time) / 100, self.schedule.horizon / 1e4)
+        shortest = min((end - self.time) / 100, self.protocol.end / 1e4)
         while end < inf:
             values = self._coefficients(end)
             # A medium that is used up falls on exponentially, which counts only down to its scale.
@@ -247,7 +269,7 @@ class Simulation:
     def _model_at(self, end: float, share: float) -> CellModel:
         """When that share of a step has passed."""
         time = end if share == 1 else self.time + share * (end - self.time)
-        return self.schedule.near(time, self.time) if share else self.model
+        return self._model_within(time) if share else self.model
 
     def _coefficients(self, end: float, more_medium: np.ndarray | float = 0) -> np.ndarray:
         """[node, replica, coefficient] of a step."""

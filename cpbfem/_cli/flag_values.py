@@ -49,10 +49,10 @@ def listed(texts: list[str]) -> list[str]:
     return [item for text in texts for item in text.split(",")]
 
 
-def start(text: str | None) -> Any:
+def start(text: str | None, flag: str = "--start") -> Any:
     if text is None or "=" not in text or os.path.exists(text):
         return text
-    return assignments(text.split(","), "--start", "x=150,y=0.2, with a decimal point")
+    return assignments(text.split(","), flag, "x=150,y=0.2, with a decimal point")
 
 
 def spread(text: str | None) -> Any:
@@ -96,6 +96,9 @@ def fitting(given: Namespace) -> dict[str, Any]:
         "start": given.start,
         "time": given.time,
         "before": _pairs(given.before, "--before", "dose=0"),
+        "inoculum": start(given.inoculum, "--inoculum"),
+        "spread": spread(given.spread),
+        "wells": given.wells,
         "counts": given.counts,
         "background_by": given.background_by,
         "compensation": given.compensation,
@@ -103,9 +106,9 @@ def fitting(given: Namespace) -> dict[str, Any]:
     }
     if given.background and "=" in given.background and not os.path.exists(given.background):
         own["background"] = _rows([given.background], "--background")
-    for name in "scale", "noise":
+    for name in "scale", "noise", "limit":
         text = getattr(given, name)
-        own[name] = _pairs([text], f"--{name}", "x=1,y=free") if "=" in text else text
+        own[name] = _pairs([text], f"--{name}", "x=1,y=2") if text and "=" in text else text
     return own | ({"starts": number(given.starts, "--starts")} if given.starts else {})
 
 

@@ -44,7 +44,7 @@ def _parser() -> Parser:
         ("branch", "a bifurcation diagram: steady states as a parameter varies", _branch),
         ("simulate", "the population in time", _simulate),
         ("map", "a two-parameter bifurcation diagram: where the population is bistable", _map),
-        ("fit", "fit a model's distributions to measured cells", _fit),
+        ("fit", "fit a model to measured cells, or to growth and kill curves", _fit),
         ("paper", "the figures and claims of Chrysinas et al.", _paper),
         ("convert", "print a model as a TOML file, to which you can add", _network),
         ("plot", "redraw a saved result", _plot),
@@ -103,26 +103,38 @@ def _map(command: Parser) -> None:
 def _fit(command: Parser) -> None:
     _model(command, fitting=True)
     add = command.add_argument
-    add("data", metavar="DATA", help="a table: a sheet with a `file` column, or one row a cell")
+    add(
+        "data",
+        metavar="DATA",
+        help="a table: a sheet with a `file` column, or one row a cell or a reading",
+    )
     _repeatable(command, "--free", "K,n,b", "the parameters to fit, from the model's values")
-    observed = "the channel or column of one or two species, or a ratio such as x=YFP/RFP"
+    observed = (
+        "the channel of one or two species, or a ratio such as x=YFP/RFP; or the column of a "
+        "culture's number, medium, mean(x) or total(x)"
+    )
     add("--observe", action="append", required=True, metavar="x=FL1", help=observed)
     add("--time", metavar="COLUMN", help="the time of each sample since its values were set")
     _repeatable(command, "--before", "dose=0", "a value until then, or `same` for a lasting one")
+    inoculum = "the culture at time zero, in the place of a steady state; values may be parameters"
+    add("--inoculum", metavar="number=N0,S=10", help=inoculum)
+    add("--spread", metavar="SD", help="the standard deviation of the inoculum's contents")
+    add("--wells", metavar="SHEET", help="what is in each well, if DATA has a column for each")
+    add("--limit", metavar="VALUE", help="of detection: a culture's lower readings are censored")
     counts = "the readings count molecules, as in smFISH; or they do not"
     add("--counts", action=argparse.BooleanOptionalAction, help=counts)
     add(
         "--background",
         metavar="FILE|NAME=VALUE|free",
-        help="autofluorescence, from cells without the reporter: a file, rows of DATA, or fitted",
+        help="autofluorescence, from cells without the reporter: a file, rows of DATA, or fitted; "
+        "for cultures also a number",
     )
     add("--background-by", metavar="COLUMN", help="a background for each day or group")
     add("--scale", default="1", metavar="1|free", help="the reading of one unit of a species")
     add(
         "--noise",
-        default="0",
         metavar="0|free",
-        help="the detector's noise, as the SD of the logarithm",
+        help="the detector's noise, as the SD of the logarithm (0 for cells, free for cultures)",
     )
     _repeatable(command, "--gate", "FSC=50:900", "keep the cells within this range")
     _repeatable(command, "--where", "strain=A", "keep the rows with this value")
@@ -173,7 +185,10 @@ def _model(command: Parser, fitting: bool = False) -> None:
         metavar="auto|5|5,8",
         help="cut off the cells above λ times the mean (auto: no cut-off)",
     )
-    if not fitting:
+    if fitting:
+        methods = "finite elements, or for whole cultures the deterministic ODE model (fem)"
+        add("--method", choices=["fem", "homogeneous"], help=methods)
+    else:
         methods = "finite elements, the deterministic ODE model, or Monte Carlo simulation (fem)"
         add("--method", choices=["fem", "homogeneous", "cells"], help=methods)
         add("--scheme", choices=["upwind", "published"], help="ours, or the paper's (upwind)")

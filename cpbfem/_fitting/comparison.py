@@ -1,8 +1,7 @@
 """Each sample beside the fitted model."""
 
 from dataclasses import replace
-from functools import partial
-from itertools import chain, starmap
+from itertools import starmap
 
 import numpy as np
 
@@ -13,8 +12,7 @@ from . import bins
 from .background import Background
 from .detector import Detector
 from .measured import Measured
-from .objective import Iterate, Objective
-from .residuals import FALSE_ALARM, Residuals
+from .residuals import Residuals
 from .snapshot import Snapshot
 
 _DISTANCE_ERROR = 2e-3  # what the meshes and the detector's levels may add
@@ -33,28 +31,9 @@ def unfitted(sample: Measured) -> Sample:
     )
 
 
-def compared(
-    objective: Objective, point: Iterate, residuals: list[list[Residuals]]
-) -> tuple[Sample, ...]:
-    """Collective. In the order of the data."""
-    measured = [id(sample) for condition in objective.conditions for sample in condition.samples]
-    found = chain.from_iterable(objective.each(partial(_of_condition, objective, point, residuals)))
-    by_sample = dict(zip(measured, found, strict=True))
-    return tuple(by_sample[id(sample)] for sample in objective.measurements.samples)
-
-
-def _of_condition(
-    objective: Objective, point: Iterate, residuals: list[list[Residuals]], index: int
-) -> list[Sample]:
-    level = FALSE_ALARM / len(objective.measurements.samples) / 2  # for each of two tests
-    compare = partial(_beside, objective.task.model, level)
-    samples, snapshots = objective.conditions[index].samples, point.locals[index].snapshots
-    return list(map(compare, samples, snapshots, residuals[index]))
-
-
-def _beside(
-    model: CellModel, level: float, sample: Measured, snapshot: Snapshot, own: Residuals
-) -> Sample:
+def beside(model: CellModel, level: float, snapshot: Snapshot, own: Residuals) -> Sample:
+    """`level` is the chance that a test rejects a right model."""
+    sample = own.sample
     background, channels = sample.background, snapshot.channels
 
     def by_group(boxes: np.ndarray) -> np.ndarray:

@@ -1,21 +1,17 @@
 """A condition: the samples that share their history, and the model that it has."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._fem.discretisation import Discretisation, Solution
-from .._fem.meshing.interface import GridMeshing
+from .._fem.meshing.interface import GridMeshing, Meshing
 from .._model import CellModel
 from .._population.response import Route
 from .free_parameters import Parameters
-from .measured import Measured
-from .misfits import Deviance, Misfit, MomentMisfit
-from .pinning import pinned
-from .snapshot import Observed, Snapshot
+from .snapshot import Observed
 
 _MOST_HELD = 24  # on one rank. Any others are built anew for each solve.
 
@@ -30,12 +26,12 @@ class Parked(NamedTuple):
 class Systems:
     """The latest system of each condition's steady state."""
 
-    def __init__(self, meshes: GridMeshing) -> None:
+    def __init__(self, meshes: Meshing) -> None:
         self._meshes, self._held = meshes, dict[int, tuple[Any, Discretisation]]()
 
     def park(self, index: int, solution: Solution) -> Parked:
         placement = solution.system.placement
-        if index in self._held or len(self._held) < _MOST_HELD:
+        if index in self._held or len(self._held) < _MOST_HELD or placement is None:
             self._held[index] = placement, solution.system
         return Parked(placement, solution.u, solution.model, solution.mean)
 
@@ -43,6 +39,7 @@ class Systems:
         """Collective. A grid always numbers its unknowns alike."""
         placement, system = self._held.get(index, (None, None))
         if system is None or placement != parked.placement:
+            assert isinstance(self._meshes, GridMeshing)
             system = self._meshes.placed(parked.placement, parked.model)
         return Solution(system, parked.u, parked.model)
 
@@ -66,14 +63,16 @@ class Course(NamedTuple):
 class Local(NamedTuple):
     """What is known of a condition at one θ, on the ranks that solve it."""
 
-    state: Parked  # the steady one, from which a time course starts
-    observed: Observed | None  # unless the samples are of a time course
+    state: Parked | None  # the steady one, unless it starts from an inoculum
+    fineness: float  # of the grids of a time course
+    observed: Observed | None = None  # of single cells in a steady state
     course: Course | None = None  # unless a new route is due
     tangents: Sequence[np.ndarray] = ()  # du/dθ, for those first entries that act on the model
-    snapshots: Sequence[Snapshot] = ()  # for each sample
+    seen: Any = None  # what the likelihood has been given of the population
     misfit: Quadratic | None = None
 
     def predicted(self, model: CellModel, step: np.ndarray) -> Parked:
+        assert self.state is not None
         change = sum(t * x for t, x in zip(self.tangents, step, strict=False))
         return self.state._replace(u=self.state.u + change, model=model)
 
@@ -81,42 +80,41 @@ class Local(NamedTuple):
 class Stage(IntEnum):
     """What a search minimises, in this order."""
 
-    MOMENTS = 0
+    MOMENTS = 0  # or for cultures, the squares of the logarithms of the readings over the model's
     PINNED = 1  # the same, with cells that sense the measured means
     LIKELIHOOD = 2
 
 
+class Iterate(NamedTuple):
+    theta: np.ndarray
+    misfit: Quadratic
+    stage: Stage
+    locals: Mapping[int, Local]  # of this rank's conditions
+    means: list[list[float]]  # of every condition's steady state
+
+
+class History(NamedTuple):
+    """What the samples of a condition share."""
+
+    parameters: dict[str, float]
+    start: str  # which names one of several stable states
+    before: dict[str, float] | None  # the values until time zero, unless it is steady
+
+
 class Condition:
-    """Its samples share a steady state, or a time course that starts from one."""
+    """Its samples share a steady state, or a time course. `in_time` is the model for those."""
 
-    def __init__(self, samples: Sequence[Measured], parameters: Parameters) -> None:
-        self.samples = sorted(samples, key=lambda sample: sample.time or 0)
-        self.parameters = parameters
-        self.times = np.unique([one.time for one in samples if one.time is not None])
-        self._moments = list(map(MomentMisfit, self.samples))
-
-    @property
-    def is_steady(self) -> bool:
-        return not self.times.size
-
-    @cached_property
-    def deviances(self) -> list[Deviance]:
-        return list(map(Deviance, self.samples))
-
-    def misfits(self, stage: Stage) -> Sequence[Misfit]:
-        return self.deviances if stage == Stage.LIKELIHOOD else self._moments
-
-    def measured_means(self, theta: np.ndarray) -> np.ndarray:
-        """Roughly, of the observed contents in the earliest sample."""
-        scale, noise = self.parameters.readings(theta)
-        return self.samples[0].signal / scale * np.exp(-(noise**2) / 2)
+    def __init__(
+        self, history: History, times: Iterable[float], parameters: Parameters, in_time: CellModel
+    ) -> None:
+        self.history, self.parameters, self._in_time = history, parameters, in_time
+        self.is_steady, self.times = history.before is None, sorted({*times} or {0.0})
 
     def model(self, theta: np.ndarray, stage: Stage) -> CellModel:
         """That of the steady state."""
-        model = self.parameters.model(theta).set(**self.samples[0].steady_values)
-        means = zip(self.parameters.observed, self.measured_means(theta), strict=True)
-        return pinned(model, dict(means)) if stage == Stage.PINNED else model
+        values, _, before = self.history
+        return self.parameters.model(theta).set(**values if before is None else before)
 
     def changed_model(self, theta: np.ndarray) -> CellModel:
         """That from time zero on."""
-        return self.parameters.model(theta).set(**self.samples[0].parameters)
+        return self._in_time.set(**self.parameters.in_model(theta)).set(**self.history.parameters)

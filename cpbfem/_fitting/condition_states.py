@@ -37,7 +37,8 @@ class Choice(NamedTuple):
 
     def rank(self, mean: np.ndarray) -> float:
         logs = np.log(np.maximum(mean[list(self.axes)], 1e-300))
-        return -self.side * logs[0] if self.side else np.linalg.norm(logs - np.log(self.means))
+        wanted = np.log(np.maximum(self.means, 1e-300))
+        return -self.side * logs[0] if self.side else np.linalg.norm(logs - wanted)
 
 
 class Review(NamedTuple):
@@ -68,7 +69,7 @@ class StateFinder:
         """From no guess. Only a `patient` search examines the state, or follows cells in time."""
         roots = on_root(self.population.comm, lambda: steady_roots(model))
         means = sorted(roots.means[roots.stable], key=choice.rank)
-        if len(choice.means) == len(model.species) and (len(roots.means) > 1 or not means):
+        if 0 < len(choice.means) == len(model.species) and (len(roots.means) > 1 or not means):
             measured = np.array(choice.means)[np.argsort(choice.axes)]
             means.insert(0, completed(model, measured, roots.means))
         means += list(roots.means[~roots.stable])
@@ -167,7 +168,8 @@ class StateFinder:
     def _generations(self, solution: Solution, spectrum: Spectrum) -> float:
         if not spectrum.values[0].real or self.meshing.is_isolated(solution):
             return np.inf
-        return float(solution.turnover / abs(spectrum.values[0].real))
+        turnover = solution.turnover if solution.system.has_density else solution.rate
+        return float(turnover / abs(spectrum.values[0].real))
 
 
 def depth(model: CellModel) -> float:

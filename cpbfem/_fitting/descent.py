@@ -12,8 +12,8 @@ from scipy.optimize import minimize
 
 from .._errors import SolveError
 from .._log import survived
-from .condition import Quadratic, Stage
-from .objective import Iterate, Objective
+from .condition import Iterate, Quadratic, Stage
+from .objective import Objective
 
 Report = Callable[[Iterate], None]
 

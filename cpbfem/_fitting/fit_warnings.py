@@ -6,64 +6,47 @@ from functools import partial
 import numpy as np
 
 from .._fem.meshing.mesh_limits import DEFAULT_TOLERANCE
-from .._results import Estimate, Sample
+from .._results import Estimate
 from .._results.estimates import Z
 from .._results.fit_tables import labels
 from .._studies.result_warnings import leaks
-from .._task import Task
-from .._warning_codes import CodedWarning
+from .._warning_codes import CodedWarning, listed
+from .condition import Iterate
 from .condition_states import Review
 from .descent import gain
 from .intervals import Intervals
-from .objective import Iterate, Objective
+from .objective import Objective
 from .optimum_search import Search
-from .plausibility import UNREADABLE
 
-_NAMED = 4  # samples or conditions in one warning
 _LONG = 50  # generations, which few cultures spend in one condition
 _RIVAL = 3  # in the log-likelihood, within which another optimum is as good
 
 
 def warnings_of(search: Search, point: Iterate, intervals: Intervals) -> Iterator[CodedWarning]:
     objective = search.objective
-    meaning = _meaning(intervals.by_misfit, objective.rejects(point))
-    yield from _misses(objective.task, intervals.samples, meaning)
-    yield from _together(intervals, meaning)
+    meaning = _meaning(intervals.found.by_misfit, objective.rejects(point))
+    yield from objective.likelihood.warnings(
+        intervals.found, meaning, partial(labels, objective.task.run)
+    )
+    yield from _replicates(intervals, objective.likelihood.has_moments)
     for names in intervals.confounded():
         if len(names) > 1 or names[0] not in intervals.unsolved:
             yield CodedWarning("not-identifiable", _confounded(names, intervals.estimates()))
     if unsolved := list(dict.fromkeys(intervals.unsolved)):
         yield CodedWarning(
             "not-identifiable",
-            f"The interval of {_listed(unsolved)} is left open where solves failed. "
+            f"The interval of {listed(unsolved)} is left open where solves failed. "
             "The data may bound it more closely. Fit again with it fixed at other values.",
         )
     yield from _states(objective, search.reviews)
     yield from _optimum(search, point, intervals)
     yield from _meshes(search, intervals)
-    yield from leaks(max(objective.each(partial(_leak, objective, point))), objective.task.settings)
-    if (share := max(one.unreadable for one in objective.measurements.samples)) > UNREADABLE:
-        yield CodedWarning(
-            "data",
-            f"Up to {share:.0%} of a sample reads below the whole background, which no content "
-            "can. Check that it was measured alike.",
-        )
+    yield from leaks(max(objective.each(partial(objective.leak, point))), objective.task.settings)
     if objective.task.model.terms:
         yield CodedWarning(
             "model",
             "The fitted model's file cannot hold your terms. Add them again with `with_terms`.",
         )
-
-
-def _leak(objective: Objective, point: Iterate, index: int) -> float:
-    course = point.locals[index].course
-    return max(objective.solution(point, index).density.leak(), course.route.leak if course else 0)
-
-
-def _listed(items: Sequence[str]) -> str:
-    items = [*items[:_NAMED], f"{len(items) - _NAMED} more"] if len(items) > _NAMED + 1 else items
-    joint = "; " if any("," in item for item in items) else ", "
-    return " and ".join(filter(None, [joint.join(items[:-1]), items[-1]]))
 
 
 def _meaning(factor: float, is_plain: bool) -> str:
@@ -75,37 +58,17 @@ def _meaning(factor: float, is_plain: bool) -> str:
     )
 
 
-def _misses(task: Task, samples: Sequence[Sample], meaning: str) -> Iterator[CodedWarning]:
-    places = labels(task.run, samples)
-    missed = [pair for pair in zip(samples, places, strict=True) if pair[0].missed]
-    missed.sort(key=lambda pair: -(pair[0].distance or 0))
-    named = [
-        " at ".join(filter(None, [f"{s.distance:.2g}", place or s.name])) for s, place in missed
-    ]
-    if missed:
-        which = f"{len(missed)} of the {len(samples)} samples" if len(samples) > 1 else "the sample"
-        yield CodedWarning(
-            "misfit",
-            f"The model misses {which} by more than chance explains, with the "
-            f"Kolmogorov–Smirnov statistic{'s' * (len(missed) > 1)} {_listed(named)}. " + meaning,
-        )
-
-
-def _together(intervals: Intervals, meaning: str) -> Iterator[CodedWarning]:
-    factors = dict(zip(intervals.estimates(), intervals.by_replicates, strict=True))
-    if names := [name for name, factor in factors.items() if factor > intervals.by_misfit]:
+def _replicates(intervals: Intervals, of_cells: bool) -> Iterator[CodedWarning]:
+    factors = dict(zip(intervals.estimates(), intervals.found.by_replicates, strict=True))
+    chance, more = (
+        ("sampling of their cells", "cells") if of_cells else ("noise", "readings of each")
+    )
+    if names := [name for name, factor in factors.items() if factor > intervals.found.by_misfit]:
         yield CodedWarning(
             "replicates",
-            "Replicates differ by more than the sampling of their cells explains. For that, "
-            f"the intervals of {_listed(names)} are widened, up to "
-            f"{max(factors.values()):.2g} times. More replicates would narrow them, and more "
-            "cells would not.",
-        )
-    elif intervals.is_misfit and not any(sample.missed for sample in intervals.samples):
-        yield CodedWarning(
-            "misfit",
-            "The model misses the samples, taken together, by more than chance explains. "
-            + meaning,
+            f"Replicates differ by more than the {chance} explains. For that, the intervals of "
+            f"{listed(names)} are widened, up to {max(factors.values()):.2g} times. More "
+            f"replicates would narrow them, and more {more} would not.",
         )
 
 
@@ -130,7 +93,7 @@ def _states(objective: Objective, reviews: Sequence[Review | None]) -> Iterator[
         """Where the test holds, or without one where the review failed."""
         hits = [i for i, x in enumerate(reviews) if (x and test(i, x) if test else x is None)]
         places = list(dict.fromkeys(objective.labels[i] for i in hits))
-        return (f"At {_listed(places)}" if places[0] else "Here") if places else ""
+        return (f"At {listed(places)}" if places[0] else "Here") if places else ""
 
     if not reviews and objective.may_fold:
         yield CodedWarning(
@@ -146,8 +109,8 @@ def _states(objective: Objective, reviews: Sequence[Review | None]) -> Iterator[
     if where := at(lambda i, one: one.stable > 1 and not objective.is_chosen(i)):
         yield CodedWarning(
             "several-states",
-            f"{where} the fitted model has several stable states. You chose none, so the one "
-            "that reads most like the sample was fitted. Choose with --start, or with a "
+            f"{where} the fitted model has several stable states. You chose none, so one "
+            "that suits the data was fitted. Choose with --start, or with a "
             "column `start`.",
         )
     chosen = [one for index, one in enumerate(reviews) if objective.is_chosen(index)]
@@ -156,7 +119,7 @@ def _states(objective: Objective, reviews: Sequence[Review | None]) -> Iterator[
         yield CodedWarning(
             "start",
             "Wherever a start is chosen, only one stable state was found. So the choice "
-            f"has no effect.{priming if objective.is_steady else ''}",
+            f"has no effect.{priming * all(one.is_steady for one in objective.conditions)}",
         )
     if where := at(lambda _, one: not one.stable):
         yield CodedWarning(
@@ -225,7 +188,7 @@ def _meshes(search: Search, intervals: Intervals) -> Iterator[CodedWarning]:
     if names := [name for name, far in zip(intervals.estimates(), moved, strict=True) if far]:
         yield CodedWarning(
             "mean-error",
-            f"The meshes, more than the data, limit {_listed(names)}, which moved by up to "
+            f"The meshes, more than the data, limit {listed(names)}, which moved by up to "
             f"{intervals.of_meshes[moved].max():.1%} between the last two. The intervals "
             "include that. Raise --resolution, or give a --tol.",
         )

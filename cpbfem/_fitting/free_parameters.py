@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .._errors import InputError
-from .._model import CellModel
+from .._model import CellModel, tidy
 from .._settings import number, positive, several
 from .background import Background
 
@@ -95,7 +95,7 @@ class Parameters:
         names = _names(free)
         given = {"scale": scale, "noise": noise}
         for kind in given.keys() & names - model.parameters.keys():
-            if given[kind] not in ("free", _UNCHANGED[kind], str(_UNCHANGED[kind])):
+            if given[kind] not in (None, "free", _UNCHANGED[kind], str(_UNCHANGED[kind])):
                 raise InputError(f"{kind} is both free and {given[kind]}. Drop one of the two.")
             given[kind] = "free"
             names.remove(kind)
@@ -114,7 +114,7 @@ class Parameters:
                     )
                 else:
                     self._fixed[row, axis] = value
-        self._first_of_background = len(self.free)
+        self._first_of_background, self.blanks = len(self.free), np.zeros(len(observed))
         if not 0 < len(self.free) <= MOST_FREE:
             raise InputError(
                 f"{len(self.free)} parameters are free. Name from 1 to {MOST_FREE} with --free."
@@ -137,6 +137,11 @@ class Parameters:
         for axis, spread in enumerate([] if guess.is_count else spreads):
             self.free.append(Free(self._name("background_sd", axis), spread, may_vanish=True))
 
+    def add_blanks(self, guesses: Sequence[float]) -> None:
+        """What each channel reads in a culture without cells."""
+        for axis, guess in enumerate(guesses):
+            self.free.append(Free(self._name("background", axis), guess, may_vanish=True))
+
     @property
     def first_guess(self) -> np.ndarray:
         return np.array([one.coordinate(one.guess) for one in self.free])
@@ -153,8 +158,11 @@ class Parameters:
     def values(self, theta: np.ndarray) -> dict[str, float]:
         return {one.name: one.value(x) for one, x in zip(self.free, theta, strict=True)}
 
+    def in_model(self, theta: np.ndarray) -> dict[str, float]:
+        return {one.name: one.value(x) for one, x in zip(self.of_model, theta, strict=False)}
+
     def model(self, theta: np.ndarray) -> CellModel:
-        return self.base.set(**dict(list(self.values(theta).items())[: len(self.of_model)]))
+        return self.base.set(**self.in_model(theta))
 
     def readings(self, theta: np.ndarray) -> np.ndarray:
         """The scale of each channel, and its noise."""
@@ -164,8 +172,8 @@ class Parameters:
         return values
 
     def backgrounds(self, theta: np.ndarray) -> np.ndarray:
-        """In each channel, the mean of a fitted background, and its spread. Or else zeros."""
-        fitted = list(self.values(theta).values())[self._first_of_background :]
+        """In each channel, the mean and spread of a fitted background. Or else the `blanks`."""
+        fitted = list(self.values(theta).values())[self._first_of_background :] or [*self.blanks]
         return np.pad(fitted, (0, self.places.size - len(fitted))).reshape(self.places.shape)
 
 
@@ -200,15 +208,23 @@ def _free(model: CellModel, name: str, free: Sequence[str]) -> Free:
 def _by_channel(
     model: CellModel, kind: str, given: Any, observed: Sequence[str]
 ) -> list[float | None]:
-    """One value for all channels, or values by species. None stands for a free one."""
-    if isinstance(given, Mapping):
-        named = {model.species[model.species_index(name)]: value for name, value in given.items()}
-        if extra := [name for name in named if name not in observed]:
-            raise InputError(f"{extra[0]} has a {kind}, but is not observed. Drop it.")
-        values = [named.get(name, _UNCHANGED[kind]) for name in observed]
-    else:
-        values = [given] * len(observed)
+    """One value for all channels, or values by what they observe. None stands for a free one."""
+    usual = "free" if kind == "noise" and observed[0] not in model.species else _UNCHANGED[kind]
+    values = by_observed(model, kind, given, observed, usual)
     return [None if str(x).strip().lower() == "free" else _fixed(kind, x) for x in values]
+
+
+def by_observed(
+    model: CellModel, kind: str, given: Any, observed: Sequence[str], usual: Any
+) -> list[Any]:
+    if not isinstance(given, Mapping):
+        return [usual if given is None else given] * len(observed)
+    named = dict(zip((tidy(str(name)).strip() for name in given), given.values(), strict=True))
+    if observed[0] in model.species:
+        named = {model.species[model.species_index(name)]: value for name, value in named.items()}
+    if extra := [name for name in named if name not in observed]:
+        raise InputError(f"{extra[0]} has a {kind}, but is not observed. Drop it.")
+    return [named.get(name, usual) for name in observed]
 
 
 def _fixed(kind: str, given: Any) -> float:

@@ -1,31 +1,29 @@
-"""Intervals at 95 %, widened if replicates scatter, and what the data cannot tell apart.
+"""Intervals at 95 %, and which parameters the data cannot tell apart.
 
 A narrow interval is Wald's, from the curvature. A wide one is found on the profile likelihood,
-which also tells if it has no end. Both are widened for other errors than the cells' own.
+which also tells if it has no end. Both are widened for other errors than the readings' own.
 """
 
-from collections.abc import Sequence
-from itertools import chain, groupby, product
+from itertools import product
 from typing import Self
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
-from scipy.special import chdtri, ndtri, stdtrit
+from scipy.special import stdtrit
 
 from .._errors import SolveError
 from .._log import survived
 from .._results import Estimate
 from .._results.estimates import Z
-from .comparison import compared
+from .condition import Iterate
 from .descent import Report
-from .objective import Iterate, Objective
+from .linearisation import Linearisation
+from .objective import Objective
 from .profile import OPEN, Profile
-from .residuals import Residuals, deviate_together, residuals_at
 from .spread import spread
 
 _NARROW = 0.25  # the half-width in θ up to which the likelihood counts as Gaussian
 _UNKNOWN = 100  # the error in θ along a direction in which the likelihood is flat
-_FALSE_ALARM = 0.01
 
 
 class Intervals:
@@ -40,20 +38,24 @@ class Intervals:
     ) -> None:
         self._objective, self._point, self._report = objective, point, report
         self._spread = spread(point.misfit.curvature)
-        self.residuals = residuals_at(objective, point)
         self.sampling, covariance = self._spread.errors, self._spread.covariance
-        self.samples = compared(objective, point, self.residuals)
-        self.by_replicates = widening(self.residuals, covariance)
-        self.is_misfit = any(sample.missed for sample in self.samples) or deviate_together(
-            [*chain.from_iterable(self.residuals)]
-        )
-        # As in quasi-likelihood. Replicates that differ raise the deviance too, so the two overlap.
-        self.by_misfit = np.sqrt(objective.dispersion(point)) if self.is_misfit else 1.0
-        factors = np.maximum(self.by_replicates, self.by_misfit)
-        pulls = sum(one.background @ one.slopes for samples in self.residuals for one in samples)
-        background = ((pulls @ covariance) ** 2).sum(axis=0)
+
+        def linear(index: int) -> Linearisation:
+            return objective.linear(index, point.theta, point.stage, point.locals[index])
+
+        self.found = found = objective.likelihood.assess(point, covariance, linear, objective.each)
+        factors = np.maximum(found.by_replicates, found.by_misfit)
+        if found.freedom < np.inf:  # Student's law, for a noise that is estimated
+            factors = (
+                factors
+                * stdtrit(found.freedom, 0.975)
+                / Z
+                * (found.readings / found.freedom) ** 0.5
+            )
         self.of_meshes = np.abs(np.zeros(len(point.theta)) if shift is None else shift)
-        variances = (factors * self.sampling) ** 2 + background + (self.of_meshes / Z) ** 2
+        variances = (
+            (factors * self.sampling) ** 2 + found.other_variances + (self.of_meshes / Z) ** 2
+        )
         self.errors = np.sqrt(variances)
         with np.errstate(invalid="ignore"):
             self._widening = np.where(self.sampling < np.inf, self.errors / self.sampling, factors)
@@ -67,13 +69,19 @@ class Intervals:
         for index, (side, sign) in product(wide, enumerate((-1, 1))):
             profile = Profile(self._objective, self._point, index, sign, self._report)
             try:
-                offset = profile.end(Z * self._widening[index], may_improve)
+                offset = profile.end(self._level(index), may_improve)
             except SolveError as error:  # then nothing is known to rule the rest out
                 survived(error, "the interval is left open")
                 offset = np.inf
                 self.unsolved.append(self._objective.parameters.free[index].name)
             self.ends[index, side] = self._point.theta[index] + sign * offset
         return self
+
+    def _level(self, index: int) -> float:
+        """A noise that is fitted along a profile grows, and so flattens it."""
+        level, count = Z * self._widening[index], self.found.readings
+        is_noise = index in self._objective.parameters.places[1]
+        return level if count == np.inf or is_noise else np.sqrt(count * np.log1p(level**2 / count))
 
     def estimates(self) -> dict[str, Estimate]:
         estimates = {}
@@ -101,48 +109,3 @@ class Intervals:
         open_ = np.array([not one.identifiable for one in estimates.values()])
         count, labels = connected_components(self._spread.links()[open_][:, open_], directed=False)
         return [names[open_][labels == label].tolist() for label in range(count)]
-
-
-def widening(conditions: Sequence[Sequence[Residuals]], covariance: np.ndarray) -> np.ndarray:
-    """The factor on each sampling error: 1, or by the replicates' scatter and Student's law.
-
-    Replicates may err each by itself, or alike in all conditions, as those of one day do.
-    """
-    by_time = (groupby(samples, lambda one: one.sample.time) for samples in conditions)
-    replicates = [list(alike) for groups in by_time for _, alike in groups]
-    replicates = [samples for samples in replicates if len(samples) > 1]
-    if not replicates:
-        return np.ones(len(covariance))
-    scatters = [_scatter(samples, covariance) for samples in replicates]
-    apart = np.sum([_squared(*scatter) for scatter in scatters], axis=0)
-    factors = _factors(apart, covariance)
-    names = [one.sample.replicate for samples in replicates for one in samples]
-    if all(names) and 1 < len(set(names)) < len(names):
-        members = np.unique(names)[:, None] == names
-        pulls, variances = (members @ np.vstack(part) for part in zip(*scatters, strict=True))
-        factors = np.maximum(factors, _factors(_squared(pulls, variances), covariance))
-    return factors
-
-
-def _scatter(samples: Sequence[Residuals], covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """[sample, j]: its pull on θ_j about the mean of all, and the square that chance gives that."""
-    cells = np.array([[one.sample.cells] for one in samples])
-    pulls = np.array([one.values @ one.slopes @ covariance for one in samples])
-    variances = np.array([((one.slopes @ covariance) ** 2).sum(axis=0) for one in samples])
-    shares = cells / cells.sum()
-    return pulls - shares * pulls.sum(axis=0), variances * (1 - shares)
-
-
-def _squared(pulls: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """The sum of the squared pulls; its expectation; and the square of that over the freedom."""
-    expected = variances.sum(axis=0)
-    return np.array([(pulls**2).sum(axis=0), expected, expected**2 / (len(pulls) - 1)])
-
-
-def _factors(sums: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    seen, expected, squares = sums.clip(1e-100)
-    freedom, ratio = (expected**2 / squares).clip(1), seen / expected  # Satterthwaite's
-    # Replicates tell nothing of a parameter that other conditions determine.
-    told = expected > 0.01 * covariance.diagonal()
-    differ = told & (ratio * freedom > chdtri(freedom, _FALSE_ALARM / len(covariance)))
-    return np.where(differ, np.sqrt(ratio) * stdtrit(freedom, 0.975) / ndtri(0.975), 1)

@@ -97,11 +97,6 @@ class Measured(NamedTuple):
     unreadable: float  # the largest share of a channel that is below what the model can read
 
     @property
-    def steady_values(self) -> dict[str, float]:
-        """Those of the steady state that it is in, or that it has left."""
-        return self.parameters if self.time is None else self.before
-
-    @property
     def history(self) -> tuple:
         """What the samples of one condition share."""
         before = None if self.time is None else tuple(self.before.items())

@@ -9,15 +9,14 @@ import numpy as np
 from scipy.stats import qmc
 
 from .._errors import FaultyRates, SolveError
-from .._fem.discretisation import Solution
 from .._fem.meshing.mesh_limits import DEFAULT_TOLERANCE, RATIO
 from .._log import survived, tolerated
 from .._solvers import converge
-from .condition import Stage
+from .condition import Iterate, Stage
 from .condition_states import Review
 from .descent import Descent, Report
 from .intervals import Intervals
-from .objective import SKETCH, Iterate, Objective
+from .objective import SKETCH, Objective
 from .profile import Better
 from .spread import spread
 
@@ -42,14 +41,15 @@ class End:
     finished: bool = False
     failure: str = ""
 
+    @np.errstate(all="ignore")
     def is_near(self, other: "End") -> bool:
         gaps = np.subtract(self.theta, other.theta), np.log(np.divide(self.means, other.means))
-        return max(np.abs(gap).max() for gap in gaps) < _NEAR
+        return max(np.abs(gap).max(initial=0) for gap in gaps) < _NEAR
 
 
-def failure(error: SolveError) -> str:
-    remedy = "Check the model there with `steady`, and set values that are a better first guess."
-    if isinstance(error, FaultyRates):
+def failure(error: SolveError, of_cells: bool) -> str:
+    remedy = "Check the model there with `steady` or `simulate`, and set a better first guess."
+    if isinstance(error, FaultyRates) and of_cells:
         remedy = (
             "Check the rates. If nothing is made there, add basal production, or take a sample of "
             "those cells as the --background."
@@ -92,7 +92,7 @@ class Search:
         try:
             return self._finish()
         except SolveError as error:
-            raise SolveError(failure(error)) from None
+            raise SolveError(failure(error, self.objective.likelihood.has_moments)) from None
 
     def _finish(self) -> tuple[Iterate, Intervals]:
         point, says = self._in_chosen_states(), self._says("intervals", 0.9)
@@ -121,7 +121,7 @@ class Search:
         end.theta, end.means, end.stage = [*point.theta], point.means, point.stage
         is_rough = point.stage != Stage.LIKELIHOOD
         end.value = np.inf if is_rough else point.misfit.value
-        self._say(end, "matching the means" if is_rough else f"deviance {2 * end.value:.6g}")
+        self._say(end, "matching the means" if is_rough else f"misfit {2 * end.value:.6g}")
 
     def _placed(self, end: End, patient: bool) -> Iterate:
         return self.objective.first(np.array(end.theta), Stage(end.stage), patient, end.means)
@@ -146,7 +146,7 @@ class Search:
             record(point := Descent(self.objective, point, record).run())
         except SolveError as error:
             survived(error, "this start fails")
-            end.failure, end.value = failure(error), np.inf
+            end.failure, end.value = failure(error, self.objective.likelihood.has_moments), np.inf
         else:
             self._kept = (end, point) if end is self.best else self._kept
         end.finished = True
@@ -186,14 +186,13 @@ class Search:
         if places.max() < 0:
             return point
 
-        def of(index: int) -> list[np.ndarray]:
-            samples, snapshots = objective.conditions[index].samples, point.locals[index].snapshots
-            pairs = zip(samples, snapshots, strict=True)
-            return [sample.signal / seen.mean[list(objective.axes)] for sample, seen in pairs]
-
-        ratios = np.vstack(objective.each(of))
+        found = objective.each(lambda i: objective.likelihood.log_ratios(i, point.locals[i]))
         theta = point.theta.copy()
-        theta[places[places >= 0]] = np.log(ratios).mean(axis=0)[places >= 0]
+        for place, ratios in zip(
+            places, map(np.concatenate, zip(*found, strict=True)), strict=True
+        ):
+            if place >= 0 and ratios.size:
+                theta[place] = ratios.mean()
         return objective.at(theta, point, point.stage)
 
     def _in_chosen_states(self) -> Iterate:
@@ -230,30 +229,15 @@ class Search:
         return best, reviews
 
     def _review(self, point: Iterate) -> tuple[Iterate, list[Review | None]]:
-        """The point in the chosen states, and what was found. None where that search failed."""
-        objective, reviews = self.objective, dict[int, Review]()
         self._reach("looking for other states", 0.7)
-        # A scan of several species can take minutes, and the ODE model leads to most states.
-        scans = len(objective.task.model.species) == 1 or not objective.rejects(point)
-
-        def chosen(index: int, solution: Solution) -> Solution:
-            def is_wanted(other: Solution) -> bool:
-                return objective.is_chosen(index) or objective.is_likelier(point, index, other)
-
-            with tolerated("this condition is not reviewed"):
-                choice = objective.choice(index, point.theta)
-                solution, reviews[index] = objective.states.reviewed(
-                    solution, choice, is_wanted, scans
-                )
-            return solution
-
-        with tolerated("the fit stays in its states"):
-            point = objective.changed(point, chosen, reroute=False)
-        return point, objective.each(reviews.get)
+        return self.objective.reviewed(point)
 
     def _refined(self, point: Iterate) -> Iterate:
         """Fit again on finer meshes, until the estimates move by a fraction of their errors."""
         objective, settings = self.objective, self.objective.task.settings
+        if not objective.has_meshes:
+            self.shift = np.zeros(len(point.theta))
+            return Descent(objective, point, self._says("fitting", 0.8)).run(_LAST_GAIN)
         most = _MOST_MESHES[len(objective.task.model.species)] + (2 if settings.tol else 0)
 
         def fits(point: Iterate) -> Iterator[Iterate]:

@@ -7,8 +7,9 @@ from scipy.optimize import brentq
 
 from .._errors import SolveError
 from .._log import survived
+from .condition import Iterate
 from .descent import Descent, Report, damped
-from .objective import Iterate, Objective
+from .objective import Objective
 from .spread import spread
 
 OPEN = np.log(1000)  # how far it is followed, beyond the optimum and the first guess

@@ -1,14 +1,14 @@
 """The residuals at an optimum, and whether chance explains them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, ndtri
 
+from .background import Background
 from .measured import Measured
 from .misfits import Deviance
-from .objective import Iterate, Objective
 from .snapshot import Snapshot
 
 FALSE_ALARM = 1e-3  # the chance that one kind of test rejects a right model
@@ -41,27 +41,16 @@ class Residuals(NamedTuple):
         return shapes
 
 
-def residuals_at(objective: Objective, point: Iterate) -> list[list[Residuals]]:
-    """Collective. By condition and sample. `point` has exact tangents."""
-    backgrounds = objective.measurements.backgrounds
-
-    def of_sample(sample: Measured, misfit: Deviance, snapshot: Snapshot) -> tuple[np.ndarray, ...]:
-        readout = misfit.readout(snapshot.channels)
-        shares = readout.by_group(snapshot.mass)
-        values, slopes = misfit.residuals(sample.background.shares @ shares)
-        errors = {key: np.zeros((len(x.shares), len(values))) for key, x in backgrounds.items()}
-        errors[sample.group] = sample.background.error(shares @ slopes)
-        by_theta = slopes @ snapshot.derivatives(readout, snapshot.direct(misfit))
-        return values, by_theta, np.vstack(list(errors.values()))
-
-    def of(index: int) -> Sequence[tuple[np.ndarray, ...]]:
-        condition, snapshots = objective.conditions[index], point.locals[index].snapshots
-        return list(map(of_sample, condition.samples, condition.deviances, snapshots))
-
-    return [
-        [Residuals(sample, *arrays) for sample, arrays in zip(one.samples, found, strict=True)]
-        for one, found in zip(objective.conditions, objective.each(of), strict=True)
-    ]
+def residuals_of(
+    sample: Measured, misfit: Deviance, snapshot: Snapshot, backgrounds: Mapping[str, Background]
+) -> Residuals:
+    readout = misfit.readout(snapshot.channels)
+    shares = readout.by_group(snapshot.mass)
+    values, slopes = misfit.residuals(sample.background.shares @ shares)
+    errors = {key: np.zeros((len(x.shares), len(values))) for key, x in backgrounds.items()}
+    errors[sample.group] = sample.background.error(shares @ slopes)
+    by_theta = slopes @ snapshot.derivatives(readout, snapshot.direct(misfit))
+    return Residuals(sample, values, by_theta, np.vstack(list(errors.values())))
 
 
 def deviate_together(samples: Sequence[Residuals]) -> bool:

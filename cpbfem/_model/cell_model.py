@@ -1,6 +1,6 @@
 """A model as the solvers use it: checked values by name, and rates at arrays of contents."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from . import division
-from .definition import Event
 from .description import described
 from .division import DOUBLING_TIME, Daughters, Partition, Value, per_species
 from .evaluation import Values, evaluate, tabulate, tabulate_derivatives, tabulate_responses
-from .expression import TIME, Expression, mean_of, number
+from .events import Event, described_events
+from .expression import STEPS, TIME, Expression, averages_in, mean_of, number, substituted
 from .fingerprint import fingerprint
 from .names import PlacedError
 from .parameters import Parameterised
@@ -21,6 +21,8 @@ from .thresholds import NARROWEST, width_of
 
 if TYPE_CHECKING:
     from .symbolic import Symbolic
+
+_UNUSED = "No rate uses these parameters"
 
 type Term = Callable[..., Any]
 
@@ -113,9 +115,24 @@ class CellModel(Parameterised):
     def at(self, time: Any) -> Self:
         return replace(self, time=time)
 
-    def for_run_in_time(self) -> Self:
-        """With the number of cells as an unknown, whether or not a rate depends on it."""
-        return replace(self, definition=replace(self.definition, counts=True), in_time=True)
+    def for_run_in_time(self, *observed: Expression) -> Self:
+        """With the number of cells as an unknown, and the averages that are looked at."""
+        averages = averages_in([*self.definition.expressions, *self.in_events, *observed])
+        more = {"averages": tuple(averages), "averaged": tuple(averages.values())}
+        parts = replace(self.definition, counts=True, **more)  # type: ignore[arg-type]
+        return replace(self, definition=parts, in_time=True)
+
+    @property
+    def in_events(self) -> list[Expression]:
+        return [expression for event in self.events for expression in event.expressions]
+
+    def acts_only_in_events(self, parameter: str) -> bool:
+        in_rates = any(one.uses_any([parameter]) for one in self.definition.expressions)
+        return not in_rates and any(one.uses_any([parameter]) for one in self.in_events)
+
+    def before_time_zero(self) -> Self:
+        """Without events, and with the rates that time leaves just before it begins."""
+        return replace(self, definition=self.definition.mapped(_before_zero), events=())
 
     def along_lineages(self) -> Self:
         return replace(self, definition=replace(self.definition, lineage=self.definition.divides))
@@ -163,6 +180,18 @@ class CellModel(Parameterised):
     def noting(self, *notes: str) -> Self:
         return replace(self, remarks=tuple(dict.fromkeys(self.remarks + notes)))
 
+    def noting_unused(self, used: Collection[str] = ()) -> Self:
+        """With a note on the parameters that nothing uses, which may be misspelt."""
+        expressions = *self.definition.expressions, *self.in_events
+        used = set(used).union(*(expression.symbols() for expression in expressions))
+        unused = ", ".join(name for name, _ in self.network_values if name not in used)
+        others = tuple(note for note in self.remarks if not note.startswith(_UNUSED))
+        return replace(self, remarks=(*others, f"{_UNUSED}: {unused}.") if unused else others)
+
+    @property
+    def has_unused(self) -> bool:
+        return any(note.startswith(_UNUSED) for note in self.remarks)
+
     @property
     def network_values(self) -> list[tuple[str, Value]]:
         own = self.definition.division_parameters
@@ -171,8 +200,10 @@ class CellModel(Parameterised):
     def describe(self) -> dict[str, Any]:
         """The model as JSON. Equal descriptions mean the same model."""
         values = {k: list(v) if isinstance(v, tuple) else v for k, v in self.parameters.items()}
-        own = {"parameters": values, "units": dict(self.units)}
+        own: dict[str, Any] = {"parameters": values, "units": dict(self.units)}
         own |= {"written_units": dict(self.written_units)} if self.written_units else {}
+        if self.events:
+            own["events"] = list(described_events(self.events, self.units | self.written_units))
         own_terms = {"terms": [fingerprint(term) for term in self.terms]}
         return {"name": self.name} | described(self.definition) | own | own_terms
 
@@ -318,3 +349,9 @@ class CellModel(Parameterised):
     def vector(self) -> np.ndarray:
         """The values of `symbolic.parameters`."""
         return np.array(list(self.constants().values()), dtype=float)
+
+
+def _before_zero(expression: Expression) -> Expression:
+    if expression.op in STEPS or expression.name == TIME:
+        return substituted(expression, {TIME: number(-1e-100 if expression.args else 0)})
+    return replace(expression, args=tuple(map(_before_zero, expression.args)))

@@ -83,7 +83,7 @@ class Tables(NamedTuple):
 
 def define(
     rates: Mapping[str, Any], parameters: Collection[str], law: str, given: Tables
-) -> Definition:
+) -> tuple[Definition, Scope]:
     species = species_names(rates)
     if is_timed := given.doubling_time is not None:
         parameters = [*parameters, new_name(DOUBLING_TIME, "division", [*species, *parameters])]
@@ -139,7 +139,7 @@ def define(
             remedy = "as a parameter of the network it has no effect. Give it with the division."
             raise PlacedError(remedy, f"parameter {DOUBLING_TIME}")
     states.check_mothers(names, parts.switches, parts.fates, used)
-    return _with_averages(parts)
+    return _with_averages(parts), scope
 
 
 def initial_levels(given: Any, parts: Definition) -> dict[str, float]:

@@ -16,17 +16,6 @@ _TRACE = 1e-30  # in the place of zero, where a ratio to the mean would have no 
 
 
 @dataclass(frozen=True)
-class Event:
-    """Parameters take new values, a delay after the trigger, which is of time, turns true."""
-
-    label: str
-    trigger: Expression
-    delay: Expression
-    values: tuple[tuple[str, Expression], ...]
-    armed: bool  # whether a trigger that is true from the start fires then
-
-
-@dataclass(frozen=True)
 class Definition:
     species: tuple[str, ...]
     drifts: tuple[Expression, ...]  # the rates as the user wrote them, which hold between bursts
@@ -215,6 +204,11 @@ class Definition:
         return self.mapped(partial(with_ramps, species=self.species, shared=self.shared))
 
     @cached_property
+    def averaged_over_states(self) -> tuple[Expression, ...]:
+        """What is averaged, for cells that differ only in their states."""
+        return tuple(mixing.mixed(expression, self.states) for expression in self.averaged)
+
+    @cached_property
     def of_identical_cells(self) -> "Definition":
         """In which cells differ only in their states, over which every rate is averaged."""
         if self.fraction_rates or not (self.averages or self.states):
@@ -222,8 +216,8 @@ class Definition:
         if not self.averages:
             return self._mixed()
         plain: dict[str, Expression] = {}
-        for name, expression in zip(self.averages, self.averaged, strict=True):
-            plain[name] = substituted(mixing.mixed(expression, self.states), plain)
+        for name, expression in zip(self.averages, self.averaged_over_states, strict=True):
+            plain[name] = substituted(expression, plain)
         parts = self._mixed() if self.states else self
         return replace(parts.mapped(partial(substituted, others=plain)), averages=(), averaged=())
 

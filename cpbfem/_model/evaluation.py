@@ -66,6 +66,30 @@ def evaluate(expression: Expression, values: Values) -> Any:
     return OPERATIONS[expression.op](*[evaluate(arg, values) for arg in expression.args])
 
 
+def with_constants(whole: Expression, constants: Values) -> Callable[[Values], list[Any]]:
+    """Its arguments as a function of the other symbols. Each distinct part is worked out once."""
+    *steps, (_, results) = whole.steps
+    fixed: list[Any] = []
+    given, computed = [], []
+    for index, (part, places) in enumerate(steps):
+        is_fixed = part.symbols() <= constants.keys()
+        fixed.append(evaluate(part, constants) if is_fixed else None)
+        if not is_fixed and places:
+            computed.append((index, OPERATIONS[part.op], places))
+        elif not is_fixed:
+            given.append((index, part.name))
+
+    def evaluated(values: Values) -> list[Any]:
+        found = fixed.copy()
+        for index, name in given:
+            found[index] = values[name]
+        for index, operation, places in computed:
+            found[index] = operation(*[found[i] for i in places])
+        return [found[i] for i in results]
+
+    return evaluated
+
+
 def differentiate(expression: Expression, values: Values, seeds: Values) -> tuple[Any, Any]:
     """The value, and its derivative when the symbols move at the speeds `seeds`.
 

@@ -9,6 +9,7 @@ from typing import Any
 from .._errors import InputError
 from . import checking, division
 from .cell_model import CellModel, Term
+from .events import read_events
 from .expression import Expression
 from .fingerprint import qualified_name
 from .names import PlacedError, brief
@@ -49,6 +50,8 @@ class Model:
         copied: The species that both daughters inherit whole, such as a concentration.
         formulas: Names for expressions, which any other may use.
         initial: The start of `simulate`, if that is given none.
+        events: Tables that `set` parameters, the medium or the `number`: `at` some times, `every`
+            so often, or `when` a condition on the culture becomes true.
         terms: Functions that add UFL terms to the weak form.
     """
 
@@ -72,6 +75,7 @@ class Model:
         reset: Sequence[str] | None = None,
         copied: Sequence[str] | None = None,
         initial: Mapping[str, float | str] | None = None,
+        events: Sequence[Mapping[str, Any]] | None = None,
         terms: Iterable[Term] = (),
         name: str = "model",
     ) -> None:
@@ -79,9 +83,9 @@ class Model:
         species = checking.species_names(rates)
         given = {} if parameters is None else parameters
         values, units, written = checking.network_parameters(given, species, law)
-        events = division_rate, doubling_time, death_rate, bursts
-        tables = checking.Tables(*events, medium, formulas, switches, daughters, reset, copied, f)
-        parts = checking.define(rates, values, law, tables)
+        of_cells = division_rate, doubling_time, death_rate, bursts
+        tables = checking.Tables(*of_cells, medium, formulas, switches, daughters, reset, copied, f)
+        parts, scope = checking.define(rates, values, law, tables)
         if f is None and law == "fixed" and not parts.is_split.any():
             parts = replace(parts, law="none")
         if parts.shares and all(share.op == "number" for share in parts.shares):  # as "1/3" is
@@ -96,7 +100,7 @@ class Model:
         laws = {key: laws[key] for key in parts.division_parameters}
         laws |= {division.DOUBLING_TIME: doubling_time} if parts.is_timed else {}
         time_unit(units.values())  # which refuses a mixture
-        self._cell = CellModel(
+        cell = CellModel(
             name=str(name),
             definition=parts,
             parameters=values | laws,
@@ -105,6 +109,9 @@ class Model:
             terms=_checked_terms(terms),
             initial=checking.initial_levels({} if initial is None else initial, parts),
         ).given(**laws)
+        self._cell = replace(
+            cell, events=read_events(() if events is None else events, cell, scope)
+        )
 
     @property
     def name(self) -> str:
@@ -152,11 +159,6 @@ class Model:
         cell = self._cell
         if cell.terms:
             raise InputError("A model file cannot hold your terms. Convert the model without them.")
-        if cell.events:
-            raise InputError(
-                f"A TOML file cannot hold the event {cell.events[0].label}. Remove the events from "
-                "the file, and give them to `simulate` with --schedule."
-            )
         return write_toml(cell.describe() | {"initial": cell.initial}, cell.notes, {})
 
     def __repr__(self) -> str:
@@ -178,7 +180,7 @@ class Model:
             arguments["bursts"] = about["bursts"]
         if parts.death_rate:
             arguments["death_rate"] = about["death"]["rate"]
-        arguments |= {key: about[key] for key in ("medium", "switches") if key in about}
+        arguments |= {key: about[key] for key in ("medium", "switches", "events") if key in about}
         rules = about["division"]
         arguments |= {
             key: rules[key] for key in ("f", "daughters", "reset", "copied") if key in rules

@@ -156,6 +156,11 @@ class Parameterised:
         with place(name):
             return units.in_unit(value, self.time_unit)
 
+    def level(self, value: Any) -> float:
+        """The medium has no unit of its own, so it takes any that a parameter has."""
+        unit = units.quantity(value)[1]
+        return units.in_unit(value, unit if unit in self.units.values() else "")
+
     def _assign(self, name: str, value: Any) -> None:
         """Store a checked value, in a model that nobody else holds yet."""
         counts = self.definition.division_parameters

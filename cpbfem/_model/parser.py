@@ -43,6 +43,11 @@ def _hill(top: Expression, bottom: Expression, n: Expression) -> Expression:
     return apply("/", number(1), apply("+", number(1), apply("^", apply("/", top, bottom), n)))
 
 
+def _modulo(a: Expression, b: Expression) -> Expression:
+    """What is left of a after whole multiples of b. It has the sign of b."""
+    return apply("-", a, apply("*", b, apply("floor", apply("/", a, b))))
+
+
 def _piecewise(*args: Expression) -> Expression:
     result = args[-1]
     for index in range(len(args) - 3, -1, -2):
@@ -60,6 +65,7 @@ _FUNCTIONS = {name: _Function("x", [1], partial(apply, name)) for name in UNARY}
     "ln": _Function("x", [1], partial(apply, "log")),
     "log2": _Function("x", [1], lambda x: apply("/", apply("log", x), number(math.log(2)))),
     "log10": _Function("x", [1], lambda x: apply("/", apply("log", x), number(math.log(10)))),
+    "mod": _Function("a, b", [2], _modulo),
     "pow": _Function("x, n", [2], partial(apply, "^")),
     "min": _Function("a, b, ...", range(2, 100), lambda *a: reduce(partial(apply, "min"), a)),
     "max": _Function("a, b, ...", range(2, 100), lambda *a: reduce(partial(apply, "max"), a)),

@@ -6,19 +6,20 @@ can pass through zero. Those of the means and the number are shifted to be true 
 their `zero_scales`, and are so throughout if they have none. Arrays have a row for each.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .cell_model import CellModel
-from .expression import NUMBER
+from .expression import NUMBER, mean_of
 
 LOG_NUMBER = "ln number"  # its coordinate, kept beside the number, which a long run overflows
 UNSCALED = 1e-12  # until a scale is known: any level that matters is then in its logarithm
 FRACTION = 0.03  # the scale of fractions. A smaller one would let a rare state rule every norm.
 ABSENT = 1e-7  # the fraction below which a state counts as having no cells
-_LEAST = 1e-16  # of its scale: the medium that cells feel in place of none, where slopes are 0/0
+LEAST = 1e-16  # of its scale: the medium that cells feel in place of none, where slopes are 0/0
 _TRACE = 1e-9  # of its zero scale: the same for a mean or the number
 _LOG_LIMITS = -746, 710  # beyond which a number is 0 or infinite
 
@@ -96,21 +97,31 @@ def surrounded(model: CellModel, coordinates: Any, averages: Any = None) -> Cell
         return model
     log_mean, outside, log_number = split(model, logarithms(model, coordinates))
     medium, fractions = np.split(np.sinh(outside), [len(parts.medium)])
-    medium = np.maximum(medium, _LEAST) * scales_of(model, parts.medium, coordinates)
+    medium = np.maximum(medium, LEAST) * scales_of(model, parts.medium, coordinates)
     values = model.surroundings | dict(zip(parts.medium, medium, strict=True))
     # The ODE model is linear in its weights for the states, so those may pass below zero.
     values |= dict(zip(parts.states, FRACTION * fractions, strict=True))
-    values |= dict(zip(parts.fractions, (FRACTION * fractions).clip(_LEAST, 2), strict=True))
+    values |= dict(zip(parts.fractions, (FRACTION * fractions).clip(LEAST, 2), strict=True))
     if parts.counts:
         values |= {NUMBER: np.exp(log_number[0]), LOG_NUMBER: coordinates[-1]}
     if averages is not None:
         averages = np.sinh(averages) * scales_of(model, parts.averages)
         values |= dict(zip(parts.averages, averages, strict=True))
     model, mean = replace(model, surroundings=values), np.exp(log_mean)
-    for name, averaged in zip(parts.averages, parts.averaged, strict=True):
+    for name, averaged in zip(parts.averages, parts.averaged_over_states, strict=True):
         if averages is None:
             values[name] = model.tabulated([averaged], mean, mean)[0]
     return model
+
+
+def in_surroundings(model: CellModel, values: Mapping[str, Any]) -> CellModel:
+    """With what the cells share among these values. A number that is no unknown counts as 1."""
+    return replace(model, surroundings={x: values.get(x, 1) for x in model.definition.shared})
+
+
+def shared_values(model: CellModel, mean: np.ndarray) -> dict[str, Any]:
+    """By symbol, of a model that has been `surrounded`."""
+    return model.surroundings | dict(zip(map(mean_of, model.species), mean.tolist(), strict=True))
 
 
 def at_levels(model: CellModel, levels: Any) -> tuple[CellModel, np.ndarray]:
@@ -157,7 +168,7 @@ def lacks(model: CellModel, levels: np.ndarray) -> np.ndarray:
 def named_surroundings(model: CellModel, levels: np.ndarray) -> dict[str, Any]:
     """The `medium`, `fractions` and `number` of a state."""
     parts, (_, outside, number) = model.definition, split(model, resolved(model, levels))
-    least = ABSENT if lacks(model, levels) else 2 * _LEAST  # of what a trace makes, or of none
+    least = ABSENT if lacks(model, levels) else 2 * LEAST  # of what a trace makes, or of none
     is_none = outside < least * scales_of(model, parts.outside)
     medium, fractions = np.split(outside, [count := len(parts.medium)])
     medium = np.where(is_none[:count], 0, medium)

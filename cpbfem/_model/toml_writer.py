@@ -28,7 +28,12 @@ def write_toml(about: Mapping[str, Any], heading: Sequence[str], remarks: Mappin
                 item.comment(remark)
         if entries:
             document[title] = table
-    return tomlkit.dumps(document)
+    text = tomlkit.dumps(document)
+    for event in about.get("events", ()):
+        entries = event | ({"name": _plain(event["name"])} if "name" in event else {})
+        items = {key: _item(value) for key, value in entries.items()}
+        text += f"\n[[events]]\n{tomlkit.dumps(items)}"
+    return text
 
 
 def _tables(about: Mapping[str, Any]) -> dict[str, dict[str, Any]]:

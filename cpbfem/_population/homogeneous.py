@@ -30,7 +30,7 @@ _WIDTH = 1e-4  # of a peak that stands for a point, relative
 
 
 class IdenticalCells(Discretisation):
-    has_density, size = False, 0
+    has_density, size, placement = False, 0, None
 
     def __init__(self, comm: MPI.Intracomm, model: CellModel) -> None:
         d, count = len(model.species), len(model.definition.levels)

@@ -1,7 +1,6 @@
 """The passage of a population over one grid at rest."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,8 @@ from .._fem.rest.rate_checks import check_culture, check_rates
 from .._fem.rest.time_problem import Evolution
 from .._model import CellModel
 from .._model.expression import mean_of
-from .._model.kinetics.course import Stretch
+from .._model.kinetics.protocol import Protocol
+from .._model.surroundings import in_surroundings
 from .._solvers import Method, Step, rosenbrock, steps
 from .at_rest import Cells
 
@@ -36,8 +36,9 @@ class Passage:
     """
 
     def __init__(
-        self, cells: Cells, model: CellModel, time: float, step: float, rough: bool = False
+        self, cells: Cells, protocol: Protocol, time: float, step: float, rough: bool = False
     ) -> None:
+        self.protocol, model = protocol, protocol.at(time)
         self.grid, self.now, self._is_rough = cells.grid, Step(time, cells.u, step), rough
         self.balance, self.survey = BalanceAtRest(cells.grid, model), Survey.of(cells.grid)
         self.outgrown, self.lost = np.zeros(self.grid.d, bool), np.zeros(self.grid.d)
@@ -52,32 +53,39 @@ class Passage:
     @property
     def surrounded(self) -> CellModel:
         """The model, with what the cells share now."""
-        shared = {name: self.change.values.get(name, 1) for name in self.model.definition.shared}
-        return replace(self.model, surroundings=shared)
+        return in_surroundings(self.model, self.change.values)
 
     @property
     def leak(self) -> float:
         """The share of the cells that has been lost, each counted by its contents too."""
         return float(self.lost.clip(0).sum())
 
+    def fire(self) -> None:
+        """Let the events that are due act."""
+        self.protocol, self.now = fired(self.balance, self.protocol, self.now)
+
     def over(
         self,
-        stretches: Sequence[Stretch],
+        end: float,
         tolerance: float,
         method: Method = rosenbrock,
         planned: Sequence[float] = (),
         longest: float = np.inf,
     ) -> Iterator[Step]:
-        for begin, end, model_at in stretches:
-            problem = Evolution(self.balance, _constant_if_so(model_at, begin, end), tolerance)
-            self.problem = problem
-            if self._is_outgrown(problem, self.now):
+        """Each step up to `end`, as it is before any event there."""
+        while self.now.time < end:
+            self.fire()
+            self.problem, until = evolution(self.balance, self.protocol, self.now, end, tolerance)
+            if self._is_outgrown(self.problem, self.now):
                 return
-            for step in steps(problem, self.now, end, method, planned, longest):
-                if self._is_outgrown(problem, step):
+            for step in steps(self.problem, self.now, until, method, planned, longest):
+                if self._is_outgrown(self.problem, step):
                     return
-                self._accept(problem, step, matters=step.time == end)
+                is_last = step.time == until or self.problem.meets_condition(step.time, step.u)
+                self._accept(self.problem, step, matters=is_last)
                 yield step
+                if is_last:
+                    break
 
     def window(self) -> Window:
         """The one that it has come through so far."""
@@ -113,8 +121,21 @@ class Passage:
         self.survey = self._sampled() if matters else self._noted(matters=False)
 
 
-def _constant_if_so(
-    model_at: Callable[[float], CellModel], begin: float, end: float
-) -> Callable[[float], CellModel]:
+def fired(balance: BalanceAtRest, protocol: Protocol, now: Step) -> tuple[Protocol, Step]:
+    """Collective. After the events that are due."""
+    masses, culture = np.split(now.u, [balance.grid.size])
+    protocol, changed = protocol.fire(
+        now.time, culture, lambda model, own: balance.sharing.values(model, np.r_[masses, own])
+    )
+    return protocol, now if changed is culture else now._replace(u=np.r_[masses, changed])
+
+
+def evolution(
+    balance: BalanceAtRest, protocol: Protocol, now: Step, end: float, tolerance: float
+) -> tuple[Evolution, float]:
+    """Collective. The problem of the next stretch, and its end."""
+    begin, end, model_at = protocol.stretch(now.time, end)
     first = model_at(begin)
-    return (lambda _: first) if first.equals(model_at(end)) else model_at
+    watch = protocol.watch(begin, balance.sharing.values(first, now.u))
+    model_at = (lambda _: first) if first.equals(model_at(end)) else model_at
+    return Evolution(balance, model_at, tolerance, watch), end

@@ -1,8 +1,7 @@
 """Pilot runs, on coarse grids with much room on either side, which find where the cells go."""
 
-from collections.abc import Sequence
-from dataclasses import replace
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +12,8 @@ from .._fem.rest.meshes import geometric
 from .._log import log, survived
 from .._measures import CONTENTS, Coordinates, Histogram
 from .._model import CellModel
-from .._model.kinetics.course import Stretch
+from .._model.kinetics.protocol import Protocol
+from .._model.surroundings import in_surroundings
 from .at_rest import Cells, central
 from .passage import Passage, Window
 
@@ -28,20 +28,36 @@ _MOST_PILOTS = 12
 FIRST_RISE = 0.03  # of a generation, in which a start from nothing gets ratios of its contents
 
 
-def piloted(cells: Cells, stretches: Sequence[Stretch], step: float, plain: bool) -> Window:
+class Outset(NamedTuple):
+    """Where a window begins."""
+
+    cells: Cells
+    protocol: Protocol
+    time: float
+    step: float
+
+    def passage(self, grid: TensorGrid | None = None, rough: bool = False) -> Passage:
+        """Collective. On that grid, or else on the cells' own."""
+        return Passage(self.cells.on(grid or self.cells.grid), *self[1:], rough)
+
+
+def piloted(outset: Outset, end: float, plain: bool) -> Window:
     """Collective. The next window. Unless its axes must be `plain`, they follow any ridge."""
-    (begin, first_end, model_at), (mean, tail) = stretches[0], _range(cells)
-    surroundings = Passage(cells, model_at(begin), begin, step).surrounded.surroundings
-    made = _made(replace(model_at(first_end), surroundings=surroundings), mean, first_end - begin)
+    (here := outset.passage()).fire()
+    outset = outset._replace(cells=here.cells, protocol=here.protocol)
+    (begin, first_end, model_at), (mean, tail) = (
+        here.protocol.stretch(outset.time, end),
+        _range(here.cells),
+    )
+    shared = here.balance.sharing.values(model := model_at(first_end), here.now.u)
+    made = _made(in_surroundings(model, shared), mean, first_end - begin)
     low, high = mean / _ROOM, _ROOM * np.maximum(tail, made * (mean > 0))
-    pilot = _with_room(cells, stretches, step, (low, high, made), CONTENTS)
+    pilot = _with_room(outset, end, (low, high, made), CONTENTS)
     coordinates = CONTENTS if plain else _coordinates(pilot)
     if coordinates.ratios and not mean.all():
         end = begin + FIRST_RISE * min(first_end - begin, pilot.now.time - begin, 1 / _rate(pilot))
-        return piloted(cells, [(begin, end, model_at)], step, plain=True)
-    return (
-        coordinates.ratios and _along(coordinates, cells, stretches, step, pilot)
-    ) or pilot.window()
+        return piloted(outset, end, plain=True)
+    return (coordinates.ratios and _along(coordinates, outset, pilot)) or pilot.window()
 
 
 def boundless(time: float) -> FaultyRates:
@@ -71,24 +87,17 @@ def _rate(pilot: Passage) -> float:
     return max(division, abs(pilot.change.growth_rate), 1 / pilot.now.time)
 
 
-def _along(
-    coordinates: Coordinates,
-    cells: Cells,
-    stretches: Sequence[Stretch],
-    step: float,
-    plain: Passage,
-) -> Window | None:
+def _along(coordinates: Coordinates, outset: Outset, plain: Passage) -> Window | None:
     """The window of a pilot in contents, with ratios. None if those do not hold the cells."""
-    ends = np.array([coordinates.from_contents(x) for x in (_range(cells)[0], plain.mean)])
+    ends = np.array([coordinates.from_contents(x) for x in (outset.cells.mean, plain.mean)])
     low, high = np.array([[axis.edges[1], axis.edges[-1]] for axis in plain.grid.axes]).T
     ratios = list(coordinates.ratios)
     low[ratios], high[ratios] = (
         ends.min(axis=0)[ratios] / _ROOM,
         ends.max(axis=0)[ratios] * _ROOM**2,
     )
-    until = [(a, min(b, plain.now.time), at) for a, b, at in stretches if a < plain.now.time]
     try:
-        pilot = _with_room(cells, until, step, (low, high, high), coordinates)
+        pilot = _with_room(outset, plain.now.time, (low, high, high), coordinates)
     except SolveError as error:
         survived(error, "the grid stays in the contents")
         return None
@@ -96,20 +105,20 @@ def _along(
 
 
 def _with_room(
-    cells: Cells,
-    stretches: Sequence[Stretch],
-    step: float,
+    outset: Outset,
+    end: float,
     sizes: tuple[np.ndarray, np.ndarray, np.ndarray],
     coordinates: Coordinates,
 ) -> Passage:
     """A run that its grid holds. `sizes` are guesses at its two ends, and at any new species."""
-    (begin, first_end, model_at), (low, high, made) = stretches[0], sizes
+    (begin, first_end, _), (low, high, made) = outset.protocol.stretch(outset.time, end), sizes
+    own = outset.cells.grid
     for attempt in range(_MOST_PILOTS):
         if not (high < LARGEST).all() or (low < 1 / LARGEST)[high > 0].any():
             break
         axes = geometric(low, high, coordinates)
-        grid = TensorGrid(cells.grid.comm, axes, cells.grid.states, coordinates)
-        _run(pilot := Passage(cells.on(grid), model_at(begin), begin, step, rough=True), stretches)
+        grid = TensorGrid(own.comm, axes, own.states, coordinates)
+        _run(pilot := outset.passage(grid, rough=True), end)
         log.info("a pilot run on %s reaches t = %.4g", grid, pilot.now.time)
         may_widen = pilot.now.time == begin or attempt < _MOST_WIDENINGS
         last = coordinates.from_contents(pilot.mean)
@@ -125,9 +134,9 @@ def _with_room(
     raise boundless(begin)
 
 
-def _run(pilot: Passage, stretches: Sequence[Stretch]) -> None:
+def _run(pilot: Passage, end: float) -> None:
     highest = pilot.mean
-    for count, _ in enumerate(pilot.over(stretches, _TOLERANCE), 1):
+    for count, _ in enumerate(pilot.over(end, _TOLERANCE), 1):
         highest = np.maximum(highest, pilot.mean)
         if count == _STEPS or (_MOST_FALL * pilot.mean < highest).any():
             return

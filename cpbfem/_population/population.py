@@ -15,6 +15,7 @@ from .._fem.meshing.interface import GridMeshing, Meshing
 from .._fem.meshing.memory import shortage
 from .._log import tolerated
 from .._model import CellModel
+from .._model.kinetics.protocol import Protocol
 from .._results import Run, State
 from . import validity
 from .evolution import Moment, evolve
@@ -59,10 +60,10 @@ class Population(ABC):
 
     def in_time(self, start: Solution, legs: np.ndarray) -> Iterator[tuple[float, Solution]]:
         """Roughly where the population gets to in each leg, which is a number of divisions."""
-        now = Moment(0, start, 0.01 / start.rate)
+        now = Moment(0, start, 0.01 / start.rate, Protocol.constant(start.model, np.inf))
         for leg in legs:
             end = now.time + leg / now.solution.rate
-            *_, now = evolve(self.meshing, self.check, now, end, lambda _: start.model, 1e-2)
+            *_, now = evolve(self.meshing, self.check, now, end, 1e-2)
             yield now.time, now.solution
 
     def guesses(self, model: CellModel, levels: np.ndarray) -> Iterator[Solution]:

@@ -1,22 +1,17 @@
-"""A population after a change of its conditions, with its derivatives by some parameters.
+"""A population that follows a protocol, with its derivatives by some parameters.
 
 Those are differences between runs that take the same steps on the same grids.
 """
 
-from collections import deque
-from collections.abc import Callable, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from .._fem.rest import TensorGrid
-from .._fem.rest.time_problem import Evolution
-from .._model import CellModel
-from .._model.kinetics.course import Stretch
+from .._fem.rest import BalanceAtRest, TensorGrid
+from .._model.kinetics.protocol import Protocol
 from .._solvers import Step, steps
 from .at_rest import Cells
-from .passage import Passage
+from .passage import Passage, evolution, fired
+from .pilot import Outset
 from .windows import Windows, first_step, tolerance_at
 
 
@@ -32,21 +27,26 @@ class Route(NamedTuple):
     leak: float
 
 
-type Run = tuple[Cells, CellModel]  # the start, and the model from time zero on
+class Run(NamedTuple):
+    """At one time, before any event there."""
+
+    cells: Cells
+    protocol: Protocol
+
+    def on(self, grid: TensorGrid) -> "Run":
+        return Run(self.cells.on(grid), self.protocol)
 
 
 class Response:
     """Collective. The first of the `runs` chooses the steps. The others differ little from it."""
 
-    def __init__(
-        self, runs: Sequence[Run], times: np.ndarray, fineness: float, intervals: int | None
-    ) -> None:
-        self._runs, self._times = runs, times.tolist()
+    def __init__(self, runs: Sequence[Run], fineness: float, intervals: int | None) -> None:
+        self._runs, self._times = runs, runs[0].protocol.schedule.stops
         self._shape, self._tolerance = (fineness, intervals), tolerance_at(fineness)
 
     def along(self, route: Route | None) -> tuple[list[list[Cells]], Route]:
-        """At each time the cells of every run, and the route: a new one if they leave this."""
-        self._seen = {0.0: [cells for cells, _ in self._runs]}
+        """At each stop the cells of every run, and the route: a new one if they leave this."""
+        self._seen = {0.0: list(self._runs)}
         self._taken: list[Leg] = []
         self._time, self._leak = 0.0, 0.0
         if route is None:
@@ -54,51 +54,54 @@ class Response:
         elif not all(map(self._follow, route.legs)):
             return self.along(None)
         seen = (self._seen[time] for time in self._times)
-        on_one_grid = [[cells.on(runs[0].grid) for cells in runs] for runs in seen]
+        on_one_grid = [[run.cells.on(runs[0].cells.grid) for run in runs] for runs in seen]
         return on_one_grid, Route(self._taken, self._leak)
 
+    def _outset(self, step: float) -> Outset:
+        return Outset(*self._seen[self._time][0], self._time, step)
+
     def _explore(self) -> None:
-        (cells, model), end = self._runs[0], self._times[-1]
-        windows = Windows([], *self._shape, plain=True)
-        step = first_step(Passage(cells, model, 0, 0), end)
+        windows, end = Windows([], *self._shape, plain=True), self._times[-1]
+        step = end and first_step(self._outset(0).passage(), end)
         while self._time < end:
-            cells = self._seen[self._time][0]
-            passage, until = windows.passage(cells, self._stretches(model, end), step)
+            passage, until = windows.passage(self._outset(step), end)
             self._pass(passage, until, [])
             windows.passed(passage)
             step = passage.now.size
 
     def _follow(self, leg: Leg) -> bool:
-        cells, step = self._seen[self._time][0].on(leg.grid), leg.steps[0] - self._time
-        self._pass(Passage(cells, self._runs[0][1], self._time, step), leg.steps[-1], leg.steps)
+        passage = self._outset(leg.steps[0] - self._time).passage(leg.grid)
+        self._pass(passage, leg.steps[-1], leg.steps)
         return self._time == leg.steps[-1]
 
     def _pass(self, passage: Passage, end: float, planned: Sequence[float]) -> None:
-        first, stretches = passage.now, self._stretches(passage.model, end)
-        taken, reached = [], {}
-        for now in passage.over(stretches, self._tolerance, planned=planned):
+        first, grid, taken, reached = passage.now, passage.grid, [], {}
+        for now in passage.over(end, self._tolerance, planned=planned):
             taken.append(now.time)
+            last = Run(passage.cells, passage.protocol)
             if now.time in self._times:
-                reached[now.time] = [passage.cells]
+                reached[now.time] = [last]
         if not taken:
             return
-        reached[taken[-1]] = [passage.cells]
-        starts = [cells.on(passage.grid) for cells in self._seen[first.time][1:]]
-        self._seen[first.time] = [Cells(passage.grid, first.u), *starts]
-        for cells, (_, model) in zip(starts, self._runs[1:], strict=True):
-            problem = Evolution(passage.balance, _always(model), self._tolerance)
-            now = Step(first.time, cells.u, first.size)
+        reached[taken[-1]] = [last]
+        self._seen[first.time] = [run.on(grid) for run in self._seen[first.time]]
+        for cells, protocol in self._seen[first.time][1:]:
+            now = first._replace(u=cells.u)
             for time, seen in reached.items():
-                now = deque(steps(problem, now, time, planned=taken), maxlen=1).pop()
-                seen.append(Cells(passage.grid, now.u))
+                protocol, now = self._beside(passage.balance, protocol, now, time, taken)
+                seen.append(Run(Cells(grid, now.u), protocol))
         self._seen |= reached
-        self._taken.append(Leg(passage.grid, taken))
+        self._taken.append(Leg(grid, taken))
         self._time, self._leak = taken[-1], self._leak + passage.leak
 
-    def _stretches(self, model: CellModel, end: float) -> list[Stretch]:
-        ends = [self._time, *(time for time in self._times if self._time < time < end), end]
-        return [(a, b, _always(model)) for a, b in pairwise(ends)]
-
-
-def _always(model: CellModel) -> Callable[[float], CellModel]:
-    return lambda _: model
+    def _beside(
+        self, balance: BalanceAtRest, protocol: Protocol, now: Step, end: float, taken: list[float]
+    ) -> tuple[Protocol, Step]:
+        """In the first run's steps. Its own events come a little earlier or later."""
+        while now.time < end:
+            protocol, now = fired(balance, protocol, now)
+            problem, until = evolution(balance, protocol, now, end, self._tolerance)
+            for now in steps(problem, now, until, planned=taken):  # noqa: B020
+                if problem.meets_condition(now.time, now.u):
+                    break
+        return protocol, now

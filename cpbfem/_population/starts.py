@@ -17,7 +17,6 @@ from .._model.kinetics.course import NEGLIGIBLE
 from .._model.kinetics.scales import crowded
 from .._model.names import look_up, place
 from .._model.surroundings import coordinates_of, felt_means
-from .._model.units import in_unit, quantity
 from .._results import Diagram, State, States, Trajectory
 from .._results.loading import load
 from .._settings import number, positive, several
@@ -135,10 +134,8 @@ def _fractions(states: tuple[str, ...], given: Mapping[str, float]) -> dict[str,
 
 
 def _level(model: CellModel, value: Any, name: str) -> float:
-    """The medium has no unit of its own, so it takes any that a parameter has."""
     with place(name):
-        unit = quantity(value)[1]
-        return in_unit(value, unit if unit in model.units.values() else "")
+        return model.level(value)
 
 
 def _from_state(model: CellModel, state: State) -> Start:

@@ -10,11 +10,13 @@ from .._fem.generations import rivals
 from .._fem.rest.steady_grids import MeshingAtRest, at_rest
 from .._fem.rest.steady_system import SteadyAtRest
 from .._model import CellModel
+from .._model.kinetics.protocol import Protocol
 from .._model.surroundings import named_surroundings
 from .._results import Run, State
 from .._settings import Settings
 from . import tails
 from .at_rest import Cells, Describer, begun, cells_of, restored
+from .pilot import Outset
 from .population import Detail, Heterogeneous
 from .starts import Start
 from .windows import Windows
@@ -57,8 +59,9 @@ class Untruncated(Heterogeneous):
         for leg in legs.tolist():
             end = time + leg / now.density.pace
             while time < end:
-                passage, until = windows.passage(cells, [(time, end, lambda _: model)], step)
-                for _ in passage.over([(time, until, lambda _: model)], windows.tolerance):
+                outset = Outset(cells, Protocol.constant(model, end), time, step)
+                passage, until = windows.passage(outset, end)
+                for _ in passage.over(until, windows.tolerance):
                     pass
                 windows.passed(passage)
                 cells, (time, _, step) = passage.cells, passage.now

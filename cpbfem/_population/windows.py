@@ -6,10 +6,8 @@ from .._errors import SolveError
 from .._fem.meshing.memory import shortage_at_rest
 from .._fem.rest import TensorGrid
 from .._log import log
-from .._model.kinetics.course import Stretch
-from .at_rest import Cells
 from .passage import Passage, Window
-from .pilot import FIRST_RISE, LARGEST, boundless, piloted
+from .pilot import FIRST_RISE, LARGEST, Outset, boundless, piloted
 
 _TOLERANCE = 4e-4  # of a step, on a grid of fineness 1
 _ROUGH = 0.3  # the fineness of a grid that need only keep the moments
@@ -29,13 +27,14 @@ class Windows:
         self.tolerance = tolerance_at(fineness)
         self.room = 1.0  # above the cells, over the usual
 
-    def passage(
-        self, cells: Cells, stretches: Sequence[Stretch], step: float
-    ) -> tuple[Passage, float]:
-        """Collective. The next, and when it is to end."""
-        time, first_end, model_at = stretches[0]
+    def passage(self, outset: Outset, last: float) -> tuple[Passage, float]:
+        """Collective. The next on the way to the time `last`, and when it is to end."""
+        cells, (time, first_end, model_at) = (
+            outset.cells,
+            outset.protocol.stretch(outset.time, last),
+        )
         known = (window for window in self._earlier if window.end > time and self.room == 1)
-        end, way = next(known, None) or piloted(cells, stretches, step, self._is_plain)
+        end, way = next(known, None) or piloted(outset, last, self._is_plain)
         # Cells that have just left zero lie on a spike, of which later times keep only the moments.
         is_rising = not cells.grid.box.all() and all(way.marginals)
         is_brief = end <= time + FIRST_RISE * (first_end - time)
@@ -47,7 +46,7 @@ class Windows:
         if short := shortage_at_rest(grid.comm, grid.dofs, model):
             raise SolveError(short)
         log.info("the mesh up to t = %.4g: %s", end, grid)
-        return Passage(cells.on(grid), model, time, step), end
+        return outset.passage(grid), end
 
     def passed(self, passage: Passage) -> None:
         self.room = self.room * _WIDER if passage.outgrown.any() else 1

@@ -1,5 +1,6 @@
 """What studies return, and how it is printed, stored and drawn. It needs no FEniCSx."""
 
+from .cultures import Culture
 from .discrepancy import Discrepancy, unresolved
 from .estimates import Estimate, Fit, Sample
 from .loading import load

@@ -19,7 +19,7 @@ from .._errors import InputError
 from .._measures import Elements
 
 FORMAT = "cpbfem result"
-VERSION = 11
+VERSION = 12
 HEADER = "header.json"
 NUMBERS = "numbers.npy"
 

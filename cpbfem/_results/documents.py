@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 _LEFT_OUT = {"run", "distribution", "field", "checkpoint", "arcs", "history", "slices"}
-_LEFT_OUT |= {"measured", "fitted", "linear_widths"}
+_LEFT_OUT |= {"linear_widths"}
+NOT_SHOWN = {"is shown": False}  # the metadata of any other field that is left out
 
 
 def keys(data: Any) -> list[str]:
     """The attributes of a dataclass that its document has."""
-    return [field.name for field in fields(data) if field.name not in _LEFT_OUT]
+    shown = (field for field in fields(data) if field.metadata != NOT_SHOWN)
+    return [field.name for field in shown if field.name not in _LEFT_OUT]
 
 
 def document(data: Any) -> dict[str, Any]:

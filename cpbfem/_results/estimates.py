@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError
@@ -11,6 +11,8 @@ from .._model import Model, public_model
 from .._model.readers.toml_file import read_toml
 from .._model.toml_writer import write_toml
 from . import summary
+from .cultures import Culture
+from .documents import NOT_SHOWN
 from .fit_tables import estimate_rows
 from .record import Documented
 from .results import Result
@@ -49,8 +51,8 @@ class Sample(Documented):
     missed: bool | None = None  # whether the model is further off than chance explains
     mean: dict[str, float] | None = None  # the contents of the fitted population
     # The readings by channel. The outer bins hold all that lies beyond them.
-    measured: tuple[Histogram, ...]
-    fitted: tuple[Histogram, ...] | None = None
+    measured: tuple[Histogram, ...] = field(metadata=NOT_SHOWN)
+    fitted: tuple[Histogram, ...] | None = field(default=None, metadata=NOT_SHOWN)
 
     def __repr__(self) -> str:
         return f"Sample({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
@@ -58,18 +60,20 @@ class Sample(Documented):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Fit(Result):
-    """A model fitted to measured distributions."""
+    """A model fitted to measured distributions, or to readings of whole cultures."""
 
     estimates: dict[str, Estimate]
     covariance: dict[str, dict[str, float]] | None = None  # of the estimates
     log_likelihood: float | None = None
-    samples: tuple[Sample, ...]
+    samples: tuple[Sample, ...] = ()  # of single cells
+    cultures: tuple[Culture, ...] = ()  # or else the readings of whole cultures
+    inoculum: dict[str, float] | None = None  # the fitted one, by the names of a start
     parameters: dict[str, Any]  # all of the fitted model's, in base units
-    scale: dict[str, float]  # of each observed species, fitted or fixed
+    scale: dict[str, float]  # of each species or quantity that is observed, fitted or fixed
     noise: dict[str, float]
-    observed: dict[str, str]  # the channel of each species
+    observed: dict[str, str]  # the channel or column of each
     counts: bool | None = None  # True if the readings are Poisson counts
-    linear_widths: tuple[float, ...]  # around zero, of each channel's axis; 0 for a logarithmic one
+    linear_widths: tuple[float, ...] = ()  # around zero, of each channel's axis; 0 if logarithmic
 
     @property
     def model(self) -> Model:
@@ -100,13 +104,14 @@ class Fit(Result):
         heading += [f"Warning: {text}" for text in self.warnings]
         if (domain := run.settings["domain"]) != "auto":
             heading.append(f"Fitted with --domain {','.join(f'{end:g}' for end in domain)}")
-        return write_toml(run.model | {"parameters": self.parameters}, heading, remarks)
+        fitted = {"parameters": self.parameters, "initial": self.inoculum or {}}
+        return write_toml(run.model | fitted, heading, remarks)
 
     def plot(self, ax: Panels | None = None) -> Figure:
-        """Draw the measured and fitted histograms: a panel for each condition and channel."""
-        from .figures import fitted_histograms
+        """Draw the measured and fitted histograms, or a culture's readings with their curves."""
+        from .figures import fitted_curves, fitted_histograms
 
-        return fitted_histograms.plot(self, ax)
+        return (fitted_curves if self.cultures else fitted_histograms).plot(self, ax)
 
     def to_pandas(self) -> pandas.DataFrame:
         """A table with one row an estimate, in base units."""

@@ -11,20 +11,18 @@ from .run import Run
 from .tables import TextTable
 
 if TYPE_CHECKING:
+    from .cultures import Culture
     from .estimates import Estimate, Fit, Sample
 
 
 class Taken(Protocol):
-    """When and where a sample was taken."""
+    """The values at which something was measured."""
 
     @property
     def parameters(self) -> Mapping[str, float]: ...
 
     @property
     def before(self) -> Mapping[str, float] | None: ...
-
-    @property
-    def time(self) -> float | None: ...
 
 
 def _shown(run: Run, name: str, conditions: Sequence[Mapping[str, float]]) -> Quantity:
@@ -40,7 +38,7 @@ def _columns(run: Run, conditions: Sequence[Mapping[str, float]]) -> list[Quanti
 
 def _primings(run: Run, samples: Sequence[Taken]) -> list[Quantity]:
     """Those values before time zero that tell the time courses apart."""
-    befores = [one.before or {} for one in samples if one.time is not None]
+    befores = [one.before for one in samples if one.before]
     return [x for x in _columns(run, befores) if len({one.get(x.name) for one in befores}) > 1]
 
 
@@ -59,19 +57,32 @@ def histories(run: Run, samples: Sequence[Taken]) -> list[str]:
     return list(map(of, samples))
 
 
-def labels(run: Run, samples: Sequence[Taken]) -> list[str]:
+def labels(run: Run, samples: Sequence[Sample]) -> list[str]:
     """The same, with the time."""
     times = ("" if sample.time is None else f"t = {sample.time:g}" for sample in samples)
     return [", ".join(filter(None, x)) for x in zip(histories(run, samples), times, strict=True)]
 
 
 def tables(fit: Fit) -> list[TextTable]:
-    columns = _columns(fit.run, [sample.parameters for sample in fit.samples])
-    primings = _columns(fit.run, [sample.before or {} for sample in fit.samples])
+    taken: Sequence[Taken] = fit.cultures or fit.samples
+    columns = _columns(fit.run, [one.parameters for one in taken])
+    primings = _columns(fit.run, [one.before or {} for one in taken])
+    estimates = TextTable(
+        "Estimates", [_estimate(fit, *x) for x in fit.estimates.items()], whole=True
+    )
+    if fit.cultures:
+        rows = [_values(one, columns, primings) | _culture(one) for one in fit.cultures]
+        return [estimates, TextTable("Conditions", rows)]
     in_time = any(sample.time is not None for sample in fit.samples)
-    estimates = [_estimate(fit, *item) for item in fit.estimates.items()]
-    samples = [_sample(sample, columns, primings, in_time) for sample in fit.samples]
-    return [TextTable("Estimates", estimates, whole=True), TextTable("Samples", samples)]
+    rows = [_sample(sample, _values(sample, columns, primings), in_time) for sample in fit.samples]
+    return [estimates, TextTable("Samples", rows)]
+
+
+def _culture(culture: Culture) -> dict[str, str]:
+    censored, scatter = sum(map(bool, culture.censored)), culture.scatter()
+    row = {"start": culture.start or "", "readings": str(len(culture.readings))}
+    row["censored"] = str(censored or "")
+    return row | {"scatter": "" if scatter is None else f"{scatter:.3g}"}
 
 
 def _estimate(fit: Fit, name: str, estimate: Estimate) -> dict[str, str]:
@@ -86,15 +97,17 @@ def _estimate(fit: Fit, name: str, estimate: Estimate) -> dict[str, str]:
     return row | {"note": "not identifiable" if estimate.identifiable is False else ""}
 
 
-def _sample(
-    sample: Sample, columns: list[Quantity], primings: list[Quantity], in_time: bool
-) -> dict[str, str]:
-    row = {"file": sample.name or ""}
+def _values(sample: Taken, columns: list[Quantity], primings: list[Quantity]) -> dict[str, str]:
     # The space keeps a parameter apart from another column of its name.
-    row |= {f" {x.label}": f"{sample.parameters[x.name] / x.size:.6g}" for x in columns}
+    row = {f" {x.label}": f"{sample.parameters[x.name] / x.size:.6g}" for x in columns}
     for x in primings:
         value = (sample.before or {}).get(x.name)
         row[f"{x.label} before"] = "" if value is None else f"{value / x.size:.6g}"
+    return row
+
+
+def _sample(sample: Sample, values: dict[str, str], in_time: bool) -> dict[str, str]:
+    row = {"file": sample.name or ""} | values
     row["time"] = f"{sample.time:g}" if sample.time is not None else "steady" if in_time else ""
     row["background"] = sample.background or ""
     row |= {"start": sample.start or "", "cells": str(sample.cells)}
@@ -113,18 +126,20 @@ def estimate_rows(fit: Fit) -> list[dict[str, Any]]:
 
 
 def sample_rows(fit: Fit) -> list[dict[str, Any]]:
-    rows = []
+    """One for each sample of cells, or each reading of a culture."""
+    rows = [_row(one, {}, {"start": one.start} | row) for one in fit.cultures for row in one.rows()]
     for sample in fit.samples:
-        own = {f"{name} before": value for name, value in (sample.before or {}).items()}
         keys = "time", "background", "start", "cells", "distance", "missed"
-        own |= {key: getattr(sample, key) for key in keys}
+        own = {key: getattr(sample, key) for key in keys}
         own |= {f"mean_{name}": mean for name, mean in (sample.mean or {}).items()}
-        taken = {"file", *own}
-        given = {
-            f"parameter_{name}" if name in taken else name: value
-            for name, value in sample.parameters.items()
-        }
-        rows.append(
-            {k: v for k, v in ({"file": sample.name} | given | own).items() if v is not None}
-        )
+        rows.append(_row(sample, {"file": sample.name}, own))
     return rows
+
+
+def _row(sample: Taken, first: dict[str, Any], last: dict[str, Any]) -> dict[str, Any]:
+    last = {f"{name} before": value for name, value in (sample.before or {}).items()} | last
+    given = {
+        f"parameter_{name}" if name in first | last else name: value
+        for name, value in sample.parameters.items()
+    }
+    return {key: value for key, value in (first | given | last).items() if value is not None}

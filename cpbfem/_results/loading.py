@@ -6,8 +6,10 @@ from typing import Any
 
 from .._files import result_path
 from .._measures import CONTENTS, Coordinates, Distribution, Field, Histogram
+from .._model.events import Firing
 from .._warning_codes import CodedWarning
 from .archive import NUMBERS, Reader, StoredElements
+from .cultures import Culture
 from .estimates import Estimate, Fit, Sample
 from .migrations import migrated, resumable
 from .oscillation import Oscillation
@@ -19,7 +21,8 @@ from .subpopulation import Subpopulation
 # A file can make nothing but these, so opening one never runs its author's code.
 _KINDS = State, States, Trajectory, Diagram, Map, Curve, Run, Distribution, Histogram, Coordinates
 TYPES: dict[str, Any] = {kind.__name__: kind for kind in (*_KINDS, Fit, Estimate, Sample)}
-TYPES |= {"Oscillation": Oscillation, "Subpopulation": Subpopulation}
+TYPES |= {"Oscillation": Oscillation, "Subpopulation": Subpopulation, "Firing": Firing}
+TYPES |= {"Culture": Culture}
 
 
 def load(path: str | os.PathLike[str]) -> State | States | Trajectory | Diagram | Map | Fit:

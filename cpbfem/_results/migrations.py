@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .results import Diagram, Map, Trajectory
+from .run import Run
 from .state import State
 
 LISTS_ITS_FILES = 10  # the first format whose output folders say which files are the result's
@@ -22,6 +23,21 @@ def migrated(kind: str, fields: dict[str, Any], version: int) -> dict[str, Any]:
     if version < 11 and kind == "State":  # a washed-out one had the levels of a trace of cells too
         return {key: value for key, value in fields.items() if key != "last_cells"}
     return fields
+
+
+def as_stored(run: Run, stored: Run, version: int) -> Run:
+    """Today's run as that format would have it, to tell whether it is the stored one.
+
+    Before format 12 a model's description had no events. They were knots of the schedule.
+    """
+    if version >= 12 or not (events := run.model.get("events")):
+        return run
+    request, changed = run.settings["request"], {name for one in events for name in one["set"]}
+    if knots := stored.settings["request"].get("schedule"):
+        of_events = {name: pairs for name, pairs in knots.items() if name in changed}
+        request = request | {"schedule": of_events | request.get("schedule", {})}
+    model = {key: value for key, value in run.model.items() if key != "events"}
+    return replace(run, model=model, settings=run.settings | {"request": request})
 
 
 def resumable(result: Any, version: int) -> Any:

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .courses import course_of, sampled
+
 if TYPE_CHECKING:
     from .results import Trajectory
 
@@ -26,9 +28,9 @@ class Oscillation:
 
 def with_oscillation(run: Trajectory) -> Trajectory:
     states = run.timeline()
-    times = np.array([state.time for state in states])
-    series = {name: np.array([s.levels[name] for s in states]) for name in states[-1].levels}
-    series = {name: values for name, values in series.items() if np.isfinite(values).all()}
+    courses = {name: course_of(name, states, run.events) for name in states[-1].levels}
+    times = next(iter(courses.values()))[0]
+    series = {name: values for name, (_, values) in courses.items() if np.isfinite(values).all()}
     # One that only grows is no part of the cycle. Of the others, the widest swing is the clearest.
     cycles = {name: _cycles(times, values) for name, values in series.items()}
     if not (found := {name: ends for name, ends in cycles.items() if ends is not None}):
@@ -41,7 +43,15 @@ def with_oscillation(run: Trajectory) -> Trajectory:
     trend = np.ptp(ranges[name]) / np.ptp(_range(times, series[name], first, middle)) - 1
     if abs(trend) > _SUSTAINED:
         return run
-    return replace(run, oscillation=Oscillation(float(last - middle), ranges, float(trend)))
+    period = _of_events(run, float(last - middle))
+    return replace(run, oscillation=Oscillation(period, ranges, float(trend)))
+
+
+def _of_events(run: Trajectory, seen: float) -> float:
+    """A culture that follows a repeated event has its period, even while it still settles."""
+    times = [event.time for event in run.events if event.name == run.events[-1].name]
+    repeats = len(times) > 1 and abs(seen / (gap := times[-1] - times[-2] or np.inf) - 1) < 0.05
+    return gap if repeats else seen
 
 
 def _cycles(times: np.ndarray, values: np.ndarray) -> np.ndarray | None:
@@ -69,12 +79,13 @@ def _crossing(times: np.ndarray, values: np.ndarray, first: int, last: int) -> f
     from scipy.interpolate import CubicSpline
 
     near = slice(max(first - 2, 0), last + 3)
+    if not np.diff(times[near]).all():  # beside an event
+        rise = slice(first, last + 1)
+        return float(np.interp(0, np.maximum.accumulate(values[rise]), times[rise]))
     zeros = CubicSpline(times[near], values[near]).roots(extrapolate=False)
     return float(np.median(zeros[(times[first] <= zeros) & (zeros <= times[last])]))
 
 
 def _range(times: np.ndarray, values: np.ndarray, begin: float, end: float) -> tuple[float, float]:
-    from scipy.interpolate import CubicSpline
-
-    smooth = CubicSpline(times, values)(np.linspace(begin, end, 2000))
+    smooth = sampled(times, values, begin, end)
     return max(float(smooth.min()), 0), float(smooth.max())

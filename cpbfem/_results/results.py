@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from .._errors import InputError
+from .._model.events import Firing
 from . import documents, frames, summary
 from .oscillation import Oscillation
 from .record import Documented, Record
@@ -88,6 +89,7 @@ class Trajectory(Result):
 
     states: tuple[State, ...]  # at the times asked for, and the end
     history: tuple[State, ...]  # at the start and after time steps; most have no distribution
+    events: tuple[Firing, ...] = ()  # that have fired
     oscillation: Oscillation | None = None  # in which it ends
 
     def plot(

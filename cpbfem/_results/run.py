@@ -34,6 +34,12 @@ class Run:
         """Whether its cells burst, or switch between states."""
         return "bursts" in self.model or "states" in self.model
 
+    @property
+    def is_about_number(self) -> bool:
+        """Whether the number of cells does more than grow."""
+        has_tables = bool({"death", "medium", "events"} & self.model.keys())
+        return has_tables or "total(1)" in self.model.get("division", {}).get("rate", "")
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"comm": None}  # it means nothing to another process
 

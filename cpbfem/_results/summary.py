@@ -12,6 +12,7 @@ from .run import LEAK_TOLERANCE, NEGATIVE_TOLERANCE, Run
 from .tables import Summary, TextTable
 
 if TYPE_CHECKING:
+    from .._model.events import Firing
     from .estimates import Fit
     from .results import Curve, Diagram, Map, Result, States, Trajectory
     from .state import State
@@ -32,6 +33,8 @@ def of_states(result: States) -> Summary:
 
 def of_trajectory(run: Trajectory) -> Summary:
     tables = [TextTable("States", _rows(run.states or run.history[-1:]))]
+    if run.events:
+        tables.append(TextTable("Events", [_firing_row(run.run, one) for one in run.events]))
     if cycle := run.oscillation:
         title = f"It ends in an oscillation with the period {cycle.period:.4g}"
         if abs(cycle.trend) > 0.01:
@@ -43,6 +46,11 @@ def of_trajectory(run: Trajectory) -> Summary:
         ]
         tables.append(TextTable(title, rows))
     return _of_result(run, "Trajectory", [*run.history, *run.states], tables)
+
+
+def _firing_row(run: Run, event: Firing) -> dict[str, str]:
+    values = ", ".join(f"{x} = {_parameter(run, x, value)}" for x, value in event.set.items())
+    return {in_time(run, "time"): _number(event.time, 7), "event": event.name, "sets": values}
 
 
 def of_fit(result: Fit) -> Summary:

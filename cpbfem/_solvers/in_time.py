@@ -18,9 +18,19 @@ ModelAt = Callable[[float], Any]
 class InTime(Problem):
     """Its stages are solved with the exact Jacobian. Explicit steps are at most `longest`."""
 
-    def __init__(self, system: System, model_at: ModelAt, tolerance: float, longest: float) -> None:
-        self._system, self._model_at = system, model_at
+    def __init__(
+        self,
+        system: System,
+        model_at: ModelAt,
+        tolerance: float,
+        longest: float,
+        events: Callable[[float, np.ndarray], np.ndarray] | None = None,
+    ) -> None:
+        self._system, self._model_at, self._events = system, model_at, events
         self._tolerance, self._longest = tolerance, longest
+
+    def events(self, time: float, u: np.ndarray) -> np.ndarray:
+        return self._events(time, self.consistent(time, u)) if self._events else np.zeros(0)
 
     def rate(self, time: float, u: np.ndarray) -> np.ndarray:
         return self._system.residual(u, self._model_at(time))

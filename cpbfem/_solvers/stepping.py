@@ -147,33 +147,48 @@ def _accepted(
 ) -> Step:
     """The step to `target`, or as much as its error and the events allow. It adds to `failures`."""
     time, u, proposed = now
-    before, cause = problem.events(time, u), "its error stays too large"
+    cause = "its error stays too large"
     for attempt in range(_MOST_REJECTIONS):
-        if not (h := target - time) > 1e-14 * time:
+        if not target - time > 1e-14 * time:
             break
         try:
-            new, error = method(problem, time, u, h)
+            target, new, error = _up_to_event(problem, method, now, target)
         except FaultyRates:
             raise
         except SolveError as failure:
             survived(failure, "the step is shortened")
             new, error, cause = u, np.inf, str(failure)
             failures.append(cause)
-        factor = np.clip(np.nan_to_num(_SAFETY / np.cbrt(error)), _SHORTEST, _LONGEST)
-        if np.isfinite(error) and (share := _share_to_event(before, problem.events(target, new))):
-            target = time + share * h
-        elif error <= (3 if is_planned and not attempt else 1):
+        h, factor = target - time, np.nan_to_num(_SAFETY / np.cbrt(error)).clip(_SHORTEST, _LONGEST)
+        if error <= (3 if is_planned and not attempt else 1):
             # A step that was cut short, by an event or the end, says little about the next.
             size = max(factor * h, proposed) if factor > 1 else factor * h
             size = proposed if _KEPT[0] < size / proposed < _KEPT[1] else size
             return Step(target, problem.consistent(target, new), size)
-        else:
-            target = time + (proposed := min(factor, 0.7) * h)
+        target = time + (proposed := min(factor, 0.7) * h)
     raise SolveError(f"the time step from t = {time:.6g} failed: {cause}")
 
 
-def _share_to_event(before: np.ndarray, after: np.ndarray) -> float:
-    """Of a step that has passed a zero, by the secant. It is 0 if the step has passed none."""
-    passed = (before * after < 0) & (np.abs(before) > 1) & (np.abs(after) > 1)
-    shares = before[passed] / (before[passed] - after[passed])
-    return float(shares.min().clip(1e-3, 1)) if passed.any() else 0.0
+def _up_to_event(
+    problem: Problem, method: Method, now: Step, target: float
+) -> tuple[float, np.ndarray, float]:
+    """Where a step ends, which is at the first event that it passes; its result, and its error."""
+    time, u, _ = now
+    before, taken = problem.events(time, u), (target, *method(problem, time, u, target - time))
+    if not ((ahead := np.abs(before) > 1).any() and np.isfinite(taken[2])):
+        return taken
+
+    def beyond(end: float) -> float:
+        nonlocal taken
+        if end == time:
+            return -np.abs(before[ahead]).min()
+        trial = taken if end == taken[0] else (end, *method(problem, time, u, end - time))
+        passed = np.nan_to_num(-np.sign(before) * problem.events(end, trial[1]), nan=2)[ahead].max()
+        taken = trial if passed >= -1 and end < taken[0] else taken
+        return passed if abs(passed) > 1 else 0
+
+    if beyond(target) > 0:
+        from scipy.optimize import brentq
+
+        brentq(beyond, time, target, xtol=1e-300, rtol=1e-13, disp=False)
+    return taken

@@ -11,8 +11,10 @@ from .._errors import InputError
 from .._files import RESULT_NAME
 from .._parallel import on_root, together
 from .._results import Result, Run
+from .._results.archive import Reader
 from .._results.delivery import UNFINISHED, Destination
 from .._results.loading import read
+from .._results.migrations import as_stored
 from .._settings import Options
 
 _SAVE_SECONDS = 1.0  # between saves, or ten times what the last one took
@@ -55,8 +57,9 @@ class Checkpoints:
         """The first that is of this very run."""
         mismatches = []
         for path in paths:
-            previous = read(path)
-            if not (mismatch := _mismatch(previous.run, self._run)):
+            previous, version = read(path), Reader(path).header["format_version"]
+            run = as_stored(self._run, previous.run, version)
+            if not (mismatch := _mismatch(previous.run, run)):
                 # The first save replaces the file, which other nodes could then no longer read.
                 return path, previous if previous.complete else read(path, self._comm, True)
             mismatches.append(mismatch)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from .._model.kinetics.protocol import Protocol
 from .._population import Detail
 from .._results import Run, State, Trajectory
 from .plan import FRAMES, Plan
@@ -26,8 +27,9 @@ class History:
         if detail == "full":
             self._states.append(self._history[-1])
 
-    def result(self) -> Trajectory:
-        return Trajectory(states=tuple(self._states), history=tuple(self._history), run=self._run)
+    def result(self, protocol: Protocol) -> Trajectory:
+        states, history = tuple(self._states), tuple(self._history)
+        return Trajectory(states=states, history=history, events=protocol.log.fired, run=self._run)
 
     def _detail(self, time: float) -> Detail | None:
         if time in self._plan.stops:

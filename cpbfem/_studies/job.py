@@ -122,14 +122,9 @@ class Job(Task):
         self.model = replace(self.model, zero_scales=zeros)
         for warning in filter(None, map(check_selection, models if self._untruncated else ())):
             self.warn(CodedWarning("model", warning))
-        if switched := sorted({name for event in self.model.events for name, _ in event.values}):
-            self.warn(
-                CodedWarning(
-                    "model",
-                    f"The model's events act only in `simulate`. Here {', '.join(switched)} stay "
-                    "as they are before any event, unless you set them.",
-                )
-            )
+        if self.model.events:
+            text = "The model's events act only in time. This is the culture without them."
+            self.warn(CodedWarning("model", text))
         if (begin := self.read_start(start)) is None or begin.contents.all():
             return begin
         levels, model = begin.given_levels, self.model

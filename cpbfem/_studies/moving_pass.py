@@ -37,30 +37,22 @@ class MovingPass:
         plan, job, tolerance = self.plan, self.job, self.tolerance
         self.now = self._resume(previous) if previous else self._begin()
         with explained("Check the rates, raise --resolution, or use --method cells"):
-            for _, end, model_at in plan.schedule.stretches(self.now.time):
-                for now in evolve(
-                    self.population.meshing,
-                    self.population.check,
-                    self.now,
-                    end,
-                    model_at,
-                    tolerance,
-                    plan.method,
-                ):
-                    self.now = now
-                    self._history.record(self.now.time, self._describe)
-                    if kept is not None:
-                        job.reach(partial(self._so_far, kept), self.now.time / plan.stops[-1])
-                    job.report(f"t = {self.now.time:.4g} of {plan.stops[-1]:g}")
-        return self._history.result()
+            meshing, check, end = self.population.meshing, self.population.check, plan.stops[-1]
+            for now in evolve(meshing, check, self.now, end, tolerance, plan.method):
+                self.now = now
+                self._history.record(now.time, self._describe)
+                if kept is not None:
+                    job.reach(partial(self._so_far, kept), now.time / end)
+                job.report(f"t = {now.time:.4g} of {end:g}")
+        return self._history.result(self.now.protocol)
 
     def _begin(self) -> Moment:
         solution = self.population.begin(
-            self.plan.schedule.at(0), self.plan.start, RATIO**self.level
+            self.plan.protocol.at(0), self.plan.start, RATIO**self.level
         )
         for doubt in self._doubts(solution) if self.level >= 0 else ():
             self.job.warn(CodedWarning("start", doubt))
-        self.now = Moment(0.0, solution, 1e-3 / solution.rate)
+        self.now = Moment(0.0, solution, 1e-3 / solution.rate, self.plan.protocol)
         self._history.record(0.0, self._describe)
         return self.now
 
@@ -85,8 +77,9 @@ class MovingPass:
         assert previous.checkpoint is not None
         state, step, fineness = (previous.checkpoint[key] for key in ("state", "step", "fineness"))
         self._history.resume(previous, self.job.adopt, state.time)
-        model = self.plan.schedule.at(state.time).set(**state.parameters)
-        return Moment(state.time, self.population.restore(model, state, fineness), step)
+        protocol = self.plan.resumed(previous.checkpoint)
+        model = protocol.at(state.time).set(**state.parameters)
+        return Moment(state.time, self.population.restore(model, state, fineness), step, protocol)
 
     def _describe(self, detail: Detail) -> State:
         state = self.population.describe(self.now.solution, self.job.run, detail)
@@ -99,4 +92,7 @@ class MovingPass:
             "fineness": self.population.meshing.fineness(self.now.solution),
         }
         checkpoint = kept | mesh | {"step": self.now.step, "state": self._describe("restart")}
-        return replace(self._history.result(), complete=False, checkpoint=checkpoint)
+        checkpoint["events"] = tuple(self.now.protocol.log)
+        return replace(
+            self._history.result(self.now.protocol), complete=False, checkpoint=checkpoint
+        )

@@ -13,6 +13,7 @@ from .._fem.rest.meshes import Survey, Way
 from .._population import Detail
 from .._population.at_rest import Describer, begun, restored
 from .._population.passage import Passage, Window
+from .._population.pilot import Outset
 from .._population.windows import Windows, first_step, tolerance_at
 from .._results import State, Trajectory
 from .._task import Task
@@ -45,14 +46,14 @@ class PassAtRest:
         with explained("Check the rates, change --resolution, or use --method cells"):
             passage = self._resumed(previous, kept) if previous else self._start()
             while (now := passage.now).time < self.plan.stops[-1]:
-                stretches = self.plan.schedule.stretches(now.time)
-                passage, end = self._ahead.passage(passage.cells, stretches, now.size)
+                outset = Outset(passage.cells, passage.protocol, now.time, now.size)
+                passage, end = self._ahead.passage(outset, self.plan.stops[-1])
                 self._follow(passage, now.time, end, kept)
-        return self._history.result()
+        return self._history.result(passage.protocol)
 
     def _start(self) -> Passage:
-        model = self.plan.schedule.at(0)
-        first = Passage(begun(self.job.comm, model, self.plan.start), model, 0.0, 0.0)
+        protocol = self.plan.protocol
+        first = Passage(begun(self.job.comm, protocol.at(0), self.plan.start), protocol, 0.0, 0.0)
         first.now = first.now._replace(size=first_step(first, self.plan.stops[-1]))
         self._history.record(0.0, partial(_describe, first, Describer(first.grid, self.job.run)))
         return first
@@ -64,7 +65,7 @@ class PassAtRest:
         self._history.resume(previous, job.adopt, state.time)
         self.windows, self._ahead.room = list(checkpoint["windows"]), checkpoint["room"]
         cells = restored(job.comm, job.model, state, checkpoint["scalars"])
-        passage = Passage(cells, self.plan.schedule.at(state.time), state.time, checkpoint["step"])
+        passage = Passage(cells, self.plan.resumed(checkpoint), state.time, checkpoint["step"])
         if window and cells.grid.dofs == state.dofs:  # or a species had no mean to keep its axis
             passage.survey, passage.lost = Survey(*window["survey"]), window["lost"]
             self._follow(passage, window["begin"], window["end"], kept)
@@ -75,10 +76,9 @@ class PassAtRest:
     ) -> None:
         """Through the rest of a window."""
         job, plan = self.job, self.plan
-        describer, time = Describer(passage.grid, job.run), passage.now.time
-        stretches = plan.schedule.stretches(time, end)
+        describer = Describer(passage.grid, job.run)
         self._mark(passage, describer, begin, end, kept)
-        taken = passage.over(stretches, self.tolerance, plan.method, longest=self._longest)
+        taken = passage.over(end, self.tolerance, plan.method, longest=self._longest)
         for count, now in enumerate(taken, 1):
             self._history.record(now.time, partial(_describe, passage, describer))
             if count % _MARKED == 0:
@@ -105,11 +105,12 @@ class PassAtRest:
         window = {"begin": begin, "end": end, "survey": tuple(here.survey), "lost": here.lost}
         known = kept | {"level": self.level, "step": here.now.size, "window": window}
         known |= {"windows": list(self.windows), "room": self._ahead.room}
+        known["events"] = tuple(here.protocol.log)
 
         def so_far() -> Trajectory:
             state, scalars = _describe(here, describer, "restart"), here.now.u[here.grid.size :]
             checkpoint = known | {"state": state, "scalars": scalars}
-            return replace(history.result(), complete=False, checkpoint=checkpoint)
+            return replace(history.result(here.protocol), complete=False, checkpoint=checkpoint)
 
         self.job.reach(so_far, here.now.time / self.plan.stops[-1])
 

@@ -88,7 +88,7 @@ def _is_worth_refining(job: Job, run: Trajectory, for_quantiles: bool) -> bool:
     if finer * cost_of_unknown(model) > most * (_FOR_TOL * job.comm.size if tol else 1):
         return False
     error = max(np.inf if state.error is None else state.error for state in run.states)
-    if {"death", "medium"} & run.run.model.keys():  # where the number is what is asked about
+    if run.run.is_about_number:
         error = max(error, *(number_error(run, state) for state in run.states))
     if tol:
         return error > tol

@@ -2,28 +2,31 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from copy import copy
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from .._errors import SolveError, reworded
+from .._errors import EndlessEvents, SolveError, reworded
+from .._model.kinetics.protocol import EventLog, Protocol
 from .._model.kinetics.traces import Traces, traces
 from .._population import Start, around
 from .._population.homogeneous import identical_state
 from .._results import State
 from .._solvers import Method, rk4, rosenbrock
 from .._task import Task
-from .schedule import Schedule
 
 FRAMES = 40  # states of the history that keep a distribution, for the animation
+_APART = (
+    "Let it take the culture well away from its condition, or give opposite events two thresholds"
+)
 
 
 @dataclass(frozen=True)
 class Plan:
     start: Start
     stops: list[float]  # the times asked for, and the end
-    schedule: Schedule
+    protocol: Protocol
     integrator: str
     from_zero: bool  # whether a species that starts at zero has no spread
     traces: Traces | None = None  # that stand for a start from zero
@@ -31,6 +34,12 @@ class Plan:
     @property
     def method(self) -> Method:
         return rk4 if self.integrator == "rk4" else rosenbrock
+
+    def resumed(self, checkpoint: dict[str, Any]) -> Protocol:
+        """Before format 12, events knew only the clock, and a checkpoint had no log of them."""
+        if "events" not in checkpoint:
+            return self.protocol.replayed(checkpoint["state"].time)
+        return Protocol(self.protocol.schedule, EventLog(*checkpoint["events"]))
 
     def truly(self, state: State) -> State:
         """The state without the traces that it still has in place of nothing."""
@@ -40,7 +49,8 @@ class Plan:
         zeros = dict.fromkeys(empty.tolist(), 0.0)
         if len(zeros) == len(state.mean):
             levels = np.r_[np.zeros(len(zeros)), state.solved_levels[len(zeros) :]]
-            rate = identical_state(self.schedule.at(state.time or 0), levels, state.run).growth_rate
+            model = self.protocol.at(state.time or 0).set(**state.parameters)
+            rate = identical_state(model, levels, state.run).growth_rate
             state = replace(state, distribution=None, field=None, by_state=None, growth_rate=rate)
         errors = state.standard_error and state.standard_error | zeros
         return replace(state, mean=state.mean | zeros, cv=state.cv | zeros, standard_error=errors)
@@ -51,12 +61,12 @@ def with_traces(task: Task, plan: Plan) -> Plan:
     from_zero = plan.from_zero or task.settings.method == "homogeneous"
     if plan.start.contents.all() or not from_zero:
         return plan
-    schedule, stops = copy(plan.schedule), [time for time in plan.stops if time > 0]
+    protocol, stops = plan.protocol, [time for time in plan.stops if time > 0]
     with explained("Check the rates"):
-        found = traces(task.comm, schedule.stretches(), plan.start.given_levels, stops)
-    schedule.model = found.applied(schedule.model)
+        found = traces(task.comm, protocol, plan.start.given_levels, stops)
+    protocol = protocol.of(found.applied(protocol.model))
     start = around(task.model, np.r_[found.contents, plan.start.shared])
-    return replace(plan, start=start, schedule=schedule, traces=found)
+    return replace(plan, start=start, protocol=protocol, traces=found)
 
 
 @contextmanager
@@ -64,4 +74,5 @@ def explained(remedy: str) -> Iterator[None]:
     try:
         yield
     except SolveError as error:
+        remedy = _APART if isinstance(error, EndlessEvents) else remedy
         raise reworded(error, f"The run stopped: {error}. {remedy}.") from None

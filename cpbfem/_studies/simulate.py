@@ -10,9 +10,11 @@ import numpy as np
 from .._errors import InputError
 from .._model import CellModel, Model
 from .._model.kinetics import scales
-from .._model.kinetics.course import course
+from .._model.kinetics.course import Moment, course, shared_by, unknowns_of
 from .._model.kinetics.existence import conserved
 from .._model.kinetics.faults import check_events, check_signs
+from .._model.kinetics.protocol import Protocol
+from .._model.kinetics.schedule import Knots, Schedule
 from .._population.homogeneous import identical_state
 from .._population.starts import in_time
 from .._results import State, Trajectory
@@ -23,7 +25,6 @@ from .._work_queue import Handlers
 from .job import Job
 from .passes import checked
 from .plan import FRAMES, Plan, explained, with_traces
-from .schedule import Schedule
 
 
 def simulate(
@@ -58,26 +59,60 @@ def simulate(
     integrator = choice({"integrator": integrator}, "integrator", ("implicit", "rk4"))
     if start is None and cell.species and not cell.initial:
         raise InputError("A run in time needs a start. Give mean contents, or a saved result.")
-    knots = Schedule(cell, schedule, stops)
-    request = {"study": "simulate", "at": stops, "schedule": knots.knots, "integrator": integrator}
+    protocol = Protocol(Schedule(cell, stops, knots := _knots(cell, schedule)))
+    request = {"study": "simulate", "at": stops, "schedule": knots, "integrator": integrator}
     job = Job(cell, options, request)
     if job.settings.tol and job.settings.method == "cells":
         raise InputError("In time, the error of simulated cells is set by their number. Give that.")
-    check_signs(knots.at(0))
-    for time in knots.breaks if cell.definition.bursts or cell.definition.states else ():
-        check_events(knots.at(time))
+    models = list(protocol.foreseen())
+    check_signs(models[0])
+    for later in models[1:] if cell.definition.bursts or cell.definition.states else ():
+        check_events(later)
     begin = job.read_start(cell.initial if start is None else start, spread)
     assert begin is not None
     begin = in_time(cell, begin)
     if cell.definition.is_culture:
-        job.use_scales(scales.of_course(job.comm, knots.stretches(), begin.given_levels))
-        knots.model = job.model
-    job.explain_states(*map(knots.at, [0, *knots.breaks, until]))
-    if total := conserved(*map(knots.at, [0, *knots.breaks])):
+        job.use_scales(scales.of_course(job.comm, protocol, begin.given_levels))
+        protocol = protocol.of(job.model)
+    if not all(share for share, _ in begin.of_states(cell)):  # or else their names are as meant
+        job.explain_states(*models)
+    if total := conserved(*models):
         job.warn(CodedWarning("model", total))
-    plan = Plan(begin, stops, knots, integrator, from_zero=not several(spread))
+    plan = Plan(begin, stops, protocol, integrator, from_zero=not several(spread))
     alone: Handlers = {}  # one rank computes a small job
-    return job.execute(lambda: with_oscillation(_compute(job, plan)), alone)
+    return job.execute(lambda: _concluded(job, plan, _compute(job, plan)), alone)
+
+
+def _knots(model: CellModel, schedule: Any) -> Knots:
+    if not isinstance(schedule, Mapping | None):
+        raise InputError("Give the schedule by parameter: {'iptg': [(0, 0), (5, '60 uM')]}.")
+    return {model.resolve(x): _read(model, x, pairs) for x, pairs in (schedule or {}).items()}
+
+
+def _read(model: CellModel, name: str, pairs: Any) -> list[list[float]]:
+    knots = [several(pair) for pair in several(pairs)]
+    if not knots or any(len(knot) != 2 for knot in knots):
+        raise InputError(f"Give the schedule of {name} as a list of (time, value) pairs.")
+    values = model.quantities(name, [value for _, value in knots])
+    times = [model.time_value(time, f"schedule of {name}") for time, _ in knots]
+    if (np.diff(times) < 0).any():
+        raise InputError(f"The times in the schedule of {name} go backwards. Put them in order.")
+    for value in values:
+        model.set(**{name: value})
+    return [list(knot) for knot in zip(times, values, strict=True)]
+
+
+def _concluded(job: Job, plan: Plan, run: Trajectory) -> Trajectory:
+    begin = plan.protocol.at(0)
+    shared = shared_by(begin, unknowns_of(begin, plan.start.given_levels))
+    fired = {firing.name for firing in run.events}
+    for event in (one for one in plan.protocol.holding(shared) if one.name not in fired):
+        text = (
+            f"Event {event.name} never fires, since its condition holds from the start and never "
+            "becomes true anew. To let it fire at once, give it at_start = true."
+        )
+        job.warn(CodedWarning("model", text))
+    return with_oscillation(run)
 
 
 def _compute(job: Job, plan: Plan) -> Trajectory:
@@ -97,24 +132,25 @@ def _of_identical_cells(job: Job, plan: Plan) -> Trajectory:
     end, history = plan.stops[-1], list[State]()
     tolerance = min(1e-9, (job.settings.tol or 1) / 100)
 
-    def record(model: CellModel, time: float, levels: np.ndarray) -> None:
-        history.append(replace(identical_state(model, levels, job.run), time=float(time)))
-        job.reach(partial(_trajectory, job, plan, history), time / end)
-        job.report(f"t = {time:.4g} of {end:g}")
+    def record(now: Moment) -> None:
+        state = identical_state(now.protocol.before(now.time), now.levels, job.run)
+        history.append(replace(state, time=float(now.time)))
+        job.reach(partial(_trajectory, job, history, now.protocol), now.time / end)
+        job.report(f"t = {now.time:.4g} of {end:g}")
 
-    record(plan.schedule.at(0), 0, x := plan.start.given_levels)
+    record(now := Moment(0, plan.start.given_levels, plan.protocol, True))
     with explained("Check the rates"):
-        for stretch in plan.schedule.stretches():
-            for time, x in course(job.comm, [stretch], x, tolerance, end / 200):  # noqa: B020
-                if (history[-1].time or 0) + end / 5000 < time < stretch[1]:
-                    record(stretch[2](time), time, x)
-            record(stretch[2](time), time, x)
-    return _trajectory(job, plan, history, complete=True)
+        for now in course(job.comm, plan.protocol, now.levels, tolerance, end / 200):  # noqa: B020
+            if now.ends_stretch or (history[-1].time or 0) + end / 5000 < now.time:
+                record(now)
+    return replace(_trajectory(job, history, now.protocol), complete=True)
 
 
-def _trajectory(job: Job, plan: Plan, history: list[State], complete: bool = False) -> Trajectory:
-    states = tuple(state for state in history if state.time in plan.stops)
-    return Trajectory(states=states, history=tuple(history), complete=complete, run=job.run)
+def _trajectory(job: Job, history: list[State], protocol: Protocol) -> Trajectory:
+    """So far."""
+    states = tuple(state for state in history if state.time in protocol.schedule.stops)
+    known: dict[str, Any] = {"events": protocol.log.fired, "complete": False, "run": job.run}
+    return Trajectory(states=states, history=tuple(history), **known)
 
 
 def _of_cells(job: Job, plan: Plan) -> Trajectory:
@@ -125,15 +161,15 @@ def _of_cells(job: Job, plan: Plan) -> Trajectory:
     apart = np.abs(frames[:, None] - plan.stops).min(axis=1) > 1e-6 * plan.stops[-1]
     times, history = sorted({*frames[apart].tolist(), *plan.stops}), list[State]()
 
-    options: dict[str, Any] = {"breaks": plan.schedule.breaks, "seed": job.settings.seed}
+    options: dict[str, Any] = {"seed": job.settings.seed}
     options["cells"] = job.settings.cells or _cells.CELLS
     options["shared"] = plan.start.shared
     draw = plan.start.cells(job.model)
-    for state in _cells.evolve(plan.schedule.at, draw, job.run, times, **options):
+    for state, protocol in _cells.evolve(plan.protocol, draw, job.run, times, **options):
         is_only_a_frame = state.time not in plan.stops  # of the animation
         if state.distribution and is_only_a_frame:
             state = replace(state, distribution=state.spread().sketch(), by_state=None)
         history.append(plan.truly(state))
-        job.reach(partial(_trajectory, job, plan, history), (state.time or 0) / plan.stops[-1])
+        job.reach(partial(_trajectory, job, history, protocol), (state.time or 0) / plan.stops[-1])
         job.report(f"t = {state.time:.4g} of {plan.stops[-1]:g}")
-    return _trajectory(job, plan, history, complete=True)
+    return replace(_trajectory(job, history, protocol), complete=True)

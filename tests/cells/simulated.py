@@ -4,6 +4,8 @@ import numpy as np
 from mpi4py import MPI
 
 from cpbfem import _cells
+from cpbfem._model.kinetics.protocol import Protocol
+from cpbfem._model.kinetics.schedule import Schedule
 from cpbfem._results import Run
 
 
@@ -21,11 +23,9 @@ def steady(model, draw, cells=8000, comm=MPI.COMM_WORLD, **options):
 
 
 def evolve(model, draw, stops, cells=8000, comm=MPI.COMM_WORLD, **options):
-    def model_at(time):
-        return (model(time) if callable(model) else model)._cell
-
-    states = _cells.evolve(model_at, draw, new_run(comm), stops, cells=cells, **options)
-    return [state for state in states if state.time in stops]
+    protocol = Protocol(Schedule(model._cell, stops))
+    states = _cells.evolve(protocol, draw, new_run(comm), stops, cells=cells, **options)
+    return [state for state, _ in states if state.time in stops]
 
 
 def values(by_species):

@@ -9,7 +9,8 @@ from scipy.integrate import quad, solve_ivp
 from simulated import around, assert_means, evolve, steady, values
 
 from cpbfem._cells.replicas import Replicas
-from cpbfem._cells.simulation import Simulation, Timeline, _parabolas
+from cpbfem._cells.simulation import Simulation, _parabolas
+from cpbfem._model.kinetics.protocol import Protocol
 from cpbfem._model.model import Model
 
 LINEAR = Model({"x": "a - d*x"}, {"a": 1, "d": 0.5}, f=0.3, m=0)
@@ -96,33 +97,31 @@ def test_a_stiff_network():
     assert_means(state, 500 / 501, within=1e-3)
 
 
-def test_a_pulse_is_stepped_to_and_never_evaluated_on_its_edges():
-    def model_at(t):
-        assert t not in (0, 1, 1.01)
-        return LINEAR.set(a=100 if 1 < t < 1.01 else 0)
-
-    before, after = evolve(model_at, around(1), [1, 2], breaks=[0, 1, 1.01], cells=300_000)
+def test_a_pulse_is_stepped_to():
+    events = [{"at": 1, "set": {"a": 100}}, {"at": 1.01, "set": {"a": 0}}]
+    model = Model({"x": "a - 0.5*x"}, {"a": 0}, f=0.3, m=0, events=events)
+    before, after = evolve(model, around(1), [1, 2], cells=300_000)
     assert before.parameters["a"] == 0
     assert_means(before, exp(-1.5), within=3e-3)
     assert_means(after, exp(-3) + 100 / 1.5 * (exp(-1.5 * 0.99) - exp(-1.5)), within=3e-3)
 
 
 @pytest.mark.slow
-def test_a_schedule_that_is_faster_than_the_cells():
+def test_a_rate_that_changes_faster_than_the_cells():
     def a(t):
         return 5 + 5 * sin(8 * np.pi * t)
 
-    (state,) = evolve(lambda t: LINEAR.set(a=a(t)), around(3), [1.1], cells=50_000)
+    (state,) = evolve(
+        Model({"x": "5 + 5*sin(8*pi*t) - 0.5*x"}, f=0.3, m=0), around(3), [1.1], cells=50_000
+    )
     made = quad(lambda t: a(t) * exp(1.5 * (t - 1.1)), 0, 1.1)[0]
     assert_means(state, 3 * exp(-1.65) + made, within=3e-3)
 
 
-def fixed_steps(model_at, count, cells):
+def fixed_steps(model, count, cells):
     """The mean at t = 1, from contents of 1."""
-    population = Replicas.drawn(model_at(0)._cell, around(1, cv=0), MPI.COMM_WORLD, cells, seed=0)
-    simulation = Simulation(
-        population, Timeline(lambda t: model_at(t)._cell, horizon=1), accuracy=1e-4
-    )
+    population = Replicas.drawn(model._cell, around(1, cv=0), MPI.COMM_WORLD, cells, seed=0)
+    simulation = Simulation(population, Protocol.constant(model._cell, 1), accuracy=1e-4)
     simulation._errors, simulation._longest = lambda *series: (0, 0), lambda: np.inf
     simulation._smooth_until = lambda end: (end, _parabolas(simulation._coefficients(end)), None)
     for end in np.linspace(0, 1, count + 1)[1:]:
@@ -133,8 +132,8 @@ def fixed_steps(model_at, count, cells):
 
 def test_third_order_in_rates_that_depend_on_the_means_and_on_time():
     # Without division there is no noise. ⟨x⟩' = -a⟨x⟩² with a = 1 + 3t² gives ⟨x⟩ = 1/(1 + t + t³).
-    model = Model({"x": "-a*x*mean(x)"}, {"a": 1, "g": 0}, f=0.5, division_rate="g")
-    means = [fixed_steps(lambda t: model.set(a=1 + 3 * t**2), n, 1000) for n in (16, 32, 64)]
+    model = Model({"x": "-(1 + 3*t^2)*x*mean(x)"}, {"g": 0}, f=0.5, division_rate="g")
+    means = [fixed_steps(model, n, 1000) for n in (16, 32, 64)]
     errors = np.subtract(means, 1 / 3)
     assert np.log2(np.divide(errors[:-1], errors[1:])) == pytest.approx(3, abs=0.3)
 
@@ -144,7 +143,7 @@ def test_second_order_in_a_division_rate_that_depends_on_the_means():
     # ⟨x⟩' = 8 - ⟨x⟩² for R = 8 and Γ = ⟨x⟩. The errors, 2e-2 and less, are far above the noise.
     model = Model({"x": 8}, f=0.5, division_rate="mean(x)")
     exact = 8**0.5 * np.tanh(8**0.5 + np.arctanh(8**-0.5))
-    errors = [fixed_steps(lambda t: model, n, 8_000_000) - exact for n in (4, 8)]
+    errors = [fixed_steps(model, n, 8_000_000) - exact for n in (4, 8)]
     assert np.log2(errors[0] / errors[1]) > 1.7
 
 

@@ -9,6 +9,7 @@ from simulated import around, evolve, new_run, steady
 
 from cpbfem import _cells
 from cpbfem._errors import InputError, SolveError
+from cpbfem._model.kinetics.protocol import Protocol
 from cpbfem._model.model import Model
 from cpbfem.models import feedback
 
@@ -63,7 +64,11 @@ def test_replicas_in_different_states():
 
 def test_a_time_course_warns_of_replicas_in_different_states():
     run = new_run()
-    list(_cells.evolve(lambda t: feedback(rho=0.11)._cell, either_state, run, [1, 2], cells=4000))
+    list(
+        _cells.evolve(
+            Protocol.constant(feedback(rho=0.11)._cell, 2), either_state, run, [1, 2], cells=4000
+        )
+    )
     (warning,) = run.warnings
     assert "replicas' means differ" in warning
 

@@ -85,9 +85,15 @@ def test_a_converted_repressilator_is_the_files_own(cpbfem):
         cpb.models.load(REPRESSILATOR, doubling_time="0.5 h", dilution="included")
 
 
-def test_a_converted_model_reads_back_whole_or_is_refused():
+def test_a_converted_model_reads_back_whole():
     given = {"doubling_time": 40, "dilution": "included", "f": 0.3}
     model = cpb.models.load(PROTEIN, **given)
     assert repr(cpb.models.load(model.to_toml())) == repr(model)
-    with pytest.raises(cpb.InputError, match="the event pulse"):
-        cpb.models.load(PROTEIN + "\npulse: at time > 5: k = 2", **given).to_toml()
+    pulsed = cpb.models.load(PROTEIN + "\npulse: at 2 after time > 5: k = time", **given)
+    for one in pulsed, cpb.models.load(pulsed.to_toml()):
+        (event,) = cpb.simulate(one, 10, **ODE).events
+        assert (event.name, event.time, event.set) == (
+            "pulse",
+            pytest.approx(7),
+            {"k": pytest.approx(5)},
+        )

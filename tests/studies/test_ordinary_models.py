@@ -180,7 +180,7 @@ def test_events_that_only_rounding_parts_are_simultaneous():
 def test_a_steady_state_says_that_it_ignores_events():
     state = cpb.steady(imported(GENE + "k = 1; at time > 1: k = 3"), method="homogeneous")
     assert state.mean["X"] == pytest.approx(0.5)
-    assert any("events act only in `simulate`" in warning for warning in state.warnings)
+    assert any("events act only in time" in warning for warning in state.warnings)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,5 @@
 """Rates that are impossible where the cells of a grid at rest are."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._errors import BelowZero, FaultyRates, Unlimited
@@ -9,6 +7,7 @@ from ..._model import CellModel
 from ..._model.evaluation import Values
 from ..._model.expression import mean_of
 from ..._model.kinetics.faults import below_zero, negative_events, undefined
+from ..._model.surroundings import in_surroundings
 from .balance import BalanceAtRest
 
 _FEW = 1e-3  # of the cells, which may lie anywhere by the density's oscillations alone
@@ -50,10 +49,7 @@ def check_culture(model: CellModel, scalars: np.ndarray, values: Values) -> None
 
 
 def _surrounded(model: CellModel, values: Values) -> tuple[CellModel, np.ndarray]:
-    shared = {name: values.get(name, 1) for name in model.definition.shared}
-    return replace(model, surroundings=shared), np.array(
-        [values[mean_of(x)] for x in model.species]
-    )
+    return in_surroundings(model, values), np.array([values[mean_of(x)] for x in model.species])
 
 
 def _why(balance: BalanceAtRest, model: CellModel, masses: np.ndarray, mean: np.ndarray) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._model import CellModel
 from ..._model.evaluation import evaluate
+from ..._model.kinetics.protocol import Watch
 from ..._model.thresholds import place_on_ramp
 from ..._solvers import Problem
 from ..._solvers.system import Action
@@ -26,9 +27,14 @@ class Evolution(Problem):
     """Over a stretch of time in which the model changes smoothly."""
 
     def __init__(
-        self, balance: BalanceAtRest, model_at: Callable[[float], CellModel], tolerance: float
+        self,
+        balance: BalanceAtRest,
+        model_at: Callable[[float], CellModel],
+        tolerance: float,
+        watch: Watch | None = None,
     ) -> None:
         self.balance, self.model_at, self.tolerance = balance, model_at, tolerance
+        self._watch = watch
         self._grid, self._model = balance.grid, model_at(0)
         self._counted = self._model.definition.uses_number
         self._couplings = couplings(self._model, with_power_law=False)
@@ -128,12 +134,17 @@ class Evolution(Problem):
         return u
 
     def events(self, time: float, u: np.ndarray) -> np.ndarray:
-        """The ends of the ramps for thresholds on what cells share, which are far below a step."""
-        if not self._ramps:
+        """Conditions; and the ends of ramps for thresholds on what cells share, which are brief."""
+        if not (self._ramps or self._watch):
             return np.zeros(0)
         values = self.balance.sharing.values(self.model_at(time), u)
         along = np.array([evaluate(ramp, values) for ramp in self._ramps])
-        return np.r_[along - 1, along + 1] / _ARRIVED
+        conditions = self._watch(time, values) if self._watch else np.zeros(0)
+        return np.r_[(along - 1) / _ARRIVED, (along + 1) / _ARRIVED, conditions]
+
+    def meets_condition(self, time: float, u: np.ndarray) -> bool:
+        """Whether that of an event has just changed, which ends the stretch."""
+        return bool(self._watch and self._watch.sees_change(time, self.change(time, u).values))
 
     @cached_property
     def _ramps(self) -> list:

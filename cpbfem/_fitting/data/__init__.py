@@ -1,3 +1,5 @@
-"""Measurements of single cells, from FCS files, text tables, workbooks and DataFrames."""
+"""Measurements of cells and cultures, from FCS files, tables, workbooks and DataFrames."""
 
+from .conditions import Design
+from .cultures import CultureData, Series, read_cultures
 from .samples import Data, RawSample, read_data

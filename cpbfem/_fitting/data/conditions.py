@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..._errors import InputError
 from ..._model import CellModel
+from . import arguments
 from .limits import MAX_CONDITIONS, MAX_SAMPLES
 from .roles import assigned_columns, check_free, near_misses
 from .table import Table
@@ -25,6 +26,21 @@ class Design:
     column: Mapping[str, str]
     time: str | None
     before: Mapping[str, Any]
+    is_inoculated: bool = False  # whether cultures start from an inoculum, and not a steady state
+
+    @classmethod
+    def of(
+        cls, model: CellModel, column: Any, time: Any, before: Any, is_inoculated: bool = False
+    ) -> Self:
+        earlier = arguments.by_name(before, "before", '{"dose": 0}')
+        if is_inoculated and (earlier or time is None):
+            raise InputError(
+                "An inoculum is the culture at time zero, so it needs --time and no --before."
+            )
+        if earlier and time is None:
+            raise needs_time("--before")
+        titles = arguments.column_names(column), arguments.title(time, "--time")
+        return cls(model, *titles, earlier, is_inoculated)
 
 
 class Condition(NamedTuple):
@@ -40,7 +56,7 @@ class Conditions:
 
     def __init__(self, design: Design, table: Table, taken: Collection[int]) -> None:
         self._model, self._values = design.model, Values(design.model, design.column)
-        self.notes = self._values.notes
+        self.notes, self._is_inoculated = self._values.notes, design.is_inoculated
         self._given = self._values.given(design.before)
         self.time = None if design.time is None else table.find(design.time, any_unit=True)
         if self.time is not None:
@@ -55,6 +71,11 @@ class Conditions:
         if self._before and self.time is None:
             title = table.titles[min(self._before.values())]
             raise needs_time(f"{table.name}: the column {title}")
+        if self._before and design.is_inoculated:
+            raise InputError(
+                f"{table.name}: the column {table.titles[min(self._before.values())]} gives values "
+                "before time zero, which an inoculum has none of. Drop one of the two."
+            )
         self.start: int | None = None
         if table.has("start") and table.find("start") not in (*taken, *self.used):
             self.start = table.find("start")
@@ -66,21 +87,28 @@ class Conditions:
         columns = [*self.columns.values(), self.time, *self._before.values(), self.start]
         return [column for column in columns if column is not None]
 
-    def rows(self, table: Table, groups: Sequence[str]) -> dict[Condition, np.ndarray]:
+    def rows(
+        self,
+        table: Table,
+        groups: Sequence[str],
+        most_conditions: int = MAX_CONDITIONS,
+        most_samples: int = MAX_SAMPLES,
+    ) -> dict[Condition, np.ndarray]:
         """The rows of each condition, sorted by its values and then by time."""
         for column in self.used:
-            if len(set(table.texts(column))) > MAX_SAMPLES:
-                raise self._too_many(table, samples=column == self.time)
+            if len(set(table.texts(column))) > most_samples:
+                is_time = column == self.time
+                raise self._too_many(table, most_samples if is_time else most_conditions, is_time)
         alike: dict[tuple, list[int]] = {}
         for row, key in enumerate(zip(*self._read(table), groups, strict=True)):
             alike.setdefault(key, []).append(row)
         found: dict[Condition, list[int]] = {}
         for key, rows in alike.items():
             found.setdefault(self._condition(*key), []).extend(rows)
-        if len({(one.values, one.before, one.start) for one in found}) > MAX_CONDITIONS:
-            raise self._too_many(table, samples=False)
-        if len(found) > MAX_SAMPLES:
-            raise self._too_many(table, samples=True)
+        if len({(one.values, one.before, one.start) for one in found}) > most_conditions:
+            raise self._too_many(table, most_conditions, samples=False)
+        if len(found) > most_samples:
+            raise self._too_many(table, most_samples, samples=True)
         self._check_change(found)
         return {condition: np.sort(found[condition]) for condition in sorted(found)}
 
@@ -106,7 +134,9 @@ class Conditions:
         self, values: tuple, time: float, earlier: tuple, start: str, group: str
     ) -> Condition:
         now = dict(zip(self.columns, values, strict=True))
-        before = () if time == STEADY else self._until_zero(now, earlier)
+        if self._is_inoculated and time == STEADY:
+            raise InputError("A culture from an inoculum is never steady. Give each row its time.")
+        before = () if time == STEADY or self._is_inoculated else self._until_zero(now, earlier)
         return Condition(tuple(now.items()), time, before, start, group)
 
     def _until_zero(self, now: dict[str, float], earlier: tuple[Before, ...]) -> Pairs:
@@ -114,7 +144,7 @@ class Conditions:
         if self._model.resumes:  # a stored run may have taken the model's own values
             given = {name: self._model.value(name) for name in now} | given
         for name in now:
-            if name not in given:
+            if name not in given and not self._model.acts_only_in_events(name):
                 raise InputError(
                     f"The data give {name} from time zero on, but not before. Give that value, as "
                     f'in --before {name}=0 or in a column "{name} before". If it never changes, '
@@ -125,6 +155,8 @@ class Conditions:
 
     def _check_change(self, conditions: Iterable[Condition]) -> None:
         model, later = self._model, [one for one in conditions if 0 < one.time < STEADY]
+        if self._is_inoculated or model.events or model.definition.uses_time:
+            return
         if later and not (self._given or self._before or model.resumes):
             raise InputError(
                 "Nothing changes at time zero. Give the values until then with --before, and "
@@ -136,8 +168,8 @@ class Conditions:
                 "The values are the same before and after time zero, so the model stays steady."
             )
 
-    def _too_many(self, table: Table, samples: bool) -> InputError:
-        limit = f"{MAX_SAMPLES} samples" if samples else f"{MAX_CONDITIONS} conditions"
+    def _too_many(self, table: Table, most: int, samples: bool) -> InputError:
+        limit = f"{most} {'samples' if samples else 'conditions'}"
         counts = {i: len(set(table.texts(i))) for i in self.used if samples or i != self.time}
         message = f"{table.name}: there are over {limit}, which is the limit."
         if not counts:

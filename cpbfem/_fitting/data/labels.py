@@ -71,11 +71,7 @@ class Pools:
         mixed = list(filter(self._is_mixed, columns))
         for column in mixed:
             if any(map(_is_significant, self._tests(column))):
-                raise InputError(
-                    f"{self._table.name}: the readings differ with "
-                    f"{_examples(self._table, column)}, which the fit would ignore. "
-                    + (remedy or _remedy(self._table.titles[column]))
-                )
+                raise ignored(self._table, column, "readings", remedy)
         labels = " and in ".join(_examples(self._table, column) for column in mixed[:4])
         note = f"Cells that differ in {labels} read alike, and are fitted together."
         return {"pooled": note} if mixed else {}
@@ -137,6 +133,13 @@ def may_be_kinds(table: Table, unused: Iterable[int], of_cells: bool) -> list[in
 
 def is_known_kind(title: str) -> bool:
     return bool(_KIND.search(words(title))) or is_time_like(title)
+
+
+def ignored(table: Table, column: int, what: str, remedy: str = "") -> InputError:
+    return InputError(
+        f"{table.name}: the {what} differ with {_examples(table, column)}, which the fit would "
+        f"ignore. {remedy or _remedy(table.titles[column])}"
+    )
 
 
 def _remedy(title: str) -> str:

@@ -113,7 +113,7 @@ class Numbers:
             if {sign for sign in ".,_" if sign in text} <= set(islice(_evidence(cells), 1)):
                 points = ["nan" if c.lower() in _GAPS else c.replace(",", ".") for c in cells]
                 return np.array(points, float)
-        return np.array(parsed(self.table, self.column, _reading), float)
+        return np.array(parsed(self.table, self.column, reading), float)
 
 
 def parsed[T](table: Table, column: int, parse: Callable[[str], T]) -> list[T]:
@@ -127,7 +127,7 @@ def parsed[T](table: Table, column: int, parse: Callable[[str], T]) -> list[T]:
     return [values[text] for text in texts]
 
 
-def _reading(text: str) -> float:
+def reading(text: str) -> float:
     with suppress(ValueError):
         if "_" not in text:  # float() would take the label 1_2 for 12
             return float(text)

@@ -13,7 +13,7 @@ from ..._model import CellModel, place
 from . import arguments, labels
 from .backgrounds import Backgrounds
 from .cells import CellReader
-from .conditions import Condition, Conditions, Design, needs_time
+from .conditions import Condition, Conditions, Design
 from .numbers import is_missing
 from .records import Cells, Records, is_among
 from .selection import check_gaps, matching
@@ -73,15 +73,13 @@ def read_data(
     data_set: int | None = None,
     compensation: str | bool | None = None,
     counts: bool = False,
+    is_inoculated: bool = False,
 ) -> Data:
     """`data` is a path or a DataFrame. So is `background`, unless it selects rows of `data`."""
     cells = CellReader(arguments.channel_names(channels), arguments.gate_ranges(gate), compensation)
     wanted = arguments.selection(where, "where")
     by = arguments.title(background_by, "--background-by")
-    earlier = arguments.by_name(before, "before", '{"dose": 0}')
-    design = Design(model, arguments.column_names(column), arguments.title(time, "--time"), earlier)
-    if earlier and time is None:
-        raise needs_time("--before")
+    design = Design.of(model, column, time, before, is_inoculated)
     with place("--data-set"):
         data_set = arguments.data_set(data_set)
     records = Records.open(data, "data", cells, data_set, counts)

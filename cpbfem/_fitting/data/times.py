@@ -20,6 +20,8 @@ _UNITS = {
     "h": "h|hrs?|hours?|hpi",
     "day": "d|days?|dpi",
 }
+_SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "day": 86_400}
+_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 _LAST_WORD = re.compile(r"(.*?)[ _]*([^\W\d_]*)", re.DOTALL)
 _TIME_LIKE = re.compile(
     r"\b(time(s|points?)?|hours?|hrs|minutes?|seconds|days|frames?|elapsed|duration|[hd]pi)\b"
@@ -33,6 +35,8 @@ def read_times(model: CellModel, table: Table, column: int) -> list[float]:
     units = {_title_unit(title)}
 
     def time(text: str) -> float:
+        if clock := _CLOCK.fullmatch(text):
+            return _in_unit(clock, model.time_unit or _title_unit(title))
         value, unit = _time(text)
         units.add(unit)
         return value
@@ -78,6 +82,16 @@ def _time(text: str) -> tuple[float, str]:
             "samples that were taken before it."
         )
     return value + 0.0, unit  # not -0
+
+
+def _in_unit(clock: re.Match[str], unit: str) -> float:
+    if not unit:
+        raise InputError(
+            f"{clock[0]} is in hours, minutes and seconds, but the model names no unit of time. "
+            'Give a parameter its unit, as in "0.5 1/h".'
+        )
+    parts = zip(clock.groups("0"), ("day", "h", "min", "s"), strict=True)
+    return sum(float(count) * _SECONDS[name] for count, name in parts) / _SECONDS[unit]
 
 
 def _no_time(text: str) -> InputError:

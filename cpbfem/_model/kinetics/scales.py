@@ -14,8 +14,9 @@ from .. import CellModel
 from ..surroundings import UNSCALED, at_levels, coordinates_of, split
 from . import roots
 from .bounds import lattice, pace
-from .course import Stretch, course
+from .course import Moment, course
 from .identical import growth_rates
+from .protocol import Protocol
 
 _DECADES = 10.0 ** np.arange(-12, 25)
 _BELOW_MEANS = 0.01  # of the least mean of identical cells: its zero scale
@@ -51,14 +52,14 @@ def of_steady_states(models: Sequence[CellModel]) -> tuple[dict[str, float], dic
     return scales, zeros
 
 
-def of_course(comm: object, stretches: Sequence[Stretch], start: np.ndarray) -> dict[str, float]:
+def of_course(comm: object, protocol: Protocol, start: np.ndarray) -> dict[str, float]:
     """Collective. The medium is resolved down to what it is at the end of any stretch."""
-    model, reached = stretches[0][2](0), {0.0: start}
+    model, moments = protocol.at(0), list[Moment]()
     with tolerated("the scales are those of the course so far"):
-        for time, levels in course(comm, stretches, start, 1e-4):
-            reached[time] = levels
-    ends = [reached[end] for _, end, _ in stretches if end in reached] or [start]
-    peaks, lows = split(model, np.max([*reached.values()], 0))[1], split(model, np.min(ends, 0))[1]
+        moments += course(comm, protocol, start, 1e-4)
+    ends = [one.levels for one in moments if one.ends_stretch] or [start]
+    highest = np.max([start, *(one.levels for one in moments)], 0)
+    peaks, lows = split(model, highest)[1], split(model, np.min(ends, 0))[1]
     scales = {}
     for name, peak, low in zip(model.definition.medium, peaks, lows, strict=False):
         peak = peak or _least_felt(model, ends[-1], name)

@@ -5,6 +5,7 @@ A species that starts at zero gets a trace instead, too little to move identical
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from ..._errors import InputError
 from ..._parallel import on_root
 from .. import CellModel, number
 from ..surroundings import at_levels
-from .course import NEGLIGIBLE, Stretch, course
+from .course import NEGLIGIBLE, Moment, course
+from .protocol import Protocol, Stretch
 
 _SHARES = 1e-4, 1e-5, 1e-6, 1e-8, 1e-12, 1e-20  # of a species' least content at the times asked for
 _BIAS = 2e-4  # that a trace may leave in a mean, a tenth of the usual tolerance
@@ -36,20 +38,18 @@ class Traces(NamedTuple):
             )
         return model
 
-    def within(self, stretch: Stretch) -> Stretch:
-        begin, end, model_at = stretch
-        return begin, end, lambda time: self.applied(model_at(time))
 
-
-def traces(
-    comm: Any, stretches: Sequence[Stretch], levels: np.ndarray, stops: Sequence[float]
-) -> Traces:
+def traces(comm: Any, protocol: Protocol, levels: np.ndarray, stops: Sequence[float]) -> Traces:
     """Collective. The largest traces that change nothing at the times `stops`, all above zero."""
-    model = stretches[0][2](0)
+    model = protocol.at(0)
     start, shared = np.split(levels, [d := len(model.species)])
-    steps = [(0.0, levels), *course(comm, stretches, levels, _TOLERANCE)]
-    times, whole = map(np.array, zip(*steps, strict=True))
-    path, exact = whole[:, :d], _at(stops, steps)[:, :d]
+    moments = [Moment(0.0, levels, protocol, True), *course(comm, protocol, levels, _TOLERANCE)]
+    times, whole = np.array([x.time for x in moments]), np.array([x.levels for x in moments])
+    path, exact = whole[:, :d], _at(stops, moments)[:, :d]
+    stretches = [
+        (a.time, b.time, b.protocol.between(a.time, b.time))
+        for a, b in pairwise(one for one in moments if one.ends_stretch)
+    ]
     wakes = np.where(np.logical_and.accumulate(path == 0), times[:, None], 0).max(axis=0)
     waits = wakes > _INSTANT * stops[0]
     _check_division(model, wakes > wakes.min() + _INSTANT * stops[0])
@@ -64,8 +64,8 @@ def traces(
         found = Traces(
             np.where(start > 0, start, trace), empty_until, supply, empty_until >= stops[-1]
         )
-        begin = np.r_[found.contents, shared]
-        reached = _at(stops, course(comm, map(found.within, stretches), begin, _TOLERANCE))[:, :d]
+        begin, traced = np.r_[found.contents, shared], protocol.of(found.applied(protocol.model))
+        reached = _at(stops, course(comm, traced, begin, _TOLERANCE))[:, :d]
         allowed = _BIAS * np.maximum(exact, least) + 1e6 * NEGLIGIBLE
         if not (moved := (np.abs(reached - exact) > allowed).any(axis=0)).any():
             return found
@@ -96,8 +96,8 @@ def _emptiness(
     return until, production
 
 
-def _at(stops: Sequence[float], steps: Iterable[tuple[float, np.ndarray]]) -> np.ndarray:
-    by_time = dict(steps)
+def _at(stops: Sequence[float], moments: Iterable[Moment]) -> np.ndarray:
+    by_time = {one.time: one.levels for one in moments}
     return np.array([by_time[time] for time in stops])
 
 
@@ -114,7 +114,7 @@ def _check_division(model: CellModel, late: np.ndarray) -> None:
 def approached(comm: Any, model: CellModel, start: np.ndarray) -> np.ndarray:
     """Collective. Where identical cells get to in a while, as a guess for a steady state."""
     plain = replace(model, zero_scales={})
-    *_, (_, x) = course(comm, [(0, 20, lambda _: plain)], start, _TOLERANCE)
+    *_, (_, x, _, _) = course(comm, Protocol.constant(plain, 20), start, _TOLERANCE)
     if ((contents := at_levels(model, x)[1]) <= NEGLIGIBLE).any():
         raise InputError(
             f"From this start {model.species[contents.argmin()]} stays at zero or dies out, and "

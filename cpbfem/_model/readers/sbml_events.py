@@ -6,8 +6,8 @@ import libsbml
 
 from ..._errors import InputError
 from .. import TIME, Expression, apply, defined, number, place, symbol
-from ..definition import Event
-from ..expression import STEPS
+from ..events import Event, flows
+from ..expression import substituted
 from .sbml_document import label
 from .sbml_network import Network
 
@@ -34,23 +34,28 @@ def _event(network: Network, element: Any) -> Event:
     if trigger.op == "==" and symbol(TIME) in trigger.args:  # as in time == 5
         other = trigger.args[trigger.args[0] == symbol(TIME)]
         trigger = trigger if TIME in other.symbols() else apply(">=", symbol(TIME), other)
-    if any(part.op == "==" and any(map(_flows, part.args)) for part in trigger.parts()):
+    if any(part.op == "==" and _flows(part) for part in trigger.parts()):
         raise InputError("its trigger is true only for an instant. Write it with >= or <=.")
     delay, at_once = number(0), element.getUseValuesFromTriggerTime()
     if element.isSetDelay():
         delay = read(element.getDelay(), "delay")
         if not (at_once and element.getTrigger().getPersistent()):
             raise InputError("it is decided only after its delay. Move the delay into the trigger.")
-    values = tuple(
-        (_target(network, each.getVariable()), read(each, "value", at_once and delay == number(0)))
+    values = {
+        _target(network, each.getVariable()): read(each, "value", at_once and delay == number(0))
         for each in element.getListOfEventAssignments()
-    )
-    return Event(label(element), trigger, delay, values, not element.getTrigger().getInitialValue())
+    }
+    if delay != number(0) and any(value.uses_any([TIME]) for value in values.values()):
+        if delay.uses_any([TIME]):
+            raise InputError("both its delay and its values depend on time. Fix one of them.")
+        triggered = {TIME: apply("-", symbol(TIME), delay)}  # as SBML takes the values from then
+        values = {name: substituted(value, triggered) for name, value in values.items()}
+    at_start = not element.getTrigger().getInitialValue()
+    return Event(label(element), (*values.items(),), when=trigger, delay=delay, at_start=at_start)
 
 
-def _flows(formula: Expression) -> bool:
-    """Whether it changes with time other than in jumps."""
-    return formula == symbol(TIME) or (formula.op not in STEPS and any(map(_flows, formula.args)))
+def _flows(comparison: Expression) -> bool:
+    return any(flows(side, frozenset([TIME])) for side in comparison.args)
 
 
 def _target(network: Network, identifier: str) -> str:

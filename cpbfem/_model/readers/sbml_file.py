@@ -9,8 +9,8 @@ import libsbml
 
 from ..._errors import InputError
 from .. import NAME, TIME, CellModel, Expression, Model, apply, cell_of, symbol, tidy
-from ..definition import Event
 from ..division import DOUBLING_TIME, MEAN_RATE
+from ..events import Event
 from .sbml_document import read_document
 from .sbml_events import read_events
 from .sbml_network import Network
@@ -36,7 +36,7 @@ def _model(network: Network, name: str, doubling_time: Any, dilution: str | None
     events = read_events(network)
     formulas = [*network.rates.values()]
     for event in events:
-        formulas += [event.trigger, event.delay, *dict(event.values).values()]
+        formulas += event.expressions
     symbols = network.switched.union(*(formula.symbols() for formula in formulas))
     used = [i for i in network.elements if i in symbols and i not in network.species]
     aliases = _aliases(network.elements)
@@ -118,8 +118,8 @@ def _renamed(expression: Expression, names: Mapping[str, str]) -> Expression:
 
 def _renamed_event(event: Event, names: Mapping[str, str]) -> Event:
     values = tuple((names[i], _renamed(value, names)) for i, value in event.values)
-    trigger, delay = _renamed(event.trigger, names), _renamed(event.delay, names)
-    return replace(event, trigger=trigger, delay=delay, values=values)
+    when, delay = _renamed(event.when, names), _renamed(event.delay, names)
+    return replace(event, when=when, delay=delay, values=values)
 
 
 def _why_unsettable(network: Network, identifier: str) -> str:

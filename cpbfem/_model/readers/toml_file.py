@@ -91,7 +91,7 @@ def _syntax_message(error: str, text: str) -> str:
 
 
 def _model(document: dict[str, Any], name: str, supplied: Mapping[str, Any]) -> CellModel:
-    tables = _known_keys(document, "table", [*_TABLES, "name"])
+    tables = _known_keys(document, "table", [*_TABLES, "events", "name"])
     for table in _TABLES:
         if not isinstance(tables.setdefault(table, {}), dict):
             raise PlacedError(f"this must be a table. Start it with the line [{table}].", table)
@@ -110,9 +110,9 @@ def _model(document: dict[str, Any], name: str, supplied: Mapping[str, Any]) -> 
     division["division_rate"] = division.pop("rate", None)
     others = {table: tables[table] for table in _KEYWORDS}
     others["death_rate"] = _known_keys(tables["death"], "death key", ["rate"]).get("rate")
-    name = tables.get("name", name)
+    others["events"], name = tables.get("events"), tables.get("name", name)
     model = Model(tables["rates"], tables["parameters"], name=name, **division, **others)
-    return cell_of(model).noting(*_unused(cell_of(model)))
+    return cell_of(model).noting_unused()
 
 
 def _known_keys(table: dict[str, Any], kind: str, known: Collection[str]) -> dict[str, Any]:
@@ -129,16 +129,10 @@ def _known_keys(table: dict[str, Any], kind: str, known: Collection[str]) -> dic
     return result
 
 
-def _unused(model: CellModel) -> list[str]:
-    used = set().union(*(expression.symbols() for expression in model.definition.expressions))
-    unused = ", ".join(name for name, _ in model.network_values if name not in used)
-    return [f"No rate uses these parameters: {unused}."] if unused else []
-
-
 def _lines(text: str) -> dict[str, int]:
     """The line of each table and key, by the place that errors name."""
     lines: dict[str, int] = {}
-    table = ""
+    table, events = "", 0
     for statement in _STATEMENT.finditer(text):
         key = (statement["key"] or statement["table"]).strip("\"' ")
         places = [key]
@@ -146,6 +140,10 @@ def _lines(text: str) -> dict[str, int]:
             table, _, species = key.partition(".")
             if (table := table.lower()) == "bursts" and species:
                 places = [f"bursts of {species}"]
+            elif table.strip("[ ") == "events" and not species:
+                places = [f"event {(events := events + 1)}"]
+        elif table.strip("[ ") == "events":
+            continue
         elif table == "division":
             places.append(_DIVISION.get(key.lower(), key))
         elif table:

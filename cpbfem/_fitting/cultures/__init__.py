@@ -1,0 +1,1 @@
+"""Fits to readings of whole cultures: the number of cells, the medium, means and totals."""

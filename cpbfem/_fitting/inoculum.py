@@ -1,0 +1,63 @@
+"""The culture with which an experiment begins, in the place of a steady state."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from .._errors import InputError
+from .._model import TIME, CellModel, Expression, place
+from .._model.parser import parse
+from .._model.units import quantity
+from .._population.starts import Start, in_time, read_start
+
+
+class Inoculum:
+    """A start as `simulate` takes it, whose values may be expressions of parameters."""
+
+    def __init__(self, model: CellModel, given: Any, spread: Any) -> None:
+        self._given, self._spread = given, spread
+        self._formulas: dict[str, Expression] = {}
+        if isinstance(given, Mapping):
+            self._given = model.initial | dict(given)
+            formulas = {name: _formula(model, name, value) for name, value in given.items()}
+            self._formulas = {name: one for name, one in formulas.items() if one}
+        self._latest: tuple[Any, Start] | None = None
+        with place("--inoculum"):
+            self.start(model)
+
+    @property
+    def parameters(self) -> set[str]:
+        return set().union(*(formula.symbols() for formula in self._formulas.values()))
+
+    def start(self, model: CellModel) -> Start:
+        values = {name: float(model.evaluate(one)) for name, one in self._formulas.items()}
+        if self._latest is None or self._latest[0] != values:
+            given = self._given | values if values else self._given
+            self._latest = values, in_time(model, read_start(model, given, self._spread))
+        return self._latest[1]
+
+    def levels(self, model: CellModel) -> dict[str, float] | None:
+        """As a model file's [initial] has them, if they were given by name."""
+        if not isinstance(self._given, Mapping):
+            return None
+        return dict(
+            zip(model.definition.levels, self.start(model).given_levels.tolist(), strict=True)
+        )
+
+    def describe(self, model: CellModel) -> list[str]:
+        """So that a fit with another one does not resume this."""
+        start = self.start(model)
+        numbers = *start.given_levels, *(marginal.edges[0][-1] for marginal in start.marginals)
+        return [*(f"{x:.9g}" for x in numbers), *(f"{x}={e}" for x, e in self._formulas.items())]
+
+
+def _formula(model: CellModel, name: str, value: Any) -> Expression | None:
+    """None for a number."""
+    with suppress(InputError):
+        quantity(value)
+        return None
+    with place(f"--inoculum {name}"):
+        formula = parse(str(value), (), [name for name, _ in model.network_values])
+        if TIME in formula.symbols():
+            raise InputError("it is the culture at time zero. Give a number, or a parameter.")
+    return formula
