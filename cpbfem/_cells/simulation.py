@@ -106,7 +106,8 @@ class Simulation:
             forecast = Forecast(Counter(model, self.population).statistics(culture.T))
             return named(model, forecast.symbols(model, 0))
 
-        self.protocol, culture = self.protocol.fire(self.time, self.statistics.shared.T, measure)
+        culture, resolution = self.statistics.shared.T, 10 * self._shortest()
+        self.protocol, culture = self.protocol.fire(self.time, culture, measure, resolution)
         self._ends_at = self.protocol.next_break(self.time)
         self._model_within = self.protocol.between(self.time, self._ends_at)
         self.model, last = map(self._model_within, (self.time, self._ends_at))
@@ -131,8 +132,11 @@ class Simulation:
         from scipy.optimize import brentq
 
         ahead = brentq(margin, 0, length, xtol=1e-300, rtol=1e-6, disp=False)
-        least = min(self._longest(), self.protocol.end) * self.accuracy
-        return min(self.time + max(_APPROACH * ahead, least), end)
+        return min(self.time + max(_APPROACH * ahead, self._shortest()), end)
+
+    def _shortest(self) -> float:
+        """The last step towards a condition."""
+        return min(self._longest(), self.protocol.end) * self.accuracy
 
     def _attempt(self, end: float, plan: KernelStep, across: Sliding | None) -> float:
         """Move to `end` unless the error is far too large. Returns the error over that allowed."""

@@ -94,7 +94,9 @@ def define(
     daughters = states.table_of_states(given.daughters, "daughters")
     names = states.state_names(switches, daughters, [*taken, *medium, *formulas])
     if not (species or names):
-        raise PlacedError(_NO_RATES, "rates")
+        if given.division_rate is None:
+            raise PlacedError(_NO_RATES, "rates")
+        names = (new_name("cell", "state", [*taken, *medium, *formulas]),)  # as all are alike
     scope = scope_of(Scope(species, (*parameters, *medium), {}, names), formulas)
 
     drifts = []

@@ -25,7 +25,7 @@ class Model:
 
     Args:
         rates: An expression for each species. Leave out dilution by division, and bursts.
-            A model with states needs none.
+            A model with states, or with a division rate, needs none.
         parameters: Numbers, or strings with a unit such as "10 uM".
         f: The share of one daughter: one, or one a species. Each is a fraction, or an expression
             of the mother's contents and state.

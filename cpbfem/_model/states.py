@@ -52,8 +52,6 @@ def state_names(switches: Any, daughters: Any, taken: Collection[str]) -> tuple[
             "Check their spelling, or merge some.",
             "switches",
         )
-    if len(names) == 1:
-        raise PlacedError(f"{names[0]} is the only state. Name a second, or none.", "daughters")
     return tuple(names)
 
 

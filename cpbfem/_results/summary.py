@@ -207,6 +207,7 @@ def _means(state: State) -> dict[str, str]:
         label(state, name): _number(mean, 5)
         + (f" ± {errors[name]:.2g}" if name in errors and math.isfinite(mean) else "")
         for name, mean in state.levels.items()
+        if [name] != list(state.fractions or ())  # which is 1
     }
 
 

@@ -70,9 +70,9 @@ def with_traces(task: Task, plan: Plan) -> Plan:
 
 
 @contextmanager
-def explained(remedy: str) -> Iterator[None]:
+def explained(remedy: str, kind: type[SolveError] = SolveError) -> Iterator[None]:
     try:
         yield
-    except SolveError as error:
+    except kind as error:
         remedy = _APART if isinstance(error, EndlessEvents) else remedy
         raise reworded(error, f"The run stopped: {error}. {remedy}.") from None

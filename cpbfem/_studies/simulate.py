@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import EndlessEvents, InputError
 from .._model import CellModel, Model
 from .._model.kinetics import scales
 from .._model.kinetics.course import Moment, course, shared_by, unknowns_of
@@ -123,7 +123,9 @@ def _compute(job: Job, plan: Plan) -> Trajectory:
         for note in plan.start.notes:
             job.warn(CodedWarning("start", note))
     if job.settings.method == "cells":
-        return _of_cells(job, with_traces(job, plan))
+        plan = with_traces(job, plan)
+        with explained("", EndlessEvents):  # its other errors name their remedies
+            return _of_cells(job, plan)
     return checked(job, plan)
 
 

@@ -22,7 +22,7 @@ from ..expression import NUMBER
 from .schedule import MOST_BREAKS, ROUNDING, ModelAt, Schedule, just_after
 
 _LOCATED = 1e-9  # relative: how closely the two sides of a condition meet where it changes
-_BURST, _BRIEF = 50, 1e-4  # so many firings in this share of the run would never end
+_BURST, _BRIEF = 50, 2e-6  # so many firings, this share of the run apart, would never end
 
 type Stretch = tuple[float, float, ModelAt]  # its ends, and the model within
 # What the cells share, by symbol, given the culture: the medium, and then ln of the number.
@@ -112,8 +112,13 @@ class Protocol:
         comparisons = (one for event in self.events for one in event.comparisons)
         return [one for one in comparisons if any(flows(side, changing) for side in one.args)]
 
-    def fire(self, time: float, culture: np.ndarray, measure: Measure) -> tuple[Self, np.ndarray]:
-        """After all the events that are due at this time, and any that those set off."""
+    def fire(
+        self, time: float, culture: np.ndarray, measure: Measure, resolution: float = 0
+    ) -> tuple[Self, np.ndarray]:
+        """After all the events that are due at this time, and any that those set off.
+
+        A method cannot tell times apart that are closer than its `resolution`.
+        """
         protocol = self
         # The start itself tells which conditions hold already.
         clocks = [*([time] if self.log.past < 0 else []), just_after(time, 4)]
@@ -125,6 +130,8 @@ class Protocol:
                 if not due:
                     break
                 protocol, culture = protocol._applied(due, values | {TIME: time}, culture)
+                for event in (event for event in due if not event.at):
+                    protocol._check_pace(event, max(_BRIEF * self.end, resolution))
         return protocol, culture
 
     def replayed(self, time: float) -> "Protocol":
@@ -171,8 +178,6 @@ class Protocol:
                     culture[-1] = np.log(value)
             shown = {shown_name(x): changed[x] for x in new if x not in self.schedule.knots}
             fired.append(Firing(float(time), event.name, shown))
-            if not event.at:
-                self._check_pace(event, fired)
         parameters = self.log.values | self._of_parameters(changed)
         with place(f"event {events[-1].name}, at t = {time:g}"):
             log = self.log._replace(values=parameters, fired=tuple(fired))
@@ -183,14 +188,12 @@ class Protocol:
         others = {*self.schedule.knots, *self.model.definition.medium, NUMBER}
         return {name: float(value) for name, value in values.items() if name not in others}
 
-    def _check_pace(self, event: Event, fired: list[Firing]) -> None:
+    def _check_pace(self, event: Event, shortest: float) -> None:
         """Of an event with a condition. Those with times were counted beforehand."""
+        fired, most = self.log.fired, len(self.schedule.timed) + MOST_BREAKS
         own = (one.time for one in reversed(fired) if one.name == event.name)
         earlier, time = next(islice(own, _BURST, None), -np.inf), fired[-1].time
-        if (
-            time - earlier < _BRIEF * self.end
-            or len(fired) > len(self.schedule.timed) + MOST_BREAKS
-        ):
+        if time - earlier < _BURST * shortest or len(fired) > most:
             raise EndlessEvents(f"event {event.name} fires without end at t = {time:.6g}")
 
 

@@ -96,7 +96,7 @@ def _model(document: dict[str, Any], name: str, supplied: Mapping[str, Any]) -> 
         if not isinstance(tables.setdefault(table, {}), dict):
             raise PlacedError(f"this must be a table. Start it with the line [{table}].", table)
     division = _known_keys(tables["division"], "division key", _DIVISION)
-    if not (tables["rates"] or tables["switches"] or division.get("daughters")):
+    if not (tables["rates"] or tables["switches"] or division.keys() & {"daughters", "rate"}):
         raise InputError('there are no rates. Add [rates], then a line such as x = "a - d*x".')
     for key in _NUMBERS:
         if may_be_decimal(division.get(key)):

@@ -34,12 +34,15 @@ def plot(
     most, shared = len(canvas.PALETTE if color is None else _LINES), canvas.shared_levels(states)
     fractions = run.model.get("states", [])
     if species is None:
-        shared = [name for name in shared if run.is_about_number and name not in fractions]
+        is_plain = not (run.model["species"] or fractions[1:])
+        shared = [
+            name for name in shared if (run.is_about_number or is_plain) and name not in fractions
+        ]
     names = canvas.chosen_species(run, species, states, most, shared)
     # The means share a panel. The number and each variable of the medium have units of their own.
     means = [name for name in names if name not in shared]
     groups = [*filter(None, [means]), *([name] for name in names if name in shared)]
-    stacked = bool(fractions and species is None and (ax is None or not groups))
+    stacked = bool(fractions[1:] and species is None and (ax is None or not groups))
     changed = _changed_parameters(trajectory) if ax is None and species is None else []
     if changed:
         panels, strips = _above_protocol(len(groups) + stacked, len(changed))
