@@ -14,7 +14,8 @@ from cpbfem import Model, load
 from cpbfem._measures.coordinates import Coordinates
 from cpbfem._measures.histogram import Histogram
 from cpbfem._model import cell_of
-from cpbfem._results import Estimate, Fit, Run, Sample, Subpopulation
+from cpbfem._model.events import Firing
+from cpbfem._results import Culture, Estimate, Fit, Run, Sample, Subpopulation
 from cpbfem._results.archive import VERSION
 from cpbfem._results.oscillation import Oscillation
 from cpbfem._warning_codes import CodedWarning
@@ -75,6 +76,13 @@ def test_format_9_has_cell_states():
     assert load(FOLDER / "format_8.npz")[0].fractions is None
 
 
+def test_format_12_holds_events_and_readings_of_cultures():
+    kept = load(FOLDER / "format_12.npz").checkpoint
+    assert kept["passaged"].events == (Firing(6, "1", {"number": 2}),)
+    (culture,) = kept["grown"].cultures
+    assert (list(culture.readings), culture.censored) == ([0.1, 0.3], ("<", ""))
+
+
 def a_fit():
     model = Model({"x": "b*K/(K + u)"}, {"K": "23 uM", "u": "0 uM", "b": 80}, f=0.5, m=0)
     shown = (Histogram((np.array([-5.0, 5, 50, 500]),), np.array([0.2, 0.5, 0.3])),)
@@ -103,6 +111,8 @@ def write_sample():
     (x, _), spread = state.distribution.marginals, state.distribution
     joint = Histogram((*x.edges, np.array([4.9, 5.1])), x.mass[:, None])
     cycle = Oscillation(6.5, {"number": (1, 2)}, 0.01)
+    read = {"times": np.arange(2), "readings": np.array([0.1, 0.3]), "censored": ("<", "")}
+    culture = Culture(parameters={"u": 0.0}, quantities=("number",) * 2, **read)
     checkpoint = {
         "ridge": replace(
             state,
@@ -121,6 +131,10 @@ def write_sample():
             by_state={"on": Subpopulation(state.mean, state.cv, spread, cv_error=1e-3)},
         ),
         "cycling": replace(kinds["trajectory"], states=(end,), history=(), oscillation=cycle),
+        "passaged": replace(
+            kinds["trajectory"], states=(end,), history=(), events=(Firing(6, "1", {"number": 2}),)
+        ),
+        "grown": replace(a_fit(), samples=(), cultures=(culture,), observed={"number": "OD"}),
         "last": kinds["state"],
         "step": float("inf"),
         "trajectory": replace(kinds["trajectory"], states=(end,), history=()),
