@@ -22,7 +22,7 @@ def course_of(
         points.append((time, value := state.value(name) if value is None else value))
         if time in changes:
             points.append((time, changes[time].get(name, value)))
-    times, values = np.transpose(points)
+    times, values = np.reshape(points, (-1, 2)).T
     return times, values
 
 

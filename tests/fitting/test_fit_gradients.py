@@ -11,7 +11,8 @@ from cpbfem._fitting.data import read_data
 from cpbfem._fitting.free_parameters import Parameters
 from cpbfem._fitting.linearisation import EXACT
 from cpbfem._fitting.measured import reduced
-from cpbfem._fitting.objective import Objective
+from cpbfem._fitting.single_cells import SingleCells
+from cpbfem._fitting.steady_starts import FromSteadyStates
 from cpbfem._model import cell_of
 from cpbfem._studies.job import Job
 
@@ -49,8 +50,7 @@ def objective_for(model, free, observed, doses, times=None, readout="blank", **o
     parameters = Parameters(job.model, free, observed, "free", "free")
     if readout != "blank":
         parameters.add_background(measurements.backgrounds[""])
-    axes = list(map(cell.species_index, observed))
-    return Objective(job, parameters, measurements, axes, {})
+    return FromSteadyStates(job, SingleCells(parameters, measurements, job.model), {})
 
 
 def check_gradient(objective, stage, error=1e-5, step=1e-4):

@@ -105,7 +105,7 @@ def test_numpy_opens_the_file_and_its_header_describes_it(path):
     with np.load(RESULTS["state"].save(path), allow_pickle=False) as file:
         header = json.loads(file["header.json"])
         assert all(file[name].dtype == float for name in file if name != "header.json")
-    assert header["format_version"] == 11
+    assert header["format_version"] == 12
     assert header["model"]["name"] == "switch"
     assert {"settings", "versions", "warnings"} <= set(header)
 

@@ -68,7 +68,9 @@ def plot(
 
 
 def _changed_parameters(trajectory: Trajectory) -> list[str]:
-    first, *later = trajectory.timeline()
+    if not (timeline := trajectory.timeline()):
+        return []
+    first, *later = timeline
     names = (x for x, value in first.parameters.items() if isinstance(value, float))
     return [x for x in names if any(one.value(x) != first.value(x) for one in later)][:_MOST_STRIPS]
 
