@@ -9,8 +9,9 @@ if _TYPE_CHECKING:
     from cpbfem import models
     from cpbfem._fitting.fit import fit
     from cpbfem._model.model import Model
-    from cpbfem._results import Curve, Diagram, Fit, Map, State, States, Trajectory, load
+    from cpbfem._results import Curve, Cycle, Diagram, Fit, Map, State, States, Trajectory, load
     from cpbfem._studies.branch import branch
+    from cpbfem._studies.cycle import cycle
     from cpbfem._studies.groups import in_groups
     from cpbfem._studies.map import map
     from cpbfem._studies.paper import paper
@@ -19,16 +20,37 @@ if _TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "Model", "ResultWarning", "SolveError", "models"]
-__all__ += ["Curve", "Diagram", "Fit", "Map", "State", "States", "Trajectory", "load"]
-__all__ += ["branch", "fit", "in_groups", "map", "paper", "simulate", "steady", "steady_states"]
+__all__ += ["Curve", "Cycle", "Diagram", "Fit", "Map", "State", "States", "Trajectory", "load"]
+__all__ += [
+    "branch",
+    "cycle",
+    "fit",
+    "in_groups",
+    "map",
+    "paper",
+    "simulate",
+    "steady",
+    "steady_states",
+]
 
 # Imported on first use, so that models and saved results need no FEniCSx.
 _HOMES = {
     "_fitting.fit": ["fit"],
     "_model.model": ["Model"],
     "_studies.paper": ["paper"],
-    "_results": ["Curve", "Diagram", "Fit", "Map", "State", "States", "Trajectory", "load"],
+    "_results": [
+        "Curve",
+        "Cycle",
+        "Diagram",
+        "Fit",
+        "Map",
+        "State",
+        "States",
+        "Trajectory",
+        "load",
+    ],
     "_studies.branch": ["branch"],
+    "_studies.cycle": ["cycle"],
     "_studies.groups": ["in_groups"],
     "_studies.map": ["map"],
     "_studies.simulate": ["simulate"],

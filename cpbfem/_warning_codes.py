@@ -13,6 +13,7 @@ Code = Literal[
     "rare-switching",
     "empty-state",
     "washout",
+    "endless-period",
     "noiseless",
     "marginal-stability",
     "heavy-tail",

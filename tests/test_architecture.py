@@ -33,6 +33,7 @@ LAYERS = [
     "_fem",
     "_population",
     "_continuation",
+    "_cycles",
     "_studies",
     "_fitting",
     "_cli",

@@ -108,6 +108,8 @@ def _arguments(given: Namespace) -> dict[str, Any]:
     own: dict[str, Any] = {"start": flag_values.start(given.start)} if "start" in given else {}
     if given.command == "steady":
         return own | {name: getattr(given, name) for name in ("all", "sensitivity", "check")}
+    if given.command == "cycle":
+        return own | {"period": given.period}
     own["at"] = flag_values.listed(given.at)
     if given.command == "simulate":
         own |= {
@@ -118,7 +120,11 @@ def _arguments(given: Namespace) -> dict[str, Any]:
     own["parameter"], own["range"] = flag_values.parameter_range(given.vary, "--vary")
     if given.command == "map":
         own["across"], own["across_range"] = flag_values.parameter_range(given.across, "--across")
-    return own | {key: value for key in ("step", "fit") if (value := getattr(given, key, None))}
+    return own | {
+        key: value
+        for key in ("step", "fit", "cycles", "period")
+        if (value := getattr(given, key, None))
+    }
 
 
 def _plot(arguments: Namespace) -> Any:

@@ -43,6 +43,7 @@ def _parser() -> Parser:
         ("steady", "a steady state and its stability", _steady),
         ("branch", "a bifurcation diagram: steady states as a parameter varies", _branch),
         ("simulate", "the population in time", _simulate),
+        ("cycle", "a periodic state: an oscillation, or the long run of a protocol", _cycle),
         ("map", "a two-parameter bifurcation diagram: where the population is bistable", _map),
         ("fit", "fit a model to measured cells, or to growth and kill curves", _fit),
         ("paper", "the figures and claims of Chrysinas et al.", _paper),
@@ -72,6 +73,19 @@ def _branch(command: Parser) -> None:
     command.add_argument("--step", help="the longest step, in logarithms of the means (0.35)")
     fitted = "the fit that the model comes from, whose errors give each fold an interval"
     command.add_argument("--fit", metavar="RESULT", help=fitted)
+    cycles = "also follow the cycles that begin at Hopf points"
+    command.add_argument("--cycles", action="store_true", help=cycles)
+    _period(command)
+
+
+def _cycle(command: Parser) -> None:
+    _model(command)
+    _start(command, "mean amounts or a saved result, from which to look")
+    _period(command)
+
+
+def _period(command: Parser) -> None:
+    command.add_argument("--period", metavar="TIME", help="after which time in the rates repeats")
 
 
 def _simulate(command: Parser) -> None:

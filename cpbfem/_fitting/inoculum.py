@@ -1,13 +1,10 @@
 """The culture with which an experiment begins, in the place of a steady state."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
-from .._errors import InputError
-from .._model import TIME, CellModel, Expression, place
-from .._model.parser import parse
-from .._model.units import quantity
+from .._model import CellModel, Expression, place
+from .._model.units import is_quantity
 from .._population.starts import Start, in_time, read_start
 
 
@@ -19,8 +16,9 @@ class Inoculum:
         self._formulas: dict[str, Expression] = {}
         if isinstance(given, Mapping):
             self._given = model.initial | dict(given)
-            formulas = {name: _formula(model, name, value) for name, value in given.items()}
-            self._formulas = {name: one for name, one in formulas.items() if one}
+            for name, value in given.items():
+                with place(f"--inoculum {name}"):
+                    self._formulas |= {} if is_quantity(value) else {name: model.formula(value, "")}
         self._latest: tuple[Any, Start] | None = None
         with place("--inoculum"):
             self.start(model)
@@ -49,15 +47,3 @@ class Inoculum:
         start = self.start(model)
         numbers = *start.given_levels, *(marginal.edges[0][-1] for marginal in start.marginals)
         return [*(f"{x:.9g}" for x in numbers), *(f"{x}={e}" for x, e in self._formulas.items())]
-
-
-def _formula(model: CellModel, name: str, value: Any) -> Expression | None:
-    """None for a number."""
-    with suppress(InputError):
-        quantity(value)
-        return None
-    with place(f"--inoculum {name}"):
-        formula = parse(str(value), (), [name for name, _ in model.network_values])
-        if TIME in formula.symbols():
-            raise InputError("it is the culture at time zero. Give a number, or a parameter.")
-    return formula

@@ -121,7 +121,7 @@ class Search:
         end.theta, end.means, end.stage = [*point.theta], point.means, point.stage
         is_rough = point.stage != Stage.LIKELIHOOD
         end.value = np.inf if is_rough else point.misfit.value
-        self._say(end, "matching the means" if is_rough else f"misfit {2 * end.value:.6g}")
+        self._say(end, "matching the means" if is_rough else f"deviance {2 * end.value:.6g}")
 
     def _placed(self, end: End, patient: bool) -> Iterate:
         return self.objective.first(np.array(end.theta), Stage(end.stage), patient, end.means)

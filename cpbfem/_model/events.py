@@ -1,7 +1,6 @@
 """Events: what an experimenter does to a culture, and when."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -110,7 +109,9 @@ class _Reader:
     def _read(self, given: Any, key: str, converted: Callable[[Any], float]) -> Expression:
         """A number, which may have a unit, or an expression of what all cells share."""
         try:
-            found = number(converted(given)) if _is_quantity(given) else self._scope.read(given)
+            found = (
+                number(converted(given)) if units.is_quantity(given) else self._scope.read(given)
+            )
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
         if inside := sorted(found.symbols() & {*self._parts.species, *self._parts.states}):
@@ -177,12 +178,6 @@ def _keys_of(table: Any) -> dict[str, Any]:
         if key in given and needed not in given:
             raise InputError(f"`{key}` goes with `{needed}`. Add that, or remove it.")
     return given
-
-
-def _is_quantity(given: Any) -> bool:
-    with suppress(InputError):
-        return units.quantity(given) is not None
-    return False
 
 
 def _listed(times: Any) -> list[Any]:

@@ -10,7 +10,9 @@ from .._errors import InputError
 from . import division, units
 from .definition import Definition
 from .division import DOUBLING_TIME, Value, per_species
+from .expression import Expression, number
 from .names import brief, look_up, place
+from .parser import parse
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -156,6 +158,15 @@ class Parameterised:
         with place(name):
             return units.in_unit(value, self.time_unit)
 
+    def formula(self, given: Any, unit: str) -> Expression:
+        """A number, which may have that unit, or an expression of the parameters."""
+        if units.is_quantity(given):
+            return number(units.in_unit(given, unit))
+        found = parse(str(given), (), [name for name in self.parameters if name not in ("f", "m")])
+        if not found.symbols() <= self.parameters.keys():
+            raise InputError(f"{brief(given)} changes in time. Give a number, or a parameter.")
+        return found
+
     def level(self, value: Any) -> float:
         """The medium has no unit of its own, so it takes any that a parameter has."""
         unit = units.quantity(value)[1]
@@ -179,9 +190,9 @@ class Parameterised:
                 self.value_notes[name] = f"{name}={value} is read as two values, one a species."
         else:
             with place(f"parameter {name}"):
-                self.parameters[name] = number = units.in_unit(value, self.units.get(name, ""))
-                if name == DOUBLING_TIME and self.definition.is_timed and number <= 0:
-                    raise InputError(f"{number:g} is out of range. Give a time above 0.")
+                self.parameters[name] = found = units.in_unit(value, self.units.get(name, ""))
+                if name == DOUBLING_TIME and self.definition.is_timed and found <= 0:
+                    raise InputError(f"{found:g} is out of range. Give a time above 0.")
 
 
 def prefixed_units(values: dict[str, Any]) -> dict[str, str]:

@@ -8,6 +8,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any
@@ -50,6 +51,12 @@ def quantity(value: Any) -> tuple[float, str]:
     if not math.isfinite(result):
         raise InputError(f"{brief(value)} is not a finite number. Give one, such as 0.5.")
     return result, unit
+
+
+def is_quantity(value: Any) -> bool:
+    with suppress(InputError):
+        return quantity(value) is not None
+    return False
 
 
 def in_unit(value: Any, unit: str) -> float:

@@ -1,6 +1,6 @@
 """A population in time, in the frame that moves with its means."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -34,6 +34,8 @@ def evolve(
     end: float,
     tolerance: float,
     method: Method = rosenbrock,
+    planned: Sequence[float] = (),
+    longest: float = np.inf,
 ) -> Iterator[Moment]:
     """Collective. Each step up to `end`, as it is before any event there."""
     while now.time < end:
@@ -43,7 +45,7 @@ def evolve(
         margins = partial(_margins, watch, system, model_at) if watch else None
         problem = InTime(system, model_at, tolerance, 0.02 / now.solution.rate, margins)
         first = Step(now.time, problem.consistent(now.time, now.solution.u), now.step)
-        for time, u, size in steps(problem, first, until, method):
+        for time, u, size in steps(problem, first, until, method, planned, longest):
             _check_in_time(check, reached := Solution(system, u, model_at(time)), time)
             moved = meshing.deepened(reached)
             yield (now := Moment(time, moved or reached, size, now.protocol))

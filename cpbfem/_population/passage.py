@@ -15,8 +15,10 @@ from .._model import CellModel
 from .._model.expression import mean_of
 from .._model.kinetics.protocol import Protocol
 from .._model.surroundings import in_surroundings
+from .._results import State
 from .._solvers import Method, Step, rosenbrock, steps
-from .at_rest import Cells
+from .at_rest import Cells, Describer
+from .population import Detail
 
 _LEAK = 0.1  # of the steps' tolerance: the share of the cells, or of a content, that may be lost
 _FURTHEST = 1e6  # times the mean: the content by which a lost cell counts at most
@@ -62,7 +64,7 @@ class Passage:
 
     def fire(self) -> None:
         """Let the events that are due act."""
-        self.protocol, self.now = fired(self.balance, self.protocol, self.now)
+        self.protocol, self.now = _fired(self.balance, self.protocol, self.now)
 
     def over(
         self,
@@ -75,7 +77,7 @@ class Passage:
         """Each step up to `end`, as it is before any event there."""
         while self.now.time < end:
             self.fire()
-            self.problem, until = evolution(self.balance, self.protocol, self.now, end, tolerance)
+            self.problem, until = _evolution(self.balance, self.protocol, self.now, end, tolerance)
             if self._is_outgrown(self.problem, self.now):
                 return
             for step in steps(self.problem, self.now, until, method, planned, longest):
@@ -86,6 +88,23 @@ class Passage:
                 yield step
                 if is_last:
                     break
+
+    def described(self, describer: Describer, detail: Detail) -> State:
+        """Of a run in time, whose last scalar is ln of the number."""
+        *medium, log_number = self.now.u[self.grid.size :]
+        names = self.model.definition.medium
+        with np.errstate(over="ignore"):
+            number = float(np.exp(log_number))
+        return describer(
+            self.model,
+            self.cells.masses,
+            detail,
+            time=float(self.now.time),
+            growth_rate=float(self.change.growth_rate),
+            leak=self.leak,
+            medium=dict(zip(names, np.maximum(medium, 0).tolist(), strict=True)) or None,
+            number=number,
+        )
 
     def window(self) -> Window:
         """The one that it has come through so far."""
@@ -121,7 +140,26 @@ class Passage:
         self.survey = self._sampled() if matters else self._noted(matters=False)
 
 
-def fired(balance: BalanceAtRest, protocol: Protocol, now: Step) -> tuple[Protocol, Step]:
+def followed(
+    balance: BalanceAtRest,
+    protocol: Protocol,
+    now: Step,
+    end: float,
+    tolerance: float,
+    planned: Sequence[float],
+    longest: float = np.inf,
+) -> Iterator[tuple[Protocol, Step]]:
+    """Collective. The steps of a passage without its checks, for a run beside one that has them."""
+    while now.time < end:
+        protocol, now = _fired(balance, protocol, now)
+        problem, until = _evolution(balance, protocol, now, end, tolerance)
+        for now in steps(problem, now, until, rosenbrock, planned, longest):  # noqa: B020
+            yield protocol, now
+            if problem.meets_condition(now.time, now.u):
+                break
+
+
+def _fired(balance: BalanceAtRest, protocol: Protocol, now: Step) -> tuple[Protocol, Step]:
     """Collective. After the events that are due."""
     masses, culture = np.split(now.u, [balance.grid.size])
     protocol, changed = protocol.fire(
@@ -130,7 +168,7 @@ def fired(balance: BalanceAtRest, protocol: Protocol, now: Step) -> tuple[Protoc
     return protocol, now if changed is culture else now._replace(u=np.r_[masses, changed])
 
 
-def evolution(
+def _evolution(
     balance: BalanceAtRest, protocol: Protocol, now: Step, end: float, tolerance: float
 ) -> tuple[Evolution, float]:
     """Collective. The problem of the next stretch, and its end."""

@@ -3,14 +3,14 @@
 Those are differences between runs that take the same steps on the same grids.
 """
 
+from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .._fem.rest import BalanceAtRest, TensorGrid
+from .._fem.rest import TensorGrid
 from .._model.kinetics.protocol import Protocol
-from .._solvers import Step, steps
 from .at_rest import Cells
-from .passage import Passage, evolution, fired
+from .passage import Passage, followed
 from .pilot import Outset
 from .windows import Windows, first_step, tolerance_at
 
@@ -88,20 +88,9 @@ class Response:
         for cells, protocol in self._seen[first.time][1:]:
             now = first._replace(u=cells.u)
             for time, seen in reached.items():
-                protocol, now = self._beside(passage.balance, protocol, now, time, taken)
+                run = followed(passage.balance, protocol, now, time, self._tolerance, taken)
+                protocol, now = deque(run, maxlen=1).pop()
                 seen.append(Run(Cells(grid, now.u), protocol))
         self._seen |= reached
         self._taken.append(Leg(grid, taken))
         self._time, self._leak = taken[-1], self._leak + passage.leak
-
-    def _beside(
-        self, balance: BalanceAtRest, protocol: Protocol, now: Step, end: float, taken: list[float]
-    ) -> tuple[Protocol, Step]:
-        """In the first run's steps. Its own events come a little earlier or later."""
-        while now.time < end:
-            protocol, now = fired(balance, protocol, now)
-            problem, until = evolution(balance, protocol, now, end, self._tolerance)
-            for now in steps(problem, now, until, planned=taken):  # noqa: B020
-                if problem.meets_condition(now.time, now.u):
-                    break
-        return protocol, now

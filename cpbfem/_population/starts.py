@@ -17,7 +17,7 @@ from .._model.kinetics.course import NEGLIGIBLE
 from .._model.kinetics.scales import crowded
 from .._model.names import look_up, place
 from .._model.surroundings import coordinates_of, felt_means
-from .._results import Diagram, State, States, Trajectory
+from .._results import Cycle, Diagram, State, States, Trajectory
 from .._results.loading import load
 from .._settings import number, positive, several
 
@@ -153,10 +153,17 @@ def _from_state(model: CellModel, state: State) -> Start:
     return replace(start, by_state=by_state, given=state.means)
 
 
+def opened(start: Any) -> Any:
+    """The result, if it is given by its file. A diagram with just one cycle asked for is that."""
+    result = load(start) if isinstance(start, str | os.PathLike) else start
+    if isinstance(result, Diagram) and len(result.cycles_at) == 1:
+        return result.cycles_at[0]
+    return result
+
+
 def saved_state(model: CellModel, start: Any) -> State:
     """The one state that a result or its file stands for."""
-    result = load(start) if isinstance(start, str | os.PathLike) else start
-    if isinstance(result, Trajectory):
+    if isinstance(result := opened(start), Trajectory | Cycle):
         if not result.complete:
             raise InputError("The start is an unfinished run. Finish it with --resume first.")
         states = result.states[-1:]

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from .._errors import SolveError
 from .._fem.meshing.memory import shortage_at_rest
 from .._fem.rest import TensorGrid
+from .._fem.rest.meshes import Way
 from .._log import log
+from .._model import CellModel
 from .passage import Passage, Window
 from .pilot import FIRST_RISE, LARGEST, Outset, boundless, piloted
 
@@ -39,17 +41,30 @@ class Windows:
         is_rising = not cells.grid.box.all() and all(way.marginals)
         is_brief = end <= time + FIRST_RISE * (first_end - time)
         shape = (_ROUGH, None) if is_rising and is_brief else self._shape
-        axes = way.axes(model := model_at(time), *shape, self.room)
-        if not max(axis.edges[-1] for axis in axes) < LARGEST**2:
-            raise boundless(time)
-        grid = TensorGrid(cells.grid.comm, axes, cells.grid.states, way.coordinates)
-        if short := shortage_at_rest(grid.comm, grid.dofs, model):
-            raise SolveError(short)
+        grid = grid_for(way, cells.grid, model_at(time), *shape, self.room)
         log.info("the mesh up to t = %.4g: %s", end, grid)
         return outset.passage(grid), end
 
     def passed(self, passage: Passage) -> None:
         self.room = self.room * _WIDER if passage.outgrown.any() else 1
+
+
+def grid_for(
+    way: Way,
+    like: TensorGrid,
+    model: CellModel,
+    fineness: float,
+    intervals: int | None,
+    room: float,
+) -> TensorGrid:
+    """Collective."""
+    axes = way.axes(model, fineness, intervals, room)
+    if not max(axis.edges[-1] for axis in axes) < LARGEST**2:
+        raise boundless(model.time)
+    grid = TensorGrid(like.comm, axes, like.states, way.coordinates)
+    if short := shortage_at_rest(grid.comm, grid.dofs, model):
+        raise SolveError(short)
+    return grid
 
 
 def tolerance_at(fineness: float) -> float:

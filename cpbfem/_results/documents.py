@@ -32,6 +32,8 @@ def strict(value: Any) -> Any:
         return {key: item for key, item in pairs if item is not None}
     if isinstance(value, tuple | list):
         return [strict(item) for item in value]
+    if isinstance(value, complex):
+        return [value.real, value.imag]
     if hasattr(value, "to_dict"):
         return value.to_dict()
     return document(value) if is_dataclass(value) else value

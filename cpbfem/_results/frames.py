@@ -11,7 +11,7 @@ from .run import Run
 if TYPE_CHECKING:
     import pandas
 
-    from .results import Curve, Map
+    from .results import Curve, Diagram, Map
     from .state import State
 
 type Row = tuple[dict[str, Any], State]  # leading columns, and the state that fills the rest
@@ -75,6 +75,23 @@ def _flatten(values: dict[str, Any], species: list[str], joint: str) -> dict[str
         else:
             flat[key] = value
     return flat
+
+
+def cycle_frame(diagram: Diagram) -> pandas.DataFrame:
+    import pandas
+
+    rows = []
+    for number, curve in enumerate(diagram.cycles, 1):
+        for cycle in curve.points:
+            own = {key: getattr(cycle, key) for key in ("period", "growth_rate", "stable", "error")}
+            own["multiplier"] = abs(cycle.multipliers[0])
+            for name, (low, high) in cycle.range.items():
+                own |= {f"lowest_{name}": low, f"highest_{name}": high}
+            first = {"curve": number, "kind": cycle.kind or "point"}
+            given = _flatten(cycle.to_dict()["parameters"], list(cycle.states[0].mean), ".")
+            given = {f"parameter_{x}" if x in first | own else x: y for x, y in given.items()}
+            rows.append(first | given | own)
+    return pandas.DataFrame(rows)
 
 
 def map_rows(record: Map) -> list[Row]:

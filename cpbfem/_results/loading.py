@@ -13,7 +13,7 @@ from .cultures import Culture
 from .estimates import Estimate, Fit, Sample
 from .migrations import migrated, resumable
 from .oscillation import Oscillation
-from .results import Curve, Diagram, Map, Result, States, Trajectory
+from .results import Curve, Cycle, Diagram, Map, Result, States, Trajectory
 from .run import Run
 from .state import State
 from .subpopulation import Subpopulation
@@ -22,10 +22,10 @@ from .subpopulation import Subpopulation
 _KINDS = State, States, Trajectory, Diagram, Map, Curve, Run, Distribution, Histogram, Coordinates
 TYPES: dict[str, Any] = {kind.__name__: kind for kind in (*_KINDS, Fit, Estimate, Sample)}
 TYPES |= {"Oscillation": Oscillation, "Subpopulation": Subpopulation, "Firing": Firing}
-TYPES |= {"Culture": Culture}
+TYPES |= {"Culture": Culture, "Cycle": Cycle}
 
 
-def load(path: str | os.PathLike[str]) -> State | States | Trajectory | Diagram | Map | Fit:
+def load(path: str | os.PathLike[str]) -> State | States | Trajectory | Cycle | Diagram | Map | Fit:
     """The result saved in the file `path`, or in the output folder `path`. Not collective."""
     return read(path)
 

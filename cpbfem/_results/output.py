@@ -13,7 +13,7 @@ from .fit_tables import sample_rows
 from .folder import Output
 from .paraview import series
 from .record import Record
-from .results import Diagram, States, Trajectory
+from .results import Cycle, Diagram, States, Trajectory
 from .state import State
 
 if TYPE_CHECKING:
@@ -27,14 +27,21 @@ FORMATS = ("png", "pdf", "svg")
 _MORE_FIGURES = {
     "state": [],
     "states": ["states_stacked", "state_[0-9]", "state_[0-9][0-9]", "state_[0-9]*_stacked"],
-    "diagram": ["diagram_relaxation_time", "diagram_distribution"],
+    "diagram": [
+        "diagram_relaxation_time",
+        "diagram_distribution",
+        "diagram_period",
+        "diagram_growth_rate",
+        "cycle_[0-9]*",
+    ],
+    "cycle": ["cycle_distribution"],
     "trajectory": ["trajectory_distribution", "snapshot_t[0-9]*"],
     "map": [],
     "fit": [],
 }
 _ON_REQUEST = "diagram_cv", "diagram_fraction_above"
 _MORE_FILES = {
-    "diagram": ["diagram_homogeneous.csv"],
+    "diagram": ["diagram_homogeneous.csv", "diagram_cycles.csv"],
     "map": ["map_homogeneous.csv"],
     "trajectory": ["density.pvd", "density.gif", "density/[0-9][0-9][0-9][0-9]*.vtu"],
     "fit": ["fit_samples.csv", "fit.toml"],
@@ -62,6 +69,8 @@ def outputs(result: Any, format: str, measures: Measures | None = None) -> Itera
     if getattr(result, "homogeneous", None):
         yield table(f"{kind}_homogeneous.csv", result.homogeneous.to_pandas())
     yield figure(kind, format, result.plot)
+    if isinstance(result, Diagram):
+        yield from _of_cycles(result, format)
     for name, keywords in (_usual_measures(result) | (measures or {})).items():
         yield figure(f"{kind}_{name}", format, partial(result.plot, measure=name, **keywords))
     for name, state in _snapshots(result):
@@ -72,6 +81,19 @@ def outputs(result: Any, format: str, measures: Measures | None = None) -> Itera
         yield from _series(result)
     if isinstance(result, Fit):
         yield from _of_fit(result)
+
+
+def _of_cycles(diagram: Diagram, format: str) -> Iterator[Output]:
+    if diagram.cycles and diagram.branches:
+        yield table("diagram_cycles.csv", diagram.to_pandas(cycles=True))
+    for measure in "period", "growth_rate":
+        if np.ptp([getattr(cycle, measure) for cycle in diagram.cycle_points] or [0]) > 1e-6:
+            yield figure(f"diagram_{measure}", format, partial(diagram.plot, measure=measure))
+    for number, cycle in enumerate(diagram.cycles_at[:_MOST_SNAPSHOTS], 1):
+        yield figure(f"cycle_{number}", format, cycle.plot)
+        if _has_distributions(cycle):
+            draw = partial(cycle.plot, measure="distribution")
+            yield figure(f"cycle_{number}_distribution", format, draw)
 
 
 def _of_fit(fit: Fit) -> Iterator[Output]:
@@ -93,6 +115,8 @@ def _has_memory(diagram: Diagram) -> bool:
 
 def _has_distributions(record: Record) -> bool:
     """Whether there are enough for a heat map."""
+    if isinstance(record, Cycle):
+        record = record.as_trajectory()
     if isinstance(record, Trajectory):
         return len(_spaced(record.timeline(), 2)) == 2
     if not isinstance(record, Diagram):

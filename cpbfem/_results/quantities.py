@@ -11,6 +11,7 @@ from .._model.units import time_unit
 from .run import Run
 
 if TYPE_CHECKING:
+    from .results import Cycle
     from .state import State
 
 
@@ -31,7 +32,7 @@ class Quantity:
     def label(self) -> str:
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
-    def of(self, state: State) -> float:
+    def of(self, state: State | Cycle) -> float:
         """This parameter's value at a state, in the unit shown."""
         return state.value(self.name) / self.size
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -18,6 +18,7 @@ from .state import State
 from .tables import Summary
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.typing import ColorType
@@ -126,11 +127,45 @@ class Trajectory(Result):
         return summary.of_trajectory(self)
 
 
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Cycle(Result):
+    """A periodic state."""
+
+    period: float
+    growth_rate: float  # the mean over a period, with what events remove
+    range: dict[str, tuple[float, float]]  # of each level; of the number only if that returns too
+    multipliers: tuple[complex, ...]  # by which small changes grow in a period, the largest first
+    stable: bool
+    parameters: dict[str, Any]
+    error: float | None = None  # estimated relative error of the period, ranges and growth rate
+    kind: str | None = None  # of a special point of a curve
+    parameter_error: float | None = None  # and its error bar
+    states: tuple[State, ...]  # the last is at the period's end, before any event there
+    events: tuple[Firing, ...] = ()
+
+    def plot(self, ax: Panels | None = None, **options: Any) -> Figure:
+        """Draw one period, with the options of `Trajectory.plot`."""
+        return self.as_trajectory().plot(ax, **options)
+
+    def as_trajectory(self) -> Trajectory:
+        known: dict[str, Any] = {"events": self.events, "complete": self.complete, "run": self.run}
+        return Trajectory(states=self.states[-1:], history=self.states, **known)
+
+    def value(self, name: str) -> float:
+        return replace(self.states[-1], parameters=self.parameters).value(name)
+
+    def _rows(self) -> list[frames.Row]:
+        return self.as_trajectory()._rows()
+
+    def _summary(self) -> Summary:
+        return summary.of_cycle(self)
+
+
 @dataclass(frozen=True)
 class Curve(Documented):
     """One connected branch of a diagram, or curve of a map."""
 
-    points: tuple[State, ...]  # in order along it, with its special points
+    points: tuple[Any, ...]  # states or cycles in order along it, with its special points
     closed: bool = False
     # For drawing: [i, k] holds the varied parameters and the levels, on the way from point i on.
     arcs: np.ndarray | None = field(default=None, compare=False)
@@ -152,6 +187,9 @@ class Diagram(Result):
     branch_points: tuple[State, ...] = ()
     washouts: tuple[State, ...] = ()  # where the number of cells reaches zero
     at: tuple[State, ...]
+    cycles: tuple[Curve, ...] = ()
+    cycles_at: tuple[Cycle, ...] = ()
+    extinctions: tuple[Cycle, ...] = ()  # at which the growth rate of a cycle passes zero
     homogeneous: Diagram | None = None
 
     def plot(
@@ -170,19 +208,32 @@ class Diagram(Result):
 
         It is "mean", "cv", "fraction_above" a `threshold`, "relaxation_time" in one panel, or the
         "distribution" as a heat map, with a row for each stable state where several coexist.
+        Cycles have their "period" and their "growth_rate".
 
         A culture's means have its number and its medium beside them, which `species` may name.
         A single Axes gets the first species unless `species` names another. To compare diagrams,
         pass one figure's `axes` to the next, each with its `label`.
         """
-        from .figures import diagram
+        from .figures import cycle_curves, diagram
 
+        if measure in cycle_curves.MEASURES:
+            return cycle_curves.plot(self, ax, measure, label, color)
         style = log, label, color, homogeneous
         return diagram.plot(self, ax, species, *style, measure, threshold)
 
     @property
     def points(self) -> list[State]:
         return [point for curve in self.branches for point in curve.points]
+
+    @property
+    def cycle_points(self) -> list[Cycle]:
+        return [point for curve in self.cycles for point in curve.points]
+
+    def to_pandas(self, cycles: bool | None = None) -> pandas.DataFrame:
+        """A table with one row a state, or with `cycles` one row a cycle, as for a driven model."""
+        if cycles or (cycles is None and self.cycles and not self.branches):
+            return frames.cycle_frame(self)
+        return super().to_pandas()
 
     def special(self) -> dict[str, tuple[State, ...]]:
         groups = self.folds, self.hopfs, self.invasions, self.branch_points, self.washouts

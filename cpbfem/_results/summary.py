@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import fit_tables as fit
@@ -14,7 +14,7 @@ from .tables import Summary, TextTable
 if TYPE_CHECKING:
     from .._model.events import Firing
     from .estimates import Fit
-    from .results import Curve, Diagram, Map, Result, States, Trajectory
+    from .results import Curve, Cycle, Diagram, Map, Result, States, Trajectory
     from .state import State
 
 _ROUND_OFF = 1e-10  # of a growth rate, where death balances division
@@ -46,6 +46,57 @@ def of_trajectory(run: Trajectory) -> Summary:
         ]
         tables.append(TextTable(title, rows))
     return _of_result(run, "Trajectory", [*run.history, *run.states], tables)
+
+
+def of_cycle(cycle: Cycle) -> Summary:
+    ends = [
+        {" ": end} | _ranges(cycle, lambda pair, i=i: _number(pair[i], 5))  # type: ignore[misc]
+        for i, end in enumerate(["lowest", "highest"])
+    ]
+    tables = [TextTable("", [_cycle_row(cycle)]), TextTable("Through the cycle", ends)]
+    if cycle.events:
+        tables.append(TextTable("Events", [_firing_row(cycle.run, one) for one in cycle.events]))
+    return _of_result(cycle, "Cycle", cycle.states, tables)
+
+
+def _ranges(cycle: Cycle, text: Callable[[tuple[float, float]], str]) -> dict[str, str]:
+    state = cycle.states[-1]
+    shown = (name for name in cycle.range if [name] != list(state.fractions or ()))
+    return {label(state, name): text(cycle.range[name]) for name in shown}
+
+
+def _cycle_row(cycle: Cycle) -> dict[str, str]:
+    growth = cycle.growth_rate if cycle.kind != "extinction" else 0
+    return {
+        in_time(cycle.run, "period"): _number(cycle.period, 6),
+        in_time(cycle.run, "growth rate", -1): _number(growth, 5),
+        "stability": "" if cycle.kind else "stable" if cycle.stable else "unstable",
+        "largest multiplier": _number(abs(cycle.multipliers[0]), 4),
+        "error": _number(cycle.error, 2),
+    }
+
+
+def _of_cycles(diagram: Diagram, axis: Quantity) -> list[TextTable]:
+    def row(cycle: Cycle) -> dict[str, str]:
+        place = f"{axis.of(cycle):.6g}"
+        place += f" ± {cycle.parameter_error / axis.size:.2g}" if cycle.parameter_error else ""
+        ranges = _ranges(cycle, lambda pair: "{:.4g} to {:.4g}".format(*pair))
+        return {axis.label: place, "kind": cycle.kind or ""} | ranges | _cycle_row(cycle)
+
+    curves = []
+    for curve in diagram.cycles:
+        periods = [cycle.period for cycle in curve.points]
+        span = " to ".join(dict.fromkeys(f"{x:.5g}" for x in (min(periods), max(periods))))
+        kinds = {"stable" if x.stable else "unstable" for x in curve.points if not x.kind}
+        own = {in_time(diagram.run, "period"): span, "stability": " and ".join(sorted(kinds))}
+        curves.append(_curve_row(curve, axis) | own)
+    special = dict.fromkeys(x for x in diagram.cycle_points if x.kind not in (None, "hopf"))
+    tables = [
+        TextTable("Cycles at the values asked for", list(map(row, diagram.cycles_at))),
+        TextTable("Curves of cycles", curves),
+        TextTable("Special cycles", list(map(row, special))),
+    ]
+    return [table for table in tables if table.rows]
 
 
 def _firing_row(run: Run, event: Firing) -> dict[str, str]:
@@ -120,8 +171,13 @@ def of_diagram(diagram: Diagram) -> Summary:
     if diagram.homogeneous is not None and diagram.homogeneous.folds:
         rows = [_landmark(fold, axis) for fold in diagram.homogeneous.folds]
         tables.append(TextTable("Folds of the ODE model", rows))
+    tables = [
+        *(tables if diagram.branches or not diagram.cycles else ()),
+        *_of_cycles(diagram, axis),
+    ]
     title = f"Diagram over {_span(axis, diagram.range)}"
-    return _of_result(diagram, title, diagram.points, tables, axis.name)
+    shown = diagram.points or [state for cycle in diagram.cycle_points for state in cycle.states]
+    return _of_result(diagram, title, shown, tables, axis.name)
 
 
 def of_map(chart: Map) -> Summary:

@@ -9,6 +9,8 @@ from .._continuation.arclength.step_limits import LONGEST_STEP
 from .._continuation.branch_search import BranchSearch
 from .._continuation.following import BranchFollower
 from .._continuation.halves import Halves, handlers_for
+from .._cycles.rhythm import Rhythm, is_driven
+from .._cycles.search import CycleSearch
 from .._errors import InputError, SolveError
 from .._model import CellModel, Model
 from .._model.kinetics.existence import is_immortal
@@ -18,6 +20,7 @@ from .._population import Start, population_for
 from .._results import Diagram, Map
 from .._settings import Options, cell_for, positive, several, why_no_ode_model
 from .._warning_codes import CodedWarning
+from .cycle import refuse_for_cycles, start_for, use_scales
 from .job import Job
 from .prediction import Covariance, covariance_for, doubts_about, read_fit, with_intervals
 from .steady import no_state
@@ -34,6 +37,8 @@ def branch(
     start: Any = None,
     step: float = LONGEST_STEP,
     fit: Any = None,
+    cycles: bool = False,
+    period: Any = None,
     **options: Unpack[Options],
 ) -> Diagram:
     """The bifurcation diagram within a range: every branch, with its stability. Collective.
@@ -45,12 +50,21 @@ def branch(
         start: As for `steady`. Only the branch through that state is followed, and those it meets.
         step: The longest step, in the logarithms of the means. The range counts as 4.
         fit: The fit that the model comes from, or its folder. Each fold gets a `fit_interval`.
+        cycles: Whether to follow the cycles from each Hopf point. A driven model has only cycles.
+        period: That of the time in the rates, as for `cycle`.
     """
     cell = cell_for(model, options)
     axis, step = read_axis(cell, parameter, range, at), positive(step, "step")
-    request = {"study": "branch", "parameter": axis.name, "range": [axis.low, axis.high]}
-    job = Job(cell, options, request | {"at": list(axis.marks), "step": step})
+    request: dict[str, Any] = {"study": "branch", "parameter": axis.name}
+    request |= {"range": [axis.low, axis.high], "at": list(axis.marks), "step": step}
+    if is_driven(cell, period):
+        return _of_driven(cell.for_run_in_time(), options, request, axis, start, period)
+    if period is not None:
+        raise InputError("Nothing drives this model, so it has no period to give. Use --cycles.")
+    job = Job(cell, options, request | ({"cycles": True} if cycles else {}))
     refuse_cells(job)
+    if cycles and not job.settings.stability:
+        raise InputError("Cycles begin at Hopf points, which need stability. Drop --no-stability.")
     covariance = None if fit is None else _read_covariance(job, fit, axis.name)
     axis = with_deaths(job, axis)
     check_signs(cell.set(**{axis.name: (axis.low + axis.high) / 2}))
@@ -62,10 +76,54 @@ def branch(
         )
 
     def compute() -> Diagram:
-        diagram = _compute(job, axis, begin, step)
-        return diagram if covariance is None else with_intervals(job, diagram, covariance)
+        diagram = job.previous
+        if not (diagram and "ways" in diagram.checkpoint):
+            diagram = _compute(job, axis, begin, step)
+            diagram = diagram if covariance is None else with_intervals(job, diagram, covariance)
+        return _with_cycles(job, diagram, axis, Rhythm("free"), None) if cycles else diagram
 
     return job.execute(compute, handlers_for(axis, step))
+
+
+def _of_driven(
+    model: CellModel, options: Options, request: dict, axis: Axis, start: Any, period: Any
+) -> Diagram:
+    rhythm, ends = Rhythm.of(model, period), [model.set(**{axis.name: x}) for x in request["range"]]
+    job = Job(model, options, request | {"period": rhythm.given and str(rhythm.given)})
+    refuse_for_cycles(job)
+    for end in ends:
+        Rhythm.of(end, period)
+        check_signs(end)
+    given = job.read_start(model.initial or None if start is None else start)
+    use_scales(job, rhythm, [(end, start_for(job, end, given)) for end in ends])
+    none: dict[str, Any] = dict.fromkeys(("branches", "folds", "hopfs", "at"), ())
+    empty = Diagram(parameter=axis.name, range=(axis.low, axis.high), run=job.run, **none)
+    return job.execute(lambda: _with_cycles(job, empty, axis, rhythm, given), {})
+
+
+def _with_cycles(
+    job: Job, diagram: Diagram, axis: Axis, rhythm: Rhythm, start: Start | None
+) -> Diagram:
+    model, step = replace(job.model, zero_scales={}), job.run.settings["request"]["step"]
+    if rhythm.kind == "free":
+        model = replace(model, events=()).for_run_in_time()
+    steady = replace(diagram, complete=True, checkpoint=None, run=job.run)
+    search = CycleSearch(job, model, rhythm, axis, step, steady, lambda x: start_for(job, x, start))
+    if job.previous is not None and "ways" in job.previous.checkpoint:
+        search.resume(job.previous.checkpoint)
+
+    def so_far() -> Diagram:
+        return replace(search.diagram(), complete=False, checkpoint=search.checkpoint())
+
+    job.reach(so_far, search.done)
+    for _ in search.advance():
+        job.reach(so_far, search.done)
+    if search.failures:
+        remedy = "Narrow the range, or see what happens there with `simulate`."
+        raise SolveError(" ".join([*search.failures, remedy]))
+    if not (diagram.hopfs or search.ways):
+        job.warn(CodedWarning("model", "There is no Hopf point in this range, and so no cycles."))
+    return search.diagram()
 
 
 def _read_covariance(job: Job, given: Any, varied: str) -> Covariance:

@@ -10,12 +10,11 @@ import numpy as np
 from .._fem.meshing.mesh_limits import RATIO
 from .._fem.meshing.ridges import allow_ratios
 from .._fem.rest.meshes import Survey, Way
-from .._population import Detail
 from .._population.at_rest import Describer, begun, restored
 from .._population.passage import Passage, Window
 from .._population.pilot import Outset
 from .._population.windows import Windows, first_step, tolerance_at
-from .._results import State, Trajectory
+from .._results import Trajectory
 from .._task import Task
 from .history import History
 from .plan import FRAMES, Plan, explained
@@ -55,7 +54,7 @@ class PassAtRest:
         protocol = self.plan.protocol
         first = Passage(begun(self.job.comm, protocol.at(0), self.plan.start), protocol, 0.0, 0.0)
         first.now = first.now._replace(size=first_step(first, self.plan.stops[-1]))
-        self._history.record(0.0, partial(_describe, first, Describer(first.grid, self.job.run)))
+        self._history.record(0.0, partial(first.described, Describer(first.grid, self.job.run)))
         return first
 
     def _resumed(self, previous: Trajectory, kept: dict[str, Any] | None) -> Passage:
@@ -80,7 +79,7 @@ class PassAtRest:
         self._mark(passage, describer, begin, end, kept)
         taken = passage.over(end, self.tolerance, plan.method, longest=self._longest)
         for count, now in enumerate(taken, 1):
-            self._history.record(now.time, partial(_describe, passage, describer))
+            self._history.record(now.time, partial(passage.described, describer))
             if count % _MARKED == 0:
                 passage.problem.forget()  # so that a resumed run takes the same steps
                 self._mark(passage, describer, begin, end, kept)
@@ -108,23 +107,8 @@ class PassAtRest:
         known["events"] = tuple(here.protocol.log)
 
         def so_far() -> Trajectory:
-            state, scalars = _describe(here, describer, "restart"), here.now.u[here.grid.size :]
+            state, scalars = here.described(describer, "restart"), here.now.u[here.grid.size :]
             checkpoint = known | {"state": state, "scalars": scalars}
             return replace(history.result(here.protocol), complete=False, checkpoint=checkpoint)
 
         self.job.reach(so_far, here.now.time / self.plan.stops[-1])
-
-
-def _describe(passage: Passage, describer: Describer, detail: Detail) -> State:
-    growth_rate = float(passage.change.growth_rate)
-    known: dict[str, Any] = {
-        "time": float(passage.now.time),
-        "growth_rate": growth_rate,
-        "leak": passage.leak,
-    }
-    cells, names = passage.cells, passage.model.definition.medium
-    *medium, log_number = cells.u[cells.grid.size :]
-    known["medium"] = dict(zip(names, np.maximum(medium, 0).tolist(), strict=True)) or None
-    with np.errstate(over="ignore"):
-        known["number"] = float(np.exp(log_number))
-    return describer(passage.model, cells.masses, detail, **known)

@@ -19,6 +19,7 @@ from .._results import (
     NEGATIVE_TOLERANCE,
     SHAPE_TOLERANCE,
     Curve,
+    Cycle,
     Diagram,
     Fit,
     Map,
@@ -46,6 +47,8 @@ def warnings_of(result: Any, settings: Settings) -> Iterator[CodedWarning]:
         yield CodedWarning("washout", f"{text} {WASHOUT}")
     if isinstance(result, State | States):
         yield from _dead_ends(states)
+    if settings.method != "homogeneous":
+        yield from _of_cycles(result, settings)
     if not states or settings.method == "homogeneous" or "noiseless" in result.warning_codes:
         return
     if (collapsed := next(filter(None, map(_collapse, asked)), None)) is not None:
@@ -123,6 +126,17 @@ def warnings_of(result: Any, settings: Settings) -> Iterator[CodedWarning]:
             "missing on other meshes. They are marked unresolved, and may be the mesh's "
             f"making. {_finer(settings)}",
         )
+
+
+def _of_cycles(result: Any, settings: Settings) -> Iterator[CodedWarning]:
+    asked = [result] if isinstance(result, Cycle) else getattr(result, "cycles_at", ())
+    error = max((cycle.error or 0 for cycle in asked), default=0)
+    if error > (settings.tol or 2.5 * DEFAULT_TOLERANCE):
+        text = f"The period, ranges and growth rate may be off by {error:.2g} of their value."
+        yield CodedWarning("mean-error", f"{text} {_finer(settings)}")
+    if isinstance(result, Diagram) and not result.points:
+        states = (state for cycle in result.cycle_points for state in cycle.states)
+        yield from leaks(max((state.leak for state in states), default=0), settings)
 
 
 def _is_washed_out(state: State) -> bool:
@@ -284,6 +298,8 @@ def _states(result: Any) -> tuple[list[State], list[State]]:
             return list(result.states), list(result.states)
         case Trajectory():
             return [*result.history, *result.states], list(result.states) if result.complete else []
+        case Cycle():
+            return list(result.states), []
         case Diagram():
             return result.points, [*result.at, *(fold for fold in result.folds if fold.resolved)]
         case Map():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -54,6 +55,11 @@ def turn(a: Point, b: Point, tolerance: float = 1e-7) -> Point:
 def turn_near(point: Point) -> Point:
     """The turn close to a point, as there is after a change of mesh."""
     return turn(*_bracket(point, lambda p: p.slope, lambda p, _: p))
+
+
+def zero_near(point: Point, test: Callable[[Point], float], tolerance: float) -> Point:
+    """The same for the zero of any test function."""
+    return zero(*_bracket(point, test, lambda p, _: p), test, tolerance)
 
 
 def extreme(point: Point, sign: float) -> Point:
@@ -146,13 +152,19 @@ def hopf(a: Point, b: Point, with_spectrum: WithSpectrum) -> Point | None:
 def end(a: Point, b: Point) -> Point:
     """Where the equations' margin runs out."""
 
-    def margin(point: Point) -> float:
-        return point.equations.margin(point.u)
+    return zero(a, b, lambda p: p.equations.margin(p.u), 1e-2 if a.equations.is_rough else 1e-6)
 
-    def line(a: Point, b: Point) -> np.ndarray:
-        return np.array([margin(b) - margin(a), margin(a)])
 
-    return _locate(a, b, margin, line, 1e-2 if a.equations.is_rough else 1e-6)
+def zero(a: Point, b: Point, test: Callable[[Point], float], tolerance: float) -> Point:
+    """Of a test function that has opposite signs at a and b."""
+    test = partial(_remembered, test, {})
+    return _locate(a, b, test, lambda a, b: np.array([test(b) - test(a), test(a)]), tolerance)
+
+
+def _remembered(test: Callable[[Point], float], known: dict, point: Point) -> float:
+    if id(point) not in known:
+        known[id(point)] = point, test(point)
+    return known[id(point)][1]
 
 
 def _locate(

@@ -14,7 +14,7 @@ from ..._errors import InputError
 from ..._measures import checks
 from ..quantities import Quantity, in_time, quantity
 from ..stretches import Stretch, stretches
-from . import canvas, heat_map
+from . import canvas, cycle_curves, heat_map
 from .canvas import level_label
 
 if TYPE_CHECKING:
@@ -97,8 +97,11 @@ def plot(
     if measure == "relaxation_time":  # which all species share
         species = [*run.model["species"], *run.model.get("states", ())][0]
     has_levels = measure == "mean" or not run.model["species"]
-    shared = canvas.shared_levels(diagram.points) if has_levels else []
-    panels = canvas.species_panels(ax, run, species, diagram.points, shared)
+    states = diagram.points or [cycle.states[-1] for cycle in diagram.cycle_points]
+    shared = canvas.shared_levels(states) if has_levels else []
+    if not diagram.points and diagram.cycles:  # whose number may just grow or fall
+        shared = [name for name in shared if name in diagram.cycle_points[0].range]
+    panels = canvas.species_panels(ax, run, species, states, shared)
     first = next(iter(panels.values()))
     color = canvas.colour(first, color)
     canvas.key(first, label, color=color)
@@ -117,6 +120,8 @@ def plot(
             values += _branches(panel, _lines(layer, measure, name, shown), axis, style)
         for layer, style in layers:
             _landmarks(panel, layer, axis, shown, style)
+        if measure == "mean":
+            values += cycle_curves.bands(panel, diagram, name, axis, color)
         if measure == "relaxation_time":
             _times(panel, diagram, axis, color)
         canvas.scale_means(panel, values, False if log is None and threshold is not None else log)

@@ -1,0 +1,1 @@
+"""Cycles, by shooting: the fixed points of the map that takes a population over one period."""

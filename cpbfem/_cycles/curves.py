@@ -1,0 +1,221 @@
+"""Curves of cycles as a parameter varies."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._continuation.arclength import special_points
+from .._continuation.arclength.corrector import correct
+from .._continuation.arclength.parameter_axis import Axis
+from .._continuation.arclength.points import Point, distance, turns
+from .._continuation.arclength.predictor import point_at
+from .._continuation.arclength.segments import Segment
+from .._continuation.arclength.step_limits import FIRST_STEP
+from .._continuation.arclength.tracer import Policy, Tracer
+from .._errors import SolveError
+from .._fem.meshing.mesh_limits import DEFAULT_TOLERANCE, RATIO
+from .._log import survived, tolerated
+from .._results import Cycle
+from .._task import Task
+from .finding import Solved
+from .orbit import Chart, Lap, Orbit
+from .reporting import converged, cycle_of, for_restart, refined, thinned
+from .shooting import Shooting
+
+FIRST_SWING = 0.06  # of the first cycle beside a Hopf point
+_SHORTEST = 1e-3  # step
+_CLOSER = 0.6  # of the way to a Hopf point, or to the loss of the culture, that a step may go
+_FEW = 0.5  # the number's coordinate, at which the culture is as good as lost
+_LONG, _FLAT = 3, 0.01  # times the shortest period, and the parameter's share of a direction
+_MOST_POINTS = 300
+
+type Test = Callable[[Point[Shooting]], float]
+
+
+@dataclass
+class Way:
+    """A curve so far. A checkpoint holds its fields."""
+
+    points: list[Cycle] = field(default_factory=list)
+    at: list[Cycle] = field(default_factory=list)
+    end: str = ""  # "edge", "loop", "hopf", "endless", "lost", or why it fails
+    # For going on: the last cycle with its density, its direction, the chart and the next step
+    front: dict[str, Any] | None = None
+
+
+def _excess(point: Point[Shooting], index: int) -> float:
+    """By how much a multiplier lies outside the unit circle."""
+    sizes = np.r_[np.abs(point.equations.multipliers(point.u)), np.zeros(index + 1)]
+    return float(np.log(sizes[index] + 1e-3) - np.log(1.001))
+
+
+def _unstable(multipliers: Any) -> int:
+    return int(np.count_nonzero(np.abs(multipliers) > 1))
+
+
+def _growth(point: Point[Shooting]) -> float:
+    return point.equations.growth_rate(point.u)
+
+
+class CycleFollower(Policy):
+    """Collective throughout. It fits the meshes and the phase anew after every step."""
+
+    def __init__(self, task: Task, axis: Axis, longest: float, way: Way) -> None:
+        self._task, self._axis, self._longest, self.way = task, axis, longest, way
+        self._tests: dict[int, tuple[str, Test]] = {}  # of the special points of a step, by id
+        self._swing = 0.0
+
+    def point(self, lap: Lap, chart: Chart, normal: np.ndarray, guess: Any = None) -> Point:
+        """The cycle near a lap's end, in the plane with that normal, which is also its way."""
+        equations = Shooting(lap.following, chart, chart.heading(lap), self._axis)
+        normal = equations.along() * normal if np.ndim(normal) == 0 else normal
+        z = correct(equations, equations.unknowns(lap.following), normal)
+        return point_at(equations, z, normal)
+
+    def follow(self, first: Point[Shooting], step: float | None = None) -> Iterator[None]:
+        """From a point, which is new unless a `step` goes on from it. Yields after each step."""
+        way, error = self.way, DEFAULT_TOLERANCE * first.equations.is_rough
+        tracer = Tracer(self._longest, _SHORTEST, error, self._special_points, [self])
+        try:
+            begun = self.after(Segment([first] * (step is None), step or FIRST_STEP, first))
+            origin = begun.last.position if first.equations.first.rhythm.kind != "free" else np.inf
+            for segment in tracer.follow(begun.last, begun.step, origin + 0 * first.position):
+                way.end = segment.end or way.end
+                if way.end:
+                    break
+                yield
+            way.end = way.end or "edge"
+        except SolveError as failure:
+            survived(failure, "the curve of cycles ends")
+            way.end = "endless" if self._is_long(10 * _FLAT) else str(failure)
+        way.front = None
+        yield
+
+    def _special_points(self, a: Point, b: Point) -> list[Point]:
+        before, after = _unstable(self._multipliers), _unstable(b.equations.multipliers(b.u))
+        tolerance, found = 1e-3 if b.equations.is_rough else 1e-7, []
+        if turns(a, b):
+            found.append((special_points.turn(a, b, tolerance), "fold", lambda p: p.slope))
+        elif before != after:
+            index = min(before, after)
+            found.append(self._zero(a, b, "", lambda p: _excess(p, index), tolerance))
+        if not a.equations.first.counts and self._growth_rate * _growth(b) < 0:
+            is_stability = a.equations.first.is_empty and found and not turns(a, b)
+            found = [
+                *([] if is_stability else found),
+                self._zero(a, b, "extinction", _growth, tolerance),
+            ]
+        self._tests = {id(point): (kind, test) for point, kind, test in found if point}
+        return sorted((x for x, *_ in found if x), key=lambda point: distance(a, point))
+
+    def _zero(self, a: Point, b: Point, kind: str, test: Test, tolerance: float) -> tuple:
+        """The change may have come with the last change of mesh, and then lies at a."""
+        if test(a) * test(b) > 0:
+            return replace(a), kind, test
+        return special_points.zero(a, b, test, tolerance), kind, test
+
+    def after(self, segment: Segment) -> Segment:
+        last, way, cycles, at = segment.last, self.way, [], []
+        for point in segment.points:
+            if id(point) in self._tests:
+                cycles.append(self._located(point, *self._tests[id(point)]))
+            elif self._axis.value(point.q) in self._axis.marks:
+                at.append(self._exact(point))
+                cycles.append(thinned(at[-1]))
+        equations, lap = last.equations, last.solution.traced(self._task.run, for_restart)
+        cycle = cycle_of(self._task, lap, multipliers := equations.multipliers(last.u))
+        is_new = segment.points and id(last) not in self._tests
+        cycles += (
+            [thinned(cycle)] if is_new and self._axis.value(last.q) not in self._axis.marks else []
+        )
+        onward = _carried(last, lap)
+        way.points, way.at, self._tests = [*way.points, *cycles], [*way.at, *at], {}
+        self._multipliers, self._growth_rate, self._last = multipliers, lap.growth_rate, last
+        step = min(segment.step, self._room(lap, last))
+        way.front = {"cycle": cycle, "direction": onward.direction, "step": step}
+        way.front |= {"scales": equations.chart.scales}
+        name = self._axis.name
+        self._task.report(f"{self._task.show(name, cycle.value(name))}, {len(way.points)} cycles")
+        if len(way.points) > _MOST_POINTS:
+            way.end = f"it has {_MOST_POINTS} points and no end"
+        return segment._replace(last=onward, step=step)
+
+    def _room(self, lap: Lap, point: Point[Shooting]) -> float:
+        """The longest step that passes no end of the curve. It notes one that is near."""
+        orbit, chart = lap.following, point.equations.chart
+        if self._is_long(_FLAT):
+            self.way.end = "endless"
+        if orbit.rhythm.kind == "free":
+            before, self._swing = self._swing, chart.swing(lap)
+            if self._swing < min(before, 1.5 * FIRST_SWING):
+                self.way.end = "hopf"
+            return _CLOSER * self._swing if self._swing < before else np.inf
+        place = len(orbit.model.definition.levels) - 1
+        if not (orbit.counts and (slope := point.direction[place]) < 0):
+            return np.inf
+        self.way.end = "lost" if point.position[place] < _FEW / 10 else self.way.end
+        return (1 + _CLOSER) / 2 * point.position[place] / -slope
+
+    def _is_long(self, flat: float) -> bool:
+        """Whether the period grows while the parameter stands still."""
+        periods = [cycle.period for cycle in self.way.points]
+        return (
+            len(periods) > 2
+            and periods[-1] > max(_LONG * min(periods), periods[-2])
+            and abs(self._last.slope) < flat
+        )
+
+    def _exact(self, point: Point[Shooting]) -> Cycle:
+        found = Solved(point.equations, point.u)
+        return converged(self._task, refined(self._task, found, point.equations.chart))
+
+    def _located(self, point: Point[Shooting], kind: str, test: Test) -> Cycle:
+        """With the error of its parameter, from a finer mesh."""
+        task, name, best, error = self._task, self._axis.name, point, None
+        if point.equations.is_rough:
+            task.report("estimating the error")
+            with tolerated("the special cycle gets no error"):
+                orbit = point.solution
+                near = _carried(point, orbit.traced(task.run, fineness=RATIO * orbit.flow.fineness))
+                z = correct(near.equations, near.u, near.direction)
+                best = special_points.zero_near(
+                    point_at(near.equations, z, near.direction), test, 1e-3
+                )
+                error = abs(best.solution.model.value(name) - orbit.model.value(name))
+        multipliers = best.equations.multipliers(best.u)
+        cycle = cycle_of(task, best.solution.traced(task.run, fineness=1), multipliers)
+        critical = multipliers[np.abs(np.abs(multipliers) - 1).argmin()]
+        kind = kind or (
+            "torus" if critical.imag else "branch point" if critical.real > 0 else "period doubling"
+        )
+        stable = cycle.stable and kind == "extinction"
+        return replace(thinned(cycle), kind=kind, parameter_error=error, stable=stable)
+
+
+def _carried(point: Point[Shooting], lap: Lap) -> Point[Shooting]:
+    """On the meshes that a lap of it has fitted, and with the plane across its own way."""
+    chart, old = point.equations.chart, point.equations
+    tangent, heading = point.tangent, chart.heading(lap)
+    if old.first.rhythm.kind == "free":
+        tangent = point_at(old.anchored(point.u, heading), point.u, point.direction).tangent
+    new = Shooting(lap.following, chart, heading, old.axes[0])
+    z = np.r_[new.unknowns(lap.following)[:-1], point.q]
+    return Point(new, z, old.carried(tangent, new, lap.trace.carried(old.change(tangent))))
+
+
+def beside_hopf(follower: CycleFollower, task: Task, steady: Orbit) -> Point:
+    """Collective. A small cycle, from a steady state with the period of its critical mode."""
+    chart = Chart.of(lap := steady.traced(task.run))
+    equations = Shooting(lap.following, chart, 0 * chart.heading(lap))
+    equations.explore(z := equations.unknowns(lap.following), thorough=True)
+    values, vectors = np.linalg.eig(equations.reduced(z)[0])
+    critical = vectors[:, np.abs(values - 1).argmin()]
+    ways = [equations.expanded(z, part) for part in (critical.real, critical.imag)]
+    way = max(ways, key=lambda one: np.linalg.norm(equations.position(one)))
+    way = way / np.linalg.norm(equations.position(way))
+    lap = equations.solution(z + FIRST_SWING * way).traced(task.run)
+    path, heading = chart.path(lap), chart.heading(lap)
+    outwards = path[-1] - (path.max(axis=0) + path.min(axis=0)) / 2
+    return follower.point(lap, chart, np.r_[outwards - (outwards @ heading) * heading, 0, 0])
