@@ -118,6 +118,7 @@ def fit(
     needs_number = is_whole or cell.events or inoculum is not None
     in_time = cell.for_run_in_time(*quantities.values()) if needs_number else cell
     begin = None if inoculum is None else Inoculum(in_time, inoculum, spread)
+    parameters.keep_in_share(begin.fractions(cell) if begin else ())
     cell = cell.noting_unused(begin.parameters) if begin and cell.has_unused else cell
     job = Job(cell, options, {"study": "fit", "observe": observed, "starts": count})
     job.note_input(inoculum)

@@ -168,7 +168,7 @@ def _optimum(search: Search, point: Iterate, intervals: Intervals) -> Iterator[C
             f"Another optimum fits about as well: {shown}. The intervals do not include it. "
             "Fix a parameter, or add conditions that tell the two apart.",
         )
-    elif 0 < len(elsewhere) == len(search.ends) - 1:
+    elif 0 < len(elsewhere) == len(search.ends) - 1 < search.starts:
         yield CodedWarning(
             "optimum",
             f"Only one of the {len(search.ends)} starts led to this optimum, so there may be a "

@@ -4,7 +4,7 @@ They are logarithms, so that steps are relative and no parameter leaves its rang
 logarithm of something that acts linearly near the end of that range.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
 from typing import Any
@@ -44,7 +44,7 @@ class Free:
 
 
 class Share(Free):
-    """The f of one species, beside another that may be shared unevenly."""
+    """A fraction of the cells; or the f of one species, beside another that may be uneven."""
 
     def value(self, theta: float) -> float:
         return float(expit(theta))
@@ -137,10 +137,17 @@ class Parameters:
         for axis, spread in enumerate([] if guess.is_count else spreads):
             self.free.append(Free(self._name("background_sd", axis), spread, may_vanish=True))
 
-    def add_blanks(self, guesses: Sequence[float]) -> None:
-        """What each channel reads in a culture without cells."""
-        for axis, guess in enumerate(guesses):
-            self.free.append(Free(self._name("background", axis), guess, may_vanish=True))
+    def add_blank(self, axis: int, guess: float) -> None:
+        """What a channel reads in a culture without cells."""
+        self.blanks[axis] = np.nan
+        self.free.append(Free(self._name("background", axis), guess, may_vanish=True))
+
+    def keep_in_share(self, names: Collection[str]) -> None:
+        """Let those of the model's parameters that have these names stay between 0 and 1."""
+        for index, one in enumerate(self.of_model):
+            if one.name in names:
+                share = Share(one.name, one.guess if one.guess < 1 else 1 - _NUDGE)
+                self.of_model[index] = self.free[index] = share
 
     @property
     def first_guess(self) -> np.ndarray:
@@ -173,7 +180,9 @@ class Parameters:
 
     def backgrounds(self, theta: np.ndarray) -> np.ndarray:
         """In each channel, the mean and spread of a fitted background. Or else the `blanks`."""
-        fitted = list(self.values(theta).values())[self._first_of_background :] or [*self.blanks]
+        fitted = list(self.values(theta).values())[self._first_of_background :]
+        if not fitted or np.isnan(self.blanks).any():
+            fitted = [fitted.pop(0) if np.isnan(blank) else blank for blank in self.blanks]
         return np.pad(fitted, (0, self.places.size - len(fitted))).reshape(self.places.shape)
 
 

@@ -27,6 +27,10 @@ class Inoculum:
     def parameters(self) -> set[str]:
         return set().union(*(formula.symbols() for formula in self._formulas.values()))
 
+    def fractions(self, model: CellModel) -> set[str]:
+        """The parameters that are the fraction of a cell state."""
+        return {self._formulas[x].name for x in model.definition.states if x in self._formulas}
+
     def start(self, model: CellModel) -> Start:
         values = {name: float(model.evaluate(one)) for name, one in self._formulas.items()}
         if self._latest is None or self._latest[0] != values:
@@ -38,9 +42,9 @@ class Inoculum:
         """As a model file's [initial] has them, if they were given by name."""
         if not isinstance(self._given, Mapping):
             return None
-        return dict(
-            zip(model.definition.levels, self.start(model).given_levels.tolist(), strict=True)
-        )
+        parts, values = model.definition, self.start(model).given_levels.tolist()
+        levels = zip(parts.levels, values, strict=True)
+        return {name: value for name, value in levels if (name,) != parts.states}
 
     def describe(self, model: CellModel) -> list[str]:
         """So that a fit with another one does not resume this."""

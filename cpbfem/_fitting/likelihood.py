@@ -41,6 +41,10 @@ class Likelihood(ABC):
     ) -> tuple[Quadratic, Local]:
         """One condition's misfit, and the `Local` with all that was found on the way."""
 
+    def starts(self, thetas: np.ndarray) -> np.ndarray:
+        """The rows from which the optimum is sought, given the first guess and those around it."""
+        return thetas
+
     def together(
         self, linears: Mapping[int, Linearisation], locals: Mapping[int, Local]
     ) -> Mapping[int, Local]:

@@ -63,10 +63,11 @@ class Search:
     def __init__(
         self, objective: Objective, starts: int, reach: Callable[[str, float], None]
     ) -> None:
-        self.objective, self._reach = objective, reach
+        self.objective, self.starts, self._reach = objective, starts, reach
         first, settings = objective.parameters.first_guess, objective.task.settings
         others = qmc.LatinHypercube(len(first), rng=settings.seed).random(starts - 1)
-        self.ends = [End(list(theta)) for theta in (first, *first + _SCATTER * (2 * others - 1))]
+        thetas = np.vstack([first, first + _SCATTER * (2 * others - 1)])
+        self.ends = [End(list(theta)) for theta in objective.likelihood.starts(thetas)]
         self.reviews: list[Review | None] = []
         self.shift: np.ndarray | None = None  # of θ between the last two meshes
         self._passed: list[tuple[End, End]] = []  # each start, and where its last stage began
@@ -107,7 +108,9 @@ class Search:
             try:
                 return point, intervals.profiled(may_improve=attempt > 0)
             except Better as better:
+                best, before = self.best, point.misfit.value
                 point = Descent(self.objective, better.point, self._says("fitting", 0.9)).run()
+                best.theta, best.value = [*point.theta], best.value + point.misfit.value - before
         raise AssertionError
 
     def _says(self, text: str, done: float) -> Report:
@@ -140,7 +143,7 @@ class Search:
                 near = self._pinned(near, record)
                 self._nearest = min(self._nearest, self.objective.dispersion(near))
                 record(point := self._likelier(near, point if is_first else None))
-            if earlier := self._met(end):
+            if end in self.ends[: self.starts] and (earlier := self._met(end)):
                 vars(end).update(vars(earlier))
                 return
             record(point := Descent(self.objective, point, record).run())

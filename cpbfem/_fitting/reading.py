@@ -88,12 +88,12 @@ def of_whole_cultures(
     channels = list(observed.values())
     found = on_root(job.comm, lambda: read_cultures(design, data, channels, limits, **chosen))
     job.inputs += found.files
-    if _is_free(background, None):
-        parameters.add_blanks([_least(found.series, i) / 2 for i in range(len(channels))])
-    else:
-        given = found.blanks or by_observed(model, "background", background, [*observed], 0)
-        # The command gives a list, as it may for the rows.
-        parameters.blanks = np.array([number(several(one)[0], "background") for one in given])
+    given = found.blanks or by_observed(model, "background", background, [*observed], 0)
+    for index, (one, *_) in enumerate(map(several, given)):  # the command gives lists
+        if _is_free(one, None):
+            parameters.add_blank(index, _least(found.series, index) / 2)
+        else:
+            parameters.blanks[index] = number(one, "background")
     _check_enough(parameters, found.series)
     numbers = [x for one in found.series for x in (one[:3], *(a.tolist() for a in one[3:7]))]
     digest = hashlib.sha256(repr([*numbers, parameters.blanks.tolist()]).encode()).hexdigest()

@@ -203,7 +203,8 @@ class CellModel(Parameterised):
         own: dict[str, Any] = {"parameters": values, "units": dict(self.units)}
         own |= {"written_units": dict(self.written_units)} if self.written_units else {}
         if self.events:
-            own["events"] = list(described_events(self.events, self.units | self.written_units))
+            own_units = self.units | self.written_units
+            own["events"] = list(described_events(self.events, self.parameters, own_units))
         own_terms = {"terms": [fingerprint(term) for term in self.terms]}
         return {"name": self.name} | described(self.definition) | own | own_terms
 

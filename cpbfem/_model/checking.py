@@ -132,6 +132,7 @@ def define(
         parts = replace(parts, shares=_shares(scope, given.f))
     if not parts.divides and (reset or daughters):
         remedy = "these cells do not divide. Remove it, or give a division rate."
+        remedy += "" if reset else ' A switch such as "a -> b" = 0 names states too.'
         raise PlacedError(remedy, "reset" if reset else "daughters")
     used = set().union(*(expression.symbols() for expression in parts.expressions))
     if DOUBLING_TIME in parameters and DOUBLING_TIME not in used:

@@ -1,6 +1,6 @@
 """Events: what an experimenter does to a culture, and when."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -93,13 +93,14 @@ class _Reader:
         given = _keys_of(table)
         time = {key: self._time(given[key], key) for key in ("every", "until") if key in given}
         at = given.get("at", given.get("every", []))
+        when = self._condition(given["when"]) if "when" in given else _NEVER
         return Event(
             name=str(given.get("name", name)),
             values=self._values(given["set"]),
             at=tuple(self._time(one, "at") for one in _listed(at)),
-            when=self._condition(given["when"]) if "when" in given else _NEVER,
+            when=when,
             delay=self._read(given.get("delay", 0), "delay", self._in_time),
-            at_start=_flag(given.get("at_start", False)),
+            at_start=_flag(given.get("at_start", _is_foreseen(when, self._model.parameters))),
             **time,
         )
 
@@ -136,6 +137,11 @@ class _Reader:
         for part in (part for part in found.parts() if part.op in STEPS):
             if part.op in ("==", "!=") and any(flows(side, changing) for side in part.args):
                 raise InputError(f"when: {part} is true only for an instant. Use >= or <=.")
+            if _runs_out(part, (*self._parts.medium, NUMBER)):
+                raise InputError(
+                    f"when: {part} may never be true, as what runs out only comes ever nearer to "
+                    "0. Compare it with a small limit, such as 1e-6."
+                )
             if part.op not in COMPARISONS and part.uses_any(shared):
                 raise InputError(
                     f"when: {part} jumps as the culture changes. Write it with > or <."
@@ -166,6 +172,16 @@ class _Reader:
         return NUMBER if name == "number" else name
 
 
+def _is_foreseen(condition: Expression, parameters: Collection[str]) -> bool:
+    """Whether it is on the time and the parameters alone. Then it may fire at the start."""
+    return condition != _NEVER and condition.symbols() <= {TIME, *parameters}
+
+
+def _runs_out(comparison: Expression, amounts: Sequence[str]) -> bool:
+    sides = comparison.args if comparison.op[0] == "<" else comparison.args[::-1]
+    return comparison.op[0] in "<>" and sides in [(symbol(x), number(0)) for x in amounts]
+
+
 def _keys_of(table: Any) -> dict[str, Any]:
     if not isinstance(table, Mapping):
         raise InputError(f"{brief(table)} is not a table. Give `at` or `when`, and `set`.")
@@ -194,7 +210,9 @@ def shown_name(target: str) -> str:
     return "number" if target == NUMBER else target
 
 
-def described_events(events: Sequence[Event], own_units: Mapping[str, str]) -> Iterator[dict]:
+def described_events(
+    events: Sequence[Event], parameters: Collection[str], own_units: Mapping[str, str]
+) -> Iterator[dict]:
     """As JSON, in the tables of a model file."""
 
     def text(expression: Expression, unit: str = "") -> Any:
@@ -210,10 +228,11 @@ def described_events(events: Sequence[Event], own_units: Mapping[str, str]) -> I
             "every": event.every and text(event.every),
             "when": not times and str(event.when),
             "delay": text(event.delay),
-            "at_start": event.at_start,
         }
         table = {key: value for key, value in table.items() if value}
         table |= {"at": times[0]} if len(times) == 1 else {}
+        if event.at_start != _is_foreseen(event.when, parameters):
+            table["at_start"] = event.at_start
         table |= {"until": text(event.until)} if event.until else {}
         values = {shown_name(x): text(value, own_units.get(x, "")) for x, value in event.values}
         yield {key: table[key] for key in ("name", *_KEYS) if key in table} | {"set": values}

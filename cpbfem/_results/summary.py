@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import fit_tables as fit
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from .estimates import Fit
     from .results import Curve, Cycle, Diagram, Map, Result, States, Trajectory
     from .state import State
+
+type Ranges = Mapping[str, tuple[float, float]]
 
 _ROUND_OFF = 1e-10  # of a growth rate, where death balances division
 _TITLES = {"hopf": "Hopf", "invasion": "Invasion", "branch point": "Branch", "washout": "Washout"}
@@ -39,30 +41,30 @@ def of_trajectory(run: Trajectory) -> Summary:
         title = f"It ends in an oscillation with the period {cycle.period:.4g}"
         if abs(cycle.trend) > 0.01:
             title += f", whose swing still changes by {cycle.trend:+.0%} in a cycle"
-        rows = [
-            {" ": end}
-            | {label(run.states[-1], x): _number(v[i], 4) for x, v in cycle.range.items()}
-            for i, end in enumerate(["lowest", "highest"])
-        ]
-        tables.append(TextTable(title, rows))
+        tables.append(TextTable(title, _extremes(run.states[-1], cycle.range, 4)))
     return _of_result(run, "Trajectory", [*run.history, *run.states], tables)
 
 
 def of_cycle(cycle: Cycle) -> Summary:
-    ends = [
-        {" ": end} | _ranges(cycle, lambda pair, i=i: _number(pair[i], 5))  # type: ignore[misc]
-        for i, end in enumerate(["lowest", "highest"])
-    ]
+    ends = _extremes(cycle.states[-1], cycle.range, 5)
     tables = [TextTable("", [_cycle_row(cycle)]), TextTable("Through the cycle", ends)]
     if cycle.events:
         tables.append(TextTable("Events", [_firing_row(cycle.run, one) for one in cycle.events]))
     return _of_result(cycle, "Cycle", cycle.states, tables)
 
 
-def _ranges(cycle: Cycle, text: Callable[[tuple[float, float]], str]) -> dict[str, str]:
-    state = cycle.states[-1]
-    shown = (name for name in cycle.range if [name] != list(state.fractions or ()))
-    return {label(state, name): text(cycle.range[name]) for name in shown}
+def _labelled(state: State, ranges: Ranges) -> Ranges:
+    """Without the fraction of a model's only state."""
+    shown = (name for name in ranges if [name] != list(state.fractions or ()))
+    return {label(state, name): ranges[name] for name in shown}
+
+
+def _extremes(state: State, ranges: Ranges, digits: int) -> list[dict[str, str]]:
+    shown = _labelled(state, ranges)
+    return [
+        {" ": end} | {name: _number(pair[i], digits) for name, pair in shown.items()}
+        for i, end in enumerate(["lowest", "highest"])
+    ]
 
 
 def _cycle_row(cycle: Cycle) -> dict[str, str]:
@@ -80,7 +82,8 @@ def _of_cycles(diagram: Diagram, axis: Quantity) -> list[TextTable]:
     def row(cycle: Cycle) -> dict[str, str]:
         place = f"{axis.of(cycle):.6g}"
         place += f" ± {cycle.parameter_error / axis.size:.2g}" if cycle.parameter_error else ""
-        ranges = _ranges(cycle, lambda pair: "{:.4g} to {:.4g}".format(*pair))
+        shown = _labelled(cycle.states[-1], cycle.range).items()
+        ranges = {name: f"{low:.4g} to {high:.4g}" for name, (low, high) in shown}
         return {axis.label: place, "kind": cycle.kind or ""} | ranges | _cycle_row(cycle)
 
     curves = []

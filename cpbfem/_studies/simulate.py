@@ -105,13 +105,9 @@ def _read(model: CellModel, name: str, pairs: Any) -> list[list[float]]:
 def _concluded(job: Job, plan: Plan, run: Trajectory) -> Trajectory:
     begin = plan.protocol.at(0)
     shared = shared_by(begin, unknowns_of(begin, plan.start.given_levels))
-    fired = {firing.name for firing in run.events}
-    for event in (one for one in plan.protocol.holding(shared) if one.name not in fired):
-        text = (
-            f"Event {event.name} never fires, since its condition holds from the start and never "
-            "becomes true anew. To let it fire at once, give it at_start = true."
-        )
-        job.warn(CodedWarning("model", text))
+    ended = Protocol(plan.protocol.schedule, plan.protocol.log._replace(fired=run.events))
+    for warning in ended.idle(shared):
+        job.warn(warning)
     return with_oscillation(run)
 
 

@@ -88,7 +88,7 @@ def test_values_that_all_stay_the_same_are_noted(tmp_path):
         ("n,n before,t", ["1,2,1", "1,,2"], {"time": "t", "before": {"n": 0}}, "22, n before"),
         ("t", ["1"], {"time": "t", "before": {"dose": 5}}, "would mean 5 M"),
         ("t", ["-5"], {"time": "t"}, "line 2, t: the time -5 is negative"),
-        ("t", ["1:30"], {"time": "t"}, "'1:30' is not a time"),
+        ("t", ["1:30"], {"time": "t"}, "1:30 may be hours or minutes"),
         ("t", ["3 uM"], {"time": "t"}, "not a time"),
         ("t", ["30 min", "2 hours"], {"time": "t"}, r"mix units \(h, min\)"),
         ("t (min)", ["30", "2h"], {"time": "t"}, "mix units"),
@@ -113,8 +113,10 @@ def test_times_are_in_the_unit_of_a_model_that_has_one(tmp_path):
     )
     assert data.samples[0].time == 2
     for title in "time_min", "minutes after induction", "time in min since start":
-        with pytest.raises(InputError, match="in min, but the model's unit is h"):
-            read_data(model, cells(tmp_path, title, "2"), ["GFP"], time=title)
+        data = read_data(model, cells(tmp_path, title, "30"), ["GFP"], time=title, before={"k": 1})
+        assert data.samples[0].time == 0.5
+    with pytest.raises(InputError, match="some times have no unit"):
+        read_data(model, cells(tmp_path, "t", "30 min", "60"), ["GFP"], time="t", before={"k": 1})
 
 
 @pytest.mark.parametrize(("title", "entry"), [("hours", "2"), ("t", "2 h")])

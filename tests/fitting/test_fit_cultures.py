@@ -239,6 +239,51 @@ def test_a_wide_table_reads_like_a_long_one(tmp_path, clock):
         cpb.fit(model, tmp_path / "plate.csv", **options)
 
 
+def test_a_plate_with_its_wells_in_rows_and_its_times_in_seconds(tmp_path):
+    table, sheet = plate(tmp_path)
+    wide = table.assign(time=3600 * table.time).pivot(index="well", columns="time", values="OD")
+    wide.rename_axis("Time [s]").to_csv(tmp_path / "rows.csv")
+    model = cpb.models.load(LOGISTIC.to_toml().replace("r = 0.5", 'r = "0.5 1/h"'))
+    options = {"free": "r,C", "observe": {"number": "OD"}, "starts": 1} | COURSE
+    options["background"] = {"number": "free"}
+    rows = cpb.fit(model, tmp_path / "rows.csv", wells=sheet[:-1], **options)
+    assert values(rows) == approx(values(cpb.fit(model, table, **options)), rel=1e-4)
+
+
+def test_a_pause_in_a_plate_loses_no_readings_silently(tmp_path):
+    _, sheet = plate(tmp_path)
+    path = tmp_path / "plate.csv"
+    path.write_text(path.read_text().replace("\n7;", "\nPaused;;\nResumed;;\n7;"))
+    with pytest.raises(cpb.InputError, match="time is missing"):
+        cpb.fit(LOGISTIC, path, "r", {"number": "OD"}, wells=sheet[:-1], **COURSE)
+
+
+def diluted(**event):
+    events = [event | {"set": {"number": "number/10"}}]
+    return cpb.Model(parameters={"r": 1, "N0": 1, "t1": 2}, division_rate="r", events=events)
+
+
+def test_a_reading_at_the_time_of_a_repeated_event_comes_before_it():
+    """Three times 1.2 is a little less than 3.6."""
+    counts = np.arange(1, 6)
+    table = {"time": (1.2 * counts).round(1), "N": np.exp(2.4 * counts) / 10.0 ** (counts - 1)}
+    fit = cpb.fit(diluted(every=1.2), pd.DataFrame(table), "r", {"number": "N"}, **COURSE)
+    assert values(fit)["r"] == approx(2, rel=1e-5)
+
+
+def test_the_time_of_a_dilution_is_found_beyond_other_readings():
+    times = np.arange(11)
+    table = pd.DataFrame({"time": times, "N": np.exp(times / 2) / np.where(times > 6, 10, 1)})
+    fit = cpb.fit(diluted(at="t1"), table, "r,t1", {"number": "N"}, noise=0.05, **COURSE)
+    assert values(fit)["r"] == approx(0.5, rel=1e-3) and 6 < values(fit)["t1"] < 7
+
+
+def test_a_fit_tells_of_an_event_that_never_fires():
+    table = pd.DataFrame({"time": range(4), "N": np.exp(range(4))})
+    fit = cpb.fit(diluted(when="number > 0.5"), table, "r", {"number": "N"}, noise=0.1, **COURSE)
+    assert any("never fires" in warning for warning in fit.warnings)
+
+
 def test_wells_that_differ_widen_the_intervals():
     table = growth_curves(noise=0.02)
     table["well"] = table.pop("replicate") + table.dose.astype(str)

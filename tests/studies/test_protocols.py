@@ -233,3 +233,39 @@ def test_a_stopped_run_resumes_with_its_events(options, shared_path):
     run = cpb.simulate(model, 3, resume=True, **options)
     assert times(run) == approx((np.log(2) + 0.2) * np.arange(1, 4), rel=1e-3)
     assert json.dumps(cpb.load(options["out"]).to_dict()) == json.dumps(run.to_dict())
+
+
+def dosed(when, *others):
+    events = [{"when": when, "set": {"drug": 1}}, *others]
+    return cpb.Model(parameters={"drug": 0, "t1": 0}, division_rate="1 - drug", events=events)
+
+
+def test_a_condition_on_the_time_may_fire_at_the_start():
+    model = cpb.models.load(dosed("time >= t1").to_toml())
+    assert cpb.simulate(model, 2).states[-1].number == approx(1)
+
+
+def test_a_timed_event_comes_before_a_condition_that_turns_true_after_it():
+    model = dosed("(number > 10)*(time > 6)", {"at": 6, "set": {"number": "number/1000"}})
+    assert cpb.simulate(model, 7).states[-1].number == approx(np.exp(7) / 1000)
+
+
+def test_a_condition_that_only_a_limit_would_meet_is_refused():
+    with pytest.raises(cpb.InputError, match="small limit"):
+        dosed("number <= 0")
+
+
+@slow
+def test_a_gene_is_induced_in_cells_that_hold_nothing():
+    """The means of on and of x obey linear equations."""
+    model = cpb.Model(
+        {"x": "-x"},
+        {"k": 0},
+        switches={"off -> on": "k", "on -> off": 1},
+        bursts={"x": {"rate": "5*on", "size": 2}},
+        division_rate=0,
+        events=[{"at": 1, "set": {"k": 1}}],
+    )
+    exact = expm(2 * np.array([[0, 0, 0], [1, -2, 0], [0, 10, -1]]))[2, 0]
+    last = cpb.simulate(model, 3, start={"x": 0, "off": 1}).states[-1]
+    assert last.mean["x"] == approx(exact, rel=1e-3)

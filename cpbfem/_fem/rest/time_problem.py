@@ -92,11 +92,8 @@ class Evolution(Problem):
         grid, (rows, floors) = self._grid, self._moments
         fields = np.array([u, estimate, u - old])[:, : grid.size].reshape(3, -1, grid.states)
         moments, errors, moves = grid.sum(rows @ fields)
-        sizes = (
-            abs(moments)
-            + floors * abs(moments[0])
-            + _RAREST * abs(moments.sum(axis=1, keepdims=True))
-        )
+        sizes = abs(moments) + _RAREST * abs(moments.sum(axis=1, keepdims=True))
+        sizes += floors * sizes[0]
         misplaced = grid.sum(abs(fields[1]).sum(axis=0)) / (_IN_CELLS * sizes[0])
         scales = self._scales(u[grid.size :])
         errors = np.r_[(errors / sizes).ravel(), estimate[grid.size :] / scales]
@@ -112,11 +109,12 @@ class Evolution(Problem):
 
     @cached_property
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """The rows for 1, x and x², and their values at the least content that is resolved."""
+        """The rows for 1, x and x², and the least values per cell that are told from round-off."""
         grid, powers = self._grid, [(i, power) for i in range(self._grid.d) for power in (1, 2)]
         weights = [1, *(grid.contents[i] ** power for i, power in powers)]
         rows = [np.broadcast_to(weight, (*grid.shape[:-1], 1)).ravel() for weight in weights]
-        return np.array(rows), np.c_[[0, *(grid.least[i] ** power for i, power in powers)]]
+        least = (grid.least[i] * grid.box[i] ** (power - 1) for i, power in powers)
+        return np.array(rows), np.c_[[0, *least]] + 1e-100
 
     def _scales(self, scalars: np.ndarray) -> np.ndarray:
         parts = self.balance.parts

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri
 
 from ..._model import CellModel, Expression
-from ..._model.kinetics.course import course, levels_in
+from ..._model.kinetics.course import course, levels_in, shared_by
 from ..._results import Culture
 from ..._warning_codes import CodedWarning
 from ..condition import Condition, History, Iterate, Local, Quadratic, Stage
@@ -24,6 +24,7 @@ from .predictions import of_distributions, of_identical_cells
 _ROUGH_NOISE = 0.1  # with which the first stage compares all readings alike
 _LEAST_NOISE = 1e-4  # about the solvers' own error. Exact data would drive the noise to zero.
 _DARK = 1e-250  # what stands for a quantity that is zero
+_MOST_JUMPS = 30  # times from which that of an event is sought
 _DRAWN = 200  # times along a fitted curve
 
 
@@ -49,7 +50,7 @@ class Cultures(Likelihood):
         has_meshes: bool,
     ) -> None:
         self.parameters, self._series, self._quantities = parameters, series, quantities
-        self._has_meshes = has_meshes
+        self._has_meshes, self._idle = has_meshes, set[CodedWarning]()
         self.conditions = [
             Condition(History(*one[:3]), one.times.tolist(), parameters, in_time) for one in series
         ]
@@ -63,6 +64,28 @@ class Cultures(Likelihood):
 
     def rejects(self, point: Iterate) -> bool:
         return False
+
+    def starts(self, thetas: np.ndarray) -> np.ndarray:
+        """No slope leads a jump in the culture past a reading, so one starts between any two."""
+        parameters, times = (
+            self.parameters,
+            np.unique([t for x in self.conditions for t in x.times]),
+        )
+        middles = (times[1:] + times[:-1]) / 2
+        middles = middles[:: len(middles) // _MOST_JUMPS + 1]
+        jumps = {
+            time.name
+            for event in parameters.base.events
+            for time in event.at
+            if dict(event.values).keys() - parameters.base.parameters.keys()
+        }
+        for place, one in enumerate(parameters.of_model):
+            if one.name in jumps and middles.size:
+                own = np.tile(thetas[0], (len(middles), 1))
+                own[:, place] = np.log(middles)
+                thetas[:, place] = np.log(middles[abs(middles - one.guess).argmin()])
+                thetas = np.vstack([thetas, own])
+        return thetas
 
     def nearest(self, index: int, theta: np.ndarray) -> Choice:
         return Choice.near([])
@@ -150,6 +173,8 @@ class Cultures(Likelihood):
         theta, stage = point.theta, point.stage
         found = each(lambda index: self._residuals(index, theta, stage, point.locals[index]))
         curves = each(lambda index: self._curve(linear(index).alone(), point.locals[index]))
+        idle = each(lambda index: self._followed(linear(index).alone(), point.locals[index]))
+        self._idle = set.intersection(*map(set, idle))
         records = [
             replace(self._unfitted(series), fitted=own.fitted, curves=curve)
             for series, own, curve in zip(self._series, found, curves, strict=True)
@@ -175,12 +200,16 @@ class Cultures(Likelihood):
         (protocol,) = linear.protocols([end])
         events = [time for time, _ in protocol.schedule.timed if time < end]
         times = np.unique([*np.linspace(0, end, _DRAWN), *events, *np.add(events, 1e-6 * end)])
-        if not self._has_meshes:  # whose rates have not been checked on the way to the optimum
-            start = levels_in(protocol.model, linear.identical_cells(local)[:, 0])
-            for _ in course(linear.comm, protocol, start, 1e-5):
-                pass
         seen = self._predicted(linear, local._replace(course=None), times.tolist()).seen[0]
         return np.c_[times, self._readings(linear.theta, seen)]
+
+    def _followed(self, linear: Linearisation, local: Local) -> list[CodedWarning]:
+        """The rates of identical cells are checked only here. Returns what is amiss with events."""
+        if not (end := linear.condition.times[-1]) or self._has_meshes:
+            return []
+        (protocol,), start = linear.protocols([end]), linear.identical_cells(local)[:, 0]
+        *_, last = course(linear.comm, protocol, levels_in(protocol.model, start), 1e-5)
+        return list(last.protocol.idle(shared_by(protocol.at(0), start)))
 
     def unfitted(self) -> dict[str, Any]:
         return {"cultures": tuple(map(self._unfitted, self._series))}
@@ -202,6 +231,7 @@ class Cultures(Likelihood):
         return float(-point.misfit.value - np.log(np.sqrt(2 * np.pi) * _LEAST_NOISE * exact).sum())
 
     def warnings(self, found: Assessment, meaning: str, labels: Any) -> Iterator[CodedWarning]:
+        yield from sorted(self._idle)
         if found.is_misfit:
             text = "Successive readings lie on one side of the model more often than by chance."
             yield CodedWarning("misfit", f"{text} {meaning}")

@@ -9,6 +9,7 @@ from ..._fem.rest.sharing import Sharing
 from ..._model import CellModel, Expression
 from ..._model.evaluation import tabulate
 from ..._model.kinetics.course import courses, shared_by
+from ..._model.kinetics.schedule import just_after
 from ..._population.at_rest import Cells
 from ..condition import Local
 from ..linearisation import EXACT, Linearisation
@@ -29,7 +30,7 @@ def of_identical_cells(
     starts = np.hstack(list(map(Linearisation.identical_cells, linears, locals)))
     found, done = np.repeat(starts[..., None], len(every), axis=-1), np.count_nonzero(every == 0)
     for now in courses(protocols, starts, _TOLERANCE):
-        if (reached := np.searchsorted(every, now.time, "right")) > done:
+        if (reached := np.searchsorted(every, just_after(now.time))) > done:
             found[..., done:reached], done = now.between(every[done:reached]), reached
     values = tabulate(quantities, shared_by(protocols[0].model, found), found.shape[1:])
     each = np.split(np.moveaxis(values, 0, -1), len(linears))

@@ -35,7 +35,7 @@ def open_cultures(
             )
         sheet, path = open_source(wells, "--wells", _wanting("well"), None)
         plate, own = open_source(data, "data", _wanting_plate(time), None)
-        long = _long(sheet, [[plate] * len(sheet)], channels, time, [])
+        long = _long(sheet, [[_upright(plate, time)] * len(sheet)], channels, time, [])
         return long, tuple(filter(None, [path, own]))
     wanted = _either(_wanting(*channels), _wanting("well"), _wanting_plate(time))
     table, path = open_source(data, "data", wanted, None)
@@ -57,7 +57,7 @@ def open_cultures(
     files = [
         [_located(table, row, column, path) for row in range(len(table))] for column in columns
     ]
-    opened = cache(lambda file: open_source(file, "data", _wanting_plate(time), None)[0])
+    opened = cache(lambda x: _upright(open_source(x, "data", _wanting_plate(time), None)[0], time))
     long = _long(table, [list(map(opened, some)) for some in files], channels, time, columns)
     return long, tuple(dict.fromkeys(filter(None, [path, *(x for some in files for x in some)])))
 
@@ -152,13 +152,29 @@ def _columns(sheet: Table, wells: list[str], plates: list[Table]) -> Iterator[tu
 
 
 def _length(plate: Table, times: list[str]) -> int:
-    """Readers add remarks or results below the readings. Those must not be a second block."""
+    """Readers add remarks or results below the readings. Those must not be more readings."""
     count = next((i for i, text in enumerate(times) if not spellings(text)), len(times))
-    if again := [i for i in range(count + 1, len(times)) if times[i] == times[0]]:
+    keys = [tuple(map(int, re.findall(r"\d+", text))) if spellings(text) else () for text in times]
+    kinds = {":" in text for text in times[:count]}
+    later = [i for i in range(count, len(times)) if keys[i] and (":" in times[i]) in kinds]
+    if later and min(keys[i] for i in later)[:1] >= keys[count - 1][:1]:
+        raise InputError(f"{plate.at(count)}: the time is missing. Give it, or remove the row.")
+    if later and (2 * len(later) > count or times[later[0]] == times[0]):
         raise InputError(
-            f"{plate.at(again[0])}: the times begin again, as for another channel. Save each block "
+            f"{plate.at(later[0])}: the times begin again, as for another channel. Save each block "
             "as a table of its own."
         )
-    if later := [i for i in range(count + 1, min(count + 2, len(times))) if spellings(times[i])]:
-        raise InputError(f"{plate.at(later[0] - 1)}: the time is missing. Give it in every row.")
     return count
+
+
+def _upright(plate: Table, time: str | None) -> Table:
+    """With a column for each well, if it has a row for each."""
+    if not (time and plate.has(time, any_unit=True)) or any(map(_WELL.fullmatch, plate.titles)):
+        return plate
+    first = plate.find(time, any_unit=True)
+    later = range(first + 1, len(plate.titles))
+    if not any(map(_WELL.fullmatch, names := plate.texts(first))):
+        return plate
+    columns = np.array([[plate.titles[i], *plate.cells(i)] for i in later], object).T
+    titles, labels = (plate.titles[first], *names), [i + 1 for i in later]
+    return Table(plate.name, titles, columns.__getitem__, labels, "column", plate.separator)

@@ -21,7 +21,10 @@ _UNITS = {
     "day": "d|days?|dpi",
 }
 _SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "day": 86_400}
-_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
+_SPELT_OUT = re.compile(
+    r"(?=.*[a-z] ?\d)(?:(\d+) ?d ?)?(?:(\d+) ?h ?)?(?:(\d+) ?min ?)?(?:(\d+) ?s)?"
+)
+_CLOCK = re.compile(r"(?:(\d+)(?: days?,? |\.))?(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 _LAST_WORD = re.compile(r"(.*?)[ _]*([^\W\d_]*)", re.DOTALL)
 _TIME_LIKE = re.compile(
     r"\b(time(s|points?)?|hours?|hrs|minutes?|seconds|days|frames?|elapsed|duration|[hd]pi)\b"
@@ -30,29 +33,30 @@ _TIME_LIKE = re.compile(
 
 
 def read_times(model: CellModel, table: Table, column: int) -> list[float]:
-    """Times are not converted, so all that name a unit have to name the same one."""
-    title = table.titles[column]
-    units = {_title_unit(title)}
+    """In the model's unit. If it has none, all times that name a unit must name the same one."""
+    title, own = table.titles[column], model.time_unit
+    usual = _title_unit(title)
+    units = {usual}
 
     def time(text: str) -> float:
-        if clock := _CLOCK.fullmatch(text):
-            return _in_unit(clock, model.time_unit or _title_unit(title))
+        if clock := _CLOCK.fullmatch(text) or _SPELT_OUT.fullmatch(text):
+            return _in_unit(clock, own or usual)
         value, unit = _time(text)
-        units.add(unit)
-        return value
+        units.add(unit := unit or usual)
+        return value * _SECONDS[unit] / _SECONDS[own] if own and unit not in ("", own) else value
 
-    times = parsed(table, column, time)
-    named, own = sorted(units - {""}), model.time_unit
-    if len(named) > 1:
+    times, named = parsed(table, column, time), sorted(units - {""})
+    if len(named) > 1 and not own:
         raise InputError(
-            f"{table.name}, column {title}: the times mix units ({', '.join(named)}), which are "
-            "not converted. Give them all in the model's unit."
+            f"{table.name}, column {title}: the times mix units ({', '.join(named)}), and the "
+            "model names none to convert them to. Give them all in the model's unit."
         )
-    if own and named and named != [own]:
-        raise InputError(
-            f"{table.name}, column {title}: the times are in {named[0]}, but the model's unit is "
-            f"{own}, and times are not converted. Give them in {own}."
-        )
+    has_bare = not usual and any(
+        0 < x < STEADY and not re.search("[a-z:]", text, re.I)
+        for x, text in zip(times, table.texts(column), strict=True)
+    )
+    if own and has_bare and set(named) - {own}:
+        raise InputError(f"{table.name}, column {title}: some times have no unit. Give it to all.")
     if named:
         model.require_doubling_time(f"The column {title} gives times in {named[0]}")
     return times
@@ -95,6 +99,10 @@ def _in_unit(clock: re.Match[str], unit: str) -> float:
 
 
 def _no_time(text: str) -> InputError:
+    if re.fullmatch(r"\d+:\d\d", text):
+        return InputError(
+            f"{text} may be hours or minutes. Write it as in 1:30:00, or as a number."
+        )
     return InputError(f'{brief(text)} is not a time. Give a number such as 30, or "steady".')
 
 

@@ -86,6 +86,9 @@ class Values:
 
     def _checked(self, name: str, text: str, unit: str, remedy: str) -> str:
         """An entry with its unit."""
+        times = {x for event in self.model.events for time in event.at for x in time.symbols()}
+        if name in times and (is_gap(text) or is_missing(text) or text.lower() == "inf"):
+            raise InputError("the time is missing. For never, give one after the last reading.")
         if is_gap(text) or is_missing(text):
             raise gap_error(text, remedy)
         value, own = quantity(text)

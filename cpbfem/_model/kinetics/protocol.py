@@ -15,6 +15,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._errors import EndlessEvents, InputError
+from ..._warning_codes import CodedWarning
 from .. import TIME, CellModel, Expression, place
 from ..evaluation import Values, evaluate
 from ..events import Event, Firing, flows, shown_name
@@ -96,10 +97,17 @@ class Protocol:
             with place(f"event {event.name}"):
                 yield (model := model.set(**self._of_parameters(values)))
 
-    def holding(self, shared: Values) -> list[Event]:
-        """The events whose conditions on the culture are true at the start."""
-        values = _pooled({**shared, **self.at(0).constants(), TIME: 0})
-        return [x for x in self.events if x.when.uses_any(shared) and _holds(x, values)]
+    def idle(self, shared: Values) -> Iterator[CodedWarning]:
+        """At a run's end, on events that missed their moment. The culture began with `shared`."""
+        values = _pooled({**shared, **Protocol(self.schedule).at(0).constants(), TIME: 0})
+        fired = {firing.name for firing in self.log.fired}
+        for event in self.events:
+            if event.when.uses_any(shared) and _holds(event, values) and event.name not in fired:
+                yield CodedWarning(
+                    "model",
+                    f"Event {event.name} never fires, since its condition holds from the start and "
+                    "never becomes true anew. To let it fire at once, give it at_start = true.",
+                )
 
     def watch(self, time: float, shared: Values) -> "Watch | None":
         """For a stretch that begins at this time, unless no condition is on the culture."""
@@ -120,9 +128,8 @@ class Protocol:
         A method cannot tell times apart that are closer than its `resolution`.
         """
         protocol = self
-        # The start itself tells which conditions hold already.
-        clocks = [*([time] if self.log.past < 0 else []), just_after(time, 4)]
-        for clock in clocks if self.events else ():
+        # What is due at this time comes before a condition such as `time > 6` turns true.
+        for clock in (time, just_after(time, 4)) if self.events else ():
             while True:
                 model = protocol.at(time).at(clock)
                 values = {**measure(model, culture), **model.constants(), TIME: clock}
