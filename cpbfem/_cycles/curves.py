@@ -202,7 +202,8 @@ def _carried(point: Point[Shooting], lap: Lap) -> Point[Shooting]:
         tangent = point_at(old.anchored(point.u, heading), point.u, point.direction).tangent
     new = Shooting(lap.following, chart, heading, old.axes[0])
     z = np.r_[new.unknowns(lap.following)[:-1], point.q]
-    return Point(new, z, old.carried(tangent, new, lap.trace.carried(old.change(tangent))))
+    new.borrow(old, lap.trace.carried)
+    return Point(new, z, old.carried(tangent, new, lap.trace.carried))
 
 
 def beside_hopf(follower: CycleFollower, task: Task, steady: Orbit) -> Point:

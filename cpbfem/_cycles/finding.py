@@ -85,12 +85,13 @@ def restarted(task: Task, model: CellModel, rhythm: Rhythm, cycle: Cycle) -> Orb
     return orbit.emptied() if last.number == 0 else orbit
 
 
-def solved(lap: Lap, chart: Chart) -> Solved:
-    """Collective. By Newton's method from the end of a lap."""
-    equations = Shooting(lap.following, chart, chart.heading(lap))
-    return Solved(
-        equations, correct(equations, equations.unknowns(lap.following), equations.along())
-    )
+def solved(lap: Lap, chart: Chart, alike: Shooting | None = None) -> Solved:
+    """Collective. From the end of a lap, which may be that of a cycle of equations `alike`."""
+    equations = Shooting(lap.following, chart, chart.heading(lap), *(alike.axes if alike else ()))
+    if alike:
+        equations.borrow(alike, lap.trace.carried)
+    guess = equations.unknowns(lap.following)
+    return Solved(equations, correct(equations, guess, equations.along()))
 
 
 def find(task: Task, orbit: Orbit, is_near: bool = False) -> Solved:

@@ -88,6 +88,14 @@ def last_of[T](steps: Iterable[T]) -> T:
     return found
 
 
+def finer(plan: np.ndarray, ratio: float) -> np.ndarray:
+    """With all steps shorter alike, so that their errors fall regularly. Or else none."""
+    if not (ratio > 1 and plan.size):
+        return np.zeros(0)
+    places = np.linspace(0, len(plan), round(ratio * len(plan)) + 1)[1:]
+    return np.interp(places, np.arange(len(plan) + 1), np.r_[0, plan])
+
+
 def sizes_of(model: CellModel, names: Iterable[str], values: np.ndarray) -> np.ndarray:
     """Of levels, which may be zero."""
     least = [model.scales.get(name, 0) for name in names]

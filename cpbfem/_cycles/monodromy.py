@@ -15,6 +15,7 @@ from .._solvers import FieldOperator
 from .._solvers.system import Action
 
 _MOST_VECTORS = 80
+_LOST = 1e-3  # of its squared length: what a field has left if another mesh cannot hold it
 
 
 class Monodromy(FieldOperator):
@@ -45,6 +46,13 @@ class Monodromy(FieldOperator):
                     pending, (max(weight, -1), next(order), slope[: self._size] + vector)
                 )
 
+    def adopt(self, basis: np.ndarray, slopes: np.ndarray) -> None:
+        """From other equations. The fields need not be orthonormal, nor even independent."""
+        sizes, directions = np.linalg.eigh(self._sum(basis @ basis.T))
+        is_kept = sizes > _LOST * sizes.max(initial=0)
+        mixing = (directions[:, is_kept] / np.sqrt(sizes[is_kept])).T
+        self.basis, self.slopes = mixing @ basis, mixing @ slopes
+
     def reduced(self, fields: np.ndarray) -> np.ndarray:
         """The components of a field in the basis. Several fields are columns."""
         return self._sum(self.basis @ fields)
@@ -62,4 +70,7 @@ class Monodromy(FieldOperator):
         return lambda x: self._sum(basis @ x) @ images - x
 
     def preconditioner(self, shift: float, transposed: bool) -> Action:
-        return np.negative
+        """The inverse, by the formula of Woodbury."""
+        basis, images = self.basis, self.slopes[:, : self._size] + self.basis
+        gains = np.linalg.pinv(np.eye(len(basis)) - self.reduced(images.T)).T @ images
+        return lambda x: -x - self._sum(basis @ x) @ gains

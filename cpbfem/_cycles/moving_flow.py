@@ -13,7 +13,7 @@ from .._population import Moment, Population, evolve
 from .._population.evolution import Check
 from .._population.windows import tolerance_at
 from .._results import Run, State
-from .flow import FORCED, STEPS, Details, Flow, Landing, Shot, Trace, last_of
+from .flow import FORCED, STEPS, Details, Flow, Landing, Shot, Trace, finer, last_of
 from .rhythm import Returned
 
 
@@ -72,6 +72,7 @@ class MovingFlow(Flow):
         if not np.isclose(fineness, self.fineness):
             last = population.meshing.rescaled(last, fineness / self.fineness) or last
         flow = MovingFlow(population, last, fineness)
+        flow._plan = finer(self._plan, fineness / self.fineness)
 
         def carried(change: np.ndarray) -> np.ndarray:
             changes = [self._whole(change, 0 * first.u)]

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._fem.meshing.mesh_limits import DEFAULT_TOLERANCE, RATIO
+from .._log import log
 from .._population import Detail
 from .._results import Cycle, State
 from .._results.courses import course_of, sampled
@@ -18,6 +19,7 @@ from .orbit import Chart, Lap
 _FRAMES = 40  # states that keep a distribution
 _PASSING_STATES = 16
 _MOST_LEVELS = {1: 4, 2: 3, 3: 2}  # of meshes, by number of species; with --tol two more
+_IN_DOUBT = 0.05  # from the unit circle, within which a multiplier is found again on finer meshes
 _NEUTRAL = 1e-5  # by which a multiplier of 1 may be off
 
 
@@ -85,31 +87,26 @@ def at_rest(state: State, beside: Cycle) -> Cycle:
 
 def refined(task: Task, found: Solved, chart: Chart) -> Iterator[Cycle]:
     """Collective. On finer and finer meshes. Each but the first has its error."""
-    coarser, (equations, z) = None, found
-    if not equations.is_rough:
-        lap = found.orbit.traced(task.run, fineness=1)
-        yield cycle_of(task, lap, equations.multipliers(z))
+    coarser, multipliers = None, found.equations.multipliers(found.z, thorough=True)
+    if not found.equations.is_rough:
+        yield cycle_of(task, found.orbit.traced(task.run, fineness=1), multipliers)
         return
     while True:
-        orbit = found.orbit
-        lap = orbit.traced(
-            task.run, with_frames() if coarser else for_restart, RATIO * orbit.flow.fineness
-        )
-        cycle = cycle_of(task, lap, found.equations.multipliers(found.z, thorough=bool(coarser)))
+        orbit, details = found.orbit, with_frames() if coarser else for_restart
+        lap = orbit.traced(task.run, details, RATIO * orbit.flow.fineness)
+        if coarser and abs(abs(multipliers[0]) - 1) < _IN_DOUBT:
+            multipliers = found.equations.multipliers(found.z, thorough=True)
+        cycle = cycle_of(task, lap, multipliers)
+        log.info("the cycle has the period %.7g, and the ranges %s", cycle.period, cycle.range)
         yield _with_error(cycle, coarser) if coarser else cycle
         task.report("estimating the error")
-        coarser, found = cycle, solved(lap, chart)
+        coarser, found = cycle, solved(lap, chart, found.equations)
 
 
 def converged(task: Task, cycles: Iterator[Cycle]) -> Cycle:
     settings, d = task.settings, len(task.model.species)
-    most = (
-        _MOST_LEVELS.get(d, 1) + 2
-        if settings.tol
-        else 2
-        if settings.resolution
-        else _MOST_LEVELS.get(d, 1)
-    )
+    most = _MOST_LEVELS.get(d, 1) + (2 if settings.tol else 0)
+    most = 2 if settings.resolution and not settings.tol else most
     tolerance = settings.tol or DEFAULT_TOLERANCE / (4 if d == 1 else 1)
 
     def stands(best: tuple[int, Cycle], _: object) -> bool:

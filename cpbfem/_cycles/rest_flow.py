@@ -16,7 +16,7 @@ from .._population.pilot import Outset
 from .._population.windows import Windows, grid_for, tolerance_at
 from .._results import Run
 from .._solvers import Step
-from .flow import FORCED, STEPS, Details, Flow, Landing, Shot, Trace, last_of, sizes_of
+from .flow import FORCED, STEPS, Details, Flow, Landing, Shot, Trace, finer, last_of, sizes_of
 from .rhythm import Returned
 
 _ROOM = 2  # above the cells, over the usual, since a cycle moves while it is sought
@@ -102,6 +102,7 @@ class RestFlow(Flow):
                 pilots.passed(passage)
         states[-1] = passage.described(describer, details(1))
         flow = self._fitted(windows, passage.model, fineness)
+        flow._plan = finer(self._plan, fineness / self.fineness)
         landing = Landing(passage.cells.on(flow.grid).u, passage.protocol, passage.now.time)
         return Trace(states, flow, landing, partial(_carried, self.grid, flow.grid))
 

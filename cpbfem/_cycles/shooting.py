@@ -1,6 +1,6 @@
 """The equations of a cycle, Φ(z) = z, as a problem for Newton's method and for continuation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import NamedTuple, Self
@@ -13,16 +13,17 @@ from .._continuation.arclength.step_limits import Precision
 from .._errors import InputError, SolveError
 from .._parallel import may_stop
 from .._solvers import Jacobian, Layout, Spectrum
+from .._solvers.system import Action
 from .flow import Landing
 from .monodromy import Monodromy
 from .orbit import Chart, Orbit
 
 FIXED = Axis("", 0, 1)  # for a single cycle
-_TOLERANCE = 1e-7
-_PASSING = Precision(30, 1e-3, 1e-6)
+_TOLERANCE, _ON_MESHES = 1e-7, 3e-6
+_PASSING = Precision(30, 1e-7, 1e-6)
+_MOST_SHOTS = 20  # of Broyden's method
 _NUDGE = 1e-6
 _KRYLOV, _FOR_MULTIPLIERS = 1e-3, 1e-5
-_NEAR = 2e-3  # in position: within which one derivative serves
 _FAINT = 1e-3  # the multipliers below which are not told from those of no consequence
 
 
@@ -46,10 +47,8 @@ class Shooting(Problem):
 
     def __init__(self, orbit: Orbit, chart: Chart, heading: np.ndarray, axis: Axis = FIXED) -> None:
         self.first, self.chart, self.heading, flow = orbit, chart, heading, orbit.flow
-        self._is_free, self.is_rough = (
-            orbit.rhythm.kind == "free",
-            bool(flow.comm.allreduce(flow.size)),
-        )
+        self._is_free = orbit.rhythm.kind == "free"
+        self.is_rough = bool(flow.comm.allreduce(flow.size))
         values = np.abs(list(orbit.values.values()))
         own = flow.scales(orbit.u, orbit.model)[: None if orbit.counts else -1]
         self._scales = np.r_[own, np.where(values > 0, values, 1)]
@@ -58,8 +57,11 @@ class Shooting(Problem):
         hidden, shown = len(self._scales) - flow.size, len(self._anchor) + self._is_free
         self._shown = slice(len(self._scales), len(self._scales) + len(self._anchor))
         layout = Layout(flow.comm, flow.size, hidden + shown + 1)
-        super().__init__(layout, np.repeat([0, 1], [hidden, shown]), (axis,), "newton", _TOLERANCE)
-        self._derivative: Derivative | None = None
+        weights = np.repeat([0, 1], [hidden, shown])
+        method = ("broyden", _ON_MESHES) if self.is_rough else ("newton", _TOLERANCE)
+        super().__init__(layout, weights, (axis,), *method)
+        self._derivative: Derivative | None = None  # the latest
+        self._shots = 0  # since a Jacobian was asked for
 
     def anchored(self, z: np.ndarray, heading: np.ndarray) -> Self:
         """With another plane, through z."""
@@ -100,23 +102,38 @@ class Shooting(Problem):
             period=period or first.rhythm.period(model),
         )
 
-    def carried(self, tangent: np.ndarray, other: "Shooting", carry: np.ndarray) -> np.ndarray:
-        """A tangent for other equations, given the `carry` of its `change` to their flow."""
-        rest = (
-            tangent[len(self.first.u) - 1 : len(self._scales)]
-            * self._scales[len(self.first.u) - 1 :]
-        )
+    def carried(self, change: np.ndarray, other: "Shooting", carry: Action) -> np.ndarray:
+        """A change of z or of the residuals, for other equations. `carry` leads to their flow."""
+        count, (own, shown) = len(self.first.u) - 1, np.split(change, [len(self._scales)])
+        u, rest = np.split(own * self._scales, [count])
         if self.first.counts:
             rest[0] *= np.exp(self.first.u[-1] - other.first.u[-1])
-        return np.r_[np.r_[carry[:-1], rest] / other._scales, tangent[len(self._scales) :]]
+        return np.r_[np.r_[carry(np.r_[u, 0])[:-1], rest] / other._scales, shown]
 
-    def change(self, tangent: np.ndarray) -> np.ndarray:
-        """Of the flow's unknowns along a tangent, but for the number."""
-        return np.r_[(tangent[: len(self._scales)] * self._scales)[: len(self.first.u) - 1], 0]
+    def borrow(self, old: "Shooting", carry: Action) -> None:
+        """The latest derivative of other equations. A shot costs far less than a new one."""
+        if not (self.is_rough and (known := old._derivative)):
+            return
+        size, tail = self.layout.size, np.zeros(len(known.z) - old.layout.size)
+
+        def moved(rows: Iterable[np.ndarray]) -> np.ndarray:
+            return np.array([old.carried(row, self, carry) for row in rows])
+
+        columns, fields = moved(known.by_scalars), known.by_field
+        columns /= moved([np.r_[np.zeros(old.layout.size), tail + 1]])[:, size:].T
+        by_field = Monodromy(self.layout.comm, size, columns.shape[1], np.copy)
+        if len(fields.basis):
+            by_field.adopt(
+                moved(np.r_[x, tail] for x in fields.basis)[:, :size], moved(fields.slopes)
+            )
+        self._derivative = Derivative(np.full(size + len(tail), np.nan), by_field, columns, np.nan)
 
     # The equations
 
     def residual(self, z: np.ndarray) -> np.ndarray:
+        self._shots += 1
+        if self._shots > _MOST_SHOTS:
+            raise SolveError("the cycle does not close")
         phase = [self.heading @ (z[self._shown] - self._anchor)] * self._is_free
         return np.r_[self._gaps(z)[0], phase]
 
@@ -147,15 +164,19 @@ class Shooting(Problem):
         return np.r_[gaps, place - z[self._shown]], growth
 
     def derivative(self, z: np.ndarray) -> Derivative:
-        """One from nearby, with what the present residual needs; or else a new one."""
-        size, known = self.layout.size, self._derivative
-        if known is None or np.linalg.norm(self.position(z - known.z)) > _NEAR:
+        known = self._derivative
+        if known is None or not self.dot(z - known.z, z - known.z) <= _PASSING.near**2:
             known = self._derivative = self._differentiated(z)
-        if self.is_rough and np.linalg.norm(self.position(z - known.z)) < _NEAR:
-            gaps = self._gaps(z)[0]
-            if self.dot(gaps, gaps) > (_PASSING.slack * self.tolerance) ** 2:
-                known.by_field.extend([gaps[:size]], 30 * _KRYLOV)
         return known
+
+    def jacobian(
+        self, u: np.ndarray, last_row: np.ndarray, near: float = 0, pinned: bool = False
+    ) -> Jacobian:
+        """Broyden's method makes do with any."""
+        self._shots, is_for_broyden = 0, self.is_rough and near > _PASSING.near
+        known = (is_for_broyden and self._derivative) or self.derivative(u)
+        column = np.r_[known.by_scalars[-1], [0] * self._is_free]
+        return self._square_of(known).bordered(0 * column if pinned else column, last_row)
 
     def _differentiated(self, z: np.ndarray) -> Derivative:
         size, axis = self.layout.size, self.axes[0]
@@ -179,18 +200,17 @@ class Shooting(Problem):
 
         by_field = Monodromy(self.layout.comm, size, len(here), slope)
         by_field.extend(columns[:, :size], _KRYLOV)
+        if self.dot(here, here) > (_PASSING.slack * self.tolerance) ** 2:
+            by_field.extend([here[:size]], 30 * _KRYLOV)
         return Derivative(z, by_field, columns, growth)
 
-    def _square(self, z: np.ndarray) -> Jacobian:
-        _, by_field, columns, _ = self.derivative(z)
+    def _square_of(self, derivative: Derivative) -> Jacobian:
+        z, by_field, columns, _ = derivative
         size, (phase := np.zeros(len(z) - 1))[self._shown] = self.layout.size, self.heading
         rows = np.vstack([by_field.rows, *[np.zeros(size)] * self._is_free])
         corner = np.vstack([columns[:-1, size:].T, *[phase[size:]] * self._is_free])
         field = by_field if self.is_rough else None
         return Jacobian(self.layout.comm, field, columns[:-1, :size], rows, corner, 0 * corner[0])
-
-    def _column(self, z: np.ndarray) -> np.ndarray:
-        return np.r_[self.derivative(z).by_scalars[-1], [0] * self._is_free]
 
     # Stability
 

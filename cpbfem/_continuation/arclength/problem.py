@@ -31,13 +31,13 @@ class Problem(ABC):
     @abstractmethod
     def residual(self, u: np.ndarray) -> np.ndarray: ...
 
-    @abstractmethod
     def _square(self, u: np.ndarray) -> Jacobian:
-        """The derivative by all the unknowns but the last."""
+        """The derivative by all the unknowns but the last, unless `jacobian` is overridden."""
+        raise NotImplementedError
 
-    @abstractmethod
     def _column(self, u: np.ndarray) -> np.ndarray:
         """The derivative by the last."""
+        raise NotImplementedError
 
     def margin(self, u: np.ndarray) -> float:
         """A number that turns negative where the curve should end. By default it never does."""
