@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class Way:
     front: dict[str, Any] | None = None
 
 
-def _excess(point: Point[Shooting], index: int) -> float:
+def _excess(index: int, point: Point[Shooting]) -> float:
     """By how much a multiplier lies outside the unit circle."""
     sizes = np.r_[np.abs(point.equations.multipliers(point.u)), np.zeros(index + 1)]
     return float(np.log(sizes[index] + 1e-3) - np.log(1.001))
@@ -59,15 +60,28 @@ def _growth(point: Point[Shooting]) -> float:
     return point.equations.growth_rate(point.u)
 
 
+class _Special(NamedTuple):
+    kind: str  # empty if the multipliers are to tell
+    test: Test | None = None  # which is zero there
+    slope: float = 1  # of that, along the curve
+
+
+def _zero(a: Point, b: Point, kind: str, test: Test, tolerance: float) -> tuple[Point, _Special]:
+    """The change may have come with the last change of mesh, and then lies at a."""
+    last, first = test(b), test(a)
+    point = replace(a) if first * last > 0 else special_points.zero(a, b, test, tolerance)
+    return point, _Special(kind, test, (last - first) / distance(a, b))
+
+
 class CycleFollower(Policy):
     """Collective throughout. It fits the meshes and the phase anew after every step."""
 
     def __init__(self, task: Task, axis: Axis, longest: float, way: Way) -> None:
         self._task, self._axis, self._longest, self.way = task, axis, longest, way
-        self._tests: dict[int, tuple[str, Test]] = {}  # of the special points of a step, by id
+        self._special: dict[int, _Special] = {}  # the points of a step that are, by their id
         self._swing = 0.0
 
-    def point(self, lap: Lap, chart: Chart, normal: np.ndarray, guess: Any = None) -> Point:
+    def point(self, lap: Lap, chart: Chart, normal: np.ndarray) -> Point:
         """The cycle near a lap's end, in the plane with that normal, which is also its way."""
         equations = Shooting(lap.following, chart, chart.heading(lap), self._axis)
         normal = equations.along() * normal if np.ndim(normal) == 0 else normal
@@ -96,42 +110,33 @@ class CycleFollower(Policy):
     def _special_points(self, a: Point, b: Point) -> list[Point]:
         before, after = _unstable(self._multipliers), _unstable(b.equations.multipliers(b.u))
         tolerance, found = 1e-3 if b.equations.is_rough else 1e-7, []
+        orbit = a.equations.first
+        dies = not orbit.counts and self._growth_rate * _growth(b) < 0
         if turns(a, b):
-            found.append((special_points.turn(a, b, tolerance), "fold", lambda p: p.slope))
-        elif before != after:
-            index = min(before, after)
-            found.append(self._zero(a, b, "", lambda p: _excess(p, index), tolerance))
-        if not a.equations.first.counts and self._growth_rate * _growth(b) < 0:
-            is_stability = a.equations.first.is_empty and found and not turns(a, b)
-            found = [
-                *([] if is_stability else found),
-                self._zero(a, b, "extinction", _growth, tolerance),
-            ]
-        self._tests = {id(point): (kind, test) for point, kind, test in found if point}
-        return sorted((x for x, *_ in found if x), key=lambda point: distance(a, point))
-
-    def _zero(self, a: Point, b: Point, kind: str, test: Test, tolerance: float) -> tuple:
-        """The change may have come with the last change of mesh, and then lies at a."""
-        if test(a) * test(b) > 0:
-            return replace(a), kind, test
-        return special_points.zero(a, b, test, tolerance), kind, test
+            found.append((special_points.turn(a, b, tolerance), _Special("fold")))
+        elif before != after and not (dies and orbit.is_empty):
+            found.append(_zero(a, b, "", partial(_excess, min(before, after)), tolerance))
+        if dies:
+            found.append(_zero(a, b, "extinction", _growth, tolerance))
+        self._special = {id(point): special for point, special in found}
+        return sorted((point for point, _ in found), key=lambda point: distance(a, point))
 
     def after(self, segment: Segment) -> Segment:
         last, way, cycles, at = segment.last, self.way, [], []
         for point in segment.points:
-            if id(point) in self._tests:
-                cycles.append(self._located(point, *self._tests[id(point)]))
+            if id(point) in self._special:
+                cycles.append(self._located(point, self._special[id(point)]))
             elif self._axis.value(point.q) in self._axis.marks:
                 at.append(self._exact(point))
                 cycles.append(thinned(at[-1]))
         equations, lap = last.equations, last.solution.traced(self._task.run, for_restart)
         cycle = cycle_of(self._task, lap, multipliers := equations.multipliers(last.u))
-        is_new = segment.points and id(last) not in self._tests
+        is_new = segment.points and id(last) not in self._special
         cycles += (
             [thinned(cycle)] if is_new and self._axis.value(last.q) not in self._axis.marks else []
         )
         onward = _carried(last, lap)
-        way.points, way.at, self._tests = [*way.points, *cycles], [*way.at, *at], {}
+        way.points, way.at, self._special = [*way.points, *cycles], [*way.at, *at], {}
         self._multipliers, self._growth_rate, self._last = multipliers, lap.growth_rate, last
         step = min(segment.step, self._room(lap, last))
         way.front = {"cycle": cycle, "direction": onward.direction, "step": step}
@@ -171,27 +176,33 @@ class CycleFollower(Policy):
         found = Solved(point.equations, point.u)
         return converged(self._task, refined(self._task, found, point.equations.chart))
 
-    def _located(self, point: Point[Shooting], kind: str, test: Test) -> Cycle:
+    def _located(self, point: Point[Shooting], special: _Special) -> Cycle:
         """With the error of its parameter, from a finer mesh."""
-        task, name, best, error = self._task, self._axis.name, point, None
+        task, name, orbit, error = self._task, self._axis.name, point.solution, None
+        multipliers = point.equations.multipliers(point.u)
         if point.equations.is_rough:
             task.report("estimating the error")
             with tolerated("the special cycle gets no error"):
-                orbit = point.solution
-                near = _carried(point, orbit.traced(task.run, fineness=RATIO * orbit.flow.fineness))
-                z = correct(near.equations, near.u, near.direction)
-                best = special_points.zero_near(
-                    point_at(near.equations, z, near.direction), test, 1e-3
-                )
-                error = abs(best.solution.model.value(name) - orbit.model.value(name))
-        multipliers = best.equations.multipliers(best.u)
-        cycle = cycle_of(task, best.solution.traced(task.run, fineness=1), multipliers)
+                orbit = _on_finer_mesh(task, point, special)
+                error = abs(orbit.model.value(name) - point.solution.model.value(name))
+        cycle = cycle_of(task, orbit.traced(task.run, fineness=1), multipliers)
         critical = multipliers[np.abs(np.abs(multipliers) - 1).argmin()]
-        kind = kind or (
+        kind = special.kind or (
             "torus" if critical.imag else "branch point" if critical.real > 0 else "period doubling"
         )
         stable = cycle.stable and kind == "extinction"
         return replace(thinned(cycle), kind=kind, parameter_error=error, stable=stable)
+
+
+def _on_finer_mesh(task: Task, point: Point[Shooting], special: _Special) -> Orbit:
+    """One step of the secant method serves. At a fold the parameter stands still, and needs none."""
+    orbit = point.solution
+    near = _carried(point, orbit.traced(task.run, fineness=RATIO * orbit.flow.fineness))
+    z = correct(near.equations, near.u, near.direction)
+    if special.test:
+        step = -special.test(replace(near, u=z)) / special.slope
+        z = correct(near.equations, z + step * near.tangent, near.direction)
+    return near.equations.solution(z)
 
 
 def _carried(point: Point[Shooting], lap: Lap) -> Point[Shooting]:

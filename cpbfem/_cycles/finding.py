@@ -182,7 +182,8 @@ def _free(task: Task, orbit: Orbit) -> Solved:
 
 
 def _settles(lap: Lap) -> NoCycle:
-    levels = ", ".join(f"{name} = {x:.4g}" for name, x in [*lap.states[-1].levels.items()][:3])
+    shown = [x for x in lap.states[-1].levels.items() if x[0] != "number" or lap.following.counts]
+    levels = ", ".join(f"{name} = {x:.4g}" for name, x in shown[:3])
     return NoCycle(
         f"There is no cycle from this start: the culture settles to a steady state, near {levels}. "
         "Use `steady`, or give another --start. `branch` shows where oscillations begin."

@@ -18,6 +18,7 @@ from .._results import Run, State
 from .rhythm import Returned
 
 STEPS = 24  # that a period has at least, so that a small oscillation is not damped
+_STRAYED = 6  # times the planned number of steps
 FORCED = 1e4  # times the tolerance, for runs that must keep to the steps of another
 
 type Details = Callable[[float], Detail]  # what the state at a share of the period is to hold
@@ -77,12 +78,13 @@ class Flow(ABC):
         return self
 
 
-def last_of[T](steps: Iterable[T]) -> T:
+def last_of[T](steps: Iterable[T], planned: int = 0) -> T:
     """That before the end, or before the event that ends the cycle."""
     found = None
     with suppress(Returned):
-        for found in steps:  # noqa: B007
-            pass
+        for count, found in enumerate(steps):  # noqa: B007
+            if 0 < _STRAYED * planned < count:
+                raise SolveError("a guess of the cycle takes far more steps than the last")
     if found is None:
         raise SolveError("the cycle ends as soon as it begins")
     return found

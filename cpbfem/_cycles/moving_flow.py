@@ -52,7 +52,7 @@ class MovingFlow(Flow):
                 taken.append(now.time)
                 yield now
 
-        now = last_of(steps())
+        now = last_of(steps(), len(self._plan))
         self._plan = np.divide(taken, shot.span) if is_first else self._plan
         return Landing(now.solution.u[self.kept], now.protocol, now.time)
 

@@ -64,7 +64,7 @@ class RestFlow(Flow):
                     taken.append(now.time)
                     yield grid, protocol, now
 
-        grid, protocol, now = last_of(steps())
+        grid, protocol, now = last_of(steps(), len(self._plan))
         if is_first:
             self._plan = np.union1d(taken, []) / shot.span
         return Landing(Cells(grid, now.u).on(self.grid).u, protocol, now.time)

@@ -56,7 +56,8 @@ class Shooting(Problem):
         self._anchor = chart(flow.measured(orbit.u, orbit.model))
         hidden, shown = len(self._scales) - flow.size, len(self._anchor) + self._is_free
         self._shown = slice(len(self._scales), len(self._scales) + len(self._anchor))
-        layout = Layout(flow.comm, flow.size, hidden + shown + 1)
+        logarithms = tuple(range(hidden, hidden + shown))
+        layout = Layout(flow.comm, flow.size, hidden + shown + 1, logarithms)
         weights = np.repeat([0, 1], [hidden, shown])
         method = ("broyden", _ON_MESHES) if self.is_rough else ("newton", _TOLERANCE)
         super().__init__(layout, weights, (axis,), *method)

@@ -57,11 +57,6 @@ def turn_near(point: Point) -> Point:
     return turn(*_bracket(point, lambda p: p.slope, lambda p, _: p))
 
 
-def zero_near(point: Point, test: Callable[[Point], float], tolerance: float) -> Point:
-    """The same for the zero of any test function."""
-    return zero(*_bracket(point, test, lambda p, _: p), test, tolerance)
-
-
 def extreme(point: Point, sign: float) -> Point:
     """The next maximum of the last parameter times `sign`, uphill from a point.
 
