@@ -31,6 +31,7 @@ _CLOSER = 0.6  # of the way to a Hopf point, or to the loss of the culture, that
 _FEW = 0.5  # the number's coordinate, at which the culture is as good as lost
 _LONG, _FLAT = 3, 0.01  # times the shortest period, and the parameter's share of a direction
 _MOST_POINTS = 300
+_FAR = 1e6
 
 type Test = Callable[[Point[Shooting]], float]
 
@@ -94,8 +95,9 @@ class CycleFollower(Policy):
         tracer = Tracer(self._longest, _SHORTEST, error, self._special_points, [self])
         try:
             begun = self.after(Segment([first] * (step is None), step or FIRST_STEP, first))
-            origin = begun.last.position if first.equations.first.rhythm.kind != "free" else np.inf
-            for segment in tracer.follow(begun.last, begun.step, origin + 0 * first.position):
+            # A free curve ends at a Hopf point or at none, and never comes back to its origin.
+            origin = begun.last.position + _FAR * (first.equations.first.rhythm.kind == "free")
+            for segment in tracer.follow(begun.last, begun.step, origin):
                 way.end = segment.end or way.end
                 if way.end:
                     break
@@ -195,7 +197,7 @@ class CycleFollower(Policy):
 
 
 def _on_finer_mesh(task: Task, point: Point[Shooting], special: _Special) -> Orbit:
-    """One step of the secant method serves. At a fold the parameter stands still, and needs none."""
+    """One step of the secant method serves. At a fold, where the parameter rests, none does."""
     orbit = point.solution
     near = _carried(point, orbit.traced(task.run, fineness=RATIO * orbit.flow.fineness))
     z = correct(near.equations, near.u, near.direction)

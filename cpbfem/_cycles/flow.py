@@ -17,7 +17,7 @@ from .._population import Detail
 from .._results import Run, State
 from .rhythm import Returned
 
-STEPS = 24  # that a period has at least, so that a small oscillation is not damped
+STEPS = 40  # that a period has at least, so that a small oscillation is not damped
 _STRAYED = 6  # times the planned number of steps
 FORCED = 1e4  # times the tolerance, for runs that must keep to the steps of another
 
