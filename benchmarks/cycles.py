@@ -23,7 +23,7 @@ def self_killing(near):
 
 def relayed_killing(near):
     rates = {"x": f"A^3 - {near(0.5)}*x", "y": f"{near(2)}*x - y"}
-    medium = {"A": f"total(1) - {near(0.7)}*A"}
+    medium = {"A": f"total(1) - {near(1.0)}*A"}
     return cpb.Model(rates, medium=medium, death_rate="y", f=near(0.35), m=0), None
 
 
@@ -110,13 +110,14 @@ def outcome(seed):
     """And the seconds that the long run takes."""
     rng = np.random.default_rng(seed)
     model, period = FAMILIES[seed % len(FAMILIES)](lambda x: round(x * rng.uniform(0.75, 1.3), 3))
-    seconds, cycle = survey.within_patience(cpb.cycle, model, period=period)
+    seconds, cycle = survey.within_patience(cpb.cycle, model, period=period, patience=120)
     if isinstance(cycle, survey.Outcome):
         return cycle, 0
     end = cycle.period * (5 + np.ceil(-7 / np.log(abs(cycle.multipliers[0]) + 0.01)))
     start = {name: 0.8 for name in cycle.range if name not in ("on", "off")}
     start |= {"off": 1} if "off" in cycle.range else {}
     options = {"start": start, "at": [end - cycle.period], "patience": 300}
+    options |= {"resolution": 24} if len(model.species) > 1 else {}  # or it would take too long
     longer, run = survey.within_patience(cpb.simulate, model, end, **options)
     if isinstance(run, survey.Outcome):
         return run._replace(verdict="has no long run", seconds=seconds), longer

@@ -13,7 +13,7 @@ from .._continuation.arclength.parameter_axis import Axis
 from .._continuation.arclength.points import Point, distance, turns
 from .._continuation.arclength.predictor import point_at
 from .._continuation.arclength.segments import Segment
-from .._continuation.arclength.step_limits import FIRST_STEP
+from .._continuation.arclength.step_limits import FIRST_STEP, STEEP
 from .._continuation.arclength.tracer import Policy, Tracer
 from .._errors import SolveError
 from .._fem.meshing.mesh_limits import DEFAULT_TOLERANCE, RATIO
@@ -200,10 +200,8 @@ def _on_finer_mesh(task: Task, point: Point[Shooting], special: _Special) -> Orb
     """One step of the secant method serves. At a fold, where the parameter rests, none does."""
     orbit = point.solution
     near = _carried(point, orbit.traced(task.run, fineness=RATIO * orbit.flow.fineness))
-    z = correct(near.equations, near.u, near.direction)
-    if special.test:
-        step = -special.test(replace(near, u=z)) / special.slope
-        z = correct(near.equations, z + step * near.tangent, near.direction)
+    step = -special.test(near) / special.slope if special.test else 0
+    z = correct(near.equations, near.u + step * near.tangent, near.direction)
     return near.equations.solution(z)
 
 
@@ -216,7 +214,11 @@ def _carried(point: Point[Shooting], lap: Lap) -> Point[Shooting]:
     new = Shooting(lap.following, chart, heading, old.axes[0])
     z = np.r_[new.unknowns(lap.following)[:-1], point.q]
     new.borrow(old, lap.trace.carried)
-    return Point(new, z, old.carried(tangent, new, lap.trace.carried))
+    onward = Point(new, z, old.carried(tangent, new, lap.trace.carried))
+    if not new.is_rough:
+        return onward
+    normal = new.along() if point.edges or abs(point.slope) > STEEP else onward.direction
+    return replace(onward, u=correct(new, z, normal, new.passing_precision(z, None)))
 
 
 def beside_hopf(follower: CycleFollower, task: Task, steady: Orbit) -> Point:

@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import SolveError
+from .._fem.meshing.mesh_limits import RATIO
 from .._model import CellModel
 from .._model.kinetics.protocol import Protocol
 from .._population import Detail
+from .._population.windows import tolerance_at
 from .._results import Run, State
 from .rhythm import Returned
 
@@ -88,6 +90,11 @@ def last_of[T](steps: Iterable[T], planned: int = 0) -> T:
     if found is None:
         raise SolveError("the cycle ends as soon as it begins")
     return found
+
+
+def step_tolerance(model: CellModel, fineness: float) -> float:
+    """As small on the first mesh of several species as of one, since its errors add up."""
+    return tolerance_at(fineness * (RATIO if len(model.species) > 1 else 1))
 
 
 def finer(plan: np.ndarray, ratio: float) -> np.ndarray:

@@ -11,9 +11,8 @@ from .._fem.meshing.interface import Meshing
 from .._model import CellModel
 from .._population import Moment, Population, evolve
 from .._population.evolution import Check
-from .._population.windows import tolerance_at
 from .._results import Run, State
-from .flow import FORCED, STEPS, Details, Flow, Landing, Shot, Trace, finer, last_of
+from .flow import FORCED, STEPS, Details, Flow, Landing, Shot, Trace, finer, last_of, step_tolerance
 from .rhythm import Returned
 
 
@@ -23,7 +22,8 @@ class MovingFlow(Flow):
     def __init__(self, population: Population, solution: Solution, fineness: float) -> None:
         self._population, self._like, self.fineness = population, solution, fineness
         system = solution.system
-        self.comm, self.size, self._tolerance = system.comm, system.size, tolerance_at(fineness)
+        self.comm, self.size = system.comm, system.size
+        self._tolerance = step_tolerance(solution.model, fineness)
         self.kept = np.r_[np.ones(system.size, bool), system.differential == 1]
         self._plan = np.zeros(0)  # the shares of the period at which steps end
 

@@ -13,10 +13,22 @@ from .._model.kinetics.protocol import Protocol
 from .._population.at_rest import Cells, Describer, central
 from .._population.passage import Passage, Window, followed
 from .._population.pilot import Outset
-from .._population.windows import Windows, grid_for, tolerance_at
+from .._population.windows import Windows, grid_for
 from .._results import Run
 from .._solvers import Step
-from .flow import FORCED, STEPS, Details, Flow, Landing, Shot, Trace, finer, last_of, sizes_of
+from .flow import (
+    FORCED,
+    STEPS,
+    Details,
+    Flow,
+    Landing,
+    Shot,
+    Trace,
+    finer,
+    last_of,
+    sizes_of,
+    step_tolerance,
+)
 from .rhythm import Returned
 
 _ROOM = 2  # above the cells, over the usual, since a cycle moves while it is sought
@@ -40,7 +52,7 @@ class RestFlow(Flow):
         """`shape` is the user's number of intervals, and whether the axes must be contents."""
         self._grids, self._ends, self._model, self._shape = grids, ends, model, shape
         self.grid, self.comm, self.size = grids[0], grids[0].comm, grids[0].size
-        self.fineness, self._tolerance = fineness, tolerance_at(fineness)
+        self.fineness, self._tolerance = fineness, step_tolerance(model, fineness)
         self._plan = np.zeros(0)  # the shares of the period at which steps end
 
     def unplanned(self) -> "RestFlow":

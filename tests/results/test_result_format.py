@@ -15,7 +15,7 @@ from cpbfem._measures.coordinates import Coordinates
 from cpbfem._measures.histogram import Histogram
 from cpbfem._model import cell_of
 from cpbfem._model.events import Firing
-from cpbfem._results import Culture, Estimate, Fit, Run, Sample, Subpopulation
+from cpbfem._results import Culture, Cycle, Estimate, Fit, Run, Sample, Subpopulation
 from cpbfem._results.archive import VERSION
 from cpbfem._results.oscillation import Oscillation
 from cpbfem._warning_codes import CodedWarning
@@ -79,6 +79,7 @@ def test_format_9_has_cell_states():
 def test_format_12_holds_events_and_readings_of_cultures():
     kept = load(FOLDER / "format_12.npz").checkpoint
     assert kept["passaged"].events == (Firing(6, "1", {"number": 2}),)
+    assert (kept["cycle"].multipliers, kept["cycle"].range) == ((0.5j,), {"x": (1, 2)})
     (culture,) = kept["grown"].cultures
     assert (list(culture.readings), culture.censored) == ([0.1, 0.3], ("<", ""))
 
@@ -135,6 +136,16 @@ def write_sample():
             kinds["trajectory"], states=(end,), history=(), events=(Firing(6, "1", {"number": 2}),)
         ),
         "grown": replace(a_fit(), samples=(), cultures=(culture,), observed={"number": "OD"}),
+        "cycle": Cycle(
+            run=run,
+            period=6,
+            growth_rate=0.1,
+            range={"x": (1, 2)},
+            multipliers=(0.5j,),
+            stable=True,
+            parameters=end.parameters,
+            states=(end,),
+        ),
         "last": kinds["state"],
         "step": float("inf"),
         "trajectory": replace(kinds["trajectory"], states=(end,), history=()),
