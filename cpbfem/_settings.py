@@ -10,6 +10,7 @@ from typing import Any, Literal, TypedDict
 from ._errors import InputError
 from ._files import result_path
 from ._model import CellModel, Model, cell_of, unknown
+from ._model.molecules import counting
 from ._model.units import in_unit
 from ._warning_codes import CODES
 
@@ -29,6 +30,7 @@ class Options(TypedDict, total=False):
     tol: float
     stability: bool
     lineage: bool
+    molecules: bool
     cells: int
     seed: int
     petsc: str
@@ -88,6 +90,8 @@ def settings(model: CellModel, options: Options) -> Settings:
         cells=_cells(given),
         seed=whole(given, "seed", 0) or 0,
     )
+    if model.definition.molecules and result.method == "fem":
+        _check_counted(given, model)
     _check_together(result, given, model)
     _check_cell_cycle(result, model)
     return result
@@ -99,6 +103,7 @@ def cell_for(model: Model, options: Options) -> CellModel:
     if options.get("resume") and options.get("out") and result_path(options["out"]).is_file():
         cell = replace(cell, resumes=True)
     cell.check_growth()
+    cell = counting(cell) if options.get("molecules") else cell
     return cell.along_lineages() if options.get("lineage") else cell
 
 
@@ -213,6 +218,22 @@ def _check_together(settings: Settings, given: dict[str, Any], model: CellModel)
         raise InputError("resume keeps the earlier result and overwrite replaces it. Drop one.")
 
 
+def _check_counted(given: dict[str, Any], model: CellModel) -> None:
+    parts = model.definition
+    for name in sorted(given.keys() & {"domain", "resolution", "mesh", "scheme"}):
+        if given[name] not in ("auto", "upwind"):
+            raise InputError(f"Counted molecules need no mesh, and so no {name}. Drop it.")
+    if model.terms:
+        raise InputError("Terms in the weak form need continuous contents. Drop `molecules`.")
+    obstacles = {
+        f"over three species, and the model has {len(parts.species)}": len(parts.species) > 3,
+        f"a continuous species such as {''.join(parts.continuous[:1])}": parts.continuous,
+        "a share that is an expression": parts.shares,
+    }
+    for obstacle in (text for text, holds in obstacles.items() if holds):
+        raise InputError(f"The master equation cannot take {obstacle}. Use --method cells.")
+
+
 def _check_cell_cycle(settings: Settings, model: CellModel) -> None:
     parts = model.definition
     if settings.method == "homogeneous" and (why := why_no_ode_model(model, settings.lineage)):
@@ -244,11 +265,12 @@ _LEAST_SHARE = {1: 3000, 2: 800, 3: 1000}
 _USUAL_INTERVALS = {1: (300, 300), 2: (42, 28), 3: (22, 15)}
 
 
-def useful_ranks(settings: Settings, d: int, for_curves: bool) -> int | None:
+def useful_ranks(settings: Settings, model: CellModel, for_curves: bool) -> int | None:
     """How many ranks make a job faster. None for any number, or where that cannot be foreseen."""
     if settings.method == "homogeneous":
         return 1
-    if settings.method == "cells" or settings.mesh or (settings.tol and d > 1):
+    d, is_open = len(model.species), settings.tol or model.definition.molecules
+    if settings.method == "cells" or settings.mesh or (is_open and d > 1):
         return None
     intervals = settings.resolution or _USUAL_INTERVALS[d][for_curves]
     return max(1, intervals**d // _LEAST_SHARE[d])

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import cpbfem as cpb
+from cpbfem._model import Model, cell_of
 from cpbfem._settings import Settings, useful_ranks
 
 slow = pytest.mark.slow
@@ -98,7 +99,8 @@ def test_a_small_job_is_left_to_one_rank(cpbfem, tmp_path, monkeypatch):
     ],
 )
 def test_ranks_are_used_as_far_as_they_help(options, d, for_curves, ranks):
-    assert useful_ranks(Settings(**options), d, for_curves) == ranks
+    model = cell_of(Model(dict.fromkeys("xyz"[:d], 1), f=0.5, m=0))
+    assert useful_ranks(Settings(**options), model, for_curves) == ranks
 
 
 @pytest.mark.mpi

@@ -1,13 +1,14 @@
 """Simulated cells as a State."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from .._measures import Distribution, Histogram
+from .._measures import Counts, Distribution, Histogram
 from .._model import CellModel
 from .._model.kinetics.course import NEGLIGIBLE
 from .._model.surroundings import named_surroundings, scales_of
@@ -19,6 +20,7 @@ type Measure = Callable[[np.ndarray, np.ndarray], Any]  # of some cells' content
 
 _JOINT_BINS = {1: 256, 2: 64, 3: 32}  # along each species; each divides the marginals' 256
 _MARGINAL_BINS = 256
+_MOST_COUNTS = 200_000  # bins
 _FEWEST = 10  # cells of a state, for it to have a distribution
 _KEPT = 2**17  # cells that a state holds for `sample`, at most
 _KEPT_NUMBERS = 2**21  # and their contents, which is 16 MB
@@ -26,8 +28,9 @@ _KEPT_NUMBERS = 2**21  # and their contents, which is 16 MB
 
 def state(model: CellModel, record: TimeSeries, samples: Sequence[Replicas], run: Run) -> State:
     """Collective. Moments come from the record, and histograms from any samples."""
-    mean, covariance = record.mean, record.covariance
-
+    floor = np.average([one.floor for one in record.series], axis=0, weights=record.durations)
+    mean = np.where(record.mean > floor * (1 + 1e-9), record.mean - floor, 0)
+    covariance = record.covariance
     parts, levels = model.definition, np.r_[record.mean, record.shared]
     outside = np.hypot(record.shared[: len(parts.outside)], scales_of(model, parts.outside))
     errors = np.r_[mean, outside] * record.error[: len(mean) + len(outside)]
@@ -35,14 +38,14 @@ def state(model: CellModel, record: TimeSeries, samples: Sequence[Replicas], run
     return State(
         parameters=dict(model.parameters),
         mean=model.by_species(mean),
-        cv=model.by_species(np.sqrt(covariance.diagonal()) / mean),
+        cv=model.by_species(np.sqrt(covariance.diagonal()) / np.where(mean > 0, mean, np.inf)),
         growth_rate=record.growth_rate,
         **named_surroundings(model, levels),
         standard_error=dict(zip(parts.levels, errors.tolist(), strict=False)),
         number_error=float(record.error[-1]) if parts.counts else None,
         cv_error=float(record.cv_error.max(initial=0)),
         run=run,
-        distribution=_distribution(samples, None, covariance) if has_contents else None,
+        distribution=_distribution(model, samples, None, covariance) if has_contents else None,
         by_state=_by_state(model, samples) if has_contents and parts.states else None,
     )
 
@@ -72,7 +75,7 @@ def _subpopulation(
     return Subpopulation(
         mean=model.by_species(mean),
         cv=model.by_species(deviations / np.where(mean > 0, mean, 1)),
-        distribution=_distribution(samples, state, covariance, most),
+        distribution=_distribution(model, samples, state, covariance, most),
         standard_error=model.by_species(np.linalg.norm(totals - np.outer(shares, mean), axis=0)),
         cv_error=count**-0.5,
     )
@@ -98,7 +101,42 @@ def _sums(cells: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _distribution(
-    samples: Sequence[Replicas], state: int | None, covariance: np.ndarray, most: int = _KEPT
+    model: CellModel,
+    samples: Sequence[Replicas],
+    state: int | None,
+    covariance: np.ndarray,
+    most: int = _KEPT,
+) -> Distribution:
+    """With a bin for each count of the molecules, unless those are too many."""
+    found = _binned(samples, state, covariance, most)
+    if not model.definition.molecules:
+        return found
+    sizes = [int(marginal.edges[0][-1]) + 1 for marginal in found.marginals]
+
+    def counted(*axes: int) -> Histogram | None:
+        shape = [sizes[axis] for axis in axes]
+        if prod(shape) > _MOST_COUNTS or any(
+            model.species[i] in model.definition.continuous for i in axes
+        ):
+            return None
+
+        def tally(cells: np.ndarray, weights: np.ndarray) -> np.ndarray:
+            return np.bincount(
+                np.ravel_multi_index(cells[axes, :].astype(int), shape), weights, prod(shape)
+            )
+
+        return Counts.of(np.reshape(sum(_measured(samples, state, tally)), shape))
+
+    marginals = tuple(counted(i) or marginal for i, marginal in enumerate(found.marginals))
+    return replace(
+        found,
+        marginals=marginals,
+        joint=found.joint and (counted(*range(len(sizes))) or found.joint),
+    )
+
+
+def _binned(
+    samples: Sequence[Replicas], state: int | None, covariance: np.ndarray, most: int
 ) -> Distribution:
     """Bins are even in asinh(x/knee): even near zero, logarithmic above the lowest cells."""
     d, spans = len(covariance), np.array(_measured(samples, state, _span))

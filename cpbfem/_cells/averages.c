@@ -47,7 +47,7 @@ PASS add_rates(const double *restrict c, const double *restrict gains, int lanes
     double x[D], k[RATES], least = 0;
     EACH(i, D) x[i] = cells[i * n + l];
     rates(x, c, k);
-    EACH(j, B) k[BURSTING[j]] += k[D + 1 + j] * k[SIZES + j];
+    EACH(m, M) k[MOVED[m]] += MOVE[m] * k[D + 1 + MOVER[m]] * k[SIZES + MOVER[m]];
     EACH(i, SPECIES) sums[i][l] += weights[l] * (k[i] + (gains[i] * k[D] - k[DEATH + 1]) * x[i]);
     sums[SPECIES][l] += weights[l] * k[D];
     EACH(i, OBSERVED) sums[SPECIES + 1 + i][l] += weights[l] * k[DEATH + 1 + i];

@@ -1,9 +1,11 @@
 /* One time step of the replicas. This follows elementary.c and the model, which defines
-   D (species, and one more for the index of a state), S (states), C (coefficients), B (species
-   that burst, listed in BURSTING), KILLS (whether some cells die sooner than others), BINOMIAL,
-   V (species whose share varies between mothers) and rates(x, c, k). There k holds R, Γ, the rates
-   of the bursts, those of switching to each state, the bursts' sizes, the chance of each state for
-   one daughter and for the other, those shares, such a death rate, and OBSERVED further values.
+   D (species, and one more for the index of a state), S (states), C (coefficients), B (bursts and
+   then reactions, of which the first are the BURSTS), M (changes that those make: in each, the
+   MOVER changes the species MOVED by MOVE times its size), COUNTED (whether each species is),
+   KILLS (whether some cells die sooner than others), BINOMIAL, V (species whose share varies
+   between mothers) and rates(x, c, k). There k holds R, Γ, the rates of the B, those of switching
+   to each state, the sizes of the B, the chance of each state for one daughter and for the other,
+   those shares, such a death rate, and OBSERVED further values.
 
    Within a step the coefficients, and so the means, are given. Cells are then independent, and
    each takes its own Runge-Kutta steps: a stiff or fast-dividing cell slows no other down.
@@ -20,7 +22,7 @@
 enum { WEIGHTED = S || KILLS, LOSS = D }; /* the loss is -ln of the weight */
 enum { N = D + WEIGHTED, HAZARD = N };    /* the variables of a cell, and a row after their rates */
 enum { TIME = N, STEP, ROWS };            /* the rows of a pending cell, after its variables */
-enum { FINE, NEGATIVE_CONTENT, BAD_RATE, STALLED, TOO_STIFF, CROWDED, BAD_SHARE, JUMPS };
+enum { FINE, NEGATIVE_CONTENT, BAD_RATE, STALLED, TOO_STIFF, CROWDED, BAD_SHARE, LACKING, JUMPS };
 enum { SWITCHES = D + 1 + B, SIZES = SWITCHES + S, FATES = SIZES + B, SHARES = FATES + 2 * S };
 enum { DEATH = SHARES + V, RATES = DEATH + 1 + OBSERVED, STATE = D - 1, KINDS = S ? S : 1 };
 
@@ -37,8 +39,8 @@ typedef struct {
   double unit[KINDS];    /* set to the weight of a cell in each state */
 } Step;
 
-/* Cells that are worked on together. The hazard is that of a jump, which is a division, a burst or
-   a switch: the integral of all their rates. */
+/* Cells that are worked on together. The hazard is that of a jump, which is a division, a burst, a
+   reaction or a switch: the integral of all their rates. */
 typedef struct {
   double row[ROWS][LANES];
   double k[7][N + 1][LANES];  /* the rates at the stages */
@@ -206,19 +208,23 @@ static void draw_state(const Step *step, const double *chances, double weight, d
 }
 
 /* Leave one daughter in her mother's lane, and write the other to a column of `pending`.
-   Returns the number of those that are kept beside the first, or -1 for an impossible share. */
+   Returns the number of those that are kept beside the first, or minus what went wrong. */
 static int divide(const Step *step, Batch *batch, int l, const double *k, int64_t stride,
                   double *pending, uint64_t *random) {
   double drawn = step->shape > 0 ? symmetric_beta(step->shape, random) : 0;
   FOR(i, V) if (step->other[i] != step->other[i] && !(fabs(k[SHARES + i] - 0.5) < 0.5 + 1e-6))
-    return -1;
+    return -BAD_SHARE;
   FOR(i, ROWS) pending[i * stride] = batch->row[i][l];
   FOR(i, D) {
     double first = step->fraction[i], second = step->other[i];
     if (first != first) {
       first = i < V ? clamp(k[SHARES + i], 0, 1) : drawn;
-      if (BINOMIAL) first = binomial_share(batch->row[i][l], first, random);
+      if (BINOMIAL && !COUNTED[i]) first = binomial_share(batch->row[i][l], first, random);
       second = 1 - first;
+    }
+    if (COUNTED[i] && fabs(first + second - 1) < 0.5) { /* neither reset nor copied */
+      pending[i * stride] -= batch->row[i][l] = binomial(batch->row[i][l], first, random);
+      continue;
     }
     pending[i * stride] *= second;
     batch->row[i][l] *= first;
@@ -230,6 +236,18 @@ static int divide(const Step *step, Batch *batch, int l, const double *k, int64_
   }
   if (step->offspring == 2) return 1;
   if (uniform(random) < 0.5) FOR(i, N) batch->row[i][l] = pending[i * stride];
+  return 0;
+}
+
+/* A burst or a reaction. A burst of molecules is geometric. */
+static int fire(Batch *batch, int l, int j, const double *k, uint64_t *random) {
+  double size = k[SIZES + j];
+  if (j < BURSTS) {
+    double drawn = -logarithm(uniform(random));
+    size = COUNTED[MOVED[j]] ? floor(drawn / log1p(1 / size)) : size * drawn;
+  }
+  FOR(m, M) if (MOVER[m] == j && batch->row[MOVED[m]][l] + MOVE[m] * size < 0) return -LACKING;
+  FOR(m, M) if (MOVER[m] == j) batch->row[MOVED[m]][l] += MOVE[m] * size;
   return 0;
 }
 
@@ -247,10 +265,7 @@ static int jump(Step *step, int64_t n, Batch *batch, int l, int64_t stride, doub
     drawn -= larger(k[D], 0);
   }
   if (!(B || S) || drawn < 0) return divide(step, batch, l, k, stride, pending, random);
-  FOR(j, B) if ((drawn -= larger(k[D + 1 + j], 0)) < 0) {
-    batch->row[BURSTING[j]][l] -= k[SIZES + j] * logarithm(uniform(random));
-    return 0;
-  }
+  FOR(j, B) if ((drawn -= larger(k[D + 1 + j], 0)) < 0) return fire(batch, l, j, k, random);
   FOR(j, S) if ((drawn -= switches[j]) < 0) {
     double moved = k[SWITCHES + j] / switches[j];
     FOR(i, ROWS) pending[i * stride] = batch->row[i][l];
@@ -286,7 +301,7 @@ static int thin_states(Step *step, int64_t m, int64_t room, double done[N + 1][r
   int present = 0, placed = 0;
   FOR(j, KINDS) total += totals[j], present += totals[j] > 1e-280;
   step->grown = WEIGHTED ? total : total / n;
-  if (!(step->grown > 0.25)) return CROWDED; /* a shorter step is the cure for this too */
+  if (!(step->grown > 0.25) && n > 1) return CROWDED; /* a shorter step is the cure for this too */
   int64_t first = 0;
   FOR(j, KINDS) if (totals[j] > 1e-280) {
     share += (totals[j] / total + 1. / present) / 2;
@@ -306,7 +321,7 @@ static int advance_one(Step *step, uint64_t random, int64_t n, const double befo
   double(*pending)[room] = work, (*done)[room] = work + ROWS;
   int64_t waiting = 0, taken = 0, finished = 0;
   Batch batch;
-  FOR(j, S) step->unit[j] = 1e-300;
+  FOR(j, S) step->unit[j] = n > 1 ? 1e-300 : 1; /* a single lineage is never split */
   if (S) for (int64_t j = 0; j < n; j++) step->unit[(int)before[STATE][j]] = weights[j];
   while (waiting > 0 || taken < n) {
     for (; waiting < LANES && taken < n; waiting++, taken++) {
@@ -333,7 +348,7 @@ static int advance_one(Step *step, uint64_t random, int64_t n, const double befo
       int more = is_jump ? jump(step, n, &batch, l, room, &pending[0][waiting], &random) : -1;
       if (more < 0) {
         FOR(i, D) after[i][0] = batch.row[i][l];
-        return is_jump ? BAD_SHARE : batch.outcome[l];
+        return is_jump ? -more : batch.outcome[l];
       }
       waiting += more;
     }

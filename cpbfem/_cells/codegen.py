@@ -22,9 +22,14 @@ def translate(model: Symbolic) -> tuple[str, list[sp.Expr]]:
 
     What it puts in k is listed in cells.c.
     """
-    lowering, contents, bursts = _Lowering(model.contents), model.contents, model.bursts
-    rates = *model.rates, model.division_rate, *(b[1] for b in bursts), *model.switches
-    rates += *(b[2] for b in bursts), *model.fates, *model.shares
+    lowering, contents = _Lowering(model.contents), model.contents
+    jumps = [(rate, size) for _, rate, size in model.bursts]
+    moves = [(j, axis, 1.0) for j, (axis, _, _) in enumerate(model.bursts)]
+    for changes, rate in model.reactions:
+        moves += [(len(jumps), axis, change) for axis, change in enumerate(changes) if change]
+        jumps.append((rate, sp.S.One))
+    rates = *model.rates, model.division_rate, *(rate for rate, _ in jumps), *model.switches
+    rates += *(size for _, size in jumps), *model.fates, *model.shares
     rates += model.death_rate, *model.observed
     shared, results = sp.cse([lowering(rate) for rate in rates], sp.numbered_symbols("t"))
     coefficients = list(lowering.coefficients) or [sp.S.Zero]  # C has no empty arrays
@@ -32,19 +37,26 @@ def translate(model: Symbolic) -> tuple[str, list[sp.Expr]]:
     lines = [
         f"#define D {len(contents)}",
         f"#define C {len(coefficients)}",
-        f"#define B {len(bursts)}",
+        f"#define B {len(jumps)}",
+        f"#define BURSTS {len(model.bursts)}",
+        f"#define M {len(moves)}",
         f"#define S {len(model.switches)}",
         f"#define V {len(model.shares)}",
         f"#define BINOMIAL {int(model.is_binomial)}",
         f"#define KILLS {int(model.death_rate != 0)}",
         f"#define OBSERVED {len(model.observed)}",
-        f"static const int BURSTING[] = {{{''.join(f'{b[0]}, ' for b in bursts)}0}};",
+        _array("COUNTED", [*model.counted, 0]),
+        *map(_array, ("MOVER", "MOVED", "MOVE"), zip(*moves, (0, 0, 0), strict=True)),
         "INLINE void rates(const double *x, const double *c, double *k) {",
         *(f"  double {name} = {code(value)};" for name, value in shared),
         *(f"  k[{i}] = {code(value)};" for i, value in enumerate(results)),
         "}\n",
     ]
     return "\n".join(lines), coefficients
+
+
+def _array(name: str, entries: Sequence[float]) -> str:
+    return f"static const int {name}[] = {{{', '.join(str(int(x)) for x in entries)}}};"
 
 
 class _Lowering:

@@ -101,6 +101,21 @@ static double binomial_share(double molecules, double f, uint64_t *state) {
   return 1 / (1 + exp(log_gamma_variable((1 - f) * total, state) - first));
 }
 
+/* How many of n are chosen with the chance p. Of n uniform numbers the middle one has a beta law,
+   and settles one half of them. */
+static double binomial(double n, double p, uint64_t *state) {
+  double chosen = 0;
+  while (n > 32 && 0 < p && p < 1) {
+    double half = floor((n + 1) / 2), first = log_gamma_variable(half, state);
+    double middle = 1 / (1 + exp(log_gamma_variable(n + 1 - half, state) - first));
+    if (middle < p) chosen += half, n -= half, p = (p - middle) / (1 - middle);
+    else n = half - 1, p /= middle;
+  }
+  if (p <= 0 || p >= 1) return chosen + n * (p >= 1);
+  for (; n > 0; n--) chosen += uniform(state) < p;
+  return chosen;
+}
+
 /* From 0 to 1 as the level passes zero. Without a width it jumps, and is `tie` at zero. */
 INLINE double ramp(double level, double width, double tie) {
   double z = larger(smaller(level / width, 1), -1);

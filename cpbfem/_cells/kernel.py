@@ -16,6 +16,7 @@ from .._errors import SolveError, or_elements
 from .._model import CellModel
 from .._model.definition import Definition
 from .._model.division import Partition, power_law
+from .._model.reactions import equation_of
 from .._model.symbolic import Symbolic
 from .codegen import translate
 
@@ -32,6 +33,7 @@ class _Outcome(IntEnum):
     TOO_STIFF = 4
     CROWDED = 5
     BAD_SHARE = 6
+    LACKING = 7
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,10 @@ class Kernel:
         self, symbolic: Symbolic, species: tuple[str, ...], states: tuple[str, ...]
     ) -> None:
         self.species, self.states = species, states
-        self._bursting = [axis for axis, _, _ in symbolic.bursts]
-        making = *symbolic.rates, *(rate for _, rate, _ in symbolic.bursts)
+        self._jumps = [f"the bursts of {species[axis]}" for axis, _, _ in symbolic.bursts]
+        self._jumps += [equation_of(species, changes) for changes, _ in symbolic.reactions]
+        making = [*symbolic.rates, *(rate for _, rate, _ in symbolic.bursts)]
+        making += [rate for _, rate in symbolic.reactions]
         means = symbolic.shared[: len(species)]
         self.means_in_rates = [i for i, x in enumerate(means) if any(r.has(x) for r in making)]
         self._shares = len(symbolic.shares)
@@ -132,7 +136,7 @@ class Kernel:
 
     def rates(self, coefficients: np.ndarray, cells: np.ndarray) -> list[np.ndarray]:
         """Of each cell of one replica, in the groups that cells.c lists."""
-        (rows, n), bursts, states = cells.shape, len(self._bursting), len(self.states)
+        (rows, n), bursts, states = cells.shape, len(self._jumps), len(self.states)
         ends = np.cumsum([rows, 1, bursts, states, bursts, 2 * states, self._shares, 1])
         result = np.empty((ends[-1] + self._observed, n))
         self._call("evaluate", coefficients, n, cells, result)
@@ -142,13 +146,14 @@ class Kernel:
         making, division, bursting, switching, _, chances, *_, observed = self.rates(
             coefficients, cells
         )
-        names = [f"rate of the bursts of {self.species[axis]}" for axis in self._bursting]
+        names = [f"rate of {jump}" for jump in self._jumps]
         names += [f"rate of switching to {state}" for state in self.states]
         names += 2 * [f"probability of a daughter in {state}" for state in self.states]
         for name, rate in zip(names, chain(bursting, switching, chances), strict=True):
             if (rate < 0).any():
                 where = self._where(cells[:, rate.argmin()])
                 remedy = "Correct it, or write max(0, ...)."
+                remedy = "Write a reversible reaction as two." if "->" in name else remedy
                 return f"The {name} is negative in a cell with {where}. {remedy}"
         is_sound = np.isfinite(np.vstack([making, division, bursting, observed])).all(axis=0)
         is_sound &= (division[0] >= 0) & (observed[0] >= 0)
@@ -187,6 +192,11 @@ class Kernel:
                 return (
                     f"In a dividing cell with {where} the share f does not lie from 0 to 1. "
                     "Correct it, or let no such cell divide."
+                )
+            case _Outcome.LACKING:
+                return (
+                    f"A reaction fires in a cell that lacks its molecules (at {where}). Make its "
+                    "rate zero there, as P*(P - 1)/2 does for a pair."
                 )
             case _Outcome.STALLED:
                 return (

@@ -23,6 +23,7 @@ class Statistics:
     """Averages over the cells of each replica, which is the first axis. The same on every rank."""
 
     mean: np.ndarray
+    floor: np.ndarray  # by which that is too high
     covariance: np.ndarray
     shared: np.ndarray  # the medium, and the logarithm of the number if that is an unknown
     averages: np.ndarray  # with the fractions
@@ -74,6 +75,7 @@ class Counter:
             self._check(typical, usual, used_up)
         return Statistics(
             mean=mean,
+            floor=self.population.floor(self.model),
             covariance=covariance,
             shared=shared,
             averages=averages,

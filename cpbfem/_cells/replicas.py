@@ -54,10 +54,15 @@ class Replicas:
         return [result for part in self.comm.allgather(own) for result in part]
 
     def moments(self, model: CellModel) -> tuple[np.ndarray, np.ndarray]:
-        """The means and the covariance of each replica."""
+        """The means with their `floor`, and the covariance, of each replica."""
         moments = self.gather(self.kernel.moments)
+        moments[:, 0] += self.floor(model)
         require_bounded(model, moments[:, 0], 1e-100, 1e100)
         return moments[:, 0], moments[:, 1:]
+
+    def floor(self, model: CellModel) -> np.ndarray:
+        """Half a molecule in a replica is added to a counted mean, which then has a logarithm."""
+        return np.isin(model.species, model.definition.molecules) / (2 * self.size)
 
     def mean_rates(self, model: CellModel, symbols: np.ndarray) -> np.ndarray:
         coefficients = self.kernel.coefficients(model, symbols[self.own])
@@ -104,7 +109,8 @@ def _checked(drawn: list[np.ndarray], model: CellModel, n: int) -> Cells:
         if np.shape(one) != shape:
             raise InputError(f"The starting cells have the shape {np.shape(one)}. Give {shape}.")
     cells = np.array(drawn, float).reshape(-1, *shape)
-    if not (np.isfinite(cells).all() and (cells >= 0).all() and cells[:, :d].any(axis=2).all()):
+    is_held = cells[:, :d].any(axis=2) | np.isin(model.species, model.definition.molecules)
+    if not (np.isfinite(cells).all() and (cells >= 0).all() and is_held.all()):
         raise InputError(
             "The starting contents must be finite and not negative, with means above zero. "
             "Give another start."

@@ -11,6 +11,7 @@ from .._model.kinetics.protocol import Protocol
 from .._results import Run, State
 from .._warning_codes import CodedWarning
 from .as_state import state
+from .lineages import Lineages
 from .replicas import Draw, Replicas
 from .settling import Settling
 from .simulation import Simulation
@@ -53,6 +54,7 @@ def evolve(
     cells: int = CELLS,
     seed: int = 0,
     shared: Sequence[float] = (),
+    lineages: Lineages | None = None,
 ) -> Iterator[tuple[State, Protocol]]:
     """Collective. The states at the increasing times `stops`, from cells drawn at time 0.
 
@@ -60,7 +62,7 @@ def evolve(
     steps between the stops are given too, without their distributions.
     """
     simulation = _begin(protocol, draw, shared, run, cells, seed)
-    warned = False
+    simulation.lineages, warned = lineages, False
     for stop in stops:
         while simulation.time < stop:
             simulation.step(stop)
@@ -70,7 +72,14 @@ def evolve(
                 )
                 yield replace(passing, time=simulation.time), simulation.protocol
         record = TimeSeries((simulation.statistics,), (1.0,))
-        if record.variance[: len(record.mean)].max(initial=0) > 0.1**2 and not warned:
+        # A rare molecule scatters by the chance in counting it, which the error bars hold.
+        counting = (
+            4
+            * simulation.statistics.floor
+            / record.mean
+            * (1 + record.covariance.diagonal() / record.mean)
+        )
+        if (record.variance[: len(record.mean)] > 0.1**2 + counting).any() and not warned:
             warned = True
             _warn_of_spread(run, stop)
         reached = state(simulation.model, record, [simulation.population], run)

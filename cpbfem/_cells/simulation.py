@@ -21,6 +21,7 @@ from .._model.surroundings import FRACTION, scales_of
 from .._parallel import may_stop
 from .forecast import Forecast
 from .kernel import KernelStep
+from .lineages import Lineages
 from .measurement import Counter, Statistics, median, named, significant
 from .replicas import Replicas
 from .sliding import Sliding, on_means, sliding
@@ -60,7 +61,9 @@ class Simulation:
         )
         first = np.r_[medium, np.log(number)]
         self._restart(np.tile(first, (population.replicas, 1)))
-        self._is_noisy = bool(parts.divides or parts.bursts or parts.states or parts.death_rate)
+        is_random = parts.bursts or parts.states or parts.molecules
+        self._is_noisy = bool(parts.divides or parts.death_rate or is_random)
+        self.lineages: Lineages | None = None
         self._has_ramps, self._has_medium = parts.ramped.drifts != parts.drifts, bool(parts.medium)
         self._in_rates = np.array([mean_of(name) in parts.felt for name in parts.species], bool)
         self._has_thresholds = bool(on_means(parts))
@@ -164,6 +167,8 @@ class Simulation:
             if population.kernel.kills:
                 sampled = (self.statistics.growth + after.growth) / 2
                 after = replace(after, unseen=np.log(grown) / length - sampled)
+            if self.lineages:
+                self.lineages.follow(population.kernel, plan, self.time, after.deaths[0])
             self.time, self.model, self.population = end, model, population
             trend[:, : after.mean.shape[1]] *= not self._has_thresholds  # where speeds jump
             self._forecast = forecast.following(after, length, trend, self._is_noisy)

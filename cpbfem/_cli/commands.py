@@ -15,6 +15,7 @@ from .._errors import InputError, SolveError
 from .._files import RESULT_NAME, as_path, result_path
 from .._log import survived
 from .._model import cell_of, public_model
+from .._model.molecules import counting
 from .._model.readers.files import read_model
 from .._parallel import on_root
 from .._results.delivery import UNFINISHED, redraw
@@ -69,7 +70,7 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
         getattr(cpbfem, name)  # imports it
         gc.freeze()  # so that freeing old meshes need not search all that was imported
         searches = "vary" in arguments or bool(own.get("all"))
-        useful = useful_ranks(chosen, len(models[0].species), searches)
+        useful = useful_ranks(chosen, cell_of(models[0]), searches)
         shares_well = own.get("check") or arguments.command == "fit"  # cells, or conditions
         if useful == 1 and chosen.method == "fem" and searches:
             shares_well = True  # its work items
@@ -85,7 +86,8 @@ def _study(arguments: Namespace) -> Callable[[Progress], Any]:
 
 
 def _model(arguments: Namespace, parameters: dict[str, str]) -> Any:
-    return public_model(read_model(arguments.model, parameters, arguments.dilution))
+    model = read_model(arguments.model, parameters, arguments.dilution)
+    return public_model(counting(model) if arguments.molecules else model)
 
 
 def convert(arguments: Namespace) -> str:
@@ -116,7 +118,7 @@ def _arguments(given: Namespace) -> dict[str, Any]:
             "spread": flag_values.spread(given.spread),
             "schedule": flag_values.schedule(given.schedule),
         }
-        return own | {"until": given.until, "integrator": given.integrator}
+        return own | {"until": given.until, "integrator": given.integrator, "traces": given.traces}
     own["parameter"], own["range"] = flag_values.parameter_range(given.vary, "--vary")
     if given.command == "map":
         own["across"], own["across_range"] = flag_values.parameter_range(given.across, "--across")

@@ -103,6 +103,8 @@ def _simulate(command: Parser) -> None:
         default="implicit",
         help="for the time steps (implicit)",
     )
+    traces = "with --method cells, also keep the histories of so many single lineages"
+    command.add_argument("--traces", metavar="N", type=int, default=0, help=traces)
 
 
 def _map(command: Parser) -> None:
@@ -185,6 +187,7 @@ def _network(command: Parser) -> None:
     _repeatable(command, "--set", "NAME=VALUE", "any parameter; repeatable")
     dilution = "whether the rates of an SBML or Antimony file count dilution by growth"
     add("--dilution", choices=["included", "absent"], help=dilution)
+    add("--molecules", action="store_true", help="count them, and fire the reactions at random")
 
 
 def _model(command: Parser, fitting: bool = False) -> None:

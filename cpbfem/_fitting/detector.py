@@ -1,7 +1,7 @@
 """From a histogram of contents to the shares of the readings in bins.
 
 The signal is scale × content × lognormal noise. A reading is that, or a Poisson count with that
-mean, plus a draw from the background.
+mean, plus a draw from the background. Counted molecules are thinned instead.
 Each step acts linearly on the cumulative distribution, so the whole has a transpose for adjoints.
 On levels that are evenly spaced in the logarithm, the scale is a shift and the noise a convolution.
 """
@@ -19,6 +19,7 @@ from scipy.special import ive
 
 from .background import Background
 from .blur import blur_of
+from .thinning import Molecules, thinned
 
 _LEVELS = {1: 1024, 2: 384}  # between which the cumulative distribution is linear to about 1e-4
 _REACH = 8  # of the noise, in standard deviations
@@ -67,7 +68,7 @@ def _summed_back(weights: np.ndarray) -> np.ndarray:
 class Channel(NamedTuple):
     """How one axis of a histogram is read."""
 
-    cumulative: Cumulative
+    cumulative: Cumulative | Molecules
     gain: float  # the signal at the coordinate 1
     noise: float
     offset: float = 0  # the mean of a background that is fitted
@@ -87,27 +88,41 @@ class Detector:
 
     def __init__(self, bins: np.ndarray, background: Background) -> None:
         count, self.shares = _LEVELS[bins.shape[1]], background.shares
-        self._rows, self._blurs = [], []
+        self._rows, self._blurs, self._edges, self._draws = [], [], [], background.channels
         for axis in range(bins.shape[1]):
             edges, index = np.unique(ends := bins[:, axis], return_inverse=True)
             rows = index.reshape(ends.shape) + len(edges) * np.c_[: len(self.shares)][..., None]
             self._rows.append(rows.reshape(-1, 2).T)
             self._blurs.append(blur_of(edges, background, axis, count))
+            self._edges.append(edges)
         self._weights = lru_cache(4)(self._weights_of)
+        self._thinned = lru_cache(4)(self._thinned_of)
 
     def readout(self, channels: Sequence[Channel]) -> "Shares":
+        if sizes := [x.cumulative for x in channels if isinstance(x.cumulative, Molecules)]:
+            pairs = enumerate(zip(channels, sizes, strict=True))
+            weights = [self._thinned(i, n, one.gain / n, one.offset) for i, (one, (n,)) in pairs]
+            return Shares(self.shares, weights, sizes)
         weights = [self._weights(i, one.offset, one.spread) for i, one in enumerate(channels)]
         signals = list(map(_Signal, channels, (blur.levels for blur in self._blurs)))
         return Shares(self.shares, weights, signals)
 
     def _weights_of(self, axis: int, offset: float, spread: float) -> sparse.csr_array:
-        below, (low, high) = self._blurs[axis].below(offset, spread), self._rows[axis]
+        return self._between(axis, self._blurs[axis].below(offset, spread))
+
+    def _thinned_of(self, axis: int, size: int, share: float, offset: float) -> sparse.csr_array:
+        return self._between(
+            axis, thinned(self._edges[axis], self._draws[axis], size, share, offset)
+        )
+
+    def _between(self, axis: int, below: sparse.csr_array) -> sparse.csr_array:
+        low, high = self._rows[axis]
         return below[high] - below[low]
 
 
 class Shares:
     def __init__(
-        self, shares: np.ndarray, weights: list[sparse.csr_array], signals: list["_Signal"]
+        self, shares: np.ndarray, weights: list[sparse.csr_array], signals: Sequence[Readout]
     ) -> None:
         self._shares, self._weights, self._signals = shares, weights, signals
 
@@ -136,6 +151,7 @@ class _Signal:
     """From a histogram's first axis to the shares of the signals below each level, and in all."""
 
     def __init__(self, channel: Channel, levels: np.ndarray) -> None:
+        assert isinstance(channel.cumulative, Cumulative)
         step, self._cumulative = levels[1] - levels[0], channel.cumulative
         reach = int(_REACH * (channel.noise / step + 1)) if channel.noise else 0
         ends = np.exp(levels[0] + step * (np.arange(-reach, len(levels) + reach + 1) - 0.5))

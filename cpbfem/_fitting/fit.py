@@ -110,6 +110,12 @@ def fit(
         )
     else:
         quantities, observed = {}, _observed(cell, observe)
+    if cell.definition.molecules and not is_whole:
+        if counts is False:
+            raise InputError(
+                "Counted molecules are fitted to counts. For intensities, drop `molecules`."
+            )
+        of_cells["counts"] = True
     _check_flags(of_cells if is_whole else of_cultures, is_whole, start, inoculum, spread)
     parameters = Parameters(cell, free, list(observed), scale, noise)
     count = whole({"starts": starts}, "starts", 1) or STARTS

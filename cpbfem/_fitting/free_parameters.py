@@ -100,6 +100,7 @@ class Parameters:
             given[kind] = "free"
             names.remove(kind)
         self.base, self.observed = model, observed
+        is_counted = observed[0] in model.definition.molecules
         names = list(dict.fromkeys(map(model.resolve, names)))
         self.of_model = [_free(model, name, names) for name in names]
         self.free = list(self.of_model)
@@ -109,11 +110,14 @@ class Parameters:
             for axis, value in enumerate(_by_channel(model, kind, values, observed)):
                 if value is None:
                     name, self.places[row, axis] = self._name(kind, axis), len(self.free)
-                    self.free.append(
-                        Noise(name, _FIRST_NOISE, may_vanish=True) if row else Free(name, 1)
-                    )
+                    gain = Share(name, 0.5) if is_counted else Free(name, 1)
+                    self.free.append(Noise(name, _FIRST_NOISE, may_vanish=True) if row else gain)
                 else:
                     self._fixed[row, axis] = value
+        if is_counted and ((self.places[1] >= 0).any() or self._fixed[1].any()):
+            raise InputError("Counted molecules are read without a noise of their own. Drop it.")
+        if is_counted and self._fixed[0].max() > 1:
+            raise InputError("The scale of counts is the share that is detected. Give at most 1.")
         self._first_of_background, self.blanks = len(self.free), np.zeros(len(observed))
         if not 0 < len(self.free) <= MOST_FREE:
             raise InputError(

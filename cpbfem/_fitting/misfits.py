@@ -7,6 +7,7 @@ import numpy as np
 
 from .detector import Channel, Detector, Readout, Shares
 from .measured import FAINT, Measured
+from .thinning import Molecules
 
 _FLOOR = 5e-3  # of its measured share, to which a bin that the model leaves empty is raised
 _UNIT = np.array([0.1, 0.4])  # of the residuals in the logarithms of a mean and a squared cv
@@ -82,6 +83,10 @@ class _Powers:
     def __init__(self, channels: Sequence[Channel]) -> None:
         self._rows = []
         for cumulative, gain, noise, *_ in channels:
+            if isinstance(cumulative, Molecules):  # without the variance of a Poisson count
+                n, share = np.arange(cumulative.size), gain / cumulative.size
+                self._rows.append(np.array([share * n, share**2 * n * (n - 1)]))
+                continue
             signals = gain * (cumulative.edges[1:] + cumulative.edges[:-1]) / 2
             self._rows.append(np.array([signals**k * np.exp((k * noise) ** 2 / 2) for k in (1, 2)]))
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import chdtri, xlogy
 
 from .._errors import FaultyRates
+from .._fem.density import Binning
 from .._fem.discretisation import Solution
 from .._fem.rest.binning import BinningAtRest
 from .._model import CellModel
@@ -110,7 +111,7 @@ class SingleCells(Likelihood):
         solution, *nudged = linear.steady_states(local)
         self._check_readable(condition, solution)
         system = solution.system
-        observed = local.observed or Observed(solution.density.binning(self._axes), self._axes)
+        observed = local.observed or self._observed(solution.density.binning(self._axes))
         densities = [system.parts(u).g for u in (solution.u, *local.tangents)]
         # A mesh stretches with the means if it is truncated, and with a threshold that it follows.
         box, *boxes = (system.box(one.u, one.model) for one in (solution, *nudged))
@@ -118,6 +119,9 @@ class SingleCells(Likelihood):
         contents = Contents(densities, box, stretches.round(6), solution.mean)
         snapshot = Snapshot(observed, contents, self.parameters, linear.theta)
         return local._replace(observed=observed, seen=[snapshot] * len(condition.samples))
+
+    def _observed(self, binning: Binning) -> Observed:
+        return Observed(binning, self._axes, bool(self.parameters.base.definition.molecules))
 
     def _check_readable(self, condition: Samples, solution: Solution) -> None:
         """Cells without a species can read as something only by a background, or as no counts."""
@@ -128,7 +132,7 @@ class SingleCells(Likelihood):
 
     def _in_time(self, condition: Samples, linear: Linearisation, local: Local) -> Local:
         seen, local = linear.followed(local, condition.times)
-        observed = cache(lambda grid: Observed(BinningAtRest(grid, self._axes), self._axes))
+        observed = cache(lambda grid: self._observed(BinningAtRest(grid, self._axes)))
         by_time = {
             time: Snapshot(observed(runs[0].grid), _contents(runs), self.parameters, linear.theta)
             for time, runs in zip(condition.times, seen, strict=True)

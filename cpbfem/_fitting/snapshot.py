@@ -10,6 +10,7 @@ from .._fem.density import Binning
 from .detector import Channel, Cumulative, Readout
 from .free_parameters import Parameters
 from .misfits import Misfit
+from .thinning import Molecules
 
 _STEP = 1e-4  # of central differences in logarithms
 
@@ -17,9 +18,11 @@ _STEP = 1e-4  # of central differences in logarithms
 class Observed:
     """The histogram of the observed contents, for the densities on one mesh."""
 
-    def __init__(self, binning: Binning, axes: Sequence[int]) -> None:
+    def __init__(self, binning: Binning, axes: Sequence[int], is_counted: bool) -> None:
         self.axes, self.binning = list(axes), binning
-        self.cumulatives = list(map(Cumulative, self.binning.edges))
+        self.cumulatives = [
+            Molecules(len(x) - 1) if is_counted else Cumulative(x) for x in binning.edges
+        ]
 
 
 class Contents(NamedTuple):

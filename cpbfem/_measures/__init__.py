@@ -3,5 +3,5 @@
 from .coordinates import CONTENTS, Coordinates
 from .distribution import Distribution
 from .field import Elements, Field
-from .histogram import Histogram
+from .histogram import Counts, Histogram
 from .humps import count_humps

@@ -7,7 +7,7 @@ import numpy as np
 
 from . import gibbs, rebinning
 from .coordinates import CONTENTS, Coordinates
-from .histogram import Histogram
+from .histogram import Counts, Histogram
 
 _BINS = {2: 160, 3: 64}  # along each axis of a density that is turned into contents
 _IN_A_BIN = 16  # cells on average, where they are counted afresh
@@ -25,16 +25,19 @@ class Distribution:
     cells: np.ndarray | None = None  # (d, n): some of the simulated cells themselves
 
     def marginal(self, axis: int) -> Histogram:
-        return self._marginals[axis]
+        return (self.marginals if self._is_counted(axis) else self._marginals)[axis]
+
+    def _is_counted(self, axis: int) -> bool:
+        return isinstance(self.marginals[axis], Counts)
 
     def quantile(self, axis: int, levels: np.ndarray) -> np.ndarray:
         """Simulated cells give their quantiles directly, as a spike may be narrower than a bin."""
-        if self.cells is not None:
+        if self.cells is not None and not self._is_counted(axis):
             return np.quantile(self.cells[axis], levels)
         return self.marginals[axis].quantile(levels)
 
     def cdf(self, axis: int, contents: np.ndarray) -> np.ndarray:
-        if self.cells is not None:
+        if self.cells is not None and not self._is_counted(axis):
             below = np.searchsorted(np.sort(self.cells[axis]), contents, "right")
             return np.asarray(below / self.cells.shape[1])
         return self.marginals[axis].cdf(contents)
@@ -42,8 +45,10 @@ class Distribution:
     def density(self, *axes: int) -> Histogram:
         """The joint histogram of some contents, in increasing order; by default of all."""
         axes = axes or tuple(range(len(self.marginals)))
-        if len(axes) == 1 < len(self.marginals):
+        if len(axes) == 1 and (len(self.marginals) > 1 or self._is_counted(0)):
             return self.marginal(*axes)
+        if isinstance(self.joint, Counts):
+            return self.joint.project(*axes)
         if self.cells is not None and len(axes) == 2 and self._is_ridge(*axes):
             return self._counted(axes, _BINS[2])
         if self.cells is not None and self.joint is None:
@@ -67,6 +72,9 @@ class Distribution:
         if self.cells is not None:
             known = self.cells.shape[1]
             return self.cells[:, np.resize(generator.permutation(known), count)]
+        if isinstance(self.joint, Counts):
+            chosen = generator.choice(self.joint.mass.size, count, p=self.joint.mass.ravel())
+            return 1.0 * np.array(np.unravel_index(chosen, self.joint.mass.shape))
         joint, columns = self._correlated, []
         chosen = generator.choice(joint.mass.size, count, p=joint.mass.ravel())
         for axis, bins in enumerate(np.unravel_index(chosen, joint.mass.shape)):
@@ -124,6 +132,9 @@ class Distribution:
 
 def _graded(marginal: Histogram, count: int) -> np.ndarray:
     """Edges whose bins lie halfway between equal numbers of cells and equal factors."""
+    if isinstance(marginal, Counts):
+        (edges,), stride = marginal.edges, -(-len(marginal.mass) // count)
+        return np.r_[edges[:-1:stride], edges[-1]]
     (edges,), (low, high) = marginal.edges, marginal.quantile(np.array([1e-4, 1 - 1e-7]))
     contents = np.unique([low, high, *edges[(low < edges) & (edges < high)]])
     counted = marginal.cdf(contents) + np.log(contents / low) / np.log(high / low)

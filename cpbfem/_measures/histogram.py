@@ -40,7 +40,7 @@ class Histogram:
     def project(self, *axes: int) -> "Histogram":
         """The histogram of some axes, given in increasing order."""
         others = tuple(axis for axis in range(self.mass.ndim) if axis not in axes)
-        return Histogram(tuple(self.edges[axis] for axis in axes), self.mass.sum(axis=others))
+        return type(self)(tuple(self.edges[axis] for axis in axes), self.mass.sum(axis=others))
 
     def stretched(self, factors: ArrayLike) -> "Histogram":
         factors = np.broadcast_to(factors, len(self.edges))
@@ -90,3 +90,35 @@ class Histogram:
         below = np.cumsum(np.append(0, self.unsigned().mass))
         with np.errstate(over="ignore"):  # it takes the reciprocals of slopes that may be tiny
             return PchipInterpolator(self.edges[0], below / below[-1])
+
+
+class Counts(Histogram):
+    """With a bin for each whole number from zero on."""
+
+    @staticmethod
+    def edges_for(size: int) -> np.ndarray:
+        return (np.arange(size + 1) - 0.5).clip(0)
+
+    @classmethod
+    def of(cls, mass: np.ndarray) -> "Counts":
+        mass = mass.clip(0)
+        return cls(tuple(map(cls.edges_for, mass.shape)), mass / mass.sum())
+
+    @property
+    def centres(self) -> tuple[np.ndarray, ...]:
+        return tuple(np.arange(float(size)) for size in self.mass.shape)
+
+    def volumes(self, log: bool | tuple[bool, ...] = False) -> np.ndarray:
+        """In decades, those of one more than the count."""
+        pairs = zip(self.centres, np.broadcast_to(log, self.mass.ndim), strict=True)
+        widths = [1 / (np.log(10) * (n + 1)) if is_log else 0 * n + 1 for n, is_log in pairs]
+        return reduce(np.multiply.outer, widths)
+
+    def cdf(self, content: np.ndarray) -> np.ndarray:
+        """The fraction of cells with at most so many."""
+        below = np.r_[0, self.mass.cumsum()].clip(max=1)
+        return below[np.searchsorted(self.centres[0], content, "right")]
+
+    def quantile(self, q: np.ndarray) -> np.ndarray:
+        below = self.mass.cumsum()
+        return 1.0 * np.searchsorted(below, np.clip(q, 1e-12, below[-1] - 1e-12))

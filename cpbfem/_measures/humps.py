@@ -10,7 +10,7 @@ import numpy as np
 
 from .._errors import ResultWarning
 from .._warning_codes import CodedWarning
-from .histogram import Histogram
+from .histogram import Counts, Histogram
 
 _LEAST_MASS = (
     0.005  # of a hump; this is what rules out oscillations in the tails and in narrow bins
@@ -25,7 +25,7 @@ _CERTAIN, _LIKELY = 5.0, 3.0
 
 def count_humps(histogram: Histogram, log: bool, dip: float, counted: bool) -> int:
     """`counted` says that the masses are counts of simulated cells, and so noisy."""
-    least = _least_blur(histogram.mass)
+    least = 0.0 if isinstance(histogram, Counts) else _least_blur(histogram.mass)
     # A narrow hump needs a light blur to survive it, and a shallow one a heavy blur to show.
     blurs = {max(least, blur) for blur in _BLURS} if counted else {least}
     surfaces = [_surface(histogram, log, blur, counted) for blur in blurs]

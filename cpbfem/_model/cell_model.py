@@ -36,6 +36,8 @@ class CellModel(Parameterised):
     initial: dict[str, float] = field(default_factory=dict)  # the default start of a run in time
     source: Path | None = None  # the file that it was read from
     events: tuple[Event, ...] = ()
+    # Of an imported species: the content that one molecule is, if not 1; or why it has no such.
+    molecule_sizes: dict[str, Expression | str] = field(default_factory=dict)
     time: float = 0.0
     in_time: bool = False  # whether it is the model of a run in time
     # The values of the medium, the number and the averages, by symbol. See `surroundings.py`.
@@ -169,7 +171,7 @@ class CellModel(Parameterised):
     def is_noiseless(self) -> bool:
         """Whether every cell follows the same ODE, whatever the others do."""
         parts = self.definition
-        is_random = parts.dilutes or parts.bursts or parts.states
+        is_random = parts.dilutes or parts.bursts or parts.states or parts.molecules
         return not (is_random or parts.rates_use_means or self.terms)
 
     @property

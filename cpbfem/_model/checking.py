@@ -12,6 +12,7 @@ from .division import DOUBLING_TIME, division_number, is_expression, power_law
 from .expression import Expression, averages_in, number
 from .names import PlacedError, brief, look_up, new_name, place
 from .parameters import prefixed_units
+from .reactions import read_equations, read_reactions, with_reactions
 from .scope import Scope, scope_of
 from .units import quantity
 
@@ -28,6 +29,13 @@ def species_names(rates: Any) -> tuple[str, ...]:
     for name in rates:
         names.append(new_name(name, "rate of", names))
     return tuple(names)
+
+
+def with_reactants(rates: Any, reactions: Any, taken: Collection[str]) -> dict[str, Any]:
+    """With a rate of zero for each species that only reactions name."""
+    species = species_names(rates)
+    named = (name for changes in read_equations(reactions, taken).values() for name in changes)
+    return dict(rates) | {name: 0 for name in named if name not in species}
 
 
 def check_species_count(names: list[str]) -> None:
@@ -79,6 +87,7 @@ class Tables(NamedTuple):
     reset: Any
     copied: Any
     f: Any
+    reactions: Any
 
 
 def define(
@@ -103,6 +112,7 @@ def define(
     for name, rate in zip(species, rates.values(), strict=True):
         with place(f"rate of {name}"):
             drifts.append(scope.read(rate))
+    reactions = read_reactions(given.reactions, read_equations(given.reactions, ()), scope)
     division = power_law(species, is_timed)
     if given.division_rate is not None:
         with place("division rate"):
@@ -112,7 +122,7 @@ def define(
     reset, copied = _rules(species, given.reset, given.copied)
     parts = Definition(
         species,
-        tuple(drifts),
+        tuple(with_reactions(own, axis, reactions) for axis, own in enumerate(drifts)),
         division,
         is_power_law=given.division_rate is None and bool(species),
         law="none" if division == number(0) or not species else law,
@@ -127,6 +137,8 @@ def define(
         fates=states.read_fates(daughters, scope),
         reset=reset,
         copied=copied,
+        reactions=reactions,
+        own_rates=tuple(drifts) if reactions else (),
     )
     if parts.has_fraction and is_expression(given.f):
         parts = replace(parts, shares=_shares(scope, given.f))

@@ -9,6 +9,7 @@ import numpy as np
 from . import mixing
 from .bursts import Burst
 from .expression import NUMBER, TIME, Expression, apply, mean_of, number, substituted, symbol
+from .reactions import Reaction
 from .states import Fate, Switch
 from .thresholds import levels, with_ramps
 
@@ -39,6 +40,9 @@ class Definition:
     lineage: bool = False  # whether only one daughter of each division is kept
     fraction_rates: tuple[Expression, ...] = ()  # of the states, in the ODE model alone
     shares: tuple[Expression, ...] = ()  # f for each species, unless that is a parameter
+    reactions: tuple[Reaction, ...] = ()  # which are part of the drifts
+    own_rates: tuple[Expression, ...] = ()  # the rest of those, if there are reactions
+    molecules: tuple[str, ...] = ()  # the species that are counted
 
     @cached_property
     def rates(self) -> tuple[Expression, ...]:
@@ -47,6 +51,10 @@ class Definition:
         for axis, rate, size in self.bursts:
             rates[axis] = Expression("+", (rates[axis], Expression("*", (rate, size))))
         return tuple(rates)
+
+    @property
+    def continuous(self) -> tuple[str, ...]:
+        return tuple(name for name in self.species if name not in self.molecules)
 
     @property
     def dilutes(self) -> bool:
@@ -196,12 +204,12 @@ class Definition:
     @cached_property
     def thresholds(self) -> tuple[Expression, ...]:
         """Expressions in the contents and means, at whose zeros a rate may jump."""
-        return tuple(dict.fromkeys(levels(self.expressions, {*self.species, *self.shared})))
+        return tuple(dict.fromkeys(levels(self.expressions, {*self.continuous, *self.shared})))
 
     @cached_property
     def ramped(self) -> "Definition":
         """With ramps for jumps. It is this very definition if it has none."""
-        return self.mapped(partial(with_ramps, species=self.species, shared=self.shared))
+        return self.mapped(partial(with_ramps, species=self.continuous, shared=self.shared))
 
     @cached_property
     def averaged_over_states(self) -> tuple[Expression, ...]:
@@ -242,7 +250,14 @@ class Definition:
             apply("*", number(-decay), symbol(name)) if name in names else drift
             for name, drift in zip(self.species, other.drifts, strict=True)
         )
-        return replace(other, drifts=tuple(drifts)) if names else self
+        axes = [self.species.index(name) for name in names]
+        reactions = [x for x in other.reactions if not any(x.changes[i] for i in axes)]
+        for name in names if self.molecules else ():
+            changes = tuple(-1.0 * (name == x) for x in self.species)
+            reactions.append(
+                Reaction(f"{name} ->", changes, apply("*", number(decay), symbol(name)))
+            )
+        return replace(other, drifts=tuple(drifts), reactions=tuple(reactions)) if names else self
 
     def mapped(self, change: Callable[[Expression], Expression]) -> "Definition":
         """With a change to every rate. It is this very definition if none is changed."""
@@ -258,6 +273,8 @@ class Definition:
             fates=tuple(fate._replace(chance=change(fate.chance)) for fate in self.fates),
             fraction_rates=tuple(map(change, self.fraction_rates)),
             shares=tuple(map(change, self.shares)),
+            reactions=tuple(one._replace(rate=change(one.rate)) for one in self.reactions),
+            own_rates=tuple(map(change, self.own_rates)),
         )
         return self if other == self else other
 

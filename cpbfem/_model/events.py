@@ -8,7 +8,7 @@ from typing import Any
 from .._errors import InputError
 from . import units
 from .expression import COMPARISONS, NUMBER, STEPS, TIME, Expression, number, symbol
-from .names import PlacedError, brief, look_up, place, tidy
+from .names import PlacedError, brief, flag, look_up, place, tidy
 from .parameters import Parameterised
 from .scope import Scope
 
@@ -100,7 +100,9 @@ class _Reader:
             at=tuple(self._time(one, "at") for one in _listed(at)),
             when=when,
             delay=self._read(given.get("delay", 0), "delay", self._in_time),
-            at_start=_flag(given.get("at_start", _is_foreseen(when, self._model.parameters))),
+            at_start=flag(
+                "at_start", given.get("at_start", _is_foreseen(when, self._model.parameters))
+            ),
             **time,
         )
 
@@ -198,12 +200,6 @@ def _keys_of(table: Any) -> dict[str, Any]:
 
 def _listed(times: Any) -> list[Any]:
     return [times] if isinstance(times, str) or not hasattr(times, "__iter__") else list(times)
-
-
-def _flag(given: Any) -> bool:
-    if (word := str(given).lower()) not in ("true", "false"):
-        raise InputError(f"at_start: {brief(given)} is neither true nor false. Give one of those.")
-    return word == "true"
 
 
 def shown_name(target: str) -> str:

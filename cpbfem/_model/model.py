@@ -9,10 +9,12 @@ from typing import Any
 from .._errors import InputError
 from . import checking, division
 from .cell_model import CellModel, Term
+from .description import with_reactions
 from .events import read_events
 from .expression import Expression
 from .fingerprint import qualified_name
-from .names import PlacedError, brief
+from .molecules import counting
+from .names import PlacedError, brief, flag
 from .toml_writer import write_toml
 from .units import as_text, time_unit
 
@@ -38,6 +40,9 @@ class Model:
             each molecule goes to the first daughter with the chance f. With "none", for
             concentrations, daughters inherit the contents whole and the rates must dilute them.
         shape: Of the symmetric beta distribution.
+        reactions: Rates by equations such as "2 P -> P2", beside or in the place of `rates`.
+        molecules: Whether to count them. Each reaction then fires at random, bursts are
+            geometric, and each molecule goes to the first daughter with the chance f.
         bursts: By species, a "rate" at which it jumps by an exponential amount of a mean "size".
         death_rate: At which cells die, or are washed out.
         medium: The time derivative of each variable outside the cells. In any expression,
@@ -66,6 +71,8 @@ class Model:
         division_rate: str | float | None = None,
         partition: str | None = None,
         shape: float | str | None = None,
+        reactions: Mapping[str, str | float] | None = None,
+        molecules: bool = False,
         bursts: Mapping[str, Mapping[str, str | float]] | None = None,
         death_rate: str | float | None = None,
         medium: Mapping[str, str | float] | None = None,
@@ -80,18 +87,23 @@ class Model:
         name: str = "model",
     ) -> None:
         law, rates = division.partition_law(partition), {} if rates is None else rates
-        species = checking.species_names(rates)
-        given = {} if parameters is None else parameters
+        given, reactions = {} if parameters is None else parameters, reactions or {}
+        others = [
+            x for table in (given, medium, formulas) if isinstance(table, Mapping) for x in table
+        ]
+        species = checking.species_names(rates := checking.with_reactants(rates, reactions, others))
         values, units, written = checking.network_parameters(given, species, law)
         of_cells = division_rate, doubling_time, death_rate, bursts
-        tables = checking.Tables(*of_cells, medium, formulas, switches, daughters, reset, copied, f)
-        parts, scope = checking.define(rates, values, law, tables)
+        tables = medium, formulas, switches, daughters, reset, copied, f, reactions
+        parts, scope = checking.define(rates, values, law, checking.Tables(*of_cells, *tables))
         if f is None and law == "fixed" and not parts.is_split.any():
             parts = replace(parts, law="none")
         if parts.shares and all(share.op == "number" for share in parts.shares):  # as "1/3" is
             numbers = [share.value for share in parts.shares]
             f, parts = numbers if len(set(numbers)) > 1 else numbers[0], replace(parts, shares=())
-        f = None if parts.shares else 0.5 if f is None and parts.law == "binomial" else f
+        molecules = flag("molecules", molecules)
+        is_even = parts.law == "binomial" or (molecules and parts.has_fraction)
+        f = None if parts.shares else 0.5 if f is None and is_even else f
         laws = {"f": f, "shape": shape, "m": m}
         for key, value in laws.items():
             is_idle = value is not None and key not in parts.division_parameters
@@ -109,9 +121,8 @@ class Model:
             terms=_checked_terms(terms),
             initial=checking.initial_levels({} if initial is None else initial, parts),
         ).given(**laws)
-        self._cell = replace(
-            cell, events=read_events(() if events is None else events, cell, scope)
-        )
+        cell = replace(cell, events=read_events(() if events is None else events, cell, scope))
+        self._cell = counting(cell) if molecules else cell
 
     @property
     def name(self) -> str:
@@ -159,10 +170,12 @@ class Model:
         cell = self._cell
         if cell.terms:
             raise InputError("A model file cannot hold your terms. Convert the model without them.")
-        return write_toml(cell.describe() | {"initial": cell.initial}, cell.notes, {})
+        about = cell.describe() | with_reactions(cell.definition) | {"initial": cell.initial}
+        return write_toml(about, cell.notes, {})
 
     def __repr__(self) -> str:
-        about, parts = self._cell.describe(), self._cell.definition
+        parts = self._cell.definition
+        about = self._cell.describe() | with_reactions(parts)
         units = self._cell.units | self._cell.written_units
         values = {
             name: as_text(self._cell.value(name), units[name]) if name in units else value
@@ -180,7 +193,8 @@ class Model:
             arguments["bursts"] = about["bursts"]
         if parts.death_rate:
             arguments["death_rate"] = about["death"]["rate"]
-        arguments |= {key: about[key] for key in ("medium", "switches", "events") if key in about}
+        tables = "reactions", "molecules", "medium", "switches", "events"
+        arguments |= {key: about[key] for key in tables if key in about}
         rules = about["division"]
         arguments |= {
             key: rules[key] for key in ("f", "daughters", "reset", "copied") if key in rules

@@ -53,6 +53,12 @@ def new_name(name: object, kind: str, taken: Collection[str]) -> str:
     return clean
 
 
+def flag(name: str, given: object) -> bool:
+    if (word := str(given).lower()) not in ("true", "false"):
+        raise InputError(f"{name}: {brief(given)} is neither true nor false. Give one of those.")
+    return word == "true"
+
+
 def look_up(name: object, kind: str, known: Collection[str], aliases: Mapping[str, str]) -> str:
     """Return the member of `known` that `name` stands for."""
     if not isinstance(name, str):

@@ -45,6 +45,8 @@ class Symbolic:
     rates: tuple[sympy.Expr, ...]  # between bursts
     division_rate: sympy.Expr
     bursts: tuple[tuple[int, sympy.Expr, sympy.Expr], ...]  # the species, the rate and the size
+    reactions: tuple[tuple[tuple[float, ...], sympy.Expr], ...]  # of molecules: changes, and rate
+    counted: tuple[bool, ...]  # for each species
     switches: tuple[sympy.Expr, ...]  # the rate at which a cell enters each state
     fates: tuple[sympy.Expr, ...]  # the chance of each state for one daughter, then for the other
     shares: tuple[sympy.Expr, ...]  # of the first daughter, if they vary between mothers
@@ -75,7 +77,12 @@ def to_sympy(definition: Definition, parameters: tuple[str, ...]) -> Symbolic:
     first = into_each([(fate.mother, fate.first, fate.chance) for fate in definition.all_fates])
     second = into_each([(fate.mother, fate.second, fate.chance) for fate in definition.all_fates])
     averaged = *definition.averaged, *map(symbol, states)
-    drifts = [with_fixed_ramps(rate, definition.species, _RAMPS) for rate in definition.drifts]
+    counted = tuple(name in definition.molecules for name in definition.species)
+    drifts = [
+        number(0) if is_counted else with_fixed_ramps(rate, definition.continuous, _RAMPS)
+        for rate, is_counted in zip(definition.drifts, counted, strict=True)
+    ]
+    fired = definition.reactions if definition.molecules else ()
     drifts += [number(0)] if states else []
     death = _convert(definition.death_rate or number(0), symbols)
     return Symbolic(
@@ -85,6 +92,8 @@ def to_sympy(definition: Definition, parameters: tuple[str, ...]) -> Symbolic:
             (axis, _convert(rate, symbols), _convert(size, symbols))
             for axis, rate, size in definition.bursts
         ),
+        reactions=tuple((one.changes, _convert(one.rate, symbols)) for one in fired),
+        counted=counted,
         switches=tuple(into_each(definition.switches)),
         fates=(*first, *second),
         shares=tuple(_convert(share, symbols) for share in definition.first_shares),

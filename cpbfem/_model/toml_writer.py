@@ -20,6 +20,8 @@ def write_toml(about: Mapping[str, Any], heading: Sequence[str], remarks: Mappin
     for line in (line for text in heading for line in textwrap.wrap(_plain(text), 98)):
         document.add(tomlkit.comment(line))
     document["name"] = _plain(about["name"])
+    if about.get("molecules"):
+        document["molecules"] = True
     for title, entries in _tables(about).items():
         table = tomlkit.table()
         for name, value in entries.items():
@@ -50,8 +52,8 @@ def _tables(about: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
         del division["rate"]
     division |= {name: values.pop(name) for name in own if name in values}
     tables = {"parameters": values, "division": division}
-    order = "parameters", "switches", "rates", "bursts", "division", "death", "medium", "initial"
-    return {title: tables[title] if title in tables else about.get(title, {}) for title in order}
+    order = "parameters", "switches", "rates", "reactions", "bursts", "division", "death"
+    return {x: tables.get(x, about.get(x, {})) for x in (*order, "medium", "initial")}
 
 
 def _item(value: Any) -> Any:

@@ -1,6 +1,8 @@
 """A population on a grid at rest: how it starts, and how it is described."""
 
 from dataclasses import replace
+from itertools import compress
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +12,9 @@ from .._errors import InputError
 from .._fem.discretisation import Solution
 from .._fem.measures import RAREST
 from .._fem.meshing import grids
-from .._fem.rest import Axis, TensorGrid, fields
+from .._fem.rest import Axis, TensorGrid, boxes, fields
 from .._fem.rest.binning import MOST_PAIRED, Histograms
+from .._fem.rest.counts import CountAxis
 from .._fem.rest.steady_grids import at_rest
 from .._fem.rest.transfer import transferred
 from .._measures import CONTENTS, Distribution, Histogram
@@ -25,6 +28,7 @@ from .tails import WithTail
 from .truncated_state import BINS, with_joint
 
 _START_INTERVALS = {1: 200, 2: 48, 3: 16}  # on which a start is sampled
+_MOST_COUNTS = 10**9  # on an axis: a full joint distribution has them all
 _PAIRED = {"coarse": 48, "full": MOST_PAIRED}  # bins along each of two axes whose product is binned
 
 
@@ -63,7 +67,8 @@ def begun(comm: MPI.Intracomm, model: CellModel, start: Start) -> Cells:
     scalars = _scalars(model, start.levels)
     if start.state:
         return restored(comm, model, start.state, scalars)
-    grid = TensorGrid(comm, _axes_for(start), len(model.definition.states) or 1)
+    axes = _box_for(comm, model, start) if model.definition.molecules else _axes_for(start)
+    grid = TensorGrid(comm, axes, len(model.definition.states) or 1)
     masses = np.stack(
         [share * _sampled(grid, cells) for share, cells in start.of_states(model)], -1
     )
@@ -91,7 +96,7 @@ def _without(
     grid: TensorGrid, masses: np.ndarray, lost: np.ndarray
 ) -> tuple[TensorGrid, np.ndarray]:
     """Collective. With no axis for the species that are `lost`."""
-    if not lost.any():
+    if not lost.any() or grid.is_counted:
         return grid, masses
     axes = [
         Axis.empty() if is_lost else axis for axis, is_lost in zip(grid.axes, lost, strict=True)
@@ -118,6 +123,13 @@ def _axes_for(start: Start) -> list[Axis]:
         Axis.empty() if is_absent else Axis(mean * line)
         for line, mean, is_absent in zip(lines, start.centre, start.is_absent, strict=True)
     ]
+
+
+def _box_for(comm: MPI.Intracomm, model: CellModel, start: Start) -> list[Axis]:
+    lengths = [boxes.length_for(marginal, 1e-10) for marginal in start.marginals]
+    if why := boxes.excess(comm, lengths, model):
+        raise InputError(f"At the start {why}.")
+    return list(map(CountAxis, lengths))
 
 
 def _sampled(grid: TensorGrid, start: Start) -> np.ndarray:
@@ -151,7 +163,9 @@ class Describer:
     ) -> State:
         """The `whole` moments are those with a heavy tail beyond the grid."""
         grid = self._grid
-        if np.any(lost):
+        if np.any(lost) and grid.is_counted:
+            masses = masses * prod(x == 0 for x in compress(grid.contents, lost))
+        elif np.any(lost):
             grid, masses = _without(grid, masses, lost)
             state = Describer(grid, self._run)(model, masses, detail, **known)
             return replace(state, dofs=self._grid.dofs)
@@ -211,11 +225,15 @@ class Describer:
     def _distribution(
         self, masses: np.ndarray, mean: np.ndarray, covariance: np.ndarray, detail: Detail
     ) -> Distribution | None:
-        if detail not in BINS or not (mean.any() or masses.shape[-1] < self._grid.states):
+        has_spread = mean.any() or masses.shape[-1] < self._grid.states or self._grid.is_counted
+        if detail not in BINS or not has_spread:
             return None
         grid, cells = self._grid, masses.sum(axis=-1, keepdims=True)
         histograms, axes = self._histograms, range(grid.d)
         marginals = [histograms.marginal(cells, axis, most=_PAIRED[detail]) for axis in axes]
+        if grid.is_counted:
+            most = _MOST_COUNTS if detail == "full" else BINS[detail][grid.d - 1]
+            return Distribution(tuple(marginals), histograms.joint(cells, axes, most), covariance)
         joint = histograms.joint(cells, axes, BINS[detail][grid.d - 1])
         return with_joint(joint, tuple(marginals), mean, covariance, grid.coordinates)
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._errors import FaultyRates, SolveError
 from .._fem.meshing import grids, ridges
-from .._fem.rest import TensorGrid
+from .._fem.rest import TensorGrid, boxes
+from .._fem.rest.counts import CountAxis
 from .._fem.rest.meshes import geometric
 from .._log import log, survived
 from .._measures import CONTENTS, Coordinates, Histogram
@@ -25,6 +26,7 @@ _MOST_WIDENINGS = 3  # by that factor, in one window
 _MOST_FALL = 1e3  # of a mean, in one window
 _BULK = 0.995  # of the cells
 _MOST_PILOTS = 12
+_FIRST_BOX, _LOST = 60, 1e-6  # counts on an axis at most; and the cells that may leave a box
 FIRST_RISE = 0.03  # of a generation, in which a start from nothing gets ratios of its contents
 
 
@@ -58,6 +60,26 @@ def piloted(outset: Outset, end: float, plain: bool) -> Window:
         end = begin + FIRST_RISE * min(first_end - begin, pilot.now.time - begin, 1 / _rate(pilot))
         return piloted(outset, end, plain=True)
     return (coordinates.ratios and _along(coordinates, outset, pilot)) or pilot.window()
+
+
+def boxed(outset: Outset, end: float) -> Window:
+    """Collective. The same for counted molecules, on a box that grows until few cells leave it."""
+    cells, model = outset.cells, outset.protocol.at(outset.time)
+    made = _made(outset.passage().surrounded, cells.mean, end - outset.time)
+    lengths = np.maximum(1.2 * _range(cells)[1] + 6, np.minimum(made, _FIRST_BOX) + 6)
+    while True:
+        _run(pilot := outset.passage(box_of(lengths.tolist(), cells.grid, model), rough=True), end)
+        log.info("a pilot run on %s reaches t = %.4g", pilot.grid, pilot.now.time)
+        if not (is_short := pilot.outgrown | (pilot.lost > _LOST)).any():
+            return pilot.window()
+        lengths = lengths * np.where(pilot.outgrown, 2.5, np.where(is_short, 1.5, 1))
+
+
+def box_of(lengths: list[float], like: TensorGrid, model: CellModel) -> TensorGrid:
+    """Collective."""
+    if why := boxes.excess(like.comm, lengths, model):
+        raise SolveError(why)
+    return TensorGrid(like.comm, list(map(CountAxis, lengths)), like.states)
 
 
 def boundless(time: float) -> FaultyRates:

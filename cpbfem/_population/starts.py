@@ -25,6 +25,7 @@ Profile = Callable[[np.ndarray], np.ndarray]  # of contents (d, n), up to a fact
 Draw = Callable[[int, np.random.Generator], np.ndarray]
 
 _SPREAD = 0.2  # of the mean, where none is given
+_EXACT = 1e-100  # the spread of a count, where none is given
 _LATTICE = {1: 20_000, 2: 1000, 3: 120}
 
 
@@ -69,6 +70,12 @@ class Start:
 
         However rare a state is, it gets as many cells as any other.
         """
+        counted = np.flatnonzero(np.isin(model.species, model.definition.molecules))
+
+        def rounded(n: int, rng: np.random.Generator) -> np.ndarray:
+            cells = (draw if model.definition.states else self.draw)(n, rng)
+            cells[counted] = np.floor(cells[counted] + rng.random((len(counted), n)))
+            return cells
 
         def draw(n: int, rng: np.random.Generator) -> np.ndarray:
             fractions, starts = zip(*self.of_states(model), strict=True)
@@ -79,7 +86,7 @@ class Start:
             weights = np.take(fractions, states) / sum(fractions) / counts[states]
             return np.vstack([np.hstack(contents), states, weights])
 
-        return draw if model.definition.states else self.draw
+        return rounded
 
 
 def read_start(model: CellModel, start: Any, spread: Any = None) -> Start:
@@ -142,6 +149,7 @@ def _from_state(model: CellModel, state: State) -> Start:
     if (distribution := state.distribution) is None:
         return _from_means(model, state.mean, None)
     fits = tuple(state.fractions or ()) == model.definition.states
+    fits &= state.run.is_counted == bool(model.definition.molecules)
     profile, whole = _stepwise(distribution), state if state.field and fits else None
     by_state = {
         name: Start(state.means, own.marginals, _stepwise(own), own.sample)
@@ -220,7 +228,8 @@ def _from_means(model: CellModel, centres: Mapping[str, Any], spread: Any) -> St
 
 def around(model: CellModel, levels: np.ndarray) -> Start:
     mean, shared = felt_means(model, levels), levels[len(model.species) :]
-    return replace(gaussian(model, mean, _SPREAD * mean), shared=tuple(shared.tolist()))
+    spread = np.where(np.isin(model.species, model.definition.molecules), _EXACT, _SPREAD * mean)
+    return replace(gaussian(model, mean, spread), shared=tuple(shared.tolist()))
 
 
 def in_time(model: CellModel, start: Start) -> Start:
@@ -254,13 +263,17 @@ def gaussian(model: CellModel, mu: np.ndarray, sigma: np.ndarray) -> Start:
     mean = mu + sigma * np.exp(-((mu / sigma) ** 2) / 2) / np.sqrt(2 * np.pi) / (1 - cut)
 
     def density(x: np.ndarray) -> np.ndarray:
-        return np.exp(-(((x.T - mu) / sigma) ** 2).sum(axis=1) / 2)
+        """A count that is not whole is a mixture of the two beside it."""
+        gaps, is_exact = np.abs(x.T - mu), sigma == _EXACT
+        return np.where(is_exact, (1 - gaps).clip(0), np.exp(-((gaps / sigma) ** 2) / 2)).prod(
+            axis=1
+        )
 
     def draw(n: int, rng: np.random.Generator) -> np.ndarray:
         return (mu + sigma * special.ndtri(rng.uniform(cut, 1, (n, len(mu))))).T.copy()
 
     marginals = []
-    for m, s in zip(mu, sigma, strict=True):
+    for m, s in zip(mu, np.where(sigma == _EXACT, 0.15, sigma), strict=True):
         edges = np.linspace(max(m - 7 * s, 0), m + 7 * s, 200)
         mass = np.diff(special.ndtr((edges - m) / s))
         marginals.append(Histogram((edges,), mass / mass.sum()))
@@ -268,7 +281,7 @@ def gaussian(model: CellModel, mu: np.ndarray, sigma: np.ndarray) -> Start:
         f"The Gaussian start is cut off at zero, which moves the mean of {name} from {a:.4g} to "
         f"{b:.4g}. Give a smaller spread to avoid that."
         for name, a, b in zip(model.species, mu, mean, strict=True)
-        if b > 1.001 * a
+        if b > 1.001 * a + 2 * _EXACT
     )
     return Start(mean, tuple(marginals), density, draw, notes=notes)
 
@@ -328,4 +341,4 @@ def _stepwise(distribution: Distribution) -> Profile:
     def table() -> tuple[tuple[np.ndarray, ...], np.ndarray]:
         return (joint := distribution.density()).edges, np.pad(joint.density(), 1)
 
-    return lambda x: table()[1][tuple(map(np.searchsorted, table()[0], x))]
+    return lambda x: table()[1][tuple(map(np.searchsorted, table()[0], x + 1e-300))]

@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 from .._fem.discretisation import Solution
 from .._fem.generations import rivals
+from .._fem.rest.boxes import Boxes
 from .._fem.rest.steady_grids import MeshingAtRest, at_rest
 from .._fem.rest.steady_system import SteadyAtRest
 from .._model import CellModel
@@ -31,7 +32,8 @@ class Untruncated(Heterogeneous):
     def __init__(
         self, comm: MPI.Intracomm, settings: Settings, model: CellModel, for_curves: bool = False
     ) -> None:
-        super().__init__(MeshingAtRest(comm, settings, model, for_curves), model)
+        kind = Boxes if model.definition.molecules else MeshingAtRest
+        super().__init__(kind(comm, settings, model, for_curves), model)
 
     def first_guess(self, model: CellModel, levels: np.ndarray) -> Solution:
         return self.meshing.guess(model, levels)

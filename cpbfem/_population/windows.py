@@ -5,14 +5,16 @@ from collections.abc import Sequence
 from .._errors import SolveError
 from .._fem.meshing.memory import shortage_at_rest
 from .._fem.rest import TensorGrid
+from .._fem.rest.boxes import length_for
 from .._fem.rest.meshes import Way
 from .._log import log
 from .._model import CellModel
 from .passage import Passage, Window
-from .pilot import FIRST_RISE, LARGEST, Outset, boundless, piloted
+from .pilot import FIRST_RISE, LARGEST, Outset, boundless, box_of, boxed, piloted
 
 _TOLERANCE = 4e-4  # of a step, on a grid of fineness 1
 _ROUGH = 0.3  # the fineness of a grid that need only keep the moments
+_TAIL = 1e-8  # of the cells, that may lie beyond a box of counts
 _WIDER = 4  # a grid is, after one that the cells have outgrown
 
 
@@ -36,7 +38,9 @@ class Windows:
             outset.protocol.stretch(outset.time, last),
         )
         known = (window for window in self._earlier if window.end > time and self.room == 1)
-        end, way = next(known, None) or piloted(outset, last, self._is_plain)
+        end, way = next(known, None) or (
+            boxed(outset, last) if cells.grid.is_counted else piloted(outset, last, self._is_plain)
+        )
         # Cells that have just left zero lie on a spike, of which later times keep only the moments.
         is_rising = not cells.grid.box.all() and all(way.marginals)
         is_brief = end <= time + FIRST_RISE * (first_end - time)
@@ -58,6 +62,9 @@ def grid_for(
     room: float,
 ) -> TensorGrid:
     """Collective."""
+    if like.is_counted:
+        lengths = [room**0.2 * length_for(x, _TAIL / fineness**3) for x in way.marginals if x]
+        return box_of(lengths, like, model)
     axes = way.axes(model, fineness, intervals, room)
     if not max(axis.edges[-1] for axis in axes) < LARGEST**2:
         raise boundless(model.time)

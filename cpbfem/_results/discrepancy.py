@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._measures import Histogram
+from .._measures import Counts, Histogram
 from .._model.surroundings import ABSENT
 from .state import State
 from .subpopulation import Subpopulation
@@ -64,7 +64,8 @@ def least_resolved(state: State) -> np.ndarray:
 
     Rare bursts spread cells over any number of decades towards zero, and a mesh must end somewhere.
     """
-    if not state.run.has_jumps or state.run.method != "fem" or not state.distribution:
+    has_mesh = state.run.method == "fem" and not state.run.is_counted
+    if not (state.run.has_jumps and has_mesh and state.distribution):
         return 0 * state.means
     ends = [h.edges[0][: _UNRESOLVED_BINS + 1][-1] for h in state.distribution.marginals]
     return np.minimum(ends, _ALMOST_NONE * state.means)
@@ -102,6 +103,8 @@ def _gap(a: dict[str, float], b: dict[str, float]) -> float:
 
 def _shift(a: Histogram, b: Histogram, least: float) -> float:
     """The largest shift of a quantile. Between the usual five, agreeing fractions suffice."""
+    if isinstance(a, Counts):  # whose quantiles jump
+        return float(np.abs(a.cdf(*a.centres) - b.cdf(*a.centres)).max())
     contents = a.quantile(levels := _PERCENTS / 100)
     shifts = np.abs(np.log(b.quantile(levels) / contents))
     fractions = np.abs(b.cdf(contents) - levels)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .documents import keys
 from .run import Run
 
@@ -92,6 +94,18 @@ def cycle_frame(diagram: Diagram) -> pandas.DataFrame:
             given = {f"parameter_{x}" if x in first | own else x: y for x, y in given.items()}
             rows.append(first | given | own)
     return pandas.DataFrame(rows)
+
+
+def trace_frame(run: Run, rows: np.ndarray) -> pandas.DataFrame:
+    import pandas
+
+    species, states = run.model["species"], run.model.get("states", ())
+    table = {"lineage": rows[:, 0].astype(int), "time": rows[:, 1]}
+    for name, contents in zip(species, rows.T[2:], strict=False):
+        table[f"species_{name}" if name in ("lineage", "time", "state") else name] = contents
+    return pandas.DataFrame(
+        table | ({"state": np.take(states, rows[:, -1].astype(int))} if states else {})
+    )
 
 
 def map_rows(record: Map) -> list[Row]:

@@ -5,7 +5,7 @@ import os
 from typing import Any
 
 from .._files import result_path
-from .._measures import CONTENTS, Coordinates, Distribution, Field, Histogram
+from .._measures import CONTENTS, Coordinates, Counts, Distribution, Field, Histogram
 from .._model.events import Firing
 from .._warning_codes import CodedWarning
 from .archive import NUMBERS, Reader, StoredElements
@@ -22,7 +22,7 @@ from .subpopulation import Subpopulation
 _KINDS = State, States, Trajectory, Diagram, Map, Curve, Run, Distribution, Histogram, Coordinates
 TYPES: dict[str, Any] = {kind.__name__: kind for kind in (*_KINDS, Fit, Estimate, Sample)}
 TYPES |= {"Oscillation": Oscillation, "Subpopulation": Subpopulation, "Firing": Firing}
-TYPES |= {"Culture": Culture, "Cycle": Cycle}
+TYPES |= {"Culture": Culture, "Cycle": Cycle, "Counts": Counts}
 
 
 def load(path: str | os.PathLike[str]) -> State | States | Trajectory | Cycle | Diagram | Map | Fit:

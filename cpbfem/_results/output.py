@@ -35,7 +35,7 @@ _MORE_FIGURES = {
         "cycle_[0-9]*",
     ],
     "cycle": ["cycle_distribution"],
-    "trajectory": ["trajectory_distribution", "snapshot_t[0-9]*"],
+    "trajectory": ["traces", "trajectory_distribution", "snapshot_t[0-9]*"],
     "map": [],
     "fit": [],
 }
@@ -43,7 +43,7 @@ _ON_REQUEST = "diagram_cv", "diagram_fraction_above"
 _MORE_FILES = {
     "diagram": ["diagram_homogeneous.csv", "diagram_cycles.csv"],
     "map": ["map_homogeneous.csv"],
-    "trajectory": ["density.pvd", "density.gif", "density/[0-9][0-9][0-9][0-9]*.vtu"],
+    "trajectory": ["traces.csv", "density.pvd", "density.gif", "density/[0-9][0-9][0-9][0-9]*.vtu"],
     "fit": ["fit_samples.csv", "fit.toml"],
 }
 KINDS = tuple(_MORE_FIGURES)
@@ -69,6 +69,9 @@ def outputs(result: Any, format: str, measures: Measures | None = None) -> Itera
     if getattr(result, "homogeneous", None):
         yield table(f"{kind}_homogeneous.csv", result.homogeneous.to_pandas())
     yield figure(kind, format, result.plot)
+    if isinstance(result, Trajectory) and result.lineages is not None:
+        yield table("traces.csv", result.traces)
+        yield figure("traces", format, partial(result.plot, measure="traces"))
     if isinstance(result, Diagram):
         yield from _of_cycles(result, format)
     for name, keywords in (_usual_measures(result) | (measures or {})).items():

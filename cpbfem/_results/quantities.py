@@ -73,7 +73,9 @@ def _method(run: Run) -> str:
     if method == "homogeneous":
         return "ODE model"
     if method == "cells":
-        return "Monte Carlo simulation, untruncated"
+        return f"Monte Carlo simulation, {'counted molecules' if run.is_counted else 'untruncated'}"
+    if run.is_counted:
+        return "master equation"
     extent = "untruncated"
     if domain not in ("auto", None):
         widths = list(domain) if isinstance(domain, tuple | list) else [domain]

@@ -11,6 +11,7 @@ import numpy as np
 from .._errors import InputError
 from .._model.events import Firing
 from . import documents, frames, summary
+from .documents import NOT_SHOWN
 from .oscillation import Oscillation
 from .record import Documented, Record
 from .run import Run
@@ -92,6 +93,8 @@ class Trajectory(Result):
     history: tuple[State, ...]  # at the start and after time steps; most have no distribution
     events: tuple[Firing, ...] = ()  # that have fired
     oscillation: Oscillation | None = None  # in which it ends
+    # Rows of a lineage's number, a time, its contents and the index of any state
+    lineages: np.ndarray | None = field(default=None, metadata=NOT_SHOWN)
 
     def plot(
         self,
@@ -106,14 +109,22 @@ class Trajectory(Result):
         """Draw the means over time, or with `measure="distribution"` a heat map of the cells.
 
         A culture's number and medium get panels of their own. `species` may name them too.
+        The measure "traces" shows single lineages.
         """
-        from .figures import heat_map, trajectory
+        from .figures import heat_map, traces, trajectory
 
         if measure == "distribution":
             return heat_map.of_trajectory(self, ax, species, log)
+        if measure == "traces":
+            return traces.plot(self, ax, species)
         if measure != "mean":
-            raise InputError(f"A run in time has no measure {measure!r}. Use mean or distribution.")
+            raise InputError(f"There is no measure {measure!r}. Use mean, distribution or traces.")
         return trajectory.plot(self, ax, species, log, label, color)
+
+    @property
+    def traces(self) -> pandas.DataFrame | None:
+        """The histories of single lineages, each of which ends if its cell dies."""
+        return None if self.lineages is None else frames.trace_frame(self.run, self.lineages)
 
     def timeline(self) -> list[State]:
         """The history and the states asked for, in order, one for each time."""

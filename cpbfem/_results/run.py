@@ -31,8 +31,12 @@ class Run:
 
     @property
     def has_jumps(self) -> bool:
-        """Whether its cells burst, or switch between states."""
-        return "bursts" in self.model or "states" in self.model
+        """Whether its cells burst, switch between states, or react at random."""
+        return "bursts" in self.model or "states" in self.model or self.is_counted
+
+    @property
+    def is_counted(self) -> bool:
+        return "molecules" in self.model
 
     @property
     def is_about_number(self) -> bool:

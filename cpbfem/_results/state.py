@@ -90,7 +90,10 @@ class State(Record):
         return replace(alone, **vars(own))
 
     def marginal(self, species: str) -> tuple[np.ndarray, np.ndarray]:
-        """Contents of one species, unevenly spaced, and the probability density around each."""
+        """Contents of one species, unevenly spaced, and the probability density around each.
+
+        Of counted molecules, they are the counts and their probabilities.
+        """
         histogram = self.spread().marginal(self.axis(species))
         return histogram.centres[0], histogram.density()
 

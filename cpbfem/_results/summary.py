@@ -277,7 +277,9 @@ def _rows(states: Sequence[State]) -> list[dict[str, str]]:
     # A mesh that follows the density is negative only beside a pile-up, which does no harm.
     rings = any(s.negative_mass > NEGATIVE_TOLERANCE and s.run.has_fixed_mesh for s in states)
     for row, state in zip(rows, states, strict=True):
-        if leaks:
+        if state.run.is_counted and state.run.method == "fem":
+            row["beyond the box"] = _number(max(state.leak, 0), 1)
+        elif leaks:
             row |= {"mass": _number(state.mass, 5), "leak": _number(state.leak, 2)}
         if rings:
             row["negative mass"] = _number(state.negative_mass, 2)

@@ -69,7 +69,7 @@ class Job(Task):
         self.previous: Any = None
         self._latest: Callable[[], Any] | None = None
         self._checkpoints: Checkpoints | None = None
-        useful = useful_ranks(chosen, len(model.species), request.get("study") != "simulate")
+        useful = useful_ranks(chosen, model, request.get("study") != "simulate")
         self._is_small = useful == 1 and chosen.method == "fem"
         self._is_small &= not comm.bcast(os.environ.get("CPBFEM_ALL_RANKS"))
 

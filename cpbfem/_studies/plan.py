@@ -30,6 +30,7 @@ class Plan:
     integrator: str
     from_zero: bool  # whether a species that starts at zero has no spread
     traces: Traces | None = None  # that stand for a start from zero
+    lineages: int = 0  # whose histories are kept
 
     @property
     def method(self) -> Method:
@@ -59,7 +60,8 @@ class Plan:
 def with_traces(task: Task, plan: Plan) -> Plan:
     """The plan with a trace of any species that starts at zero."""
     from_zero = plan.from_zero or task.settings.method == "homogeneous"
-    if plan.start.contents.all() or not from_zero:
+    is_counted = np.isin(task.model.species, task.model.definition.molecules)
+    if plan.start.contents[~is_counted].all() or not from_zero:
         return plan
     protocol, stops = plan.protocol, [time for time in plan.stops if time > 0]
     with explained("Check the rates"):

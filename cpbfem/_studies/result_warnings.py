@@ -250,7 +250,7 @@ def _bursts(result: Any, states: list[State], asked: list[State]) -> Iterator[Co
 
 def _misses_ridge(state: State) -> bool:
     """Whether drawn cells lie wider than the moments say, which are right on any mesh."""
-    if not (mean := state.means).all():
+    if not (mean := state.means).all() or state.run.is_counted:
         return False
     spread = state.spread()
     relative = spread.covariance / np.outer(mean, mean)
@@ -313,7 +313,8 @@ def _states(result: Any) -> tuple[list[State], list[State]]:
 
 def _collapse(state: State) -> str:
     """Among many species some are always nearly tied, and no joint density of all is shown."""
-    if (spread := state.distribution) is None or spread.joint is None or not state.means.all():
+    spread = None if state.run.is_counted else state.distribution
+    if spread is None or spread.joint is None or not state.means.all():
         return ""
     covariance = spread.covariance
     return collapse(covariance, state.means, TIED) if np.isfinite(covariance).all() else ""

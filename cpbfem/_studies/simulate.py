@@ -19,12 +19,14 @@ from .._population.homogeneous import identical_state
 from .._population.starts import in_time
 from .._results import State, Trajectory
 from .._results.oscillation import with_oscillation
-from .._settings import Options, cell_for, choice, positive, several
+from .._settings import Options, cell_for, choice, positive, several, whole
 from .._warning_codes import CodedWarning
 from .._work_queue import Handlers
 from .job import Job
 from .passes import checked
 from .plan import FRAMES, Plan, explained, with_traces
+
+_MOST_TRACES = 1000
 
 
 def simulate(
@@ -36,6 +38,7 @@ def simulate(
     at: Iterable[float] = (),
     schedule: Mapping[str, Iterable[tuple[float, float | str]]] | None = None,
     integrator: str = "implicit",
+    traces: int = 0,
     **options: Unpack[Options],
 ) -> Trajectory:
     """The population from time 0 to `until`. Collective.
@@ -46,10 +49,11 @@ def simulate(
             Beside the means go the medium's values, and the `number` of cells if that is not 1.
             So do the fractions of any states; by default all cells are in the first.
         spread: The Gaussian's standard deviation, one or one a species. By default a fifth of
-            each mean, so none for a species that starts at zero. Identical cells have none.
+            each mean. Counted molecules and identical cells have none.
         at: Times at which to give the state exactly.
         schedule: For each parameter, (time, value) knots joined by straight lines.
         integrator: "implicit" and adaptive, or the paper's "rk4".
+        traces: With the method "cells", how many single lineages to keep the histories of.
     """
     cell = cell_for(model, options).for_run_in_time()
     until = positive(cell.time_value(until, "until"), "until")
@@ -61,7 +65,13 @@ def simulate(
         raise InputError("A run in time needs a start. Give mean contents, or a saved result.")
     protocol = Protocol(Schedule(cell, stops, knots := _knots(cell, schedule)))
     request = {"study": "simulate", "at": stops, "schedule": knots, "integrator": integrator}
-    job = Job(cell, options, request)
+    job = Job(cell, options, request | ({"traces": traces} if traces else {}))
+    if (
+        traces := whole({"traces": traces or 0}, "traces", 0) or 0
+    ) and job.settings.method != "cells":
+        raise InputError("Only simulated cells have lineages to trace. Add --method cells.")
+    if traces > _MOST_TRACES:
+        raise InputError(f"{traces} traces are over the limit of {_MOST_TRACES}. Give fewer.")
     if job.settings.tol and job.settings.method == "cells":
         raise InputError("In time, the error of simulated cells is set by their number. Give that.")
     models = list(protocol.foreseen())
@@ -78,7 +88,7 @@ def simulate(
         job.explain_states(*models)
     if total := conserved(*models):
         job.warn(CodedWarning("model", total))
-    plan = Plan(begin, stops, protocol, integrator, from_zero=not several(spread))
+    plan = Plan(begin, stops, protocol, integrator, not several(spread), lineages=traces)
     alone: Handlers = {}  # one rank computes a small job
     return job.execute(lambda: _concluded(job, plan, _compute(job, plan)), alone)
 
@@ -163,6 +173,10 @@ def _of_cells(job: Job, plan: Plan) -> Trajectory:
     options["cells"] = job.settings.cells or _cells.CELLS
     options["shared"] = plan.start.shared
     draw = plan.start.cells(job.model)
+    if plan.lineages:
+        options["lineages"] = _cells.Lineages(
+            job.model, draw, plan.lineages, job.settings.seed, plan.stops[-1]
+        )
     for state, protocol in _cells.evolve(plan.protocol, draw, job.run, times, **options):
         is_only_a_frame = state.time not in plan.stops  # of the animation
         if state.distribution and is_only_a_frame:
@@ -170,4 +184,5 @@ def _of_cells(job: Job, plan: Plan) -> Trajectory:
         history.append(plan.truly(state))
         job.reach(partial(_trajectory, job, history, protocol), (state.time or 0) / plan.stops[-1])
         job.report(f"t = {state.time:.4g} of {plan.stops[-1]:g}")
-    return replace(_trajectory(job, history, protocol), complete=True)
+    lineages = options["lineages"].table() if plan.lineages else None
+    return replace(_trajectory(job, history, protocol), complete=True, lineages=lineages)

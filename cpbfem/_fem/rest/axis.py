@@ -14,13 +14,15 @@ _NOTHING = 1e-40  # the length of the axis of a species that no cell holds
 
 
 class Axis:
+    is_counted = False
+
     def __init__(self, edges: np.ndarray) -> None:
         self.edges, self.widths = edges, np.diff(edges)
         self.is_empty = bool(edges[-1] <= _NOTHING)
         self.weights = np.outer(self.widths, WEIGHTS).ravel()
         self.points = (edges[:-1, None] + np.outer(self.widths, POINTS)).ravel()
         self.contents = self.points * (not self.is_empty)  # of the cells at those points
-        self.size = len(self.points)
+        self.size, self.least = len(self.points), edges[1]  # the content that is told from zero
         self.shrunk = lru_cache(256)(lambda share: self.projection(self, share))
 
     @classmethod

@@ -10,8 +10,9 @@ from scipy import sparse
 from ..._measures import Coordinates
 from ..._model import CellModel, Expression
 from ..._model.evaluation import Values, evaluate
-from ..._model.expression import apply, symbol
+from ..._model.expression import apply, number, symbol
 from ..._solvers.system import Action
+from .counts import CountLines
 from .lines import Lines, places
 from .rate_tables import Table, symbols_at
 from .tensor_grid import TensorGrid
@@ -19,6 +20,8 @@ from .tensor_grid import TensorGrid
 
 def _speed(model: CellModel, coordinates: Coordinates, index: int) -> Expression:
     drifts, pivot = model.definition.ramped.drifts, coordinates.pivot
+    if model.definition.molecules:
+        return number(0)
     if index not in coordinates.ratios:
         return drifts[index]
     x, y = (symbol(model.species[axis]) for axis in (pivot, index))
@@ -31,7 +34,8 @@ class Transport:
     def __init__(self, grid: TensorGrid, index: int, model: CellModel) -> None:
         parts, axis = model.definition.ramped, grid.axes[index]
         self._shape = grid.line_count(index), axis.size, grid.states
-        self._lines = Lines(axis, self._shape[0] * (not axis.is_empty), grid.states)
+        kind = CountLines if axis.is_counted else Lines
+        self._lines = kind(axis, self._shape[0] * (not axis.is_empty), grid.states)
         contents = [one.contents for one in grid.axes]
         at_points = symbols_at(model, grid.in_contents(grid.on_lines(contents, index)), grid.axes)
         contents[index] = places(axis)

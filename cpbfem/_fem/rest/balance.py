@@ -11,6 +11,7 @@ from .axis_transport import Transport
 from .birth import Birth
 from .local_terms import LocalTerms
 from .rate_tables import Table, symbols_at
+from .reactions import Reactions
 from .sharing import Sharing
 from .tensor_grid import TensorGrid
 
@@ -41,6 +42,7 @@ class BalanceAtRest:
         self.moving = [i for i, axis in enumerate(grid.axes) if not axis.is_empty]
         self.local = LocalTerms(grid, model, points, fastest)
         self.terms = UserTerms(grid, model) if model.terms else None
+        self.reactions = Reactions(grid, model) if grid.is_counted else None
         self.birth = Birth(grid, model, points)
 
     def masses(self, u: np.ndarray) -> np.ndarray:
@@ -63,11 +65,14 @@ class BalanceAtRest:
         if self.terms:
             field += self.terms.change(model, values, masses)
         made, outflows = field.sum(), np.zeros(grid.d)
-        for axis in self.moving:
+        if self.reactions:
+            reacting, outflows = self.reactions.change(values, masses)
+            field += reacting
+        for axis in (i for i in self.moving if self.transports[i].bursts or not self.reactions):
             lines = grid.lines(masses, axis)
             flow = self.transports[axis].change(values, lines.ravel())
             field += grid.from_lines(flow.reshape(lines.shape), axis)
-            outflows[axis] = -flow.sum()
+            outflows[axis] -= flow.sum()
         return field, made, outflows
 
     def arriving(self, u: np.ndarray, at: Change) -> np.ndarray:

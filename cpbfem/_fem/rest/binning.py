@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._measures import CONTENTS, Coordinates, Histogram, rebinning
+from ..._measures import CONTENTS, Coordinates, Counts, Histogram, rebinning
 from ..measures import PARTS
 from .tensor_grid import TensorGrid
 
@@ -18,11 +18,11 @@ class BinningAtRest:
         self, grid: TensorGrid, axes: Sequence[int], most: int = 10**9, parts: int = 0
     ) -> None:
         """With at `most` so many bins on an axis, and else `parts` for each element."""
-        parts = parts or PARTS[grid.d]
+        parts = 3 if grid.is_counted else parts or PARTS[grid.d]
         self._grid, self._axes = grid, list(axes)
         stride = -(-parts * max(len(grid.axes[i].widths) for i in axes) // most)
         bins = {i: grid.axes[i].bins(parts, stride) for i in axes}
-        self.edges = [edges / edges[-1] for edges, _ in bins.values()]
+        self.edges = [edges / grid.axes[i].edges[-1] for i, (edges, _) in bins.items()]
         self._matrices = [
             bins[i][1] if i in bins else np.ones((1, axis.size)) for i, axis in enumerate(grid.axes)
         ]
@@ -48,6 +48,8 @@ class Histograms:
             self._binnings[key] = BinningAtRest(self._grid, axes, most)
         binning = self._binnings[key]
         mass = binning(cells).reshape([len(edges) - 1 for edges in binning.edges])
+        if self._grid.is_counted and mass.shape == tuple(self._grid.axes[i].size for i in axes):
+            return Counts.of(mass)
         ends = [self._grid.axes[axis].edges[-1] for axis in axes]
         return Histogram(tuple(binning.edges), mass / mass.sum()).stretched(ends)
 

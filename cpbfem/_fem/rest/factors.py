@@ -33,6 +33,8 @@ def field_solver(
     if balance.terms:
         bands, own = balance.terms.bands(model, at.values, balance.masses(u))
         losses = losses + (-own).clip(0)
+    if balance.reactions:
+        bands = [balance.reactions.along(at.values, axis) for axis in range(grid.d)]
     diagonals = _diagonals(balance, at, losses)
     factors = []
     for axis in balance.moving or [0]:

@@ -14,6 +14,7 @@ from ..conversion import moments_on
 from ..element import BOXES, element, element_of
 from ..space import grid_space
 from .axis import POINTS, WEIGHTS, Axis
+from .counts import CountAxis
 from .tensor_grid import TensorGrid
 
 _INTERVALS = 90  # for a density from a mesh file
@@ -44,7 +45,9 @@ def field_of(grid: TensorGrid, masses: np.ndarray) -> Field:
     vertices = corners[:, None] + np.eye(d + 1, d, -1) * widths[:, None]
     split = masses.reshape(*(n for count in counts for n in (count, 3)), grid.states)
     by_element = split.transpose(*range(0, 2 * d + 1, 2), *range(1, 2 * d, 2)).reshape(-1, 3**d)
-    coefficients = by_element @ _conversions(d)[1] / widths.prod(axis=1, keepdims=True)
+    coefficients = by_element  # counts keep their masses
+    if not grid.is_counted:
+        coefficients = by_element @ _conversions(d)[1] / widths.prod(axis=1, keepdims=True)
     own = Elements(vertices, coefficients, states if grid.states > 1 else None)
     return Field(
         HeldElements(own, grid.comm.size == 1),
@@ -58,13 +61,17 @@ def masses_of(
 ) -> tuple[TensorGrid, np.ndarray]:
     """Collective. With a grid of the field's own. `box` is its largest contents."""
     own, states = field.share(comm.rank, comm.size), len(model.definition.states) or 1
-    if not (element_of(own).is_box and field.nodes):
+    is_counted = bool(model.definition.molecules)
+    if not (field.nodes and (is_counted or element_of(own).is_box)):
         return masses_of(_on_boxes(field, comm, model), box, comm, model)
     nodes, ends = [np.array(line) for line in field.nodes], field.coordinates.from_contents(box)
     axes = [Axis(end * x) if end > 0 else Axis.empty() for x, end in zip(nodes, ends, strict=True)]
+    axes = [CountAxis(3 * (len(line) - 1)) for line in nodes] if is_counted else axes
     grid = TensorGrid(comm, axes, states, field.coordinates)
     widths = np.einsum("eii->ei", own.vertices[:, 1:] - own.vertices[:, :1])
-    masses = own.coefficients @ _conversions(grid.d)[0] * widths.prod(axis=1, keepdims=True)
+    masses = own.coefficients
+    if not is_counted:
+        masses = masses @ _conversions(grid.d)[0] * widths.prod(axis=1, keepdims=True)
     middles = (own.vertices[:, 0] + widths / 2).T
     at = [np.searchsorted(line, x) - 1 for line, x in zip(nodes, middles, strict=True)]
     within = np.indices((3,) * grid.d).reshape(grid.d, 1, -1)

@@ -124,8 +124,11 @@ class OperatorAtRest(FieldOperator):
         for axis, rates, _ in self._bursts:
             diagonal -= self._on_slab(rates, axis)
         yield diagonal, numbers, numbers
-        for axis, transport in enumerate(balance.transports):
+        for axis, transport in enumerate(() if balance.reactions else balance.transports):
             yield self._along(axis, transport.matrix(values))
+        for rates, counts in balance.reactions.entries(values) if balance.reactions else ():
+            sources = self._numbering.of([*counts, self._numbering.points[-1]])
+            yield np.broadcast_to(rates, shape), numbers, np.broadcast_to(sources, shape)
         for rows, columns, data in (
             balance.terms.derivative(model, values, masses) if balance.terms else ()
         ):
@@ -201,7 +204,8 @@ class OperatorAtRest(FieldOperator):
         blocks = blocks.less_diagonal(shifts, fields * numbering.first_element + rows)
         if self._at.model.terms and terms_of(self._at.model).has_gradients:
             solve = factorise(blocks.matrix(numbering.comm), "lu", transposed)
-        elif fields * numbering.layers > 1:  # flows that run opposite ways have no downwind order
+        elif fields * numbering.layers > 1 or self._grid.is_counted:
+            # Flows that run opposite ways have no downwind order.
             subdomains = self._subdomains.with_fields(fields)
             solve = Sweeps(blocks, subdomains, rows, fill_levels(numbering)).solver(0, transposed)
         else:

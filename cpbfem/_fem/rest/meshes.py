@@ -108,6 +108,8 @@ class Survey(NamedTuple):
 
     def sampled(self, grid: TensorGrid, model: CellModel, mean: np.ndarray) -> "Survey":
         """With the sharp rates of a model in its surroundings, for the next grid to resolve."""
+        if grid.is_counted:
+            return self
         mean = np.where(mean > 0, mean, grid.coordinates.to_contents(self._unit(grid)))
         unit = grid.coordinates.from_contents(mean)
         found = sharp_places(model, mean, _scaled(self._marginals(grid), unit), grid.coordinates)

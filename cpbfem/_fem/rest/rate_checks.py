@@ -21,6 +21,8 @@ def check_rates(
     """Collective. The `values` are those that the balance was last asked about."""
     grid, parts = balance.grid, model.definition
     model, mean = _surrounded(model, values)
+    if balance.reactions:
+        balance.reactions.check(values, masses)
     faulty = sum((masses * one.faulty).sum() for one in balance.tables if one.faulty is not False)
     falling = np.zeros(grid.d)
     for axis in balance.moving:

@@ -132,4 +132,7 @@ class DensityAtRest(Density):
             scaled = [(x / end).ravel() for x, end in zip(ends, self.box, strict=True)]
             powers = 1, *scaled, *(a * b for a in scaled for b in scaled)
             found.append([(flow * power).sum() for power in powers])
-        return tensor.sum(found)
+        reactions = self._balance.reactions
+        return tensor.sum(
+            np.add(found, reactions.escapes(self._values, self.masses) if reactions else 0)
+        )

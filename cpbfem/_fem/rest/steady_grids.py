@@ -61,7 +61,7 @@ class MeshingAtRest(GridMeshing):
     def guess(self, model: CellModel, levels: np.ndarray) -> Solution:
         """A lognormal density with these levels, on a grid that suits it."""
         model, mean = at_levels(model, levels)
-        size = _sizes(model, mean, levels[: self.d] <= 0)
+        size = sizes_of(model, mean, levels[: self.d] <= 0)
         edges = np.exp(_SPREAD * np.linspace(-5, 5, 101))
         lognormal = np.exp(-(np.linspace(-5, 5, 100) ** 2) / 2)
         marginals = [Histogram((edges,), lognormal / lognormal.sum())] * self.d
@@ -69,7 +69,7 @@ class MeshingAtRest(GridMeshing):
         shape = CONTENTS, self.first_fineness, self.intervals(sketch=True)
         grid = self._grid(model, size, marginals, lengths, *shape, deep=False)
         system = self._system(grid, model, size, bounds.rate(model, mean), levels[: self.d] <= 0)
-        return _with_masses(system, model, levels, _plausible(system, model, size, levels))
+        return with_masses(system, model, levels, _plausible(system, model, size, levels))
 
     def placed_at(
         self,
@@ -81,14 +81,14 @@ class MeshingAtRest(GridMeshing):
     ) -> Solution:
         """Some cells on their own grid. A species that they lack gets a coarse axis."""
         model, mean = at_levels(model, levels)
-        size = _sizes(model, mean, old.ends == 0)
+        size = sizes_of(model, mean, old.ends == 0)
         low, high = _sustained(model, size, old.coordinates)
         unit = old.coordinates.from_contents(size)
         coarse = geometric(low * unit, high * unit, old.coordinates)
         lines = [(b if a.is_empty else a).edges for a, b in zip(old.axes, coarse, strict=True)]
         grid = Grid.of(lines, fineness, old.coordinates)
         system = self._system(grid, model, size, bounds.rate(model, mean), old.ends == 0)
-        return _with_masses(system, model, levels, transferred(old, masses, system.tensor))
+        return with_masses(system, model, levels, transferred(old, masses, system.tensor))
 
     def refitted(self, solution: Solution, sketch: bool = False) -> Guess:
         return self._fitted(solution, sketch, deep=False)
@@ -97,7 +97,7 @@ class MeshingAtRest(GridMeshing):
         return self._fitted(solution, False, deep=True)
 
     def for_scans(self, solution: Solution) -> Guess:
-        size = _sizes(solution.model, solution.mean, at_rest(solution).lost)
+        size = sizes_of(solution.model, solution.mean, at_rest(solution).lost)
         low, high = _sustained(solution.model, size, CONTENTS, for_scans=True)
         high = np.maximum(high, np.minimum(solution.density.box / size, 30))
         lines = [axis.edges for axis in geometric(low * size / 3, high * size, CONTENTS)]
@@ -105,7 +105,7 @@ class MeshingAtRest(GridMeshing):
 
     def _fitted(self, solution: Solution, sketch: bool, deep: bool) -> Guess:
         density, model = at_rest(solution), solution.model
-        grid, size = density.grid, _sizes(model, density.own_mean, density.lost)
+        grid, size = density.grid, sizes_of(model, density.own_mean, density.lost)
         others = rivals(solution)
         coordinates = self._coordinates(solution, others)
         fineness, sinks = grid.fineness, grid.sinks
@@ -239,17 +239,22 @@ class MeshingAtRest(GridMeshing):
     def moved(self, solution: Solution, grid: Grid, why: str) -> Solution:
         log.info("changing the mesh %s", why)
         old = at_rest(solution)
-        size = _sizes(solution.model, old.own_mean, old.lost)
-        unit = grid.coordinates.from_contents(size)
-        lines = narrowed(list(map(np.divide, grid.lines, unit)), grid.coordinates)
-        grid = grid.with_lines(list(map(np.multiply, lines, unit)), grid.fineness)
-        if ray := _ray(solution.model, size, grid.coordinates):
-            is_graded = invariant_ray.is_graded(ray, grid)
-            grid = (invariant_ray.graded if is_graded else invariant_ray.with_line)(ray, grid)
+        size = sizes_of(solution.model, old.own_mean, old.lost)
+        grid = self._fitting(grid, solution.model, size)
         system = self._system(grid, solution.model, size, solution.rate, old.lost)
         masses = transferred(old.tensor, old.masses, system.tensor).ravel()
         u = np.r_[masses / system.tensor.sum(masses.sum()), solution.u[old.tensor.size :]]
         return Solution(system, u, solution.model)
+
+    def _fitting(self, grid: Grid, model: CellModel, size: np.ndarray) -> Grid:
+        """With no interval that is too wide, and with any ray that cells keep to."""
+        unit = grid.coordinates.from_contents(size)
+        lines = narrowed(list(map(np.divide, grid.lines, unit)), grid.coordinates)
+        grid = grid.with_lines(list(map(np.multiply, lines, unit)), grid.fineness)
+        if ray := _ray(model, size, grid.coordinates):
+            is_graded = invariant_ray.is_graded(ray, grid)
+            grid = (invariant_ray.graded if is_graded else invariant_ray.with_line)(ray, grid)
+        return grid
 
     def carried(
         self, modes: Sequence[np.ndarray], old: Solution, new: Solution
@@ -265,7 +270,7 @@ def at_rest(solution: Solution) -> DensityAtRest:
     return density
 
 
-def _sizes(model: CellModel, mean: np.ndarray, lost: np.ndarray) -> np.ndarray:
+def sizes_of(model: CellModel, mean: np.ndarray, lost: np.ndarray) -> np.ndarray:
     """The means, with a usual content for each species that no cell holds."""
     return np.where(lost | (mean <= 0), 10 * zero_scales_of(model)[: len(mean)], mean)
 
@@ -299,12 +304,14 @@ def _ray(model: CellModel, size: np.ndarray, coordinates: Coordinates) -> float 
 
 def _nearest(model: CellModel, size: np.ndarray, grid: Grid) -> tuple[Threshold, ...]:
     """For each axis that has thresholds, the one that is nearest to the cells."""
+    if model.definition.molecules:
+        return ()
     found = (one for one in thresholds(model, size) if one.content < grid.domain[one.axis])
     ordered = sorted(found, key=lambda one: -abs(np.log(one.content / size[one.axis])))
     return tuple({one.axis: one for one in ordered}.values())
 
 
-def _with_masses(
+def with_masses(
     system: SteadyAtRest, model: CellModel, levels: np.ndarray, masses: np.ndarray
 ) -> Solution:
     scalars = shared_coordinates(model) | {"log_mean": coordinates_of(model, levels)[: system.d]}

@@ -26,6 +26,7 @@ from ..unknowns import Scalar, Unknowns, far_weights
 from .assembled_terms import terms_of
 from .axis import Axis
 from .balance import BalanceAtRest
+from .counts import CountAxis
 from .linearised import Linearisation, OperatorAtRest
 from .numbering import Numbering
 from .steady_density import DensityAtRest
@@ -72,7 +73,7 @@ class SteadyAtRest(Discretisation):
             len(model.species),
             model.definition,
         )
-        self.extinct = placement.extinct
+        self.extinct, self._is_counted = placement.extinct, bool(parts.molecules)
         self._states = len(parts.states) or 1
         self._grids = lru_cache(3)(self._stretched)
         grid = self.tensor = self._grids((1.0,) * self.d)
@@ -264,7 +265,8 @@ class SteadyAtRest(Discretisation):
 
     def _stretched(self, stretch: tuple[float, ...]) -> TensorGrid:
         grid = self.placement.grid
-        axes = [Axis(factor * line) for factor, line in zip(stretch, grid.lines, strict=True)]
+        lines = map(np.multiply, stretch, grid.lines)
+        axes = [CountAxis(line[-1]) if self._is_counted else Axis(line) for line in lines]
         return TensorGrid(self.comm, axes, self._states, grid.coordinates)
 
 

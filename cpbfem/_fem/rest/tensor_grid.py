@@ -16,6 +16,7 @@ from ..._measures import CONTENTS, Coordinates
 from .axis import Axis
 
 _DENSE = 130  # points on an axis, below which a dense product is the quicker
+_FILLED = 0.08  # and the share of a matrix' entries above which it is
 _ROUND_OFF = 1e-9  # of the first interval
 
 
@@ -29,7 +30,7 @@ class TensorGrid:
         states: int,
         coordinates: Coordinates = CONTENTS,
     ) -> None:
-        self.coordinates = coordinates
+        self.coordinates, self.is_counted = coordinates, axes[0].is_counted
         self.comm, self.axes, self.states, self.d = comm, axes, states, len(axes)
         self.slab = _slabs(axes[0].size, comm.size)[comm.rank]
         self.shape = (len(axes[0].points[self.slab]), *(axis.size for axis in axes[1:]), states)
@@ -55,7 +56,7 @@ class TensorGrid:
     @cached_property
     def least(self) -> np.ndarray:
         """The smallest contents that are told from zero."""
-        return self.coordinates.to_contents([axis.edges[1] for axis in self.axes])
+        return self.coordinates.to_contents([axis.least for axis in self.axes])
 
     def resolved(self, mean: np.ndarray) -> np.ndarray:
         """The means, with zero for those that are round-off."""
@@ -119,8 +120,10 @@ class TensorGrid:
 
     def quickest(self, matrix: Any) -> Any:
         """A sparse matrix for `kronecker`, in the form with the quicker product."""
-        is_small = matrix is not None and self.d > 1 and matrix.shape[0] < _DENSE
-        return matrix.toarray() if is_small else matrix
+        if matrix is None or self.d == 1:
+            return matrix
+        is_dense = matrix.shape[0] < _DENSE or matrix.nnz > _FILLED * matrix.shape[0] ** 2
+        return matrix.toarray() if is_dense else matrix
 
     # Whole lines along an axis, as arrays [line, point, state]
 

@@ -66,6 +66,8 @@ class Evolution(Problem):
     def _exchanges(self, at: Change) -> list[np.ndarray]:
         """The tables of the rates at which cells leave a point for another."""
         tables = [rate for *_, rate in self.balance.local.switching(at.values)]
+        for jump in self.balance.reactions.jumps if self.balance.reactions else ():
+            tables.append(jump.rate(at.values))
         for axis in self.balance.moving:
             transport = self.balance.transports[axis]
             tables += [transport.speeds(at.values) * self._per_width[axis]]

@@ -139,6 +139,7 @@ def is_scale_free(model: CellModel) -> bool:
     parts, x = model.definition, anywhere(model)
     if (
         parts.bursts
+        or parts.molecules
         or parts.first_shares
         or parts.is_culture
         or model.terms
@@ -184,7 +185,7 @@ def in_step(model: CellModel) -> str:
     parts = model.definition
     if model.terms or parts.first_shares or not (shares := model.partition.fractions):
         return ""
-    halved = parts.is_split & np.equal(shares, 0.5)
+    halved = parts.is_split & np.equal(shares, 0.5) & np.isin(parts.species, parts.continuous)
     halved[[burst.axis for burst in parts.bursts]] = False
     if halved.any():
         for name in compress(model.species, halved & grow_in_proportion(model)):

@@ -51,9 +51,12 @@ def traces(comm: Any, protocol: Protocol, levels: np.ndarray, stops: Sequence[fl
         for a, b in pairwise(one for one in moments if one.ends_stretch)
     ]
     wakes = np.where(np.logical_and.accumulate(path == 0), times[:, None], 0).max(axis=0)
+    is_counted = np.isin(model.species, model.definition.molecules)  # and may be zero
+    wakes[is_counted] = 0
     waits = wakes > _INSTANT * stops[0]
     _check_division(model, wakes > wakes.min() + _INSTANT * stops[0])
     empty_until, production = on_root(comm, lambda: _emptiness(stretches, start, whole.max(axis=0)))
+    empty_until[is_counted] = -1
     # A species that identical cells lack may still be made by the few that cross a threshold.
     rare = np.where(waits, production * min(stops[0], 1) / 100, 0) + NEGLIGIBLE
     least = np.where(exact > 1e6 * NEGLIGIBLE, exact, np.inf).min(axis=0)
@@ -62,7 +65,10 @@ def traces(comm: Any, protocol: Protocol, levels: np.ndarray, stops: Sequence[fl
         trace = 10 ** np.floor(np.log10(share * least))
         supply = waits * trace / 10 ** np.ceil(np.log10(max(stops[-1], 1)))
         found = Traces(
-            np.where(start > 0, start, trace), empty_until, supply, empty_until >= stops[-1]
+            np.where((start > 0) | is_counted, start, trace),
+            empty_until,
+            supply,
+            empty_until >= stops[-1],
         )
         begin, traced = np.r_[found.contents, shared], protocol.of(found.applied(protocol.model))
         reached = _at(stops, course(comm, traced, begin, _TOLERANCE))[:, :d]

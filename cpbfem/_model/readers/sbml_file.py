@@ -8,12 +8,14 @@ from typing import Any
 import libsbml
 
 from ..._errors import InputError
-from .. import NAME, TIME, CellModel, Expression, Model, apply, cell_of, symbol, tidy
+from .. import NAME, TIME, CellModel, Expression, Model, apply, cell_of, number, symbol, tidy
 from ..division import DOUBLING_TIME, MEAN_RATE
 from ..events import Event
+from ..reactions import add_term
 from .sbml_document import read_document
 from .sbml_events import read_events
 from .sbml_network import Network
+from .sbml_reactions import molecule_sizes, read_reactions
 from .sbml_units import time_unit_of, unit_of
 
 _OF_DIVISION = {"f", "m", DOUBLING_TIME}  # the names that a file's own parameters must give up
@@ -21,6 +23,10 @@ _ASSUMED = {
     "f": "The file gives no f, so f = 0.5: cells divide evenly. Set f to change that.",
     "m": "The file gives no m, so m = 0: all cells divide equally fast. Set m to change that.",
 }
+_DILUTED = (
+    "Dilution that is included in the reactions cannot be taken out of counted molecules. Take it "
+    "out of the rates of decay, and give --dilution absent."
+)
 
 
 def read_sbml(text: str, name: str, doubling_time: Any, dilution: str | None) -> CellModel:
@@ -46,12 +52,29 @@ def _model(network: Network, name: str, doubling_time: Any, dilution: str | None
     rates = {names[i]: _renamed(rate, names) for i, rate in network.rates.items()}
     parameters = {names[i]: f"{network.values[i]!r} {unit_of(network.elements[i])}" for i in used}
     is_timed, unit = doubling_time is not None, time_unit_of(network.model)
+    reactions = read_reactions(network, list(rates))
+    reactions = [one._replace(rate=_renamed(one.rate, names)) for one in reactions]
+    own = {
+        names[i]: rates[names[i]] if i in network.rate_rules else number(0) for i in network.species
+    }
+    sizes: dict[str, Expression | str] = {
+        names[i]: size if isinstance(size, str) else _renamed(size, names)
+        for i, size in molecule_sizes(network)
+    }
     if is_timed and dilution == "included":  # then division is to do it in the reactions' place
         rates = {x: apply("+", r, apply("*", MEAN_RATE, symbol(x))) for x, r in rates.items()}
+        own = {x: add_term(r, (MEAN_RATE, symbol(x))) for x, r in own.items()}
+        sizes = dict.fromkeys(rates, _DILUTED)
     stand_in = 1 if is_timed else None  # until the user's values are set
     model = cell_of(Model(rates, parameters, f=0.5, m=0, doubling_time=stand_in, name=name))
     return replace(
         model.noting(*_notes(network, names)),
+        definition=replace(
+            model.definition,
+            reactions=tuple(reactions),
+            own_rates=tuple(own.values()) if reactions else (),
+        ),
+        molecule_sizes=sizes,
         units=model.units | ({DOUBLING_TIME: unit} if is_timed and unit else {}),
         unstated=_unstated(is_timed, dilution, unit),
         value_notes=dict(_ASSUMED),

@@ -11,6 +11,7 @@ from ..._errors import InputError
 from .. import TIME, Expression, apply, defined, number, place, symbol
 from ..checking import check_species_count
 from ..evaluation import evaluate
+from ..reactions import add_term
 from .sbml_document import label
 from .sbml_math import MathReader
 
@@ -138,19 +139,19 @@ class Network:
         if not (is_amount or element.isSetInitialConcentration()):
             return math.nan
         value = element.getInitialAmount() if is_amount else element.getInitialConcentration()
-        if is_amount == self._is_amount(element):
+        if is_amount == self.is_amount(element):
             return value
         with np.errstate(all="ignore"):
-            size = evaluate(self._size(element), self.values)
+            size = evaluate(self.size(element), self.values)
             return float(np.divide(value, size) if is_amount else value * size)
 
-    def _is_amount(self, species: Any) -> bool:
+    def is_amount(self, species: Any) -> bool:
         """Whether the species' id means an amount in formulas, rather than a concentration."""
         compartment = self.model.getCompartment(species.getCompartment())
         is_point = compartment is not None and compartment.getSpatialDimensionsAsDouble() == 0
         return species.getHasOnlySubstanceUnits() or is_point
 
-    def _size(self, species: Any) -> Expression:
+    def size(self, species: Any) -> Expression:
         size = self.meaning(species.getCompartment())
         if not size.symbols() <= self.values.keys() - self.switched:
             raise InputError(
@@ -220,24 +221,11 @@ class Network:
                 return defined(self.math.read(self.rate_rules[identifier], self.meaning))
         terms = [(count, self.meaning(r)) for r, count in self.changes[identifier].items()]
         with place(f"species {label(element)}"):
-            rate = reduce(_add_term, terms, number(0))
+            rate = reduce(add_term, terms, number(0))
             if factor := element.getConversionFactor() or self.model.getConversionFactor():
                 rate = apply("*", self.meaning(factor), rate)
-            size = number(1) if self._is_amount(element) else self._size(element)
+            size = number(1) if self.is_amount(element) else self.size(element)
             return defined(rate if size == number(1) else apply("/", rate, size))
-
-
-def _add_term(total: Expression, term: tuple[Expression, Expression]) -> Expression:
-    """total + count·flux, written as a person would."""
-    count, flux = term
-    if count == number(0):
-        return total
-    negative = count.op == "number" and count.value < 0
-    count = number(-count.value) if negative else count
-    flux = flux if count == number(1) else apply("*", count, flux)
-    if total == number(0):
-        return apply("negate", flux) if negative else flux
-    return apply("-" if negative else "+", total, flux)
 
 
 def _elements(model: Any) -> dict[str, Any]:

@@ -34,6 +34,16 @@ def time_unit_of(model: Any) -> str:
     return _TIMES.get(factors[0][2], "")
 
 
+def moles_in_unit(species: Any, by_default: bool) -> float:
+    """Of a species' substance, or 0 if that counts items. Level 2 has moles `by_default`."""
+    model = species.getModel()
+    name = species.getSubstanceUnits() or model.getSubstanceUnits()
+    if not name and model.getLevel() == 2:
+        name = "substance" if by_default or model.getUnitDefinition("substance") else ""
+    factors = _factors(model, name, 1)
+    return factors[0][2] if [factor[:2] for factor in factors] == [("mole", 1)] else 0
+
+
 def _species_factors(species: Any) -> Factors:
     model = species.getModel()
     compartment = model.getCompartment(species.getCompartment())

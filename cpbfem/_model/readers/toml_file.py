@@ -15,15 +15,17 @@ MAX_CHARACTERS = 100_000
 _NUMBERS = "f", "m", "shape", "doubling_time"
 _DIVISION = {key: key for key in (*_NUMBERS, "partition", "reset", "copied", "daughters")}
 _DIVISION["rate"] = "division rate"
-_KEYWORDS = "bursts", "medium", "formulas", "switches", "initial"  # which Model takes whole
+# Those that Model takes whole
+_KEYWORDS = "reactions", "bursts", "medium", "formulas", "switches", "initial"
 _TABLES = "parameters", "rates", "division", "death", *_KEYWORDS
 _PLACES = {"rates": "rate of", "bursts": "bursts of", "medium": "medium", "formulas": "formula"}
-_PLACES |= {"death": "death", "switches": "switch", "initial": "initial"}
+_PLACES |= {"death": "death", "switches": "switch", "initial": "initial", "reactions": "reaction"}
 _QUOTES = str.maketrans(dict.fromkeys("“”„«»", '"') | dict.fromkeys("‘’‚", "'"))
 _STATEMENT = re.compile(
     r"""^[ \t]*+(?:
         \[(?P<table>[^\]\n]*+)\]
-        | (?P<key>"[^"\n]*+"|'[^'\n]*+'|\w++[ \t]*+<?(?:-++>|→)[ \t]*+\w++|[\w^-]++)[ \t]*+=[ \t]*+
+        | (?P<key>"[^"\n]*+"|'[^'\n]*+'|[\w \t+.∅]*+<?(?:-++>|→)[\w \t+.∅]*+|[\w^-]++)
+          [ \t]*+=[ \t]*+
           (?P<value>"{3}.*?"{3}|'{3}.*?'{3}|(?P<inline>\{[^{}\n]*+\})
             |(?P<bare>[^"'\[{\#\s][^"\#\n]*+))?
     )""",
@@ -65,7 +67,7 @@ def _quoted(statement: re.Match[str]) -> str:
     """Quote keys and values, as TOML has no bare β or 10 uM. Model parses the values."""
     if statement["table"] is not None:
         return statement[0]
-    key = statement["key"] if statement["key"][0] in "\"'" else f'"{statement["key"]}"'
+    key = statement["key"] if statement["key"][0] in "\"'" else f'"{statement["key"].strip()}"'
     if statement["bare"]:
         return '{} = "{}"'.format(key, statement["bare"].strip().replace("\\", "\\\\"))
     if statement["inline"]:
@@ -91,12 +93,13 @@ def _syntax_message(error: str, text: str) -> str:
 
 
 def _model(document: dict[str, Any], name: str, supplied: Mapping[str, Any]) -> CellModel:
-    tables = _known_keys(document, "table", [*_TABLES, "events", "name"])
+    tables = _known_keys(document, "table", [*_TABLES, "events", "name", "molecules"])
     for table in _TABLES:
         if not isinstance(tables.setdefault(table, {}), dict):
             raise PlacedError(f"this must be a table. Start it with the line [{table}].", table)
     division = _known_keys(tables["division"], "division key", _DIVISION)
-    if not (tables["rates"] or tables["switches"] or division.keys() & {"daughters", "rate"}):
+    has_rates = tables["rates"] or tables["reactions"] or tables["switches"]
+    if not (has_rates or division.keys() & {"daughters", "rate"}):
         raise InputError('there are no rates. Add [rates], then a line such as x = "a - d*x".')
     for key in _NUMBERS:
         if may_be_decimal(division.get(key)):
@@ -110,6 +113,7 @@ def _model(document: dict[str, Any], name: str, supplied: Mapping[str, Any]) -> 
     division["division_rate"] = division.pop("rate", None)
     others = {table: tables[table] for table in _KEYWORDS}
     others["death_rate"] = _known_keys(tables["death"], "death key", ["rate"]).get("rate")
+    others["molecules"] = tables.get("molecules", False)
     others["events"], name = tables.get("events"), tables.get("name", name)
     model = Model(tables["rates"], tables["parameters"], name=name, **division, **others)
     return cell_of(model).noting_unused()
