@@ -138,6 +138,7 @@ class CycleFollower(Policy):
             [thinned(cycle)] if is_new and self._axis.value(last.q) not in self._axis.marks else []
         )
         onward = _carried(last, lap)
+        self._plan = onward.equations.first.flow.plan
         way.points, way.at, self._special = [*way.points, *cycles], [*way.at, *at], {}
         self._multipliers, self._growth_rate, self._last = multipliers, lap.growth_rate, last
         step = min(segment.step, self._room(lap, last))
@@ -148,6 +149,10 @@ class CycleFollower(Policy):
         if len(way.points) > _MOST_POINTS:
             way.end = f"it has {_MOST_POINTS} points and no end"
         return segment._replace(last=onward, step=step)
+
+    def failed(self, point: Point, length: float, error: SolveError) -> None:
+        """The attempt may have changed the time steps, and with them the curve."""
+        point.equations.first.flow.plan = self._plan
 
     def _room(self, lap: Lap, point: Point[Shooting]) -> float:
         """The longest step that passes no end of the curve. It notes one that is near."""

@@ -55,6 +55,7 @@ class Flow(ABC):
     comm: Any
     size: int  # of this rank's part of the field
     fineness: float
+    plan = np.zeros(0)  # the shares of the period at which steps end
 
     def landings(self, shots: Sequence[Shot]) -> list[Landing]:
         """The first may improve the plan of steps. The others keep to that."""

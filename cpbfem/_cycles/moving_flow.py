@@ -25,7 +25,6 @@ class MovingFlow(Flow):
         self.comm, self.size = system.comm, system.size
         self._tolerance = step_tolerance(solution.model, fineness)
         self.kept = np.r_[np.ones(system.size, bool), system.differential == 1]
-        self._plan = np.zeros(0)  # the shares of the period at which steps end
 
     def unplanned(self) -> "MovingFlow":
         return MovingFlow(self._population, self._like, self.fineness)
@@ -41,7 +40,7 @@ class MovingFlow(Flow):
     def _steps(self, shot: Shot, meshing: Meshing, check: Check, slack: float) -> Iterator[Moment]:
         solution, span = self._solution(shot.u, shot.protocol.at(0)), shot.span
         first = Moment(0.0, solution, span / STEPS, shot.protocol)
-        plan = {"planned": (self._plan * span).tolist(), "longest": span / STEPS}
+        plan = {"planned": (self.plan * span).tolist(), "longest": span / STEPS}
         return evolve(meshing, check, first, shot.protocol.end, slack * self._tolerance, **plan)  # type: ignore[arg-type]
 
     def landing(self, shot: Shot, is_first: bool) -> Landing:
@@ -52,8 +51,8 @@ class MovingFlow(Flow):
                 taken.append(now.time)
                 yield now
 
-        now = last_of(steps(), len(self._plan))
-        self._plan = np.divide(taken, shot.span) if is_first else self._plan
+        now = last_of(steps(), len(self.plan))
+        self.plan = np.divide(taken, shot.span) if is_first else self.plan
         return Landing(now.solution.u[self.kept], now.protocol, now.time)
 
     def traced(self, shot: Shot, run: Run, details: Details, fineness: float) -> Trace:
@@ -63,7 +62,7 @@ class MovingFlow(Flow):
             return replace(population.describe(solution, run, details(share)), time=float(time))
 
         # A cycle keeps its mesh throughout, but a culture on its way there may need another.
-        meshing, states = Meshing() if self._plan.size else population.meshing, []
+        meshing, states = Meshing() if self.plan.size else population.meshing, []
         states.append(described(first, 0, 0))
         with suppress(Returned):
             for now in self._steps(shot, meshing, population.check, 1):
@@ -72,7 +71,7 @@ class MovingFlow(Flow):
         if not np.isclose(fineness, self.fineness):
             last = population.meshing.rescaled(last, fineness / self.fineness) or last
         flow = MovingFlow(population, last, fineness)
-        flow._plan = finer(self._plan, fineness / self.fineness)
+        flow.plan = finer(self.plan, fineness / self.fineness)
 
         def carried(change: np.ndarray) -> np.ndarray:
             changes = [self._whole(change, 0 * first.u)]

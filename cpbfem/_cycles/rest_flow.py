@@ -53,7 +53,6 @@ class RestFlow(Flow):
         self._grids, self._ends, self._model, self._shape = grids, ends, model, shape
         self.grid, self.comm, self.size = grids[0], grids[0].comm, grids[0].size
         self.fineness, self._tolerance = fineness, step_tolerance(model, fineness)
-        self._plan = np.zeros(0)  # the shares of the period at which steps end
 
     def unplanned(self) -> "RestFlow":
         ends = self._ends if len(self._ends) == 1 else []
@@ -71,14 +70,14 @@ class RestFlow(Flow):
             grid, protocol, now = self.grid, shot.protocol, self._first_step(shot)
             for balance, end in zip(self._balances, self._times(shot), strict=True):
                 now, grid = now._replace(u=Cells(grid, now.u).on(balance.grid).u), balance.grid
-                plan = (self._plan * shot.span).tolist(), shot.span / STEPS
+                plan = (self.plan * shot.span).tolist(), shot.span / STEPS
                 for protocol, now in followed(balance, protocol, now, end, tolerance, *plan):  # noqa: B020
                     taken.append(now.time)
                     yield grid, protocol, now
 
-        grid, protocol, now = last_of(steps(), len(self._plan))
+        grid, protocol, now = last_of(steps(), len(self.plan))
         if is_first:
-            self._plan = np.union1d(taken, []) / shot.span
+            self.plan = np.union1d(taken, []) / shot.span
         return Landing(Cells(grid, now.u).on(self.grid).u, protocol, now.time)
 
     def _first_step(self, shot: Shot) -> Step:
@@ -96,7 +95,7 @@ class RestFlow(Flow):
         states, windows = [passage.described(Describer(self.grid, run), details(0))], []
         own = list(zip(self._grids, self._times(shot), strict=True)) if self._ends else []
         pilots = Windows([], self.fineness, *self._shape)
-        plan = {"planned": (self._plan * span).tolist(), "longest": span / STEPS}
+        plan = {"planned": (self.plan * span).tolist(), "longest": span / STEPS}
         with suppress(Returned):
             while (begin := passage.now.time) < shot.protocol.end:
                 outset = Outset(passage.cells, passage.protocol, begin, passage.now.size)
@@ -114,7 +113,7 @@ class RestFlow(Flow):
                 pilots.passed(passage)
         states[-1] = passage.described(describer, details(1))
         flow = self._fitted(windows, passage.model, fineness)
-        flow._plan = finer(self._plan, fineness / self.fineness)
+        flow.plan = finer(self.plan, fineness / self.fineness)
         landing = Landing(passage.cells.on(flow.grid).u, passage.protocol, passage.now.time)
         return Trace(states, flow, landing, partial(_carried, self.grid, flow.grid))
 

@@ -43,13 +43,16 @@ class Elements(Protocol):
 class Subdomains[E: Elements]:
     """One for each rank. With `labels` for its elements, a rank stands in for several."""
 
-    def __init__(self, space: E, labels: np.ndarray | None = None, fields: int = 1) -> None:
+    def __init__(
+        self, space: E, labels: np.ndarray | None = None, fields: int = 1, in_blocks: bool = True
+    ) -> None:
         self.space, self.comm, self._fields = space, space.comm, fields
         self.with_fields = cache(partial(Subdomains, space, labels))  # block rows for each element
         self._labels = np.zeros(len(space.states), dtype=int) if labels is None else labels
         self.count = self.comm.allreduce(len(np.unique(self._labels)))
         crossed = space.crossed(self.count)
-        self.sweeps, self.needs_coarse_space = min(crossed, _MOST_SWEEPS), crossed > _MOST_SWEEPS
+        self.sweeps = min(crossed, _MOST_SWEEPS)
+        self.needs_coarse_space = in_blocks and crossed > _MOST_SWEEPS
 
     def within(self, blocks: Blocks) -> tuple[np.ndarray, np.ndarray]:
         """Which blocks couple elements of one subdomain, and all the columns as local numbers."""

@@ -250,14 +250,7 @@ class Definition:
             apply("*", number(-decay), symbol(name)) if name in names else drift
             for name, drift in zip(self.species, other.drifts, strict=True)
         )
-        axes = [self.species.index(name) for name in names]
-        reactions = [x for x in other.reactions if not any(x.changes[i] for i in axes)]
-        for name in names if self.molecules else ():
-            changes = tuple(-1.0 * (name == x) for x in self.species)
-            reactions.append(
-                Reaction(f"{name} ->", changes, apply("*", number(decay), symbol(name)))
-            )
-        return replace(other, drifts=tuple(drifts), reactions=tuple(reactions)) if names else self
+        return replace(other, drifts=tuple(drifts)) if names else self
 
     def mapped(self, change: Callable[[Expression], Expression]) -> "Definition":
         """With a change to every rate. It is this very definition if none is changed."""

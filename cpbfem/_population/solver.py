@@ -51,9 +51,9 @@ class SteadySolver:
         if pure := ties.unmixed(population.meshing, guess, self.resolve):
             return pure
         if population.is_linear(guess.model):  # any eigenvector is a root, but only one is a state
-            found = generations(guess)
-            if len(found.offspring) > 1 or abs(found.offspring[0] - 1) > 0.01:
-                guess = fastest(guess, 1e-7 if found.tied > 1 else 1e-3, keeps_mixture=False)
+            if not _stands_alone(guess):
+                accuracy = 1e-7 if generations(guess).tied > 1 else 1e-3
+                guess = fastest(guess, accuracy, keeps_mixture=False)
             guess = guess.centred()
         return self.resolve(population.meshing.joined(guess))
 
@@ -63,6 +63,14 @@ class SteadySolver:
         """The steady state that a guess leads to, stable or not. A known one is not examined."""
         if is_known(solution := self.untied(guess)):
             return solution
+        if (
+            self.population.has_density
+            and guess.model.definition.molecules
+            and _stands_alone(solution)
+        ):
+            # A wider box changes no equation, and so seldom the kind of cell that grows fastest.
+            solution = fitted(self.population, solution, self.resolve)
+            solution = solution if _stands_alone(solution) else self.untied(solution)
         solution = fitted(self.population, solution, self.untied, sketch=True)
         if self.population.meshing.has_sketches:
             solution = fitted(self.population, solution, self.untied)
@@ -71,3 +79,9 @@ class SteadySolver:
         if self.population.untruncated:
             check_finite(solution)
         return solution
+
+
+def _stands_alone(solution: Solution) -> bool:
+    """Collective. Whether its own cells grow fastest by far."""
+    offspring = generations(solution).offspring
+    return len(offspring) == 1 and abs(offspring[0] - 1) <= 0.01

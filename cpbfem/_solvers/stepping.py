@@ -147,6 +147,8 @@ def _accepted(
 ) -> Step:
     """The step to `target`, or as much as its error and the events allow. It adds to `failures`."""
     time, u, proposed = now
+    if target - time <= 1e-14 * time:  # between two ends that differ by rounding
+        return now._replace(time=target)
     cause = "its error stays too large"
     for attempt in range(_MOST_REJECTIONS):
         if not target - time > 1e-14 * time:

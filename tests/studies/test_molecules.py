@@ -61,7 +61,7 @@ def test_a_gene_with_its_mrna_and_protein(options, error):
 
 def test_the_measures_of_a_poisson_law(tmp_path):
     cpb.steady(BIRTH_DEATH, out=tmp_path)
-    state, law = cpb.load(tmp_path), stats.poisson(7)
+    state, law = cpb.load(tmp_path)[0], stats.poisson(7)
     counts, chances = state.marginal("x")
     assert chances == approx(law.pmf(counts), abs=1e-8) and state.leak < 1e-7
     assert list(state.quantile("x", [0.05, 0.5, 0.95])) == list(law.ppf([0.05, 0.5, 0.95]))
@@ -141,6 +141,13 @@ def test_dimers(options, error):
     assert (state.mean["P"], variance(state, "P") ** 0.5) == approx(
         (28.542298, 4.789331), rel=error
     )
+
+
+def test_immigration_in_batches():
+    """Case 00037 of that suite."""
+    run = cpb.simulate(counted({"-> 5 X": 1, "X ->": "0.2*X"}), 10, start={"X": 0}, at=[1])
+    found = [(state.mean["X"], variance(state, "X") ** 0.5) for state in run.states]
+    assert np.ravel(found) == approx([4.531731, 4.584292, 21.616618, 8.408379], rel=3e-4)
 
 
 def test_concentrations_are_counted_in_their_volume():
@@ -252,7 +259,7 @@ def test_refusals(reactions, more, message):
 @pytest.mark.parametrize("options", [{}, pytest.param(CELLS, marks=slow)])
 @pytest.mark.parametrize(
     ("reactions", "message"),
-    [({"-> x": "6 - x", "x ->": "0.1*x", "-> 3 x": 1}, "reversible"), ({"x ->": 1}, "lack")],
+    [({"-> x": "6 - x", "x ->": "0.1*x", "-> 3 x": 1}, "reversible"), ({"3 x ->": "x"}, "lack")],
 )
 def test_reactions_that_cannot_fire(reactions, message, options):
     with pytest.raises((cpb.SolveError, cpb.InputError), match=message):

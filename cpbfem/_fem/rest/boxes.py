@@ -28,8 +28,9 @@ from .transfer import transferred
 
 _LONGEST, _MOST = 30_000, 2_000_000  # counts on an axis; and their combinations, for each rank
 _FOR_SCANS = 30_000  # combinations
-_TAIL = 1e-9  # of the cells, that may lie beyond a box
-_LEAK = 3e-8  # of them, for each division
+_TAIL = 1e-8  # of the cells, that may lie beyond a box
+_LEAK = 3e-7  # of them, for each division
+_FAR_TOO_SHORT = 10  # times that
 _STRETCH = 0.25  # the power of the fineness with which the lengths of a box grow
 _MARGIN, _WASTE = 1.1, 1.8  # times the length that is needed: that of a new box, and the most
 _SHAPE = 6  # of the negative binomial of a guess
@@ -99,9 +100,10 @@ class Boxes(MeshingAtRest):
         grid, fineness = density.tensor, density.grid.fineness
         size = sizes_of(model, density.own_mean, density.lost)
         marginals = _marginals(grid, density.g)
-        kinds = [marginals, *(_marginals(grid, other) for other in rivals(solution))]
-        needed = np.max([[length_for(one, _TAIL) for one in kind] for kind in kinds], axis=0)
         leaks = density.outflows() * (1 + grid.ends / (size + 1)) * fineness**6 / _LEAK
+        others = rivals(solution) if leaks.max() < _FAR_TOO_SHORT else []
+        kinds = [marginals, *(_marginals(grid, other) for other in others)]
+        needed = np.max([[length_for(one, _TAIL) for one in kind] for kind in kinds], axis=0)
         needed = np.where(leaks > 1, list(map(_widened, marginals, leaks)), needed)
         needed = np.maximum(needed, _sustained(model, size))
         is_short = (leaks > 1) | (grid.ends * _MARGIN**2 < needed * min(fineness, 1) ** _STRETCH)
@@ -112,7 +114,8 @@ class Boxes(MeshingAtRest):
         return self.moved(solution, box, "to hold the cells")
 
     def deepened(self, solution: Solution) -> Guess:
-        return None
+        """A box always reaches to zero."""
+        return self.refitted(solution)
 
     def for_scans(self, solution: Solution) -> Guess:
         density, model = at_rest(solution), solution.model
@@ -143,7 +146,7 @@ class Boxes(MeshingAtRest):
 def _sustained(model: CellModel, size: np.ndarray, least: float = 1) -> np.ndarray:
     """So that no kind of cell can arise unseen. Rates that sustain any count set no bound."""
     reach = bounds.reach(model, size)
-    reach = np.where(reach < 1e4 * size, reach, size)
+    reach = reach if (reach < 1e4 * size).all() else size
     reach = np.where(reach > size, reach, least * size)
     return reach + 4 * np.sqrt(reach)
 

@@ -12,7 +12,7 @@ from ..._measures import Counts
 from .axis import Axis
 from .lines import OFFSETS, Lines
 
-_REACH = 8  # standard deviations of a binomial, beyond which lies 1e-15
+_REACH = 7  # standard deviations of a binomial, beyond which lies 1e-12
 
 
 class CountAxis(Axis):

@@ -21,6 +21,8 @@ from .balance import BalanceAtRest
 from .lines import OFFSETS
 from .numbering import Numbering
 
+_FILL = {2: 8, 3: 2}  # levels of it, by the number of counted species
+
 type Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # their values, rows and columns
 
 
@@ -186,11 +188,12 @@ class OperatorAtRest(FieldOperator):
 
     @cached_property
     def _blocks(self) -> Blocks:
-        fields, width = len(self._bursts) + 1, self._numbering.width
+        """Those of several counted species would be nearly empty, and so have one entry each."""
+        fields, grid = len(self._bursts) + 1, self._grid
         rows = (
             self._rows(_joined(self._with_fluxes()), fields) if self._bursts else self._local_rows
         )
-        blocks = rows.tobsr((width, width))
+        blocks = rows.tobsr((1 if grid.is_counted and grid.d > 1 else self._numbering.width,) * 2)
         blocks.sort_indices()
         counts = np.diff(blocks.indptr)
         return Blocks(
@@ -199,15 +202,16 @@ class OperatorAtRest(FieldOperator):
 
     def _inverse(self, shift: float, transposed: bool) -> Action:
         numbering, fields, blocks = self._numbering, len(self._bursts) + 1, self._blocks
-        rows = np.arange(blocks.height)
-        shifts = shift * (rows % fields == fields - 1)
-        blocks = blocks.less_diagonal(shifts, fields * numbering.first_element + rows)
+        rows, parts = np.arange(blocks.height), numbering.width // blocks.data.shape[1]
+        shifts = shift * (rows // parts % fields == fields - 1)
+        blocks = blocks.less_diagonal(shifts, parts * fields * numbering.first_element + rows)
         if self._at.model.terms and terms_of(self._at.model).has_gradients:
             solve = factorise(blocks.matrix(numbering.comm), "lu", transposed)
         elif fields * numbering.layers > 1 or self._grid.is_counted:
             # Flows that run opposite ways have no downwind order.
-            subdomains = self._subdomains.with_fields(fields)
-            solve = Sweeps(blocks, subdomains, rows, fill_levels(numbering)).solver(0, transposed)
+            subdomains = self._subdomains.with_fields(fields * parts, parts == 1)
+            levels = fill_levels(numbering) if parts == 1 else _FILL[numbering.d]
+            solve = Sweeps(blocks, subdomains, rows, levels).solver(0, transposed)
         else:
             solve = Sweeps(blocks, self._subdomains).solver(0, transposed)
 

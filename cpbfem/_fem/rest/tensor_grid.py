@@ -14,9 +14,9 @@ from mpi4py import MPI
 
 from ..._measures import CONTENTS, Coordinates
 from .axis import Axis
+from .tiled import Tiled
 
 _DENSE = 130  # points on an axis, below which a dense product is the quicker
-_FILLED = 0.08  # and the share of a matrix' entries above which it is
 _ROUND_OFF = 1e-9  # of the first interval
 
 
@@ -122,8 +122,9 @@ class TensorGrid:
         """A sparse matrix for `kronecker`, in the form with the quicker product."""
         if matrix is None or self.d == 1:
             return matrix
-        is_dense = matrix.shape[0] < _DENSE or matrix.nnz > _FILLED * matrix.shape[0] ** 2
-        return matrix.toarray() if is_dense else matrix
+        if matrix.shape[0] < _DENSE:
+            return matrix.toarray()
+        return Tiled.of(matrix) if self.is_counted else matrix
 
     # Whole lines along an axis, as arrays [line, point, state]
 

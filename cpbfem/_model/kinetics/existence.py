@@ -157,8 +157,9 @@ def are_extinct(model: CellModel, lost: np.ndarray) -> np.ndarray:
     """Which of the species that no cell holds can never return: cells need them to make them.
 
     So it is too if division compares their contents with their mean, since that is then 0/0.
+    A count of zero needs no such care.
     """
-    if model.terms or not lost.any():
+    if model.terms or model.definition.molecules or not lost.any():
         return np.zeros(len(lost), dtype=bool)
     x = anywhere(model)
     cells = in_any_surroundings(model, x.shape[1])
