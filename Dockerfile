@@ -24,5 +24,4 @@ RUN mkdir -m 1777 /out \
 WORKDIR /out
 EXPOSE 8888
 ENTRYPOINT ["sh", "/opt/cpbfem/docker/entrypoint.sh"]
-CMD ["cpbfem", "branch", "toggle", "--set", "f=0.25", "--domain", "5", "--vary", "iptg=0:70e-6", \
-     "--out", "toggle", "--overwrite"]
+CMD ["cpbfem", "demo", "--out", "toggle", "--overwrite"]

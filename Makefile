@@ -21,7 +21,7 @@ setup:
 	@$(SETUP)
 
 demo: setup
-	$(BIN)/cpbfem branch toggle --set f=0.25 --domain 5 --vary iptg=0:70e-6 --out results/toggle --overwrite
+	$(BIN)/cpbfem demo --out results/toggle --overwrite
 
 test:
 	@$(SETUP) test

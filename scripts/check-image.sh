@@ -57,7 +57,7 @@ run | tee "$scratch/printed"
 # From independent solvers: see docs/accuracy.md.
 grep -q '28\.1' "$scratch/printed"
 grep -q '38\.2' "$scratch/printed"
-[ -s "$scratch/out/toggle/diagram.png" ]
+[ -s "$scratch/out/toggle/diagram.png" ] && [ -s "$scratch/out/toggle/both.png" ] || exit 1
 
 echo "A demo and a command, which must compile nothing"
 # shellcheck disable=SC2016

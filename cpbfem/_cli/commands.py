@@ -31,7 +31,7 @@ def run(arguments: Namespace) -> Any:
     """
     if arguments.command == "plot":
         return _plot(arguments)
-    call = _paper(arguments) if arguments.command == "paper" else _study(arguments)
+    call = {"paper": _paper, "demo": _demo}.get(arguments.command, _study)(arguments)
     _fenicsx.start()
     progress = Progress(arguments.quiet or arguments.verbose)
     with progress.running():
@@ -95,6 +95,18 @@ def convert(arguments: Namespace) -> str:
     if unstated := cell_of(model).unstated:
         raise InputError(unstated)
     return model.to_toml()
+
+
+def _demo(arguments: Namespace) -> Callable[[Progress], Any]:
+    def call(progress: Progress) -> Any:
+        from .._studies.demo import EXPLANATION, demo
+
+        diagrams = demo(progress=progress, **flag_values.options(arguments))
+        arguments.explanation = EXPLANATION
+        return diagrams
+
+    arguments.each = None
+    return call
 
 
 def _paper(arguments: Namespace) -> Callable[[Progress], Any]:

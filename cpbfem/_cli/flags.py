@@ -46,6 +46,7 @@ def _parser() -> Parser:
         ("cycle", "a periodic state: an oscillation, or the long run of a protocol", _cycle),
         ("map", "a two-parameter bifurcation diagram: where the population is bistable", _map),
         ("fit", "fit a model to measured cells, or to growth and kill curves", _fit),
+        ("demo", "the toggle switch's diagram, as in the paper and with all cells", lambda _: None),
         ("paper", "the figures and claims of Chrysinas et al.", _paper),
         ("convert", "print a model as a TOML file, to which you can add", _network),
         ("plot", "redraw a saved result", _plot),

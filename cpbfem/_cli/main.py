@@ -81,7 +81,8 @@ def _show(result: Any, arguments: Namespace) -> None:
         documents = [one.to_dict() for one in results]
         print(json.dumps({"results": documents} if isinstance(result, list) else documents[0]))
     elif first_rank():
-        print(*results, sep="\n\n")
+        texts = [one.text() if hasattr(one, "text") else one for one in results]
+        print(*texts, *filter(None, [getattr(arguments, "explanation", "")]), sep="\n\n")
     sys.stdout.flush()
     pairs = [pair for one in results for pair in zip(one.warning_codes, one.warnings, strict=True)]
     _warn(pairs, arguments)

@@ -53,7 +53,10 @@ class CycleSearch:
 
     @property
     def done(self) -> float:
-        return 1 - len(self.seeds) / (self._count + 1)
+        """The open curve counts by the share of the range that it has covered."""
+        points = self.ways[-1].points if self.ways and self.ways[-1].front else []
+        covered = np.ptp([self._axis.coordinate(x.value(self._axis.name)) for x in points] or [0])
+        return float(1 - (len(self.seeds) - covered) / (self._count or 1))
 
     def checkpoint(self) -> dict[str, Any]:
         return {

@@ -31,20 +31,26 @@ def _shown(run: Run, name: str, conditions: Sequence[Mapping[str, float]]) -> Qu
     return quantity(run, name, values[(len(values) - 1) // 2 :][:1])
 
 
-def _columns(run: Run, conditions: Sequence[Mapping[str, float]]) -> list[Quantity]:
-    names = dict.fromkeys(name for one in conditions for name in one)
-    return [_shown(run, name, conditions) for name in names]
+def _columns(run: Run, samples: Sequence[Taken], before: bool = False) -> list[Quantity]:
+    """A value before time zero has the unit of that after it."""
+    now, then = [one.parameters for one in samples], [one.before or {} for one in samples]
+    names = dict.fromkeys(name for one in (then if before else now) for name in one)
+    return [_shown(run, name, [*now, *then]) for name in names]
 
 
 def _primings(run: Run, samples: Sequence[Taken]) -> list[Quantity]:
     """Those values before time zero that tell the time courses apart."""
     befores = [one.before for one in samples if one.before]
-    return [x for x in _columns(run, befores) if len({one.get(x.name) for one in befores}) > 1]
+    return [
+        x
+        for x in _columns(run, samples, before=True)
+        if len({one.get(x.name) for one in befores}) > 1
+    ]
 
 
 def histories(run: Run, samples: Sequence[Taken]) -> list[str]:
     """Each sample's values, and any that it had before."""
-    columns, primings = _columns(run, [one.parameters for one in samples]), _primings(run, samples)
+    columns, primings = _columns(run, samples), _primings(run, samples)
 
     def of(sample: Taken) -> str:
         before = sample.before or {}
@@ -65,8 +71,8 @@ def labels(run: Run, samples: Sequence[Sample]) -> list[str]:
 
 def tables(fit: Fit) -> list[TextTable]:
     taken: Sequence[Taken] = fit.cultures or fit.samples
-    columns = _columns(fit.run, [one.parameters for one in taken])
-    primings = _columns(fit.run, [one.before or {} for one in taken])
+    columns = _columns(fit.run, taken)
+    primings = _columns(fit.run, taken, before=True)
     estimates = TextTable(
         "Estimates", [_estimate(fit, *x) for x in fit.estimates.items()], whole=True
     )

@@ -68,6 +68,17 @@ def answer(run: Run) -> str:
     return _method(run) + (", along lineages" if run.settings.get("lineage") else "")
 
 
+def assumptions(run: Run) -> list[str]:
+    """Those that change the answer, and not only its error."""
+    *_, extent = _method(run).split("scheme, ")
+    notes = {
+        "ODE model": run.method == "homogeneous" and run.model["species"],
+        f"truncated at {extent}": extent.startswith("λ"),
+        "along lineages": run.settings.get("lineage"),
+    }
+    return [note for note, applies in notes.items() if applies]
+
+
 def _method(run: Run) -> str:
     method, domain = run.settings.get("method"), run.settings.get("domain")
     if method == "homogeneous":

@@ -51,8 +51,15 @@ class Record(Documented):
         """A table with one row a state, or a fit's estimate. Parameters are in base units."""
         return frames.data_frame(self._rows(), self.run)
 
-    def __repr__(self) -> str:
+    def text(self) -> str:
+        """The printed tables, without the warnings."""
         return self._summary().text()
+
+    def __repr__(self) -> str:
+        # Each warning was shown when it arose, but a loaded result must not hide them.
+        count = len(self.warnings)
+        note = f"This result has {count} warning{'s' * (count > 1)}. See its `warnings`."
+        return "\n".join([self.text(), *[note] * bool(count)])
 
     def _repr_html_(self) -> str:
         return self._summary().html()

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._model.events import Firing
-from . import documents, frames, summary
+from . import arrays, documents, frames, summary
 from .documents import NOT_SHOWN
 from .oscillation import Oscillation
 from .record import Documented, Record
@@ -20,6 +20,7 @@ from .tables import Summary
 
 if TYPE_CHECKING:
     import pandas
+    import xarray
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.typing import ColorType
@@ -126,6 +127,11 @@ class Trajectory(Result):
         """The histories of single lineages, each of which ends if its cell dies."""
         return None if self.lineages is None else frames.trace_frame(self.run, self.lineages)
 
+    def to_xarray(self, species: str | None = None) -> xarray.DataArray:
+        """The density of a species, by default the first, over time."""
+        states = self.timeline()
+        return arrays.densities(states, species, "time", {"time": [x.time for x in states]})
+
     def timeline(self) -> list[State]:
         """The history and the states asked for, in order, one for each time."""
         by_time = {state.time or 0.0: state for state in (*self.history, *self.states)}
@@ -158,6 +164,10 @@ class Cycle(Result):
         """Draw one period, with the options of `Trajectory.plot`."""
         return self.as_trajectory().plot(ax, **options)
 
+    def to_xarray(self, species: str | None = None) -> xarray.DataArray:
+        """The density of a species, by default the first, through one period."""
+        return self.as_trajectory().to_xarray(species)
+
     def as_trajectory(self) -> Trajectory:
         known: dict[str, Any] = {"events": self.events, "complete": self.complete, "run": self.run}
         return Trajectory(states=self.states[-1:], history=self.states, **known)
@@ -172,7 +182,7 @@ class Cycle(Result):
         return summary.of_cycle(self)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Curve(Documented):
     """One connected branch of a diagram, or curve of a map."""
 
@@ -182,7 +192,10 @@ class Curve(Documented):
     arcs: np.ndarray | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
-        return f"Curve({len(self.points)} points{', closed' if self.closed else ''})"
+        return summary.of_curve(self).text() if self.points else "Curve: no points"
+
+    def _repr_html_(self) -> str | None:
+        return summary.of_curve(self).html() if self.points else None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -245,6 +258,16 @@ class Diagram(Result):
         if cycles or (cycles is None and self.cycles and not self.branches):
             return frames.cycle_frame(self)
         return super().to_pandas()
+
+    def to_xarray(self, species: str | None = None) -> xarray.DataArray:
+        """The density of a species at each point, with its parameter, branch and stability."""
+        states = self.points
+        labels: dict[str, Any] = {
+            "branch": [i for i, curve in enumerate(self.branches, 1) for _ in curve.points],
+            "stable": [bool(state.stable) for state in states],
+            self.parameter: [state.value(self.parameter) for state in states],
+        }
+        return arrays.densities(states, species, "point", labels)
 
     def special(self) -> dict[str, tuple[State, ...]]:
         groups = self.folds, self.hopfs, self.invasions, self.branch_points, self.washouts

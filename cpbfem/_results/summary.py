@@ -92,7 +92,7 @@ def _of_cycles(diagram: Diagram, axis: Quantity) -> list[TextTable]:
         span = " to ".join(dict.fromkeys(f"{x:.5g}" for x in (min(periods), max(periods))))
         kinds = {"stable" if x.stable else "unstable" for x in curve.points if not x.kind}
         own = {in_time(diagram.run, "period"): span, "stability": " and ".join(sorted(kinds))}
-        curves.append(_curve_row(curve, axis) | own)
+        curves.append({axis.label: ""} | own | _curve_row(curve, axis))
     special = dict.fromkeys(x for x in diagram.cycle_points if x.kind not in (None, "hopf"))
     tables = [
         TextTable("Cycles at the values asked for", list(map(row, diagram.cycles_at))),
@@ -183,6 +183,20 @@ def of_diagram(diagram: Diagram) -> Summary:
     return _of_result(diagram, title, shown, tables, axis.name)
 
 
+def of_curve(curve: Curve) -> Summary:
+    """Its points, with the parameters that vary along it."""
+    run, points = curve.points[0].run, curve.points
+    names = (
+        x
+        for x, first in points[0].parameters.items()
+        if any(p.parameters[x] != first for p in points)
+    )
+    axes = [quantity(run, name, [point.value(name) for point in points]) for name in names]
+    rows = [_cycle_row(x) for x in points] if hasattr(points[0], "period") else _rows(points)
+    rows = [_position(point, *axes) | row for point, row in zip(points, rows, strict=True)]
+    return Summary([_heading("Curve", run)], [TextTable("", rows)], ())
+
+
 def of_map(chart: Map) -> Summary:
     axis = quantity(chart.run, chart.parameter, chart.range)
     across = quantity(chart.run, chart.across, chart.across_range)
@@ -236,11 +250,11 @@ def _parameter(run: Run, name: str, value: Any) -> str:
 
 
 def _curve_row(curve: Curve, *axes: Quantity) -> dict[str, str]:
-    row = {"points": str(len(curve.points))}
+    row = {}
     for axis in axes:
         values = [axis.of(point) for point in curve.points]
         row[axis.label] = f"{min(values):.6g} to {max(values):.6g}" if values else ""
-    return row | {"shape": "isola" if curve.closed else ""}
+    return row | {"shape": "isola" if curve.closed else "", "points": str(len(curve.points))}
 
 
 def _position(state: State, *axes: Quantity) -> dict[str, str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from html import escape
 
 _MOST_ROWS = 24
-_MOST_COLUMNS = 16  # beyond which a table is turned, so that many species run down the page
+_WIDTH = 100  # characters, beyond which a table is turned or goes on below
 _KEY = {
     "⟨": "⟨ ⟩: mean over the cells",
     "cv ": "cv: coefficient of variation",
@@ -28,14 +28,17 @@ class TextTable:
             half = _MOST_ROWS // 2
             body[half:-half] = [["…"] * len(heading)]
         grid = [heading, *body]
-        return [*map(list, zip(*grid, strict=True))] if len(heading) > _MOST_COLUMNS else grid
+        turned = [*map(list, zip(*grid, strict=True))]
+        is_wide = sum(_widths(grid)) > _WIDTH and len(heading) > 2 * len(body)
+        return turned if is_wide else grid
 
     def text(self) -> str:
         if not self.rows:
             return f"{self.title}: none"
-        grid = self.grid()
-        widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-        lines = ["  " + "  ".join(map(str.rjust, row, widths)).rstrip() for row in grid]
+        grid, lines = self.grid(), []
+        for columns in _pieces(widths := _widths(grid)):
+            lines += [""] * bool(lines)
+            lines += ["".join(row[i].rjust(widths[i]) for i in columns).rstrip() for row in grid]
         return "\n".join([f"{self.title}:", *lines] if self.title else lines)
 
     def html(self) -> str:
@@ -59,12 +62,7 @@ class Summary:
         return [f"({'; '.join(used)})"] if used else []
 
     def text(self) -> str:
-        # A terminal showed each warning when it arose, but a loaded result must not hide them.
-        count = len(self.warnings)
-        noun = "warning" if count == 1 else "warnings"
-        note = [f"This result has {count} {noun}. In Python, see its `warnings`."] if count else []
-        tables = [table.text() for table in self.tables]
-        return "\n".join([*self.lines, *tables, *self.key(), *note])
+        return "\n".join([*self.lines, *(table.text() for table in self.tables), *self.key()])
 
     def html(self) -> str:
         lines = "<br>".join(map(escape, self.lines))
@@ -72,6 +70,20 @@ class Summary:
         tables += "".join(f"<p>{escape(line)}</p>" for line in self.key())
         warnings = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.warnings)
         return f"<div><p>{lines}</p>{tables}{warnings}</div>"
+
+
+def _widths(grid: list[list[str]]) -> list[int]:
+    return [2 + max(map(len, column)) for column in zip(*grid, strict=True)]
+
+
+def _pieces(widths: list[int]) -> list[list[int]]:
+    """The columns of each piece that fits a terminal. The first column labels them all."""
+    pieces = [[0]]
+    for column in range(1, len(widths)):
+        if len(pieces[-1]) > 1 and sum(widths[i] for i in (*pieces[-1], column)) > _WIDTH:
+            pieces.append([0])
+        pieces[-1].append(column)
+    return pieces
 
 
 def _html_row(tag: str, cells: list[str]) -> str:

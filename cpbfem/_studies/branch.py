@@ -27,6 +27,8 @@ from .steady import no_state
 
 PLACES = 0, 0.25, 0.5, 0.75, 1  # in a range, at which a model is checked and its scales are taken
 
+_BEFORE_CYCLES = 0.2  # of the progress
+
 
 def branch(
     model: Model,
@@ -77,6 +79,8 @@ def branch(
 
     def compute() -> Diagram:
         diagram = job.previous
+        if cycles:
+            job.take(_BEFORE_CYCLES)
         if not (diagram and "ways" in diagram.checkpoint):
             diagram = _compute(job, axis, begin, step)
             diagram = diagram if covariance is None else with_intervals(job, diagram, covariance)
@@ -115,6 +119,7 @@ def _with_cycles(
     def so_far() -> Diagram:
         return replace(search.diagram(), complete=False, checkpoint=search.checkpoint())
 
+    job.take(1)
     job.reach(so_far, search.done)
     for _ in search.advance():
         job.reach(so_far, search.done)

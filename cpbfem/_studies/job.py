@@ -36,6 +36,7 @@ from .._task import Task
 from .._warning_codes import CodedWarning, code_of
 from .._work_queue import Handlers, WorkQueue, deferring_ctrl_c, packed, portable_error, unpacked
 from .checkpoints import Checkpoints
+from .notebook import NotebookProgress, in_notebook
 from .result_warnings import warnings_of
 
 _MEANS_OF_LINEAGES = (
@@ -43,6 +44,7 @@ _MEANS_OF_LINEAGES = (
     "lineages, not over a growing culture."
 )
 _QUIET_SECONDS = 1.0  # after which a long step repeats its report, so that the run can be stopped
+_BEFORE_CHECKS = 0.9  # of a job's progress, unless it says otherwise
 _SMALL_START = 200_000  # unknowns of a saved start, which any one rank can hold
 
 
@@ -63,7 +65,10 @@ class Job(Task):
             notes.append(CodedWarning("model", _MEANS_OF_LINEAGES))
         run = Run(model.describe(), stored, _versions(), notes, comm)
         self._ignored = ignored_codes(options.get("ignore"))
-        super().__init__(model, chosen, run, options.get("progress"))
+        self._line = NotebookProgress()
+        progress = options.get("progress") or (self._line if in_notebook() else None)
+        super().__init__(model, chosen, run, progress)
+        self.take(_BEFORE_CHECKS)
         # The files that the run reads, and may not write over
         self.inputs = [Path(name) for name in (model.source, chosen.mesh) if name]
         self.previous: Any = None
@@ -177,6 +182,7 @@ class Job(Task):
     def _solving(self) -> Iterator[None]:
         with ExitStack() as stack:
             stack.enter_context(petsc.options(self._petsc))
+            stack.callback(self._line.close)
             stack.enter_context(listening(self._repeat_report))
             if THREADS not in os.environ:
                 stack.enter_context(threadpool_limits(1, "blas"))  # the ranks have the cores
@@ -205,9 +211,16 @@ class Job(Task):
                 raise
         return self._deliver(self._with_warnings(result))
 
+    def take(self, share: float) -> None:
+        """Let the next part of the job, whose progress begins anew, be this share of the rest."""
+        begin = self.done or 0
+        self._span = begin, begin + share * (1 - begin)
+
     def reach(self, result: Callable[[], Result], done: float | None = None) -> None:
         """Note the result so far, from which the run can resume, and save it now and then."""
-        self._latest, self.done = result, done
+        self._latest = result
+        if done is not None:
+            self.done = max(self.done or 0, float(np.interp(done, (0, 1), self._span)))
         if self._checkpoints:
             self._checkpoints.save_if_due(result)
 

@@ -23,6 +23,7 @@ _MOST_REFINEMENTS, _FOR_TOL = 6, 8  # with a --tol: levels, and times the usual 
 # Adaptive steps err irregularly, so two passes may agree by chance. This share of their tolerance
 # is added to every error.
 _OF_STEPS = 0.2
+_FOR_CHECK, _FOR_PASS = 0.2, 0.6  # of the progress that remains
 
 
 def checked(job: Job, plan: Plan) -> Trajectory:
@@ -47,6 +48,7 @@ def _passes(job: Job, plan: Plan) -> Iterator[tuple[int, Trajectory]]:
             coarser = _pass(job, plan, begun["level"] - 1, []).finish(None, None).states
     for level in range(begun["level"], max(begun["level"], last) + 1):
         one, is_check = _pass(job, plan, level, windows), level == first < last
+        job.take(_FOR_CHECK if is_check else 1 if level == last else _FOR_PASS)
         with tolerated("a finer pass is taken") if is_check else nullcontext():
             resumed, previous = previous, None
             run = one.finish(resumed, {"coarser": coarser, "earlier": windows})

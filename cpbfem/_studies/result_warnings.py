@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import or_elements
 from .._fem.meshing import ridges
 from .._fem.meshing.mesh_limits import DEFAULT_TOLERANCE
 from .._fem.meshing.moving import SCHEMES
@@ -62,8 +61,8 @@ def warnings_of(result: Any, settings: Settings) -> Iterator[CodedWarning]:
     yield from _tails(result, states)
     if settings.method == "cells":
         if (error := max((state.cv_error or 0 for state in asked), default=0)) > SHAPE_TOLERANCE:
-            remedy = f"Simulate more --cells{or_elements(len(states[0].mean))}"
-            yield CodedWarning("shape-error", f"The cvs may be off by {error:.1%}. {remedy}.")
+            text = f"The cvs may be off by {error:.1%}. Simulate more --cells."
+            yield CodedWarning("shape-error", text)
         return
     if unmixed := [state for state in states if state.unmixed and not result.run.has_jumps]:
         where = _where(result, _with_neighbours(result, unmixed))
@@ -74,12 +73,13 @@ def warnings_of(result: Any, settings: Settings) -> Iterator[CodedWarning]:
             "What is shown is one of them, or one mixture; `simulate` gives that of your "
             "start.",
         )
-    for state in result.invasions if isinstance(result, Diagram) else ():
+    if isinstance(result, Diagram) and result.invasions:
+        sides = (f"{_side_invaded(result, x)} {_where(result, [x])[3:]}" for x in result.invasions)
         yield CodedWarning(
             "lingering",
-            f"{_where(result, [state])} a rare kind of cell begins to outgrow the others. "
-            f"{_side_invaded(result, state)} that invasion point a finite culture may linger "
-            "in its state until such a cell arises.",
+            f"Just {' and '.join(dict.fromkeys(sides))} a rare kind of cell begins to outgrow the "
+            "others. Beyond such an invasion point a finite culture may linger in its state until "
+            "such a cell arises.",
         )
     if isinstance(result, Map) and result.invasion_curves:
         yield CodedWarning(
@@ -193,14 +193,17 @@ def _shape(
         "quantiles and fractions": max((s.quantile_error or 0 for s in asked), default=0),
     }
     refined = target(settings) < np.inf and not isinstance(result, Trajectory)
-    for what, error in errors.items():
-        if error > SHAPE_TOLERANCE:
-            remedy = "Use --method cells for them." if refined else _finer(settings)
-            remedy = (
-                _IN_THE_TAIL if what == "cvs" and "heavy-tail" in result.warning_codes else remedy
-            )
-            size = f"by {error:.1%}" if error < 1 else "by a factor of two or more"
-            yield CodedWarning("shape-error", f"The {what} may be off {size}. {remedy}")
+    if errors := {what: error for what, error in errors.items() if error > SHAPE_TOLERANCE}:
+        remedy = "Use --method cells for them." if refined else _finer(settings)
+        remedy = (
+            _IN_THE_TAIL if "cvs" in errors and "heavy-tail" in result.warning_codes else remedy
+        )
+        (what, size), *others = (
+            (what, f"by {error:.1%}" if error < 1 else "by a factor of two or more")
+            for what, error in errors.items()
+        )
+        more = "".join(f", and the {what} {size}" for what, size in others)
+        yield CodedWarning("shape-error", f"The {what} may be off {size}{more}. {remedy}")
     rough = [state for state in states if state.negative_mass > NEGATIVE_TOLERANCE]
     if rough and settings.has_fixed_mesh:
         yield CodedWarning(
@@ -286,7 +289,7 @@ def _side_invaded(diagram: Diagram, invasion: State) -> str:
     arms = _neighbours(diagram, [invasion])
     residents = min(arms, key=lambda state: max(state.cv.values()), default=invasion)
     below = residents.value(diagram.parameter) < invasion.value(diagram.parameter)
-    return "Above" if below else "Below"
+    return "above" if below else "below"
 
 
 def _states(result: Any) -> tuple[list[State], list[State]]:

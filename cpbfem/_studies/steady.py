@@ -221,7 +221,7 @@ def _with_extras(task: Task, state: State, best: Solution, sensitivity: bool, ch
     if sensitivity:
         state = _with_sensitivity(task, state, best)
     if check and state.stable is not False:
-        task.reach(partial(States, states=(state,), complete=False, run=task.run))
+        task.reach(partial(States, states=(state,), complete=False, run=task.run), 0.3)
         return _checked(task, state)
     return state
 

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.contour import ContourSet
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
+from ..._measures import Counts
 from ..run import Run
 from . import canvas
 
@@ -48,11 +49,19 @@ def window(states: Sequence[State], species: str, log: bool | None) -> Window:
     spans = np.array([_span(state, species) for state in states] or [np.repeat([0.0, 1.0], 2)])
     low, bulk_low = spans[:, :2].min(axis=0)
     bulk_high, high = spans[:, 2:].max(axis=0)
+    if any(_is_counted(state, species) for state in states):
+        low = max(low, 1) if log else low
+        return Window(species, low / 1.5 if log else -0.5, bulk_high * 1.1 + 1, bool(log))
     if canvas.wants_log(log, 0 < 60 * bulk_low < bulk_high) and high > 0:
         return Window(species, max(low, 1e-9 * high) / 1.5, high * 1.5, log=True)
     high = bulk_high  # a long tail takes much of a linear axis
     margin = 0.1 * ((high - low) or high or 1.0)
     return Window(species, 0.0 if low < 0.3 * high else low - margin, high + margin, log=False)
+
+
+def _is_counted(state: State, species: str) -> bool:
+    spread = state.distribution
+    return bool(spread and isinstance(spread.marginals[state.axis(species)], Counts))
 
 
 def _span(state: State, species: str) -> np.ndarray:
@@ -76,6 +85,8 @@ def draw_marginal(
     contents, density = histogram.centres[0], histogram.density(window.log)
     # The curve goes on in case the axis is widened, but a spike out there must not set the scale.
     density = np.where(density <= density[window.bins(contents)].max(), density, np.nan)
+    if isinstance(histogram, Counts):  # as steps
+        contents, density = (contents[:, None] + [-0.5, 0.5]).ravel(), density.repeat(2)
     (line,) = ax.plot(*((density, contents) if sideways else (contents, density)), **style)
     (line.sticky_edges.x if sideways else line.sticky_edges.y).append(0)
     shade = ax.fill_betweenx if sideways else ax.fill_between

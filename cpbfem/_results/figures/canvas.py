@@ -21,7 +21,7 @@ from matplotlib.typing import ColorType
 
 from ..._errors import InputError
 from ..._measures import checks
-from ..quantities import Quantity, answer, quantity
+from ..quantities import Quantity, assumptions, quantity
 from ..run import Run, species_index
 from ..shown_species import shown
 
@@ -218,7 +218,7 @@ def homogeneous_label(complete: bool) -> str:
 def caption(run: Run, *notes: str, showing: int = 0) -> str:
     if showing and (count := len(run.model["species"])) > max(showing, 3):
         notes += (f"{showing} of {count} species",)
-    return literal(", ".join([f"{run.model.get('name')}: {answer(run)}", *notes]))
+    return literal(", ".join([str(run.model.get("name")), *assumptions(run), *notes]))
 
 
 def _is_style(entry: tuple[Artist, str]) -> bool:

@@ -17,6 +17,8 @@ from ..stretches import Stretch, stretches
 from . import canvas, cycle_curves, heat_map
 from .canvas import level_label
 
+_FLAT = 1e-4  # the relative change of a level that needs no panel
+
 if TYPE_CHECKING:
     from ..results import Diagram
     from ..state import State
@@ -101,6 +103,8 @@ def plot(
     shared = canvas.shared_levels(states) if has_levels else []
     if not diagram.points and diagram.cycles:  # whose number may just grow or fall
         shared = [name for name in shared if name in diagram.cycle_points[0].range]
+    if has_levels and species is None and ax is None:
+        species = _varying(diagram, canvas.chosen_species(run, None, states), shared)
     panels = canvas.species_panels(ax, run, species, states, shared)
     first = next(iter(panels.values()))
     color = canvas.colour(first, color)
@@ -128,6 +132,19 @@ def plot(
     showing = 0 if measure == "relaxation_time" else len(panels.keys() - shared)
     title = canvas.caption(run, showing=showing) if ax is None else None
     return canvas.finish(first, title, complete=diagram.complete)
+
+
+def _varying(diagram: Diagram, species: list[str], shared: list[str]) -> list[str] | None:
+    """The levels that get a panel unasked, unless none is flat."""
+    states = [*diagram.points, *(state for x in diagram.cycle_points for state in x.states)]
+
+    def is_flat(name: str) -> bool:
+        values = np.array([state.levels[name] for state in states if state.number != 0])
+        return bool(values.size and np.ptp(values) <= _FLAT * abs(values).max())
+
+    flat = set(filter(is_flat, [*species, *shared]))
+    others = [name for name in shared if name not in flat][:3]
+    return (flat and [*(name for name in species if name not in flat), *others]) or None
 
 
 def _lines(diagram: Diagram, measure: str, species: str, shown: Shown) -> list[Stretch]:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _PANEL = 2.3, 1.7  # inches
 _RIDGE = 0.36  # inches for each time of a time course
+_TITLE = 28  # characters that fit above a panel
 _SHARED_TIMES = 16
 _MOST_PIXELS = 5000
 _SHADE: dict[str, Any] = {"color": canvas.GREY, "linewidth": 0}
@@ -41,7 +42,7 @@ def plot(fit: Fit, ax: canvas.Panels | None) -> Figure:
         else:
             _in_time(panel, samples, axis, width, times[index // d])
         _scale(panel, samples[0].measured[axis].edges[0], width)
-        panel.set_title(canvas.literal(title), fontsize="small", wrap=True)
+        panel.set_title(canvas.literal(_broken(title)), fontsize="small")
         panel.set_xlabel(canvas.literal(list(fit.observed.values())[axis]), fontsize="small")
         panel.set_ylabel("share per decade" if is_steady else "time", fontsize="small")
     canvas.key(panels[0], "measured", area=True, alpha=0.6, **_SHADE)
@@ -60,6 +61,11 @@ def _conditions(fit: Fit) -> list[tuple[str, list[Sample]]]:
         title = ", ".join(filter(None, [label, sample.start and f"start {sample.start}", steady]))
         alike.setdefault((title, sample.time is None), []).append(sample)
     return [(title, samples) for (title, _), samples in alike.items()]
+
+
+def _broken(title: str) -> str:
+    """Into lines that fit a panel."""
+    return title if len(title) <= _TITLE else title.replace(", ", ",\n")
 
 
 def _times(samples: list[Sample], fit: Fit) -> list[float]:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..._errors import InputError
+from ..discrepancy import unresolved
 from ..quantities import in_time
 from ..run import Run
 from ..stretches import path
@@ -22,7 +24,32 @@ if TYPE_CHECKING:
     from ..state import State
 
 _COLUMNS, _BINS = 400, 160
-type Columns = list[State | None]  # the state that each column shows
+_ABOVE = 30  # times the least content that is resolved: from where the mesh leaves no mark
+_REACH = 3  # the factor by which a state may be stretched to stand for another
+
+
+class Column(NamedTuple):
+    """Between two states."""
+
+    ends: tuple[State, State]
+    share: float  # of the way
+
+    def mean(self, species: str) -> float:
+        first, last = (state.mean[species] for state in self.ends)
+        return first + self.share * (last - first)
+
+    def cells(self, species: str, edges: np.ndarray) -> np.ndarray:
+        """Each end is first stretched to the mean here, so that a hump moves and does not fade."""
+        below = np.zeros(len(edges))
+        for state, weight in zip(self.ends, (1 - self.share, self.share), strict=True):
+            ratio = state.mean[species] / (self.mean(species) or np.inf)
+            is_stretched = 1 / _REACH < ratio < _REACH and not state.run.is_counted
+            contents = edges * ratio if is_stretched else edges
+            below += weight * state.spread().cdf(state.axis(species), contents)
+        return np.diff(below)
+
+
+type Columns = list[Column | None]
 
 
 def of_diagram(
@@ -42,12 +69,16 @@ def of_diagram(
     rows = _rows(stable, names[0])
     panels = _panels(ax, len(rows), len(names))
     for name, column in zip(names, panels.T, strict=True):
-        shown = window([*{state for states in stable for state in states}], name, log)
+        shown, note = _resolved(
+            [*{x for some in stable for one in some for x in one.ends}], name, log
+        )
         for (title, states), panel in zip(rows.items(), column, strict=True):
             panel.set_xscale("log" if canvas.spans_decades(diagram.range) else "linear")
             axis = canvas.parameter_axis(panel, "x", run, diagram.parameter, diagram.range)
             _draw(panel, run, edges / axis.size, states, shown)
-            panel.set_title(canvas.literal(title), fontsize="small")
+            panel.set_title(
+                canvas.literal("\n".join(filter(None, [title, note]))), fontsize="small"
+            )
     return _finish(panels, run, len(names), ax is None, diagram.complete)
 
 
@@ -65,13 +96,30 @@ def of_trajectory(
             "use the method 'fem' or 'cells'."
         )
     times = np.array([state.time or 0.0 for state in states])
-    edges = np.r_[times[0], (times[1:] + times[:-1]) / 2, times[-1]]
+    edges = np.linspace(times[0], times[-1], _COLUMNS + 1)
+    places = np.interp((edges[1:] + edges[:-1]) / 2, times, np.arange(len(times)))
+    columns: Columns = [Column((states[int(x)], states[int(x) + 1]), x % 1) for x in places]
     names = _species(ax, run, species, states)
     panels = _panels(ax, 1, len(names))
     for name, panel in zip(names, panels[0], strict=True):
-        _draw(panel, run, edges, [*states], window(states, name, log))
+        shown, note = _resolved(states, name, log)
+        _draw(panel, run, edges, columns, shown)
+        panel.set_title(note, fontsize="small")
         panel.set_xlabel(canvas.literal(in_time(run, "time")))
     return _finish(panels, run, len(names), ax is None, trajectory.complete)
+
+
+def _resolved(states: Sequence[State], species: str, log: bool | None) -> tuple[Window, str]:
+    """The contents that every state resolves, and a note on the cells below those.
+
+    A mesh gathers them in its first intervals, which would show as a peak.
+    """
+    shown, axis = window(states, species, log), states[0].axis(species)
+    least = _ABOVE * max(unresolved(state).get(species, [0])[0] for state in states)
+    if not (shown.log and shown.low < least < shown.high / 10):
+        return shown, ""
+    share = max(float(state.spread().cdf(axis, np.array(least))) for state in states)
+    return replace(shown, low=least), f"up to {share:.0%} of the cells hold less than is shown"
 
 
 def _edges(diagram: Diagram) -> np.ndarray:
@@ -79,12 +127,12 @@ def _edges(diagram: Diagram) -> np.ndarray:
     return space(*diagram.range, _COLUMNS + 1)
 
 
-def stable_states(diagram: Diagram) -> list[list[State]]:
-    """For each column, the nearest computed point of every stable branch. None is interpolated."""
+def stable_states(diagram: Diagram) -> list[list[Column]]:
+    """For each column, one on every stable branch."""
     edges = _edges(diagram)
     values = (edges[1:] + edges[:-1]) / 2
     special = {state.place for states in diagram.special().values() for state in states}
-    found: list[list[State]] = [[] for _ in values]
+    found: list[list[Column]] = [[] for _ in values]
     for curve in diagram.branches:
         for pair in pairwise(path(curve)):
             # A special point is on the boundary, so its own flag says nothing of either side.
@@ -93,14 +141,14 @@ def stable_states(diagram: Diagram) -> list[list[State]]:
                 continue
             ends = np.array([state.value(diagram.parameter) for state in pair])
             for i in np.flatnonzero((ends.min() <= values) & (values < ends.max())):
-                found[i].append(pair[np.abs(ends - values[i]).argmin()])
+                found[i].append(Column(pair, (values[i] - ends[0]) / (ends[1] - ends[0])))
     return found
 
 
-def _rows(stable: list[list[State]], species: str) -> dict[str, Columns]:
+def _rows(stable: list[list[Column]], species: str) -> dict[str, Columns]:
     """The rows by their titles, from the highest state down. A lone state is in all of them."""
     count = max(map(len, stable))
-    ranked = [sorted(states, key=lambda state: -state.mean[species]) for states in stable]
+    ranked = [sorted(states, key=lambda one: -one.mean(species)) for states in stable]
     if count == 1:
         return {"": [states[0] if states else None for states in ranked]}
     ranks = ["highest", *(f"next highest ({i})" for i in range(2, count)), "lowest"]
@@ -132,11 +180,14 @@ def _panels(ax: canvas.Panels | None, rows: int, columns: int) -> np.ndarray:
 
 def _draw(ax: Axes, run: Run, edges: np.ndarray, states: Columns, shown: Window) -> None:
     contents = (np.geomspace if shown.log else np.linspace)(shown.low, shown.high, _BINS + 1)
-    shares: dict[State | None, np.ndarray] = {None: np.full(_BINS, np.nan)}
-    for state in filter(None, set(states)):
-        cells = np.diff(state.spread().cdf(state.axis(shown.species), contents))
-        shares[state] = cells / (cells.max() or 1)
-    values = np.transpose([shares[state] for state in states])
+    if run.is_counted:
+        contents = np.unique(np.r_[np.floor(contents + 0.5) - 0.5, np.ceil(shown.high) + 0.5])
+    widths = np.diff(np.log(contents + 1) if shown.log else contents) if run.is_counted else 1
+    nothing = np.zeros(len(contents) - 1)
+    cells = np.array(
+        [x.cells(shown.species, contents) / widths if x else nothing for x in states]
+    ).T
+    values = cells / cells.max(axis=0).clip(1e-300)
     # As in the joint density, the page stays white where there are no cells.
     values = np.ma.masked_where(~(values > 0.01), values)
     colours = ax.pcolormesh(edges, contents, values, cmap="YlGnBu", vmin=0, vmax=1, rasterized=True)

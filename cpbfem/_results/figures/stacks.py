@@ -72,9 +72,8 @@ def over_time(ax: Axes, states: Sequence[State]) -> None:
     bands = ax.stackplot(times, layers, colors=_colours(names), linewidth=0)
     ax.margins(0)
     ax.set(xlabel=canvas.literal(in_time(states[0].run, "time")), ylabel="fraction of the cells")
-    ax.legend(
-        bands, labels, fontsize="small", reverse=True, ncols=1 + len(names) // 7, framealpha=0.85
-    )
+    beside: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
+    ax.legend(bands, labels, fontsize="small", reverse=True, **beside)
 
 
 def _keys(ax: Axes, names: Sequence[str]) -> None:

@@ -16,6 +16,7 @@ from ..._files import RESULT_NAME, as_path
 from ..._parallel import on_root
 from ..._results.folder import Folder
 from ..._results.output import FORMATS, figure, table
+from ..._results.tables import Summary, TextTable
 from ..._settings import choice, several
 from ..._task import Status
 from ..._warning_codes import CodedWarning, code_of
@@ -54,6 +55,9 @@ class Report:
                 *(f"  {answer:12} {row[answer]}" for answer in computations.ANSWERS),
             ]
         return "\n".join([*lines, "Files:", *(f"  {file}" for file in self.files)])
+
+    def _repr_html_(self) -> str:
+        return Summary([], [TextTable("Claims", self.claims, whole=True)], self.warnings).html()
 
 
 def paper(
