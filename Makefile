@@ -47,6 +47,5 @@ docs:
 figures: setup
 	$(BIN)/python scripts/examples.py
 
-bench:
-	@$(SETUP) bench
+bench: setup
 	$(BIN)/python -m benchmarks

@@ -33,8 +33,6 @@ from . import (
 BENCHMARKS = {
     "main": diagrams.main_job,
     "paper-algorithm": diagrams.against_the_papers_algorithm,
-    "pycont": diagrams.against_pycont,
-    "dense": states.against_dense_lu,
     "cells": states.against_cells,
     "cells-in-time": processes.courses_against_cells,
     "dealt-out": processes.dealt_out,

@@ -1,7 +1,6 @@
 """Whole diagrams, against the clock and against other ways to compute them."""
 
 import tempfile
-import time
 from contextlib import suppress
 from functools import cache
 from statistics import median
@@ -20,7 +19,6 @@ from cpbfem._population.choice import with_density
 from cpbfem._population.finding import StateSearch
 from cpbfem._population.solver import SteadySolver
 from cpbfem._settings import Settings
-from cpbfem._solvers.linear import Shifted
 from cpbfem._solvers.nonlinear import TOLERANCE
 
 from . import timing
@@ -85,34 +83,6 @@ def against_the_papers_algorithm():
                 yield f"{theirs / seconds:.1f}×: {seconds:.1f} s against {theirs:.1f} s, ds {step}"
                 return
     yield "no fixed step finds both folds to 0.05 µM"
-
-
-def against_pycont():
-    """Its Newton–Krylov solver takes no preconditioner, so ours is folded into the residual."""
-    import pycont
-
-    seconds, first = ours()[0], first_state()
-    precondition, furthest = Shifted(first.jacobian()).precondition, [0.0]
-    deadline = time.perf_counter() + 20 * seconds
-
-    def residual(u, p):
-        if time.perf_counter() > deadline:
-            raise TimeoutError
-        r = precondition(first.system.residual(u, CELL.set(iptg=70e-6 * p / 4)))
-        if np.linalg.norm(r) < 1e-5:
-            furthest.append(70 * p / 4)
-        return r
-
-    settings = {"tolerance": 1e-6, "nk_maxiter": 20, "param_min": -0.01, "param_max": 4.0}
-    settings |= {"initial_directions": "increase_p", "bifurcation_detection": False}
-    settings["analyze_stability"] = False
-    began, outcome = time.perf_counter(), "it stopped"
-    try:
-        pycont.arclengthContinuation(residual, first.u, 0.0, 1e-4, 0.35, 0.1, 2000, settings, "off")
-    except TimeoutError:
-        outcome = "it was cut off"
-    ratio = (time.perf_counter() - began) / seconds
-    yield f"{outcome} after {ratio:.0f}× our {seconds:.1f} s, having reached {max(furthest):.1f} µM"
 
 
 def untruncated():

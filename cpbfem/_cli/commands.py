@@ -99,7 +99,7 @@ def convert(arguments: Namespace) -> str:
 
 def _demo(arguments: Namespace) -> Callable[[Progress], Any]:
     def call(progress: Progress) -> Any:
-        from .._studies.demo import EXPLANATION, demo
+        from .demo import EXPLANATION, demo
 
         diagrams = demo(progress=progress, **flag_values.options(arguments))
         arguments.explanation = EXPLANATION

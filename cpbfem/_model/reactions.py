@@ -101,6 +101,7 @@ def described(reactions: Iterable[Reaction]) -> dict[str, str]:
     """Those of one equation are told apart by the length of their arrows."""
     table, seen = {}, Counter[str]()
     for equation, _, rate in reactions:
-        table[_ARROW.sub("-" * seen[equation] + "->", equation)] = str(rate)
-        seen[equation] += 1
+        plain = _ARROW.sub("->", equation)
+        table[plain.replace("->", "-" * seen[plain] + "->")] = str(rate)
+        seen[plain] += 1
     return table

@@ -1,14 +1,18 @@
 """How far two computations of one state differ, in what users read from it."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._measures import Counts, Histogram
 from .._model.surroundings import ABSENT
-from .state import State
 from .subpopulation import Subpopulation
+
+if TYPE_CHECKING:
+    from .state import State
 
 _UNRESOLVED_BINS = 8  # of a marginal: the mesh's first two intervals
 _ALMOST_NONE = 0.05  # of the mean
@@ -22,10 +26,10 @@ class Discrepancy(NamedTuple):
     mean: float
     cv: float
     quantile: float | None  # unless a state has no distribution
-    by_state: dict[str, "Discrepancy"] | None = None
+    by_state: dict[str, Discrepancy] | None = None
 
     @classmethod
-    def of(cls, a: State, b: State) -> "Discrepancy":
+    def of(cls, a: State, b: State) -> Discrepancy:
         least = np.maximum(*map(least_resolved, (a, b)))
         own, others = a.by_state or {}, b.by_state or {}
         parts = {name: _between(own[name], others[name], least) for name in own if name in others}

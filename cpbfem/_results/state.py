@@ -14,7 +14,7 @@ from .._errors import InputError, ResultWarning
 from .._measures import Distribution, Field, Histogram, checks, count_humps
 from .._model import unknown
 from .._warning_codes import CodedWarning
-from . import frames, summary
+from . import documents, frames, summary
 from .record import Record
 from .run import SHAPE_TOLERANCE, Run, species_index
 from .subpopulation import Subpopulation
@@ -215,6 +215,11 @@ class State(Record):
     @property
     def _homogeneous(self) -> bool:
         return self.run.method == "homogeneous" or not any(self.mean.values())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that --json prints. Keys that do not apply are left out."""
+        values = self.eigenvalues and list(map(complex, self.eigenvalues))
+        return super().to_dict() | documents.strict({"eigenvalues": values})
 
     # For the package itself
 

@@ -35,7 +35,7 @@ class TextTable:
     def text(self) -> str:
         if not self.rows:
             return f"{self.title}: none"
-        grid, lines = self.grid(), []
+        grid, lines = self.grid(), list[str]()
         for columns in _pieces(widths := _widths(grid)):
             lines += [""] * bool(lines)
             lines += ["".join(row[i].rjust(widths[i]) for i in columns).rstrip() for row in grid]

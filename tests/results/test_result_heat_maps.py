@@ -49,7 +49,8 @@ def test_a_run_in_time_is_drawn_and_written(tmp_path):
     run = make_trajectory(frames=7)
     ax = Figure().subplots()
     run.plot(ax, measure="distribution", species="y", log=True)
-    assert [peak(ax, 0.1), peak(ax, 5.9)] == pytest.approx([5, 15], rel=0.05)
+    assert [peak(ax, 0.01), peak(ax, 5.99)] == pytest.approx([5, 15], rel=0.05)
+    assert peak(ax, 0.2) < peak(ax, 0.5) < peak(ax, 0.8)  # between two frames
     assert tmp_path / "trajectory_distribution.png" in write_outputs(run, tmp_path)
 
 
@@ -58,5 +59,5 @@ def test_what_cannot_be_drawn_is_explained():
         make_diagram().plot(measure="distribution")
     with pytest.raises(InputError, match="2 × 1 Axes"):
         with_distributions(make_diagram()).plot(Figure().subplots(), measure="distribution")
-    with pytest.raises(InputError, match="Use mean or distribution"):
+    with pytest.raises(InputError, match="Use mean, distribution or traces"):
         make_trajectory().plot(measure="cv")

@@ -5,13 +5,14 @@ from typing import Any
 
 from mpi4py import MPI
 
+import cpbfem
+
 from .._errors import InputError
 from .._files import as_path
 from .._model.built_in import toggle
 from .._parallel import on_root
 from .._results import Diagram
 from .._settings import PAPER_DOMAIN
-from .branch import branch
 
 EXPLANATION = (
     "The first diagram is the paper's: it drops every cell that holds over five times the mean, "
@@ -26,9 +27,9 @@ def demo(**options: Any) -> list[Diagram]:
     """Collective. The second diagram is saved in a folder within that of the first."""
     request = toggle(f=0.25), "iptg", (0, 70e-6)
     out = as_path(options["out"]) if "out" in options else None
-    diagrams = [branch(*request, domain=PAPER_DOMAIN, **options)]
+    diagrams = [cpbfem.branch(*request, domain=PAPER_DOMAIN, **options)]
     options |= {"out": out / "untruncated"} if out else {}
-    diagrams.append(branch(*request, **options))
+    diagrams.append(cpbfem.branch(*request, **options))
     if out:
         path = out / f"both.{options.get('format', 'png')}"
         on_root(MPI.COMM_WORLD, lambda: _draw(diagrams, path))
