@@ -128,10 +128,11 @@ def _distribution(
         return Counts.of(np.reshape(sum(_measured(samples, state, tally)), shape))
 
     marginals = tuple(counted(i) or marginal for i, marginal in enumerate(found.marginals))
+    joint = found.joint and counted(*range(len(sizes)))
     return replace(
         found,
         marginals=marginals,
-        joint=found.joint and (counted(*range(len(sizes))) or found.joint),
+        joint=joint,
     )
 
 

@@ -147,8 +147,8 @@ def _at_event(task: Task, orbit: Orbit) -> Orbit:
     while not (twice := [x for x in names if sum(one.name == x for one in lap.events) > 1]):
         if lap.following.period > _AWAITED / _FIRST_SPAN * orbit.period:
             raise NoCycle(
-                "There is no cycle, since no event keeps happening. See what becomes of the "
-                "culture with `simulate`."
+                "There is no cycle, since no event keeps happening. Give a --start on the near "
+                "side of its condition, or see what becomes of the culture with `simulate`."
             )
         task.report(f"awaiting the events for the time {4 * lap.following.period:.4g}")
         lap = replace(orbit, period=4 * lap.following.period).traced(task.run)

@@ -17,6 +17,7 @@ from .._model.kinetics.schedule import Schedule
 
 _MOST_REPEATS = 100  # of an event within one period
 _PATIENCE = 4  # times the last period, for which an event is awaited
+_PERIODIC = "floor", "ceil", "sin", "cos"  # of which `mod` is made too
 _PHASES = np.sqrt(np.arange(2, 40)) % 1  # at which rates are compared with those a period later
 
 
@@ -44,10 +45,11 @@ class Rhythm:
     def of(cls, model: CellModel, period: Any) -> Self:
         with place("period"):
             given = None if period is None else model.formula(period, model.time_unit)
-        if model.definition.uses_time and given is None and not _repeating(model):
-            raise InputError("The rates depend on time. Give the period of that with --period.")
-        on_time = any(event.when.uses_any([TIME]) for event in model.events)
-        if _repeating(model) or model.definition.uses_time or (on_time and given):
+        _check_events(model)
+        on_time = model.definition.uses_time or any(x.when.uses_any([TIME]) for x in model.events)
+        if on_time and given is None and not _repeating(model):
+            raise InputError("The model depends on time. Give the period of that with --period.")
+        if _repeating(model) or on_time:
             (rhythm := cls("clock", given)).check(model)
             return rhythm
         return cls("event" if any(map(_on_culture(model), model.events)) else "free", given)
@@ -87,7 +89,7 @@ class Rhythm:
     def protocol(self, model: CellModel, values: dict[str, float], span: float) -> Protocol:
         """Of one period, at whose start the events have left the parameters these `values`."""
         events = [_in_first_period(event, model) for event in model.events]
-        holds = list(self.holds or [not event.at_start for event in events])
+        holds = list(self.holds or [False] * len(events))  # the start may lie beyond a condition
         if self.section is None:
             log = EventLog(values, tuple(holds))
             return Protocol(Schedule(replace(model, events=tuple(events)), [span]), log)
@@ -102,6 +104,11 @@ class Rhythm:
 
     def after(self, protocol: Protocol) -> Self:
         """For the period that follows one of this protocol."""
+        for _, index in protocol.log.pending if self.kind == "clock" else ():
+            raise InputError(
+                f"The delay of event {protocol.events[index].name} reaches into the next period, "
+                "which a cycle cannot follow. Give it its times with `at` and `every`."
+            )
         if self.section is None:
             return replace(self, holds=protocol.log.holds)
         first, *others = protocol.log.holds
@@ -137,6 +144,26 @@ def feels_number(model: CellModel) -> bool:
             if not np.allclose(factors, factors[0], rtol=1e-12, atol=0):
                 return True
     return model.definition.uses_number
+
+
+def _check_events(model: CellModel) -> None:
+    """Refuse those whose effect one period cannot tell."""
+    conditional = list(filter(_on_culture(model), model.events))
+    for event in model.events:
+        is_brief = bool(event.at and (event.until or not event.every))
+        repeats = any(part.op in _PERIODIC for part in event.when.parts())
+        if (event.when.uses_any([TIME]) and not repeats) or (
+            is_brief and dict(event.values).keys() & {*model.definition.medium}
+        ):
+            raise InputError(
+                f"Event {event.name} does not repeat for ever, and so is no part of a cycle. "
+                "Remove it, and give what it leaves behind with --set or --start."
+            )
+        if event.delay != number(0) and len(conditional) > 1:
+            raise InputError(
+                f"A cycle cannot follow the delay of event {event.name} beside other conditions on "
+                "the culture. Use `simulate`."
+            )
 
 
 def _is_parameter(model: CellModel, name: str) -> bool:

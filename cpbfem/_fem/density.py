@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from .._measures import Histogram
 from .._model import CellModel
-from .._model.kinetics.bounds import pace
+from .._model.kinetics.bounds import pace, renewal
 from .grid import Grid
 
 
@@ -94,7 +94,7 @@ class Density(ABC):
         """The rate of division. Cells that starve or wait go on changing, and then that counts."""
         parts = self.model.definition
         is_steady = parts.divides and not (parts.outside or parts.reset)
-        least = 0 if is_steady else pace(self.model, self.mean)
+        least = 0 if is_steady else renewal(self.model, self.mean) or pace(self.model, self.mean)
         return max(self.divisions(), least, key=abs) or 1.0
 
     def outflows(self) -> np.ndarray:

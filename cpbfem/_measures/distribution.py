@@ -45,7 +45,9 @@ class Distribution:
     def density(self, *axes: int) -> Histogram:
         """The joint histogram of some contents, in increasing order; by default of all."""
         axes = axes or tuple(range(len(self.marginals)))
-        if len(axes) == 1 and (len(self.marginals) > 1 or self._is_counted(0)):
+        if len(axes) == 1 and (
+            len(self.marginals) > 1 or self.joint is None or self._is_counted(0)
+        ):
             return self.marginal(*axes)
         if isinstance(self.joint, Counts):
             return self.joint.project(*axes)

@@ -18,6 +18,8 @@ from .names import PlacedError, brief, flag
 from .toml_writer import write_toml
 from .units import as_text, time_unit
 
+_NO_COUNTS = "These contents are not counts. For those, convert the original with --molecules."
+
 
 class Model:
     """What happens in one cell. Immutable: `set` and `with_terms` return a new model.
@@ -171,7 +173,8 @@ class Model:
         if cell.terms:
             raise InputError("A model file cannot hold your terms. Convert the model without them.")
         about = cell.describe() | with_reactions(cell.definition) | {"initial": cell.initial}
-        return write_toml(about, cell.notes, {})
+        heading = (*cell.notes, *[_NO_COUNTS] * bool(cell.molecule_sizes))
+        return write_toml(about, heading, {})
 
     def __repr__(self) -> str:
         parts = self._cell.definition

@@ -2,6 +2,10 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import accumulate, combinations
+from math import gcd
+
+import numpy as np
 
 from .._errors import InputError
 from .cell_model import CellModel
@@ -22,6 +26,25 @@ def counting(model: CellModel) -> CellModel:
     is_plain = parts.law == "binomial" and names == parts.species
     parts = replace(parts, molecules=names, law="fixed" if is_plain else parts.law)
     return _in_molecules(replace(model, definition=parts))
+
+
+def check_mixing(parts: Definition) -> None:
+    """Refuse a model in which cells cannot get from any counts to any others, even backwards.
+
+    They can if the steps that they take span all whole numbers, so that their minors are coprime.
+    """
+    is_freed = parts.is_split | np.isin(parts.species, parts.reset)
+    is_freed[[burst.axis for burst in parts.bursts]] = True
+    steps = {one.changes for one in parts.reactions} | {
+        *map(tuple, np.eye(len(is_freed))[is_freed])
+    }
+    minors = (round(np.linalg.det(rows)) for rows in combinations(steps, len(is_freed)))
+    if 1 not in accumulate(minors, gcd, initial=0):
+        raise InputError(
+            "The reactions conserve a sum of counts, or its remainder, so the steady state depends "
+            "on the start. Use `simulate`. Or leave one species out, and write it as the total "
+            "less the others; a promoter's forms can be [switches]."
+        )
 
 
 def _countable(parts: Definition) -> tuple[str, ...]:

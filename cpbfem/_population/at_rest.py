@@ -17,7 +17,7 @@ from .._fem.rest.binning import MOST_PAIRED, Histograms
 from .._fem.rest.counts import CountAxis
 from .._fem.rest.steady_grids import at_rest
 from .._fem.rest.transfer import transferred
-from .._measures import CONTENTS, Distribution, Histogram
+from .._measures import CONTENTS, Counts, Distribution, Histogram
 from .._model import CellModel
 from .._model.expression import NUMBER
 from .._parallel import together
@@ -28,6 +28,7 @@ from .tails import WithTail
 from .truncated_state import BINS, with_joint
 
 _START_INTERVALS = {1: 200, 2: 48, 3: 16}  # on which a start is sampled
+_DRAWN = 10**6  # cells, that stand for a continuous start of counted molecules
 _MOST_COUNTS = 10**9  # on an axis: a full joint distribution has them all
 _PAIRED = {"coarse": 48, "full": MOST_PAIRED}  # bins along each of two axes whose product is binned
 
@@ -134,6 +135,8 @@ def _box_for(comm: MPI.Intracomm, model: CellModel, start: Start) -> list[Axis]:
 
 def _sampled(grid: TensorGrid, start: Start) -> np.ndarray:
     """Collective. The masses of one state's cells, which add up to 1."""
+    if grid.is_counted and not isinstance(start.marginals[0], Counts):
+        return _rounded(grid, start)
     places = [
         np.where(a.is_empty, x, a.points) for a, x in zip(grid.axes, start.centre, strict=True)
     ]
@@ -144,6 +147,21 @@ def _sampled(grid: TensorGrid, start: Start) -> np.ndarray:
     if not (total := grid.sum(masses.sum())) > 0:
         raise InputError("The start is too narrow for the mesh. Widen it.")
     return masses / total
+
+
+def _rounded(grid: TensorGrid, start: Start) -> np.ndarray:
+    """Each drawn cell is shared between the counts beside it, which keeps its contents."""
+    is_alike = not np.ptp(start.draw(10, random := np.random.default_rng(0)), axis=1).max() > 1e-20
+    cells = start.draw(1 if is_alike else _DRAWN, random).clip(0, grid.ends[:, None] - 2).T
+    below, shape, masses = cells.astype(int), grid.shape[:-1], np.zeros(prod(grid.shape[:-1]))
+    for corner in np.ndindex(*[2] * grid.d):
+        counts, shares = below + corner, (1 - np.abs(below + corner - cells)).prod(axis=1)
+        counts[:, 0] -= grid.slab.start
+        if (own := (counts[:, 0] >= 0) & (counts[:, 0] < shape[0])).any():
+            masses += np.bincount(
+                np.ravel_multi_index(counts[own].T, shape), shares[own], masses.size
+            )
+    return masses.reshape(shape) / len(cells)
 
 
 class Describer:

@@ -99,6 +99,8 @@ def decay_on(population: Population, meshes: Sequence[Solution], known: Spectra)
     if owner.system.has_density and in_step(owner.model):  # which any mesh damps a little
         return Decay(0, 0, owner.rate, oscillates=True)
     crossings = needs_of(owner.model).crossings
+    if owner.system.has_density and owner.model.definition.molecules:
+        crossings |= bool(owner.density.lost.any())  # whose last cells may leave the box
     is_isolated, model = population.meshing.is_isolated(meshes[0]), owner.model
     if (spectrum.neutral or is_isolated) and not model.terms and apart(model):
         return None

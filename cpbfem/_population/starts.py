@@ -148,6 +148,8 @@ def _level(model: CellModel, value: Any, name: str) -> float:
 def _from_state(model: CellModel, state: State) -> Start:
     if (distribution := state.distribution) is None:
         return _from_means(model, state.mean, None)
+    if state.run.is_counted and not model.definition.molecules:
+        raise InputError("The start has counted molecules. Add --molecules, or give mean contents.")
     fits = tuple(state.fractions or ()) == model.definition.states
     fits &= state.run.is_counted == bool(model.definition.molecules)
     profile, whole = _stepwise(distribution), state if state.field and fits else None
@@ -263,11 +265,7 @@ def gaussian(model: CellModel, mu: np.ndarray, sigma: np.ndarray) -> Start:
     mean = mu + sigma * np.exp(-((mu / sigma) ** 2) / 2) / np.sqrt(2 * np.pi) / (1 - cut)
 
     def density(x: np.ndarray) -> np.ndarray:
-        """A count that is not whole is a mixture of the two beside it."""
-        gaps, is_exact = np.abs(x.T - mu), sigma == _EXACT
-        return np.where(is_exact, (1 - gaps).clip(0), np.exp(-((gaps / sigma) ** 2) / 2)).prod(
-            axis=1
-        )
+        return np.exp(-(((x.T - mu) / sigma) ** 2).sum(axis=1) / 2)
 
     def draw(n: int, rng: np.random.Generator) -> np.ndarray:
         return (mu + sigma * special.ndtri(rng.uniform(cut, 1, (n, len(mu))))).T.copy()

@@ -44,7 +44,9 @@ def measured_arcs(curve: Curve, parameter: str, measure: Measure) -> list[np.nda
     rows, values = arcs(curve, parameter), np.array([measure(point) for point in path(curve)])
     scale = np.ptp(np.vstack(rows)[:, 0]) or 1
     means = slice(1, 1 + len(curve.points[0].mean))
-    steps = [np.diff(np.c_[4 * arc[:, 0] / scale, np.log(arc[:, means])], axis=0) for arc in rows]
+    least = 1e-9 * np.vstack(rows)[:, means].max(axis=0) + 1e-300  # for a mean of zero
+    places = (np.c_[4 * arc[:, 0] / scale, np.log(arc[:, means].clip(least))] for arc in rows)
+    steps = [np.diff(place, axis=0) for place in places]
     along = [
         np.r_[0, np.nan_to_num(np.linalg.norm(s, axis=1) + 1e-9, nan=1).cumsum()] for s in steps
     ]

@@ -47,7 +47,8 @@ def of_trajectory(run: Trajectory) -> Summary:
 
 def of_cycle(cycle: Cycle) -> Summary:
     ends = _extremes(cycle.states[-1], cycle.range, 5)
-    tables = [TextTable("", [_cycle_row(cycle)]), TextTable("Through the cycle", ends)]
+    tables = [TextTable("", [_cycle_row(cycle)])]
+    tables += [TextTable("Through the cycle", ends)] * (len(ends[0]) > 1)
     if cycle.events:
         tables.append(TextTable("Events", [_firing_row(cycle.run, one) for one in cycle.events]))
     return _of_result(cycle, "Cycle", cycle.states, tables)

@@ -24,8 +24,10 @@ from .._population import Start, around
 from .._population.starts import in_time, opened
 from .._results import Cycle
 from .._settings import Options, cell_for
+from .._warning_codes import CodedWarning
 from .job import Job
 
+_NEUTRAL = 1e-4
 _OFF_CENTRE = 1.5  # times the steady levels of identical cells, from which a free cycle is sought
 
 
@@ -57,7 +59,8 @@ def cycle(
             orbit = first_orbit(job, job.model, rhythm, begin)
         try:
             found = find(job, orbit, is_near)
-            return converged(job, _saved(job, refined(job, found, found.equations.chart)))
+            cycles = refined(job, found, found.equations.chart)
+            return _judged(job, rhythm, converged(job, _saved(job, cycles)))
         except NoCycle:
             raise
         except SolveError as error:
@@ -67,6 +70,19 @@ def cycle(
             raise reworded(error, f"No cycle was found: {error}. {remedy}.") from None
 
     return job.execute(compute, {})
+
+
+def _judged(job: Job, rhythm: Rhythm, found: Cycle) -> Cycle:
+    """No culture settles to a cycle with a multiplier on the unit circle."""
+    if any(abs(multiplier + 1) < _NEUTRAL for multiplier in found.multipliers):
+        raise NoCycle(
+            f"The culture repeats itself only after two periods of {found.period:g}, as when an "
+            "event flips a parameter. Give twice that as the --period."
+        )
+    if rhythm.kind == "free" and abs(found.multipliers[0] - 1) < _NEUTRAL:
+        text = "This cycle is one of a continuum, and the start decides on which a culture stays."
+        job.warn(CodedWarning("marginal-stability", f"{text} See that with `simulate`."))
+    return found
 
 
 def _saved(job: Job, cycles: Iterator[Cycle]) -> Iterator[Cycle]:

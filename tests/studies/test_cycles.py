@@ -47,6 +47,13 @@ KILLER = cpb.Model(
 )
 
 
+DELAYED = {"at": 3, "every": 4, "set": {"d": 1}}, {"when": "d > 0.5", "delay": 2, "set": {"d": 0}}
+
+
+def dosed(*events):
+    return cpb.Model({"x": "1 + d"}, {"d": 0}, division_rate=1, f=0.4, events=events)
+
+
 def polar(growth, turning="1", **parameters):
     """Around (2, 2), r′ = r·growth and θ′ = turning, where q is r²."""
     texts = {"u": "(U - 2)", "v": "(V - 2)"}
@@ -115,7 +122,7 @@ def test_division_that_a_clock_gates(age, growth_rate):
 
 @pytest.mark.mpi
 def test_an_event_with_a_condition_sets_the_period():
-    events = [{"when": "number > 3", "set": {"number": 1}}]
+    events = [{"when": "number > 0.3", "set": {"number": 0.1}}]
     cycle = cpb.cycle(cpb.Model({"x": "1"}, division_rate=0.5, f=0.4, events=events))
     assert cycle.period == approx(2 * np.log(3), rel=1e-5)
     assert cycle.range["x"] == approx((2, 2), rel=1e-4)
@@ -157,6 +164,10 @@ def test_two_species_under_a_clock():
     ("model", "options", "error", "message"),
     [
         (YIELD.set(a=0.9), ODE, cpb.SolveError, "settles to a steady state"),
+        (dosed({"every": 4, "set": {"d": "1 - d"}}), ODE, cpb.SolveError, "twice that"),
+        (dosed({"when": "mod(time, 4) > 3", "set": {"d": 1}}), {}, cpb.InputError, "--period"),
+        (dosed({"when": "time > 50", "set": {"d": 1}}), {}, cpb.InputError, "does not repeat"),
+        (dosed(*DELAYED), ODE, cpb.InputError, "into the next period"),
         (KILLER, {"method": "cells"}, cpb.InputError, "too noisy"),
         (PASSAGING, {"period": 4}, cpb.InputError, "does not fit the period"),
         (cpb.Model({"x": "2 + cos(time)"}, f=0.4, m=0), {}, cpb.InputError, "--period"),

@@ -116,6 +116,24 @@ def test_folds():
     assert sorted(x.value("a") for x in diagram.folds) == approx([36.5879, 130.184], rel=1e-5)
 
 
+@pytest.mark.mpi
+def test_a_continuous_start_keeps_its_mean():
+    plain = cpb.steady(cpb.Model(reactions={"-> x": 0.2}, division_rate=1, f=0.4))
+    for start, spread, mean in (plain, None, 0.2), ({"x": 5.3}, 0.3, 5.3):
+        first = cpb.simulate(BIRTH_DEATH, 0.1, start=start, spread=spread).history[0]
+        assert first.mean["x"] == approx(mean, rel=3e-3)
+
+
+def test_a_species_that_dies_out_does_so_at_its_own_rate():
+    state = cpb.steady(counted({"x -> 2 x": "0.9*x", "x ->": "x"}))
+    assert state.mean["x"] == 0 and state.relaxation_time == approx(10, rel=0.01)
+
+
+def test_a_diagram_from_no_molecules_is_drawn(tmp_path):
+    diagram = cpb.branch(BIRTH_DEATH, "k", (0, 10), at=[0, 10], out=tmp_path)
+    assert [state.mean["x"] for state in diagram.at] == approx([0, 10])
+
+
 def test_a_threshold_on_a_count_is_sharp():
     """Births stop at 3, which leaves a Poisson law that is cut off there."""
     _, chances = cpb.steady(counted({"-> x": "2*(x < 3)", "x ->": "x"})).marginal("x")
@@ -246,6 +264,8 @@ def test_the_detected_share_is_fitted_where_counts_vary_less_than_poissons():
         ({"-> x": 1}, {"rates": {"x": "-x"}}, "no reaction"),
         ({"-> x": 1}, {"partition": "none", "division_rate": 1}, "no volume"),
         ({"-> k": 1}, {"parameters": {"k": 1}}, "is a parameter"),
+        ({"x -> y": "x", "y -> x": "y"}, {}, "conserve a sum"),
+        ({"-> 2 x": 1, "2 x ->": "x*(x - 1)"}, {}, "conserve a sum"),
         ({}, {"rates": {"x": "1 - x"}}, "no molecules to count"),
         ({"-> x": 1e7, "x ->": "x"}, {}, "too many counts.*--method cells"),
         ({"-> x": 1, "x ->": "x"}, {"rates": {"y": "1 - y"}}, "continuous species"),

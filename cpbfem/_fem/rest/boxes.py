@@ -13,6 +13,7 @@ from ..._log import log
 from ..._measures import Histogram
 from ..._model import CellModel
 from ..._model.kinetics import bounds
+from ..._model.molecules import check_mixing
 from ..._model.surroundings import at_levels
 from ..._settings import Settings
 from ..discretisation import Solution
@@ -33,6 +34,7 @@ _LEAK = 3e-7  # of them, for each division
 _FAR_TOO_SHORT = 10  # times that
 _STRETCH = 0.25  # the power of the fineness with which the lengths of a box grow
 _MARGIN, _WASTE = 1.1, 1.8  # times the length that is needed: that of a new box, and the most
+_FOR_LOST = {1: 2000, 2: 90, 3: 24}  # counts of a species that dies out, which tell how fast
 _SHAPE = 6  # of the negative binomial of a guess
 
 
@@ -59,6 +61,7 @@ class Boxes(MeshingAtRest):
     def __init__(
         self, comm: MPI.Intracomm, settings: Settings, model: CellModel, for_curves: bool
     ) -> None:
+        check_mixing(model.definition)
         super().__init__(comm, settings, model, for_curves)
         self.may_follow_ridges, self.first_fineness = False, 1
 
@@ -105,7 +108,7 @@ class Boxes(MeshingAtRest):
         kinds = [marginals, *(_marginals(grid, other) for other in others)]
         needed = np.max([[length_for(one, _TAIL) for one in kind] for kind in kinds], axis=0)
         needed = np.where(leaks > 1, list(map(_widened, marginals, leaks)), needed)
-        needed = np.maximum(needed, _sustained(model, size))
+        needed = np.max([needed, _sustained(model, size), _FOR_LOST[self.d] * density.lost], axis=0)
         is_short = (leaks > 1) | (grid.ends * _MARGIN**2 < needed * min(fineness, 1) ** _STRETCH)
         needed *= np.where(leaks > 1, 1, fineness**_STRETCH)
         if not is_short.any() and (grid.ends < _WASTE * needed + 6).all():

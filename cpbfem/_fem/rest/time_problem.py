@@ -107,7 +107,7 @@ class Evolution(Problem):
             found.append(
                 abs(errors[felt]).max() / (_IN_MOTION * abs(moves[felt]).max() + _FAINTEST)
             )
-        return float(np.max(found)) / self.tolerance
+        return grid.comm.bcast(float(np.max(found))) / self.tolerance
 
     @cached_property
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:
@@ -131,6 +131,7 @@ class Evolution(Problem):
     def consistent(self, time: float, u: np.ndarray) -> np.ndarray:
         masses = u[: self._grid.size]
         masses /= self._grid.sum(masses.sum())
+        self._grid.comm.Bcast(u[self._grid.size :])  # which each rank has rounded in its own way
         return u
 
     def events(self, time: float, u: np.ndarray) -> np.ndarray:

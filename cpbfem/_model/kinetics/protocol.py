@@ -217,6 +217,7 @@ class Watch:
         self._signs = np.where(rising == holds, -1, 1)
         self._first = np.abs(self._sides(values)).sum(axis=0) + 1e-300
 
+    @np.errstate(all="ignore")
     def __call__(self, time: float, shared: Values) -> np.ndarray:
         a, b = self._sides(self._values(time, shared))
         sizes = np.where((a == 0) | (b == 0), np.maximum(self._first, abs(a - b)), abs(a) + abs(b))

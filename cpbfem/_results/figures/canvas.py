@@ -218,7 +218,8 @@ def homogeneous_label(complete: bool) -> str:
 def caption(run: Run, *notes: str, showing: int = 0) -> str:
     if showing and (count := len(run.model["species"])) > max(showing, 3):
         notes += (f"{showing} of {count} species",)
-    return literal(", ".join([str(run.model.get("name")), *assumptions(run), *notes]))
+    name = [str(run.model.get("name"))] * (run.model.get("name") != "model")  # as if it has none
+    return literal(", ".join([*name, *assumptions(run), *notes]))
 
 
 def _is_style(entry: tuple[Artist, str]) -> bool:

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..._errors import InputError
+from ..._measures import Counts
 from ..quantities import in_time
 from . import canvas
 from .axis_ranges import density_label, window
@@ -54,12 +55,15 @@ def _marginal(ax: Axes, state: State, species: str, log: bool | None) -> None:
         ax.set_title(canvas.literal(note), loc="left", fontsize="small")
     shown, axis = window(spanning, species, log), state.axis(species)
     edges = (np.geomspace if shown.log else np.linspace)(shown.low, shown.high, _BINS + 1)
+    if is_counted := isinstance(state.spread().marginals[axis], Counts):
+        edges = np.unique(np.r_[np.floor(edges + 0.5) - 0.5, np.ceil(shown.high) + 0.5])
     widths = np.diff(np.log10(edges) if shown.log else edges)
-    layers = np.zeros((len(state.fractions), _BINS))
+    layers = np.zeros((len(state.fractions), len(widths)))
     for layer, (name, fraction) in zip(layers, state.fractions.items(), strict=True):
         if (own := parts.get(name)) and own.distribution:
             layer += fraction * np.diff(own.distribution.marginal(axis).cdf(edges)) / widths
-    ax.stackplot((edges[1:] + edges[:-1]) / 2, layers, colors=_colours(layers), linewidth=0)
+    style: dict[str, Any] = {"linewidth": 0, "step": "mid" if is_counted else None}
+    ax.stackplot((edges[1:] + edges[:-1]) / 2, layers, colors=_colours(layers), **style)
     shown.frame(ax, "x", state.run)
     ax.set_ylabel(density_label(shown))
 

@@ -24,18 +24,20 @@ def plot(run: Trajectory, ax: canvas.Panels | None, species: str | Sequence[str]
     names, states = run.run.model["species"], run.run.model.get("states", [])
     shown = canvas.chosen_species(run.run, species, run.states, 4) if names else []
     columns = [2 + names.index(name) for name in shown] + [-1] * (len(states) > 1 or not names)
+    is_new = ax is None
     if ax is None:
         figure = canvas.ResultFigure(7, 0.8 + 1.6 * len(columns))
-        ax = list(figure.subplots(len(columns), sharex=True, squeeze=False)[:, 0])
+        ax = list(map(canvas.tidy, figure.subplots(len(columns), sharex=True, squeeze=False)[:, 0]))
     for panel, column in zip(panels := canvas.given_axes(ax), columns, strict=False):
-        for lineage in range(1, _MOST_DRAWN + 1):
+        for lineage, color in enumerate(canvas.PALETTE[:_MOST_DRAWN], 1):
             own = rows[rows[:, 0] == lineage]
             style = "steps-post" if column < 0 or run.run.is_counted else "default"
-            panel.plot(own[:, 1], own[:, column], linewidth=0.8, drawstyle=style)
+            panel.plot(own[:, 1], own[:, column], color=color, linewidth=0.8, drawstyle=style)
         if column < 0:
             panel.set_yticks(range(len(states)), list(map(canvas.literal, states)))
         else:
             canvas.label_species(panel.yaxis, run.run, names[column - 2])
         panel.margins(x=0)
     panels[-1].set_xlabel(canvas.literal(in_time(run.run, "time")))
-    return canvas.finish(panels[0], None, complete=run.complete)
+    title = canvas.caption(run.run, "single lineages", showing=len(shown)) if is_new else None
+    return canvas.finish(panels[0], title, complete=run.complete)
