@@ -112,7 +112,7 @@ def test_a_rate_that_changes_faster_than_the_cells():
         return 5 + 5 * sin(8 * np.pi * t)
 
     (state,) = evolve(
-        Model({"x": "5 + 5*sin(8*pi*t) - 0.5*x"}, f=0.3, m=0), around(3), [1.1], cells=50_000
+        Model({"x": "5 + 5*sin(8*pi*t) - 0.5*x"}, f=0.3, m=0), around(3), [1.1], cells=100_000
     )
     made = quad(lambda t: a(t) * exp(1.5 * (t - 1.1)), 0, 1.1)[0]
     assert_means(state, 3 * exp(-1.65) + made, within=3e-3)
