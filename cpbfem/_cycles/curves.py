@@ -20,7 +20,7 @@ from .._fem.meshing.mesh_limits import DEFAULT_TOLERANCE, RATIO
 from .._log import survived, tolerated
 from .._results import Cycle
 from .._task import Task
-from .finding import Solved
+from .finding import NEUTRAL, Solved
 from .orbit import Chart, Lap, Orbit
 from .reporting import converged, cycle_of, for_restart, refined, thinned
 from .shooting import Shooting
@@ -54,7 +54,7 @@ def _excess(index: int, point: Point[Shooting]) -> float:
 
 
 def _unstable(multipliers: Any) -> int:
-    return int(np.count_nonzero(np.abs(multipliers) > 1))
+    return int(np.count_nonzero(np.abs(multipliers) > 1 + NEUTRAL))
 
 
 def _growth(point: Point[Shooting]) -> float:

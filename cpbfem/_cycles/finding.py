@@ -31,6 +31,7 @@ _FIRST_SPAN, _SPANS = 12, 9  # in generations; and how many follow, each longer 
 _AWAITED = 200  # generations, for an event
 _RETURN = 0.5  # of its swing: how near to its end a course must have passed before
 STILL = 1e-4  # a swing that counts as none
+NEUTRAL = 1e-4  # by which a multiplier of 1 may be off
 _LOST = np.log(1e-6)  # of the first number
 
 
@@ -119,6 +120,8 @@ def _laps(task: Task, orbit: Orbit) -> Iterator[Lap]:
 
 
 def _driven(task: Task, orbit: Orbit) -> Solved:
+    """An unstable cycle is given only if the culture comes near no stable one."""
+    unstable = None
     for count, lap in enumerate(_laps(task, orbit), 1):
         if count not in _TRIED:
             continue
@@ -127,13 +130,17 @@ def _driven(task: Task, orbit: Orbit) -> Solved:
             if not (is_lost and lap.growth_rate < 0):
                 found = solved(lap, Chart.of(lap))
                 if not orbit.counts or found.orbit.u[-1] > lap.following.u[-1] + _LOST / 2:
-                    return found
+                    if abs(found.equations.multipliers(found.z)[0]) < 1 + NEUTRAL:
+                        return found
+                    unstable = unstable or found
         with tolerated("the culture is not lost"):
             if orbit.counts and lap.growth_rate < 0 and orbit.rhythm.kind == "clock":
                 empty = lap.following.emptied().traced(task.run).following.traced(task.run)
                 found = solved(empty, Chart.of(empty))
                 if found.equations.growth_rate(found.z) < 0:
                     return found
+    if unstable:
+        return unstable
     raise NoCycle(
         f"The culture has not become periodic after {_TRIED[-1]} periods. Something may grow "
         "without limit, or it may repeat only after several. See with `simulate`, or give a longer "

@@ -16,15 +16,15 @@ from .._results import Run
 from .flow import Details, Flow, Landing, Shot, Trace, last_of, sizes_of
 from .rhythm import Returned
 
-_TOLERANCE = 1e-10
+_TOLERANCE, _PASSING = 1e-10, 1e-7  # the second is for laps that nobody asked for
 _POINTS = 100  # at least, through a period
-_RAREST = 1e-12
+_RAREST = 1e-5  # the least scale of a fraction, whose nudge must stand out of the round-off
 
 
 class OdeFlow(Flow):
     """It has no field. Each rank computes it alike."""
 
-    comm, size, fineness = MPI.COMM_SELF, 0, 1.0
+    comm, size, fineness = MPI.COMM_SELF, 0, 0.5
 
     def landing(self, shot: Shot, is_first: bool) -> Landing:
         steps = courses([shot.protocol], _started(shot)[:, None], _TOLERANCE)
@@ -41,7 +41,7 @@ class OdeFlow(Flow):
         model, protocol = shot.protocol.model, shot.protocol
         levels = levels_in(model, _started(shot))
         states = [replace(identical_state(protocol.at(0), levels, run), time=0.0)]
-        tolerance = _TOLERANCE if fineness >= 1 else 1e-6
+        tolerance = _TOLERANCE if fineness >= 1 else _PASSING
         with suppress(Returned):
             for now in course(self.comm, protocol, levels, tolerance, shot.span / _POINTS):
                 if now.ends_stretch or now.time > (states[-1].time or 0) + shot.span / _POINTS / 5:
@@ -70,7 +70,7 @@ def _started(shot: Shot) -> np.ndarray:
     """With fractions that add up to 1, or their sum would have a multiplier."""
     parts, u = shot.protocol.model.definition, shot.u.copy()
     fractions = u[len(u) - 1 - len(parts.states) : -1]
-    fractions /= fractions.sum() or 1
+    fractions[:] = fractions.clip(0) / (fractions.clip(0).sum() or 1)
     return u
 
 

@@ -12,7 +12,7 @@ from .._results import Cycle, State
 from .._results.courses import course_of, sampled
 from .._solvers import converge
 from .._task import Task
-from .finding import Solved, solved
+from .finding import NEUTRAL, Solved, solved
 from .flow import Details
 from .orbit import Chart, Lap
 
@@ -20,7 +20,6 @@ _FRAMES = 40  # states that keep a distribution
 _PASSING_STATES = 16
 _MOST_LEVELS = {1: 4, 2: 3, 3: 2}  # of meshes, by number of species; with --tol two more
 _IN_DOUBT = 0.05  # from the unit circle, within which a multiplier is found again on finer meshes
-_NEUTRAL = 1e-5  # by which a multiplier of 1 may be off
 
 
 def with_frames() -> Details:
@@ -53,7 +52,7 @@ def cycle_of(task: Task, lap: Lap, multipliers: np.ndarray) -> Cycle:
         range=dict(zip(names, ranges, strict=True))
         | ({"number": (0, 0)} if orbit.is_empty else {}),
         multipliers=tuple(multipliers.tolist()),
-        stable=bool(abs(multipliers[0]) < 1 + _NEUTRAL),
+        stable=bool(abs(multipliers[0]) < 1 + NEUTRAL),
         parameters=dict(orbit.model.parameters),
         states=tuple(states),
         events=lap.events,

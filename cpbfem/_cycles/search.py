@@ -56,7 +56,8 @@ class CycleSearch:
         """The open curve counts by the share of the range that it has covered."""
         points = self.ways[-1].points if self.ways and self.ways[-1].front else []
         covered = np.ptp([self._axis.coordinate(x.value(self._axis.name)) for x in points] or [0])
-        return float(1 - (len(self.seeds) - covered) / (self._count or 1))
+        curves = self._count - (self._rhythm.kind != "free")  # the last seed is mostly on one
+        return float((self._count - len(self.seeds) + covered) / (curves or 1))
 
     def checkpoint(self) -> dict[str, Any]:
         return {

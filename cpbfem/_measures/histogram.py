@@ -58,6 +58,13 @@ class Histogram:
             mass = np.diff(PchipInterpolator(edges, below, axis)(finer), axis=axis)
         return Histogram((*self.edges[:axis], finer, *self.edges[axis + 1 :]), mass)
 
+    def merged_below(self, content: float) -> "Histogram":
+        """For one axis: with the bins up to that content as one."""
+        if (count := int(np.searchsorted(self.edges[0], content))) < 2:
+            return self
+        edges = np.r_[self.edges[0][0], self.edges[0][count:]]
+        return Histogram((edges,), np.r_[self.mass[:count].sum(), self.mass[count:]])
+
     def unsigned(self) -> "Histogram":
         """For one axis: the nearest cumulative distribution that never falls, of the same mean.
 

@@ -15,6 +15,7 @@ from .._measures import Distribution, Field, Histogram, checks, count_humps
 from .._model import unknown
 from .._warning_codes import CodedWarning
 from . import documents, frames, summary
+from .discrepancy import least_resolved
 from .record import Record
 from .run import SHAPE_TOLERANCE, Run, species_index
 from .subpopulation import Subpopulation
@@ -152,6 +153,8 @@ class State(Record):
             return 1
         every = range(len(self.mean))
         histogram = self._joint(every) if joint else self.spread().marginal(axis)
+        if not (joint or log):  # the first intervals of a mesh ring beside a peak at zero
+            histogram = histogram.merged_below(least_resolved(self)[axis])
         return count_humps(histogram, log, dip, counted=self.run.method == "cells")
 
     def sample(

@@ -79,6 +79,10 @@ def _cycle_row(cycle: Cycle) -> dict[str, str]:
     }
 
 
+def _from_to(values: Sequence[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{x:.5g}" for x in (min(values), max(values))))
+
+
 def _of_cycles(diagram: Diagram, axis: Quantity) -> list[TextTable]:
     def row(cycle: Cycle) -> dict[str, str]:
         place = f"{axis.of(cycle):.6g}"
@@ -89,10 +93,11 @@ def _of_cycles(diagram: Diagram, axis: Quantity) -> list[TextTable]:
 
     curves = []
     for curve in diagram.cycles:
-        periods = [cycle.period for cycle in curve.points]
-        span = " to ".join(dict.fromkeys(f"{x:.5g}" for x in (min(periods), max(periods))))
         kinds = {"stable" if x.stable else "unstable" for x in curve.points if not x.kind}
-        own = {in_time(diagram.run, "period"): span, "stability": " and ".join(sorted(kinds))}
+        rates = [0 if x.kind == "extinction" else x.growth_rate for x in curve.points]
+        own = {in_time(diagram.run, "period"): _from_to([x.period for x in curve.points])}
+        own[in_time(diagram.run, "growth rate", -1)] = _from_to(rates)
+        own["stability"] = " and ".join(sorted(kinds))
         curves.append({axis.label: ""} | own | _curve_row(curve, axis))
     special = dict.fromkeys(x for x in diagram.cycle_points if x.kind not in (None, "hopf"))
     tables = [

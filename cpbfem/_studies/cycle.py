@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from .._cycles.finding import NoCycle, find, first_orbit, restarted
+from .._cycles.finding import NEUTRAL, NoCycle, find, first_orbit, restarted
 from .._cycles.reporting import converged, refined
 from .._cycles.rhythm import Rhythm
 from .._errors import InputError, SolveError, reworded
@@ -27,7 +27,6 @@ from .._settings import Options, cell_for
 from .._warning_codes import CodedWarning
 from .job import Job
 
-_NEUTRAL = 1e-4
 _OFF_CENTRE = 1.5  # times the steady levels of identical cells, from which a free cycle is sought
 
 
@@ -74,12 +73,12 @@ def cycle(
 
 def _judged(job: Job, rhythm: Rhythm, found: Cycle) -> Cycle:
     """No culture settles to a cycle with a multiplier on the unit circle."""
-    if any(abs(multiplier + 1) < _NEUTRAL for multiplier in found.multipliers):
+    if any(abs(multiplier + 1) < NEUTRAL for multiplier in found.multipliers):
         raise NoCycle(
             f"The culture repeats itself only after two periods of {found.period:g}, as when an "
             "event flips a parameter. Give twice that as the --period."
         )
-    if rhythm.kind == "free" and abs(found.multipliers[0] - 1) < _NEUTRAL:
+    if rhythm.kind == "free" and abs(found.multipliers[0] - 1) < NEUTRAL:
         text = "This cycle is one of a continuum, and the start decides on which a culture stays."
         job.warn(CodedWarning("marginal-stability", f"{text} See that with `simulate`."))
     return found

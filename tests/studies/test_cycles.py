@@ -112,6 +112,22 @@ def test_the_growth_rate_under_pulses():
 
 
 @slow
+@pytest.mark.parametrize(("kill", "winner"), [(4, "a"), (3, "b")])
+def test_the_cycle_of_two_strains_is_that_of_the_winner(kill, winner):
+    model = cpb.Model(
+        parameters={"drug": 0},
+        daughters={"a": "a", "b": "b"},
+        division_rate="(1 - drug)*(2*a + 3.2*b)",
+        death_rate=f"drug*(2.7*a + {kill}*b)",
+        events=[{"at": 1, "every": 2, "set": {"drug": 1}}, {"every": 2, "set": {"drug": 0}}],
+    )
+    cycle = cpb.cycle(model)
+    rates = {"a": (2 - 2.7) / 2, "b": (3.2 - kill) / 2}
+    assert cycle.stable and cycle.growth_rate == approx(rates[winner])
+    assert cycle.multipliers[0] == approx(np.exp(-2 * abs(rates["a"] - rates["b"])), rel=1e-3)
+
+
+@slow
 @pytest.mark.parametrize(("age", "growth_rate"), [(0.8, 0.582969), (1, 0.478600)])
 def test_division_that_a_clock_gates(age, growth_rate):
     """From the renewal equation."""

@@ -64,6 +64,12 @@ def test_a_diagram_has_no_panel_for_a_level_that_stays():
     assert [panel.get_ylabel() for panel in figure.axes] == ["number of cells"]
 
 
+def test_a_density_that_falls_from_a_peak_at_zero_has_one_hump():
+    """By the closed form of Friedman, Cai and Xie (2006)."""
+    bursts = {"x": {"rate": "10*(0.05 + hill(x, 250, 4))", "size": 20}}
+    assert cpb.steady(cpb.Model({"x": "-x"}, bursts=bursts, partition="none", m=0)).humps() == 1
+
+
 @slow
 def test_the_demo_draws_and_explains_both_diagrams(tmp_path):
     command = [sys.executable, "-m", "cpbfem", "demo", "--out", tmp_path]

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.contour import ContourSet
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from ..._measures import Counts
@@ -28,6 +29,7 @@ class Window:
     low: float
     high: float
     log: bool
+    is_counted: bool = False
 
     def frame(self, ax: Axes, side: str, run: Run) -> None:
         """Make the side "x" or "y" of an Axes show this window."""
@@ -35,6 +37,8 @@ class Window:
         ax.set(**{f"{side}lim": (self.low, self.high)})
         axis = ax.xaxis if side == "x" else ax.yaxis
         canvas.label_species(axis, run, self.species)
+        if self.is_counted and not self.log:
+            axis.set_major_locator(MaxNLocator(6, integer=True))
         if self.log and self.high > 10 * self.low:
             axis.set_minor_formatter(NullFormatter())
 
@@ -51,7 +55,7 @@ def window(states: Sequence[State], species: str, log: bool | None) -> Window:
     bulk_high, high = spans[:, 2:].max(axis=0)
     if any(_is_counted(state, species) for state in states):
         low = max(low, 1) if log else low
-        return Window(species, low / 1.5 if log else -0.5, bulk_high * 1.1 + 1, bool(log))
+        return Window(species, low / 1.5 if log else -0.5, bulk_high * 1.1 + 1, bool(log), True)
     if canvas.wants_log(log, 0 < 60 * bulk_low < bulk_high) and high > 0:
         return Window(species, max(low, 1e-9 * high) / 1.5, high * 1.5, log=True)
     high = bulk_high  # a long tail takes much of a linear axis
@@ -72,7 +76,9 @@ def _span(state: State, species: str) -> np.ndarray:
 
 
 def density_label(*windows: Window) -> str:
-    return "density per decade" if any(window.log for window in windows) else "density"
+    if any(window.log for window in windows):
+        return "density per decade"
+    return "probability" if all(window.is_counted for window in windows) else "density"
 
 
 def draw_marginal(
@@ -94,13 +100,25 @@ def draw_marginal(
     return [line, area]
 
 
-def draw_joint(ax: Axes, state: State, x: Window, y: Window, relative: bool) -> ContourSet:
+def draw_joint(ax: Axes, state: State, x: Window, y: Window, relative: bool) -> ScalarMappable:
     """Contours of the density of two species, `relative` to its peak or in its own unit."""
     i, j = state.axis(x.species), state.axis(y.species)
     histogram = state.spread().density(*sorted((i, j)))
     order = slice(None, None, 1 if i < j else -1)
     xs, ys = histogram.centres[order]
     density = histogram.density((x.log, y.log)[order]).transpose((1, 0)[order])
+    if isinstance(histogram, Counts):  # a square for each
+        shown = density[: y.bins(ys).stop, : x.bins(xs).stop] / (density.max() if relative else 1)
+        squares = np.ma.masked_less(shown, 1e-4 * shown.max())
+        roots = PowerNorm(1 / 3, 0)  # since the cells that hold none may outweigh any other square
+        return ax.pcolormesh(
+            xs[: shown.shape[1]],
+            ys[: len(shown)],
+            squares,
+            cmap="YlGnBu",
+            norm=roots,
+            rasterized=True,
+        )
     # The first bins reach down to their lower edges, where a density need not vanish.
     x0, y0 = (edges[0] for edges in histogram.edges[order])
     xs, ys = np.append(max(x0, 1e-3 * xs[0]), xs), np.append(max(y0, 1e-3 * ys[0]), ys)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
@@ -112,7 +113,7 @@ def _shared_window(ax: Axes, states: list[State], species: str, log: bool | None
     record.logs[species] = own.log
     limits = record.limits.setdefault("x", [])
     limits += [own.low, own.high]
-    return Window(species, min(limits), max(limits), own.log)
+    return replace(own, low=min(limits), high=max(limits))
 
 
 def _joint(ax: Axes, state: State, x: Window, y: Window) -> None:

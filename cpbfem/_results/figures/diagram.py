@@ -140,7 +140,8 @@ def _varying(diagram: Diagram, species: list[str], shared: list[str]) -> list[st
 
     def is_flat(name: str) -> bool:
         values = np.array([state.levels[name] for state in states if state.number != 0])
-        return bool(values.size and np.ptp(values) <= _FLAT * abs(values).max())
+        is_state = name in diagram.run.model.get("states", ())  # whose zero has round-off
+        return bool(values.size and np.ptp(values) <= _FLAT * abs(values).max() + 1e-12 * is_state)
 
     flat = set(filter(is_flat, [*species, *shared]))
     others = [name for name in shared if name not in flat][:3]

@@ -62,8 +62,10 @@ def _marginal(ax: Axes, state: State, species: str, log: bool | None) -> None:
     for layer, (name, fraction) in zip(layers, state.fractions.items(), strict=True):
         if (own := parts.get(name)) and own.distribution:
             layer += fraction * np.diff(own.distribution.marginal(axis).cdf(edges)) / widths
-    style: dict[str, Any] = {"linewidth": 0, "step": "mid" if is_counted else None}
-    ax.stackplot((edges[1:] + edges[:-1]) / 2, layers, colors=_colours(layers), **style)
+    places = (edges[1:] + edges[:-1]) / 2
+    if is_counted:  # as steps
+        places, layers = edges.repeat(2)[1:-1], layers.repeat(2, axis=1)
+    ax.stackplot(places, layers, colors=_colours(layers), linewidth=0)
     shown.frame(ax, "x", state.run)
     ax.set_ylabel(density_label(shown))
 
