@@ -90,7 +90,7 @@ def test_a_chemostat_folds_and_washes_out(method, tmp_path):
     for state in living.points[:-1]:
         assert state.stable == (state.medium["S"] < 2.82) or state in diagram.folds
     labels = [ax.get_ylabel() for ax in cpb.load(tmp_path).plot().axes]
-    assert labels == ["⟨x⟩", "number of cells", "S"]
+    assert labels == ["number of cells", "S"]  # ⟨x⟩ is flat
 
 
 @slow

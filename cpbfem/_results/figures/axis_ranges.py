@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
+from matplotlib.collections import Collection
 from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
@@ -100,7 +100,7 @@ def draw_marginal(
     return [line, area]
 
 
-def draw_joint(ax: Axes, state: State, x: Window, y: Window, relative: bool) -> ScalarMappable:
+def draw_joint(ax: Axes, state: State, x: Window, y: Window, relative: bool) -> Collection:
     """Contours of the density of two species, `relative` to its peak or in its own unit."""
     i, j = state.axis(x.species), state.axis(y.species)
     histogram = state.spread().density(*sorted((i, j)))

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.cm import ScalarMappable
+from matplotlib.collections import Collection
 from PIL import Image
 
 from ..run import Run
@@ -46,7 +46,7 @@ class Corner:
             artists += draw_marginal(ax, state, span, sideways=self._sideways(i), **style)
         return artists
 
-    def draw_joints(self, state: State, relative: bool) -> list[ScalarMappable]:
+    def draw_joints(self, state: State, relative: bool) -> list[Collection]:
         """Draw each pair's density. Several must be `relative`, to share one colour bar."""
         contours = [
             draw_joint(ax, state, self.windows[i], self.windows[j], relative)
